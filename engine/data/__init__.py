@@ -1,0 +1,1 @@
+"""Readers, the loan-year panel, geography and the simulated demo."""
