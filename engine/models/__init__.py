@@ -1,0 +1,1 @@
+"""Default models: covariance functions, the two solvers, hazards and explanations."""
