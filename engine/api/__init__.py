@@ -1,0 +1,1 @@
+"""What pages, commands and notebooks call. `engine` re-exports the public part."""

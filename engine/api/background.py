@@ -1,0 +1,48 @@
+"""Starting long work as jobs. What can be refused at once is refused here, before a process starts."""
+
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+
+from filelock import FileLock
+
+from engine.api.datasets import check_dataset_name
+from engine.api.runs import check_fit
+from engine.models.settings import FitSettings
+from engine.workspace import files
+from engine.workspace.dataset import Dataset
+from engine.workspace.home import Workspace
+from engine.workspace.jobs import Job
+
+
+def start_fit(dataset: Dataset, settings: FitSettings, name: str) -> Job:
+    check_fit(dataset, settings, name)
+    arguments = {"dataset": dataset.name, "settings": settings.model_dump(), "name": name}
+    return dataset.workspace.jobs.start(f"Fitting {name}", "fit", arguments)
+
+
+def start_import(
+    workspace: Workspace,
+    paths: Sequence[Path],
+    name: str,
+    mapping: Mapping[str, str] | None = None,
+    keep: Collection[str] = (),
+    drop: Collection[str] = (),
+) -> Job:
+    check_dataset_name(workspace, name)
+    source = [str(path.expanduser().absolute()) for path in paths]
+    arguments = {"source": source, "name": name, "mapping": dict(mapping or {}), "keep": [*keep], "drop": [*drop]}
+    return workspace.jobs.start(f"Importing {name}", "import", arguments)
+
+
+def start_demo(workspace: Workspace) -> Job:
+    """Prepare the demo and a fitted run, unless that is already under way."""
+    with files.writing(workspace.home):
+        workspace.home.mkdir(parents=True, exist_ok=True)
+        with FileLock(workspace.home / ".demo.lock"):
+            running = [job for job in workspace.jobs.active() if job.task == "demo"]
+            return running[0] if running else workspace.jobs.start("Preparing the simulated demo", "demo", {})
+
+
+def is_first_start(workspace: Workspace) -> bool:
+    """Whether the workspace has neither data nor a job behind it. A cancelled demo does not start again."""
+    return not workspace.jobs.recent() and not any(workspace.datasets.scan())

@@ -1,0 +1,89 @@
+"""What a run says: probabilities, maps and explanations."""
+
+import numpy as np
+import pandas as pd
+
+from engine.data import geography
+from engine.errors import InputError
+from engine.models.explain import MAX_ROWS, Explanation, explain_rows, strongest_interactions
+from engine.models.training import window_rows
+from engine.workspace.dataset import Dataset
+from engine.workspace.run import Run
+
+
+def predict(run: Run, *, year: int | None = None, dataset: Dataset | None = None) -> pd.DataFrame:
+    """`loan_id`, `year`, `zip3` and `pd`, the probability of default within the year.
+
+    By default for the run's own data set, in the year after the window.
+    """
+    loans = book_for(run, year, dataset)
+    return loans[["loan_id", "year", "zip3"]].assign(pd=run.model.probabilities(loans))
+
+
+def book_for(run: Run, year: int | None, dataset: Dataset | None) -> pd.DataFrame:
+    """The loans to forecast. Another data set that lacks the year after the window offers its latest."""
+    if year is None:
+        years = [summary.year for summary in dataset.record.years] if dataset else [run.next_year]
+        year = run.next_year if run.next_year in years else years[-1]
+    return (dataset or run.dataset).book(year)
+
+
+def frailty_map(run: Run) -> pd.DataFrame:
+    """`year`, `zip3`, and the frailty's `mean` and `sd` in log-odds, through the year after the window."""
+    zip3 = geography.areas().index
+    years = np.arange(run.record.settings.first_year, run.next_year + 1)
+    mean, sd = np.hstack([run.model.frailty.marginals(int(year)) for year in years])
+    return pd.DataFrame(
+        {"year": np.repeat(years, len(zip3)), "zip3": np.tile(zip3, len(years)), "mean": mean, "sd": sd}
+    )
+
+
+def area_table(run: Run) -> pd.DataFrame:
+    """`frailty_map` with each area's `state`, `place`, `loans`, `outcomes`, `defaults` and `balance`, and its
+    `observed_rate` and `predicted_rate` of default, which are missing where it has no loans."""
+
+    def compute() -> pd.DataFrame:
+        loans = run.dataset.panel(run.record.settings.first_year, run.next_year)
+        rates = loans[["year", "zip3"]].assign(predicted_rate=run.model.probabilities(loans))
+        table = (
+            frailty_map(run)
+            .join(geography.areas()[["state", "place"]], on="zip3")
+            .merge(run.dataset.by_area(), how="left")
+            .merge(rates.groupby(["year", "zip3"], as_index=False).mean(), how="left")
+        )
+        counts = ["loans", "outcomes", "defaults"]
+        table[[*counts, "balance"]] = table[[*counts, "balance"]].fillna(0)
+        table = table.astype(dict.fromkeys(counts, int))
+        return table.assign(observed_rate=table["defaults"] / table["outcomes"])
+
+    return run.workspace.cache.table(run.record.id, "areas", compute)
+
+
+def explain(run: Run) -> Explanation:
+    """SHAP values for up to 10,000 training rows, drawn with the run's seed."""
+    settings, cache = run.record.settings, run.workspace.cache
+
+    def sample() -> pd.DataFrame:
+        rows = window_rows(run.dataset.panel(settings.first_year, settings.last_year), settings)
+        return rows.sample(min(len(rows), MAX_ROWS), random_state=settings.seed).reset_index(drop=True)
+
+    loans = cache.table(run.record.id, "sample", sample)
+    return Explanation(loans, cache.table(run.record.id, "shap", lambda: explain_rows(run.model, loans, loans).table))
+
+
+def explain_loan(run: Run, loan_id: str, year: int | None = None) -> Explanation:
+    """SHAP values for one loan of the run's data set, by default in the year after the window."""
+    loans = book_for(run, year, None)
+    row = loans[loans["loan_id"] == loan_id]
+    if row.empty:
+        raise InputError(f'No loan "{loan_id}" is active on 1 January {loans["year"].iloc[0]}.')
+    return explain_rows(run.model, row, explain(run).loans)
+
+
+def interactions(run: Run) -> dict[str, str]:
+    """For each predictor, the one that it interacts with most strongly."""
+
+    def compute() -> pd.DataFrame:
+        return pd.DataFrame(strongest_interactions(run.model, explain(run)).items(), columns=["of", "with"])
+
+    return dict(run.workspace.cache.table(run.record.id, "interactions", compute).to_numpy())

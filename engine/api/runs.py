@@ -1,0 +1,79 @@
+"""Fitting a run."""
+
+import time
+from typing import Literal
+
+import pandas as pd
+
+from engine.models.fit import fit_model
+from engine.models.fitted import FittedModel
+from engine.models.settings import DEFAULT_MODEL, FitSettings, TreeSettings
+from engine.models.training import check_window
+from engine.progress import Progress, portion, silent
+from engine.workspace.dataset import Dataset
+from engine.workspace.run import Run, store_run
+
+
+def fit(
+    dataset: Dataset,
+    model: str = DEFAULT_MODEL,
+    *,
+    train: tuple[int, int],
+    name: str,
+    solver: Literal["grid", "gpboost"] = "grid",
+    boosting: TreeSettings | None = None,
+    seed: int = 0,
+    gpboost_forecast: Literal["joint", "paper"] = "joint",
+    replace: bool = False,
+    progress: Progress = silent,
+) -> Run:
+    """Fit `model` on the years from `train[0]` to `train[1]`, both included, and store it as `name`."""
+    settings = FitSettings.of(
+        model=model,
+        first_year=train[0],
+        last_year=train[1],
+        solver=solver,
+        boosting=boosting or TreeSettings(),
+        seed=seed,
+        gpboost_forecast=gpboost_forecast,
+    )
+    return fit_with(dataset, settings, name, replace, progress)
+
+
+def check_fit(dataset: Dataset, settings: FitSettings, name: str, replace: bool = False) -> None:
+    """Refuse at once what would be refused later: the name and the window."""
+    dataset.workspace.runs.check_free(name, replace)
+    check_window(dataset.by_year(), settings)
+
+
+def fit_with(
+    dataset: Dataset, settings: FitSettings, name: str, replace: bool = False, progress: Progress = silent
+) -> Run:
+    """`fit`, with the settings as one object."""
+    check_fit(dataset, settings, name, replace)
+    progress(0.0, "Reading the loans")
+    started = time.perf_counter()
+    model = fit_model(dataset.panel(settings.first_year, settings.last_year), settings, portion(progress, 0, 0.95))
+    seconds = time.perf_counter() - started
+    progress(0.95, "Scoring next year")
+    auc = _auc(model, dataset.panel(settings.last_year + 1, settings.last_year + 1))
+    rows = int(dataset.by_year().loc[settings.first_year : settings.last_year, "outcomes"].sum())
+    return store_run(dataset, name, model, rows=rows, seconds=seconds, next_year_auc=auc, replace=replace)
+
+
+def _auc(model: FittedModel, loans: pd.DataFrame) -> float | None:
+    from sklearn.metrics import roc_auc_score
+
+    known = loans[loans["default"].notna()]
+    if known["default"].nunique() < 2:
+        return None
+    return float(roc_auc_score(known["default"], model.probabilities(known)))
+
+
+def suggested_window(dataset: Dataset) -> tuple[int, int] | None:
+    """All years with outcomes but the data set's last, which is left to forecast. None if there are none."""
+    by_year = dataset.by_year()
+    known = by_year.index[by_year["outcomes"] > 0]
+    if known.empty:
+        return None
+    return int(known[0]), int(max(known[0], min(known[-1], by_year.index[-1] - 1)))

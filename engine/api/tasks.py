@@ -1,0 +1,81 @@
+"""What a job's child process does: `python -m engine.api.tasks WORKSPACE JOB`."""
+
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+from engine.api.datasets import create_demo, import_loans
+from engine.api.losses import loss
+from engine.api.results import area_table, interactions
+from engine.api.runs import fit_with
+from engine.errors import FrailtyError
+from engine.models.settings import FitSettings
+from engine.progress import Progress, portion
+from engine.workspace.dataset import open_dataset
+from engine.workspace.home import Workspace
+from engine.workspace.jobs import Status
+
+DEMO_WINDOW = {"first_year": 2000, "last_year": 2021}
+DEMO_RUNS = {"demo-no-frailty": "boosted", "demo-spacetime": "boosted-spacetime"}
+
+
+def _fit(workspace: Workspace, progress: Progress, dataset: str, settings: dict[str, Any], name: str) -> None:
+    """Fit, then fill the cache so that every page opens at once."""
+    book = open_dataset(workspace, dataset)
+    run = fit_with(book, FitSettings.of(**settings), name, progress=portion(progress, 0, 0.75))
+    progress(0.75, "Summing up each area")
+    area_table(run)
+    progress(0.82, "Computing SHAP values")
+    interactions(run)
+    if run.next_year in book.by_year().index:
+        progress(0.92, "Simulating next year's losses")
+        loss(run)
+
+
+def _import(workspace: Workspace, progress: Progress, **arguments: Any) -> None:
+    import_loans(workspace, progress=progress, **arguments)
+
+
+def _demo(workspace: Workspace, progress: Progress) -> None:
+    """The demo, a run with frailty, and one without to compare it with. Whatever exists is kept."""
+    if "demo" not in workspace.datasets:
+        create_demo(workspace, progress=portion(progress, 0, 0.1))
+    for (name, model), span in zip(DEMO_RUNS.items(), [(0.1, 0.4), (0.4, 1.0)], strict=True):
+        if name not in workspace.runs:
+            _fit(workspace, portion(progress, *span), "demo", {"model": model, **DEMO_WINDOW}, name)
+
+
+TASKS: dict[str, Callable[..., None]] = {"fit": _fit, "import": _import, "demo": _demo}
+
+
+def work(workspace: Workspace, job_id: str) -> None:
+    """Wait for the job's turn, run it, and report how it ended."""
+    jobs, last_report = workspace.jobs, (0.0, 0.0)
+
+    def progress(share: float, step: str) -> None:
+        nonlocal last_report
+        if time.monotonic() - last_report[0] > 0.2 or share - last_report[1] > 0.02:
+            last_report = (time.monotonic(), share)
+            jobs.report(job_id, Status(state="running", share=min(share, 1), message=step))
+
+    if (job := jobs.get(job_id)) is None:
+        return
+    while ahead := sum(other.id < job_id for other in jobs.active()):
+        jobs.report(job_id, Status(message=f"Waiting for {ahead} earlier job{'s' * (ahead > 1)}"))
+        time.sleep(0.5)
+    try:
+        TASKS[job.task](workspace, progress, **job.arguments)
+        status = Status(state="done", share=1, message="Done")
+    except FrailtyError as error:
+        status = Status(state="failed", message=str(error))
+    except Exception as error:
+        traceback.print_exc()
+        status = Status(state="failed", message=f"{type(error).__name__}: {error}. See jobs/{job_id}/log.txt.")
+    jobs.report(job_id, status)
+
+
+if __name__ == "__main__":
+    sys.stdin.read()
+    work(Workspace(sys.argv[1]), sys.argv[2])

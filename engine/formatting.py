@@ -1,0 +1,26 @@
+"""Figures as people read them, the same on every page, in the terminal and in reports."""
+
+import math
+
+MISSING = "–"
+
+
+def money(amount: float | None) -> str:
+    """$1.24B, $301M, $45.2K"""
+    if amount is None or math.isnan(amount):
+        return MISSING
+    size = float(f"{abs(amount):.3g}")
+    unit, suffix = next(((10**p, s) for p, s in zip((12, 9, 6, 3), "TBMK", strict=True) if size >= 10**p), (1, ""))
+    digits = 0 if unit == 1 or size >= 100 * unit else 1 if size >= 10 * unit else 2
+    return f"{'−' * (amount < 0 and size >= 0.5)}${size / unit:.{digits}f}{suffix}"
+
+
+def percent(share: float | None, digits: int = 1) -> str:
+    """0.016 is 1.6%."""
+    return MISSING if share is None or math.isnan(share) else f"{share:.{digits}%}".replace("-", "−")
+
+
+def odds_factor(log_odds: float) -> str:
+    """0.59 is × 1.8."""
+    factor = math.exp(log_odds)
+    return f"× {factor:.{2 if factor < 1.5 else 1}f}"

@@ -1,0 +1,104 @@
+"""Loans grouped into cells of one period and area, which is all that the frailty sees of them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from scipy import sparse
+
+MAX_LOG_ODDS = 35.0
+
+
+class CellSums(NamedTuple):
+    """The likelihood and its derivatives in each cell's log-odds. Arrays are periods × areas."""
+
+    log_likelihood: float
+    residual: np.ndarray
+    """Σ (y − p)"""
+    weight: np.ndarray
+    """Σ p (1 − p)"""
+    skew: np.ndarray
+    """Σ p (1 − p) (1 − 2p), the derivative of the weight"""
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Outcomes sorted by cell, with the first row of each cell."""
+
+    default: np.ndarray
+    starts: np.ndarray
+    shape: tuple[int, int]
+
+    @classmethod
+    def of_sorted(cls, cell: np.ndarray, default: np.ndarray, shape: tuple[int, int]) -> "Cells":
+        """`cell` is period × areas + area for each row, in rising order."""
+        return cls(default.astype(np.uint8), np.searchsorted(cell, np.arange(shape[0] * shape[1] + 1)), shape)
+
+    @property
+    def occupied(self) -> np.ndarray:
+        """Which cells hold a loan."""
+        return np.diff(self.starts).reshape(self.shape) > 0
+
+    def sums(self, odds: np.ndarray, cell_log_odds: np.ndarray) -> CellSums:
+        """Sum over each cell, where a row's odds of default are its `odds` times exp of its cell's value."""
+        out = np.zeros((3, cell_log_odds.size))
+        total = _sum_cells(odds, self.default, self.starts, to_odds(cell_log_odds).ravel(), out)
+        return CellSums(total, *out.reshape(3, *self.shape))
+
+    def derivatives(
+        self, odds: np.ndarray, cell_log_odds: np.ndarray, gradient: np.ndarray, hessian: np.ndarray
+    ) -> None:
+        """Write each row's p − y into `gradient` and p (1 − p) into `hessian`."""
+        _row_derivatives(odds, self.default, self.starts, to_odds(cell_log_odds).ravel(), gradient, hessian)
+
+    def weighted_totals(self, weights: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+        """Σ weight × row of `matrix` within each cell: cells × columns."""
+        shape = (len(self.starts) - 1, len(weights))
+        return sparse.csr_array((weights, np.arange(len(weights)), self.starts), shape=shape) @ matrix
+
+
+def to_odds(log_odds: np.ndarray) -> np.ndarray:
+    """exp(), kept where products of a few odds stay finite and above zero."""
+    clipped = np.clip(log_odds, -MAX_LOG_ODDS, MAX_LOG_ODDS)
+    return np.exp(clipped, out=clipped)
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _sum_cells(
+    odds: np.ndarray, default: np.ndarray, starts: np.ndarray, factor: np.ndarray, out: np.ndarray
+) -> float:
+    total = 0.0
+    product = 1.0  # of likelihoods, so that a logarithm is taken rarely
+    for cell in range(len(factor)):
+        residual = weight = skew = 0.0
+        for row in range(starts[cell], starts[cell + 1]):
+            ratio = odds[row] * factor[cell]
+            q = 1.0 / (1.0 + ratio)
+            p = ratio * q
+            residual += q if default[row] else -p
+            weight += p * q
+            skew += p * q * (q - p)
+            product *= p if default[row] else q
+            if product < 1e-200:
+                total += np.log(product)
+                product = 1.0
+        out[0, cell], out[1, cell], out[2, cell] = residual, weight, skew
+    return total + np.log(product)
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _row_derivatives(
+    odds: np.ndarray,
+    default: np.ndarray,
+    starts: np.ndarray,
+    factor: np.ndarray,
+    gradient: np.ndarray,
+    hessian: np.ndarray,
+) -> None:
+    for cell in range(len(factor)):
+        for row in range(np.uint64(starts[cell]), np.uint64(starts[cell + 1])):
+            ratio = odds[row] * factor[cell]
+            q = 1.0 / (1.0 + ratio)
+            gradient[row] = ratio * q - default[row]
+            hessian[row] = ratio * q * q

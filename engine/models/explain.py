@@ -1,0 +1,73 @@
+"""SHAP values of the predictor function, with the frailty as a term of its own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from engine.models.features import design_owners, encode, linear_design
+from engine.models.fitted import FittedModel
+from engine.models.hazards import Hazard, LinearHazard
+
+MAX_ROWS = 10_000
+PREFIX = "shap_"
+KEYS = ["loan_id", "year", "zip3"]
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """For each loan-year, base + the predictors' SHAP values + frailty = log-odds of default."""
+
+    loans: pd.DataFrame
+    """The explained rows of the panel."""
+    table: pd.DataFrame
+    """`loan_id`, `year`, `zip3`, `base`, `shap_<predictor>` for each predictor, `frailty`, `log_odds`."""
+
+    @property
+    def values(self) -> pd.DataFrame:
+        """The SHAP values, a column per predictor."""
+        columns = [name for name in self.table if name.startswith(PREFIX)]
+        return self.table[columns].rename(columns=lambda name: name.removeprefix(PREFIX))
+
+    def ranking(self) -> pd.Series:
+        """Each predictor's mean absolute SHAP value, largest first."""
+        return self.values.abs().mean().sort_values(ascending=False, kind="stable")
+
+
+def explain_rows(model: FittedModel, loans: pd.DataFrame, background: pd.DataFrame) -> Explanation:
+    """Explain `loans`. A linear model's base is the average row of `background`; trees carry their own."""
+    loans, features = loans.reset_index(drop=True), model.hazard.features
+    matrix = encode(features, loans)
+    base, values = _shap_values(model.hazard, matrix, encode(features, background))
+    frailty = model.frailty_mean(loans)
+    shares = pd.DataFrame(values, columns=[PREFIX + feature.name for feature in features])
+    table = pd.concat([loans[KEYS].assign(base=base), shares], axis=1)
+    return Explanation(loans, table.assign(frailty=frailty, log_odds=model.hazard.log_odds(matrix) + frailty))
+
+
+def strongest_interactions(model: FittedModel, explanation: Explanation) -> dict[str, str]:
+    """For each predictor, the other one that best explains the scatter of its SHAP values."""
+    from shap.utils import approximate_interactions
+
+    names = [feature.name for feature in model.hazard.features]
+    if len(names) < 2:
+        return {}
+    values = explanation.values.to_numpy()[:2000]
+    matrix = encode(model.hazard.features, explanation.loans.head(2000))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        orders = [approximate_interactions(position, values, matrix) for position in range(len(names))]
+    return {
+        name: next(names[other] for other in order if names[other] != name)
+        for name, order in zip(names, orders, strict=True)
+    }
+
+
+def _shap_values(hazard: Hazard, matrix: np.ndarray, background: np.ndarray) -> tuple[float, np.ndarray]:
+    if isinstance(hazard, LinearHazard):
+        centre = linear_design(hazard.features, background).mean(axis=0)
+        terms = (linear_design(hazard.features, matrix) - centre) * hazard.coefficients
+        owners = design_owners(hazard.features)[:, None] == np.arange(len(hazard.features))
+        return hazard.intercept + centre @ hazard.coefficients, terms @ owners
+    # LightGBM's own TreeSHAP, which is also what the shap package calls for these trees.
+    parts = hazard.booster.predict(matrix, pred_contrib=True)
+    return hazard.intercept + parts[0, -1], parts[:, :-1]

@@ -1,0 +1,88 @@
+"""From a panel's predictors to a numeric matrix, using only what the training window showed."""
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict
+
+from engine.data.columns import predictors
+from engine.errors import InputError
+
+MAX_LEVELS = 60
+
+
+class Feature(BaseModel):
+    """One predictor as the training window had it."""
+
+    model_config = ConfigDict(frozen=True)
+
+    name: str
+    fill: float = 0.0
+    """The value for a missing entry: the mean, or code 0, which is the most frequent level."""
+    scale: float = 1.0
+    low: float = 0.0
+    high: float = 0.0
+    levels: tuple[str, ...] = ()
+    """For a categorical predictor, most frequent first. Those past `MAX_LEVELS` share one code."""
+
+    @property
+    def codes(self) -> int:
+        """How many distinct codes a categorical predictor has."""
+        return min(len(self.levels), MAX_LEVELS + 1)
+
+    def encode(self, values: pd.Series) -> np.ndarray:
+        """Numbers, or level codes. Missing values and unseen levels get `fill`."""
+        if self.levels:
+            values = values.astype("category")
+            names = values.cat.categories
+            if pd.api.types.is_numeric_dtype(names):
+                names = names.map("{:g}".format)
+            position = pd.Index(self.levels).get_indexer(names.astype(str))
+            return np.append(position.clip(0, MAX_LEVELS), 0)[values.cat.codes.to_numpy()]
+        if not pd.api.types.is_numeric_dtype(values):
+            raise InputError(f'"{self.name}" holds text here, but held numbers when the model was fitted.')
+        numbers = values.to_numpy(np.float32, na_value=np.nan)
+        return np.where(np.isnan(numbers), np.float32(self.fill), numbers)
+
+
+def learn_features(train: pd.DataFrame) -> tuple[Feature, ...]:
+    """Describe each predictor that varies within `train`."""
+    described = (_describe(name, train[name]) for name in predictors(train.columns))
+    return tuple(feature for feature in described if feature.high > feature.low or len(feature.levels) > 1)
+
+
+def _describe(name: str, values: pd.Series) -> Feature:
+    if not pd.api.types.is_numeric_dtype(values):
+        counts = {str(level): count for level, count in values.value_counts().items() if count}
+        return Feature(name=name, levels=tuple(sorted(counts, key=lambda level: (-counts[level], level))))
+    numbers = values.to_numpy(np.float32, na_value=np.nan)
+    known = numbers[~np.isnan(numbers)].astype(float)
+    if not len(known):
+        return Feature(name=name)
+    return Feature(name=name, fill=known.mean(), scale=known.std(), low=known.min(), high=known.max())
+
+
+def encode(features: tuple[Feature, ...], loans: pd.DataFrame) -> np.ndarray:
+    """Rows × features in float32, stored by column. A predictor that `loans` lacks is missing throughout."""
+    matrix = np.empty((len(loans), len(features)), np.float32, order="F")
+    for column, feature in zip(matrix.T, features, strict=True):
+        column[:] = feature.encode(loans[feature.name]) if feature.name in loans else feature.fill
+    return matrix
+
+
+def linear_design(features: tuple[Feature, ...], matrix: np.ndarray) -> np.ndarray:
+    """Standardised numbers, and an indicator for each level but the most frequent. No intercept."""
+    design = np.empty((len(matrix), len(design_owners(features))))
+    for start in range(0, len(matrix), 8192):
+        columns: list[np.ndarray] = []
+        for values, feature in zip(matrix[start : start + 8192].T, features, strict=True):
+            if feature.levels:
+                columns.extend(values == code for code in range(1, feature.codes))
+            else:
+                columns.append((values.astype(float) - feature.fill) / feature.scale)
+        design[start : start + 8192] = np.array(columns).T
+    return design
+
+
+def design_owners(features: tuple[Feature, ...]) -> np.ndarray:
+    """For each column of the linear design, the position of its feature."""
+    return np.repeat(np.arange(len(features)), [f.codes - 1 if f.levels else 1 for f in features])

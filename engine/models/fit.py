@@ -1,0 +1,16 @@
+"""The one way from a panel to a fitted model."""
+
+import pandas as pd
+
+from engine.models import gpboost_solver, grid_solver
+from engine.models.fitted import FittedModel
+from engine.models.settings import FitSettings
+from engine.models.training import prepare
+from engine.progress import Progress, silent
+
+
+def fit_model(panel: pd.DataFrame, settings: FitSettings, progress: Progress = silent) -> FittedModel:
+    """Fit on the window of `settings`. No row outside it is looked at."""
+    progress(0.0, "Preparing the training rows")
+    solver = grid_solver if settings.solver == "grid" else gpboost_solver
+    return solver.solve(prepare(panel, settings), settings, progress)

@@ -1,0 +1,39 @@
+"""A fitted model, whichever solver produced it, and its default probabilities."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from engine.data import geography
+from engine.models.features import encode
+from engine.models.forecast import average_probability
+from engine.models.frailty import Frailty
+from engine.models.hazards import Hazard
+from engine.models.settings import FitSettings
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    settings: FitSettings
+    hazard: Hazard
+    frailty: Frailty
+    converged: bool
+
+    def log_odds(self, loans: pd.DataFrame) -> np.ndarray:
+        """The predictors' part of each row's log-odds."""
+        return self.hazard.log_odds(encode(self.hazard.features, loans))
+
+    def frailty_mean(self, loans: pd.DataFrame) -> np.ndarray:
+        """The frailty's posterior mean in each row's year and area."""
+        area, mean = geography.area_index(loans["zip3"]), np.empty(len(loans))
+        for year, rows in loans.groupby("year").indices.items():
+            mean[rows] = self.frailty.marginals(int(year))[0][area[rows]]
+        return mean
+
+    def probabilities(self, loans: pd.DataFrame) -> np.ndarray:
+        """Each row's probability of default in its year, averaged over the frailty."""
+        area, log_odds, result = geography.area_index(loans["zip3"]), self.log_odds(loans), np.empty(len(loans))
+        for year, rows in loans.groupby("year").indices.items():
+            result[rows] = average_probability(log_odds[rows], area[rows], *self.frailty.marginals(int(year)))
+        return result

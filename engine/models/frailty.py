@@ -1,0 +1,102 @@
+"""A fitted frailty: its map for every year, and its joint distribution in any one year."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.models.covariance import Covariance, distances, summed_blocks
+from engine.models.forecast import Forecast
+from engine.models.posterior import uncertainty
+from engine.models.toeplitz import BlockToeplitz
+
+MAX_YEARS_OUTSIDE = 30
+
+
+@dataclass(frozen=True)
+class Frailty:
+    """The Laplace posterior of the frailty. A frailty that is constant in time has one period in each array."""
+
+    layers: tuple[Covariance, ...]
+    coordinates_km: np.ndarray
+    first_year: int
+    weight: np.ndarray
+    """Σ p (1 − p) at the mode: training years × areas"""
+    alpha: np.ndarray
+    """K⁻¹ × mode: training years × areas"""
+    mean: np.ndarray
+    """The training years and the next one × areas"""
+    sd: np.ndarray
+    next_covariance: np.ndarray
+    _forecasts: dict[int, Forecast] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    @classmethod
+    def from_mode(
+        cls,
+        layers: tuple[Covariance, ...],
+        coordinates_km: np.ndarray,
+        first_year: int,
+        weight: np.ndarray,
+        alpha: np.ndarray,
+    ) -> "Frailty":
+        """Complete the posterior from the weights and α at the mode."""
+        ahead = int(_varies(layers))
+        mean, sd, covariance = _condition(layers, coordinates_km, weight, alpha, (0, ahead), -1)
+        return cls(layers, coordinates_km, first_year, weight, alpha, mean, sd, covariance)
+
+    @classmethod
+    def none(cls, coordinates_km: np.ndarray, first_year: int) -> "Frailty":
+        """The frailty of a model that has none: zero, for certain."""
+        areas = len(coordinates_km)
+        zero = np.zeros((1, areas))
+        return cls((), coordinates_km, first_year, zero, zero, zero, zero, np.zeros((areas, areas), np.float32))
+
+    def marginals(self, year: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each area's mean and standard deviation in `year`."""
+        period = self._period(year)
+        if 0 <= period < len(self.mean):
+            return self.mean[period], self.sd[period]
+        forecast = self.forecast(year)
+        return forecast.mean, forecast.sd
+
+    def forecast(self, year: int) -> Forecast:
+        """The joint distribution in `year`, which may also lie within or before the training window."""
+        period = self._period(year)
+        if period not in self._forecasts:
+            self._forecasts[period] = self._joint(period)
+        return self._forecasts[period]
+
+    def _period(self, year: int) -> int:
+        return year - self.first_year if _varies(self.layers) else 0
+
+    def _joint(self, period: int) -> Forecast:
+        if period == len(self.mean) - 1:
+            return Forecast(self.mean[-1], self.next_covariance)
+        before, after = max(-period, 0), max(period + 1 - len(self.weight), 0)
+        if max(before, after) > MAX_YEARS_OUTSIDE:
+            raise InputError(
+                f"{self.first_year + period} is more than {MAX_YEARS_OUTSIDE} years from the training window."
+            )
+        mean, _, covariance = _condition(
+            self.layers, self.coordinates_km, self.weight, self.alpha, (before, after), period + before
+        )
+        return Forecast(mean[period + before] if before or after else self.mean[period], covariance)
+
+
+def _varies(layers: tuple[Covariance, ...]) -> bool:
+    return any(layer.range_years is not None for layer in layers)
+
+
+def _condition(
+    layers: tuple[Covariance, ...],
+    coordinates_km: np.ndarray,
+    weight: np.ndarray,
+    alpha: np.ndarray,
+    empty_years: tuple[int, int],
+    period: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Means, standard deviations and one period's covariance, on a grid widened by years without data."""
+    weight, alpha = (np.pad(array, (empty_years, (0, 0))) for array in (weight, alpha))
+    blocks = summed_blocks(layers, distances(coordinates_km), len(weight))
+    variance, covariance = uncertainty(blocks, weight, period)
+    return BlockToeplitz(blocks)(alpha).astype(float), np.sqrt(variance), covariance.astype(np.float32)

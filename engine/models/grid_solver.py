@@ -1,0 +1,127 @@
+"""The default solver: the exact covariance on the grid of years and areas. See docs/method.md."""
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from engine.errors import InputError
+from engine.models import native
+from engine.models.cells import Cells, to_odds
+from engine.models.covariance import Covariance, distances, summed_blocks
+from engine.models.covariance_search import CovarianceSearch
+from engine.models.features import linear_design
+from engine.models.fitted import FittedModel
+from engine.models.frailty import Frailty
+from engine.models.hazards import Hazard, LinearHazard, TreeHazard, categorical_positions, tree_parameters
+from engine.models.laplace import ModeFinder
+from engine.models.settings import FitSettings
+from engine.models.toeplitz import BlockToeplitz
+from engine.models.training import Training
+from engine.progress import Progress, portion
+
+LEARNING_RATE = 0.1
+START = {
+    "none": (),
+    "spatial": (Covariance(variance=0.1, range_km=300),),
+    "spacetime": (Covariance(variance=0.3, range_km=400, range_years=2.5),),
+}
+MAX_COVARIANCE_STEPS = 30
+# Tolerances are gains in log-likelihood. A gain of 0.02 is a step of a fifth of a standard error.
+COVARIANCE_TOLERANCE = 0.02
+ROUGH_MODE, FINAL_MODE = 0.5, 1e-4
+
+
+def solve(training: Training, settings: FitSettings, progress: Progress) -> FittedModel:
+    """Fit the predictor function, the covariance parameters and the frailty."""
+    kind = settings.kind
+    layers = START[kind.frailty]
+    periods = settings.years if any(layer.range_years for layer in layers) else 1
+    areas, area = np.unique(training.area if layers else training.area * 0, return_inverse=True)
+    cell = (training.period if periods > 1 else 0) * len(areas) + area
+    order = np.argsort(cell, kind="stable") if (np.diff(cell) < 0).any() else slice(None)
+    cells = Cells.of_sorted(cell[order], training.default[order], (periods, len(areas)))
+    matrix = training.matrix[order]
+
+    distance_km = distances(training.coordinates_km[areas])
+    design = np.empty((len(matrix), 0)) if kind.boosted else linear_design(training.features, matrix)
+    intercept = np.ones((periods * len(areas), 1))
+    mode = ModeFinder(cells, design, intercept, BlockToeplitz(summed_blocks(layers, distance_km, periods)))
+    search = CovarianceSearch(mode, layers, distance_km, settings.seed)
+    mode.settle(ROUGH_MODE)
+
+    trees_share = 0.7 if kind.boosted else 0.0
+    if kind.boosted:
+        trees = _grow_trees(training, matrix, settings, mode, search, portion(progress, 0, trees_share))
+    converged = _settle_covariance(mode, search, portion(progress, trees_share, 0.9))
+    point = mode.point
+    hazard: Hazard
+    if kind.boosted:
+        hazard = TreeHazard(training.features, float(point.coefficients[-1]), trees)
+    else:
+        hazard = LinearHazard(training.features, float(point.coefficients[-1]), point.coefficients[:-1])
+    if not layers:
+        return FittedModel(settings, hazard, Frailty.none(training.coordinates_km, settings.first_year), converged)
+
+    progress(0.9, "Mapping the frailty and its uncertainty")
+    weight, alpha = np.zeros((2, periods, len(training.coordinates_km)))
+    weight[:, areas], alpha[:, areas] = point.sums.weight, point.alpha
+    frailty = Frailty.from_mode(search.layers, training.coordinates_km, settings.first_year, weight, alpha)
+    return FittedModel(settings, hazard, frailty, converged)
+
+
+def _settle_covariance(mode: ModeFinder, search: CovarianceSearch, progress: Progress) -> bool:
+    settled = False
+    for step in range(MAX_COVARIANCE_STEPS):
+        progress(1 - 0.7**step, "Estimating the frailty's variance and ranges")
+        mode.settle(ROUGH_MODE)
+        if settled := search.step(COVARIANCE_TOLERANCE):
+            break
+    return mode.settle(FINAL_MODE) and settled
+
+
+def _grow_trees(
+    training: Training,
+    matrix: np.ndarray,
+    settings: FitSettings,
+    mode: ModeFinder,
+    search: CovarianceSearch,
+    progress: Progress,
+) -> str:
+    """Boost with Newton steps at the current mode, which is refreshed often at first and rarely later."""
+    lightgbm = native.load("lightgbm")
+    count = settings.boosting.trees
+    rate = settings.boosting.learning_rate or LEARNING_RATE
+    if rate > 1:
+        raise InputError(f"The learning rate is {rate:g}. The grid solver takes Newton steps: use at most 1.")
+    parameters = tree_parameters(training.features, settings.boosting, settings.seed) | {
+        "objective": "none",
+        "learning_rate": rate,
+        "max_delta_step": 3.0,
+    }
+    categorical = categorical_positions(training.features)
+    data = lightgbm.Dataset(matrix, mode.cells.default, categorical_feature=categorical, params=parameters)
+    booster = lightgbm.Booster(parameters, data)
+    gradient, hessian = np.empty((2, len(matrix)), np.float32)
+    refreshes = set(np.round(np.cumsum(2 * 1.2 ** np.arange(40))).astype(int))
+    covariance_steps = {min(refreshes, key=lambda tree: abs(tree - share * count)) for share in (0.1, 0.4)}
+
+    def objective(offset: np.ndarray, _: object) -> tuple[np.ndarray, np.ndarray]:
+        if tree in refreshes:
+            mode.set_offset(offset)
+            mode.settle(ROUGH_MODE, max_steps=1)
+        if tree in covariance_steps:
+            search.step(COVARIANCE_TOLERANCE)
+        mode.cells.derivatives(to_odds(offset), mode.point.cell_log_odds, gradient, hessian)
+        return gradient, hessian
+
+    def keep_offset(offset: np.ndarray, _: object) -> tuple[str, float, bool]:
+        mode.set_offset(offset)
+        return "", 0.0, False
+
+    # Idle BLAS threads spin, and would take the cores from LightGBM's.
+    with threadpool_limits(1, user_api="blas"):
+        for tree in range(count):
+            progress(tree / count, f"Growing tree {tree + 1} of {count}")
+            if booster.update(fobj=objective):
+                break
+    booster.eval_train(keep_offset)  # the public way to LightGBM's running training scores
+    return str(booster.model_to_string())

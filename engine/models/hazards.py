@@ -1,0 +1,62 @@
+"""The predictor function F: the log-odds of default before frailty."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from engine.data.columns import RISK_DIRECTION
+from engine.models import native
+from engine.models.features import Feature, linear_design
+from engine.models.settings import TreeSettings
+
+
+@dataclass(frozen=True)
+class LinearHazard:
+    features: tuple[Feature, ...]
+    intercept: float
+    coefficients: np.ndarray
+    """One for each column of `linear_design`."""
+
+    def log_odds(self, matrix: np.ndarray) -> np.ndarray:
+        return self.intercept + linear_design(self.features, matrix) @ self.coefficients
+
+
+@dataclass(frozen=True)
+class TreeHazard:
+    features: tuple[Feature, ...]
+    intercept: float
+    trees: str
+    """LightGBM's model text."""
+
+    @cached_property
+    def booster(self) -> Any:
+        return native.load("lightgbm").Booster(model_str=self.trees)
+
+    def log_odds(self, matrix: np.ndarray) -> np.ndarray:
+        return self.intercept + self.booster.predict(matrix, raw_score=True)
+
+
+Hazard = LinearHazard | TreeHazard
+
+
+def tree_parameters(features: tuple[Feature, ...], boosting: TreeSettings, seed: int) -> dict[str, Any]:
+    """The settings that LightGBM and GPBoost spell alike."""
+    directions = [0 if feature.levels else RISK_DIRECTION.get(feature.name, 0) for feature in features]
+    return {
+        "max_depth": boosting.max_depth,
+        "num_leaves": min(2**boosting.max_depth, 1024),
+        "min_data_in_leaf": boosting.min_leaf_rows,
+        "lambda_l2": boosting.l2,
+        "monotone_constraints": directions if boosting.monotone else [0] * len(features),
+        "feature_pre_filter": False,
+        "deterministic": True,
+        "force_col_wise": True,
+        "seed": seed,
+        "verbose": -1,
+    }
+
+
+def categorical_positions(features: tuple[Feature, ...]) -> list[int]:
+    return [position for position, feature in enumerate(features) if feature.levels]

@@ -1,0 +1,23 @@
+"""Late imports of the compiled tree libraries, with the remedy when the machine cannot load them."""
+
+import importlib
+import sys
+from types import ModuleType
+
+from engine.errors import MissingLibraryError
+
+
+def load(name: str) -> ModuleType:
+    """Import `lightgbm` or `gpboost`."""
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        remedy = " It has no wheel for Linux on ARM; the grid solver needs none." if name == "gpboost" else ""
+        raise MissingLibraryError(
+            f"{name} cannot be imported ({error}). Install it with `pip install {name}`.{remedy}"
+        ) from error
+    except OSError as error:
+        remedy = "brew install libomp" if sys.platform == "darwin" else "sudo apt-get install libgomp1"
+        raise MissingLibraryError(
+            f"{name} cannot be loaded ({error}). It needs the OpenMP library: run `{remedy}`."
+        ) from error

@@ -1,0 +1,93 @@
+"""The models on offer, and the settings of one fit."""
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from engine.checked import Checked
+
+FrailtyKind = Literal["none", "spatial", "spacetime"]
+
+
+@dataclass(frozen=True)
+class ModelKind:
+    title: str
+    summary: str
+    boosted: bool
+    frailty: FrailtyKind
+
+    @property
+    def min_years(self) -> int:
+        """A range in years needs more than one gap between years to be told from the variance."""
+        return 1 if self.frailty in ("none", "spatial") else 3
+
+
+MODELS = {
+    "linear": ModelKind("Linear", "Logistic regression. Loans default independently.", False, "none"),
+    "linear-spatial": ModelKind(
+        "Linear, spatial", "Logistic regression plus a frailty map that never changes.", False, "spatial"
+    ),
+    "linear-spacetime": ModelKind(
+        "Linear, space-time", "Logistic regression plus a frailty map for every year.", False, "spacetime"
+    ),
+    "boosted": ModelKind("Boosted", "Boosted trees. Loans default independently.", True, "none"),
+    "boosted-spatial": ModelKind(
+        "Boosted, spatial", "Boosted trees plus a frailty map that never changes.", True, "spatial"
+    ),
+    "boosted-spacetime": ModelKind(
+        "Boosted, space-time", "Boosted trees plus a frailty map for every year.", True, "spacetime"
+    ),
+}
+DEFAULT_MODEL = "boosted-spacetime"
+
+
+class TreeSettings(Checked):
+    """How the trees grow. Linear models ignore these."""
+
+    trees: int = Field(150, ge=1, le=5000)
+    learning_rate: float | None = Field(None, gt=0, le=10)
+    """By default the solver's own: the grid solver takes Newton steps and GPBoost gradient steps."""
+    max_depth: int = Field(3, ge=1, le=12)
+    min_leaf_rows: int = Field(100, ge=1)
+    l2: float = Field(10.0, ge=0)
+    monotone: bool = True
+    """Whether a worse value of a predictor with a fixed meaning may only raise the risk."""
+
+
+class FitSettings(Checked):
+    """Everything that decides a fit, apart from the data."""
+
+    model: str = DEFAULT_MODEL
+    first_year: int
+    last_year: int
+    solver: Literal["grid", "gpboost"] = "grid"
+    boosting: TreeSettings = TreeSettings()
+    seed: int = Field(0, ge=0, lt=2**31)
+    gpboost_forecast: Literal["joint", "paper"] = "joint"
+    """`paper` conditions each forecast area on the past alone, which thins the tail. GPBoost only."""
+    gpboost_neighbours: int = Field(20, ge=0, le=200)
+    """Neighbours in the Vecchia approximation; 0 makes GPBoost exact, which suits small cases only."""
+
+    @field_validator("model")
+    @classmethod
+    def _known_model(cls, model: str) -> str:
+        if model not in MODELS:
+            raise ValueError(f"choose one of {', '.join(MODELS)}")
+        return model
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.first_year > self.last_year:
+            raise ValueError(f"The training window {self.first_year}–{self.last_year} ends before it starts")
+        if self.gpboost_forecast == "paper" and self.solver != "gpboost":
+            raise ValueError("The paper's forecast is an option of the gpboost solver only")
+        return self
+
+    @property
+    def kind(self) -> ModelKind:
+        return MODELS[self.model]
+
+    @property
+    def years(self) -> int:
+        return self.last_year - self.first_year + 1

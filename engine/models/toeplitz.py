@@ -1,0 +1,85 @@
+"""Products and solves with a covariance that is block Toeplitz in time.
+
+A field is an array of periods × areas. A stack of m fields is periods × m × areas.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+Operator = Callable[[np.ndarray], np.ndarray]
+MAX_ITERATIONS = 2000
+
+
+class BlockToeplitz:
+    """Multiplies fields by K, given one symmetric areas × areas block per lag.
+
+    K is embedded in a circulant of 2T − 1 periods, which a Fourier transform in time makes block diagonal.
+    That is exact, and takes T products with a block instead of T².
+    """
+
+    def __init__(self, blocks: np.ndarray) -> None:
+        periods, areas, _ = blocks.shape
+        length = 2 * periods - 1
+        angle = 2 * np.pi * np.outer(np.arange(periods), np.arange(periods)) / length
+        twice = np.where(np.arange(periods) > 0, 2.0, 1.0)
+        waves = np.stack([np.cos(angle), np.sin(angle)], axis=1).reshape(2 * periods, periods)
+        self._forward = waves.astype(np.float32)
+        self._backward = (waves.T * np.repeat(twice, 2) / length).astype(np.float32)
+        cosines = (np.cos(angle) * twice).astype(np.float32)
+        self._spectrum = (cosines @ blocks.reshape(periods, -1)).reshape(periods, areas, areas)
+
+    def __call__(self, fields: np.ndarray) -> np.ndarray:
+        periods, areas, _ = self._spectrum.shape
+        waves = self._forward @ fields.reshape(periods, -1).astype(np.float32, copy=False)
+        product = waves.reshape(periods, -1, areas) @ self._spectrum
+        return (self._backward @ product.reshape(2 * periods, -1)).reshape(fields.shape)
+
+
+def inner(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The inner product of each pair of fields in two stacks."""
+    return np.einsum("tms,tms->m", left, right)
+
+
+def conjugate_gradients(
+    multiply: Operator, right: np.ndarray, tolerance: float | np.ndarray, start: np.ndarray | None = None
+) -> np.ndarray:
+    """Solve (I + A) x = `right` for a stack of fields, where `multiply` applies A.
+
+    Stops when each residual's norm is within its `tolerance`. With A positive semi-definite, that also bounds
+    the norm of the error.
+    """
+    solution = np.zeros_like(right) if start is None else start.copy()
+    residual = right.copy() if start is None else right - start - multiply(start)
+    direction = residual.copy()
+    size = inner(residual, residual)
+    for _ in range(MAX_ITERATIONS):
+        open_ = size > np.square(tolerance)
+        if not open_.any():
+            return solution
+        image = direction + multiply(direction)
+        step = np.divide(size, inner(direction, image), out=np.zeros_like(size), where=open_)[:, None]
+        solution += step * direction
+        residual -= step * image
+        previous, size = size, inner(residual, residual)
+        direction *= np.divide(size, previous, out=np.zeros_like(size), where=open_)[:, None]
+        direction += residual
+    raise ArithmeticError(f"Conjugate gradients did not settle in {MAX_ITERATIONS} iterations.")
+
+
+def solve_weighted(
+    covariance: Operator,
+    weight: np.ndarray,
+    right: np.ndarray,
+    accuracy: float,
+    start: np.ndarray | None = None,
+) -> np.ndarray:
+    """Solve (I + W½ K W½) x = `right` for a stack of fields, to a relative `accuracy`."""
+    root = np.sqrt(weight)[:, None, :].astype(right.dtype)
+    tolerance = accuracy * np.sqrt(inner(right, right))
+    return conjugate_gradients(lambda x: root * covariance(root * x), right, tolerance, start)
+
+
+def whiten(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """W^−½ times a field, with zero in the empty cells."""
+    return np.divide(values, np.sqrt(weight), out=np.zeros_like(weight), where=weight > 0)

@@ -1,0 +1,72 @@
+"""The rows of a training window, checked and encoded for a solver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from engine.data import geography
+from engine.errors import InputError
+from engine.models.features import Feature, encode, learn_features
+from engine.models.settings import FitSettings
+
+
+@dataclass(frozen=True)
+class Training:
+    """What a solver sees. Rows are sorted by year, then area."""
+
+    features: tuple[Feature, ...]
+    matrix: np.ndarray
+    default: np.ndarray
+    period: np.ndarray
+    """Years since the first of the window."""
+    area: np.ndarray
+    """Positions in `coordinates_km`."""
+    coordinates_km: np.ndarray
+
+
+def window_rows(panel: pd.DataFrame, settings: FitSettings) -> pd.DataFrame:
+    """The panel's rows in the window whose outcome is known."""
+    return panel[panel["year"].between(settings.first_year, settings.last_year) & panel["default"].notna()]
+
+
+def check_window(by_year: pd.DataFrame, settings: FitSettings) -> None:
+    """Refuse a window that cannot be fitted. `by_year` has `outcomes` and `defaults`, indexed by year."""
+    window = f"{settings.first_year}–{settings.last_year}"
+    known = by_year[by_year["outcomes"] > 0]
+    if known.empty:
+        raise InputError("No loan in this data set has a known outcome, so it can be scored but not trained on.")
+    first, last = known.index.min(), known.index.max()
+    if settings.first_year < first or settings.last_year > last:
+        raise InputError(f"The window {window} is outside the data, which has outcomes for {first}–{last}.")
+    inside = known.loc[settings.first_year : settings.last_year]
+    defaults = inside["defaults"].sum()
+    if defaults == 0:
+        raise InputError(f"No loan defaulted in {window}, so there is nothing to learn. Widen the window.")
+    if defaults == inside["outcomes"].sum():
+        raise InputError(f'Every loan defaulted in {window}. Check the "default" column, or widen the window.')
+    if len(inside) < settings.kind.min_years:
+        raise InputError(
+            f"{settings.model} needs at least {settings.kind.min_years} years with outcomes, and {window} has "
+            f"{len(inside)}. Widen the window, or choose a spatial model."
+        )
+
+
+def prepare(panel: pd.DataFrame, settings: FitSettings) -> Training:
+    """Check the window, and learn imputation, levels and scaling from it alone."""
+    check_window(panel.groupby("year")["default"].agg(outcomes="count", defaults="sum"), settings)
+    rows = window_rows(panel, settings)
+    area = geography.area_index(rows["zip3"])
+    period = rows["year"].to_numpy(np.int64) - settings.first_year
+    cell = period * len(geography.areas()) + area
+    if (np.diff(cell) < 0).any():
+        order = np.argsort(cell, kind="stable")
+        rows, area, period = rows.iloc[order], area[order], period[order]
+    features = learn_features(rows)
+    if not features and settings.kind.boosted:
+        raise InputError(
+            f"No predictor varies in {settings.first_year}–{settings.last_year}, so trees have nothing to "
+            "split on. Choose a linear model, or import more columns."
+        )
+    default = rows["default"].to_numpy(np.uint8)
+    return Training(features, encode(features, rows), default, period, area, geography.coordinates_km())

@@ -1,0 +1,1 @@
+"""Portfolio losses: simulation and risk measures."""

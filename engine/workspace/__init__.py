@@ -1,0 +1,1 @@
+"""Stored data sets and runs, and background jobs. docs/architecture.md describes the formats."""

@@ -1,0 +1,45 @@
+"""Tables derived from stored objects. The cache can be deleted at any time, and works without write access."""
+
+import shutil
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+
+from engine.errors import StorageError
+from engine.workspace import files
+
+
+@dataclass(frozen=True)
+class Cache:
+    folder: Path
+
+    def table(self, owner_id: str, name: str, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+        """The table `name` of the object with this id, computed on first use."""
+        path = self.folder / owner_id / f"{name}.{_code_fingerprint()}.parquet"
+        with suppress(OSError, ValueError):
+            return pd.read_parquet(path, page_checksum_verification=True)
+        table = compute()
+        with suppress(OSError, StorageError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            for outdated in path.parent.glob(f"*{name}.*"):
+                outdated.unlink()
+            with files.replacing(path) as temporary:
+                table.to_parquet(temporary, write_page_checksum=True)
+        return table
+
+    def forget(self, owner_id: str) -> None:
+        shutil.rmtree(self.folder / owner_id, ignore_errors=True)
+
+
+@cache
+def _code_fingerprint() -> str:
+    """Changes with the engine's source, so that a corrected calculation never meets its old result."""
+    value = 0
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        value = zlib.crc32(path.read_bytes(), value)
+    return f"{value:08x}"

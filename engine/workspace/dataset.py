@@ -1,0 +1,122 @@
+"""A stored data set: a loan-year panel and what is known about its import."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from engine.data.columns import predictors
+from engine.data.panel import ImportedPanel
+from engine.errors import InputError
+from engine.workspace.home import Workspace
+from engine.workspace.records import DatasetRecord, YearSummary
+from engine.workspace.shelf import Stored
+
+PANEL = "panel.parquet"
+
+
+@dataclass(frozen=True, repr=False)
+class Dataset(Stored[DatasetRecord]):
+    workspace: Workspace
+
+    def __repr__(self) -> str:
+        return f"<Dataset {self.title!r}: {self.record.loans:,} loans>"
+
+    @property
+    def name(self) -> str:
+        return self.record.name
+
+    @property
+    def title(self) -> str:
+        """The name, marked if the loans are simulated."""
+        return f"{self.name} (simulated)" if self.record.simulated else self.name
+
+    def panel(self, first_year: int | None = None, last_year: int | None = None) -> pd.DataFrame:
+        """The loan-years, all of them or those of a span of years."""
+        bounds = [("year", ">=", first_year), ("year", "<=", last_year)]
+        return pd.read_parquet(self.file(PANEL), filters=[b for b in bounds if b[2] is not None] or None)
+
+    def book(self, year: int) -> pd.DataFrame:
+        """The loans that are active on 1 January of `year`."""
+        years = [summary.year for summary in self.record.years]
+        if year not in years:
+            raise InputError(
+                f'The data set "{self.name}" has no loans in {year}; it covers {years[0]}–{years[-1]}. '
+                "Choose one of its years (--year), or another data set (--dataset)."
+            )
+        return self.panel(year, year)
+
+    def by_year(self) -> pd.DataFrame:
+        """`loans`, `outcomes`, `defaults`, `balance` and `default_rate`, indexed by year."""
+        table = pd.DataFrame([summary.model_dump() for summary in self.record.years]).set_index("year")
+        return table.assign(default_rate=table["defaults"] / table["outcomes"])
+
+    def by_area(self) -> pd.DataFrame:
+        """`loans`, `outcomes`, `defaults` and `balance` for each `year` and `zip3` that has loans."""
+
+        def count() -> pd.DataFrame:
+            return _totals(pd.read_parquet(self.file(PANEL), columns=_COUNTED), ["year", "zip3"])
+
+        return self.workspace.cache.table(self.record.id, "areas", count)
+
+    def table(self, name: str) -> pd.DataFrame | None:
+        """A table that is kept beside the panel, such as the demo's `true_frailty`; None if there is none."""
+        file = f"{name}.parquet"
+        return pd.read_parquet(self.file(file)) if file in self.record.checksums else None
+
+
+_COUNTED = ["year", "zip3", "default", "balance"]
+
+
+def _totals(panel: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    totals = panel.groupby(keys, as_index=False).agg(
+        loans=("balance", "size"),
+        outcomes=("default", "count"),
+        defaults=("default", "sum"),
+        balance=("balance", "sum"),
+    )
+    return totals.astype({"defaults": int})
+
+
+def store_dataset(
+    workspace: Workspace,
+    name: str,
+    imported: ImportedPanel,
+    *,
+    source: str,
+    simulated: bool = False,
+    tables: dict[str, pd.DataFrame] | None = None,
+    replace: bool = False,
+) -> Dataset:
+    panel = imported.panel
+    record = DatasetRecord(
+        name=name,
+        simulated=simulated,
+        source=source,
+        loans=panel["loan_id"].nunique(),
+        years=tuple(YearSummary(**row) for row in _totals(panel, ["year"]).to_dict("records")),
+        predictors=tuple(predictors(panel.columns)),
+        dropped=imported.dropped,
+        roles=imported.roles,
+        left_out=imported.left_out,
+        notes=imported.notes,
+    )
+
+    def write(folder: Path) -> None:
+        panel.to_parquet(folder / PANEL, index=False, row_group_size=100_000)
+        for table_name, table in (tables or {}).items():
+            table.to_parquet(folder / f"{table_name}.parquet", index=False)
+
+    stored = workspace.datasets.put(record, write, replace)
+    return Dataset(stored.record, stored.folder, workspace)
+
+
+def open_dataset(workspace: Workspace, name: str) -> Dataset:
+    """A stored data set, by name."""
+    stored = workspace.datasets.open(name)
+    return Dataset(stored.record, stored.folder, workspace)
+
+
+def list_datasets(workspace: Workspace) -> list[Dataset]:
+    """The data sets that open, newest first."""
+    return [Dataset(stored.record, stored.folder, workspace) for stored in workspace.datasets.scan()[0]]

@@ -1,0 +1,83 @@
+"""Writing files so that a crash, a kill or a full disk never leaves half of one."""
+
+import errno
+import os
+import shutil
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from engine.errors import StorageError
+
+
+@contextmanager
+def writing(place: Path) -> Iterator[None]:
+    """Explain a failure to write to `place`."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT) or "No space left" in str(error):
+            reason = "the disk is full. Free some space and try again"
+        elif error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+            reason = "there is no permission to write there. Change its permissions, or choose another folder"
+        else:
+            reason = error.strerror or str(error)
+        raise StorageError(f"Cannot write to {place}: {reason}. Nothing that was stored has changed.") from error
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary name beside `path`, which takes its place if the block succeeds."""
+    temporary = path.with_name(f".{uuid.uuid4().hex[:8]}-{path.name[-100:]}")
+    with writing(path):
+        try:
+            yield temporary
+            temporary.replace(path)
+        finally:
+            with suppress(OSError):
+                temporary.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def flush(path: Path) -> None:
+    """Wait until a file is on the disk, so that a rename cannot outlive its contents in a power cut."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """A folder that is removed afterwards, or by `sweep` if this process dies first."""
+    folder = parent / uuid.uuid4().hex
+    lock = FileLock(folder.with_suffix(".lock"))
+    with writing(parent.parent):
+        parent.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    try:
+        with writing(parent.parent):
+            folder.mkdir()
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+        lock.release()
+        folder.with_suffix(".lock").unlink(missing_ok=True)
+
+
+def sweep(parent: Path) -> None:
+    """Remove the scratch folders whose process has died."""
+    for lock in parent.glob("*.lock"):
+        folder = lock.with_suffix("")
+        with suppress(Timeout, OSError):
+            # A lock file without a folder may be one that its owner is just about to take.
+            if folder.exists() or time.time() - lock.stat().st_mtime > 60:
+                with FileLock(lock, timeout=0):
+                    shutil.rmtree(folder, ignore_errors=True)
+                lock.unlink(missing_ok=True)

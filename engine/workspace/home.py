@@ -1,0 +1,30 @@
+"""The workspace: the folder that holds everything a user has stored."""
+
+import os
+from pathlib import Path
+
+import platformdirs
+
+from engine.errors import StorageError
+from engine.workspace.cache import Cache
+from engine.workspace.jobs import Jobs
+from engine.workspace.records import DatasetRecord, RunRecord
+from engine.workspace.shelf import Shelf
+
+
+class Workspace:
+    """`home` defaults to `FRAILTY_HOME`, and then to the user's data folder. It is created on the first write."""
+
+    def __init__(self, home: str | Path | None = None) -> None:
+        home = home or os.environ.get("FRAILTY_HOME") or platformdirs.user_data_path("frailty-atlas", False)
+        self.home = Path(home).expanduser().absolute()
+        if self.home.exists() and not self.home.is_dir():
+            raise StorageError(f"The workspace {self.home} is a file. Point FRAILTY_HOME at a folder.")
+        self.scratch = self.home / "scratch"
+        self.datasets = Shelf(self.home / "datasets", self.scratch, "data set", DatasetRecord)
+        self.runs = Shelf(self.home / "runs", self.scratch, "run", RunRecord)
+        self.cache = Cache(self.home / "cache")
+        self.jobs = Jobs(self.home / "jobs", self.scratch)
+
+    def __repr__(self) -> str:
+        return f"Workspace({str(self.home)!r})"

@@ -1,0 +1,137 @@
+"""Work in a child process that reports through files, so it outlives a page, a reload and a native crash."""
+
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import time
+import uuid
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import psutil
+from pydantic import BaseModel, ConfigDict
+
+from engine.workspace import files
+
+State = Literal["queued", "running", "done", "failed", "cancelled"]
+KEPT_JOBS = 20
+
+
+class Status(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    state: State = "queued"
+    share: float = 0.0
+    message: str = "Starting"
+    """The current step, or why the job failed."""
+
+    @property
+    def active(self) -> bool:
+        return self.state in ("queued", "running")
+
+
+class Job(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    id: str
+    title: str
+    task: str
+    """A name in `engine.api.tasks.TASKS`."""
+    arguments: dict[str, Any]
+    pid: int
+    process_started: float
+    status: Status = Status()
+
+    def process(self) -> psutil.Process | None:
+        """The job's process, if it is alive and its number has not been reused."""
+        with suppress(psutil.Error):
+            process = psutil.Process(self.pid)
+            if abs(process.create_time() - self.process_started) < 2 and process.status() != "zombie":
+                return process
+        return None
+
+
+@dataclass(frozen=True)
+class Jobs:
+    """Jobs run one at a time, in the order in which they were started."""
+
+    folder: Path
+    scratch: Path
+
+    def start(self, title: str, task: str, arguments: dict[str, Any]) -> Job:
+        self._prune()
+        job_id = f"{time.time_ns():x}-{uuid.uuid4().hex[:6]}"
+        place = self.folder / job_id
+        package_parent = str(Path(__file__).parents[2])
+        search_path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), package_parent]))
+        with files.writing(self.folder.parent):
+            place.mkdir(parents=True)
+            with (place / "log.txt").open("wb") as log:
+                child = subprocess.Popen(
+                    [sys.executable, "-P", "-m", "engine.api.tasks", str(self.folder.parent), job_id],
+                    stdin=subprocess.PIPE,
+                    stdout=log,
+                    stderr=log,
+                    env=os.environ | {"PYTHONPATH": search_path},
+                    start_new_session=True,
+                )
+        try:
+            started = psutil.Process(child.pid).create_time()
+            job = Job(
+                id=job_id, title=title, task=task, arguments=arguments, pid=child.pid, process_started=started
+            )
+            files.write_text(place / "job.json", job.model_dump_json(exclude={"status"}))
+        finally:
+            # Closing its input tells the child that job.json is there; waiting leaves no zombie.
+            threading.Thread(target=child.communicate, daemon=True).start()
+        return job
+
+    def get(self, job_id: str) -> Job | None:
+        """A job with its present status. One whose process has died without a word counts as failed."""
+        try:
+            job = Job.model_validate_json((self.folder / Path(job_id).name / "job.json").read_bytes())
+        except (OSError, ValueError):
+            return None
+        alive, status = job.process() is not None, Status()
+        with suppress(OSError, ValueError):
+            status = Status.model_validate_json((self.folder / job.id / "status.json").read_bytes())
+        if status.active and not alive:
+            files.sweep(self.scratch)
+            message = "Its process ended unexpectedly. It may have been killed, or run out of memory or disk."
+            status = Status(state="failed", share=status.share, message=message)
+        return job.model_copy(update={"status": status})
+
+    def recent(self) -> list[Job]:
+        """Oldest first."""
+        return [job for place in sorted(self.folder.glob("*/")) if (job := self.get(place.name))]
+
+    def active(self) -> list[Job]:
+        return [job for job in self.recent() if job.status.active]
+
+    def report(self, job_id: str, status: Status) -> None:
+        files.write_text(self.folder / job_id / "status.json", status.model_dump_json())
+
+    def cancel(self, job_id: str) -> None:
+        """Stop a job and clear away what it had half written."""
+        job = self.get(job_id)
+        if job is None or not job.status.active or (process := job.process()) is None:
+            return
+        with suppress(psutil.Error):
+            process.suspend()  # so that no report of its own can follow ours
+            try:
+                self.report(job_id, Status(state="cancelled", share=job.status.share, message="Cancelled"))
+            finally:
+                process.kill()
+        deadline = time.monotonic() + 5
+        while job.process() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        files.sweep(self.scratch)
+
+    def _prune(self) -> None:
+        for place in sorted(self.folder.glob("*/"))[:-KEPT_JOBS]:
+            if (job := self.get(place.name)) is None or not job.status.active:
+                shutil.rmtree(place, ignore_errors=True)

@@ -1,0 +1,52 @@
+"""The JSON records of data sets and runs. Changing one needs a new FORMAT and a way to read the old."""
+
+from pydantic import BaseModel, ConfigDict
+
+from engine.models.covariance import Covariance
+from engine.models.features import Feature
+from engine.models.settings import FitSettings
+from engine.workspace.shelf import Record
+
+
+class YearSummary(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    year: int
+    loans: int
+    outcomes: int
+    defaults: int
+    balance: float
+
+
+class DatasetRecord(Record):
+    simulated: bool
+    source: str
+    loans: int
+    years: tuple[YearSummary, ...]
+    predictors: tuple[str, ...]
+    dropped: dict[str, int] = {}
+    roles: dict[str, str] = {}
+    left_out: dict[str, str] = {}
+    notes: tuple[str, ...] = ()
+
+    @property
+    def loan_years(self) -> int:
+        return sum(year.loans for year in self.years)
+
+    @property
+    def defaults(self) -> int:
+        return sum(year.defaults for year in self.years)
+
+
+class RunRecord(Record):
+    dataset: str
+    dataset_id: str
+    simulated: bool
+    settings: FitSettings
+    rows: int
+    seconds: float
+    converged: bool
+    next_year_auc: float | None
+    layers: tuple[Covariance, ...]
+    features: tuple[Feature, ...]
+    intercept: float

@@ -1,0 +1,120 @@
+"""A stored run: a fitted model, and the data set that it was fitted on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from engine.data import geography
+from engine.errors import StorageError
+from engine.models.fitted import FittedModel
+from engine.models.frailty import Frailty
+from engine.models.hazards import Hazard, LinearHazard, TreeHazard
+from engine.workspace.dataset import Dataset, open_dataset
+from engine.workspace.home import Workspace
+from engine.workspace.records import RunRecord
+from engine.workspace.shelf import Stored
+
+ARRAYS, TREES = "arrays.npz", "trees.txt"
+FRAILTY_ARRAYS = ("coordinates_km", "weight", "alpha", "mean", "sd", "next_covariance")
+
+
+@dataclass(frozen=True, repr=False)
+class Run(Stored[RunRecord]):
+    workspace: Workspace
+
+    def __repr__(self) -> str:
+        settings = self.record.settings
+        return f"<Run {self.title!r}: {settings.model}, {settings.first_year}–{settings.last_year}>"
+
+    @property
+    def name(self) -> str:
+        return self.record.name
+
+    @property
+    def title(self) -> str:
+        """The name, marked if the loans are simulated."""
+        return f"{self.name} (simulated)" if self.record.simulated else self.name
+
+    @property
+    def next_year(self) -> int:
+        """The year after the training window."""
+        return self.record.settings.last_year + 1
+
+    @property
+    def covariance(self) -> dict[str, float]:
+        """`variance`, `range_km` and `range_years`, as far as the model has them."""
+        return self.record.layers[0].parameters() if self.record.layers else {}
+
+    @cached_property
+    def dataset(self) -> Dataset:
+        dataset = open_dataset(self.workspace, self.record.dataset)
+        if dataset.record.id != self.record.dataset_id:
+            raise StorageError(f'The data set "{dataset.name}" is not the one that "{self.name}" was fitted on.')
+        return dataset
+
+    @cached_property
+    def model(self) -> FittedModel:
+        record = self.record
+        with np.load(self.file(ARRAYS), allow_pickle=False) as stored:
+            arrays = dict(stored)
+        if arrays["zip3"].tolist() != geography.areas().index.tolist():
+            raise StorageError(f'"{self.name}" was fitted on another set of ZIP3 areas than this release has.')
+        hazard: Hazard
+        if record.settings.kind.boosted:
+            hazard = TreeHazard(record.features, record.intercept, self.file(TREES).read_text(encoding="utf-8"))
+        else:
+            hazard = LinearHazard(record.features, record.intercept, arrays["coefficients"])
+        fields = {name: arrays[name] for name in FRAILTY_ARRAYS}
+        frailty = Frailty(layers=record.layers, first_year=record.settings.first_year, **fields)
+        return FittedModel(record.settings, hazard, frailty, record.converged)
+
+
+def store_run(
+    dataset: Dataset,
+    name: str,
+    model: FittedModel,
+    *,
+    rows: int,
+    seconds: float,
+    next_year_auc: float | None,
+    replace: bool = False,
+) -> Run:
+    record = RunRecord(
+        name=name,
+        dataset=dataset.name,
+        dataset_id=dataset.record.id,
+        simulated=dataset.record.simulated,
+        settings=model.settings,
+        rows=rows,
+        seconds=seconds,
+        converged=model.converged,
+        next_year_auc=next_year_auc,
+        layers=model.frailty.layers,
+        features=model.hazard.features,
+        intercept=model.hazard.intercept,
+    )
+
+    def write(folder: Path) -> None:
+        arrays = {name: getattr(model.frailty, name) for name in FRAILTY_ARRAYS}
+        arrays["zip3"] = geography.areas().index.to_numpy("U3")
+        if isinstance(model.hazard, TreeHazard):
+            (folder / TREES).write_text(model.hazard.trees, encoding="utf-8")
+        else:
+            arrays["coefficients"] = model.hazard.coefficients
+        np.savez(folder / ARRAYS, allow_pickle=False, **arrays)
+
+    stored = dataset.workspace.runs.put(record, write, replace)
+    return Run(stored.record, stored.folder, dataset.workspace)
+
+
+def open_run(workspace: Workspace, name: str) -> Run:
+    """A stored run, by name."""
+    stored = workspace.runs.open(name)
+    return Run(stored.record, stored.folder, workspace)
+
+
+def list_runs(workspace: Workspace) -> list[Run]:
+    """The runs that open, newest first."""
+    return [Run(stored.record, stored.folder, workspace) for stored in workspace.runs.scan()[0]]

@@ -1,0 +1,182 @@
+"""Named, versioned folders of one kind, each of which appears and disappears in one step."""
+
+import hashlib
+import json
+import re
+import shutil
+import unicodedata
+import uuid
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import ClassVar, Generic, TypeVar
+
+from filelock import FileLock
+from pydantic import BaseModel, ConfigDict, Field
+
+from engine import __version__
+from engine.errors import InputError, StorageError
+from engine.workspace import files
+
+RECORD = "record.json"
+REPLACED = ".replaced-"
+MAX_NAME = 100
+
+
+class Record(BaseModel):
+    """What every stored object says about itself."""
+
+    model_config = ConfigDict(frozen=True)
+    FORMAT: ClassVar[int] = 1
+    """The newest format of this kind of object that this release reads, and the one it writes."""
+
+    format: int = 0
+    name: str
+    id: str = Field(default_factory=lambda: uuid.uuid4().hex)
+    created: datetime = Field(default_factory=lambda: datetime.now(UTC))
+    version: str = __version__
+    checksums: dict[str, int] = {}
+
+
+R = TypeVar("R", bound=Record)
+
+
+@dataclass(frozen=True)
+class Stored(Generic[R]):
+    """A record and its folder."""
+
+    record: R
+    folder: Path
+
+    def file(self, name: str) -> Path:
+        """One of the object's files, once it has been found whole."""
+        path = self.folder / name
+        try:
+            whole = _checksum(path) == self.record.checksums.get(name)
+        except OSError:
+            whole = False
+        if not whole:
+            raise StorageError(
+                f'"{self.record.name}" is damaged: its file {name} is missing or has changed. '
+                "Restore it from a backup, or remove it and make it again."
+            )
+        return path
+
+
+@dataclass(frozen=True)
+class Shelf(Generic[R]):
+    folder: Path
+    scratch: Path
+    noun: str
+    record_type: type[R]
+
+    def __contains__(self, name: str) -> bool:
+        self.recover()
+        return self._place(name).exists()
+
+    def open(self, name: str) -> Stored[R]:
+        if name not in self:
+            known = ", ".join(f'"{stored.record.name}"' for stored in self.scan()[0]) or "none yet"
+            raise InputError(f'There is no {self.noun} called "{name}". Stored: {known}.')
+        return self._read(self._place(name), name)
+
+    def scan(self) -> tuple[list[Stored[R]], list[str]]:
+        """Everything that opens, newest first, and a message for each folder that does not."""
+        self.recover()
+        found, problems = [], []
+        for place in sorted(self.folder.glob("[!.]*/")):
+            try:
+                found.append(self._read(place, place.name))
+            except StorageError as error:
+                if place.exists():
+                    problems.append(str(error))
+        return sorted(found, key=lambda stored: stored.record.created, reverse=True), problems
+
+    def check_free(self, name: str, replace: bool) -> None:
+        """Refuse a name that cannot be used, before any long work."""
+        if not name.strip() or len(name) > MAX_NAME or not name.isprintable():
+            raise InputError(f"A {self.noun}'s name needs 1 to {MAX_NAME} printable characters; got {name!r}.")
+        if not replace and name in self:
+            raise InputError(
+                f'A {self.noun} called "{name}" already exists. Choose another name, or replace it (--replace).'
+            )
+
+    def put(self, record: R, write: Callable[[Path], None], replace: bool = False) -> Stored[R]:
+        """Store `record` with the files that `write` puts in the folder that it is given."""
+        self.check_free(record.name, replace)
+        files.sweep(self.scratch)
+        place = self._place(record.name)
+        with files.scratch_folder(self.scratch) as scratch, files.writing(self.folder.parent):
+            draft = scratch / "draft"
+            draft.mkdir()
+            write(draft)
+            checksums = {path.name: _checksum(path) for path in sorted(draft.iterdir())}
+            record = record.model_copy(update={"format": record.FORMAT, "checksums": checksums})
+            (draft / RECORD).write_text(record.model_dump_json(indent=1), encoding="utf-8")
+            for path in draft.iterdir():
+                files.flush(path)
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with self._lock():
+                self.check_free(record.name, replace)
+                self.recover()
+                old = place.with_name(REPLACED + place.name)
+                if place.exists():
+                    place.rename(old)
+                draft.rename(place)
+                shutil.rmtree(old, ignore_errors=True)
+        return Stored(record, place)
+
+    def remove(self, name: str) -> None:
+        """Remove an object, also a damaged one."""
+        if name not in self:
+            self.open(name)
+        with files.scratch_folder(self.scratch) as scratch, files.writing(self.folder), self._lock():
+            self._place(name).rename(scratch / "removed")
+
+    def recover(self) -> None:
+        """Undo or finish a replacement that was killed between its two renames."""
+        if any(self.folder.glob(REPLACED + "*")):
+            with suppress(OSError), self._lock():
+                for old in self.folder.glob(REPLACED + "*"):
+                    place = old.with_name(old.name.removeprefix(REPLACED))
+                    if place.exists():
+                        shutil.rmtree(old)
+                    else:
+                        old.rename(place)
+
+    def _lock(self) -> FileLock:
+        return FileLock(self.folder / ".lock", is_singleton=True)
+
+    def _place(self, name: str) -> Path:
+        """A plain name is its own folder. Any other gets a safe stem and a hash, so it is never a path."""
+        name = unicodedata.normalize("NFC", name)
+        if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,99}(~[0-9a-f]{12})?", name):
+            return self.folder / name
+        stem = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40] or "x"
+        return self.folder / f"{stem}~{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:12]}"
+
+    def _read(self, place: Path, name: str) -> Stored[R]:
+        try:
+            fields = json.loads((place / RECORD).read_text(encoding="utf-8"))
+            if fields["format"] > self.record_type.FORMAT:
+                raise StorageError(
+                    f'The {self.noun} "{name}" has format {fields["format"]}, and this release reads up to '
+                    f"{self.record_type.FORMAT}. Upgrade Frailty Atlas to open it."
+                )
+            return Stored(self.record_type.model_validate(fields), place)
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise StorageError(
+                f'The {self.noun} "{name}" is damaged: its {RECORD} cannot be read. '
+                "Restore it from a backup, or remove it."
+            ) from error
+
+
+def _checksum(path: Path) -> int:
+    value = 0
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            value = zlib.crc32(block, value)
+    return value
