@@ -1,0 +1,83 @@
+"""Following simulated loans from year to year as they amortise, prepay and default."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from engine.data import geography
+from engine.data.amortisation import share_outstanding
+from engine.data.demo import economy, field
+from engine.data.demo.loans import default_log_odds, originate, prepayment_probability
+from engine.data.states import STATE_NAMES
+from engine.errors import InputError
+from engine.progress import Progress, silent
+
+YEARS = economy.YEARS[1:]
+MAX_LOANS = 20_000_000
+
+
+@dataclass(frozen=True)
+class SimulatedBook:
+    panel: pd.DataFrame
+    true_frailty: pd.DataFrame
+    """`year`, `zip3`, `frailty`"""
+    true_log_odds: np.ndarray
+    """The predictors' part of each row's log-odds."""
+
+
+def simulate_book(
+    loans: int = 100_000, seed: int = 0, progress: Progress = silent, frailty: np.ndarray | None = None
+) -> SimulatedBook:
+    """A panel from 2000 on. `frailty`, years × areas, replaces the demo's own and sets the number of years."""
+    if not 1 <= loans <= MAX_LOANS:
+        raise InputError(f"The number of loans is {loans:,}. Use 1 to {MAX_LOANS:,}.")
+    if seed < 0:
+        raise InputError(f"The seed is {seed}. Use 0 or more.")
+    field_rng, economy_rng, rng = np.random.default_rng(seed).spawn(3)
+    if frailty is None:
+        progress(0.0, "Drawing the frailty")
+        frailty = field.draw_field(field.DEMO_FIELD, geography.coordinates_km(), len(YEARS), field_rng)
+        frailty += field.events(YEARS)
+    series, areas = economy.simulate_economy(economy_rng), geography.areas()
+    state = pd.Index(STATE_NAMES).get_indexer(areas["state"])
+    book = originate(loans, rng)
+    book.insert(
+        0, "loan_id", "L" + pd.Series(np.arange(1, loans + 1)).astype("str").str.zfill(len(str(loans)))
+    )
+    book = book.sort_values("area", kind="stable", ignore_index=True)
+
+    open_, tables, truths = np.ones(loans, bool), [], []
+    for period, year in enumerate(YEARS[: len(frailty)]):
+        progress(0.3 + 0.7 * period / len(frailty), f"Simulating {year}")
+        active = np.flatnonzero(open_ & (book["vintage"] <= period))
+        area = book["area"].to_numpy()[active]
+        known = {name: values[period, state[area]].round(3) for name, values in series.items()}
+        rows = _on_first_of_january(book.iloc[active], period).assign(**known)
+        log_odds = default_log_odds(rows)
+        default = rng.random(len(rows)) < expit(log_odds + frailty[period, area])
+        open_[active] = ~default & (rng.random(len(rows)) >= prepayment_probability(rows))
+        rows = rows.astype(dict.fromkeys(rows.columns[2:][rows.dtypes[2:] == "float64"], np.float32))
+        rows.insert(1, "year", year)
+        rows.insert(2, "zip3", areas.index[area])
+        rows.insert(3, "state", areas["state"].array[area])
+        rows.insert(5, "default", default.astype(float))
+        tables.append(rows)
+        truths.append(log_odds)
+
+    grid = pd.MultiIndex.from_product([YEARS[: len(frailty)], areas.index], names=["year", "zip3"])
+    true_frailty = pd.DataFrame({"frailty": frailty.ravel()}, grid).reset_index()
+    return SimulatedBook(pd.concat(tables, ignore_index=True), true_frailty, np.concatenate(truths))
+
+
+def _on_first_of_january(loans: pd.DataFrame, period: int) -> pd.DataFrame:
+    age = (loans["months_at_year_end"] + 12 * (period - loans["vintage"])).to_numpy(float)
+    left = share_outstanding(loans["rate"].to_numpy(), 360, age)
+    rows = loans.drop(columns=["area", "vintage", "months_at_year_end", "rate"]).assign(
+        current_ltv=(loans["original_ltv"] * left).round(1),
+        rate_spread=(loans["rate"] - economy.national("mortgage_rate")[period]).round(2),
+        age_months=age,
+    )
+    rows.insert(1, "balance", (loans["original_balance"] * left).round(2))
+    return rows

@@ -1,0 +1,68 @@
+"""The true frailty: a Gaussian random field, and the demo's three events."""
+
+import numpy as np
+
+from engine.data import geography
+from engine.models.covariance import Covariance, distances
+
+DEMO_FIELD = Covariance(variance=0.15, range_km=400, range_years=2.5)
+BUBBLE_STATES = ("AZ", "CA", "FL", "NV")
+GULF_CENTRE, NEW_YORK = "701", "100"
+
+
+def draw_field(
+    covariance: Covariance, coordinates_km: np.ndarray, years: int, rng: np.random.Generator
+) -> np.ndarray:
+    """One draw, years × areas."""
+    return FieldSampler(covariance, coordinates_km, years).draw(rng)
+
+
+class FieldSampler:
+    """Draws a field that is stationary in time as a sum of waves, each with a spatial covariance of its own.
+
+    The waves repeat after a cycle long enough for the correlation to have died out.
+    """
+
+    def __init__(self, covariance: Covariance, coordinates_km: np.ndarray, years: int) -> None:
+        half = max(years - 1, int(4.5 * covariance.range_years)) if covariance.range_years else 0
+        cycle, lags = 2 * half + 1, np.arange(half + 1)
+        twice = np.where(lags > 0, 2.0, 1.0)
+        blocks = covariance.blocks(distances(coordinates_km), half + 1)
+        cosines = (np.cos(2 * np.pi * np.outer(lags, lags) / cycle) * twice).astype(np.float32)
+        self._factors = [_root(block) for block in np.tensordot(cosines, blocks, 1)]
+        angle = 2 * np.pi * np.outer(lags, np.arange(years)) / cycle
+        self._waves = np.stack([np.cos(angle), np.sin(angle)], axis=1) * np.sqrt(twice / cycle)[:, None, None]
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        amplitudes = [rng.standard_normal((2, len(root)), np.float32) @ root.T for root in self._factors]
+        return np.einsum("kwt,kws->ts", self._waves, np.array(amplitudes))
+
+
+def _root(block: np.ndarray) -> np.ndarray:
+    """A Cholesky factor, with the least jitter that outweighs rounding and the cycle's small overlap."""
+    for jitter in 10.0 ** np.arange(-4, 1):
+        try:
+            padded = block + jitter * block[0, 0] * np.eye(len(block))
+            return np.linalg.cholesky(padded).astype(np.float32)
+        except np.linalg.LinAlgError:
+            continue
+    raise ArithmeticError("The field's covariance is not positive definite.")
+
+
+def bump(centre: str, radius_km: float) -> np.ndarray:
+    """For each area, 1 at the area `centre`, falling like a bell to 0.61 at `radius_km`."""
+    offset = geography.coordinates_km() - geography.areas().loc[centre, ["x_km", "y_km"]].to_numpy(float)
+    return np.exp(-0.5 * np.square(offset).sum(axis=1) / radius_km**2)
+
+
+def events(years: np.ndarray) -> np.ndarray:
+    """Log-odds added by a hurricane, a housing bust and a pandemic: years × areas."""
+    bubble = geography.areas()["state"].isin(BUBBLE_STATES).to_numpy(float)
+    planted = [
+        (bump(GULF_CENTRE, 220), {2005: 2.2, 2006: 1.2}),
+        (bubble, {2008: 0.7, 2009: 1.1, 2010: 0.9, 2011: 0.6}),
+        (1 + 0.4 * bump(NEW_YORK, 120), {2020: 1.3}),
+    ]
+    return np.sum(
+        [np.outer([sizes.get(year, 0) for year in years], where) for where, sizes in planted], axis=0
+    )
