@@ -1,11 +1,7 @@
 """Starting long work as jobs. What can be refused at once is refused here, before a process starts."""
 
-from collections.abc import Collection, Mapping, Sequence
-from pathlib import Path
-
 from filelock import FileLock
 
-from engine.api.datasets import check_dataset_name
 from engine.api.runs import check_fit
 from engine.models.settings import FitSettings
 from engine.workspace import files
@@ -18,20 +14,6 @@ def start_fit(dataset: Dataset, settings: FitSettings, name: str) -> Job:
     check_fit(dataset, settings, name)
     arguments = {"dataset": dataset.name, "settings": settings.model_dump(), "name": name}
     return dataset.workspace.jobs.start(f"Fitting {name}", "fit", arguments)
-
-
-def start_import(
-    workspace: Workspace,
-    paths: Sequence[Path],
-    name: str,
-    mapping: Mapping[str, str] | None = None,
-    keep: Collection[str] = (),
-    drop: Collection[str] = (),
-) -> Job:
-    check_dataset_name(workspace, name)
-    source = [str(path.expanduser().absolute()) for path in paths]
-    arguments = {"source": source, "name": name, "mapping": dict(mapping or {}), "keep": [*keep], "drop": [*drop]}
-    return workspace.jobs.start(f"Importing {name}", "import", arguments)
 
 
 def start_demo(workspace: Workspace) -> Job:

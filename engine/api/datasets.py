@@ -1,14 +1,17 @@
 """Making data sets."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from engine.api.housekeeping import check_unused
-from engine.data.demo import simulate_book
+from engine.data.demo.book import simulate_book
 from engine.data.panel import ImportedPanel
-from engine.data.panel_file import panel_from_frame, read_panel
+from engine.data.loans.build import build_panel, read_loan_table
+from engine.data.loans.options import ImportOptions
+from engine.data.tables.read import table_from_frame
 from engine.progress import Progress, portion, silent
 from engine.workspace.dataset import Dataset, store_dataset
 from engine.workspace.home import Workspace
@@ -31,9 +34,11 @@ def create_demo(
         "true_frailty": book.true_frailty,
         "true_log_odds": book.panel[["loan_id", "year"]].assign(log_odds=book.true_log_odds),
     }
-    imported = ImportedPanel(book.panel, dropped={}, roles={}, left_out={}, notes=())
+    imported = ImportedPanel(book.panel)
     source = f"Simulated with seed {seed}"
-    return store_dataset(workspace, name, imported, source=source, simulated=True, tables=truth, replace=replace)
+    return store_dataset(
+        workspace, name, imported, source=source, simulated=True, tables=truth, replace=replace
+    )
 
 
 def import_loans(
@@ -41,25 +46,26 @@ def import_loans(
     source: str | Path | Sequence[str | Path] | pd.DataFrame,
     name: str,
     *,
-    mapping: Mapping[str, str] | None = None,
-    keep: Collection[str] = (),
-    drop: Collection[str] = (),
     replace: bool = False,
     progress: Progress = silent,
+    **options: Any,
 ) -> Dataset:
     """Store files, or a DataFrame, as a data set. Nothing is stored if they are refused.
 
-    `mapping` gives columns their roles, as in `{"default": "Bad flag"}`. `keep` and `drop` overrule which
-    columns become predictors.
+    `options` are the fields of `ImportOptions`, such as `mapping={"default": "Bad flag"}`.
     """
+    chosen = ImportOptions.of(**options)
     check_dataset_name(workspace, name, replace)
+    progress(0.0, "Reading the files")
     if isinstance(source, pd.DataFrame):
-        imported, origin = panel_from_frame(source, mapping, keep=keep, drop=drop), "A DataFrame"
+        table = table_from_frame(source, "The DataFrame", chosen)
     else:
         paths = [Path(path).expanduser() for path in ([source] if isinstance(source, str | Path) else source)]
-        imported = read_panel(paths, mapping, keep=keep, drop=drop, progress=portion(progress, 0, 0.9))
-        origin = ", ".join(path.name for path in paths)
+        table = read_loan_table(paths, chosen)
+    progress(0.4, "Checking the columns")
+    imported = build_panel(table, chosen)
     progress(0.9, "Storing the data set")
+    origin = ", ".join(file for file, _ in table.files)
     return store_dataset(workspace, name, imported, source=origin, replace=replace)
 
 

@@ -1,60 +1,97 @@
-"""Exporting and removing stored work."""
+"""Listing, exporting and removing stored work."""
 
 import zipfile
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from engine.api.downloads import write_table
 from engine.errors import InputError, StorageError
 from engine.workspace import files
-from engine.workspace.dataset import Dataset
+from engine.workspace.dataset import list_datasets, open_dataset
 from engine.workspace.home import Workspace
-from engine.workspace.run import Run, list_runs
-from engine.workspace.shelf import RECORD, Shelf
+from engine.workspace.run import list_runs
+from engine.workspace.shelf import RECORD
 
 
-def export(item: Dataset | Run, path: str | Path) -> None:
-    """Write a data set's panel as a table, or either kind whole as a .zip to unpack into another workspace."""
-    path = Path(path).expanduser()
+def inventory(workspace: Workspace) -> dict[str, Any]:
+    """A summary of everything stored, and under `problems` a message for each thing that does not open."""
+    return {
+        "workspace": str(workspace.home),
+        "datasets": [dataset.summary() for dataset in list_datasets(workspace)],
+        "runs": [run.summary() for run in list_runs(workspace)],
+        "problems": problems(workspace),
+    }
+
+
+def problems(workspace: Workspace) -> list[str]:
+    return [problem for shelf in workspace.shelves.values() for problem in shelf.scan()[1]]
+
+
+def kind_of(workspace: Workspace, name: str, kind: str | None = None) -> str:
+    """Which kind of stored object has this name."""
+    shelves = workspace.shelves
+    if kind is not None and kind not in shelves:
+        raise InputError(f'"{kind}" is not a kind of stored object. Use one of: {", ".join(shelves)}.')
+    found = [each for each in ([kind] if kind else shelves) if name in shelves[each]]
+    if not found:
+        what = f"no {shelves[kind].noun}" if kind else "nothing"
+        raise InputError(f'There is {what} called "{name}". `frailty list` shows what is stored.')
+    if len(found) > 1:
+        raise InputError(
+            f'Several things are called "{name}". Say which: --kind {" or --kind ".join(found)}.'
+        )
+    return found[0]
+
+
+def export(workspace: Workspace, name: str, path: str | Path, *, kind: str | None = None) -> None:
+    """Write anything stored as a .zip to unpack into another workspace, or a data set's panel as a table."""
+    path, kind = Path(path).expanduser(), kind_of(workspace, name, kind)
+    item = workspace.shelves[kind].open(name)
     if path.suffix.lower() == ".zip":
-        with files.replacing(path) as temporary, zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED) as archive:
+        with (
+            files.replacing(path) as temporary,
+            zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED) as archive,
+        ):
             for file in [item.folder / RECORD, *map(item.file, item.record.checksums)]:
-                archive.write(file, file.relative_to(item.workspace.home))
-    elif isinstance(item, Dataset):
-        write_table(item.panel(), path)
+                archive.write(file, file.relative_to(workspace.home))
+    elif kind == "dataset":
+        panel = open_dataset(workspace, name).panel()
+        write_table(panel.astype({"default": "Int8"}), path)
     else:
-        raise InputError(f'A run is exported as a .zip file, and "{path.name}" is not one.')
+        raise InputError(
+            f'A {workspace.shelves[kind].noun} is exported as a .zip file, not as "{path.name}".'
+        )
 
 
-def remove_run(workspace: Workspace, name: str) -> None:
-    """Remove a run for good."""
-    _remove(workspace, workspace.runs, name)
-
-
-def remove_dataset(workspace: Workspace, name: str, *, with_runs: bool = False) -> None:
-    """Remove a data set for good. If runs were fitted on it, `with_runs` must be set, and they go too."""
-    if not with_runs:
-        check_unused(workspace, name)
-    for run in _runs_on(workspace, name):
-        remove_run(workspace, run)
-    _remove(workspace, workspace.datasets, name)
+def remove(workspace: Workspace, name: str, *, kind: str | None = None, with_runs: bool = False) -> None:
+    """Remove something for good. A data set that others were made from needs `with_runs`, and they go too."""
+    kind = kind_of(workspace, name, kind)
+    if kind == "dataset":
+        if not with_runs:
+            check_unused(workspace, name)
+        for other_kind, other in _made_from(workspace, name):
+            remove(workspace, other, kind=other_kind)
+    shelf = workspace.shelves[kind]
+    with suppress(StorageError):
+        workspace.cache.forget(shelf.open(name).record.id)
+    shelf.remove(name)
 
 
 def check_unused(workspace: Workspace, dataset: str) -> None:
     """Refuse to lose a data set that stored runs need."""
-    if runs := _runs_on(workspace, dataset):
-        names = ", ".join(f'"{run}"' for run in runs)
+    if made := _made_from(workspace, dataset):
+        names = ", ".join(f'"{name}"' for _, name in made)
         raise InputError(
             f'The data set "{dataset}" is needed by the runs fitted on it: {names}. '
             "Remove them first, or with it (`frailty remove --with-runs`)."
         )
 
 
-def _runs_on(workspace: Workspace, dataset: str) -> list[str]:
-    return [run.name for run in list_runs(workspace) if run.record.dataset == dataset]
-
-
-def _remove(workspace: Workspace, shelf: Shelf, name: str) -> None:
-    with suppress(StorageError):
-        workspace.cache.forget(shelf.open(name).record.id)
-    shelf.remove(name)
+def _made_from(workspace: Workspace, dataset: str) -> list[tuple[str, str]]:
+    return [
+        (kind, stored.record.name)
+        for kind, shelf in workspace.shelves.items()
+        for stored in shelf.scan()[0]
+        if getattr(stored.record, "dataset", None) == dataset
+    ]

@@ -68,7 +68,9 @@ def explain(run: Run) -> Explanation:
         return rows.sample(min(len(rows), MAX_ROWS), random_state=settings.seed).reset_index(drop=True)
 
     loans = cache.table(run.record.id, "sample", sample)
-    return Explanation(loans, cache.table(run.record.id, "shap", lambda: explain_rows(run.model, loans, loans).table))
+    return Explanation(
+        loans, cache.table(run.record.id, "shap", lambda: explain_rows(run.model, loans, loans).table)
+    )
 
 
 def explain_loan(run: Run, loan_id: str, year: int | None = None) -> Explanation:

@@ -33,7 +33,11 @@ class FittedModel:
 
     def probabilities(self, loans: pd.DataFrame) -> np.ndarray:
         """Each row's probability of default in its year, averaged over the frailty."""
-        area, log_odds, result = geography.area_index(loans["zip3"]), self.log_odds(loans), np.empty(len(loans))
+        area, log_odds, result = (
+            geography.area_index(loans["zip3"]),
+            self.log_odds(loans),
+            np.empty(len(loans)),
+        )
         for year, rows in loans.groupby("year").indices.items():
             result[rows] = average_probability(log_odds[rows], area[rows], *self.frailty.marginals(int(year)))
         return result

@@ -46,7 +46,9 @@ class Forecast:
         return average_probability(log_odds, area, self.mean, self.sd)
 
 
-def average_probability(log_odds: np.ndarray, area: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+def average_probability(
+    log_odds: np.ndarray, area: np.ndarray, mean: np.ndarray, sd: np.ndarray
+) -> np.ndarray:
     """E[logistic(log-odds + b)], where b is Gaussian with its area's mean and sd, by Gauss-Hermite quadrature."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(int(min(1 + np.ceil(20 * sd.max()), 150)))
     odds, total = to_odds(log_odds), np.zeros(len(log_odds))

@@ -13,12 +13,11 @@ from engine.models.fitted import FittedModel
 from engine.models.frailty import Frailty
 from engine.models.hazards import Hazard, LinearHazard, TreeHazard, categorical_positions, tree_parameters
 from engine.models.laplace import ModeFinder
-from engine.models.settings import FitSettings
+from engine.models.settings import NEWTON_RATE, FitSettings
 from engine.models.toeplitz import BlockToeplitz
 from engine.models.training import Training
 from engine.progress import Progress, portion
 
-LEARNING_RATE = 0.1
 START = {
     "none": (),
     "spatial": (Covariance(variance=0.1, range_km=300),),
@@ -59,7 +58,9 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
     else:
         hazard = LinearHazard(training.features, float(point.coefficients[-1]), point.coefficients[:-1])
     if not layers:
-        return FittedModel(settings, hazard, Frailty.none(training.coordinates_km, settings.first_year), converged)
+        return FittedModel(
+            settings, hazard, Frailty.none(training.coordinates_km, settings.first_year), converged
+        )
 
     progress(0.9, "Mapping the frailty and its uncertainty")
     weight, alpha = np.zeros((2, periods, len(training.coordinates_km)))
@@ -89,7 +90,7 @@ def _grow_trees(
     """Boost with Newton steps at the current mode, which is refreshed often at first and rarely later."""
     lightgbm = native.load("lightgbm")
     count = settings.boosting.trees
-    rate = settings.boosting.learning_rate or LEARNING_RATE
+    rate = settings.boosting.learning_rate or NEWTON_RATE
     if rate > 1:
         raise InputError(f"The learning rate is {rate:g}. The grid solver takes Newton steps: use at most 1.")
     parameters = tree_parameters(training.features, settings.boosting, settings.seed) | {

@@ -1,6 +1,7 @@
 """Late imports of the compiled tree libraries, with the remedy when the machine cannot load them."""
 
 import importlib
+import logging
 import sys
 from types import ModuleType
 
@@ -8,9 +9,9 @@ from engine.errors import MissingLibraryError
 
 
 def load(name: str) -> ModuleType:
-    """Import `lightgbm` or `gpboost`."""
+    """Import `lightgbm` or `gpboost`. Their messages go to the logger of that name, not to standard output."""
     try:
-        return importlib.import_module(name)
+        library = importlib.import_module(name)
     except ImportError as error:
         remedy = " It has no wheel for Linux on ARM; the grid solver needs none." if name == "gpboost" else ""
         raise MissingLibraryError(
@@ -21,3 +22,6 @@ def load(name: str) -> ModuleType:
         raise MissingLibraryError(
             f"{name} cannot be loaded ({error}). It needs the OpenMP library: run `{remedy}`."
         ) from error
+    logger = logging.getLogger(name)
+    library.register_logger(logger)
+    return library

@@ -40,6 +40,7 @@ MODELS = {
     ),
 }
 DEFAULT_MODEL = "boosted-spacetime"
+NEWTON_RATE = 0.1
 
 
 class TreeSettings(Checked):

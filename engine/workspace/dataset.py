@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -30,6 +31,20 @@ class Dataset(Stored[DatasetRecord]):
     def title(self) -> str:
         """The name, marked if the loans are simulated."""
         return f"{self.name} (simulated)" if self.record.simulated else self.name
+
+    def summary(self) -> dict[str, Any]:
+        """What `frailty import --json` prints."""
+        record = self.record
+        return {
+            "name": record.name,
+            "simulated": record.simulated,
+            "loans": record.loans,
+            "loan_years": record.loan_years,
+            "defaults": record.defaults,
+            "first_year": record.years[0].year,
+            "last_year": record.years[-1].year,
+            **record.model_dump(mode="json", include={"predictors", "dropped", "roles", "left_out", "notes"}),
+        }
 
     def panel(self, first_year: int | None = None, last_year: int | None = None) -> pd.DataFrame:
         """The loan-years, all of them or those of a span of years."""

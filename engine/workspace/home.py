@@ -8,6 +8,7 @@ import platformdirs
 from engine.errors import StorageError
 from engine.workspace.cache import Cache
 from engine.workspace.jobs import Jobs
+from engine.workspace.mappings import Mappings
 from engine.workspace.records import DatasetRecord, RunRecord
 from engine.workspace.shelf import Shelf
 
@@ -23,8 +24,14 @@ class Workspace:
         self.scratch = self.home / "scratch"
         self.datasets = Shelf(self.home / "datasets", self.scratch, "data set", DatasetRecord)
         self.runs = Shelf(self.home / "runs", self.scratch, "run", RunRecord)
+        self.mappings = Mappings(self.home / "mappings")
         self.cache = Cache(self.home / "cache")
         self.jobs = Jobs(self.home / "jobs", self.scratch)
+
+    @property
+    def shelves(self) -> dict[str, Shelf]:
+        """Each kind of stored object, under the name that `--kind` takes."""
+        return {"dataset": self.datasets, "run": self.runs}
 
     def __repr__(self) -> str:
         return f"Workspace({str(self.home)!r})"

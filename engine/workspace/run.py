@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -47,11 +48,22 @@ class Run(Stored[RunRecord]):
         """`variance`, `range_km` and `range_years`, as far as the model has them."""
         return self.record.layers[0].parameters() if self.record.layers else {}
 
+    def summary(self) -> dict[str, Any]:
+        """What `frailty fit --json` prints."""
+        fields = {"name", "dataset", "simulated", "rows", "seconds", "converged", "next_year_auc"}
+        return {
+            **self.record.model_dump(include=fields),
+            **self.record.settings.model_dump(include={"model", "solver", "first_year", "last_year"}),
+            "covariance": self.covariance,
+        }
+
     @cached_property
     def dataset(self) -> Dataset:
         dataset = open_dataset(self.workspace, self.record.dataset)
         if dataset.record.id != self.record.dataset_id:
-            raise StorageError(f'The data set "{dataset.name}" is not the one that "{self.name}" was fitted on.')
+            raise StorageError(
+                f'The data set "{dataset.name}" is not the one that "{self.name}" was fitted on.'
+            )
         return dataset
 
     @cached_property
@@ -60,10 +72,14 @@ class Run(Stored[RunRecord]):
         with np.load(self.file(ARRAYS), allow_pickle=False) as stored:
             arrays = dict(stored)
         if arrays["zip3"].tolist() != geography.areas().index.tolist():
-            raise StorageError(f'"{self.name}" was fitted on another set of ZIP3 areas than this release has.')
+            raise StorageError(
+                f'"{self.name}" was fitted on another set of ZIP3 areas than this release has.'
+            )
         hazard: Hazard
         if record.settings.kind.boosted:
-            hazard = TreeHazard(record.features, record.intercept, self.file(TREES).read_text(encoding="utf-8"))
+            hazard = TreeHazard(
+                record.features, record.intercept, self.file(TREES).read_text(encoding="utf-8")
+            )
         else:
             hazard = LinearHazard(record.features, record.intercept, arrays["coefficients"])
         fields = {name: arrays[name] for name in FRAILTY_ARRAYS}

@@ -98,7 +98,9 @@ class Shelf(Generic[R]):
     def check_free(self, name: str, replace: bool) -> None:
         """Refuse a name that cannot be used, before any long work."""
         if not name.strip() or len(name) > MAX_NAME or not name.isprintable():
-            raise InputError(f"A {self.noun}'s name needs 1 to {MAX_NAME} printable characters; got {name!r}.")
+            raise InputError(
+                f"A {self.noun}'s name needs 1 to {MAX_NAME} printable characters; got {name!r}."
+            )
         if not replace and name in self:
             raise InputError(
                 f'A {self.noun} called "{name}" already exists. Choose another name, or replace it (--replace).'

@@ -1,0 +1,15 @@
+"""The `frailty` command. Its modules import the engine only inside each command, so that help is quick."""
+
+import sys
+
+from engine.errors import FrailtyError
+
+
+def main(arguments: list[str] | None = None) -> None:
+    from engine.cli.commands import app
+
+    try:
+        app(arguments, prog_name="frailty")
+    except FrailtyError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,89 @@
+"""The commands that make data sets."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import engine
+from engine.cli import terminal
+from engine.cli.terminal import Dates, Decimal, Json, Map, Name, Replace, Seed, Sheet
+
+commands = typer.Typer()
+
+
+@commands.command()
+def demo(
+    name: Name = "demo",
+    loans: Annotated[int, typer.Option(help="How many loans to simulate.")] = 100_000,
+    seed: Seed = 0,
+    replace: Replace = False,
+    as_json: Json = False,
+) -> None:
+    """Simulate a mortgage book for 2000-2022."""
+    with terminal.progress_bar() as progress:
+        dataset = engine.create_demo(
+            engine.Workspace(), name, loans=loans, seed=seed, replace=replace, progress=progress
+        )
+    report(dataset.summary(), as_json)
+
+
+@commands.command("import")
+def import_(
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files, folders or zips.")],
+    name: Name,
+    roles: Map = None,
+    keep: Annotated[
+        list[str] | None, typer.Option(help="Use this column although it would be left out.")
+    ] = None,
+    drop: Annotated[list[str] | None, typer.Option(help="Do not use this column as a predictor.")] = None,
+    decimal: Decimal = None,
+    dates: Dates = None,
+    sheet: Sheet = None,
+    as_of: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM-DD", help="The date of a tape or live book.")
+    ] = None,
+    outcomes: Annotated[
+        bool, typer.Option(help="Whether the file has outcomes, or is only to be scored.")
+    ] = True,
+    all_products: Annotated[
+        bool, typer.Option("--all-products", help="Agency files: not only 30-year fixed.")
+    ] = False,
+    economy: Annotated[bool, typer.Option(help="Whether to add the workspace's economy series.")] = True,
+    replace: Replace = False,
+    as_json: Json = False,
+) -> None:
+    """Store a panel, a tape, a live book or agency files as a data set."""
+    options = terminal.given(
+        keep=keep, drop=drop, decimal=decimal, date_order=dates, sheet=sheet, as_of=as_of
+    )
+    options |= {"outcomes": outcomes, "all_products": all_products, "economy": economy}
+    with terminal.progress_bar() as progress:
+        dataset = engine.import_loans(
+            engine.Workspace(),
+            paths,
+            name,
+            mapping=terminal.mapping(roles),
+            replace=replace,
+            progress=progress,
+            **options,
+        )
+    report(dataset.summary(), as_json)
+
+
+def report(summary: dict[str, Any], as_json: bool) -> None:
+    left_out: dict[str, list[str]] = {}
+    for header, reason in summary["left_out"].items():
+        left_out.setdefault(reason, []).append(header)
+    lines = [
+        'Stored "{name}": {loans:,} loans, {loan_years:,} loan-years and {defaults:,} defaults '
+        "in {first_year}-{last_year}.".format(**summary),
+        *terminal.simulated_note(summary["simulated"]),
+        *(f'Read "{header}" as {role}.' for role, header in summary["roles"].items() if header != role),
+        *(f"Dropped, {reason}: {count:,}" for reason, count in summary["dropped"].items()),
+        f"Predictors: {', '.join(summary['predictors']) or 'none'}",
+        *(f"Left out, {reason}: {', '.join(headers)}" for reason, headers in left_out.items()),
+        *["To use a column that was left out, add --keep COLUMN."] * bool(left_out),
+        *summary["notes"],
+    ]
+    terminal.finish(as_json, summary, lines)

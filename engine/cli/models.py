@@ -1,0 +1,130 @@
+"""The commands that fit a model and read its results."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import engine
+from engine.cli import terminal
+from engine.cli.terminal import DatasetName, Json, Name, OtherDataset, Out, Replace, RunName, Seed, Year
+from engine.formatting import covariance_words, money
+
+commands = typer.Typer()
+
+Trees = Annotated[int | None, typer.Option(help="How many trees to grow.")]
+Monotone = Annotated[bool, typer.Option(help="Whether a worse economy or borrower may only raise the risk.")]
+
+
+@commands.command()
+def fit(
+    dataset: DatasetName,
+    name: Name,
+    train: Annotated[str, typer.Option(metavar="FIRST:LAST", help="The training years, both included.")],
+    model: Annotated[
+        str | None, typer.Option(help="linear or boosted, alone or with -spatial or -spacetime.")
+    ] = None,
+    solver: Annotated[
+        str, typer.Option(metavar="grid|gpboost", help="gpboost is the paper's, and slow.")
+    ] = "grid",
+    trees: Trees = None,
+    learning_rate: Annotated[float | None, typer.Option(help="By default the solver's own.")] = None,
+    max_depth: Annotated[int | None, typer.Option(help="The depth of each tree.")] = None,
+    min_leaf_rows: Annotated[int | None, typer.Option(help="The fewest loan-years in a leaf.")] = None,
+    l2: Annotated[float | None, typer.Option(help="The penalty on leaf values.")] = None,
+    monotone: Monotone = True,
+    gpboost_forecast: Annotated[
+        str,
+        typer.Option(metavar="joint|paper", help="paper ignores the correlation of next year's surprises."),
+    ] = "joint",
+    seed: Seed = 0,
+    replace: Replace = False,
+    as_json: Json = False,
+) -> None:
+    """Fit a default model on a training window, and store it as a run."""
+    boosting = terminal.given(
+        trees=trees, learning_rate=learning_rate, max_depth=max_depth, min_leaf_rows=min_leaf_rows, l2=l2
+    )
+    with terminal.progress_bar() as progress:
+        run = engine.fit(
+            engine.open_dataset(engine.Workspace(), dataset),
+            **terminal.given(model=model),
+            train=terminal.span(train, "--train"),
+            name=name,
+            solver=solver,
+            boosting=engine.TreeSettings.of(**boosting, monotone=monotone),
+            seed=seed,
+            gpboost_forecast=gpboost_forecast,
+            replace=replace,
+            progress=progress,
+        )
+    summary = run.summary()
+    auc = summary["next_year_auc"]
+    lines = [
+        'Stored "{name}": {model} on {rows:,} loan-years, in {seconds:.1f} s.'.format(**summary),
+        f"Frailty: {covariance_words(run.covariance)}.",
+        *([f"AUC in {run.next_year}: {auc:.3f}"] if auc else []),
+        *["The fit did not converge; treat its frailty with care."] * (not summary["converged"]),
+        *terminal.simulated_note(summary["simulated"]),
+    ]
+    terminal.finish(as_json, summary, lines)
+
+
+@commands.command()
+def predict(
+    run: RunName, out: Out, year: Year = None, dataset: OtherDataset = None, as_json: Json = False
+) -> None:
+    """Write each loan's probability of default."""
+    opened, book = open_run_and_book(run, dataset)
+    _write(engine.predict(opened, year=year, dataset=book), out, opened, as_json)
+
+
+@commands.command("map")
+def map_(run: RunName, out: Out, as_json: Json = False) -> None:
+    """Write the frailty's mean and sd for every ZIP3 and year."""
+    opened, _ = open_run_and_book(run)
+    _write(engine.frailty_map(opened), out, opened, as_json)
+
+
+@commands.command()
+def explain(run: RunName, out: Out, as_json: Json = False) -> None:
+    """Write SHAP values for up to 10,000 training rows."""
+    opened, _ = open_run_and_book(run)
+    _write(engine.explain(opened).table, out, opened, as_json)
+
+
+@commands.command()
+def loss(
+    run: RunName,
+    year: Year = None,
+    dataset: OtherDataset = None,
+    paths: Annotated[int, typer.Option(help="How many years to simulate.")] = 100_000,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Simulate a year's portfolio loss."""
+    opened, book = open_run_and_book(run, dataset)
+    summary = engine.loss(opened, year=year, dataset=book, paths=paths, seed=seed).summary()
+    lines = [
+        f"{summary['year']}: {summary['loans']:,} loans with a balance of {money(summary['balance'])}",
+        f"Expected loss           {money(summary['expected_loss'])}",
+        f"99% quantile            {money(summary['var_99'])} ± {money(summary['var_99_se'])}",
+        f"99% expected shortfall  {money(summary['es_99'])} ± {money(summary['es_99_se'])}",
+        f"Realised loss           {money(summary['realized_loss'])}",
+        *terminal.simulated_note(opened.record.simulated),
+    ]
+    terminal.finish(as_json, summary | {"simulated": opened.record.simulated}, lines)
+
+
+def open_run_and_book(run: str, dataset: str | None = None) -> tuple[Any, Any]:
+    workspace = engine.Workspace()
+    return engine.open_run(workspace, run), engine.open_dataset(workspace, dataset) if dataset else None
+
+
+def _write(table: Any, out: Path, run: Any, as_json: bool) -> None:
+    from engine.api.downloads import write_table
+
+    write_table(table, out)
+    result = {"out": str(out), "rows": len(table), "simulated": run.record.simulated}
+    lines = [f"Wrote {len(table):,} rows to {out}.", *terminal.simulated_note(run.record.simulated)]
+    terminal.finish(as_json, result, lines)

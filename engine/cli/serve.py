@@ -1,0 +1,81 @@
+"""The command that starts the dashboard."""
+
+import os
+import socket
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from engine import access
+from engine.cli import terminal
+from engine.cli.terminal import Json
+from engine.errors import InputError
+from engine.paths import DASHBOARD
+
+commands = typer.Typer()
+
+USUAL_PORT = 8501
+
+
+@commands.command()
+def app(
+    port: Annotated[
+        int | None, typer.Option(min=1, max=65535, help="By default the first free from 8501.")
+    ] = None,
+    host: Annotated[str, typer.Option(help="0.0.0.0 serves other machines, with no login.")] = "127.0.0.1",
+    read_only: Annotated[
+        bool, typer.Option("--read-only", help="Visitors explore, but change nothing.")
+    ] = False,
+    import_folder: Annotated[
+        Path | None,
+        typer.Option(exists=True, file_okay=False, help="The only folder that visitors import from."),
+    ] = None,
+    browser: Annotated[bool, typer.Option(help="Whether to open a browser.")] = True,
+    as_json: Json = False,
+) -> None:
+    """Start the dashboard."""
+    port = _free_port(host, [port] if port else list(range(USUAL_PORT, USUAL_PORT + 50)))
+    if not access.is_loopback(host):
+        can = "see all stored data" if read_only else "see, import and remove data"
+        print(
+            f"Warning: there is no login. Anyone who can reach {host}:{port} can {can}. "
+            "docs/serving.md shows how to put a login in front.",
+            file=sys.stderr,
+        )
+    if read_only:
+        os.environ[access.READ_ONLY] = "1"
+    if import_folder:
+        os.environ[access.IMPORT_FOLDER] = str(import_folder.resolve())
+    shown = "localhost" if host in ("0.0.0.0", "::", "::1") else host
+    url = f"http://{shown}:{port}"
+    terminal.finish(as_json, {"url": url}, [f"Frailty Atlas is starting at {url}. Stop it with Ctrl+C."])
+
+    no_screen = sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+    settings = {
+        "server.address": host,
+        "server.port": port,
+        "server.headless": no_screen or not browser,
+        "browser.serverAddress": shown,  # or Streamlit asks a web service for this machine's address
+        "browser.gatherUsageStats": False,
+        "logger.hideWelcomeMessage": True,
+    }
+    flags = [f"--{name}={value}" for name, value in settings.items()]
+    sys.stdout.flush()
+    os.dup2(2, 1)
+    os.execv(
+        sys.executable, [sys.executable, "-P", "-m", "streamlit", "run", str(DASHBOARD / "app.py"), *flags]
+    )
+
+
+def _free_port(host: str, ports: list[int]) -> int:
+    for port in ports:
+        try:
+            with socket.create_server(
+                (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+            ):
+                return port
+        except OSError as error:
+            reason = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown host"
+    raise InputError(f"Cannot listen on {host}:{ports[0]} ({reason}). Choose another --port or --host.")

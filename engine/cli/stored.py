@@ -1,0 +1,64 @@
+"""The commands for housekeeping."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import engine
+from engine.cli import terminal
+from engine.cli.terminal import Json
+
+commands = typer.Typer()
+
+Stored = Annotated[str, typer.Argument(help="A name that `frailty list` shows.")]
+Kind = Annotated[str | None, typer.Option(help="dataset, run and so on, if several things share the name.")]
+_LINES = {
+    "datasets": ("Data sets", "{loans:,} loans, {first_year}-{last_year}"),
+    "runs": ("Runs", "{model} on {dataset}, {first_year}-{last_year}"),
+}
+
+
+@commands.command("list")
+def list_(as_json: Json = False) -> None:
+    """Show what is stored."""
+    from engine.api.housekeeping import inventory
+
+    found = inventory(engine.Workspace())
+    lines = [f"Workspace: {found['workspace']}"]
+    for kind, (title, template) in _LINES.items():
+        lines += [f"{title}:"] * bool(found[kind])
+        lines += [
+            f"  {item['name']}{' (simulated)' * item.get('simulated', False)}: {template.format(**item)}"
+            for item in found[kind]
+        ]
+    lines += ["Nothing is stored yet. Try `frailty demo`."] * (len(lines) == 1)
+    terminal.finish(as_json, found, [*lines, *found["problems"]])
+
+
+@commands.command()
+def export(
+    name: Stored,
+    out: Annotated[
+        Path, typer.Option(help="A .zip, or for a data set also .csv, .csv.gz, .xlsx or .parquet.")
+    ],
+    kind: Kind = None,
+    as_json: Json = False,
+) -> None:
+    """Write a data set as a table, or anything stored as a .zip."""
+    engine.export(engine.Workspace(), name, out, kind=kind)
+    terminal.finish(as_json, {"out": str(out)}, [f"Wrote {out}."])
+
+
+@commands.command()
+def remove(
+    name: Stored,
+    kind: Kind = None,
+    with_runs: Annotated[
+        bool, typer.Option("--with-runs", help="Also what was made from a data set.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Remove something stored, for good."""
+    engine.remove(engine.Workspace(), name, kind=kind, with_runs=with_runs)
+    terminal.finish(as_json, {"removed": name}, [f'Removed "{name}".'])

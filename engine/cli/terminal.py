@@ -1,0 +1,97 @@
+"""What all commands share: common options, progress on standard error, and the result on standard output."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from engine.errors import InputError
+from engine.progress import Progress
+
+Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+Name = Annotated[str, typer.Option(help="The name to store it under.")]
+Replace = Annotated[bool, typer.Option("--replace", help="Replace what has that name.")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+RunName = Annotated[str, typer.Argument(metavar="RUN", help="A stored run.")]
+DatasetName = Annotated[str, typer.Argument(metavar="DATASET", help="A stored data set.")]
+Out = Annotated[Path, typer.Option(help="The file to write: .csv, .csv.gz, .xlsx or .parquet.")]
+Year = Annotated[int | None, typer.Option(help="By default the year after the training window.")]
+OtherDataset = Annotated[str | None, typer.Option(help="Another data set than the run's own.")]
+Map = Annotated[
+    list[str] | None, typer.Option("--map", metavar="ROLE=COLUMN", help="Give a column its role.")
+]
+Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="The decimal mark, if unclear.")]
+Dates = Annotated[str | None, typer.Option(metavar="mdy|dmy", help="The order within dates, if unclear.")]
+Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
+
+
+def finish(as_json: bool, result: Mapping[str, Any], lines: Iterable[str]) -> None:
+    if as_json:
+        print(json.dumps(_finite(result)))
+    else:
+        print("\n".join("".join(c if c.isprintable() or c == "\n" else "?" for c in line) for line in lines))
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def simulated_note(simulated: bool) -> list[str]:
+    return ["These loans are simulated."] * simulated
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """A bar in a terminal. Elsewhere a line for each tenth, once the work is under way."""
+    if not sys.stderr.isatty():
+        tenth = 0
+
+        def line(share: float, step: str) -> None:
+            nonlocal tenth
+            if int(10 * share) > tenth:
+                tenth = int(10 * share)
+                print(f"{share:4.0%} {step}", file=sys.stderr, flush=True)
+
+        yield line
+        return
+    from rich import console, progress
+
+    columns = (
+        progress.BarColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+    )
+    with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("", total=1)
+        yield lambda share, step: bar.update(task, completed=share, description=step)
+
+
+def span(text: str, option: str) -> tuple[int, int]:
+    """2000:2014, or one year."""
+    first, _, last = text.replace("-", ":").replace("–", ":").partition(":")
+    try:
+        return int(first), int(last if _ else first)
+    except ValueError:
+        raise InputError(f'{option} is "{text}". Give the first and last year, as in 2000:2014.') from None
+
+
+def mapping(entries: list[str] | None) -> dict[str, str]:
+    for entry in entries or []:
+        if "=" not in entry:
+            raise InputError(f'--map is "{entry}". Write ROLE=COLUMN, as in --map default="Bad flag".')
+    return {entry.partition("=")[0].strip(): entry.partition("=")[2] for entry in entries or []}
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that the user has set."""
+    return {name: value for name, value in options.items() if value is not None}

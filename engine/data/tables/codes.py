@@ -1,0 +1,67 @@
+"""Columns of codes: yes or no, ZIP codes, identifiers and categories."""
+
+import numpy as np
+import pandas as pd
+
+from engine.data.tables.table import Column
+
+_YES = ("1", "1.0", "1.00", "1,0", "1,00", "y", "yes", "t", "true", "ja", "wahr", "oui", "vrai")
+_NO = ("0", "0.0", "0.00", "0,0", "0,00", "n", "no", "f", "false", "nein", "falsch", "non", "faux")
+FLAGS = {**dict.fromkeys(_YES, 1.0), **dict.fromkeys(_NO, 0.0), "": np.nan}
+
+
+def looks_like_flags(column: Column) -> bool:
+    return bool(column.tokens.isin(list(FLAGS)).all())
+
+
+def flags(column: Column, blank: str = "") -> np.ndarray:
+    """1, 0 or NaN. `blank` ends the error's sentence with what an empty cell means."""
+    column.require(column.spread(column.tokens.isin(list(FLAGS))), f"Use 0/1, yes/no or true/false{blank}.")
+    return column.spread(column.tokens.map(FLAGS).to_numpy(float))
+
+
+def identifiers(column: Column) -> pd.Series:
+    """Text that every row must have."""
+    column.require(column.spread(column.texts != ""), "Every row needs one.")
+    column.require(
+        ~column.spread(column.texts.str.fullmatch(r"\d[.,]\d+E\+\d\d")),
+        "A spreadsheet has rounded it. Format the column as text and save the file again.",
+    )
+    return column.spread_text(column.texts.str.replace(r"^(\d+)\.0$", r"\1", regex=True))
+
+
+def categories(column: Column) -> pd.Categorical:
+    """Levels that differ only in case or spacing are one, under their most frequent spelling."""
+    texts = column.texts.str.replace("[\\s\u00a0]+", " ", regex=True)
+    position = column.spread(np.arange(len(texts)))
+    by_count = texts.iloc[np.lexsort((texts.to_numpy(object), -np.bincount(position)))]
+    spelling = by_count.groupby(by_count.str.casefold()).transform("first").sort_index()
+    levels = pd.Index(sorted(set(spelling) - {""}), dtype="str")
+    return pd.Categorical.from_codes(levels.get_indexer(spelling)[position], levels)
+
+
+def zip3(column: Column) -> pd.Series:
+    """Three digits, or "" where the code is unknown. Spreadsheets drop leading zeros, so the column decides."""
+    text = column.tokens.str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True)
+    text = text.str.replace("^(\\d\\d?)[,.\\s'\u00a0\u202f](\\d{3})$", r"\1\2", regex=True)
+    masked = text.str.extract(r"^(\d{1,3})(?:xx|\*\*|##|__)$")[0].str.zfill(3)
+    plus_four = text.str.extract(r"^(\d{3,5})(?:\s*[-– ]\s*\d{4}|-)$")[0].str.zfill(5)
+    digits = text.where(text.str.fullmatch(r"\d{1,5}|\d{7,9}"), "")
+    column.require(
+        column.spread(masked.notna() | plus_four.notna() | (digits != "") | (text == "")),
+        "Use a ZIP code such as 02134, 02134-1234, 021 or 021xx.",
+    )
+    length = digits.str.len()
+    short = length.between(1, 3) & (digits.str.strip("0") != "")
+    full = length.gt(3).any() or plus_four.notna().any()
+    if full:  # among full codes, a short one can only be one of Puerto Rico's or the like, without its 00
+        rare = column.spread(short).mean() < 0.2
+        lost_zeros = digits.str.fullmatch(r"501|544|[6-9]\d\d") & rare
+        column.require(
+            ~column.spread(short & ~lost_zeros),
+            "Other rows hold five-digit ZIP codes, so this could be a prefix or a code without its zeros. "
+            "Write all of them with five digits, or all with three.",
+        )
+    padded = digits.str.zfill(5 if full else 3).mask(length > 5, digits.str.zfill(9))
+    found = masked.fillna(plus_four).fillna(padded).str[:3]
+    return column.spread_text(found.mask(found == "000", ""))

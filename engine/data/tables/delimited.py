@@ -1,0 +1,128 @@
+"""Text with commas, semicolons, tabs or pipes between its cells."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from engine.data.tables import content, layout
+from engine.data.tables.table import Spelling, Table, named_columns
+from engine.errors import InputError
+
+DELIMITERS = ",;\t|"
+
+
+def read_delimited(name: str, raw: bytes, spelling: Spelling, recognise: layout.Recognise) -> Table:
+    text, notes = content.as_utf8(name, raw)
+    if re.match(rb"\s*[<\[{]", text) and not re.search(rb"[,;\t|]", text.lstrip().split(b"\n", 1)[0]):
+        raise InputError(
+            f"{name} looks like a web page, XML or JSON, not a table. Use CSV, Excel or Parquet."
+        )
+    if b"\r\r\n" in text[:100_000]:
+        text = text.replace(b"\r\r\n", b"\n")
+    delimiter, head = _sniff(name, text[: 2**20].decode(errors="ignore"), recognise)
+    at, _ = layout.header_row(head, recognise)
+    headers = layout.clean_headers(head[at])
+    content.check_width(name, len(headers))
+    spaced = len(headers) > 1 and re.search(f'{re.escape(delimiter)} +"'.encode(), text[: 2**20])
+    cells = _cells(name, text, delimiter, len(headers), at + 1, bool(spaced))
+    cells, headers, skipped = layout.data_only(name, cells, headers)
+    named = named_columns(name, headers)
+    frame = cells.set_axis(list(named), axis=1).reset_index(drop=True)
+    files = ((name, len(frame)),)
+    return Table(frame, named, cells.index.to_numpy(), files, spelling, delimiter, (*notes, *skipped))
+
+
+def _split(text: str, delimiter: str, rows: int | None = None) -> list[list[str]]:
+    return list(
+        islice(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True), rows)
+    )
+
+
+def _sniff(name: str, start: str, recognise: layout.Recognise) -> tuple[str, list[list[str]]]:
+    """The delimiter that shows the most known names, then the most rows as wide as the header."""
+    best: tuple[tuple[int, int], str, list[list[str]]] | None = None
+    for delimiter in DELIMITERS:
+        try:
+            head = _split(start, delimiter, layout.HEAD_ROWS)
+        except csv.Error:
+            continue
+        at, known = layout.header_row(head, recognise)
+        width = len(head[at])
+        score = (known, (width - 1) * Counter(map(len, head))[width])
+        if best is None or score > best[0]:
+            best = (score, delimiter, head)
+    if best is None:
+        raise InputError(
+            f"{name} has a cell of over 128 kB near its start. A quotation mark may be unclosed."
+        )
+    return best[1], best[2]
+
+
+def _cells(
+    name: str, text: bytes, delimiter: str, width: int, header_number: int, spaced: bool
+) -> pd.DataFrame:
+    """The rows below the header as text, indexed by row number."""
+    ragged: dict[int, list[str]] = {}
+
+    def set_aside(row: arrow_csv.InvalidRow) -> str:
+        ragged[row.number] = (_split(row.text[:100_000], delimiter, 1) or [[]])[0]
+        return "skip"
+
+    names = [str(position) for position in range(width)]
+    try:
+        if spaced:  # Arrow takes a quotation mark after a space for text
+            rewritten = io.StringIO()
+            csv.writer(rewritten, delimiter=delimiter).writerows(_split(text.decode(), delimiter))
+            text = rewritten.getvalue().encode()
+        cells = arrow_csv.read_csv(
+            pa.BufferReader(text),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
+            arrow_csv.ParseOptions(
+                delimiter=delimiter,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        ).to_pandas()
+    except (pa.ArrowInvalid, csv.Error) as error:
+        raise InputError(f"{name} cannot be split into cells ({error}). Check its quotation marks.") from None
+    total = len(cells) + len(ragged)
+    cells.index = np.delete(np.arange(1, total + 1), np.array(list(ragged), int) - 1)
+    ragged = {number: row for number, row in ragged.items() if number > header_number}
+    _check_ragged(name, ragged, width, total, text.endswith((b"\n", b"\r")))
+    if ragged:
+        padded = [(row + [""] * width)[:width] for row in ragged.values()]
+        cells = pd.concat([cells, pd.DataFrame(padded, list(ragged), names, "str")]).sort_index()
+    if (
+        total in cells.index
+        and any(cell.count("\n") > 1 for cell in cells.loc[total])
+        and text.count(b'"') % 2
+    ):
+        raise InputError(f"{name}, row {total:,}: a quotation mark opens and is never closed.")
+    return cells.loc[header_number + 1 :]
+
+
+def _check_ragged(name: str, ragged: dict[int, list[str]], width: int, total: int, ends_line: bool) -> None:
+    """Some programs leave out a row's empty last cells. Cells beyond the header, or a cut, are faults."""
+    for number, row in ragged.items():
+        if any(cell.strip() for cell in row[width:]):
+            raise InputError(
+                f"{name}, row {number:,}: it has {len(row)} cells, and the header has {width}. "
+                "A value that holds the separator needs quotation marks."
+            )
+    short = {
+        n: row for n, row in ragged.items() if 1 < len(row) < width and not re.fullmatch(layout.TOTAL, row[0])
+    }
+    if list(short) == [total] and not ends_line:
+        raise InputError(
+            f"{name}, row {total:,}: the file ends after {len(short[total])} of {width} cells. "
+            "It seems to be cut short; download or save it again."
+        )

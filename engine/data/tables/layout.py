@@ -1,0 +1,71 @@
+"""Finding the table in a sheet: the header below any title, and the rows that are not data."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from engine.data.tables.table import column_key
+from engine.errors import InputError
+
+HEAD_ROWS = 60
+TOTAL = (
+    r"(?i)\s*(?:(?:grand|sub|portfolio)[ -]?)?(?:totals?|sum|summe|gesamt|average)\b[^0-9]{0,40}\d*\W*\w*\W*"
+)
+
+Recognise = Callable[[str], bool]
+"""Whether a column key is one that the caller expects, which marks the header row."""
+
+
+def header_row(head: Sequence[Sequence[str]], recognise: Recognise) -> tuple[int, int]:
+    """The header's position among the first rows, and how many of its names are recognised."""
+    filled = [[cell for cell in row if cell.strip()] for row in head]
+    known = [len({key for key in map(column_key, row) if recognise(key)}) for row in filled]
+    if max(known, default=0) >= 2:
+        return known.index(max(known)), max(known)
+    width = max(map(len, filled), default=0)
+    return next((at for at, row in enumerate(filled) if len(row) >= 0.8 * width), 0), 0
+
+
+def clean_headers(cells: Sequence[str]) -> list[str]:
+    return [" ".join(cell.replace("\ufeff", "").split()) for cell in cells]
+
+
+def data_only(
+    name: str, cells: pd.DataFrame, headers: list[str]
+) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """Without empty rows and columns, totals, repeated headers and footnotes; the headers left; and notes.
+
+    `cells` is text, indexed by row number.
+    """
+    cells = cells.apply(lambda column: column.str.strip())
+    filled = (cells != "").to_numpy(bool)
+    used = filled.any(axis=0) | np.array([bool(header) for header in headers])
+    cells, filled = cells.loc[:, used], filled[:, used]
+    headers = [header for header, kept in zip(headers, used, strict=True) if kept]
+    if not filled.any():
+        raise InputError(f"{name} has a header but no rows.")
+    count, first = filled.sum(axis=1), filled.argmax(axis=1)
+
+    total, repeated, remark = np.zeros((3, len(cells)), bool)
+    for position in np.unique(first):
+        starts_here, column = first == position, cells.iloc[:, position]
+        total |= starts_here & column.str.fullmatch(TOTAL).to_numpy(bool)
+        repeated |= starts_here & (column.str.removeprefix("\ufeff") == headers[position]).to_numpy(bool)
+        remark |= starts_here & (count == 1) & column.str.match(r"#|//|-{3}|={3}").to_numpy(bool)
+    repeated &= (cells.iloc[:, -1] == headers[-1]).to_numpy(bool)
+    last = np.flatnonzero(count > 1)[-1] if (count > 1).any() and len(headers) > 2 else len(cells)
+    total &= (count < len(headers)) | (np.arange(len(cells)) == last)
+    remark |= (np.arange(len(cells)) > last) & (count > 0)
+
+    notes = [
+        f"{name}, row {cells.index[rows.argmax()]:,}"
+        + (f" and {rows.sum() - 1:,} more" if rows.sum() > 1 else "")
+        + f": skipped as {what}."
+        for what, rows in [("a total", total), ("a repeated header", repeated), ("a remark", remark & ~total)]
+        if rows.any()
+    ]
+    kept = (count > 0) & ~total & ~repeated & ~remark
+    if not kept.any():
+        raise InputError(f"{name} has a header but no rows.")
+    return cells[kept], headers, notes

@@ -1,0 +1,41 @@
+"""From a file of any supported kind, or a DataFrame, to a `Table`. The content decides, not the name."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from engine.data.tables import content, layout
+from engine.data.tables.delimited import read_delimited
+from engine.data.tables.table import Spelling, Table, named_columns
+from engine.data.tables.workbook import read_workbook
+from engine.errors import InputError
+
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_table(path: Path, spelling: Spelling, recognise: layout.Recognise) -> Table:
+    raw = content.read_bytes(path)
+    if raw.startswith(WORKBOOK_MARKS):
+        return read_workbook(path.name, raw, spelling, recognise)
+    if not raw.startswith(b"PAR1"):
+        return read_delimited(path.name, raw, spelling, recognise)
+    try:
+        frame = pd.read_parquet(io.BytesIO(raw))
+    except (pa.ArrowException, OSError, ValueError):
+        raise InputError(f"{path.name} starts as a Parquet file, but is cut short or damaged.") from None
+    return table_from_frame(frame, path.name, spelling)
+
+
+def table_from_frame(frame: pd.DataFrame, name: str, spelling: Spelling) -> Table:
+    """A named index counts as columns."""
+    content.check_width(name, frame.shape[1])
+    if frame.empty:
+        raise InputError(f"{name} has no rows.")
+    frame = frame.reset_index(drop=not any(frame.index.names) or frame.index.name in frame.columns)
+    named = named_columns(name, layout.clean_headers(list(map(str, frame.columns))))
+    frame = frame.set_axis(list(named), axis=1)
+    frame = frame.astype({key: "str" for key in named if frame[key].dtype == object})
+    return Table(frame, named, np.arange(1, len(frame) + 1), ((name, len(frame)),), spelling)

@@ -1,0 +1,169 @@
+"""A table as it was found in its files, and its columns, which can say where a value came from."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from engine.checked import Checked
+from engine.errors import InputError
+
+BLANKS = {"", "na", "n/a", "nan", "nat", "null", "<na>", "#n/a", "#na", "#null!", "#div/0!", "#value!", "\\n"}
+NO_VALUE = {"none", "-", "--", "–", "—", ".", "?", "unknown", "missing", "n.a.", "(na)", "(d)", "$-", "$ -"}
+"""Missing in a column of numbers, dates or codes; in a column of text these may be levels."""
+
+
+class Spelling(Checked):
+    """How to read what a file leaves open. None means: decide from the file."""
+
+    decimal: Literal["point", "comma"] | None = None
+    date_order: Literal["mdy", "dmy"] | None = None
+    sheet: str | None = None
+
+
+def column_key(header: str) -> str:
+    """The same name for "Loan ID", "loanId" and " LOAN-ID "."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", header))
+    return re.sub(r"[\W_]+", "_", spaced.casefold()).strip("_")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns are text, unless the file gave them a type. They are named by `column_key`."""
+
+    frame: pd.DataFrame
+    headers: dict[str, str]
+    """Each column's header as it was written."""
+    rows: np.ndarray
+    """Each row's number in its file."""
+    files: tuple[tuple[str, int], ...]
+    """Each file's name and count of rows."""
+    spelling: Spelling = field(default_factory=Spelling)
+    delimiter: str | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.files[0][0]
+
+    @cached_property
+    def columns(self) -> dict[str, "Column"]:
+        return {key: Column(self, header, self.frame[key]) for key, header in self.headers.items()}
+
+    def find(self, header: str) -> str:
+        """The key of the column that a user names, in any case and spacing."""
+        exact = [key for key, written in self.headers.items() if header in (written, key)]
+        wanted = column_key(header).replace("_", "")
+        for key in exact or [key for key in self.headers if key.replace("_", "") == wanted]:
+            return key
+        raise InputError(f'{self.name} has no column "{header}". Its columns: {self.listed()}.')
+
+    def listed(self) -> str:
+        shown = [header for header in self.headers.values() if header]
+        return ", ".join(shown[:40]) + (", …" if len(shown) > 40 else "")
+
+    def where(self, position: int) -> str:
+        """book.csv, row 1,204"""
+        ends = np.cumsum([count for _, count in self.files])
+        return f"{self.files[np.searchsorted(ends, position, 'right')][0]}, row {self.rows[position]:,}"
+
+
+@dataclass(frozen=True)
+class Column:
+    """Parsers work on the distinct texts, which are few, and spread the result over the rows."""
+
+    table: Table
+    header: str
+    values: pd.Series
+
+    @property
+    def typed_number(self) -> bool:
+        return pd.api.types.is_numeric_dtype(self.values)
+
+    @cached_property
+    def _factorised(self) -> tuple[np.ndarray, pd.Series]:
+        codes, distinct = pd.factorize(self.values, use_na_sentinel=False)
+        texts = pd.Series(distinct).astype("str").fillna("")
+        if self.typed_number:
+            texts = texts.str.removesuffix(".0")
+        texts = texts.str.replace("[\u200b\ufeff]", "", regex=True).str.strip()
+        texts = texts.str.replace(r'^="(.*)"$', r"\1", regex=True).str.normalize("NFC")
+        return codes, texts.mask(texts.str.lower().isin(BLANKS), "")
+
+    @property
+    def texts(self) -> pd.Series:
+        """The distinct values, trimmed, with "" for a missing one."""
+        return self._factorised[1]
+
+    @cached_property
+    def tokens(self) -> pd.Series:
+        """`texts` in lower case, with "" also for the marks that stand for no number, date or code."""
+        lower = self.texts.str.lower().str.removeprefix("'")
+        return lower.mask(lower.isin(NO_VALUE), "")
+
+    def spread(self, per_text: np.ndarray | pd.Series) -> np.ndarray:
+        """From one value per distinct text to one per row."""
+        return np.asarray(per_text)[self._factorised[0]]
+
+    def spread_text(self, per_text: pd.Series) -> pd.Series:
+        return per_text.take(self._factorised[0]).reset_index(drop=True)
+
+    def refuse(self, bad_rows: np.ndarray, remedy: str) -> NoReturn:
+        """Name the first row at fault."""
+        position, others = int(np.argmax(bad_rows)), int(np.sum(bad_rows)) - 1
+        text = self.texts[self._factorised[0][position]]
+        value = f'"{text[:60]}"' if text else "blank"
+        more = f" {others:,} more row{'s are' if others > 1 else ' is'} like it." if others else ""
+        raise InputError(f'{self.table.where(position)}: "{self.header}" is {value}. {remedy}{more}')
+
+    def require(self, good_rows: np.ndarray, remedy: str) -> None:
+        if not good_rows.all():
+            self.refuse(~good_rows, remedy)
+
+    def file_says(self, evidence: Callable[["Column"], str | None]) -> str | None:
+        """What the other columns agree on, for a question that this one leaves open."""
+        answers = {evidence(column) for column in self.table.columns.values()} - {None}
+        return answers.pop() if len(answers) == 1 else None
+
+
+def named_columns(source: str, headers: Sequence[str]) -> dict[str, str]:
+    """A distinct key for each header."""
+    named: dict[str, str] = {}
+    for position, header in enumerate(headers, 1):
+        key = column_key(header) or f"column_{position}"
+        if key in named and named[key].casefold() == header.casefold():
+            raise InputError(f'{source} has two columns called "{header}". Rename or remove one.')
+        named[f"{key}_{position}" if key in named else key] = header
+    return named
+
+
+def stack(tables: Sequence[Table]) -> Table:
+    """Several files with the same columns, as one table."""
+    first = tables[0]
+    if len(tables) == 1:
+        return first
+    for other in tables[1:]:
+        for one, two in ((first, other), (other, first)):
+            for key in one.headers.keys() - two.headers.keys():
+                raise InputError(f'{one.name} has a column "{one.headers[key]}" and {two.name} has none.')
+
+    def joined(key: str) -> pd.Series:
+        columns = [table.columns[key] for table in tables]
+        typed = all(column.typed_number for column in columns)
+        parts = [column.values if typed else column.spread_text(column.texts) for column in columns]
+        return pd.concat(parts, ignore_index=True)
+
+    return Table(
+        pd.DataFrame({key: joined(key) for key in first.headers}),
+        first.headers,
+        np.concatenate([table.rows for table in tables]),
+        tuple(file for table in tables for file in table.files),
+        first.spelling,
+        first.delimiter,
+        tuple(note for table in tables for note in table.notes),
+    )
