@@ -10,11 +10,9 @@ def money(amount: float | None) -> str:
     if amount is None or math.isnan(amount):
         return MISSING
     size = float(f"{abs(amount):.3g}")
-    unit, suffix = next(
-        ((10**p, s) for p, s in zip((12, 9, 6, 3), "TBMK", strict=True) if size >= 10**p), (1, "")
-    )
+    unit, suffix = next(((10**p, s) for p, s in zip((12, 9, 6, 3), "TBMK", strict=True) if size >= 10**p), (1, ""))
     digits = 0 if unit == 1 or size >= 100 * unit else 1 if size >= 10 * unit else 2
-    return f"{'−' * (amount < 0 and size >= 0.5)}${size / unit:.{digits}f}{suffix}"
+    return f"{'−' if amount < 0 and size >= 0.5 else ''}${size / unit:.{digits}f}{suffix}"
 
 
 def percent(share: float | None, digits: int = 1) -> str:

@@ -1,7 +1,12 @@
+import json
 import os
+import shutil
 from pathlib import Path
 
 import pytest
+
+import engine
+from engine.cli import main
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +16,50 @@ def reference_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("FRAILTY_REFERENCE_DATA does not name a folder of reference files")
     return Path(folder).resolve()
+
+
+@pytest.fixture(autouse=True)
+def private_home(tmp_path, monkeypatch):
+    """No test touches the user's own workspace."""
+    monkeypatch.setenv("FRAILTY_HOME", str(tmp_path / "home"))
+
+
+@pytest.fixture
+def workspace():
+    return engine.Workspace()
+
+
+@pytest.fixture(scope="session")
+def stocked_home(tmp_path_factory):
+    """A small demo with three runs. Tests get copies of it."""
+    workspace = engine.Workspace(tmp_path_factory.mktemp("stocked"))
+    demo = engine.create_demo(workspace, loans=20_000)
+    for model in ("linear", "boosted", "boosted-spacetime"):
+        engine.fit(demo, model, train=(2005, 2010), name=model, boosting=engine.TreeSettings(trees=60))
+    return workspace.home
+
+
+@pytest.fixture
+def stocked(stocked_home, workspace):
+    shutil.copytree(stocked_home, workspace.home)
+    return workspace
+
+
+@pytest.fixture
+def run(stocked):
+    return engine.open_run(stocked, "boosted-spacetime")
+
+
+@pytest.fixture
+def frailty(capsys):
+    """Runs a command. Gives its JSON, or with `refused=True` its message after checking the exit code."""
+
+    def call(*arguments, refused=False):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main([*map(str, arguments), "--json"])
+        out, err = capsys.readouterr()
+        assert stopped.value.code == (2 if refused else 0), err
+        return err if refused else json.loads(out)
+
+    return call

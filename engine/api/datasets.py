@@ -8,9 +8,9 @@ import pandas as pd
 
 from engine.api.housekeeping import check_unused
 from engine.data.demo.book import simulate_book
-from engine.data.panel import ImportedPanel
 from engine.data.loans.build import build_panel, read_loan_table
 from engine.data.loans.options import ImportOptions
+from engine.data.panel import ImportedPanel
 from engine.data.tables.read import table_from_frame
 from engine.progress import Progress, portion, silent
 from engine.workspace.dataset import Dataset, store_dataset
@@ -35,10 +35,8 @@ def create_demo(
         "true_log_odds": book.panel[["loan_id", "year"]].assign(log_odds=book.true_log_odds),
     }
     imported = ImportedPanel(book.panel)
-    source = f"Simulated with seed {seed}"
-    return store_dataset(
-        workspace, name, imported, source=source, simulated=True, tables=truth, replace=replace
-    )
+    source = f"A mortgage book drawn with seed {seed}"
+    return store_dataset(workspace, name, imported, source=source, simulated=True, tables=truth, replace=replace)
 
 
 def import_loans(

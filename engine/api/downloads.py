@@ -26,9 +26,7 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
 def excel_bytes(table: pd.DataFrame) -> bytes:
     """A workbook whose text cells are text, whatever they start with."""
     if len(table) > EXCEL_ROWS:
-        raise InputError(
-            f"Excel holds {EXCEL_ROWS:,} rows, and this table has {len(table):,}. Use CSV or Parquet."
-        )
+        raise InputError(f"Excel holds {EXCEL_ROWS:,} rows, and this table has {len(table):,}. Use CSV or Parquet.")
     buffer = io.BytesIO()
     with pd.ExcelWriter(buffer, engine="xlsxwriter") as writer:
         sheet = writer.book.add_worksheet("Table")

@@ -38,9 +38,7 @@ def kind_of(workspace: Workspace, name: str, kind: str | None = None) -> str:
         what = f"no {shelves[kind].noun}" if kind else "nothing"
         raise InputError(f'There is {what} called "{name}". `frailty list` shows what is stored.')
     if len(found) > 1:
-        raise InputError(
-            f'Several things are called "{name}". Say which: --kind {" or --kind ".join(found)}.'
-        )
+        raise InputError(f'Several things are called "{name}". Say which: --kind {" or --kind ".join(found)}.')
     return found[0]
 
 
@@ -59,9 +57,7 @@ def export(workspace: Workspace, name: str, path: str | Path, *, kind: str | Non
         panel = open_dataset(workspace, name).panel()
         write_table(panel.astype({"default": "Int8"}), path)
     else:
-        raise InputError(
-            f'A {workspace.shelves[kind].noun} is exported as a .zip file, not as "{path.name}".'
-        )
+        raise InputError(f'A {workspace.shelves[kind].noun} is exported as a .zip file, not as "{path.name}".')
 
 
 def remove(workspace: Workspace, name: str, *, kind: str | None = None, with_runs: bool = False) -> None:

@@ -1,5 +1,8 @@
 """A run's loss distribution."""
 
+from collections.abc import Iterable, Mapping
+from itertools import islice
+
 import pandas as pd
 
 from engine.api.results import book_for
@@ -32,4 +35,27 @@ def loss(
     realized = None if loans["default"].isna().any() else float(balance @ loans["default"].to_numpy(float))
     return LossDistribution(
         year, len(loans), float(balance.sum()), portfolio.expected_loss(), realized, table["loss"].to_numpy()
+    )
+
+
+def runs_to_compare(run: Run, others: Iterable[Run]) -> list[str]:
+    """The newest run that shows what frailty adds: the same window, with frailty if `run` has none or the reverse."""
+    fitting = (
+        other.name
+        for other in others
+        if other.next_year == run.next_year and bool(other.record.layers) != bool(run.record.layers)
+    )
+    return list(islice(fitting, 1))
+
+
+def comparison_table(distributions: Mapping[str, LossDistribution], what: str = "Run") -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            what: name,
+            "Expected loss": each.expected_loss,
+            "Standard deviation": each.losses.std(),
+            "99% quantile": each.value_at_risk().value,
+            "99% shortfall": each.expected_shortfall().value,
+        }
+        for name, each in distributions.items()
     )

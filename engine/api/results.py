@@ -23,7 +23,7 @@ def predict(run: Run, *, year: int | None = None, dataset: Dataset | None = None
 def book_for(run: Run, year: int | None, dataset: Dataset | None) -> pd.DataFrame:
     """The loans to forecast. Another data set that lacks the year after the window offers its latest."""
     if year is None:
-        years = [summary.year for summary in dataset.record.years] if dataset else [run.next_year]
+        years = dataset.years if dataset else [run.next_year]
         year = run.next_year if run.next_year in years else years[-1]
     return (dataset or run.dataset).book(year)
 
@@ -59,6 +59,23 @@ def area_table(run: Run) -> pd.DataFrame:
     return run.workspace.cache.table(run.record.id, "areas", compute)
 
 
+def riskiest_areas(areas: pd.DataFrame, year: int) -> pd.DataFrame:
+    """One year of `area_table` as people read it, the highest frailty first."""
+    rows = areas[areas["year"] == year].sort_values(["mean", "predicted_rate"], ascending=False)
+    return pd.DataFrame(
+        {
+            "ZIP3": rows["zip3"],
+            "Place": rows["place"] + ", " + rows["state"],
+            "Odds of default": np.exp(rows["mean"]),
+            "95% from": np.exp(rows["mean"] - 1.96 * rows["sd"]),
+            "95% to": np.exp(rows["mean"] + 1.96 * rows["sd"]),
+            "Loans": rows["loans"],
+            "Observed rate": rows["observed_rate"],
+            "Predicted rate": rows["predicted_rate"],
+        }
+    )
+
+
 def explain(run: Run) -> Explanation:
     """SHAP values for up to 10,000 training rows, drawn with the run's seed."""
     settings, cache = run.record.settings, run.workspace.cache
@@ -68,9 +85,7 @@ def explain(run: Run) -> Explanation:
         return rows.sample(min(len(rows), MAX_ROWS), random_state=settings.seed).reset_index(drop=True)
 
     loans = cache.table(run.record.id, "sample", sample)
-    return Explanation(
-        loans, cache.table(run.record.id, "shap", lambda: explain_rows(run.model, loans, loans).table)
-    )
+    return Explanation(loans, cache.table(run.record.id, "shap", lambda: explain_rows(run.model, loans, loans).table))
 
 
 def explain_loan(run: Run, loan_id: str, year: int | None = None) -> Explanation:

@@ -1,6 +1,7 @@
 """Fitting a run."""
 
 import time
+from collections.abc import Iterable
 from typing import Literal
 
 import pandas as pd
@@ -53,9 +54,7 @@ def fit_with(
     check_fit(dataset, settings, name, replace)
     progress(0.0, "Reading the loans")
     started = time.perf_counter()
-    model = fit_model(
-        dataset.panel(settings.first_year, settings.last_year), settings, portion(progress, 0, 0.95)
-    )
+    model = fit_model(dataset.panel(settings.first_year, settings.last_year), settings, portion(progress, 0, 0.95))
     seconds = time.perf_counter() - started
     progress(0.95, "Scoring next year")
     auc = _auc(model, dataset.panel(settings.last_year + 1, settings.last_year + 1))
@@ -74,8 +73,24 @@ def _auc(model: FittedModel, loans: pd.DataFrame) -> float | None:
 
 def suggested_window(dataset: Dataset) -> tuple[int, int] | None:
     """All years with outcomes but the data set's last, which is left to forecast. None if there are none."""
-    by_year = dataset.by_year()
-    known = by_year.index[by_year["outcomes"] > 0]
-    if known.empty:
-        return None
-    return int(known[0]), int(max(known[0], min(known[-1], by_year.index[-1] - 1)))
+    known = dataset.years_with_outcomes
+    return (known[0], max(known[0], min(known[-1], dataset.years[-1] - 1))) if known else None
+
+
+def runs_table(runs: Iterable[Run]) -> pd.DataFrame:
+    """Runs as people read them."""
+    rows = [
+        {
+            "Run": run.name,
+            "Model": (settings := run.record.settings).kind.title + " (GPBoost)" * (settings.solver == "gpboost"),
+            "Window": f"{settings.first_year}–{settings.last_year}",
+            "Next year's AUC": run.record.next_year_auc,
+            "Variance": run.covariance.get("variance"),
+            "Range (km)": run.covariance.get("range_km"),
+            "Range (years)": run.covariance.get("range_years"),
+            "Seconds": run.record.seconds,
+            "Converged": "Yes" if run.record.converged else "No",
+        }
+        for run in runs
+    ]
+    return pd.DataFrame(rows)

@@ -72,9 +72,7 @@ def work(workspace: Workspace, job_id: str) -> None:
         status = Status(state="failed", message=str(error))
     except Exception as error:
         traceback.print_exc()
-        status = Status(
-            state="failed", message=f"{type(error).__name__}: {error}. See jobs/{job_id}/log.txt."
-        )
+        status = Status(state="failed", message=f"{type(error).__name__}: {error}. See jobs/{job_id}/log.txt.")
     jobs.report(job_id, status)
 
 

@@ -7,9 +7,7 @@ import typer
 import engine
 from engine.cli import data, models, serve, stored
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 
 def _print_version(asked: bool) -> None:
@@ -20,9 +18,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def frailty(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
 ) -> None:
     """Mortgage credit risk with space-time frailty. Work is stored in FRAILTY_HOME, or your data folder."""
 

@@ -33,30 +33,20 @@ def import_(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files, folders or zips.")],
     name: Name,
     roles: Map = None,
-    keep: Annotated[
-        list[str] | None, typer.Option(help="Use this column although it would be left out.")
-    ] = None,
+    keep: Annotated[list[str] | None, typer.Option(help="Use this column although it would be left out.")] = None,
     drop: Annotated[list[str] | None, typer.Option(help="Do not use this column as a predictor.")] = None,
     decimal: Decimal = None,
     dates: Dates = None,
     sheet: Sheet = None,
-    as_of: Annotated[
-        str | None, typer.Option(metavar="YYYY-MM-DD", help="The date of a tape or live book.")
-    ] = None,
-    outcomes: Annotated[
-        bool, typer.Option(help="Whether the file has outcomes, or is only to be scored.")
-    ] = True,
-    all_products: Annotated[
-        bool, typer.Option("--all-products", help="Agency files: not only 30-year fixed.")
-    ] = False,
+    as_of: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The date of a tape or live book.")] = None,
+    outcomes: Annotated[bool, typer.Option(help="Whether the file has outcomes, or is only to be scored.")] = True,
+    all_products: Annotated[bool, typer.Option("--all-products", help="Agency files: not only 30-year fixed.")] = False,
     economy: Annotated[bool, typer.Option(help="Whether to add the workspace's economy series.")] = True,
     replace: Replace = False,
     as_json: Json = False,
 ) -> None:
     """Store a panel, a tape, a live book or agency files as a data set."""
-    options = terminal.given(
-        keep=keep, drop=drop, decimal=decimal, date_order=dates, sheet=sheet, as_of=as_of
-    )
+    options = terminal.given(keep=keep, drop=drop, decimal=decimal, date_order=dates, sheet=sheet, as_of=as_of)
     options |= {"outcomes": outcomes, "all_products": all_products, "economy": economy}
     with terminal.progress_bar() as progress:
         dataset = engine.import_loans(

@@ -21,12 +21,8 @@ def fit(
     dataset: DatasetName,
     name: Name,
     train: Annotated[str, typer.Option(metavar="FIRST:LAST", help="The training years, both included.")],
-    model: Annotated[
-        str | None, typer.Option(help="linear or boosted, alone or with -spatial or -spacetime.")
-    ] = None,
-    solver: Annotated[
-        str, typer.Option(metavar="grid|gpboost", help="gpboost is the paper's, and slow.")
-    ] = "grid",
+    model: Annotated[str | None, typer.Option(help="linear or boosted, alone or with -spatial or -spacetime.")] = None,
+    solver: Annotated[str, typer.Option(metavar="grid|gpboost", help="gpboost is the paper's, and slow.")] = "grid",
     trees: Trees = None,
     learning_rate: Annotated[float | None, typer.Option(help="By default the solver's own.")] = None,
     max_depth: Annotated[int | None, typer.Option(help="The depth of each tree.")] = None,
@@ -71,9 +67,7 @@ def fit(
 
 
 @commands.command()
-def predict(
-    run: RunName, out: Out, year: Year = None, dataset: OtherDataset = None, as_json: Json = False
-) -> None:
+def predict(run: RunName, out: Out, year: Year = None, dataset: OtherDataset = None, as_json: Json = False) -> None:
     """Write each loan's probability of default."""
     opened, book = open_run_and_book(run, dataset)
     _write(engine.predict(opened, year=year, dataset=book), out, opened, as_json)

@@ -21,13 +21,9 @@ USUAL_PORT = 8501
 
 @commands.command()
 def app(
-    port: Annotated[
-        int | None, typer.Option(min=1, max=65535, help="By default the first free from 8501.")
-    ] = None,
+    port: Annotated[int | None, typer.Option(min=1, max=65535, help="By default the first free from 8501.")] = None,
     host: Annotated[str, typer.Option(help="0.0.0.0 serves other machines, with no login.")] = "127.0.0.1",
-    read_only: Annotated[
-        bool, typer.Option("--read-only", help="Visitors explore, but change nothing.")
-    ] = False,
+    read_only: Annotated[bool, typer.Option("--read-only", help="Visitors explore, but change nothing.")] = False,
     import_folder: Annotated[
         Path | None,
         typer.Option(exists=True, file_okay=False, help="The only folder that visitors import from."),
@@ -64,17 +60,13 @@ def app(
     flags = [f"--{name}={value}" for name, value in settings.items()]
     sys.stdout.flush()
     os.dup2(2, 1)
-    os.execv(
-        sys.executable, [sys.executable, "-P", "-m", "streamlit", "run", str(DASHBOARD / "app.py"), *flags]
-    )
+    os.execv(sys.executable, [sys.executable, "-P", "-m", "streamlit", "run", str(DASHBOARD / "app.py"), *flags])
 
 
 def _free_port(host: str, ports: list[int]) -> int:
     for port in ports:
         try:
-            with socket.create_server(
-                (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-            ):
+            with socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET):
                 return port
         except OSError as error:
             reason = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown host"

@@ -39,9 +39,7 @@ def list_(as_json: Json = False) -> None:
 @commands.command()
 def export(
     name: Stored,
-    out: Annotated[
-        Path, typer.Option(help="A .zip, or for a data set also .csv, .csv.gz, .xlsx or .parquet.")
-    ],
+    out: Annotated[Path, typer.Option(help="A .zip, or for a data set also .csv, .csv.gz, .xlsx or .parquet.")],
     kind: Kind = None,
     as_json: Json = False,
 ) -> None:
@@ -54,9 +52,7 @@ def export(
 def remove(
     name: Stored,
     kind: Kind = None,
-    with_runs: Annotated[
-        bool, typer.Option("--with-runs", help="Also what was made from a data set.")
-    ] = False,
+    with_runs: Annotated[bool, typer.Option("--with-runs", help="Also what was made from a data set.")] = False,
     as_json: Json = False,
 ) -> None:
     """Remove something stored, for good."""

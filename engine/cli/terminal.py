@@ -22,9 +22,7 @@ DatasetName = Annotated[str, typer.Argument(metavar="DATASET", help="A stored da
 Out = Annotated[Path, typer.Option(help="The file to write: .csv, .csv.gz, .xlsx or .parquet.")]
 Year = Annotated[int | None, typer.Option(help="By default the year after the training window.")]
 OtherDataset = Annotated[str | None, typer.Option(help="Another data set than the run's own.")]
-Map = Annotated[
-    list[str] | None, typer.Option("--map", metavar="ROLE=COLUMN", help="Give a column its role.")
-]
+Map = Annotated[list[str] | None, typer.Option("--map", metavar="ROLE=COLUMN", help="Give a column its role.")]
 Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="The decimal mark, if unclear.")]
 Dates = Annotated[str | None, typer.Option(metavar="mdy|dmy", help="The order within dates, if unclear.")]
 Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]

@@ -65,9 +65,7 @@ def to_odds(log_odds: np.ndarray) -> np.ndarray:
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def _sum_cells(
-    odds: np.ndarray, default: np.ndarray, starts: np.ndarray, factor: np.ndarray, out: np.ndarray
-) -> float:
+def _sum_cells(odds: np.ndarray, default: np.ndarray, starts: np.ndarray, factor: np.ndarray, out: np.ndarray) -> float:
     total = 0.0
     product = 1.0  # of likelihoods, so that a logarithm is taken rarely
     for cell in range(len(factor)):

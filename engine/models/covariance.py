@@ -59,6 +59,14 @@ class Covariance(BaseModel):
         return space, (np.minimum(time, 15) ** 2).astype(np.float32)
 
 
+START = {
+    "none": (),
+    "spatial": (Covariance(variance=0.1, range_km=300),),
+    "spacetime": (Covariance(variance=0.3, range_km=400, range_years=2.5),),
+}
+"""The layers of each kind of frailty, and where the search for their parameters starts."""
+
+
 def summed_blocks(layers: Sequence[Covariance], distance_km: np.ndarray, lags: int) -> np.ndarray:
     """The covariance blocks of a sum of independent layers; zero if there are none."""
     if not layers:

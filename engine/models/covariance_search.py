@@ -22,9 +22,7 @@ DAMPING = 0.25
 class CovarianceSearch:
     """Moves the covariance of a `ModeFinder` towards the maximum, a step at a time."""
 
-    def __init__(
-        self, mode: ModeFinder, layers: tuple[Covariance, ...], distance_km: np.ndarray, seed: int
-    ) -> None:
+    def __init__(self, mode: ModeFinder, layers: tuple[Covariance, ...], distance_km: np.ndarray, seed: int) -> None:
         self.layers = layers
         self._mode = mode
         self._distance_km = distance_km
@@ -51,9 +49,7 @@ class CovarianceSearch:
         moved = np.clip(values + change / max(1.0, np.abs(change).max()), low, high)
         self._last = (moved - values, score)
         updated = iter(np.exp(moved).tolist())
-        self.layers = tuple(
-            Covariance(**{name: next(updated) for name in layer.parameters()}) for layer in self.layers
-        )
+        self.layers = tuple(Covariance(**{name: next(updated) for name in layer.parameters()}) for layer in self.layers)
         periods = self._mode.cells.shape[0]
         self._mode.set_covariance(BlockToeplitz(summed_blocks(self.layers, self._distance_km, periods)))
         return False

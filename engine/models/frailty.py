@@ -49,9 +49,7 @@ class Frailty:
         """The frailty of a model that has none: zero, for certain."""
         areas = len(coordinates_km)
         zero = np.zeros((1, areas))
-        return cls(
-            (), coordinates_km, first_year, zero, zero, zero, zero, np.zeros((areas, areas), np.float32)
-        )
+        return cls((), coordinates_km, first_year, zero, zero, zero, zero, np.zeros((areas, areas), np.float32))
 
     def marginals(self, year: int) -> tuple[np.ndarray, np.ndarray]:
         """Each area's mean and standard deviation in `year`."""

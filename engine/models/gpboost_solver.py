@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from engine.errors import FrailtyError
 from engine.models import native
-from engine.models.covariance import Covariance, distances
+from engine.models.covariance import START, Covariance, distances
 from engine.models.features import linear_design
 from engine.models.fitted import FittedModel
 from engine.models.frailty import Frailty
@@ -56,7 +56,7 @@ def _process(gpboost: Any, training: Training, settings: FitSettings) -> Any:
         "vecchia_ordering": "time_random_space" if in_time else "random",
         "matrix_inversion_method": "iterative" if in_time else "cholesky",
     }
-    return gpboost.GPModel(
+    process = gpboost.GPModel(
         "bernoulli_logit",
         gp_coords=_points(training, settings, training.period, training.area),
         cov_function="matern_space_time" if in_time else "matern",
@@ -64,16 +64,19 @@ def _process(gpboost: Any, training: Training, settings: FitSettings) -> Any:
         seed=settings.seed,
         **(vecchia if settings.gpboost_neighbours else {}),
     )
+    # GPBoost's own start for a short window is a range of weeks. The likelihood is flat there, so it stays.
+    (start,) = START[settings.kind.frailty]
+    values = [start.variance, *([start.range_years] if in_time else []), start.range_km / UNIT_KM]
+    process.set_optim_params({"init_cov_pars": np.array(values), "maxit": MAX_ITERATIONS})
+    return process
 
 
 def _fit_linear(
     gpboost: Any, process: Any, training: Training, settings: FitSettings, progress: Progress
 ) -> tuple[Hazard, bool]:
     progress(0.05, "GPBoost is fitting the linear model, and reports no progress until it ends")
-    design = np.column_stack(
-        [np.ones(len(training.matrix)), linear_design(training.features, training.matrix)]
-    )
-    process.fit(y=training.default.astype(float), X=design, params={"maxit": MAX_ITERATIONS})
+    design = np.column_stack([np.ones(len(training.matrix)), linear_design(training.features, training.matrix)])
+    process.fit(y=training.default.astype(float), X=design)
     coefficients = np.ravel(process.get_coef(format_pandas=False))
     hazard = LinearHazard(training.features, float(coefficients[0]), coefficients[1:])
     return hazard, bool(process._get_num_optim_iter() < MAX_ITERATIONS and np.isfinite(coefficients).all())
@@ -111,9 +114,7 @@ def _frailty(process: Any, hazard: Hazard, training: Training, settings: FitSett
 
     def predict(period: np.ndarray, area: np.ndarray, conditioning: str, **wanted: bool) -> Any:
         if settings.gpboost_neighbours:
-            process.set_prediction_data(
-                vecchia_pred_type=conditioning, num_neighbors_pred=settings.gpboost_neighbours
-            )
+            process.set_prediction_data(vecchia_pred_type=conditioning, num_neighbors_pred=settings.gpboost_neighbours)
         if isinstance(hazard, LinearHazard):
             rest = {"X_pred": np.zeros((len(area), 1 + len(hazard.coefficients)))}
         else:
@@ -130,9 +131,7 @@ def _frailty(process: Any, hazard: Hazard, training: Training, settings: FitSett
         variance = np.vstack([past["var"].reshape(periods, areas), variance])
 
     values = np.ravel(process.get_cov_pars(format_pandas=False))
-    layer = Covariance(
-        variance=values[0], range_km=values[-1] * UNIT_KM, range_years=values[1] if in_time else None
-    )
+    layer = Covariance(variance=values[0], range_km=values[-1] * UNIT_KM, range_years=values[1] if in_time else None)
     weight, alpha = _pseudo_data(layer, mean[:periods], log_odds, training)
     return replace(
         Frailty.none(training.coordinates_km, settings.first_year),

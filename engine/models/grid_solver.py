@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 from engine.errors import InputError
 from engine.models import native
 from engine.models.cells import Cells, to_odds
-from engine.models.covariance import Covariance, distances, summed_blocks
+from engine.models.covariance import START, distances, summed_blocks
 from engine.models.covariance_search import CovarianceSearch
 from engine.models.features import linear_design
 from engine.models.fitted import FittedModel
@@ -18,11 +18,6 @@ from engine.models.toeplitz import BlockToeplitz
 from engine.models.training import Training
 from engine.progress import Progress, portion
 
-START = {
-    "none": (),
-    "spatial": (Covariance(variance=0.1, range_km=300),),
-    "spacetime": (Covariance(variance=0.3, range_km=400, range_years=2.5),),
-}
 MAX_COVARIANCE_STEPS = 30
 # Tolerances are gains in log-likelihood. A gain of 0.02 is a step of a fifth of a standard error.
 COVARIANCE_TOLERANCE = 0.02
@@ -58,9 +53,7 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
     else:
         hazard = LinearHazard(training.features, float(point.coefficients[-1]), point.coefficients[:-1])
     if not layers:
-        return FittedModel(
-            settings, hazard, Frailty.none(training.coordinates_km, settings.first_year), converged
-        )
+        return FittedModel(settings, hazard, Frailty.none(training.coordinates_km, settings.first_year), converged)
 
     progress(0.9, "Mapping the frailty and its uncertainty")
     weight, alpha = np.zeros((2, periods, len(training.coordinates_km)))

@@ -35,9 +35,7 @@ def check_window(by_year: pd.DataFrame, settings: FitSettings) -> None:
     window = f"{settings.first_year}–{settings.last_year}"
     known = by_year[by_year["outcomes"] > 0]
     if known.empty:
-        raise InputError(
-            "No loan in this data set has a known outcome, so it can be scored but not trained on."
-        )
+        raise InputError("No loan in this data set has a known outcome, so it can be scored but not trained on.")
     first, last = known.index.min(), known.index.max()
     if settings.first_year < first or settings.last_year > last:
         raise InputError(f"The window {window} is outside the data, which has outcomes for {first}–{last}.")
@@ -46,9 +44,7 @@ def check_window(by_year: pd.DataFrame, settings: FitSettings) -> None:
     if defaults == 0:
         raise InputError(f"No loan defaulted in {window}, so there is nothing to learn. Widen the window.")
     if defaults == inside["outcomes"].sum():
-        raise InputError(
-            f'Every loan defaulted in {window}. Check the "default" column, or widen the window.'
-        )
+        raise InputError(f'Every loan defaulted in {window}. Check the "default" column, or widen the window.')
     if len(inside) < settings.kind.min_years:
         raise InputError(
             f"{settings.model} needs at least {settings.kind.min_years} years with outcomes, and {window} has "

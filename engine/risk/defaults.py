@@ -4,6 +4,9 @@ A loan with odds x defaults with probability x / (1 + x), which is the chance th
 log(1 + x) has a point. In an area with frailty b, x = odds × exp(b). So scatter Poisson(exp(b) × Σ odds)
 candidates over the area's loans in proportion to their odds, and keep each with probability log(1 + x) / x.
 The few loans that are likely to default would attract many candidates, and get a plain draw instead.
+
+Every random number is a hash of its area, path and place in line. So any path can be replayed alone, a
+scenario meets the same numbers as its baseline, and the loops have no carried state and can use SIMD.
 """
 
 from typing import NamedTuple
@@ -15,9 +18,11 @@ from engine.models.cells import to_odds
 from engine.risk.portfolio import Portfolio
 
 PLAIN_DRAW_ODDS = 0.7
-POISSON_PIECE = 200.0
+MAX_FRAILTY = 25.0
+POISSON_PIECE = 40.0
+"""The largest mean that is drawn in one go; exp(−mean) must not underflow in float32."""
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_LOW_BITS = np.uint64(0xFFFFFFFF)
+_COUNTS, _PLAIN = np.uint64(1 << 62), np.uint64(1 << 63)
 
 
 class Layout(NamedTuple):
@@ -31,6 +36,16 @@ class Layout(NamedTuple):
     total_odds: np.ndarray
     cutoff: np.ndarray
     alias: np.ndarray
+
+
+class Tally(NamedTuple):
+    losses: np.ndarray
+    """One per path."""
+    weights: np.ndarray
+    """One per path, or none."""
+    hits: np.ndarray
+    """For each loan of the layout, the summed weights of the paths in which it defaults."""
+    last_hit: np.ndarray
 
 
 def lay_out(portfolio: Portfolio) -> Layout:
@@ -71,65 +86,128 @@ def _alias_tables(
 
 
 @numba.njit(inline="always")
-def _mix(state: np.uint64) -> np.uint64:
-    """SplitMix64's output for a counter. It is inlined, and lets each area have a stream of its own."""
+def _hash(counter: np.uint64) -> np.uint64:
+    """SplitMix64's output at this place in its stream."""
+    state = counter * _GOLDEN
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return state ^ (state >> np.uint64(31))
 
 
 @numba.njit(inline="always")
-def _uniform(state: np.uint64) -> float:
-    return float(np.int64(_mix(state) >> np.uint64(11))) * 2.0**-53
+def _uniform(bits: np.uint64) -> np.float32:
+    """From the lowest 23 bits, strictly between 0 and 1."""
+    return (np.float32(np.int32(bits & np.uint64(0x7FFFFF))) + np.float32(0.5)) * np.float32(2.0**-23)
 
 
-@numba.njit(inline="always")
-def _poisson(mean: float, state: np.uint64) -> tuple[int, np.uint64]:
-    """By inversion, in pieces small enough for exp(−mean) not to underflow."""
-    count = 0
-    while mean > 0:
-        piece = min(mean, POISSON_PIECE)
-        mean -= piece
-        state += _GOLDEN
-        term = np.exp(-piece)
-        left = _uniform(state) - term
-        k = 0
-        while left > 0 and term > 1e-300:
-            k += 1
-            term *= piece / k
-            left -= term
-        count += k
-    return count, state
+@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+def _add_poisson(
+    mean: np.ndarray, term: np.ndarray, keys: np.ndarray, seed: np.uint64, left: np.ndarray, count: np.ndarray
+) -> None:
+    """By inversion, one step for all paths at a time. `term` comes in as exp(−mean)."""
+    for path in range(len(mean)):
+        left[path] = _uniform(_hash(seed + keys[path])) - term[path]
+    for k in range(1, 200):
+        step, open_ = np.float32(1 / k), np.int32(0)
+        for path in range(len(mean)):
+            more = (left[path] > 0) & (term[path] > np.float32(1e-25))
+            count[path] += np.int32(more)
+            open_ |= np.int32(more)
+            term[path] = term[path] * mean[path] * step if more else np.float32(0)
+            left[path] -= term[path]
+        if not open_:
+            return
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def draw_losses(book: Layout, factors: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-    """Each path's loss, given exp(frailty) as areas × paths and a seed per area."""
-    paths = factors.shape[1]
-    losses = np.zeros(paths)
-    last_hit = np.full(len(book.odds), -1, np.int32)
-    for area in range(len(book.splits)):
-        state = seeds[area]
-        first, size = np.uint64(book.starts[area]), np.uint64(book.splits[area] - book.starts[area])
-        for path in range(paths if size else 0):
-            factor = float(factors[area, path])
-            candidates, state = _poisson(factor * book.total_odds[area], state)
-            for _ in range(candidates):
-                state += _GOLDEN
-                bits = _mix(state)
-                slot = first + (((bits >> np.uint64(32)) * size) >> np.uint64(32))
-                stays = float(np.int64(bits & _LOW_BITS)) * 2.0**-32 < book.cutoff[slot]
-                other = np.uint64(book.alias[slot])
-                loan = slot if stays else other
-                state += _GOLDEN
-                u, x = _uniform(state), book.odds[loan] * factor
-                if (u < 1 - x / 2 or u * x < np.log1p(x)) and last_hit[loan] != path:
-                    last_hit[loan] = path
-                    losses[path] += book.amount[loan]
-        for row in range(book.splits[area], book.starts[area + 1]):
-            odds, amount = book.odds[row], book.amount[row]
+def _scatter(
+    book: Layout,
+    area: int,
+    factor: np.ndarray,
+    count: np.ndarray,
+    keys: np.ndarray,
+    seed: np.uint64,
+    tally: Tally,
+    owner: np.ndarray,
+    before: np.ndarray,
+) -> None:
+    """One flat loop over the candidates of all paths; a loop per path would mispredict its end each time."""
+    odds, amount, cutoff, alias = book.odds, book.amount, book.cutoff, book.alias
+    losses, weights, hits, last_hit = tally
+    first, size = np.uint64(book.starts[area]), np.uint64(book.splits[area] - book.starts[area])
+    total, replay = np.uint64(0), len(weights) > 0
+    for each in range(len(count)):
+        before[each] = total
+        owner[total] = each  # an empty path is overwritten by the next
+        total += np.uint64(count[each])
+    path = np.uint32(0)
+    for candidate in range(total):
+        path = max(path, owner[candidate])
+        owner[candidate] = 0
+        bits = _hash(seed + keys[path] + (np.uint64(candidate) - before[path]))
+        scaled = (bits >> np.uint64(23)) * size
+        slot = first + (scaled >> np.uint64(41))
+        other = np.uint64(alias[slot])
+        loan = slot if float(np.int64(scaled & np.uint64(2**41 - 1))) * 2.0**-41 < cutoff[slot] else other
+        u, x = _uniform(bits), odds[loan] * factor[path]
+        if (u < 1 - x / 2 or u * x < np.log1p(x)) and last_hit[loan] != path:
+            last_hit[loan] = path
+            losses[path] += amount[loan]
+            if replay:
+                hits[loan] += weights[path]
+    owner[total] = 0
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _draw(
+    book: Layout,
+    factors: np.ndarray,
+    empty: np.ndarray,
+    pieces: np.ndarray,
+    keys: np.ndarray,
+    seeds: np.ndarray,
+    tally: Tally,
+) -> None:
+    paths = len(keys)
+    mean, term, left = np.empty(paths, np.float32), np.empty(paths, np.float32), np.empty(paths, np.float32)
+    count, before, owner = np.empty(paths, np.int32), np.empty(paths, np.uint64), np.zeros(1, np.uint32)
+    losses, weights, hits, _ = tally
+    for area in range(len(seeds)):
+        factor = factors[area]
+        if pieces[area]:
+            share = np.float32(book.total_odds[area] / pieces[area])
             for path in range(paths):
-                state += _GOLDEN
-                x = odds * factors[area, path]
-                losses[path] += amount * (_uniform(state) * (1 + x) < x)
-    return losses
+                mean[path], count[path] = factor[path] * share, 0
+            for piece in range(pieces[area]):
+                for path in range(paths):
+                    term[path] = empty[area, path]
+                _add_poisson(mean, term, keys, seeds[area] + _COUNTS + np.uint64(piece), left, count)
+            total = count.sum()
+            if total >= len(owner):
+                owner = np.zeros(2 * total + 1, np.uint32)
+            _scatter(book, area, factor, count, keys, seeds[area], tally, owner, before)
+        for row in range(book.splits[area], book.starts[area + 1]):
+            odds, amount, seed = book.odds[row], book.amount[row], seeds[area] + _PLAIN + np.uint64(book.order[row])
+            for path in range(paths):
+                x = odds * factor[path]
+                left[path] = _uniform(_hash(seed + keys[path])) * (1 + x) < x
+                losses[path] += amount * left[path]
+            for path in range(len(weights)):
+                hits[row] += weights[path] * left[path]
+
+
+def draw_losses(
+    book: Layout, fields: np.ndarray, paths: np.ndarray, seeds: np.ndarray, weights: np.ndarray | None = None
+) -> Tally:
+    """Draw the defaults of the paths with these numbers, given their frailty as areas × paths and a seed per area.
+
+    `fields` is overwritten.
+    """
+    factors = np.exp(fields.clip(-MAX_FRAILTY, MAX_FRAILTY, out=fields), out=fields)
+    pieces = np.ceil(factors.max(axis=1) * book.total_odds / POISSON_PIECE).astype(int)
+    empty = factors * (-book.total_odds / pieces.clip(1)).astype(np.float32)[:, None]
+    loans = len(book.odds)
+    weights = np.empty(0) if weights is None else weights
+    tally = Tally(np.zeros(len(paths)), weights, np.zeros(loans if len(weights) else 0), np.full(loans, -1, np.int32))
+    _draw(book, factors, np.exp(empty, out=empty), pieces, paths.astype(np.uint64) << np.uint64(32), seeds, tally)
+    return tally

@@ -1,6 +1,7 @@
 """The two-step loss simulation: draw a frailty map, then each loan's default given that map."""
 
 import os
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,8 +9,7 @@ from pydantic import Field
 from threadpoolctl import threadpool_limits
 
 from engine.checked import Checked
-from engine.models.cells import to_odds
-from engine.risk.defaults import draw_losses, lay_out
+from engine.risk.defaults import Layout, Tally, draw_losses, lay_out
 from engine.risk.portfolio import Portfolio
 
 CHUNK_PATHS = 1000
@@ -24,16 +24,30 @@ def simulate_losses(portfolio: Portfolio, simulation: Simulation) -> np.ndarray:
     """One loss per path.
 
     Each chunk of paths has its own seed, so the result does not depend on the number of threads, and two
-    portfolios under one seed meet the same frailty draws.
+    portfolios under one seed meet the same draws.
     """
     book = lay_out(portfolio)
+    return np.concatenate([tally.losses for tally in _chunks(portfolio, book, simulation, None)])
+
+
+def weighted_defaults(portfolio: Portfolio, simulation: Simulation, weights: np.ndarray) -> np.ndarray:
+    """Replay the paths. Gives each loan the summed weights of those in which it defaults."""
+    book, hits = lay_out(portfolio), np.zeros(len(portfolio.amount))
+    hits[book.order] = sum(tally.hits for tally in _chunks(portfolio, book, simulation, weights))
+    return hits
+
+
+def _chunks(portfolio: Portfolio, book: Layout, simulation: Simulation, weights: np.ndarray | None) -> Iterator[Tally]:
+    seeds = np.random.default_rng(simulation.seed).integers(2**64, size=len(book.splits), dtype=np.uint64)
     portfolio.forecast.factor  # noqa: B018 - computed once, before the threads need it
 
-    def chunk(start: int) -> np.ndarray:
-        rng = np.random.Generator(np.random.SFC64([simulation.seed, start]))
-        seeds = rng.integers(2**64, size=len(book.splits), dtype=np.uint64)
-        fields = portfolio.forecast.draw(min(CHUNK_PATHS, simulation.paths - start), rng)
-        return draw_losses(book, to_odds(fields), seeds)
+    def chunk(start: int) -> Tally:
+        paths = np.arange(start, min(start + CHUNK_PATHS, simulation.paths))
+        fields = portfolio.forecast.draw(len(paths), np.random.Generator(np.random.SFC64([simulation.seed, start])))
+        if weights is None:
+            return draw_losses(book, fields, paths, seeds)
+        return draw_losses(book, fields, paths, seeds, weights[paths])
 
+    starts = range(0, simulation.paths, CHUNK_PATHS)
     with threadpool_limits(1, user_api="blas"), ThreadPoolExecutor(min(os.cpu_count() or 1, 16)) as pool:
-        return np.concatenate(list(pool.map(chunk, range(0, simulation.paths, CHUNK_PATHS))))
+        yield from pool.map(chunk, starts)

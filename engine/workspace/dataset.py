@@ -32,6 +32,14 @@ class Dataset(Stored[DatasetRecord]):
         """The name, marked if the loans are simulated."""
         return f"{self.name} (simulated)" if self.record.simulated else self.name
 
+    @property
+    def years(self) -> list[int]:
+        return [summary.year for summary in self.record.years]
+
+    @property
+    def years_with_outcomes(self) -> list[int]:
+        return [summary.year for summary in self.record.years if summary.outcomes]
+
     def summary(self) -> dict[str, Any]:
         """What `frailty import --json` prints."""
         record = self.record
@@ -53,7 +61,7 @@ class Dataset(Stored[DatasetRecord]):
 
     def book(self, year: int) -> pd.DataFrame:
         """The loans that are active on 1 January of `year`."""
-        years = [summary.year for summary in self.record.years]
+        years = self.years
         if year not in years:
             raise InputError(
                 f'The data set "{self.name}" has no loans in {year}; it covers {years[0]}–{years[-1]}. '

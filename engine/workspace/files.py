@@ -26,9 +26,7 @@ def writing(place: Path) -> Iterator[None]:
             reason = "there is no permission to write there. Change its permissions, or choose another folder"
         else:
             reason = error.strerror or str(error)
-        raise StorageError(
-            f"Cannot write to {place}: {reason}. Nothing that was stored has changed."
-        ) from error
+        raise StorageError(f"Cannot write to {place}: {reason}. Nothing that was stored has changed.") from error
 
 
 @contextmanager

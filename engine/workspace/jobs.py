@@ -81,9 +81,7 @@ class Jobs:
                 )
         try:
             started = psutil.Process(child.pid).create_time()
-            job = Job(
-                id=job_id, title=title, task=task, arguments=arguments, pid=child.pid, process_started=started
-            )
+            job = Job(id=job_id, title=title, task=task, arguments=arguments, pid=child.pid, process_started=started)
             files.write_text(place / "job.json", job.model_dump_json(exclude={"status"}))
         finally:
             # Closing its input tells the child that job.json is there; waiting leaves no zombie.

@@ -61,9 +61,7 @@ class Run(Stored[RunRecord]):
     def dataset(self) -> Dataset:
         dataset = open_dataset(self.workspace, self.record.dataset)
         if dataset.record.id != self.record.dataset_id:
-            raise StorageError(
-                f'The data set "{dataset.name}" is not the one that "{self.name}" was fitted on.'
-            )
+            raise StorageError(f'The data set "{dataset.name}" is not the one that "{self.name}" was fitted on.')
         return dataset
 
     @cached_property
@@ -72,14 +70,10 @@ class Run(Stored[RunRecord]):
         with np.load(self.file(ARRAYS), allow_pickle=False) as stored:
             arrays = dict(stored)
         if arrays["zip3"].tolist() != geography.areas().index.tolist():
-            raise StorageError(
-                f'"{self.name}" was fitted on another set of ZIP3 areas than this release has.'
-            )
+            raise StorageError(f'"{self.name}" was fitted on another set of ZIP3 areas than this release has.')
         hazard: Hazard
         if record.settings.kind.boosted:
-            hazard = TreeHazard(
-                record.features, record.intercept, self.file(TREES).read_text(encoding="utf-8")
-            )
+            hazard = TreeHazard(record.features, record.intercept, self.file(TREES).read_text(encoding="utf-8"))
         else:
             hazard = LinearHazard(record.features, record.intercept, arrays["coefficients"])
         fields = {name: arrays[name] for name in FRAILTY_ARRAYS}

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import chain, count
 from pathlib import Path
 from typing import ClassVar, Generic, TypeVar
 
@@ -95,12 +96,16 @@ class Shelf(Generic[R]):
                     problems.append(str(error))
         return sorted(found, key=lambda stored: stored.record.created, reverse=True), problems
 
+    def free_name(self, wanted: str) -> str:
+        """`wanted`, with a number after it if it is taken."""
+        wanted = wanted[: MAX_NAME - 8]
+        numbered = (f"{wanted} ({number})" for number in count(2))
+        return next(name for name in chain([wanted], numbered) if name not in self)
+
     def check_free(self, name: str, replace: bool) -> None:
         """Refuse a name that cannot be used, before any long work."""
         if not name.strip() or len(name) > MAX_NAME or not name.isprintable():
-            raise InputError(
-                f"A {self.noun}'s name needs 1 to {MAX_NAME} printable characters; got {name!r}."
-            )
+            raise InputError(f"A {self.noun}'s name needs 1 to {MAX_NAME} printable characters; got {name!r}.")
         if not replace and name in self:
             raise InputError(
                 f'A {self.noun} called "{name}" already exists. Choose another name, or replace it (--replace).'

@@ -43,9 +43,7 @@ def simulate_book(
     series, areas = economy.simulate_economy(economy_rng), geography.areas()
     state = pd.Index(STATE_NAMES).get_indexer(areas["state"])
     book = originate(loans, rng)
-    book.insert(
-        0, "loan_id", "L" + pd.Series(np.arange(1, loans + 1)).astype("str").str.zfill(len(str(loans)))
-    )
+    book.insert(0, "loan_id", "L" + pd.Series(np.arange(1, loans + 1)).astype("str").str.zfill(len(str(loans))))
     book = book.sort_values("area", kind="stable", ignore_index=True)
 
     open_, tables, truths = np.ones(loans, bool), [], []

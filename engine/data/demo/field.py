@@ -10,9 +10,7 @@ BUBBLE_STATES = ("AZ", "CA", "FL", "NV")
 GULF_CENTRE, NEW_YORK = "701", "100"
 
 
-def draw_field(
-    covariance: Covariance, coordinates_km: np.ndarray, years: int, rng: np.random.Generator
-) -> np.ndarray:
+def draw_field(covariance: Covariance, coordinates_km: np.ndarray, years: int, rng: np.random.Generator) -> np.ndarray:
     """One draw, years × areas."""
     return FieldSampler(covariance, coordinates_km, years).draw(rng)
 
@@ -59,10 +57,8 @@ def events(years: np.ndarray) -> np.ndarray:
     """Log-odds added by a hurricane, a housing bust and a pandemic: years × areas."""
     bubble = geography.areas()["state"].isin(BUBBLE_STATES).to_numpy(float)
     planted = [
-        (bump(GULF_CENTRE, 220), {2005: 2.2, 2006: 1.2}),
+        (bump(GULF_CENTRE, 220), {2005: 3.2, 2006: 2.0}),
         (bubble, {2008: 0.7, 2009: 1.1, 2010: 0.9, 2011: 0.6}),
         (1 + 0.4 * bump(NEW_YORK, 120), {2020: 1.3}),
     ]
-    return np.sum(
-        [np.outer([sizes.get(year, 0) for year in years], where) for where, sizes in planted], axis=0
-    )
+    return np.sum([np.outer([sizes.get(year, 0) for year in years], where) for where, sizes in planted], axis=0)

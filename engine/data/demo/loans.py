@@ -12,17 +12,13 @@ def originate(count: int, rng: np.random.Generator) -> pd.DataFrame:
     """30-year fixed-rate loans, as many in each year from 1999 to 2021, spread like the ZIP codes."""
     areas = geography.areas()
     # Few ZIP codes serve many people in the fast-growing states, and many serve few on the plains.
-    crowding = (
-        areas["state"].map({"CA": 2.2, "FL": 2.2, "AZ": 2.0, "NV": 2.0, "CO": 1.6, "WA": 1.6}).fillna(1)
-    )
+    crowding = areas["state"].map({"CA": 2.2, "FL": 2.2, "AZ": 2.0, "NV": 2.0, "CO": 1.6, "WA": 1.6}).fillna(1)
     share = (areas["zip_codes"] * crowding).to_numpy()
     area = rng.choice(len(areas), count, p=share / share.sum())
     vintage = rng.integers(len(economy.YEARS) - 1, size=count)
 
     def pick(levels: dict[str, float]) -> pd.Categorical:
-        return pd.Categorical.from_codes(
-            rng.choice(len(levels), count, p=list(levels.values())), list(levels)
-        )
+        return pd.Categorical.from_codes(rng.choice(len(levels), count, p=list(levels.values())), list(levels))
 
     score = np.round(835 - rng.gamma(3.3, 30, count) + 1.1 * (vintage - 11)).clip(300, 850)
     ltv = np.where(rng.random(count) < 0.2, 80, np.round(103 - rng.gamma(2.3, 12.4, count))).clip(5, 100)

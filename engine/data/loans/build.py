@@ -56,9 +56,7 @@ def build_panel(table: Table, options: ImportOptions) -> ImportedPanel:
     rows, found, dropped = build(table, roles, options, rows, notes)
     headers = {role: table.headers[key] for role, key in roles.items()}
     rate = roles.get("interest_rate") if roles.get("interest_rate") in rows else None
-    return ImportedPanel(
-        arranged(rows, dropped), dropped, headers, found.left_out, (*notes, *found.notes), rate
-    )
+    return ImportedPanel(arranged(rows, dropped), dropped, headers, found.left_out, (*notes, *found.notes), rate)
 
 
 Built = tuple[pd.DataFrame, Predictors, dict[str, int]]
@@ -72,14 +70,10 @@ def _from_panel(
     rows["balance"] = numbers(table.columns[roles["balance"]], 0, 1e15)
     if options.outcomes and ("default" in roles or rows["year"].nunique() > 1):
         require_roles(table, roles, "default")
-        rows["default"] = codes.flags(
-            table.columns[roles["default"]], ", or leave it blank for an unfinished year"
-        )
+        rows["default"] = codes.flags(table.columns[roles["default"]], ", or leave it blank for an unfinished year")
         first_default = rows["year"].where(rows["default"] == 1).groupby(rows["loan_id"]).transform("min")
         if later := int((rows["year"] > first_default).sum()):
-            notes.append(
-                f"{later:,} rows follow their loan's default. They are kept, as loans that have cured."
-            )
+            notes.append(f"{later:,} rows follow their loan's default. They are kept, as loans that have cured.")
     else:
         rows["default"] = np.nan
     return _with_predictors(table, roles, options, rows, notes)
@@ -105,12 +99,8 @@ def _with_predictors(
 ) -> Built:
     if rows["default"].isna().all():
         notes.append("The file has no outcomes: a stored run can score it, but no model can be fitted on it.")
-    found = read_predictors(
-        table, roles, options, rows["default"].to_numpy(), rows["loan_id"].nunique(), False
-    )
-    _name_unused(
-        table, roles, found, ("status", "default_date", "payoff_date", "last_payment_date", "realized_loss")
-    )
+    found = read_predictors(table, roles, options, rows["default"].to_numpy(), rows["loan_id"].nunique(), False)
+    _name_unused(table, roles, found, ("status", "default_date", "payoff_date", "last_payment_date", "realized_loss"))
     reasons = reasons_to_drop(rows["zip3"], rows["balance"])
     return pd.DataFrame({**rows, **found.values})[reasons.isna()], found, tally(reasons)
 
@@ -121,9 +111,7 @@ def _from_tape(
     _refuse_repeats(table, loans, ["loan_id"])
     lives = tape.read_lives(table, roles, options, notes)
     found = read_predictors(table, roles, options, 1.0 - np.isnan(lives.default), len(loans), True)
-    _name_unused(
-        table, roles, found, ("realized_loss", "year", *(["balance"] * ("original_balance" in roles)))
-    )
+    _name_unused(table, roles, found, ("realized_loss", "year", *(["balance"] * ("original_balance" in roles))))
     active = tape.loan_years(table, roles, lives, notes)
     row, left = active.pop("row").to_numpy(), active.pop("share_left")
 

@@ -30,18 +30,14 @@ ROLES = {
         "Balance",
         "current_balance upb current_upb unpaid_balance outstanding_balance principal_balance exposure ead",
     ),
-    "default": Role(
-        "Default (yes or no)", "defaulted default_flag is_default default_indicator bad bad_flag"
-    ),
+    "default": Role("Default (yes or no)", "defaulted default_flag is_default default_indicator bad bad_flag"),
     "origination_date": Role(
         "Origination date",
         "orig_date originated date_originated issue_d issue_date funding_date funded_date note_date start_date "
         "open_date origination",
     ),
     "default_date": Role("Default date", "date_of_default defaulted_on date_defaulted first_90_dpd_date"),
-    "payoff_date": Role(
-        "Payoff date", "paid_off_date prepayment_date prepay_date date_paid_off paid_off_on payoff"
-    ),
+    "payoff_date": Role("Payoff date", "paid_off_date prepayment_date prepay_date date_paid_off paid_off_on payoff"),
     "status": Role("Loan status", "loan_status"),
     "last_payment_date": Role("Last payment date", "last_pymnt_d last_paid_date last_payment"),
     "original_balance": Role(
@@ -74,9 +70,7 @@ def _squeezed(key: str) -> str:
 def recognises(key: str, roles: Mapping[str, Role], mapping: Mapping[str, str]) -> bool:
     """Whether a header is a usual name for one of `roles`, or one that the user has mapped."""
     usual = (name for role, meaning in roles.items() for name in [role, *meaning.names.split()])
-    return bool(key) and _squeezed(key) in {
-        _squeezed(column_key(name)) for name in [*usual, *mapping.values()]
-    }
+    return bool(key) and _squeezed(key) in {_squeezed(column_key(name)) for name in [*usual, *mapping.values()]}
 
 
 def assign_roles(table: Table, roles: Mapping[str, Role], mapping: Mapping[str, str]) -> dict[str, str]:
@@ -93,9 +87,7 @@ def assign_roles(table: Table, roles: Mapping[str, Role], mapping: Mapping[str, 
     for role, meaning in roles.items():
         free = [key for key in table.headers if key not in assigned.values()]
         for name in [] if role in mapping else [role, *meaning.names.split()]:
-            if found := [key for key in free if key == name] or [
-                k for k in free if _squeezed(k) == _squeezed(name)
-            ]:
+            if found := [key for key in free if key == name] or [k for k in free if _squeezed(k) == _squeezed(name)]:
                 assigned[role] = found[0]
                 break
     return {role: assigned[role] for role in roles if role in assigned}

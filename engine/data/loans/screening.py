@@ -20,9 +20,7 @@ _AS_OF_EXTRACT = re.compile(
     r"^(current|curr|latest|last|remaining|outstanding)_|days_(past_due|late|delinquent)|^dpd$|delinquency_status"
     r"|pymnt_plan|^(loan_)?age(_months)?$|months_on_book|^(payments|months)_(made|paid|remaining)|modifi"
 )
-_IDENTIFIER = re.compile(
-    r"(^|_)(id|uuid|guid|ssn|url|email|phone|address|street)$|^(borrower_|customer_)?name$"
-)
+_IDENTIFIER = re.compile(r"(^|_)(id|uuid|guid|ssn|url|email|phone|address|street)$|^(borrower_|customer_)?name$")
 _FREE_TEXT = re.compile(r"(^|_)(notes?|comments?|remarks?|desc|description|memo|title)$")
 _STATE = ("state", "addr_state", "property_state", "state_code", "st")
 

@@ -44,9 +44,7 @@ def _status(column: Column) -> np.ndarray:
         return next((name for name in ("default", "paid", "open") if re.search(_STATUSES[name], text)), "")
 
     found = column.spread(np.array([meaning(text) for text in column.tokens]))
-    column.require(
-        found != "", 'Use words such as "current", "paid off" or "default", or map a default date.'
-    )
+    column.require(found != "", 'Use words such as "current", "paid off" or "default", or map a default date.')
     return found
 
 
@@ -65,9 +63,7 @@ def read_lives(table: Table, roles: dict[str, str], options: ImportOptions, note
 
     if "default" in columns or ("status" in columns and "default_date" not in columns):
         source = columns.get("default") or columns["status"]
-        status = (
-            np.where(codes.flags(source) == 1, "default", "") if "default" in columns else _status(source)
-        )
+        status = np.where(codes.flags(source) == 1, "default", "") if "default" in columns else _status(source)
         undated = (status == "default") & np.isnan(default)
         if "last_payment_date" not in columns:
             source.require(~undated, "A default needs a date: map default_date or last_payment_date.")
@@ -77,9 +73,7 @@ def read_lives(table: Table, roles: dict[str, str], options: ImportOptions, note
     if "status" in columns and "payoff_date" not in columns and "last_payment_date" in columns:
         payoff = np.where(_status(columns["status"]) == "paid", np.fmax(last_paid, start), np.nan)
     elif "payoff_date" not in columns:
-        notes.append(
-            "There is no payoff date, so a loan that has not defaulted counts as active until it matures."
-        )
+        notes.append("There is no payoff date, so a loan that has not defaulted counts as active until it matures.")
 
     if options.as_of:
         return Lives(start, default, payoff, int(np.datetime64(options.as_of, "M").astype(int)))
@@ -94,9 +88,7 @@ def loan_years(table: Table, roles: dict[str, str], lives: Lives, notes: list[st
     """`row` of the table, `year`, `default`, `balance`, `age_months` and `share_left` of the original balance."""
     amount_role = "original_balance" if "original_balance" in roles else "balance"
     amount, rate, term = (
-        role_numbers(name, table.columns[roles[role]], [])
-        if role in roles
-        else np.full(len(lives.start), np.nan)
+        role_numbers(name, table.columns[roles[role]], []) if role in roles else np.full(len(lives.start), np.nan)
         for name, role in [("original_balance", amount_role), ("interest_rate",) * 2, ("term_months",) * 2]
     )
     if "term_months" in roles and "year" in roles["term_months"]:

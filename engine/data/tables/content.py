@@ -60,9 +60,7 @@ def read_bytes(path: Path) -> bytes:
     except FileNotFoundError:
         raise InputError(f"There is no file {path}.") from None
     except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-        raise InputError(
-            f"{path.name} is cut short or damaged ({error}). Download or save it again."
-        ) from None
+        raise InputError(f"{path.name} is cut short or damaged ({error}). Download or save it again.") from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
@@ -85,9 +83,7 @@ def as_utf8(name: str, content: bytes) -> tuple[bytes, list[str]]:
         try:
             content = content.decode(encoding).encode()
         except UnicodeError:
-            raise InputError(
-                f"{name} starts as {encoding.upper()} text, but is cut short or damaged."
-            ) from None
+            raise InputError(f"{name} starts as {encoding.upper()} text, but is cut short or damaged.") from None
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
     if b"\0" in content or re.search(rb"[\x01-\x08\x0e-\x19]", content[:4096]) or content.startswith(b"%PDF"):
         raise InputError(f"{name} holds binary data, not a table. Use CSV, Excel or Parquet.")

@@ -21,9 +21,7 @@ DELIMITERS = ",;\t|"
 def read_delimited(name: str, raw: bytes, spelling: Spelling, recognise: layout.Recognise) -> Table:
     text, notes = content.as_utf8(name, raw)
     if re.match(rb"\s*[<\[{]", text) and not re.search(rb"[,;\t|]", text.lstrip().split(b"\n", 1)[0]):
-        raise InputError(
-            f"{name} looks like a web page, XML or JSON, not a table. Use CSV, Excel or Parquet."
-        )
+        raise InputError(f"{name} looks like a web page, XML or JSON, not a table. Use CSV, Excel or Parquet.")
     if b"\r\r\n" in text[:100_000]:
         text = text.replace(b"\r\r\n", b"\n")
     delimiter, head = _sniff(name, text[: 2**20].decode(errors="ignore"), recognise)
@@ -40,9 +38,7 @@ def read_delimited(name: str, raw: bytes, spelling: Spelling, recognise: layout.
 
 
 def _split(text: str, delimiter: str, rows: int | None = None) -> list[list[str]]:
-    return list(
-        islice(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True), rows)
-    )
+    return list(islice(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True), rows))
 
 
 def _sniff(name: str, start: str, recognise: layout.Recognise) -> tuple[str, list[list[str]]]:
@@ -59,15 +55,11 @@ def _sniff(name: str, start: str, recognise: layout.Recognise) -> tuple[str, lis
         if best is None or score > best[0]:
             best = (score, delimiter, head)
     if best is None:
-        raise InputError(
-            f"{name} has a cell of over 128 kB near its start. A quotation mark may be unclosed."
-        )
+        raise InputError(f"{name} has a cell of over 128 kB near its start. A quotation mark may be unclosed.")
     return best[1], best[2]
 
 
-def _cells(
-    name: str, text: bytes, delimiter: str, width: int, header_number: int, spaced: bool
-) -> pd.DataFrame:
+def _cells(name: str, text: bytes, delimiter: str, width: int, header_number: int, spaced: bool) -> pd.DataFrame:
     """The rows below the header as text, indexed by row number."""
     ragged: dict[int, list[str]] = {}
 
@@ -101,11 +93,7 @@ def _cells(
     if ragged:
         padded = [(row + [""] * width)[:width] for row in ragged.values()]
         cells = pd.concat([cells, pd.DataFrame(padded, list(ragged), names, "str")]).sort_index()
-    if (
-        total in cells.index
-        and any(cell.count("\n") > 1 for cell in cells.loc[total])
-        and text.count(b'"') % 2
-    ):
+    if total in cells.index and any(cell.count("\n") > 1 for cell in cells.loc[total]) and text.count(b'"') % 2:
         raise InputError(f"{name}, row {total:,}: a quotation mark opens and is never closed.")
     return cells.loc[header_number + 1 :]
 
@@ -118,9 +106,7 @@ def _check_ragged(name: str, ragged: dict[int, list[str]], width: int, total: in
                 f"{name}, row {number:,}: it has {len(row)} cells, and the header has {width}. "
                 "A value that holds the separator needs quotation marks."
             )
-    short = {
-        n: row for n, row in ragged.items() if 1 < len(row) < width and not re.fullmatch(layout.TOTAL, row[0])
-    }
+    short = {n: row for n, row in ragged.items() if 1 < len(row) < width and not re.fullmatch(layout.TOTAL, row[0])}
     if list(short) == [total] and not ends_line:
         raise InputError(
             f"{name}, row {total:,}: the file ends after {len(short[total])} of {width} cells. "

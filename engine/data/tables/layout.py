@@ -9,9 +9,7 @@ from engine.data.tables.table import column_key
 from engine.errors import InputError
 
 HEAD_ROWS = 60
-TOTAL = (
-    r"(?i)\s*(?:(?:grand|sub|portfolio)[ -]?)?(?:totals?|sum|summe|gesamt|average)\b[^0-9]{0,40}\d*\W*\w*\W*"
-)
+TOTAL = r"(?i)\s*(?:(?:grand|sub|portfolio)[ -]?)?(?:totals?|sum|summe|gesamt|average)\b[^0-9]{0,40}\d*\W*\w*\W*"
 
 Recognise = Callable[[str], bool]
 """Whether a column key is one that the caller expects, which marks the header row."""
@@ -31,9 +29,7 @@ def clean_headers(cells: Sequence[str]) -> list[str]:
     return [" ".join(cell.replace("\ufeff", "").split()) for cell in cells]
 
 
-def data_only(
-    name: str, cells: pd.DataFrame, headers: list[str]
-) -> tuple[pd.DataFrame, list[str], list[str]]:
+def data_only(name: str, cells: pd.DataFrame, headers: list[str]) -> tuple[pd.DataFrame, list[str], list[str]]:
     """Without empty rows and columns, totals, repeated headers and footnotes; the headers left; and notes.
 
     `cells` is text, indexed by row number.

@@ -19,9 +19,7 @@ _STYLES = {"point": _pattern(r"\.", ","), "comma": _pattern(",", r"\.")}
 
 def _bare(column: Column) -> pd.Series:
     text = column.tokens.str.replace(_UNIT, "", regex=True).str.replace(_DECORATION, "", regex=True)
-    return text.str.replace("[−–]", "-", regex=True).str.replace(
-        r"^\((.*)\)$|^([^-]+)-$", r"-\1\2", regex=True
-    )
+    return text.str.replace("[−–]", "-", regex=True).str.replace(r"^\((.*)\)$|^([^-]+)-$", r"-\1\2", regex=True)
 
 
 def _fits(bare: pd.Series) -> dict[str, np.ndarray]:

@@ -1,0 +1,92 @@
+"""A real dashboard and a real Chromium, for the browser tests and the benchmarks."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from playwright.sync_api import Browser, Page, sync_playwright
+
+FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--enable-unsafe-swiftshader",
+]
+NO_CHROMIUM = (
+    "Chromium was not found. Install it (`sudo apt-get install chromium`, or Google Chrome), "
+    "or name its program in FRAILTY_CHROMIUM."
+)
+
+
+class Server(NamedTuple):
+    url: str
+    pid: int
+
+
+def find_chromium() -> str | None:
+    mac = "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome"
+    names = [os.environ.get("FRAILTY_CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome", mac]
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+@contextmanager
+def chromium() -> Iterator[Browser]:
+    if (program := find_chromium()) is None:
+        raise SystemExit(NO_CHROMIUM)
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=program, args=FLAGS) as browser,
+    ):
+        yield browser
+
+
+@contextmanager
+def dashboard(
+    home: Path, *flags: str, command: Sequence[str] = (sys.executable, "-m", "engine.cli")
+) -> Iterator[Server]:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    process = subprocess.Popen(
+        [*command, "app", "--port", str(port), "--no-browser", *flags],
+        env=os.environ | {"FRAILTY_HOME": str(home)},
+        stdout=subprocess.DEVNULL,
+        cwd=home.parent,
+    )
+    try:
+        while process.poll() is None:
+            with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+                break
+            time.sleep(0.05)
+        yield Server(f"http://127.0.0.1:{port}", process.pid)
+    finally:
+        process.kill()
+        process.wait()
+
+
+def settle(page: Page, title: str) -> None:
+    """Wait until the page with this title has been computed and drawn."""
+    page.get_by_role("heading", name=title, level=1).wait_for()
+    page.wait_for_function(
+        """() => document.querySelector('[data-test-script-state=notRunning]')
+            && !document.querySelector('[data-testid=stSkeleton], [data-stale=true]')
+            && [...document.querySelectorAll('[data-testid=stPlotlyChart]')].every(c => c.querySelector('.main-svg'))"""
+    )
+
+
+def go_to(page: Page, link: str, title: str) -> None:
+    page.get_by_test_id("stSidebarNav").get_by_role("link", name=link).click()
+    settle(page, title)
+
+
+def press(page: Page, slider: str, key: str, times: int = 1) -> None:
+    """Move a slider with the keyboard."""
+    thumb = page.get_by_test_id("stSlider").filter(has_text=slider).first.get_by_role("slider").last
+    for _ in range(times):
+        thumb.press(key)

@@ -1,0 +1,127 @@
+"""SHAP plots."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from engine.charts import theme
+from engine.data.columns import label
+from engine.models.explain import Explanation
+
+EFFECT = "Effect on the log-odds of default"
+FRAILTY = "Frailty (place and year)"
+SWARM_ROWS, DEPENDENCE_ROWS = 800, 3000
+
+
+def _height(rows: int) -> int:
+    return 90 + 32 * rows
+
+
+def ranking(explanation: Explanation, count: int = 12) -> go.Figure:
+    """Mean absolute effects, with the frailty's beneath them for comparison."""
+    top = explanation.ranking().head(count)
+    bars = [(theme.text(label(name)), size, theme.BLUE) for name, size in top.items()]
+    if frailty := explanation.table["frailty"].abs().mean():
+        bars.append((FRAILTY, frailty, theme.AMBER))
+    chart = theme.figure("Average size of the effect (log-odds)", None, _height(len(bars)))
+    names, sizes, colours = zip(*bars, strict=True) if bars else ((), (), ())
+    hover = "%{y}: %{x:.3f}<extra></extra>"
+    chart.add_bar(x=sizes, y=names, orientation="h", marker_color=colours, hovertemplate=hover)
+    return chart.update_yaxes(autorange="reversed", type="category")
+
+
+def beeswarm(explanation: Explanation, count: int = 12) -> go.Figure:
+    """A dot per loan-year and predictor. Categories have no high or low, and are grey."""
+    names = list(explanation.ranking().index[:count])
+    chart = theme.figure(EFFECT, None, _height(len(names) + 1), showlegend=False)
+    effects, loans = explanation.values.head(SWARM_ROWS), explanation.loans.head(SWARM_ROWS)
+    for row, name in enumerate(names):
+        values = loans[name]
+        colour = {"color": theme.GREY}
+        if pd.api.types.is_numeric_dtype(values):
+            colour = {
+                "color": values.rank(pct=True).fillna(0.5).to_numpy(np.float32),
+                "coloraxis": "coloraxis",
+            }
+        x = effects[name].to_numpy(np.float32)
+        chart.add_scattergl(x=x, y=row + _jitter(x), mode="markers", marker={"size": 4, **colour}, hoverinfo="x")
+    bar = {"title": {"text": "Value"}, "tickvals": [0.02, 0.98], "ticktext": ["Low", "High"], "thickness": 10}
+    chart.update_layout(coloraxis={"colorscale": theme.LOW_TO_HIGH, "cmin": 0, "cmax": 1, "colorbar": bar})
+    chart.add_vline(0, line={"color": theme.GREY, "width": 1})
+    ticks = [theme.text(label(name)) for name in names]
+    return chart.update_yaxes(tickvals=list(range(len(names))), ticktext=ticks, range=[len(names) - 0.4, -0.6])
+
+
+def _jitter(x: np.ndarray) -> np.ndarray:
+    """Spread the dots more where they are dense."""
+    counts, edges = np.histogram(x.astype(float), 30)
+    density = counts[np.digitize(x, edges[1:-1])] / counts.max()
+    return (np.random.default_rng(0).uniform(-0.38, 0.38, len(x)) * np.sqrt(density)).astype(np.float32)
+
+
+def dependence(explanation: Explanation, name: str, colour_by: str | None) -> go.Figure:
+    """One predictor's effect against its value. Colours that separate show an interaction."""
+    loans = explanation.loans.head(DEPENDENCE_ROWS)
+    effect, x = explanation.values[name].to_numpy()[: len(loans)], loans[name]
+    chart = theme.figure(theme.text(label(name)), EFFECT, 440)
+    if not pd.api.types.is_numeric_dtype(x):
+        codes, levels = pd.factorize(x.astype("str").fillna("missing"), sort=True)
+        x = pd.Series(codes + np.random.default_rng(0).uniform(-0.25, 0.25, len(codes)))
+        chart.update_xaxes(tickvals=list(range(len(levels))), ticktext=[theme.text(level) for level in levels])
+    elif x.max() > 5 * x.quantile(0.99) > 0:  # a few huge incomes would squeeze the rest into a line
+        chart.update_xaxes(range=[x.min(), x.quantile(0.99)])
+    dots = {"mode": "markers", "hoverinfo": "x+y", "opacity": 0.75}
+    other = loans[colour_by] if colour_by else None
+    title = {"text": theme.text(label(colour_by or ""))}
+    if other is None:
+        chart.add_scattergl(x=x, y=effect, marker={"size": 5, "color": theme.BLUE}, **dots)
+    elif pd.api.types.is_numeric_dtype(other):
+        low, high = other.quantile([0.05, 0.95]) if other.nunique() > 5 else (other.min(), other.max())
+        bar = {"title": title | {"side": "right"}, "thickness": 10}
+        marker = {"size": 5, "color": other, "colorscale": theme.LOW_TO_HIGH, "cmin": low, "cmax": high}
+        chart.add_scattergl(x=x, y=effect, marker=marker | {"colorbar": bar}, **dots)
+    else:
+        groups = other.astype("str").fillna("missing")
+        groups = groups.where(groups.isin(groups.value_counts().index[:6]), "all others")
+        for level, colour in zip(groups.value_counts().index, theme.LEVEL_COLOURS, strict=False):
+            rows, marker = (groups == level).to_numpy(), {"size": 5, "color": colour}
+            chart.add_scattergl(x=x[rows], y=effect[rows], name=theme.text(level), marker=marker, **dots)
+        chart.update_layout(legend_title=title)
+    return chart.add_hline(0, line={"color": theme.GREY, "width": 1})
+
+
+def waterfall(explanation: Explanation, count: int = 9) -> go.Figure:
+    """From the average loan's log-odds to those of the explanation's first loan."""
+    effects, row, loan = explanation.values.iloc[0], explanation.table.iloc[0], explanation.loans.iloc[0]
+    largest = effects.abs().sort_values(ascending=False).index[:count]
+    steps = [(theme.text(f"{label(name)}: {_shown(loan.get(name))}"), effects[name]) for name in largest]
+    if len(effects) > count:
+        steps.append((f"{len(effects) - count} other predictors", effects.drop(largest).sum()))
+    if row["frailty"]:
+        steps.append((FRAILTY, row["frailty"]))
+    chart = theme.figure("Log-odds of default", None, _height(len(steps) + 1))
+    chart.add_waterfall(
+        orientation="h",
+        base=row["base"],
+        y=[name for name, _ in steps],
+        x=[size for _, size in steps],
+        text=[f"{size:+.2f}" for _, size in steps],
+        textposition="outside",
+        cliponaxis=False,
+        increasing_marker_color=theme.RED,
+        decreasing_marker_color=theme.BLUE,
+        connector_line={"color": theme.GREY, "width": 1},
+        hoverinfo="y+text",
+    )
+    for at, words, place in ((row["base"], "Average loan", "top"), (row["log_odds"], "This loan", "bottom")):
+        chart.add_vline(at, line={"color": theme.GREY, "dash": "dot", "width": 1})
+        chart.add_annotation(x=at, y=int(place == "top"), yref="paper", yanchor="bottom", text=words, showarrow=False)
+    return chart.update_yaxes(range=[len(steps) + 0.3, -0.6], type="category")
+
+
+def _shown(value: object) -> str:
+    if pd.isna(value):
+        return "missing"
+    if isinstance(value, float | np.floating):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return str(value)

@@ -1,0 +1,62 @@
+"""A book, or one area of it, year by year."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from engine.charts import theme
+
+
+def counts_by_year(by_year: pd.DataFrame, column: str, title: str, colour: str = theme.BLUE) -> go.Figure:
+    chart = theme.figure("Year", title, 280)
+    chart.add_bar(x=by_year.index, y=by_year[column], marker_color=colour, hovertemplate="%{x}: %{y:,}<extra></extra>")
+    return theme.whole_years(chart, len(by_year))
+
+
+def rate_by_year(by_year: pd.DataFrame, window: tuple[int, int] | None = None, height: int = 280) -> go.Figure:
+    """The default rate, with a training window shaded."""
+    chart = theme.figure("Year", "Default rate", height, yaxis_tickformat=".1%", yaxis_rangemode="tozero")
+    chart.add_scatter(
+        x=by_year.index,
+        y=by_year["default_rate"],
+        mode="lines+markers",
+        line_color=theme.RED,
+        hovertemplate="%{x}: %{y:.2%}<extra></extra>",
+    )
+    if window:
+        chart.add_vrect(window[0] - 0.5, window[1] + 0.5, fillcolor=theme.BLUE, opacity=0.15, line_width=0)
+    return theme.whole_years(chart, len(by_year))
+
+
+def area_frailty(history: pd.DataFrame) -> go.Figure:
+    """One area's rows of `area_table`. The last is the forecast."""
+    year, mean, reach = history["year"], history["mean"], 1.96 * history["sd"]
+    chart = theme.figure("Year", "Odds of default ×", 300, yaxis_type="log")
+    chart.add_trace(theme.band(year, np.exp(mean - reach), np.exp(mean + reach), theme.BLUE, "95% band"))
+    hover = "%{x}: × %{y:.2f}<extra></extra>"
+    chart.add_scatter(x=year[:-1], y=np.exp(mean[:-1]), name="Frailty", line_color=theme.BLUE, hovertemplate=hover)
+    dotted = {"color": theme.BLUE, "dash": "dot"}
+    chart.add_scatter(x=year[-2:], y=np.exp(mean[-2:]), name="Forecast", mode="lines", line=dotted, hovertemplate=hover)
+    chart.add_hline(1, line={"color": theme.GREY, "width": 1})
+    chart.update_yaxes(tickvals=[0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 20])
+    return theme.whole_years(chart, len(history))
+
+
+def area_rates(history: pd.DataFrame) -> go.Figure:
+    chart = theme.figure("Year", "Default rate", 300, yaxis_tickformat=".1%", yaxis_rangemode="tozero")
+    chart.add_bar(
+        x=history["year"],
+        y=history["observed_rate"],
+        customdata=history[["defaults", "outcomes"]],
+        name="Observed",
+        marker_color=theme.GREY,
+        hovertemplate="%{x}: %{customdata[0]} of %{customdata[1]} loans<extra></extra>",
+    )
+    chart.add_scatter(
+        x=history["year"],
+        y=history["predicted_rate"],
+        name="Predicted",
+        line_color=theme.RED,
+        hovertemplate="%{x}: %{y:.2%}<extra></extra>",
+    )
+    return theme.whole_years(chart, len(history))

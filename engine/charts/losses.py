@@ -1,0 +1,82 @@
+"""Loss distributions."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import plotly.graph_objects as go
+
+from engine.charts import theme
+from engine.formatting import money
+from engine.risk.measures import LossDistribution
+
+DASHES = ("solid", "dash", "dot", "dashdot")
+
+
+class Curve(NamedTuple):
+    name: str
+    colour: str
+    distribution: LossDistribution
+
+
+def _lines(curves: Sequence[Curve]) -> list[dict[str, object]]:
+    """Curves that share a colour differ in their dashes."""
+    colours = [curve.colour for curve in curves]
+    return [
+        {"color": colour, "width": 2, "dash": DASHES[colours[:at].count(colour) % len(DASHES)]}
+        for at, colour in enumerate(colours)
+    ]
+
+
+def _span(curves: Sequence[Curve], share: float, realized: float | None) -> tuple[float, float]:
+    ends = [end for curve in curves for end in np.quantile(curve.distribution.losses, [share, 1 - share])]
+    ends += [] if realized is None else [0.97 * realized, 1.03 * realized]
+    return min(ends), max(*ends, min(ends) + 1)
+
+
+def distributions(curves: Sequence[Curve], realized: float | None = None, height: int = 400) -> go.Figure:
+    """Densities with each one's 99% quantile, the first one's mean, and the realised loss."""
+    low, high = _span(curves, 0.0005, realized)
+    unit, title = theme.money_axis(high, "Loss in the year")
+    chart = theme.figure(title, "How likely", height, yaxis_showticklabels=False, showlegend=len(curves) > 1)
+    peak = 0.0
+    for curve, line in zip(curves, _lines(curves), strict=True):
+        losses = curve.distribution.losses
+        start, end = np.clip(np.quantile(losses, [0, 0.9999]), low, high)
+        counts, edges = np.histogram(losses, int(np.clip(len(losses) ** 0.37, 20, 70)), (start, max(end, start + 1)))
+        x, density = (edges[1:] + edges[:-1]) / 2, counts / len(losses) / np.diff(edges) * unit
+        peak = max(peak, density.max())
+        chart.add_scatter(
+            x=x / unit,
+            y=density,
+            name=theme.text(curve.name),
+            mode="lines",
+            line=line | {"shape": "spline"},
+            fill="tozeroy",
+            fillcolor=theme.faded(curve.colour, 0.15),
+            customdata=[curve.distribution.chance_of_exceeding(amount) for amount in x],
+            hovertemplate="%{customdata:.2%} chance of losing more<extra></extra>",
+        )
+    marks = [("Mean", curves[0].distribution.expected_loss, curves[0].colour, "dot")]
+    marks += [("99%", curve.distribution.value_at_risk().value, curve.colour, "dash") for curve in curves]
+    marks += [] if realized is None else [("Realised", realized, theme.GREY, "solid")]
+    for place, (words, amount, colour, dash) in enumerate(sorted(marks, key=lambda mark: mark[1])):
+        top = peak * (1.04 + 0.09 * ((len(marks) - 1 - place) % 4))
+        x = amount / unit
+        chart.add_shape(type="line", x0=x, x1=x, y0=0, y1=top, line={"color": colour, "dash": dash, "width": 1.5})
+        chart.add_annotation(x=x, y=top, text=f"{words} {money(amount)}", showarrow=False, yanchor="bottom")
+    return chart.update_yaxes(range=[0, 1.45 * peak], showgrid=False)
+
+
+def tails(curves: Sequence[Curve], height: int = 360) -> go.Figure:
+    """The chance of losing more than each amount, on a scale that shows rare years."""
+    unit, title = theme.money_axis(_span(curves, 0.0005, None)[1], "Loss in the year")
+    chart = theme.figure(title, "Chance of losing more", height, showlegend=len(curves) > 1)
+    for curve, line in zip(curves, _lines(curves), strict=True):
+        chance = np.geomspace(0.9, min(20 / len(curve.distribution.losses), 0.05), 80)
+        amounts = np.quantile(curve.distribution.losses, 1 - chance) / unit
+        hover = "%{y:.2%} chance of more than %{x:,.1f}<extra></extra>"
+        chart.add_scatter(x=amounts, y=chance, name=theme.text(curve.name), line=line, hovertemplate=hover)
+    chart.add_hline(0.01, line={"color": theme.GREY, "dash": "dash", "width": 1})
+    ticks = {0.5: "1 in 2", 0.1: "1 in 10", 0.01: "1 in 100", 0.001: "1 in 1,000"}
+    return chart.update_yaxes(type="log", tickvals=list(ticks), ticktext=list(ticks.values()))

@@ -1,0 +1,27 @@
+"""The product's terms in plain words, shared by the help texts, the Learn page and the report."""
+
+GLOSSARY = {
+    "AUC": "The chance that a loan which defaults was given a higher risk than one which does not. "
+    "0.5 is guessing and 1 is perfect.",
+    "Default": "A loan defaults in the year in which it first becomes 90 days late.",
+    "Expected loss": "The average loss over all the ways in which the year could go.",
+    "Expected shortfall": "The average loss in the years that are worse than the quantile, such as the worst 1%.",
+    "Frailty": "The risk of a place and year that no predictor explains. It multiplies the odds of default of all "
+    "loans there, so defaults cluster.",
+    "Gaussian process": "A random map in which nearby places and years have similar values. Its variance and "
+    "ranges say how large and how wide its hills are.",
+    "Loan-year": "One loan in one year, counted if the loan is active on 1 January.",
+    "Log-odds": "The logarithm of p / (1 − p), the scale on which effects add up. Adding 0.7 doubles the odds.",
+    "Monotone constraint": "A rule that a worse credit score, LTV, debt ratio, rate spread or economy may only "
+    "raise a loan's risk.",
+    "Monte Carlo error": "How much a simulated figure would change with another seed. Four times the paths halve it.",
+    "Range": "The distance, or the gap in years, at which the correlation of frailty has fallen to about a half.",
+    "Realised loss": "What the loans that did default in the year lost.",
+    "SHAP value": "A predictor's share in moving one loan's log-odds away from the average loan's. The shares "
+    "add up. They describe the model, and are no proof of a cause.",
+    "Training window": "The years from which a model learns. It forecasts the year after them.",
+    "Value at risk": "A quantile of the loss. The 99% quantile is passed in one year of a hundred.",
+    "Variance": "How strongly frailty varies, in log-odds squared. At 0.25, a typical area's odds are 1.6 times "
+    "higher or lower than its predictors say.",
+    "ZIP3": "An area whose ZIP codes share their first three digits. The borders shown are approximate.",
+}

@@ -1,0 +1,58 @@
+"""Pick a training window and fit a model."""
+
+import streamlit as st
+
+from engine.api.background import start_fit
+from engine.api.runs import runs_table, suggested_window
+from engine.charts import history
+from engine.errors import InputError
+from engine.glossary import GLOSSARY
+from engine.models.settings import DEFAULT_MODEL, MODELS, FitSettings
+from pages.widgets import display, fit_controls, frame, jobs, pickers, removal, session, view
+
+frame.begin("Fit a model")
+dataset = pickers.dataset()
+pickers.describe(dataset, f"{dataset.record.loan_years:,} loan-years, {len(dataset.record.predictors)} predictors")
+jobs.last_failure("fit")
+suggested = suggested_window(dataset)
+if suggested is None:
+    st.info("This book has no outcomes to learn from. Choose another data set in the sidebar.")
+    st.stop()
+
+left, right = st.columns([3, 2], gap="large")
+with left:
+    window = fit_controls.span("Training window", "train", dataset.years_with_outcomes, suggested, "Training window")
+    model = st.selectbox(
+        "Model",
+        format_func=lambda name: MODELS[name].title,
+        **view.one_of("model", list(MODELS), DEFAULT_MODEL),
+    )
+    st.caption(f"{MODELS[model].summary} It will forecast {window[1] + 1}.")
+with right:
+    display.chart(history.rate_by_year(dataset.by_year(), window, 230))
+expert = fit_controls.expert_settings(MODELS[model].boosted)
+
+read_only = session.access().read_only
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    usual_name = dataset.workspace.runs.free_name(f"{model} {window[0]}-{window[1]}")
+    name = st.text_input("Name of the run", placeholder=usual_name, width=360).strip() or usual_name
+    clicked = st.button("Fit", type="primary", icon=":material/play_arrow:", disabled=read_only)
+if read_only:
+    st.caption("This dashboard is read-only, so it shows stored runs and fits no new ones.")
+elif clicked:
+    try:
+        settings = FitSettings.of(model=model, first_year=window[0], last_year=window[1], **expert)
+        jobs.follow(start_fit(dataset, settings, name), data=dataset.name, run=name, year=None)
+    except InputError as error:
+        st.error(display.plain(error), icon=":material/error:")
+
+st.subheader("Stored runs", anchor=False, help=f"AUC: {GLOSSARY['AUC']}\n\nRange: {GLOSSARY['Range']}")
+if runs := pickers.runs_of(dataset):
+    formats = {"Variance": "{:.2f}", "Range (km)": "{:,.0f}", "Range (years)": "{:.1f}", "Seconds": "{:.1f}"}
+    display.table(runs_table(runs.values()), "runs", formats)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        for page in ("map", "drivers", "losses"):
+            st.page_link(frame.page(page))
+        removal.offer("run", list(runs))
+else:
+    st.caption("None yet. The settings above are a good start: press Fit.")

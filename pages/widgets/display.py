@@ -1,0 +1,73 @@
+"""Text, figures and tables on a page."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+import plotly.graph_objects as go
+import streamlit as st
+
+from engine.api.downloads import EXCEL_ROWS, csv_bytes, excel_bytes
+from engine.glossary import GLOSSARY
+
+SHOWN_ROWS = 1000
+
+
+def plain(text: object) -> str:
+    """Text that Markdown shows as it is. The unseen joiner stops links and icons from forming."""
+    escaped = re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(str(text).split()))
+    return re.sub(r"(\\:(?=\S)|\\@|(?<=www)(?=\\\.)|\\-(?=\\[->]))", "\\1\u2060", escaped)
+
+
+class Figure(NamedTuple):
+    """A headline figure. `term` is an entry of the glossary."""
+
+    title: str
+    value: str
+    term: str | None = None
+    note: str | None = None
+
+
+def headlines(*figures: Figure) -> None:
+    with st.container(horizontal=True):
+        for title, value, term, note in figures:
+            st.metric(
+                title,
+                plain(value),
+                plain(note) if note else None,
+                delta_color="off",
+                delta_arrow="off",
+                help=GLOSSARY[term] if term else None,
+                border=True,
+                height="stretch",
+            )
+
+
+def chart(figure: go.Figure, key: str | None = None) -> None:
+    st.plotly_chart(figure, key=key, config={"displaylogo": False, "modeBarButtonsToRemove": ["select2d", "lasso2d"]})
+
+
+def table(rows: pd.DataFrame, file_name: str, formats: Mapping[str, Any] | None = None) -> None:
+    """A table with its downloads, which hold the unrounded figures. `formats` are functions or format strings."""
+    shown = rows.head(SHOWN_ROWS)
+    used = {name: way for name, way in (formats or {}).items() if name in shown}
+    st.dataframe(shown.style.format(used, na_rep="–", precision=3), hide_index=True, placeholder="–")
+    if len(rows) > SHOWN_ROWS:
+        st.caption(f"The first {SHOWN_ROWS:,} of {len(rows):,} rows. The downloads have them all.")
+    downloads(rows, file_name)
+
+
+def downloads(rows: pd.DataFrame, file_name: str, what: str = "") -> None:
+    kinds = [("CSV", "csv", csv_bytes), ("Excel", "xlsx", excel_bytes)][: 1 + (len(rows) <= EXCEL_ROWS)]
+    with st.container(horizontal=True):
+        for kind, suffix, write in kinds:
+            st.download_button(
+                f"{what} {kind}".strip(),
+                lambda write=write: write(rows),
+                f"{file_name}.{suffix}",
+                key=f"download-{file_name}-{suffix}",
+                on_click="ignore",
+                type="tertiary",
+                icon=":material/download:",
+            )

@@ -1,0 +1,62 @@
+"""The controls that decide a fit."""
+
+from typing import Any
+
+import streamlit as st
+
+from engine.glossary import GLOSSARY
+from engine.models.settings import TreeSettings
+from pages.widgets import view
+
+SOLVERS = {"grid": "Grid: seconds", "gpboost": "GPBoost, the paper's own: minutes"}
+
+
+def span(label: str, name: str, years: list[int], default: tuple[int, int], term: str | None = None) -> tuple[int, int]:
+    """A slider for a first and a last year."""
+    if len(years) < 2:
+        st.markdown(f"{label}: {years[0]}, the only year there is for it.")
+        return years[0], years[0]
+    known = {f"{first}:{last}": (first, last) for first in years for last in years if first <= last}
+    bound = view.bind(name, known.get(view.recall(name) or "", default), "{0[0]}:{0[1]}".format)
+    first, last = st.slider(label, years[0], years[-1], help=GLOSSARY[term] if term else None, **bound)
+    return first, last
+
+
+def expert_settings(boosted: bool) -> dict[str, Any]:
+    """Fields of `FitSettings`."""
+    usual = TreeSettings()
+    kept: dict[str, Any] = {"persist_state": "session"}
+    with st.expander("Expert settings"):
+        solver = st.radio("Solver", list(SOLVERS), format_func=SOLVERS.get, horizontal=True, key="solver", **kept)
+        paper = solver == "gpboost" and st.toggle(
+            "Forecast as the paper does",
+            help="Each area's surprise is then independent, which thins the tail.",
+        )
+        boosting: dict[str, Any] = {}
+        if boosted:
+            with st.container(horizontal=True):
+                boosting = {
+                    "trees": st.number_input("Trees", 1, 5000, usual.trees, 25, key="trees", **kept),
+                    "max_depth": st.number_input("Depth", 1, 12, usual.max_depth, key="depth", **kept),
+                    "learning_rate": st.number_input(
+                        "Learning rate", 0.001, 10.0, None, 0.05, placeholder="Automatic", key="rate", **kept
+                    ),
+                    "min_leaf_rows": st.number_input(
+                        "Rows per leaf", 1, None, usual.min_leaf_rows, 50, key="leaf", **kept
+                    ),
+                    "l2": st.number_input("L2 penalty", 0.0, None, usual.l2, 1.0, key="l2", **kept),
+                }
+            boosting["monotone"] = st.toggle(
+                "A worse economy or borrower may only raise the risk",
+                True,
+                help=f"{GLOSSARY['Monotone constraint']} Switch it off for the paper's unconstrained trees.",
+                key="monotone",
+                **kept,
+            )
+        seed = st.number_input("Seed", 0, 2**31 - 1, 0, key="fit-seed", width=160, **kept)
+    return {
+        "solver": solver,
+        "gpboost_forecast": "paper" if paper else "joint",
+        "boosting": boosting,
+        "seed": seed,
+    }

@@ -1,0 +1,60 @@
+"""Navigation, and the frame around every page."""
+
+from contextvars import ContextVar
+
+import streamlit as st
+
+from engine.api.housekeeping import problems
+from engine.errors import FrailtyError
+from engine.paths import ASSETS, DASHBOARD
+from pages.widgets import jobs, session, view
+from pages.widgets.display import plain
+
+PAGES = {
+    "overview": ("Overview", "home"),
+    "fit": ("Fit", "tune"),
+    "map": ("Map", "map"),
+    "drivers": ("Drivers", "bar_chart"),
+    "losses": ("Losses", "trending_down"),
+}
+_STYLE = """<style>
+[data-testid="stMainBlockContainer"] {padding: 3.5rem 2.5rem 4rem; max-width: 1400px}
+[data-testid="stMetricValue"] {font-size: 1.7rem}
+</style>"""
+_framed = ContextVar("framed", default=False)
+
+
+def page(name: str) -> st.Page:
+    title, icon = PAGES[name]
+    path = DASHBOARD / "pages" / f"{name}.py"
+    return st.Page(path, title=title, icon=f":material/{icon}:", default=name == "overview")
+
+
+def show() -> None:
+    # Before the navigation, which would otherwise fetch each page's icon from the web for the browser's tab.
+    st.set_page_config(page_icon=str(ASSETS / "icon.svg"), layout="wide")
+    current = st.navigation([page(name) for name in PAGES], expanded=True)
+    st.set_page_config(f"{current.title} · Frailty Atlas")
+    st.logo(str(ASSETS / "logo.svg"), size="large", icon_image=str(ASSETS / "icon.svg"))
+    st.html(_STYLE)
+    view.begin()
+    token = _framed.set(True)
+    try:
+        jobs.show()
+        current.run()
+    except FrailtyError as error:
+        st.error(plain(error), icon=":material/error:")
+    finally:
+        _framed.reset(token)
+
+
+def begin(title: str) -> None:
+    """Every page's first call. A fresh server runs a deep-linked page without app.py, so this adds the frame."""
+    if not _framed.get():
+        show()
+        st.stop()
+    st.title(title, anchor=False)
+    if found := problems(session.workspace()):
+        with st.expander(f"{len(found)} stored item(s) cannot be opened", icon=":material/warning:"):
+            for problem in found:
+                st.warning(plain(problem))

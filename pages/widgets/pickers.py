@@ -1,0 +1,67 @@
+"""Choosing the data set, the run and the year, and what to do when there is none yet."""
+
+from collections.abc import Sequence
+from typing import NoReturn
+
+import streamlit as st
+
+from engine.api.background import start_demo
+from engine.models.settings import MODELS
+from engine.workspace.dataset import Dataset, list_datasets
+from engine.workspace.run import Run, list_runs
+from pages.widgets import frame, jobs, session, view
+from pages.widgets.display import plain
+
+
+def dataset() -> Dataset:
+    found = {each.name: each for each in list_datasets(session.workspace())}
+    if not found:
+        _no_data()
+    name = view.recall("data")
+    view.choose("data", name if name in found else next(iter(found)))
+    bound = view.one_of("data", list(found), None)
+    return found[st.sidebar.selectbox("Data set", format_func=lambda name: found[name].title, **bound)]
+
+
+def runs_of(chosen: Dataset) -> dict[str, Run]:
+    return {each.name: each for each in list_runs(chosen.workspace) if each.record.dataset_id == chosen.record.id}
+
+
+def run() -> Run:
+    """The chosen run, described under the page's title."""
+    chosen = dataset()
+    found = runs_of(chosen)
+    if not found:
+        st.info(f"No model has been fitted on {plain(chosen.title)} yet.", icon=":material/info:")
+        st.page_link(frame.page("fit"), label="Fit a model")
+        st.stop()
+    name = view.recall("run")
+    view.choose("run", name if name in found else next(iter(found)))
+    picked = session.loaded(found[st.sidebar.selectbox("Run", **view.one_of("run", list(found), None))])
+    settings = picked.record.settings
+    describe(chosen, f"{MODELS[settings.model].title} model, trained on {settings.first_year}–{settings.last_year}")
+    if not picked.record.converged:
+        st.warning("This fit did not converge. Treat its frailty and its tail with care.")
+    return picked
+
+
+def describe(chosen: Dataset, words: str) -> None:
+    st.caption(f"{':orange-badge[Simulated data] ' * chosen.record.simulated}{plain(chosen.name)} · {plain(words)}")
+
+
+def year(years: Sequence[int], default: int) -> int:
+    """A year of the data set, in the sidebar."""
+    bound = view.one_of("year", years, default if default in years else years[-1])
+    return int(st.sidebar.selectbox("Year", **bound))
+
+
+def _no_data() -> NoReturn:
+    if session.workspace().jobs.active():
+        st.info("The data is being prepared. This page opens by itself when it is ready.", icon=":material/info:")
+    elif session.access().read_only:
+        st.info("This workspace is empty, and the dashboard is read-only. Its operator can run `frailty demo`.")
+    else:
+        st.info("There are no loans here yet. Start with the simulated demo, or import your own.")
+        if st.button("Prepare the demo", type="primary"):
+            jobs.follow(start_demo(session.workspace()))
+    st.stop()

@@ -1,0 +1,71 @@
+"""A visitor's choices. They follow the visitor from page to page and stand in the URL, so a link shows the same.
+
+Streamlit's own binding leaves a default out of the URL. Defaults here change, with each new run for one.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import streamlit as st
+
+T = TypeVar("T")
+
+
+def _choices() -> dict[str, str]:
+    return st.session_state.setdefault("choices", {})
+
+
+def begin() -> None:
+    """Take over what a link, or the browser's Back button, has put in the URL."""
+    written = st.session_state.setdefault("written", {})
+    for name, text in st.query_params.items():
+        if written.get(name) != text:
+            written[name] = _choices()[name] = text
+
+
+def recall(name: str) -> str | None:
+    return _choices().get(name)
+
+
+def choose(name: str, value: object) -> None:
+    """Make a choice for the visitor, from a callback or before its widget is drawn."""
+    _choices()[name] = "" if value is None else str(value)
+
+
+def publish(name: str, text: str) -> None:
+    st.session_state["written"][name] = text
+    if not text:
+        st.query_params.pop(name, None)
+    elif st.query_params.get(name) != text:
+        st.query_params[name] = text
+
+
+def bind(name: str, value: Any, write: Callable[[Any], object] = lambda value: value) -> dict[str, Any]:
+    """Arguments that make a widget show `value` and record the visitor's changes under `name`."""
+    key = f"choice-{name}"
+    st.session_state[key] = value
+    if name in _choices():
+        publish(name, "" if value is None else str(write(value)))
+    return {"key": key, "on_change": lambda: choose(name, write(st.session_state[key]))}
+
+
+def one_of(name: str, options: Sequence[T], default: T | None) -> dict[str, Any]:
+    """`bind` for a widget that takes `options`."""
+    value = next((option for option in options if str(option) == recall(name)), default)
+    return {"options": options, **bind(name, value)}
+
+
+def number(name: str, low: float, high: float, default: float) -> dict[str, Any]:
+    """`bind` for a slider or a number input. The value has the type of `default`."""
+    try:
+        value = type(default)(recall(name) or default)
+    except ValueError:
+        value = default
+    return {"min_value": low, "max_value": high, **bind(name, value if low <= value <= high else default)}
+
+
+def tabs(name: str, titles: dict[str, str]) -> str:
+    """A row of views, of which only the chosen one is computed."""
+    bound = one_of(name, list(titles), next(iter(titles)))
+    chosen = st.segmented_control("View", format_func=titles.get, required=True, label_visibility="collapsed", **bound)
+    return str(chosen)

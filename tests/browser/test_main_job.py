@@ -1,0 +1,79 @@
+import io
+import re
+import time
+
+import numpy as np
+import pytest
+from PIL import Image
+from playwright.sync_api import expect
+
+import engine
+from benchmarks.browser import go_to, press, settle
+
+
+def drawn_map(page, unlike=None):
+    """The map's pixels, once it shows many shades and differs from an earlier picture."""
+    for _ in range(100):
+        shot = page.get_by_test_id("stDeckGlJsonChart").first.screenshot()
+        pixels = np.asarray(Image.open(io.BytesIO(shot)).convert("RGB"), int)
+        coloured = np.ptp(pixels, axis=2) > 8
+        if coloured.mean() > 0.05 and (unlike is None or (np.abs(pixels - unlike).max(axis=2) > 8).mean() > 0.03):
+            return pixels
+        time.sleep(0.2)
+    pytest.fail("The map was not drawn.")
+
+
+def read_the_results(page, forecast_year):
+    go_to(page, "Map", "Frailty map")
+    expect(page.get_by_text(f"Frailty in {forecast_year} (forecast)")).to_be_visible()
+    forecast = drawn_map(page)
+    press(page, "Year", "ArrowLeft", 2)
+    expect(page.get_by_text(f"Frailty in {forecast_year - 2}")).to_be_visible()
+    drawn_map(page, unlike=forecast)
+    press(page, "Year", "End")
+    expect(page.get_by_text(f"Frailty in {forecast_year} (forecast)")).to_be_visible()
+
+    go_to(page, "Drivers", "Drivers of default")
+    expect(page.get_by_text("Frailty (place and year)")).to_be_visible()
+    go_to(page, "Losses", "Portfolio loss")
+    expect(page.get_by_test_id("stMetric").filter(has_text=f"Expected loss, {forecast_year}")).to_contain_text("$")
+    expect(page.get_by_test_id("stPlotlyChart").first).to_contain_text(re.compile(r"99% \$.*"))
+
+
+def test_fit_map_drivers_and_losses(visit, workspace):
+    engine.create_demo(workspace, loans=20_000)
+    page = visit("fit?train=2005:2010&model=boosted-spacetime", "Fit a model")
+    expect(page.get_by_text("Simulated data")).to_be_visible()
+    page.get_by_role("button", name=re.compile("Fit$")).click()
+    expect(page.get_by_role("button", name="Cancel")).to_be_visible()
+    page.reload()
+    expect(page.get_by_test_id("stDataFrame")).to_be_visible()
+    expect(page.get_by_role("button", name="Cancel")).to_have_count(0)
+    assert [run.name for run in engine.list_runs(workspace)] == ["boosted-spacetime 2005-2010"]
+    read_the_results(page, 2011)
+
+
+def test_the_real_loans(visit, workspace, reference_data):
+    club = engine.import_loans(workspace, reference_data / "loans/lendingclub_loan_years.csv.gz", "club")
+    engine.fit(club, "boosted-spacetime", train=(2008, 2011), name="run")
+    page = visit("", "Overview")
+    drawn_map(page)
+    read_the_results(page, 2012)
+
+
+def test_hover_click_play_and_the_url(visit, stocked):
+    page = visit("map?year=2008", "Frailty map")
+    drawn_map(page)
+    chart = page.get_by_test_id("stDeckGlJsonChart")
+    chart.hover()
+    expect(chart).to_contain_text("Odds of default ×")
+    chart.click(delay=50)
+    expect(page.get_by_text("95% band")).to_be_visible()
+    page.get_by_role("button", name="Play").click()
+    expect(page.get_by_text("Frailty in 2011 (forecast)")).to_be_visible()
+    expect(page.get_by_role("button", name=re.compile("Play$"))).to_be_visible()
+
+    expect(page).to_have_url(re.compile(r"(?=.*year=2011)(?=.*area=\d{3})(?=.*run=boosted-spacetime)"))
+    page.goto(page.url)
+    settle(page, "Frailty map")
+    expect(page.get_by_text("95% band")).to_be_visible()

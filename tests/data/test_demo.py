@@ -1,0 +1,62 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import engine
+from engine.data import geography
+from engine.data.columns import predictors
+from engine.data.demo.book import simulate_book
+from engine.data.demo.field import FieldSampler
+from engine.models.covariance import Covariance, distances
+
+PAPER_QUARTILES = {
+    "credit_score": (698, 743, 779),
+    "debt_to_income": (27, 34.7, 41),
+    "original_ltv": (66, 80, 88),
+    "original_balance": (106_000, 160_000, 243_000),
+    "current_ltv": (59.3, 72.4, 79.4),
+    "rate_spread": (-0.01, 0.61, 1.27),
+    "age_months": (12, 29, 57),
+    "unemployment_rate": (4.4, 5.4, 7.3),
+    "gdp_growth": (2.5, 4.0, 5.6),
+    "hpi_growth": (-0.6, 3.5, 6.5),
+}
+
+
+@pytest.fixture(scope="module")
+def panel():
+    return simulate_book().panel
+
+
+def test_it_resembles_the_papers_book(panel):
+    assert panel["loan_id"].nunique() == 100_000
+    assert len(predictors(panel.columns)) == 25
+    assert panel["default"].mean() == pytest.approx(0.016, abs=0.002)
+    for name, quartiles in PAPER_QUARTILES.items():
+        spread = quartiles[2] - quartiles[0]
+        np.testing.assert_allclose(panel[name].quantile([0.25, 0.5, 0.75]), quartiles, atol=0.3 * spread, err_msg=name)
+
+
+def test_loans_amortise_and_leave(panel):
+    loans = panel.groupby("loan_id")
+    assert (loans["balance"].diff().dropna() < 0).all()
+    assert (loans["year"].diff().dropna() == 1).all()
+    assert not (loans["default"].shift() == 1).any()
+
+
+def test_a_seed_repeats():
+    pd.testing.assert_frame_equal(simulate_book(300, 1).panel, simulate_book(300, 1).panel)
+
+
+def test_the_truth_is_stored_beside_the_panel(stocked):
+    demo = engine.open_dataset(stocked, "demo")
+    assert len(demo.table("true_frailty")) == 23 * len(geography.areas())
+    assert not {"frailty", "log_odds"} & set(demo.panel().columns)
+
+
+def test_drawn_fields_have_the_covariance_asked_for():
+    layer, places = Covariance(variance=0.5, range_km=900, range_years=2), geography.coordinates_km()[::200]
+    sampler, rng = FieldSampler(layer, places, 4), np.random.default_rng(0)
+    draws = np.array([sampler.draw(rng) for _ in range(8000)])
+    found = np.einsum("ns,ntr->tsr", draws[:, 0], draws) / len(draws)
+    np.testing.assert_allclose(found, layer.blocks(distances(places), 4), atol=0.03)

@@ -1,0 +1,99 @@
+"""The grid solver against the textbook computation with full matrices."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
+from scipy.special import expit
+
+from engine.data import geography
+from engine.models.covariance import Covariance, distances
+from engine.models.fit import fit_model
+from engine.models.posterior import uncertainty
+from engine.models.settings import FitSettings, TreeSettings
+from engine.models.toeplitz import BlockToeplitz
+
+
+def dense_covariance(layer, areas, years):
+    place = np.tile(geography.coordinates_km()[areas], (years, 1)) / layer.range_km
+    time = np.repeat(np.arange(years), len(areas)) / (layer.range_years or np.inf)
+    points = np.column_stack([place, time])
+    r = np.sqrt(3) * cdist(points, points)
+    return layer.variance * (1 + r) * np.exp(-r)
+
+
+def dense_laplace(prior, cell, offset, y):
+    """The mode, the posterior covariance and the approximate log marginal likelihood."""
+    mode, size = np.zeros(len(prior)), len(prior)
+    for _ in range(25):
+        p = expit(offset + mode[cell])
+        weight = np.bincount(cell, p * (1 - p), size)
+        system = np.eye(size) + weight[:, None] * prior
+        alpha = np.linalg.solve(system, weight * mode + np.bincount(cell, y - p, size))
+        mode, old = prior @ alpha, mode
+        if np.abs(mode - old).max() < 1e-9:
+            break
+    total = offset + mode[cell]
+    evidence = y @ total - np.logaddexp(0, total).sum() - alpha @ mode / 2 - np.linalg.slogdet(system)[1] / 2
+    return mode, prior @ np.linalg.inv(system), evidence
+
+
+def cells_of(panel, areas):
+    return (panel["year"] - 2000).to_numpy() * len(areas) + np.searchsorted(areas, geography.area_index(panel["zip3"]))
+
+
+@pytest.mark.parametrize("model", ["linear-spacetime", "linear-spatial", "boosted-spacetime"])
+def test_mode_variances_and_forecasts_match(simulate, model):
+    panel, _, areas = simulate(20, 5, 3000, seed=1)
+    panel = panel[(panel["year"] != 2002) | (panel["zip3"] < "5")]  # empty cells
+    settings = FitSettings(model=model, first_year=2000, last_year=2004, boosting=TreeSettings(trees=20))
+    fitted = fit_model(panel, settings)
+    prior = dense_covariance(fitted.frailty.layers[0], areas, 8)
+    mode, covariance, _ = dense_laplace(
+        prior, cells_of(panel, areas), fitted.log_odds(panel), panel["default"].to_numpy()
+    )
+
+    assert fitted.converged
+    for period in range(8):
+        rows = slice(period * len(areas), (period + 1) * len(areas))
+        mean, sd = fitted.frailty.marginals(2000 + period)
+        np.testing.assert_allclose(mean[areas], mode[rows], atol=1e-3)
+        np.testing.assert_allclose(sd[areas] ** 2, covariance.diagonal()[rows], atol=1e-4)
+        if period in (3, 5, 7):
+            joint = fitted.frailty.forecast(2000 + period).covariance
+            np.testing.assert_allclose(joint[np.ix_(areas, areas)], covariance[rows, rows], atol=1e-4)
+
+
+def test_covariance_parameters_maximise_the_laplace_approximation(simulate):
+    panel, _, areas = simulate(25, 5, 4000, seed=2)
+    fitted = fit_model(panel, FitSettings(model="linear-spacetime", first_year=2000, last_year=2004))
+    data = cells_of(panel, areas), fitted.log_odds(panel), panel["default"].to_numpy()
+
+    def cost(logs):
+        layer = Covariance(**dict(zip(("variance", "range_km", "range_years"), np.exp(logs), strict=True)))
+        return -dense_laplace(dense_covariance(layer, areas, 5), *data)[2]
+
+    found = np.log(list(fitted.frailty.layers[0].parameters().values()))
+    assert cost(found) - minimize(cost, found, method="L-BFGS-B", options={"eps": 1e-5}).fun < 0.05
+
+
+def test_low_rank_posterior_is_close_to_the_dense_one():
+    areas, years, rng = np.arange(0, 880, 3), 9, np.random.default_rng(0)
+    layer = Covariance(variance=0.45, range_km=400, range_years=2.6)
+    weight = rng.gamma(1, 4, len(areas)) * rng.gamma(3, 0.33, (years, len(areas))) * np.arange(years)[::-1, None] / 4
+    blocks = layer.blocks(distances(geography.coordinates_km()[areas]), years)
+    prior = dense_covariance(layer, areas, years)
+    exact = prior @ np.linalg.inv(np.eye(len(prior)) + weight.reshape(-1, 1) * prior)
+
+    variance, last = uncertainty(blocks, weight, -1)
+    np.testing.assert_allclose(np.sqrt(variance.ravel()), np.sqrt(exact.diagonal()), rtol=0.03)
+    exact_last = exact[-len(areas) :, -len(areas) :]
+    np.testing.assert_allclose(last, exact_last, atol=0.003)
+    assert last.sum() == pytest.approx(exact_last.sum(), rel=0.01)
+
+
+def test_fast_product_equals_the_full_matrix():
+    areas, layer = np.arange(0, 880, 30), Covariance(variance=0.3, range_km=700, range_years=2)
+    field = np.random.default_rng(0).normal(size=(6, len(areas)))
+    product = BlockToeplitz(layer.blocks(distances(geography.coordinates_km()[areas]), 6))(field)
+    np.testing.assert_allclose(product.ravel(), dense_covariance(layer, areas, 6) @ field.ravel(), atol=1e-5)
