@@ -22,11 +22,7 @@ if suggested is None:
 left, right = st.columns([3, 2], gap="large")
 with left:
     window = fit_controls.span("Training window", "train", dataset.years_with_outcomes, suggested, "Training window")
-    model = st.selectbox(
-        "Model",
-        format_func=lambda name: MODELS[name].title,
-        **view.one_of("model", list(MODELS), DEFAULT_MODEL),
-    )
+    model = view.select("Model", "model", list(MODELS), DEFAULT_MODEL, format_func=lambda name: MODELS[name].title)
     st.caption(f"{MODELS[model].summary} It will forecast {window[1] + 1}.")
 with right:
     display.chart(history.rate_by_year(dataset.by_year(), window, 230))

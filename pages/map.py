@@ -59,11 +59,8 @@ if "mean" not in layers:
     st.info("This model has no frailty. Fit a spatial or space-time model to see a frailty map.")
 
 with st.container(horizontal=True, vertical_alignment="bottom"):
-    layer = st.selectbox(
-        "Layer",
-        format_func=map_layers.RUN_LAYERS.get,
-        help=GLOSSARY["Frailty"],
-        **view.one_of("layer", layers, layers[0]),
+    layer = view.select(
+        "Layer", "layer", layers, layers[0], format_func=map_layers.RUN_LAYERS.get, help=GLOSSARY["Frailty"]
     )
     area = st.selectbox(
         "Area",
@@ -76,7 +73,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     state = st.selectbox(
         "Zoom to",
         index=None,
-        format_func=STATE_NAMES.get,
+        format_func=STATE_NAMES.__getitem__,
         placeholder="All states",
         **view.one_of("zoom", list(STATE_NAMES), None),
     )

@@ -46,12 +46,12 @@ NEWTON_RATE = 0.1
 class TreeSettings(Checked):
     """How the trees grow. Linear models ignore these."""
 
-    trees: int = Field(150, ge=1, le=5000)
-    learning_rate: float | None = Field(None, gt=0, le=10)
+    trees: int = Field(default=150, ge=1, le=5000)
+    learning_rate: float | None = Field(default=None, gt=0, le=10)
     """By default the solver's own: the grid solver takes Newton steps and GPBoost gradient steps."""
-    max_depth: int = Field(3, ge=1, le=12)
-    min_leaf_rows: int = Field(100, ge=1)
-    l2: float = Field(10.0, ge=0)
+    max_depth: int = Field(default=3, ge=1, le=12)
+    min_leaf_rows: int = Field(default=100, ge=1)
+    l2: float = Field(default=10.0, ge=0)
     monotone: bool = True
     """Whether a worse value of a predictor with a fixed meaning may only raise the risk."""
 
@@ -64,10 +64,10 @@ class FitSettings(Checked):
     last_year: int
     solver: Literal["grid", "gpboost"] = "grid"
     boosting: TreeSettings = TreeSettings()
-    seed: int = Field(0, ge=0, lt=2**31)
+    seed: int = Field(default=0, ge=0, lt=2**31)
     gpboost_forecast: Literal["joint", "paper"] = "joint"
     """`paper` conditions each forecast area on the past alone, which thins the tail. GPBoost only."""
-    gpboost_neighbours: int = Field(20, ge=0, le=200)
+    gpboost_neighbours: int = Field(default=20, ge=0, le=200)
     """Neighbours in the Vecchia approximation; 0 makes GPBoost exact, which suits small cases only."""
 
     @field_validator("model")

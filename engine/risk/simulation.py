@@ -16,8 +16,8 @@ CHUNK_PATHS = 1000
 
 
 class Simulation(Checked):
-    paths: int = Field(100_000, ge=100, le=20_000_000)
-    seed: int = Field(0, ge=0)
+    paths: int = Field(default=100_000, ge=100, le=20_000_000)
+    seed: int = Field(default=0, ge=0)
 
 
 def simulate_losses(portfolio: Portfolio, simulation: Simulation) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -64,7 +65,7 @@ def downloads(rows: pd.DataFrame, file_name: str, what: str = "") -> None:
         for kind, suffix, write in kinds:
             st.download_button(
                 f"{what} {kind}".strip(),
-                lambda write=write: write(rows),
+                partial(write, rows),
                 f"{file_name}.{suffix}",
                 key=f"download-{file_name}-{suffix}",
                 on_click="ignore",

@@ -27,7 +27,9 @@ def expert_settings(boosted: bool) -> dict[str, Any]:
     usual = TreeSettings()
     kept: dict[str, Any] = {"persist_state": "session"}
     with st.expander("Expert settings"):
-        solver = st.radio("Solver", list(SOLVERS), format_func=SOLVERS.get, horizontal=True, key="solver", **kept)
+        solver = st.radio(
+            "Solver", list(SOLVERS), format_func=SOLVERS.__getitem__, horizontal=True, key="solver", **kept
+        )
         paper = solver == "gpboost" and st.toggle(
             "Forecast as the paper does",
             help="Each area's surprise is then independent, which thins the tail.",

@@ -51,8 +51,8 @@ def describe(chosen: Dataset, words: str) -> None:
 
 def year(years: Sequence[int], default: int) -> int:
     """A year of the data set, in the sidebar."""
-    bound = view.one_of("year", years, default if default in years else years[-1])
-    return int(st.sidebar.selectbox("Year", **bound))
+    with st.sidebar:
+        return view.select("Year", "year", years, default if default in years else years[-1])
 
 
 def _no_data() -> NoReturn:

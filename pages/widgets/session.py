@@ -10,7 +10,8 @@ from engine.workspace.dataset import Dataset
 from engine.workspace.home import Workspace
 from engine.workspace.run import Run
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 def workspace() -> Workspace:
@@ -28,7 +29,7 @@ def _by_id(stored: Any) -> str:
 def shared(function: Callable[P, T], waiting: str | bool = False, entries: int = 12) -> Callable[P, T]:
     """Keep a function's latest results in memory. Stored objects never change, so their id is their key."""
     keys: dict[Any, Callable[[Any], Any]] = dict.fromkeys([Run, Dataset], _by_id)
-    return st.cache_resource(function, max_entries=entries, show_spinner=waiting, hash_funcs=keys)
+    return st.cache_resource(max_entries=entries, show_spinner=waiting, hash_funcs=keys)(function)
 
 
 def _same(run: Run) -> Run:

@@ -4,7 +4,7 @@ Streamlit's own binding leaves a default out of the URL. Defaults here change, w
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import streamlit as st
 
@@ -55,6 +55,11 @@ def one_of(name: str, options: Sequence[T], default: T | None) -> dict[str, Any]
     return {"options": options, **bind(name, value)}
 
 
+def select(label: str, name: str, options: Sequence[T], default: T, **more: Any) -> T:
+    """A select box that always has a choice."""
+    return cast(T, st.selectbox(label, **one_of(name, options, default), **more))
+
+
 def number(name: str, low: float, high: float, default: float) -> dict[str, Any]:
     """`bind` for a slider or a number input. The value has the type of `default`."""
     try:
@@ -67,5 +72,7 @@ def number(name: str, low: float, high: float, default: float) -> dict[str, Any]
 def tabs(name: str, titles: dict[str, str]) -> str:
     """A row of views, of which only the chosen one is computed."""
     bound = one_of(name, list(titles), next(iter(titles)))
-    chosen = st.segmented_control("View", format_func=titles.get, required=True, label_visibility="collapsed", **bound)
+    chosen = st.segmented_control(
+        "View", format_func=titles.__getitem__, required=True, label_visibility="collapsed", **bound
+    )
     return str(chosen)

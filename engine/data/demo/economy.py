@@ -10,7 +10,7 @@ from engine.data.states import STATE_NAMES
 YEARS = np.arange(1999, 2023)
 
 # fmt: off
-_NATIONAL = {
+_NATIONAL: dict[str, dict[int, float]] = {
     "unemployment_rate": {1999: 4.2, 2000: 4, 2003: 6, 2007: 4.6, 2008: 5.8, 2009: 9.2, 2010: 9.5, 2015: 5.3,
                           2019: 3.7, 2020: 7.8, 2021: 5.3, 2022: 3.7},
     "hpi_growth": {1999: 5, 2003: 5.5, 2005: 10, 2007: 1, 2009: -5.5, 2011: -3.5, 2013: 4, 2020: 4.5, 2021: 13,

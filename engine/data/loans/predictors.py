@@ -85,9 +85,9 @@ def numbers_or_levels(column: Column) -> pd.Series:
         return pd.Series(codes.flags(column), dtype=np.float32)
     values, unreadable = try_numbers(column)
     readable = values[np.isfinite(values)]
-    if unreadable.any() and not column.typed_number:
-        if unreadable.sum() > 0.1 * len(readable) or len(np.unique(readable)) < 10:
-            return pd.Series(codes.categories(column))
+    mostly_words = unreadable.sum() > 0.1 * len(readable)
+    if unreadable.any() and not column.typed_number and (mostly_words or len(np.unique(readable)) < 10):
+        return pd.Series(codes.categories(column))
     try:
         return pd.Series(numbers(column), dtype=np.float32)
     except InputError as error:

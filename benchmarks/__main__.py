@@ -1,0 +1,32 @@
+"""Runs the benchmarks that are named, or all of them."""
+
+import argparse
+import importlib
+import os
+import platform
+import tempfile
+from pathlib import Path
+
+from benchmarks.measure import Options
+
+NAMES = ["demo", "install"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="./run benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))
+    parser.add_argument("--quick", action="store_true", help="small cases, to see that everything runs")
+    parser.add_argument("--slow-rivals", action="store_true", help="also the rivals that take many minutes")
+    asked = parser.parse_args()
+    for unknown in set(asked.names) - set(NAMES):
+        parser.error(f"there is no benchmark {unknown}")
+    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for name in asked.names or NAMES:
+        module = importlib.import_module(f"benchmarks.{name}")
+        print(f"\n{name}: {module.__doc__}".split("\n\n")[0], flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            module.run(Options(Path(folder), asked.quick, asked.slow_rivals))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,25 @@
+"""A fit and a loss simulation on the simulated demo, each in a new process with its imports."""
+
+from pathlib import Path
+
+import engine
+from benchmarks.measure import Options, isolated, report
+
+
+def fit(home: Path) -> float:
+    demo = engine.open_dataset(engine.Workspace(home), "demo")
+    return engine.fit(demo, "boosted-spacetime", train=(2000, 2014), name="run").record.next_year_auc
+
+
+def loss(home: Path, paths: int) -> None:
+    engine.loss(engine.open_run(engine.Workspace(home), "run"), paths=paths, seed=1)
+
+
+def run(options: Options) -> None:
+    engine.create_demo(engine.Workspace(options.folder), loans=20_000 if options.quick else 100_000)
+    fitted = isolated(fit, options.folder)
+    report("boosted-spacetime, 2000–2014", fitted.seconds, "s", most=30)
+    report("its peak memory", fitted.peak_gb, "GB", most=2)
+    report("its AUC in 2015", fitted.value)
+    isolated(loss, options.folder, 100)  # compiles the kernels, which happens once per installation
+    report("100,000 paths", isolated(loss, options.folder, 100_000).seconds, "s", most=5)

@@ -1,0 +1,42 @@
+"""The main job outside the checkout, from a built wheel and from a git URL. It needs the network and git."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from benchmarks import browser
+from benchmarks.measure import Options, report, timed
+
+CHECKOUT = Path(__file__).resolve().parents[1]
+
+
+def main_job(folder: Path, requirement: str) -> None:
+    subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
+    subprocess.run([folder / "venv/bin/pip", "install", "--quiet", "--no-compile", requirement], check=True)
+    frailty, environment = str(folder / "venv/bin/frailty"), os.environ | {"FRAILTY_HOME": str(folder / "home")}
+    for command in ("demo --loans 20000", "fit demo --train 2005:2010 --name run", "loss run"):
+        arguments = [frailty, *command.split(), "--json"]
+        json.loads(subprocess.run(arguments, cwd=folder, env=environment, check=True, capture_output=True).stdout)
+    with browser.dashboard(folder / "home", command=[frailty]) as server, browser.chromium() as chromium:
+        page = chromium.new_page()
+        page.set_default_timeout(120_000)
+        page.goto(f"{server.url}/map")
+        page.get_by_text("Frailty in 2011 (forecast)").wait_for()
+        browser.go_to(page, "Fit", "Fit a model")
+        page.get_by_test_id("stBaseButton-primary").click()
+        page.get_by_text(": done.").wait_for()
+
+
+def run(options: Options) -> None:
+    subprocess.run(
+        [sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", options.folder, CHECKOUT], check=True
+    )
+    sources = {"wheel": str(next(options.folder.glob("*.whl"))), "git": f"git+{CHECKOUT.as_uri()}"}
+    for name, requirement in list(sources.items())[: 1 if options.quick else None]:
+        report(
+            f"{name}: install, demo, fit, loss and dashboard",
+            timed(main_job, options.folder / name, requirement).seconds,
+            "s",
+        )
