@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.measure import Options
 
-NAMES = ["demo", "install"]
+NAMES = ["demo", "importing", "install"]
 
 
 def main() -> None:

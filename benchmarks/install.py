@@ -14,7 +14,7 @@ CHECKOUT = Path(__file__).resolve().parents[1]
 
 def main_job(folder: Path, requirement: str) -> None:
     subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
-    subprocess.run([folder / "venv/bin/pip", "install", "--quiet", "--no-compile", requirement], check=True)
+    subprocess.run([folder / "venv/bin/pip", "install", "--quiet", requirement], check=True)
     frailty, environment = str(folder / "venv/bin/frailty"), os.environ | {"FRAILTY_HOME": str(folder / "home")}
     for command in ("demo --loans 20000", "fit demo --train 2005:2010 --name run", "loss run"):
         arguments = [frailty, *command.split(), "--json"]

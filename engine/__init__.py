@@ -15,9 +15,10 @@ _HOMES = {
     "workspace.dataset": "Dataset open_dataset list_datasets",
     "workspace.run": "Run open_run list_runs",
     "models.settings": "TreeSettings",
-    "api.datasets": "create_demo import_loans",
+    "api.datasets": "create_demo import_loans join_economy",
+    "api.economy": "economy import_economy download_economy",
     "api.runs": "fit",
-    "api.results": "predict frailty_map explain explain_loan",
+    "api.results": "predict frailty_map explain explain_loan check_book",
     "api.losses": "loss",
     "api.housekeeping": "export remove",
 }

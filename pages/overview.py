@@ -9,6 +9,7 @@ from pages.widgets import display, frame, maps, pickers, session
 from pages.widgets.display import Figure
 
 NEXT_STEPS = {
+    "data": "Bring your own loans",
     "fit": "Pick a training window and fit a model",
     "map": "See the risk that no predictor explains",
     "drivers": "Read what drives defaults",

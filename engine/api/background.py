@@ -1,8 +1,14 @@
 """Starting long work as jobs. What can be refused at once is refused here, before a process starts."""
 
+from collections.abc import Sequence
+from pathlib import Path
+
 from filelock import FileLock
 
+from engine.api.datasets import check_dataset_name
 from engine.api.runs import check_fit
+from engine.data.loans.options import ImportOptions
+from engine.data.sources import Upload
 from engine.models.settings import FitSettings
 from engine.workspace import files
 from engine.workspace.dataset import Dataset
@@ -14,6 +20,17 @@ def start_fit(dataset: Dataset, settings: FitSettings, name: str) -> Job:
     check_fit(dataset, settings, name)
     arguments = {"dataset": dataset.name, "settings": settings.model_dump(), "name": name}
     return dataset.workspace.jobs.start(f"Fitting {name}", "fit", arguments)
+
+
+def start_import(workspace: Workspace, source: Sequence[Path | Upload], name: str, options: ImportOptions) -> Job:
+    check_dataset_name(workspace, name)
+    arguments = {"name": name, **options.model_dump(mode="json")}
+    return workspace.jobs.start(f"Importing {name}", "import", arguments, source)
+
+
+def start_economy(workspace: Workspace, source: Sequence[Path | Upload]) -> Job:
+    """Import these files, or without any, download."""
+    return workspace.jobs.start(f"{'Importing' if source else 'Downloading'} the economy", "economy", {}, source)
 
 
 def start_demo(workspace: Workspace) -> Job:

@@ -6,14 +6,21 @@ from typing import Any
 
 import pandas as pd
 
+from engine.api.economy import economy
 from engine.api.housekeeping import check_unused
+from engine.data import sources
+from engine.data.agency import layouts
 from engine.data.demo.book import simulate_book
+from engine.data.economy.join import with_economy
 from engine.data.loans.build import build_panel, read_loan_table
 from engine.data.loans.options import ImportOptions
 from engine.data.panel import ImportedPanel
 from engine.data.tables.read import table_from_frame
+from engine.data.tables.table import Table
+from engine.errors import InputError
 from engine.progress import Progress, portion, silent
-from engine.workspace.dataset import Dataset, store_dataset
+from engine.workspace import files
+from engine.workspace.dataset import PANEL, Dataset, store_dataset
 from engine.workspace.home import Workspace
 
 
@@ -30,13 +37,13 @@ def create_demo(
     check_dataset_name(workspace, name, replace)
     book = simulate_book(loans, seed, portion(progress, 0, 0.85))
     progress(0.85, "Storing the data set")
-    truth = {
+    truth: dict[str, pd.DataFrame | Path] = {
         "true_frailty": book.true_frailty,
         "true_log_odds": book.panel[["loan_id", "year"]].assign(log_odds=book.true_log_odds),
     }
-    imported = ImportedPanel(book.panel)
     source = f"A mortgage book drawn with seed {seed}"
-    return store_dataset(workspace, name, imported, source=source, simulated=True, tables=truth, replace=replace)
+    imported = ImportedPanel(book.panel, tables=truth)
+    return store_dataset(workspace, name, imported, source=source, simulated=True, replace=replace)
 
 
 def import_loans(
@@ -48,23 +55,72 @@ def import_loans(
     progress: Progress = silent,
     **options: Any,
 ) -> Dataset:
-    """Store files, or a DataFrame, as a data set. Nothing is stored if they are refused.
+    """Store files, folders, zips or a DataFrame as a data set. Nothing is stored if they are refused.
 
     `options` are the fields of `ImportOptions`, such as `mapping={"default": "Bad flag"}`.
     """
-    chosen = ImportOptions.of(**options)
+    chosen, table = ImportOptions.of(**options), None
     check_dataset_name(workspace, name, replace)
     progress(0.0, "Reading the files")
-    if isinstance(source, pd.DataFrame):
-        table = table_from_frame(source, "The DataFrame", chosen)
-    else:
-        paths = [Path(path).expanduser() for path in ([source] if isinstance(source, str | Path) else source)]
-        table = read_loan_table(paths, chosen)
-    progress(0.4, "Checking the columns")
-    imported = build_panel(table, chosen)
-    progress(0.9, "Storing the data set")
-    origin = ", ".join(file for file, _ in table.files)
-    return store_dataset(workspace, name, imported, source=origin, replace=replace)
+    with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
+        if isinstance(source, pd.DataFrame):
+            table, origin = table_from_frame(source, "The DataFrame", chosen), "A DataFrame"
+        else:
+            given = sources.as_paths(source)
+            paths, origin = sources.plain_files(given, scratch), ", ".join(path.name for path in given)
+            if agency := agency_files(paths):
+                from engine.data.agency.build import build_agency_panel
+
+                imported = build_agency_panel(agency, chosen, scratch, portion(progress, 0.02, 0.9))
+            else:
+                table = read_loan_table(paths, chosen)
+        if table is not None:
+            progress(0.4, "Checking the columns")
+            chosen = with_remembered(workspace, table, chosen)
+            imported = build_panel(table, chosen)
+        if chosen.economy:
+            imported = with_economy(imported, economy(workspace))
+        progress(0.9, "Storing the data set")
+        dataset = store_dataset(workspace, name, imported, source=origin, replace=replace)
+    if table is not None and chosen.mapping:
+        workspace.mappings.remember(table.headers, chosen.mapping)
+    return dataset
+
+
+def agency_files(paths: Sequence[Path]) -> list[layouts.AgencyFile]:
+    """All of the files, if they are an agency's; none, if none is."""
+    found = {path: layouts.recognise(path) for path in paths}
+    known = [file for file in found.values() if file]
+    for path in (path for path, file in found.items() if known and not file):
+        what = "is empty" if not path.stat().st_size else "is not in a layout of Freddie Mac's or Fannie Mae's"
+        raise InputError(f"{path.name} {what}, but came with agency files such as {known[0].path.name}.")
+    return known
+
+
+def with_remembered(workspace: Workspace, table: Table, options: ImportOptions) -> ImportOptions:
+    """With the roles that were last chosen for a file with these columns, where `options` leave them open."""
+    taken = {table.find(header) for header in options.mapping.values() if header}
+    recalled = workspace.mappings.recall(table.headers)
+    kept = {role: header for role, header in recalled.items() if not header or table.find(header) not in taken}
+    return options.model_copy(update={"mapping": kept | options.mapping})
+
+
+def join_economy(dataset: Dataset, name: str) -> Dataset:
+    """A copy of a data set with the economy series that it lacks. Its runs stay with the original."""
+    workspace, record = dataset.workspace, dataset.record
+    check_dataset_name(workspace, name)
+    if (series := economy(workspace)) is None:
+        raise InputError("The workspace has no economy series yet. Import or download them first.")
+    tables: dict[str, pd.DataFrame | Path] = {
+        Path(file).stem: dataset.file(file) for file in record.checksums if file != PANEL
+    }
+    notes = tuple(note for note in record.notes if "economy series" not in note)
+    imported = ImportedPanel(
+        dataset.panel(), record.dropped, record.roles, record.left_out, notes, record.rate_column, tables, record.read
+    )
+    return store_dataset(
+        workspace, name, with_economy(imported, series), source=record.source, simulated=record.simulated
+    )
 
 
 def check_dataset_name(workspace: Workspace, name: str, replace: bool = False) -> None:

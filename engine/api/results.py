@@ -6,6 +6,7 @@ import pandas as pd
 from engine.data import geography
 from engine.errors import InputError
 from engine.models.explain import MAX_ROWS, Explanation, explain_rows, strongest_interactions
+from engine.models.mismatch import mismatches
 from engine.models.training import window_rows
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
@@ -26,6 +27,11 @@ def book_for(run: Run, year: int | None, dataset: Dataset | None) -> pd.DataFram
         years = dataset.years if dataset else [run.next_year]
         year = run.next_year if run.next_year in years else years[-1]
     return (dataset or run.dataset).book(year)
+
+
+def check_book(run: Run, *, year: int | None = None, dataset: Dataset | None = None) -> list[str]:
+    """Sentences on the predictors that are missing, new or far outside the training range in the book to score."""
+    return mismatches(run.model.hazard.features, run.dataset.record.predictors, book_for(run, year, dataset))
 
 
 def frailty_map(run: Run) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from engine.api.datasets import create_demo, import_loans
+from engine.api.economy import download_economy, import_economy
 from engine.api.losses import loss
 from engine.api.results import area_table, interactions
 from engine.api.runs import fit_with
@@ -38,6 +39,13 @@ def _import(workspace: Workspace, progress: Progress, **arguments: Any) -> None:
     import_loans(workspace, progress=progress, **arguments)
 
 
+def _economy(workspace: Workspace, progress: Progress, source: list[str] | None = None) -> None:
+    if source:
+        import_economy(workspace, source, progress=progress)
+    elif failures := download_economy(workspace, progress=progress)[1]:
+        raise FrailtyError(f"Some series were stored, but not all. {' '.join(failures[:3])}")
+
+
 def _demo(workspace: Workspace, progress: Progress) -> None:
     """The demo, a run with frailty, and one without to compare it with. Whatever exists is kept."""
     if "demo" not in workspace.datasets:
@@ -47,7 +55,7 @@ def _demo(workspace: Workspace, progress: Progress) -> None:
             _fit(workspace, portion(progress, *span), "demo", {"model": model, **DEMO_WINDOW}, name)
 
 
-TASKS: dict[str, Callable[..., None]] = {"fit": _fit, "import": _import, "demo": _demo}
+TASKS: dict[str, Callable[..., None]] = {"fit": _fit, "import": _import, "economy": _economy, "demo": _demo}
 
 
 def work(workspace: Workspace, job_id: str) -> None:

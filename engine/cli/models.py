@@ -1,5 +1,6 @@
 """The commands that fit a model and read its results."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -70,7 +71,8 @@ def fit(
 def predict(run: RunName, out: Out, year: Year = None, dataset: OtherDataset = None, as_json: Json = False) -> None:
     """Write each loan's probability of default."""
     opened, book = open_run_and_book(run, dataset)
-    _write(engine.predict(opened, year=year, dataset=book), out, opened, as_json)
+    warnings = engine.check_book(opened, year=year, dataset=book)
+    _write(engine.predict(opened, year=year, dataset=book), out, opened, as_json, warnings)
 
 
 @commands.command("map")
@@ -115,10 +117,10 @@ def open_run_and_book(run: str, dataset: str | None = None) -> tuple[Any, Any]:
     return engine.open_run(workspace, run), engine.open_dataset(workspace, dataset) if dataset else None
 
 
-def _write(table: Any, out: Path, run: Any, as_json: bool) -> None:
+def _write(table: Any, out: Path, run: Any, as_json: bool, warnings: Sequence[str] = ()) -> None:
     from engine.api.downloads import write_table
 
     write_table(table, out)
-    result = {"out": str(out), "rows": len(table), "simulated": run.record.simulated}
-    lines = [f"Wrote {len(table):,} rows to {out}.", *terminal.simulated_note(run.record.simulated)]
+    result = {"out": str(out), "rows": len(table), "simulated": run.record.simulated, "warnings": warnings}
+    lines = [f"Wrote {len(table):,} rows to {out}.", *warnings, *terminal.simulated_note(run.record.simulated)]
     terminal.finish(as_json, result, lines)

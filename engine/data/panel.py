@@ -1,6 +1,7 @@
 """The last step of every reader: from loan-years to a panel that is on the map and in order."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import pandas as pd
 
@@ -21,6 +22,10 @@ class ImportedPanel:
     notes: tuple[str, ...] = ()
     rate_column: str | None = None
     """The predictor that holds the loan's interest rate in percent, from which a rate spread can be derived."""
+    tables: dict[str, pd.DataFrame | Path] = field(default_factory=dict)
+    """What to keep beside the panel, as tables or Parquet files."""
+    read: dict[str, int] = field(default_factory=dict)
+    """For agency files: the `loans` with a history and their `defaults`, before any is dropped."""
 
 
 def reasons_to_drop(zip3: pd.Series, balance: pd.Series) -> pd.Series:

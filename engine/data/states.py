@@ -9,6 +9,7 @@ SC South Carolina, SD South Dakota, TN Tennessee, TX Texas, UT Utah, VT Vermont,
 WV West Virginia, WI Wisconsin, WY Wyoming"""
 
 STATE_NAMES = {entry.strip()[:2]: entry.strip()[3:] for entry in _LISTED.split(",")}
+ELSEWHERE = ("ak", "alaska", "hi", "hawaii", "pr", "puerto rico", "gu", "guam", "vi", "virgin islands")
 _CODES = {key.casefold(): code for code, name in STATE_NAMES.items() for key in (code, name)}
 
 

@@ -29,15 +29,18 @@ class Feature(BaseModel):
         """How many distinct codes a categorical predictor has."""
         return min(len(self.levels), MAX_LEVELS + 1)
 
+    def positions(self, values: pd.Series) -> np.ndarray:
+        """Each value's place among `levels`; −1 if it is missing or unseen."""
+        values = values.astype("category")
+        names = values.cat.categories
+        if pd.api.types.is_numeric_dtype(names):
+            names = names.map("{:g}".format)
+        return np.append(pd.Index(self.levels).get_indexer(names.astype(str)), -1)[values.cat.codes.to_numpy()]
+
     def encode(self, values: pd.Series) -> np.ndarray:
         """Numbers, or level codes. Missing values and unseen levels get `fill`."""
         if self.levels:
-            values = values.astype("category")
-            names = values.cat.categories
-            if pd.api.types.is_numeric_dtype(names):
-                names = names.map("{:g}".format)
-            position = pd.Index(self.levels).get_indexer(names.astype(str))
-            return np.append(position.clip(0, MAX_LEVELS), 0)[values.cat.codes.to_numpy()]
+            return self.positions(values).clip(0, MAX_LEVELS)
         if not pd.api.types.is_numeric_dtype(values):
             raise InputError(f'"{self.name}" holds text here, but held numbers when the model was fitted.')
         numbers = values.to_numpy(np.float32, na_value=np.nan)

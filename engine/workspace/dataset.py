@@ -1,5 +1,6 @@
 """A stored data set: a loan-year panel and what is known about its import."""
 
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -51,7 +52,7 @@ class Dataset(Stored[DatasetRecord]):
             "defaults": record.defaults,
             "first_year": record.years[0].year,
             "last_year": record.years[-1].year,
-            **record.model_dump(mode="json", include={"predictors", "dropped", "roles", "left_out", "notes"}),
+            **record.model_dump(mode="json", include={"predictors", "read", "dropped", "roles", "left_out", "notes"}),
         }
 
     def panel(self, first_year: int | None = None, last_year: int | None = None) -> pd.DataFrame:
@@ -108,7 +109,6 @@ def store_dataset(
     *,
     source: str,
     simulated: bool = False,
-    tables: dict[str, pd.DataFrame] | None = None,
     replace: bool = False,
 ) -> Dataset:
     panel = imported.panel
@@ -123,12 +123,17 @@ def store_dataset(
         roles=imported.roles,
         left_out=imported.left_out,
         notes=imported.notes,
+        read=imported.read,
+        rate_column=imported.rate_column,
     )
 
     def write(folder: Path) -> None:
         panel.to_parquet(folder / PANEL, index=False, row_group_size=100_000)
-        for table_name, table in (tables or {}).items():
-            table.to_parquet(folder / f"{table_name}.parquet", index=False)
+        for table_name, table in imported.tables.items():
+            if isinstance(table, Path):
+                shutil.copyfile(table, folder / f"{table_name}.parquet")
+            else:
+                table.to_parquet(folder / f"{table_name}.parquet", index=False)
 
     stored = workspace.datasets.put(record, write, replace)
     return Dataset(stored.record, stored.folder, workspace)

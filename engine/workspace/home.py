@@ -10,7 +10,7 @@ from engine.workspace.cache import Cache
 from engine.workspace.jobs import Jobs
 from engine.workspace.mappings import Mappings
 from engine.workspace.records import DatasetRecord, RunRecord
-from engine.workspace.shelf import Shelf
+from engine.workspace.shelf import Record, Shelf
 
 
 class Workspace:
@@ -24,6 +24,7 @@ class Workspace:
         self.scratch = self.home / "scratch"
         self.datasets = Shelf(self.home / "datasets", self.scratch, "data set", DatasetRecord)
         self.runs = Shelf(self.home / "runs", self.scratch, "run", RunRecord)
+        self.economy = Shelf(self.home / "economy", self.scratch, "economy table", Record)
         self.mappings = Mappings(self.home / "mappings")
         self.cache = Cache(self.home / "cache")
         self.jobs = Jobs(self.home / "jobs", self.scratch)
@@ -31,7 +32,7 @@ class Workspace:
     @property
     def shelves(self) -> dict[str, Shelf]:
         """Each kind of stored object, under the name that `--kind` takes."""
-        return {"dataset": self.datasets, "run": self.runs}
+        return {"dataset": self.datasets, "run": self.runs, "economy": self.economy}
 
     def __repr__(self) -> str:
         return f"Workspace({str(self.home)!r})"

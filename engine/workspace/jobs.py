@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 import uuid
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,10 +16,12 @@ from typing import Any, Literal
 import psutil
 from pydantic import BaseModel, ConfigDict
 
+from engine.data.sources import Upload, saved
 from engine.workspace import files
 
 State = Literal["queued", "running", "done", "failed", "cancelled"]
 KEPT_JOBS = 20
+UPLOADS = "uploads"
 
 
 class Status(BaseModel):
@@ -62,14 +65,17 @@ class Jobs:
     folder: Path
     scratch: Path
 
-    def start(self, title: str, task: str, arguments: dict[str, Any]) -> Job:
+    def start(self, title: str, task: str, arguments: dict[str, Any], source: Sequence[Path | Upload] = ()) -> Job:
+        """`source` becomes the argument of that name, as paths. Uploads are kept until the job ends."""
         self._prune()
         job_id = f"{time.time_ns():x}-{uuid.uuid4().hex[:6]}"
         place = self.folder / job_id
         package_parent = str(Path(__file__).parents[2])
         search_path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), package_parent]))
         with files.writing(self.folder.parent):
-            place.mkdir(parents=True)
+            (place / UPLOADS).mkdir(parents=True)
+            if source:
+                arguments = arguments | {"source": [str(path) for path in saved(source, place / UPLOADS)]}
             with (place / "log.txt").open("wb") as log:
                 child = subprocess.Popen(
                     [sys.executable, "-P", "-m", "engine.api.tasks", str(self.folder.parent), job_id],
@@ -98,6 +104,7 @@ class Jobs:
         with suppress(OSError, ValueError):
             status = Status.model_validate_json((self.folder / job.id / "status.json").read_bytes())
         if status.active and not alive:
+            shutil.rmtree(self.folder / job.id / UPLOADS, ignore_errors=True)
             files.sweep(self.scratch)
             message = "Its process ended unexpectedly. It may have been killed, or run out of memory or disk."
             status = Status(state="failed", share=status.share, message=message)
@@ -111,6 +118,8 @@ class Jobs:
         return [job for job in self.recent() if job.status.active]
 
     def report(self, job_id: str, status: Status) -> None:
+        if not status.active:
+            shutil.rmtree(self.folder / job_id / UPLOADS, ignore_errors=True)
         files.write_text(self.folder / job_id / "status.json", status.model_dump_json())
 
     def cancel(self, job_id: str) -> None:

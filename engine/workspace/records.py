@@ -28,6 +28,8 @@ class DatasetRecord(Record):
     roles: dict[str, str] = {}
     left_out: dict[str, str] = {}
     notes: tuple[str, ...] = ()
+    read: dict[str, int] = {}
+    rate_column: str | None = None
 
     @property
     def loan_years(self) -> int:

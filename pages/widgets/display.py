@@ -72,3 +72,10 @@ def downloads(rows: pd.DataFrame, file_name: str, what: str = "") -> None:
                 type="tertiary",
                 icon=":material/download:",
             )
+
+
+def left_out(reasons: Mapping[str, str]) -> None:
+    """The columns that are not predictors, by reason."""
+    for reason in dict.fromkeys(reasons.values()):
+        headers = ", ".join(header for header, why in reasons.items() if why == reason)
+        st.markdown(f"**Left out, {plain(reason)}:** {plain(headers)}")

@@ -12,6 +12,7 @@ from pages.widgets.display import plain
 
 PAGES = {
     "overview": ("Overview", "home"),
+    "data": ("Data", "upload_file"),
     "fit": ("Fit", "tune"),
     "map": ("Map", "map"),
     "drivers": ("Drivers", "bar_chart"),

@@ -64,4 +64,5 @@ def _no_data() -> NoReturn:
         st.info("There are no loans here yet. Start with the simulated demo, or import your own.")
         if st.button("Prepare the demo", type="primary"):
             jobs.follow(start_demo(session.workspace()))
+        st.page_link(frame.page("data"), label="Import your loans")
     st.stop()

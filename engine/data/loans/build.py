@@ -56,7 +56,13 @@ def build_panel(table: Table, options: ImportOptions) -> ImportedPanel:
     rows, found, dropped = build(table, roles, options, rows, notes)
     headers = {role: table.headers[key] for role, key in roles.items()}
     rate = roles.get("interest_rate") if roles.get("interest_rate") in rows else None
-    return ImportedPanel(arranged(rows, dropped), dropped, headers, found.left_out, (*notes, *found.notes), rate)
+    tables: dict[str, pd.DataFrame | Path] = {}
+    if "realized_loss" in roles:
+        losses = pd.DataFrame({"loan_id": loan_id, "realized_loss": numbers(table.columns[roles["realized_loss"]])})
+        tables["losses"] = losses.dropna().groupby("loan_id", as_index=False).max()
+    return ImportedPanel(
+        arranged(rows, dropped), dropped, headers, found.left_out, (*notes, *found.notes), rate, tables
+    )
 
 
 Built = tuple[pd.DataFrame, Predictors, dict[str, int]]

@@ -1,9 +1,7 @@
-"""A file's bytes: unpacked within limits, and decoded if they are text."""
+"""A file's bytes: the limits on their size, and decoding them if they are text."""
 
 import codecs
-import gzip
 import re
-import zlib
 from pathlib import Path
 
 from engine.errors import InputError
@@ -39,28 +37,10 @@ def check_width(name: str, columns: int) -> None:
 
 
 def read_bytes(path: Path) -> bytes:
-    """The content of a file, which may be gzipped."""
     try:
-        size = path.stat().st_size
-        if not path.is_file():
-            raise InputError(f"{path.name} is not an ordinary file.")
-        with path.open("rb") as file:
-            packed = file.read(2) == b"\x1f\x8b"
-        if not packed and size > MAX_TABLE_BYTES:
+        if path.stat().st_size > MAX_TABLE_BYTES:
             raise InputError(f"{path.name} is larger than {MAX_TABLE_BYTES // 2**30} GB. Save it as Parquet.")
-        if not packed:
-            return path.read_bytes()
-        limit, blocks = unpacked_limit(size, MAX_TABLE_BYTES), []
-        with gzip.open(path) as stream:
-            while block := stream.read(2**24):
-                blocks.append(block)
-                if stream.tell() > limit:
-                    raise too_large(path.name, limit)
-        return b"".join(blocks)
-    except FileNotFoundError:
-        raise InputError(f"There is no file {path}.") from None
-    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-        raise InputError(f"{path.name} is cut short or damaged ({error}). Download or save it again.") from None
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 

@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -31,10 +32,24 @@ def read_delimited(name: str, raw: bytes, spelling: Spelling, recognise: layout.
     spaced = len(headers) > 1 and re.search(f'{re.escape(delimiter)} +"'.encode(), text[: 2**20])
     cells = _cells(name, text, delimiter, len(headers), at + 1, bool(spaced))
     cells, headers, skipped = layout.data_only(name, cells, headers)
+    return _table(name, cells, headers, spelling, delimiter, notes + skipped)
+
+
+def read_headless(path: Path, delimiter: str, headers: list[str], skip: int, spelling: Spelling) -> Table:
+    """A file whose columns are known, below `skip` rows of titles or headers."""
+    text, _ = content.as_utf8(path.name, content.read_bytes(path))
+    spaced = re.search(f'{re.escape(delimiter)} +"'.encode(), text[: 2**20]) is not None
+    cells = _cells(path.name, text.replace(b"\r\r\n", b"\n"), delimiter, len(headers), skip, spaced, whole_rows=True)
+    cells, headers, notes = layout.data_only(path.name, cells, headers)
+    return _table(path.name, cells, headers, spelling, delimiter, notes)
+
+
+def _table(
+    name: str, cells: pd.DataFrame, headers: list[str], spelling: Spelling, delimiter: str, notes: list[str]
+) -> Table:
     named = named_columns(name, headers)
     frame = cells.set_axis(list(named), axis=1).reset_index(drop=True)
-    files = ((name, len(frame)),)
-    return Table(frame, named, cells.index.to_numpy(), files, spelling, delimiter, (*notes, *skipped))
+    return Table(frame, named, cells.index.to_numpy(), ((name, len(frame)),), spelling, delimiter, tuple(notes))
 
 
 def _split(text: str, delimiter: str, rows: int | None = None) -> list[list[str]]:
@@ -59,7 +74,9 @@ def _sniff(name: str, start: str, recognise: layout.Recognise) -> tuple[str, lis
     return best[1], best[2]
 
 
-def _cells(name: str, text: bytes, delimiter: str, width: int, header_number: int, spaced: bool) -> pd.DataFrame:
+def _cells(
+    name: str, text: bytes, delimiter: str, width: int, header_number: int, spaced: bool, whole_rows: bool = False
+) -> pd.DataFrame:
     """The rows below the header as text, indexed by row number."""
     ragged: dict[int, list[str]] = {}
 
@@ -89,7 +106,7 @@ def _cells(name: str, text: bytes, delimiter: str, width: int, header_number: in
     total = len(cells) + len(ragged)
     cells.index = np.delete(np.arange(1, total + 1), np.array(list(ragged), int) - 1)
     ragged = {number: row for number, row in ragged.items() if number > header_number}
-    _check_ragged(name, ragged, width, total, text.endswith((b"\n", b"\r")))
+    _check_ragged(name, ragged, width, total, text.endswith((b"\n", b"\r")), whole_rows and delimiter == "|")
     if ragged:
         padded = [(row + [""] * width)[:width] for row in ragged.values()]
         cells = pd.concat([cells, pd.DataFrame(padded, list(ragged), names, "str")]).sort_index()
@@ -98,7 +115,9 @@ def _cells(name: str, text: bytes, delimiter: str, width: int, header_number: in
     return cells.loc[header_number + 1 :]
 
 
-def _check_ragged(name: str, ragged: dict[int, list[str]], width: int, total: int, ends_line: bool) -> None:
+def _check_ragged(
+    name: str, ragged: dict[int, list[str]], width: int, total: int, ends_line: bool, whole_rows: bool
+) -> None:
     """Some programs leave out a row's empty last cells. Cells beyond the header, or a cut, are faults."""
     for number, row in ragged.items():
         if any(cell.strip() for cell in row[width:]):
@@ -112,3 +131,5 @@ def _check_ragged(name: str, ragged: dict[int, list[str]], width: int, total: in
             f"{name}, row {total:,}: the file ends after {len(short[total])} of {width} cells. "
             "It seems to be cut short; download or save it again."
         )
+    for number, row in short.items() if whole_rows else ():
+        raise InputError(f"{name}, row {number:,}: it has {len(row)} cells, and the other rows have {width}.")

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NoReturn
 
@@ -62,6 +62,15 @@ class Table:
         for key in exact or [key for key in self.headers if key.replace("_", "") == wanted]:
             return key
         raise InputError(f'{self.name} has no column "{header}". Its columns: {self.listed()}.')
+
+    def head(self) -> pd.DataFrame:
+        """The first rows as text, under the file's own headers."""
+        return self.frame.head(6).astype("str").set_axis([text or key for key, text in self.headers.items()], axis=1)
+
+    def only(self, rows: np.ndarray) -> "Table":
+        """Some rows of a table from one file."""
+        frame = self.frame[rows].reset_index(drop=True)
+        return replace(self, frame=frame, rows=self.rows[rows], files=((self.name, len(frame)),))
 
     def listed(self) -> str:
         shown = [header for header in self.headers.values() if header]

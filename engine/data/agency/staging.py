@@ -1,0 +1,98 @@
+"""Copying each agency file to Parquet, in one form for all layouts. Codes for missing values become NULL."""
+
+from pathlib import Path
+
+import duckdb
+
+from engine.data.agency import fields
+from engine.data.agency.fields import literal
+from engine.data.agency.layouts import COSTS, FREDDIE, PROCEEDS, AgencyFile
+from engine.data.tables.table import Spelling
+from engine.errors import InputError
+
+MAX_RESAVED_BYTES = 400 * 2**20
+
+
+def _loans(file: AgencyFile) -> dict[str, str]:
+    has = fields.fields_of(file)
+    score = "coalesce(credit_score, classic_score)" if "classic_score" in has else "credit_score"
+
+    def within(value: str, low: int, high: int) -> str:
+        return f"CASE WHEN {value} BETWEEN {low} AND {high} THEN {value} END"
+
+    freddie = file.layout.agency == FREDDIE
+    return {
+        # Freddie Mac gives no origination date. The first payment is due after the first full month.
+        "originated": "(first_payment - INTERVAL 2 MONTH)::DATE" if freddie else "originated",
+        "first_payment": "first_payment",
+        "zip3": "CASE WHEN length(zip3) = 3 AND zip3 != '000' THEN zip3 ELSE '' END",
+        "term": "term",
+        "fixed_rate": "product = 'FRM'" + (" AND interest_only IS DISTINCT FROM 'Y'" * ("interest_only" in has)),
+        "original_rate": "original_rate",
+        "original_balance": "original_balance",
+        "credit_score": within(score, 300, 850),
+        "occupancy": "CASE occupancy WHEN 'P' THEN 'Owner' WHEN 'O' THEN 'Owner' WHEN 'S' THEN 'Second home' "
+        "WHEN 'I' THEN 'Investment' END",
+        "units": f"({within('units', 1, 4)})::INT::VARCHAR",
+        "loan_purpose": "CASE purpose WHEN 'P' THEN 'Purchase' WHEN 'C' THEN 'Cash-out refinance' "
+        "WHEN 'N' THEN 'Refinance' WHEN 'R' THEN 'Refinance' END",
+        "first_time_buyer": "CASE first_time_buyer WHEN 'Y' THEN 1 WHEN 'N' THEN 0 END",
+        "metro": "coalesce(msa, 0) > 0" if "msa" in file.layout.loans else "NULL::BOOLEAN",
+        # Fannie Mae leaves it blank where there is no insurance, and Freddie Mac where that is unknown.
+        "insurance_percent": within("insurance_percent" if freddie else "coalesce(insurance_percent, 0)", 0, 100),
+        "debt_to_income": within("debt_to_income", 0, 100),
+        "ltv": within("ltv", 1, 998),
+        "original_ltv": f"coalesce({within('cltv', 1, 998)}, {within('ltv', 1, 998)})",
+        "multiple_borrowers": f"({within('borrowers', 1, 98)} > 1)::INT",
+    }
+
+
+def _months(file: AgencyFile) -> dict[str, str]:
+    has = file.layout.months
+    if file.layout.agency == FREDDIE:
+        loss = "loss" if file.layout.release_47 else "-loss"
+    else:
+        owed = "removed" if "removed" in has else "balance"
+        interest = "coalesce(rate / 1200 * date_diff('month', last_paid, disposed), 0)"
+        costs, proceeds = (" + ".join(f"coalesce({name}, 0)" for name in names) for names in (COSTS, PROCEEDS))
+        loss = f"CASE WHEN disposed IS NOT NULL THEN {owed} * (1 + {interest}) + ({costs}) - ({proceeds}) END"
+    return {
+        "month": '"month"',
+        "balance": "CASE WHEN balance > 0 THEN balance END",
+        "months_late": "CASE WHEN late >= 0 THEN late::SMALLINT END",
+        "rate": "CASE WHEN rate > 0 THEN rate::FLOAT END",
+        "exit_code": "CASE WHEN exit_code > 0 THEN exit_code::SMALLINT END",
+        "loss": loss,
+        "metro": "coalesce(msa, 0) > 0" if "msa" in has else "NULL::BOOLEAN",
+    }
+
+
+def stage(database: duckdb.DuckDBPyConnection, file: AgencyFile, spelling: Spelling, target: Path) -> None:
+    """Write `target`.loans and `target`.months, as far as the file has them."""
+    problem = "it has been saved again with other separators"
+    if file.delimiter == "|":
+        try:
+            _copy(database, fields.strict_view(file), file, target)
+        except (duckdb.ConversionException, duckdb.InvalidInputException, duckdb.OutOfRangeException) as error:
+            problem = ". ".join(line.strip(". ") for line in str(error).splitlines()[:3] if "Original Line" not in line)
+        else:
+            return
+    if file.path.stat().st_size > MAX_RESAVED_BYTES:
+        raise InputError(f"{file.path.name} is cut short or not as it was downloaded: {problem}. Download it again.")
+    _copy(database, fields.tolerant_view(database, file, spelling), file, target)
+
+
+def _copy(database: duckdb.DuckDBPyConnection, view: str, file: AgencyFile, target: Path) -> None:
+    def write(query: str, suffix: str) -> None:
+        database.execute(f"COPY ({query}) TO {literal(target.with_suffix(suffix))} (FORMAT parquet)")
+
+    def select(columns: dict[str, str]) -> str:
+        return ", ".join(f'{sql} AS "{name}"' for name, sql in columns.items())
+
+    if file.layout.months:
+        write(f"SELECT loan_id, {select(_months(file))} FROM ({view})", ".months")
+    if file.layout.loans and file.layout.months:  # every row repeats the loan, but the last ones are partly blank
+        first = ", ".join(f'arg_min("{name}", "month") AS "{name}"' for name in file.layout.loans if name != "loan_id")
+        view = f"SELECT loan_id, {first} FROM ({view}) GROUP BY loan_id"
+    if file.layout.loans:
+        write(f"SELECT loan_id, {select(_loans(file))} FROM ({view})", ".loans")

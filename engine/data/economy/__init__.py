@@ -1,0 +1,1 @@
+"""Economy series by year, for the nation, states and ZIP3 areas."""

@@ -1,0 +1,66 @@
+"""The economy as one long table: `series`, `area`, `year` and `value`.
+
+`area` is US, a state's two letters or a ZIP3. A value belongs to the year that it describes.
+"""
+
+import numpy as np
+import pandas as pd
+
+NATION = "US"
+KEYS = ["series", "area", "year"]
+SERIES = {
+    "unemployment_rate": "unemployment unemp_rate",
+    "hpi_growth": "house_price_growth hpa",
+    "gdp_growth": "",
+    "log_income_per_capita": "ln_income_per_capita",
+    "log_spending_per_capita": "ln_expenditures_per_capita",
+    "construction_growth": "gdp_construction_growth",
+    "surplus_growth": "gross_operating_surplus_growth op_surplus_growth",
+    "inflation_rate": "inflation",
+    "stock_growth": "djia_growth",
+    "mortgage_rate": "mortgage30us",
+}
+"""Each series, and the other headers that it has in plain tables. The mortgage rate is the year's last."""
+
+
+def observations(series: str, area: object, year: object, value: object) -> pd.DataFrame:
+    rows = pd.DataFrame({"series": series, "area": area, "year": year, "value": value}).dropna()
+    return rows.astype({"series": "str", "area": "str", "year": int, "value": float})
+
+
+def growth(levels: pd.DataFrame) -> pd.DataFrame:
+    """Percent over the year before."""
+    both = levels.merge(levels.assign(year=levels["year"] + 1), on=KEYS, suffixes=("", "_before"))
+    both = both[both["value_before"] > 0]
+    return both[KEYS].assign(value=100 * (both["value"] / both["value_before"] - 1))
+
+
+def logarithm(levels: pd.DataFrame) -> pd.DataFrame:
+    positive = levels[levels["value"] > 0]
+    return positive.assign(value=np.log(positive["value"]))
+
+
+def yearly_means(periods: pd.DataFrame) -> pd.DataFrame:
+    """Means of finished years. One month in twelve may be missing, as October 2025 is."""
+    years = periods.groupby(KEYS, as_index=False)["value"].agg(["mean", "size"])
+    usual = years.groupby(["series", "area"])["size"].transform("max")
+    finished = years[years["size"] >= 0.9 * usual.mask(usual.between(5, 12), 12)]
+    return finished[KEYS].assign(value=finished["mean"])
+
+
+def merged(*tables: pd.DataFrame) -> pd.DataFrame:
+    """Later tables win."""
+    return pd.concat(tables).drop_duplicates(KEYS, keep="last").sort_values(KEYS, ignore_index=True)
+
+
+def coverage(economy: pd.DataFrame) -> pd.DataFrame:
+    """`series`, `level`, `areas`, `first_year` and `last_year`."""
+    level = np.select([economy["area"] == NATION, economy["area"].str.len() == 3], ["nation", "ZIP3"], "state")
+    groups = economy.assign(level=level).groupby(["series", "level"], as_index=False)
+    return groups.agg(areas=("area", "nunique"), first_year=("year", "min"), last_year=("year", "max"))
+
+
+def by_state(economy: pd.DataFrame) -> pd.DataFrame:
+    """A plain table with a row per `state` and `year`, in which the nation is the state US."""
+    wide = economy[economy["area"].str.len() == 2].pivot(index=["area", "year"], columns="series", values="value")
+    return wide.reset_index().rename(columns={"area": "state"}).rename_axis(columns=None)

@@ -1,0 +1,69 @@
+"""Importing loans and the economy, and the quality of what was imported."""
+
+import streamlit as st
+
+from engine.api.background import start_economy
+from engine.api.datasets import join_economy
+from engine.api.economy import economy
+from engine.api.preview import template
+from engine.data.columns import label
+from engine.data.economy.series import coverage
+from engine.workspace.dataset import list_datasets
+from pages.widgets import display, frame, importing, jobs, pickers, quality, removal, session, view
+
+WHERE_TO_GET = """
+**A panel** has one row per loan and year, as in the template below. **A tape** has one row per loan, with its dates
+of origination, default and payoff. **A live book** has no outcomes, and a stored run scores it. Each needs a ZIP code
+and a balance. All other columns become predictors, unless they are known only after the outcome.
+
+**Agency data** is free after registration, and may not be passed on. Get Freddie Mac's *Single-Family Loan-Level
+Dataset* at [freddiemac.com/research/datasets](https://www.freddiemac.com/research/datasets/sf-loanlevel-dataset), or
+Fannie Mae's *Single-Family Loan Performance Data* at [capitalmarkets.fanniemae.com](https://capitalmarkets.fanniemae.com).
+Import the zips as they come.
+"""
+COVERAGE = {"series": "Series", "level": "By", "areas": "Areas", "first_year": "From", "last_year": "To"}
+
+frame.begin("Data")
+workspace, read_only = session.workspace(), session.access().read_only
+sections = {"import": "Import loans", "quality": "Quality report", "economy": "Economy"}
+section = view.tabs("section", {name: title for name, title in sections.items() if name != "import" or not read_only})
+
+if section == "import":
+    jobs.last_failure("import")
+    with st.expander("Which files work, a template, and where to get agency data"):
+        st.markdown(WHERE_TO_GET)
+        display.downloads(template(), "template", "Template as")
+    importing.show()
+elif section == "quality":
+    dataset = pickers.dataset()
+    pickers.describe(dataset, dataset.record.source)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        if dataset.years_with_outcomes:
+            st.page_link(frame.page("fit"), label="Fit a model on it")
+        st.page_link(frame.page("losses"), label="Score it with a stored run")
+        removal.offer("dataset", [each.name for each in list_datasets(workspace)])
+    quality.show(dataset)
+else:
+    jobs.last_failure("economy")
+    series = economy(workspace)
+    if series is None:
+        st.info("There are no economy series yet. Models work without them, but cannot stress the economy.")
+    else:
+        st.caption("Each later import gives a loan-year the values of the year before, and derives the rate spread.")
+        covered = coverage(series).assign(series=lambda rows: rows["series"].map(label))
+        display.table(covered.rename(columns=COVERAGE), "economy")
+    if not read_only:
+        source, _ = importing.choose_files("economy", "Files from FRED, FHFA, BLS or BEA, or a table by state and year")
+        with st.container(horizontal=True):
+            if st.button("Import these files", type="primary", disabled=not source):
+                importing.clear_files()
+                jobs.follow(start_economy(workspace, source))
+            if st.button("Download from FRED and FHFA", help="The only step that uses the internet."):
+                jobs.follow(start_economy(workspace, []))
+            if series is not None and list_datasets(workspace):
+                dataset = pickers.dataset()
+                if st.button(f"Copy {display.plain(dataset.name)} with the economy"):
+                    copy = join_economy(dataset, workspace.datasets.free_name(f"{dataset.name} with economy"))
+                    view.choose("data", copy.name)
+                    view.choose("section", "quality")
+                    st.rerun()
