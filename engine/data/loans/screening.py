@@ -21,7 +21,7 @@ _AS_OF_EXTRACT = re.compile(
     r"|pymnt_plan|^(loan_)?age(_months)?$|months_on_book|^(payments|months)_(made|paid|remaining)|modifi"
 )
 _IDENTIFIER = re.compile(r"(^|_)(id|uuid|guid|ssn|url|email|phone|address|street)$|^(borrower_|customer_)?name$")
-_FREE_TEXT = re.compile(r"(^|_)(notes?|comments?|remarks?|desc|description|memo|title)$")
+_FREE_TEXT = re.compile(r"(^|_)(notes?|comments?|remarks?|desc|description|memo)$")
 _STATE = ("state", "addr_state", "property_state", "state_code", "st")
 
 
@@ -35,7 +35,7 @@ def reason_by_name(key: str, column: Column, tape: bool) -> str | None:
         return HINDSIGHT
     if _IDENTIFIER.search(key):
         return "an identifier"
-    if _FREE_TEXT.search(key) and len(column.texts) > 12:
+    if _FREE_TEXT.search(key):
         return "free text"
     return "a date" if not column.typed_number and looks_like_dates(column) else None
 

@@ -27,7 +27,11 @@ def identifiers(column: Column) -> pd.Series:
         ~column.spread(column.texts.str.fullmatch(r"\d[.,]\d+E\+\d\d")),
         "A spreadsheet has rounded it. Format the column as text and save the file again.",
     )
-    return column.spread_text(column.texts.str.replace(r"^(\d+)\.0$", r"\1", regex=True))
+    texts = column.texts.str.replace(r"^(\d+)[.,]0$", r"\1", regex=True)
+    for mark in (",", r"\.", "[\u00a0\u202f]"):  # whole numbers that a spreadsheet has given thousands separators
+        if texts.str.fullmatch(rf"[1-9]\d{{0,2}}({mark}\d{{3}})*").all():
+            texts = texts.str.replace(mark, "", regex=True)
+    return column.spread_text(texts)
 
 
 def categories(column: Column) -> pd.Categorical:

@@ -19,6 +19,15 @@ _MARKS = [
 ]
 
 
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Byte by byte, so that a file pasted together from both encodings reads right."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("windows-1252", _as_windows_1252)
+
+
 def unpacked_limit(packed_bytes: int, ceiling: int) -> int:
     """How large a packed file may become."""
     return min(ceiling, max(SMALL_BYTES, MAX_PACKING_RATIO * packed_bytes))
@@ -71,8 +80,8 @@ def as_utf8(name: str, content: bytes) -> tuple[bytes, list[str]]:
         try:
             content.decode()
         except UnicodeDecodeError:
-            content = content.decode("cp1252", errors="replace").encode()
-            notes.append(f"{name} is not UTF-8, and was read as Windows-1252.")
+            content = content.decode(errors="windows-1252").encode()
+            notes.append(f"{name} has bytes that are not UTF-8. They were read as Windows-1252.")
     if not content.strip():
         raise InputError(f"{name} is empty.")
     return content, notes

@@ -50,9 +50,11 @@ def data_only(name: str, cells: pd.DataFrame, headers: list[str]) -> tuple[pd.Da
         repeated |= starts_here & (column.str.removeprefix("\ufeff") == headers[position]).to_numpy(bool)
         remark |= starts_here & (count == 1) & column.str.match(r"#|//|-{3}|={3}").to_numpy(bool)
     repeated &= (cells.iloc[:, -1] == headers[-1]).to_numpy(bool)
-    last = np.flatnonzero(count > 1)[-1] if (count > 1).any() and len(headers) > 2 else len(cells)
+    last = np.flatnonzero(count > 1)[-1] if (count > 1).any() else len(cells)
     total &= (count < len(headers)) | (np.arange(len(cells)) == last)
-    remark |= (np.arange(len(cells)) > last) & (count > 0)
+    remark |= (np.arange(len(cells)) > last) & (count > 0) & (first == 0)
+    units = cells.iloc[0].str.fullmatch(r"|[(\[].*[)\]]|[%$€£]|USD|months|years|-")
+    remark[0] |= bool(count[0] and units.all() and not cells.iloc[0].str.contains(r"\d").any())
 
     notes = [
         f"{name}, row {cells.index[rows.argmax()]:,}"

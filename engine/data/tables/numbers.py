@@ -46,7 +46,13 @@ def _style(column: Column, bare: pd.Series, fits: dict[str, np.ndarray]) -> str:
     if style := _shown_style(column) or column.file_says(_shown_style):
         return style
     dollars = column.tokens.str.contains("$", regex=False).any()
-    if dollars or table.delimiter == "," or (table.delimiter != ";" and not bare.str.contains(",").any()):
+    round_thousands = table.delimiter != ";" and bare[either].str.endswith(",000").all()
+    if (
+        dollars
+        or round_thousands
+        or table.delimiter == ","
+        or (table.delimiter != ";" and not bare.str.contains(",").any())
+    ):
         return "point"
     return column.refuse(
         column.spread(either),

@@ -112,7 +112,7 @@ class Column:
     @cached_property
     def tokens(self) -> pd.Series:
         """`texts` in lower case, with "" also for the marks that stand for no number, date or code."""
-        lower = self.texts.str.lower().str.removeprefix("'")
+        lower = self.texts.str.normalize("NFKC").str.lower().str.removeprefix("'")
         return lower.mask(lower.isin(NO_VALUE), "")
 
     def spread(self, per_text: np.ndarray | pd.Series) -> np.ndarray:
