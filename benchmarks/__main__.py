@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.measure import Options
 
-NAMES = ["demo", "importing", "install"]
+NAMES = ["demo", "importing", "coverage", "install"]
 
 
 def main() -> None:

@@ -19,7 +19,11 @@ _HOMES = {
     "api.economy": "economy import_economy download_economy",
     "api.runs": "fit",
     "api.results": "predict frailty_map explain explain_loan check_book",
-    "api.losses": "loss",
+    "api.losses": "loss contributions",
+    "api.stress": "bridge reverse_stress",
+    "api.scenarios": "find_scenario save_scenario",
+    "risk.scenario": "Scenario Shock",
+    "report.build": "write_report",
     "api.housekeeping": "export remove",
 }
 _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names.split()}

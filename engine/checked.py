@@ -27,7 +27,7 @@ def plain_errors(source: str = "") -> Iterator[None]:
         yield
     except ValidationError as error:
         problem = error.errors()[0]
-        reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
         entry = ".".join(str(part) for part in problem["loc"])
         if problem["type"] == "missing":
             message = f'"{entry}" is missing.'

@@ -4,6 +4,7 @@ GLOSSARY = {
     "AUC": "The chance that a loan which defaults was given a higher risk than one which does not. "
     "0.5 is guessing and 1 is perfect.",
     "Default": "A loan defaults in the year in which it first becomes 90 days late.",
+    "Economic capital": "The value at risk less the expected loss: what a lender must hold for a bad year.",
     "Expected loss": "The average loss over all the ways in which the year could go.",
     "Expected shortfall": "The average loss in the years that are worse than the quantile, such as the worst 1%.",
     "Frailty": "The risk of a place and year that no predictor explains. It multiplies the odds of default of all "
@@ -17,6 +18,7 @@ GLOSSARY = {
     "Monte Carlo error": "How much a simulated figure would change with another seed. Four times the paths halve it.",
     "Range": "The distance, or the gap in years, at which the correlation of frailty has fallen to about a half.",
     "Realised loss": "What the loans that did default in the year lost.",
+    "Severity": "The share of its balance that a default loses.",
     "SHAP value": "A predictor's share in moving one loan's log-odds away from the average loan's. The shares "
     "add up. They describe the model, and are no proof of a cause.",
     "Training window": "The years from which a model learns. It forecasts the year after them.",

@@ -6,6 +6,7 @@ from engine.api.background import start_economy
 from engine.api.datasets import join_economy
 from engine.api.economy import economy
 from engine.api.preview import template
+from engine.api.tables import Shown
 from engine.data.columns import label
 from engine.data.economy.series import coverage
 from engine.workspace.dataset import list_datasets
@@ -51,7 +52,7 @@ else:
     else:
         st.caption("Each later import gives a loan-year the values of the year before, and derives the rate spread.")
         covered = coverage(series).assign(series=lambda rows: rows["series"].map(label))
-        display.table(covered.rename(columns=COVERAGE), "economy")
+        display.table(Shown.of(covered, **COVERAGE), "economy")
     if not read_only:
         source, _ = importing.choose_files("economy", "Files from FRED, FHFA, BLS or BEA, or a table by state and year")
         with st.container(horizontal=True):

@@ -3,7 +3,8 @@
 import streamlit as st
 
 from engine.api.background import start_fit
-from engine.api.runs import runs_table, suggested_window
+from engine.api.runs import suggested_window
+from engine.api.tables import runs_table
 from engine.charts import history
 from engine.errors import InputError
 from engine.glossary import GLOSSARY
@@ -44,8 +45,7 @@ elif clicked:
 
 st.subheader("Stored runs", anchor=False, help=f"AUC: {GLOSSARY['AUC']}\n\nRange: {GLOSSARY['Range']}")
 if runs := pickers.runs_of(dataset):
-    formats = {"Variance": "{:.2f}", "Range (km)": "{:,.0f}", "Range (years)": "{:.1f}", "Seconds": "{:.1f}"}
-    display.table(runs_table(runs.values()), "runs", formats)
+    display.table(runs_table(runs.values()), "runs")
     with st.container(horizontal=True, vertical_alignment="center"):
         for page in ("map", "drivers", "losses"):
             st.page_link(frame.page(page))

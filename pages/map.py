@@ -2,11 +2,11 @@
 
 import streamlit as st
 
-from engine.api.results import area_table, riskiest_areas
+from engine.api.results import area_table
+from engine.api.tables import riskiest_areas
 from engine.charts import history, map_layers, pictures
 from engine.data import geography
 from engine.data.states import STATE_NAMES
-from engine.formatting import percent
 from engine.glossary import GLOSSARY
 from engine.workspace.run import Run
 from pages.widgets import display, frame, maps, pickers, session, view
@@ -86,9 +86,7 @@ elif shown == "all":
     st.html(all_years(run, layer))
 else:
     year = st.slider("Year", **view.number("year", years[0], years[-1], years[-1]))
-    formats = {"Observed rate": percent, "Predicted rate": percent, "Loans": "{:,}"}
-    formats |= dict.fromkeys(["Odds of default", "95% from", "95% to"], "× {:.2f}")
-    display.table(riskiest_areas(areas, year), f"areas-{year}", formats)
+    display.table(riskiest_areas(areas, year), f"areas-{year}")
 
 if area:
     st.subheader(geography.area_name(area), anchor=False)

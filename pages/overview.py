@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from engine.api.tables import years_table
 from engine.charts import history, map_layers, theme
 from engine.formatting import money, percent
 from engine.workspace.dataset import Dataset
@@ -14,6 +15,7 @@ NEXT_STEPS = {
     "map": "See the risk that no predictor explains",
     "drivers": "Read what drives defaults",
     "losses": "Simulate next year's loss",
+    "stress": "Stress it",
 }
 
 
@@ -55,12 +57,4 @@ with st.container(horizontal=True):
         st.page_link(frame.page(name), label=words)
 
 with st.expander("The figures by year"):
-    titles = {
-        "year": "Year",
-        "loans": "Loans",
-        "defaults": "Defaults",
-        "default_rate": "Default rate",
-        "balance": "Balance",
-    }
-    formats = {"Loans": "{:,}", "Defaults": "{:,}", "Default rate": percent, "Balance": money}
-    display.table(by_year.reset_index()[list(titles)].rename(columns=titles), "by-year", formats)
+    display.table(years_table(dataset), "by-year")

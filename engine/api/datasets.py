@@ -38,6 +38,7 @@ def create_demo(
     book = simulate_book(loans, seed, portion(progress, 0, 0.85))
     progress(0.85, "Storing the data set")
     truth: dict[str, pd.DataFrame | Path] = {
+        "losses": book.losses,
         "true_frailty": book.true_frailty,
         "true_log_odds": book.panel[["loan_id", "year"]].assign(log_odds=book.true_log_odds),
     }

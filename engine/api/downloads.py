@@ -35,11 +35,16 @@ def excel_bytes(table: pd.DataFrame) -> bytes:
     return buffer.getvalue()
 
 
-def write_table(table: pd.DataFrame, path: str | Path) -> None:
-    """Write Parquet, Excel or gzipped CSV if the name ends so, and otherwise CSV."""
+def writable(path: str | Path) -> Path:
     path = Path(path).expanduser()
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"Cannot write {path}: give a file name in a folder that exists.")
+    return path
+
+
+def write_table(table: pd.DataFrame, path: str | Path) -> None:
+    """Write Parquet, Excel or gzipped CSV if the name ends so, and otherwise CSV."""
+    path = writable(path)
     with files.replacing(path) as temporary:
         match path.suffix.lower():
             case ".parquet":

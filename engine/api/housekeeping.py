@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from engine.api.downloads import write_table
+from engine.api.scenarios import described_scenarios
 from engine.errors import InputError, StorageError
 from engine.workspace import files
 from engine.workspace.dataset import list_datasets, open_dataset
@@ -20,6 +21,7 @@ def inventory(workspace: Workspace) -> dict[str, Any]:
         "workspace": str(workspace.home),
         "datasets": [dataset.summary() for dataset in list_datasets(workspace)],
         "runs": [run.summary() for run in list_runs(workspace)],
+        "scenarios": [{"name": name, "shocks": shocks} for name, shocks in described_scenarios(workspace).items()],
         "problems": problems(workspace),
     }
 

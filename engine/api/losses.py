@@ -1,61 +1,76 @@
-"""A run's loss distribution."""
+"""A run's loss distribution, and who contributes to it. Further keywords are the fields of `Book`."""
 
-from collections.abc import Iterable, Mapping
-from itertools import islice
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from engine.api.results import book_for
-from engine.data import geography
+from engine.api.books import Book, exposure_of
+from engine.api.scenarios import find_scenario
+from engine.progress import Progress, silent
+from engine.risk.contributions import Contributions, allocate
+from engine.risk.exposure import Exposure
 from engine.risk.measures import LossDistribution
-from engine.risk.portfolio import Portfolio
+from engine.risk.scenario import Scenario
+from engine.risk.severity import Severity
 from engine.risk.simulation import Simulation, simulate_losses
-from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
+
+ScenarioLike = Scenario | str | Path | None
+
+
+def resolve(run: Run, scenario: ScenarioLike, book: dict[str, Any]) -> tuple[Scenario, Exposure]:
+    """A severity among the keywords goes before the scenario's own."""
+    found, chosen = Scenario() if scenario is None else find_scenario(run.workspace, scenario), Book(**book)
+    return found, exposure_of(run, chosen if chosen.severity is not None else replace(chosen, severity=found.severity))
 
 
 def loss(
-    run: Run, *, year: int | None = None, dataset: Dataset | None = None, paths: int = 100_000, seed: int = 0
+    run: Run,
+    *,
+    scenario: ScenarioLike = None,
+    paths: int = 100_000,
+    seed: int = 0,
+    progress: Progress = silent,
+    **book: Any,
 ) -> LossDistribution:
-    """Simulate one year's loss, by default on the run's own data set in the year after the window.
-
-    A default loses the loan's whole balance.
-    """
-    simulation = Simulation.of(paths=paths, seed=seed)
-    loans = book_for(run, year, dataset)
-    year, balance = int(loans["year"].iloc[0]), loans["balance"].to_numpy(float)
-    area = geography.area_index(loans["zip3"])
-    portfolio = Portfolio(run.model.log_odds(loans), area, balance, run.model.frailty.forecast(year))
+    """Simulate one year's loss. Under one seed, every scenario meets the same random draws."""
+    simulation, (found, exposure) = Simulation.of(paths=paths, seed=seed), resolve(run, scenario, book)
+    portfolio, loans = exposure.under(found.active), exposure.loans
 
     def simulate() -> pd.DataFrame:
-        return pd.DataFrame({"loss": simulate_losses(portfolio, simulation)})
+        return pd.DataFrame({"loss": simulate_losses(portfolio, simulation, progress)})
 
-    usual = dataset is None and simulation == Simulation()
-    table = run.workspace.cache.table(run.record.id, f"losses-{year}", simulate) if usual else simulate()
-    realized = None if loans["default"].isna().any() else float(balance @ loans["default"].to_numpy(float))
+    whole_book = book.get("dataset") in (None, run.dataset) and not book.get("where")
+    usual = whole_book and not found.active and exposure.severity == Severity() and simulation == Simulation()
+    table = run.workspace.cache.table(run.record.id, f"losses-{exposure.year}", simulate) if usual else simulate()
+    known = not found.active and loans["default"].notna().all()
     return LossDistribution(
-        year, len(loans), float(balance.sum()), portfolio.expected_loss(), realized, table["loss"].to_numpy()
+        year=exposure.year,
+        loans=len(loans),
+        balance=float(loans["balance"].sum()),
+        expected_loss=portfolio.expected_loss(),
+        realized_loss=float(portfolio.amount @ loans["default"].to_numpy(float)) if known else None,
+        losses=table["loss"].to_numpy(),
+        severity=str(exposure.severity),
+        warnings=tuple(exposure.warnings(found.active)),
     )
 
 
-def runs_to_compare(run: Run, others: Iterable[Run]) -> list[str]:
-    """The newest run that shows what frailty adds: the same window, with frailty if `run` has none or the reverse."""
-    fitting = (
-        other.name
-        for other in others
-        if other.next_year == run.next_year and bool(other.record.layers) != bool(run.record.layers)
+def contributions(
+    run: Run, *, level: float = 0.99, scenario: ScenarioLike = None, paths: int = 100_000, seed: int = 0, **book: Any
+) -> Contributions:
+    """Each loan's part of the expected loss and of the expected shortfall at `level`."""
+    found, exposure = resolve(run, scenario, book)
+    distribution = loss(run, scenario=found, paths=paths, seed=seed, **book)
+    return allocate(
+        exposure.loans, exposure.under(found.active), Simulation(paths=paths, seed=seed), distribution, level
     )
-    return list(islice(fitting, 1))
 
 
-def comparison_table(distributions: Mapping[str, LossDistribution], what: str = "Run") -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            what: name,
-            "Expected loss": each.expected_loss,
-            "Standard deviation": each.losses.std(),
-            "99% quantile": each.value_at_risk().value,
-            "99% shortfall": each.expected_shortfall().value,
-        }
-        for name, each in distributions.items()
-    )
+def loss_if_independent(run: Run, *, paths: int = 100_000, seed: int = 0, **book: Any) -> LossDistribution:
+    """The same probabilities of default with no frailty to tie them together, to show the tail that it adds."""
+    portfolio = resolve(run, None, book)[1].baseline.independent()
+    losses = simulate_losses(portfolio, Simulation.of(paths=paths, seed=seed))
+    return replace(loss(run, paths=paths, seed=seed, **book), losses=losses)

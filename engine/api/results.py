@@ -65,23 +65,6 @@ def area_table(run: Run) -> pd.DataFrame:
     return run.workspace.cache.table(run.record.id, "areas", compute)
 
 
-def riskiest_areas(areas: pd.DataFrame, year: int) -> pd.DataFrame:
-    """One year of `area_table` as people read it, the highest frailty first."""
-    rows = areas[areas["year"] == year].sort_values(["mean", "predicted_rate"], ascending=False)
-    return pd.DataFrame(
-        {
-            "ZIP3": rows["zip3"],
-            "Place": rows["place"] + ", " + rows["state"],
-            "Odds of default": np.exp(rows["mean"]),
-            "95% from": np.exp(rows["mean"] - 1.96 * rows["sd"]),
-            "95% to": np.exp(rows["mean"] + 1.96 * rows["sd"]),
-            "Loans": rows["loans"],
-            "Observed rate": rows["observed_rate"],
-            "Predicted rate": rows["predicted_rate"],
-        }
-    )
-
-
 def explain(run: Run) -> Explanation:
     """SHAP values for up to 10,000 training rows, drawn with the run's seed."""
     settings, cache = run.record.settings, run.workspace.cache

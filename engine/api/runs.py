@@ -1,7 +1,6 @@
 """Fitting a run."""
 
 import time
-from collections.abc import Iterable
 from typing import Literal
 
 import pandas as pd
@@ -75,22 +74,3 @@ def suggested_window(dataset: Dataset) -> tuple[int, int] | None:
     """All years with outcomes but the data set's last, which is left to forecast. None if there are none."""
     known = dataset.years_with_outcomes
     return (known[0], max(known[0], min(known[-1], dataset.years[-1] - 1))) if known else None
-
-
-def runs_table(runs: Iterable[Run]) -> pd.DataFrame:
-    """Runs as people read them."""
-    rows = [
-        {
-            "Run": run.name,
-            "Model": (settings := run.record.settings).kind.title + " (GPBoost)" * (settings.solver == "gpboost"),
-            "Window": f"{settings.first_year}–{settings.last_year}",
-            "Next year's AUC": run.record.next_year_auc,
-            "Variance": run.covariance.get("variance"),
-            "Range (km)": run.covariance.get("range_km"),
-            "Range (years)": run.covariance.get("range_years"),
-            "Seconds": run.record.seconds,
-            "Converged": "Yes" if run.record.converged else "No",
-        }
-        for run in runs
-    ]
-    return pd.DataFrame(rows)

@@ -18,7 +18,7 @@ from engine.charts.scales import Scale
 from engine.data import geography
 
 LAYER_ID = "areas"
-WIDTH, HEIGHT = 720, 460
+WIDTH = 700
 KM_PER_DEGREE = 500
 
 
@@ -48,7 +48,9 @@ class _Deck(pydeck.Deck):
         return _compact(json.loads(super().to_json()))
 
 
-def deck(areas_url: str, borders_url: str, frame: Any, marked: str | None, state: str | None) -> pydeck.Deck:
+def deck(
+    areas_url: str, borders_url: str, frame: Any, marked: str | None, state: str | None, width: int = WIDTH
+) -> pydeck.Deck:
     """One frame of an `Atlas` document, with an area outlined, fitted to a state or to the whole country."""
     fill = pydeck.Layer(
         "SolidPolygonLayer",
@@ -67,10 +69,14 @@ def deck(areas_url: str, borders_url: str, frame: Any, marked: str | None, state
     return _Deck(
         [fill, borders, outline],
         views=[pydeck.View("MapView", controller={"scrollZoom": False, "dragRotate": False})],
-        initial_view_state=_view(state),
+        initial_view_state=_view(state, width),
         map_provider=None,  # with map_style left alone; map_style=None would fetch tiles
         tooltip={"html": f"<b>{{name}}</b><br>{{t{frame}}}", "style": {"maxWidth": "280px"}},
     )
+
+
+def height(width: int) -> int:
+    return round(0.64 * width)
 
 
 @cache
@@ -99,11 +105,11 @@ def _polygons() -> dict[str, list[str]]:
 
 
 @cache
-def _view(state: str | None) -> pydeck.ViewState:
+def _view(state: str | None, width: int) -> pydeck.ViewState:
     states = geography.shapes("states")
     points = _degrees(np.vstack([rings[0] for code in ([state] if state else states) for rings in states[code]]))
     low, high = points.min(axis=0), points.max(axis=0)
-    zoom = np.log2(min(np.array([WIDTH, HEIGHT - 10]) / (high - low)) * 360 / 512)
+    zoom = np.log2(min(np.array([width, height(width) - 10]) / (high - low)) * 360 / 512)
     longitude, latitude = ((low + high) / 2).tolist()
     return pydeck.ViewState(longitude=longitude, latitude=latitude, zoom=float(zoom))
 

@@ -1,9 +1,11 @@
 """Loss distributions."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from engine.charts import theme
@@ -80,3 +82,27 @@ def tails(curves: Sequence[Curve], height: int = 360) -> go.Figure:
     chart.add_hline(0.01, line={"color": theme.GREY, "dash": "dash", "width": 1})
     ticks = {0.5: "1 in 2", 0.1: "1 in 10", 0.01: "1 in 100", 0.001: "1 in 1,000"}
     return chart.update_yaxes(type="log", tickvals=list(ticks), ticktext=list(ticks.values()))
+
+
+def bridge(steps: pd.DataFrame, measure: str) -> go.Figure:
+    """From the baseline to the stressed figure, a shock at a time."""
+    unit, title = theme.money_axis(steps["total"].max(), measure)
+    amounts = [*steps["change"], steps["total"].iloc[-1]]
+    names = ["<br>".join(map(theme.text, textwrap.wrap(step, 28))) for step in [*steps["step"], "Stressed"]]
+    chart = theme.figure(title, None, 110 + 48 * len(names))
+    chart.add_waterfall(
+        orientation="h",
+        y=list(range(len(names))),
+        x=np.array(amounts) / unit,
+        measure=["absolute", *["relative"] * (len(steps) - 1), "total"],
+        text=[money(amount) for amount in amounts],
+        textposition="outside",
+        cliponaxis=False,
+        increasing_marker_color=theme.RED,
+        decreasing_marker_color=theme.GREEN,
+        totals_marker_color=theme.BLUE,
+        connector_line={"color": theme.GREY, "width": 1},
+        hoverinfo="text",
+    )
+    chart.update_xaxes(range=[0, 1.2 * steps["total"].max() / unit])
+    return chart.update_yaxes(tickvals=list(range(len(names))), ticktext=names, autorange="reversed")

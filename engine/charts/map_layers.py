@@ -6,7 +6,8 @@ import pandas as pd
 from engine.charts import scales
 from engine.charts.choropleth import Atlas
 from engine.data import geography
-from engine.formatting import odds_factor, percent
+from engine.formatting import money, odds_factor, percent
+from engine.risk.contributions import Contributions
 
 RUN_LAYERS = {
     "mean": "Frailty",
@@ -70,6 +71,32 @@ def coverage_atlas(by_area: pd.DataFrame) -> Atlas:
     values = counts.where(counts > 0).to_numpy(float)
     scale = scales.amount_scale(values, "Loan-years", "{:,.0f}".format)
     return Atlas(scale, {"all": values}, {"all": [f"{count:,} loan-years" for count in counts]})
+
+
+def contribution_atlas(found: Contributions) -> Atlas:
+    """One frame, `all`, with each area's part of the expected shortfall."""
+    areas = found.by("zip3").set_index("group").reindex(geography.areas().index)
+    sentences = [
+        f"{money(row.shortfall)} of the shortfall ({percent(row.shortfall_share, 2)}), "
+        f"{money(row.expected_loss)} of the expected loss"
+        if row.loans > 0
+        else "No loans"
+        for row in areas.itertuples()
+    ]
+    values = areas["shortfall"].to_numpy()
+    scale = scales.amount_scale(values, f"Contribution to the {100 * found.level:g}% shortfall", money)
+    return Atlas(scale, {"all": values}, {"all": sentences})
+
+
+def change_atlas(losses: pd.DataFrame) -> Atlas:
+    """One frame, `all`, from each area's `baseline` and `stressed` expected loss."""
+    values = np.log(losses["stressed"].clip(1e-9) / losses["baseline"].where(losses["baseline"] > 0)).to_numpy()
+    sentences = [
+        f"Expected loss from {money(before)} to {money(after)}" if before or after else "No expected loss"
+        for before, after in zip(losses["baseline"], losses["stressed"], strict=True)
+    ]
+    scale = scales.odds_scale(values, "The expected loss is multiplied by", "no loans")
+    return Atlas(scale, {"all": values}, {"all": sentences})
 
 
 def _per_area(by_area: pd.DataFrame) -> pd.DataFrame:

@@ -50,15 +50,12 @@ def _reach(values: np.ndarray, share: float, least: float) -> float:
     return max(float(np.quantile(known, share)) if len(known) else 0, least)
 
 
-def odds_scale(log_odds: np.ndarray, title: str = "Frailty: the odds of default are multiplied by") -> Scale:
+def odds_scale(
+    log_odds: np.ndarray, title: str = "Frailty: the odds of default are multiplied by", missing: str | None = None
+) -> Scale:
     """Centred on no effect. Give it all years' values, so that a colour means the same in each."""
     reach = _reach(log_odds, 0.995, 0.1)
-    return Scale(title, -reach, reach, BLUE_TO_RED, odds_factor)
-
-
-def change_scale(changes: np.ndarray, title: str, write: Callable[[float], str]) -> Scale:
-    reach = _reach(changes, 0.99, 1e-4)
-    return Scale(title, -reach, reach, BLUE_TO_RED, write, "no loans")
+    return Scale(title, -reach, reach, BLUE_TO_RED, odds_factor, missing)
 
 
 def amount_scale(values: np.ndarray, title: str, write: Callable[[float], str], missing: str = "no loans") -> Scale:

@@ -23,6 +23,10 @@ def text(users_text: object) -> str:
     return html.escape(str(users_text), quote=False).replace("%{", "%\u200b{")
 
 
+def level_colour(position: int) -> str:
+    return LEVEL_COLOURS[position % len(LEVEL_COLOURS)]
+
+
 def faded(colour: str, opacity: float) -> str:
     red, green, blue = bytes.fromhex(colour[1:])
     return f"rgba({red},{green},{blue},{opacity})"

@@ -9,7 +9,7 @@ import typer
 import engine
 from engine.cli import terminal
 from engine.cli.terminal import DatasetName, Json, Name, OtherDataset, Out, Replace, RunName, Seed, Year
-from engine.formatting import covariance_words, money
+from engine.formatting import covariance_words
 
 commands = typer.Typer()
 
@@ -87,29 +87,6 @@ def explain(run: RunName, out: Out, as_json: Json = False) -> None:
     """Write SHAP values for up to 10,000 training rows."""
     opened, _ = open_run_and_book(run)
     _write(engine.explain(opened).table, out, opened, as_json)
-
-
-@commands.command()
-def loss(
-    run: RunName,
-    year: Year = None,
-    dataset: OtherDataset = None,
-    paths: Annotated[int, typer.Option(help="How many years to simulate.")] = 100_000,
-    seed: Seed = 0,
-    as_json: Json = False,
-) -> None:
-    """Simulate a year's portfolio loss."""
-    opened, book = open_run_and_book(run, dataset)
-    summary = engine.loss(opened, year=year, dataset=book, paths=paths, seed=seed).summary()
-    lines = [
-        f"{summary['year']}: {summary['loans']:,} loans with a balance of {money(summary['balance'])}",
-        f"Expected loss           {money(summary['expected_loss'])}",
-        f"99% quantile            {money(summary['var_99'])} ± {money(summary['var_99_se'])}",
-        f"99% expected shortfall  {money(summary['es_99'])} ± {money(summary['es_99_se'])}",
-        f"Realised loss           {money(summary['realized_loss'])}",
-        *terminal.simulated_note(opened.record.simulated),
-    ]
-    terminal.finish(as_json, summary | {"simulated": opened.record.simulated}, lines)
 
 
 def open_run_and_book(run: str, dataset: str | None = None) -> tuple[Any, Any]:

@@ -16,6 +16,7 @@ Kind = Annotated[str | None, typer.Option(help="dataset, run and so on, if sever
 _LINES = {
     "datasets": ("Data sets", "{loans:,} loans, {first_year}-{last_year}"),
     "runs": ("Runs", "{model} on {dataset}, {first_year}-{last_year}"),
+    "scenarios": ("Scenarios", "{shocks}"),
 }
 
 
@@ -32,7 +33,7 @@ def list_(as_json: Json = False) -> None:
             f"  {item['name']}{' (simulated)' * item.get('simulated', False)}: {template.format(**item)}"
             for item in found[kind]
         ]
-    lines += ["Nothing is stored yet. Try `frailty demo`."] * (len(lines) == 1)
+    lines += ["There is no data set yet. Try `frailty demo`."] * (not found["datasets"])
     terminal.finish(as_json, found, [*lines, *found["problems"]])
 
 

@@ -7,7 +7,6 @@ import pandas as pd
 
 from engine.data import geography
 from engine.models.features import encode
-from engine.models.forecast import average_probability
 from engine.models.frailty import Frailty
 from engine.models.hazards import Hazard
 from engine.models.settings import FitSettings
@@ -39,5 +38,5 @@ class FittedModel:
             np.empty(len(loans)),
         )
         for year, rows in loans.groupby("year").indices.items():
-            result[rows] = average_probability(log_odds[rows], area[rows], *self.frailty.marginals(int(year)))
+            result[rows] = self.frailty.probabilities(int(year), log_odds[rows], area[rows])
         return result

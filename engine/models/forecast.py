@@ -3,20 +3,47 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from engine.models.cells import to_odds
 
 
+class Swing(NamedTuple):
+    """A nationwide surprise that need not be Gaussian: `loading` times one of `levels`, whose mean is zero."""
+
+    loading: np.ndarray
+    levels: np.ndarray
+    weights: np.ndarray
+
+
 @dataclass(frozen=True)
 class Forecast:
+    """A Gaussian field, plus a `swing` if there is one: a mixture of Gaussians that share their covariance."""
+
     mean: np.ndarray
     covariance: np.ndarray
+    swing: Swing | None = None
+
+    @property
+    def _gaussian_sd(self) -> np.ndarray:
+        return np.sqrt(np.maximum(self.covariance.diagonal(), 0).astype(float))
 
     @property
     def sd(self) -> np.ndarray:
-        return np.sqrt(np.maximum(self.covariance.diagonal(), 0).astype(float))
+        if self.swing is None:
+            return self._gaussian_sd
+        return np.hypot(self._gaussian_sd, self.swing.loading * np.sqrt(self.swing.weights @ self.swing.levels**2))
+
+    def altered(self, mean: np.ndarray, spread: np.ndarray) -> "Forecast":
+        """With another mean, and each area's surprises multiplied by its `spread`."""
+        swing = self.swing and self.swing._replace(loading=self.swing.loading * spread)
+        covariance = self.covariance if (spread == 1).all() else self.covariance * np.outer(spread, spread)
+        altered = Forecast(mean, covariance, swing)
+        altered.__dict__["factor"] = None if self.factor is None else self.factor * spread.astype(np.float32)[:, None]
+        return altered
 
     @cached_property
     def factor(self) -> np.ndarray | None:
@@ -41,18 +68,41 @@ class Forecast:
                 np.matmul(self.factor[start:end, :end], noise[:end], out=fields[start:end, :half])
             np.negative(fields[:, : paths - half], out=fields[:, half:])
         fields += self.mean.astype(np.float32)[:, None]
+        if self.swing is not None:
+            level = self.swing.levels[np.searchsorted(np.cumsum(self.swing.weights)[:-1], rng.random(paths))]
+            fields += np.outer(self.swing.loading.astype(np.float32), level.astype(np.float32))
         return fields
 
-    def probabilities(self, log_odds: np.ndarray, area: np.ndarray) -> np.ndarray:
-        """The default probability of loans with these log-odds and areas, averaged over the frailty."""
-        return average_probability(log_odds, area, self.mean, self.sd)
+    def moments(self, log_odds: np.ndarray, area: np.ndarray) -> np.ndarray:
+        """E[p] and E[p²] over the frailty, for the default probability p of loans with these log-odds and areas."""
+        return probability_moments(log_odds, area, self.mean, self._gaussian_sd, self.swing)
 
 
-def average_probability(log_odds: np.ndarray, area: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
-    """E[logistic(log-odds + b)], where b is Gaussian with its area's mean and sd, by Gauss-Hermite quadrature."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(int(min(1 + np.ceil(20 * sd.max()), 150)))
-    odds, total = to_odds(log_odds), np.zeros(len(log_odds))
-    for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-        x = odds * to_odds(mean + node * sd)[area]
-        total += weight * x / (1 + x)
-    return total
+def probability_moments(
+    log_odds: np.ndarray, area: np.ndarray, mean: np.ndarray, sd: np.ndarray, swing: Swing | None = None
+) -> np.ndarray:
+    """2 × loans, by Gauss-Hermite quadrature. An area's number of nodes depends on no other area."""
+    counts = np.minimum(1 + 4 * np.ceil(5 * sd), 149).astype(int)
+    swing = swing or Swing(np.zeros(len(mean)), np.zeros(1), np.ones(1))
+    odds, result = to_odds(log_odds), np.empty((2, len(log_odds)))
+    for count in np.unique(counts):
+        nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+        points = (mean[:, None] + np.outer(sd, nodes))[:, :, None] + np.outer(swing.loading, swing.levels)[:, None]
+        factors, shares = to_odds(points).reshape(len(mean), -1), np.outer(weights / weights.sum(), swing.weights)
+        _average(odds, area.astype(np.intp, copy=False), counts == count, factors, shares.ravel(), result)
+    return result
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+def _average(
+    odds: np.ndarray, area: np.ndarray, chosen: np.ndarray, factors: np.ndarray, weights: np.ndarray, out: np.ndarray
+) -> None:
+    for row in range(len(odds)):
+        if chosen[area[row]]:
+            first = second = 0.0
+            for node in range(len(weights)):
+                x = odds[row] * factors[area[row], node]
+                p = x / (1 + x)
+                first += weights[node] * p
+                second += weights[node] * p * p
+            out[0, row], out[1, row] = first, second

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.errors import InputError
 from engine.models.covariance import Covariance, distances, summed_blocks
-from engine.models.forecast import Forecast
+from engine.models.forecast import Forecast, probability_moments
 from engine.models.posterior import uncertainty
 from engine.models.toeplitz import BlockToeplitz
 
@@ -59,7 +59,13 @@ class Frailty:
         forecast = self.forecast(year)
         return forecast.mean, forecast.sd
 
-    def forecast(self, year: int) -> Forecast:
+    def probabilities(self, year: int, log_odds: np.ndarray, area: np.ndarray) -> np.ndarray:
+        """The default probabilities of loans with these log-odds and areas, averaged over the frailty."""
+        if 0 <= self._period(year) < len(self.mean) - 1:
+            return probability_moments(log_odds, area, *self.marginals(year))[0]
+        return self.forecast(year).moments(log_odds, area)[0]
+
+    def forecast(self, year: int, persistence: float | None = None) -> Forecast:
         """The joint distribution in `year`, which may also lie within or before the training window."""
         period = self._period(year)
         if period not in self._forecasts:

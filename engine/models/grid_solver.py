@@ -1,7 +1,6 @@
 """The default solver: the exact covariance on the grid of years and areas. See docs/method.md."""
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from engine.errors import InputError
 from engine.models import native
@@ -17,6 +16,7 @@ from engine.models.settings import NEWTON_RATE, FitSettings
 from engine.models.toeplitz import BlockToeplitz
 from engine.models.training import Training
 from engine.progress import Progress, portion
+from engine.threads import one_blas_thread
 
 MAX_COVARIANCE_STEPS = 30
 # Tolerances are gains in log-likelihood. A gain of 0.02 is a step of a fifth of a standard error.
@@ -111,8 +111,7 @@ def _grow_trees(
         mode.set_offset(offset)
         return "", 0.0, False
 
-    # Idle BLAS threads spin, and would take the cores from LightGBM's.
-    with threadpool_limits(1, user_api="blas"):
+    with one_blas_thread():
         for tree in range(count):
             progress(tree / count, f"Growing tree {tree + 1} of {count}")
             if booster.update(fobj=objective):

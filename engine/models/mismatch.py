@@ -33,7 +33,7 @@ def mismatches(features: tuple[Feature, ...], known: tuple[str, ...], loans: pd.
                 )
             continue
         numbers, margin = feature.encode(values), FAR * (feature.high - feature.low)
-        if share := np.mean((numbers < feature.low - margin) | (numbers > feature.high + margin)):
+        if share := float(np.mean((numbers < feature.low - margin) | (numbers > feature.high + margin))):
             found.append(
                 f"{feature.name} is far outside its training range of {feature.low:,.6g} to {feature.high:,.6g} "
                 f"for {percent(share, 2 if share < 0.001 else 1)} of loans."

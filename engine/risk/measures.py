@@ -1,12 +1,16 @@
 """Risk measures of a simulated loss distribution, each with its Monte Carlo standard error."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from engine.errors import InputError
+
+LEVELS = (0.95, 0.99, 0.999)
 
 
 class Estimate(NamedTuple):
@@ -27,6 +31,9 @@ class LossDistribution:
     """None until every loan's outcome is known."""
     losses: np.ndarray
     """One per path."""
+    severity: str = "the whole balance"
+    """What a default loses, in words."""
+    warnings: tuple[str, ...] = ()
 
     @cached_property
     def _sorted(self) -> np.ndarray:
@@ -53,11 +60,40 @@ class LossDistribution:
         excess = np.maximum(self.losses - threshold, 0) / (1 - level)
         return Estimate(threshold + float(excess.mean()), float(excess.std() / np.sqrt(len(excess))))
 
+    def tail_weights(self, level: float) -> np.ndarray:
+        """Each path's weight in the expected shortfall. Paths at the quantile share what the worse ones leave."""
+        threshold = self.value_at_risk(level).value
+        weights, at = (self.losses > threshold) / (len(self.losses) * (1 - level)), self.losses == threshold
+        return weights + at * (1 - weights.sum()) / at.sum()
+
+    def standard_deviation(self) -> Estimate:
+        """Its error allows for the mirrored draws, whose squared deviations can at worst be equal in pairs."""
+        squares = (self.losses - self.losses.mean()) ** 2
+        sd = float(np.sqrt(squares.mean()))
+        return Estimate(sd, float(squares.std() / np.sqrt(len(squares) / 2) / (2 * sd)) if sd else 0.0)
+
+    def measures(self, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
+        """`measure`, `level`, `value` and `standard_error`, and those two as a `share` of the balance and its
+        `share_error`. Economic capital is the value at risk less the expected loss."""
+        rows = [
+            ("expected_loss", np.nan, self.expected_loss, 0.0),
+            ("standard_deviation", np.nan, *self.standard_deviation()),
+        ]
+        for level in levels:
+            quantile = self.value_at_risk(level)
+            rows += [
+                ("value_at_risk", level, *quantile),
+                ("expected_shortfall", level, *self.expected_shortfall(level)),
+                ("economic_capital", level, quantile.value - self.expected_loss, quantile.standard_error),
+            ]
+        table = pd.DataFrame(rows, columns=["measure", "level", "value", "standard_error"])
+        return table.assign(share=table["value"] / self.balance, share_error=table["standard_error"] / self.balance)
+
     def chance_of_exceeding(self, amount: float) -> float:
         """The share of paths that lose more than `amount`."""
         return float(np.mean(self.losses > amount))
 
-    def summary(self) -> dict[str, float | int | None]:
+    def summary(self) -> dict[str, Any]:
         """The headline figures, under the names that `frailty loss --json` prints."""
         quantile, shortfall = self.value_at_risk(), self.expected_shortfall()
         return {
@@ -71,4 +107,5 @@ class LossDistribution:
             "es_99": shortfall.value,
             "es_99_se": shortfall.standard_error,
             "realized_loss": self.realized_loss,
+            "severity": self.severity,
         }

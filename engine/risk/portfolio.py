@@ -1,8 +1,10 @@
 """A book of loans in one year, reduced to what its loss depends on."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.special import logit
 
 from engine.models.forecast import Forecast
 
@@ -17,9 +19,22 @@ class Portfolio:
     """What each loan loses if it defaults."""
     forecast: Forecast
 
+    @cached_property
+    def _moments(self) -> np.ndarray:
+        return self.forecast.moments(self.log_odds, self.area)
+
     def probabilities(self) -> np.ndarray:
         """Each loan's probability of default, averaged over the frailty."""
-        return self.forecast.probabilities(self.log_odds, self.area)
+        return self._moments[0]
+
+    def chance_variance(self) -> float:
+        """The variance of the loss that would remain if the frailty were known: E[Σ amount² p (1 − p)]."""
+        return float(self.amount**2 @ (self._moments[0] - self._moments[1]))
+
+    def independent(self) -> "Portfolio":
+        """With the same probabilities, and no frailty."""
+        certain = Forecast(np.zeros(1), np.zeros((1, 1)))
+        return Portfolio(logit(self.probabilities()), np.zeros_like(self.area), self.amount, certain)
 
     def expected_loss(self) -> float:
         """The exact mean of the loss."""

@@ -1,16 +1,16 @@
 """The two-step loss simulation: draw a frailty map, then each loan's default given that map."""
 
-import os
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Generator
+from contextlib import closing
 
 import numpy as np
 from pydantic import Field
-from threadpoolctl import threadpool_limits
 
 from engine.checked import Checked
+from engine.progress import Progress, silent
 from engine.risk.defaults import Layout, Tally, draw_losses, lay_out
 from engine.risk.portfolio import Portfolio
+from engine.threads import in_threads
 
 CHUNK_PATHS = 1000
 
@@ -20,14 +20,18 @@ class Simulation(Checked):
     seed: int = Field(default=0, ge=0)
 
 
-def simulate_losses(portfolio: Portfolio, simulation: Simulation) -> np.ndarray:
+def simulate_losses(portfolio: Portfolio, simulation: Simulation, progress: Progress = silent) -> np.ndarray:
     """One loss per path.
 
     Each chunk of paths has its own seed, so the result does not depend on the number of threads, and two
     portfolios under one seed meet the same draws.
     """
-    book = lay_out(portfolio)
-    return np.concatenate([tally.losses for tally in _chunks(portfolio, book, simulation, None)])
+    losses = []
+    with closing(_chunks(portfolio, lay_out(portfolio), simulation, None)) as tallies:
+        for tally in tallies:
+            losses.append(tally.losses)
+            progress(min(len(losses) * CHUNK_PATHS / simulation.paths, 1), "Simulating the year")
+    return np.concatenate(losses)
 
 
 def weighted_defaults(portfolio: Portfolio, simulation: Simulation, weights: np.ndarray) -> np.ndarray:
@@ -37,7 +41,9 @@ def weighted_defaults(portfolio: Portfolio, simulation: Simulation, weights: np.
     return hits
 
 
-def _chunks(portfolio: Portfolio, book: Layout, simulation: Simulation, weights: np.ndarray | None) -> Iterator[Tally]:
+def _chunks(
+    portfolio: Portfolio, book: Layout, simulation: Simulation, weights: np.ndarray | None
+) -> Generator[Tally, None, None]:
     seeds = np.random.default_rng(simulation.seed).integers(2**64, size=len(book.splits), dtype=np.uint64)
     portfolio.forecast.factor  # noqa: B018 - computed once, before the threads need it
 
@@ -48,6 +54,4 @@ def _chunks(portfolio: Portfolio, book: Layout, simulation: Simulation, weights:
             return draw_losses(book, fields, paths, seeds)
         return draw_losses(book, fields, paths, seeds, weights[paths])
 
-    starts = range(0, simulation.paths, CHUNK_PATHS)
-    with threadpool_limits(1, user_api="blas"), ThreadPoolExecutor(min(os.cpu_count() or 1, 16)) as pool:
-        yield from pool.map(chunk, starts)
+    yield from in_threads(chunk, range(0, simulation.paths, CHUNK_PATHS))

@@ -17,7 +17,7 @@ from engine.workspace.shelf import Stored
 PANEL = "panel.parquet"
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Dataset(Stored[DatasetRecord]):
     workspace: Workspace
 

@@ -24,6 +24,7 @@ class Workspace:
         self.scratch = self.home / "scratch"
         self.datasets = Shelf(self.home / "datasets", self.scratch, "data set", DatasetRecord)
         self.runs = Shelf(self.home / "runs", self.scratch, "run", RunRecord)
+        self.scenarios = Shelf(self.home / "scenarios", self.scratch, "scenario", Record)
         self.economy = Shelf(self.home / "economy", self.scratch, "economy table", Record)
         self.mappings = Mappings(self.home / "mappings")
         self.cache = Cache(self.home / "cache")
@@ -32,7 +33,7 @@ class Workspace:
     @property
     def shelves(self) -> dict[str, Shelf]:
         """Each kind of stored object, under the name that `--kind` takes."""
-        return {"dataset": self.datasets, "run": self.runs, "economy": self.economy}
+        return {"dataset": self.datasets, "run": self.runs, "scenario": self.scenarios, "economy": self.economy}
 
     def __repr__(self) -> str:
         return f"Workspace({str(self.home)!r})"

@@ -21,7 +21,7 @@ ARRAYS, TREES = "arrays.npz", "trees.txt"
 FRAILTY_ARRAYS = ("coordinates_km", "weight", "alpha", "mean", "sd", "next_covariance")
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Run(Stored[RunRecord]):
     workspace: Workspace
 

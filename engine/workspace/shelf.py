@@ -45,12 +45,18 @@ class Record(BaseModel):
 R = TypeVar("R", bound=Record)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stored(Generic[R]):
-    """A record and its folder."""
+    """A record and its folder. What is stored never changes, so its id and place say which it is."""
 
     record: R
     folder: Path
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Stored) and (self.record.id, self.folder) == (other.record.id, other.folder)
+
+    def __hash__(self) -> int:
+        return hash(self.record.id)
 
     def file(self, name: str) -> Path:
         """One of the object's files, once it has been found whole."""

@@ -1,18 +1,19 @@
 """Text, figures and tables on a page."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
 from engine.api.downloads import EXCEL_ROWS, csv_bytes, excel_bytes
+from engine.api.tables import Shown
 from engine.glossary import GLOSSARY
 
-SHOWN_ROWS = 1000
+SHOWN_ROWS = 900
 
 
 def plain(text: object) -> str:
@@ -49,14 +50,18 @@ def chart(figure: go.Figure, key: str | None = None) -> None:
     st.plotly_chart(figure, key=key, config={"displaylogo": False, "modeBarButtonsToRemove": ["select2d", "lasso2d"]})
 
 
-def table(rows: pd.DataFrame, file_name: str, formats: Mapping[str, Any] | None = None) -> None:
-    """A table with its downloads, which hold the unrounded figures. `formats` are functions or format strings."""
-    shown = rows.head(SHOWN_ROWS)
-    used = {name: way for name, way in (formats or {}).items() if name in shown}
-    st.dataframe(shown.style.format(used, na_rep="–", precision=3), hide_index=True, placeholder="–")
-    if len(rows) > SHOWN_ROWS:
-        st.caption(f"The first {SHOWN_ROWS:,} of {len(rows):,} rows. The downloads have them all.")
-    downloads(rows, file_name)
+def table(shown: Shown, file_name: str) -> None:
+    """A table with its downloads, which hold the unrounded figures."""
+    styled = shown.rows.head(SHOWN_ROWS).style.format(dict(shown.formats), na_rep="–", precision=3)
+    st.dataframe(styled, hide_index=True, placeholder="–", height="content" if len(shown.rows) <= 16 else "auto")
+    if len(shown.rows) > SHOWN_ROWS:
+        st.caption(f"The first {SHOWN_ROWS:,} of {len(shown.rows):,} rows. The downloads have them all.")
+    downloads(shown.rows, file_name)
+
+
+def warnings(sentences: Sequence[str]) -> None:
+    if sentences:
+        st.warning("\n".join(f"{'- ' * (len(sentences) > 1)}{plain(sentence)}" for sentence in sentences))
 
 
 def downloads(rows: pd.DataFrame, file_name: str, what: str = "") -> None:

@@ -17,6 +17,7 @@ PAGES = {
     "map": ("Map", "map"),
     "drivers": ("Drivers", "bar_chart"),
     "losses": ("Losses", "trending_down"),
+    "stress": ("Stress", "bolt"),
 }
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] {padding: 3.5rem 2.5rem 4rem; max-width: 1400px}

@@ -43,14 +43,6 @@ def clear_files() -> None:
     st.session_state["imports started"] = st.session_state.get("imports started", 0) + 1
 
 
-def _kept(slot: str, identity: object, compute: Any) -> Any:
-    """One result per visitor, until `identity` changes."""
-    if st.session_state.get(slot, (None,))[0] != identity:
-        with st.spinner("Reading the file"):
-            st.session_state[slot] = (identity, compute())
-    return st.session_state[slot][1]
-
-
 def spelling() -> dict[str, Any]:
     """Fields of `Spelling`."""
     auto: dict[str, Any] = {"index": None, "placeholder": "Decide from the file"}
@@ -77,7 +69,7 @@ def show() -> None:
             chosen["economy"] = st.toggle("Add the economy", True)
             chosen["all_products"] = st.toggle("Agency loans of all terms (--all-products)")
     options = ImportOptions.of(**chosen)
-    found = _kept("preview", (identity, options), lambda: preview.preview(workspace, source, options))
+    found = session.kept("preview", (identity, options), lambda: preview.preview(workspace, source, options))
     problem = None
     if found.table is None:
         st.info(plain(found.description))
@@ -95,9 +87,9 @@ def show() -> None:
 def _check_columns(
     found: preview.Preview, table: Table, identity: str, options: ImportOptions
 ) -> tuple[ImportOptions, str | None]:
-    changes = _kept("changes", identity, lambda: {"mapping": {}, "keep": [], "drop": []})
+    changes: dict[str, Any] = session.kept("changes", identity, lambda: {"mapping": {}, "keep": [], "drop": []})
     options = ImportOptions.of(**(options.model_dump() | changes))
-    trial = _kept("trial", (identity, options), lambda: preview.try_import(session.workspace(), table, options))
+    trial = session.kept("trial", (identity, options), lambda: preview.try_import(session.workspace(), table, options))
     st.caption(f"{found.description}. The file is taken as {preview.SHAPES[trial.shape]}.")
     st.dataframe(table.head(), hide_index=True)
     headers = [header for header in table.headers.values() if header]

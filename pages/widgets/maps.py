@@ -29,6 +29,7 @@ def show(
     marked: str | None = None,
     state: str | None = None,
     on_click: Callable[[str], None] | None = None,
+    width: int = choropleth.WIDTH,
 ) -> None:
     def clicked() -> None:
         for area in st.session_state[key].selection.objects.get(choropleth.LAYER_ID, []):
@@ -37,8 +38,8 @@ def show(
 
     areas, borders = _serve(prepared.document, key), _serve(choropleth.borders_document(), "borders")
     st.pydeck_chart(
-        choropleth.deck(areas, borders, frame, marked, state),
-        height=choropleth.HEIGHT,
+        choropleth.deck(areas, borders, frame, marked, state, width),
+        height=choropleth.height(width),
         key=key,
         on_select=clicked if on_click else "ignore",
         alt=f"Map of ZIP3 areas. {prepared.scale.title}",

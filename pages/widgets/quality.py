@@ -4,6 +4,7 @@ import pandas as pd
 import streamlit as st
 
 from engine.api.preview import predictor_quality
+from engine.api.tables import COUNT, Shown
 from engine.charts import history, map_layers
 from engine.formatting import percent
 from engine.workspace.dataset import Dataset
@@ -26,7 +27,9 @@ def show(dataset: Dataset) -> None:
     )
     if record.dropped:
         st.subheader("Dropped", anchor=False)
-        display.table(pd.DataFrame(record.dropped.items(), columns=["Reason", "Rows"]), "dropped", {"Rows": "{:,}"})
+        display.table(
+            Shown(pd.DataFrame(record.dropped.items(), columns=["Reason", "Rows"]), {"Rows": COUNT}), "dropped"
+        )
     display.left_out(record.left_out)
     if record.notes:
         st.markdown("\n".join(f"- {plain(note)}" for note in record.notes))
@@ -34,4 +37,5 @@ def show(dataset: Dataset) -> None:
     display.chart(history.counts_by_year(dataset.by_year(), "loans", "Active loans"))
     maps.show(_coverage(dataset), "coverage")
     st.subheader("Predictors", anchor=False)
-    display.table(session.shared(predictor_quality, "Reading the loans")(dataset), "predictors", {"Missing": percent})
+    predictors = session.shared(predictor_quality, "Reading the loans")(dataset)
+    display.table(Shown(predictors, {"Missing": percent}), "predictors")

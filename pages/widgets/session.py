@@ -6,6 +6,7 @@ from typing import Any, ParamSpec, TypeVar
 import streamlit as st
 
 from engine.access import Access
+from engine.risk.scenario import Scenario
 from engine.workspace.dataset import Dataset
 from engine.workspace.home import Workspace
 from engine.workspace.run import Run
@@ -28,7 +29,7 @@ def _by_id(stored: Any) -> str:
 
 def shared(function: Callable[P, T], waiting: str | bool = False, entries: int = 12) -> Callable[P, T]:
     """Keep a function's latest results in memory. Stored objects never change, so their id is their key."""
-    keys: dict[Any, Callable[[Any], Any]] = dict.fromkeys([Run, Dataset], _by_id)
+    keys: dict[Any, Callable[[Any], Any]] = dict.fromkeys([Run, Dataset], _by_id) | {Scenario: Scenario.to_json}
     return st.cache_resource(max_entries=entries, show_spinner=waiting, hash_funcs=keys)(function)
 
 
@@ -38,3 +39,20 @@ def _same(run: Run) -> Run:
 
 loaded = shared(_same)
 """The one copy of a run, which keeps its model once that has been read."""
+
+
+def kept(slot: str, identity: object, compute: Callable[[], T], waiting: str = "Reading the file") -> T:
+    """One result per visitor, until `identity` changes."""
+    if not has_kept(slot, identity):
+        with st.spinner(waiting):
+            st.session_state[slot] = (identity, compute())
+    return st.session_state[slot][1]
+
+
+def has_kept(slot: str, identity: object) -> bool:
+    return slot in st.session_state and st.session_state[slot][0] == identity
+
+
+def interruptible(share: float, step: str) -> None:
+    """Progress that lets Streamlit stop the work when the visitor has moved on, which any use of the state does."""
+    st.session_state.get("choices")

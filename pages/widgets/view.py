@@ -3,6 +3,7 @@
 Streamlit's own binding leaves a default out of the URL. Defaults here change, with each new run for one.
 """
 
+import json
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
@@ -58,6 +59,15 @@ def one_of(name: str, options: Sequence[T], default: T | None) -> dict[str, Any]
 def select(label: str, name: str, options: Sequence[T], default: T, **more: Any) -> T:
     """A select box that always has a choice."""
     return cast(T, st.selectbox(label, **one_of(name, options, default), **more))
+
+
+def several(name: str, options: Sequence[str], default: Sequence[str] = ()) -> dict[str, Any]:
+    """`bind` for a multiselect."""
+    try:
+        values = list(json.loads(recall(name) or ""))
+    except (ValueError, TypeError):
+        values = list(default)
+    return {"options": options, **bind(name, [value for value in values if value in options], json.dumps)}
 
 
 def number(name: str, low: float, high: float, default: float) -> dict[str, Any]:

@@ -43,7 +43,7 @@ def visit(chromium, workspace):
         yield open_
         assert page.get_by_test_id("stException").all_inner_texts() == []
         assert errors == []
-        assert [url for url in requests if not url.startswith(("http://127.0.0.1:", "data:", "blob:"))] == []
+        assert [url for url in requests if not url.startswith(("http://127.0.0.1:", "data:", "blob:", "file:"))] == []
         page.goto("about:blank")
     for job in workspace.jobs.active():
         workspace.jobs.cancel(job.id)

@@ -7,14 +7,14 @@ from scipy.special import expit
 
 import engine
 from engine.models.features import encode, learn_features
-from engine.models.forecast import average_probability
+from engine.models.forecast import probability_moments
 
 
 @pytest.mark.parametrize("sd", [0.05, 0.7, 2.5])
 def test_probability_is_the_integral_over_the_frailty(sd):
     expected = integrate.quad(lambda b: expit(-4 + b) * stats.norm.pdf(b, 0.3, sd), -25, 25, points=[0.3])[0]
-    found = average_probability(np.array([-4.0]), np.array([0]), np.array([0.3]), np.array([sd]))
-    assert found[0] == pytest.approx(expected, rel=1e-5)
+    found = probability_moments(np.array([-4.0]), np.array([0]), np.array([0.3]), np.array([sd]))
+    assert found[0, 0] == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize("name", ["linear", "boosted-spacetime"])

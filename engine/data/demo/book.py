@@ -9,7 +9,7 @@ from scipy.special import expit
 from engine.data import geography
 from engine.data.amortisation import share_outstanding
 from engine.data.demo import economy, field
-from engine.data.demo.loans import default_log_odds, originate, prepayment_probability
+from engine.data.demo.loans import default_log_odds, originate, prepayment_probability, realized_losses
 from engine.data.states import STATE_NAMES
 from engine.errors import InputError
 from engine.progress import Progress, silent
@@ -25,6 +25,8 @@ class SimulatedBook:
     """`year`, `zip3`, `frailty`"""
     true_log_odds: np.ndarray
     """The predictors' part of each row's log-odds."""
+    losses: pd.DataFrame
+    """`loan_id` and `realized_loss` of each default"""
 
 
 def simulate_book(
@@ -66,7 +68,10 @@ def simulate_book(
 
     grid = pd.MultiIndex.from_product([YEARS[: len(frailty)], areas.index], names=["year", "zip3"])
     true_frailty = pd.DataFrame({"frailty": frailty.ravel()}, grid).reset_index()
-    return SimulatedBook(pd.concat(tables, ignore_index=True), true_frailty, np.concatenate(truths))
+    panel = pd.concat(tables, ignore_index=True)
+    return SimulatedBook(
+        panel, true_frailty, np.concatenate(truths), realized_losses(panel[panel["default"] == 1], rng)
+    )
 
 
 def _on_first_of_january(loans: pd.DataFrame, period: int) -> pd.DataFrame:

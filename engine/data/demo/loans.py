@@ -78,3 +78,10 @@ def prepayment_probability(rows: pd.DataFrame) -> np.ndarray:
     """Borrowers refinance when their rate is above the market's and their credit is good."""
     incentive = 0.55 * rows["rate_spread"].clip(-1, 1.5) + 0.003 * (rows["credit_score"] - 735)
     return np.asarray(expit(-1.78 + incentive - 0.5 * (rows["age_months"] < 12)))
+
+
+def realized_losses(defaults: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Four in ten defaults cure. The others lose what a sale at about 55% of the value and the insurer leave."""
+    sale = rng.normal(55, 12, len(defaults)) / defaults["current_ltv"]
+    unpaid = (1.1 - sale - defaults["insurance_percent"] / 100).clip(0, 1) * (rng.random(len(defaults)) > 0.4)
+    return pd.DataFrame({"loan_id": defaults["loan_id"], "realized_loss": (unpaid * defaults["balance"]).round(2)})

@@ -1,0 +1,77 @@
+"""Finding, saving and listing scenarios."""
+
+from pathlib import Path
+
+from engine.data import sources
+from engine.data.tables import content
+from engine.errors import FrailtyError, InputError
+from engine.risk.federal_reserve import read_federal_reserve
+from engine.risk.presets import PRESETS
+from engine.risk.scenario import Scenario
+from engine.workspace import files
+from engine.workspace.home import Workspace
+from engine.workspace.shelf import Record
+
+FILE = "scenario.json"
+MAX_BYTES = 2**20
+
+
+def find_scenario(workspace: Workspace, wanted: Scenario | str | Path) -> Scenario:
+    """A saved scenario or a preset by name, or a file: JSON, or one of the Federal Reserve's CSV files."""
+    if isinstance(wanted, Scenario):
+        return wanted
+    if isinstance(wanted, str):
+        if wanted in workspace.scenarios:
+            return Scenario.parse(workspace.scenarios.open(wanted).file(FILE).read_bytes(), wanted)
+        for key, preset in PRESETS.items():
+            if wanted.casefold() in (key, preset.name.casefold()):
+                return preset
+    (path,) = sources.as_paths(wanted)
+    if len(path.name) > 250 or not path.is_file():
+        known = ", ".join([*PRESETS, *(f'"{each.record.name}"' for each in workspace.scenarios.scan()[0])])
+        raise InputError(f'"{wanted}" is neither a file nor a scenario. Known: {known}.')
+    return _read(path, sorted(path.parent.glob("*.csv")))
+
+
+def uploaded_scenario(workspace: Workspace, uploads: list[sources.Upload]) -> Scenario:
+    """One scenario, perhaps with the Federal Reserve's history."""
+    with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
+        paths = sorted(sources.saved(uploads, scratch), key=lambda path: "historic" in path.name.lower())
+        return _read(paths[0], paths[1:])
+
+
+def _read(path: Path, beside: list[Path]) -> Scenario:
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path.name} is larger than 1 MB, which no scenario is.")
+    raw = content.read_bytes(path)
+    if not raw.startswith(b"PK"):
+        text = content.as_utf8(path.name, raw)[0]
+        if path.suffix.lower() == ".json" or text.lstrip().startswith((b"{", b"[")):
+            scenario = Scenario.parse(text, path.name)
+            if any(shock.size and not shock.active for shock in scenario.shocks if shock.kind == "regional_frailty"):
+                raise InputError(f'{path.name}: regional_frailty needs states or an area to be "around".')
+            return scenario.model_copy(update={"name": scenario.name or path.stem[:100]})
+    return read_federal_reserve(path, beside)
+
+
+def save_scenario(workspace: Workspace, scenario: Scenario, name: str, *, replace: bool = False) -> Scenario:
+    named = scenario.model_copy(update={"name": name})
+    workspace.scenarios.put(Record(name=name), lambda folder: files.write_text(folder / FILE, named.to_json()), replace)
+    return named
+
+
+def scenario_names(workspace: Workspace) -> list[str]:
+    """The saved ones, newest first, and then the presets."""
+    saved = [stored.record.name for stored in workspace.scenarios.scan()[0]]
+    return list(dict.fromkeys([*saved, *(preset.name for preset in PRESETS.values())]))
+
+
+def described_scenarios(workspace: Workspace) -> dict[str, str]:
+    """Each scenario's shocks in words, or why it cannot be read."""
+    described = {}
+    for name in scenario_names(workspace):
+        try:
+            described[name] = "; ".join(map(str, find_scenario(workspace, name).active))
+        except FrailtyError as error:
+            described[name] = str(error)
+    return described

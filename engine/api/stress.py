@@ -1,0 +1,99 @@
+"""What a scenario changes, and how large it must be. Further keywords are the fields of `Book`."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from engine.api.losses import ScenarioLike, loss, resolve
+from engine.data import geography
+from engine.errors import InputError
+from engine.formatting import money
+from engine.risk.scenario import Scenario
+from engine.workspace.run import Run
+
+MEASURES = {"var_99": "99% quantile", "es_99": "99% shortfall", "expected_loss": "Expected loss"}
+MAX_MULTIPLE = 64
+
+
+@dataclass(frozen=True)
+class Reversal:
+    multiple: float
+    scenario: Scenario
+    """The scenario with each shock multiplied."""
+    reached: float
+
+
+def bridge(
+    run: Run,
+    scenario: ScenarioLike,
+    *,
+    measure: str = "expected_loss",
+    paths: int = 100_000,
+    seed: int = 0,
+    **book: Any,
+) -> pd.DataFrame:
+    """`step`, `change` and `total`: the baseline, and then one more shock in each row.
+
+    Shocks multiply each other, so a later one is credited with more.
+    """
+    found, _ = resolve(run, scenario, book)
+    steps = [found.model_copy(update={"shocks": tuple(found.active[:count])}) for count in range(len(found.active) + 1)]
+    totals = [_measured(run, step, measure, paths, seed, book) for step in steps]
+    names = ["Baseline", *map(str, found.active)]
+    return pd.DataFrame({"step": names, "change": np.diff(totals, prepend=0), "total": totals})
+
+
+def change_by_area(run: Run, scenario: ScenarioLike, **book: Any) -> pd.DataFrame:
+    """The `baseline` and `stressed` expected loss of every area, indexed by `zip3`."""
+    found, exposure = resolve(run, scenario, book)
+    areas = geography.areas().index
+    both = {"baseline": exposure.baseline, "stressed": exposure.under(found.active)}
+    return pd.DataFrame(
+        {name: np.bincount(each.area, each.amount * each.probabilities(), len(areas)) for name, each in both.items()},
+        areas,
+    )
+
+
+def reverse_stress(
+    run: Run,
+    scenario: ScenarioLike,
+    target: float,
+    *,
+    measure: str = "var_99",
+    paths: int = 100_000,
+    seed: int = 0,
+    **book: Any,
+) -> Reversal:
+    """The multiple of the scenario's shocks at which `measure` reaches `target`."""
+    found, _ = resolve(run, scenario, book)
+    if not found.active:
+        raise InputError("A reverse stress test needs a scenario with a shock to scale.")
+
+    @cache
+    def reached(multiple: float) -> float:
+        return _measured(run, found.scaled(multiple), measure, paths, seed, book)
+
+    if not reached(0) < target:
+        raise InputError(f"With no shock the figure is already {money(reached(0))}. Choose a larger amount.")
+    low, high = 0.0, 1.0
+    while reached(high) < target:
+        if high >= MAX_MULTIPLE or found.scaled(2 * high) == found.scaled(high):
+            raise InputError(
+                f"No multiple of this scenario reaches {money(target)}: it levels off at {money(reached(high))}. "
+                "Trees are flat beyond what they saw, so add a shock to the frailty."
+            )
+        low, high = high, 2 * high
+    multiple = float(brentq(lambda x: np.log1p(reached(x)) - np.log1p(target), low, high, xtol=1e-3))
+    return Reversal(multiple, found.scaled(multiple), reached(multiple))
+
+
+def _measured(run: Run, scenario: Scenario, measure: str, paths: int, seed: int, book: dict[str, Any]) -> float:
+    if measure not in MEASURES:
+        raise InputError(f'The measure is "{measure}". Use one of: {", ".join(MEASURES)}.')
+    if measure == "expected_loss":
+        return resolve(run, scenario, book)[1].under(scenario.active).expected_loss()
+    return float(loss(run, scenario=scenario, paths=paths, seed=seed, **book).summary()[measure])

@@ -1,0 +1,136 @@
+"""The commands on losses, scenarios and the report."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import engine
+from engine.cli import terminal
+from engine.cli.models import open_run_and_book
+from engine.cli.terminal import Json, OtherDataset, Out, RunName, Seed, Year
+from engine.formatting import money
+
+commands = typer.Typer()
+
+_SCENARIO = {"metavar": "NAME_OR_FILE", "help": "A preset, a saved scenario, a JSON file or the Federal Reserve's CSV."}
+ScenarioOption = Annotated[str | None, typer.Option(metavar=_SCENARIO["metavar"], help=_SCENARIO["help"])]
+Paths = Annotated[int, typer.Option(help="How many years to simulate.")]
+Where = Annotated[
+    list[str] | None, typer.Option(metavar="COLUMN=VALUES", help="As in state=CA,FL or credit_score=:680.")
+]
+SeverityOption = Annotated[
+    str | None, typer.Option(help="What a default loses: whole, a share such as 0.35, ltv or estimated.")
+]
+
+
+def _asked(run: str, dataset: str | None, **keywords: Any) -> tuple[Any, dict[str, Any]]:
+    opened, book = open_run_and_book(run, dataset)
+    return opened, terminal.given(dataset=book, **keywords)
+
+
+@commands.command()
+def loss(
+    run: RunName,
+    year: Year = None,
+    dataset: OtherDataset = None,
+    scenario: ScenarioOption = None,
+    severity: SeverityOption = None,
+    where: Where = None,
+    level: Annotated[list[float] | None, typer.Option(help="Instead of 0.95, 0.99 and 0.999.")] = None,
+    paths: Paths = 100_000,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Simulate a year's portfolio loss, as forecast or under a scenario."""
+    from engine.api.tables import comparison_table, measures_table
+    from engine.risk.measures import LEVELS
+
+    opened, asked = _asked(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
+    found = engine.find_scenario(opened.workspace, scenario) if scenario else None
+    result = engine.loss(opened, scenario=found, **asked)
+    warnings = [*engine.check_book(opened, year=year, dataset=asked.get("dataset")), *result.warnings]
+    summary = result.summary() | {"measures": result.measures(level or LEVELS).to_dict("records")}
+    lines = [
+        f"{result.year}: {result.loans:,} loans with a balance of {money(result.balance)}.",
+        f"A default loses {result.severity}.",
+        measures_table(result, level or LEVELS).written().to_string(index=False),
+        *[f"Realised loss: {money(result.realized_loss)}"] * (result.realized_loss is not None),
+    ]
+    if found:
+        baseline = engine.loss(opened, scenario=found.model_copy(update={"shocks": ()}), **asked)
+        summary |= {"scenario": found.name, "baseline": baseline.summary()}
+        both = comparison_table({"Baseline": baseline, "Stressed": result}, "").written().iloc[:, :-1]
+        lines = [f"{found.name}: {'; '.join(map(str, found.active))}.", *lines, both.to_string(index=False)]
+    summary |= {"simulated": opened.record.simulated, "warnings": warnings}
+    terminal.finish(as_json, summary, [*lines, *warnings, *terminal.simulated_note(opened.record.simulated)])
+
+
+@commands.command()
+def contributions(
+    run: RunName,
+    out: Out,
+    by: Annotated[str, typer.Option(help="zip3, state, loan_id or a predictor.")] = "state",
+    level: Annotated[float, typer.Option(help="Of the expected shortfall.")] = 0.99,
+    year: Year = None,
+    dataset: OtherDataset = None,
+    scenario: ScenarioOption = None,
+    severity: SeverityOption = None,
+    where: Where = None,
+    paths: Paths = 100_000,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Write who contributes to the expected loss and the shortfall."""
+    from engine.api.downloads import write_table
+
+    opened, asked = _asked(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
+    found = engine.contributions(opened, level=level, scenario=scenario, **asked)
+    write_table(found.by(by).rename(columns={"group": f"{by}_band" if by == "balance" else by}), out)
+    lines = [f"Wrote {out}.", *terminal.simulated_note(opened.record.simulated)]
+    terminal.finish(as_json, {"out": str(out), **found.concentration()}, lines)
+
+
+@commands.command()
+def reverse(
+    run: RunName,
+    scenario: Annotated[str, typer.Option(metavar=_SCENARIO["metavar"], help=_SCENARIO["help"])],
+    target: Annotated[float, typer.Option(help="The loss to reach.")],
+    measure: Annotated[str, typer.Option(help="var_99, es_99 or expected_loss.")] = "var_99",
+    year: Year = None,
+    dataset: OtherDataset = None,
+    severity: SeverityOption = None,
+    where: Where = None,
+    paths: Paths = 100_000,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Find how large a scenario must be for the loss to reach an amount."""
+    opened, asked = _asked(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
+    found = engine.reverse_stress(opened, scenario, target, measure=measure, **asked)
+    result = {"multiple": found.multiple, "reached": found.reached, "scenario": found.scenario.model_dump()}
+    lines = [
+        f"{found.multiple:.2f} times the scenario reaches {money(found.reached)}:",
+        *map(str, found.scenario.active),
+    ]
+    terminal.finish(as_json, result, [*lines, *terminal.simulated_note(opened.record.simulated)])
+
+
+@commands.command()
+def report(
+    run: RunName,
+    out: Annotated[Path, typer.Option(help="The HTML file to write.")],
+    scenario: Annotated[list[str] | None, typer.Option(metavar="NAME_OR_FILE", help="By default the presets.")] = None,
+    year: Year = None,
+    dataset: OtherDataset = None,
+    severity: SeverityOption = None,
+    where: Where = None,
+    paths: Paths = 100_000,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Write a report as one HTML file that opens offline."""
+    opened, asked = _asked(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
+    with terminal.progress_bar() as progress:
+        engine.write_report(opened, out, scenarios=scenario or None, progress=progress, **asked)
+    terminal.finish(as_json, {"out": str(out)}, [f"Wrote {out}."])

@@ -1,0 +1,167 @@
+"""Stress scenarios: what they hold, and their JSON files."""
+
+import json
+from dataclasses import dataclass
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from engine.checked import Checked, plain_errors
+from engine.data import geography
+from engine.data.states import state_code
+from engine.errors import InputError
+from engine.risk.severity import parse_severity
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class ShockKind:
+    title: str
+    unit: str
+    limits: tuple[float, float]
+    usual: tuple[float, float, float]
+    """A slider's ends and step."""
+    predictors: tuple[str, ...] = ()
+    """What it moves. A shock to the frailty moves none."""
+    neutral: float = 0.0
+
+
+KINDS = {
+    "unemployment": ShockKind("Unemployment", "points", (-20, 40), (-3, 10, 0.5), ("unemployment_rate",)),
+    "house_prices": ShockKind("House prices", "%", (-90, 100), (-50, 20, 1), ("hpi_growth", "current_ltv")),
+    "gdp_growth": ShockKind("GDP growth", "points", (-50, 50), (-15, 5, 0.5), ("gdp_growth",)),
+    "rate_spread": ShockKind("Rate spread", "points", (-15, 15), (-2, 4, 0.25), ("rate_spread",)),
+    "credit_score": ShockKind("Credit score", "points", (-400, 400), (-100, 50, 5), ("credit_score",)),
+    "debt_to_income": ShockKind("Debt-to-income", "points", (-60, 60), (-10, 20, 1), ("debt_to_income",)),
+    "persistence": ShockKind("Persistence of the nationwide shock", "", (0, 1), (0, 1, 0.05), neutral=-1),
+    "replay": ShockKind("Replay", "×", (0, 5), (0, 2, 0.1)),
+    "frailty": ShockKind("Frailty", "log-odds", (-5, 5), (-1, 2, 0.1)),
+    "regional_frailty": ShockKind("Regional frailty", "log-odds", (-5, 5), (-1, 3, 0.1)),
+    "uncertainty": ShockKind("Uncertainty", "×", (0, 5), (0, 3, 0.1), neutral=1),
+}
+"""Shocks act in this order, whatever the order in the file."""
+
+
+class Shock(Checked):
+    """A change of `size` in the kind's unit: everywhere, in `states`, or fading out `around` a ZIP3."""
+
+    kind: str
+    size: float
+    states: tuple[str, ...] = ()
+    around: str | None = None
+    radius_km: float = Field(default=300, ge=10, le=5000)
+    year: int | None = None
+    """For `replay`: the fitted year whose map takes the forecast's place. `size` 1 replays it as it was."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _plain_replay(cls, fields: Any) -> Any:
+        return {"size": 1, **fields} if isinstance(fields, dict) and fields.get("kind") == "replay" else fields
+
+    @field_validator("kind")
+    @classmethod
+    def _known_kind(cls, kind: str) -> str:
+        if kind not in KINDS:
+            raise ValueError(f"that is not a shock. Use one of {', '.join(KINDS)}")
+        return kind
+
+    @field_validator("states")
+    @classmethod
+    def _known_states(cls, states: tuple[str, ...]) -> tuple[str, ...]:
+        for state in (state for state in states if state_code(state) is None):
+            raise ValueError(f'"{state}" is not one of the contiguous states')
+        return tuple(str(state_code(state)) for state in states)
+
+    @field_validator("around")
+    @classmethod
+    def _known_area(cls, zip3: str | None) -> str | None:
+        if zip3 is not None and zip3 not in geography.areas().index:
+            raise ValueError('that is not a ZIP3 area of the map. Use three digits, as in "021"')
+        return zip3
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        low, high = KINDS[self.kind].limits
+        if not low <= self.size <= high:
+            raise ValueError(f"the size of {self.kind} is {self.size:g}. Use {low:g} to {high:g}")
+        if (self.kind == "replay") != (self.year is not None):
+            raise ValueError("a replay needs a year, and no other shock takes one")
+        return self
+
+    @property
+    def active(self) -> bool:
+        placed = self.kind != "regional_frailty" or bool(self.states or self.around)
+        return placed and self.size != KINDS[self.kind].neutral
+
+    def scaled(self, multiple: float) -> "Shock":
+        """Further from neutral by this multiple, up to the kind's limits. A persistence is no size, and stays."""
+        kind = KINDS[self.kind]
+        size = self.size if self.kind == "persistence" else kind.neutral + multiple * (self.size - kind.neutral)
+        return self.model_copy(update={"size": min(max(size, kind.limits[0]), kind.limits[1])})
+
+    def __str__(self) -> str:
+        """House prices −25% in FL, NV"""
+        kind = KINDS[self.kind]
+        size = {"%": f"{self.size:+.3g}%", "×": f"× {self.size:.3g}", "": f"{self.size:.2f}"}.get(kind.unit)
+        words = f"{kind.title} {size or f'{self.size:+.3g} {kind.unit}'}".replace(" -", " −")
+        if self.kind == "replay":
+            words = f"Replay of {self.year}" + f" {size}" * (self.size != 1)
+        if self.around:
+            words += f" within {self.radius_km:,.0f} km of {geography.area_name(self.around)}"
+        return words + f" in {', '.join(self.states)}" * bool(self.states)
+
+
+class Scenario(Checked):
+    format: int = FORMAT
+    name: str = Field(default="", max_length=100)
+    description: str = Field(default="", max_length=2000)
+    shocks: tuple[Shock, ...] = Field(default=(), max_length=200)
+    severity: str | None = None
+    """As for `parse_severity`. It applies to the baseline too."""
+
+    @field_validator("format")
+    @classmethod
+    def _readable(cls, version: int) -> int:
+        if version > FORMAT:
+            raise ValueError(f"this release reads up to format {FORMAT}. Upgrade Frailty Atlas")
+        return version
+
+    @field_validator("severity", mode="before")
+    @classmethod
+    def _known_severity(cls, text: object) -> str | None:
+        if text is not None:
+            parse_severity(str(text))
+        return None if text is None else str(text)
+
+    @classmethod
+    def parse(cls, text: str | bytes, source: str) -> "Scenario":
+        try:
+            fields = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{source} is not valid JSON: {error}.") from None
+        if not isinstance(fields, dict):
+            raise InputError(f'{source} must hold one JSON object, with a list under "shocks".')
+        with plain_errors(source):
+            return cls.model_validate(fields)
+
+    def to_json(self, indent: int | None = 2) -> str:
+        fields = {"format": self.format, **self.model_dump(exclude_defaults=True)}
+        return json.dumps(fields, indent=indent, separators=None if indent else (",", ":"), ensure_ascii=False)
+
+    @property
+    def active(self) -> list[Shock]:
+        """The shocks that change something, in the order in which they act."""
+        return sorted((shock for shock in self.shocks if shock.active), key=lambda shock: list(KINDS).index(shock.kind))
+
+    def first(self, kind: str) -> Shock | None:
+        return next((shock for shock in self.shocks if shock.kind == kind), None)
+
+    def with_first(self, kind: str, shock: Shock | None) -> "Scenario":
+        """With the first shock of a kind replaced, added or removed. It is then no longer the named scenario."""
+        old = self.first(kind)
+        shocks = (*[shock] * (shock is not None), *(other for other in self.shocks if other is not old))
+        return Scenario.of(shocks=shocks, severity=self.severity)
+
+    def scaled(self, multiple: float) -> "Scenario":
+        return self.model_copy(update={"shocks": tuple(shock.scaled(multiple) for shock in self.shocks)})

@@ -1,0 +1,79 @@
+"""The share of its balance that a default loses."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from engine.errors import InputError
+from engine.formatting import percent
+
+COSTS = 0.10
+"""Of selling the home and of unpaid interest, as a share of the balance. An assumption."""
+MIN_LOSSES = 10
+
+
+@dataclass(frozen=True)
+class Severity:
+    """`share` of the balance; with a `recovery`, `share` of what the home and the insurer leave unpaid:
+
+    share × clip(1 + costs − recovery / LTV − insurance, 0, 1)
+    """
+
+    share: float = 1.0
+    recovery: float | None = None
+    """What a forced sale brings, as a share of the home's value."""
+    estimated_from: int = 0
+
+    def of(self, ltv_percent: np.ndarray | None, insurance_percent: np.ndarray | float) -> np.ndarray | float:
+        if self.recovery is None:
+            return self.share
+        if ltv_percent is None:
+            raise InputError("A severity by LTV needs current_ltv, which this book lacks. Use a fixed share.")
+        unpaid = 1 + COSTS - 100 * self.recovery / np.maximum(ltv_percent, 1) - insurance_percent / 100
+        return self.share * unpaid.clip(0, 1)
+
+    def __str__(self) -> str:
+        words = "the whole balance" if self.share == 1 else f"{percent(self.share, 0)} of the balance"
+        if self.recovery is not None:
+            words = f"what a sale at {percent(self.recovery, 0)} of the home's value and the insurer leave unpaid"
+            words = words if self.share == 1 else f"{percent(self.share, 0)} of {words}"
+        return words + f", estimated from {self.estimated_from:,} realised losses" * bool(self.estimated_from)
+
+
+def parse_severity(text: str) -> Severity | Literal["estimated"]:
+    """`whole`, a share such as `0.35` or `35%`, `ltv`, `ltv:0.7` for another recovery, or `estimated`."""
+    text = text.strip().lower()
+    named: dict[str, Severity | Literal["estimated"]] = {
+        "whole": Severity(),
+        "ltv": Severity(recovery=0.7),
+        "estimated": "estimated",
+    }
+    if text in named:
+        return named[text]
+    number = text.removeprefix("ltv:")
+    try:
+        share = float(number.removesuffix("%")) / (100 if number.endswith("%") else 1)
+    except ValueError:
+        share = np.nan
+    if not 0 < share <= 1:
+        raise InputError(f'The severity is "{text}". Use whole, a share from 0 to 1, ltv, ltv:RECOVERY or estimated.')
+    return Severity(share) if number == text else Severity(recovery=share)
+
+
+def estimate_severity(
+    loss: np.ndarray, balance: np.ndarray, ltv_percent: np.ndarray | None, insurance_percent: np.ndarray | float
+) -> Severity:
+    """From resolved defaults, those that cost nothing included. Their total loss is matched."""
+    if len(loss) < MIN_LOSSES or loss.sum() <= 0:
+        raise InputError(
+            f"The training window has {len(loss)} defaults with a realised loss, and an estimate needs {MIN_LOSSES}. "
+            "Agency files have them; in your own file, map realized_loss."
+        )
+    best, least = Severity(), np.inf
+    for recovery in [None, *(np.arange(0.05, 1.001, 0.01).tolist() if ltv_percent is not None else [])]:
+        shape = balance * Severity(1, recovery).of(ltv_percent, insurance_percent)
+        share = min(loss.sum() / max(shape.sum(), 1e-9), 1.0)
+        if (error := np.sum((loss - share * shape) ** 2 / np.maximum(balance, 1))) < least:
+            best, least = Severity(float(share), recovery, len(loss)), error
+    return best

@@ -1,0 +1,130 @@
+"""A scenario beside the baseline, on the same random draws."""
+
+import streamlit as st
+
+from engine.api import stress, tables
+from engine.api.losses import loss
+from engine.api.scenarios import find_scenario, scenario_names
+from engine.charts import losses, map_layers, theme
+from engine.formatting import money
+from engine.risk.measures import LEVELS, LossDistribution
+from pages.widgets import book, display, frame, maps, pickers, scenario_files, session, shocks, view
+from pages.widgets.display import Figure
+
+QUICK_PATHS = 10_000
+TERMS = {"expected_loss": "Expected loss", "var_99": "Value at risk", "es_99": "Expected shortfall"}
+VIEWS = {"loss": "Loss", "map": "Map", "bridge": "By shock", "compare": "Compare", "reverse": "Reverse"}
+simulate = session.shared(loss, "Simulating the year")
+
+frame.begin("Stress test")
+run = pickers.run()
+loans, simulation = book.choose(run)
+scenario = shocks.current()
+with st.container(horizontal=True):
+    scenario_files.toolbar(scenario, loans["severity"])
+    book.report_button(run, loans | simulation, [scenario] if scenario.active else None)
+controls, results = st.columns([5, 11], gap="medium")
+with controls:
+    shocks.sliders(run, scenario)
+
+# A quick estimate is drawn first. The page then refines it, and runs again.
+identity = (run, scenario.active, loans, simulation)
+final = not scenario.active or simulation["paths"] <= QUICK_PATHS or session.has_kept("stressed", identity)
+drawn = simulation if final else simulation | {"paths": QUICK_PATHS}
+
+
+def refined() -> LossDistribution:
+    return session.kept(
+        "stressed",
+        identity,
+        lambda: loss(run, scenario=scenario, progress=session.interruptible, **loans, **simulation),
+        "Refining",
+    )
+
+
+with results:
+    baseline = simulate(run, **loans, **drawn)
+    stressed = (
+        baseline if not scenario.active else refined() if final else loss(run, scenario=scenario, **loans, **drawn)
+    )
+    before, after = baseline.summary(), stressed.summary()
+    display.headlines(
+        *(
+            Figure(
+                stress.MEASURES[name],
+                money(after[name]),
+                term,
+                f"from {money(before[name])}" if scenario.active else "baseline",
+            )
+            for name, term in TERMS.items()
+        )
+    )
+    book.describe(stressed, loans, "" if final else f":orange-badge[Quick estimate from {QUICK_PATHS:,} paths]")
+    shown = view.tabs("stress", VIEWS)
+
+    if shown == "loss":
+        curves = [losses.Curve("Stressed", theme.RED, stressed)] * bool(scenario.active)
+        display.chart(losses.distributions([*curves, losses.Curve("Baseline", theme.BLUE, baseline)]), "stressed-loss")
+        if final:
+            with st.expander("All risk measures under this scenario"):
+                display.table(tables.measures_table(stressed, LEVELS), "stressed-measures")
+    elif shown == "map":
+        changes = maps.Prepared.of(map_layers.change_atlas(stress.change_by_area(run, scenario, **loans)))
+        regional = scenario.first("regional_frailty")
+        maps.show(
+            changes,
+            "change",
+            marked=regional.around if regional else None,
+            on_click=shocks.place_regional_shock,
+            width=560,
+        )
+        st.caption("Click an area to centre the regional frailty shock on it.")
+    elif shown == "bridge":
+        measure = view.select(
+            "Figure", "bridge", list(TERMS), "expected_loss", format_func=stress.MEASURES.get, width=220
+        )
+        steps = session.shared(stress.bridge, "Adding the shocks one by one")(
+            run, scenario, measure=measure, **loans, **drawn
+        )
+        display.chart(losses.bridge(steps, stress.MEASURES[measure]))
+        st.caption("Shocks multiply each other, so a later one is credited with more.")
+        display.downloads(tables.bridge_table(steps).rows, "bridge")
+    elif shown == "compare":
+        names = scenario_names(run.workspace)
+        compared = {"Baseline": baseline} | ({"On the sliders": stressed} if scenario.active else {})
+        for name in st.multiselect("Scenarios", **view.several("scenarios", names, names[-4:-2])):
+            compared[name] = simulate(run, scenario=find_scenario(run.workspace, name), **loans, **simulation)
+        display.chart(
+            losses.tails(
+                [losses.Curve(name, theme.level_colour(at), each) for at, (name, each) in enumerate(compared.items())]
+            )
+        )
+        display.table(tables.comparison_table(compared, "Scenario"), "scenarios")
+    else:
+        st.markdown("How large must this scenario be for the loss to reach a given amount?")
+        with st.form("reverse", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
+            measure = st.selectbox("Figure", list(stress.MEASURES), format_func=stress.MEASURES.__getitem__)
+            millions = st.number_input(
+                "Amount ($ millions)",
+                0.0,
+                None,
+                float(f"{2 * simulate(run, **loans, **simulation).value_at_risk().value / 1e6:.2g}"),
+            )
+            if st.form_submit_button("Find it", type="primary", disabled=not scenario.active):
+                st.session_state["reversal"] = (identity, measure, millions * 1e6)
+        if (wanted := st.session_state.get("reversal")) and wanted[0] == identity:
+            found = session.shared(stress.reverse_stress, "Searching")(
+                run, scenario, wanted[2], measure=wanted[1], **loans, **simulation
+            )
+            sizes = "; ".join(map(str, found.scenario.active))
+            words = f"{found.multiple:.2f} times this scenario reaches {money(found.reached)}: {sizes}."
+            st.success(display.plain(words))
+            st.button(
+                "Put it on the sliders", on_click=shocks.adopt, args=[found.scenario.model_copy(update={"name": ""})]
+            )
+    display.warnings(stressed.warnings)
+    if scenario.description:
+        st.caption(display.plain(scenario.description))
+    if not final:
+        refined()
+        st.rerun()

@@ -1,0 +1,125 @@
+"""The sidebar of the pages on losses: which loans, what a default costs, and how many paths."""
+
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from engine.api.books import Book, exposure_of, has_losses
+from engine.api.results import check_book
+from engine.data.columns import label, predictors
+from engine.data.states import STATE_NAMES
+from engine.errors import InputError
+from engine.glossary import GLOSSARY
+from engine.report.build import report_html
+from engine.risk.filters import condition
+from engine.risk.measures import LossDistribution
+from engine.risk.scenario import Scenario
+from engine.risk.severity import parse_severity
+from engine.workspace.dataset import list_datasets
+from engine.workspace.run import Run
+from pages.widgets import display, pickers, session, view
+
+SEVERITIES = {
+    "whole": "The whole balance",
+    "share": "A fixed share",
+    "ltv": "By LTV and insurance",
+    "estimated": "As in realised losses",
+}
+
+
+def choose(run: Run) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The fields of `Book`, and those of `Simulation`."""
+    others = {each.name: each for each in list_datasets(run.workspace) if each != run.dataset}
+    with st.sidebar:
+        name = others and st.selectbox(
+            "Book to score", index=None, placeholder="The run's own", **view.one_of("book", list(others), None)
+        )
+        dataset = others[name] if name else None
+        year = pickers.year((dataset or run.dataset).years, run.next_year)
+        loans = exposure_of(run, Book(year, dataset)).loans
+        severity = _severity(run, loans)
+        with st.expander("Part of the book"):
+            where = _filters(loans)
+        with st.expander("Simulation"):
+            sizes = view.one_of("paths", [10_000, 100_000, 1_000_000], 100_000)
+            paths = st.select_slider("Paths", format_func="{:,}".format, help=GLOSSARY["Monte Carlo error"], **sizes)
+            seed = st.number_input("Seed", **view.number("seed", 0, 2**31, 0))
+    if dataset:
+        display.warnings(session.shared(check_book)(run, year=year, dataset=dataset))
+    elif year < run.next_year:
+        st.info(
+            f"{year} is not after the training window, so this is a look back. The forecast is for {run.next_year}."
+        )
+    return {"year": year, "dataset": dataset, "where": where, "severity": severity}, {"paths": paths, "seed": seed}
+
+
+def _severity(run: Run, loans: pd.DataFrame) -> str:
+    """The choice stands in the URL as `frailty loss --severity` takes it."""
+    offered = {"ltv": "current_ltv" in loans, "estimated": has_losses(run.dataset)}
+    kinds, text = [kind for kind in SEVERITIES if offered.get(kind, True)], view.recall("severity") or "whole"
+    kind = text.partition(":")[0] if text.partition(":")[0] in SEVERITIES else "share"
+    kind, text = (kind, text) if kind in kinds else ("whole", "whole")
+    st.session_state["severity-kind"] = kind
+    st.selectbox(
+        "A default loses",
+        kinds,
+        format_func=SEVERITIES.__getitem__,
+        key="severity-kind",
+        on_change=lambda: view.choose("severity", st.session_state["severity-kind"].replace("share", "0.35")),
+        help=f"{GLOSSARY['Severity']} Some choices need current LTV or realised losses in the data.",
+    )
+    if kind in ("share", "ltv"):
+        prefix, usual = ("ltv:", 70) if kind == "ltv" else ("", 35)
+        words = "A forced sale brings (% of value)" if kind == "ltv" else "Share of the balance (%)"
+        bound = view.bind("severity", _percent_in(text, usual), lambda value: f"{prefix}{value / 100:g}")
+        return f"{prefix}{st.slider(words, 1, 100, **bound) / 100:g}"
+    view.publish("severity", "" if kind == "whole" else kind)
+    return kind
+
+
+def _percent_in(text: str, usual: int) -> int:
+    try:
+        parsed = parse_severity(text)
+    except InputError:
+        return usual
+    return usual if isinstance(parsed, str) else max(round(100 * (parsed.recovery or parsed.share)), 1)
+
+
+def _filters(loans: pd.DataFrame) -> tuple[str, ...]:
+    states = st.multiselect("States", placeholder="All", **view.several("states", list(STATE_NAMES)))
+    where = [condition("state", states)] * bool(states)
+    columns = [name for name in ["balance", *predictors(loans.columns)] if loans[name].nunique() > 1]
+    column = st.selectbox(
+        "Only by", index=None, format_func=label, placeholder="Nothing", **view.one_of("only", columns, None)
+    )
+    if column and pd.api.types.is_numeric_dtype(loans[column]):
+        least, most = float(loans[column].min()), float(loans[column].max())
+        low = st.number_input("From", format="%g", **view.number(f"{column}-from", least, most, least))
+        high = st.number_input("To", format="%g", **view.number(f"{column}-to", least, most, most))
+        where += [f"{column}={low}:{high}"] * ((low, high) != (least, most))
+    elif column:
+        levels = st.multiselect(
+            "Values", placeholder="All", **view.several(f"{column}-in", sorted(loans[column].dropna().unique()))
+        )
+        where += [condition(column, levels)] * bool(levels)
+    return tuple(where)
+
+
+def describe(result: LossDistribution, book: dict[str, Any], more: str = "") -> None:
+    part = f" where {' and '.join(book['where'])}" * bool(book["where"])
+    of = f" of {book['dataset'].title}" if book["dataset"] else ""
+    words = f"{result.loans:,} loans{of}{part}, {result.year}. A default loses {result.severity}."
+    st.caption(f"{display.plain(words)} {more or f'{len(result.losses):,} paths.'}")
+
+
+def report_button(run: Run, asked: dict[str, Any], scenarios: list[Scenario] | None = None) -> None:
+    st.download_button(
+        "Report",
+        lambda: report_html(run, scenarios=scenarios, **asked),
+        "report.html",
+        "text/html",
+        on_click="ignore",
+        icon=":material/description:",
+        help="One HTML file that opens offline and prints. It takes some seconds to write.",
+    )

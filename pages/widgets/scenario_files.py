@@ -1,0 +1,61 @@
+"""Loading, saving and downloading scenarios."""
+
+import streamlit as st
+
+from engine.api.scenarios import find_scenario, save_scenario, scenario_names, uploaded_scenario
+from engine.data.sources import Upload
+from engine.errors import FrailtyError
+from engine.risk.scenario import Scenario
+from pages.widgets import removal, session, shocks
+from pages.widgets.display import plain
+
+
+def _load(key: str) -> None:
+    workspace, chosen = session.workspace(), st.session_state[key]
+    try:
+        if not chosen:
+            shocks.adopt(Scenario())
+        elif isinstance(chosen, str):
+            shocks.adopt(find_scenario(workspace, chosen))
+        else:
+            shocks.adopt(uploaded_scenario(workspace, [Upload(file.name, file.getvalue()) for file in chosen]))
+    except FrailtyError as error:
+        st.session_state["scenario problem"] = str(error)
+
+
+def toolbar(scenario: Scenario, severity: str) -> None:
+    workspace, read_only = session.workspace(), session.access().read_only
+    names = scenario_names(workspace)
+    whole = scenario.model_copy(update={"severity": None if severity == "whole" else severity})
+    st.session_state["scenario-name"] = scenario.name or None
+    st.selectbox(
+        "Scenario",
+        list(dict.fromkeys([*names, *filter(None, [scenario.name])])),
+        None,
+        placeholder="Your own" if scenario.active else "Pick one, or move a slider",
+        key="scenario-name",
+        on_change=_load,
+        args=["scenario-name"],
+        label_visibility="collapsed",
+    )
+    st.button("Reset", on_click=shocks.adopt, args=[Scenario()], disabled=not scenario.shocks)
+    with st.popover("Save and share", icon=":material/save:"):
+        st.caption("This page's URL holds the scenario: copy it to share the view.")
+        st.download_button("Download as JSON", whole.to_json(), "scenario.json", on_click="ignore")
+        if not read_only:
+            with st.form("save", border=False):
+                name = st.text_input("Name of the scenario").strip()
+                replace = st.checkbox("Replace a scenario of that name")
+                if st.form_submit_button("Save", disabled=not scenario.active):
+                    try:
+                        shocks.adopt(save_scenario(workspace, whole, name, replace=replace))
+                        st.rerun()
+                    except FrailtyError as error:
+                        st.error(plain(error))
+            words = "Load a JSON file, or the Federal Reserve's CSV"
+            st.file_uploader(
+                words, accept_multiple_files=True, key="scenario-file", on_change=_load, args=["scenario-file"]
+            )
+            removal.offer("scenario", [stored.record.name for stored in workspace.scenarios.scan()[0]])
+    if problem := st.session_state.pop("scenario problem", None):
+        st.error(plain(problem))
