@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.measure import Options
 
-NAMES = ["demo", "importing", "coverage", "install"]
+NAMES = ["demo", "importing", "coverage", "shocks", "install"]
 
 
 def main() -> None:

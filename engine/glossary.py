@@ -3,6 +3,9 @@
 GLOSSARY = {
     "AUC": "The chance that a loan which defaults was given a higher risk than one which does not. "
     "0.5 is guessing and 1 is perfect.",
+    "Calibration error": "The average gap between predicted and observed default rates, over 20 groups of loans.",
+    "CRPS": "How far a forecast distribution lies from the loss that came, in money. It rewards being both right "
+    "and sharp.",
     "Default": "A loan defaults in the year in which it first becomes 90 days late.",
     "Economic capital": "The value at risk less the expected loss: what a lender must hold for a bad year.",
     "Expected loss": "The average loss over all the ways in which the year could go.",
@@ -11,11 +14,15 @@ GLOSSARY = {
     "loans there, so defaults cluster.",
     "Gaussian process": "A random map in which nearby places and years have similar values. Its variance and "
     "ranges say how large and how wide its hills are.",
+    "H-measure": "The share of the cost of wrong decisions that a ranking saves, from 0 to 1.",
     "Loan-year": "One loan in one year, counted if the loan is active on 1 January.",
     "Log-odds": "The logarithm of p / (1 − p), the scale on which effects add up. Adding 0.7 doubles the odds.",
     "Monotone constraint": "A rule that a worse credit score, LTV, debt ratio, rate spread or economy may only "
     "raise a loan's risk.",
     "Monte Carlo error": "How much a simulated figure would change with another seed. Four times the paths halve it.",
+    "Population stability": "How much the loans' risk scores have shifted since the year before. Below 0.1 is "
+    "stable, and above 0.25 a marked shift.",
+    "Quantile loss": "A score for the 99% quantile: falling short of the loss costs 99 times as much as overshooting.",
     "Range": "The distance, or the gap in years, at which the correlation of frailty has fallen to about a half.",
     "Realised loss": "What the loans that did default in the year lost.",
     "Severity": "The share of its balance that a default loses.",

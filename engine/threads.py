@@ -1,8 +1,10 @@
 """Sharing the cores. Idle BLAS and OpenMP threads spin, so only one pool at a time may have more than one thread."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
@@ -12,7 +14,13 @@ A = TypeVar("A")
 B = TypeVar("B")
 
 
+_one_of_many = ContextVar("one_of_many", default=False)
+
+
 def cores() -> int:
+    """How many threads the caller may use."""
+    if _one_of_many.get():
+        return 1
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(usable or 1, 16)
 
@@ -29,9 +37,20 @@ def one_blas_thread() -> Any:
     return _libraries().limit(limits=1, user_api="blas")
 
 
-def in_threads(work: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
+@contextmanager
+def one_core() -> Iterator[None]:
+    """For work that runs beside other work."""
+    token = _one_of_many.set(True)
+    try:
+        with one_blas_thread():
+            yield
+    finally:
+        _one_of_many.reset(token)
+
+
+def in_threads(work: Callable[[A], B], items: Iterable[A]) -> Generator[B, None, None]:
     """`map`, for work that releases the GIL. What has not begun is dropped if the caller stops early."""
-    pool = ThreadPoolExecutor(cores())
+    pool = ThreadPoolExecutor(cores(), initializer=_one_of_many.set, initargs=(True,))
     try:
         with one_blas_thread():
             yield from pool.map(work, items)

@@ -5,11 +5,13 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from engine.api.backtests import check_plan
 from engine.api.datasets import check_dataset_name
 from engine.api.runs import check_fit
 from engine.data.loans.options import ImportOptions
 from engine.data.sources import Upload
 from engine.models.settings import FitSettings
+from engine.validation.plan import Plan
 from engine.workspace import files
 from engine.workspace.dataset import Dataset
 from engine.workspace.home import Workspace
@@ -20,6 +22,12 @@ def start_fit(dataset: Dataset, settings: FitSettings, name: str) -> Job:
     check_fit(dataset, settings, name)
     arguments = {"dataset": dataset.name, "settings": settings.model_dump(), "name": name}
     return dataset.workspace.jobs.start(f"Fitting {name}", "fit", arguments)
+
+
+def start_backtest(dataset: Dataset, plan: Plan) -> Job:
+    name, _ = check_plan(dataset, plan, None)
+    arguments = {"dataset": dataset.name, "plan": plan.model_dump(), "name": name}
+    return dataset.workspace.jobs.start(f"Backtesting {dataset.name}", "backtest", arguments)
 
 
 def start_import(workspace: Workspace, source: Sequence[Path | Upload], name: str, options: ImportOptions) -> Job:

@@ -12,7 +12,7 @@ from engine.workspace import files
 from engine.workspace.dataset import list_datasets, open_dataset
 from engine.workspace.home import Workspace
 from engine.workspace.run import list_runs
-from engine.workspace.shelf import RECORD
+from engine.workspace.shelf import RECORD, Shelf
 
 
 def inventory(workspace: Workspace) -> dict[str, Any]:
@@ -21,9 +21,14 @@ def inventory(workspace: Workspace) -> dict[str, Any]:
         "workspace": str(workspace.home),
         "datasets": [dataset.summary() for dataset in list_datasets(workspace)],
         "runs": [run.summary() for run in list_runs(workspace)],
+        "backtests": _records(workspace.backtests, "dataset"),
         "scenarios": [{"name": name, "shocks": shocks} for name, shocks in described_scenarios(workspace).items()],
         "problems": problems(workspace),
     }
+
+
+def _records(shelf: Shelf, *fields: str) -> list[dict[str, Any]]:
+    return [stored.record.model_dump(include={"name", "simulated", *fields}) for stored in shelf.scan()[0]]
 
 
 def problems(workspace: Workspace) -> list[str]:

@@ -6,6 +6,7 @@ import pandas as pd
 from engine.data import geography
 from engine.errors import InputError
 from engine.models.explain import MAX_ROWS, Explanation, explain_rows, strongest_interactions
+from engine.models.layered import PARTS, LayeredFrailty
 from engine.models.mismatch import mismatches
 from engine.models.training import window_rows
 from engine.workspace.dataset import Dataset
@@ -46,7 +47,8 @@ def frailty_map(run: Run) -> pd.DataFrame:
 
 def area_table(run: Run) -> pd.DataFrame:
     """`frailty_map` with each area's `state`, `place`, `loans`, `outcomes`, `defaults` and `balance`, and its
-    `observed_rate` and `predicted_rate` of default, which are missing where it has no loans."""
+    `observed_rate` and `predicted_rate` of default, which are missing where it has no loans. A layered model
+    adds its `spacetime`, `lasting` and `national` parts."""
 
     def compute() -> pd.DataFrame:
         loans = run.dataset.panel(run.record.settings.first_year, run.next_year)
@@ -57,6 +59,8 @@ def area_table(run: Run) -> pd.DataFrame:
             .merge(run.dataset.by_area(), how="left")
             .merge(rates.groupby(["year", "zip3"], as_index=False).mean(), how="left")
         )
+        if isinstance(frailty := run.model.frailty, LayeredFrailty):
+            table = table.assign(**{name: part.ravel() for name, part in zip(PARTS, frailty.parts, strict=True)})
         counts = ["loans", "outcomes", "defaults"]
         table[[*counts, "balance"]] = table[[*counts, "balance"]].fillna(0)
         table = table.astype(dict.fromkeys(counts, int))

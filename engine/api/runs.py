@@ -5,11 +5,12 @@ from typing import Literal
 
 import pandas as pd
 
-from engine.models.fit import fit_model
 from engine.models.fitted import FittedModel
-from engine.models.settings import DEFAULT_MODEL, FitSettings, TreeSettings
+from engine.models.settings import DEFAULT_MODEL, FitSettings, TreeSettings, Tuning
 from engine.models.training import check_window
 from engine.progress import Progress, portion, silent
+from engine.validation import scores
+from engine.validation.tuning import check_tuning, tune_and_fit
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run, store_run
 
@@ -22,6 +23,7 @@ def fit(
     name: str,
     solver: Literal["grid", "gpboost"] = "grid",
     boosting: TreeSettings | None = None,
+    tune: bool | Tuning = False,
     seed: int = 0,
     gpboost_forecast: Literal["joint", "paper"] = "joint",
     replace: bool = False,
@@ -34,6 +36,7 @@ def fit(
         last_year=train[1],
         solver=solver,
         boosting=boosting or TreeSettings(),
+        tuning=Tuning() if tune is True else tune or None,
         seed=seed,
         gpboost_forecast=gpboost_forecast,
     )
@@ -44,6 +47,7 @@ def check_fit(dataset: Dataset, settings: FitSettings, name: str, replace: bool 
     """Refuse at once what would be refused later: the name and the window."""
     dataset.workspace.runs.check_free(name, replace)
     check_window(dataset.by_year(), settings)
+    check_tuning(dataset.by_year(), settings)
 
 
 def fit_with(
@@ -53,7 +57,7 @@ def fit_with(
     check_fit(dataset, settings, name, replace)
     progress(0.0, "Reading the loans")
     started = time.perf_counter()
-    model = fit_model(dataset.panel(settings.first_year, settings.last_year), settings, portion(progress, 0, 0.95))
+    model = tune_and_fit(dataset.panel(settings.first_year, settings.last_year), settings, portion(progress, 0, 0.95))
     seconds = time.perf_counter() - started
     progress(0.95, "Scoring next year")
     auc = _auc(model, dataset.panel(settings.last_year + 1, settings.last_year + 1))
@@ -62,12 +66,10 @@ def fit_with(
 
 
 def _auc(model: FittedModel, loans: pd.DataFrame) -> float | None:
-    from sklearn.metrics import roc_auc_score
-
     known = loans[loans["default"].notna()]
     if known["default"].nunique() < 2:
         return None
-    return float(roc_auc_score(known["default"], model.probabilities(known)))
+    return scores.auc(known["default"].to_numpy(), model.probabilities(known))
 
 
 def suggested_window(dataset: Dataset) -> tuple[int, int] | None:

@@ -9,8 +9,10 @@ import pandas as pd
 from engine.data import geography
 from engine.data.columns import label
 from engine.formatting import money, percent
+from engine.models.settings import MODELS
 from engine.risk.contributions import Contributions
 from engine.risk.measures import LossDistribution
+from engine.workspace.backtest import Backtest
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
 
@@ -138,3 +140,32 @@ def contributions_table(found: Contributions, column: str) -> Shown:
 
 def bridge_table(steps: pd.DataFrame) -> Shown:
     return Shown.of(steps, step="Step", change=("Change", money), total=("Total", money))
+
+
+def league_table(backtest: Backtest) -> Shown:
+    rows, four = backtest.league().reset_index(), "{:.4f}".format
+    passed = [f"{row.exceedances} of {row.years} (p = {row.exceedance_p_value:.2g})" for row in rows.itertuples()]
+    return Shown.of(
+        rows.assign(model=[MODELS[model].title for model in rows["model"]], passed=passed),
+        model="Model",
+        auc=("AUC", four),
+        h_measure=("H-measure", four),
+        log_loss=("Log-loss", "{:.5f}".format),
+        brier=("Brier", "{:.5f}".format),
+        ece=("Calibration error", four),
+        crps=("CRPS", money),
+        quantile_loss=("Quantile loss", money),
+        rmse=("RMSE", money),
+        passed="Years past 99%",
+    )
+
+
+def delong_table(backtest: Backtest) -> Shown:
+    rows = backtest.delong()
+    return Shown.of(
+        rows.replace({name: kind.title for name, kind in MODELS.items()}),
+        first="Model",
+        second="Against",
+        difference=("Difference in AUC", "{:+.4f}".format),
+        p_value=("p-value", "{:.2g}".format),
+    )

@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
+from engine.api.backtests import run_plan
 from engine.api.datasets import create_demo, import_loans
 from engine.api.economy import download_economy, import_economy
 from engine.api.losses import loss
@@ -14,6 +15,7 @@ from engine.api.runs import fit_with
 from engine.errors import FrailtyError
 from engine.models.settings import FitSettings
 from engine.progress import Progress, portion
+from engine.validation.plan import Plan
 from engine.workspace.dataset import open_dataset
 from engine.workspace.home import Workspace
 from engine.workspace.jobs import Status
@@ -33,6 +35,10 @@ def _fit(workspace: Workspace, progress: Progress, dataset: str, settings: dict[
     if run.next_year in book.by_year().index:
         progress(0.92, "Simulating next year's losses")
         loss(run)
+
+
+def _backtest(workspace: Workspace, progress: Progress, dataset: str, plan: dict[str, Any], name: str) -> None:
+    run_plan(open_dataset(workspace, dataset), Plan.of(**plan), name, progress=progress)
 
 
 def _import(workspace: Workspace, progress: Progress, **arguments: Any) -> None:
@@ -55,7 +61,13 @@ def _demo(workspace: Workspace, progress: Progress) -> None:
             _fit(workspace, portion(progress, *span), "demo", {"model": model, **DEMO_WINDOW}, name)
 
 
-TASKS: dict[str, Callable[..., None]] = {"fit": _fit, "import": _import, "economy": _economy, "demo": _demo}
+TASKS: dict[str, Callable[..., None]] = {
+    "fit": _fit,
+    "backtest": _backtest,
+    "import": _import,
+    "economy": _economy,
+    "demo": _demo,
+}
 
 
 def work(workspace: Workspace, job_id: str) -> None:

@@ -11,6 +11,9 @@ from engine.risk.contributions import Contributions
 
 RUN_LAYERS = {
     "mean": "Frailty",
+    "lasting": "Frailty that lasts",
+    "spacetime": "Local frailty that passes",
+    "national": "Nationwide shock",
     "sd": "Uncertainty",
     "observed_rate": "Observed default rate",
     "predicted_rate": "Predicted default rate",
@@ -29,7 +32,7 @@ def run_atlas(areas: pd.DataFrame, layer: str) -> Atlas:
         both = areas[["observed_rate", "predicted_rate"]].to_numpy(float)[areas["loans"] > 0]
         scale = scales.amount_scale(both, RUN_LAYERS[layer], percent, "no loans or outcomes")
     else:
-        scale = scales.uncertainty_scale(values) if layer == "sd" else scales.odds_scale(values)
+        scale = scales.uncertainty_scale(values) if layer == "sd" else scales.odds_scale(areas["mean"].to_numpy())
     sentences = np.array([_sentence(layer, row) for row in areas.to_dict("records")], object)
     years = areas.groupby("year").indices
     return Atlas(

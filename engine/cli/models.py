@@ -15,6 +15,17 @@ commands = typer.Typer()
 
 Trees = Annotated[int | None, typer.Option(help="How many trees to grow.")]
 Monotone = Annotated[bool, typer.Option(help="Whether a worse economy or borrower may only raise the risk.")]
+Solver = Annotated[str, typer.Option(metavar="grid|gpboost", help="gpboost is the paper's, and slow.")]
+Tune = Annotated[bool, typer.Option("--tune", help="Choose the trees' settings on the last training year.")]
+TuneMetric = Annotated[str | None, typer.Option(metavar="auc|log_loss", help="What tuning judges by.")]
+TuneSeconds = Annotated[float | None, typer.Option(help="The time for tuning; by default 30.")]
+FullGrid = Annotated[bool, typer.Option("--full-grid", help="Tune over the paper's whole grid, with gpboost.")]
+
+
+def tuning(tune: bool, metric: str | None, seconds: float | None, full_grid: bool) -> Any:
+    """Any of the options switches it on."""
+    chosen = terminal.given(metric=metric, seconds=seconds, full_grid=full_grid or None)
+    return (tune or bool(chosen)) and engine.Tuning.of(**chosen)
 
 
 @commands.command()
@@ -22,14 +33,20 @@ def fit(
     dataset: DatasetName,
     name: Name,
     train: Annotated[str, typer.Option(metavar="FIRST:LAST", help="The training years, both included.")],
-    model: Annotated[str | None, typer.Option(help="linear or boosted, alone or with -spatial or -spacetime.")] = None,
-    solver: Annotated[str, typer.Option(metavar="grid|gpboost", help="gpboost is the paper's, and slow.")] = "grid",
+    model: Annotated[
+        str | None, typer.Option(help="linear or boosted, alone or with -spatial or -spacetime; or boosted-layered.")
+    ] = None,
+    solver: Solver = "grid",
     trees: Trees = None,
     learning_rate: Annotated[float | None, typer.Option(help="By default the solver's own.")] = None,
     max_depth: Annotated[int | None, typer.Option(help="The depth of each tree.")] = None,
     min_leaf_rows: Annotated[int | None, typer.Option(help="The fewest loan-years in a leaf.")] = None,
     l2: Annotated[float | None, typer.Option(help="The penalty on leaf values.")] = None,
     monotone: Monotone = True,
+    tune: Tune = False,
+    tune_metric: TuneMetric = None,
+    tune_seconds: TuneSeconds = None,
+    full_grid: FullGrid = False,
     gpboost_forecast: Annotated[
         str,
         typer.Option(metavar="joint|paper", help="paper ignores the correlation of next year's surprises."),
@@ -50,6 +67,7 @@ def fit(
             name=name,
             solver=solver,
             boosting=engine.TreeSettings.of(**boosting, monotone=monotone),
+            tune=tuning(tune, tune_metric, tune_seconds, full_grid),
             seed=seed,
             gpboost_forecast=gpboost_forecast,
             replace=replace,
@@ -59,6 +77,8 @@ def fit(
     auc = summary["next_year_auc"]
     lines = [
         'Stored "{name}": {model} on {rows:,} loan-years, in {seconds:.1f} s.'.format(**summary),
+        *["Tuning chose {trees} trees of depth {max_depth}.".format(**summary["boosting"])]
+        * (bool(run.record.settings.tuning) and run.record.settings.kind.boosted),
         f"Frailty: {covariance_words(run.covariance)}.",
         *([f"AUC in {run.next_year}: {auc:.3f}"] if auc else []),
         *["The fit did not converge; treat its frailty with care."] * (not summary["converged"]),

@@ -16,6 +16,7 @@ Kind = Annotated[str | None, typer.Option(help="dataset, run and so on, if sever
 _LINES = {
     "datasets": ("Data sets", "{loans:,} loans, {first_year}-{last_year}"),
     "runs": ("Runs", "{model} on {dataset}, {first_year}-{last_year}"),
+    "backtests": ("Backtests", "on {dataset}"),
     "scenarios": ("Scenarios", "{shocks}"),
 }
 

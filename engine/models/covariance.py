@@ -63,8 +63,18 @@ START = {
     "none": (),
     "spatial": (Covariance(variance=0.1, range_km=300),),
     "spacetime": (Covariance(variance=0.3, range_km=400, range_years=2.5),),
+    "layered": (Covariance(variance=0.2, range_km=400, range_years=2.5), Covariance(variance=0.03, range_km=300)),
 }
 """The layers of each kind of frailty, and where the search for their parameters starts."""
+
+
+def named_parameters(layers: Sequence[Covariance]) -> dict[str, float]:
+    """`variance`, `range_km` and `range_years`, as far as the model has them, and `lasting_` ones of a second layer."""
+    return {
+        prefix + name: value
+        for prefix, layer in zip(("", "lasting_"), layers, strict=False)
+        for name, value in layer.parameters().items()
+    }
 
 
 def summed_blocks(layers: Sequence[Covariance], distance_km: np.ndarray, lags: int) -> np.ndarray:

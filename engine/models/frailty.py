@@ -41,7 +41,7 @@ class Frailty:
     ) -> "Frailty":
         """Complete the posterior from the weights and α at the mode."""
         ahead = int(_varies(layers))
-        mean, sd, covariance = _condition(layers, coordinates_km, weight, alpha, (0, ahead), -1)
+        mean, sd, covariance = condition(layers, coordinates_km, weight, alpha, (0, ahead), -1)
         return cls(layers, coordinates_km, first_year, weight, alpha, mean, sd, covariance)
 
     @classmethod
@@ -66,24 +66,34 @@ class Frailty:
         return self.forecast(year).moments(log_odds, area)[0]
 
     def forecast(self, year: int, persistence: float | None = None) -> Forecast:
-        """The joint distribution in `year`, which may also lie within or before the training window."""
+        """The joint distribution in `year`, which may also lie within or before the training window.
+
+        Only a layered frailty has a `persistence` to set.
+        """
         period = self._period(year)
+        if persistence is not None:
+            return self._joint(period, persistence)
         if period not in self._forecasts:
-            self._forecasts[period] = self._joint(period)
+            self._forecasts[period] = self._joint(period, None)
         return self._forecasts[period]
 
     def _period(self, year: int) -> int:
         return year - self.first_year if _varies(self.layers) else 0
 
-    def _joint(self, period: int) -> Forecast:
-        if period == len(self.mean) - 1:
-            return Forecast(self.mean[-1], self.next_covariance)
+    def _padding(self, period: int) -> tuple[int, int]:
+        """The years without data to add before and after the window, to reach `period`."""
         before, after = max(-period, 0), max(period + 1 - len(self.weight), 0)
         if max(before, after) > MAX_YEARS_OUTSIDE:
             raise InputError(
                 f"{self.first_year + period} is more than {MAX_YEARS_OUTSIDE} years from the training window."
             )
-        mean, _, covariance = _condition(
+        return before, after
+
+    def _joint(self, period: int, persistence: float | None) -> Forecast:
+        if period == len(self.mean) - 1:
+            return Forecast(self.mean[-1], self.next_covariance)
+        before, after = self._padding(period)
+        mean, _, covariance = condition(
             self.layers, self.coordinates_km, self.weight, self.alpha, (before, after), period + before
         )
         return Forecast(mean[period + before] if before or after else self.mean[period], covariance)
@@ -93,7 +103,7 @@ def _varies(layers: tuple[Covariance, ...]) -> bool:
     return any(layer.range_years is not None for layer in layers)
 
 
-def _condition(
+def condition(
     layers: tuple[Covariance, ...],
     coordinates_km: np.ndarray,
     weight: np.ndarray,

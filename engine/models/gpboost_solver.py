@@ -40,6 +40,39 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
     return FittedModel(settings, hazard, frailty, converged)
 
 
+def validate(
+    training: Training, held_out: Training, settings: FitSettings, metric: str, patience: int
+) -> tuple[int, float]:
+    """Grow trees until GPBoost's `metric` on `held_out` stops improving. Gives their best number and its score."""
+    gpboost = native.load("gpboost")
+    if (process := _process(gpboost, training, settings)) is not None:
+        process.set_prediction_data(gp_coords_pred=_points(training, settings, held_out.period, held_out.area))
+    categorical = categorical_positions(training.features)
+    data = gpboost.Dataset(training.matrix, training.default.astype(float), categorical_feature=categorical)
+    booster = gpboost.train(
+        _boosting(process, training, settings) | {"metric": metric},
+        data,
+        settings.boosting.trees,
+        gp_model=process,
+        categorical_feature=categorical,
+        valid_sets=[data.create_valid(held_out.matrix, held_out.default.astype(float))],
+        early_stopping_rounds=patience,
+        verbose_eval=False,
+    )
+    return booster.best_iteration, next(iter(booster.best_score["valid_0"].values()))
+
+
+def _boosting(process: Any, training: Training, settings: FitSettings) -> dict[str, Any]:
+    parameters, rate = (
+        tree_parameters(training.features, settings.boosting, settings.seed),
+        settings.boosting.learning_rate,
+    )
+    if process is None:  # without a Gaussian process GPBoost takes Newton steps, like LightGBM
+        return parameters | {"objective": "binary", "learning_rate": rate or NEWTON_RATE}
+    # By default a gradient step as long as that Newton step for an average loan.
+    return parameters | {"learning_rate": rate or min(10.0, NEWTON_RATE / training.default.var())}
+
+
 def _points(training: Training, settings: FitSettings, period: np.ndarray, area: np.ndarray) -> np.ndarray:
     place = training.coordinates_km[area] / UNIT_KM
     return np.column_stack([period, place]) if settings.kind.frailty == "spacetime" else place
@@ -85,13 +118,7 @@ def _fit_linear(
 def _fit_trees(
     gpboost: Any, process: Any, training: Training, settings: FitSettings, progress: Progress
 ) -> tuple[Hazard, bool]:
-    count = settings.boosting.trees
-    parameters = tree_parameters(training.features, settings.boosting, settings.seed)
-    if process is None:  # without a Gaussian process GPBoost takes Newton steps, like LightGBM
-        parameters |= {"objective": "binary", "learning_rate": settings.boosting.learning_rate or NEWTON_RATE}
-    else:  # by default a gradient step as long as that Newton step for an average loan
-        matched = min(10.0, NEWTON_RATE / training.default.var())
-        parameters |= {"learning_rate": settings.boosting.learning_rate or matched}
+    count, parameters = settings.boosting.trees, _boosting(process, training, settings)
     categorical = categorical_positions(training.features)
 
     def report(state: Any) -> None:

@@ -12,6 +12,7 @@ from engine.models.fitted import FittedModel
 from engine.models.frailty import Frailty
 from engine.models.hazards import Hazard, LinearHazard, TreeHazard, categorical_positions, tree_parameters
 from engine.models.laplace import ModeFinder
+from engine.models.layered import YEAR_PRECISION, LayeredFrailty
 from engine.models.settings import NEWTON_RATE, FitSettings
 from engine.models.toeplitz import BlockToeplitz
 from engine.models.training import Training
@@ -37,8 +38,11 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
 
     distance_km = distances(training.coordinates_km[areas])
     design = np.empty((len(matrix), 0)) if kind.boosted else linear_design(training.features, matrix)
-    intercept = np.ones((periods * len(areas), 1))
-    mode = ModeFinder(cells, design, intercept, BlockToeplitz(summed_blocks(layers, distance_km, periods)))
+    cell_design = np.ones((periods * len(areas), 1))
+    if kind.frailty == "layered":
+        cell_design = np.hstack([np.repeat(np.eye(periods), len(areas), axis=0), cell_design])
+    covariance = BlockToeplitz(summed_blocks(layers, distance_km, periods))
+    mode = ModeFinder(cells, design, cell_design, covariance, YEAR_PRECISION)
     search = CovarianceSearch(mode, layers, distance_km, settings.seed)
     mode.settle(ROUGH_MODE)
 
@@ -58,8 +62,12 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
     progress(0.9, "Mapping the frailty and its uncertainty")
     weight, alpha = np.zeros((2, periods, len(training.coordinates_km)))
     weight[:, areas], alpha[:, areas] = point.sums.weight, point.alpha
-    frailty = Frailty.from_mode(search.layers, training.coordinates_km, settings.first_year, weight, alpha)
-    return FittedModel(settings, hazard, frailty, converged)
+    found = (search.layers, training.coordinates_km, settings.first_year, weight, alpha)
+    if kind.frailty == "layered":
+        return FittedModel(
+            settings, hazard, LayeredFrailty.from_year_effects(*found, point.coefficients[:-1]), converged
+        )
+    return FittedModel(settings, hazard, Frailty.from_mode(*found), converged)
 
 
 def _settle_covariance(mode: ModeFinder, search: CovarianceSearch, progress: Progress) -> bool:

@@ -10,6 +10,7 @@ from engine.data.columns import RISK_DIRECTION
 from engine.models import native
 from engine.models.features import Feature, linear_design
 from engine.models.settings import TreeSettings
+from engine.threads import cores
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class TreeHazard:
         return native.load("lightgbm").Booster(model_str=self.trees)
 
     def log_odds(self, matrix: np.ndarray) -> np.ndarray:
-        return self.intercept + self.booster.predict(matrix, raw_score=True)
+        return self.intercept + self.booster.predict(matrix, raw_score=True, num_threads=cores())
 
 
 Hazard = LinearHazard | TreeHazard
@@ -54,6 +55,7 @@ def tree_parameters(features: tuple[Feature, ...], boosting: TreeSettings, seed:
         "deterministic": True,
         "force_col_wise": True,
         "seed": seed,
+        "num_threads": cores(),
         "verbose": -1,
     }
 

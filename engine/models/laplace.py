@@ -43,17 +43,25 @@ class Step(NamedTuple):
 class ModeFinder:
     """Follows the mode while the offset and the covariance change, starting each search from the last."""
 
-    def __init__(self, cells: Cells, design: np.ndarray, cell_design: np.ndarray, covariance: Operator):
+    def __init__(
+        self,
+        cells: Cells,
+        design: np.ndarray,
+        cell_design: np.ndarray,
+        covariance: Operator,
+        cell_precision: float = RIDGE,
+    ):
+        """The last column of `cell_design` is the intercept. The others have the prior `cell_precision`."""
         self.cells = cells
         self.covariance = covariance
         self._design = design
         self._cell_design = cell_design
         self._width = design.shape[1]
-        self._precision = np.r_[np.full(self._width, RIDGE), np.full(cell_design.shape[1], 1e-6)]
+        self._precision = np.r_[np.full(self._width, RIDGE), np.full(cell_design.shape[1] - 1, cell_precision), 1e-6]
         self._tilt = np.zeros(len(self._precision))
         self._offset_odds = np.ones(len(cells.default))
         rate = cells.default.mean()
-        start = np.r_[np.zeros(self._width), np.full(cell_design.shape[1], np.log(rate / (1 - rate)))]
+        start = np.r_[np.zeros(len(self._precision) - 1), np.log(rate / (1 - rate))]
         self.point = self._evaluate(start, np.zeros(cells.shape), np.zeros(cells.shape))
 
     def set_offset(self, log_odds: np.ndarray) -> None:

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from engine.checked import Checked
 
-FrailtyKind = Literal["none", "spatial", "spacetime"]
+FrailtyKind = Literal["none", "spatial", "spacetime", "layered"]
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,12 @@ MODELS = {
     "boosted-spacetime": ModelKind(
         "Boosted, space-time", "Boosted trees plus a frailty map for every year.", True, "spacetime"
     ),
+    "boosted-layered": ModelKind(
+        "Boosted, layered",
+        "Boosted trees plus a lasting map, a map for every year, and a nationwide shock that may pass or stay.",
+        True,
+        "layered",
+    ),
 }
 DEFAULT_MODEL = "boosted-spacetime"
 NEWTON_RATE = 0.1
@@ -56,12 +62,24 @@ class TreeSettings(Checked):
     """Whether a worse value of a predictor with a fixed meaning may only raise the risk."""
 
 
+class Tuning(Checked):
+    """A search for the trees' settings, judged on the last training year."""
+
+    metric: Literal["auc", "log_loss"] = "auc"
+    seconds: float = Field(default=30, gt=0)
+    """No further candidate is started after this long."""
+    full_grid: bool = False
+    """All of the paper's Table 6, however long it takes. GPBoost only."""
+
+
 class FitSettings(Checked):
     """Everything that decides a fit, apart from the data."""
 
     model: str = DEFAULT_MODEL
     first_year: int
     last_year: int
+    tuning: Tuning | None = None
+    """In a stored run, `boosting` holds what the search chose."""
     solver: Literal["grid", "gpboost"] = "grid"
     boosting: TreeSettings = TreeSettings()
     seed: int = Field(default=0, ge=0, lt=2**31)
@@ -83,6 +101,10 @@ class FitSettings(Checked):
             raise ValueError(f"The training window {self.first_year}–{self.last_year} ends before it starts")
         if self.gpboost_forecast == "paper" and self.solver != "gpboost":
             raise ValueError("The paper's forecast is an option of the gpboost solver only")
+        if self.tuning and self.tuning.full_grid and self.solver != "gpboost":
+            raise ValueError("The paper's full grid is an option of the gpboost solver only")
+        if self.kind.frailty == "layered" and self.solver == "gpboost":
+            raise ValueError(f"GPBoost has no {self.model}. Use the grid solver")
         return self
 
     @property

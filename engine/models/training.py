@@ -30,6 +30,10 @@ def window_rows(panel: pd.DataFrame, settings: FitSettings) -> pd.DataFrame:
     return panel[panel["year"].between(settings.first_year, settings.last_year) & panel["default"].notna()]
 
 
+def outcomes_by_year(panel: pd.DataFrame) -> pd.DataFrame:
+    return panel.groupby("year")["default"].agg(outcomes="count", defaults="sum")
+
+
 def check_window(by_year: pd.DataFrame, settings: FitSettings) -> None:
     """Refuse a window that cannot be fitted. `by_year` has `outcomes` and `defaults`, indexed by year."""
     window = f"{settings.first_year}–{settings.last_year}"
@@ -54,7 +58,7 @@ def check_window(by_year: pd.DataFrame, settings: FitSettings) -> None:
 
 def prepare(panel: pd.DataFrame, settings: FitSettings) -> Training:
     """Check the window, and learn imputation, levels and scaling from it alone."""
-    check_window(panel.groupby("year")["default"].agg(outcomes="count", defaults="sum"), settings)
+    check_window(outcomes_by_year(panel), settings)
     rows = window_rows(panel, settings)
     area = geography.area_index(rows["zip3"])
     period = rows["year"].to_numpy(np.int64) - settings.first_year

@@ -17,20 +17,30 @@ from engine.workspace import files
 @dataclass(frozen=True)
 class Cache:
     folder: Path
+    scratch: Path
 
     def table(self, owner_id: str, name: str, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
         """The table `name` of the object with this id, computed on first use."""
-        path = self.folder / owner_id / f"{name}.{_code_fingerprint()}.parquet"
-        with suppress(OSError, ValueError):
-            return pd.read_parquet(path, page_checksum_verification=True)
-        table = compute()
-        with suppress(OSError, StorageError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            for outdated in path.parent.glob(f"*{name}.*"):
-                outdated.unlink()
-            with files.replacing(path) as temporary:
-                table.to_parquet(temporary, write_page_checksum=True)
+        if (table := self.get(owner_id, name)) is None:
+            self.put(owner_id, name, table := compute())
         return table
+
+    def get(self, owner_id: str, name: str) -> pd.DataFrame | None:
+        with suppress(OSError, ValueError):
+            return pd.read_parquet(self._path(owner_id, name), page_checksum_verification=True)
+        return None
+
+    def put(self, owner_id: str, name: str, table: pd.DataFrame) -> None:
+        path = self._path(owner_id, name)
+        with suppress(OSError, StorageError), files.scratch_folder(self.scratch) as scratch:
+            table.to_parquet(scratch / "table", write_page_checksum=True)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            for outdated in set(path.parent.glob(f"{name}.*")) - {path}:
+                outdated.unlink()
+            (scratch / "table").replace(path)
+
+    def _path(self, owner_id: str, name: str) -> Path:
+        return self.folder / owner_id / f"{name}.{_code_fingerprint()}.parquet"
 
     def forget(self, owner_id: str) -> None:
         shutil.rmtree(self.folder / owner_id, ignore_errors=True)

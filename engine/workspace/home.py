@@ -9,7 +9,7 @@ from engine.errors import StorageError
 from engine.workspace.cache import Cache
 from engine.workspace.jobs import Jobs
 from engine.workspace.mappings import Mappings
-from engine.workspace.records import DatasetRecord, RunRecord
+from engine.workspace.records import BacktestRecord, DatasetRecord, RunRecord
 from engine.workspace.shelf import Record, Shelf
 
 
@@ -24,16 +24,23 @@ class Workspace:
         self.scratch = self.home / "scratch"
         self.datasets = Shelf(self.home / "datasets", self.scratch, "data set", DatasetRecord)
         self.runs = Shelf(self.home / "runs", self.scratch, "run", RunRecord)
+        self.backtests = Shelf(self.home / "backtests", self.scratch, "backtest", BacktestRecord)
         self.scenarios = Shelf(self.home / "scenarios", self.scratch, "scenario", Record)
         self.economy = Shelf(self.home / "economy", self.scratch, "economy table", Record)
         self.mappings = Mappings(self.home / "mappings")
-        self.cache = Cache(self.home / "cache")
+        self.cache = Cache(self.home / "cache", self.scratch)
         self.jobs = Jobs(self.home / "jobs", self.scratch)
 
     @property
     def shelves(self) -> dict[str, Shelf]:
         """Each kind of stored object, under the name that `--kind` takes."""
-        return {"dataset": self.datasets, "run": self.runs, "scenario": self.scenarios, "economy": self.economy}
+        return {
+            "dataset": self.datasets,
+            "run": self.runs,
+            "backtest": self.backtests,
+            "scenario": self.scenarios,
+            "economy": self.economy,
+        }
 
     def __repr__(self) -> str:
         return f"Workspace({str(self.home)!r})"

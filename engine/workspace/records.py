@@ -1,10 +1,11 @@
-"""The JSON records of data sets and runs. Changing one needs a new FORMAT and a way to read the old."""
+"""The JSON records of stored objects. Changing one needs a new FORMAT and a way to read the old."""
 
 from pydantic import BaseModel, ConfigDict
 
 from engine.models.covariance import Covariance
 from engine.models.features import Feature
 from engine.models.settings import FitSettings
+from engine.validation.plan import Plan
 from engine.workspace.shelf import Record
 
 
@@ -52,3 +53,10 @@ class RunRecord(Record):
     layers: tuple[Covariance, ...]
     features: tuple[Feature, ...]
     intercept: float
+
+
+class BacktestRecord(Record):
+    dataset: str
+    dataset_id: str
+    simulated: bool
+    plan: Plan

@@ -1,6 +1,6 @@
 """A stored run: a fitted model, and the data set that it was fitted on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,16 +9,21 @@ import numpy as np
 
 from engine.data import geography
 from engine.errors import StorageError
+from engine.models.covariance import named_parameters
 from engine.models.fitted import FittedModel
 from engine.models.frailty import Frailty
 from engine.models.hazards import Hazard, LinearHazard, TreeHazard
+from engine.models.layered import LayeredFrailty
 from engine.workspace.dataset import Dataset, open_dataset
 from engine.workspace.home import Workspace
 from engine.workspace.records import RunRecord
 from engine.workspace.shelf import Stored
 
 ARRAYS, TREES = "arrays.npz", "trees.txt"
-FRAILTY_ARRAYS = ("coordinates_km", "weight", "alpha", "mean", "sd", "next_covariance")
+
+
+def _arrays_of(kind: type[Frailty]) -> list[str]:
+    return [field.name for field in fields(kind) if field.type is np.ndarray]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -45,15 +50,14 @@ class Run(Stored[RunRecord]):
 
     @property
     def covariance(self) -> dict[str, float]:
-        """`variance`, `range_km` and `range_years`, as far as the model has them."""
-        return self.record.layers[0].parameters() if self.record.layers else {}
+        return named_parameters(self.record.layers)
 
     def summary(self) -> dict[str, Any]:
         """What `frailty fit --json` prints."""
-        fields = {"name", "dataset", "simulated", "rows", "seconds", "converged", "next_year_auc"}
+        shown = {"name", "dataset", "simulated", "rows", "seconds", "converged", "next_year_auc"}
         return {
-            **self.record.model_dump(include=fields),
-            **self.record.settings.model_dump(include={"model", "solver", "first_year", "last_year"}),
+            **self.record.model_dump(include=shown),
+            **self.record.settings.model_dump(include={"model", "solver", "first_year", "last_year", "boosting"}),
             "covariance": self.covariance,
         }
 
@@ -76,8 +80,9 @@ class Run(Stored[RunRecord]):
             hazard = TreeHazard(record.features, record.intercept, self.file(TREES).read_text(encoding="utf-8"))
         else:
             hazard = LinearHazard(record.features, record.intercept, arrays["coefficients"])
-        fields = {name: arrays[name] for name in FRAILTY_ARRAYS}
-        frailty = Frailty(layers=record.layers, first_year=record.settings.first_year, **fields)
+        kind = LayeredFrailty if record.settings.kind.frailty == "layered" else Frailty
+        stored_arrays = {name: arrays[name] for name in _arrays_of(kind)}
+        frailty = kind(layers=record.layers, first_year=record.settings.first_year, **stored_arrays)
         return FittedModel(record.settings, hazard, frailty, record.converged)
 
 
@@ -107,7 +112,7 @@ def store_run(
     )
 
     def write(folder: Path) -> None:
-        arrays = {name: getattr(model.frailty, name) for name in FRAILTY_ARRAYS}
+        arrays = {name: getattr(model.frailty, name) for name in _arrays_of(type(model.frailty))}
         arrays["zip3"] = geography.areas().index.to_numpy("U3")
         if isinstance(model.hazard, TreeHazard):
             (folder / TREES).write_text(model.hazard.trees, encoding="utf-8")

@@ -8,6 +8,7 @@ from engine.glossary import GLOSSARY
 from engine.models.settings import TreeSettings
 from pages.widgets import view
 
+METRICS = {"auc": "AUC", "log_loss": "Log-loss"}
 SOLVERS = {"grid": "Grid: seconds", "gpboost": "GPBoost, the paper's own: minutes"}
 
 
@@ -20,6 +21,19 @@ def span(label: str, name: str, years: list[int], default: tuple[int, int], term
     bound = view.bind(name, known.get(view.recall(name) or "", default), "{0[0]}:{0[1]}".format)
     first, last = st.slider(label, years[0], years[-1], help=GLOSSARY[term] if term else None, **bound)
     return first, last
+
+
+def tuning(solver: str) -> dict[str, Any] | None:
+    """Fields of `Tuning`."""
+    if not st.toggle(
+        "Tune the trees", help="Tries several settings, and keeps what best predicts the last training year."
+    ):
+        return None
+    return {
+        "metric": st.selectbox("Judge by", list(METRICS), format_func=METRICS.__getitem__, width=140),
+        "seconds": st.number_input("Seconds for each search", 1, None, 30, 10, width=180),
+        "full_grid": solver == "gpboost" and st.toggle("The paper's whole grid, which takes hours"),
+    }
 
 
 def expert_settings(boosted: bool) -> dict[str, Any]:
@@ -35,7 +49,10 @@ def expert_settings(boosted: bool) -> dict[str, Any]:
             help="Each area's surprise is then independent, which thins the tail.",
         )
         boosting: dict[str, Any] = {}
+        search = None
         if boosted:
+            with st.container(horizontal=True, vertical_alignment="bottom"):
+                search = tuning(solver)
             with st.container(horizontal=True):
                 boosting = {
                     "trees": st.number_input("Trees", 1, 5000, usual.trees, 25, key="trees", **kept),
@@ -60,5 +77,6 @@ def expert_settings(boosted: bool) -> dict[str, Any]:
         "solver": solver,
         "gpboost_forecast": "paper" if paper else "joint",
         "boosting": boosting,
+        "tuning": search,
         "seed": seed,
     }

@@ -18,6 +18,7 @@ PAGES = {
     "drivers": ("Drivers", "bar_chart"),
     "losses": ("Losses", "trending_down"),
     "stress": ("Stress", "bolt"),
+    "backtest": ("Backtest", "fact_check"),
 }
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] {padding: 3.5rem 2.5rem 4rem; max-width: 1400px}

@@ -1,0 +1,70 @@
+"""Next year's expected loss after a spike that passes, in a crisis that lasts, and in calm years.
+
+The books are simulated with their own field and without the demo's events.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from benchmarks.measure import Options, report
+from engine.data import geography
+from engine.data.demo.field import draw_field
+from engine.data.demo.plain import FIRST_YEAR, plain_panel
+from engine.models.covariance import Covariance
+from engine.models.fit import fit_model
+from engine.models.settings import FitSettings, TreeSettings
+from engine.risk.portfolio import Portfolio
+from engine.risk.simulation import Simulation, simulate_losses
+from engine.threads import in_threads
+from engine.validation.scores import auc
+
+YEARS = 12
+ENDINGS = {"calm": [0, 0, 0], "spike": [0, 1.3, 0], "crisis": [0.5, 1, 1], "sudden crisis": [0, 1, 1]}
+"""The nationwide shock in the last two training years and in the year to forecast."""
+MODELS = ("boosted-spacetime", "boosted-layered")
+
+
+class Outcome(NamedTuple):
+    error: float
+    """The expected loss over the true one, less 1."""
+    covered: bool
+    auc: float
+
+
+def outcome(model: str, ending: str, seed: int, rows_per_year: int = 33_000, step: int = 1) -> Outcome:
+    rng, areas = np.random.default_rng(seed), np.arange(0, len(geography.areas()), step)
+    places = geography.coordinates_km()[areas]
+    field = draw_field(Covariance(variance=0.15, range_km=400, range_years=2.6), places, YEARS + 1, rng)
+    field += draw_field(Covariance(variance=0.04, range_km=300), places, YEARS + 1, rng)
+    field[-3:] += np.array(ENDINGS[ending])[:, None]
+    panel, log_odds = plain_panel(field, rows_per_year, rng, areas=areas, base_log_odds=-4.5)
+    settings = FitSettings(
+        model=model, first_year=FIRST_YEAR, last_year=FIRST_YEAR + YEARS - 1, boosting=TreeSettings(trees=80)
+    )
+    fitted, book = fit_model(panel, settings), panel.tail(rows_per_year)
+    area, balance = geography.area_index(book["zip3"]), book["balance"].to_numpy()
+    truth = balance @ expit(log_odds[-rows_per_year:] + field[-1, np.searchsorted(areas, area)])
+    portfolio = Portfolio(fitted.log_odds(book), area, balance, fitted.frailty.forecast(FIRST_YEAR + YEARS))
+    quantile = np.quantile(simulate_losses(portfolio, Simulation(paths=10_000)), 0.99)
+    score = auc(book["default"].to_numpy(), portfolio.probabilities())
+    return Outcome(portfolio.expected_loss() / truth - 1, bool(quantile > max(truth, balance @ book["default"])), score)
+
+
+def run(options: Options) -> None:
+    seeds = range(1 if options.quick else 4)
+    cases = [(model, ending, seed) for ending in ENDINGS for seed in seeds for model in MODELS]
+    found = dict(zip(cases, in_threads(lambda case: outcome(*case), cases), strict=True))
+    pairs = {ending: [[found[model, ending, seed] for model in MODELS] for seed in seeds] for ending in ENDINGS}
+    for ending, results in pairs.items():
+        for model, each in zip(MODELS, zip(*results, strict=True), strict=True):
+            errors = ", ".join(f"{one.error:+.0%}" for one in each)
+            print(f"  {ending}, {model}: {errors}; covered in {sum(one.covered for one in each)} of {len(each)}")
+    report(
+        "spike: layered overshoot over space-time's, worst seed",
+        max(new.error / old.error for old, new in pairs["spike"]),
+        most=0.5,
+    )
+    report("crisis: layered error, worst seed", 100 * min(new.error for _, new in pairs["crisis"]), "%", least=-25)
+    report("calm: AUC lost by layered, worst seed", max(old.auc - new.auc for old, new in pairs["calm"]), most=0.002)

@@ -1,0 +1,106 @@
+"""Running a backtest."""
+
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from engine.errors import InputError
+from engine.models.settings import MODELS, Tuning
+from engine.progress import Progress, silent
+from engine.validation.folds import Fold
+from engine.validation.league import score_folds
+from engine.validation.plan import Plan
+from engine.validation.runners import run_locally, run_on_cluster
+from engine.workspace.backtest import Backtest, open_backtest
+from engine.workspace.dataset import Dataset
+from engine.workspace.records import BacktestRecord
+
+
+def backtest(
+    dataset: Dataset,
+    *,
+    years: tuple[int, int],
+    models: Sequence[str] | None = None,
+    name: str | None = None,
+    tune: bool | Tuning = False,
+    scheduler: str | None = None,
+    replace: bool = False,
+    progress: Progress = silent,
+    **options: Any,
+) -> Backtest:
+    """Forecast each of `years` from the years before it, by default with every model. Asking again resumes.
+
+    `options` are further fields of `Plan`: `window`, `solver`, `boosting`, `paths` and `seed`.
+    """
+    if models is None:
+        models = [
+            each for each, kind in MODELS.items() if kind.frailty != "layered" or options.get("solver") != "gpboost"
+        ]
+    tuning = Tuning() if tune is True else tune or None
+    plan = Plan.of(first_year=years[0], last_year=years[1], models=models, tuning=tuning, **options)
+    return run_plan(dataset, plan, name, scheduler, replace, progress)
+
+
+def check_plan(dataset: Dataset, plan: Plan, name: str | None, replace: bool = False) -> tuple[str, bool]:
+    """The name to store it under, and whether to replace what has it. The same plan may be run again."""
+    known, shelf = dataset.years_with_outcomes, dataset.workspace.backtests
+    if len(known) < 2:
+        raise InputError(f'A backtest needs at least two years with outcomes, and "{dataset.name}" has {len(known)}.')
+    if plan.first_year <= known[0] or plan.last_year > known[-1]:
+        raise InputError(
+            f"The years are {plan.first_year}–{plan.last_year}. This data set can test {known[1]}–{known[-1]}."
+        )
+    for stored in shelf.scan()[0]:
+        if (stored.record.plan, stored.record.dataset_id) == (plan, dataset.record.id) and name in (
+            None,
+            stored.record.name,
+        ):
+            return stored.record.name, True
+    name = name or shelf.free_name(f"{dataset.name[:70]} {plan.first_year}-{plan.last_year}")
+    shelf.check_free(name, replace)
+    return name, replace
+
+
+def run_plan(
+    dataset: Dataset,
+    plan: Plan,
+    name: str | None = None,
+    scheduler: str | None = None,
+    replace: bool = False,
+    progress: Progress = silent,
+) -> Backtest:
+    name, replace = check_plan(dataset, plan, name, replace)
+    known, cache, owner = dataset.years_with_outcomes, dataset.workspace.cache, dataset.record.id
+    years = [year for year in known if plan.first_year <= year <= plan.last_year]
+    folds = [Fold(plan.settings(model, year, known[0]), plan.paths) for model in plan.models for year in years]
+    results: dict[Fold, pd.DataFrame | str] = {
+        fold: kept for fold in folds if (kept := cache.get(owner, _key(fold))) is not None
+    }
+    panel = dataset.panel(None, plan.last_year)
+    if waiting := sorted((fold for fold in folds if fold not in results), key=lambda fold: fold.year):
+        progress(len(results) / len(folds), f"{len(results)} of {len(folds)} fits are done")
+        for fold, result in run_on_cluster(panel, waiting, scheduler) if scheduler else run_locally(panel, waiting):
+            results[fold] = result
+            if not isinstance(result, str):
+                cache.put(owner, _key(fold), result)
+            progress(0.98 * len(results) / len(folds), f"{len(results)} of {len(folds)} fits are done")
+    if not folds or all(isinstance(result, str) for result in results.values()):
+        raise InputError(f"Every fit failed. {results[folds[-1]]}" if folds else "None of those years has outcomes.")
+    tables = score_folds(panel, {fold: results[fold] for fold in folds})
+
+    def write(folder: Path) -> None:
+        for table_name, table in tables.items():
+            table.to_parquet(folder / f"{table_name}.parquet", index=False)
+
+    record = BacktestRecord(
+        name=name, dataset=dataset.name, dataset_id=owner, simulated=dataset.record.simulated, plan=plan
+    )
+    dataset.workspace.backtests.put(record, write, replace)
+    return open_backtest(dataset.workspace, name)
+
+
+def _key(fold: Fold) -> str:
+    return "fold-" + hashlib.sha256(f"{fold.settings.model_dump_json()}{fold.paths}".encode()).hexdigest()[:20]

@@ -1,0 +1,57 @@
+"""The command for backtests."""
+
+from typing import Annotated
+
+import typer
+
+import engine
+from engine.cli import terminal
+from engine.cli.models import FullGrid, Monotone, Solver, Trees, Tune, TuneMetric, TuneSeconds, tuning
+from engine.cli.terminal import DatasetName, Json, Replace, Seed
+
+commands = typer.Typer()
+
+
+@commands.command()
+def backtest(
+    dataset: DatasetName,
+    years: Annotated[str, typer.Option(metavar="FIRST:LAST", help="The years to forecast.")],
+    models: Annotated[str | None, typer.Option(metavar="A,B", help="By default all.")] = None,
+    name: Annotated[str | None, typer.Option(help="By default the data set and the years.")] = None,
+    window: Annotated[int | None, typer.Option(help="Train on only this many years before each.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to fit on.")] = None,
+    solver: Solver = "grid",
+    trees: Trees = None,
+    monotone: Monotone = True,
+    tune: Tune = False,
+    tune_metric: TuneMetric = None,
+    tune_seconds: TuneSeconds = None,
+    full_grid: FullGrid = False,
+    paths: Annotated[int, typer.Option(help="Simulated losses for each fit.")] = 20_000,
+    seed: Seed = 0,
+    replace: Replace = False,
+    as_json: Json = False,
+) -> None:
+    """Forecast each year from the years before it, and score the models. Running it again resumes."""
+    from engine.api.tables import league_table
+
+    with terminal.progress_bar() as progress:
+        found = engine.backtest(
+            engine.open_dataset(engine.Workspace(), dataset),
+            years=terminal.span(years, "--years"),
+            models=[model.strip() for model in models.split(",")] if models else None,
+            name=name,
+            window=window,
+            scheduler=scheduler,
+            solver=solver,
+            boosting=engine.TreeSettings.of(**terminal.given(trees=trees), monotone=monotone),
+            tune=tuning(tune, tune_metric, tune_seconds, full_grid),
+            paths=paths,
+            seed=seed,
+            replace=replace,
+            progress=progress,
+        )
+    summary = found.summary()
+    lines = [f'Stored "{found.name}".', league_table(found).written().to_string(index=False), *summary["verdict"]]
+    lines += [f"Failed: {failure}" for failure in summary["failures"]]
+    terminal.finish(as_json, summary, [*lines, *terminal.simulated_note(summary["simulated"])])

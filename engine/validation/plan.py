@@ -1,0 +1,38 @@
+"""What a backtest is to do."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from engine.checked import Checked
+from engine.models.settings import MODELS, FitSettings, TreeSettings, Tuning
+
+
+class Plan(Checked):
+    first_year: int
+    last_year: int
+    """The years to forecast, each from the years before it."""
+    models: tuple[str, ...] = Field(default=tuple(MODELS), min_length=1)
+    window: int | None = Field(default=None, ge=1)
+    """The length of a rolling window. By default the window expands."""
+    solver: Literal["grid", "gpboost"] = "grid"
+    boosting: TreeSettings = TreeSettings()
+    tuning: Tuning | None = None
+    paths: int = Field(default=20_000, ge=100, le=20_000_000)
+    seed: int = Field(default=0, ge=0, lt=2**31)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.first_year > self.last_year:
+            raise ValueError(f"The years {self.first_year}–{self.last_year} end before they start")
+        if len(set(self.models)) < len(self.models):
+            raise ValueError("A model is named twice")
+        for model in self.models:
+            self.settings(model, self.first_year, self.first_year - 1)
+        return self
+
+    def settings(self, model: str, year: int, data_from: int) -> FitSettings:
+        """For the fit that forecasts `year`."""
+        start = max(data_from, year - self.window) if self.window else data_from
+        shared = self.model_dump(include={"solver", "boosting", "tuning", "seed"})
+        return FitSettings.of(model=model, first_year=start, last_year=year - 1, **shared)

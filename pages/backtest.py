@@ -1,0 +1,115 @@
+"""How each model would have done, year by year, knowing only the past."""
+
+import streamlit as st
+
+from engine.api import tables
+from engine.api.background import start_backtest
+from engine.charts import backtests
+from engine.errors import InputError
+from engine.glossary import GLOSSARY
+from engine.models.settings import MODELS
+from engine.validation.plan import Plan
+from engine.workspace.backtest import open_backtest
+from pages.widgets import display, fit_controls, frame, jobs, pickers, removal, session, view
+
+SCORES = {
+    "auc": "AUC",
+    "h_measure": "H-measure",
+    "log_loss": "Log-loss",
+    "brier": "Brier score",
+    "ece": "Calibration error",
+    "crps": "CRPS",
+    "quantile_loss": "99% quantile loss",
+    "psi": "Population stability",
+}
+PARAMETERS = {
+    "variance": "Variance",
+    "range_km": "Range (km)",
+    "range_years": "Range (years)",
+    "lasting_variance": "Variance of the lasting layer",
+    "trees": "Trees",
+    "max_depth": "Depth",
+    "min_leaf_rows": "Rows per leaf",
+    "l2": "L2 penalty",
+    "learning_rate": "Learning rate",
+    "seconds": "Seconds to fit",
+}
+VIEWS = {
+    "losses": "Losses",
+    "scores": "Scores by year",
+    "calibration": "Calibration",
+    "fits": "Parameters",
+    "delong": "DeLong tests",
+}
+
+frame.begin("Backtest")
+dataset = pickers.dataset()
+workspace, years = dataset.workspace, dataset.years_with_outcomes[1:]
+names = [each.record.name for each in workspace.backtests.scan()[0] if each.record.dataset_id == dataset.record.id]
+pickers.describe(dataset, "Each year is forecast from the years before it")
+jobs.last_failure("backtest")
+if not years:
+    st.info("A backtest needs at least two years with outcomes. Choose another data set in the sidebar.")
+elif session.access().read_only:
+    if not names:
+        st.info("No backtest is stored for this data set, and this dashboard is read-only.")
+else:
+    with st.expander("Run a backtest", expanded=not names):
+        first, last = fit_controls.span(
+            "Years to forecast", "years", years, (years[max(len(years) - 5, min(2, len(years) - 1))], years[-1])
+        )
+        models = st.multiselect(
+            "Models",
+            list(MODELS),
+            ["linear", "boosted", "boosted-spacetime", "boosted-layered"],
+            format_func=lambda name: MODELS[name].title,
+        )
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            window = st.number_input("Rolling window (years)", 1, 100, None, placeholder="None: it expands", width=220)
+            tuning = fit_controls.tuning("grid")
+        st.caption(
+            f"{len(models) * (last - first + 1)} fits, of some seconds each. A backtest that was stopped resumes."
+        )
+        if st.button("Run the backtest", type="primary", disabled=not models):
+            try:
+                job = start_backtest(
+                    dataset, Plan.of(first_year=first, last_year=last, models=models, window=window, tuning=tuning)
+                )
+                jobs.follow(job, backtest=job.arguments["name"])
+            except InputError as error:
+                st.error(display.plain(error))
+if not names:
+    st.stop()
+
+with st.sidebar:
+    found = open_backtest(workspace, view.select("Backtest", "backtest", names, names[0]))
+    removal.offer("backtest", names)
+folds = found.folds()
+st.markdown("\n".join(f"- {display.plain(sentence)}" for sentence in found.verdict()))
+if failures := found.failures():
+    with st.expander(f"{len(failures)} fit(s) failed. The table covers the years that every model forecast."):
+        display.warnings(failures)
+terms = ("AUC", "H-measure", "Calibration error", "CRPS", "Quantile loss")
+st.subheader("League table", anchor=False, help="\n\n".join(f"**{term}**: {GLOSSARY[term]}" for term in terms))
+st.caption("Higher is better for the AUC and the H-measure, and lower for the rest.")
+display.table(tables.league_table(found), "league")
+
+shown = view.tabs("tests", VIEWS)
+if shown == "losses":
+    display.chart(backtests.against_realized(folds, "expected_loss", "Expected loss"))
+    display.chart(backtests.against_realized(folds, "var_99", "99% quantile"))
+elif shown == "scores":
+    score = view.select("Score", "score", list(SCORES), "auc", format_func=SCORES.get, width=260)
+    display.chart(backtests.by_year(folds, score, SCORES[score], score in ("crps", "quantile_loss")))
+    if score == "psi":
+        st.caption(GLOSSARY["Population stability"])
+elif shown == "calibration" and not found.calibration().empty:
+    display.chart(backtests.calibration(found.calibration()))
+elif shown == "fits":
+    present = [name for name in PARAMETERS if name in folds]
+    parameter = view.select("Parameter", "parameter", present, present[0], format_func=PARAMETERS.get, width=260)
+    display.chart(backtests.by_year(folds, parameter, PARAMETERS[parameter]))
+elif shown == "delong":
+    display.table(tables.delong_table(found), "delong")
+    st.caption("On all years' loans pooled. Below a p-value of 0.05, a difference is unlikely to be chance.")
+display.downloads(folds, "backtest-fits", "Every fit's figures as")
