@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.measure import Options
 
-NAMES = ["demo", "importing", "coverage", "shocks", "install"]
+NAMES = ["demo", "importing", "coverage", "shocks", "backtest", "speed", "install"]
 
 
 def main() -> None:

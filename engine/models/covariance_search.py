@@ -51,7 +51,7 @@ class CovarianceSearch:
         updated = iter(np.exp(moved).tolist())
         self.layers = tuple(Covariance(**{name: next(updated) for name in layer.parameters()}) for layer in self.layers)
         periods = self._mode.cells.shape[0]
-        self._mode.set_covariance(BlockToeplitz(summed_blocks(self.layers, self._distance_km, periods)))
+        self._mode.set_covariance(summed_blocks(self.layers, self._distance_km, periods))
         return False
 
     def _stiffened(self, information: np.ndarray, score: np.ndarray) -> np.ndarray:
@@ -69,7 +69,9 @@ class CovarianceSearch:
         mode, probes = self._mode, self._probes
         alpha, sums = mode.point.alpha, mode.point.sums
         root = np.sqrt(sums.weight)[:, None, :]
-        self._solved = solved = solve_weighted(mode.covariance, sums.weight, probes, 2e-3, self._solved)
+        self._solved = solved = solve_weighted(
+            mode.covariance, sums.weight, probes, 2e-3, self._solved, mode.precondition
+        )
 
         stack = np.concatenate([alpha[:, None, :], root * probes], axis=1)
         images = [derivative(stack) for derivative in self._derivatives()]
@@ -80,7 +82,9 @@ class CovarianceSearch:
         leverage = np.einsum("tms,tms->ts", probes, probes - solved)
         direct = 0.5 * leverage * whiten(whiten(sums.skew, sums.weight), sums.weight)
         right = np.concatenate([whiten(direct, sums.weight)[:, None, :], root * moves], axis=1)
-        answers = root * solve_weighted(mode.covariance, sums.weight, right.astype(np.float32), 2e-3)
+        answers = root * solve_weighted(
+            mode.covariance, sums.weight, right.astype(np.float32), 2e-3, None, mode.precondition
+        )
         slope = answers[:, 0]
         mode.set_determinant_slope(slope)
 

@@ -1,6 +1,7 @@
 """The paper's own solver: GPBoost, with a Vecchia approximation. It is the reference, and slow."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,8 +28,8 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
     """Fit the predictor function, the covariance parameters and the frailty."""
     gpboost = native.load("gpboost")
     try:
-        process = _process(gpboost, training, settings)
-        fit = _fit_trees if settings.kind.boosted else _fit_linear
+        process = new_process(gpboost, training, settings)
+        fit = fit_trees if settings.kind.boosted else fit_linear
         hazard, converged = fit(gpboost, process, training, settings, portion(progress, 0, 0.85))
         if settings.kind.frailty == "none":
             frailty = Frailty.none(training.coordinates_km, settings.first_year)
@@ -45,7 +46,7 @@ def validate(
 ) -> tuple[int, float]:
     """Grow trees until GPBoost's `metric` on `held_out` stops improving. Gives their best number and its score."""
     gpboost = native.load("gpboost")
-    if (process := _process(gpboost, training, settings)) is not None:
+    if (process := new_process(gpboost, training, settings)) is not None:
         process.set_prediction_data(gp_coords_pred=_points(training, settings, held_out.period, held_out.area))
     categorical = categorical_positions(training.features)
     data = gpboost.Dataset(training.matrix, training.default.astype(float), categorical_feature=categorical)
@@ -78,7 +79,7 @@ def _points(training: Training, settings: FitSettings, period: np.ndarray, area:
     return np.column_stack([period, place]) if settings.kind.frailty == "spacetime" else place
 
 
-def _process(gpboost: Any, training: Training, settings: FitSettings) -> Any:
+def new_process(gpboost: Any, training: Training, settings: FitSettings) -> Any:
     if settings.kind.frailty == "none":
         rows = len(training.default)
         return None if settings.kind.boosted else gpboost.GPModel("bernoulli_logit", num_data=rows)
@@ -104,7 +105,7 @@ def _process(gpboost: Any, training: Training, settings: FitSettings) -> Any:
     return process
 
 
-def _fit_linear(
+def fit_linear(
     gpboost: Any, process: Any, training: Training, settings: FitSettings, progress: Progress
 ) -> tuple[Hazard, bool]:
     progress(0.05, "GPBoost is fitting the linear model, and reports no progress until it ends")
@@ -115,9 +116,10 @@ def _fit_linear(
     return hazard, bool(process._get_num_optim_iter() < MAX_ITERATIONS and np.isfinite(coefficients).all())
 
 
-def _fit_trees(
-    gpboost: Any, process: Any, training: Training, settings: FitSettings, progress: Progress
+def fit_trees(
+    gpboost: Any, process: Any, training: Training, settings: FitSettings, progress: Progress, estimate: bool = True
 ) -> tuple[Hazard, bool]:
+    """Without `estimate`, the process keeps the covariance parameters that it starts from."""
     count, parameters = settings.boosting.trees, _boosting(process, training, settings)
     categorical = categorical_positions(training.features)
 
@@ -127,11 +129,36 @@ def _fit_trees(
     progress(0.0, "GPBoost is estimating the covariance for its first tree")
     data = gpboost.Dataset(training.matrix, training.default.astype(float), categorical_feature=categorical)
     booster = gpboost.train(
-        parameters, data, count, gp_model=process, categorical_feature=categorical, callbacks=[report]
+        parameters,
+        data,
+        count,
+        gp_model=process,
+        categorical_feature=categorical,
+        callbacks=[report],
+        train_gp_model_cov_pars=estimate,
     )
     booster.has_gp_model = False  # or the text would hold the process, and with it every training row
     hazard = TreeHazard(training.features, 0.0, booster.model_to_string())
-    return hazard, process is None or bool(process._get_num_optim_iter() < MAX_ITERATIONS)
+    return hazard, process is None or not estimate or bool(process._get_num_optim_iter() < MAX_ITERATIONS)
+
+
+def predict_field(
+    process: Any,
+    hazard: Hazard,
+    training: Training,
+    settings: FitSettings,
+    cells: tuple[np.ndarray, np.ndarray],
+    conditioning: str,
+    **wanted: bool,
+) -> Any:
+    """GPBoost's prediction of the frailty at these periods and areas."""
+    if settings.gpboost_neighbours:
+        process.set_prediction_data(vecchia_pred_type=conditioning, num_neighbors_pred=settings.gpboost_neighbours)
+    if isinstance(hazard, LinearHazard):
+        rest = {"X_pred": np.zeros((len(cells[0]), 1 + len(hazard.coefficients)))}
+    else:
+        rest = {"y": training.default.astype(float), "offset": hazard.log_odds(training.matrix)}
+    return process.predict(gp_coords_pred=_points(training, settings, *cells), predict_response=False, **wanted, **rest)
 
 
 def _frailty(process: Any, hazard: Hazard, training: Training, settings: FitSettings) -> Frailty:
@@ -139,21 +166,12 @@ def _frailty(process: Any, hazard: Hazard, training: Training, settings: FitSett
     periods = settings.years if in_time else 1
     log_odds = hazard.log_odds(training.matrix)
 
-    def predict(period: np.ndarray, area: np.ndarray, conditioning: str, **wanted: bool) -> Any:
-        if settings.gpboost_neighbours:
-            process.set_prediction_data(vecchia_pred_type=conditioning, num_neighbors_pred=settings.gpboost_neighbours)
-        if isinstance(hazard, LinearHazard):
-            rest = {"X_pred": np.zeros((len(area), 1 + len(hazard.coefficients)))}
-        else:
-            rest = {"y": training.default.astype(float), "offset": log_odds}
-        points = _points(training, settings, period, area)
-        return process.predict(gp_coords_pred=points, predict_response=False, **wanted, **rest)
-
+    predict = partial(predict_field, process, hazard, training, settings)
     conditioning = JOINT if in_time and settings.gpboost_forecast == "joint" else PAST_ONLY
-    ahead = predict(np.full(areas, periods), np.arange(areas), conditioning, predict_cov_mat=True)
+    ahead = predict((np.full(areas, periods), np.arange(areas)), conditioning, predict_cov_mat=True)
     mean, variance = ahead["mu"][None], ahead["cov"].diagonal()[None]
     if in_time:
-        past = predict(*np.divmod(np.arange(periods * areas), areas), PAST_ONLY, predict_var=True)
+        past = predict(np.divmod(np.arange(periods * areas), areas), PAST_ONLY, predict_var=True)
         mean = np.vstack([past["mu"].reshape(periods, areas), mean])
         variance = np.vstack([past["var"].reshape(periods, areas), variance])
 

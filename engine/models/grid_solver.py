@@ -14,7 +14,6 @@ from engine.models.hazards import Hazard, LinearHazard, TreeHazard, categorical_
 from engine.models.laplace import ModeFinder
 from engine.models.layered import YEAR_PRECISION, LayeredFrailty
 from engine.models.settings import NEWTON_RATE, FitSettings
-from engine.models.toeplitz import BlockToeplitz
 from engine.models.training import Training
 from engine.progress import Progress, portion
 from engine.threads import one_blas_thread
@@ -41,8 +40,7 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
     cell_design = np.ones((periods * len(areas), 1))
     if kind.frailty == "layered":
         cell_design = np.hstack([np.repeat(np.eye(periods), len(areas), axis=0), cell_design])
-    covariance = BlockToeplitz(summed_blocks(layers, distance_km, periods))
-    mode = ModeFinder(cells, design, cell_design, covariance, YEAR_PRECISION)
+    mode = ModeFinder(cells, design, cell_design, summed_blocks(layers, distance_km, periods), YEAR_PRECISION)
     search = CovarianceSearch(mode, layers, distance_km, settings.seed)
     mode.settle(ROUGH_MODE)
 

@@ -52,6 +52,7 @@ def tree_parameters(features: tuple[Feature, ...], boosting: TreeSettings, seed:
         "lambda_l2": boosting.l2,
         "monotone_constraints": directions if boosting.monotone else [0] * len(features),
         "feature_pre_filter": False,
+        "bin_construct_sample_cnt": 50_000,
         "deterministic": True,
         "force_col_wise": True,
         "seed": seed,

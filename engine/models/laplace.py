@@ -12,10 +12,13 @@ import numpy as np
 from scipy import linalg
 
 from engine.models.cells import Cells, CellSums, to_odds
-from engine.models.toeplitz import Operator, conjugate_gradients, whiten
+from engine.models.preconditioner import Preconditioner
+from engine.models.toeplitz import BlockToeplitz, Operator, conjugate_gradients, whiten
 
 RIDGE = 0.01
 """Prior precision of a coefficient. It only matters for collinear predictors and levels without a default."""
+PRECONDITION_FROM = 400
+"""Σ W × variance, from which the iterations saved outweigh the preconditioner's set-up."""
 CHUNK_ROWS = 16_384
 
 
@@ -48,12 +51,12 @@ class ModeFinder:
         cells: Cells,
         design: np.ndarray,
         cell_design: np.ndarray,
-        covariance: Operator,
+        blocks: np.ndarray,
         cell_precision: float = RIDGE,
     ):
         """The last column of `cell_design` is the intercept. The others have the prior `cell_precision`."""
         self.cells = cells
-        self.covariance = covariance
+        self.covariance = BlockToeplitz(blocks)
         self._design = design
         self._cell_design = cell_design
         self._width = design.shape[1]
@@ -63,17 +66,21 @@ class ModeFinder:
         rate = cells.default.mean()
         start = np.r_[np.zeros(len(self._precision) - 1), np.log(rate / (1 - rate))]
         self.point = self._evaluate(start, np.zeros(cells.shape), np.zeros(cells.shape))
+        weight = self.point.sums.weight
+        worth_it = weight.sum() * blocks[0, 0, 0] > PRECONDITION_FROM and len(blocks) > 1
+        self.precondition: Operator = Preconditioner(blocks, weight) if worth_it else np.copy
 
     def set_offset(self, log_odds: np.ndarray) -> None:
         """Replace each row's offset."""
         self._offset_odds = to_odds(log_odds)
         self.point = self._evaluate(self.point.coefficients, self.point.alpha, self.point.frailty)
 
-    def set_covariance(self, covariance: Operator) -> None:
+    def set_covariance(self, blocks: np.ndarray) -> None:
         """Replace K, and move to the mode of the likelihood's quadratic expansion at the old frailty."""
-        self.covariance = covariance
-        old = self.point
-        frailty = covariance(old.alpha).astype(float)
+        self.covariance, old = BlockToeplitz(blocks), self.point
+        if isinstance(self.precondition, Preconditioner):
+            self.precondition.update(blocks, old.sums.weight)
+        frailty = self.covariance(old.alpha).astype(float)
         step = self._newton_step(old.frailty - frailty)
         self.point = self._evaluate(
             old.coefficients + step.coefficients, old.alpha + step.alpha, frailty + step.frailty
@@ -172,7 +179,9 @@ class ModeFinder:
 
         right = s_transposed(self.covariance(reduced))
         tolerance = max(0.05 * min(np.linalg.norm(right), np.linalg.norm(whiten(reduced, weight))), 1e-4)
-        solved = conjugate_gradients(lambda x: s_transposed(self.covariance(s(x))), right, float(tolerance))
+        solved = conjugate_gradients(
+            lambda x: s_transposed(self.covariance(s(x))), right, float(tolerance), None, self.precondition
+        )
         alpha = reduced - s(solved)
         frailty = self.covariance(alpha).astype(float)
         coefficients = linalg.cho_solve((factor, True), score - coupling.T @ frailty.ravel())

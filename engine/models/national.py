@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaln, ndtr, softmax
 
-PERSISTENCES = np.linspace(0.05, 0.95, 10)
+PERSISTENCES = np.array([0.05, 0.15, 0.25, 0.35, 0.45, 0.55, 0.65, 0.75, 0.85, 0.93, 0.99])
+PERSISTENCE_TILT = 1.5
+"""The prior of ρ rises with ρ to this power. Forecasting a lasting crisis too low is the costlier mistake."""
 ORDINARY_SD = np.array([0.02, 0.04, 0.08, 0.14, 0.22, 0.35])
 RARE_SD = np.array([0.5, 1.0])
 RARE_PRIOR = (0.5, 10.0)
@@ -79,7 +81,7 @@ class YearEffects(NamedTuple):
         pull = seen @ (self.score + self.information @ self.estimate)
         centre = np.linalg.solve(precision, pull[..., None])[..., 0]
         count = rare.sum(axis=1)[pattern]
-        prior = betaln(RARE_PRIOR[0] + count, RARE_PRIOR[1] + years - count)
+        prior = betaln(RARE_PRIOR[0] + count, RARE_PRIOR[1] + years - count) + PERSISTENCE_TILT * np.log(rho)
         weights = softmax(prior + 0.5 * np.einsum("gi,gi->g", pull, centre) - 0.5 * np.linalg.slogdet(precision)[1])
 
         kept = np.flatnonzero(weights > 1e-3 / len(weights))

@@ -5,6 +5,7 @@ A field is an array of periods × areas. A stack of m fields is periods × m × 
 
 from collections.abc import Callable
 
+import numba
 import numpy as np
 
 Operator = Callable[[np.ndarray], np.ndarray]
@@ -32,8 +33,23 @@ class BlockToeplitz:
     def __call__(self, fields: np.ndarray) -> np.ndarray:
         periods, areas, _ = self._spectrum.shape
         waves = self._forward @ fields.reshape(periods, -1).astype(np.float32, copy=False)
-        product = waves.reshape(periods, -1, areas) @ self._spectrum
+        waves = waves.reshape(periods, -1, areas)
+        product = _pair_product(self._spectrum, waves) if waves.shape[1] == 2 else waves @ self._spectrum
         return (self._backward @ product.reshape(2 * periods, -1)).reshape(fields.shape)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _pair_product(blocks: np.ndarray, waves: np.ndarray) -> np.ndarray:
+    """waves @ blocks for one field. The time goes into reading the blocks, which BLAS would first copy."""
+    out = np.empty_like(waves)
+    for period in range(len(blocks)):
+        for i in range(blocks.shape[1]):
+            cosine = sine = np.float32(0)
+            for j in range(blocks.shape[2]):
+                cosine += blocks[period, i, j] * waves[period, 0, j]
+                sine += blocks[period, i, j] * waves[period, 1, j]
+            out[period, 0, i], out[period, 1, i] = cosine, sine
+    return out
 
 
 def inner(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -42,7 +58,11 @@ def inner(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def conjugate_gradients(
-    multiply: Operator, right: np.ndarray, tolerance: float | np.ndarray, start: np.ndarray | None = None
+    multiply: Operator,
+    right: np.ndarray,
+    tolerance: float | np.ndarray,
+    start: np.ndarray | None = None,
+    precondition: Operator = np.copy,
 ) -> np.ndarray:
     """Solve (I + A) x = `right` for a stack of fields, where `multiply` applies A.
 
@@ -51,19 +71,20 @@ def conjugate_gradients(
     """
     solution = np.zeros_like(right) if start is None else start.copy()
     residual = right.copy() if start is None else right - start - multiply(start)
-    direction = residual.copy()
-    size = inner(residual, residual)
+    direction = precondition(residual)
+    size = inner(residual, direction)
     for _ in range(MAX_ITERATIONS):
-        open_ = size > np.square(tolerance)
+        open_ = inner(residual, residual) > np.square(tolerance)
         if not open_.any():
             return solution
         image = direction + multiply(direction)
         step = np.divide(size, inner(direction, image), out=np.zeros_like(size), where=open_)[:, None]
         solution += step * direction
         residual -= step * image
-        previous, size = size, inner(residual, residual)
+        guess = precondition(residual)
+        previous, size = size, inner(residual, guess)
         direction *= np.divide(size, previous, out=np.zeros_like(size), where=open_)[:, None]
-        direction += residual
+        direction += guess
     raise ArithmeticError(f"Conjugate gradients did not settle in {MAX_ITERATIONS} iterations.")
 
 
@@ -73,11 +94,12 @@ def solve_weighted(
     right: np.ndarray,
     accuracy: float,
     start: np.ndarray | None = None,
+    precondition: Operator = np.copy,
 ) -> np.ndarray:
     """Solve (I + W½ K W½) x = `right` for a stack of fields, to a relative `accuracy`."""
     root = np.sqrt(weight)[:, None, :].astype(right.dtype)
     tolerance = accuracy * np.sqrt(inner(right, right))
-    return conjugate_gradients(lambda x: root * covariance(root * x), right, tolerance, start)
+    return conjugate_gradients(lambda x: root * covariance(root * x), right, tolerance, start, precondition)
 
 
 def whiten(values: np.ndarray, weight: np.ndarray) -> np.ndarray:

@@ -64,7 +64,10 @@ def lay_out(portfolio: Portfolio) -> Layout:
 def _alias_tables(
     odds: np.ndarray, starts: np.ndarray, splits: np.ndarray, total_odds: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Walker's tables: pick a slot uniformly, then keep it with probability `cutoff` or take its `alias`."""
+    """Walker's tables: pick a slot uniformly, then keep it with probability `cutoff` or take its `alias`.
+
+    `cutoff` is returned in units of 2⁻⁴¹, and `alias` as each slot followed by its alias.
+    """
     cutoff = np.ones(len(odds))
     alias = np.arange(len(odds)).astype(np.uint32)
     for area in range(len(splits)):
@@ -82,7 +85,8 @@ def _alias_tables(
                 alias[small] = large
                 cutoff[large] -= 1 - cutoff[small]
                 small += 1
-    return cutoff, alias
+    pairs = np.stack((np.arange(len(odds)).astype(np.uint32), alias), axis=1).ravel()
+    return (np.maximum(cutoff, 0) * 2.0**41).astype(np.uint64), pairs
 
 
 @numba.njit(inline="always")
@@ -147,8 +151,7 @@ def _scatter(
         bits = _hash(seed + keys[path] + (np.uint64(candidate) - before[path]))
         scaled = (bits >> np.uint64(23)) * size
         slot = first + (scaled >> np.uint64(41))
-        other = np.uint64(alias[slot])
-        loan = slot if float(np.int64(scaled & np.uint64(2**41 - 1))) * 2.0**-41 < cutoff[slot] else other
+        loan = alias[slot + slot + np.uint64(scaled & np.uint64(2**41 - 1) >= cutoff[slot])]  # with no branch
         u, x = _uniform(bits), odds[loan] * factor[path]
         if (u < 1 - x / 2 or u * x < np.log1p(x)) and last_hit[loan] != path:
             last_hit[loan] = path

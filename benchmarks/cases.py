@@ -1,0 +1,49 @@
+"""The simulated books on which fits are timed: every area, 15 training years and 25 predictors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from engine.data import geography
+from engine.data.demo.field import draw_field
+from engine.data.demo.plain import FIRST_YEAR, plain_panel
+from engine.models.covariance import Covariance
+from engine.models.settings import FitSettings, TreeSettings
+
+TRUTH = Covariance(variance=0.45, range_km=400, range_years=2.6)
+YEARS, PREDICTORS = 15, 25
+
+
+@dataclass(frozen=True)
+class Case:
+    train: pd.DataFrame
+    test: pd.DataFrame
+    settings: FitSettings
+
+    def matrices(self) -> tuple[np.ndarray, np.ndarray]:
+        names = [f"x{number}" for number in range(1, PREDICTORS + 1)]
+        return self.train[names].to_numpy(), self.test[names].to_numpy()
+
+
+Adapter = Callable[[Case], np.ndarray]
+
+
+def write_book(folder: Path, rows: int) -> Path:
+    """Next year has at least 100,000 loans, so that a difference in AUC means something."""
+    rng = np.random.default_rng(0)
+    field, book = draw_field(TRUTH, geography.coordinates_km(), YEARS + 1, rng), folder / str(rows)
+    book.mkdir()
+    for name, years, count in (("train", field[:-1], rows // YEARS), ("test", field[-1:], 100_000)):
+        panel, _ = plain_panel(years, count, rng, predictors=PREDICTORS, base_log_odds=-4.6)
+        panel.assign(year=panel["year"] + YEARS * (name == "test")).to_parquet(book / name)
+    return book
+
+
+def read_case(book: Path, model: str, trees: int) -> Case:
+    settings = FitSettings(
+        model=model, first_year=FIRST_YEAR, last_year=FIRST_YEAR + YEARS - 1, boosting=TreeSettings(trees=trees)
+    )
+    return Case(pd.read_parquet(book / "train"), pd.read_parquet(book / "test"), settings)

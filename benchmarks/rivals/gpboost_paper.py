@@ -1,0 +1,37 @@
+"""GPBoost with the paper's settings: Vecchia with 20 neighbours. It is spared the maps of the training years."""
+
+import numpy as np
+
+from benchmarks.cases import TRUTH, YEARS, Case
+from engine.data import geography
+from engine.models import gpboost_solver, native
+from engine.models.features import encode
+from engine.models.forecast import probability_moments
+from engine.models.training import prepare
+from engine.progress import silent
+
+
+def predict(case: Case, known_covariance: bool = False) -> np.ndarray:
+    gpboost, settings = native.load("gpboost"), case.settings.model_copy(update={"solver": "gpboost"})
+    training = prepare(case.train, settings)
+    process = gpboost_solver.new_process(gpboost, training, settings)
+    if known_covariance:
+        values = [TRUTH.variance, TRUTH.range_years, TRUTH.range_km / gpboost_solver.UNIT_KM]
+        process.set_optim_params({"init_cov_pars": np.array(values)})
+    if settings.kind.boosted:
+        hazard, _ = gpboost_solver.fit_trees(
+            gpboost, process, training, settings, silent, estimate=not known_covariance
+        )
+    else:
+        hazard, _ = gpboost_solver.fit_linear(gpboost, process, training, settings, silent)
+    areas = np.arange(len(training.coordinates_km))
+    points = np.full(len(areas), YEARS), areas
+    ahead = gpboost_solver.predict_field(
+        process, hazard, training, settings, points, gpboost_solver.PAST_ONLY, predict_var=True
+    )
+    log_odds, area = hazard.log_odds(encode(training.features, case.test)), geography.area_index(case.test["zip3"])
+    return probability_moments(log_odds, area, ahead["mu"], np.sqrt(ahead["var"]))[0]
+
+
+def predict_with_true_covariance(case: Case) -> np.ndarray:
+    return predict(case, known_covariance=True)

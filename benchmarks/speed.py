@@ -1,0 +1,111 @@
+"""Fits and loss simulations beside their rivals, on simulated books.
+
+A time runs from a panel in memory to next year's probabilities, in a new process that has loaded its libraries.
+"""
+
+import multiprocessing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.cases import FIRST_YEAR, YEARS, Adapter, Case, read_case, write_book
+from benchmarks.measure import Measured, Options, report, timed
+from benchmarks.rivals import gpboost_paper, lightgbm_plain, numpy_draws, scikit_learn
+from engine.data import geography
+from engine.models.fit import fit_model
+from engine.risk.portfolio import Portfolio
+from engine.risk.simulation import Simulation, simulate_losses
+from engine.validation.scores import auc
+
+SPACETIME = "boosted-spacetime"
+
+
+def ours(case: Case) -> np.ndarray:
+    return fit_model(case.train, case.settings).probabilities(case.test)
+
+
+def _scored(adapter: Adapter, book: Path, model: str, trees: int, pipe: Any) -> None:
+    case = read_case(book, model, trees)
+    few = case.train[case.train["zip3"] < "015"].tail(20_000)
+    ours(Case(few, few, case.settings))  # loads the compiled kernels
+    pipe.send("ready")
+    measured = timed(adapter, case)
+    pipe.send(Measured(auc(case.test["default"].to_numpy(), measured.value), measured.seconds, measured.peak_gb))
+
+
+def fit(
+    title: str, adapter: Adapter, book: Path, model: str, trees: int, limit: float | None = None
+) -> Measured[float]:
+    """The value is next year's AUC. A fit that is still running after `limit` seconds is stopped."""
+    context = multiprocessing.get_context("spawn")
+    ours_end, theirs = context.Pipe()
+    process = context.Process(target=_scored, args=(adapter, book, model, trees, theirs))
+    process.start()
+    theirs.close()
+    ours_end.recv()
+    measured = ours_end.recv() if ours_end.poll(limit) else Measured(np.nan, limit or 0, np.nan)
+    process.kill()
+    process.join()
+    figures = (
+        "stopped unfinished" if np.isnan(measured.value) else f"{measured.peak_gb:.2f} GB, AUC {measured.value:.4f}"
+    )
+    report(f"{title}: {model}, {int(book.name):,} rows ({figures})", measured.seconds, "s")
+    return measured
+
+
+def beside_gpboost(book: Path, slow_rivals: bool) -> None:
+    few, many = (fit(f"ours, {trees} trees", ours, book, SPACETIME, trees) for trees in (20, 100))
+    if slow_rivals:
+        rival = fit("GPBoost, 20 trees", gpboost_paper.predict, book, SPACETIME, 20, limit=105 * few.seconds)
+        report("→ times faster", rival.seconds / few.seconds, "×", least=100)
+        rival = fit("GPBoost, true covariance", gpboost_paper.predict_with_true_covariance, book, SPACETIME, 100)
+        report("→ times faster", rival.seconds / many.seconds, "×", least=15)
+        report("→ AUC lost", rival.value - many.value, most=0.002)
+    for model in ("linear", "linear-spatial", "linear-spacetime", "boosted-spatial"):
+        own = fit("ours", ours, book, model, 100)
+        if model == "linear" or slow_rivals:
+            name, adapter = (
+                ("scikit-learn", scikit_learn.predict) if model == "linear" else ("GPBoost", gpboost_paper.predict)
+            )
+            rival = fit(name, adapter, book, model, 100)
+            report("→ times faster", rival.seconds / own.seconds, "×", least=1)
+            report("→ AUC lost", rival.value - own.value, most=0.002)
+
+
+def losses(book: Path, paths: int) -> None:
+    case = read_case(book, "linear-spacetime", 1)
+    model, loans = fit_model(case.train, case.settings), case.test
+    forecast = model.frailty.forecast(FIRST_YEAR + YEARS)
+    portfolio = Portfolio(
+        model.log_odds(loans), geography.area_index(loans["zip3"]), loans["balance"].to_numpy(), forecast
+    )
+    simulate_losses(portfolio, Simulation(paths=100))
+    own = timed(simulate_losses, portfolio, Simulation(paths=paths))
+    report(
+        f"{paths:,} paths of {len(loans):,} loans, {portfolio.probabilities().mean():.1%} defaulting", own.seconds, "s"
+    )
+    for rival in (numpy_draws.with_binomial, numpy_draws.with_uniforms):
+        theirs = timed(rival, portfolio, 1000)
+        report(
+            f"NumPy {rival.__name__}, scaled from 1,000 paths (mean × {theirs.value.mean() / own.value.mean():.3f})",
+            theirs.seconds * paths / 1000,
+            "s",
+        )
+        report("→ times faster", theirs.seconds * paths / 1000 / own.seconds, "×", least=200)
+
+
+def run(options: Options) -> None:
+    shrink = 10 if options.quick else 1
+    small, medium, large = (write_book(options.folder, rows // shrink) for rows in (188_000, 1_312_000, 13_120_000))
+    beside_gpboost(small, options.slow_rivals)
+    own, floor = (
+        fit("ours", ours, medium, SPACETIME, 100),
+        fit("LightGBM", lightgbm_plain.predict, medium, "boosted", 100),
+    )
+    report("→ time over plain LightGBM's", own.seconds / floor.seconds, "×", most=3.5)
+    report("→ peak memory", own.peak_gb, "GB", most=3)
+    largest = fit("ours", ours, large, SPACETIME, 100)
+    report("→ time for ten times the rows", largest.seconds / own.seconds, "×", most=11)
+    report("→ peak memory", largest.peak_gb, "GB", most=12)
+    losses(small, 100_000 // shrink)

@@ -1,0 +1,160 @@
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import engine
+from engine.api import backtests
+from engine.data.demo.plain import plain_panel
+from engine.models.settings import FitSettings
+from engine.validation import runners, tuning
+from engine.validation.folds import Fold, forecast_fold
+
+TREES = engine.TreeSettings(trees=15)
+PLAN = {"years": (2003, 2005), "models": ["linear", "boosted", "boosted-layered"], "boosting": TREES, "paths": 1000}
+
+
+@pytest.fixture(scope="module")
+def panel():
+    rng = np.random.default_rng(0)
+    return plain_panel(rng.normal(0, 0.3, (6, 30)), 2500, rng, base_log_odds=-3)[0]
+
+
+@pytest.fixture
+def book(workspace, panel):
+    return engine.import_loans(workspace, panel, "book")
+
+
+def test_the_test_years_outcomes_do_not_reach_the_forecast(panel):
+    search = engine.Tuning(seconds=1e-9)
+    fold = Fold(
+        FitSettings(model="boosted-layered", first_year=2000, last_year=2003, boosting=TREES, tuning=search), 500
+    )
+    panel = panel.assign(x1=panel["x1"].mask(panel.index % 7 == 0))
+    changed = panel.assign(default=panel["default"].mask(panel["year"] >= 2004, 1 - panel["default"]))
+    changed.loc[changed["year"] > 2004, "x1"] = 99
+    one, other = forecast_fold(panel, fold), forecast_fold(changed, fold)
+    pd.testing.assert_frame_equal(one, other, check_exact=True)
+    assert [one.attrs[name] == other.attrs[name] for name in ("var_99", "trees", "realized_loss")] == [
+        True,
+        True,
+        False,
+    ]
+
+
+def test_by_command_with_a_rolling_window_and_a_failing_fit(frailty, book):
+    found = frailty(
+        "backtest", "book", "--years", "2002:2005", "--models", "linear,linear-spacetime", "--window", 3, "--paths", 500
+    )
+    assert found["years"] == [2003, 2004, 2005]
+    assert found["failures"] == [
+        "linear-spacetime, 2002: linear-spacetime needs at least 3 years with outcomes, and 2000–2001 has 2. Widen the window, or choose a spatial model."
+    ]
+    assert 0.65 < found["models"]["linear"]["auc"] < 0.78
+    assert "too small to call" in found["verdict"][0]
+    assert engine.open_backtest(book.workspace, found["name"]).folds()["first_year"].max() == 2002
+    assert "can test 2001–2005" in frailty("backtest", "book", "--years", "2000:2009", refused=True)
+
+
+def test_a_stopped_backtest_resumes(book, monkeypatch):
+    def stop(share, step):
+        if step.startswith("4 of"):
+            raise KeyboardInterrupt
+
+    plan = PLAN | {"models": ["linear", "boosted"]}
+    with pytest.raises(KeyboardInterrupt):
+        engine.backtest(book, **plan, progress=stop)
+    fitted = []
+    monkeypatch.setattr(
+        backtests, "run_locally", lambda panel, folds: fitted.extend(folds) or runners.run_locally(panel, folds)
+    )
+    assert len(engine.backtest(book, **plan).folds()) == 6
+    assert len(fitted) == 2
+
+
+def test_a_cluster_gives_the_same_scores_although_a_worker_is_killed(book, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    dask = [sys.executable, "-m", "dask"]
+    scheduler = [*dask, "scheduler", "--host", address, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = [
+        *dask,
+        "worker",
+        address,
+        "--host",
+        "127.0.0.1",
+        "--nthreads",
+        "1",
+        "--no-nanny",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ]
+    processes = [
+        subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) for command in (scheduler, worker, worker)
+    ]
+    try:
+        from distributed import Client
+
+        with Client(address, timeout=90, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=90)
+
+        def kill_a_worker(share, step):
+            if step.startswith("3 of"):
+                processes[1].kill()
+
+        remote = engine.backtest(book, **PLAN, scheduler=address, progress=kill_a_worker).league()
+        assert processes[1].wait(10) < 0
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    book.workspace.cache.forget(book.record.id)
+    local = engine.backtest(book, **PLAN).league()
+    assert list(local["years"]) == [3, 3, 3]
+    pd.testing.assert_frame_equal(remote.drop(columns="seconds"), local.drop(columns="seconds"), rtol=1e-6)
+
+
+def test_an_unreachable_scheduler(frailty, book):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        assert f"{address} cannot be reached" in frailty(
+            "backtest", "book", "--years", "2005", "--scheduler", address, refused=True
+        )
+
+
+@pytest.mark.parametrize("solver", ["grid", "gpboost"])
+def test_tuning_stops_early_and_finds_the_depth_that_an_interaction_needs(panel, solver, monkeypatch):
+    pytest.importorskip("gpboost")
+    monkeypatch.setattr(tuning, "USUAL_GRID", [(10, 50, 1, None), (10, 50, 3, None)])
+    risky = (panel["x1"] > 0.3) ^ (panel["x2"] > 0.3)
+    panel = panel.assign(default=1.0 * (np.random.default_rng(1).random(len(panel)) < 0.02 + 0.25 * risky))
+    search = engine.Tuning(metric="log_loss", seconds=1000)
+    chosen = tuning.tune(
+        panel, FitSettings(model="boosted-spatial", first_year=2003, last_year=2005, solver=solver, tuning=search)
+    )
+    assert chosen.max_depth == 3
+    assert 10 < chosen.trees < 500
+
+
+def test_fit_with_tune_stores_its_choice(frailty, book):
+    fitted = frailty(
+        "fit",
+        "book",
+        "--model",
+        "boosted",
+        "--train",
+        "2000:2004",
+        "--name",
+        "run",
+        "--tune-seconds",
+        1,
+        "--tune-metric",
+        "log_loss",
+    )
+    assert engine.open_run(book.workspace, "run").model.hazard.booster.num_trees() == fitted["boosting"]["trees"] != 150
+    assert "needs 4 years" in frailty("fit", "book", "--train", "2000:2002", "--name", "other", "--tune", refused=True)
