@@ -40,7 +40,7 @@ def run_on_cluster(panel: pd.DataFrame, folds: Sequence[Fold], address: str) -> 
         futures = {
             client.submit(forecast_fold, shared, fold, pure=False, priority=-at): fold for at, fold in enumerate(folds)
         }
-        for future in as_finished(list(futures)):
+        for future in as_finished(list(futures), loop=client.loop):
             try:
                 result = future.result()
             except Exception as error:
