@@ -9,7 +9,19 @@ from pathlib import Path
 
 from benchmarks.measure import Options
 
-NAMES = ["demo", "importing", "coverage", "shocks", "backtest", "speed", "install"]
+NAMES = [
+    "demo",
+    "importing",
+    "coverage",
+    "shocks",
+    "backtest",
+    "speed",
+    "joint",
+    "dashboard",
+    "load",
+    "kills",
+    "install",
+]
 
 
 def main() -> None:

@@ -21,6 +21,7 @@ from engine.models.training import prepare
 from engine.progress import silent
 from engine.risk.portfolio import Portfolio
 from engine.risk.simulation import Simulation, simulate_losses
+from engine.threads import in_threads
 
 TRUTH = Covariance(variance=0.45, range_km=400, range_years=2.6)
 AREAS, YEARS, LOANS, PATHS = np.arange(0, 880, 8), 12, 20_000, 10_000
@@ -64,14 +65,16 @@ def exceedances(seed: int, sampler: FieldSampler, true_step: tuple[np.ndarray, n
             portfolio = Portfolio(fitted.log_odds(book), area, balance, forecast)
             quantile = np.quantile(simulate_losses(portfolio, Simulation(paths=PATHS, seed=2 * seed + 1)), 0.99)
             found[name] = float(np.mean(true_losses > quantile))
+            if name == "joint forecast":
+                found["its expected loss over the truth, less 1"] = portfolio.expected_loss() / true_losses.mean() - 1
     return found
 
 
 def run(options: Options) -> None:
     sampler, true_step = FieldSampler(TRUTH, geography.coordinates_km()[AREAS], YEARS + 1), next_given_past(TRUTH)
     rates, worlds = defaultdict(list), 10 if options.quick else 200
-    for seed in range(worlds):
-        for name, rate in exceedances(seed, sampler, true_step).items():
+    for found in in_threads(lambda seed: exceedances(seed, sampler, true_step), range(worlds)):
+        for name, rate in found.items():
             rates[name].append(100 * rate)
     for name, values in rates.items():
         low, high = np.quantile(np.random.default_rng(0).choice(values, (5000, worlds)).mean(axis=1), [0.025, 0.975])

@@ -26,6 +26,8 @@ _HOMES = {
     "api.scenarios": "find_scenario save_scenario",
     "risk.scenario": "Scenario Shock",
     "report.build": "write_report",
+    "api.histories": "simulate_histories import_histories open_histories",
+    "api.joint": "fit_joint open_joint_run predict_joint compare_joint",
     "api.housekeeping": "export remove",
 }
 _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names.split()}

@@ -4,6 +4,7 @@ GLOSSARY = {
     "AUC": "The chance that a loan which defaults was given a higher risk than one which does not. "
     "0.5 is guessing and 1 is perfect.",
     "Calibration error": "The average gap between predicted and observed default rates, over 20 groups of loans.",
+    "CPR": "The share of loans that would be paid off early in a year, at one month's pace.",
     "CRPS": "How far a forecast distribution lies from the loss that came, in money. It rewards being both right "
     "and sharp.",
     "Default": "A loan defaults in the year in which it first becomes 90 days late.",
@@ -15,6 +16,7 @@ GLOSSARY = {
     "Gaussian process": "A random map in which nearby places and years have similar values. Its variance and "
     "ranges say how large and how wide its hills are.",
     "H-measure": "The share of the cost of wrong decisions that a ranking saves, from 0 to 1.",
+    "Joint model": "One model for a borrower's monthly behaviour and for the event that it foretells.",
     "Loan-year": "One loan in one year, counted if the loan is active on 1 January.",
     "Log-odds": "The logarithm of p / (1 − p), the scale on which effects add up. Adding 0.7 doubles the odds.",
     "Monotone constraint": "A rule that a worse credit score, LTV, debt ratio, rate spread or economy may only "

@@ -16,6 +16,7 @@ NEXT_STEPS = {
     "drivers": "Read what drives defaults",
     "losses": "Simulate next year's loss",
     "stress": "Stress it",
+    "learn": "New to frailty? Take six short lessons",
 }
 
 

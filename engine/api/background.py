@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, Literal
 
 from filelock import FileLock
 
 from engine.api.backtests import check_plan
 from engine.api.datasets import check_dataset_name
+from engine.api.histories import check_histories_name
 from engine.api.runs import check_fit
 from engine.data.loans.options import ImportOptions
 from engine.data.sources import Upload
@@ -16,6 +18,7 @@ from engine.workspace import files
 from engine.workspace.dataset import Dataset
 from engine.workspace.home import Workspace
 from engine.workspace.jobs import Job
+from engine.workspace.joint import StoredHistories
 
 
 def start_fit(dataset: Dataset, settings: FitSettings, name: str) -> Job:
@@ -39,6 +42,17 @@ def start_import(workspace: Workspace, source: Sequence[Path | Upload], name: st
 def start_economy(workspace: Workspace, source: Sequence[Path | Upload]) -> Job:
     """Import these files, or without any, download."""
     return workspace.jobs.start(f"{'Importing' if source else 'Downloading'} the economy", "economy", {}, source)
+
+
+def start_histories(workspace: Workspace, name: str, source: Sequence[Path | Upload], **options: Any) -> Job:
+    """Import `source`, or the option `dataset`; with neither, simulate."""
+    check_histories_name(workspace, name)
+    return workspace.jobs.start(f"Preparing {name}", "histories", {"name": name, **options}, source)
+
+
+def start_joint(data: StoredHistories, action: Literal["fit", "compare"], name: str, **options: Any) -> Job:
+    arguments = {"data": data.name, "action": action, "name": name, **options}
+    return data.workspace.jobs.start(f"{'Fitting' if action == 'fit' else 'Running'} {name}", "joint", arguments)
 
 
 def start_demo(workspace: Workspace) -> Job:

@@ -11,6 +11,7 @@ from engine.errors import InputError, StorageError
 from engine.workspace import files
 from engine.workspace.dataset import list_datasets, open_dataset
 from engine.workspace.home import Workspace
+from engine.workspace.joint import StoredHistories
 from engine.workspace.run import list_runs
 from engine.workspace.shelf import RECORD, Shelf
 
@@ -22,6 +23,9 @@ def inventory(workspace: Workspace) -> dict[str, Any]:
         "datasets": [dataset.summary() for dataset in list_datasets(workspace)],
         "runs": [run.summary() for run in list_runs(workspace)],
         "backtests": _records(workspace.backtests, "dataset"),
+        "histories": _records(workspace.histories, "loans", "events"),
+        "joint_runs": _records(workspace.joint_runs, "histories"),
+        "comparisons": _records(workspace.comparisons, "histories"),
         "scenarios": [{"name": name, "shocks": shocks} for name, shocks in described_scenarios(workspace).items()],
         "problems": problems(workspace),
     }
@@ -50,7 +54,7 @@ def kind_of(workspace: Workspace, name: str, kind: str | None = None) -> str:
 
 
 def export(workspace: Workspace, name: str, path: str | Path, *, kind: str | None = None) -> None:
-    """Write anything stored as a .zip to unpack into another workspace, or a data set's panel as a table."""
+    """Write anything stored as a .zip to unpack into another workspace, or loans as a table."""
     path, kind = Path(path).expanduser(), kind_of(workspace, name, kind)
     item = workspace.shelves[kind].open(name)
     if path.suffix.lower() == ".zip":
@@ -63,6 +67,8 @@ def export(workspace: Workspace, name: str, path: str | Path, *, kind: str | Non
     elif kind == "dataset":
         panel = open_dataset(workspace, name).panel()
         write_table(panel.astype({"default": "Int8"}), path)
+    elif kind == "histories":
+        write_table(StoredHistories(item.record, item.folder, workspace).table(), path)
     else:
         raise InputError(f'A {workspace.shelves[kind].noun} is exported as a .zip file, not as "{path.name}".')
 
@@ -70,31 +76,31 @@ def export(workspace: Workspace, name: str, path: str | Path, *, kind: str | Non
 def remove(workspace: Workspace, name: str, *, kind: str | None = None, with_runs: bool = False) -> None:
     """Remove something for good. A data set that others were made from needs `with_runs`, and they go too."""
     kind = kind_of(workspace, name, kind)
-    if kind == "dataset":
-        if not with_runs:
-            check_unused(workspace, name)
-        for other_kind, other in _made_from(workspace, name):
-            remove(workspace, other, kind=other_kind)
+    if not with_runs:
+        check_unused(workspace, name, kind)
+    for other_kind, other in _made_from(workspace, name, kind):
+        remove(workspace, other, kind=other_kind)
     shelf = workspace.shelves[kind]
     with suppress(StorageError):
         workspace.cache.forget(shelf.open(name).record.id)
     shelf.remove(name)
 
 
-def check_unused(workspace: Workspace, dataset: str) -> None:
-    """Refuse to lose a data set that stored runs need."""
-    if made := _made_from(workspace, dataset):
-        names = ", ".join(f'"{name}"' for _, name in made)
+def check_unused(workspace: Workspace, name: str, kind: str = "dataset") -> None:
+    """Refuse to lose data that stored runs need."""
+    if made := _made_from(workspace, name, kind):
+        names = ", ".join(f'"{other}"' for _, other in made)
         raise InputError(
-            f'The data set "{dataset}" is needed by the runs fitted on it: {names}. '
+            f'The {workspace.shelves[kind].noun} "{name}" is needed by the runs fitted on it: {names}. '
             "Remove them first, or with it (`frailty remove --with-runs`)."
         )
 
 
-def _made_from(workspace: Workspace, dataset: str) -> list[tuple[str, str]]:
+def _made_from(workspace: Workspace, name: str, kind: str) -> list[tuple[str, str]]:
+    """A record names its data in a field that is called like the data's kind."""
     return [
-        (kind, stored.record.name)
-        for kind, shelf in workspace.shelves.items()
+        (other_kind, stored.name)
+        for other_kind, shelf in workspace.shelves.items()
         for stored in shelf.scan()[0]
-        if getattr(stored.record, "dataset", None) == dataset
+        if getattr(stored.record, kind, None) == name
     ]

@@ -17,7 +17,7 @@ from engine.workspace.run import Run, store_run
 
 def fit(
     dataset: Dataset,
-    model: str = DEFAULT_MODEL,
+    model: str | None = None,
     *,
     train: tuple[int, int],
     name: str,
@@ -29,9 +29,12 @@ def fit(
     replace: bool = False,
     progress: Progress = silent,
 ) -> Run:
-    """Fit `model` on the years from `train[0]` to `train[1]`, both included, and store it as `name`."""
+    """Fit `model` on the years from `train[0]` to `train[1]`, both included, and store it as `name`.
+
+    By default `boosted-layered`, or `boosted-spacetime` with GPBoost.
+    """
     settings = FitSettings.of(
-        model=model,
+        model=model or (DEFAULT_MODEL if solver == "grid" else "boosted-spacetime"),
         first_year=train[0],
         last_year=train[1],
         solver=solver,

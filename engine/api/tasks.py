@@ -9,11 +9,13 @@ from typing import Any
 from engine.api.backtests import run_plan
 from engine.api.datasets import create_demo, import_loans
 from engine.api.economy import download_economy, import_economy
+from engine.api.histories import import_histories, open_histories, simulate_histories
+from engine.api.joint import compare_joint, fit_joint
 from engine.api.losses import loss
 from engine.api.results import area_table, interactions
 from engine.api.runs import fit_with
 from engine.errors import FrailtyError
-from engine.models.settings import FitSettings
+from engine.models.settings import DEFAULT_MODEL, FitSettings
 from engine.progress import Progress, portion
 from engine.validation.plan import Plan
 from engine.workspace.dataset import open_dataset
@@ -21,10 +23,12 @@ from engine.workspace.home import Workspace
 from engine.workspace.jobs import Status
 
 DEMO_WINDOW = {"first_year": 2000, "last_year": 2021}
-DEMO_RUNS = {"demo-no-frailty": "boosted", "demo-spacetime": "boosted-spacetime"}
+DEMO_RUNS = {"demo-no-frailty": "boosted", "demo-layered": DEFAULT_MODEL}
 
 
-def _fit(workspace: Workspace, progress: Progress, dataset: str, settings: dict[str, Any], name: str) -> None:
+def fit_and_prepare(
+    workspace: Workspace, progress: Progress, dataset: str, settings: dict[str, Any], name: str
+) -> None:
     """Fit, then fill the cache so that every page opens at once."""
     book = open_dataset(workspace, dataset)
     run = fit_with(book, FitSettings.of(**settings), name, progress=portion(progress, 0, 0.75))
@@ -52,20 +56,43 @@ def _economy(workspace: Workspace, progress: Progress, source: list[str] | None 
         raise FrailtyError(f"Some series were stored, but not all. {' '.join(failures[:3])}")
 
 
+def _histories(
+    workspace: Workspace,
+    progress: Progress,
+    name: str,
+    source: list[str] | None = None,
+    dataset: str | None = None,
+    **options: Any,
+) -> None:
+    if source or dataset:
+        import_histories(workspace, source or open_dataset(workspace, str(dataset)), name, progress=progress, **options)
+    else:
+        data = simulate_histories(workspace, name)
+        fit_joint(data, name=workspace.joint_runs.free_name(f"jm2 on {name}"), progress=progress)
+
+
+def _joint(workspace: Workspace, progress: Progress, data: str, action: str, **options: Any) -> None:
+    (fit_joint if action == "fit" else compare_joint)(open_histories(workspace, data), progress=progress, **options)
+
+
 def _demo(workspace: Workspace, progress: Progress) -> None:
     """The demo, a run with frailty, and one without to compare it with. Whatever exists is kept."""
     if "demo" not in workspace.datasets:
         create_demo(workspace, progress=portion(progress, 0, 0.1))
-    for (name, model), span in zip(DEMO_RUNS.items(), [(0.1, 0.4), (0.4, 1.0)], strict=True):
+    for (name, model), span in zip(DEMO_RUNS.items(), [(0.1, 0.3), (0.3, 0.85)], strict=True):
         if name not in workspace.runs:
-            _fit(workspace, portion(progress, *span), "demo", {"model": model, **DEMO_WINDOW}, name)
+            fit_and_prepare(workspace, portion(progress, *span), "demo", {"model": model, **DEMO_WINDOW}, name)
+    if "prepayment-demo" not in workspace.histories:
+        _histories(workspace, portion(progress, 0.85, 1), "prepayment-demo")
 
 
 TASKS: dict[str, Callable[..., None]] = {
-    "fit": _fit,
+    "fit": fit_and_prepare,
     "backtest": _backtest,
     "import": _import,
     "economy": _economy,
+    "histories": _histories,
+    "joint": _joint,
     "demo": _demo,
 }
 

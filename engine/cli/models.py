@@ -62,7 +62,7 @@ def fit(
     with terminal.progress_bar() as progress:
         run = engine.fit(
             engine.open_dataset(engine.Workspace(), dataset),
-            **terminal.given(model=model),
+            model,
             train=terminal.span(train, "--train"),
             name=name,
             solver=solver,

@@ -17,6 +17,9 @@ _LINES = {
     "datasets": ("Data sets", "{loans:,} loans, {first_year}-{last_year}"),
     "runs": ("Runs", "{model} on {dataset}, {first_year}-{last_year}"),
     "backtests": ("Backtests", "on {dataset}"),
+    "histories": ("Monthly histories", "{loans:,} loans, {events:,} events"),
+    "joint_runs": ("Joint runs", "on {histories}"),
+    "comparisons": ("Comparisons", "on {histories}"),
     "scenarios": ("Scenarios", "{shocks}"),
 }
 

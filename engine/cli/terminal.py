@@ -83,10 +83,10 @@ def span(text: str, option: str) -> tuple[int, int]:
         raise InputError(f'{option} is "{text}". Give the first and last year, as in 2000:2014.') from None
 
 
-def mapping(entries: list[str] | None) -> dict[str, str]:
+def mapping(entries: list[str] | None, option: str = "--map") -> dict[str, str]:
     for entry in entries or []:
         if "=" not in entry:
-            raise InputError(f'--map is "{entry}". Write ROLE=COLUMN, as in --map default="Bad flag".')
+            raise InputError(f'{option} is "{entry}". Write a name, = and its value, as in default="Bad flag".')
     return {entry.partition("=")[0].strip(): entry.partition("=")[2] for entry in entries or []}
 
 

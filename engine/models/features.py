@@ -25,6 +25,10 @@ class Feature(BaseModel):
     """For a categorical predictor, most frequent first. Those past `MAX_LEVELS` share one code."""
 
     @property
+    def varies(self) -> bool:
+        return self.high > self.low or len(self.levels) > 1
+
+    @property
     def codes(self) -> int:
         """How many distinct codes a categorical predictor has."""
         return min(len(self.levels), MAX_LEVELS + 1)
@@ -49,11 +53,11 @@ class Feature(BaseModel):
 
 def learn_features(train: pd.DataFrame) -> tuple[Feature, ...]:
     """Describe each predictor that varies within `train`."""
-    described = (_describe(name, train[name]) for name in predictors(train.columns))
-    return tuple(feature for feature in described if feature.high > feature.low or len(feature.levels) > 1)
+    described = (describe(name, train[name]) for name in predictors(train.columns))
+    return tuple(feature for feature in described if feature.varies)
 
 
-def _describe(name: str, values: pd.Series) -> Feature:
+def describe(name: str, values: pd.Series) -> Feature:
     if not pd.api.types.is_numeric_dtype(values):
         counts = {str(level): count for level, count in values.value_counts().items() if count}
         return Feature(name=name, levels=tuple(sorted(counts, key=lambda level: (-counts[level], level))))
@@ -88,4 +92,4 @@ def linear_design(features: tuple[Feature, ...], matrix: np.ndarray) -> np.ndarr
 
 def design_owners(features: tuple[Feature, ...]) -> np.ndarray:
     """For each column of the linear design, the position of its feature."""
-    return np.repeat(np.arange(len(features)), [f.codes - 1 if f.levels else 1 for f in features])
+    return np.repeat(np.arange(len(features)), np.array([f.codes - 1 if f.levels else 1 for f in features], int))

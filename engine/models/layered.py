@@ -63,13 +63,8 @@ class LayeredFrailty(Frailty):
         )
 
     @cached_property
-    def _posterior(self) -> tuple[national.Mixture, np.ndarray, np.ndarray]:
+    def _posterior(self) -> national.NationalPosterior:
         return national.YearEffects(self.year_effects, YEAR_PRECISION * self.year_effects, self.information).posterior()
-
-    @property
-    def persistence(self) -> float:
-        """The posterior mean of ρ."""
-        return float(self._posterior[0].weights @ self._posterior[0].persistences)
 
     def _joint(self, period: int, persistence: float | None) -> Forecast:
         """The spread of the nationwide mean becomes the swing, and what is left of γ's joins the Gaussian part."""

@@ -48,6 +48,15 @@ class Mixture(NamedTuple):
         return levels - weights @ levels, weights
 
 
+class NationalPosterior(NamedTuple):
+    mixture: Mixture
+    """Over the years' γ, and then the level."""
+    ordinary_sd: np.ndarray
+    rare_sd: np.ndarray
+    rare_chance: np.ndarray
+    """That a year to come is rare. Like the two sizes, it has one value per component."""
+
+
 class YearEffects(NamedTuple):
     """What the loans say about γ: a log-likelihood of score·d − ½ dᵀ information d, where d = γ − estimate."""
 
@@ -55,11 +64,7 @@ class YearEffects(NamedTuple):
     score: np.ndarray
     information: np.ndarray
 
-    def posterior(self) -> tuple[Mixture, np.ndarray, np.ndarray]:
-        """Over the years' γ and then the level; and each component's ordinary and expected rare innovation.
-
-        The last is components × 2: the rare sd, and the chance that a year to come is rare.
-        """
+    def posterior(self) -> NationalPosterior:
         years = len(self.estimate)
         jumps = np.abs(np.diff(self.estimate, prepend=np.median(self.estimate)))
         jumps[-1] = np.inf  # the last year decides the forecast
@@ -90,15 +95,15 @@ class YearEffects(NamedTuple):
         means = np.einsum("gij,gj->gi", root, centre[kept])
         chance = (RARE_PRIOR[0] + count[kept]) / (sum(RARE_PRIOR) + years)
         mixture = Mixture(weights[kept] / weights[kept].sum(), means, covariances, rho[kept])
-        return mixture, ordinary[kept], np.column_stack([large[kept], chance])
+        return NationalPosterior(mixture, ordinary[kept], large[kept], chance)
 
 
-def with_year(posterior: tuple[Mixture, np.ndarray, np.ndarray], period: int, persistence: float | None) -> Mixture:
+def with_year(posterior: NationalPosterior, period: int, persistence: float | None) -> Mixture:
     """The mixture over the years' γ and then γ in `period`, which may lie outside them.
 
     `persistence` replaces ρ from the end of the window on.
     """
-    mixture, ordinary, rare = posterior
+    mixture, ordinary, rare, rare_chance = posterior
     years = mixture.means.shape[1] - 1
     nearest = min(max(period, 0), years - 1)
     gap = abs(period - nearest)
@@ -112,8 +117,8 @@ def with_year(posterior: tuple[Mixture, np.ndarray, np.ndarray], period: int, pe
 
     # At most one rare year on the way, which is taken to be the last.
     carried = np.sum(rho[:, None] ** (2 * np.arange(gap)), axis=1)
-    chance = 1 - (1 - rare[:, 1]) ** carried
+    chance = 1 - (1 - rare_chance) ** carried
     covariances = np.concatenate([covariances, covariances])
-    covariances[:, years, years] += np.r_[ordinary**2 * carried, ordinary**2 * carried + rare[:, 0] ** 2]
+    covariances[:, years, years] += np.r_[ordinary**2 * carried, ordinary**2 * carried + rare**2]
     weights = np.r_[mixture.weights * (1 - chance), mixture.weights * chance]
     return Mixture(weights, np.concatenate([means, means]), covariances, np.r_[rho, rho])

@@ -45,7 +45,8 @@ MODELS = {
         "layered",
     ),
 }
-DEFAULT_MODEL = "boosted-spacetime"
+DEFAULT_MODEL = "boosted-layered"
+"""It has the best tail in the backtests of docs/backtests.md."""
 NEWTON_RATE = 0.1
 
 

@@ -97,7 +97,8 @@ def _title(model: str) -> str:
 def _lead(p_values: Mapping[str, float], test: str) -> str:
     close = [_title(name) for name, p_value in p_values.items() if not p_value < SIGNIFICANCE]
     if close:
-        return f"Its lead over {' and '.join(close)} is too small to call ({test})."
+        others = "every other model" if len(close) == len(p_values) > 1 else " and ".join(close)
+        return f"Its lead over {others} is too small to call ({test})."
     return f"Its lead over every other model is more than chance ({test})."
 
 
@@ -106,7 +107,7 @@ def _on_ranking(table: pd.DataFrame, delong: pd.DataFrame) -> str:
     for first, second, difference, p_value in delong.itertuples(index=False):
         if best in (first, second) and (difference > 0) == (first == best):  # pooling the years may reverse a lead
             p_values[second if first == best else first] = p_value
-    lead = _lead(p_values, "DeLong test")
+    lead = _lead(p_values, "DeLong test on all years pooled")
     return f"{_title(best)} ranks loans best, with an AUC of {table.at[best, 'auc']:.4f}. {lead}"
 
 

@@ -13,13 +13,6 @@ from engine.workspace.shelf import Stored
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Backtest(Stored[BacktestRecord]):
-    def __repr__(self) -> str:
-        return f"<Backtest {self.name!r}>"
-
-    @property
-    def name(self) -> str:
-        return self.record.name
-
     def folds(self) -> pd.DataFrame:
         """A row per `model` and `year`, with its scores, forecast, parameters and any `error`."""
         return pd.read_parquet(self.file("folds.parquet"))

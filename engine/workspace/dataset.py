@@ -21,18 +21,6 @@ PANEL = "panel.parquet"
 class Dataset(Stored[DatasetRecord]):
     workspace: Workspace
 
-    def __repr__(self) -> str:
-        return f"<Dataset {self.title!r}: {self.record.loans:,} loans>"
-
-    @property
-    def name(self) -> str:
-        return self.record.name
-
-    @property
-    def title(self) -> str:
-        """The name, marked if the loans are simulated."""
-        return f"{self.name} (simulated)" if self.record.simulated else self.name
-
     @property
     def years(self) -> list[int]:
         return [summary.year for summary in self.record.years]

@@ -3,7 +3,6 @@
 import errno
 import os
 import shutil
-import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -74,10 +73,6 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
 def sweep(parent: Path) -> None:
     """Remove the scratch folders whose process has died."""
     for lock in parent.glob("*.lock"):
-        folder = lock.with_suffix("")
-        with suppress(Timeout, OSError):
-            # A lock file without a folder may be one that its owner is just about to take.
-            if folder.exists() or time.time() - lock.stat().st_mtime > 60:
-                with FileLock(lock, timeout=0):
-                    shutil.rmtree(folder, ignore_errors=True)
-                lock.unlink(missing_ok=True)
+        with suppress(Timeout, OSError), FileLock(lock, timeout=0):
+            shutil.rmtree(lock.with_suffix(""), ignore_errors=True)
+            lock.unlink(missing_ok=True)  # an owner that was about to take it notices, and makes another

@@ -9,7 +9,14 @@ from engine.errors import StorageError
 from engine.workspace.cache import Cache
 from engine.workspace.jobs import Jobs
 from engine.workspace.mappings import Mappings
-from engine.workspace.records import BacktestRecord, DatasetRecord, RunRecord
+from engine.workspace.records import (
+    BacktestRecord,
+    ComparisonRecord,
+    DatasetRecord,
+    HistoriesRecord,
+    JointRunRecord,
+    RunRecord,
+)
 from engine.workspace.shelf import Record, Shelf
 
 
@@ -25,6 +32,9 @@ class Workspace:
         self.datasets = Shelf(self.home / "datasets", self.scratch, "data set", DatasetRecord)
         self.runs = Shelf(self.home / "runs", self.scratch, "run", RunRecord)
         self.backtests = Shelf(self.home / "backtests", self.scratch, "backtest", BacktestRecord)
+        self.histories = Shelf(self.home / "histories", self.scratch, "set of histories", HistoriesRecord)
+        self.joint_runs = Shelf(self.home / "joint-runs", self.scratch, "joint run", JointRunRecord)
+        self.comparisons = Shelf(self.home / "comparisons", self.scratch, "comparison", ComparisonRecord)
         self.scenarios = Shelf(self.home / "scenarios", self.scratch, "scenario", Record)
         self.economy = Shelf(self.home / "economy", self.scratch, "economy table", Record)
         self.mappings = Mappings(self.home / "mappings")
@@ -38,6 +48,9 @@ class Workspace:
             "dataset": self.datasets,
             "run": self.runs,
             "backtest": self.backtests,
+            "histories": self.histories,
+            "joint-run": self.joint_runs,
+            "comparison": self.comparisons,
             "scenario": self.scenarios,
             "economy": self.economy,
         }

@@ -104,8 +104,7 @@ class Jobs:
         with suppress(OSError, ValueError):
             status = Status.model_validate_json((self.folder / job.id / "status.json").read_bytes())
         if status.active and not alive:
-            shutil.rmtree(self.folder / job.id / UPLOADS, ignore_errors=True)
-            files.sweep(self.scratch)
+            self._clear_up(job.id)
             message = "Its process ended unexpectedly. It may have been killed, or run out of memory or disk."
             status = Status(state="failed", share=status.share, message=message)
         return job.model_copy(update={"status": status})
@@ -136,6 +135,14 @@ class Jobs:
         deadline = time.monotonic() + 5
         while job.process() and time.monotonic() < deadline:
             time.sleep(0.01)
+        self._clear_up(job_id)
+
+    def _clear_up(self, job_id: str) -> None:
+        """Remove what a process that was killed had half written."""
+        shutil.rmtree(self.folder / job_id / UPLOADS, ignore_errors=True)
+        with suppress(OSError):
+            for temporary in (self.folder / job_id).glob(".*"):
+                temporary.unlink()
         files.sweep(self.scratch)
 
     def _prune(self) -> None:

@@ -2,6 +2,8 @@
 
 from pydantic import BaseModel, ConfigDict
 
+from engine.joint.scaling import Scaling
+from engine.joint.settings import JointSettings
 from engine.models.covariance import Covariance
 from engine.models.features import Feature
 from engine.models.settings import FitSettings
@@ -60,3 +62,36 @@ class BacktestRecord(Record):
     dataset_id: str
     simulated: bool
     plan: Plan
+
+
+class HistoriesRecord(Record):
+    source: str
+    simulated: bool = False
+    event: str = "prepayment"
+    loans: int
+    rows: int
+    events: int
+    outcomes: tuple[str, ...]
+    covariates: tuple[str, ...]
+    left_out: dict[str, str] = {}
+
+
+class FromHistories(Record):
+    histories: str
+    histories_id: str
+    simulated: bool
+
+
+class JointRunRecord(FromHistories):
+    settings: JointSettings
+    scaling: Scaling
+    estimate: tuple[float, ...]
+    converged: bool
+    seconds: float
+
+
+class ComparisonRecord(FromHistories):
+    settings: tuple[JointSettings, ...]
+    horizon: int
+    rope: float
+    seed: int

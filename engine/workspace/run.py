@@ -30,19 +30,6 @@ def _arrays_of(kind: type[Frailty]) -> list[str]:
 class Run(Stored[RunRecord]):
     workspace: Workspace
 
-    def __repr__(self) -> str:
-        settings = self.record.settings
-        return f"<Run {self.title!r}: {settings.model}, {settings.first_year}–{settings.last_year}>"
-
-    @property
-    def name(self) -> str:
-        return self.record.name
-
-    @property
-    def title(self) -> str:
-        """The name, marked if the loans are simulated."""
-        return f"{self.name} (simulated)" if self.record.simulated else self.name
-
     @property
     def next_year(self) -> int:
         """The year after the training window."""
@@ -75,6 +62,7 @@ class Run(Stored[RunRecord]):
             arrays = dict(stored)
         if arrays["zip3"].tolist() != geography.areas().index.tolist():
             raise StorageError(f'"{self.name}" was fitted on another set of ZIP3 areas than this release has.')
+        arrays["next_covariance"] += np.tril(arrays["next_covariance"], -1).T
         hazard: Hazard
         if record.settings.kind.boosted:
             hazard = TreeHazard(record.features, record.intercept, self.file(TREES).read_text(encoding="utf-8"))
@@ -118,7 +106,8 @@ def store_run(
             (folder / TREES).write_text(model.hazard.trees, encoding="utf-8")
         else:
             arrays["coefficients"] = model.hazard.coefficients
-        np.savez(folder / ARRAYS, allow_pickle=False, **arrays)
+        arrays["next_covariance"] = np.tril(arrays["next_covariance"])  # compresses to half
+        np.savez_compressed(folder / ARRAYS, allow_pickle=False, **arrays)
 
     stored = dataset.workspace.runs.put(record, write, replace)
     return Run(stored.record, stored.folder, dataset.workspace)

@@ -45,12 +45,24 @@ class Record(BaseModel):
 R = TypeVar("R", bound=Record)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Stored(Generic[R]):
     """A record and its folder. What is stored never changes, so its id and place say which it is."""
 
     record: R
     folder: Path
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.title!r}>"
+
+    @property
+    def name(self) -> str:
+        return self.record.name
+
+    @property
+    def title(self) -> str:
+        """The name, marked if the loans are simulated."""
+        return self.name + " (simulated)" * getattr(self.record, "simulated", False)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Stored) and (self.record.id, self.folder) == (other.record.id, other.folder)

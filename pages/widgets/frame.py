@@ -1,10 +1,14 @@
 """Navigation, and the frame around every page."""
 
+import functools
+import threading
 from contextvars import ContextVar
 
 import streamlit as st
+from streamlit import runtime
 
 from engine.api.housekeeping import problems
+from engine.api.warm_up import warm_up
 from engine.errors import FrailtyError
 from engine.paths import ASSETS, DASHBOARD
 from pages.widgets import jobs, session, view
@@ -19,6 +23,8 @@ PAGES = {
     "losses": ("Losses", "trending_down"),
     "stress": ("Stress", "bolt"),
     "backtest": ("Backtest", "fact_check"),
+    "prepayment": ("Prepayment", "payments"),
+    "learn": ("Learn", "school"),
 }
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] {padding: 3.5rem 2.5rem 4rem; max-width: 1400px}
@@ -49,6 +55,14 @@ def show() -> None:
         st.error(plain(error), icon=":material/error:")
     finally:
         _framed.reset(token)
+        _warm_up_once()
+
+
+@functools.cache
+def _warm_up_once() -> None:
+    """After the server's first page, and only in a real server."""
+    if runtime.exists() and not st.get_option("global.appTest"):
+        threading.Thread(target=warm_up, daemon=True).start()
 
 
 def begin(title: str) -> None:

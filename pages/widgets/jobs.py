@@ -31,9 +31,9 @@ def show() -> None:
             _progress(active)
 
 
-def last_failure(task: str) -> None:
-    """Why the latest job of this kind failed, also after a reload."""
-    for job in [job for job in session.workspace().jobs.recent() if job.task == task][-1:]:
+def last_failure(*tasks: str) -> None:
+    """Why the latest job of these kinds failed, also after a reload."""
+    for job in [job for job in session.workspace().jobs.recent() if job.task in tasks][-1:]:
         if job.status.state == "failed" and st.session_state.get("failure shown") != job.id:
             _conclude(job, {})
 

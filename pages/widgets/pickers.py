@@ -9,6 +9,7 @@ from engine.api.background import start_demo
 from engine.models.settings import MODELS
 from engine.workspace.dataset import Dataset, list_datasets
 from engine.workspace.run import Run, list_runs
+from engine.workspace.shelf import Stored
 from pages.widgets import frame, jobs, session, view
 from pages.widgets.display import plain
 
@@ -45,7 +46,7 @@ def run() -> Run:
     return picked
 
 
-def describe(chosen: Dataset, words: str) -> None:
+def describe(chosen: Stored, words: str) -> None:
     st.caption(f"{':orange-badge[Simulated data] ' * chosen.record.simulated}{plain(chosen.name)} · {plain(words)}")
 
 

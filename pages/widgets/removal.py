@@ -15,7 +15,7 @@ def offer(kind: str, names: Sequence[str]) -> None:
     noun = workspace.shelves[kind].noun
     with st.popover(f"Remove a {noun}", icon=":material/delete:"):
         name = st.selectbox(noun.capitalize(), names, None, key=f"remove-{kind}")
-        made = kind == "dataset" and st.checkbox("Also the runs and backtests made from it")
+        made = kind in ("dataset", "histories") and st.checkbox("Also everything made from it", key=f"also-{kind}")
         if st.button("Remove for good", disabled=name is None, key=f"confirm-{kind}") and name:
             remove(workspace, name, kind=kind, with_runs=made)
             st.rerun()

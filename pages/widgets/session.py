@@ -9,6 +9,7 @@ from engine.access import Access
 from engine.risk.scenario import Scenario
 from engine.workspace.dataset import Dataset
 from engine.workspace.home import Workspace
+from engine.workspace.joint import JointRun, StoredHistories
 from engine.workspace.run import Run
 
 P = ParamSpec("P")
@@ -29,16 +30,18 @@ def _by_id(stored: Any) -> str:
 
 def shared(function: Callable[P, T], waiting: str | bool = False, entries: int = 12) -> Callable[P, T]:
     """Keep a function's latest results in memory. Stored objects never change, so their id is their key."""
-    keys: dict[Any, Callable[[Any], Any]] = dict.fromkeys([Run, Dataset], _by_id) | {Scenario: Scenario.to_json}
+    keys: dict[Any, Callable[[Any], Any]] = dict.fromkeys([Run, Dataset, JointRun, StoredHistories], _by_id) | {
+        Scenario: Scenario.to_json
+    }
     return st.cache_resource(max_entries=entries, show_spinner=waiting, hash_funcs=keys)(function)
 
 
-def _same(run: Run) -> Run:
-    return run
+def _same(stored: T) -> T:
+    return stored
 
 
-loaded = shared(_same)
-"""The one copy of a run, which keeps its model once that has been read."""
+loaded: Callable[[Any], Any] = shared(_same)
+"""The one copy of a stored object, which keeps what it has read."""
 
 
 def kept(slot: str, identity: object, compute: Callable[[], T], waiting: str = "Reading the file") -> T:

@@ -221,3 +221,10 @@ def test_fannie_maes_real_single_file(load, reference_data):
     for extra in (2, 5):
         wider = "".join(line + "|" * extra + "\n" for line in sample.read_text().splitlines()[1:])
         pd.testing.assert_frame_equal(load(wider, all_products=True).panel(), dataset.panel())
+
+
+def test_maturity_is_not_prepayment(load, files, workspace):
+    paths = files(save=lambda rows: joined(rows).replace("F10Q10000003|P|360", "F10Q10000003|P|11").encode())
+    assert engine.import_histories(workspace, paths, "matured").record.events == 0
+    prepaid = engine.import_histories(workspace, load(files()), "prepaid").histories
+    assert prepaid.rows.query("event == 1")[["loan_id", "month"]].to_numpy().tolist() == [["F10Q10000003", 11]]

@@ -1,0 +1,133 @@
+"""From an action to the finished drawing in Chromium, on a simulated book of the paper's size.
+
+The server's share runs from the browser's message to the server's answer with the new figures.
+"""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from statistics import median
+
+from playwright.sync_api import Page
+
+import engine
+from benchmarks import browser
+from benchmarks.measure import Options, report, timed
+from engine.api.tasks import fit_and_prepare
+from engine.progress import silent
+
+STOPWATCH = """
+(() => {
+    const send = WebSocket.prototype.send;
+    WebSocket.prototype.send = function (data) {
+        if (!this.watched) this.addEventListener('message', () => window.answers.push(performance.now()));
+        this.watched = true;
+        window.asked ??= performance.now();
+        return send.call(this, data);
+    };
+    window.answers = [];
+    for (const kind of ['keydown', 'click']) addEventListener(kind, () => { window.acted ??= performance.now() }, true);
+})()"""
+# Resolves two frames after the text under `selector` has changed and any charts are drawn.
+WATCH = """selector => {
+    const read = () => [...document.querySelectorAll(selector)].map(each => each.innerText).join(), before = read();
+    window.acted = window.asked = null;
+    window.drawn = new Promise(resolve => {
+        const check = () => {
+            const charts = [...document.querySelectorAll('[data-testid=stPlotlyChart]')];
+            const waiting = document.querySelector('[data-testid=stSkeleton]') || charts.some(c => !c.querySelector('.main-svg'));
+            const running = selector == 'h1' && !document.querySelector('[data-test-script-state=notRunning]');
+            if (read() == before || !read() || waiting || running) return setTimeout(check, 5);
+            const answered = window.answers.at(-1);
+            requestAnimationFrame(() => requestAnimationFrame(() => resolve([performance.now() - window.acted, answered - window.asked])));
+        };
+        check();
+    });
+}"""
+PAGES = {
+    "Map": "Frailty map",
+    "Drivers": "Drivers",
+    "Losses": "Portfolio loss",
+    "Stress": "Stress",
+    "Fit": "Fit",
+    "Overview": "Overview",
+}
+METRICS = "[data-testid=stMetricValue]"
+
+
+def clock(page: Page, selector: str, act: Callable[[], object]) -> tuple[float, float]:
+    """Seconds in all, and the server's share."""
+    page.evaluate(WATCH, selector)
+    act()
+    total, server = page.evaluate("window.drawn")
+    return total / 1000, server / 1000
+
+
+def repeated(page: Page, what: str, selector: str, slider: str, key: str, most: float, pause: float) -> None:
+    times = []
+    for _ in range(5):
+        times.append(clock(page, selector, lambda: browser.press(page, slider, key)))
+        page.wait_for_timeout(1000 * pause)
+    report(
+        f"{what} (server {median(each[1] for each in times):.2f} s)", median(each[0] for each in times), "s", most=most
+    )
+
+
+def journey(options: Options, loans: int, whole: bool) -> None:
+    workspace = engine.Workspace(options.folder / str(loans))
+    rows = engine.create_demo(workspace, loans=loans).record.loan_years
+    fit_and_prepare(workspace, silent, "demo", {"first_year": 2000, "last_year": 2021}, "run")
+    print(f"  {rows:,} loan-years", flush=True)
+    with browser.chromium() as chromium:
+        page = chromium.new_page(viewport={"width": 1366, "height": 900})
+        page.set_default_timeout(120_000)
+        page.add_init_script(STOPWATCH)
+        started = time.perf_counter()
+        with browser.dashboard(workspace.home) as server:
+            page.goto(server.url)
+            page.get_by_text("Where loans defaulted").wait_for()
+            browser.settle(page, "Overview")
+            report("warm start to the first page", time.perf_counter() - started, "s", most=5)
+            page.wait_for_timeout(8000)
+            for visit in ("first", "next") if whole else ():
+                for link, title in PAGES.items():
+                    total, share = clock(
+                        page, "h1", page.get_by_test_id("stSidebarNav").get_by_role("link", name=link).click
+                    )
+                    report(f"{visit} visit to {link} (server {share:.2f} s)", total, "s", most=1)
+                    browser.settle(page, title)
+                    page.wait_for_timeout(1000)
+            browser.go_to(page, "Stress", "Stress")
+            repeated(page, "a stress slider", METRICS, "Credit score", "ArrowLeft", 1, 4)
+            if whole:
+                browser.go_to(page, "Map", "Frailty map")
+                page.wait_for_timeout(3000)
+                repeated(page, "a map year", "h3", "Year", "ArrowLeft", 0.3, 1)
+            else:
+                lessons(page)
+
+
+def lessons(page: Page) -> None:
+    browser.go_to(page, "Learn", "Learn")
+    sliders = ["Variance", "Range (km)", "Loans in", "Trees", "Reach", "Months of"]
+    for number, slider in enumerate(sliders, 1):
+        page.get_by_role("radio", name=f"{number}. ").click()
+        page.wait_for_timeout(2500)
+        page.evaluate("window.asked = null")
+        browser.press(page, slider, "ArrowRight")
+        page.wait_for_timeout(2000)
+        report(
+            f"lesson {number}: the server's answer",
+            page.evaluate("window.answers.at(-1) - window.asked") / 1000,
+            "s",
+            most=1,
+        )
+
+
+def run(options: Options) -> None:
+    command = [sys.executable, "-m", "engine.cli", "--help"]
+    report("frailty --help", timed(subprocess.run, command, capture_output=True, check=True).seconds, "s", most=0.5)
+    journey(options, 20_000 if options.quick else 100_000, whole=options.quick)
+    if not options.quick:
+        journey(options, 530_000, whole=True)

@@ -1,0 +1,58 @@
+"""Thirty browser connections on the simulated demo, each with a scenario of its own, that all move a slider at once.
+
+The browsers share the machine with the server, so their drawing is part of the times.
+"""
+
+import json
+from statistics import median
+from urllib.parse import quote
+
+import psutil
+
+import engine
+from benchmarks import browser
+from benchmarks.dashboard import METRICS, STOPWATCH, WATCH
+from benchmarks.measure import Options, report
+from engine.api.tasks import fit_and_prepare
+from engine.formatting import money
+from engine.progress import silent
+
+
+def scenario(size: float) -> dict[str, object]:
+    return {"shocks": [{"kind": "frailty", "size": round(size, 1)}]}
+
+
+def run(options: Options) -> None:
+    workspace, visitors = engine.Workspace(options.folder / "home"), 3 if options.quick else 30
+    engine.create_demo(workspace, loans=20_000 if options.quick else 100_000)
+    fit_and_prepare(workspace, silent, "demo", {"first_year": 2000, "last_year": 2021}, "run")
+    sizes = [number / 10 - 1 for number in range(visitors)]
+    with browser.dashboard(workspace.home, "--read-only") as server, browser.chromium() as chromium:
+        process, pages = psutil.Process(server.pid), []
+        for size in sizes:
+            pages.append(page := chromium.new_context(viewport={"width": 1100, "height": 700}).new_page())
+            page.set_default_timeout(300_000)
+            page.add_init_script(STOPWATCH)
+            page.goto(f"{server.url}/stress?paths=10000&scenario={quote(json.dumps(scenario(size)))}")
+            page.get_by_text("10,000 paths").wait_for()
+            if len(pages) == 1:
+                report("the server's memory with one visitor", process.memory_info().rss / 1e9, "GB")
+        for page in pages:
+            page.evaluate(WATCH, METRICS)
+        for page in pages:
+            browser.press(page, "Frailty (log-odds)", "ArrowRight")
+        seconds = [page.evaluate("window.drawn")[0] / 1000 for page in pages]
+        report(f"a slider, median of {visitors}", median(seconds), "s")
+        report("the slowest", max(seconds), "s")
+        report(f"the server's memory with {visitors} visitors", process.memory_info().rss / 1e9, "GB")
+        run_ = engine.open_run(workspace, "run")
+        expected = [
+            money(engine.loss(run_, scenario=engine.Scenario.of(**scenario(size + 0.1)), paths=100).expected_loss)
+            for size in sizes
+        ]
+        shown = [page.locator(METRICS).first.inner_text() for page in pages]
+        report(
+            "visitors who see another figure than their own",
+            sum(a != b for a, b in zip(shown, expected, strict=True)),
+            most=0,
+        )

@@ -1,0 +1,111 @@
+"""Making and opening the monthly histories that joint models are fitted on."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from engine.api.datasets import agency_files
+from engine.api.housekeeping import check_unused
+from engine.data import sources
+from engine.data.loans.options import ImportOptions
+from engine.data.loans.roles import recognises
+from engine.data.tables.read import read_table, table_from_frame
+from engine.data.tables.table import Spelling, stack
+from engine.errors import InputError
+from engine.joint import reading, simulate
+from engine.joint.agency import agency_histories
+from engine.joint.histories import Histories
+from engine.progress import Progress, silent
+from engine.workspace import files
+from engine.workspace.dataset import Dataset, list_datasets
+from engine.workspace.home import Workspace
+from engine.workspace.joint import StoredHistories
+from engine.workspace.records import HistoriesRecord
+
+
+def simulate_histories(
+    workspace: Workspace, name: str, *, kind: str = "loans", loans: int = 5000, seed: int = 0, replace: bool = False
+) -> StoredHistories:
+    """The kind `paper` is the paper's own simulation, and `loans` a demo that behaves like real loans."""
+    check_histories_name(workspace, name, replace)
+    source = "The paper's simulation" if kind == "paper" else "Monthly loan histories"
+    made = simulate.simulate_histories(kind, loans, seed)
+    return _store(workspace, name, made, replace, source=f"{source}, drawn with seed {seed}", simulated=True)
+
+
+def import_histories(
+    workspace: Workspace,
+    source: str | Path | Sequence[str | Path] | pd.DataFrame | Dataset,
+    name: str,
+    *,
+    mapping: Mapping[str, str] | None = None,
+    outcomes: Sequence[str] = (),
+    event: str = "prepayment",
+    replace: bool = False,
+    progress: Progress = silent,
+    **spelling: Any,
+) -> StoredHistories:
+    """From a table with a row per loan and month, from agency files, or from a data set made of them.
+
+    `event` names the event. In agency data it chooses it too; in a table, a column of that name is the event.
+    """
+    check_histories_name(workspace, name, replace)
+    chosen, mapping = Spelling.of(**spelling), dict(mapping or {})
+    if isinstance(source, Dataset):
+        if not has_histories(source):
+            raise InputError(f'The data set "{source.name}" has no monthly histories. Only agency data brings them.')
+        made = agency_histories(source.file("loans.parquet"), source.file("histories.parquet"), event)
+        return _store(workspace, name, made, replace, source=source.record.source, event=event)
+    with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
+        if isinstance(source, pd.DataFrame):
+            table = table_from_frame(source, "The DataFrame", chosen)
+        elif agency := agency_files(paths := sources.plain_files(sources.as_paths(source), scratch)):
+            from engine.data.agency.build import build_agency_panel
+
+            kept = build_agency_panel(agency, ImportOptions.of(**spelling, all_products=True), scratch, progress).tables
+            made = agency_histories(Path(kept["loans"]), Path(kept["histories"]), event)
+            return _store(workspace, name, made, replace, source=agency[0].path.name, event=event)
+        else:
+            table = stack(
+                [read_table(path, chosen, partial(recognises, roles=reading.ROLES, mapping=mapping)) for path in paths]
+            )
+    if event != "prepayment" and event in table.headers:
+        mapping.setdefault("event", event)
+    made, left_out = reading.read_histories(table, mapping, outcomes)
+    return _store(workspace, name, made, replace, source=table.name, event=event, left_out=left_out)
+
+
+def has_histories(dataset: Dataset) -> bool:
+    return "histories.parquet" in dataset.record.checksums
+
+
+def open_histories(workspace: Workspace, name: str) -> StoredHistories:
+    """By name. The name of an agency data set gives its prepayments, which are stored on first use."""
+    if name not in workspace.histories:
+        for dataset in (each for each in list_datasets(workspace) if each.name == name):
+            return import_histories(workspace, dataset, name)
+    stored = workspace.histories.open(name)
+    return StoredHistories(stored.record, stored.folder, workspace)
+
+
+def check_histories_name(workspace: Workspace, name: str, replace: bool = False) -> None:
+    workspace.histories.check_free(name, replace)
+    if name in workspace.histories:
+        check_unused(workspace, name, "histories")
+
+
+def _store(workspace: Workspace, name: str, made: Histories, replace: bool, **about: Any) -> StoredHistories:
+    counts = {"loans": len(made.loans), "rows": len(made.rows), "events": int(made.rows["event"].sum())}
+    record = HistoriesRecord(
+        name=name, outcomes=tuple(made.outcomes), covariates=tuple(made.covariates), **counts, **about
+    )
+
+    def write(folder: Path) -> None:
+        made.rows.to_parquet(folder / "rows.parquet", index=False)
+        made.loans.to_parquet(folder / "loans.parquet")
+
+    stored = workspace.histories.put(record, write, replace)
+    return StoredHistories(stored.record, stored.folder, workspace)

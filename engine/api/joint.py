@@ -1,0 +1,173 @@
+"""Fitting, predicting with and comparing joint models."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from engine.data.columns import label
+from engine.errors import InputError
+from engine.joint import validation
+from engine.joint.histories import Histories
+from engine.joint.model import fit_joint_model
+from engine.joint.settings import JOINT_MODELS, JointSettings
+from engine.progress import Progress, portion, silent
+from engine.workspace.home import Workspace
+from engine.workspace.joint import Comparison, JointRun, StoredHistories
+from engine.workspace.records import ComparisonRecord, JointRunRecord
+
+MAX_HORIZON = 360
+
+
+def _origin(data: StoredHistories) -> dict[str, Any]:
+    return {"histories": data.name, "histories_id": data.record.id, "simulated": data.record.simulated}
+
+
+def fit_joint(
+    data: StoredHistories,
+    model: str = "jm2",
+    *,
+    name: str,
+    replace: bool = False,
+    progress: Progress = silent,
+    **options: Any,
+) -> JointRun:
+    """Fit `cox`, `cox-lag`, `jm1` or `jm2`, and store it. `options` are further fields of `JointSettings`."""
+    settings, shelf = JointSettings.of(model=model, **options), data.workspace.joint_runs
+    shelf.check_free(name, replace)
+    started = time.perf_counter()
+    fitted = fit_joint_model(data.histories, settings, portion(progress, 0, 0.95))
+    parameters, baseline = fitted.tables()
+    record = JointRunRecord(
+        name=name,
+        settings=settings,
+        scaling=fitted.model.layout.scaling,
+        estimate=tuple(fitted.model.estimate),
+        converged=fitted.model.converged,
+        seconds=time.perf_counter() - started,
+        **_origin(data),
+    )
+
+    def write(folder: Path) -> None:
+        parameters.to_parquet(folder / "parameters.parquet")
+        baseline.to_parquet(folder / "baseline.parquet")
+
+    shelf.put(record, write, replace)
+    return open_joint_run(data.workspace, name)
+
+
+def open_joint_run(workspace: Workspace, name: str) -> JointRun:
+    """A stored joint run, by name."""
+    stored = workspace.joint_runs.open(name)
+    return JointRun(stored.record, stored.folder, workspace)
+
+
+def _open_loans(histories: Histories, month: int | None, horizon: int) -> tuple[Histories, np.ndarray]:
+    """The loans that have survived their last month, or else `month`; and that month for each."""
+    if not 1 <= horizon <= MAX_HORIZON:
+        raise InputError(f"The horizon is {horizon} months. Use 1 to {MAX_HORIZON}.")
+    first, last, event = histories.spells
+    chosen = ~event if month is None else (first <= month + 1) & (last - event >= month) & (month >= 0)
+    if not chosen.any():
+        raise InputError(
+            "Every loan has had its event." if month is None else f"No loan is known to have survived month {month}."
+        )
+    return histories.only(chosen), last[chosen] if month is None else np.full(chosen.sum(), month)
+
+
+def predict_joint(
+    run: JointRun,
+    *,
+    data: StoredHistories | None = None,
+    month: int | None = None,
+    horizon: int = 12,
+    method: str = "laplace",
+) -> pd.DataFrame:
+    """`loan_id`, the `month` survived, and the `probability` of the event within `horizon` more, with its `survival`.
+
+    By default from each open loan's last month. With `month`, from what was known at the end of that one.
+    """
+    loans, survived = _open_loans((data or run.data).histories, month, horizon)
+    survival = run.model.survival(loans, survived, np.array([horizon]), method)[:, 0]
+    return pd.DataFrame(
+        {
+            "loan_id": loans.loans.index,
+            "month": survived,
+            "horizon": horizon,
+            "probability": 1 - survival,
+            "survival": survival,
+        }
+    )
+
+
+def expected_events(run: JointRun, horizon: int = 12) -> pd.DataFrame:
+    """For each of the `months_ahead`: the open loans' expected `events`, and the `cumulative` number and `share`."""
+    loans, survived = _open_loans(run.data.histories, None, horizon)
+    ahead = np.arange(1, horizon + 1)
+    gone = np.sum(1 - run.model.survival(loans, survived, ahead), axis=0)
+    return pd.DataFrame(
+        {"months_ahead": ahead, "events": np.diff(gone, prepend=0), "cumulative": gone, "share": gone / len(survived)}
+    )
+
+
+def associations_in_words(run: JointRun) -> list[str]:
+    found, sentences = run.parameters().set_index(["parameter", "term"]).sort_index(), []
+    for outcome in run.record.scaling.outcomes:
+        step, row = float(f"{outcome.spread:.1g}"), found.loc["association", outcome.name]
+        low, middle, high = np.exp(step * row[["low", "mean", "high"]].to_numpy(float))
+        verdict = (
+            "Higher values mean more risk of it."
+            if low > 1
+            else "Higher values mean less risk of it."
+            if high < 1
+            else "That may be chance."
+        )
+        sentences.append(
+            f"{label(outcome.name)}: when it is {step:g} higher, a typical gap between loans, the monthly odds of "
+            f"{run.data.record.event} are multiplied by {middle:.2f} (95%: {low:.2f} to {high:.2f}). {verdict}"
+        )
+    return sentences
+
+
+def compare_joint(
+    data: StoredHistories,
+    *,
+    models: Sequence[str] | None = None,
+    name: str | None = None,
+    folds: int = 10,
+    horizon: int = 12,
+    holdout: StoredHistories | None = None,
+    rope: float = validation.ROPE,
+    seed: int = 0,
+    replace: bool = False,
+    progress: Progress = silent,
+    **options: Any,
+) -> Comparison:
+    """Cross-validate the models, and score them out of time: on `holdout`, or else on the later half of the cohorts."""
+    candidates = list(
+        {(each := JointSettings.of(model=model, **options)).model: each for model in models or JOINT_MODELS}.values()
+    )
+    shelf = data.workspace.comparisons
+    name = name or shelf.free_name(f"{data.name[:70]} comparison")
+    shelf.check_free(name, replace)
+    if not rope >= 0 or seed < 0:
+        raise InputError(f"The region of equivalence is {rope:g} and the seed {seed}. Neither can be negative.")
+    early, later = (data.histories, holdout.histories) if holdout else _by_cohort(data.histories)
+    scores = validation.cross_validate(early, candidates, later, folds, horizon, seed, progress)
+    record = ComparisonRecord(
+        name=name, settings=tuple(candidates), horizon=horizon, rope=rope, seed=seed, **_origin(data)
+    )
+    stored = shelf.put(record, lambda folder: scores.to_parquet(folder / "scores.parquet"), replace)
+    return Comparison(stored.record, stored.folder)
+
+
+def _by_cohort(histories: Histories) -> tuple[Histories, Histories | None]:
+    if "cohort" not in histories.loans or histories.loans["cohort"].nunique() < 2:
+        return histories, None
+    cohort = histories.loans["cohort"]
+    shares = cohort.value_counts(normalize=True).sort_index().cumsum().iloc[:-1]
+    later = (cohort > (shares - 0.5).abs().idxmin()).to_numpy()
+    return histories.only(~later), histories.only(later)

@@ -1,0 +1,116 @@
+"""Figures of the joint model."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from engine.charts import theme
+from engine.data.columns import label
+from engine.joint.histories import Histories, annual_rate
+from engine.joint.settings import short_title
+
+AGE = "Loan age (months)"
+COLOURS = {"cox": theme.GREY, "cox-lag": theme.AMBER, "jm1": "#56b4e9", "jm2": "#3069c2"}
+
+
+def rate_by_age(by_age: pd.DataFrame, title: str, baseline: pd.DataFrame | None = None) -> go.Figure:
+    """The observed annual rate, or with `baseline` an average loan's, with its band."""
+    chart = theme.figure(AGE, theme.text(title), 320, yaxis_tickformat=".0%", yaxis_rangemode="tozero")
+    hover = "Month %{x}: %{y:.1%}<extra></extra>"
+    if baseline is None:
+        enough = by_age[by_age["at_risk"] >= min(20, by_age["at_risk"].max())]
+        return chart.add_bar(
+            x=enough.index, y=annual_rate(enough["hazard"]), marker_color=theme.BLUE, hovertemplate=hover
+        )
+    low, mean, high = (annual_rate(baseline[name]) for name in ("low", "mean", "high"))
+    chart.add_trace(theme.band(baseline["month"], low, high, theme.BLUE, "95% band"))
+    return chart.add_scatter(
+        x=baseline["month"], y=mean, name="An average loan", line_color=theme.BLUE, hovertemplate=hover
+    )
+
+
+def trajectories(histories: Histories, outcome: str, event: str, relative: bool, count: int = 40) -> go.Figure:
+    """Some loans that had the event and some that did not; if `relative`, against the month's average."""
+    rows, happened = histories.rows, histories.spells[2]
+    values = rows[outcome] - relative * rows.groupby("month")[outcome].transform("mean")
+    chart = theme.figure(AGE, theme.text(label(outcome)) + " less the average" * relative, 340)
+    for kind, name, colour in ((False, f"No {event}", theme.GREY), (True, f"Ended in {event}", theme.RED)):
+        shown = (
+            np.isin(histories.loan, np.random.default_rng(0).permutation(np.flatnonzero(happened == kind))[:count])
+            & values.notna()
+        )
+        breaks = np.flatnonzero(np.diff(histories.loan[shown])) + 1
+        x, y = (np.insert(each[shown].to_numpy(float), breaks, np.nan) for each in (rows["month"], values))
+        chart.add_scatter(
+            x=x,
+            y=y,
+            name=theme.text(name),
+            mode="lines",
+            line={"color": theme.faded(colour, 0.55), "width": 1},
+            hoverinfo="skip",
+        )
+    return chart
+
+
+def known_history(loan: Histories, average: pd.Series, outcome: str, month: int) -> go.Figure:
+    """What has been seen of one outcome by the end of `month`, against the `average` of each month."""
+    rows = loan.rows[loan.rows["month"] <= month + 1]
+    chart = theme.figure(AGE, "Against the average loan", 220, xaxis_range=[0, average.index.max() + 1])
+    gaps = loan.rows[outcome] - loan.rows["month"].map(average)
+    chart.add_scatter(x=rows["month"], y=gaps[rows.index], mode="markers", marker_color=theme.BLUE, hoverinfo="x+y")
+    reach = 1.15 * (gaps.abs().max() if gaps.notna().any() else 0) or 1
+    chart.update_layout(title={"text": theme.text(label(outcome)), "font_size": 14}, yaxis_range=[-reach, reach])
+    return chart.add_hline(0, line={"color": theme.GREY, "width": 1})
+
+
+def survival(curve: pd.DataFrame, both_methods: bool) -> go.Figure:
+    chart = theme.figure(AGE, "Chance of still being open", 320, yaxis_tickformat=".0%", yaxis_range=[0, 1.03])
+    lines = [("laplace", "Laplace", "solid"), ("empirical-bayes", "Empirical Bayes", "dot")]
+    for column, name, dash in lines[: 1 + both_methods]:
+        line = {"color": theme.RED if dash == "solid" else theme.GREY, "dash": dash}
+        chart.add_scatter(
+            x=curve["month"], y=curve[column], name=name, mode="lines", line=line, hovertemplate="%{y:.1%}"
+        )
+    chart.add_vrect(0, curve["month"].iloc[0], fillcolor=theme.GREY, opacity=0.12, line_width=0)
+    return chart.update_xaxes(range=[0, curve["month"].iloc[-1]])
+
+
+def expected(events: pd.DataFrame) -> go.Figure:
+    chart = theme.figure("Months from now", "Expected loans", 320, xaxis_dtick=1)
+    return chart.add_bar(
+        x=events["months_ahead"], y=events["events"], marker_color=theme.BLUE, hovertemplate="%{y:,.1f}<extra></extra>"
+    )
+
+
+def scores_by(scores: pd.DataFrame, along: str, score: str, title: str) -> go.Figure:
+    """The folds' mean score by `start` month or by `horizon`."""
+    chart = theme.figure("Start month" if along == "start" else "Horizon (months)", title, 320)
+    for model, own in scores.groupby("model"):
+        means = own.groupby(along)[score].mean()
+        chart.add_scatter(
+            x=means.index, y=means, name=short_title(model), mode="lines+markers", line_color=COLOURS[model]
+        )
+    return chart
+
+
+def test_bars(tests: pd.DataFrame) -> go.Figure:
+    """Figures 6 and 7: for each pair of models, the chances of the three verdicts."""
+    pairs = [f"{short_title(row.first)} against {short_title(row.second)}" for row in tests.itertuples()]
+    chart = theme.figure(
+        "Posterior probability",
+        None,
+        130 + 30 * len(pairs),
+        barmode="stack",
+        xaxis_tickformat=".0%",
+        legend_traceorder="normal",
+    )
+    verdicts = {
+        "first_better": ("Better", theme.BLUE),
+        "equivalent": ("Equivalent", theme.GREY),
+        "second_better": ("Worse", theme.RED),
+    }
+    for column, (name, colour) in verdicts.items():
+        chart.add_bar(
+            y=pairs, x=tests[column], name=name, orientation="h", marker_color=colour, hovertemplate="%{x:.0%}"
+        )
+    return chart.update_yaxes(autorange="reversed")

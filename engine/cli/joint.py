@@ -1,0 +1,195 @@
+"""The commands for the joint model."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import engine
+from engine.cli import terminal
+from engine.cli.terminal import Dates, Decimal, Json, Map, Name, Out, Replace, RunName, Seed, Sheet
+
+commands = typer.Typer(name="joint", help="The joint model of monthly behaviour and prepayment.", no_args_is_help=True)
+
+Data = Annotated[str, typer.Argument(metavar="DATA", help="Stored histories, or a data set of agency files.")]
+Outcomes = Annotated[
+    list[str] | None, typer.Option("--outcome", help="By default all numbers that change within loans.")
+]
+Covariates = Annotated[list[str] | None, typer.Option("--covariate", help="Of the hazard; by default all.")]
+OutcomeCovariates = Annotated[
+    list[str] | None, typer.Option("--outcome-covariate", help="Of the outcomes; by default none.")
+]
+NoTrend = Annotated[list[str] | None, typer.Option(metavar="OUTCOME", help="Give this outcome no fixed slope.")]
+Link = Annotated[str | None, typer.Option(metavar="current-value|random-effects", help="What the hazard sees.")]
+Lag = Annotated[int | None, typer.Option(help="Of cox-lag; by default 12 months.")]
+Priors = Annotated[list[str] | None, typer.Option("--prior", metavar="NAME=VALUE", help="See docs/prepayment.md.")]
+Horizon = Annotated[int, typer.Option(help="Months ahead.")]
+
+
+def _report_histories(data: Any, as_json: bool) -> None:
+    summary = data.summary()
+    lines = [
+        'Stored "{name}": {loans:,} loans, {rows:,} months and {events:,} events of {event}.'.format(**summary),
+        f"Outcomes: {', '.join(summary['outcomes'])}. Covariates: {', '.join(summary['covariates']) or 'none'}.",
+        *(f'Left out "{header}": {reason}.' for header, reason in summary["left_out"].items()),
+    ]
+    terminal.finish(as_json, summary, [*lines, *terminal.simulated_note(summary["simulated"])])
+
+
+@commands.command()
+def simulate(
+    name: Name = "prepayment-demo",
+    kind: Annotated[str, typer.Option(metavar="loans|paper", help="A realistic demo, or the paper's study.")] = "loans",
+    loans: Annotated[int, typer.Option(help="How many loans to simulate.")] = 5000,
+    seed: Seed = 0,
+    replace: Replace = False,
+    as_json: Json = False,
+) -> None:
+    """Simulate monthly histories."""
+    _report_histories(
+        engine.simulate_histories(engine.Workspace(), name, kind=kind, loans=loans, seed=seed, replace=replace), as_json
+    )
+
+
+@commands.command("import")
+def import_(
+    paths: Annotated[
+        list[Path], typer.Argument(metavar="PATH...", help="A table, agency files, or their data set's name.")
+    ],
+    name: Name,
+    roles: Map = None,
+    outcomes: Outcomes = None,
+    event: Annotated[str, typer.Option(help="prepayment, default, or another event's column.")] = "prepayment",
+    decimal: Decimal = None,
+    dates: Dates = None,
+    sheet: Sheet = None,
+    replace: Replace = False,
+    as_json: Json = False,
+) -> None:
+    """Store a table with one row per loan and month."""
+    workspace, spelling = engine.Workspace(), terminal.given(decimal=decimal, date_order=dates, sheet=sheet)
+    stored = not paths[0].exists() and str(paths[0]) in workspace.datasets
+    with terminal.progress_bar() as progress:
+        data = engine.import_histories(
+            workspace,
+            engine.open_dataset(workspace, str(paths[0])) if stored else paths,
+            name,
+            mapping=terminal.mapping(roles),
+            outcomes=outcomes or (),
+            event=event,
+            replace=replace,
+            progress=progress,
+            **spelling,
+        )
+    _report_histories(data, as_json)
+
+
+@commands.command()
+def fit(
+    data: Data,
+    name: Name,
+    model: Annotated[str, typer.Option(metavar="jm2|jm1|cox|cox-lag", help="The model.")] = "jm2",
+    outcomes: Outcomes = None,
+    covariates: Covariates = None,
+    outcome_covariates: OutcomeCovariates = None,
+    no_trend: NoTrend = None,
+    link: Link = None,
+    lag: Lag = None,
+    priors: Priors = None,
+    replace: Replace = False,
+    as_json: Json = False,
+) -> None:
+    """Fit a joint model or a benchmark, and store it as a run."""
+    options = terminal.given(
+        outcomes=outcomes,
+        covariates=covariates,
+        outcome_covariates=outcome_covariates,
+        no_trend=no_trend,
+        link=link,
+        lag=lag,
+    )
+    with terminal.progress_bar() as progress:
+        histories = engine.open_histories(engine.Workspace(), data)
+        run = engine.fit_joint(
+            histories,
+            model,
+            name=name,
+            priors=terminal.mapping(priors, "--prior"),
+            replace=replace,
+            progress=progress,
+            **options,
+        )
+    state = "It converged." if run.record.converged else "It did NOT converge."
+    lines = [
+        f'Stored "{name}", fitted in {run.record.seconds:.1f} s. {state}',
+        run.parameters().to_string(index=False, float_format="{:.4g}".format),
+    ]
+    terminal.finish(as_json, run.summary(), [*lines, *terminal.simulated_note(run.record.simulated)])
+
+
+@commands.command()
+def predict(
+    run: RunName,
+    out: Out,
+    data: Annotated[str | None, typer.Option("--data", "--dataset", help="Other histories than the run's own.")] = None,
+    month: Annotated[int | None, typer.Option(help="Predict from this loan age; by default each loan's last.")] = None,
+    horizon: Horizon = 12,
+    method: Annotated[str, typer.Option(metavar="laplace|empirical-bayes", help="Laplace is the closer.")] = "laplace",
+    as_json: Json = False,
+) -> None:
+    """Write each open loan's probability of the event."""
+    from engine.api.downloads import write_table
+
+    workspace = engine.Workspace()
+    opened, other = engine.open_joint_run(workspace, run), engine.open_histories(workspace, data) if data else None
+    write_table(table := engine.predict_joint(opened, data=other, month=month, horizon=horizon, method=method), out)
+    result = {
+        "out": str(out),
+        "rows": len(table),
+        "expected_events": table["probability"].sum(),
+        "simulated": opened.record.simulated,
+    }
+    lines = ["Wrote {rows:,} loans to {out}, with {expected_events:,.1f} expected events.".format(**result)]
+    terminal.finish(as_json, result, [*lines, *terminal.simulated_note(opened.record.simulated)])
+
+
+@commands.command()
+def compare(
+    data: Data,
+    models: Annotated[str | None, typer.Option(metavar="A,B", help="By default all four.")] = None,
+    name: Annotated[str | None, typer.Option(help="The name to store it under.")] = None,
+    folds: Annotated[int, typer.Option(help="Of the cross-validation.")] = 10,
+    horizon: Horizon = 12,
+    holdout: Annotated[str | None, typer.Option(help="Later histories; by default the later cohorts.")] = None,
+    rope: Annotated[float, typer.Option(help="The difference that counts as none.")] = 0.01,
+    outcomes: Outcomes = None,
+    covariates: Covariates = None,
+    link: Link = None,
+    lag: Lag = None,
+    seed: Seed = 0,
+    replace: Replace = False,
+    as_json: Json = False,
+) -> None:
+    """Compare the models by cross-validation and out of time."""
+    from engine.api.joint_tables import folds_table, tests_table
+
+    workspace = engine.Workspace()
+    with terminal.progress_bar() as progress:
+        found = engine.compare_joint(
+            engine.open_histories(workspace, data),
+            models=models.split(",") if models else None,
+            name=name,
+            folds=folds,
+            horizon=horizon,
+            holdout=engine.open_histories(workspace, holdout) if holdout else None,
+            rope=rope,
+            seed=seed,
+            replace=replace,
+            progress=progress,
+            **terminal.given(outcomes=outcomes, covariates=covariates, link=link, lag=lag),
+        )
+    lines = [
+        f'Stored "{found.name}".',
+        *(table(found).written().to_string(index=False) for table in (folds_table, tests_table)),
+    ]
+    terminal.finish(as_json, found.summary(), [*lines, *terminal.simulated_note(found.record.simulated)])

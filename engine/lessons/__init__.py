@@ -1,0 +1,1 @@
+"""The Learn page's lessons: their words, and the small simulations behind their pictures."""

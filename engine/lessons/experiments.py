@@ -1,0 +1,110 @@
+"""The lessons' simulations. Each is small enough to answer within a second, and repeats exactly."""
+
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import expit, logit
+
+from engine.data import geography
+from engine.data.columns import RESERVED
+from engine.data.demo.book import simulate_book
+from engine.data.demo.field import bump
+from engine.data.demo.plain import FIRST_YEAR, plain_panel
+from engine.joint.histories import Histories
+from engine.joint.model import JointModel, fit_joint_model
+from engine.joint.settings import JointSettings
+from engine.joint.simulate import simulate_histories
+from engine.models import national
+from engine.models.covariance import Covariance, distances
+from engine.models.explain import Explanation, explain_rows
+from engine.models.fit import fit_model
+from engine.models.forecast import Forecast
+from engine.models.settings import FitSettings, TreeSettings
+from engine.risk.measures import LossDistribution
+from engine.risk.portfolio import Portfolio
+from engine.risk.simulation import Simulation, simulate_losses
+
+LOANS, BALANCE, DEFAULT_RATE = 5000, 200_000.0, 0.02
+PREDICTORS = ["age_months", "debt_to_income", "rate_spread", "credit_score"]
+ATLANTA = "303"
+
+
+@lru_cache(256)
+def uniform_book_loss(variance: float, range_km: float) -> LossDistribution:
+    """Equal loans in a hundred areas, whose probability of default is the same whatever the variance."""
+    places = geography.coordinates_km()[::9]
+    correlation = Covariance(variance=1, range_km=range_km).blocks(distances(places), 1)[0]
+    forecast, area = Forecast(np.zeros(len(places)), variance * correlation), np.arange(LOANS) % len(places)
+    log_odds = brentq(lambda x: forecast.moments(np.array([x]), area[:1])[0, 0] - DEFAULT_RATE, -10, 0)
+    portfolio = Portfolio(np.full(LOANS, log_odds), area, np.full(LOANS, BALANCE), forecast)
+    losses = simulate_losses(portfolio, Simulation(paths=40_000))
+    losses += np.random.default_rng(0).uniform(-0.5, 0.5, len(losses)) * BALANCE  # whole loans would comb the chart
+    return LossDistribution(FIRST_YEAR, LOANS, LOANS * BALANCE, portfolio.expected_loss(), None, losses)
+
+
+def random_maps(variance: float, range_km: float, range_years: float, seed: int) -> np.ndarray:
+    """Four years × areas, as a sum of waves from the Matérn spectrum. The waves stay, so a slider morphs the map."""
+    rng, waves = np.random.default_rng(seed), 500
+    frequency = rng.standard_normal((3, waves)) * np.sqrt(3 / rng.chisquare(3, waves))
+    phase = geography.coordinates_km() / range_km @ frequency[:2] + rng.uniform(0, 2 * np.pi, waves)
+    years = np.arange(4)[:, None, None] / range_years * frequency[2]
+    return np.sqrt(2 * variance / waves) * np.cos(phase + years).sum(axis=2)
+
+
+class Search(NamedTuple):
+    truth: np.ndarray
+    found: np.ndarray
+    defaults: int
+
+
+@lru_cache(64)
+def find_shock(size: float, loans: int) -> Search:
+    """The fitted map is shifted so that its quiet areas are at zero, since the overall level is the intercept's."""
+    truth, areas = size * bump(ATLANTA, 350), np.arange(0, len(geography.areas()), 3)
+    panel, _ = plain_panel(truth[None, areas], loans, np.random.default_rng(1), areas=areas, predictors=2)
+    model = fit_model(panel, FitSettings(model="linear-spatial", first_year=FIRST_YEAR, last_year=FIRST_YEAR))
+    found = model.frailty.marginals(FIRST_YEAR)[0]
+    return Search(truth, found - np.median(found), int(panel["default"].sum()))
+
+
+@cache
+def _book() -> pd.DataFrame:
+    panel = simulate_book(30_000, frailty=np.full((9, len(geography.areas())), 1.2)).panel
+    return panel[[*RESERVED, *PREDICTORS]]
+
+
+@lru_cache(16)
+def explained(trees: int) -> Explanation:
+    """SHAP values of so many trees; with 0, of a logistic regression."""
+    model, boosting = "boosted" if trees else "linear", TreeSettings(trees=trees or 1)
+    fitted = fit_model(_book(), FitSettings(model=model, first_year=2000, last_year=2008, boosting=boosting))
+    sample = _book().sample(600, random_state=0)
+    return explain_rows(fitted, sample, sample)
+
+
+@cache
+def _spike() -> tuple[np.ndarray, national.NationalPosterior]:
+    effects = np.r_[np.random.default_rng(2).normal(0, 0.07, 8), 1.3]
+    return effects, national.YearEffects(effects, 0 * effects, np.eye(len(effects)) / 0.05**2).posterior()
+
+
+def after_a_spike(persistence: float) -> pd.DataFrame:
+    """The default `rate` in each `year`; in the last, a forecast with its `low` and `high` (1% and 99%)."""
+    effects, posterior = _spike()
+    mixture, last = national.with_year(posterior, len(effects), persistence), np.eye(len(effects) + 1)[-1]
+    levels, weights = mixture.levels(last)
+    rates = expit(logit(0.01) + mixture.moments()[0][-1] + levels)
+    low, high = rates[np.searchsorted(np.cumsum(weights), [0.01, 0.99])]
+    past = expit(logit(0.01) + effects)
+    return pd.DataFrame(
+        {"year": np.arange(2012, 2022), "rate": [*past, weights @ rates], "low": [*past, low], "high": [*past, high]}
+    )
+
+
+@cache
+def borrowers() -> tuple[JointModel, Histories]:
+    histories = simulate_histories("loans", 700, seed=1)
+    return fit_joint_model(histories, JointSettings(covariates=())).model, histories

@@ -1,0 +1,97 @@
+"""What each lesson asks and teaches."""
+
+from typing import NamedTuple
+
+
+class Lesson(NamedTuple):
+    title: str
+    question: str
+    setting: str
+    takeaway: str
+    exercise: str
+    answer: str
+    formula: str
+
+
+LESSONS = {
+    "1": Lesson(
+        "Clusters",
+        "Why do defaults cluster?",
+        "Two lenders each hold 5,000 loans of $200,000, and every loan has a 2% chance of default. At one, loans "
+        "default independently. At the other, something unseen, the **frailty**, raises or lowers the odds of all "
+        "loans in a place together.",
+        "Frailty leaves the expected loss alone and stretches the tail. A model without it can be right on average "
+        "and still hold far too little capital.",
+        "Raise the variance from 0.25 to 1. Does the expected loss change? Would ten times as many loans close the "
+        "gap between the two 99% quantiles?",
+        "The expected loss stays at $20M. More loans would widen the gap: chance averages out over many loans, and "
+        "frailty does not, because they share it.",
+        r"P(\text{default}) = \operatorname{logistic}\big(F(x) + b_{\text{place, year}}\big)",
+    ),
+    "2": Lesson(
+        "Random maps",
+        "What is a Gaussian process?",
+        "Logistic regression could give each area and year its own coefficient, but most have too few defaults for "
+        "that. A **Gaussian process** says instead that the coefficients form a random map on which neighbours are "
+        "alike. Here is one such map, over four years.",
+        "The variance sets how strong the colours are, and the ranges how wide the patches are and how long they "
+        "last. A fit learns these three numbers from the loans.",
+        "With which settings would this year's map be useless for forecasting next year's?",
+        "With a range in years far below 1. Each year is then drawn afresh, so the best forecast is no frailty at "
+        "all, give or take the whole variance.",
+        r"\operatorname{Cov} = \sigma^2 (1 + \sqrt3 r)\, e^{-\sqrt3 r}, \quad "
+        r"r^2 = \frac{\text{km}^2}{\rho_s^2} + \frac{\text{years}^2}{\rho_t^2}",
+    ),
+    "3": Lesson(
+        "Finding it",
+        "Can we find a frailty that we cannot see?",
+        "We plant a shock around Atlanta, simulate one year of loans, and fit a model that sees only who defaulted.",
+        "The map is as sharp as the number of defaults allows. With few, the model stays near zero and does not "
+        "chase noise; with many, it finds the shock's place and most of its height.",
+        "Plant a shock of 1. About how many loans does it take before you would trust the map? Is the fitted peak "
+        "too high or too low?",
+        "Some tens of thousands, which bring several hundred defaults. The peak is nearly always too low: the "
+        "model borrows from calmer neighbours, which is the price of ignoring noise.",
+        r"\hat b = \arg\max_b \; \log P(\text{defaults} \mid b) - \tfrac12\, b^\top K^{-1} b",
+    ),
+    "4": Lesson(
+        "Lines and trees",
+        "What can trees see that a line cannot?",
+        "Both models are fitted on the same simulated loans. Each dot is a loan, and its height is a **SHAP "
+        "value**: how far this predictor moves that loan's log-odds from the average loan's.",
+        "A line has one slope for everyone. Trees bend where the risk bends, and dots at different heights above "
+        "one value show that the effect depends on other predictors too.",
+        "In these loans, risk grows with age for three years and then stops. What does the line say about a loan "
+        "that is 90 months old? What happens to the trees as you add more?",
+        "The line keeps climbing and overstates it. A few trees are too flat, about a hundred find the bend, and "
+        "many more begin to draw noise.",
+        r"F(x) = \text{average} + \sum_j \operatorname{SHAP}_j(x)",
+    ),
+    "5": Lesson(
+        "The tail",
+        "Why does the 99% quantile need neighbours to move together?",
+        "On the left, every area is equally uncertain about next year; only the reach of the surprises changes. On "
+        "the right is the widest surprise of all: a nationwide spike like 2020's, seen from the end of that year.",
+        "Independent surprises cancel, so they make the tail look thin. And after a spike, the data cannot tell "
+        "whether it will pass: a model that extends the rise overshoots, as the paper's did for 2021, and one that "
+        "assumes it passes is blind to a lasting crisis.",
+        "Set the persistence to 0, and then to 1. Which mistake costs a lender more: expecting the spike to stay "
+        "when it passes, or the reverse?",
+        "The reverse: too much capital is dear, but too little can be fatal. So the layered model averages over "
+        "the persistence with a lean towards staying, and the Stress page lets you overrule it.",
+        r"\operatorname{Var}\Big(\frac1n \sum_i b_i\Big) = \frac{\sigma^2}{n} + \frac{n - 1}{n}\, \bar\rho\, \sigma^2",
+    ),
+    "6": Lesson(
+        "Prepayment",
+        "How does a forecast change as a borrower's history arrives?",
+        "Each month shows a little more of a borrower: whether they pay ahead of schedule, and how their score "
+        "moves. A **joint model** draws a line through what it has seen, and links the line to paying off early.",
+        "At first every borrower looks average. Each month narrows down their own line, and the forecast follows "
+        "where that line is heading, not only where it is today.",
+        "Compare the two borrowers after 1 month and after 15. Why is one odd score not enough to move the curve far?",
+        "The model knows how noisy one month is, and weighs it against what borrowers are usually like. Only a "
+        "run of months outweighs that.",
+        r"y_t = U_0 + U_1 t + \text{noise}, \qquad P(\text{prepay in } t) = \operatorname{logistic}\big(a_t + "
+        r"\lambda (U_0 + U_1 t)\big)",
+    ),
+}

@@ -1,0 +1,91 @@
+"""Stored histories, joint runs and comparisons."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from engine.errors import StorageError
+from engine.joint import validation
+from engine.joint.histories import Histories
+from engine.joint.model import JointModel
+from engine.joint.parameters import Layout
+from engine.workspace.home import Workspace
+from engine.workspace.records import ComparisonRecord, HistoriesRecord, JointRunRecord
+from engine.workspace.shelf import Stored
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StoredHistories(Stored[HistoriesRecord]):
+    workspace: Workspace
+
+    @cached_property
+    def histories(self) -> Histories:
+        return Histories(pd.read_parquet(self.file("rows.parquet")), pd.read_parquet(self.file("loans.parquet")))
+
+    def table(self) -> pd.DataFrame:
+        """One row per loan and month, with the covariates."""
+        return self.histories.rows.join(self.histories.loans, on="loan_id")
+
+    def summary(self) -> dict[str, Any]:
+        return self.record.model_dump(mode="json", exclude={"format", "id", "created", "version", "checksums"})
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class JointRun(Stored[JointRunRecord]):
+    workspace: Workspace
+
+    @cached_property
+    def model(self) -> JointModel:
+        return JointModel(
+            Layout(self.record.scaling, self.record.settings), np.array(self.record.estimate), self.record.converged
+        )
+
+    @cached_property
+    def data(self) -> StoredHistories:
+        """The histories that it was fitted on."""
+        stored = self.workspace.histories.open(self.record.histories)
+        if stored.record.id != self.record.histories_id:
+            raise StorageError(f'"{stored.name}" are not the histories that "{self.name}" was fitted on.')
+        return StoredHistories(stored.record, stored.folder, self.workspace)
+
+    def parameters(self) -> pd.DataFrame:
+        """`parameter`, `term`, and the posterior's `mean`, `sd`, `low` and `high` (95%), in the data's units."""
+        return pd.read_parquet(self.file("parameters.parquet"))
+
+    def baseline(self) -> pd.DataFrame:
+        """The same four for an average loan's hazard in each `month`."""
+        return pd.read_parquet(self.file("baseline.parquet"))
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            **self.record.model_dump(include={"name", "histories", "simulated", "seconds", "converged"}),
+            **self.record.settings.model_dump(include={"model", "link"}),
+            "parameters": self.parameters().to_dict("records"),
+        }
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Stored[ComparisonRecord]):
+    def scores(self) -> pd.DataFrame:
+        """`auc` and `error` for each `model`, `fold`, `start` month and `horizon`."""
+        return pd.read_parquet(self.file("scores.parquet"))
+
+    def by_fold(self) -> pd.DataFrame:
+        return validation.summaries(self.scores(), self.record.horizon)
+
+    def tests(self) -> pd.DataFrame:
+        return validation.tests(self.by_fold(), self.record.rope)
+
+    def summary(self) -> dict[str, Any]:
+        folds = self.by_fold().set_index("model")
+        later = folds.pop("fold") == validation.OUT_OF_TIME
+        return {
+            **self.record.model_dump(include={"name", "histories", "simulated", "horizon", "rope"}),
+            "models": folds[~later].groupby("model").mean().to_dict("index"),
+            "out_of_time": folds[later].to_dict("index"),
+            "tests": self.tests().to_dict("records"),
+            "converged": bool(self.scores()["converged"].all()),
+        }

@@ -1,0 +1,123 @@
+"""Prepayment, foretold by borrowers' monthly behaviour."""
+
+import streamlit as st
+
+from engine.api import joint, joint_tables
+from engine.api.histories import open_histories
+from engine.charts import prepayment
+from engine.data.columns import label
+from engine.formatting import percent
+from engine.joint.histories import annual_rate
+from engine.joint.settings import JOINT_MODELS
+from engine.joint.validation import OUT_OF_TIME
+from engine.workspace.joint import Comparison
+from pages.widgets import borrower, display, frame, jobs, joint_controls, pickers, removal, session, view
+from pages.widgets.display import Figure, plain
+
+VIEWS = {
+    "behaviour": "Behaviour",
+    "model": "Model",
+    "borrower": "One borrower",
+    "forecast": "Next 12 months",
+    "compare": "Compare",
+}
+
+frame.begin("Prepayment")
+workspace, read_only = session.workspace(), session.access().read_only
+jobs.last_failure("histories", "joint")
+names = [each.name for each in workspace.histories.scan()[0]]
+if not names:
+    st.info("There are no monthly histories here yet." + " Simulate some, or import your own." * (not read_only))
+    if not read_only:
+        joint_controls.new_histories()
+    st.stop()
+
+with st.sidebar:
+    data = session.loaded(open_histories(workspace, view.select("Histories", "histories", names, names[0])))
+    runs = [each.name for each in workspace.joint_runs.scan()[0] if each.record.histories_id == data.record.id]
+    run = session.loaded(joint.open_joint_run(workspace, view.select("Run", "joint", runs, runs[0]))) if runs else None
+    removal.offer("joint-run", runs)
+    removal.offer("histories", names)
+record, histories, event = data.record, data.histories, data.record.event
+rate_title = "Prepayment per year (CPR)" if event == "prepayment" else f"{label(event)} per year"
+outcomes = [each.name for each in run.record.scaling.outcomes] if run else None
+pickers.describe(data, JOINT_MODELS[run.record.settings.model] if run else record.source)
+shown = view.tabs("prepayment", VIEWS | ({} if read_only else {"import": "Import"}))
+
+if shown == "import":
+    joint_controls.new_histories()
+elif shown == "behaviour":
+    by_age = histories.by_age()
+    display.headlines(
+        Figure("Loans", f"{record.loans:,}", note=f"{record.rows:,} months"),
+        Figure(f"Ended in {plain(event)}", f"{record.events:,}"),
+        Figure(plain(rate_title), percent(annual_rate(record.events / by_age["at_risk"].sum())), "CPR"),
+    )
+    display.chart(prepayment.rate_by_age(by_age, rate_title))
+    st.subheader("How loans behaved", anchor=False)
+    relative = st.toggle("Against each month's average", True)
+    columns = st.columns(min(len(record.outcomes), 2))
+    for at, outcome in enumerate(record.outcomes[:4]):
+        with columns[at % 2]:
+            display.chart(prepayment.trajectories(histories, outcome, event, relative))
+    display.left_out(record.left_out)
+    display.downloads(by_age.reset_index(), "by-age", "Figures by age as")
+elif shown == "compare":
+    stored = [each for each in workspace.comparisons.scan()[0] if each.record.histories_id == record.id]
+    if not read_only:
+        joint_controls.new_comparison(data, outcomes)
+    if not stored:
+        st.info("No comparison is stored yet. It shows whether modelling the outcomes beats using their last values.")
+        st.stop()
+    comparison = Comparison(stored[0].record, stored[0].folder)
+    st.caption(f"Over the next {comparison.record.horizon} months. A higher AUC and a lower error are better.")
+    display.table(joint_tables.folds_table(comparison), "folds")
+    scores, tests = comparison.scores(), comparison.tests()
+    later = scores["fold"] == OUT_OF_TIME
+    scores = scores[later == (later.any() and st.toggle("Curves out of time, on the later loans"))]
+    for column, (score, title) in zip(st.columns(2), {"auc": "AUC", "error": "Prediction error"}.items(), strict=True):
+        with column:
+            st.subheader(
+                title, anchor=False, help=f"Models within {comparison.record.rope:g} of each other count as equivalent."
+            )
+            display.chart(prepayment.test_bars(tests[tests["score"] == score]), f"tests-{score}")
+            display.chart(
+                prepayment.scores_by(scores[scores["horizon"] == comparison.record.horizon], "start", score, title)
+            )
+            display.chart(
+                prepayment.scores_by(scores[scores["start"] == scores["start"].min()], "horizon", score, title)
+            )
+    display.downloads(tests, "t-tests", "The tests as")
+elif run is None or outcomes is None:
+    st.info("No model has been fitted on these histories yet.")
+    if not read_only:
+        joint_controls.new_fit(data, True)
+elif shown == "model":
+    if not run.record.converged:
+        st.warning("This fit did not converge. Treat its figures with care.")
+    st.markdown("\n".join(f"- {plain(sentence)}" for sentence in joint.associations_in_words(run)))
+    st.subheader("Baseline hazard", anchor=False)
+    display.chart(prepayment.rate_by_age(histories.by_age(), rate_title, run.baseline()))
+    with st.expander("All parameters"):
+        display.table(joint_tables.parameters_table(run), "parameters")
+    if not read_only:
+        joint_controls.new_fit(data, False)
+elif shown == "borrower":
+    example = histories.example()
+    typed = st.text_input(
+        "Loan", placeholder=example, width=300, **view.bind("borrower", view.recall("borrower") or "")
+    )
+    borrower.show(run.model, histories, (typed or "").strip() or example, outcomes, event)
+else:
+    events, loans = session.shared(joint.expected_events, "Forecasting")(run), session.shared(joint.predict_joint)(run)
+    display.headlines(
+        Figure("Open loans", f"{len(loans):,}"),
+        Figure(f"Expected to end in {plain(event)}", f"{events['cumulative'].iloc[-1]:,.0f}", note="within 12 months"),
+        Figure(plain(rate_title), percent(events["share"].iloc[-1]), "CPR"),
+    )
+    display.chart(prepayment.expected(events))
+    st.caption(
+        f"From each open loan's last month. Past month {run.record.scaling.last_month} the baseline is held flat."
+    )
+    display.downloads(events, "by-month", "By month as")
+    display.downloads(loans, "by-loan", "By loan as")

@@ -1,0 +1,35 @@
+"""One borrower's history, revealed month by month, and the forecast that follows from it."""
+
+from collections.abc import Sequence
+
+import streamlit as st
+
+from engine.charts import prepayment
+from engine.formatting import percent
+from engine.joint.histories import Histories
+from engine.joint.model import JointModel, survival_curve
+from pages.widgets import display, view
+from pages.widgets.display import Figure
+
+
+def show(model: JointModel, histories: Histories, loan_id: str, outcomes: Sequence[str], event: str) -> None:
+    loan = histories.one(loan_id)
+    first, last, happened = (each[0].item() for each in loan.spells)
+    low, high = max(first - 1, 0), last - happened
+    month = low
+    if high > low:
+        month = st.slider("Months of history known", **view.number("month", low, high, (low + high) // 2))
+    curve = survival_curve(model, loan, month)
+    left, right = st.columns([3, 2])
+    with left:
+        ending = f"{event.capitalize()} in month {last}" if happened else f"Open at month {last}"
+        display.headlines(
+            Figure(f"Chance of {display.plain(event)} within 12 months", percent(1 - curve["laplace"].iloc[12])),
+            Figure("What happened", ending if month == high else "Slide to the end"),
+        )
+        display.chart(prepayment.survival(curve, model.layout.settings.joint), "survival")
+    with right:
+        for outcome in outcomes:
+            display.chart(
+                prepayment.known_history(loan, histories.averages[outcome], outcome, month), f"known-{outcome}"
+            )
