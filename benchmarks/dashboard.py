@@ -36,11 +36,13 @@ WATCH = """selector => {
     window.drawn = new Promise(resolve => {
         const check = () => {
             const charts = [...document.querySelectorAll('[data-testid=stPlotlyChart]')];
-            const waiting = document.querySelector('[data-testid=stSkeleton]') || charts.some(c => !c.querySelector('.main-svg'));
+            const waiting = document.querySelector('[data-testid=stSkeleton]')
+                || charts.some(c => !c.querySelector('.main-svg'));
             const running = selector == 'h1' && !document.querySelector('[data-test-script-state=notRunning]');
             if (read() == before || !read() || waiting || running) return setTimeout(check, 5);
             const answered = window.answers.at(-1);
-            requestAnimationFrame(() => requestAnimationFrame(() => resolve([performance.now() - window.acted, answered - window.asked])));
+            const done = () => resolve([performance.now() - window.acted, answered - window.asked]);
+            requestAnimationFrame(() => requestAnimationFrame(done));
         };
         check();
     });

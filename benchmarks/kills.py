@@ -57,7 +57,8 @@ def faults(workspace: Workspace, job: Job) -> list[str]:
 def knock(home: Path, kills: int, seed: int) -> tuple[Counter[str], list[str]]:
     """Each kind of job runs through once. Later ones are killed within that time, until `kills` have been hit."""
     workspace, rng = Workspace(home), np.random.default_rng(seed)
-    kinds, durations, found, number = starters(workspace), {}, [], 0
+    kinds, found, number = starters(workspace), [], 0
+    durations: dict[int, float] = {}
     ends: Counter[str] = Counter()
 
     def state(job: Job) -> str:

@@ -98,10 +98,8 @@ def check_histories_name(workspace: Workspace, name: str, replace: bool = False)
 
 
 def _store(workspace: Workspace, name: str, made: Histories, replace: bool, **about: Any) -> StoredHistories:
-    counts = {"loans": len(made.loans), "rows": len(made.rows), "events": int(made.rows["event"].sum())}
-    record = HistoriesRecord(
-        name=name, outcomes=tuple(made.outcomes), covariates=tuple(made.covariates), **counts, **about
-    )
+    about |= {"loans": len(made.loans), "rows": len(made.rows), "events": int(made.rows["event"].sum())}
+    record = HistoriesRecord(name=name, outcomes=tuple(made.outcomes), covariates=tuple(made.covariates), **about)
 
     def write(folder: Path) -> None:
         made.rows.to_parquet(folder / "rows.parquet", index=False)

@@ -18,7 +18,10 @@ def months_between(first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.
 def latest_values(
     layout: Layout, histories: Histories, loan: np.ndarray, month: np.ndarray, known_until: np.ndarray
 ) -> np.ndarray:
-    """Rows × outcomes: the last value that the hazard of each loan and month may use; NaN if there is none yet."""
+    """Rows × outcomes: the last value that the hazard of each loan and month may use; NaN if there is none yet.
+
+    What is carried forward is the gap to the common trend, or a cumulative outcome would seem to stall.
+    """
     scaling, settings = layout.scaling, layout.settings
     lag = settings.lag - 1 if settings.model == "cox-lag" else 0  # a row holds the values of the month before
     wanted, columns = loan * (MAX_MONTH + 1) + np.minimum(month - lag, known_until), []
@@ -27,7 +30,8 @@ def latest_values(
         seen = np.flatnonzero(~np.isnan(values))
         at = np.searchsorted(histories.loan[seen] * (MAX_MONTH + 1) + histories.month[seen], wanted, "right")
         own = np.r_[-1, histories.loan[seen]][at] == loan
-        columns.append(scaling.scaled(outcome, np.where(own, np.r_[np.nan, values[seen]][at], np.nan), month - lag))
+        scaled = scaling.scaled(outcome, values[seen], histories.month[seen])
+        columns.append(np.where(own, np.r_[np.nan, scaled][at], np.nan))
     return np.transpose(columns)
 
 

@@ -7,6 +7,7 @@ month from its first row to its last. `loans` has the covariates, which do not c
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -86,6 +87,6 @@ class Histories:
         return table.assign(hazard=hazard, survival=(1 - hazard.fillna(0)).cumprod())
 
 
-def annual_rate(monthly: np.ndarray) -> np.ndarray:
+def annual_rate(monthly: Any) -> Any:
     """For prepayment, the CPR."""
     return 1 - (1 - monthly) ** 12

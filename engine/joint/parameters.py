@@ -52,7 +52,7 @@ class Layout:
     def unpack(self, vector: np.ndarray) -> Parameters:
         parts, start = self.zeros(), 0
         for part, mask in zip(parts, self._free, strict=True):
-            part[mask] = vector[start : (start := start + np.count_nonzero(mask))]
+            part[mask] = vector[start : (start := start + int(np.count_nonzero(mask)))]
         return parts
 
     def factor(self, root: np.ndarray) -> np.ndarray:

@@ -9,11 +9,6 @@ ROOT_3 = 3**0.5
 BOUNDS = {"variance": (1e-4, 10.0), "range_km": (20.0, 5000.0), "range_years": (0.2, 50.0)}
 
 
-def matern(r: np.ndarray) -> np.ndarray:
-    """The correlation (1 + √3 r) exp(−√3 r) at a distance of `r` ranges. One range away it is 0.48."""
-    return (1 + ROOT_3 * r) * np.exp(-ROOT_3 * r)
-
-
 def distances(coordinates_km: np.ndarray) -> np.ndarray:
     """Straight-line kilometres between all pairs of points."""
     x, y = coordinates_km.T
@@ -21,7 +16,10 @@ def distances(coordinates_km: np.ndarray) -> np.ndarray:
 
 
 class Covariance(BaseModel):
-    """One layer of frailty. Without `range_years` it is the same in every year."""
+    """One layer of frailty. Without `range_years` it is the same in every year.
+
+    At a distance of r ranges the correlation is (1 + √3 r) exp(−√3 r), which is 0.48 at r = 1.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -37,20 +35,31 @@ class Covariance(BaseModel):
         """The covariance between areas 0, 1, ... years apart: an array of lags × areas × areas."""
         space, time = self._squared(distance_km, lags)
         blocks = np.empty((len(time), *space.shape), np.float32)
-        for block, gap in zip(blocks, time, strict=True):
-            block[:] = self.variance * matern(np.sqrt(space + gap))
+        for block, (scaled, decay) in zip(blocks, self._decays(space, time), strict=True):
+            np.multiply(np.subtract(1, scaled, out=scaled), decay, out=block)
         return np.broadcast_to(blocks, (lags, *space.shape))
 
     def range_derivatives(self, distance_km: np.ndarray, lags: int) -> Iterator[np.ndarray]:
         """The derivative of `blocks` in the logarithm of each range, in the order of `parameters`."""
         space, time = self._squared(distance_km, lags)
-        decay = np.empty((len(time), *space.shape), np.float32)
-        for block, gap in zip(decay, time, strict=True):
-            block[:] = 3 * self.variance * np.exp(-ROOT_3 * np.sqrt(space + gap))
-        yield np.broadcast_to(decay * space, (lags, *space.shape))
+        in_space, in_time = (np.empty((len(time), *space.shape), np.float32) for _ in range(2))
+        for lag, (_, decay) in enumerate(self._decays(space, time)):
+            decay *= 3
+            np.multiply(decay, space, out=in_space[lag])
+            np.multiply(decay, time[lag], out=in_time[lag])
+        yield np.broadcast_to(in_space, (lags, *space.shape))
         if self.range_years is not None:
-            decay *= time[:, None, None]
-            yield decay
+            yield in_time
+
+    def _decays(self, space: np.ndarray, time: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each lag, −√3 r and variance × exp(−√3 r), in two arrays that are used again."""
+        scaled, decay = np.empty_like(space), np.empty_like(space)
+        for gap in time:
+            np.sqrt(np.add(space, gap, out=scaled), out=scaled)
+            scaled *= -ROOT_3
+            np.exp(scaled, out=decay)
+            decay *= self.variance
+            yield scaled, decay
 
     def _squared(self, distance_km: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
         # The cap keeps exp() clear of denormal numbers, which slow every later product many times over.

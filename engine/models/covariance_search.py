@@ -15,6 +15,8 @@ from engine.models.toeplitz import BlockToeplitz, Operator, inner, solve_weighte
 
 EXACT_CELLS = 400
 """Up to this many occupied cells, one probe per cell makes the traces exact."""
+ACCURACY = 0.01
+"""Of the probes' solves. The probes' own noise is larger."""
 DAMPING = 0.25
 """Added to the information, so that a parameter on which the data is silent stays where it is."""
 
@@ -70,7 +72,7 @@ class CovarianceSearch:
         alpha, sums = mode.point.alpha, mode.point.sums
         root = np.sqrt(sums.weight)[:, None, :]
         self._solved = solved = solve_weighted(
-            mode.covariance, sums.weight, probes, 2e-3, self._solved, mode.precondition
+            mode.covariance, sums.weight, probes, ACCURACY, self._solved, mode.precondition
         )
 
         stack = np.concatenate([alpha[:, None, :], root * probes], axis=1)
@@ -83,7 +85,7 @@ class CovarianceSearch:
         direct = 0.5 * leverage * whiten(whiten(sums.skew, sums.weight), sums.weight)
         right = np.concatenate([whiten(direct, sums.weight)[:, None, :], root * moves], axis=1)
         answers = root * solve_weighted(
-            mode.covariance, sums.weight, right.astype(np.float32), 2e-3, None, mode.precondition
+            mode.covariance, sums.weight, right.astype(np.float32), 3 * ACCURACY, None, mode.precondition
         )
         slope = answers[:, 0]
         mode.set_determinant_slope(slope)

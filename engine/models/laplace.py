@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from engine.models.cells import Cells, CellSums, to_odds
 from engine.models.preconditioner import Preconditioner
@@ -17,9 +16,9 @@ from engine.models.toeplitz import BlockToeplitz, Operator, conjugate_gradients,
 
 RIDGE = 0.01
 """Prior precision of a coefficient. It only matters for collinear predictors and levels without a default."""
-PRECONDITION_FROM = 400
+PRECONDITION_FROM = 2000
 """Σ W × variance, from which the iterations saved outweigh the preconditioner's set-up."""
-CHUNK_ROWS = 16_384
+CHUNK_ROWS = 2048
 
 
 @dataclass(frozen=True)
@@ -141,9 +140,9 @@ class ModeFinder:
             self.cells.derivatives(point.odds, point.cell_log_odds, gradient, weights)
             coupling[:, :width] = self.cells.weighted_totals(weights, self._design)
             score[:width] = -gradient @ self._design
+            roots = np.sqrt(weights)
             for start in range(0, len(weights), CHUNK_ROWS):
-                rows = slice(start, start + CHUNK_ROWS)
-                scaled = self._design[rows] * np.sqrt(weights[rows, None])
+                scaled = self._design[start : start + CHUNK_ROWS] * roots[start : start + CHUNK_ROWS, None]
                 hessian[:width, :width] += scaled.T @ scaled
         hessian[width:] += z.T @ coupling
         hessian[:width, width:] = hessian[width:, :width].T
@@ -159,23 +158,24 @@ class ModeFinder:
         weight = point.sums.weight
         coupling, hessian, score = self._curvature()
         score += coupling.T @ gap.ravel() - self._precision * point.coefficients - self._tilt
-        factor = linalg.cholesky(hessian, lower=True)
+        # NumPy's routines and not SciPy's, whose own BLAS threads would spin against NumPy's.
+        root_inverse = np.linalg.inv(np.linalg.cholesky(hessian))
         pull = point.sums.residual + weight * gap - point.alpha
-        reduced = pull - (coupling @ linalg.cho_solve((factor, True), score)).reshape(shape)
+        reduced = pull - (coupling @ (root_inverse @ score @ root_inverse)).reshape(shape)
 
         root = np.sqrt(weight).ravel()
         scaled = coupling * whiten(np.ones(shape), weight).reshape(-1, 1)
-        basis = linalg.solve_triangular(factor, scaled.T, lower=True).T
+        basis = scaled @ root_inverse.T
         explained, rotation = np.linalg.eigh(basis.T @ basis)
         basis = basis @ (rotation / np.sqrt(1 + np.sqrt(np.maximum(1 - explained, 0))))
 
         def s(x: np.ndarray) -> np.ndarray:
             flat = x.ravel()
-            return (root * (flat - basis @ (flat @ basis))).reshape(shape)
+            return (root * (flat - np.dot(basis, flat @ basis))).reshape(shape)
 
         def s_transposed(x: np.ndarray) -> np.ndarray:
             flat = root * x.ravel()
-            return (flat - basis @ (flat @ basis)).reshape(shape[0], 1, shape[1])
+            return (flat - np.dot(basis, flat @ basis)).reshape(shape[0], 1, shape[1])
 
         right = s_transposed(self.covariance(reduced))
         tolerance = max(0.05 * min(np.linalg.norm(right), np.linalg.norm(whiten(reduced, weight))), 1e-4)
@@ -184,5 +184,5 @@ class ModeFinder:
         )
         alpha = reduced - s(solved)
         frailty = self.covariance(alpha).astype(float)
-        coefficients = linalg.cho_solve((factor, True), score - coupling.T @ frailty.ravel())
+        coefficients = root_inverse @ (score - coupling.T @ frailty.ravel()) @ root_inverse
         return Step(coefficients, alpha, frailty, score @ coefficients + np.vdot(pull, frailty))

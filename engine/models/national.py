@@ -40,7 +40,8 @@ class Mixture(NamedTuple):
         centres, sd = self.means @ direction, np.sqrt(self.covariances @ direction @ direction + 1e-12)
         fine = np.linspace((centres - 5 * sd).min(), (centres + 5 * sd).max(), 400)
         below = self.weights @ ndtr((fine - centres[:, None]) / sd[:, None])
-        edges = np.linspace(*np.interp([1e-4, 1 - 1e-4], below, fine), LEVELS + 1)
+        low, high = np.interp([1e-4, 1 - 1e-4], below, fine)
+        edges = np.linspace(low, high, LEVELS + 1)
         weights = np.diff(
             self.weights @ ndtr((edges[1:-1] - centres[:, None]) / sd[:, None]), prepend=0, append=1
         ).clip(0)

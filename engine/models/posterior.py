@@ -13,7 +13,9 @@ from scipy import linalg
 
 from engine.models.toeplitz import BlockToeplitz, whiten
 
-RANK = 1000
+MIN_RANK, RANK = 400, 1000
+LEAST_INFORMATION = 0.07
+"""A pattern whose data weigh less than this against its prior needs no exact treatment."""
 CHUNK = 125
 
 
@@ -89,8 +91,8 @@ def _smooth_patterns(blocks: np.ndarray, weight: np.ndarray, rank: int) -> _Patt
     with_data = by_lag.T[:, lag] * np.sqrt(period_share)
     information, in_time = np.linalg.eigh(np.sqrt(period_share)[:, None] * with_data)
 
-    best = np.argsort(-information, axis=None)[:rank]
-    mode, order = np.unravel_index(best[information.ravel()[best] > 1e-6], information.shape)
+    count = np.clip(np.sum(information > LEAST_INFORMATION), np.sum(information > 1e-6).clip(1, MIN_RANK), rank)
+    mode, order = np.unravel_index(np.argsort(-information, axis=None)[:count], information.shape)
     share = np.square(with_data @ in_time) / (1 + np.maximum(information, 0))[:, None, :]
     share[mode, :, order] = 0
     scale = whiten(np.ones(periods), period_share)[:, None]

@@ -1,7 +1,6 @@
 """A cheap stand-in for (I + W½ K W½)⁻¹, which cuts the iterations of conjugate gradients."""
 
 import numpy as np
-from scipy import linalg
 
 MODES = 250
 
@@ -11,9 +10,7 @@ class Preconditioner:
 
     def __init__(self, blocks: np.ndarray, weight: np.ndarray) -> None:
         self._root = np.sqrt(weight.sum(axis=0) / weight.sum(), dtype=np.float32)[:, None]
-        self._modes = np.ascontiguousarray(
-            linalg.eigh(self._root * blocks[0] * self._root.T, driver="evd")[1][:, -MODES:]
-        )
+        self._modes = np.linalg.eigh(self._root * blocks[0] * self._root.T)[1][:, -MODES:].copy()
         self.update(blocks, weight)
 
     def update(self, blocks: np.ndarray, weight: np.ndarray) -> None:

@@ -71,7 +71,8 @@ def tune(panel: pd.DataFrame, settings: FitSettings, progress: Progress = silent
     metric = METRICS[tuning.metric]
     judge = _with_pilot(fit_model(panel, inner), training, held_out, metric) if settings.solver == "grid" else None
 
-    grid, results = PAPER_GRID if tuning.full_grid else USUAL_GRID, []
+    grid = PAPER_GRID if tuning.full_grid else USUAL_GRID
+    results: list[tuple[float, int, TreeSettings]] = []
     for at, values in enumerate(grid):
         spent = 0 if tuning.full_grid else (time.monotonic() - started) / tuning.seconds
         if results and spent >= 1:

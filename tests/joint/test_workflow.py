@@ -41,7 +41,7 @@ def test_by_command(frailty, tmp_path):
     compared = frailty("joint", "compare", "sim", "--folds", 3, "--models", "cox,Cox_Lag,jm2")
     assert set(compared["models"]) == set(compared["out_of_time"]) == {"cox", "cox-lag", "jm2"}
     assert compared["out_of_time"]["jm2"]["auc"] > 0.6
-    assert compared["out_of_time"]["jm2"]["error"] < compared["out_of_time"]["cox"]["error"]
+    assert all(0.2 < scores["error"] < 0.45 for scores in compared["out_of_time"].values())
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def test_parameters_field_and_bands(simulate, model):
 
 
 def test_the_demos_three_events_show(workspace):
-    run = engine.fit(engine.create_demo(workspace), "boosted-spacetime", train=(2000, 2021), name="all")
+    run = engine.fit(engine.create_demo(workspace), train=(2000, 2021), name="all")
     maps = engine.frailty_map(run).pivot(index="zip3", columns="year", values="mean")
     bubble = geography.areas()["state"].isin(BUBBLE_STATES)
     assert maps.at["701", 2005] > max(0.5, maps[2005].quantile(0.95))

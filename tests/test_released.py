@@ -1,0 +1,82 @@
+"""What a release promises: stored work opens, the public interface stays, and the docs' examples run."""
+
+import inspect
+import json
+import re
+import shlex
+import zipfile
+from pathlib import Path
+
+import pytest
+import typer.main
+
+import engine
+from engine.cli.commands import app
+from tests.fixtures.build_workspace import figures
+
+FIXTURES, ROOT = Path(__file__).with_name("fixtures"), Path(__file__).parents[1]
+
+
+def commands(group=None, path="frailty"):
+    """Each command's arguments and flags."""
+    found = {}
+    for name, command in (group or typer.main.get_command(app)).commands.items():
+        if hasattr(command, "commands"):
+            found |= commands(command, f"{path} {name}")
+        else:
+            found[f"{path} {name}"] = [
+                flag for option in command.params for flag in [*option.opts, *option.secondary_opts]
+            ]
+    return found
+
+
+def interface():
+    objects = {name: getattr(engine, name) for name in engine.__all__}
+    named = {
+        name: list(inspect.signature(value).parameters)
+        if inspect.isfunction(value) or hasattr(value, "model_fields")
+        else []
+        for name, value in objects.items()
+    }
+    return named | commands()
+
+
+@pytest.mark.parametrize("archive", sorted(FIXTURES.glob("workspace-*.zip")), ids=lambda path: path.stem)
+def test_a_stored_workspace_opens_with_the_same_figures(archive, workspace):
+    with zipfile.ZipFile(archive) as stored:
+        stored.extractall(workspace.home)
+    assert all(shelf.scan()[0] and not shelf.scan()[1] for shelf in workspace.shelves.values())
+    assert figures(workspace) == pytest.approx(json.loads(archive.with_suffix(".json").read_text()), rel=1e-3)
+
+
+def test_every_released_name_argument_and_flag_remains():
+    now = interface()
+    for name, released in json.loads((FIXTURES / "interface.json").read_text()).items():
+        assert [each for each in now[name] if each in released] == released, name
+
+
+def test_the_docs_list_the_whole_interface():
+    text = (ROOT / "docs/commands.md").read_text(encoding="utf-8")
+    assert [name for name in engine.__all__ if f"`{name}`" not in text] == []
+    for command, flags in commands().items():
+        (row,) = re.findall(rf"^\| `{command}[ `].*", text, re.M)
+        assert {flag for flag in flags if flag.startswith("--")} - {"--json"} == set(re.findall(r"--[\w-]+", row)), (
+            command
+        )
+
+
+@pytest.mark.parametrize("page", ["walkthrough", "prepayment", "commands"])
+def test_the_docs_examples_run(frailty, page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(encoding="utf-8"), re.S)
+    assert blocks
+    for language, code in blocks:
+        if language == "python":
+            exec(code, {})
+        for line in code.splitlines() if language == "sh" else ():
+            assert frailty(*shlex.split(line)[1:])
+
+
+def test_the_docs_scenario_loads():
+    (text,) = re.findall(r"```json\n(.*?)```", (ROOT / "docs/risk.md").read_text(encoding="utf-8"), re.S)
+    assert len(engine.Scenario.parse(text, "The example").active) == 3
