@@ -33,8 +33,8 @@ def run(options: Options) -> None:
             pages.append(page := chromium.new_context(viewport={"width": 1100, "height": 700}).new_page())
             page.set_default_timeout(300_000)
             page.add_init_script(STOPWATCH)
-            page.goto(f"{server.url}/stress?paths=10000&scenario={quote(json.dumps(scenario(size)))}")
-            page.get_by_text("10,000 paths").wait_for()
+            page.goto(f"{server.url}/stress?scenario={quote(json.dumps(scenario(size)))}")
+            page.get_by_text("100,000 paths").wait_for()
             if len(pages) == 1:
                 report("the server's memory with one visitor", process.memory_info().rss / 1e9, "GB")
         for page in pages:

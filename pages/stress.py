@@ -11,7 +11,7 @@ from engine.risk.measures import LEVELS, LossDistribution
 from pages.widgets import book, display, frame, maps, pickers, scenario_files, session, shocks, view
 from pages.widgets.display import Figure
 
-QUICK_PATHS = 10_000
+QUICK_PATHS = 5_000
 TERMS = {"expected_loss": "Expected loss", "var_99": "Value at risk", "es_99": "Expected shortfall"}
 VIEWS = {"loss": "Loss", "map": "Map", "bridge": "By shock", "compare": "Compare", "reverse": "Reverse"}
 simulate = session.shared(loss, "Simulating the year")

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from engine.api.books import Book, exposure_of
@@ -12,6 +13,7 @@ from engine.progress import Progress, silent
 from engine.risk.contributions import Contributions, allocate
 from engine.risk.exposure import Exposure
 from engine.risk.measures import LossDistribution
+from engine.risk.portfolio import Portfolio
 from engine.risk.scenario import Scenario
 from engine.risk.severity import Severity
 from engine.risk.simulation import Simulation, simulate_losses
@@ -39,12 +41,9 @@ def loss(
     simulation, (found, exposure) = Simulation.of(paths=paths, seed=seed), resolve(run, scenario, book)
     portfolio, loans = exposure.under(found.active), exposure.loans
 
-    def simulate() -> pd.DataFrame:
-        return pd.DataFrame({"loss": simulate_losses(portfolio, simulation, progress)})
-
-    whole_book = book.get("dataset") in (None, run.dataset) and not book.get("where")
-    usual = whole_book and not found.active and exposure.severity == Severity() and simulation == Simulation()
-    table = run.workspace.cache.table(run.record.id, f"losses-{exposure.year}", simulate) if usual else simulate()
+    losses = _simulated(
+        run, portfolio, simulation, progress, None if found.active else _cache_name(run, exposure, book)
+    )
     known = not found.active and loans["default"].notna().all()
     return LossDistribution(
         year=exposure.year,
@@ -52,7 +51,7 @@ def loss(
         balance=float(loans["balance"].sum()),
         expected_loss=portfolio.expected_loss(),
         realized_loss=float(portfolio.amount @ loans["default"].to_numpy(float)) if known else None,
-        losses=table["loss"].to_numpy(),
+        losses=losses,
         severity=str(exposure.severity),
         warnings=tuple(exposure.warnings(found.active)),
     )
@@ -71,6 +70,25 @@ def contributions(
 
 def loss_if_independent(run: Run, *, paths: int = 100_000, seed: int = 0, **book: Any) -> LossDistribution:
     """The same probabilities of default with no frailty to tie them together, to show the tail that it adds."""
-    portfolio = resolve(run, None, book)[1].baseline.independent()
-    losses = simulate_losses(portfolio, Simulation.of(paths=paths, seed=seed))
+    exposure = resolve(run, None, book)[1]
+    name = _cache_name(run, exposure, book)
+    portfolio, simulation = exposure.baseline.independent(), Simulation.of(paths=paths, seed=seed)
+    losses = _simulated(run, portfolio, simulation, silent, name and f"independent-{name}")
     return replace(loss(run, paths=paths, seed=seed, **book), losses=losses)
+
+
+def _cache_name(run: Run, exposure: Exposure, book: dict[str, Any]) -> str | None:
+    """Only the run's own whole book at the usual severity is asked for often enough to keep."""
+    usual = book.get("dataset") in (None, run.dataset) and not book.get("where") and exposure.severity == Severity()
+    return f"losses-{exposure.year}" if usual else None
+
+
+def _simulated(
+    run: Run, portfolio: Portfolio, simulation: Simulation, progress: Progress, cache_name: str | None
+) -> np.ndarray:
+    def simulate() -> pd.DataFrame:
+        return pd.DataFrame({"loss": simulate_losses(portfolio, simulation, progress)})
+
+    if cache_name is None or simulation != Simulation():
+        return simulate()["loss"].to_numpy()
+    return run.workspace.cache.table(run.record.id, cache_name, simulate)["loss"].to_numpy()

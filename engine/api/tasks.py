@@ -11,7 +11,7 @@ from engine.api.datasets import create_demo, import_loans
 from engine.api.economy import download_economy, import_economy
 from engine.api.histories import import_histories, open_histories, simulate_histories
 from engine.api.joint import compare_joint, fit_joint
-from engine.api.losses import loss
+from engine.api.losses import loss, loss_if_independent
 from engine.api.results import area_table, interactions
 from engine.api.runs import fit_with
 from engine.errors import FrailtyError
@@ -38,7 +38,7 @@ def fit_and_prepare(
     interactions(run)
     if run.next_year in book.by_year().index:
         progress(0.92, "Simulating next year's losses")
-        loss(run)
+        (loss_if_independent if run.record.layers else loss)(run)
 
 
 def _backtest(workspace: Workspace, progress: Progress, dataset: str, plan: dict[str, Any], name: str) -> None:

@@ -10,7 +10,7 @@ from engine.models.explain import Explanation
 
 EFFECT = "Effect on the log-odds of default"
 FRAILTY = "Frailty (place and year)"
-SWARM_ROWS, DEPENDENCE_ROWS = 800, 3000
+SWARM_ROWS, DEPENDENCE_ROWS = 600, 3000
 
 
 def _height(rows: int) -> int:

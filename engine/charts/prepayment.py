@@ -55,7 +55,7 @@ def trajectories(histories: Histories, outcome: str, event: str, relative: bool,
 def known_history(loan: Histories, average: pd.Series, outcome: str, month: int) -> go.Figure:
     """What has been seen of one outcome by the end of `month`, against the `average` of each month."""
     rows = loan.rows[loan.rows["month"] <= month + 1]
-    chart = theme.figure(AGE, "Against the average loan", 220, xaxis_range=[0, average.index.max() + 1])
+    chart = theme.figure(AGE, "Less the average", 220, xaxis_range=[0, average.index.max() + 1])
     gaps = loan.rows[outcome] - loan.rows["month"].map(average)
     chart.add_scatter(x=rows["month"], y=gaps[rows.index], mode="markers", marker_color=theme.BLUE, hoverinfo="x+y")
     reach = 1.15 * (gaps.abs().max() if gaps.notna().any() else 0) or 1

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import softmax
 
 from engine.joint.parameters import Layout
@@ -100,6 +99,8 @@ def _over_smoothness(
 
 def _climb(density: Density, vector: np.ndarray, curvature: np.ndarray, penalty: np.ndarray) -> np.ndarray:
     """BFGS from the measured curvature, which makes its first step Newton's."""
+    from scipy.optimize import minimize  # slow to import, and every page loads this module
+
     root = np.linalg.inv(np.linalg.cholesky(_definite(curvature + penalty)[0])).T
 
     def cost(whitened: np.ndarray) -> tuple[float, np.ndarray]:

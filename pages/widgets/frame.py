@@ -26,6 +26,7 @@ PAGES = {
     "prepayment": ("Prepayment", "payments"),
     "learn": ("Learn", "school"),
 }
+WARM_UP_AFTER_SECONDS = 3
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] {padding: 3.5rem 2.5rem 4rem; max-width: 1400px}
 [data-testid="stMetricValue"] {font-size: 1.7rem}
@@ -60,9 +61,11 @@ def show() -> None:
 
 @functools.cache
 def _warm_up_once() -> None:
-    """After the server's first page, and only in a real server."""
+    """Once the browser has drawn the server's first page, and only in a real server."""
     if runtime.exists() and not st.get_option("global.appTest"):
-        threading.Thread(target=warm_up, daemon=True).start()
+        later = threading.Timer(WARM_UP_AFTER_SECONDS, warm_up)
+        later.daemon = True
+        later.start()
 
 
 def begin(title: str) -> None:

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from engine.data.demo.field import BUBBLE_STATES
 from engine.data.states import STATE_NAMES
@@ -39,7 +38,8 @@ def simulate_economy(rng: np.random.Generator) -> dict[str, np.ndarray]:
     bubble = pd.Index(STATE_NAMES).isin(BUBBLE_STATES)
 
     def noise(sd: float) -> np.ndarray:
-        return lfilter([0.8], [1, -0.6], rng.normal(0, sd, shape), axis=0)
+        memory = np.tril(0.6 ** np.abs(np.subtract.outer(YEARS, YEARS)))
+        return 0.8 * memory @ rng.normal(0, sd, shape)
 
     def felt(series: str, centre: float, bubble_swing: float) -> np.ndarray:
         swing = np.where(bubble, bubble_swing, rng.uniform(0.6, 1.1, shape[1]))
