@@ -23,7 +23,7 @@ scenario = shocks.current()
 with st.container(horizontal=True):
     scenario_files.toolbar(scenario, loans["severity"])
     book.report_button(run, loans | simulation, [scenario] if scenario.active else None)
-controls, results = st.columns([5, 11], gap="medium")
+controls, results = st.columns([4, 7])
 with controls:
     shocks.sliders(run, scenario)
 
@@ -76,7 +76,7 @@ with results:
             "change",
             marked=regional.around if regional else None,
             on_click=shocks.place_regional_shock,
-            width=560,
+            width=460,
         )
         st.caption("Click an area to centre the regional frailty shock on it.")
     elif shown == "bridge":

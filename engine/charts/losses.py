@@ -31,7 +31,7 @@ def _lines(curves: Sequence[Curve]) -> list[dict[str, object]]:
 
 
 def _span(curves: Sequence[Curve], share: float, realized: float | None) -> tuple[float, float]:
-    ends = [end for curve in curves for end in np.quantile(curve.distribution.losses, [share, 1 - share])]
+    ends = [end for curve in curves for end in np.quantile(curve.distribution.losses, [share, 1 - 6 * share])]
     ends += [] if realized is None else [0.97 * realized, 1.03 * realized]
     return min(ends), max(*ends, min(ends) + 1)
 
@@ -47,7 +47,7 @@ def distributions(curves: Sequence[Curve], realized: float | None = None, height
         start, end = np.clip(np.quantile(losses, [0, 0.9999]), low, high)
         counts, edges = np.histogram(losses, int(np.clip(len(losses) ** 0.37, 20, 70)), (start, max(end, start + 1)))
         x, density = (edges[1:] + edges[:-1]) / 2, counts / len(losses) / np.diff(edges) * unit
-        peak = max(peak, density.max())
+        peak = max(peak, density.max()) if not peak else min(max(peak, density.max()), 3 * peak)
         chart.add_scatter(
             x=x / unit,
             y=density,

@@ -38,7 +38,7 @@ def why_not(model: FittedModel, kind: str) -> str | None:
     """Why a kind of shock cannot act on this model; None if it can."""
     wanted, has = KINDS[kind].predictors, {feature.name for feature in model.hazard.features if not feature.levels}
     if wanted and not has.intersection(wanted):
-        return f"This run has no predictor {' or '.join(wanted)}."
+        return f"This run has no such predictor ({wanted[0]})."
     if kind in ("replay", "uncertainty") and not model.frailty.layers:
         return "This model has no frailty."
     if kind == "persistence" and model.settings.kind.frailty != "layered":

@@ -32,8 +32,8 @@ class Figure(NamedTuple):
 
 
 def headlines(*figures: Figure) -> None:
-    with st.container(horizontal=True):
-        for title, value, term, note in figures:
+    for column, (title, value, term, note) in zip(st.columns(len(figures), gap="xsmall"), figures, strict=True):
+        with column:
             st.metric(
                 title,
                 plain(value),

@@ -28,8 +28,9 @@ PAGES = {
 }
 WARM_UP_AFTER_SECONDS = 3
 _STYLE = """<style>
-[data-testid="stMainBlockContainer"] {padding: 3.5rem 2.5rem 4rem; max-width: 1400px}
-[data-testid="stMetricValue"] {font-size: 1.7rem}
+[data-testid="stMainBlockContainer"] {padding: 3.5rem 2rem 4rem; max-width: 1400px}
+[data-testid="stMetricValue"] {font-size: clamp(1.2rem, 2.1vw, 1.7rem)}
+[data-testid="stMetricLabel"] * {white-space: normal}
 </style>"""
 _framed = ContextVar("framed", default=False)
 
@@ -42,7 +43,7 @@ def page(name: str) -> st.Page:
 
 def show() -> None:
     # Before the navigation, which would otherwise fetch each page's icon from the web for the browser's tab.
-    st.set_page_config(page_icon=str(ASSETS / "icon.svg"), layout="wide")
+    st.set_page_config(page_icon=str(ASSETS / "icon.svg"), layout="wide", initial_sidebar_state=240)
     current = st.navigation([page(name) for name in PAGES], expanded=True)
     st.set_page_config(f"{current.title} · Frailty Atlas")
     st.logo(str(ASSETS / "logo.svg"), size="large", icon_image=str(ASSETS / "icon.svg"))

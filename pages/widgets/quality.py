@@ -23,7 +23,7 @@ def show(dataset: Dataset) -> None:
         Figure("Loan-years kept", f"{record.loan_years:,}", "Loan-year", f"{record.loans:,} loans"),
         Figure("Rows dropped", f"{sum(record.dropped.values()):,}"),
         Figure("Defaults", f"{record.defaults:,}", "Default"),
-        Figure("Predictors", f"{len(record.predictors)}", note=f"{len(record.left_out)} columns left out"),
+        Figure("Predictors", f"{len(record.predictors)}", note=f"{len(record.left_out)} left out"),
     )
     if record.dropped:
         st.subheader("Dropped", anchor=False)

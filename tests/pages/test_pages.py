@@ -106,4 +106,4 @@ def test_a_slider_without_its_predictor_is_disabled_with_the_reason(stocked):
     engine.fit(book, "linear", train=(2009, 2010), name="thin")
     app = open_page("stress")
     assert app.slider(key="shock-unemployment-size").disabled and not app.slider(key="shock-credit_score-size").disabled
-    assert any("has no predictor unemployment" in each.value for each in app.caption)
+    assert any("has no such predictor" in each.value for each in app.caption)

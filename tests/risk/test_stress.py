@@ -124,7 +124,7 @@ def test_warnings(run, stocked):
     said = engine.loss(
         odd, paths=100, scenario=scenario({"kind": "credit_score", "size": -1}, {"kind": "gdp_growth", "size": -1})
     ).warnings
-    assert "is left out. This run has no predictor gdp_growth" in said[0]
+    assert "is left out. This run has no such predictor (gdp_growth)" in said[0]
     assert "wrong sign" in said[-1]
 
 

@@ -39,7 +39,7 @@ def with_economy(imported: ImportedPanel, economy: pd.DataFrame | None) -> Impor
     if missing := [name for name in MAIN if name not in panel and name not in added]:
         notes.append(
             f"Not in the file or the economy series: {', '.join(missing)}. Models work without them, but cannot "
-            "stress them. To add them, import or download the economy, then join it (`frailty economy --help`)."
+            "stress them. To add them, import or download the economy, then join it to this data set."
         )
     return replace(imported, panel=panel.assign(**added), notes=(*imported.notes, *notes))
 
