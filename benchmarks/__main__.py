@@ -29,6 +29,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))
     parser.add_argument("--quick", action="store_true", help="small cases, to see that everything runs")
     parser.add_argument("--slow-rivals", action="store_true", help="also the rivals that take many minutes")
+    parser.add_argument("--plot", type=Path, metavar="FILE.png", help="where `speed` draws time against rows")
     asked = parser.parse_args()
     for unknown in set(asked.names) - set(NAMES):
         parser.error(f"there is no benchmark {unknown}")
@@ -37,7 +38,7 @@ def main() -> None:
         module = importlib.import_module(f"benchmarks.{name}")
         print(f"\n{name}: {module.__doc__}".split("\n\n")[0], flush=True)
         with tempfile.TemporaryDirectory() as folder:
-            module.run(Options(Path(folder), asked.quick, asked.slow_rivals))
+            module.run(Options(Path(folder), asked.quick, asked.slow_rivals, asked.plot))
 
 
 if __name__ == "__main__":

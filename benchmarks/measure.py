@@ -20,6 +20,7 @@ class Options:
     quick: bool
     """Smaller cases, to see that everything runs. The targets are for the full sizes."""
     slow_rivals: bool
+    plot: Path | None
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import numpy as np
 
 from benchmarks.cases import FIRST_YEAR, YEARS, Adapter, Case, read_case, write_book
 from benchmarks.measure import Measured, Options, report, timed
+from benchmarks.plot import time_against_rows
 from benchmarks.rivals import gpboost_paper, lightgbm_plain, numpy_draws, scikit_learn
 from engine.data import geography
 from engine.models.fit import fit_model
@@ -27,7 +28,7 @@ def ours(case: Case) -> np.ndarray:
 
 def _scored(adapter: Adapter, book: Path, model: str, trees: int, pipe: Any) -> None:
     case = read_case(book, model, trees)
-    few = case.train[case.train["zip3"] < "015"].tail(20_000)
+    few = case.train[case.train["zip3"] < "015"].iloc[:: max(len(case.train) // 1_000_000, 1)]
     ours(Case(few, few, case.settings))  # loads the compiled kernels
     pipe.send("ready")
     measured = timed(adapter, case)
@@ -54,7 +55,8 @@ def fit(
     return measured
 
 
-def beside_gpboost(book: Path, slow_rivals: bool) -> None:
+def beside_gpboost(book: Path, slow_rivals: bool) -> Measured[float]:
+    """Returns our fit of 100 trees."""
     few, many = (fit(f"ours, {trees} trees", ours, book, SPACETIME, trees) for trees in (20, 100))
     if slow_rivals:
         rival = fit("GPBoost, 20 trees", gpboost_paper.predict, book, SPACETIME, 20, limit=105 * few.seconds)
@@ -71,6 +73,7 @@ def beside_gpboost(book: Path, slow_rivals: bool) -> None:
             rival = fit(name, adapter, book, model, 100)
             report("→ times faster", rival.seconds / own.seconds, "×", least=1)
             report("→ AUC lost", rival.value - own.value, most=0.002)
+    return many
 
 
 def losses(book: Path, paths: int) -> None:
@@ -98,7 +101,7 @@ def losses(book: Path, paths: int) -> None:
 def run(options: Options) -> None:
     shrink = 10 if options.quick else 1
     small, medium, large = (write_book(options.folder, rows // shrink) for rows in (188_000, 1_312_000, 13_120_000))
-    beside_gpboost(small, options.slow_rivals)
+    smallest = beside_gpboost(small, options.slow_rivals)
     own, floor = (
         fit("ours", ours, medium, SPACETIME, 100),
         fit("LightGBM", lightgbm_plain.predict, medium, "boosted", 100),
@@ -109,3 +112,6 @@ def run(options: Options) -> None:
     report("→ time for ten times the rows", largest.seconds / own.seconds, "×", most=11)
     report("→ peak memory", largest.peak_gb, "GB", most=12)
     losses(small, 100_000 // shrink)
+    if options.plot:
+        times = {int(book.name): each.seconds for book, each in ((small, smallest), (medium, own), (large, largest))}
+        time_against_rows({SPACETIME: times, "LightGBM, no frailty": {int(medium.name): floor.seconds}}, options.plot)

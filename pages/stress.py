@@ -4,7 +4,7 @@ import streamlit as st
 
 from engine.api import stress, tables
 from engine.api.losses import loss
-from engine.api.scenarios import find_scenario, scenario_names
+from engine.api.scenarios import named_scenario, scenario_names
 from engine.charts import losses, map_layers, theme
 from engine.formatting import money
 from engine.risk.measures import LEVELS, LossDistribution
@@ -93,7 +93,7 @@ with results:
         names = scenario_names(run.workspace)
         compared = {"Baseline": baseline} | ({"On the sliders": stressed} if scenario.active else {})
         for name in st.multiselect("Scenarios", **view.several("scenarios", names, names[-4:-2])):
-            compared[name] = simulate(run, scenario=find_scenario(run.workspace, name), **loans, **simulation)
+            compared[name] = simulate(run, scenario=named_scenario(run.workspace, name), **loans, **simulation)
         display.chart(
             losses.tails(
                 [losses.Curve(name, theme.level_colour(at), each) for at, (name, each) in enumerate(compared.items())]

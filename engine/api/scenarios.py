@@ -16,16 +16,19 @@ FILE = "scenario.json"
 MAX_BYTES = 2**20
 
 
+def named_scenario(workspace: Workspace, name: str) -> Scenario | None:
+    """A saved scenario or a preset. It reads no other file, so a visitor's text is safe here."""
+    if name in workspace.scenarios:
+        return Scenario.parse(workspace.scenarios.open(name).file(FILE).read_bytes(), name)
+    return next((each for key, each in PRESETS.items() if name.casefold() in (key, each.name.casefold())), None)
+
+
 def find_scenario(workspace: Workspace, wanted: Scenario | str | Path) -> Scenario:
     """A saved scenario or a preset by name, or a file: JSON, or one of the Federal Reserve's CSV files."""
     if isinstance(wanted, Scenario):
         return wanted
-    if isinstance(wanted, str):
-        if wanted in workspace.scenarios:
-            return Scenario.parse(workspace.scenarios.open(wanted).file(FILE).read_bytes(), wanted)
-        for key, preset in PRESETS.items():
-            if wanted.casefold() in (key, preset.name.casefold()):
-                return preset
+    if isinstance(wanted, str) and (named := named_scenario(workspace, wanted)):
+        return named
     (path,) = sources.as_paths(wanted)
     if len(path.name) > 250 or not path.is_file():
         known = ", ".join([*PRESETS, *(f'"{each.record.name}"' for each in workspace.scenarios.scan()[0])])

@@ -35,7 +35,7 @@ class Scale:
     def legend(self) -> str:
         """As HTML."""
         ticks = "".join(f"<span>{self.write(value)}</span>" for value in np.linspace(self.low, self.high, 5))
-        grey = f'<span style="color:rgb{NO_DATA}">■</span> {self.missing}' if self.missing else ""
+        grey = f'<span style="background:rgb{NO_DATA};padding:0 7px"></span> {self.missing}' if self.missing else ""
         between = "display:flex;justify-content:space-between"
         return (
             '<div class="legend" style="max-width:460px;margin:0 auto;font-size:0.85rem">'

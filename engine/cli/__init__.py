@@ -10,6 +10,6 @@ def main(arguments: list[str] | None = None) -> None:
 
     try:
         app(arguments, prog_name="frailty")
-    except FrailtyError as error:
+    except (FrailtyError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -30,6 +30,7 @@ class Posterior(NamedTuple):
         """Parameter vectors in mirrored pairs, and the walk's sd for each."""
         component = np.searchsorted(np.cumsum(self.weights)[:-1], (np.arange(count // 2) + 0.5) / (count // 2))
         noise = rng.standard_normal((len(component), self.means.shape[1]))
+        noise = np.linalg.qr(noise)[0] * np.sqrt(len(noise))  # so that the draws' own covariance is exact
         for at in np.unique(component):
             noise[component == at] = np.linalg.solve(
                 np.linalg.cholesky(self.precisions[at]).T, noise[component == at].T

@@ -10,7 +10,7 @@ from engine.joint.parameters import Layout, Parameters
 from engine.joint.posterior import Posterior
 from engine.models.features import Feature
 
-DRAWS = 2000
+DRAWS = 6000
 
 
 def summarise(layout: Layout, posterior: Posterior) -> tuple[pd.DataFrame, pd.DataFrame]:

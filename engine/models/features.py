@@ -62,7 +62,8 @@ def describe(name: str, values: pd.Series) -> Feature:
         counts = {str(level): count for level, count in values.value_counts().items() if count}
         return Feature(name=name, levels=tuple(sorted(counts, key=lambda level: (-counts[level], level))))
     numbers = values.to_numpy(np.float32, na_value=np.nan)
-    known = numbers[~np.isnan(numbers)].astype(float)
+    missing = np.isnan(numbers)
+    known = (numbers[~missing] if missing.any() else numbers).astype(float)
     if not len(known):
         return Feature(name=name)
     return Feature(name=name, fill=known.mean(), scale=known.std(), low=known.min(), high=known.max())

@@ -42,10 +42,10 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
         cell_design = np.hstack([np.repeat(np.eye(periods), len(areas), axis=0), cell_design])
     mode = ModeFinder(cells, design, cell_design, summed_blocks(layers, distance_km, periods), YEAR_PRECISION)
     search = CovarianceSearch(mode, layers, distance_km, settings.seed)
-    mode.settle(ROUGH_MODE)
 
     trees_share = 0.7 if kind.boosted else 0.0
     if kind.boosted:
+        mode.settle(ROUGH_MODE)
         trees = _grow_trees(training, matrix, settings, mode, search, portion(progress, 0, trees_share))
     converged = _settle_covariance(mode, search, portion(progress, trees_share, 0.9))
     point = mode.point
@@ -69,8 +69,8 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
 
 
 def _settle_covariance(mode: ModeFinder, search: CovarianceSearch, progress: Progress) -> bool:
-    settled = False
-    for step in range(MAX_COVARIANCE_STEPS):
+    settled = not search.layers
+    for step in range(0 if settled else MAX_COVARIANCE_STEPS):
         progress(1 - 0.7**step, "Estimating the frailty's variance and ranges")
         mode.settle(ROUGH_MODE)
         if settled := search.step(COVARIANCE_TOLERANCE):

@@ -27,7 +27,8 @@ class Training:
 
 def window_rows(panel: pd.DataFrame, settings: FitSettings) -> pd.DataFrame:
     """The panel's rows in the window whose outcome is known."""
-    return panel[panel["year"].between(settings.first_year, settings.last_year) & panel["default"].notna()]
+    inside = panel["year"].between(settings.first_year, settings.last_year) & panel["default"].notna()
+    return panel if inside.all() else panel[inside]
 
 
 def outcomes_by_year(panel: pd.DataFrame) -> pd.DataFrame:

@@ -24,7 +24,7 @@ def show() -> None:
     with st.container():
         for job in recent:
             if job.status.active:
-                followed.setdefault(job.id, {})
+                followed.setdefault(job.id, {"run": None} if job.task == "demo" else {})
             elif job.id in followed:
                 _conclude(job, followed.pop(job.id))
         if active := [job.id for job in recent if job.status.active]:

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from engine.api.scenarios import find_scenario, save_scenario, scenario_names, uploaded_scenario
+from engine.api.scenarios import named_scenario, save_scenario, scenario_names, uploaded_scenario
 from engine.data.sources import Upload
 from engine.errors import FrailtyError
 from engine.risk.scenario import Scenario
@@ -16,7 +16,7 @@ def _load(key: str) -> None:
         if not chosen:
             shocks.adopt(Scenario())
         elif isinstance(chosen, str):
-            shocks.adopt(find_scenario(workspace, chosen))
+            shocks.adopt(named_scenario(workspace, chosen) or shocks.current())
         else:
             shocks.adopt(uploaded_scenario(workspace, [Upload(file.name, file.getvalue()) for file in chosen]))
     except FrailtyError as error:
