@@ -6,9 +6,9 @@ import engine
 from benchmarks.measure import Options, isolated, report
 
 
-def fit(home: Path) -> float:
+def fit(home: Path) -> None:
     demo = engine.open_dataset(engine.Workspace(home), "demo")
-    return engine.fit(demo, "boosted-spacetime", train=(2000, 2014), name="run").record.next_year_auc
+    engine.fit(demo, "boosted-spacetime", train=(2000, 2014), name="run")
 
 
 def loss(home: Path, paths: int) -> None:
@@ -20,6 +20,5 @@ def run(options: Options) -> None:
     fitted = isolated(fit, options.folder)
     report("boosted-spacetime, 2000–2014", fitted.seconds, "s", most=30)
     report("its peak memory", fitted.peak_gb, "GB", most=2)
-    report("its AUC in 2015", fitted.value)
     isolated(loss, options.folder, 100)  # compiles the kernels, which happens once per installation
     report("100,000 paths", isolated(loss, options.folder, 100_000).seconds, "s", most=5)

@@ -56,8 +56,10 @@ def simulate_book(
         known = {name: values[period, state[area]].round(3) for name, values in series.items()}
         rows = _on_first_of_january(book.iloc[active], period).assign(**known)
         log_odds = default_log_odds(rows)
-        default = rng.random(len(rows)) < expit(log_odds + frailty[period, area])
-        open_[active] = ~default & (rng.random(len(rows)) >= prepayment_probability(rows))
+        # Every loan has its own numbers, so that one outcome changed by rounding changes no other.
+        luck = rng.random((2, loans))[:, active]
+        default = luck[0] < expit(log_odds + frailty[period, area])
+        open_[active] = ~default & (luck[1] >= prepayment_probability(rows))
         rows = rows.astype(dict.fromkeys(rows.columns[2:][rows.dtypes[2:] == "float64"], np.float32))
         rows.insert(1, "year", year)
         rows.insert(2, "zip3", areas.index[area])
