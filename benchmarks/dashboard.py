@@ -30,7 +30,7 @@ STOPWATCH = """
     for (const kind of ['keydown', 'click']) addEventListener(kind, () => { window.acted ??= performance.now() }, true);
 })()"""
 # Resolves two frames after the text under `selector` has changed and any charts are drawn.
-WATCH = """selector => {
+WATCH = """([selector, pause]) => {
     const read = () => [...document.querySelectorAll(selector)].map(each => each.innerText).join(), before = read();
     window.acted = window.asked = null;
     window.drawn = new Promise(resolve => {
@@ -39,7 +39,7 @@ WATCH = """selector => {
             const waiting = document.querySelector('[data-testid=stSkeleton]')
                 || charts.some(c => !c.querySelector('.main-svg'));
             const running = selector == 'h1' && !document.querySelector('[data-test-script-state=notRunning]');
-            if (read() == before || !read() || waiting || running) return setTimeout(check, 5);
+            if (read() == before || !read() || waiting || running) return setTimeout(check, pause);
             const answered = window.answers.at(-1);
             const done = () => resolve([performance.now() - window.acted, answered - window.asked]);
             requestAnimationFrame(() => requestAnimationFrame(done));
@@ -60,7 +60,7 @@ METRICS = "[data-testid=stMetricValue]"
 
 def clock(page: Page, selector: str, act: Callable[[], object]) -> tuple[float, float]:
     """Seconds in all, and the server's share."""
-    page.evaluate(WATCH, selector)
+    page.evaluate(WATCH, [selector, 5])
     act()
     total, server = page.evaluate("window.drawn")
     return total / 1000, server / 1000
@@ -89,8 +89,14 @@ def journey(options: Options, loans: int, whole: bool) -> None:
         with browser.dashboard(workspace.home) as server:
             page.goto(server.url)
             page.get_by_text("Where loans defaulted").wait_for()
+            figures = time.perf_counter() - started
             browser.settle(page, "Overview")
-            report("warm start to the first page", time.perf_counter() - started, "s", most=5)
+            report(
+                f"warm start to the first page (its figures {figures:.1f} s)",
+                time.perf_counter() - started,
+                "s",
+                most=5,
+            )
             page.wait_for_timeout(8000)
             for visit in ("first", "next") if whole else ():
                 for link, title in PAGES.items():

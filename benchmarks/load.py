@@ -1,6 +1,7 @@
 """Thirty browser connections on the simulated demo, each with a scenario of its own, that all move a slider at once.
 
-The browsers share the machine with the server, so their drawing is part of the times.
+The browsers share the machine with the server. They show the Stress page's figures without a chart or animations,
+since drawing thirty of those in software would take all the cores.
 """
 
 import json
@@ -16,6 +17,8 @@ from benchmarks.measure import Options, report
 from engine.api.tasks import fit_and_prepare
 from engine.formatting import money
 from engine.progress import silent
+
+STILL = "*, ::before, ::after {animation: none !important; transition: none !important}"
 
 
 def scenario(size: float) -> dict[str, object]:
@@ -33,12 +36,13 @@ def run(options: Options) -> None:
             pages.append(page := chromium.new_context(viewport={"width": 1100, "height": 700}).new_page())
             page.set_default_timeout(300_000)
             page.add_init_script(STOPWATCH)
-            page.goto(f"{server.url}/stress?scenario={quote(json.dumps(scenario(size)))}")
+            page.goto(f"{server.url}/stress?stress=reverse&scenario={quote(json.dumps(scenario(size)))}")
+            page.add_style_tag(content=STILL)
             page.get_by_text("100,000 paths").wait_for()
             if len(pages) == 1:
                 report("the server's memory with one visitor", process.memory_info().rss / 1e9, "GB")
         for page in pages:
-            page.evaluate(WATCH, METRICS)
+            page.evaluate(WATCH, [METRICS, 200])
         for page in pages:
             browser.press(page, "Frailty (log-odds)", "ArrowRight")
         seconds = [page.evaluate("window.drawn")[0] / 1000 for page in pages]
