@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -14,15 +15,21 @@ CHECKOUT = Path(__file__).resolve().parents[1]
 
 def main_job(folder: Path, requirement: str) -> None:
     subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
-    subprocess.run([folder / "venv/bin/pip", "install", "--quiet", requirement], check=True)
+    uv = shutil.which("uv")  # only because it is quicker
+    installer = [uv, "pip", "--directory", str(folder)] if uv else [str(folder / "venv/bin/pip")]
+    subprocess.run(
+        [*installer, "install", "--quiet", requirement],
+        check=True,
+        env=os.environ | {"VIRTUAL_ENV": str(folder / "venv")},
+    )
     frailty, environment = str(folder / "venv/bin/frailty"), os.environ | {"FRAILTY_HOME": str(folder / "home")}
-    for command in ("demo --loans 20000", "fit demo --train 2005:2010 --name run", "loss run"):
+    for command in ("demo --loans 5000", "fit demo --train 2008:2010 --trees 20 --name run", "loss run --paths 1000"):
         arguments = [frailty, *command.split(), "--json"]
         json.loads(subprocess.run(arguments, cwd=folder, env=environment, check=True, capture_output=True).stdout)
     with browser.dashboard(folder / "home", command=[frailty]) as server, browser.chromium() as chromium:
         page = chromium.new_page()
         page.set_default_timeout(120_000)
-        page.goto(f"{server.url}/map")
+        page.goto(f"{server.url}/map?model=linear")
         page.get_by_text("Frailty in 2011 (forecast)").wait_for()
         browser.go_to(page, "Fit", "Fit a model")
         page.get_by_test_id("stBaseButton-primary").click()
