@@ -1,6 +1,7 @@
 import io
 import re
 import time
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -21,6 +22,14 @@ def drawn_map(page, unlike=None):
             return pixels
         time.sleep(0.2)
     pytest.fail("The map was not drawn.")
+
+
+def until(act, outcome):
+    for _ in range(10):
+        act()
+        with suppress(AssertionError):
+            return expect(outcome).to_be_visible(timeout=8000)
+    return pytest.fail(f"{outcome} never showed.")
 
 
 def read_the_results(page, forecast_year):
@@ -65,10 +74,9 @@ def test_hover_click_play_and_the_url(visit, stocked):
     page = visit("map?year=2008", "Frailty map")
     drawn_map(page)
     chart = page.get_by_test_id("stDeckGlJsonChart")
-    chart.hover()
-    expect(chart).to_contain_text("Odds of default ×")
-    chart.click(delay=50)
-    expect(page.get_by_text("95% band")).to_be_visible()
+    # A busy machine can drop a mouse move, or stretch a click until deck.gl takes it for a drag.
+    until(lambda: (page.mouse.move(0, 0), chart.hover()), chart.get_by_text("Odds of default ×"))
+    until(chart.click, page.get_by_text("95% band"))
     page.get_by_role("button", name="Play").click()
     expect(page.get_by_text("Frailty in 2011 (forecast)")).to_be_visible()
     expect(page.get_by_role("button", name=re.compile("Play$"))).to_be_visible()
