@@ -25,7 +25,8 @@ def test_shap_values_and_frailty_add_up(stocked, name):
     loans = explanation.loans
     assert len(loans) == 10_000
     np.testing.assert_allclose(parts, run.model.log_odds(loans) + run.model.frailty_mean(loans), atol=1e-6)
-    assert "credit_score" in explanation.ranking().index[:4]
+    assert explanation.values["credit_score"].corr(loans["credit_score"]) < -0.8
+    assert explanation.ranking()["credit_score"] > 5 * explanation.ranking()["units"]
 
 
 def test_tree_shap_values_equal_the_shap_packages(run):
