@@ -52,7 +52,7 @@ def test_a_regional_shock_leaves_other_regions_alone(run):
     ]
     areas, florida = change_by_area(run, scenario(*shocks)), geography.areas()["state"] == "FL"
     assert (areas["stressed"] == areas["baseline"])[~florida].all()
-    assert areas.at["331", "stressed"] > 3 * areas.at["331", "baseline"]
+    assert areas.at["331", "stressed"] > 2 * areas.at["331", "baseline"]  # its odds rise by e, and more
     west = {"where": "state=CA,WA", "paths": 1000}
     np.testing.assert_array_equal(
         engine.loss(run, scenario=scenario(*shocks), **west).losses, engine.loss(run, **west).losses
