@@ -53,7 +53,9 @@ class Job(BaseModel):
         """The job's process, if it is alive and its number has not been reused."""
         with suppress(psutil.Error):
             process = psutil.Process(self.pid)
-            if abs(process.create_time() - self.process_started) < 2 and process.status() != "zombie":
+            # A killed process shows as a zombie while its other threads still hold its locks.
+            gone = process.status() == "zombie" and process.num_threads() <= 1
+            if abs(process.create_time() - self.process_started) < 2 and not gone:
                 return process
         return None
 

@@ -17,11 +17,18 @@ def _choices() -> dict[str, str]:
 
 
 def begin() -> None:
-    """Take over what a link, or the browser's Back button, has put in the URL."""
-    written = st.session_state.setdefault("written", {})
+    """Take over what a link has put in the URL.
+
+    A value that this visit has had before is ignored, because a slow browser can send back an outdated URL.
+    """
     for name, text in st.query_params.items():
-        if written.get(name) != text:
-            written[name] = _choices()[name] = text
+        if text not in _seen(name):
+            _seen(name).add(text)
+            _choices()[name] = text
+
+
+def _seen(name: str) -> set[str]:
+    return st.session_state.setdefault("seen in the URL", {}).setdefault(name, set())
 
 
 def recall(name: str) -> str | None:
@@ -34,7 +41,7 @@ def choose(name: str, value: object) -> None:
 
 
 def publish(name: str, text: str) -> None:
-    st.session_state["written"][name] = text
+    _seen(name).add(text)
     if not text:
         st.query_params.pop(name, None)
     elif st.query_params.get(name) != text:
