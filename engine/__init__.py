@@ -1,6 +1,6 @@
 """Frailty Atlas: mortgage credit risk with space-time frailty.
 
-The names in `__all__` are the public interface, described in docs/python.md. Each loads on first use, so that
+The names in `__all__` are the public interface, described in docs/commands.md. Each loads on first use, so that
 the command starts at once.
 """
 

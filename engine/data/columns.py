@@ -25,6 +25,9 @@ RISK_DIRECTION = {
 }
 """The predictors with a fixed meaning, and whether a higher value raises (1) or lowers (-1) the risk."""
 
+ECONOMY = ("unemployment_rate", "hpi_growth", "gdp_growth")
+"""Those of them that all loans of a place and year share. Each is in percent."""
+
 LABELS = {
     "loan_id": "Loan",
     "year": "Year",

@@ -70,4 +70,6 @@ def _shap_values(hazard: Hazard, matrix: np.ndarray, background: np.ndarray) -> 
         return hazard.intercept + centre @ hazard.coefficients, terms @ owners
     # LightGBM's own TreeSHAP, which is also what the shap package calls for these trees.
     parts = hazard.booster.predict(matrix, pred_contrib=True)
+    for at, line in hazard.lines(matrix).items():
+        parts[:, at] += line
     return hazard.intercept + parts[0, -1], parts[:, :-1]

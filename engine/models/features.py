@@ -50,6 +50,9 @@ class Feature(BaseModel):
         numbers = values.to_numpy(np.float32, na_value=np.nan)
         return np.where(np.isnan(numbers), np.float32(self.fill), numbers)
 
+    def standardise(self, numbers: np.ndarray) -> np.ndarray:
+        return (numbers.astype(float) - self.fill) / self.scale
+
 
 def learn_features(train: pd.DataFrame) -> tuple[Feature, ...]:
     """Describe each predictor that varies within `train`."""
@@ -86,7 +89,7 @@ def linear_design(features: tuple[Feature, ...], matrix: np.ndarray) -> np.ndarr
             if feature.levels:
                 columns.extend(values == code for code in range(1, feature.codes))
             else:
-                columns.append((values.astype(float) - feature.fill) / feature.scale)
+                columns.append(feature.standardise(values))
         design[start : start + 8192] = np.array(columns).T
     return design
 

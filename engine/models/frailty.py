@@ -7,7 +7,7 @@ import numpy as np
 from engine.errors import InputError
 from engine.models.covariance import Covariance, distances, summed_blocks
 from engine.models.forecast import Forecast, probability_moments
-from engine.models.posterior import uncertainty
+from engine.models.posterior import mode_to_mean, uncertainty
 from engine.models.toeplitz import BlockToeplitz
 
 MAX_YEARS_OUTSIDE = 30
@@ -23,7 +23,7 @@ class Frailty:
     weight: np.ndarray
     """Σ p (1 − p) at the mode: training years × areas"""
     alpha: np.ndarray
-    """K⁻¹ × mode: training years × areas"""
+    """K⁻¹ × mean: training years × areas"""
     mean: np.ndarray
     """The training years and the next one × areas"""
     sd: np.ndarray
@@ -37,12 +37,13 @@ class Frailty:
         coordinates_km: np.ndarray,
         first_year: int,
         weight: np.ndarray,
+        skew: np.ndarray,
         alpha: np.ndarray,
     ) -> "Frailty":
-        """Complete the posterior from the weights and α at the mode."""
+        """Complete the posterior from the cells' sums and α at the mode."""
         ahead = int(_varies(layers))
-        mean, sd, covariance = condition(layers, coordinates_km, weight, alpha, (0, ahead), -1)
-        return cls(layers, coordinates_km, first_year, weight, alpha, mean, sd, covariance)
+        found = condition(layers, coordinates_km, weight, alpha, (0, ahead), -1, skew)
+        return cls(layers, coordinates_km, first_year, weight, *found)
 
     @classmethod
     def none(cls, coordinates_km: np.ndarray, first_year: int) -> "Frailty":
@@ -93,7 +94,7 @@ class Frailty:
         if period == len(self.mean) - 1:
             return Forecast(self.mean[-1], self.next_covariance)
         before, after = self._padding(period)
-        mean, _, covariance = condition(
+        _, mean, _, covariance = condition(
             self.layers, self.coordinates_km, self.weight, self.alpha, (before, after), period + before
         )
         return Forecast(mean[period + before] if before or after else self.mean[period], covariance)
@@ -110,9 +111,17 @@ def condition(
     alpha: np.ndarray,
     empty_years: tuple[int, int],
     period: int,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Means, standard deviations and one period's covariance, on a grid widened by years without data."""
-    weight, alpha = (np.pad(array, (empty_years, (0, 0))) for array in (weight, alpha))
+    skew: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """α; and means, standard deviations and one period's covariance, on a grid widened by years without data.
+
+    With `skew`, `alpha` is that of the mode, and is moved to that of the mean.
+    """
+    padding, years = (empty_years, (0, 0)), slice(empty_years[0], empty_years[0] + len(weight))
+    weight, alpha = np.pad(weight, padding), np.pad(alpha, padding)
     blocks = summed_blocks(layers, distances(coordinates_km), len(weight))
+    prior = BlockToeplitz(blocks)
     variance, covariance = uncertainty(blocks, weight, period)
-    return BlockToeplitz(blocks)(alpha).astype(float), np.sqrt(variance), covariance.astype(np.float32)
+    if skew is not None:
+        alpha += mode_to_mean(prior, weight, np.pad(skew, padding), variance)
+    return alpha[years], prior(alpha).astype(float), np.sqrt(variance), covariance.astype(np.float32)

@@ -14,6 +14,7 @@ from engine.models.features import linear_design
 from engine.models.fitted import FittedModel
 from engine.models.frailty import Frailty
 from engine.models.hazards import Hazard, LinearHazard, TreeHazard, categorical_positions, tree_parameters
+from engine.models.posterior import mode_to_mean
 from engine.models.settings import NEWTON_RATE, FitSettings
 from engine.models.toeplitz import BlockToeplitz, solve_weighted, whiten
 from engine.models.training import Training
@@ -138,7 +139,7 @@ def fit_trees(
         train_gp_model_cov_pars=estimate,
     )
     booster.has_gp_model = False  # or the text would hold the process, and with it every training row
-    hazard = TreeHazard(training.features, 0.0, booster.model_to_string())
+    hazard = TreeHazard(training.features, 0.0, booster.model_to_string(), np.zeros(len(training.features)))
     return hazard, process is None or not estimate or bool(process._get_num_optim_iter() < MAX_ITERATIONS)
 
 
@@ -177,7 +178,12 @@ def _frailty(process: Any, hazard: Hazard, training: Training, settings: FitSett
 
     values = np.ravel(process.get_cov_pars(format_pandas=False))
     layer = Covariance(variance=values[0], range_km=values[-1] * UNIT_KM, range_years=values[1] if in_time else None)
-    weight, alpha = _pseudo_data(layer, mean[:periods], log_odds, training)
+    weight, skew, alpha = _pseudo_data(layer, mean[:periods], log_odds, training)
+    if settings.gpboost_forecast != "paper":
+        prior = BlockToeplitz(layer.blocks(distances(training.coordinates_km), len(mean)))
+        ahead_too = ((0, len(mean) - periods), (0, 0))
+        shift = mode_to_mean(prior, np.pad(weight, ahead_too), np.pad(skew, ahead_too), variance)
+        mean, alpha = mean + prior(shift), alpha + shift[:periods]
     return replace(
         Frailty.none(training.coordinates_km, settings.first_year),
         layers=(layer,),
@@ -191,13 +197,14 @@ def _frailty(process: Any, hazard: Hazard, training: Training, settings: FitSett
 
 def _pseudo_data(
     layer: Covariance, mode: np.ndarray, log_odds: np.ndarray, training: Training
-) -> tuple[np.ndarray, np.ndarray]:
-    """W and α of the likelihood's expansion at GPBoost's mode. Forecasts for other years come from them."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """W, its derivative and α of the likelihood's expansion at GPBoost's mode, for forecasts of other years."""
     cell = (training.period if len(mode) > 1 else 0) * mode.shape[1] + training.area
     p = expit(log_odds + mode.ravel()[cell])
-    weight, residual = (
-        np.bincount(cell, rows, mode.size).reshape(mode.shape) for rows in (p * (1 - p), training.default - p)
+    weight, skew, residual = (
+        np.bincount(cell, rows, mode.size).reshape(mode.shape)
+        for rows in (p * (1 - p), p * (1 - p) * (1 - 2 * p), training.default - p)
     )
     covariance = BlockToeplitz(layer.blocks(distances(training.coordinates_km), len(mode)))
     right = whiten(weight * mode + residual, weight)[:, None, :]
-    return weight, np.sqrt(weight) * solve_weighted(covariance, weight, right, 1e-4)[:, 0]
+    return weight, skew, np.sqrt(weight) * solve_weighted(covariance, weight, right, 1e-4)[:, 0]

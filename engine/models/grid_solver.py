@@ -2,16 +2,17 @@
 
 import numpy as np
 
+from engine.data.columns import ECONOMY, RISK_DIRECTION
 from engine.errors import InputError
 from engine.models import native
-from engine.models.cells import Cells, to_odds
+from engine.models.cells import Cells
 from engine.models.covariance import START, distances, summed_blocks
 from engine.models.covariance_search import CovarianceSearch
-from engine.models.features import linear_design
+from engine.models.features import Feature, linear_design
 from engine.models.fitted import FittedModel
 from engine.models.frailty import Frailty
 from engine.models.hazards import Hazard, LinearHazard, TreeHazard, categorical_positions, tree_parameters
-from engine.models.laplace import ModeFinder
+from engine.models.laplace import Design, ModeFinder
 from engine.models.layered import YEAR_PRECISION, LayeredFrailty
 from engine.models.settings import NEWTON_RATE, FitSettings
 from engine.models.training import Training
@@ -22,6 +23,9 @@ MAX_COVARIANCE_STEPS = 30
 # Tolerances are gains in log-likelihood. A gain of 0.02 is a step of a fifth of a standard error.
 COVARIANCE_TOLERANCE = 0.02
 ROUGH_MODE, FINAL_MODE = 0.5, 1e-4
+INTERCEPT_PRECISION = 1e-6
+LINE_SD = 0.1
+"""Of the prior for a line's slope, in log-odds per point. It tames windows in which the economy barely moved."""
 
 
 def solve(training: Training, settings: FitSettings, progress: Progress) -> FittedModel:
@@ -36,11 +40,12 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
     matrix = training.matrix[order]
 
     distance_km = distances(training.coordinates_km[areas])
-    design = np.empty((len(matrix), 0)) if kind.boosted else linear_design(training.features, matrix)
-    cell_design = np.ones((periods * len(areas), 1))
-    if kind.frailty == "layered":
-        cell_design = np.hstack([np.repeat(np.eye(periods), len(areas), axis=0), cell_design])
-    mode = ModeFinder(cells, design, cell_design, summed_blocks(layers, distance_km, periods), YEAR_PRECISION)
+    lined = _lined(training.features) if settings.boosting.monotone else []
+    design = (
+        _lines(training.features, matrix, lined) if kind.boosted else Design(linear_design(training.features, matrix))
+    )
+    by_cell = _levels(periods, len(areas), year_effects=kind.frailty == "layered")
+    mode = ModeFinder(cells, design, by_cell, summed_blocks(layers, distance_km, periods))
     search = CovarianceSearch(mode, layers, distance_km, settings.seed)
 
     trees_share = 0.7 if kind.boosted else 0.0
@@ -48,24 +53,49 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
         mode.settle(ROUGH_MODE)
         trees = _grow_trees(training, matrix, settings, mode, search, portion(progress, 0, trees_share))
     converged = _settle_covariance(mode, search, portion(progress, trees_share, 0.9))
-    point = mode.point
+    point, (beta, gamma) = mode.point, mode.coefficients()
     hazard: Hazard
     if kind.boosted:
-        hazard = TreeHazard(training.features, float(point.coefficients[-1]), trees)
+        slopes = np.zeros(len(training.features))
+        slopes[lined] = beta
+        hazard = TreeHazard(training.features, float(gamma[-1]), trees, slopes)
     else:
-        hazard = LinearHazard(training.features, float(point.coefficients[-1]), point.coefficients[:-1])
+        hazard = LinearHazard(training.features, float(gamma[-1]), beta)
     if not layers:
         return FittedModel(settings, hazard, Frailty.none(training.coordinates_km, settings.first_year), converged)
 
     progress(0.9, "Mapping the frailty and its uncertainty")
-    weight, alpha = np.zeros((2, periods, len(training.coordinates_km)))
-    weight[:, areas], alpha[:, areas] = point.sums.weight, point.alpha
-    found = (search.layers, training.coordinates_km, settings.first_year, weight, alpha)
+    weight, skew, alpha = np.zeros((3, periods, len(training.coordinates_km)))
+    weight[:, areas], skew[:, areas], alpha[:, areas] = point.sums.weight, point.sums.skew, point.alpha
+    found = (search.layers, training.coordinates_km, settings.first_year, weight, skew, alpha)
     if kind.frailty == "layered":
-        return FittedModel(
-            settings, hazard, LayeredFrailty.from_year_effects(*found, point.coefficients[:-1]), converged
-        )
+        return FittedModel(settings, hazard, LayeredFrailty.from_year_effects(*found, gamma[:-1]), converged)
     return FittedModel(settings, hazard, Frailty.from_mode(*found), converged)
+
+
+def _lined(features: tuple[Feature, ...]) -> list[int]:
+    return [at for at, feature in enumerate(features) if feature.name in ECONOMY and not feature.levels]
+
+
+def _lines(features: tuple[Feature, ...], matrix: np.ndarray, lined: list[int]) -> Design:
+    """Straight lines in the economy, to lie under the trees.
+
+    The frailty takes up a bad place and year before any tree can, so trees alone find almost no effect of the
+    economy. A coefficient that is estimated jointly with the frailty does.
+    """
+    chosen = tuple(features[at] for at in lined)
+    return Design(
+        linear_design(chosen, matrix[:, lined]),
+        np.array([(LINE_SD * feature.scale) ** -2 for feature in chosen]),
+        np.array([RISK_DIRECTION[feature.name] for feature in chosen]),
+    )
+
+
+def _levels(periods: int, areas: int, year_effects: bool) -> Design:
+    """The intercept, after an effect for each year if there are any."""
+    years = np.repeat(np.eye(periods), areas, axis=0)[:, : periods if year_effects else 0]
+    precision = np.r_[np.full(years.shape[1], YEAR_PRECISION), INTERCEPT_PRECISION]
+    return Design(np.column_stack([years, np.ones(len(years))]), precision)
 
 
 def _settle_covariance(mode: ModeFinder, search: CovarianceSearch, progress: Progress) -> bool:
@@ -110,7 +140,7 @@ def _grow_trees(
             mode.settle(ROUGH_MODE, max_steps=1)
         if tree in covariance_steps:
             search.step(COVARIANCE_TOLERANCE)
-        mode.cells.derivatives(to_odds(offset), mode.point.cell_log_odds, gradient, hessian)
+        mode.derivatives(offset, gradient, hessian)
         return gradient, hessian
 
     def keep_offset(offset: np.ndarray, _: object) -> tuple[str, float, bool]:

@@ -30,13 +30,30 @@ class TreeHazard:
     intercept: float
     trees: str
     """LightGBM's model text."""
+    coefficients: np.ndarray
+    """Of a straight line under the trees, for each feature, per standard deviation. Most are zero."""
 
     @cached_property
     def booster(self) -> Any:
         return native.load("lightgbm").Booster(model_str=self.trees)
 
+    def uses(self, at: int) -> bool:
+        """Whether the feature at this position has a line or a split."""
+        return bool(self.coefficients[at] or self.booster.feature_importance()[at])
+
+    def lines(self, matrix: np.ndarray) -> dict[int, np.ndarray]:
+        """What each straight line adds to the rows' log-odds, by its feature's position."""
+        return {
+            at: slope * feature.standardise(matrix[:, at])
+            for at, (feature, slope) in enumerate(zip(self.features, self.coefficients, strict=True))
+            if slope
+        }
+
+    def without_trees(self, matrix: np.ndarray) -> np.ndarray:
+        return sum(self.lines(matrix).values(), np.full(len(matrix), self.intercept))
+
     def log_odds(self, matrix: np.ndarray) -> np.ndarray:
-        return self.intercept + self.booster.predict(matrix, raw_score=True, num_threads=cores())
+        return self.without_trees(matrix) + self.booster.predict(matrix, raw_score=True, num_threads=cores())
 
 
 Hazard = LinearHazard | TreeHazard

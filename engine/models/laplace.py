@@ -1,7 +1,7 @@
 """The posterior mode of the frailty, found jointly with the linear coefficients by Newton's method.
 
-A row's log-odds are offset + Xβ + (Zγ + b)[cell]. X holds the predictors of a linear model and is empty for
-trees, which arrive as the offset. Z holds effects that are constant within a cell, such as the intercept.
+A row's log-odds are offset + Xβ + (Zγ + b)[cell]. X holds the predictors that act linearly; trees arrive as
+the offset. Z holds effects that are constant within a cell, such as the intercept.
 The frailty is kept as b = K α, so K is never inverted.
 """
 
@@ -16,9 +16,20 @@ from engine.models.toeplitz import BlockToeplitz, Operator, conjugate_gradients,
 
 RIDGE = 0.01
 """Prior precision of a coefficient. It only matters for collinear predictors and levels without a default."""
+HELD = 1e10
+"""The precision that holds a coefficient at zero, when it would take a sign that it may not have."""
 PRECONDITION_FROM = 2000
 """Σ W × variance, from which the iterations saved outweigh the preconditioner's set-up."""
 CHUNK_ROWS = 2048
+
+
+class Design(NamedTuple):
+    """Predictors that act linearly, and for each a prior for its coefficient."""
+
+    matrix: np.ndarray
+    precision: np.ndarray | float = RIDGE
+    sign: np.ndarray | int = 0
+    """The sign that a coefficient must have, or 0 for either."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,8 @@ class Point:
     """β, then γ"""
     alpha: np.ndarray
     frailty: np.ndarray
+    linear_odds: np.ndarray | None
+    """exp(Xβ), if there is an X"""
     odds: np.ndarray
     cell_log_odds: np.ndarray
     sums: CellSums
@@ -45,21 +58,14 @@ class Step(NamedTuple):
 class ModeFinder:
     """Follows the mode while the offset and the covariance change, starting each search from the last."""
 
-    def __init__(
-        self,
-        cells: Cells,
-        design: np.ndarray,
-        cell_design: np.ndarray,
-        blocks: np.ndarray,
-        cell_precision: float = RIDGE,
-    ):
-        """The last column of `cell_design` is the intercept. The others have the prior `cell_precision`."""
+    def __init__(self, cells: Cells, rows: Design, by_cell: Design, blocks: np.ndarray) -> None:
+        """`rows` is X. `by_cell` is Z, and its last column is the intercept."""
         self.cells = cells
         self.covariance = BlockToeplitz(blocks)
-        self._design = design
-        self._cell_design = cell_design
-        self._width = design.shape[1]
-        self._precision = np.r_[np.full(self._width, RIDGE), np.full(cell_design.shape[1] - 1, cell_precision), 1e-6]
+        self._design, self._cell_design, self._width = rows.matrix, by_cell.matrix, rows.matrix.shape[1]
+        self._prior = np.concatenate([np.full(part.matrix.shape[1], part.precision) for part in (rows, by_cell)])
+        self._sign = np.concatenate([np.full(part.matrix.shape[1], part.sign) for part in (rows, by_cell)])
+        self._precision = self._prior
         self._tilt = np.zeros(len(self._precision))
         self._offset_odds = np.ones(len(cells.default))
         rate = cells.default.mean()
@@ -73,6 +79,13 @@ class ModeFinder:
         """Replace each row's offset."""
         self._offset_odds = to_odds(log_odds)
         self.point = self._evaluate(self.point.coefficients, self.point.alpha, self.point.frailty)
+
+    def derivatives(self, offset: np.ndarray, gradient: np.ndarray, hessian: np.ndarray) -> None:
+        """Write each row's p − y and p (1 − p) at another offset, with all else as it is."""
+        odds = to_odds(offset)
+        if self.point.linear_odds is not None:
+            odds *= self.point.linear_odds
+        self.cells.derivatives(odds, self.point.cell_log_odds, gradient, hessian)
 
     def set_covariance(self, blocks: np.ndarray) -> None:
         """Replace K, and move to the mode of the likelihood's quadratic expansion at the old frailty."""
@@ -99,17 +112,30 @@ class ModeFinder:
         for _ in range(max_steps):
             step = self._newton_step(np.zeros(self.cells.shape))
             moved = self._line_search(step)
+            if self._hold_wrong_signs():
+                continue
             if abs(step.slope) < 2 * tolerance:
                 return True
             if not moved:
                 return False
         return False
 
+    def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
+        """β and γ, with exactly zero for those that are held."""
+        values = np.where(self._sign * self.point.coefficients < 0, 0, self.point.coefficients)
+        return values[: self._width], values[self._width :]
+
+    def _hold_wrong_signs(self) -> bool:
+        """An active-set step: a held coefficient still leans the way that the data pulls it. True on any change."""
+        old, self._precision = self._precision, np.where(self._sign * self.point.coefficients < 0, HELD, self._prior)
+        return not np.array_equal(old, self._precision)
+
     def _evaluate(self, coefficients: np.ndarray, alpha: np.ndarray, frailty: np.ndarray) -> Point:
         beta, gamma = np.split(coefficients, [self._width])
-        odds = self._offset_odds * to_odds(self._design @ beta) if self._width else self._offset_odds
+        linear = to_odds(self._design @ beta) if self._width else None
+        odds = self._offset_odds if linear is None else self._offset_odds * linear
         cell_log_odds = frailty + (self._cell_design @ gamma).reshape(frailty.shape)
-        return Point(coefficients, alpha, frailty, odds, cell_log_odds, self.cells.sums(odds, cell_log_odds))
+        return Point(coefficients, alpha, frailty, linear, odds, cell_log_odds, self.cells.sums(odds, cell_log_odds))
 
     def _objective(self, point: Point) -> float:
         penalty = (0.5 * self._precision * point.coefficients + self._tilt) @ point.coefficients

@@ -39,11 +39,12 @@ class LayeredFrailty(Frailty):
         coordinates_km: np.ndarray,
         first_year: int,
         weight: np.ndarray,
+        skew: np.ndarray,
         alpha: np.ndarray,
         year_effects: np.ndarray,
     ) -> "LayeredFrailty":
         years, distance_km = len(weight), distances(coordinates_km)
-        local_mean, local_sd, covariance = condition(layers, coordinates_km, weight, alpha, (0, 1), -1)
+        alpha, local_mean, local_sd, covariance = condition(layers, coordinates_km, weight, alpha, (0, 1), -1, skew)
         pulled, response = _response(layers, distance_km, weight, (0, 1))
         information = pulled.sum(axis=2).astype(float)
         information = (information + information.T) / 2
@@ -72,7 +73,7 @@ class LayeredFrailty(Frailty):
             mean, covariance, response = self.next_local_mean, self.next_covariance, self.next_response
         else:
             before, after = self._padding(period)
-            means, _, covariance = condition(
+            _, means, _, covariance = condition(
                 self.layers, self.coordinates_km, self.weight, self.alpha, (before, after), period + before
             )
             mean = means[period + before]

@@ -1,6 +1,6 @@
-"""Posterior variances of the frailty, and its joint covariance in one period.
+"""Posterior variances of the frailty, its joint covariance in one period, and how far its mean is from its mode.
 
-The exact answer is K − K W½ (I + W½ K W½)⁻¹ W½ K. Nearly all that the loans say about a smooth field lies in
+The exact covariance is K − K W½ (I + W½ K W½)⁻¹ W½ K. Nearly all that the loans say about a smooth field lies in
 a few smooth patterns, so large grids condition exactly on the `RANK` most informative patterns (a spatial
 mode times a temporal one). The little that the other patterns add is subtracted as if W were a product of a
 year's weight and an area's weight. Small grids condition on every cell.
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from engine.models.toeplitz import BlockToeplitz, whiten
+from engine.models.toeplitz import BlockToeplitz, Operator, solve_weighted, whiten
 
 MIN_RANK, RANK = 400, 1000
 LEAST_INFORMATION = 0.07
@@ -68,6 +68,15 @@ def uncertainty(blocks: np.ndarray, weight: np.ndarray, period: int, rank: int =
     variance = blocks[0].diagonal() - np.einsum("mts,mts->ts", explained, explained) - reduction @ modes**2
     chosen = np.vstack([explained[:, period], np.sqrt(reduction[period])[:, None] * modes])
     return Uncertainty(np.maximum(variance, 0), blocks[0] - chosen.T @ chosen)
+
+
+def mode_to_mean(covariance: Operator, weight: np.ndarray, skew: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """K⁻¹ × (mean − mode), from the log posterior's third derivatives: mean − mode = −½ Σ (skew × variance).
+
+    Where defaults are few the posterior leans to the left, and probabilities around the mode would be too high.
+    """
+    right = whiten(-0.5 * skew * variance, weight)[:, None, :]
+    return np.sqrt(weight) * solve_weighted(covariance, weight, right, 3e-3)[:, 0]
 
 
 def _every_cell(weight: np.ndarray) -> _Patterns:

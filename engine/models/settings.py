@@ -85,7 +85,7 @@ class FitSettings(Checked):
     boosting: TreeSettings = TreeSettings()
     seed: int = Field(default=0, ge=0, lt=2**31)
     gpboost_forecast: Literal["joint", "paper"] = "joint"
-    """`paper` conditions each forecast area on the past alone, which thins the tail. GPBoost only."""
+    """`paper` centres the frailty on its mode, and conditions each area on the past alone. GPBoost only."""
     gpboost_neighbours: int = Field(default=20, ge=0, le=200)
     """Neighbours in the Vecchia approximation; 0 makes GPBoost exact, which suits small cases only."""
 

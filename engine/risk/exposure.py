@@ -14,7 +14,7 @@ from engine.formatting import percent
 from engine.models.features import design_owners, encode
 from engine.models.fitted import FittedModel
 from engine.models.forecast import Forecast
-from engine.models.hazards import LinearHazard
+from engine.models.hazards import Hazard, LinearHazard, TreeHazard
 from engine.risk.portfolio import Portfolio
 from engine.risk.scenario import KINDS, Shock
 from engine.risk.severity import Severity
@@ -86,11 +86,6 @@ class Exposure:
         if not moved:
             return found
         matrix, balance = self._moved(usable)[0], self.loans["balance"].to_numpy()
-        beyond = (
-            "Trees are flat there, so the stress is understated."
-            if model.settings.kind.boosted
-            else "The line is extended there."
-        )
         for at, feature in enumerate(model.hazard.features):
             if feature.name not in moved or feature.levels:
                 continue
@@ -99,8 +94,11 @@ class Exposure:
             if balance[outside].sum() > 0.0005 * balance.sum():
                 found.append(
                     f"{label(feature.name)} leaves its training range, {feature.low:.3g} to {feature.high:.3g}, "
-                    f"for {percent(balance[outside].sum() / max(balance.sum(), 1))} of the balance. {beyond}"
+                    f"for {percent(balance[outside].sum() / max(balance.sum(), 1))} of the balance. "
+                    + _beyond(model.hazard, at)
                 )
+            if isinstance(model.hazard, TreeHazard) and not model.hazard.uses(at):
+                found.append(f"{label(feature.name)} has no effect: this run found none in its training window.")
             if isinstance(model.hazard, LinearHazard):
                 slope = model.hazard.coefficients[design_owners(model.hazard.features) == at][0]
                 if slope * RISK_DIRECTION[feature.name] < 0:
@@ -153,6 +151,14 @@ class Exposure:
             else:
                 mean += shock.size * reach(shock)
         return forecast.altered(mean, spread) if on_frailty else forecast
+
+
+def _beyond(hazard: Hazard, at: int) -> str:
+    if isinstance(hazard, LinearHazard):
+        return "The line is extended there."
+    if hazard.coefficients[at]:
+        return "Trees are flat there, and only the straight line under them goes on."
+    return "Trees are flat there, so the stress is understated."
 
 
 def collateral(loans: pd.DataFrame) -> tuple[np.ndarray | None, np.ndarray | float]:

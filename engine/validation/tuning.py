@@ -13,7 +13,7 @@ from engine.models import gpboost_solver, native
 from engine.models.features import encode
 from engine.models.fit import fit_model
 from engine.models.fitted import FittedModel
-from engine.models.hazards import categorical_positions, tree_parameters
+from engine.models.hazards import TreeHazard, categorical_positions, tree_parameters
 from engine.models.settings import NEWTON_RATE, FitSettings, TreeSettings
 from engine.models.training import Training, check_window, outcomes_by_year, prepare
 from engine.progress import Progress, portion, silent
@@ -92,10 +92,11 @@ def tune(panel: pd.DataFrame, settings: FitSettings, progress: Progress = silent
 
 
 def _with_pilot(pilot: FittedModel, training: Training, held_out: Training, metric: str) -> Judge:
-    """Hold the frailty at a first fit's map and forecast, so that a candidate costs no more than plain trees."""
+    """Hold all but the trees at a first fit's values, so that a candidate costs no more than plain trees."""
     lightgbm, settings = native.load("lightgbm"), pilot.settings
     maps = np.array([pilot.frailty.marginals(year)[0] for year in range(settings.first_year, settings.last_year + 2)])
-    offsets = [pilot.hazard.intercept + maps[part.period, part.area] for part in (training, held_out)]
+    assert isinstance(pilot.hazard, TreeHazard)
+    offsets = [pilot.hazard.without_trees(part.matrix) + maps[part.period, part.area] for part in (training, held_out)]
     options = {"categorical_feature": categorical_positions(training.features), "free_raw_data": False}
     data = lightgbm.Dataset(training.matrix, training.default, init_score=offsets[0], **options)
     later = lightgbm.Dataset(held_out.matrix, held_out.default, init_score=offsets[1], reference=data, **options)

@@ -65,7 +65,8 @@ class Run(Stored[RunRecord]):
         arrays["next_covariance"] += np.tril(arrays["next_covariance"], -1).T
         hazard: Hazard
         if record.settings.kind.boosted:
-            hazard = TreeHazard(record.features, record.intercept, self.file(TREES).read_text(encoding="utf-8"))
+            trees = self.file(TREES).read_text(encoding="utf-8")
+            hazard = TreeHazard(record.features, record.intercept, trees, arrays["coefficients"])
         else:
             hazard = LinearHazard(record.features, record.intercept, arrays["coefficients"])
         kind = LayeredFrailty if record.settings.kind.frailty == "layered" else Frailty
@@ -104,8 +105,7 @@ def store_run(
         arrays["zip3"] = geography.areas().index.to_numpy("U3")
         if isinstance(model.hazard, TreeHazard):
             (folder / TREES).write_text(model.hazard.trees, encoding="utf-8")
-        else:
-            arrays["coefficients"] = model.hazard.coefficients
+        arrays["coefficients"] = model.hazard.coefficients
         arrays["next_covariance"] = np.tril(arrays["next_covariance"])  # compresses to half
         np.savez_compressed(folder / ARRAYS, allow_pickle=False, **arrays)
 

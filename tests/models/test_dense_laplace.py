@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
-from scipy.special import expit
+from scipy.special import expit, softmax
+from scipy.stats import multivariate_normal
 
 from engine.data import geography
 from engine.models.covariance import Covariance, distances
@@ -49,19 +50,38 @@ def test_mode_variances_and_forecasts_match(simulate, model):
     settings = FitSettings(model=model, first_year=2000, last_year=2004, boosting=TreeSettings(trees=20))
     fitted = fit_model(panel, settings)
     prior = dense_covariance(fitted.frailty.layers[0], areas, 8)
-    mode, covariance, _ = dense_laplace(
-        prior, cells_of(panel, areas), fitted.log_odds(panel), panel["default"].to_numpy()
-    )
+    cell, offset = cells_of(panel, areas), fitted.log_odds(panel)
+    mode, covariance, _ = dense_laplace(prior, cell, offset, panel["default"].to_numpy())
+    p = expit(offset + mode[cell])
+    lean = -0.5 * covariance @ (np.bincount(cell, p * (1 - p) * (1 - 2 * p), len(mode)) * covariance.diagonal())
 
     assert fitted.converged
     for period in range(8):
         rows = slice(period * len(areas), (period + 1) * len(areas))
         mean, sd = fitted.frailty.marginals(2000 + period)
-        np.testing.assert_allclose(mean[areas], mode[rows], atol=1e-3)
+        np.testing.assert_allclose(mean[areas] - lean[rows], mode[rows], atol=1e-3)
         np.testing.assert_allclose(sd[areas] ** 2, covariance.diagonal()[rows], atol=1e-4)
         if period in (3, 5, 7):
             joint = fitted.frailty.forecast(2000 + period).covariance
             np.testing.assert_allclose(joint[np.ix_(areas, areas)], covariance[rows, rows], atol=1e-4)
+
+
+def test_the_mean_is_that_of_the_true_posterior(simulate):
+    """By importance sampling, in a world with so few defaults per cell that the mode is clearly off."""
+    panel, _, areas = simulate(40, 3, 1000, seed=7, truth=Covariance(variance=1, range_km=400, range_years=2.6))
+    fitted = fit_model(panel, FitSettings(model="linear-spacetime", first_year=2000, last_year=2002))
+    prior = dense_covariance(fitted.frailty.layers[0], areas, 3)
+    cell, offset, y = cells_of(panel, areas), fitted.log_odds(panel), panel["default"].to_numpy()
+    mode, covariance, _ = dense_laplace(prior, cell, offset, y)
+
+    proposal = multivariate_normal(mode, covariance, seed=0)
+    draws = proposal.rvs(10_000)
+    draws = np.vstack([draws, 2 * mode - draws])
+    likelihood = [y @ total - np.logaddexp(0, total).sum() for total in (offset + draw[cell] for draw in draws)]
+    true_mean = softmax(likelihood + multivariate_normal(cov=prior).logpdf(draws) - proposal.logpdf(draws)) @ draws
+    assert np.mean(mode - true_mean) > 0.03
+    assert np.mean(fitted.frailty.mean[:3, areas].ravel() - true_mean) == pytest.approx(0, abs=0.005)
+    assert fitted.probabilities(panel).sum() == pytest.approx(y.sum(), rel=0.01)
 
 
 def test_covariance_parameters_maximise_the_laplace_approximation(simulate):

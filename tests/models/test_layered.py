@@ -44,9 +44,9 @@ def test_with_one_known_prior_it_equals_the_dense_posterior(monkeypatch):
         return system @ data, prior @ system
 
     alpha = solve(local + by_year @ by_year.T / YEAR_PRECISION)[0].reshape(years + 2, -1)[:years]
-    found = LayeredFrailty.from_year_effects(
-        layers, places, 2000, weight.reshape(years + 2, -1)[:years], alpha, alpha.sum(axis=1) / YEAR_PRECISION
-    )
+    known, no_skew = weight.reshape(years + 2, -1)[:years], np.zeros_like(alpha)
+    effects = alpha.sum(axis=1) / YEAR_PRECISION
+    found = LayeredFrailty.from_year_effects(layers, places, 2000, known, no_skew, alpha, effects)
     prior = local + by_year @ (national.LEVEL_SD**2 + sd**2 / (1 - rho**2) * rho**lag) @ by_year.T
     exact_alpha, covariance = solve(prior)
     for period in (1, 4, 5):
