@@ -1,6 +1,7 @@
 """Figures as people read them, the same on every page, in the terminal and in reports."""
 
 import math
+from collections.abc import Sequence
 
 MISSING = "–"
 
@@ -18,6 +19,11 @@ def money(amount: float | None) -> str:
 def percent(share: float | None, digits: int = 1) -> str:
     """0.016 is 1.6%."""
     return MISSING if share is None or math.isnan(share) else f"{share:.{digits}%}".replace("-", "−")
+
+
+def listed(words: Sequence[str]) -> str:
+    """A, B and C"""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def odds_factor(log_odds: float) -> str:

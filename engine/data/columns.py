@@ -11,7 +11,6 @@ A panel has one row per loan that is active on 1 January of `year`:
 
 from collections.abc import Iterable
 
-REQUIRED = ("loan_id", "year", "zip3", "balance", "default")
 RESERVED = ("loan_id", "year", "zip3", "state", "balance", "default")
 
 RISK_DIRECTION = {

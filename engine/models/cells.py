@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
-from scipy import sparse
 
 MAX_LOG_ODDS = 35.0
 
@@ -52,10 +51,11 @@ class Cells:
         """Write each row's p − y into `gradient` and p (1 − p) into `hessian`."""
         _row_derivatives(odds, self.default, self.starts, to_odds(cell_log_odds).ravel(), gradient, hessian)
 
-    def weighted_totals(self, weights: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-        """Σ weight × row of `matrix` within each cell: cells × columns."""
-        shape = (len(self.starts) - 1, len(weights))
-        return sparse.csr_array((weights, np.arange(len(weights)), self.starts), shape=shape) @ matrix
+    def totals(self, gradient: np.ndarray, weights: np.ndarray, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Σ gradient × row of `matrix`; and Σ weight × row within each cell, as cells × columns."""
+        overall, by_cell = np.empty(matrix.shape[1]), np.empty((matrix.shape[1], len(self.starts) - 1))
+        _column_totals(np.ascontiguousarray(matrix.T), gradient, weights, self.starts, overall, by_cell)
+        return overall, by_cell.T
 
 
 def to_odds(log_odds: np.ndarray) -> np.ndarray:
@@ -100,3 +100,23 @@ def _row_derivatives(
             q = 1.0 / (1.0 + ratio)
             gradient[row] = ratio * q - default[row]
             hessian[row] = ratio * q * q
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _column_totals(
+    columns: np.ndarray,
+    gradient: np.ndarray,
+    weights: np.ndarray,
+    starts: np.ndarray,
+    overall: np.ndarray,
+    by_cell: np.ndarray,
+) -> None:
+    for at in range(len(columns)):
+        total = 0.0
+        for cell in range(len(starts) - 1):
+            weighted = 0.0
+            for row in range(np.uint64(starts[cell]), np.uint64(starts[cell + 1])):
+                total += gradient[row] * columns[at, row]
+                weighted += weights[row] * columns[at, row]
+            by_cell[at, cell] = weighted
+        overall[at] = total

@@ -50,8 +50,9 @@ class Feature(BaseModel):
         numbers = values.to_numpy(np.float32, na_value=np.nan)
         return np.where(np.isnan(numbers), np.float32(self.fill), numbers)
 
-    def standardise(self, numbers: np.ndarray) -> np.ndarray:
-        return (numbers.astype(float) - self.fill) / self.scale
+    def standardise(self, numbers: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        centred = np.subtract(numbers, self.fill, out=out, dtype=float)
+        return np.multiply(centred, 1 / self.scale, out=centred)
 
 
 def learn_features(train: pd.DataFrame) -> tuple[Feature, ...]:
@@ -81,16 +82,14 @@ def encode(features: tuple[Feature, ...], loans: pd.DataFrame) -> np.ndarray:
 
 
 def linear_design(features: tuple[Feature, ...], matrix: np.ndarray) -> np.ndarray:
-    """Standardised numbers, and an indicator for each level but the most frequent. No intercept."""
-    design = np.empty((len(matrix), len(design_owners(features))))
-    for start in range(0, len(matrix), 8192):
-        columns: list[np.ndarray] = []
-        for values, feature in zip(matrix[start : start + 8192].T, features, strict=True):
-            if feature.levels:
-                columns.extend(values == code for code in range(1, feature.codes))
-            else:
-                columns.append(feature.standardise(values))
-        design[start : start + 8192] = np.array(columns).T
+    """Standardised numbers, and an indicator for each level but the most frequent. By column, with no intercept."""
+    design = np.empty((len(matrix), len(design_owners(features))), order="F")
+    columns = iter(design.T)
+    for values, feature in zip(matrix.T, features, strict=True):
+        for code in range(1, feature.codes):
+            next(columns)[:] = values == code
+        if not feature.levels:
+            feature.standardise(values, next(columns))
     return design
 
 

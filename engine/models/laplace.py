@@ -20,7 +20,7 @@ HELD = 1e10
 """The precision that holds a coefficient at zero, when it would take a sign that it may not have."""
 PRECONDITION_FROM = 2000
 """Σ W × variance, from which the iterations saved outweigh the preconditioner's set-up."""
-CHUNK_ROWS = 2048
+CHUNK_ROWS = 8192
 
 
 class Design(NamedTuple):
@@ -164,12 +164,10 @@ class ModeFinder:
         if width:
             gradient, weights = np.empty((2, len(point.odds)))
             self.cells.derivatives(point.odds, point.cell_log_odds, gradient, weights)
-            coupling[:, :width] = self.cells.weighted_totals(weights, self._design)
-            score[:width] = -gradient @ self._design
-            roots = np.sqrt(weights)
+            score[:width], coupling[:, :width] = self.cells.totals(-gradient, weights, self._design)
             for start in range(0, len(weights), CHUNK_ROWS):
-                scaled = self._design[start : start + CHUNK_ROWS] * roots[start : start + CHUNK_ROWS, None]
-                hessian[:width, :width] += scaled.T @ scaled
+                part = self._design[start : start + CHUNK_ROWS]
+                hessian[:width, :width] += (part.T * weights[start : start + CHUNK_ROWS]) @ part
         hessian[width:] += z.T @ coupling
         hessian[:width, width:] = hessian[width:, :width].T
         return coupling, hessian, score

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from engine.formatting import money
+from engine.formatting import listed, money
 from engine.models.settings import MODELS
 from engine.validation import scores
 from engine.validation.folds import Fold, scored_rows
@@ -97,7 +97,7 @@ def _title(model: str) -> str:
 def _lead(p_values: Mapping[str, float], test: str) -> str:
     close = [_title(name) for name, p_value in p_values.items() if not p_value < SIGNIFICANCE]
     if close:
-        others = "every other model" if len(close) == len(p_values) > 1 else " and ".join(close)
+        others = "every other model" if len(close) == len(p_values) > 1 else listed(close)
         return f"Its lead over {others} is too small to call ({test})."
     return f"Its lead over every other model is more than chance ({test})."
 

@@ -14,7 +14,7 @@ from pages.widgets import view
 from pages.widgets.display import plain
 
 HELP = {
-    "unemployment": "Trees can leave most of the economy's effect to the frailty. Check against a linear run.",
+    "unemployment": "Added to the rate of the year before, which is what the model knows on 1 January.",
     "house_prices": "Against the baseline. It moves house-price growth and each loan's current LTV.",
     "frailty": "Everywhere at once. Adding 0.7 doubles the odds of default.",
     "regional_frailty": "In some states, or fading out around an area. Click the map of the change to place it.",

@@ -32,7 +32,10 @@ def test_shap_values_and_frailty_add_up(stocked, name):
 def test_tree_shap_values_equal_the_shap_packages(run):
     explanation, hazard = engine.explain(run), run.model.hazard
     hazard.booster.params["objective"] = "regression"
-    theirs = shap.TreeExplainer(hazard.booster).shap_values(encode(hazard.features, explanation.loans.head(50)))
+    matrix = encode(hazard.features, explanation.loans.head(50))
+    means, scales = np.array([(feature.fill, feature.scale) for feature in hazard.features]).T
+    lines = shap.LinearExplainer((hazard.coefficients / scales, 0), means[None]).shap_values(matrix)
+    theirs = shap.TreeExplainer(hazard.booster).shap_values(matrix) + lines
     np.testing.assert_allclose(explanation.values.head(50), theirs, atol=1e-9)
 
 

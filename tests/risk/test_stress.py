@@ -38,7 +38,7 @@ def test_an_adverse_slider_never_lowers_the_expected_loss(run, kind):
         engine.bridge(run, scenario({"kind": kind, "size": size}), severity="ltv")["total"].iloc[-1] for size in sizes
     ]
     assert (np.diff(totals) >= 0).all()
-    assert totals[-1] > totals[0] or kind in ("unemployment", "gdp_growth")  # small books may never split on these
+    assert totals[-1] > totals[0] or kind in ("unemployment", "gdp_growth")  # a small book may show no effect
 
 
 def test_a_regional_shock_leaves_other_regions_alone(run):
