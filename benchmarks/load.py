@@ -5,10 +5,12 @@ since drawing thirty of those in software would take all the cores.
 """
 
 import json
+import time
 from statistics import median
 from urllib.parse import quote
 
 import psutil
+from playwright.sync_api import Page
 
 import engine
 from benchmarks import browser
@@ -25,11 +27,23 @@ def scenario(size: float) -> dict[str, object]:
     return {"shocks": [{"kind": "frailty", "size": round(size, 1)}]}
 
 
+def move_sliders(pages: list[Page], key: str) -> list[float]:
+    """Each visitor's seconds to new figures. It returns when all are refined."""
+    for page in pages:
+        page.evaluate(WATCH, [METRICS, 100])
+    for page in pages:
+        browser.press(page, "Frailty (log-odds)", key)
+    seconds = [page.evaluate("window.drawn")[0] / 1000 for page in pages]
+    for page in pages:
+        page.get_by_text("100,000 paths").wait_for()
+    return seconds
+
+
 def run(options: Options) -> None:
     workspace, visitors = engine.Workspace(options.folder / "home"), 3 if options.quick else 30
     engine.create_demo(workspace, loans=20_000 if options.quick else 100_000)
     fit_and_prepare(workspace, silent, "demo", {"first_year": 2000, "last_year": 2021}, "run")
-    sizes = [number / 10 - 1 for number in range(visitors)]
+    sizes = [number / 10 - 0.9 for number in range(visitors)]
     with browser.dashboard(workspace.home, "--read-only") as server, browser.chromium() as chromium:
         process, pages = psutil.Process(server.pid), []
         for size in sizes:
@@ -41,13 +55,14 @@ def run(options: Options) -> None:
             page.get_by_text("100,000 paths").wait_for()
             if len(pages) == 1:
                 report("the server's memory with one visitor", process.memory_info().rss / 1e9, "GB")
-        for page in pages:
-            page.evaluate(WATCH, [METRICS, 200])
-        for page in pages:
-            browser.press(page, "Frailty (log-odds)", "ArrowRight")
-        seconds = [page.evaluate("window.drawn")[0] / 1000 for page in pages]
-        report(f"a slider, median of {visitors}", median(seconds), "s")
+        (alone,) = move_sliders(pages[:1], "ArrowLeft")
+        move_sliders(pages[:1], "ArrowRight")
+        report("one moves a slider while the others watch: its first figures", alone, "s")
+        started = time.perf_counter()
+        seconds = move_sliders(pages, "ArrowRight")
+        report(f"all {visitors} move it at once: first figures, median", median(seconds), "s")
         report("the slowest", max(seconds), "s")
+        report("until all are refined", time.perf_counter() - started, "s")
         report(f"the server's memory with {visitors} visitors", process.memory_info().rss / 1e9, "GB")
         run_ = engine.open_run(workspace, "run")
         expected = [

@@ -1,7 +1,10 @@
 """A scenario beside the baseline, on the same random draws."""
 
+from typing import Any
+
 import streamlit as st
 
+from engine import turns
 from engine.api import stress, tables
 from engine.api.losses import loss
 from engine.api.scenarios import named_scenario, scenario_names
@@ -33,20 +36,18 @@ final = not scenario.active or simulation["paths"] <= QUICK_PATHS or session.has
 drawn = simulation if final else simulation | {"paths": QUICK_PATHS}
 
 
+def stressed_loss(queue: turns.Queue, how: dict[str, Any]) -> LossDistribution:
+    with queue.turn(session.interruptible):
+        return loss(run, scenario=scenario, progress=session.interruptible, **loans, **how)
+
+
 def refined() -> LossDistribution:
-    return session.kept(
-        "stressed",
-        identity,
-        lambda: loss(run, scenario=scenario, progress=session.interruptible, **loans, **simulation),
-        "Refining",
-    )
+    return session.kept("stressed", identity, lambda: stressed_loss(turns.REFINEMENTS, simulation), "Refining")
 
 
 with results:
     baseline = simulate(run, **loans, **drawn)
-    stressed = (
-        baseline if not scenario.active else refined() if final else loss(run, scenario=scenario, **loans, **drawn)
-    )
+    stressed = baseline if not scenario.active else refined() if final else stressed_loss(turns.FIRST_FIGURES, drawn)
     before, after = baseline.summary(), stressed.summary()
     display.headlines(
         *(

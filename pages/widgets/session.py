@@ -56,6 +56,6 @@ def has_kept(slot: str, identity: object) -> bool:
     return slot in st.session_state and st.session_state[slot][0] == identity
 
 
-def interruptible(share: float, step: str) -> None:
+def interruptible(share: float = 0.0, step: str = "") -> None:
     """Progress that lets Streamlit stop the work when the visitor has moved on, which any use of the state does."""
     st.session_state.get("choices")
