@@ -33,7 +33,8 @@ STOPWATCH = """
 WATCH = """([selector, pause]) => {
     const read = () => [...document.querySelectorAll(selector)].map(each => each.innerText).join(), before = read();
     window.acted = window.asked = null;
-    window.drawn = new Promise(resolve => {
+    window.drawn = new Promise((resolve, reject) => {
+        setTimeout(() => reject(new Error(`${selector} did not change in five minutes`)), 300000);
         const check = () => {
             const charts = [...document.querySelectorAll('[data-testid=stPlotlyChart]')];
             const waiting = document.querySelector('[data-testid=stSkeleton]')

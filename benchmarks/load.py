@@ -43,7 +43,7 @@ def run(options: Options) -> None:
     workspace, visitors = engine.Workspace(options.folder / "home"), 3 if options.quick else 30
     engine.create_demo(workspace, loans=20_000 if options.quick else 100_000)
     fit_and_prepare(workspace, silent, "demo", {"first_year": 2000, "last_year": 2021}, "run")
-    sizes = [number / 10 - 0.9 for number in range(visitors)]
+    sizes = [number / 10 - 1 for number in range(visitors)]
     with browser.dashboard(workspace.home, "--read-only") as server, browser.chromium() as chromium:
         process, pages = psutil.Process(server.pid), []
         for size in sizes:
@@ -55,8 +55,8 @@ def run(options: Options) -> None:
             page.get_by_text("100,000 paths").wait_for()
             if len(pages) == 1:
                 report("the server's memory with one visitor", process.memory_info().rss / 1e9, "GB")
-        (alone,) = move_sliders(pages[:1], "ArrowLeft")
-        move_sliders(pages[:1], "ArrowRight")
+        (alone,) = move_sliders(pages[:1], "ArrowRight")
+        move_sliders(pages[:1], "ArrowLeft")
         report("one moves a slider while the others watch: its first figures", alone, "s")
         started = time.perf_counter()
         seconds = move_sliders(pages, "ArrowRight")
