@@ -77,6 +77,9 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         placeholder="All states",
         **view.one_of("zoom", list(STATE_NAMES), None),
     )
+if layer == "lasting":
+    lasting = run.covariance["lasting_variance"]
+    st.caption(f"Its variance is {lasting:.3f}. A blank map means that no place stays riskier than its predictors say.")
 shown = view.tabs("show", {"year": "One year", "all": "All years", "table": "Riskiest areas"})
 
 if shown == "year":

@@ -28,7 +28,7 @@ PAGES = {
 }
 WARM_UP_AFTER_SECONDS = 3
 _STYLE = """<style>
-[data-testid="stMainBlockContainer"] {padding: 3.5rem 2rem 4rem; max-width: 1400px}
+[data-testid="stMainBlockContainer"] {padding: 3.9rem 2rem 4rem; max-width: 1400px}
 [data-testid="stMetricValue"] {font-size: clamp(1.2rem, 2.1vw, 1.7rem)}
 [data-testid="stMetricLabel"] * {white-space: normal}
 </style>"""
