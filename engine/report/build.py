@@ -1,6 +1,7 @@
 """What goes into the report."""
 
 import base64
+import re
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
@@ -17,7 +18,7 @@ from engine.api import downloads, results, stress, tables
 from engine.api.losses import ScenarioLike, contributions, loss
 from engine.api.scenarios import find_scenario
 from engine.charts import drivers, history, losses, map_layers, pictures, theme
-from engine.data.columns import label
+from engine.data.columns import LABELS, label
 from engine.glossary import GLOSSARY
 from engine.progress import Progress, silent
 from engine.risk.measures import LEVELS
@@ -72,7 +73,7 @@ def report_html(
         where=book.get("where") or (),
         baseline=baseline,
         concentration=parts.concentration(),
-        warnings=results.check_book(run, year=book.get("year"), dataset=book.get("dataset")),
+        warnings=list(map(_in_words, results.check_book(run, year=book.get("year"), dataset=book.get("dataset")))),
         stressed=[(*each[:3], tables.bridge_table(each[3])) for each in stressed],
         charts={
             "rate": history.rate_by_year(run.dataset.by_year(), (run.record.settings.first_year, run.next_year - 1)),
@@ -104,6 +105,11 @@ def report_html(
         today=date.today(),
         plotly=Markup(plotly.offline.get_plotlyjs()),
     )
+
+
+def _in_words(sentence: str) -> str:
+    """With our own column names as a reader would say them."""
+    return re.sub(r"\w+_\w+", lambda name: LABELS.get(name[0], name[0]), sentence)
 
 
 def _chart(figure: go.Figure) -> Markup:

@@ -68,7 +68,7 @@ def expert_settings(boosted: bool) -> dict[str, Any]:
             boosting["monotone"] = st.toggle(
                 "A worse economy or borrower may only raise the risk",
                 True,
-                help=f"{GLOSSARY['Monotone constraint']} Switch it off for the paper's unconstrained trees.",
+                help=f"{GLOSSARY['Monotone constraint']} Switch it off for the paper's plain trees.",
                 key="monotone",
                 **kept,
             )
