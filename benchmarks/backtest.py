@@ -5,7 +5,7 @@ from pathlib import Path
 
 import engine
 from benchmarks.measure import Options, report, timed
-from engine.api.tables import league_table
+from engine.views.tables import league_table
 from engine.workspace.backtest import Backtest
 
 

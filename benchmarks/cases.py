@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from engine.data import geography
-from engine.data.demo.field import draw_field
-from engine.data.demo.plain import FIRST_YEAR, plain_panel
+from engine.demo.field import draw_field
+from engine.demo.plain import FIRST_YEAR, plain_panel
 from engine.models.covariance import Covariance
 from engine.models.settings import FitSettings, TreeSettings
 

@@ -10,18 +10,18 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.measure import Options, report
+from engine.base.progress import silent
+from engine.base.threads import in_threads
 from engine.data import geography
-from engine.data.demo.field import FieldSampler
-from engine.data.demo.plain import FIRST_YEAR, plain_panel
+from engine.demo.field import FieldSampler
+from engine.demo.plain import FIRST_YEAR, plain_panel
 from engine.models import grid_solver
 from engine.models.covariance import Covariance, distances
 from engine.models.forecast import Forecast
 from engine.models.settings import FitSettings
 from engine.models.training import prepare
-from engine.progress import silent
 from engine.risk.portfolio import Portfolio
 from engine.risk.simulation import Simulation, simulate_losses
-from engine.threads import in_threads
 
 TRUTH = Covariance(variance=0.45, range_km=400, range_years=2.6)
 AREAS, YEARS, LOANS, PATHS = np.arange(0, 880, 8), 12, 20_000, 10_000

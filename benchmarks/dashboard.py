@@ -12,10 +12,10 @@ from statistics import median
 from playwright.sync_api import Page
 
 import engine
-from benchmarks import browser
 from benchmarks.measure import Options, report, timed
-from engine.api.tasks import fit_and_prepare
-from engine.progress import silent
+from engine.base.progress import silent
+from engine.jobs.tasks import fit_and_prepare
+from tests.harness import browser
 
 STOPWATCH = """
 (() => {

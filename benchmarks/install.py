@@ -7,8 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks import browser
 from benchmarks.measure import Options, report, timed
+from tests.harness import browser
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 

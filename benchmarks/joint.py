@@ -6,10 +6,10 @@ import pandas as pd
 
 import engine
 from benchmarks.measure import Options, isolated, report
+from engine.base.threads import in_threads
 from engine.joint import simulate
 from engine.joint.model import fit_joint_model
 from engine.joint.settings import JointSettings
-from engine.threads import in_threads
 
 PAPER_MODEL = JointSettings(no_trend=("y1", "y2"))
 _EFFECTS = ["y1 intercept", "y1 slope", "y2 intercept", "y2 slope"]

@@ -10,12 +10,12 @@ import psutil
 
 import engine
 from benchmarks.measure import Options, report
-from engine.api import background
 from engine.api.housekeeping import problems
+from engine.base.threads import in_threads
 from engine.data.loans.options import ImportOptions
 from engine.data.sources import Upload
+from engine.jobs import background
 from engine.models.settings import FitSettings, TreeSettings
-from engine.threads import in_threads
 from engine.validation.plan import Plan
 from engine.workspace.home import Workspace
 from engine.workspace.jobs import Job

@@ -13,12 +13,12 @@ import psutil
 from playwright.sync_api import Page
 
 import engine
-from benchmarks import browser
 from benchmarks.dashboard import METRICS, STOPWATCH, WATCH
 from benchmarks.measure import Options, report
-from engine.api.tasks import fit_and_prepare
-from engine.formatting import money
-from engine.progress import silent
+from engine.base.formatting import money
+from engine.base.progress import silent
+from engine.jobs.tasks import fit_and_prepare
+from tests.harness import browser
 
 STILL = "*, ::before, ::after {animation: none !important; transition: none !important}"
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from benchmarks import browser
-from engine.charts import theme
+from engine.views.charts import theme
+from tests.harness import browser
 
 
 def time_against_rows(seconds: Mapping[str, Mapping[int, float]], path: Path) -> None:

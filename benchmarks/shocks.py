@@ -9,15 +9,15 @@ import numpy as np
 from scipy.special import expit
 
 from benchmarks.measure import Options, report
+from engine.base.threads import in_threads
 from engine.data import geography
-from engine.data.demo.field import draw_field
-from engine.data.demo.plain import FIRST_YEAR, plain_panel
+from engine.demo.field import draw_field
+from engine.demo.plain import FIRST_YEAR, plain_panel
 from engine.models.covariance import Covariance
 from engine.models.fit import fit_model
 from engine.models.settings import FitSettings, TreeSettings
 from engine.risk.portfolio import Portfolio
 from engine.risk.simulation import Simulation, simulate_losses
-from engine.threads import in_threads
 from engine.validation.scores import auc
 
 YEARS = 12

@@ -10,7 +10,7 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "errors": "FrailtyError InputError StorageError MissingLibraryError",
+    "base.errors": "FrailtyError InputError StorageError MissingLibraryError",
     "workspace.home": "Workspace",
     "workspace.dataset": "Dataset open_dataset list_datasets",
     "workspace.run": "Run open_run list_runs",
@@ -25,7 +25,7 @@ _HOMES = {
     "api.stress": "bridge reverse_stress",
     "api.scenarios": "find_scenario save_scenario",
     "risk.scenario": "Scenario Shock",
-    "report.build": "write_report",
+    "views.report.build": "write_report",
     "api.histories": "simulate_histories import_histories open_histories",
     "api.joint": "fit_joint open_joint_run predict_joint compare_joint",
     "api.housekeeping": "export remove",

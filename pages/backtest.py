@@ -2,13 +2,13 @@
 
 import streamlit as st
 
-from engine.api import tables
-from engine.api.background import start_backtest
-from engine.charts import backtests
-from engine.errors import InputError
-from engine.glossary import GLOSSARY
+from engine.base.errors import InputError
+from engine.jobs.background import start_backtest
 from engine.models.settings import MODELS
 from engine.validation.plan import Plan
+from engine.views import tables
+from engine.views.charts import backtests
+from engine.views.glossary import GLOSSARY
 from engine.workspace.backtest import open_backtest
 from pages.widgets import display, fit_controls, frame, jobs, pickers, removal, session, view
 

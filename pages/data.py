@@ -2,13 +2,13 @@
 
 import streamlit as st
 
-from engine.api.background import start_economy
 from engine.api.datasets import join_economy
 from engine.api.economy import economy
 from engine.api.preview import template
-from engine.api.tables import Shown
 from engine.data.columns import label
 from engine.data.economy.series import coverage
+from engine.jobs.background import start_economy
+from engine.views.tables import Shown
 from engine.workspace.dataset import list_datasets
 from pages.widgets import display, frame, importing, jobs, pickers, quality, removal, session, view
 

@@ -3,11 +3,11 @@
 import streamlit as st
 
 from engine.api import results
-from engine.charts import drivers
+from engine.base.formatting import money, odds_factor, percent
 from engine.data import geography
 from engine.data.columns import label
-from engine.formatting import money, odds_factor, percent
-from engine.glossary import GLOSSARY
+from engine.views.charts import drivers
+from engine.views.glossary import GLOSSARY
 from pages.widgets import display, frame, pickers, session, view
 from pages.widgets.display import Figure
 

@@ -2,13 +2,13 @@
 
 import streamlit as st
 
-from engine.api.background import start_fit
 from engine.api.runs import suggested_window
-from engine.api.tables import runs_table
-from engine.charts import history
-from engine.errors import InputError
-from engine.glossary import GLOSSARY
+from engine.base.errors import InputError
+from engine.jobs.background import start_fit
 from engine.models.settings import DEFAULT_MODEL, MODELS, FitSettings
+from engine.views.charts import history
+from engine.views.glossary import GLOSSARY
+from engine.views.tables import runs_table
 from pages.widgets import display, fit_controls, frame, jobs, pickers, removal, session, view
 
 frame.begin("Fit a model")

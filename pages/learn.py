@@ -4,8 +4,8 @@ from importlib import resources
 
 import streamlit as st
 
-from engine.glossary import GLOSSARY
-from engine.lessons.texts import LESSONS
+from engine.views.glossary import GLOSSARY
+from engine.views.lessons.texts import LESSONS
 from pages.widgets import frame, lessons, view
 
 
@@ -21,7 +21,7 @@ shown = view.tabs("lesson", titles | {"glossary": "Glossary", "class": "Class pl
 if shown == "glossary":
     st.markdown("\n\n".join(f"**{term}.** {GLOSSARY[term]}" for term in sorted(GLOSSARY, key=str.lower)))
 elif shown == "class":
-    plan = resources.files("engine.lessons").joinpath("class_plan.md").read_text(encoding="utf-8")
+    plan = resources.files("engine.views.lessons").joinpath("class_plan.md").read_text(encoding="utf-8")
     st.markdown(plan)
     st.download_button("Download the plan", plan, "class-plan.md", on_click="ignore", icon=":material/download:")
 else:

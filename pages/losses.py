@@ -2,13 +2,13 @@
 
 import streamlit as st
 
-from engine.api import tables
 from engine.api.losses import contributions, loss, loss_if_independent
-from engine.charts import losses, map_layers, theme
+from engine.base.formatting import money, percent
 from engine.data.columns import label, predictors
-from engine.formatting import money, percent
-from engine.glossary import GLOSSARY
 from engine.risk.measures import LEVELS
+from engine.views import tables
+from engine.views.charts import losses, map_layers, theme
+from engine.views.glossary import GLOSSARY
 from pages.widgets import book, display, frame, maps, pickers, session, view
 from pages.widgets.display import Figure
 

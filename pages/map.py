@@ -3,11 +3,11 @@
 import streamlit as st
 
 from engine.api.results import area_table
-from engine.api.tables import riskiest_areas
-from engine.charts import history, map_layers, pictures
 from engine.data import geography
 from engine.data.states import STATE_NAMES
-from engine.glossary import GLOSSARY
+from engine.views.charts import history, map_layers, pictures
+from engine.views.glossary import GLOSSARY
+from engine.views.tables import riskiest_areas
 from engine.workspace.run import Run
 from pages.widgets import display, frame, maps, pickers, session, view
 

@@ -2,9 +2,9 @@
 
 import streamlit as st
 
-from engine.api.tables import years_table
-from engine.charts import history, map_layers, theme
-from engine.formatting import money, percent
+from engine.base.formatting import money, percent
+from engine.views.charts import history, map_layers, theme
+from engine.views.tables import years_table
 from engine.workspace.dataset import Dataset
 from pages.widgets import display, frame, maps, pickers, session
 from pages.widgets.display import Figure

@@ -2,14 +2,15 @@
 
 import streamlit as st
 
-from engine.api import joint, joint_tables
+from engine.api import joint
 from engine.api.histories import open_histories
-from engine.charts import prepayment
+from engine.base.formatting import percent
 from engine.data.columns import label
-from engine.formatting import percent
 from engine.joint.histories import annual_rate
 from engine.joint.settings import JOINT_MODELS
 from engine.joint.validation import OUT_OF_TIME
+from engine.views import joint_tables
+from engine.views.charts import prepayment
 from engine.workspace.joint import Comparison
 from pages.widgets import borrower, display, frame, jobs, joint_controls, pickers, removal, session, view
 from pages.widgets.display import Figure, plain

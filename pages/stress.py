@@ -4,13 +4,14 @@ from typing import Any
 
 import streamlit as st
 
-from engine import turns
-from engine.api import stress, tables
+from engine.api import stress
 from engine.api.losses import loss
 from engine.api.scenarios import named_scenario, scenario_names
-from engine.charts import losses, map_layers, theme
-from engine.formatting import money
+from engine.base.formatting import money
+from engine.jobs import turns
 from engine.risk.measures import LEVELS, LossDistribution
+from engine.views import tables
+from engine.views.charts import losses, map_layers, theme
 from pages.widgets import book, display, frame, maps, pickers, scenario_files, session, shocks, view
 from pages.widgets.display import Figure
 

@@ -1,7 +1,7 @@
 import pytest
 
 import engine
-from engine.access import Access
+from engine.api.access import Access
 
 
 def test_a_served_dashboard_reads_no_path_unless_a_folder_is_named(tmp_path):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.data.demo.plain import plain_panel
+from engine.demo.plain import plain_panel
 from engine.models.fit import fit_model
 
 

@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from engine.turns import Queue
+from engine.jobs.turns import Queue
 
 
 def join(queue, name, served):

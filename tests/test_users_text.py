@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.api.downloads import csv_bytes, excel_bytes
+from engine.workspace.downloads import csv_bytes, excel_bytes
 
 TEXTS = [
     "=1+1",

@@ -3,12 +3,12 @@
 import numpy as np
 
 from benchmarks.cases import TRUTH, YEARS, Case
+from engine.base.progress import silent
 from engine.data import geography
 from engine.models import gpboost_solver, native
 from engine.models.features import encode
 from engine.models.forecast import probability_moments
 from engine.models.training import prepare
-from engine.progress import silent
 
 
 def predict(case: Case, known_covariance: bool = False) -> np.ndarray:

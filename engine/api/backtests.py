@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from engine.errors import InputError
+from engine.base.errors import InputError
+from engine.base.progress import Progress, silent
 from engine.models.settings import MODELS, Tuning
-from engine.progress import Progress, silent
 from engine.validation.folds import Fold
 from engine.validation.league import score_folds
 from engine.validation.plan import Plan

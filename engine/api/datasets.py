@@ -8,17 +8,17 @@ import pandas as pd
 
 from engine.api.economy import economy
 from engine.api.housekeeping import check_unused
+from engine.base.errors import InputError
+from engine.base.progress import Progress, portion, silent
 from engine.data import sources
 from engine.data.agency import layouts
-from engine.data.demo.book import simulate_book
 from engine.data.economy.join import with_economy
 from engine.data.loans.build import build_panel, read_loan_table
 from engine.data.loans.options import ImportOptions
 from engine.data.panel import ImportedPanel
 from engine.data.tables.read import table_from_frame
 from engine.data.tables.table import Table
-from engine.errors import InputError
-from engine.progress import Progress, portion, silent
+from engine.demo.book import simulate_book
 from engine.workspace import files
 from engine.workspace.dataset import PANEL, Dataset, store_dataset
 from engine.workspace.home import Workspace

@@ -8,12 +8,12 @@ from urllib.parse import urlsplit
 import pandas as pd
 from filelock import FileLock
 
+from engine.base.errors import FrailtyError, InputError
+from engine.base.progress import Progress, silent
 from engine.data import sources
 from engine.data.economy import download, series
 from engine.data.economy.publishers import read_economy
 from engine.data.tables.table import Spelling
-from engine.errors import FrailtyError, InputError
-from engine.progress import Progress, silent
 from engine.workspace import files
 from engine.workspace.home import Workspace
 from engine.workspace.shelf import Record

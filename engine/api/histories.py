@@ -9,16 +9,16 @@ import pandas as pd
 
 from engine.api.datasets import agency_files
 from engine.api.housekeeping import check_unused
+from engine.base.errors import InputError
+from engine.base.progress import Progress, silent
 from engine.data import sources
 from engine.data.loans.options import ImportOptions
 from engine.data.loans.roles import recognises
 from engine.data.tables.read import read_table, table_from_frame
 from engine.data.tables.table import Spelling, stack
-from engine.errors import InputError
 from engine.joint import reading, simulate
 from engine.joint.agency import agency_histories
 from engine.joint.histories import Histories
-from engine.progress import Progress, silent
 from engine.workspace import files
 from engine.workspace.dataset import Dataset, list_datasets
 from engine.workspace.home import Workspace

@@ -5,11 +5,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from engine.api.downloads import write_table
 from engine.api.scenarios import described_scenarios
-from engine.errors import InputError, StorageError
+from engine.base.errors import InputError, StorageError
 from engine.workspace import files
 from engine.workspace.dataset import list_datasets, open_dataset
+from engine.workspace.downloads import write_table
 from engine.workspace.home import Workspace
 from engine.workspace.joint import StoredHistories
 from engine.workspace.run import list_runs

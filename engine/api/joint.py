@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from engine.base.errors import InputError
+from engine.base.progress import Progress, portion, silent
 from engine.data.columns import label
-from engine.errors import InputError
 from engine.joint import validation
 from engine.joint.histories import Histories
 from engine.joint.model import fit_joint_model
 from engine.joint.settings import JOINT_MODELS, JointSettings
-from engine.progress import Progress, portion, silent
 from engine.workspace.home import Workspace
 from engine.workspace.joint import Comparison, JointRun, StoredHistories
 from engine.workspace.records import ComparisonRecord, JointRunRecord

@@ -9,7 +9,7 @@ import pandas as pd
 
 from engine.api.books import Book, exposure_of
 from engine.api.scenarios import find_scenario
-from engine.progress import Progress, silent
+from engine.base.progress import Progress, silent
 from engine.risk.contributions import Contributions, allocate
 from engine.risk.exposure import Exposure
 from engine.risk.measures import LossDistribution

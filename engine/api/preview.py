@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from engine.api.datasets import agency_files, with_remembered
+from engine.base.errors import InputError
 from engine.data import sources
 from engine.data.agency.layouts import check_pairs
 from engine.data.columns import label
@@ -14,7 +15,6 @@ from engine.data.loans.build import build_panel, read_loan_table, shape_of
 from engine.data.loans.options import ImportOptions
 from engine.data.loans.roles import ROLES, assign_roles
 from engine.data.tables.table import Table
-from engine.errors import InputError
 from engine.workspace import files
 from engine.workspace.dataset import Dataset
 from engine.workspace.home import Workspace

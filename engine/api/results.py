@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from engine.base.errors import InputError
 from engine.data import geography
-from engine.errors import InputError
 from engine.models.explain import MAX_ROWS, Explanation, explain_rows, strongest_interactions
 from engine.models.layered import PARTS, LayeredFrailty
 from engine.models.mismatch import mismatches

@@ -5,10 +5,10 @@ from typing import Literal
 
 import pandas as pd
 
+from engine.base.progress import Progress, portion, silent
 from engine.models.fitted import FittedModel
 from engine.models.settings import DEFAULT_MODEL, FitSettings, TreeSettings, Tuning
 from engine.models.training import check_window
-from engine.progress import Progress, portion, silent
 from engine.validation import scores
 from engine.validation.tuning import check_tuning, tune_and_fit
 from engine.workspace.dataset import Dataset

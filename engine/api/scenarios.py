@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from engine.base.errors import FrailtyError, InputError
 from engine.data import sources
 from engine.data.tables import content
-from engine.errors import FrailtyError, InputError
 from engine.risk.federal_reserve import read_federal_reserve
 from engine.risk.presets import PRESETS
 from engine.risk.scenario import Scenario

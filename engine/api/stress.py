@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from engine.api.losses import ScenarioLike, loss, resolve
+from engine.base.errors import InputError
+from engine.base.formatting import money
 from engine.data import geography
-from engine.errors import InputError
-from engine.formatting import money
 from engine.risk.scenario import Scenario
 from engine.workspace.run import Run
 

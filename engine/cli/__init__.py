@@ -2,7 +2,7 @@
 
 import sys
 
-from engine.errors import FrailtyError
+from engine.base.errors import FrailtyError
 
 
 def main(arguments: list[str] | None = None) -> None:

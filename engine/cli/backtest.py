@@ -33,7 +33,7 @@ def backtest(
     as_json: Json = False,
 ) -> None:
     """Forecast each year from the years before it, and score the models. Running it again resumes."""
-    from engine.api.tables import league_table
+    from engine.views.tables import league_table
 
     with terminal.progress_bar() as progress:
         found = engine.backtest(

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 import engine
+from engine.base.errors import InputError
 from engine.cli import data, terminal
 from engine.cli.terminal import DatasetName, Dates, Decimal, Json, Name, Out, Sheet
-from engine.errors import InputError
 
 commands = typer.Typer(name="economy", help="Economy series, which later imports add to loans.", no_args_is_help=True)
 
@@ -52,8 +52,8 @@ def join(dataset: DatasetName, name: Name, as_json: Json = False) -> None:
 @commands.command()
 def export(out: Out, as_json: Json = False) -> None:
     """Write the series as a table by state and year."""
-    from engine.api.downloads import write_table
     from engine.data.economy.series import by_state
+    from engine.workspace.downloads import write_table
 
     if (stored := engine.economy(engine.Workspace())) is None:
         raise InputError("The workspace has no economy series yet. Import or download them first.")

@@ -138,7 +138,7 @@ def predict(
     as_json: Json = False,
 ) -> None:
     """Write each open loan's probability of the event."""
-    from engine.api.downloads import write_table
+    from engine.workspace.downloads import write_table
 
     workspace = engine.Workspace()
     opened, other = engine.open_joint_run(workspace, run), engine.open_histories(workspace, data) if data else None
@@ -171,7 +171,7 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Compare the models by cross-validation and out of time."""
-    from engine.api.joint_tables import folds_table, tests_table
+    from engine.views.joint_tables import folds_table, tests_table
 
     workspace = engine.Workspace()
     with terminal.progress_bar() as progress:

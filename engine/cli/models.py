@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import typer
 
 import engine
+from engine.base.formatting import covariance_words
 from engine.cli import terminal
 from engine.cli.terminal import DatasetName, Json, Name, OtherDataset, Out, Replace, RunName, Seed, Year
-from engine.formatting import covariance_words
 
 commands = typer.Typer()
 
@@ -115,7 +115,7 @@ def open_run_and_book(run: str, dataset: str | None = None) -> tuple[Any, Any]:
 
 
 def _write(table: Any, out: Path, run: Any, as_json: bool, warnings: Sequence[str] = ()) -> None:
-    from engine.api.downloads import write_table
+    from engine.workspace.downloads import write_table
 
     write_table(table, out)
     result = {"out": str(out), "rows": len(table), "simulated": run.record.simulated, "warnings": warnings}

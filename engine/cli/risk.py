@@ -6,10 +6,10 @@ from typing import Annotated, Any
 import typer
 
 import engine
+from engine.base.formatting import money
 from engine.cli import terminal
 from engine.cli.models import open_run_and_book
 from engine.cli.terminal import Json, OtherDataset, Out, RunName, Seed, Year
-from engine.formatting import money
 
 commands = typer.Typer()
 
@@ -43,8 +43,8 @@ def loss(
     as_json: Json = False,
 ) -> None:
     """Simulate a year's portfolio loss, as forecast or under a scenario."""
-    from engine.api.tables import comparison_table, measures_table
     from engine.risk.measures import LEVELS
+    from engine.views.tables import comparison_table, measures_table
 
     opened, asked = _asked(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
     found = engine.find_scenario(opened.workspace, scenario) if scenario else None
@@ -82,7 +82,7 @@ def contributions(
     as_json: Json = False,
 ) -> None:
     """Write who contributes to the expected loss and the shortfall."""
-    from engine.api.downloads import write_table
+    from engine.workspace.downloads import write_table
 
     opened, asked = _asked(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
     found = engine.contributions(opened, level=level, scenario=scenario, **asked)

@@ -8,11 +8,11 @@ from typing import Annotated
 
 import typer
 
-from engine import access
+from engine.api import access
+from engine.base.errors import InputError
+from engine.base.paths import DASHBOARD
 from engine.cli import terminal
 from engine.cli.terminal import Json
-from engine.errors import InputError
-from engine.paths import DASHBOARD
 
 commands = typer.Typer()
 

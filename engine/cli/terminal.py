@@ -10,8 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
-from engine.errors import InputError
-from engine.progress import Progress
+from engine.base.errors import InputError
+from engine.base.progress import Progress
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 Name = Annotated[str, typer.Option(help="The name to store it under.")]

@@ -1,1 +1,1 @@
-"""Readers, the loan-year panel, geography and the simulated demo."""
+"""From files to the loan-year panel; the areas; the economy."""

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from engine.errors import InputError
-from engine.paths import ASSETS
+from engine.base.errors import InputError
+from engine.base.paths import ASSETS
 
 Rings = list[np.ndarray]
 """A polygon's outline and then its holes, each as points × 2 in kilometres (EPSG:5070)."""

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from engine.base.errors import InputError
 from engine.data import geography
 from engine.data.columns import RESERVED, predictors
-from engine.errors import InputError
 
 
 @dataclass(frozen=True)

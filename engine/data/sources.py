@@ -14,8 +14,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, NamedTuple
 
+from engine.base.errors import InputError, StorageError
 from engine.data.tables.content import too_large, unpacked_limit
-from engine.errors import InputError, StorageError
 
 MAX_NESTING = 4
 MAX_FILES = 5000

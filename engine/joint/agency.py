@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from engine.base.errors import InputError
 from engine.data.amortisation import share_outstanding
-from engine.errors import InputError
 from engine.joint.histories import MAX_MONTH, Histories
 
 COVARIATES = ["credit_score", "original_ltv", "debt_to_income", "original_rate", "loan_purpose"]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from engine.errors import InputError
+from engine.base.errors import InputError
 from engine.joint.histories import MAX_MONTH, Histories
 from engine.joint.parameters import Layout
 

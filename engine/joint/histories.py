@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from engine.errors import InputError
+from engine.base.errors import InputError
 
 KEYS = ["loan_id", "month", "event"]
 MAX_MONTH = 2000

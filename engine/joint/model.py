@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.errors import InputError
+from engine.base.errors import InputError
+from engine.base.progress import Progress, silent
+from engine.base.threads import one_blas_thread
 from engine.joint import cox, posterior, summary
 from engine.joint.histories import Histories
 from engine.joint.integral import Spells, integrate
@@ -14,8 +16,6 @@ from engine.joint.likelihood import JointLikelihood, effects_of
 from engine.joint.parameters import Layout
 from engine.joint.scaling import learn_scaling
 from engine.joint.settings import JointSettings
-from engine.progress import Progress, silent
-from engine.threads import one_blas_thread
 
 METHODS = ("laplace", "empirical-bayes")
 

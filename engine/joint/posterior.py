@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
+from engine.base.progress import Progress
 from engine.joint.parameters import Layout
-from engine.progress import Progress
 
 Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """A log density and its gradient."""

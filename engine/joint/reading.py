@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from engine.base.errors import InputError
 from engine.data.loans import screening
 from engine.data.loans.predictors import numbers_or_levels
 from engine.data.loans.roles import LOAN_ID, Role, assign_roles, require_roles
@@ -13,7 +14,6 @@ from engine.data.tables import codes
 from engine.data.tables.dates import dates, looks_like_dates
 from engine.data.tables.numbers import numbers, try_numbers
 from engine.data.tables.table import Column, Table
-from engine.errors import InputError
 from engine.joint.histories import KEYS, MAX_MONTH, Histories
 
 ROLES = {

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from engine.errors import InputError
+from engine.base.errors import InputError
 from engine.joint.histories import Histories
 from engine.joint.settings import MAX_OUTCOMES, JointSettings
 from engine.models.features import Feature, describe, encode, linear_design

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field, PositiveFloat, field_validator
 
-from engine.checked import Checked
+from engine.base.checked import Checked
 
 JOINT_MODELS = {
     "cox": "Cox: the last values",

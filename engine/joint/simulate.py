@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from engine.errors import InputError
+from engine.base.errors import InputError
 from engine.joint.histories import Histories
 
 EFFECT_SD = np.array([0.5, 0.2, 0.5, 0.2])

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from engine.errors import InputError
+from engine.base.errors import InputError
+from engine.base.progress import Progress
+from engine.base.threads import in_threads
 from engine.joint.histories import Histories
 from engine.joint.model import JointModel, fit_joint_model
 from engine.joint.settings import JointSettings
-from engine.progress import Progress
-from engine.threads import in_threads
 
 ROPE = 0.01
 """Two models are practically equivalent if a score differs by less."""

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
+from engine.base.errors import InputError
 from engine.data.columns import predictors
-from engine.errors import InputError
 
 MAX_LEVELS = 60
 

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from engine.base.progress import Progress, silent
 from engine.models import gpboost_solver, grid_solver
 from engine.models.fitted import FittedModel
 from engine.models.settings import FitSettings
 from engine.models.training import prepare
-from engine.progress import Progress, silent
 
 
 def fit_model(panel: pd.DataFrame, settings: FitSettings, progress: Progress = silent) -> FittedModel:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from engine.errors import InputError
+from engine.base.errors import InputError
 from engine.models.covariance import Covariance, distances, summed_blocks
 from engine.models.forecast import Forecast, probability_moments
 from engine.models.posterior import mode_to_mean, uncertainty

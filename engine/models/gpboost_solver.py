@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from engine.errors import FrailtyError
+from engine.base.errors import FrailtyError
+from engine.base.progress import Progress, portion
 from engine.models import native
 from engine.models.covariance import START, Covariance, distances
 from engine.models.features import linear_design
@@ -18,7 +19,6 @@ from engine.models.posterior import mode_to_mean
 from engine.models.settings import NEWTON_RATE, FitSettings
 from engine.models.toeplitz import BlockToeplitz, solve_weighted, whiten
 from engine.models.training import Training
-from engine.progress import Progress, portion
 
 MAX_ITERATIONS = 1000
 UNIT_KM = 100.0

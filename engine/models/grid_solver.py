@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from engine.base.errors import InputError
+from engine.base.progress import Progress, portion
+from engine.base.threads import one_blas_thread
 from engine.data.columns import ECONOMY, RISK_DIRECTION
-from engine.errors import InputError
 from engine.models import native
 from engine.models.cells import Cells
 from engine.models.covariance import START, distances, summed_blocks
@@ -16,8 +18,6 @@ from engine.models.laplace import Design, ModeFinder
 from engine.models.layered import YEAR_PRECISION, LayeredFrailty
 from engine.models.settings import NEWTON_RATE, FitSettings
 from engine.models.training import Training
-from engine.progress import Progress, portion
-from engine.threads import one_blas_thread
 
 MAX_COVARIANCE_STEPS = 30
 # Tolerances are gains in log-likelihood. A gain of 0.02 is a step of a fifth of a standard error.

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from engine.base.threads import cores
 from engine.data.columns import RISK_DIRECTION
 from engine.models import native
 from engine.models.features import Feature, linear_design
 from engine.models.settings import TreeSettings
-from engine.threads import cores
 
 
 @dataclass(frozen=True)

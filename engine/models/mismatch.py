@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from engine.base.formatting import percent
 from engine.data.columns import predictors
-from engine.formatting import percent
 from engine.models.features import Feature
 
 FAR = 0.1

@@ -5,7 +5,7 @@ import logging
 import sys
 from types import ModuleType
 
-from engine.errors import MissingLibraryError
+from engine.base.errors import MissingLibraryError
 
 
 def load(name: str) -> ModuleType:

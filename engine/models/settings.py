@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from engine.checked import Checked
+from engine.base.checked import Checked
 
 FrailtyKind = Literal["none", "spatial", "spacetime", "layered"]
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from engine.base.errors import InputError
 from engine.data import geography
-from engine.errors import InputError
 from engine.models.features import Feature, encode, learn_features
 from engine.models.settings import FitSettings
 

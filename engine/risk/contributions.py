@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from engine.errors import InputError
+from engine.base.errors import InputError
 from engine.risk.measures import LossDistribution
 from engine.risk.portfolio import Portfolio
 from engine.risk.simulation import Simulation, weighted_defaults

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from engine.base.errors import InputError
+from engine.base.formatting import percent
 from engine.data import geography
 from engine.data.columns import RISK_DIRECTION, label
-from engine.errors import InputError
-from engine.formatting import percent
 from engine.models.features import design_owners, encode
 from engine.models.fitted import FittedModel
 from engine.models.forecast import Forecast

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from engine.base.errors import InputError
 from engine.data.tables.numbers import numbers
 from engine.data.tables.read import read_table
 from engine.data.tables.table import Spelling
-from engine.errors import InputError
 from engine.risk.scenario import Scenario, Shock
 
 _COLUMNS = ("Unemployment rate", "House Price Index (Level)", "Mortgage rate", "Nominal GDP growth")

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from engine.errors import InputError
+from engine.base.errors import InputError
 
 
-def condition(column: str, values: Sequence[str]) -> str:
+def filter_text(column: str, values: Sequence[str]) -> str:
     """The text that selects these values, which may hold commas."""
     csv.writer(buffer := io.StringIO(), lineterminator="").writerow(values)
     return f"{column}={buffer.getvalue()}"

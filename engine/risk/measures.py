@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.errors import InputError
+from engine.base.errors import InputError
 
 LEVELS = (0.95, 0.99, 0.999)
 

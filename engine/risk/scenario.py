@@ -6,10 +6,10 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from engine.checked import Checked, plain_errors
+from engine.base.checked import Checked, plain_errors
+from engine.base.errors import InputError
 from engine.data import geography
 from engine.data.states import state_code
-from engine.errors import InputError
 from engine.risk.severity import parse_severity
 
 FORMAT = 1

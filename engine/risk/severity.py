@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from engine.errors import InputError
-from engine.formatting import percent
+from engine.base.errors import InputError
+from engine.base.formatting import percent
 
 COSTS = 0.10
 """Of selling the home and of unpaid interest, as a share of the balance. An assumption."""

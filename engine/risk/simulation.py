@@ -6,11 +6,11 @@ from contextlib import closing
 import numpy as np
 from pydantic import Field
 
-from engine.checked import Checked
-from engine.progress import Progress, silent
-from engine.risk.defaults import Layout, Tally, draw_losses, lay_out
+from engine.base.checked import Checked
+from engine.base.progress import Progress, silent
+from engine.base.threads import in_threads
 from engine.risk.portfolio import Portfolio
-from engine.threads import in_threads
+from engine.risk.sampler import Layout, Tally, draw_losses, lay_out
 
 CHUNK_PATHS = 1000
 

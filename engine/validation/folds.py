@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from engine.base.errors import FrailtyError
+from engine.base.threads import one_core
 from engine.data import geography
-from engine.errors import FrailtyError
 from engine.models.covariance import named_parameters
 from engine.models.settings import FitSettings
 from engine.risk.measures import LossDistribution
 from engine.risk.portfolio import Portfolio
 from engine.risk.simulation import Simulation, simulate_losses
-from engine.threads import one_core
 from engine.validation import scores
 from engine.validation.tuning import tune_and_fit
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from engine.formatting import listed, money
+from engine.base.formatting import listed, money
 from engine.models.settings import MODELS
 from engine.validation import scores
 from engine.validation.folds import Fold, scored_rows

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from engine.checked import Checked
+from engine.base.checked import Checked
 from engine.models.settings import MODELS, FitSettings, TreeSettings, Tuning
 
 

@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from engine import __version__
-from engine.errors import FrailtyError, MissingLibraryError
-from engine.threads import cores, one_blas_thread
+from engine.base.errors import FrailtyError, MissingLibraryError
+from engine.base.threads import cores, one_blas_thread
 from engine.validation.folds import Fold, forecast_fold
 
 CONNECT_SECONDS, WORKER_SECONDS = 4, 30

@@ -7,8 +7,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from engine.base.errors import InputError
+from engine.base.progress import Progress, portion, silent
 from engine.data import geography
-from engine.errors import InputError
 from engine.models import gpboost_solver, native
 from engine.models.features import encode
 from engine.models.fit import fit_model
@@ -16,7 +17,6 @@ from engine.models.fitted import FittedModel
 from engine.models.hazards import TreeHazard, categorical_positions, tree_parameters
 from engine.models.settings import NEWTON_RATE, FitSettings, TreeSettings
 from engine.models.training import Training, check_window, outcomes_by_year, prepare
-from engine.progress import Progress, portion, silent
 
 MAX_TREES, PATIENCE = 1000, 50
 METRICS = {"auc": "auc", "log_loss": "binary_logloss"}

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from engine.errors import StorageError
+from engine.base.errors import StorageError
 from engine.workspace import files
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from engine.base.errors import InputError
 from engine.data.columns import predictors
 from engine.data.panel import ImportedPanel
-from engine.errors import InputError
 from engine.workspace.home import Workspace
 from engine.workspace.records import DatasetRecord, YearSummary
 from engine.workspace.shelf import Stored

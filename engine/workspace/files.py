@@ -10,7 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from engine.errors import StorageError
+from engine.base.errors import StorageError
 
 
 @contextmanager

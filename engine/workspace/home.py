@@ -5,7 +5,7 @@ from pathlib import Path
 
 import platformdirs
 
-from engine.errors import StorageError
+from engine.base.errors import StorageError
 from engine.workspace.cache import Cache
 from engine.workspace.jobs import Jobs
 from engine.workspace.mappings import Mappings

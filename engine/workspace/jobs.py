@@ -43,7 +43,7 @@ class Job(BaseModel):
     id: str
     title: str
     task: str
-    """A name in `engine.api.tasks.TASKS`."""
+    """A name in `engine.jobs.tasks.TASKS`."""
     arguments: dict[str, Any]
     pid: int
     process_started: float
@@ -80,7 +80,7 @@ class Jobs:
                 arguments = arguments | {"source": [str(path) for path in saved(source, place / UPLOADS)]}
             with (place / "log.txt").open("wb") as log:
                 child = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "engine.api.tasks", str(self.folder.parent), job_id],
+                    [sys.executable, "-P", "-m", "engine.jobs.tasks", str(self.folder.parent), job_id],
                     stdin=subprocess.PIPE,
                     stdout=log,
                     stderr=log,

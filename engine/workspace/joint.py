@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from engine.errors import StorageError
+from engine.base.errors import StorageError
 from engine.joint import validation
 from engine.joint.histories import Histories
 from engine.joint.model import JointModel

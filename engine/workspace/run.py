@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from engine.base.errors import StorageError
 from engine.data import geography
-from engine.errors import StorageError
 from engine.models.covariance import named_parameters
 from engine.models.fitted import FittedModel
 from engine.models.frailty import Frailty

@@ -19,7 +19,7 @@ from filelock import FileLock
 from pydantic import BaseModel, ConfigDict, Field
 
 from engine import __version__
-from engine.errors import InputError, StorageError
+from engine.base.errors import InputError, StorageError
 from engine.workspace import files
 
 RECORD = "record.json"

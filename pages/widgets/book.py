@@ -7,15 +7,15 @@ import streamlit as st
 
 from engine.api.books import Book, exposure_of, has_losses
 from engine.api.results import check_book
+from engine.base.errors import InputError
 from engine.data.columns import label, predictors
 from engine.data.states import STATE_NAMES
-from engine.errors import InputError
-from engine.glossary import GLOSSARY
-from engine.report.build import report_html
-from engine.risk.filters import condition
+from engine.risk.filters import filter_text
 from engine.risk.measures import LossDistribution
 from engine.risk.scenario import Scenario
 from engine.risk.severity import parse_severity
+from engine.views.glossary import GLOSSARY
+from engine.views.report.build import report_html
 from engine.workspace.dataset import list_datasets
 from engine.workspace.run import Run
 from pages.widgets import display, pickers, session, view
@@ -88,7 +88,7 @@ def _percent_in(text: str, usual: int) -> int:
 
 def _filters(loans: pd.DataFrame) -> tuple[str, ...]:
     states = st.multiselect("States", placeholder="All", **view.several("states", list(STATE_NAMES)))
-    where = [condition("state", states)] * bool(states)
+    where = [filter_text("state", states)] * bool(states)
     columns = [name for name in ["balance", *predictors(loans.columns)] if loans[name].nunique() > 1]
     column = st.selectbox(
         "Only by", index=None, format_func=label, placeholder="Nothing", **view.one_of("only", columns, None)
@@ -102,7 +102,7 @@ def _filters(loans: pd.DataFrame) -> tuple[str, ...]:
         levels = st.multiselect(
             "Values", placeholder="All", **view.several(f"{column}-in", sorted(loans[column].dropna().unique()))
         )
-        where += [condition(column, levels)] * bool(levels)
+        where += [filter_text(column, levels)] * bool(levels)
     return tuple(where)
 
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import streamlit as st
 
-from engine.charts import prepayment
-from engine.formatting import percent
+from engine.base.formatting import percent
 from engine.joint.histories import Histories
 from engine.joint.model import JointModel, survival_curve
+from engine.views.charts import prepayment
 from pages.widgets import display, view
 from pages.widgets.display import Figure
 

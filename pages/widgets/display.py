@@ -9,9 +9,9 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from engine.api.downloads import EXCEL_ROWS, csv_bytes, excel_bytes
-from engine.api.tables import Shown
-from engine.glossary import GLOSSARY
+from engine.views.glossary import GLOSSARY
+from engine.views.tables import Shown
+from engine.workspace.downloads import EXCEL_ROWS, csv_bytes, excel_bytes
 
 SHOWN_ROWS = 900
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import streamlit as st
 
-from engine.glossary import GLOSSARY
 from engine.models.settings import TreeSettings
+from engine.views.glossary import GLOSSARY
 from pages.widgets import view
 
 METRICS = {"auc": "AUC", "log_loss": "Log-loss"}

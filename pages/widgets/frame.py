@@ -8,9 +8,9 @@ import streamlit as st
 from streamlit import runtime
 
 from engine.api.housekeeping import problems
-from engine.api.warm_up import warm_up
-from engine.errors import FrailtyError
-from engine.paths import ASSETS, DASHBOARD
+from engine.base.errors import FrailtyError
+from engine.base.paths import ASSETS, DASHBOARD
+from engine.jobs.warm_up import warm_up
 from pages.widgets import jobs, session, view
 from pages.widgets.display import plain
 

@@ -6,11 +6,11 @@ from typing import Any
 import streamlit as st
 
 from engine.api import preview
-from engine.api.background import start_import
 from engine.data.loans.options import ImportOptions
 from engine.data.loans.roles import ROLES
 from engine.data.sources import Upload
 from engine.data.tables.table import Table
+from engine.jobs.background import start_import
 from pages.widgets import display, jobs, session
 from pages.widgets.display import plain
 

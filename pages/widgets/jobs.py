@@ -4,7 +4,7 @@ from typing import NoReturn
 
 import streamlit as st
 
-from engine.api.background import is_first_start, start_demo
+from engine.jobs.background import is_first_start, start_demo
 from engine.workspace.jobs import Job
 from pages.widgets import session, view
 from pages.widgets.display import plain

@@ -2,10 +2,10 @@
 
 import streamlit as st
 
-from engine.api.background import start_histories, start_joint
 from engine.api.histories import has_histories
+from engine.base.errors import InputError
 from engine.data.columns import label
-from engine.errors import InputError
+from engine.jobs.background import start_histories, start_joint
 from engine.joint.reading import ROLES
 from engine.joint.settings import JOINT_MODELS, MAX_OUTCOMES, Priors
 from engine.workspace.dataset import list_datasets

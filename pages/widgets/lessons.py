@@ -3,11 +3,11 @@
 import numpy as np
 import streamlit as st
 
-from engine.charts import lessons, losses, pictures, scales, theme
+from engine.base.formatting import money, odds_factor
 from engine.data.columns import label
-from engine.formatting import money, odds_factor
-from engine.glossary import GLOSSARY
-from engine.lessons import experiments
+from engine.views.charts import lessons, losses, pictures, scales, theme
+from engine.views.glossary import GLOSSARY
+from engine.views.lessons import experiments
 from pages.widgets import borrower, display, view
 from pages.widgets.display import Figure
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import streamlit as st
 from streamlit import runtime
 
-from engine.charts import choropleth
-from engine.charts.choropleth import Atlas
-from engine.charts.scales import Scale
+from engine.views.charts import choropleth
+from engine.views.charts.choropleth import Atlas
+from engine.views.charts.scales import Scale
 
 
 class Prepared(NamedTuple):

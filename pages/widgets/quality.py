@@ -4,9 +4,9 @@ import pandas as pd
 import streamlit as st
 
 from engine.api.preview import predictor_quality
-from engine.api.tables import COUNT, Shown
-from engine.charts import history, map_layers
-from engine.formatting import percent
+from engine.base.formatting import percent
+from engine.views.charts import history, map_layers
+from engine.views.tables import COUNT, Shown
 from engine.workspace.dataset import Dataset
 from pages.widgets import display, maps, session
 from pages.widgets.display import Figure, plain

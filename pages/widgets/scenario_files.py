@@ -3,8 +3,8 @@
 import streamlit as st
 
 from engine.api.scenarios import named_scenario, save_scenario, scenario_names, uploaded_scenario
+from engine.base.errors import FrailtyError
 from engine.data.sources import Upload
-from engine.errors import FrailtyError
 from engine.risk.scenario import Scenario
 from pages.widgets import removal, session, shocks
 from pages.widgets.display import plain

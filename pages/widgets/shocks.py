@@ -4,9 +4,9 @@ from typing import Any
 
 import streamlit as st
 
+from engine.base.errors import InputError
 from engine.data import geography
 from engine.data.states import STATE_NAMES
-from engine.errors import InputError
 from engine.risk.exposure import why_not
 from engine.risk.scenario import KINDS, Scenario, Shock
 from engine.workspace.run import Run

@@ -3,7 +3,7 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import expect
 
-from benchmarks import browser as tools
+from tests.harness import browser as tools
 
 expect.set_options(timeout=120_000)
 

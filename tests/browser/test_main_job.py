@@ -9,7 +9,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 import engine
-from benchmarks.browser import go_to, press, settle
+from tests.harness.browser import go_to, press, settle
 
 
 def drawn_map(page, unlike=None):

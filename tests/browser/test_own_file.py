@@ -3,7 +3,7 @@ import re
 from playwright.sync_api import expect
 
 import engine
-from benchmarks.browser import go_to, settle
+from tests.harness.browser import go_to, settle
 
 
 def test_from_a_spreadsheet_to_a_loss(visit, stocked, tmp_path):

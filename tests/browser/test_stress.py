@@ -2,7 +2,7 @@ import re
 
 from playwright.sync_api import expect
 
-from benchmarks.browser import press, settle
+from tests.harness.browser import press, settle
 
 
 def quantile(page):

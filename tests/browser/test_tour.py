@@ -3,9 +3,9 @@ import re
 from playwright.sync_api import expect
 
 import engine
-from benchmarks.browser import go_to, press, settle
-from engine.lessons.texts import LESSONS
+from engine.views.lessons.texts import LESSONS
 from pages.widgets.frame import PAGES
+from tests.harness.browser import go_to, press, settle
 
 TITLES = {
     "fit": "Fit a model",

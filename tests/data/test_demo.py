@@ -5,8 +5,8 @@ import pytest
 import engine
 from engine.data import geography
 from engine.data.columns import predictors
-from engine.data.demo.book import simulate_book
-from engine.data.demo.field import FieldSampler
+from engine.demo.book import simulate_book
+from engine.demo.field import FieldSampler
 from engine.models.covariance import Covariance, distances
 
 PAPER_QUARTILES = {

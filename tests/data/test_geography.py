@@ -2,9 +2,9 @@ import geopandas as gpd
 import numpy as np
 import pytest
 
+from engine.base.paths import ASSETS
 from engine.data import geography
 from engine.data.states import STATE_NAMES
-from engine.paths import ASSETS
 
 
 @pytest.fixture(scope="module")

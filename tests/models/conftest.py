@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from engine.data import geography
-from engine.data.demo.field import draw_field
-from engine.data.demo.plain import plain_panel
+from engine.demo.field import draw_field
+from engine.demo.plain import plain_panel
 from engine.models.covariance import Covariance
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import engine
 from engine.data import geography
-from engine.data.demo.field import BUBBLE_STATES
+from engine.demo.field import BUBBLE_STATES
 from engine.models.fit import fit_model
 from engine.models.settings import FitSettings, TreeSettings
 

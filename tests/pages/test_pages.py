@@ -4,7 +4,7 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 import engine
-from engine.paths import DASHBOARD
+from engine.base.paths import DASHBOARD
 from pages.widgets import jobs
 from pages.widgets.frame import PAGES
 

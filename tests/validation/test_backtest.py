@@ -8,7 +8,7 @@ import pytest
 
 import engine
 from engine.api import backtests
-from engine.data.demo.plain import plain_panel
+from engine.demo.plain import plain_panel
 from engine.models.settings import FitSettings
 from engine.validation import league, runners, tuning
 from engine.validation.folds import Fold, forecast_fold

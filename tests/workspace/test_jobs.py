@@ -1,7 +1,7 @@
 import time
 
 import engine
-from engine.api.background import start_fit
+from engine.jobs.background import start_fit
 from engine.models.settings import FitSettings, TreeSettings
 
 QUICK = FitSettings(model="linear", first_year=2000, last_year=2005)

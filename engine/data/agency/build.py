@@ -9,14 +9,14 @@ import duckdb
 import numpy as np
 import pandas as pd
 
+from engine.base.errors import InputError
+from engine.base.progress import Progress, portion
 from engine.data import geography
 from engine.data.agency.fields import literal
 from engine.data.agency.layouts import AgencyFile, check_pairs
 from engine.data.agency.staging import stage
 from engine.data.loans.options import ImportOptions
 from engine.data.panel import ImportedPanel, arranged
-from engine.errors import InputError
-from engine.progress import Progress, portion
 
 MEMORY_LIMIT = "900MB"
 OTHER_PRODUCT = "not a 30-year fixed-rate loan"

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from engine.base.errors import InputError
 from engine.data.tables import content
 from engine.data.tables.delimited import DELIMITERS
-from engine.errors import InputError
 
 FREDDIE, FANNIE = "Freddie Mac", "Fannie Mae"
 

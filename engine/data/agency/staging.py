@@ -4,11 +4,11 @@ from pathlib import Path
 
 import duckdb
 
+from engine.base.errors import InputError
 from engine.data.agency import fields
 from engine.data.agency.fields import literal
 from engine.data.agency.layouts import COSTS, FREDDIE, PROCEEDS, AgencyFile
 from engine.data.tables.table import Spelling
-from engine.errors import InputError
 
 MAX_RESAVED_BYTES = 400 * 2**20
 

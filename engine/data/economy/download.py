@@ -7,8 +7,8 @@ from http.client import HTTPException
 from pathlib import Path
 
 from engine import __version__
+from engine.base.errors import FrailtyError, InputError
 from engine.data.states import STATE_NAMES
-from engine.errors import FrailtyError, InputError
 
 FRED = "https://fred.stlouisfed.org/graph/fredgraph.csv?id="
 FHFA = "https://www.fhfa.gov/hpi/download/annual/"

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from engine.base.formatting import percent
 from engine.data import geography
 from engine.data.columns import label
 from engine.data.economy.series import NATION, SERIES
 from engine.data.panel import ImportedPanel
-from engine.formatting import percent
 
 MAIN = ("unemployment_rate", "hpi_growth", "gdp_growth", "rate_spread")
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from engine.base.errors import InputError
 from engine.data.economy import series
 from engine.data.economy.series import NATION, SERIES, observations
 from engine.data.loans.roles import Role, assign_roles, recognises
@@ -15,7 +16,6 @@ from engine.data.tables.dates import dates, years
 from engine.data.tables.numbers import numbers
 from engine.data.tables.read import read_table
 from engine.data.tables.table import Column, Spelling, Table
-from engine.errors import InputError
 
 _ROLES = {
     "state": Role("State", "state_short abbreviation state_code state_long state_name geo_name state_and_area"),

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from engine.base.errors import InputError
 from engine.data.loans import tape
 from engine.data.loans.options import ImportOptions
 from engine.data.loans.predictors import Predictors, read_predictors
@@ -19,7 +20,6 @@ from engine.data.tables.dates import dates, years
 from engine.data.tables.numbers import numbers
 from engine.data.tables.read import read_table
 from engine.data.tables.table import Table, stack
-from engine.errors import InputError
 
 Shape = Literal["panel", "tape", "book"]
 """A row per loan and year; a row per loan with its outcome; a row per live loan."""

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from engine.base.errors import InputError
 from engine.data.columns import RESERVED, RISK_DIRECTION
 from engine.data.loans import screening
 from engine.data.loans.options import ImportOptions
 from engine.data.tables import codes
 from engine.data.tables.numbers import numbers, try_numbers
 from engine.data.tables.table import Column, Table
-from engine.errors import InputError
 
 RENAMED = (*RISK_DIRECTION, "insurance_percent", "original_ltv")
 """Roles under whose own name a predictor is stored, because the engine looks for them."""

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from engine.base.errors import InputError
 from engine.data.tables.table import Table, column_key
-from engine.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from engine.base.errors import InputError
 from engine.data.amortisation import share_outstanding
 from engine.data.loans.options import ImportOptions
 from engine.data.loans.predictors import role_numbers
 from engine.data.tables import codes
 from engine.data.tables.dates import dates
 from engine.data.tables.table import Column, Table
-from engine.errors import InputError
 
 OUTCOME_ROLES = ("default_date", "default", "status")
 MONTHS_FROM_LAST_PAYMENT = 4

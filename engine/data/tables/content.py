@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from engine.errors import InputError
+from engine.base.errors import InputError
 
 MAX_TABLE_BYTES = 4 * 2**30
 MAX_COLUMNS = 1000

@@ -12,9 +12,9 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
+from engine.base.errors import InputError
 from engine.data.tables import content, layout
 from engine.data.tables.table import Spelling, Table, named_columns
-from engine.errors import InputError
 
 DELIMITERS = ",;\t|"
 

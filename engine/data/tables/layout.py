@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from engine.base.errors import InputError
 from engine.data.tables.table import column_key
-from engine.errors import InputError
 
 HEAD_ROWS = 60
 TOTAL = r"(?i)\s*(?:(?:grand|sub|portfolio)[ -]?)?(?:totals?|sum|summe|gesamt|average)\b[^0-9]{0,40}\d*\W*\w*\W*"

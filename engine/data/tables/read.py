@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from engine.base.errors import InputError
 from engine.data.tables import content, layout
 from engine.data.tables.delimited import read_delimited
 from engine.data.tables.table import Spelling, Table, named_columns
 from engine.data.tables.workbook import read_workbook
-from engine.errors import InputError
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 

@@ -10,8 +10,8 @@ from typing import Literal, NoReturn
 import numpy as np
 import pandas as pd
 
-from engine.checked import Checked
-from engine.errors import InputError
+from engine.base.checked import Checked
+from engine.base.errors import InputError
 
 BLANKS = {"", "na", "n/a", "nan", "nat", "null", "<na>", "#n/a", "#na", "#null!", "#div/0!", "#value!", "\\n"}
 NO_VALUE = {"none", "-", "--", "–", "—", ".", "?", "unknown", "missing", "n.a.", "(na)", "(d)", "$-", "$ -"}

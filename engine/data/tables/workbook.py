@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
+from engine.base.errors import InputError
 from engine.data.tables import content, layout
 from engine.data.tables.table import Spelling, Table, named_columns
-from engine.errors import InputError
 
 MAX_CELLS = 60_000_000
 

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from engine.base.errors import InputError
+from engine.base.progress import Progress, silent
 from engine.data import geography
 from engine.data.amortisation import share_outstanding
-from engine.data.demo import economy, field
-from engine.data.demo.loans import default_log_odds, originate, prepayment_probability, realized_losses
 from engine.data.states import STATE_NAMES
-from engine.errors import InputError
-from engine.progress import Progress, silent
+from engine.demo import economy, field
+from engine.demo.loans import default_log_odds, originate, prepayment_probability, realized_losses
 
 YEARS = economy.YEARS[1:]
 MAX_LOANS = 20_000_000

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from engine.charts import theme
 from engine.data.columns import label
 from engine.joint.histories import Histories, annual_rate
 from engine.joint.settings import short_title
+from engine.views.charts import theme
 
 AGE = "Loan age (months)"
 COLOURS = {"cox": theme.GREY, "cox-lag": theme.AMBER, "jm1": "#56b4e9", "jm2": "#3069c2"}

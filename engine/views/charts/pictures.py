@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw
 
-from engine.charts.scales import Scale
 from engine.data import geography
+from engine.views.charts.scales import Scale
 
 _CORNER_KM, _SIZE_KM = np.array([-2370.0, 3190.0]), np.array([4650.0, 2940.0])
 _SHADES = 250

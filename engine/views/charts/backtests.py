@@ -3,8 +3,8 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from engine.charts import theme
 from engine.models.settings import MODELS
+from engine.views.charts import theme
 
 
 def _lines(chart: go.Figure, rows: pd.DataFrame, x: str, y: str, unit: float = 1) -> go.Figure:

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from engine.charts import scales
-from engine.charts.choropleth import Atlas
+from engine.base.formatting import money, odds_factor, percent
 from engine.data import geography
-from engine.formatting import money, odds_factor, percent
 from engine.risk.contributions import Contributions
+from engine.views.charts import scales
+from engine.views.charts.choropleth import Atlas
 
 RUN_LAYERS = {
     "mean": "Frailty",

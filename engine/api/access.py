@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from engine.errors import InputError
+from engine.base.errors import InputError
 
 READ_ONLY, IMPORT_FOLDER = "FRAILTY_READ_ONLY", "FRAILTY_IMPORT_FOLDER"
 

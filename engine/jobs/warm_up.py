@@ -3,7 +3,7 @@
 import importlib
 from contextlib import suppress
 
-from engine.errors import FrailtyError
+from engine.base.errors import FrailtyError
 
 
 def warm_up() -> None:
@@ -11,9 +11,9 @@ def warm_up() -> None:
         from engine.models import native
 
         native.load("lightgbm")
-        for module in ("engine.report.build", "engine.api.joint", "pandas.io.formats.style"):
+        for module in ("engine.views.report.build", "engine.api.joint", "pandas.io.formats.style"):
             importlib.import_module(module)
-        from engine.lessons import experiments
+        from engine.views.lessons import experiments
 
         experiments.uniform_book_loss(0, 1000)
         experiments.find_shock(1.0, 10_000)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.formatting import odds_factor
+from engine.base.formatting import odds_factor
 
 # ColorBrewer's RdBu, YlOrRd and Purples (Cynthia Brewer), which colour-blind readers can tell apart.
 BLUE_TO_RED = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")

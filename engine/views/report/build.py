@@ -13,17 +13,19 @@ import plotly.io
 import plotly.offline
 from markupsafe import Markup
 
-from engine import __version__, formatting
-from engine.api import downloads, results, stress, tables
+from engine import __version__
+from engine.api import results, stress
 from engine.api.losses import ScenarioLike, contributions, loss
 from engine.api.scenarios import find_scenario
-from engine.charts import drivers, history, losses, map_layers, pictures, theme
+from engine.base import formatting
+from engine.base.progress import Progress, silent
 from engine.data.columns import LABELS, label
-from engine.glossary import GLOSSARY
-from engine.progress import Progress, silent
 from engine.risk.measures import LEVELS
 from engine.risk.presets import PRESETS
-from engine.workspace import files
+from engine.views import tables
+from engine.views.charts import drivers, history, losses, map_layers, pictures, theme
+from engine.views.glossary import GLOSSARY
+from engine.workspace import downloads, files
 from engine.workspace.run import Run
 
 
@@ -60,7 +62,7 @@ def report_html(
     curve = losses.Curve(run.name, theme.MODEL_COLOURS[run.record.settings.model], baseline)
 
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("engine.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.PackageLoader("engine.views.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters.update(
         money=formatting.money, percent=formatting.percent, label=label, chart=_chart, links=_links

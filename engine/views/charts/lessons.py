@@ -3,9 +3,9 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from engine.charts import drivers, theme
 from engine.data.columns import label
 from engine.models.explain import Explanation
+from engine.views.charts import drivers, theme
 
 
 def line_against_trees(line: Explanation, trees: Explanation, name: str) -> go.Figure:

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from engine.errors import InputError
+from engine.base.errors import InputError
 
 
 class Checked(BaseModel):

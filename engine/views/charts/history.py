@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from engine.charts import theme
+from engine.views.charts import theme
 
 
 def counts_by_year(by_year: pd.DataFrame, column: str, title: str, colour: str = theme.BLUE) -> go.Figure:

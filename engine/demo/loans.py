@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import expit
 
 from engine.data import geography
-from engine.data.demo import economy
+from engine.demo import economy
 
 
 def originate(count: int, rng: np.random.Generator) -> pd.DataFrame:

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import pydeck
 
-from engine.charts.scales import Scale
 from engine.data import geography
+from engine.views.charts.scales import Scale
 
 LAYER_ID = "areas"
 WIDTH = 700

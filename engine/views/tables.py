@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from engine.base.formatting import money, percent
 from engine.data import geography
 from engine.data.columns import label
-from engine.formatting import money, percent
 from engine.models.settings import MODELS
 from engine.risk.contributions import Contributions
 from engine.risk.measures import LossDistribution

@@ -10,9 +10,9 @@ from scipy.special import expit, logit
 
 from engine.data import geography
 from engine.data.columns import RESERVED
-from engine.data.demo.book import simulate_book
-from engine.data.demo.field import bump
-from engine.data.demo.plain import FIRST_YEAR, plain_panel
+from engine.demo.book import simulate_book
+from engine.demo.field import bump
+from engine.demo.plain import FIRST_YEAR, plain_panel
 from engine.joint.histories import Histories
 from engine.joint.model import JointModel, fit_joint_model
 from engine.joint.settings import JointSettings

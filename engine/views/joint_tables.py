@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from engine.api.tables import Shown
+from engine.base.formatting import percent
 from engine.data.columns import label
-from engine.formatting import percent
 from engine.joint.settings import short_title
 from engine.joint.validation import OUT_OF_TIME
+from engine.views.tables import Shown
 from engine.workspace.joint import Comparison, JointRun
 
 SCORES = {"auc": "AUC", "error": "error"}

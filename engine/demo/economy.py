@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from engine.data.demo.field import BUBBLE_STATES
 from engine.data.states import STATE_NAMES
+from engine.demo.field import BUBBLE_STATES
 
 YEARS = np.arange(1999, 2023)
 

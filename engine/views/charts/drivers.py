@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from engine.charts import theme
 from engine.data.columns import label
 from engine.models.explain import Explanation
+from engine.views.charts import theme
 
 EFFECT = "Effect on the log-odds of default"
 FRAILTY = "Frailty (place and year)"

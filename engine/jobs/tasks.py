@@ -1,4 +1,4 @@
-"""What a job's child process does: `python -m engine.api.tasks WORKSPACE JOB`."""
+"""What a job's child process does: `python -m engine.jobs.tasks WORKSPACE JOB`."""
 
 import sys
 import time
@@ -14,9 +14,9 @@ from engine.api.joint import compare_joint, fit_joint
 from engine.api.losses import loss, loss_if_independent
 from engine.api.results import area_table, interactions
 from engine.api.runs import fit_with
-from engine.errors import FrailtyError
+from engine.base.errors import FrailtyError
+from engine.base.progress import Progress, portion
 from engine.models.settings import DEFAULT_MODEL, FitSettings
-from engine.progress import Progress, portion
 from engine.validation.plan import Plan
 from engine.workspace.dataset import open_dataset
 from engine.workspace.home import Workspace

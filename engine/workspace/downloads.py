@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from engine.errors import InputError
+from engine.base.errors import InputError
 from engine.workspace import files
 
 FORMULA_START = r"^(?:\s*[=+\-@]|[\t\r])"

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from engine.charts import theme
-from engine.formatting import money
+from engine.base.formatting import money
 from engine.risk.measures import LossDistribution
+from engine.views.charts import theme
 
 DASHES = ("solid", "dash", "dot", "dashdot")
 

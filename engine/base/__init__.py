@@ -1,0 +1,1 @@
+"""What every other package uses: errors, checked settings, progress, threads, paths and written figures."""

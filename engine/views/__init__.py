@@ -1,0 +1,1 @@
+"""How results look: charts, tables, the report, the lessons and the glossary."""
