@@ -8,8 +8,9 @@ an association of zero needs no special case.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
+
+from engine.base.kernels import kernel
 
 
 class Spells(NamedTuple):
@@ -32,7 +33,7 @@ class Integrals(NamedTuple):
     """Summed over the loans with their signs."""
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+@kernel(nogil=True, error_model="numpy", fastmath=True)
 def _sums(
     baseline: np.ndarray, time: np.ndarray, first: int, last: int, event: bool, v0: float, v1: float, p: np.ndarray
 ) -> tuple[float, float, float, float, float, float]:
@@ -57,7 +58,7 @@ def _sums(
     return total + np.log(product), g0, g1, h00, h01, h11
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True, error_model="numpy")
 def integrate(
     baseline: np.ndarray, time: np.ndarray, spells: Spells, mean: np.ndarray, covariance: np.ndarray
 ) -> Integrals:

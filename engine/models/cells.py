@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numba
 import numpy as np
+
+from engine.base.kernels import kernel
 
 MAX_LOG_ODDS = 35.0
 
@@ -64,7 +65,7 @@ def to_odds(log_odds: np.ndarray) -> np.ndarray:
     return np.exp(clipped, out=clipped)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True, error_model="numpy")
 def _sum_cells(odds: np.ndarray, default: np.ndarray, starts: np.ndarray, factor: np.ndarray, out: np.ndarray) -> float:
     total = 0.0
     product = 1.0  # of likelihoods, so that a logarithm is taken rarely
@@ -85,7 +86,7 @@ def _sum_cells(odds: np.ndarray, default: np.ndarray, starts: np.ndarray, factor
     return total + np.log(product)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True, error_model="numpy")
 def _row_derivatives(
     odds: np.ndarray,
     default: np.ndarray,
@@ -102,7 +103,7 @@ def _row_derivatives(
             hessian[row] = ratio * q * q
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@kernel(nogil=True, fastmath=True)
 def _column_totals(
     columns: np.ndarray,
     gradient: np.ndarray,

@@ -5,9 +5,9 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from engine.base.kernels import kernel
 from engine.models.cells import to_odds
 
 
@@ -93,7 +93,7 @@ def probability_moments(
     return result
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+@kernel(nogil=True, error_model="numpy", fastmath=True)
 def _average(
     odds: np.ndarray, area: np.ndarray, chosen: np.ndarray, factors: np.ndarray, weights: np.ndarray, out: np.ndarray
 ) -> None:

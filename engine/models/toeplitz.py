@@ -5,8 +5,9 @@ A field is an array of periods × areas. A stack of m fields is periods × m × 
 
 from collections.abc import Callable
 
-import numba
 import numpy as np
+
+from engine.base.kernels import kernel
 
 Operator = Callable[[np.ndarray], np.ndarray]
 MAX_ITERATIONS = 2000
@@ -38,7 +39,7 @@ class BlockToeplitz:
         return (self._backward @ product.reshape(2 * periods, -1)).reshape(fields.shape)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@kernel(nogil=True, fastmath=True)
 def _pair_product(blocks: np.ndarray, waves: np.ndarray) -> np.ndarray:
     """waves @ blocks for one field. The time goes into reading the blocks, which BLAS would first copy."""
     out = np.empty_like(waves)

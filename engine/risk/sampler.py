@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from engine.base.kernels import kernel
 from engine.models.cells import to_odds
 from engine.risk.portfolio import Portfolio
 
@@ -60,7 +61,7 @@ def lay_out(portfolio: Portfolio) -> Layout:
     return Layout(order, odds, portfolio.amount[order].astype(float), starts, splits, total_odds, *tables)
 
 
-@numba.njit(cache=True)
+@kernel()
 def _alias_tables(
     odds: np.ndarray, starts: np.ndarray, splits: np.ndarray, total_odds: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -104,7 +105,7 @@ def _uniform(bits: np.uint64) -> np.float32:
     return (np.float32(np.int32(bits & np.uint64(0x7FFFFF))) + np.float32(0.5)) * np.float32(2.0**-23)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+@kernel(nogil=True, error_model="numpy", fastmath=True)
 def _add_poisson(
     mean: np.ndarray, term: np.ndarray, keys: np.ndarray, seed: np.uint64, left: np.ndarray, count: np.ndarray
 ) -> None:
@@ -123,7 +124,7 @@ def _add_poisson(
             return
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True, error_model="numpy")
 def _scatter(
     book: Layout,
     area: int,
@@ -161,7 +162,7 @@ def _scatter(
     owner[total] = 0
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True, error_model="numpy")
 def _draw(
     book: Layout,
     factors: np.ndarray,
