@@ -1,7 +1,6 @@
 """What the benchmarks share: their options, a clean process per measurement, and the lines that they print."""
 
 import multiprocessing
-import resource
 import sys
 import time
 from collections.abc import Callable
@@ -9,6 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
+
+import psutil
 
 T = TypeVar("T")
 
@@ -46,6 +47,10 @@ def isolated(work: Callable[..., T], *arguments: Any, **keywords: Any) -> Measur
 def _peak_gb() -> float:
     if sys.platform == "linux":  # getrusage would count what the parent held when it started this process
         return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset / 1e9
+    import resource
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
 
 

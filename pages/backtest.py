@@ -91,7 +91,10 @@ if failures := found.failures():
         display.warnings(failures)
 terms = ("AUC", "H-measure", "Calibration error", "CRPS", "Quantile loss")
 st.subheader("League table", anchor=False, help="\n\n".join(f"**{term}**: {GLOSSARY[term]}" for term in terms))
-st.caption("Higher is better for the AUC and the H-measure, and lower for the rest.")
+st.caption(
+    "Higher is better for the AUC and the H-measure, and lower for the rest. "
+    f"Severity: {display.plain(found.record.plan.severity)}."
+)
 display.table(tables.league_table(found), "league")
 
 shown = view.tabs("tests", VIEWS)

@@ -17,7 +17,7 @@ simulate = session.shared(loss, "Simulating the year")
 frame.begin("Portfolio loss")
 run = pickers.run()
 loans, simulation = book.choose(run)
-asked = loans | simulation
+asked: book.Asked = {**loans, **simulation}
 result = simulate(run, **asked)
 quantile, shortfall = result.value_at_risk(), result.expected_shortfall()
 share = f"{percent(result.expected_loss / (result.balance or 1))} of {money(result.balance)}"
@@ -26,7 +26,10 @@ display.headlines(
     Figure("99% quantile", money(quantile.value), "Value at risk", f"± {money(quantile.standard_error)}"),
     Figure("99% shortfall", money(shortfall.value), "Expected shortfall", f"± {money(shortfall.standard_error)}"),
     Figure(
-        "Realised loss", money(result.realized_loss), "Realised loss", "not known yet" * (result.realized_loss is None)
+        "Realised loss",
+        money(result.realized_loss),
+        "Realised loss",
+        "not known yet" if result.realized_loss is None else None,
     ),
 )
 book.describe(result, loans)

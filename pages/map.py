@@ -15,6 +15,10 @@ PLAY_SECONDS = 0.9
 areas_of = session.shared(area_table, "Summing up each area")
 
 
+def year_title(run: Run, year: int) -> str:
+    return f"{year} (forecast)" if year == run.next_year else str(year)
+
+
 @session.shared
 def prepared(run: Run, layer: str) -> maps.Prepared:
     return maps.Prepared.of(map_layers.run_atlas(areas_of(run), layer))
@@ -23,7 +27,7 @@ def prepared(run: Run, layer: str) -> maps.Prepared:
 @session.shared
 def all_years(run: Run, layer: str) -> str:
     atlas = map_layers.run_atlas(areas_of(run), layer)
-    maps_by_year = {f"{year}{' (forecast)' * (year == run.next_year)}": map_ for year, map_ in atlas.values.items()}
+    maps_by_year = {year_title(run, year): map_ for year, map_ in atlas.values.items()}
     return pictures.map_grid(maps_by_year, atlas.scale)
 
 
@@ -44,7 +48,7 @@ def year_map(run: Run, layer: str, years: list[int], area: str | None, state: st
         if st.button(words, icon=f":material/{icon}:", on_click=toggle_play, args=[years], key="play"):
             st.rerun()
         year = st.slider("Year", **view.number("year", years[0], years[-1], years[-1]))
-    st.subheader(f"{map_layers.RUN_LAYERS[layer]} in {year}{' (forecast)' * (year == run.next_year)}", anchor=False)
+    st.subheader(f"{map_layers.RUN_LAYERS[layer]} in {year_title(run, year)}", anchor=False)
     maps.show(prepared(run, layer), "frailty", year, area, state, lambda zip3: view.choose("area", zip3))
     if (view.recall("area") or None) != area and view.recall("area") in geography.areas().index:
         st.rerun()

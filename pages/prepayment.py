@@ -28,8 +28,10 @@ workspace, read_only = session.workspace(), session.access().read_only
 jobs.last_failure("histories", "joint")
 names = [each.name for each in workspace.histories.scan()[0]]
 if not names:
-    st.info("There are no monthly histories here yet." + " Simulate some, or import your own." * (not read_only))
-    if not read_only:
+    if read_only:
+        st.info("There are no monthly histories here yet.")
+    else:
+        st.info("There are no monthly histories here yet. Simulate some, or import your own.")
         joint_controls.new_histories()
     st.stop()
 

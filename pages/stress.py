@@ -1,7 +1,5 @@
 """A scenario beside the baseline, on the same random draws."""
 
-from typing import Any
-
 import streamlit as st
 
 from engine.api import stress
@@ -25,8 +23,8 @@ run = pickers.run()
 loans, simulation = book.choose(run)
 scenario = shocks.current()
 with st.container(horizontal=True):
-    scenario_files.toolbar(scenario, loans["severity"])
-    book.report_button(run, loans | simulation, [scenario] if scenario.active else None)
+    scenario_files.toolbar(scenario, str(loans["severity"]))
+    book.report_button(run, {**loans, **simulation}, [scenario] if scenario.active else None)
 controls, results = st.columns([4, 7])
 with controls:
     shocks.sliders(run, scenario)
@@ -37,7 +35,7 @@ final = not scenario.active or simulation["paths"] <= QUICK_PATHS or session.has
 drawn = simulation if final else simulation | {"paths": QUICK_PATHS}
 
 
-def stressed_loss(queue: turns.Queue, how: dict[str, Any]) -> LossDistribution:
+def stressed_loss(queue: turns.Queue, how: book.SimulationKeywords) -> LossDistribution:
     with queue.turn(session.interruptible):
         return loss(run, scenario=scenario, progress=session.interruptible, **loans, **how)
 
@@ -48,7 +46,12 @@ def refined() -> LossDistribution:
 
 with results:
     baseline = simulate(run, **loans, **drawn)
-    stressed = baseline if not scenario.active else refined() if final else stressed_loss(turns.FIRST_FIGURES, drawn)
+    if not scenario.active:
+        stressed = baseline
+    elif final:
+        stressed = refined()
+    else:
+        stressed = stressed_loss(turns.FIRST_FIGURES, drawn)
     before, after = baseline.summary(), stressed.summary()
     display.headlines(
         *(
@@ -65,7 +68,7 @@ with results:
     shown = view.tabs("stress", VIEWS)
 
     if shown == "loss":
-        curves = [losses.Curve("Stressed", theme.RED, stressed)] * bool(scenario.active)
+        curves = [losses.Curve("Stressed", theme.RED, stressed)] if scenario.active else []
         display.chart(losses.distributions([*curves, losses.Curve("Baseline", theme.BLUE, baseline)]), "stressed-loss")
         if final:
             with st.expander("All risk measures under this scenario"):

@@ -3,13 +3,14 @@
 import hashlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Literal, TypedDict, Unpack
 
 import pandas as pd
 
+from engine.api.books import severity_for
 from engine.base.errors import InputError
 from engine.base.progress import Progress, silent
-from engine.models.settings import MODELS, Tuning
+from engine.models.settings import MODELS, TreeSettings, Tuning
 from engine.validation.folds import Fold
 from engine.validation.league import score_folds
 from engine.validation.plan import Plan
@@ -17,6 +18,17 @@ from engine.validation.runners import run_locally, run_on_cluster
 from engine.workspace.backtest import Backtest, open_backtest
 from engine.workspace.dataset import Dataset
 from engine.workspace.records import BacktestRecord
+
+
+class PlanKeywords(TypedDict, total=False):
+    """Further fields of `Plan`, as the keywords of a public function."""
+
+    window: int | None
+    solver: Literal["grid", "gpboost"]
+    boosting: TreeSettings
+    paths: int
+    seed: int
+    severity: str | float
 
 
 def backtest(
@@ -29,11 +41,11 @@ def backtest(
     scheduler: str | None = None,
     replace: bool = False,
     progress: Progress = silent,
-    **options: Any,
+    **options: Unpack[PlanKeywords],
 ) -> Backtest:
     """Forecast each of `years` from the years before it, by default with every model. Asking again resumes.
 
-    `options` are further fields of `Plan`: `window`, `solver`, `boosting`, `paths` and `seed`.
+    `options` are further fields of `Plan`: `window`, `solver`, `boosting`, `paths`, `seed` and `severity`.
     """
     if models is None:
         models = [
@@ -54,10 +66,8 @@ def check_plan(dataset: Dataset, plan: Plan, name: str | None, replace: bool = F
             f"The years are {plan.first_year}–{plan.last_year}. This data set can test {known[1]}–{known[-1]}."
         )
     for stored in shelf.scan()[0]:
-        if (stored.record.plan, stored.record.dataset_id) == (plan, dataset.record.id) and name in (
-            None,
-            stored.record.name,
-        ):
+        same = stored.record.plan == plan and stored.record.dataset_id == dataset.record.id
+        if same and name in (None, stored.record.name):
             return stored.record.name, True
     name = name or shelf.free_name(f"{dataset.name[:70]} {plan.first_year}-{plan.last_year}")
     shelf.check_free(name, replace)
@@ -75,7 +85,8 @@ def run_plan(
     name, replace = check_plan(dataset, plan, name, replace)
     known, cache, owner = dataset.years_with_outcomes, dataset.workspace.cache, dataset.record.id
     years = [year for year in known if plan.first_year <= year <= plan.last_year]
-    folds = [Fold(plan.settings(model, year, known[0]), plan.paths) for model in plan.models for year in years]
+    fits = [plan.settings(model, year, known[0]) for model in plan.models for year in years]
+    folds = [Fold(settings=fit, paths=plan.paths, severity=severity_for(dataset, fit, plan.severity)) for fit in fits]
     results: dict[Fold, pd.DataFrame | str] = {
         fold: kept for fold in folds if (kept := cache.get(owner, _key(fold))) is not None
     }
@@ -103,4 +114,5 @@ def run_plan(
 
 
 def _key(fold: Fold) -> str:
-    return "fold-" + hashlib.sha256(f"{fold.settings.model_dump_json()}{fold.paths}".encode()).hexdigest()[:20]
+    described = f"{fold.settings.model_dump_json()}{fold.paths}{fold.severity!r}"
+    return "fold-" + hashlib.sha256(described.encode()).hexdigest()[:20]

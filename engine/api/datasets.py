@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import pandas as pd
 
@@ -14,7 +14,7 @@ from engine.data import sources
 from engine.data.agency import layouts
 from engine.data.economy.join import with_economy
 from engine.data.loans.build import build_panel, read_loan_table
-from engine.data.loans.options import ImportOptions
+from engine.data.loans.options import ImportKeywords, ImportOptions
 from engine.data.panel import ImportedPanel
 from engine.data.tables.read import table_from_frame
 from engine.data.tables.table import Table
@@ -35,15 +35,15 @@ def create_demo(
 ) -> Dataset:
     """Simulate a mortgage book for 2000–2022. The truth is stored beside the panel, where no model reads it."""
     check_dataset_name(workspace, name, replace)
-    book = simulate_book(loans, seed, portion(progress, 0, 0.85))
+    demo = simulate_book(loans, seed, portion(progress, 0, 0.85))
     progress(0.85, "Storing the data set")
     truth: dict[str, pd.DataFrame | Path] = {
-        "losses": book.losses,
-        "true_frailty": book.true_frailty,
-        "true_log_odds": book.panel[["loan_id", "year"]].assign(log_odds=book.true_log_odds),
+        "losses": demo.losses,
+        "true_frailty": demo.true_frailty,
+        "true_log_odds": demo.panel[["loan_id", "year"]].assign(log_odds=demo.true_log_odds),
     }
     source = f"A mortgage book drawn with seed {seed}"
-    imported = ImportedPanel(book.panel, tables=truth)
+    imported = ImportedPanel(demo.panel, tables=truth)
     return store_dataset(workspace, name, imported, source=source, simulated=True, replace=replace)
 
 
@@ -54,7 +54,7 @@ def import_loans(
     *,
     replace: bool = False,
     progress: Progress = silent,
-    **options: Any,
+    **options: Unpack[ImportKeywords],
 ) -> Dataset:
     """Store files, folders, zips or a DataFrame as a data set. Nothing is stored if they are refused.
 
@@ -117,7 +117,14 @@ def join_economy(dataset: Dataset, name: str) -> Dataset:
     }
     notes = tuple(note for note in record.notes if "economy series" not in note)
     imported = ImportedPanel(
-        dataset.panel(), record.dropped, record.roles, record.left_out, notes, record.rate_column, tables, record.read
+        panel=dataset.panel(),
+        dropped=record.dropped,
+        roles=record.roles,
+        left_out=record.left_out,
+        notes=notes,
+        rate_column=record.rate_column,
+        tables=tables,
+        read=record.read,
     )
     return store_dataset(
         workspace, name, with_economy(imported, series), source=record.source, simulated=record.simulated

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 from urllib.parse import urlsplit
 
 import pandas as pd
@@ -13,10 +13,10 @@ from engine.base.progress import Progress, silent
 from engine.data import sources
 from engine.data.economy import download, series
 from engine.data.economy.publishers import read_economy
-from engine.data.tables.table import Spelling
+from engine.data.tables.table import Spelling, SpellingKeywords
 from engine.workspace import files
 from engine.workspace.home import Workspace
-from engine.workspace.shelf import Record
+from engine.workspace.records import Record
 
 NAME, FILE = "economy", "series.parquet"
 
@@ -27,7 +27,11 @@ def economy(workspace: Workspace) -> pd.DataFrame | None:
 
 
 def import_economy(
-    workspace: Workspace, source: str | Path | Sequence[str | Path], *, progress: Progress = silent, **spelling: Any
+    workspace: Workspace,
+    source: str | Path | Sequence[str | Path],
+    *,
+    progress: Progress = silent,
+    **spelling: Unpack[SpellingKeywords],
 ) -> pd.DataFrame:
     """Add the files' series to the workspace's, and return what they cover. If one is refused, none is stored."""
     chosen, tables = Spelling.of(**spelling), []

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -15,12 +15,12 @@ from engine.data import sources
 from engine.data.loans.options import ImportOptions
 from engine.data.loans.roles import recognises
 from engine.data.tables.read import read_table, table_from_frame
-from engine.data.tables.table import Spelling, stack
+from engine.data.tables.table import Spelling, SpellingKeywords, stack
 from engine.joint import reading, simulate
 from engine.joint.agency import agency_histories
 from engine.joint.histories import Histories
 from engine.workspace import files
-from engine.workspace.dataset import Dataset, list_datasets
+from engine.workspace.dataset import Dataset, open_dataset
 from engine.workspace.home import Workspace
 from engine.workspace.joint import StoredHistories
 from engine.workspace.records import HistoriesRecord
@@ -46,7 +46,7 @@ def import_histories(
     event: str = "prepayment",
     replace: bool = False,
     progress: Progress = silent,
-    **spelling: Any,
+    **spelling: Unpack[SpellingKeywords],
 ) -> StoredHistories:
     """From a table with a row per loan and month, from agency files, or from a data set made of them.
 
@@ -84,9 +84,8 @@ def has_histories(dataset: Dataset) -> bool:
 
 def open_histories(workspace: Workspace, name: str) -> StoredHistories:
     """By name. The name of an agency data set gives its prepayments, which are stored on first use."""
-    if name not in workspace.histories:
-        for dataset in (each for each in list_datasets(workspace) if each.name == name):
-            return import_histories(workspace, dataset, name)
+    if name not in workspace.histories and name in workspace.datasets:
+        return import_histories(workspace, open_dataset(workspace, name), name)
     stored = workspace.histories.open(name)
     return StoredHistories(stored.record, stored.folder, workspace)
 

@@ -1,9 +1,9 @@
 """Fitting, predicting with and comparing joint models."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,24 @@ from engine.data.columns import label
 from engine.joint import validation
 from engine.joint.histories import Histories
 from engine.joint.model import fit_joint_model
-from engine.joint.settings import JOINT_MODELS, JointSettings
+from engine.joint.settings import JOINT_MODELS, JointSettings, Priors
 from engine.workspace.home import Workspace
 from engine.workspace.joint import Comparison, JointRun, StoredHistories
 from engine.workspace.records import ComparisonRecord, JointRunRecord
 
 MAX_HORIZON = 360
+
+
+class JointKeywords(TypedDict, total=False):
+    """`JointSettings` but for the model, as the keywords of a public function."""
+
+    outcomes: Sequence[str] | None
+    covariates: Sequence[str] | None
+    outcome_covariates: Sequence[str]
+    no_trend: Sequence[str]
+    link: Literal["current-value", "random-effects"]
+    lag: int
+    priors: Priors | Mapping[str, float | str]
 
 
 def _origin(data: StoredHistories) -> dict[str, Any]:
@@ -33,7 +45,7 @@ def fit_joint(
     name: str,
     replace: bool = False,
     progress: Progress = silent,
-    **options: Any,
+    **options: Unpack[JointKeywords],
 ) -> JointRun:
     """Fit `cox`, `cox-lag`, `jm1` or `jm2`, and store it. `options` are further fields of `JointSettings`."""
     settings, shelf = JointSettings.of(model=model, **options), data.workspace.joint_runs
@@ -118,13 +130,12 @@ def associations_in_words(run: JointRun) -> list[str]:
     for outcome in run.record.scaling.outcomes:
         step, row = float(f"{outcome.spread:.1g}"), found.loc["association", outcome.name]
         low, middle, high = np.exp(step * row[["low", "mean", "high"]].to_numpy(float))
-        verdict = (
-            "Higher values mean more risk of it."
-            if low > 1
-            else "Higher values mean less risk of it."
-            if high < 1
-            else "That may be chance."
-        )
+        if low > 1:
+            verdict = "Higher values mean more risk of it."
+        elif high < 1:
+            verdict = "Higher values mean less risk of it."
+        else:
+            verdict = "That may be chance."
         sentences.append(
             f"{label(outcome.name)}: when it is {step:g} higher, a typical gap between loans, the monthly odds of "
             f"{run.data.record.event} are multiplied by {middle:.2f} (95%: {low:.2f} to {high:.2f}). {verdict}"
@@ -144,12 +155,11 @@ def compare_joint(
     seed: int = 0,
     replace: bool = False,
     progress: Progress = silent,
-    **options: Any,
+    **options: Unpack[JointKeywords],
 ) -> Comparison:
     """Cross-validate the models, and score them out of time: on `holdout`, or else on the later half of the cohorts."""
-    candidates = list(
-        {(each := JointSettings.of(model=model, **options)).model: each for model in models or JOINT_MODELS}.values()
-    )
+    named = [JointSettings.of(model=model, **options) for model in models or JOINT_MODELS]
+    candidates = list({settings.model: settings for settings in named}.values())
     shelf = data.workspace.comparisons
     name = name or shelf.free_name(f"{data.name[:70]} comparison")
     shelf.check_free(name, replace)

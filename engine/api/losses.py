@@ -1,13 +1,13 @@
-"""A run's loss distribution, and who contributes to it. Further keywords are the fields of `Book`."""
+"""A run's loss distribution, and who contributes to it."""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from engine.api.books import Book, exposure_of
+from engine.api.books import BookKeywords, exposure_of
 from engine.api.scenarios import find_scenario
 from engine.base.progress import Progress, silent
 from engine.risk.contributions import Contributions, allocate
@@ -22,10 +22,12 @@ from engine.workspace.run import Run
 ScenarioLike = Scenario | str | Path | None
 
 
-def resolve(run: Run, scenario: ScenarioLike, book: dict[str, Any]) -> tuple[Scenario, Exposure]:
+def resolve(run: Run, scenario: ScenarioLike, book: BookKeywords) -> tuple[Scenario, Exposure]:
     """A severity among the keywords goes before the scenario's own."""
-    found, chosen = Scenario() if scenario is None else find_scenario(run.workspace, scenario), Book(**book)
-    return found, exposure_of(run, chosen if chosen.severity is not None else replace(chosen, severity=found.severity))
+    found = Scenario() if scenario is None else find_scenario(run.workspace, scenario)
+    if book.get("severity") is None:
+        book = book | {"severity": found.severity}
+    return found, exposure_of(run, **book)
 
 
 def loss(
@@ -35,15 +37,17 @@ def loss(
     paths: int = 100_000,
     seed: int = 0,
     progress: Progress = silent,
-    **book: Any,
+    **book: Unpack[BookKeywords],
 ) -> LossDistribution:
-    """Simulate one year's loss. Under one seed, every scenario meets the same random draws."""
-    simulation, (found, exposure) = Simulation.of(paths=paths, seed=seed), resolve(run, scenario, book)
-    portfolio, loans = exposure.under(found.active), exposure.loans
+    """Simulate one year's loss. Under one seed, every scenario meets the same random draws.
 
-    losses = _simulated(
-        run, portfolio, simulation, progress, None if found.active else _cache_name(run, exposure, book)
-    )
+    `year`, `dataset` and `where` choose the book, and `severity` says what a default loses.
+    """
+    simulation = Simulation.of(paths=paths, seed=seed)
+    found, exposure = resolve(run, scenario, book)
+    portfolio, loans = exposure.under(found.active), exposure.loans
+    cache_name = None if found.active else _cache_name(run, exposure, book)
+    losses = _simulated(run, portfolio, simulation, progress, cache_name)
     known = not found.active and loans["default"].notna().all()
     return LossDistribution(
         year=exposure.year,
@@ -58,7 +62,13 @@ def loss(
 
 
 def contributions(
-    run: Run, *, level: float = 0.99, scenario: ScenarioLike = None, paths: int = 100_000, seed: int = 0, **book: Any
+    run: Run,
+    *,
+    level: float = 0.99,
+    scenario: ScenarioLike = None,
+    paths: int = 100_000,
+    seed: int = 0,
+    **book: Unpack[BookKeywords],
 ) -> Contributions:
     """Each loan's part of the expected loss and of the expected shortfall at `level`."""
     found, exposure = resolve(run, scenario, book)
@@ -68,7 +78,9 @@ def contributions(
     )
 
 
-def loss_if_independent(run: Run, *, paths: int = 100_000, seed: int = 0, **book: Any) -> LossDistribution:
+def loss_if_independent(
+    run: Run, *, paths: int = 100_000, seed: int = 0, **book: Unpack[BookKeywords]
+) -> LossDistribution:
     """The same probabilities of default with no frailty to tie them together, to show the tail that it adds."""
     exposure = resolve(run, None, book)[1]
     name = _cache_name(run, exposure, book)
@@ -77,7 +89,7 @@ def loss_if_independent(run: Run, *, paths: int = 100_000, seed: int = 0, **book
     return replace(loss(run, paths=paths, seed=seed, **book), losses=losses)
 
 
-def _cache_name(run: Run, exposure: Exposure, book: dict[str, Any]) -> str | None:
+def _cache_name(run: Run, exposure: Exposure, book: BookKeywords) -> str | None:
     """Only the run's own whole book at the usual severity is asked for often enough to keep."""
     usual = book.get("dataset") in (None, run.dataset) and not book.get("where") and exposure.severity == Severity()
     return f"losses-{exposure.year}" if usual else None

@@ -67,8 +67,13 @@ def try_import(workspace: Workspace, table: Table, options: ImportOptions) -> Tr
         roles = assign_roles(table, ROLES, options.mapping)
         imported = build_panel(table, options)
     except InputError as error:
-        return Trial(shape_of(roles), {role: table.headers[key] for role, key in roles.items()}, str(error), {})
-    return Trial(shape_of(roles), imported.roles, None, imported.left_out)
+        return Trial(
+            shape=shape_of(roles),
+            roles={role: table.headers[key] for role, key in roles.items()},
+            problem=str(error),
+            left_out={},
+        )
+    return Trial(shape=shape_of(roles), roles=imported.roles, problem=None, left_out=imported.left_out)
 
 
 def predictor_quality(dataset: Dataset) -> pd.DataFrame:

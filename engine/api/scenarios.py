@@ -10,7 +10,7 @@ from engine.risk.presets import PRESETS
 from engine.risk.scenario import Scenario
 from engine.workspace import files
 from engine.workspace.home import Workspace
-from engine.workspace.shelf import Record
+from engine.workspace.records import Record
 
 FILE = "scenario.json"
 MAX_BYTES = 2**20

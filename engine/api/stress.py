@@ -1,13 +1,14 @@
-"""What a scenario changes, and how large it must be. Further keywords are the fields of `Book`."""
+"""What a scenario changes, and how large it must be."""
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
+from engine.api.books import BookKeywords
 from engine.api.losses import ScenarioLike, loss, resolve
 from engine.base.errors import InputError
 from engine.base.formatting import money
@@ -34,7 +35,7 @@ def bridge(
     measure: str = "expected_loss",
     paths: int = 100_000,
     seed: int = 0,
-    **book: Any,
+    **book: Unpack[BookKeywords],
 ) -> pd.DataFrame:
     """`step`, `change` and `total`: the baseline, and then one more shock in each row.
 
@@ -47,7 +48,7 @@ def bridge(
     return pd.DataFrame({"step": names, "change": np.diff(totals, prepend=0), "total": totals})
 
 
-def change_by_area(run: Run, scenario: ScenarioLike, **book: Any) -> pd.DataFrame:
+def change_by_area(run: Run, scenario: ScenarioLike, **book: Unpack[BookKeywords]) -> pd.DataFrame:
     """The `baseline` and `stressed` expected loss of every area, indexed by `zip3`."""
     found, exposure = resolve(run, scenario, book)
     areas = geography.areas().index
@@ -66,7 +67,7 @@ def reverse_stress(
     measure: str = "var_99",
     paths: int = 100_000,
     seed: int = 0,
-    **book: Any,
+    **book: Unpack[BookKeywords],
 ) -> Reversal:
     """The multiple of the scenario's shocks at which `measure` reaches `target`."""
     found, _ = resolve(run, scenario, book)
@@ -88,10 +89,10 @@ def reverse_stress(
             )
         low, high = high, 2 * high
     multiple = float(brentq(lambda x: np.log1p(reached(x)) - np.log1p(target), low, high, xtol=1e-3))
-    return Reversal(multiple, found.scaled(multiple), reached(multiple))
+    return Reversal(multiple=multiple, scenario=found.scaled(multiple), reached=reached(multiple))
 
 
-def _measured(run: Run, scenario: Scenario, measure: str, paths: int, seed: int, book: dict[str, Any]) -> float:
+def _measured(run: Run, scenario: Scenario, measure: str, paths: int, seed: int, book: BookKeywords) -> float:
     if measure not in MEASURES:
         raise InputError(f'The measure is "{measure}". Use one of: {", ".join(MEASURES)}.')
     if measure == "expected_loss":

@@ -11,14 +11,22 @@ def money(amount: float | None) -> str:
     if amount is None or math.isnan(amount):
         return MISSING
     size = float(f"{abs(amount):.3g}")
-    unit, suffix = next(((10**p, s) for p, s in zip((12, 9, 6, 3), "TBMK", strict=True) if size >= 10**p), (1, ""))
-    digits = 0 if unit == 1 or size >= 100 * unit else 1 if size >= 10 * unit else 2
-    return f"{'−' if amount < 0 and size >= 0.5 else ''}${size / unit:.{digits}f}{suffix}"
+    sign = "−" if amount < 0 and size >= 0.5 else ""
+    for unit, suffix in ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "K")):
+        if size >= unit:
+            digits = max(3 - len(str(int(size / unit))), 0)
+            return f"{sign}${size / unit:.{digits}f}{suffix}"
+    return f"{sign}${size:.0f}"
 
 
 def percent(share: float | None, digits: int = 1) -> str:
     """0.016 is 1.6%."""
     return MISSING if share is None or math.isnan(share) else f"{share:.{digits}%}".replace("-", "−")
+
+
+def counted(count: int, noun: str) -> str:
+    """1 loan, 1,204 loans"""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def listed(words: Sequence[str]) -> str:

@@ -1,5 +1,6 @@
 """The `frailty` command. Its modules import the engine only inside each command, so that help is quick."""
 
+import io
 import sys
 
 from engine.base.errors import FrailtyError
@@ -8,6 +9,8 @@ from engine.base.errors import FrailtyError
 def main(arguments: list[str] | None = None) -> None:
     from engine.cli.commands import app
 
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows code page has no minus sign
+        sys.stdout.reconfigure(errors="replace")
     try:
         app(arguments, prog_name="frailty")
     except (FrailtyError, OSError) as error:

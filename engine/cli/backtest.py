@@ -7,6 +7,7 @@ import typer
 import engine
 from engine.cli import terminal
 from engine.cli.models import FullGrid, Monotone, Solver, Trees, Tune, TuneMetric, TuneSeconds, tuning
+from engine.cli.risk import SeverityOption
 from engine.cli.terminal import DatasetName, Json, Replace, Seed
 
 commands = typer.Typer()
@@ -29,6 +30,7 @@ def backtest(
     full_grid: FullGrid = False,
     paths: Annotated[int, typer.Option(help="Simulated losses for each fit.")] = 20_000,
     seed: Seed = 0,
+    severity: SeverityOption = None,
     replace: Replace = False,
     as_json: Json = False,
 ) -> None:
@@ -48,6 +50,7 @@ def backtest(
             tune=tuning(tune, tune_metric, tune_seconds, full_grid),
             paths=paths,
             seed=seed,
+            severity=severity or "whole",
             replace=replace,
             progress=progress,
         )

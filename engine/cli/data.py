@@ -73,7 +73,8 @@ def report(summary: dict[str, Any], as_json: bool) -> None:
         *(f"Dropped, {reason}: {count:,}" for reason, count in summary["dropped"].items()),
         f"Predictors: {', '.join(summary['predictors']) or 'none'}",
         *(f"Left out, {reason}: {', '.join(headers)}" for reason, headers in left_out.items()),
-        *["To use a column that was left out, add --keep COLUMN."] * bool(left_out),
-        *summary["notes"],
     ]
+    if left_out:
+        lines.append("To use a column that was left out, add --keep COLUMN.")
+    lines += summary["notes"]
     terminal.finish(as_json, summary, lines)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -15,17 +15,17 @@ commands = typer.Typer()
 
 Trees = Annotated[int | None, typer.Option(help="How many trees to grow.")]
 Monotone = Annotated[bool, typer.Option(help="Whether a worse economy or borrower may only raise the risk.")]
-Solver = Annotated[str, typer.Option(metavar="grid|gpboost", help="gpboost is the paper's, and slow.")]
+Solver = Annotated[Literal["grid", "gpboost"], typer.Option(help="gpboost is the paper's, and slow.")]
 Tune = Annotated[bool, typer.Option("--tune", help="Choose the trees' settings on the last training year.")]
 TuneMetric = Annotated[str | None, typer.Option(metavar="auc|log_loss", help="What tuning judges by.")]
 TuneSeconds = Annotated[float | None, typer.Option(help="The time for tuning; by default 30.")]
 FullGrid = Annotated[bool, typer.Option("--full-grid", help="Tune over the paper's whole grid, with gpboost.")]
 
 
-def tuning(tune: bool, metric: str | None, seconds: float | None, full_grid: bool) -> Any:
+def tuning(tune: bool, metric: str | None, seconds: float | None, full_grid: bool) -> "engine.Tuning | bool":
     """Any of the options switches it on."""
     chosen = terminal.given(metric=metric, seconds=seconds, full_grid=full_grid or None)
-    return (tune or bool(chosen)) and engine.Tuning.of(**chosen)
+    return engine.Tuning.of(**chosen) if tune or chosen else False
 
 
 @commands.command()
@@ -48,8 +48,8 @@ def fit(
     tune_seconds: TuneSeconds = None,
     full_grid: FullGrid = False,
     gpboost_forecast: Annotated[
-        str,
-        typer.Option(metavar="joint|paper", help="paper ignores the correlation of next year's surprises."),
+        Literal["joint", "paper"],
+        typer.Option(help="paper ignores the correlation of next year's surprises."),
     ] = "joint",
     seed: Seed = 0,
     replace: Replace = False,
@@ -74,47 +74,46 @@ def fit(
             progress=progress,
         )
     summary = run.summary()
-    auc = summary["next_year_auc"]
-    lines = [
-        'Stored "{name}": {model} on {rows:,} loan-years, in {seconds:.1f} s.'.format(**summary),
-        *["Tuning chose {trees} trees of depth {max_depth}.".format(**summary["boosting"])]
-        * (bool(run.record.settings.tuning) and run.record.settings.kind.boosted),
-        f"Frailty: {covariance_words(run.covariance)}.",
-        *([f"AUC in {run.next_year}: {auc:.3f}"] if auc else []),
-        *["The fit did not converge; treat its frailty with care."] * (not summary["converged"]),
-        *terminal.simulated_note(summary["simulated"]),
-    ]
+    lines = ['Stored "{name}": {model} on {rows:,} loan-years, in {seconds:.1f} s.'.format(**summary)]
+    if run.record.settings.tuning and run.record.settings.kind.boosted:
+        lines.append("Tuning chose {trees} trees of depth {max_depth}.".format(**summary["boosting"]))
+    lines.append(f"Frailty: {covariance_words(run.covariance)}.")
+    if run.record.next_year_auc:
+        lines.append(f"AUC in {run.next_year}: {run.record.next_year_auc:.3f}")
+    if not run.record.converged:
+        lines.append("The fit did not converge; treat its frailty with care.")
+    lines += terminal.simulated_note(run.record.simulated)
     terminal.finish(as_json, summary, lines)
 
 
 @commands.command()
 def predict(run: RunName, out: Out, year: Year = None, dataset: OtherDataset = None, as_json: Json = False) -> None:
     """Write each loan's probability of default."""
-    opened, book = open_run_and_book(run, dataset)
-    warnings = engine.check_book(opened, year=year, dataset=book)
-    _write(engine.predict(opened, year=year, dataset=book), out, opened, as_json, warnings)
+    opened, other = open_run_and_dataset(run, dataset)
+    warnings = engine.check_book(opened, year=year, dataset=other)
+    _write(engine.predict(opened, year=year, dataset=other), out, opened, as_json, warnings)
 
 
 @commands.command("map")
 def map_(run: RunName, out: Out, as_json: Json = False) -> None:
     """Write the frailty's mean and sd for every ZIP3 and year."""
-    opened, _ = open_run_and_book(run)
+    opened, _ = open_run_and_dataset(run)
     _write(engine.frailty_map(opened), out, opened, as_json)
 
 
 @commands.command()
 def explain(run: RunName, out: Out, as_json: Json = False) -> None:
     """Write SHAP values for up to 10,000 training rows."""
-    opened, _ = open_run_and_book(run)
+    opened, _ = open_run_and_dataset(run)
     _write(engine.explain(opened).table, out, opened, as_json)
 
 
-def open_run_and_book(run: str, dataset: str | None = None) -> tuple[Any, Any]:
+def open_run_and_dataset(run: str, dataset: str | None = None) -> "tuple[engine.Run, engine.Dataset | None]":
     workspace = engine.Workspace()
     return engine.open_run(workspace, run), engine.open_dataset(workspace, dataset) if dataset else None
 
 
-def _write(table: Any, out: Path, run: Any, as_json: bool, warnings: Sequence[str] = ()) -> None:
+def _write(table: Any, out: Path, run: "engine.Run", as_json: bool, warnings: Sequence[str] = ()) -> None:
     from engine.workspace.downloads import write_table
 
     write_table(table, out)

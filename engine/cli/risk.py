@@ -8,7 +8,7 @@ import typer
 import engine
 from engine.base.formatting import money
 from engine.cli import terminal
-from engine.cli.models import open_run_and_book
+from engine.cli.models import open_run_and_dataset
 from engine.cli.terminal import Json, OtherDataset, Out, RunName, Seed, Year
 
 commands = typer.Typer()
@@ -24,9 +24,9 @@ SeverityOption = Annotated[
 ]
 
 
-def _asked(run: str, dataset: str | None, **keywords: Any) -> tuple[Any, dict[str, Any]]:
-    opened, book = open_run_and_book(run, dataset)
-    return opened, terminal.given(dataset=book, **keywords)
+def _asked(run: str, dataset: str | None, **keywords: Any) -> "tuple[engine.Run, dict[str, Any]]":
+    opened, other = open_run_and_dataset(run, dataset)
+    return opened, terminal.given(dataset=other, **keywords)
 
 
 @commands.command()
@@ -55,8 +55,9 @@ def loss(
         f"{result.year}: {result.loans:,} loans with a balance of {money(result.balance)}.",
         f"A default loses {result.severity}.",
         measures_table(result, level or LEVELS).written().to_string(index=False),
-        *[f"Realised loss: {money(result.realized_loss)}"] * (result.realized_loss is not None),
     ]
+    if result.realized_loss is not None:
+        lines.append(f"Realised loss: {money(result.realized_loss)}")
     if found:
         baseline = engine.loss(opened, scenario=found.model_copy(update={"shocks": ()}), **asked)
         summary |= {"scenario": found.name, "baseline": baseline.summary()}

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import subprocess
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -60,7 +61,10 @@ def app(
     flags = [f"--{name}={value}" for name, value in settings.items()]
     sys.stdout.flush()
     os.dup2(2, 1)
-    os.execv(sys.executable, [sys.executable, "-P", "-m", "streamlit", "run", str(DASHBOARD / "app.py"), *flags])
+    streamlit = [sys.executable, "-P", "-m", "streamlit", "run", str(DASHBOARD / "app.py"), *flags]
+    if sys.platform == "win32":  # it cannot replace a process, and would return to the prompt at once
+        raise typer.Exit(subprocess.call(streamlit))
+    os.execv(sys.executable, streamlit)
 
 
 def _free_port(host: str, ports: list[int]) -> int:

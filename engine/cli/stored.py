@@ -32,12 +32,13 @@ def list_(as_json: Json = False) -> None:
     found = inventory(engine.Workspace())
     lines = [f"Workspace: {found['workspace']}"]
     for kind, (title, template) in _LINES.items():
-        lines += [f"{title}:"] * bool(found[kind])
-        lines += [
-            f"  {item['name']}{' (simulated)' * item.get('simulated', False)}: {template.format(**item)}"
-            for item in found[kind]
-        ]
-    lines += ["There is no data set yet. Try `frailty demo`."] * (not found["datasets"])
+        if found[kind]:
+            lines.append(f"{title}:")
+        for item in found[kind]:
+            mark = " (simulated)" if item.get("simulated") else ""
+            lines.append(f"  {item['name']}{mark}: {template.format(**item)}")
+    if not found["datasets"]:
+        lines.append("There is no data set yet. Try `frailty demo`.")
     terminal.finish(as_json, found, [*lines, *found["problems"]])
 
 

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -23,8 +23,8 @@ Out = Annotated[Path, typer.Option(help="The file to write: .csv, .csv.gz, .xlsx
 Year = Annotated[int | None, typer.Option(help="By default the year after the training window.")]
 OtherDataset = Annotated[str | None, typer.Option(help="Another data set than the run's own.")]
 Map = Annotated[list[str] | None, typer.Option("--map", metavar="ROLE=COLUMN", help="Give a column its role.")]
-Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="The decimal mark, if unclear.")]
-Dates = Annotated[str | None, typer.Option(metavar="mdy|dmy", help="The order within dates, if unclear.")]
+Decimal = Annotated[Literal["point", "comma"] | None, typer.Option(help="The decimal mark, if unclear.")]
+Dates = Annotated[Literal["mdy", "dmy"] | None, typer.Option(help="The order within dates, if unclear.")]
 Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
 
 
@@ -45,7 +45,7 @@ def _finite(value: Any) -> Any:
 
 
 def simulated_note(simulated: bool) -> list[str]:
-    return ["These loans are simulated."] * simulated
+    return ["These loans are simulated."] if simulated else []
 
 
 @contextmanager
@@ -76,9 +76,9 @@ def progress_bar() -> Iterator[Progress]:
 
 def span(text: str, option: str) -> tuple[int, int]:
     """2000:2014, or one year."""
-    first, _, last = text.replace("-", ":").replace("–", ":").partition(":")
+    first, colon, last = text.replace("-", ":").replace("–", ":").partition(":")
     try:
-        return int(first), int(last if _ else first)
+        return int(first), int(last if colon else first)
     except ValueError:
         raise InputError(f'{option} is "{text}". Give the first and last year, as in 2000:2014.') from None
 

@@ -12,6 +12,7 @@ from engine.api.histories import check_histories_name
 from engine.api.runs import check_fit
 from engine.data.loans.options import ImportOptions
 from engine.data.sources import Upload
+from engine.jobs.processes import start
 from engine.models.settings import FitSettings
 from engine.validation.plan import Plan
 from engine.workspace import files
@@ -24,35 +25,35 @@ from engine.workspace.joint import StoredHistories
 def start_fit(dataset: Dataset, settings: FitSettings, name: str) -> Job:
     check_fit(dataset, settings, name)
     arguments = {"dataset": dataset.name, "settings": settings.model_dump(), "name": name}
-    return dataset.workspace.jobs.start(f"Fitting {name}", "fit", arguments)
+    return start(dataset.workspace, f"Fitting {name}", "fit", arguments)
 
 
 def start_backtest(dataset: Dataset, plan: Plan) -> Job:
     name, _ = check_plan(dataset, plan, None)
     arguments = {"dataset": dataset.name, "plan": plan.model_dump(), "name": name}
-    return dataset.workspace.jobs.start(f"Backtesting {dataset.name}", "backtest", arguments)
+    return start(dataset.workspace, f"Backtesting {dataset.name}", "backtest", arguments)
 
 
 def start_import(workspace: Workspace, source: Sequence[Path | Upload], name: str, options: ImportOptions) -> Job:
     check_dataset_name(workspace, name)
     arguments = {"name": name, **options.model_dump(mode="json")}
-    return workspace.jobs.start(f"Importing {name}", "import", arguments, source)
+    return start(workspace, f"Importing {name}", "import", arguments, source)
 
 
 def start_economy(workspace: Workspace, source: Sequence[Path | Upload]) -> Job:
     """Import these files, or without any, download."""
-    return workspace.jobs.start(f"{'Importing' if source else 'Downloading'} the economy", "economy", {}, source)
+    return start(workspace, f"{'Importing' if source else 'Downloading'} the economy", "economy", {}, source)
 
 
 def start_histories(workspace: Workspace, name: str, source: Sequence[Path | Upload], **options: Any) -> Job:
     """Import `source`, or the option `dataset`; with neither, simulate."""
     check_histories_name(workspace, name)
-    return workspace.jobs.start(f"Preparing {name}", "histories", {"name": name, **options}, source)
+    return start(workspace, f"Preparing {name}", "histories", {"name": name, **options}, source)
 
 
 def start_joint(data: StoredHistories, action: Literal["fit", "compare"], name: str, **options: Any) -> Job:
     arguments = {"data": data.name, "action": action, "name": name, **options}
-    return data.workspace.jobs.start(f"{'Fitting' if action == 'fit' else 'Running'} {name}", "joint", arguments)
+    return start(data.workspace, f"{'Fitting' if action == 'fit' else 'Running'} {name}", "joint", arguments)
 
 
 def start_demo(workspace: Workspace) -> Job:
@@ -61,7 +62,7 @@ def start_demo(workspace: Workspace) -> Job:
         workspace.home.mkdir(parents=True, exist_ok=True)
         with FileLock(workspace.home / ".demo.lock"):
             running = [job for job in workspace.jobs.active() if job.task == "demo"]
-            return running[0] if running else workspace.jobs.start("Preparing the simulated demo", "demo", {})
+            return running[0] if running else start(workspace, "Preparing the simulated demo", "demo", {})
 
 
 def is_first_start(workspace: Workspace) -> bool:

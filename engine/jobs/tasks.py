@@ -15,6 +15,7 @@ from engine.api.losses import loss, loss_if_independent
 from engine.api.results import area_table, interactions
 from engine.api.runs import fit_with
 from engine.base.errors import FrailtyError
+from engine.base.formatting import counted
 from engine.base.progress import Progress, portion
 from engine.models.settings import DEFAULT_MODEL, FitSettings
 from engine.validation.plan import Plan
@@ -30,15 +31,18 @@ def fit_and_prepare(
     workspace: Workspace, progress: Progress, dataset: str, settings: dict[str, Any], name: str
 ) -> None:
     """Fit, then fill the cache so that every page opens at once."""
-    book = open_dataset(workspace, dataset)
-    run = fit_with(book, FitSettings.of(**settings), name, progress=portion(progress, 0, 0.75))
+    opened = open_dataset(workspace, dataset)
+    run = fit_with(opened, FitSettings.of(**settings), name, progress=portion(progress, 0, 0.75))
     progress(0.75, "Summing up each area")
     area_table(run)
     progress(0.82, "Computing SHAP values")
     interactions(run)
-    if run.next_year in book.by_year().index:
+    if run.next_year in opened.by_year().index:
         progress(0.92, "Simulating next year's losses")
-        (loss_if_independent if run.record.layers else loss)(run)
+        if run.record.layers:
+            loss_if_independent(run)
+        else:
+            loss(run)
 
 
 def _backtest(workspace: Workspace, progress: Progress, dataset: str, plan: dict[str, Any], name: str) -> None:
@@ -72,7 +76,11 @@ def _histories(
 
 
 def _joint(workspace: Workspace, progress: Progress, data: str, action: str, **options: Any) -> None:
-    (fit_joint if action == "fit" else compare_joint)(open_histories(workspace, data), progress=progress, **options)
+    histories = open_histories(workspace, data)
+    if action == "fit":
+        fit_joint(histories, progress=progress, **options)
+    else:
+        compare_joint(histories, progress=progress, **options)
 
 
 def _demo(workspace: Workspace, progress: Progress) -> None:
@@ -110,7 +118,7 @@ def work(workspace: Workspace, job_id: str) -> None:
     if (job := jobs.get(job_id)) is None:
         return
     while ahead := sum(other.id < job_id for other in jobs.active()):
-        jobs.report(job_id, Status(message=f"Waiting for {ahead} earlier job{'s' * (ahead > 1)}"))
+        jobs.report(job_id, Status(message=f"Waiting for {counted(ahead, 'earlier job')}"))
         time.sleep(0.5)
     try:
         TASKS[job.task](workspace, progress, **job.arguments)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from engine.base.formatting import percent
-from engine.data.columns import predictors
+from engine.data.columns import label, predictors
 from engine.models.features import Feature
 
 FAR = 0.1
@@ -19,23 +19,23 @@ def mismatches(features: tuple[Feature, ...], known: tuple[str, ...], loans: pd.
     found = []
     missing = [feature.name for feature in features if feature.name not in loans or loans[feature.name].isna().all()]
     if missing:
-        found.append(f"Missing, so every loan gets the usual training value: {', '.join(missing)}.")
+        found.append(f"Missing, so every loan gets the usual training value: {', '.join(map(label, missing))}.")
     if new := [name for name in predictors(loans.columns) if name not in known]:
-        found.append(f"New, and not used by this run: {', '.join(new)}.")
+        found.append(f"New, and not used by this run: {', '.join(map(label, new))}.")
     for feature in (feature for feature in features if feature.name not in missing):
         values = loans[feature.name]
         if feature.levels:
             unseen = values.notna().to_numpy() & (feature.positions(values) < 0)
             if unseen.any():
                 found.append(
-                    f"{feature.name} has levels that training never saw, such as "
+                    f"{label(feature.name)} has levels that training never saw, such as "
                     f'"{values[unseen].iloc[0]}", for {percent(unseen.mean())} of loans. They count as the usual one.'
                 )
             continue
         numbers, margin = feature.encode(values), FAR * (feature.high - feature.low)
         if share := float(np.mean((numbers < feature.low - margin) | (numbers > feature.high + margin))):
             found.append(
-                f"{feature.name} is far outside its training range of {feature.low:,.6g} to {feature.high:,.6g} "
+                f"{label(feature.name)} is far outside its training range of {feature.low:,.6g} to {feature.high:,.6g} "
                 f"for {percent(share, 2 if share < 0.001 else 1)} of loans."
             )
     return found

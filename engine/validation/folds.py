@@ -3,16 +3,15 @@
 import time
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from engine.base.errors import FrailtyError
 from engine.base.threads import one_core
-from engine.data import geography
 from engine.models.covariance import named_parameters
 from engine.models.settings import FitSettings
+from engine.risk.exposure import Exposure
 from engine.risk.measures import LossDistribution
-from engine.risk.portfolio import Portfolio
+from engine.risk.severity import Severity
 from engine.risk.simulation import Simulation, simulate_losses
 from engine.validation import scores
 from engine.validation.tuning import tune_and_fit
@@ -21,6 +20,7 @@ from engine.validation.tuning import tune_and_fit
 class Fold(NamedTuple):
     settings: FitSettings
     paths: int
+    severity: Severity = Severity()
 
     @property
     def year(self) -> int:
@@ -46,18 +46,24 @@ def _forecast(panel: pd.DataFrame, fold: Fold) -> pd.DataFrame:
     settings, started = fold.settings, time.perf_counter()
     past, book = panel[panel["year"].between(settings.first_year, settings.last_year)], scored_rows(panel, fold.year)
     model = tune_and_fit(past, settings)
-    seconds, balance = time.perf_counter() - started, book["balance"].to_numpy(float)
-    portfolio = Portfolio(
-        model.log_odds(book), geography.area_index(book["zip3"]), balance, model.frailty.forecast(fold.year)
-    )
+    seconds = time.perf_counter() - started
+    portfolio = Exposure(model=model, loans=book, severity=fold.severity).baseline
     losses = simulate_losses(portfolio, Simulation(paths=fold.paths, seed=settings.seed))
 
-    realized = float(balance @ book["default"].to_numpy())
-    quantile = LossDistribution(fold.year, len(book), balance.sum(), np.nan, realized, losses).value_at_risk().value
+    realized = float(portfolio.amount @ book["default"].to_numpy())
+    distribution = LossDistribution(
+        year=fold.year,
+        loans=len(book),
+        balance=float(book["balance"].sum()),
+        expected_loss=portfolio.expected_loss(),
+        realized_loss=realized,
+        losses=losses,
+    )
+    quantile = distribution.value_at_risk().value
     latest = past[past["year"] == past["year"].max()]
     result = pd.DataFrame({"pd": portfolio.probabilities()})
     result.attrs = {
-        "expected_loss": portfolio.expected_loss(),
+        "expected_loss": distribution.expected_loss,
         "var_99": quantile,
         "realized_loss": realized,
         "crps": scores.crps(losses, realized),
@@ -66,8 +72,7 @@ def _forecast(panel: pd.DataFrame, fold: Fold) -> pd.DataFrame:
         "seconds": seconds,
         "converged": bool(model.converged),
         **named_parameters(model.frailty.layers),
-        **(
-            model.settings.boosting.model_dump(exclude={"monotone"}, exclude_none=True) if settings.kind.boosted else {}
-        ),
     }
+    if settings.kind.boosted:
+        result.attrs |= model.settings.boosting.model_dump(exclude={"monotone"}, exclude_none=True)
     return result

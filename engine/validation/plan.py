@@ -2,10 +2,11 @@
 
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from engine.base.checked import Checked
 from engine.models.settings import MODELS, FitSettings, TreeSettings, Tuning
+from engine.risk.severity import parse_severity
 
 
 class Plan(Checked):
@@ -20,6 +21,14 @@ class Plan(Checked):
     tuning: Tuning | None = None
     paths: int = Field(default=20_000, ge=100, le=20_000_000)
     seed: int = Field(default=0, ge=0, lt=2**31)
+    severity: str = "whole"
+    """What a default loses, forecast and realised alike. `estimated` learns from each fit's own window."""
+
+    @field_validator("severity", mode="before")
+    @classmethod
+    def _known_severity(cls, text: object) -> str:
+        parse_severity(str(text))
+        return str(text)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

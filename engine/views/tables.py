@@ -51,17 +51,19 @@ def years_table(dataset: Dataset) -> Shown:
     )
 
 
+def _run_row(run: Run) -> dict[str, Any]:
+    settings = run.record.settings
+    return {
+        **run.summary(),
+        **run.covariance,
+        "model": f"{settings.kind.title} (GPBoost)" if settings.solver == "gpboost" else settings.kind.title,
+        "window": f"{settings.first_year}–{settings.last_year}",
+        "converged": "Yes" if run.record.converged else "No",
+    }
+
+
 def runs_table(runs: Iterable[Run]) -> Shown:
-    rows = [
-        run.summary()
-        | run.covariance
-        | {
-            "model": (settings := run.record.settings).kind.title + " (GPBoost)" * (settings.solver == "gpboost"),
-            "window": f"{settings.first_year}–{settings.last_year}",
-            "converged": "Yes" if run.record.converged else "No",
-        }
-        for run in runs
-    ]
+    rows = [_run_row(run) for run in runs]
     return Shown.of(
         pd.DataFrame(rows),
         name="Run",
@@ -129,7 +131,7 @@ def contributions_table(found: Contributions, column: str) -> Shown:
     rows = found.by(column)
     return Shown.of(
         rows.assign(group=rows["group"].map(geography.area_name)) if column == "zip3" else rows,
-        group=label(column) + " band" * (column in ("balance", "loans")),
+        group=f"{label(column)} band" if column in ("balance", "loans") else label(column),
         loans=("Loans", COUNT),
         balance=("Balance", money),
         expected_loss=("Expected loss", money),

@@ -36,6 +36,7 @@ class Backtest(Stored[BacktestRecord]):
         """What `frailty backtest --json` prints."""
         return {
             **self.record.model_dump(include={"name", "dataset", "simulated"}),
+            "severity": self.record.plan.severity,
             "years": league.common_years(self.folds()),
             "models": self.league().to_dict("index"),
             "delong": self.delong().to_dict("records"),

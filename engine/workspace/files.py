@@ -3,6 +3,8 @@
 import errno
 import os
 import shutil
+import sys
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -35,10 +37,21 @@ def replacing(path: Path) -> Iterator[Path]:
     with writing(path):
         try:
             yield temporary
-            temporary.replace(path)
+            _replace(temporary, path)
         finally:
             with suppress(OSError):
                 temporary.unlink()
+
+
+def _replace(source: Path, target: Path) -> None:
+    """Windows refuses while another process reads the target, as a page does with a job's status."""
+    if sys.platform == "win32":
+        for _ in range(20):
+            with suppress(PermissionError):
+                source.replace(target)
+                return
+            time.sleep(0.05)
+    source.replace(target)
 
 
 def write_text(path: Path, text: str) -> None:

@@ -7,17 +7,14 @@ import platformdirs
 
 from engine.base.errors import StorageError
 from engine.workspace.cache import Cache
+from engine.workspace.formats.backtest import BACKTEST
+from engine.workspace.formats.dataset import DATASET
+from engine.workspace.formats.joint import COMPARISON, HISTORIES, JOINT_RUN
+from engine.workspace.formats.record import HEADER_ONLY
+from engine.workspace.formats.run import RUN
 from engine.workspace.jobs import Jobs
 from engine.workspace.mappings import Mappings
-from engine.workspace.records import (
-    BacktestRecord,
-    ComparisonRecord,
-    DatasetRecord,
-    HistoriesRecord,
-    JointRunRecord,
-    RunRecord,
-)
-from engine.workspace.shelf import Record, Shelf
+from engine.workspace.shelf import Shelf
 
 
 class Workspace:
@@ -29,14 +26,14 @@ class Workspace:
         if self.home.exists() and not self.home.is_dir():
             raise StorageError(f"The workspace {self.home} is a file. Point FRAILTY_HOME at a folder.")
         self.scratch = self.home / "scratch"
-        self.datasets = Shelf(self.home / "datasets", self.scratch, "data set", DatasetRecord)
-        self.runs = Shelf(self.home / "runs", self.scratch, "run", RunRecord)
-        self.backtests = Shelf(self.home / "backtests", self.scratch, "backtest", BacktestRecord)
-        self.histories = Shelf(self.home / "histories", self.scratch, "set of histories", HistoriesRecord)
-        self.joint_runs = Shelf(self.home / "joint-runs", self.scratch, "joint run", JointRunRecord)
-        self.comparisons = Shelf(self.home / "comparisons", self.scratch, "comparison", ComparisonRecord)
-        self.scenarios = Shelf(self.home / "scenarios", self.scratch, "scenario", Record)
-        self.economy = Shelf(self.home / "economy", self.scratch, "economy table", Record)
+        self.datasets = Shelf(self.home / "datasets", self.scratch, "data set", DATASET)
+        self.runs = Shelf(self.home / "runs", self.scratch, "run", RUN)
+        self.backtests = Shelf(self.home / "backtests", self.scratch, "backtest", BACKTEST)
+        self.histories = Shelf(self.home / "histories", self.scratch, "set of histories", HISTORIES)
+        self.joint_runs = Shelf(self.home / "joint-runs", self.scratch, "joint run", JOINT_RUN)
+        self.comparisons = Shelf(self.home / "comparisons", self.scratch, "comparison", COMPARISON)
+        self.scenarios = Shelf(self.home / "scenarios", self.scratch, "scenario", HEADER_ONLY)
+        self.economy = Shelf(self.home / "economy", self.scratch, "economy table", HEADER_ONLY)
         self.mappings = Mappings(self.home / "mappings")
         self.cache = Cache(self.home / "cache", self.scratch)
         self.jobs = Jobs(self.home / "jobs", self.scratch)

@@ -1,13 +1,8 @@
-"""Work in a child process that reports through files, so it outlives a page, a reload and a native crash."""
+"""The files through which a job reports, so that it outlives a page, a reload and a native crash."""
 
-import os
 import shutil
-import subprocess
-import sys
-import threading
 import time
 import uuid
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +11,6 @@ from typing import Any, Literal
 import psutil
 from pydantic import BaseModel, ConfigDict
 
-from engine.data.sources import Upload, saved
 from engine.workspace import files
 
 State = Literal["queued", "running", "done", "failed", "cancelled"]
@@ -62,39 +56,21 @@ class Job(BaseModel):
 
 @dataclass(frozen=True)
 class Jobs:
-    """Jobs run one at a time, in the order in which they were started."""
+    """`engine.jobs.processes` starts and stops them."""
 
     folder: Path
     scratch: Path
 
-    def start(self, title: str, task: str, arguments: dict[str, Any], source: Sequence[Path | Upload] = ()) -> Job:
-        """`source` becomes the argument of that name, as paths. Uploads are kept until the job ends."""
+    def new_folder(self) -> Path:
+        """For a job that is about to start. Its name is the job's id, and sorts by time."""
         self._prune()
-        job_id = f"{time.time_ns():x}-{uuid.uuid4().hex[:6]}"
-        place = self.folder / job_id
-        package_parent = str(Path(__file__).parents[2])
-        search_path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), package_parent]))
+        place = self.folder / f"{time.time_ns():x}-{uuid.uuid4().hex[:6]}"
         with files.writing(self.folder.parent):
             (place / UPLOADS).mkdir(parents=True)
-            if source:
-                arguments = arguments | {"source": [str(path) for path in saved(source, place / UPLOADS)]}
-            with (place / "log.txt").open("wb") as log:
-                child = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "engine.jobs.tasks", str(self.folder.parent), job_id],
-                    stdin=subprocess.PIPE,
-                    stdout=log,
-                    stderr=log,
-                    env=os.environ | {"PYTHONPATH": search_path},
-                    start_new_session=True,
-                )
-        try:
-            started = psutil.Process(child.pid).create_time()
-            job = Job(id=job_id, title=title, task=task, arguments=arguments, pid=child.pid, process_started=started)
-            files.write_text(place / "job.json", job.model_dump_json(exclude={"status"}))
-        finally:
-            # Closing its input tells the child that job.json is there; waiting leaves no zombie.
-            threading.Thread(target=child.communicate, daemon=True).start()
-        return job
+        return place
+
+    def put(self, job: Job) -> None:
+        files.write_text(self.folder / job.id / "job.json", job.model_dump_json(exclude={"status"}))
 
     def get(self, job_id: str) -> Job | None:
         """A job with its present status. One whose process has died without a word counts as failed."""
@@ -106,7 +82,7 @@ class Jobs:
         with suppress(OSError, ValueError):
             status = Status.model_validate_json((self.folder / job.id / "status.json").read_bytes())
         if status.active and not alive:
-            self._clear_up(job.id)
+            self.clear_up(job.id)
             message = "Its process ended unexpectedly. It may have been killed, or run out of memory or disk."
             status = Status(state="failed", share=status.share, message=message)
         return job.model_copy(update={"status": status})
@@ -123,23 +99,7 @@ class Jobs:
             shutil.rmtree(self.folder / job_id / UPLOADS, ignore_errors=True)
         files.write_text(self.folder / job_id / "status.json", status.model_dump_json())
 
-    def cancel(self, job_id: str) -> None:
-        """Stop a job and clear away what it had half written."""
-        job = self.get(job_id)
-        if job is None or not job.status.active or (process := job.process()) is None:
-            return
-        with suppress(psutil.Error):
-            process.suspend()  # so that no report of its own can follow ours
-            try:
-                self.report(job_id, Status(state="cancelled", share=job.status.share, message="Cancelled"))
-            finally:
-                process.kill()
-        deadline = time.monotonic() + 5
-        while job.process() and time.monotonic() < deadline:
-            time.sleep(0.01)
-        self._clear_up(job_id)
-
-    def _clear_up(self, job_id: str) -> None:
+    def clear_up(self, job_id: str) -> None:
         """Remove what a process that was killed had half written."""
         shutil.rmtree(self.folder / job_id / UPLOADS, ignore_errors=True)
         with suppress(OSError):

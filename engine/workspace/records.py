@@ -1,14 +1,30 @@
-"""The JSON records of stored objects. Changing one needs a new FORMAT and a way to read the old."""
+"""What is known about each stored object. `formats` says how that is written to disk."""
 
-from pydantic import BaseModel, ConfigDict
+import uuid
+from datetime import UTC, datetime
 
+from pydantic import BaseModel, ConfigDict, Field
+
+from engine import __version__
 from engine.joint.scaling import Scaling
 from engine.joint.settings import JointSettings
 from engine.models.covariance import Covariance
 from engine.models.features import Feature
 from engine.models.settings import FitSettings
 from engine.validation.plan import Plan
-from engine.workspace.shelf import Record
+
+
+class Record(BaseModel):
+    """What every stored object says about itself."""
+
+    model_config = ConfigDict(frozen=True)
+
+    format: int = 0
+    name: str
+    id: str = Field(default_factory=lambda: uuid.uuid4().hex)
+    created: datetime = Field(default_factory=lambda: datetime.now(UTC))
+    version: str = __version__
+    checksums: dict[str, int] = {}
 
 
 class YearSummary(BaseModel):

@@ -1,29 +1,17 @@
 """A stored run: a fitted model, and the data set that it was fitted on."""
 
-from dataclasses import dataclass, fields
-from functools import cached_property
-from pathlib import Path
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
-
 from engine.base.errors import StorageError
-from engine.data import geography
 from engine.models.covariance import named_parameters
 from engine.models.fitted import FittedModel
-from engine.models.frailty import Frailty
-from engine.models.hazards import Hazard, LinearHazard, TreeHazard
-from engine.models.layered import LayeredFrailty
 from engine.workspace.dataset import Dataset, open_dataset
+from engine.workspace.formats.fitted_model import read_model, write_model
 from engine.workspace.home import Workspace
 from engine.workspace.records import RunRecord
 from engine.workspace.shelf import Stored
-
-ARRAYS, TREES = "arrays.npz", "trees.txt"
-
-
-def _arrays_of(kind: type[Frailty]) -> list[str]:
-    return [field.name for field in fields(kind) if field.type is np.ndarray]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,22 +45,7 @@ class Run(Stored[RunRecord]):
 
     @cached_property
     def model(self) -> FittedModel:
-        record = self.record
-        with np.load(self.file(ARRAYS), allow_pickle=False) as stored:
-            arrays = dict(stored)
-        if arrays["zip3"].tolist() != geography.areas().index.tolist():
-            raise StorageError(f'"{self.name}" was fitted on another set of ZIP3 areas than this release has.')
-        arrays["next_covariance"] += np.tril(arrays["next_covariance"], -1).T
-        hazard: Hazard
-        if record.settings.kind.boosted:
-            trees = self.file(TREES).read_text(encoding="utf-8")
-            hazard = TreeHazard(record.features, record.intercept, trees, arrays["coefficients"])
-        else:
-            hazard = LinearHazard(record.features, record.intercept, arrays["coefficients"])
-        kind = LayeredFrailty if record.settings.kind.frailty == "layered" else Frailty
-        stored_arrays = {name: arrays[name] for name in _arrays_of(kind)}
-        frailty = kind(layers=record.layers, first_year=record.settings.first_year, **stored_arrays)
-        return FittedModel(record.settings, hazard, frailty, record.converged)
+        return read_model(self)
 
 
 def store_run(
@@ -99,17 +72,7 @@ def store_run(
         features=model.hazard.features,
         intercept=model.hazard.intercept,
     )
-
-    def write(folder: Path) -> None:
-        arrays = {name: getattr(model.frailty, name) for name in _arrays_of(type(model.frailty))}
-        arrays["zip3"] = geography.areas().index.to_numpy("U3")
-        if isinstance(model.hazard, TreeHazard):
-            (folder / TREES).write_text(model.hazard.trees, encoding="utf-8")
-        arrays["coefficients"] = model.hazard.coefficients
-        arrays["next_covariance"] = np.tril(arrays["next_covariance"])  # compresses to half
-        np.savez_compressed(folder / ARRAYS, allow_pickle=False, **arrays)
-
-    stored = dataset.workspace.runs.put(record, write, replace)
+    stored = dataset.workspace.runs.put(record, partial(write_model, model), replace)
     return Run(stored.record, stored.folder, dataset.workspace)
 
 

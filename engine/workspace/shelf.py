@@ -5,44 +5,23 @@ import json
 import re
 import shutil
 import unicodedata
-import uuid
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from itertools import chain, count
 from pathlib import Path
-from typing import ClassVar, Generic, TypeVar
+from typing import Generic
 
 from filelock import FileLock
-from pydantic import BaseModel, ConfigDict, Field
 
-from engine import __version__
 from engine.base.errors import InputError, StorageError
 from engine.workspace import files
+from engine.workspace.formats.record import Format, R
 
 RECORD = "record.json"
 REPLACED = ".replaced-"
 MAX_NAME = 100
-
-
-class Record(BaseModel):
-    """What every stored object says about itself."""
-
-    model_config = ConfigDict(frozen=True)
-    FORMAT: ClassVar[int] = 1
-    """The newest format of this kind of object that this release reads, and the one it writes."""
-
-    format: int = 0
-    name: str
-    id: str = Field(default_factory=lambda: uuid.uuid4().hex)
-    created: datetime = Field(default_factory=lambda: datetime.now(UTC))
-    version: str = __version__
-    checksums: dict[str, int] = {}
-
-
-R = TypeVar("R", bound=Record)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -62,7 +41,9 @@ class Stored(Generic[R]):
     @property
     def title(self) -> str:
         """The name, marked if the loans are simulated."""
-        return self.name + " (simulated)" * getattr(self.record, "simulated", False)
+        if getattr(self.record, "simulated", False):
+            return f"{self.name} (simulated)"
+        return self.name
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Stored) and (self.record.id, self.folder) == (other.record.id, other.folder)
@@ -90,7 +71,7 @@ class Shelf(Generic[R]):
     folder: Path
     scratch: Path
     noun: str
-    record_type: type[R]
+    format: Format[R]
 
     def __contains__(self, name: str) -> bool:
         self.recover()
@@ -139,8 +120,9 @@ class Shelf(Generic[R]):
             draft.mkdir()
             write(draft)
             checksums = {path.name: _checksum(path) for path in sorted(draft.iterdir())}
-            record = record.model_copy(update={"format": record.FORMAT, "checksums": checksums})
-            (draft / RECORD).write_text(record.model_dump_json(indent=1), encoding="utf-8")
+            record = record.model_copy(update={"format": self.format.number, "checksums": checksums})
+            text = json.dumps(self.format.write(record), indent=1, ensure_ascii=False)
+            (draft / RECORD).write_text(text, encoding="utf-8")
             for path in draft.iterdir():
                 files.flush(path)
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -186,12 +168,12 @@ class Shelf(Generic[R]):
     def _read(self, place: Path, name: str) -> Stored[R]:
         try:
             fields = json.loads((place / RECORD).read_text(encoding="utf-8"))
-            if fields["format"] > self.record_type.FORMAT:
+            if fields["format"] > self.format.number:
                 raise StorageError(
                     f'The {self.noun} "{name}" has format {fields["format"]}, and this release reads up to '
-                    f"{self.record_type.FORMAT}. Upgrade Frailty Atlas to open it."
+                    f"{self.format.number}. Upgrade Frailty Atlas to open it."
                 )
-            return Stored(self.record_type.model_validate(fields), place)
+            return Stored(self.format.read(fields), place)
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise StorageError(
                 f'The {self.noun} "{name}" is damaged: its {RECORD} cannot be read. '

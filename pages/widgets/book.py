@@ -1,11 +1,11 @@
 """The sidebar of the pages on losses: which loans, what a default costs, and how many paths."""
 
-from typing import Any
+from typing import TypedDict
 
 import pandas as pd
 import streamlit as st
 
-from engine.api.books import Book, exposure_of, has_losses
+from engine.api.books import BookKeywords, exposure_of, has_losses
 from engine.api.results import check_book
 from engine.base.errors import InputError
 from engine.data.columns import label, predictors
@@ -28,8 +28,16 @@ SEVERITIES = {
 }
 
 
-def choose(run: Run) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The fields of `Book`, and those of `Simulation`."""
+class SimulationKeywords(TypedDict):
+    paths: int
+    seed: int
+
+
+class Asked(BookKeywords, SimulationKeywords):
+    """All that the sidebar decides."""
+
+
+def choose(run: Run) -> tuple[BookKeywords, SimulationKeywords]:
     others = {each.name: each for each in list_datasets(run.workspace) if each != run.dataset}
     with st.sidebar:
         name = others and st.selectbox(
@@ -37,7 +45,7 @@ def choose(run: Run) -> tuple[dict[str, Any], dict[str, Any]]:
         )
         dataset = others[name] if name else None
         year = pickers.year((dataset or run.dataset).years, run.next_year)
-        loans = exposure_of(run, Book(year, dataset)).loans
+        loans = exposure_of(run, year=year, dataset=dataset).loans
         severity = _severity(run, loans)
         with st.expander("Part of the book"):
             where = _filters(loans)
@@ -88,7 +96,7 @@ def _percent_in(text: str, usual: int) -> int:
 
 def _filters(loans: pd.DataFrame) -> tuple[str, ...]:
     states = st.multiselect("States", placeholder="All", **view.several("states", list(STATE_NAMES)))
-    where = [filter_text("state", states)] * bool(states)
+    where = [filter_text("state", states)] if states else []
     columns = [name for name in ["balance", *predictors(loans.columns)] if loans[name].nunique() > 1]
     column = st.selectbox(
         "Only by", index=None, format_func=label, placeholder="Nothing", **view.one_of("only", columns, None)
@@ -97,23 +105,25 @@ def _filters(loans: pd.DataFrame) -> tuple[str, ...]:
         least, most = float(loans[column].min()), float(loans[column].max())
         low = st.number_input("From", format="%g", **view.number(f"{column}-from", least, most, least))
         high = st.number_input("To", format="%g", **view.number(f"{column}-to", least, most, most))
-        where += [f"{column}={low}:{high}"] * ((low, high) != (least, most))
+        if (low, high) != (least, most):
+            where.append(f"{column}={low}:{high}")
     elif column:
         levels = st.multiselect(
             "Values", placeholder="All", **view.several(f"{column}-in", sorted(loans[column].dropna().unique()))
         )
-        where += [filter_text(column, levels)] * bool(levels)
+        if levels:
+            where.append(filter_text(column, levels))
     return tuple(where)
 
 
-def describe(result: LossDistribution, book: dict[str, Any], more: str = "") -> None:
-    part = f" where {' and '.join(book['where'])}" * bool(book["where"])
+def describe(result: LossDistribution, book: BookKeywords, more: str = "") -> None:
+    part = f" where {' and '.join(book['where'])}" if book["where"] else ""
     of = f" of {book['dataset'].title}" if book["dataset"] else ""
     words = f"{result.loans:,} loans{of}{part}, {result.year}. A default loses {result.severity}."
     st.caption(f"{display.plain(words)} {more or f'{len(result.losses):,} paths.'}")
 
 
-def report_button(run: Run, asked: dict[str, Any], scenarios: list[Scenario] | None = None) -> None:
+def report_button(run: Run, asked: Asked, scenarios: list[Scenario] | None = None) -> None:
     st.download_button(
         "Report",
         lambda: report_html(run, scenarios=scenarios, **asked),

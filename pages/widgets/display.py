@@ -60,12 +60,16 @@ def table(shown: Shown, file_name: str) -> None:
 
 
 def warnings(sentences: Sequence[str]) -> None:
-    if sentences:
-        st.warning("\n".join(f"{'- ' * (len(sentences) > 1)}{plain(sentence)}" for sentence in sentences))
+    if len(sentences) == 1:
+        st.warning(plain(sentences[0]))
+    elif sentences:
+        st.warning("\n".join(f"- {plain(sentence)}" for sentence in sentences))
 
 
 def downloads(rows: pd.DataFrame, file_name: str, what: str = "") -> None:
-    kinds = [("CSV", "csv", csv_bytes), ("Excel", "xlsx", excel_bytes)][: 1 + (len(rows) <= EXCEL_ROWS)]
+    kinds = [("CSV", "csv", csv_bytes)]
+    if len(rows) <= EXCEL_ROWS:
+        kinds.append(("Excel", "xlsx", excel_bytes))
     with st.container(horizontal=True):
         for kind, suffix, write in kinds:
             st.download_button(

@@ -5,6 +5,7 @@ from typing import NoReturn
 import streamlit as st
 
 from engine.jobs.background import is_first_start, start_demo
+from engine.jobs.processes import cancel
 from engine.workspace.jobs import Job
 from pages.widgets import session, view
 from pages.widgets.display import plain
@@ -44,8 +45,9 @@ def _conclude(job: Job, choices: dict[str, object]) -> None:
         st.error(plain(f"{job.title} failed. {job.status.message}"), icon=":material/error:")
         return
     st.toast(plain(f"{job.title}: {job.status.message.lower()}."))
-    for name, value in choices.items() if job.status.state == "done" else ():
-        view.choose(name, value)
+    if job.status.state == "done":
+        for name, value in choices.items():
+            view.choose(name, value)
 
 
 @st.fragment(run_every=0.7)
@@ -57,5 +59,5 @@ def _progress(job_ids: list[str]) -> None:
         with st.container(border=True, horizontal=True, vertical_alignment="center"):
             st.progress(job.status.share, plain(f"{job.title}. {job.status.message}"))
             if not session.access().read_only and st.button("Cancel", key=f"cancel-{job.id}"):
-                jobs.cancel(job.id)
+                cancel(session.workspace(), job.id)
                 st.rerun()

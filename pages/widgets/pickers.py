@@ -47,7 +47,8 @@ def run() -> Run:
 
 
 def describe(chosen: Stored, words: str) -> None:
-    st.caption(f"{':orange-badge[Simulated data] ' * chosen.record.simulated}{plain(chosen.name)} · {plain(words)}")
+    badge = ":orange-badge[Simulated data] " if chosen.record.simulated else ""
+    st.caption(f"{badge}{plain(chosen.name)} · {plain(words)}")
 
 
 def year(years: Sequence[int], default: int) -> int:

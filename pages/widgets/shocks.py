@@ -59,9 +59,14 @@ def _bound(kind: str, field: str, value: Any, **also: Any) -> dict[str, Any]:
 def _where(kind: str, shock: Shock | None, disabled: bool) -> None:
     states, regional = list(shock.states if shock else ()), kind == "regional_frailty"
     around = shock.around if shock else None
-    words = around or (
-        states[0] + f"+{len(states) - 1}" * (len(states) > 1) if states else "Pick" if regional else "US"
-    )
+    if around:
+        words = around
+    elif len(states) > 1:
+        words = f"{states[0]}+{len(states) - 1}"
+    elif states:
+        words = states[0]
+    else:
+        words = "Pick" if regional else "US"
     with st.popover(words, disabled=disabled, type="tertiary", key=f"where-{kind}", width=62):
         bound = _bound(kind, "states", states)
         st.multiselect("States", list(STATE_NAMES), format_func=STATE_NAMES.__getitem__, placeholder="All", **bound)

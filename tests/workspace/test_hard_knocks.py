@@ -7,8 +7,13 @@ import pandas as pd
 import pytest
 
 import engine
-from benchmarks.kills import knock
-from engine.workspace.shelf import Record
+from engine.data.loans.options import ImportOptions
+from engine.data.sources import Upload
+from engine.jobs import background
+from engine.models.settings import FitSettings
+from engine.validation.plan import Plan
+from engine.workspace.records import Record
+from tests.harness.kills import knock
 
 
 def contents(workspace):
@@ -16,7 +21,15 @@ def contents(workspace):
 
 
 def test_killed_jobs_leave_stored_work_whole(workspace):
-    ends, faults = knock(workspace.home, kills=3, seed=0)
+    demo = engine.create_demo(workspace, loans=5000)
+    upload = Upload("loans.csv", demo.panel(2007, 2011).iloc[:, :9].to_csv(index=False).encode())
+    settings = FitSettings(model="linear-spatial", first_year=2007, last_year=2010)
+    kinds = [
+        lambda n: background.start_import(workspace, [upload], f"import-{n}", ImportOptions()),
+        lambda n: background.start_fit(demo, settings, f"fit-{n}"),
+        lambda n: background.start_backtest(demo, Plan(first_year=2009, last_year=2010, models=("linear",), seed=n)),
+    ]
+    ends, faults = knock(workspace, kinds, kills=3, seed=0)
     assert (ends["failed"], faults) == (3, [])
 
 

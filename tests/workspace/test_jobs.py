@@ -2,6 +2,7 @@ import time
 
 import engine
 from engine.jobs.background import start_fit
+from engine.jobs.processes import cancel
 from engine.models.settings import FitSettings, TreeSettings
 
 QUICK = FitSettings(model="linear", first_year=2000, last_year=2005)
@@ -21,7 +22,7 @@ def test_fits_queue_and_a_cancelled_one_leaves_nothing(stocked):
     slow, quick = start_fit(demo, SLOW, "slow"), start_fit(demo, QUICK, "quick")
     wait(stocked, slow, lambda status: "tree" in status.message)
     assert wait(stocked, quick, lambda status: "Waiting" in status.message).state == "queued"
-    stocked.jobs.cancel(slow.id)
+    cancel(stocked, slow.id)
 
     assert wait(stocked, quick, lambda status: not status.active).state == "done"
     assert stocked.jobs.get(slow.id).status.state == "cancelled"

@@ -59,8 +59,10 @@ def build_agency_panel(
     area = geography.area_index(rows["zip3"])
     for name in ("latitude", "longitude"):
         rows.insert(6, name, geography.areas()[name].to_numpy(np.float32)[area])
-    for name in set(options.drop) - set(rows.columns[5:]):
-        raise InputError(f'There is no predictor "{name}" to drop. The predictors: {", ".join(rows.columns[5:])}.')
+    if unknown := [name for name in options.drop if name not in rows.columns[5:]]:
+        raise InputError(
+            f'There is no predictor "{unknown[0]}" to drop. The predictors: {", ".join(rows.columns[5:])}.'
+        )
     notes = [f"{file.path.name}: {file.layout}." for file in files[:8]]
     notes.append(f"{loans:,} loans have a history, and {late:,} of them reach 90 days late. Drops count loans.")
     if OTHER_PRODUCT in dropped:
@@ -68,7 +70,15 @@ def build_agency_panel(
     left_out = dict.fromkeys(options.drop, "dropped on request")
     panel = arranged(rows.drop(columns=list(left_out)), dropped)
     rate = "interest_rate" if "interest_rate" in panel else None
-    return ImportedPanel(panel, dropped, {}, left_out, tuple(notes), rate, tables, {"loans": loans, "defaults": late})
+    return ImportedPanel(
+        panel=panel,
+        dropped=dropped,
+        left_out=left_out,
+        notes=tuple(notes),
+        rate_column=rate,
+        tables=tables,
+        read={"loans": loans, "defaults": late},
+    )
 
 
 @contextmanager
@@ -139,7 +149,8 @@ def _check(database: duckdb.DuckDBPyConnection, files: list[AgencyFile]) -> None
         ),
     }
     for query, message in faults.items():
-        for source, loan in database.sql(f"{query} LIMIT 1").fetchall():
+        if fault := database.sql(f"{query} LIMIT 1").fetchall():
+            ((source, loan),) = fault
             raise InputError(f"{files[source].path.name}: {message.format(loan)}")
 
 

@@ -58,7 +58,8 @@ class Layout:
     """From then on Freddie Mac writes three-digit postal codes, and losses as positive amounts."""
 
     def __str__(self) -> str:
-        return f"{self.agency} {self.kind} file, {self.width} columns{', Release 47' * self.release_47}"
+        words = f"{self.agency} {self.kind} file, {self.width} columns"
+        return f"{words}, Release 47" if self.release_47 else words
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,9 @@ def _loans(file: AgencyFile) -> dict[str, str]:
     def within(value: str, low: int, high: int) -> str:
         return f"CASE WHEN {value} BETWEEN {low} AND {high} THEN {value} END"
 
+    fixed_rate = "product = 'FRM'"
+    if "interest_only" in has:
+        fixed_rate += " AND interest_only IS DISTINCT FROM 'Y'"
     freddie = file.layout.agency == FREDDIE
     return {
         # Freddie Mac gives no origination date. The first payment is due after the first full month.
@@ -27,7 +30,7 @@ def _loans(file: AgencyFile) -> dict[str, str]:
         "first_payment": "first_payment",
         "zip3": "CASE WHEN length(zip3) = 3 AND zip3 != '000' THEN zip3 ELSE '' END",
         "term": "term",
-        "fixed_rate": "product = 'FRM'" + (" AND interest_only IS DISTINCT FROM 'Y'" * ("interest_only" in has)),
+        "fixed_rate": fixed_rate,
         "original_rate": "original_rate",
         "original_balance": "original_balance",
         "credit_score": within(score, 300, 850),

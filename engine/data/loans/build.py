@@ -117,7 +117,10 @@ def _from_tape(
     _refuse_repeats(table, loans, ["loan_id"])
     lives = tape.read_lives(table, roles, options, notes)
     found = read_predictors(table, roles, options, 1.0 - np.isnan(lives.default), len(loans), True)
-    _name_unused(table, roles, found, ("realized_loss", "year", *(["balance"] * ("original_balance" in roles))))
+    unused = ["realized_loss", "year"]
+    if "original_balance" in roles:
+        unused.append("balance")
+    _name_unused(table, roles, found, unused)
     active = tape.loan_years(table, roles, lives, notes)
     row, left = active.pop("row").to_numpy(), active.pop("share_left")
 

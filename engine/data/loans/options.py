@@ -1,8 +1,9 @@
 """What a user can say about an import."""
 
+from collections.abc import Mapping, Sequence
 from datetime import date
 
-from engine.data.tables.table import Spelling
+from engine.data.tables.table import Spelling, SpellingKeywords
 
 
 class ImportOptions(Spelling):
@@ -20,3 +21,15 @@ class ImportOptions(Spelling):
     """Agency files: also loans that are not 30-year fixed-rate ones."""
     economy: bool = True
     """Whether to add the workspace's economy series."""
+
+
+class ImportKeywords(SpellingKeywords, total=False):
+    """`ImportOptions`, as the keywords of a public function."""
+
+    mapping: Mapping[str, str]
+    keep: Sequence[str]
+    drop: Sequence[str]
+    as_of: date | str | None
+    outcomes: bool
+    all_products: bool
+    economy: bool

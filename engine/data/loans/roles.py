@@ -81,8 +81,8 @@ def assign_roles(table: Table, roles: Mapping[str, Role], mapping: Mapping[str, 
             raise InputError(f'"{role}" is not a role. Use one of: {", ".join(roles)}.')
         if header:
             key = table.find(header)
-            for other in (other for other, taken in assigned.items() if taken == key):
-                raise InputError(f'The column "{header}" cannot be both {other} and {role}.')
+            if others := [other for other, taken in assigned.items() if taken == key]:
+                raise InputError(f'The column "{header}" cannot be both {others[0]} and {role}.')
             assigned[role] = key
     for role, meaning in roles.items():
         free = [key for key in table.headers if key not in assigned.values()]

@@ -131,5 +131,6 @@ def _check_ragged(
             f"{name}, row {total:,}: the file ends after {len(short[total])} of {width} cells. "
             "It seems to be cut short; download or save it again."
         )
-    for number, row in short.items() if whole_rows else ():
+    if whole_rows and short:
+        number, row = next(iter(short.items()))
         raise InputError(f"{name}, row {number:,}: it has {len(row)} cells, and the other rows have {width}.")

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NoReturn
+from typing import Literal, NoReturn, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,14 @@ class Spelling(Checked):
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["mdy", "dmy"] | None = None
     sheet: str | None = None
+
+
+class SpellingKeywords(TypedDict, total=False):
+    """`Spelling`, as the keywords of a public function."""
+
+    decimal: Literal["point", "comma"] | None
+    date_order: Literal["mdy", "dmy"] | None
+    sheet: str | None
 
 
 def column_key(header: str) -> str:
@@ -59,8 +67,8 @@ class Table:
         """The key of the column that a user names, in any case and spacing."""
         exact = [key for key, written in self.headers.items() if header in (written, key)]
         wanted = column_key(header).replace("_", "")
-        for key in exact or [key for key in self.headers if key.replace("_", "") == wanted]:
-            return key
+        if found := exact or [key for key in self.headers if key.replace("_", "") == wanted]:
+            return found[0]
         raise InputError(f'{self.name} has no column "{header}". Its columns: {self.listed()}.')
 
     def head(self) -> pd.DataFrame:
@@ -158,8 +166,8 @@ def stack(tables: Sequence[Table]) -> Table:
         return first
     for other in tables[1:]:
         for one, two in ((first, other), (other, first)):
-            for key in one.headers.keys() - two.headers.keys():
-                raise InputError(f'{one.name} has a column "{one.headers[key]}" and {two.name} has none.')
+            if extra := [key for key in one.headers if key not in two.headers]:
+                raise InputError(f'{one.name} has a column "{one.headers[extra[0]]}" and {two.name} has none.')
 
     def joined(key: str) -> pd.Series:
         columns = [table.columns[key] for table in tables]

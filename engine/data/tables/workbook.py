@@ -56,13 +56,13 @@ def read_sheets(name: str, raw: bytes, only: str | None) -> dict[str, list[list[
             with zipfile.ZipFile(io.BytesIO(raw)) as archive:
                 if sum(member.file_size for member in archive.infolist()) > limit:
                     raise content.too_large(name, limit)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        if only is not None and only not in book.sheet_names:
-            raise InputError(f'{name} has no sheet "{only}". Its sheets: {", ".join(book.sheet_names)}.')
-        visible = [sheet.name for sheet in book.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        if only is not None and only not in workbook.sheet_names:
+            raise InputError(f'{name} has no sheet "{only}". Its sheets: {", ".join(workbook.sheet_names)}.')
+        visible = [sheet.name for sheet in workbook.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
         sheets = {}
         for title in [only] if only else visible:
-            sheet = book.get_sheet_by_name(title)
+            sheet = workbook.get_sheet_by_name(title)
             content.check_width(name, sheet.width)
             if sheet.total_height * sheet.total_width > MAX_CELLS:
                 raise InputError(f'{name}: the sheet "{title}" has over {MAX_CELLS:,} cells. Save it as CSV.')

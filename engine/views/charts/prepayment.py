@@ -33,7 +33,8 @@ def trajectories(histories: Histories, outcome: str, event: str, relative: bool,
     """Some loans that had the event and some that did not; if `relative`, against the month's average."""
     rows, happened = histories.rows, histories.spells[2]
     values = rows[outcome] - relative * rows.groupby("month")[outcome].transform("mean")
-    chart = theme.figure(AGE, theme.text(label(outcome)) + " less the average" * relative, 340)
+    title = theme.text(label(outcome))
+    chart = theme.figure(AGE, f"{title} less the average" if relative else title, 340)
     for kind, name, colour in ((False, f"No {event}", theme.GREY), (True, f"Ended in {event}", theme.RED)):
         shown = (
             np.isin(histories.loan, np.random.default_rng(0).permutation(np.flatnonzero(happened == kind))[:count])

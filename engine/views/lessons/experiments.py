@@ -39,10 +39,19 @@ def uniform_book_loss(variance: float, range_km: float) -> LossDistribution:
     correlation = Covariance(variance=1, range_km=range_km).blocks(distances(places), 1)[0]
     forecast, area = Forecast(np.zeros(len(places)), variance * correlation), np.arange(LOANS) % len(places)
     log_odds = brentq(lambda x: forecast.moments(np.array([x]), area[:1])[0, 0] - DEFAULT_RATE, -10, 0)
-    portfolio = Portfolio(np.full(LOANS, log_odds), area, np.full(LOANS, BALANCE), forecast)
+    portfolio = Portfolio(
+        log_odds=np.full(LOANS, log_odds), area=area, amount=np.full(LOANS, BALANCE), forecast=forecast
+    )
     losses = simulate_losses(portfolio, Simulation(paths=40_000))
     losses += np.random.default_rng(0).uniform(-0.5, 0.5, len(losses)) * BALANCE  # whole loans would comb the chart
-    return LossDistribution(FIRST_YEAR, LOANS, LOANS * BALANCE, portfolio.expected_loss(), None, losses)
+    return LossDistribution(
+        year=FIRST_YEAR,
+        loans=LOANS,
+        balance=LOANS * BALANCE,
+        expected_loss=portfolio.expected_loss(),
+        realized_loss=None,
+        losses=losses,
+    )
 
 
 def random_maps(variance: float, range_km: float, range_years: float, seed: int) -> np.ndarray:
@@ -71,7 +80,7 @@ def find_shock(size: float, loans: int) -> Search:
 
 
 @cache
-def _book() -> pd.DataFrame:
+def _panel() -> pd.DataFrame:
     panel = simulate_book(30_000, frailty=np.full((9, len(geography.areas())), 1.2)).panel
     return panel[[*RESERVED, *PREDICTORS]]
 
@@ -80,8 +89,8 @@ def _book() -> pd.DataFrame:
 def explained(trees: int) -> Explanation:
     """SHAP values of so many trees; with 0, of a logistic regression."""
     model, boosting = "boosted" if trees else "linear", TreeSettings(trees=trees or 1)
-    fitted = fit_model(_book(), FitSettings(model=model, first_year=2000, last_year=2008, boosting=boosting))
-    sample = _book().sample(600, random_state=0)
+    fitted = fit_model(_panel(), FitSettings(model=model, first_year=2000, last_year=2008, boosting=boosting))
+    sample = _panel().sample(600, random_state=0)
     return explain_rows(fitted, sample, sample)
 
 

@@ -1,11 +1,10 @@
 """What goes into the report."""
 
 import base64
-import re
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, Unpack
 
 import jinja2
 import plotly.graph_objects as go
@@ -15,13 +14,15 @@ from markupsafe import Markup
 
 from engine import __version__
 from engine.api import results, stress
+from engine.api.books import BookKeywords
 from engine.api.losses import ScenarioLike, contributions, loss
 from engine.api.scenarios import find_scenario
 from engine.base import formatting
 from engine.base.progress import Progress, silent
-from engine.data.columns import LABELS, label
-from engine.risk.measures import LEVELS
+from engine.data.columns import label
+from engine.risk.measures import LEVELS, LossDistribution
 from engine.risk.presets import PRESETS
+from engine.risk.scenario import Scenario
 from engine.views import tables
 from engine.views.charts import drivers, history, losses, map_layers, pictures, theme
 from engine.views.glossary import GLOSSARY
@@ -29,8 +30,22 @@ from engine.workspace import downloads, files
 from engine.workspace.run import Run
 
 
-def write_report(run: Run, path: str | Path, **options: Any) -> None:
-    """Write `report_html` to a file."""
+class ReportKeywords(BookKeywords, total=False):
+    scenarios: Sequence[ScenarioLike] | None
+    paths: int
+    seed: int
+    progress: Progress
+
+
+class Stressed(NamedTuple):
+    title: str
+    scenario: Scenario
+    result: LossDistribution
+    bridge: tables.Shown
+
+
+def write_report(run: Run, path: str | Path, **options: Unpack[ReportKeywords]) -> None:
+    """Write one HTML file that opens offline. It takes the keywords of `loss`, with a list of `scenarios`."""
     files.write_text(downloads.writable(path), report_html(run, **options))
 
 
@@ -41,20 +56,26 @@ def report_html(
     paths: int = 100_000,
     seed: int = 0,
     progress: Progress = silent,
-    **book: Any,
+    **book: Unpack[BookKeywords],
 ) -> str:
-    """By default with the preset scenarios. Further keywords are the fields of `Book`."""
+    """By default with the preset scenarios."""
     chosen = [
         find_scenario(run.workspace, each) for each in (PRESETS.values() if scenarios is None else scenarios) if each
     ]
     progress(0.0, "Simulating the loss")
-    asked = {"paths": paths, "seed": seed, **book}
-    baseline, parts = loss(run, **asked), contributions(run, **asked)
+    baseline = loss(run, paths=paths, seed=seed, **book)
+    parts = contributions(run, paths=paths, seed=seed, **book)
     stressed = []
     for at, scenario in enumerate(chosen):
         progress(0.2 + 0.6 * at / len(chosen), "Simulating the scenarios")
-        steps, result = stress.bridge(run, scenario, **book), loss(run, scenario=scenario, **asked)
-        stressed.append((f"{at + 1}. {scenario.name or 'Your scenario'}", scenario, result, steps))
+        stressed.append(
+            Stressed(
+                title=f"{at + 1}. {scenario.name or 'Your scenario'}",
+                scenario=scenario,
+                result=loss(run, scenario=scenario, paths=paths, seed=seed, **book),
+                bridge=tables.bridge_table(stress.bridge(run, scenario, **book)),
+            )
+        )
     progress(0.8, "Drawing the maps and drivers")
     areas, explanation = results.area_table(run), results.explain(run)
     atlas = map_layers.run_atlas(areas, map_layers.layers_of(areas)[0])
@@ -71,12 +92,12 @@ def report_html(
         run=run,
         settings=run.record.settings,
         data=run.dataset.record,
-        book=(book.get("dataset") or run.dataset).record,
+        scored=(book.get("dataset") or run.dataset).record,
         where=book.get("where") or (),
         baseline=baseline,
         concentration=parts.concentration(),
-        warnings=list(map(_in_words, results.check_book(run, year=book.get("year"), dataset=book.get("dataset")))),
-        stressed=[(*each[:3], tables.bridge_table(each[3])) for each in stressed],
+        warnings=results.check_book(run, year=book.get("year"), dataset=book.get("dataset")),
+        stressed=stressed,
         charts={
             "rate": history.rate_by_year(run.dataset.by_year(), (run.record.settings.first_year, run.next_year - 1)),
             "ranking": drivers.ranking(explanation),
@@ -85,7 +106,10 @@ def report_html(
             "scenarios": losses.tails(
                 [
                     curve._replace(name="Baseline"),
-                    *(losses.Curve(each[0], theme.level_colour(at), each[2]) for at, each in enumerate(stressed)),
+                    *(
+                        losses.Curve(each.title, theme.level_colour(at), each.result)
+                        for at, each in enumerate(stressed)
+                    ),
                 ]
             ),
         },
@@ -98,7 +122,7 @@ def report_html(
             "measures": tables.measures_table(baseline, LEVELS),
             "states": tables.contributions_table(parts, "state"),
             "scenarios": tables.comparison_table(
-                {"Baseline": baseline} | {each[0]: each[2] for each in stressed}, "Scenario"
+                {"Baseline": baseline} | {each.title: each.result for each in stressed}, "Scenario"
             ),
         },
         glossary=GLOSSARY,
@@ -107,11 +131,6 @@ def report_html(
         today=date.today(),
         plotly=Markup(plotly.offline.get_plotlyjs()),
     )
-
-
-def _in_words(sentence: str) -> str:
-    """With our own column names as a reader would say them."""
-    return re.sub(r"\w+_\w+", lambda name: LABELS.get(name[0], name[0]), sentence)
 
 
 def _chart(figure: go.Figure) -> Markup:

@@ -1,0 +1,70 @@
+"""Starting and stopping a job's child process. Jobs run one at a time, in the order in which they were started."""
+
+import os
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from engine.data.sources import Upload, saved
+from engine.workspace import files
+from engine.workspace.home import Workspace
+from engine.workspace.jobs import UPLOADS, Job, Status
+
+# Ctrl+C in the dashboard's terminal must not reach a job.
+if sys.platform == "win32":
+    _DETACHED: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    _DETACHED: dict[str, Any] = {"start_new_session": True}
+
+
+def start(
+    workspace: Workspace, title: str, task: str, arguments: dict[str, Any], source: Sequence[Path | Upload] = ()
+) -> Job:
+    """`source` becomes the argument of that name, as paths. Uploads are kept until the job ends."""
+    place = workspace.jobs.new_folder()
+    package_parent = str(Path(__file__).parents[2])
+    search_path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), package_parent]))
+    with files.writing(workspace.home):
+        if source:
+            arguments = arguments | {"source": [str(path) for path in saved(source, place / UPLOADS)]}
+        with (place / "log.txt").open("wb") as log:
+            child = subprocess.Popen(
+                [sys.executable, "-P", "-m", "engine.jobs.tasks", str(workspace.home), place.name],
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                env=os.environ | {"PYTHONPATH": search_path},
+                **_DETACHED,
+            )
+    try:
+        started = psutil.Process(child.pid).create_time()
+        job = Job(id=place.name, title=title, task=task, arguments=arguments, pid=child.pid, process_started=started)
+        workspace.jobs.put(job)
+    finally:
+        # Closing its input tells the child that job.json is there; waiting leaves no zombie.
+        threading.Thread(target=child.communicate, daemon=True).start()
+    return job
+
+
+def cancel(workspace: Workspace, job_id: str) -> None:
+    """Stop a job and clear away what it had half written."""
+    job = workspace.jobs.get(job_id)
+    if job is None or not job.status.active or (process := job.process()) is None:
+        return
+    with suppress(psutil.Error):
+        process.suspend()  # so that no report of its own can follow ours
+        try:
+            workspace.jobs.report(job_id, Status(state="cancelled", share=job.status.share, message="Cancelled"))
+        finally:
+            process.kill()
+    deadline = time.monotonic() + 5
+    while job.process() and time.monotonic() < deadline:
+        time.sleep(0.01)
+    workspace.jobs.clear_up(job_id)

@@ -1,0 +1,61 @@
+"""A data set: `record.json`, `panel.parquet`, and the tables that its import kept beside the panel."""
+
+from engine.workspace.formats.record import Format, Json, header_fields, write_header
+from engine.workspace.records import DatasetRecord, YearSummary
+
+
+def _write_year(summary: YearSummary) -> Json:
+    return {
+        "year": summary.year,
+        "loans": summary.loans,
+        "outcomes": summary.outcomes,
+        "defaults": summary.defaults,
+        "balance": summary.balance,
+    }
+
+
+def _read_year(stored: Json) -> YearSummary:
+    return YearSummary(
+        year=stored["year"],
+        loans=stored["loans"],
+        outcomes=stored["outcomes"],
+        defaults=stored["defaults"],
+        balance=stored["balance"],
+    )
+
+
+def _write_record(record: DatasetRecord) -> Json:
+    return {
+        **write_header(record),
+        "simulated": record.simulated,
+        "source": record.source,
+        "loans": record.loans,
+        "years": [_write_year(each) for each in record.years],
+        "predictors": record.predictors,
+        "dropped": record.dropped,
+        "roles": record.roles,
+        "left_out": record.left_out,
+        "notes": record.notes,
+        "read": record.read,
+        "rate_column": record.rate_column,
+    }
+
+
+def _read_record(stored: Json) -> DatasetRecord:
+    return DatasetRecord(
+        **header_fields(stored),
+        simulated=stored["simulated"],
+        source=stored["source"],
+        loans=stored["loans"],
+        years=tuple(_read_year(each) for each in stored["years"]),
+        predictors=stored["predictors"],
+        dropped=stored["dropped"],
+        roles=stored["roles"],
+        left_out=stored["left_out"],
+        notes=stored["notes"],
+        read=stored["read"],
+        rate_column=stored["rate_column"],
+    )
+
+
+DATASET = Format(number=1, write=_write_record, read=_read_record)

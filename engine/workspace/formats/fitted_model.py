@@ -1,0 +1,87 @@
+"""A run's `arrays.npz`, and for a boosted model its `trees.txt` in LightGBM's text."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from engine.base.errors import StorageError
+from engine.data import geography
+from engine.models.fitted import FittedModel
+from engine.models.frailty import Frailty
+from engine.models.hazards import Hazard, LinearHazard, TreeHazard
+from engine.models.layered import LayeredFrailty
+from engine.workspace.records import RunRecord
+from engine.workspace.shelf import Stored
+
+ARRAYS, TREES = "arrays.npz", "trees.txt"
+
+
+def write_model(model: FittedModel, folder: Path) -> None:
+    frailty = model.frailty
+    arrays = {
+        "zip3": geography.areas().index.to_numpy("U3"),
+        "coefficients": model.hazard.coefficients,
+        "coordinates_km": frailty.coordinates_km,
+        "weight": frailty.weight,
+        "alpha": frailty.alpha,
+        "mean": frailty.mean,
+        "sd": frailty.sd,
+        "next_covariance": np.tril(frailty.next_covariance),  # symmetric, and so compresses to half
+    }
+    if isinstance(frailty, LayeredFrailty):
+        arrays |= {
+            "year_effects": frailty.year_effects,
+            "information": frailty.information,
+            "next_local_mean": frailty.next_local_mean,
+            "next_response": frailty.next_response,
+            "parts": frailty.parts,
+        }
+    np.savez_compressed(folder / ARRAYS, allow_pickle=False, **arrays)
+    if isinstance(model.hazard, TreeHazard):
+        (folder / TREES).write_text(model.hazard.trees, encoding="utf-8")
+
+
+def read_model(run: Stored[RunRecord]) -> FittedModel:
+    with np.load(run.file(ARRAYS), allow_pickle=False) as stored:
+        arrays = dict(stored)
+    if arrays["zip3"].tolist() != geography.areas().index.tolist():
+        raise StorageError(f'"{run.name}" was fitted on another set of ZIP3 areas than this release has.')
+    return FittedModel(
+        settings=run.record.settings,
+        hazard=_read_hazard(run, arrays["coefficients"]),
+        frailty=_read_frailty(run.record, arrays),
+        converged=run.record.converged,
+    )
+
+
+def _read_hazard(run: Stored[RunRecord], coefficients: np.ndarray) -> Hazard:
+    record = run.record
+    if not record.settings.kind.boosted:
+        return LinearHazard(features=record.features, intercept=record.intercept, coefficients=coefficients)
+    trees = run.file(TREES).read_text(encoding="utf-8")
+    return TreeHazard(features=record.features, intercept=record.intercept, trees=trees, coefficients=coefficients)
+
+
+def _read_frailty(record: RunRecord, arrays: dict[str, np.ndarray]) -> Frailty:
+    lower = arrays["next_covariance"]
+    shared: dict[str, Any] = {
+        "layers": record.layers,
+        "first_year": record.settings.first_year,
+        "coordinates_km": arrays["coordinates_km"],
+        "weight": arrays["weight"],
+        "alpha": arrays["alpha"],
+        "mean": arrays["mean"],
+        "sd": arrays["sd"],
+        "next_covariance": lower + np.tril(lower, -1).T,
+    }
+    if record.settings.kind.frailty != "layered":
+        return Frailty(**shared)
+    return LayeredFrailty(
+        **shared,
+        year_effects=arrays["year_effects"],
+        information=arrays["information"],
+        next_local_mean=arrays["next_local_mean"],
+        next_response=arrays["next_response"],
+        parts=arrays["parts"],
+    )
