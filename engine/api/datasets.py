@@ -125,6 +125,7 @@ def join_economy(dataset: Dataset, name: str) -> Dataset:
         rate_column=record.rate_column,
         tables=tables,
         read=record.read,
+        reconciliation=record.reconciliation,
     )
     return store_dataset(
         workspace, name, with_economy(imported, series), source=record.source, simulated=record.simulated

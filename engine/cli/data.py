@@ -1,11 +1,12 @@
 """The commands that make data sets."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 import engine
+from engine.base.errors import InputError
 from engine.cli import terminal
 from engine.cli.terminal import Dates, Decimal, Json, Map, Name, Replace, Seed, Sheet
 
@@ -42,11 +43,30 @@ def import_(
     outcomes: Annotated[bool, typer.Option(help="Whether the file has outcomes, or is only to be scored.")] = True,
     all_products: Annotated[bool, typer.Option("--all-products", help="Agency files: not only 30-year fixed.")] = False,
     economy: Annotated[bool, typer.Option(help="Whether to add the workspace's economy series.")] = True,
+    status: Annotated[
+        list[str] | None, typer.Option(metavar="VALUE=MEANING", help="A status means open, default, prepaid or other.")
+    ] = None,
+    forbearance: Annotated[
+        Literal["count", "ignore"], typer.Option(help="Whether months in forbearance can make a default.")
+    ] = "count",
+    shape: Annotated[
+        Literal["panel", "tape", "book", "monthly"] | None, typer.Option(help="What the file is, if unclear.")
+    ] = None,
+    timing: Annotated[
+        Literal["start", "end"] | None, typer.Option(help="Whether a yearly row stands before its outcome or after.")
+    ] = None,
+    term_unit: Annotated[Literal["months", "years"] | None, typer.Option(help="The terms' unit, if unclear.")] = None,
+    rate: Annotated[float | None, typer.Option(help="The interest rate in percent, for loans without one.")] = None,
+    epoch: Annotated[
+        Literal["excel", "sas", "unix"] | None, typer.Option(help="Whose day numbers the dates are, if unclear.")
+    ] = None,
     replace: Replace = False,
     as_json: Json = False,
 ) -> None:
-    """Store a panel, a tape, a live book or agency files as a data set."""
+    """Store a panel, a tape, a live book, monthly snapshots or agency files as a data set."""
     options = terminal.given(keep=keep, drop=drop, decimal=decimal, date_order=dates, sheet=sheet, as_of=as_of)
+    options |= terminal.given(shape=shape, timing=timing, term_unit=term_unit, rate=rate, epoch=epoch)
+    options |= {"statuses": _meanings(status or []), "forbearance": forbearance}
     options |= {"outcomes": outcomes, "all_products": all_products, "economy": economy}
     with terminal.progress_bar() as progress:
         dataset = engine.import_loans(
@@ -59,6 +79,13 @@ def import_(
             **options,
         )
     report(dataset.summary(), as_json)
+
+
+def _meanings(entries: list[str]) -> dict[str, str]:
+    """A status may itself hold an equals sign, as ">= 90" does."""
+    if faulty := [entry for entry in entries if "=" not in entry]:
+        raise InputError(f'--status is "{faulty[0]}". Write the value, = and its meaning, as in "Workout=open".')
+    return {entry.rpartition("=")[0].strip(): entry.rpartition("=")[2].strip().lower() for entry in entries}
 
 
 def report(summary: dict[str, Any], as_json: bool) -> None:

@@ -6,12 +6,14 @@ A panel has one row per loan that is active on 1 January of `year`:
 - `year`: integer
 - `balance`: float, on 1 January
 - `default`: float; 1 or 0, or NaN where the year is not over
+- `prepaid`: float; 1 if the loan is paid off early during the year, 0 if not, or NaN where that is unknown. Data
+  sets of format 1 lack it
 - every other column: a predictor known on 1 January, either float or a `category` of text
 """
 
 from collections.abc import Iterable
 
-RESERVED = ("loan_id", "year", "zip3", "state", "balance", "default")
+RESERVED = ("loan_id", "year", "zip3", "state", "balance", "default", "prepaid")
 
 RISK_DIRECTION = {
     "credit_score": -1,
@@ -34,6 +36,7 @@ LABELS = {
     "state": "State",
     "balance": "Balance",
     "default": "Default",
+    "prepaid": "Prepaid",
     "credit_score": "Credit score",
     "longitude": "Longitude",
     "latitude": "Latitude",

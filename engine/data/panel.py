@@ -8,6 +8,7 @@ import pandas as pd
 from engine.base.errors import InputError
 from engine.data import geography
 from engine.data.columns import RESERVED, predictors
+from engine.data.reconciliation import Reconciliation
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class ImportedPanel:
     """What to keep beside the panel, as tables or Parquet files."""
     read: dict[str, int] = field(default_factory=dict)
     """For agency files: the `loans` with a history and their `defaults`, before any is dropped."""
+    reconciliation: Reconciliation | None = None
 
 
 def reasons_to_drop(zip3: pd.Series, balance: pd.Series) -> pd.Series:
@@ -33,10 +35,6 @@ def reasons_to_drop(zip3: pd.Series, balance: pd.Series) -> pd.Series:
     off_map = {code: geography.why_off_map(code) if code else "no ZIP code" for code in zip3.unique()}
     reasons = zip3.map(off_map).astype(object)
     return reasons.mask(reasons.isna() & balance.isna(), "no balance")
-
-
-def tally(reasons: pd.Series) -> dict[str, int]:
-    return {str(reason): int(count) for reason, count in reasons.value_counts().items()}
 
 
 def arranged(rows: pd.DataFrame, dropped: dict[str, int]) -> pd.DataFrame:

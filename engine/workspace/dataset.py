@@ -10,6 +10,7 @@ import pandas as pd
 from engine.base.errors import InputError
 from engine.data.columns import predictors
 from engine.data.panel import ImportedPanel
+from engine.data.reconciliation import Reconciliation
 from engine.workspace.home import Workspace
 from engine.workspace.records import DatasetRecord, YearSummary
 from engine.workspace.shelf import Stored
@@ -29,6 +30,11 @@ class Dataset(Stored[DatasetRecord]):
     def years_with_outcomes(self) -> list[int]:
         return [summary.year for summary in self.record.years if summary.outcomes]
 
+    @property
+    def reconciliation(self) -> Reconciliation | None:
+        """The account of its import; None if it was stored in format 1, which kept none."""
+        return self.record.reconciliation
+
     def summary(self) -> dict[str, Any]:
         """What `frailty import --json` prints."""
         record = self.record
@@ -41,6 +47,7 @@ class Dataset(Stored[DatasetRecord]):
             "first_year": record.years[0].year,
             "last_year": record.years[-1].year,
             **record.model_dump(mode="json", include={"predictors", "read", "dropped", "roles", "left_out", "notes"}),
+            "reconciliation": self.reconciliation and self.reconciliation.summary() | {"assumptions": record.notes},
         }
 
     def panel(self, first_year: int | None = None, last_year: int | None = None) -> pd.DataFrame:
@@ -113,6 +120,7 @@ def store_dataset(
         notes=imported.notes,
         read=imported.read,
         rate_column=imported.rate_column,
+        reconciliation=imported.reconciliation,
     )
 
     def write(folder: Path) -> None:

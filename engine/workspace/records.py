@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from pydantic import BaseModel, ConfigDict, Field
 
 from engine import __version__
+from engine.data.reconciliation import Reconciliation
 from engine.joint.scaling import Scaling
 from engine.joint.settings import JointSettings
 from engine.models.covariance import Covariance
@@ -49,6 +50,8 @@ class DatasetRecord(Record):
     notes: tuple[str, ...] = ()
     read: dict[str, int] = {}
     rate_column: str | None = None
+    reconciliation: Reconciliation | None = None
+    """Data sets of format 1 have none."""
 
     @property
     def loan_years(self) -> int:

@@ -14,7 +14,7 @@ from engine.data.loans import tape
 from engine.data.loans.options import ImportOptions
 from engine.data.loans.predictors import Predictors, read_predictors
 from engine.data.loans.roles import ROLES, assign_roles, recognises, require_roles
-from engine.data.panel import ImportedPanel, arranged, reasons_to_drop, tally
+from engine.data.panel import ImportedPanel, arranged, reasons_to_drop
 from engine.data.tables import codes
 from engine.data.tables.dates import dates, years
 from engine.data.tables.numbers import numbers
@@ -61,7 +61,13 @@ def build_panel(table: Table, options: ImportOptions) -> ImportedPanel:
         losses = pd.DataFrame({"loan_id": loan_id, "realized_loss": numbers(table.columns[roles["realized_loss"]])})
         tables["losses"] = losses.dropna().groupby("loan_id", as_index=False).max()
     return ImportedPanel(
-        arranged(rows, dropped), dropped, headers, found.left_out, (*notes, *found.notes), rate, tables
+        arranged(rows.assign(prepaid=np.nan), dropped),
+        dropped,
+        headers,
+        found.left_out,
+        (*notes, *found.notes),
+        rate,
+        tables,
     )
 
 
@@ -108,7 +114,7 @@ def _with_predictors(
     found = read_predictors(table, roles, options, rows["default"].to_numpy(), rows["loan_id"].nunique(), False)
     _name_unused(table, roles, found, ("status", "default_date", "payoff_date", "last_payment_date", "realized_loss"))
     reasons = reasons_to_drop(rows["zip3"], rows["balance"])
-    return pd.DataFrame({**rows, **found.values})[reasons.isna()], found, tally(reasons)
+    return pd.DataFrame({**rows, **found.values})[reasons.isna()], found, reasons.value_counts().to_dict()
 
 
 def _from_tape(
@@ -130,7 +136,7 @@ def _from_tape(
     rows = pd.DataFrame({**loans, **found.values}).iloc[row].reset_index(drop=True).assign(**active)
     if "original_ltv" in rows and "current_ltv" not in rows:
         rows["current_ltv"] = (rows["original_ltv"] * left).astype(np.float32)
-    return rows[reasons.isna().to_numpy()[row]], found, tally(reasons)
+    return rows[reasons.isna().to_numpy()[row]], found, reasons.value_counts().to_dict()
 
 
 def _name_unused(table: Table, roles: dict[str, str], found: Predictors, unused: Sequence[str]) -> None:

@@ -2,7 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
+from typing import Literal
 
+from pydantic import Field
+
+from engine.data.reconciliation import Shape
 from engine.data.tables.table import Spelling, SpellingKeywords
 
 
@@ -21,6 +25,17 @@ class ImportOptions(Spelling):
     """Agency files: also loans that are not 30-year fixed-rate ones."""
     economy: bool = True
     """Whether to add the workspace's economy series."""
+    statuses: dict[str, Literal["open", "default", "prepaid", "other"]] = {}
+    """What a value of the status column means."""
+    forbearance: Literal["count", "ignore"] = "count"
+    """Whether months in forbearance or disaster relief can make a default. The paper counts them."""
+    shape: Shape | None = None
+    """By default the rows decide."""
+    timing: Literal["start", "end"] | None = None
+    """Whether a yearly row shows a loan before its outcome, at the start of a year, or after it, at the end."""
+    term_unit: Literal["months", "years"] | None = None
+    rate: float | None = Field(default=None, ge=0, le=100)
+    """The interest rate in percent that gives the schedule of a loan without one."""
 
 
 class ImportKeywords(SpellingKeywords, total=False):
@@ -33,3 +48,9 @@ class ImportKeywords(SpellingKeywords, total=False):
     outcomes: bool
     all_products: bool
     economy: bool
+    statuses: Mapping[str, Literal["open", "default", "prepaid", "other"]]
+    forbearance: Literal["count", "ignore"]
+    shape: Shape | None
+    timing: Literal["start", "end"] | None
+    term_unit: Literal["months", "years"] | None
+    rate: float | None

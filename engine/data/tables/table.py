@@ -24,6 +24,8 @@ class Spelling(Checked):
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["mdy", "dmy"] | None = None
     sheet: str | None = None
+    epoch: Literal["excel", "sas", "unix"] | None = None
+    """From which day dates that are written as numbers count."""
 
 
 class SpellingKeywords(TypedDict, total=False):
@@ -32,6 +34,7 @@ class SpellingKeywords(TypedDict, total=False):
     decimal: Literal["point", "comma"] | None
     date_order: Literal["mdy", "dmy"] | None
     sheet: str | None
+    epoch: Literal["excel", "sas", "unix"] | None
 
 
 def column_key(header: str) -> str:

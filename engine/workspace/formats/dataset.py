@@ -1,5 +1,9 @@
-"""A data set: `record.json`, `panel.parquet`, and the tables that its import kept beside the panel."""
+"""A data set: `record.json`, `panel.parquet`, and the tables that its import kept beside the panel.
 
+Format 2 adds the reconciliation, and `prepaid` in the panel.
+"""
+
+from engine.workspace.formats.reconciliation import read_reconciliation, write_reconciliation
 from engine.workspace.formats.record import Format, Json, header_fields, write_header
 from engine.workspace.records import DatasetRecord, YearSummary
 
@@ -38,6 +42,7 @@ def _write_record(record: DatasetRecord) -> Json:
         "notes": record.notes,
         "read": record.read,
         "rate_column": record.rate_column,
+        "reconciliation": write_reconciliation(record.reconciliation) if record.reconciliation else None,
     }
 
 
@@ -55,7 +60,8 @@ def _read_record(stored: Json) -> DatasetRecord:
         notes=stored["notes"],
         read=stored["read"],
         rate_column=stored["rate_column"],
+        reconciliation=read_reconciliation(account) if (account := stored.get("reconciliation")) else None,
     )
 
 
-DATASET = Format(number=1, write=_write_record, read=_read_record)
+DATASET = Format(number=2, write=_write_record, read=_read_record)

@@ -1,0 +1,89 @@
+"""What looks implausible in an imported panel, whichever reader made it."""
+
+from datetime import date
+
+import pandas as pd
+
+from engine.base.formatting import money, percent
+from engine.data import geography
+from engine.data.reconciliation import Reconciliation
+
+HIGH_DEFAULT_RATE = 0.20
+"""In one year. The worst subprime vintages reached about this."""
+ENOUGH_LOANS = 30
+"""Below this many, any rate can be chance."""
+EARLIEST_YEAR = 1970
+
+
+def implausible(panel: pd.DataFrame, reconciliation: Reconciliation) -> list[str]:
+    years = reconciliation.by_year()
+    finished = years[[year.finished for year in reconciliation.years]]
+    return [
+        *_on_years(years, finished),
+        *_on_defaults(finished),
+        *_on_exits(finished),
+        *_on_balances(panel, reconciliation),
+    ]
+
+
+def _span(years: pd.Index) -> str:
+    if len(years) > 2 and years[-1] - years[0] == len(years) - 1:
+        return f"{years[0]}–{years[-1]}"
+    return ", ".join(map(str, years))
+
+
+def _on_years(years: pd.DataFrame, finished: pd.DataFrame) -> list[str]:
+    found = []
+    if years.index[0] < EARLIEST_YEAR:
+        found.append(f"The loans start in {years.index[0]}. Check how the dates were read.")
+    if len(future := finished.index[finished.index > date.today().year]):
+        found.append(f"There are outcomes for {_span(future)}, which is still to come.")
+    if len(empty := years.index[years["opening"] == 0]):
+        found.append(f"No loan is active in {_span(empty)}, between years that have some. A file may be missing.")
+    return found
+
+
+def _on_defaults(finished: pd.DataFrame) -> list[str]:
+    found = []
+    large = finished[finished["opening"] >= ENOUGH_LOANS]
+    rate = large["defaulted"] / large["opening"]
+    if len(high := rate.index[rate > HIGH_DEFAULT_RATE]):
+        found.append(
+            f"The default rate is above {percent(HIGH_DEFAULT_RATE, 0)} in {_span(high)}, and reaches "
+            f"{percent(rate.max(), 0)}. Check the outcome's column and the meanings of its values."
+        )
+    if finished["opening"].sum() >= 1000 and not finished["defaulted"].any():
+        found.append(f"No loan defaults in {finished['opening'].sum():,} loan-years. The file may hold survivors only.")
+    return found
+
+
+def _on_exits(finished: pd.DataFrame) -> list[str]:
+    """A pool that was bought shows no exit before the purchase, since only its survivors were sold."""
+    exits = finished[["defaulted", "prepaid", "other_exits"]].sum(axis=1)
+    quiet, later = finished[exits.cumsum() == 0], finished[exits.cumsum() > 0]
+    if later.empty or len(quiet) < 2:
+        return []
+    expected = quiet["opening"].sum() * exits.sum() / later["opening"].sum()
+    if expected < 20:
+        return []
+    return [
+        f"No loan leaves in {_span(quiet.index)}, where later years suggest about {expected:,.0f}. If the loans were "
+        "bought or selected later, they were not at risk then: give that date (--map acquired_date=COLUMN)."
+    ]
+
+
+def _on_balances(panel: pd.DataFrame, reconciliation: Reconciliation) -> list[str]:
+    found = []
+    typical = panel["balance"].median()
+    if len(panel) >= ENOUGH_LOANS and 1 < typical < 1000:
+        found.append(f"The median balance is {money(typical)}. If the file is in thousands, so is every loss.")
+    largest = panel.iloc[panel["balance"].argmax()]
+    if typical > 0 and largest["balance"] > 1000 * typical:
+        found.append(
+            f'The loan "{largest["loan_id"]}" has a balance of {money(largest["balance"])}, against a median of '
+            f"{money(typical)}."
+        )
+    unused = reconciliation.reasons.get(geography.UNUSED)
+    if unused and unused.rows >= max(5, 0.03 * reconciliation.read.rows):
+        found.append(f"{unused.rows:,} ZIP codes are not in use. The column may hold other codes.")
+    return found

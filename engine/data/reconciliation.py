@@ -1,0 +1,149 @@
+"""The account of an import, which a user can tie to their own ledger."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict
+
+Shape = Literal["panel", "tape", "book", "monthly"]
+SHAPES: dict[Shape, str] = {
+    "panel": "a panel, with one row per loan and year",
+    "tape": "a tape, with one row per loan and its outcome",
+    "book": "a live book without outcomes, for a stored run to score",
+    "monthly": "dated snapshots, with several rows per loan",
+}
+
+
+class _Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Source(_Frozen):
+    """What kind of file was read, and so what the account counts."""
+
+    shape: Shape
+    unit: Literal["rows", "loans"]
+    """Monthly files are counted in loans."""
+    balance: str
+    """Which balance is summed, such as "original balance"."""
+
+
+class Amount(_Frozen):
+    rows: int
+    balance: float
+
+
+class Flow(_Frozen):
+    """opening + entered − defaulted − prepaid − other_exits − paid_down = closing
+
+    `opening` is 1 January and `closing` the next. A loan leaves with its balance of 1 January, and enters with that
+    of the next. `paid_down` is what the loans that stay have repaid, so it is 0 in a count of loans.
+    """
+
+    opening: float
+    entered: float
+    defaulted: float
+    prepaid: float
+    other_exits: float
+    paid_down: float
+    closing: float
+
+
+class YearAccount(_Frozen):
+    year: int
+    finished: bool
+    """False if none of the year's outcomes is known."""
+    loans: Flow
+    balance: Flow
+
+
+class StatusCount(_Frozen):
+    value: str
+    rows: int
+    meaning: str
+    """In words; empty if it is unknown."""
+
+
+class Reconciliation(_Frozen):
+    source: Source
+    read: Amount
+    kept: Amount
+    reasons: dict[str, Amount]
+    """What was set aside, by reason."""
+    years: tuple[YearAccount, ...]
+    statuses: tuple[StatusCount, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """What looks implausible."""
+
+    @property
+    def set_aside(self) -> Amount:
+        parts = self.reasons.values()
+        return Amount(rows=sum(part.rows for part in parts), balance=sum(part.balance for part in parts))
+
+    def by_year(self, of: Literal["loans", "balance"] = "loans") -> pd.DataFrame:
+        """The fields of `Flow`, indexed by year."""
+        flows = {year.year: (year.loans if of == "loans" else year.balance).model_dump() for year in self.years}
+        table = pd.DataFrame.from_dict(flows, orient="index").rename_axis("year")
+        return table.drop(columns="paid_down").astype(int) if of == "loans" else table
+
+    def summary(self) -> dict[str, Any]:
+        """Under the names that `frailty import --json` prints."""
+        loans, balances = self.by_year("loans").to_dict("index"), self.by_year("balance").to_dict("index")
+        return {
+            "shape": self.source.shape,
+            "unit": self.source.unit,
+            "balance_is": self.source.balance,
+            "read": self.read.model_dump(),
+            "kept": self.kept.model_dump(),
+            "set_aside": self.set_aside.model_dump(),
+            "reasons": {reason: amount.model_dump() for reason, amount in self.reasons.items()},
+            "years": [
+                {"year": each.year, "finished": each.finished, **loans[each.year], "balance": balances[each.year]}
+                for each in self.years
+            ],
+            "statuses": [status.model_dump() for status in self.statuses],
+            "warnings": list(self.warnings),
+        }
+
+
+def movements(loan: np.ndarray, panel: pd.DataFrame, leaves: np.ndarray) -> tuple[YearAccount, ...]:
+    """How each year's book became the next one's.
+
+    `loan` numbers the loan of each of the panel's rows. `leaves` marks the rows whose loan is known to leave during
+    the year, which only the last year needs: it has no later book to compare with.
+    """
+    order = np.lexsort((panel["year"].to_numpy(), loan))
+    loan, leaves = loan[order], leaves[order]
+    year, balance, default, prepaid = (
+        panel[name].to_numpy(float)[order] for name in ("year", "balance", "default", "prepaid")
+    )
+    first_year, last_year = int(year.min()), int(year.max())
+    period, periods = (year - first_year).astype(int), last_year - first_year + 1
+    followed = np.append((loan[1:] == loan[:-1]) & (year[1:] == year[:-1] + 1), False)
+    is_new = ~np.roll(followed, 1)
+    defaults, prepays = default == 1, prepaid == 1
+    other = np.where(year == last_year, leaves, ~followed) & ~defaults & ~prepays
+    stays_to_the_end = (year == last_year) & ~defaults & ~prepays & ~other
+
+    def flows(weight: np.ndarray) -> list[Flow]:
+        def by_year(rows: np.ndarray, amounts: np.ndarray = weight) -> np.ndarray:
+            return np.bincount(period[rows], amounts[rows], periods)
+
+        opening = np.bincount(period, weight, periods)
+        columns = {
+            "opening": opening,
+            "entered": np.append(by_year(is_new)[1:], 0),
+            "defaulted": by_year(defaults),
+            "prepaid": by_year(prepays),
+            "other_exits": by_year(other),
+            "paid_down": by_year(followed, weight - np.roll(weight, -1)),
+            "closing": np.append(opening[1:], weight[stays_to_the_end].sum()),
+        }
+        return [Flow(**{name: round(values[at], 2) for name, values in columns.items()}) for at in range(periods)]
+
+    finished = np.bincount(period, ~np.isnan(default), periods) > 0
+    return tuple(
+        YearAccount(year=first_year + at, finished=bool(finished[at]), loans=loans, balance=money)
+        for at, (loans, money) in enumerate(zip(flows(np.ones(len(loan))), flows(balance), strict=True))
+    )

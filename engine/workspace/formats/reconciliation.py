@@ -1,0 +1,94 @@
+"""The reconciliation in a data set's record."""
+
+from engine.data.reconciliation import Amount, Flow, Reconciliation, Source, StatusCount, YearAccount
+from engine.workspace.formats.record import Json
+
+
+def write_reconciliation(account: Reconciliation) -> Json:
+    return {
+        "source": _write_source(account.source),
+        "read": _write_amount(account.read),
+        "kept": _write_amount(account.kept),
+        "reasons": {reason: _write_amount(each) for reason, each in account.reasons.items()},
+        "years": [_write_year(each) for each in account.years],
+        "statuses": [_write_status(each) for each in account.statuses],
+        "warnings": account.warnings,
+    }
+
+
+def read_reconciliation(stored: Json) -> Reconciliation:
+    return Reconciliation(
+        source=_read_source(stored["source"]),
+        read=_read_amount(stored["read"]),
+        kept=_read_amount(stored["kept"]),
+        reasons={reason: _read_amount(each) for reason, each in stored["reasons"].items()},
+        years=tuple(_read_year(each) for each in stored["years"]),
+        statuses=tuple(_read_status(each) for each in stored["statuses"]),
+        warnings=stored["warnings"],
+    )
+
+
+def _write_source(source: Source) -> Json:
+    return {"shape": source.shape, "unit": source.unit, "balance": source.balance}
+
+
+def _read_source(stored: Json) -> Source:
+    return Source(shape=stored["shape"], unit=stored["unit"], balance=stored["balance"])
+
+
+def _write_amount(amount: Amount) -> Json:
+    return {"rows": amount.rows, "balance": amount.balance}
+
+
+def _read_amount(stored: Json) -> Amount:
+    return Amount(rows=stored["rows"], balance=stored["balance"])
+
+
+def _write_year(account: YearAccount) -> Json:
+    return {
+        "year": account.year,
+        "finished": account.finished,
+        "loans": _write_flow(account.loans),
+        "balance": _write_flow(account.balance),
+    }
+
+
+def _read_year(stored: Json) -> YearAccount:
+    return YearAccount(
+        year=stored["year"],
+        finished=stored["finished"],
+        loans=_read_flow(stored["loans"]),
+        balance=_read_flow(stored["balance"]),
+    )
+
+
+def _write_flow(flow: Flow) -> Json:
+    return {
+        "opening": flow.opening,
+        "entered": flow.entered,
+        "defaulted": flow.defaulted,
+        "prepaid": flow.prepaid,
+        "other_exits": flow.other_exits,
+        "paid_down": flow.paid_down,
+        "closing": flow.closing,
+    }
+
+
+def _read_flow(stored: Json) -> Flow:
+    return Flow(
+        opening=stored["opening"],
+        entered=stored["entered"],
+        defaulted=stored["defaulted"],
+        prepaid=stored["prepaid"],
+        other_exits=stored["other_exits"],
+        paid_down=stored["paid_down"],
+        closing=stored["closing"],
+    )
+
+
+def _write_status(status: StatusCount) -> Json:
+    return {"value": status.value, "rows": status.rows, "meaning": status.meaning}
+
+
+def _read_status(stored: Json) -> StatusCount:
+    return StatusCount(value=stored["value"], rows=stored["rows"], meaning=stored["meaning"])
