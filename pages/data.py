@@ -13,9 +13,10 @@ from engine.workspace.dataset import list_datasets
 from pages.widgets import display, frame, importing, jobs, pickers, quality, removal, session, view
 
 WHERE_TO_GET = """
-**A panel** has one row per loan and year, as in the template below. **A tape** has one row per loan, with its dates
-of origination, default and payoff. **A live book** has no outcomes, and a stored run scores it. Each needs a ZIP code
-and a balance. All other columns become predictors, unless they are known only after the outcome.
+**A panel** has one row per loan and year, as in the template below. **A tape** has one row per loan, with its dates and
+its status. **Monthly snapshots** have a row per loan and month, with days past due, in one file or in many. **A live
+book** has no outcomes, and a stored run scores it. Each needs a ZIP code and a balance. All other columns become
+predictors, unless they are known only after the outcome.
 
 **Agency data** is free after registration, and may not be passed on. Get Freddie Mac's *Single-Family Loan-Level
 Dataset* at [freddiemac.com/research/datasets](https://www.freddiemac.com/research/datasets/sf-loanlevel-dataset), or

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 import pandas as pd
 
@@ -13,9 +13,13 @@ from engine.base.progress import Progress, portion, silent
 from engine.data import sources
 from engine.data.agency import layouts
 from engine.data.economy.join import with_economy
-from engine.data.loans.build import build_panel, read_loan_table
+from engine.data.loans import build
+from engine.data.loans.build import build_panel
+from engine.data.loans.file import LoanFile
+from engine.data.loans.gathering import Gathered
 from engine.data.loans.options import ImportKeywords, ImportOptions
 from engine.data.panel import ImportedPanel
+from engine.data.reconciliation import of_whole_panel
 from engine.data.tables.read import table_from_frame
 from engine.data.tables.table import Table
 from engine.demo.book import simulate_book
@@ -42,8 +46,8 @@ def create_demo(
         "true_frailty": demo.true_frailty,
         "true_log_odds": demo.panel[["loan_id", "year"]].assign(log_odds=demo.true_log_odds),
     }
+    imported = ImportedPanel(panel=demo.panel, tables=truth, reconciliation=of_whole_panel(demo.panel))
     source = f"A mortgage book drawn with seed {seed}"
-    imported = ImportedPanel(demo.panel, tables=truth)
     return store_dataset(workspace, name, imported, source=source, simulated=True, replace=replace)
 
 
@@ -60,32 +64,49 @@ def import_loans(
 
     `options` are the fields of `ImportOptions`, such as `mapping={"default": "Bad flag"}`.
     """
-    chosen, table = ImportOptions.of(**options), None
+    chosen = ImportOptions.of(**options)
     check_dataset_name(workspace, name, replace)
     progress(0.0, "Reading the files")
     with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
         if isinstance(source, pd.DataFrame):
-            table, origin = table_from_frame(source, "The DataFrame", chosen), "A DataFrame"
+            origin = "A DataFrame"
+            file = open_remembered(workspace, table_from_frame(source, "The DataFrame", chosen), chosen)
+            read = Read(build_panel(file, scratch), file)
         else:
             given = sources.as_paths(source)
-            paths, origin = sources.plain_files(given, scratch), ", ".join(path.name for path in given)
-            if agency := agency_files(paths):
-                from engine.data.agency.build import build_agency_panel
-
-                imported = build_agency_panel(agency, chosen, scratch, portion(progress, 0.02, 0.9))
-            else:
-                table = read_loan_table(paths, chosen)
-        if table is not None:
-            progress(0.4, "Checking the columns")
-            chosen = with_remembered(workspace, table, chosen)
-            imported = build_panel(table, chosen)
-        if chosen.economy:
-            imported = with_economy(imported, economy(workspace))
+            origin = ", ".join(path.name for path in given)
+            read = read_files(
+                workspace, sources.plain_files(given, scratch), chosen, scratch, portion(progress, 0.02, 0.9)
+            )
+        imported = with_economy(read.imported, economy(workspace)) if chosen.economy else read.imported
         progress(0.9, "Storing the data set")
         dataset = store_dataset(workspace, name, imported, source=origin, replace=replace)
-    if table is not None and chosen.mapping:
-        workspace.mappings.remember(table.headers, chosen.mapping)
+    if read.file and (read.file.options.mapping or read.file.options.statuses):
+        workspace.mappings.remember(read.file.table.headers, read.file.options.mapping, read.file.options.statuses)
     return dataset
+
+
+class Read(NamedTuple):
+    imported: ImportedPanel
+    file: LoanFile | None
+    """None for agency files, which have no roles to remember."""
+
+
+def read_files(
+    workspace: Workspace, paths: list[Path], options: ImportOptions, scratch: Path, progress: Progress
+) -> Read:
+    if agency := agency_files(paths):
+        from engine.data.agency.build import build_agency_panel
+
+        return Read(build_agency_panel(agency, options, scratch, progress), None)
+    gathered = Gathered(paths, options)
+    if gathered.size > build.IN_MEMORY_BYTES:
+        head = open_remembered(workspace, gathered.head(), options)
+        if imported := build.build_large_snapshots(head, gathered, scratch, progress):
+            return Read(imported, head)
+    file = open_remembered(workspace, gathered.whole(), options)
+    progress(0.45, "Checking the columns")
+    return Read(build_panel(file, scratch), file)
 
 
 def agency_files(paths: Sequence[Path]) -> list[layouts.AgencyFile]:
@@ -98,12 +119,19 @@ def agency_files(paths: Sequence[Path]) -> list[layouts.AgencyFile]:
     return known
 
 
-def with_remembered(workspace: Workspace, table: Table, options: ImportOptions) -> ImportOptions:
-    """With the roles that were last chosen for a file with these columns, where `options` leave them open."""
+def open_remembered(workspace: Workspace, table: Table, options: ImportOptions) -> LoanFile:
+    """With the roles and meanings last chosen for a file with these columns, where `options` leave them open."""
     taken = {table.find(header) for header in options.mapping.values() if header}
     recalled = workspace.mappings.recall(table.headers)
     kept = {role: header for role, header in recalled.items() if not header or table.find(header) not in taken}
-    return options.model_copy(update={"mapping": kept | options.mapping})
+    statuses = workspace.mappings.recall_statuses(table.headers)
+    remembered = {"mapping": kept | options.mapping, "statuses": statuses | options.statuses}
+    file = build.open_loans(table, ImportOptions.of(**options.model_dump() | remembered))
+    used = [f"{role}={header}" for role, header in kept.items() if role not in options.mapping]
+    used += [f"{value}={meaning}" for value, meaning in statuses.items() if value not in options.statuses]
+    if used:
+        file.notes.append(f"Remembered from an earlier file with these columns: {', '.join(used)}.")
+    return file
 
 
 def join_economy(dataset: Dataset, name: str) -> Dataset:

@@ -53,11 +53,21 @@ def kind_of(workspace: Workspace, name: str, kind: str | None = None) -> str:
     return found[0]
 
 
-def export(workspace: Workspace, name: str, path: str | Path, *, kind: str | None = None) -> None:
-    """Write anything stored as a .zip to unpack into another workspace, or loans as a table."""
-    path, kind = Path(path).expanduser(), kind_of(workspace, name, kind)
+def export(
+    workspace: Workspace, name: str, path: str | Path, *, kind: str | None = None, table: str | None = None
+) -> None:
+    """Write anything stored as a .zip to unpack into another workspace, or loans as a table.
+
+    `table` names one that a data set keeps beside its panel, such as `set_aside`.
+    """
+    path, kind = Path(path).expanduser(), kind_of(workspace, name, "dataset" if table else kind)
     item = workspace.shelves[kind].open(name)
-    if path.suffix.lower() == ".zip":
+    if table:
+        if (kept := open_dataset(workspace, name).table(table)) is None:
+            known = ", ".join(Path(file).stem for file in item.record.checksums)
+            raise InputError(f'The data set "{name}" has no table "{table}". Its tables: {known}.')
+        write_table(kept, path)
+    elif path.suffix.lower() == ".zip":
         with (
             files.replacing(path) as temporary,
             zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED) as archive,
@@ -65,8 +75,10 @@ def export(workspace: Workspace, name: str, path: str | Path, *, kind: str | Non
             for file in [item.folder / RECORD, *map(item.file, item.record.checksums)]:
                 archive.write(file, file.relative_to(workspace.home))
     elif kind == "dataset":
-        panel = open_dataset(workspace, name).panel()
-        write_table(panel.astype({"default": "Int8"}), path)
+        dataset = open_dataset(workspace, name)
+        panel = dataset.panel()
+        outcomes = set(panel.columns) - set(dataset.record.predictors)
+        write_table(panel.astype({name: "Int8" for name in ("default", "prepaid") if name in outcomes}), path)
     elif kind == "histories":
         write_table(StoredHistories(item.record, item.folder, workspace).table(), path)
     else:

@@ -1,30 +1,27 @@
 """A look at loan files before they are imported, and a report on them afterwards."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
-from engine.api.datasets import agency_files, with_remembered
+from engine.api.datasets import agency_files, open_remembered, read_files
 from engine.base.errors import InputError
+from engine.base.progress import silent
 from engine.data import sources
-from engine.data.agency.layouts import check_pairs
-from engine.data.columns import label
-from engine.data.loans.build import build_panel, read_loan_table, shape_of
+from engine.data.columns import RESERVED, label
+from engine.data.loans.build import build_panel
+from engine.data.loans.gathering import Gathered
 from engine.data.loans.options import ImportOptions
-from engine.data.loans.roles import ROLES, assign_roles
+from engine.data.panel import ImportedPanel
+from engine.data.reconciliation import Reconciliation, Shape, StatusCount
 from engine.data.tables.table import Table
 from engine.workspace import files
 from engine.workspace.dataset import Dataset
 from engine.workspace.home import Workspace
 
 MAX_BYTES = 60 * 2**20
-SHAPES = {
-    "panel": "a panel, with one row per loan and year",
-    "tape": "a tape, with one row per loan",
-    "book": "a live book without outcomes, for a stored run to score",
-}
 
 
 @dataclass(frozen=True)
@@ -32,48 +29,82 @@ class Preview:
     description: str
     table: Table | None = None
     """None if there are no roles to choose."""
+    whole: bool = True
+    """False if the files are too large to be read while a visitor waits, and `table` is at most their start."""
 
 
 @dataclass(frozen=True)
 class Trial:
-    """What an import with some options would do."""
+    """What an import with some options would do. It has a `problem`, or else a `reconciliation`."""
 
-    shape: str
-    roles: dict[str, str]
+    shape: Shape | None = None
+    roles: dict[str, str] = field(default_factory=dict)
     """Role → header"""
-    problem: str | None
-    left_out: dict[str, str]
+    statuses: tuple[StatusCount, ...] = ()
+    problem: InputError | None = None
+    reconciliation: Reconciliation | None = None
+    notes: tuple[str, ...] = ()
+    left_out: dict[str, str] = field(default_factory=dict)
+    set_aside: pd.DataFrame | None = None
 
 
 def preview(workspace: Workspace, source: Sequence[Path | sources.Upload], options: ImportOptions) -> Preview:
     with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
         given = sources.saved(source, scratch)
-        if sum(file.stat().st_size for path in given for file in sources.files_in(path)) > MAX_BYTES:
-            if len(given) > 1 or (start := sources.first_lines(given[0], scratch)) is None:
-                return Preview("These files are too large for a preview. Their columns' roles follow from the names.")
+        whole = sum(file.stat().st_size for path in given for file in sources.files_in(path)) <= MAX_BYTES
+        if not whole:
+            largest = max(
+                (file for path in given for file in sources.files_in(path)), key=lambda file: file.stat().st_size
+            )
+            if (start := sources.first_lines(largest, scratch)) is None:
+                return Preview(
+                    "These files are too large for a preview. Their columns' roles follow from the names.", whole=False
+                )
             given = [start]
         paths = sources.plain_files(given, scratch)
         if agency := agency_files(paths):
-            check_pairs(agency)
-            return Preview("; ".join(f"{file.path.name}: {file.layout}" for file in agency[:6]) + ".")
-        table = read_loan_table(paths, options)
-    return Preview(f"{len(table.frame):,} rows and {len(table.headers)} columns were read", table)
+            return Preview("; ".join(f"{file.path.name}: {file.layout}" for file in agency[:6]) + ".", whole=whole)
+        table = Gathered(paths, options).whole()
+    first = "" if whole else "The first "
+    return Preview(f"{first}{len(table.frame):,} rows and {len(table.headers)} columns were read.", table, whole)
 
 
-def try_import(workspace: Workspace, table: Table, options: ImportOptions) -> Trial:
-    roles: dict[str, str] = {}
+def try_table(workspace: Workspace, table: Table, options: ImportOptions) -> Trial:
+    """Import a table that `preview` has read, without storing it."""
+    file = None
     try:
-        options = with_remembered(workspace, table, options)
-        roles = assign_roles(table, ROLES, options.mapping)
-        imported = build_panel(table, options)
+        file = open_remembered(workspace, replace(table, spelling=options), options)
+        with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
+            return _outcome(build_panel(file, scratch))
     except InputError as error:
-        return Trial(
-            shape=shape_of(roles),
-            roles={role: table.headers[key] for role, key in roles.items()},
-            problem=str(error),
-            left_out={},
-        )
-    return Trial(shape=shape_of(roles), roles=imported.roles, problem=None, left_out=imported.left_out)
+        if file is None:
+            return Trial(problem=error)
+        roles = {role: file.header(role) for role in file.roles}
+        return Trial(shape=file.shape, roles=roles, statuses=tuple(file.statuses), problem=error)
+
+
+def try_files(workspace: Workspace, source: Sequence[Path | sources.Upload], options: ImportOptions) -> Trial:
+    """Import files of any kind and size, without storing them."""
+    try:
+        with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
+            paths = sources.plain_files(sources.saved(source, scratch), scratch)
+            return _outcome(read_files(workspace, paths, options, scratch, silent).imported)
+    except InputError as error:
+        return Trial(problem=error)
+
+
+def _outcome(imported: ImportedPanel) -> Trial:
+    account, set_aside = imported.reconciliation, imported.tables["set_aside"]
+    assert account is not None
+    return Trial(
+        shape=account.source.shape,
+        roles=imported.roles,
+        statuses=account.statuses,
+        reconciliation=account,
+        notes=imported.notes,
+        left_out=imported.left_out,
+        set_aside=pd.read_parquet(set_aside) if isinstance(set_aside, Path) else set_aside,
+    )
 
 
 def predictor_quality(dataset: Dataset) -> pd.DataFrame:
@@ -98,12 +129,12 @@ def predictor_quality(dataset: Dataset) -> pd.DataFrame:
 
 def template() -> pd.DataFrame:
     """A few invented rows that show the columns of a panel."""
-    columns = "loan_id year zip3 balance default credit_score current_ltv debt_to_income interest_rate occupancy"
+    columns = [*RESERVED, "credit_score", "current_ltv", "debt_to_income", "interest_rate", "occupancy"]
     rows = [
-        ("A-1", 2021, "021", 310_000, 0, 742, 78.0, 31, 3.125, "Owner"),
-        ("A-1", 2022, "021", 303_400, 0, 742, 76.3, 31, 3.125, "Owner"),
-        ("A-1", 2023, "021", 296_600, None, 742, 74.6, 31, 3.125, "Owner"),
-        ("B-2", 2021, "331", 188_000, 0, 655, 94.0, 44, 4.25, "Investment"),
-        ("B-2", 2022, "331", 184_800, 1, 655, 92.4, 44, 4.25, "Investment"),
+        ("A-1", 2021, "021", "MA", 310_000, 0, 0, 742, 78.0, 31, 3.125, "Owner"),
+        ("A-1", 2022, "021", "MA", 303_400, 0, 0, 742, 76.3, 31, 3.125, "Owner"),
+        ("A-1", 2023, "021", "MA", 296_600, None, None, 742, 74.6, 31, 3.125, "Owner"),
+        ("B-2", 2021, "331", "FL", 188_000, 0, 0, 655, 94.0, 44, 4.25, "Investment"),
+        ("B-2", 2022, "331", "FL", 184_800, 1, 0, 655, 92.4, 44, 4.25, "Investment"),
     ]
-    return pd.DataFrame(rows, columns=columns.split()).astype({"default": "Int8"})
+    return pd.DataFrame(rows, columns=columns).astype({"default": "Int8", "prepaid": "Int8"})

@@ -5,6 +5,7 @@ import pandas as pd
 
 from engine.base.errors import InputError
 from engine.data import geography
+from engine.data.loans.roles import ROLES
 from engine.models.explain import MAX_ROWS, Explanation, explain_rows, strongest_interactions
 from engine.models.layered import PARTS, LayeredFrailty
 from engine.models.mismatch import mismatches
@@ -27,7 +28,21 @@ def book_for(run: Run, year: int | None, dataset: Dataset | None) -> pd.DataFram
     if year is None:
         years = dataset.years if dataset else [run.next_year]
         year = run.next_year if run.next_year in years else years[-1]
-    return (dataset or run.dataset).book(year)
+    if dataset is None or dataset == run.dataset:
+        return run.dataset.book(year)
+    return _under_the_runs_names(dataset.book(year), dataset, run.dataset)
+
+
+def _under_the_runs_names(loans: pd.DataFrame, own: Dataset, trained_on: Dataset) -> pd.DataFrame:
+    """Two files may have other headers for one role, such as "note_rate" and "Interest Rate"."""
+    for role in ROLES:
+        name, wanted = own.predictor_for(role), trained_on.predictor_for(role)
+        if name is None or wanted is None or name == wanted:
+            continue
+        loans = loans.drop(columns=wanted, errors="ignore").rename(columns={name: wanted})
+        if role == "term_months" and ("year" in name) != ("year" in wanted):  # format 1 kept terms in years so
+            loans[wanted] = loans[wanted] * (12 if "year" in name else 1 / 12)
+    return loans
 
 
 def check_book(run: Run, *, year: int | None = None, dataset: Dataset | None = None) -> list[str]:

@@ -1,7 +1,8 @@
 """The commands that make data sets."""
 
+import shlex
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
@@ -26,7 +27,7 @@ def demo(
         dataset = engine.create_demo(
             engine.Workspace(), name, loans=loans, seed=seed, replace=replace, progress=progress
         )
-    report(dataset.summary(), as_json)
+    report(dataset, as_json)
 
 
 @commands.command("import")
@@ -78,7 +79,7 @@ def import_(
             progress=progress,
             **options,
         )
-    report(dataset.summary(), as_json)
+    report(dataset, as_json)
 
 
 def _meanings(entries: list[str]) -> dict[str, str]:
@@ -88,7 +89,10 @@ def _meanings(entries: list[str]) -> dict[str, str]:
     return {entry.rpartition("=")[0].strip(): entry.rpartition("=")[2].strip().lower() for entry in entries}
 
 
-def report(summary: dict[str, Any], as_json: bool) -> None:
+def report(dataset: "engine.Dataset", as_json: bool) -> None:
+    from engine.views.reconciliation import in_a_terminal
+
+    summary, account = dataset.summary(), dataset.reconciliation
     left_out: dict[str, list[str]] = {}
     for header, reason in summary["left_out"].items():
         left_out.setdefault(reason, []).append(header)
@@ -97,11 +101,19 @@ def report(summary: dict[str, Any], as_json: bool) -> None:
         "in {first_year}-{last_year}.".format(**summary),
         *terminal.simulated_note(summary["simulated"]),
         *(f'Read "{header}" as {role}.' for role, header in summary["roles"].items() if header != role),
-        *(f"Dropped, {reason}: {count:,}" for reason, count in summary["dropped"].items()),
         f"Predictors: {', '.join(summary['predictors']) or 'none'}",
         *(f"Left out, {reason}: {', '.join(headers)}" for reason, headers in left_out.items()),
     ]
     if left_out:
         lines.append("To use a column that was left out, add --keep COLUMN.")
+    if account is None:
+        lines += [f"Dropped, {reason}: {count:,}" for reason, count in summary["dropped"].items()]
+    elif not summary["simulated"]:
+        lines += [*in_a_terminal(account), ""]
+    if account and account.reasons:
+        name = shlex.quote(dataset.name)
+        lines.append(f"To see what was set aside: frailty export {name} --table set_aside --out set-aside.csv")
     lines += summary["notes"]
+    if account:
+        lines += [f"Warning: {warning}" for warning in account.warnings]
     terminal.finish(as_json, summary, lines)

@@ -46,7 +46,7 @@ def download(
 @commands.command()
 def join(dataset: DatasetName, name: Name, as_json: Json = False) -> None:
     """Copy a data set, with the series that it lacks."""
-    data.report(engine.join_economy(engine.open_dataset(engine.Workspace(), dataset), name).summary(), as_json)
+    data.report(engine.join_economy(engine.open_dataset(engine.Workspace(), dataset), name), as_json)
 
 
 @commands.command()

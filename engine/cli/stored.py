@@ -47,10 +47,11 @@ def export(
     name: Stored,
     out: Annotated[Path, typer.Option(help="A .zip, or for a data set also .csv, .csv.gz, .xlsx or .parquet.")],
     kind: Kind = None,
+    table: Annotated[str | None, typer.Option(help="Of a data set, instead of its panel: set_aside, records.")] = None,
     as_json: Json = False,
 ) -> None:
     """Write a data set as a table, or anything stored as a .zip."""
-    engine.export(engine.Workspace(), name, out, kind=kind)
+    engine.export(engine.Workspace(), name, out, kind=kind, table=table)
     terminal.finish(as_json, {"out": str(out)}, [f"Wrote {out}."])
 
 

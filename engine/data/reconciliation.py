@@ -107,6 +107,18 @@ class Reconciliation(_Frozen):
         }
 
 
+def of_whole_panel(panel: pd.DataFrame) -> Reconciliation:
+    """For a panel that was simulated, so that nothing is set aside."""
+    everything = Amount(rows=len(panel), balance=float(panel["balance"].sum()))
+    return Reconciliation(
+        source=Source(shape="panel", unit="rows", balance="balance"),
+        read=everything,
+        kept=everything,
+        reasons={},
+        years=movements(pd.factorize(panel["loan_id"])[0], panel, np.zeros(len(panel), bool)),
+    )
+
+
 def movements(loan: np.ndarray, panel: pd.DataFrame, leaves: np.ndarray) -> tuple[YearAccount, ...]:
     """How each year's book became the next one's.
 

@@ -119,7 +119,7 @@ def to_panel(records: LoanRecords) -> ImportedPanel:
         reasons=reasons,
         years=movements(loan[kept], panel, (leaves & finished)[kept]),
     )
-    notes = _uncounted_defaults(records, loan[kept & (default == 1)], loan[kept & defaults & ~finished])
+    notes = _uncounted_defaults(records, loan[kept & (default == 1)], loan[kept & defaults & np.isnan(default)])
     months = ("made", "first_seen", "defaulted", "left")
     dated = records.loans.assign(**{name: first_day(records.loans[name]) for name in months})
     return ImportedPanel(

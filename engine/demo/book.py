@@ -59,12 +59,14 @@ def simulate_book(
         # Every loan has its own numbers, so that one outcome changed by rounding changes no other.
         luck = rng.random((2, loans))[:, active]
         default = luck[0] < expit(log_odds + frailty[period, area])
-        open_[active] = ~default & (luck[1] >= prepayment_probability(rows))
+        prepaid = ~default & (luck[1] < prepayment_probability(rows))
+        open_[active] = ~default & ~prepaid
         rows = rows.astype(dict.fromkeys(rows.columns[2:][rows.dtypes[2:] == "float64"], np.float32))
         rows.insert(1, "year", year)
         rows.insert(2, "zip3", areas.index[area])
         rows.insert(3, "state", areas["state"].array[area])
         rows.insert(5, "default", default.astype(float))
+        rows.insert(6, "prepaid", prepaid.astype(float))
         tables.append(rows)
         truths.append(log_odds)
 

@@ -24,7 +24,7 @@ class Contributions:
 
     def by(self, column: str) -> pd.DataFrame:
         """`loans`, `balance`, `expected_loss`, `shortfall` and `shortfall_share`. Numbers are cut into five bands."""
-        if column not in self.loans or column in ("expected_loss", "shortfall", "default"):
+        if column not in self.loans or column in ("expected_loss", "shortfall", "default", "prepaid"):
             raise InputError(f'There is no column "{column}" to group by. Use zip3, state, loan_id or a predictor.')
         groups = self.loans[column]
         banded = pd.api.types.is_numeric_dtype(groups)

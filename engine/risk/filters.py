@@ -20,8 +20,8 @@ def part_of(loans: pd.DataFrame, where: Sequence[str]) -> pd.DataFrame:
     """The loans that meet every condition. A range includes both its ends."""
     for text in where:
         column, _, wanted = text.partition("=")
-        if column.strip() not in loans or column.strip() in ("default", "year") or not wanted:
-            usable = ", ".join(name for name in loans if name not in ("default", "year"))
+        if column.strip() not in loans or column.strip() in ("default", "prepaid", "year") or not wanted:
+            usable = ", ".join(name for name in loans if name not in ("default", "prepaid", "year"))
             raise InputError(f'The filter is "{text}". Write COLUMN=A,B or COLUMN=LOW:HIGH, with one of: {usable}.')
         values, listed = loans[column.strip()], next(csv.reader([" ".join(wanted.splitlines())], skipinitialspace=True))
         if pd.api.types.is_numeric_dtype(values):

@@ -26,7 +26,7 @@ class Shown(NamedTuple):
     formats: Mapping[str, Callable[[Any], str]] = {}
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, **columns: str | tuple[str, Callable[[Any], str]]) -> "Shown":
+    def of(cls, rows: pd.DataFrame, /, **columns: str | tuple[str, Callable[[Any], str]]) -> "Shown":
         """Each keyword picks a column, and gives its title, or its title and format."""
         titles = {name: way if isinstance(way, str) else way[0] for name, way in columns.items()}
         formats = dict(way for way in columns.values() if not isinstance(way, str))

@@ -11,6 +11,7 @@ from engine.base.errors import InputError
 from engine.data.columns import predictors
 from engine.data.panel import ImportedPanel
 from engine.data.reconciliation import Reconciliation
+from engine.data.tables.table import column_key
 from engine.workspace.home import Workspace
 from engine.workspace.records import DatasetRecord, YearSummary
 from engine.workspace.shelf import Stored
@@ -34,6 +35,11 @@ class Dataset(Stored[DatasetRecord]):
     def reconciliation(self) -> Reconciliation | None:
         """The account of its import; None if it was stored in format 1, which kept none."""
         return self.record.reconciliation
+
+    def predictor_for(self, role: str) -> str | None:
+        """The predictor that has this role, under whatever header it came."""
+        names = (column_key(self.record.roles.get(role, role)), role)
+        return next((name for name in names if name in self.record.predictors), None)
 
     def summary(self) -> dict[str, Any]:
         """What `frailty import --json` prints."""

@@ -1,8 +1,8 @@
-"""Column roles that a user has chosen, remembered for the next file with the same columns."""
+"""Column roles and meanings of statuses that a user has chosen, remembered for the next file with the same columns."""
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,14 +15,25 @@ class Mappings:
     folder: Path
 
     def recall(self, columns: Iterable[str]) -> dict[str, str]:
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            return dict(json.loads(self._path(columns).read_bytes())["mapping"])
-        return {}
+        """Role → header"""
+        return self._read(columns, "mapping")
 
-    def remember(self, columns: Iterable[str], mapping: dict[str, str]) -> None:
+    def recall_statuses(self, columns: Iterable[str]) -> dict[str, str]:
+        """Value → meaning. Format 1 has none."""
+        return self._read(columns, "statuses")
+
+    def remember(
+        self, columns: Iterable[str], mapping: dict[str, str], statuses: Mapping[str, str] | None = None
+    ) -> None:
         with files.writing(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
-        files.write_text(self._path(columns), json.dumps({"format": 1, "mapping": mapping}))
+        stored = {"format": 2, "mapping": mapping, "statuses": dict(statuses or {})}
+        files.write_text(self._path(columns), json.dumps(stored))
+
+    def _read(self, columns: Iterable[str], key: str) -> dict[str, str]:
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            return dict(json.loads(self._path(columns).read_bytes())[key])
+        return {}
 
     def _path(self, columns: Iterable[str]) -> Path:
         return self.folder / f"{hashlib.sha256(json.dumps(sorted(columns)).encode()).hexdigest()[:16]}.json"

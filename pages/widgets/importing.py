@@ -1,4 +1,4 @@
-"""Choosing files, checking their columns' roles, and starting an import."""
+"""Choosing files, trying their import, and starting it."""
 
 from pathlib import Path
 from typing import Any
@@ -7,20 +7,15 @@ import streamlit as st
 
 from engine.api import preview
 from engine.data.loans.options import ImportOptions
-from engine.data.loans.roles import ROLES
+from engine.data.reconciliation import SHAPES
 from engine.data.sources import Upload
-from engine.data.tables.table import Table
+from engine.data.tables.dates import DATE_ORDERS
+from engine.data.tables.numbers import DECIMAL_MARKS
 from engine.jobs.background import start_import
-from pages.widgets import display, jobs, session
+from pages.widgets import jobs, questions, reconciliation, session
 from pages.widgets.display import plain
 
-MAIN_ROLES = {
-    "panel": ["loan_id", "year", "zip3", "balance", "default"],
-    "tape": ["loan_id", "zip3", "original_balance", "origination_date", "default_date", "payoff_date"],
-    "book": ["loan_id", "year", "zip3", "balance", "default", "origination_date", "default_date"],
-}
-DECIMALS = {"point": "A point: 1,200.5", "comma": "A comma: 1.200,5"}
-DATE_ORDERS = {"mdy": "Month first: 03/31/2010", "dmy": "Day first: 31/03/2010"}
+SHAPE_TITLES = {"panel": "Panel", "tape": "Tape", "book": "Live book", "monthly": "Monthly snapshots"}
 
 
 def choose_files(key: str, words: str) -> tuple[list[Path | Upload], str]:
@@ -48,7 +43,9 @@ def spelling() -> dict[str, Any]:
     auto: dict[str, Any] = {"index": None, "placeholder": "Decide from the file"}
     with st.container(horizontal=True):
         return {
-            "decimal": st.selectbox("Decimal mark (--decimal)", DECIMALS, format_func=DECIMALS.__getitem__, **auto),
+            "decimal": st.selectbox(
+                "Decimal mark (--decimal)", DECIMAL_MARKS, format_func=DECIMAL_MARKS.__getitem__, **auto
+            ),
             "date_order": st.selectbox("Dates (--dates)", DATE_ORDERS, format_func=DATE_ORDERS.__getitem__, **auto),
             "sheet": st.text_input("Sheet (--sheet)", placeholder="Decide from the file") or None,
         }
@@ -56,79 +53,57 @@ def spelling() -> dict[str, Any]:
 
 def show() -> None:
     workspace = session.workspace()
-    source, identity = choose_files("loans", "Loan files: CSV, Excel or Parquet, or Freddie Mac's or Fannie Mae's")
+    source, identity = choose_files(
+        "loans", "Loan files: CSV, Excel, Parquet, SAS or Stata, or Freddie Mac's or Fannie Mae's"
+    )
     if not source:
         return
-    with st.expander("Options"):
-        chosen = spelling()
-        with st.container(horizontal=True, vertical_alignment="bottom"):
-            chosen["as_of"] = st.date_input(
-                "Date of the tape or book (--as-of)", None, "1970-01-01", "2100-01-01", width=260
-            )
-            chosen["outcomes"] = not st.toggle("Only to be scored")
-            chosen["economy"] = st.toggle("Add the economy", True)
-            chosen["all_products"] = st.toggle("Agency loans of all terms (--all-products)")
-    options = ImportOptions.of(**chosen)
-    found = session.kept("preview", (identity, options), lambda: preview.preview(workspace, source, options))
-    problem = None
+    answers = session.kept("answers", identity, questions.Answers)
+    chosen = _options()
+    options = ImportOptions.of(**chosen | answers.options())
+    reading = (identity, options.sheet, options.outcomes)
+    found = session.kept("preview", reading, lambda: preview.preview(workspace, source, options))
+    trial = None
     if found.table is None:
         st.info(plain(found.description))
     else:
-        options, problem = _check_columns(found, found.table, identity, options)
+        table = found.table
+        trial = session.kept("trial", (identity, options), lambda: preview.try_table(workspace, table, options))
+        questions.show(found.description, table, trial, answers)
+    if found.table is None or not found.whole:
+        trial = None
+        wanted = found.whole or session.has_kept("whole trial", (identity, options))
+        if wanted or st.button("Reconcile all rows first", help="It takes as long as the import, and stores nothing."):
+            trial = session.kept(
+                "whole trial", (identity, options), lambda: preview.try_files(workspace, source, options)
+            )
+            questions.ask(trial, answers, "whole")
+    if trial and trial.reconciliation:
+        reconciliation.show(trial.reconciliation, trial.notes, trial.set_aside)
+
     with st.container(horizontal=True, vertical_alignment="bottom"):
         usual = workspace.datasets.free_name(source[0].name.split(".")[0] or "loans")
         name = st.text_input("Name of the data set", placeholder=usual, width=360).strip() or usual
-        if st.button("Import", type="primary", disabled=problem is not None):
+        if st.button("Import", type="primary", disabled=bool(trial and trial.problem)):
             job = start_import(workspace, source, name, options)
             clear_files()
             jobs.follow(job, data=name, section="quality", year=None)
 
 
-def _check_columns(
-    found: preview.Preview, table: Table, identity: str, options: ImportOptions
-) -> tuple[ImportOptions, str | None]:
-    changes: dict[str, Any] = session.kept("changes", identity, lambda: {"mapping": {}, "keep": [], "drop": []})
-    options = ImportOptions.of(**(options.model_dump() | changes))
-    trial = session.kept("trial", (identity, options), lambda: preview.try_import(session.workspace(), table, options))
-    st.caption(f"{found.description}. The file is taken as {preview.SHAPES[trial.shape]}.")
-    st.dataframe(table.head(), hide_index=True)
-    headers = [header for header in table.headers.values() if header]
-
-    def assign(role: str) -> None:
-        header = st.session_state[f"role-{role}"] or ""
-        changes["mapping"] = {other: "" if used == header else used for other, used in changes["mapping"].items()}
-        changes["mapping"][role] = header
-
-    def choose(roles: list[str]) -> None:
+def _options() -> dict[str, Any]:
+    """Fields of `ImportOptions`."""
+    auto: dict[str, Any] = {"index": None, "placeholder": "Decide from the file"}
+    with st.expander("Options"):
+        chosen = spelling()
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            chosen["as_of"] = st.date_input("Date of the file (--as-of)", None, "1970-01-01", "2100-01-01")
+            chosen["shape"] = st.selectbox("Shape (--shape)", SHAPES, format_func=SHAPE_TITLES.__getitem__, **auto)
+            chosen["term_unit"] = st.selectbox("Terms are in (--term-unit)", ["months", "years"], **auto)
+            chosen["rate"] = st.number_input("Rate where missing, % (--rate)", 0.0, 100.0, None, 0.25)
         with st.container(horizontal=True):
-            for role in roles:
-                st.session_state[f"role-{role}"] = trial.roles.get(role)
-                st.selectbox(
-                    ROLES[role].title,
-                    headers,
-                    None,
-                    key=f"role-{role}",
-                    on_change=assign,
-                    args=[role],
-                    placeholder="None",
-                    width=175,
-                )
-
-    st.subheader(
-        "Which column is which?", anchor=False, help="Your choices are remembered for files with these columns."
-    )
-    choose(MAIN_ROLES[trial.shape])
-    with st.expander("More roles: dates, terms, and the predictors that stress tests move"):
-        choose([role for role in ROLES if role not in MAIN_ROLES[trial.shape]])
-    if trial.problem:
-        st.warning(plain(trial.problem), icon=":material/warning:")
-    display.left_out(trial.left_out)
-
-    def overrule(which: str) -> None:
-        changes[which] = st.session_state[f"columns-{which}"]
-
-    with st.container(horizontal=True):
-        for which, words in (("keep", "Use as predictors all the same"), ("drop", "Also leave out")):
-            st.session_state[f"columns-{which}"] = changes[which]
-            st.multiselect(words, headers, key=f"columns-{which}", on_change=overrule, args=[which])
-    return options, trial.problem
+            chosen["outcomes"] = not st.toggle("Only to be scored")
+            chosen["economy"] = st.toggle("Add the economy", True)
+            chosen["all_products"] = st.toggle("Agency loans of all terms (--all-products)")
+            ignore = st.toggle("Forbearance is no default (--forbearance ignore)")
+            chosen["forbearance"] = "ignore" if ignore else "count"
+    return chosen

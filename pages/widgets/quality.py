@@ -6,9 +6,10 @@ import streamlit as st
 from engine.api.preview import predictor_quality
 from engine.base.formatting import percent
 from engine.views.charts import history, map_layers
+from engine.views.reconciliation import statuses_table
 from engine.views.tables import COUNT, Shown
 from engine.workspace.dataset import Dataset
-from pages.widgets import display, maps, session
+from pages.widgets import display, maps, reconciliation, session
 from pages.widgets.display import Figure, plain
 
 
@@ -17,22 +18,33 @@ def _coverage(dataset: Dataset) -> maps.Prepared:
     return maps.Prepared.of(map_layers.coverage_atlas(dataset.by_area()))
 
 
+@session.shared
+def _set_aside(dataset: Dataset) -> pd.DataFrame | None:
+    return dataset.table("set_aside")
+
+
+def _without_account(dataset: Dataset) -> None:
+    st.info("This data set was stored without a reconciliation. Import its files again to get one.")
+    if dropped := dataset.record.dropped:
+        display.table(Shown(pd.DataFrame(dropped.items(), columns=["Reason", "Rows"]), {"Rows": COUNT}), "dropped")
+    st.markdown("\n".join(f"- {plain(note)}" for note in dataset.record.notes))
+
+
 def show(dataset: Dataset) -> None:
-    record = dataset.record
+    record, account = dataset.record, dataset.reconciliation
     display.headlines(
         Figure("Loan-years kept", f"{record.loan_years:,}", "Loan-year", f"{record.loans:,} loans"),
-        Figure("Rows dropped", f"{sum(record.dropped.values()):,}"),
+        Figure("Set aside", f"{sum(record.dropped.values()):,}", note=account.source.unit if account else None),
         Figure("Defaults", f"{record.defaults:,}", "Default"),
         Figure("Predictors", f"{len(record.predictors)}", note=f"{len(record.left_out)} left out"),
     )
-    if record.dropped:
-        st.subheader("Dropped", anchor=False)
-        display.table(
-            Shown(pd.DataFrame(record.dropped.items(), columns=["Reason", "Rows"]), {"Rows": COUNT}), "dropped"
-        )
+    if account:
+        reconciliation.show(account, record.notes, _set_aside(dataset))
+        if account.statuses:
+            display.table(statuses_table(account.statuses), "statuses")
+    else:
+        _without_account(dataset)
     display.left_out(record.left_out)
-    if record.notes:
-        st.markdown("\n".join(f"- {plain(note)}" for note in record.notes))
     st.subheader("Coverage", anchor=False)
     display.chart(history.counts_by_year(dataset.by_year(), "loans", "Active loans"))
     maps.show(_coverage(dataset), "coverage")

@@ -97,7 +97,7 @@ REFUSED = {
     '"year" is "20100"': changed(year=[2010, 20100, 2010, 2011]),
     'no "default" column': csv(CLEAN.drop(columns="default")),
     'no "zip3" column': csv(CLEAN.drop(columns="zip3")),
-    '"credit_score" is "9999"': changed(credit_score=[700, 700, 9999, 650]),
+    '"credit_score" is "7000"': changed(credit_score=[700, 700, 7000, 650]),
     '"zip3" is "SW1A"': changed(zip3=["021", "021", "SW1A", "070"]),
     "a prefix or a code without its zeros": changed(zip3=["02134", "021", "33101", "07030"]),
     "--decimal point or --decimal comma": csv(CLEAN.assign(balance="1.200", note_rate=6), sep=";"),

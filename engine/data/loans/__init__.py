@@ -1,1 +1,1 @@
-"""The user's own loan files: a panel with a row per loan and year, or a tape with a row per loan."""
+"""The user's own loan files: panels, tapes, live books and monthly snapshots, each read into loan records."""

@@ -11,6 +11,8 @@ from engine.data.tables.table import Spelling, SpellingKeywords
 
 
 class ImportOptions(Spelling):
+    SETS_ROWS_ASIDE = True
+
     mapping: dict[str, str] = {}
     """Role → column. An empty name takes a suggested role away."""
     keep: tuple[str, ...] = ()

@@ -1,84 +1,157 @@
 """Reading a table's other columns as predictors."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
+from engine.base.formatting import counted
 from engine.data.columns import RESERVED, RISK_DIRECTION
-from engine.data.loans import screening
-from engine.data.loans.options import ImportOptions
+from engine.data.loans import screening, units
+from engine.data.loans.faults import Faults, tolerated
+from engine.data.loans.file import LoanFile
 from engine.data.tables import codes
 from engine.data.tables.numbers import numbers, try_numbers
-from engine.data.tables.table import Column, Table
+from engine.data.tables.table import Column
 
 RENAMED = (*RISK_DIRECTION, "insurance_percent", "original_ltv")
 """Roles under whose own name a predictor is stored, because the engine looks for them."""
-_ALSO_PREDICTORS = (*RENAMED, "original_balance", "interest_rate", "term_months")
-_BOUNDS = {
-    "credit_score": (0, 1000),
-    "current_ltv": (0, 998),
-    "original_ltv": (0, 998),
-    "insurance_percent": (0, 100),
-    "unemployment_rate": (0, 100),
-    "interest_rate": (0, 1000),
-    "original_balance": (0, 1e15),
-    "term_months": (0, 1200),
-}
-_FRACTION_BELOW = {"current_ltv": 2.5, "original_ltv": 2.5, "debt_to_income": 1.5, "interest_rate": 0.5}
-_FRACTION_BELOW |= {"unemployment_rate": 0.5, "insurance_percent": 0.7}
+NUMERIC_ROLES = (*RENAMED, "original_balance", "interest_rate", "term_months")
+_STATE_OF_THE_LOAN = ("days_late", "months_late", "forbearance", "age_months")
+_SCREENED_ROLES = (*_STATE_OF_THE_LOAN, "origination_date", "first_payment_date", "maturity_date", "state")
+"""Roles whose columns are judged like any other."""
+_AFTERWARDS = ("last_payment_date", "next_due_date", "realized_loss", "liquidation_date", "foreclosure_date")
 
 
 @dataclass
 class Predictors:
     values: dict[str, pd.Series] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    names: dict[str, str] = field(default_factory=dict)
+    """Role → the predictor that has it"""
 
 
-def role_numbers(role: str, column: Column, notes: list[str]) -> np.ndarray:
-    """The numbers of a column with a fixed meaning, in percent where the engine expects percent."""
-    values = numbers(column, *_BOUNDS.get(role, (-1e30, 1e30)))
-    known = values[values > 0]
-    written_as_percent = not column.typed_number and column.tokens.str.contains("%").any()
-    if len(known) and np.quantile(known, 0.99) < _FRACTION_BELOW.get(role, 0) and not written_as_percent:
-        notes.append(f'"{column.header}" holds fractions, which were turned into percent.')
-        return np.round(100 * values, 10)
-    return values
+@dataclass(frozen=True)
+class Outcomes:
+    """What no predictor may give away, for each row of the table. NaN where it is not known."""
+
+    default: np.ndarray
+    exit: np.ndarray
+    ended: np.ndarray | None = None
+    """On a tape, the month of each loan's default or exit."""
+    months_lived: np.ndarray | None = None
+
+    @classmethod
+    def unknown(cls, rows: int) -> "Outcomes":
+        return cls(default=np.full(rows, np.nan), exit=np.full(rows, np.nan))
 
 
 def read_predictors(
-    table: Table, roles: dict[str, str], options: ImportOptions, default: np.ndarray, loans: int, tape: bool
+    file: LoanFile, outcomes: Outcomes, *, loans: int, terms: np.ndarray | None, as_of_today: bool = False
 ) -> Predictors:
-    """Every column without another job. `default` is the outcome of each of the table's rows."""
+    """Every column without another job. `as_of_today` says that rows show their loans after the outcome."""
+    table, options = file.table, file.options
     keep, drop = ({table.find(header) for header in headers} for headers in (options.keep, options.drop))
-    role_of, found = {key: role for role, key in roles.items()}, Predictors()
+    role_of, found = {key: role for role, key in file.roles.items()}, Predictors()
     for key, column in table.columns.items():
         role, header = role_of.get(key), column.header or key
-        if role and role not in _ALSO_PREDICTORS and key not in keep:
+        is_numeric_role = role in NUMERIC_ROLES
+        if role == "prepaid" or (role and not is_numeric_role and role not in _SCREENED_ROLES and key not in keep):
+            if role in _AFTERWARDS or (as_of_today and role in ("balance", "year")) or key in keep:
+                found.left_out[header] = "the year of origination" if role == "year" else screening.HINDSIGHT
             continue
-        trusted = key in keep or role in options.mapping
-        name = role if role is not None and role in RENAMED else key
-        if name in RESERVED or (role is None and name in RENAMED and name in roles):
-            name = f"{name}_in_file"
-        reason = None if trusted else screening.reason_by_name(key, column, tape)
-        if reason := "dropped on request" if key in drop else reason:
+        trusted = key in keep or (is_numeric_role and role in options.mapping)
+        reason = None
+        if key in drop:
+            reason = "dropped on request"
+        elif not trusted:
+            reason = _reason_by_header(key, column, role, as_of_today)
+        if reason:
+            if not (role and reason == screening.A_DATE):
+                found.left_out[header] = reason
+            continue
+        name = _name(file, key, role)
+        if role == "term_months" and terms is not None:
+            values = pd.Series(terms, dtype=np.float32)
+        else:
+            values = _values(file, column, role if is_numeric_role else name)
+        if not trusted and (reason := _reason_by_content(values, loans, outcomes, role)):
             found.left_out[header] = reason
             continue
-        if role in _ALSO_PREDICTORS or name in RENAMED:
-            values = pd.Series(role_numbers(role or name, column, found.notes), dtype=np.float32)
-        else:
-            values = numbers_or_levels(column)
-        if reason := None if trusted else screening.reason_by_content(values, loans, default):
-            found.left_out[header] = reason
-        else:
-            found.values[name] = values
+        found.values[name] = values
+        if role:
+            found.names[role] = name
     return found
+
+
+def _name(file: LoanFile, key: str, role: str | None) -> str:
+    name = role if role is not None and role in RENAMED else key
+    if (role == "term_months" and "year" in key) or (role == "original_balance" and key == "balance"):
+        return role
+    taken = name in RESERVED or name in ("loan", "entry") or (role is None and name in RENAMED and file.has(name))
+    return f"{name}_in_file" if taken else name
+
+
+def _reason_by_header(key: str, column: Column, role: str | None, as_of_today: bool) -> str | None:
+    if role == "state":
+        return screening.STATE_FROM_ZIP
+    if as_of_today and role in (*_STATE_OF_THE_LOAN, "current_ltv"):
+        return screening.HINDSIGHT
+    if role in NUMERIC_ROLES:
+        return screening.HINDSIGHT if as_of_today and screening.is_of_today(key) else None
+    return screening.reason_by_name(key, column, as_of_today)
+
+
+def _reason_by_content(values: pd.Series, loans: int, outcomes: Outcomes, role: str | None) -> str | None:
+    if reason := screening.reason_by_content(values, loans, outcomes.default):
+        return reason
+    if role in NUMERIC_ROLES:
+        return None
+    if screening.marks_only(values, outcomes.exit):
+        return f"{screening.HINDSIGHT}, it seems: it shows which loans leave"
+    if any(times is not None and screening.follows(values, times) for times in (outcomes.ended, outcomes.months_lived)):
+        return f"{screening.HINDSIGHT}, it seems: it shows how long loans lasted"
+    return None
+
+
+def _values(file: LoanFile, column: Column, role: str | None) -> pd.Series:
+    """A few cells that cannot be read become missing: a loan does not leave the book for a predictor."""
+    faults = Faults(np.ones(file.size, int), tolerated(file.size))
+    if role is not None and role in NUMERIC_ROLES:
+        values, unread = faults.read(column, partial(units.role_numbers, role, notes=file.notes))
+        values = pd.Series(values, dtype=np.float32)
+    else:
+        try:
+            values, unread = faults.read(column, _numbers_or_levels)
+        except InputError as error:
+            raise _with_remedy(error) from None
+        values = pd.Series(values)
+        if values.dtype == np.float32:
+            values = pd.Series(units.without_codes(values.to_numpy(), column.header, file.notes))
+    if unread.any():
+        file.notes.append(
+            f'"{column.header}" cannot be read in {counted(int(unread.sum()), "row")}, and is taken as missing there. '
+            f"The first: {file.table.where(int(unread.argmax()))}."
+        )
+    return values.mask(unread)
 
 
 def numbers_or_levels(column: Column) -> pd.Series:
     """Numbers, yes/no as 1/0, or a category. A stray word among many numbers is a fault, not a level."""
+    try:
+        return _numbers_or_levels(column)
+    except InputError as error:
+        raise _with_remedy(error) from None
+
+
+def _with_remedy(error: InputError) -> InputError:
+    error.args = (f"{error} To do without the column, drop it (--drop).",)
+    return error
+
+
+def _numbers_or_levels(column: Column) -> pd.Series:
     if isinstance(column.values.dtype, pd.CategoricalDtype):
         return pd.Series(codes.categories(column))
     if not column.typed_number and codes.looks_like_flags(column):
@@ -88,7 +161,4 @@ def numbers_or_levels(column: Column) -> pd.Series:
     mostly_words = unreadable.sum() > 0.1 * len(readable)
     if unreadable.any() and not column.typed_number and (mostly_words or len(np.unique(readable)) < 10):
         return pd.Series(codes.categories(column))
-    try:
-        return pd.Series(numbers(column), dtype=np.float32)
-    except InputError as error:
-        raise InputError(f"{error} To do without the column, drop it (--drop).") from None
+    return pd.Series(numbers(column), dtype=np.float32)

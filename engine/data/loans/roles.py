@@ -1,80 +1,194 @@
-"""What a column can mean, and the names that it usually has."""
+"""What a column can mean. A header suggests a role, and the column's values must bear it out."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
-from engine.base.errors import InputError
+from engine.base.errors import InputError, Question
+from engine.data.loans import contents
+from engine.data.loans.headers import words
 from engine.data.tables.table import Table, column_key
+
+_FILLERS = words("loan_mortgage_of_the_at_in_on_usd_pct_percent_yn_y_n")
+THOUSANDS = words("000_thousands_k")
 
 
 @dataclass(frozen=True)
 class Role:
     title: str
     names: str = ""
-    """Usual headers, the likeliest first. The role's own name always counts."""
+    """Usual headers, the likeliest first. Their words may come in any order. The role's own name always counts."""
+    also: str = ""
+    """Words that a header may have besides, without a change of meaning."""
+    fits: contents.Fits = contents.anything
+
+    @cached_property
+    def _spare_words(self) -> frozenset[str]:
+        return _FILLERS | words(column_key(self.also))
+
+    def rank(self, role: str, key: str) -> tuple[int, int] | None:
+        """How well a header suggests the role, the lower the better; None if it does not."""
+        if key == role:
+            return -1, 0
+        header = words(key)
+        for place, name in enumerate([role, *self.names.split()]):
+            if key.replace("_", "") == name.replace("_", ""):
+                return place, 0
+            if words(name) <= header <= words(name) | self._spare_words:
+                return place, len(header - words(name))
+        return None
 
 
+def _date(title: str, names: str, also: str = "") -> Role:
+    return Role(title, names, f"date month year {also}", contents.dates)
+
+
+def _number(title: str, names: str = "", also: str = "") -> Role:
+    return Role(title, names, also, contents.numbers)
+
+
+def _flag(title: str, names: str = "", also: str = "") -> Role:
+    return Role(title, names, f"flag is has was status event {also}", contents.flags)
+
+
+_MONEY = "amount principal gross total s 000 thousands k"
 LOAN_ID = Role(
     "Loan identifier",
-    "loan_number loan_no loan_nr loan_num loan_identifier loan_sequence_number loan_ref loan id account_number "
-    "account_no account_id account mortgage_id",
+    "loan_number loan_sequence_number loan_ref loan_reference loan_key asset_number loan id account_number account_id "
+    "account mortgage_id mortgage_number contract_number contract_id note_number",
+    "unique",
 )
 ROLES = {
     "loan_id": LOAN_ID,
     "zip3": Role(
         "ZIP code",
-        "zip zip_code zip5 zip3_code postal_code postcode property_zip property_zip_code zip_prefix zip_code_short",
+        "property_zip zip postal_code postcode borrower_zip",
+        "code 3 4 5 plus property prefix short digit digits first three subject collateral address addr",
+        contents.zip_codes,
     ),
-    "year": Role("Year", "yr calendar_year reporting_year report_year observation_year panel_year"),
+    "state": Role("State", "property_state addr_state st borrower_state", "code name abbr subject", contents.states),
+    "year": Role("Year", "", "calendar reporting observation panel fiscal asof snapshot", contents.years),
+    "snapshot_date": _date(
+        "Date of the row",
+        "asof reporting_date reporting_period reporting_month snapshot cutoff extract_date observation_date "
+        "activity_date activity_period performance_date data_date file_date statement_date period month date yyyymm",
+        "ending monthly period",
+    ),
+    "month": Role("Month of the year", "", "calendar reporting asof snapshot number", contents.months_of_year),
     "balance": Role(
         "Balance",
-        "current_balance upb current_upb unpaid_balance outstanding_balance principal_balance exposure ead",
+        "current_principal outstanding_principal unpaid_principal remaining_principal current_amount "
+        "outstanding_amount outstanding exposure ead amount_owed scheduled_balance",
+        f"current unpaid outstanding actual remaining beginning ending ledger book cutoff date {_MONEY}",
+        contents.amounts,
     ),
-    "default": Role("Default (yes or no)", "defaulted default_flag is_default default_indicator bad bad_flag"),
+    "default": _flag("Default (yes or no)", "bad ever_90", "ever next 12 m months year within days late"),
+    "prepaid": _flag("Prepaid (yes or no)", "payoff paid_in_full", "early"),
+    "liquidated": _flag("Charged off (yes or no)", "chargeoff foreclosure"),
+    "forbearance": _flag("In forbearance (yes or no)", "disaster", "relief covid"),
     "origination_date": Role(
         "Origination date",
-        "orig_date originated date_originated issue_d issue_date funding_date funded_date note_date start_date "
-        "open_date origination",
+        "issue_date funded_date note_date start_date open_date opened disbursement_date disbursed_date booked_date "
+        "contract_date loan_date originated_on origination issue_month origination_month origination_year "
+        "issue_year vintage",
+        "date first year",
+        contents.dates_or_years,
     ),
-    "default_date": Role("Default date", "date_of_default defaulted_on date_defaulted first_90_dpd_date"),
-    "payoff_date": Role("Payoff date", "paid_off_date prepayment_date prepay_date date_paid_off paid_off_on payoff"),
-    "status": Role("Loan status", "loan_status"),
-    "last_payment_date": Role("Last payment date", "last_pymnt_d last_paid_date last_payment"),
+    "first_payment_date": _date("First payment date", "first_payment first_due", "due payment"),
+    "acquired_date": _date(
+        "Date first held", "acquired boarding purchase_date purchased transfer_in_date first_observed first_seen"
+    ),
+    "default_date": Role(
+        "Default date", "90_days_late_date default default_year", "date first month", contents.dates_or_years
+    ),
+    "liquidation_date": _date("Charge-off date", "chargeoff liquidation short_sale disposition"),
+    "foreclosure_date": _date("Foreclosure date", "foreclosure reo", "start started sale referral"),
+    "payoff_date": Role(
+        "Payoff date",
+        "payoff prepaid paid_in_full paid_out_date repaid_date redemption_date payoff_year",
+        "date month actual early",
+        contents.dates_or_years,
+    ),
+    "closed_date": _date(
+        "Date closed, for any reason", "closed termination terminated exit_date zero_balance removal_date", "effective"
+    ),
+    "maturity_date": _date("Maturity date", "maturity", "original scheduled legal final current"),
+    "last_payment_date": _date(
+        "Last payment date", "last_payment last_paid paid_through paid_to_date", "received installment interest"
+    ),
+    "next_due_date": _date("Next due date", "next_due next_payment", "payment due"),
+    "days_late": _number("Days past due", "", "current number count"),
+    "months_late": Role(
+        "Months past due",
+        "payments_late cycles_late missed_payments late_status",
+        "current number count",
+        contents.months_late,
+    ),
+    "status": Role(
+        "Loan status",
+        "",
+        "current account payment performance servicing description desc code mis final",
+    ),
+    "second_status": Role(
+        "A second status, or the reason for leaving",
+        "status late_status late_bucket days_late late exit_reason termination_reason closed_reason payoff_reason "
+        "liquidation_type zero_balance_reason disposition outcome default performance state",
+        "current account payment description desc type category bucket band range flag",
+        contents.status_words,
+    ),
     "original_balance": Role(
         "Original balance",
-        "orig_balance original_upb orig_upb funded_amnt funded_amount loan_amount loan_amnt original_amount "
-        "original_loan_amount orig_unpaid_balance amount principal",
+        "funded_amount original_amount original_principal loan_amount note_amount financed_amount disbursement_gross "
+        "disbursed_amount gross_approval amount principal",
+        f"unpaid note {_MONEY}",
+        contents.amounts,
     ),
-    "interest_rate": Role("Interest rate", "int_rate note_rate rate coupon original_interest_rate orig_rate"),
-    "term_months": Role("Term", "term loan_term original_term orig_term original_loan_term term_years"),
-    "credit_score": Role("Credit score", "fico fico_score borrower_credit_score cscore_b"),
-    "original_ltv": Role("Original LTV", "orig_ltv oltv ltv loan_to_value orig_loan_to_value"),
-    "current_ltv": Role("Current LTV", "curr_ltv curr_loan_to_value current_loan_to_value mtm_ltv"),
-    "debt_to_income": Role("Debt-to-income", "dti dti_ratio orig_debt_to_income orig_dept_to_income"),
-    "insurance_percent": Role("Mortgage insurance", "mi_pct mi_percent mortgage_insurance_percent"),
-    "rate_spread": Role("Rate spread", "ir_spread interest_rate_spread"),
-    "unemployment_rate": Role("Unemployment rate", "unemployment unemp_rate"),
-    "hpi_growth": Role("House-price growth", "house_price_growth hpa"),
-    "gdp_growth": Role("GDP growth"),
-    "realized_loss": Role("Realised loss", "realised_loss actual_loss net_loss loss_amount"),
+    "interest_rate": _number(
+        "Interest rate", "note_rate rate coupon borrower_rate", "original current annual gross note percentage"
+    ),
+    "term_months": _number("Term", "term amortization_term duration tenor", "original months month years year"),
+    "age_months": _number("Age in months", "loan_age months_on_book seasoning", "months"),
+    "credit_score": _number("Credit score", "fico cscore_b", "original borrower primary score credit"),
+    "original_ltv": _number("Original LTV", "oltv ltv loan_to_value", "original ratio"),
+    "current_ltv": _number("Current LTV", "current_loan_to_value mtm_ltv", "ratio"),
+    "debt_to_income": _number("Debt-to-income", "dti orig_dept_to_income", "original ratio"),
+    "insurance_percent": _number("Mortgage insurance", "mi_pct mi_percent"),
+    "rate_spread": _number("Rate spread", "ir_spread interest_rate_spread"),
+    "unemployment_rate": _number("Unemployment rate", "unemployment unemp_rate"),
+    "hpi_growth": _number("House-price growth", "house_price_growth hpa"),
+    "gdp_growth": _number("GDP growth"),
+    "realized_loss": _number("Realised loss", "realised_loss actual_loss net_loss loss_amount"),
 }
-_UNITS = ("pct", "percent", "usd", "months", "yn")
-
-
-def _squeezed(key: str) -> str:
-    """Without underscores or a unit at the end, as in "Balance (USD)"."""
-    words = key.removesuffix("_y_n").split("_")
-    return "".join(words[:-1] if len(words) > 1 and words[-1] in _UNITS else words)
+STATUS_ROLES = ("status", "second_status")
+STANDING_ROLES = (*STATUS_ROLES, "default", "prepaid", "liquidated", "forbearance", "days_late", "months_late")
+"""They say how a loan stands, without a date."""
+DEFAULT_DATE_ROLES = ("default_date", "liquidation_date", "foreclosure_date")
+EXIT_DATE_ROLES = ("payoff_date", "closed_date")
+DEFAULT_ROLES = (*STATUS_ROLES, "default", "liquidated", "days_late", "months_late", *DEFAULT_DATE_ROLES)
+"""Any of them can show a default."""
 
 
 def recognises(key: str, roles: Mapping[str, Role], mapping: Mapping[str, str]) -> bool:
     """Whether a header is a usual name for one of `roles`, or one that the user has mapped."""
-    usual = (name for role, meaning in roles.items() for name in [role, *meaning.names.split()])
-    return bool(key) and _squeezed(key) in {_squeezed(column_key(name)) for name in [*usual, *mapping.values()]}
+    if not key or len(key) > 80:
+        return False
+    mapped = {column_key(header).replace("_", "") for header in mapping.values()}
+    return key.replace("_", "") in mapped or any(meaning.rank(role, key) for role, meaning in roles.items())
 
 
 def assign_roles(table: Table, roles: Mapping[str, Role], mapping: Mapping[str, str]) -> dict[str, str]:
-    """Role → column key: the user's choices, then suggestions by name."""
+    """Role → column key: the user's choices, then the best header whose values fit."""
+    assigned = _chosen(table, roles, mapping)
+    for role, meaning in roles.items():
+        if role not in mapping and (fitting := _candidates(table, role, meaning, assigned)):
+            assigned[role] = fitting[0]
+    for role in roles:  # with the role's own name and the wrong values, the reader will name the row at fault
+        if role in table.headers and role not in {*mapping, *assigned, *assigned.values(), "state", "month"}:
+            assigned[role] = role
+    return {role: assigned[role] for role in roles if role in assigned}
+
+
+def _chosen(table: Table, roles: Mapping[str, Role], mapping: Mapping[str, str]) -> dict[str, str]:
     assigned: dict[str, str] = {}
     for role, header in mapping.items():
         if role not in roles:
@@ -84,19 +198,36 @@ def assign_roles(table: Table, roles: Mapping[str, Role], mapping: Mapping[str, 
             if others := [other for other, taken in assigned.items() if taken == key]:
                 raise InputError(f'The column "{header}" cannot be both {others[0]} and {role}.')
             assigned[role] = key
-    for role, meaning in roles.items():
-        free = [key for key in table.headers if key not in assigned.values()]
-        for name in [] if role in mapping else [role, *meaning.names.split()]:
-            if found := [key for key in free if key == name] or [k for k in free if _squeezed(k) == _squeezed(name)]:
-                assigned[role] = found[0]
-                break
-    return {role: assigned[role] for role in roles if role in assigned}
+    return assigned
+
+
+def _candidates(table: Table, role: str, meaning: Role, assigned: Mapping[str, str]) -> list[str]:
+    """The free columns that fit, the best first. Of two headers as good, one with values goes before an empty one."""
+    ranks = {key: meaning.rank(role, key) for key in table.headers if key not in assigned.values()}
+    fitting = {key: rank for key, rank in ranks.items() if rank and meaning.fits(table.columns[key])}
+    return sorted(fitting, key=lambda key: (not table.columns[key].frequent, fitting[key]))
+
+
+def require_one_amount(table: Table, assigned: Mapping[str, str], mapping: Mapping[str, str], role: str) -> None:
+    """Ask if another column has as good a claim to a balance, and other values."""
+    key = assigned[role]
+    if role in mapping or key == role or (rank := ROLES[role].rank(role, key)) is None:
+        return
+    for other in _candidates(table, role, ROLES[role], assigned):
+        as_good = (ROLES[role].rank(role, other) or (-1,))[0] == rank[0]
+        if as_good and table.columns[other].frequent and not table.frame[other].equals(table.frame[key]):
+            raise Question(
+                f'{table.name}: both "{table.headers[key]}" and "{table.headers[other]}" could be the '
+                f"{ROLES[role].title.lower()}. Say which (--map {role}=COLUMN).",
+                role=role,
+            )
 
 
 def require_roles(table: Table, assigned: Mapping[str, str], *needed: str) -> None:
     if missing := [role for role in needed if role not in assigned]:
         names = " or ".join(f'"{role}"' for role in missing)
-        raise InputError(
+        raise Question(
             f"{table.name} has no {names} column. If it has another name, say which (--map {missing[0]}=COLUMN). "
-            f"Its columns: {table.listed()}."
+            f"Its columns: {table.listed()}.",
+            role=missing[0],
         )

@@ -5,10 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from engine.data.tables.dates import looks_like_dates
+from engine.data.loans.headers import words
+from engine.data.tables.dates import could_be_date, looks_like_dates
 from engine.data.tables.table import Column
 
 HINDSIGHT = "known only after the outcome"
+A_DATE = "a date"
+BEYOND_CHANCE = 1e-5
 _AFTERWARDS = re.compile(
     r"recover|(^|_)(total|tot|cum|cumulative)_(pymnt|pay|paid|rec|repaid|interest_paid)|last_(pymnt|pay|paid|credit)"
     r"|next_(pymnt|pay)|out_prncp|settlement|hardship|charge_?d?_?off|write_?off|written_off|foreclos|liquidat"
@@ -16,12 +19,18 @@ _AFTERWARDS = re.compile(
     r"|^(amount|principal|interest)_(re)?paid|paid_to_date|(^|_)default_(date|month|year|amount|reason)"
     r"|(time|months|days)_to_default|^(ever|final|exit|termination)_"
 )
-_AS_OF_EXTRACT = re.compile(
-    r"^(current|curr|latest|last|remaining|outstanding)_|days_(past_due|late|delinquent)|^dpd$|delinquency_status"
-    r"|pymnt_plan|^(loan_)?age(_months)?$|months_on_book|^(payments|months)_(made|paid|remaining)|modifi"
-)
+_OF_TODAY = {"current", "latest", "last", "remaining", "outstanding", "updated", "refreshed", "today", "ytd", "ltd"}
+_OF_PAYMENTS = {
+    *("late", "paid", "payments", "missed", "due", "through", "accrued", "escrow", "suspense", "fees", "nsf"),
+    *("forbearance", "deferral", "deferred", "modification", "modified", "mod", "workout", "curtailment", "cure"),
+    *("seasoning", "worst", "bankruptcy", "collections", "watchlist", "stage", "allowance", "provision", "string"),
+}
+_OF_THE_APPLICATION = {"original", "prior", "previous", "application", "bureau", "rec", "record", "since", "years"}
+_AS_OF_EXTRACT = re.compile(r"pymnt_plan|^(loan_)?age(_months)?$|months_on_book|modifi|pay(ment)?_hist")
+_DATE_WORDS = {"date", "due", "through", "maturity", "period", "asof"}
 _IDENTIFIER = re.compile(r"(^|_)(id|uuid|guid|ssn|url|email|phone|address|street)$|^(borrower_|customer_)?name$")
 _FREE_TEXT = re.compile(r"(^|_)(notes?|comments?|remarks?|desc|description|memo)$")
+STATE_FROM_ZIP = "the state follows from the ZIP code"
 _STATE = ("state", "addr_state", "property_state", "state_code", "st")
 
 
@@ -30,14 +39,40 @@ def reason_by_name(key: str, column: Column, tape: bool) -> str | None:
     if not column.header or key.startswith("unnamed_"):
         return "has no header"
     if key in _STATE:
-        return "the state follows from the ZIP code"
-    if _AFTERWARDS.search(key) or (tape and _AS_OF_EXTRACT.search(key)):
+        return STATE_FROM_ZIP
+    if _AFTERWARDS.search(key) or (tape and _changes_with_time(key)):
         return HINDSIGHT
     if _IDENTIFIER.search(key):
         return "an identifier"
     if _FREE_TEXT.search(key):
         return "free text"
-    return "a date" if not column.typed_number and looks_like_dates(column) else None
+    return A_DATE if holds_dates(column) else None
+
+
+def is_of_today(key: str) -> bool:
+    return bool(words(key) & _OF_TODAY) and not words(key) & _OF_THE_APPLICATION
+
+
+def _changes_with_time(key: str) -> bool:
+    """What a credit bureau reported at the application is not about this loan's payments."""
+    header = words(key)
+    if "since" in header and header & {"payment", "paid", "original"}:
+        return True
+    if header & _OF_THE_APPLICATION or "inq" in header:
+        return False
+    return bool(header & (_OF_TODAY | _OF_PAYMENTS) or _AS_OF_EXTRACT.search(key))
+
+
+def holds_dates(column: Column) -> bool:
+    """Written as dates, as 20191231 or 201912, or as day numbers under a header that speaks of a date."""
+    if not column.typed_number and looks_like_dates(column):
+        return True
+    filled = [text for text in column.frequent if text.strip("09")]
+    if not filled:
+        return False
+    if words(column.key) & _DATE_WORDS and all(could_be_date(text) for text in filled):
+        return True
+    return all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])?", text) for text in filled)
 
 
 def reason_by_content(values: pd.Series, loans: int, default: np.ndarray) -> str | None:
@@ -51,7 +86,31 @@ def reason_by_content(values: pd.Series, loans: int, default: np.ndarray) -> str
             return "free text" if levels.str.contains(" ").mean() > 0.5 else "an identifier"
     elif len(known) >= 100 and (np.diff(known.to_numpy()) == 1).all():
         return "a row number"
-    return f"{HINDSIGHT}, it seems: it gives the defaults away" if _gives_away(values, default) else None
+    given_away = marks_only(values, default) or _gives_away(values, default)
+    return f"{HINDSIGHT}, it seems: it gives the defaults away" if given_away else None
+
+
+def marks_only(values: pd.Series, event: np.ndarray) -> bool:
+    """Whether a column is filled only in rows with the event, or only in those without, beyond all chance."""
+    if len(event) != len(values) or not 0 < (rate := np.nanmean(np.append(event, 0.5))) < 1:
+        return False
+    filled = values.notna().to_numpy()
+    if filled.all() and pd.api.types.is_numeric_dtype(values):
+        filled = values.to_numpy() != 0
+    with_event, without = (int((filled & (event == outcome)).sum()) for outcome in (1, 0))
+    if not without and with_event >= 0.3 * np.sum(event == 1):
+        return bool(with_event * np.log(rate) < np.log(BEYOND_CHANCE))
+    if not with_event and without >= 0.9 * np.sum(event == 0):
+        return bool(np.sum(event == 1) >= 5 and without >= 5)
+    return False
+
+
+def follows(values: pd.Series, months: np.ndarray) -> bool:
+    """Whether a number ranks the loans almost as these months do."""
+    if not pd.api.types.is_numeric_dtype(values):
+        return False
+    pairs = pd.DataFrame({"value": values, "months": months}).dropna().head(20_000)
+    return len(pairs) >= 20 and pairs.nunique().min() > 12 and abs(pairs.corr("spearman").iat[0, 1]) > 0.97
 
 
 def _gives_away(values: pd.Series, default: np.ndarray) -> bool:

@@ -1,128 +1,131 @@
-"""From a tape, with one row per loan, to one row for each 1 January on which the loan is active."""
+"""A tape: one row per loan, with its dates and its outcome."""
 
-import re
-from dataclasses import dataclass
-
+from engine.data.panel import reasons_to_drop
 import numpy as np
 import pandas as pd
 
-from engine.base.errors import InputError
-from engine.data.amortisation import share_outstanding
-from engine.data.loans.options import ImportOptions
-from engine.data.loans.predictors import role_numbers
-from engine.data.tables import codes
-from engine.data.tables.dates import dates
-from engine.data.tables.table import Column, Table
+from engine.base.errors import Question
+from engine.base.formatting import money
+from engine.data.loans import overlooked
+from engine.data.loans.file import LoanFile
+from engine.data.loans.headers import words
+from engine.data.loans.lives import Dates, Lives, read_dates, read_lives
+from engine.data.loans.predictors import Outcomes, Predictors, read_predictors
+from engine.data.loans.roles import require_one_amount
+from engine.data.loans.schedule import read_schedule, read_terms
+from engine.data.loans.standing import read_standing
+from engine.data.reconciliation import Source
+from engine.data.records import LoanRecords, december, year_of
 
-OUTCOME_ROLES = ("default_date", "default", "status")
-MONTHS_FROM_LAST_PAYMENT = 4
-"""The next payment is due a month later, and is 90 days late three months after that."""
-_STATUSES = {
-    "open": r"current|active|^performing|open|grace|issued|late|^(30|60)|good standing|forbear",
-    "default": r"charged?[ -]?off|default|foreclos|\breo\b|writ(ten|e)[ -]?off|non-?performing|90|short sale|liquidat",
-    "paid": r"paid|payoff|matured|closed|refinanced|repurchased|sold",
-}
+_OF_TODAY = {"current", "unpaid", "outstanding", "remaining", "ending", "exposure", "ead", "owed"}
 
 
-@dataclass(frozen=True)
-class Lives:
-    """Months since January 1970 for each loan; NaN for what has not happened."""
-
-    start: np.ndarray
-    default: np.ndarray
-    payoff: np.ndarray
-    known_until: int
-
-
-def _months(column: Column) -> np.ndarray:
-    days = dates(column)
-    return np.where(np.isnat(days), np.nan, days.astype("datetime64[M]").astype(float))
-
-
-def _status(column: Column) -> np.ndarray:
-    def meaning(text: str) -> str:
-        return next((name for name in ("default", "paid", "open") if re.search(_STATUSES[name], text)), "")
-
-    found = column.spread(np.array([meaning(text) for text in column.tokens]))
-    column.require(found != "", 'Use words such as "current", "paid off" or "default", or map a default date.')
-    return found
-
-
-def read_lives(table: Table, roles: dict[str, str], options: ImportOptions, notes: list[str]) -> Lives:
-    columns = {role: table.columns[key] for role, key in roles.items()}
-    never = np.full(len(table.frame), np.nan)
-    start, default, payoff, last_paid = (
-        _months(columns[role]) if role in columns else never
-        for role in ("origination_date", "default_date", "payoff_date", "last_payment_date")
+def read_tape(file: LoanFile) -> tuple[LoanRecords, Predictors]:
+    if not file.has("first_payment_date"):
+        file.require("origination_date")
+    file.reject_repeats()
+    dated_by = "origination_date" if file.has("origination_date") else "first_payment_date"
+    file.reject(dated_by, np.isnan(file.made), "Every loan needs its origination date.", "no origination date")
+    standing, dates = read_standing(file), read_dates(file)
+    overlooked.ask_for_exit_dates(file)
+    amount = _original_balances(file, dates, standing.gone)
+    terms = read_terms(file, dates.latest - file.made)
+    zip3, first_seen = file.zip3(), _first_seen(file)
+    lives = read_lives(file, standing, dates, terms)
+    schedule = read_schedule(file, terms)
+    overlooked.warn_of_other_defaults(file, ~np.isnan(lives.defaulted))
+    ended = np.fmin(lives.defaulted, lives.left)
+    outcomes = Outcomes(
+        default=(~np.isnan(lives.defaulted)).astype(float),
+        exit=(~np.isnan(ended)).astype(float),
+        ended=ended,
+        months_lived=ended - file.made,
     )
-    columns["origination_date"].require(~np.isnan(start), "Every loan needs its origination date.")
-    for role, month in (("default_date", default), ("payoff_date", payoff), ("last_payment_date", last_paid)):
-        if role in columns:
-            columns[role].require(~(month < start), "That is before the loan's origination date.")
-    latest = int(np.nanmax([start, default, payoff, last_paid]))
+    found = read_predictors(file, outcomes, loans=file.size, terms=terms, as_of_today=True)
 
-    if "default" in columns or ("status" in columns and "default_date" not in columns):
-        source = columns.get("default") or columns["status"]
-        status = np.where(codes.flags(source) == 1, "default", "") if "default" in columns else _status(source)
-        undated = (status == "default") & np.isnan(default)
-        if "last_payment_date" not in columns:
-            source.require(~undated, "A default needs a date: map default_date or last_payment_date.")
-        if undated.any():
-            default = np.where(undated, np.fmax(last_paid, start) + MONTHS_FROM_LAST_PAYMENT, default)
-            notes.append(f"Defaults are dated {MONTHS_FROM_LAST_PAYMENT} months after the last payment.")
-    if "status" in columns and "payoff_date" not in columns and "last_payment_date" in columns:
-        payoff = np.where(_status(columns["status"]) == "paid", np.fmax(last_paid, start), np.nan)
-    elif "payoff_date" not in columns:
-        notes.append("There is no payoff date, so a loan that has not defaulted counts as active until it matures.")
-
-    if options.as_of:
-        return Lives(start, default, payoff, int(np.datetime64(options.as_of, "M").astype(int)))
-    notes.append(
-        f"Outcomes are taken as known up to {np.datetime64(latest, 'M')}, the latest date in the file. "
-        "Give another with --as-of."
+    row, year = _januaries(file, first_seen, ended, lives.known_until)
+    age = december(year - 1) - file.made[row]
+    share_left = schedule.share_left(row, age)
+    observations = pd.DataFrame({"zip3": zip3, **found.values}).iloc[row].reset_index(drop=True)
+    observations = observations.assign(
+        loan=row,
+        entry=row,
+        year=year,
+        balance=np.round(amount[row] * share_left, 2),
+        age_months=age.astype(np.float32),
+        prepaid_unknown=np.isnan(lives.defaulted)[row] & (not lives.shows_exits),
     )
-    return Lives(start, default, payoff, latest)
-
-
-def loan_years(table: Table, roles: dict[str, str], lives: Lives, notes: list[str]) -> pd.DataFrame:
-    """`row` of the table, `year`, `default`, `balance`, `age_months` and `share_left` of the original balance."""
-    amount_role = "original_balance" if "original_balance" in roles else "balance"
-    amount, rate, term = (
-        role_numbers(name, table.columns[roles[role]], []) if role in roles else np.full(len(lives.start), np.nan)
-        for name, role in [("original_balance", amount_role), ("interest_rate",) * 2, ("term_months",) * 2]
-    )
-    if "term_months" in roles and "year" in roles["term_months"]:
-        term = 12 * term
-    ended = np.fmin(lives.default, lives.payoff)
-    if amount_role == "balance" and (amount[~np.isnan(ended)] == 0).sum() > 0.5 * np.sum(~np.isnan(ended)):
-        raise InputError(
-            f'{table.name}: "{table.headers[roles["balance"]]}" is zero for closed loans, so it is today\'s '
-            "balance. A tape needs the original one (--map original_balance=COLUMN)."
-        )
-    end = np.fmin(np.where(np.isnan(ended), lives.start + term, ended), lives.known_until + 1)
-    first = lives.start.astype(int) // 12 + 1
-    count = np.maximum(end.astype(int) // 12 - first + 1, 0)
-    row = np.repeat(np.arange(len(count)), count)
-    year = first[row] + np.arange(len(row)) - np.repeat(np.cumsum(count) - count, count)
-
-    age = 12 * year - lives.start[row] - 1
-    scheduled = term[row] > 0
-    with np.errstate(invalid="ignore", divide="ignore"):  # a loan that is overdue still owes its last payment
-        left = share_outstanding(np.nan_to_num(rate[row]), term[row], np.minimum(age, term[row] - 1))
-    left = np.where(scheduled, left, 1.0)
-    notes.append(
-        "Balances are the scheduled ones, from the original balance, rate and term."
-        if scheduled.any()
-        else "There is no term, so each loan keeps its original balance."
-    )
-    defaulted = (lives.default[row] // 12 == year) & ~(lives.payoff[row] < lives.default[row])
-    return pd.DataFrame(
+    if "original_ltv" in observations and "current_ltv" not in observations:
+        observations["current_ltv"] = (observations["original_ltv"] * share_left).astype(np.float32)
+    _compare_with_todays_balances(file, observations, lives)
+    loans = pd.DataFrame(
         {
-            "row": row,
-            "year": year + 1970,
-            "default": np.where(12 * year + 11 <= lives.known_until, defaulted, np.nan),
-            "balance": np.round(amount[row] * left, 2),
-            "age_months": age.astype(np.float32),
-            "share_left": left,
+            "loan_id": file.loan_ids,
+            "made": file.made,
+            "first_seen": first_seen,
+            "defaulted": lives.defaulted,
+            "default_end": lives.default_end,
+            "left": lives.left,
+            "exit": lives.exit,
         }
     )
+    entries = file.entries(amount, [("made or acquired after the date of the file", first_seen > lives.known_until)])
+    records = LoanRecords(
+        loans=loans,
+        observations=observations,
+        entries=entries.assign(reason=entries["reason"].fillna(reasons_to_drop(zip3, pd.Series(amount)))),
+        known_until=lives.known_until,
+        source=Source(shape="tape", unit="rows", balance="original balance"),
+    )
+    return records, found
+
+
+def _original_balances(file: LoanFile, dates: Dates, gone: np.ndarray) -> np.ndarray:
+    """A plain "balance" stands for the original one, unless its header or its zeros say that it is today's."""
+    if not file.has("original_balance"):
+        file.require("balance")
+        closed = file.numbers("balance")[gone | ~np.isnan(np.fmin(dates.exit, dates.default))]
+        if words(file.roles["balance"]) & _OF_TODAY or (closed == 0).sum() > 0.5 * len(closed):
+            raise Question(
+                f'{file.table.name}: "{file.header("balance")}" seems to be today\'s balance. A tape needs the '
+                "original one (--map original_balance=COLUMN). To score the open loans only, use --shape book.",
+                role="original_balance",
+            )
+        file.notes.append(f'"{file.header("balance")}" is taken as the original balance.')
+        file.roles["original_balance"] = file.roles.pop("balance")
+    require_one_amount(file.table, file.roles, file.options.mapping, "original_balance")
+    return file.numbers("original_balance")
+
+
+def _first_seen(file: LoanFile) -> np.ndarray:
+    acquired = file.past_months("acquired_date")
+    if later := int((year_of(acquired) > year_of(file.made)).sum()):
+        file.notes.append(
+            f'Loans are at risk only after "{file.header("acquired_date")}". That is in a later year than the '
+            f"origination for {later:,} of them."
+        )
+    return np.fmax(file.made, acquired)
+
+
+def _januaries(
+    file: LoanFile, first_seen: np.ndarray, ended: np.ndarray, known_until: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The row and year of each 1 January between a loan's first sight and its end."""
+    first = year_of(first_seen) + 1
+    last = year_of(np.fmin(ended, known_until + 1))
+    count = np.where(file.faults.rows, 0, np.nan_to_num(last - first + 1).clip(0)).astype(int)
+    row = np.repeat(np.arange(file.size), count)
+    within_loan = np.arange(len(row)) - np.repeat(np.cumsum(count) - count, count)
+    return row, (first[row] + within_loan).astype(np.int64)
+
+
+def _compare_with_todays_balances(file: LoanFile, observations: pd.DataFrame, lives: Lives) -> None:
+    if not file.has("balance") or lives.known_until % 12 != 11:
+        return
+    last = observations[observations["year"] == year_of(np.array([lives.known_until + 1]))[0]]
+    stated, scheduled = np.nansum(file.numbers("balance")[last["entry"]]), last["balance"].sum()
+    if abs(stated - scheduled) > 0.02 * stated:
+        file.warnings.append(
+            f'The open loans owe {money(stated)} by "{file.header("balance")}", and {money(scheduled)} by their '
+            "schedules, which the panel follows. To score today's balances, import the file again with --shape book."
+        )

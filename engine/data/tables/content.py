@@ -65,6 +65,11 @@ def encoding_of(head: bytes) -> str | None:
     return "utf-16-be" if even.count(0) > 0.7 * len(even) and not odd.count(0) else None
 
 
+def is_plain_text(start: bytes) -> bool:
+    """Whether a file that starts so can be cut at its line ends."""
+    return b"\0" not in start and not start.startswith((b"PK", b"PAR1", b"<stata_dta>", b"HEADER RECORD"))
+
+
 def as_utf8(name: str, content: bytes) -> tuple[bytes, list[str]]:
     """Text in UTF-8 with no byte-order mark, and a note if its encoding had to be assumed."""
     notes = []

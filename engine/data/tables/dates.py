@@ -1,13 +1,14 @@
 """Dates in any usual spelling. Days are numpy's datetime64[D], and a month alone means its first day."""
 
 import re
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timedelta
 
 import numpy as np
 import pandas as pd
 from dateutil import parser
 
-from engine.data.tables.table import Column
+from engine.data.tables.table import Column, Spelling
 
 _TIME = r"(?:t|,?\s+)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|[-+]\d\d:?\d\d)?$"
 _THREE_NUMBERS = re.compile(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4}|\d\d)\.?")
@@ -21,20 +22,34 @@ _LAYOUTS = [
     )
 ]
 _MONTH_NAME = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec")
-_EXCEL_DAY_ZERO = date(1899, 12, 30)
+_DAY_NUMBER = re.compile(r"\d{5}(?:\.\d+)?|\d{9,10}(?:\.0+)?|\d{12,13}")
+"""Days, seconds or milliseconds since an epoch."""
+_YEAR = r"(?:fy|cy)?\s*([12])[,.\s'\u00a0\u202f]?(\d{3})(?:[.,]0+)?"
+_NO_DATE = re.compile(r"[0\W]*|[9\W]{4,}|-?1(?:\.0)?|1900-01-00|0?[01][-/.]0?0[-/.](?:19)?00|2958465")
+_EPOCH_DAYS = (date(1960, 1, 1), date(1969, 12, 31), date(1970, 1, 1))
+EPOCHS = {"excel": date(1899, 12, 30), "sas": date(1960, 1, 1), "unix": date(1970, 1, 1)}
+DATE_ORDERS = {"mdy": "Month first: 03/31/2010", "dmy": "Day first: 31/03/2010"}
 
 
 def _full_year(year: int) -> int:
     return year if year > 99 else year + (2000 if year < 70 else 1900)
 
 
-def _parse(text: str, order: str, serial: bool) -> date | None:
+def _counted_from(epoch: str, text: str) -> date:
+    per_day = 1 if float(text) < 1e5 else 86_400 if float(text) < 1e11 else 86_400_000
+    return EPOCHS[epoch] + timedelta(int(float(text) / per_day))
+
+
+def _parse(text: str, order: str, epoch: str | None = None) -> date | None:
+    """With an `epoch`, the text is a number that counts from it."""
     try:
         if match := _THREE_NUMBERS.fullmatch(text):
             first, second, year = map(int, match.groups())
             return date(_full_year(year), *((first, second) if order == "mdy" else (second, first)))
-        if serial:
-            return _EXCEL_DAY_ZERO + timedelta(int(float(text)))
+        if epoch:
+            return _counted_from(epoch, text)
+        if match := re.fullmatch(r"(\d{4})[- ]?q([1-4])", text):
+            return date(int(match[1]), 3 * int(match[2]), 1)
         for pattern in _LAYOUTS:
             if match := pattern.fullmatch(text):
                 return date(int(match["y"]), int(match["m"]), int(match.groupdict().get("d") or 1))
@@ -43,7 +58,7 @@ def _parse(text: str, order: str, serial: bool) -> date | None:
                 text = f"{match[1]} {_full_year(int(match[2]))}"
             spaced = re.sub(r"(?<=\d)(?=[a-z]{3})|(?<=[a-z]{3})(?=\d)", " ", text)
             found = parser.parse(spaced, default=datetime(1, 1, 1), ignoretz=True)
-            return found.date() if found.year > 1800 else None
+            return found.date() if found.year > 1700 else None
     except (ValueError, OverflowError):
         pass
     return None
@@ -53,11 +68,85 @@ def _bare(column: Column) -> pd.Series:
     return column.tokens.str.replace(_TIME, "", regex=True)
 
 
+def _is_placeholder(text: str) -> bool:
+    """A date that a system writes where there is none: all noughts or nines, or the first or last day it knows."""
+    if _NO_DATE.fullmatch(text):
+        return True
+    if re.fullmatch(r"(?:0001|1753|1800|1899|190[01]|2999|9999)\d{4}", text):
+        return True
+    day = _parse(text, "mdy") or _parse(text, "dmy")
+    return day is not None and (not 1901 < day.year < 2099 or day in _EPOCH_DAYS) and day.day in (1, 9, 30, 31)
+
+
+def _stands_for_none(column: Column) -> pd.Series:
+    bare = _bare(column)
+    suspect = bare.str.contains(r"^[-0-9\W]{0,4}$|000|999|1753|18[09]|190[01]|2099|196[09]|1970|2958465|00$")
+    return bare.isin([text for text in bare[suspect] if _is_placeholder(text)])
+
+
+def placeholders(column: Column) -> list[str]:
+    """The column's tokens that stand for no date."""
+    return [token for token in column.tokens[_stands_for_none(column)] if token]
+
+
+def is_year(text: str) -> bool:
+    match = re.fullmatch(_YEAR, text)
+    return match is not None and 1900 <= int(match[1] + match[2]) < 2200
+
+
+def month_of_year(text: str) -> int:
+    """1 to 12 for a month's number or name, and 0 for any other text."""
+    if text.isdecimal():
+        return int(text) if len(text) < 3 and int(text) <= 12 else 0
+    return next((at for at, name in enumerate(_MONTH_NAME.pattern.split("|"), 1) if text.startswith(name)), 0)
+
+
+def is_month_of_year(text: str) -> bool:
+    return month_of_year(text) > 0 and (text.isdecimal() or text.isalpha())
+
+
+def could_be_date(text: str) -> bool:
+    bare = re.sub(_TIME, "", text)
+    if _DAY_NUMBER.fullmatch(bare) or (len(bare) > 3 and _is_placeholder(bare)):
+        return True
+    return bool(_parse(bare, "mdy") or _parse(bare, "dmy"))
+
+
+def _day_numbers(texts: Iterable[str]) -> set[str]:
+    """Five-digit numbers count days, unless all are like 32010."""
+    numbers = {text for text in texts if _DAY_NUMBER.fullmatch(text) and not _is_placeholder(text)}
+    return set() if all(_LAYOUTS[2].fullmatch(text) for text in numbers) else numbers
+
+
+def settle_epoch(columns: Sequence[Column], spelling: Spelling) -> str:
+    """Whose day numbers these columns of past dates hold: the one epoch that puts them between 1970 and today."""
+    if spelling.epoch:
+        return spelling.epoch
+    for column in columns:
+        if numbers := sorted(_day_numbers(_bare(column)), key=float):
+            break
+    else:
+        return "excel"
+    numbers = sorted({*numbers, *(text for other in columns for text in _day_numbers(_bare(other)))}, key=float)
+    strays = len(numbers) // 100
+    ends = (numbers[strays], numbers[-1 - strays])
+    spans = {epoch: [_counted_from(epoch, text) for text in ends] for epoch in EPOCHS}
+    possible = [epoch for epoch, (first, last) in spans.items() if first.year >= 1970 and last <= date.today()]
+    if len(possible) == 1:
+        return possible[0]
+    choices = {
+        epoch: f"Counted from {EPOCHS[epoch]} ({epoch}): {spans[epoch][0].year}–{spans[epoch][1].year}"
+        for epoch in possible or EPOCHS
+    }
+    question = f"Dates are numbers. {'. '.join(choices.values())}. Say which: --epoch {' or '.join(choices)}."
+    return column.ask(column.spread(_bare(column).isin(numbers)), question, "epoch", choices)
+
+
 def _pairs(column: Column) -> np.ndarray:
     """The first two numbers of each date like 03/04/2010."""
     if column.typed_number:
         return np.empty((0, 2), int)
-    found = _bare(column).str.extract(f"^{_THREE_NUMBERS.pattern}$").dropna()
+    found = _bare(column)[~_stands_for_none(column)].str.extract(f"^{_THREE_NUMBERS.pattern}$").dropna()
     return found[[0, 1]].to_numpy(int)
 
 
@@ -77,26 +166,29 @@ def _order(column: Column) -> str:
         return column.table.spelling.date_order or "mdy"
     if order := _shown_order(column) or column.file_says(_shown_order):
         return order
-    return column.refuse(
+    return column.ask(
         column.spread(_bare(column).str.fullmatch(_THREE_NUMBERS.pattern)),
         "No date in the file shows whether the month or the day comes first. Say which: --dates mdy or dmy.",
+        "date_order",
+        DATE_ORDERS,
     )
 
 
 def looks_like_dates(column: Column) -> bool:
     sample = [text for text in _bare(column).head(50) if text]
     written = [text for text in sample if not re.fullmatch(r"[\d.,]+", text) or text.count(".") == 2]
-    found = sum(bool(_parse(text, "mdy", False) or _parse(text, "dmy", False)) for text in written)
+    found = sum(bool(_parse(text, "mdy") or _parse(text, "dmy")) for text in written)
     return bool(sample) and found > 0.8 * len(sample)
 
 
-def dates(column: Column) -> np.ndarray:
-    """Each row's day, or NaT. Five-digit numbers are Excel's count of days, unless all are like 32010."""
-    codes, texts = pd.factorize(_bare(column))
-    order = _order(column)
-    numbers = [text for text in texts if re.fullmatch(r"\d{5}(\.\d+)?", text)]
-    serials = set() if all(_LAYOUTS[2].fullmatch(text) for text in numbers) else set(numbers)
-    days = np.array([_parse(text, order, text in serials) for text in texts], "datetime64[D]")
+def dates(column: Column, epoch: str | None = None) -> np.ndarray:
+    """Each row's day, or NaT for a blank or a placeholder. Day numbers are Excel's, unless an epoch is given."""
+    epoch = epoch or column.table.spelling.epoch or "excel"
+    codes, texts = pd.factorize(_bare(column).mask(_stands_for_none(column), ""))
+    order, serials = _order(column), _day_numbers(texts)
+    if serials and epoch != "excel":  # its days before 1987 or 1997 have four digits
+        serials |= {text for text in texts if re.fullmatch(r"\d{4}", text)}
+    days = np.array([_parse(text, order, epoch if text in serials else None) for text in texts], "datetime64[D]")
     readable = (days >= np.datetime64("1900")) & (days < np.datetime64("2200")) | (texts == "")
     column.require(column.spread(readable[codes]), "Use a date such as 2010-03-31, 03/31/2010 or Mar 2010.")
     return column.spread(days[codes])
@@ -106,10 +198,12 @@ def years(column: Column) -> np.ndarray:
     """Each row's year, from a year or a date. None may be missing."""
     remedy = "Use a year such as 2010."
     column.require(column.spread(column.tokens != ""), remedy)
-    short = column.tokens.str.extract(r"^(?:fy|cy)?\s*([12])[,.\s'\u00a0\u202f]?(\d{3})(?:[.,]0+)?$")
+    short = column.tokens.str.extract(f"^{_YEAR}$")
     plain = short[0].notna().to_numpy(bool)
     if not plain.any():
-        return dates(column).astype("datetime64[Y]").astype(int) + 1970
+        days = dates(column)
+        column.require(~np.isnat(days), remedy)
+        return days.astype("datetime64[Y]").astype(int) + 1970
     column.require(column.spread(plain), remedy)
     found = column.spread((short[0] + short[1]).astype(int))
     column.require((found >= 1900) & (found < 2200), remedy)

@@ -4,8 +4,11 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -14,12 +17,14 @@ from pyarrow import csv as arrow_csv
 
 from engine.base.errors import InputError
 from engine.data.tables import content, layout
-from engine.data.tables.table import Spelling, Table, named_columns
+from engine.data.tables.table import TOLERATED_SHARE, Spelling, Table, named_columns
 
 DELIMITERS = ",;\t|"
 
 
-def read_delimited(name: str, raw: bytes, spelling: Spelling, recognise: layout.Recognise) -> Table:
+def read_delimited(
+    name: str, raw: bytes, spelling: Spelling, recognise: layout.Recognise, rows_before: int = 0
+) -> Table:
     text, notes = content.as_utf8(name, raw)
     if re.match(rb"\s*[<\[{]", text) and not re.search(rb"[,;\t|]", text.lstrip().split(b"\n", 1)[0]):
         raise InputError(f"{name} looks like a web page, XML or JSON, not a table. Use CSV, Excel or Parquet.")
@@ -30,9 +35,42 @@ def read_delimited(name: str, raw: bytes, spelling: Spelling, recognise: layout.
     headers = layout.clean_headers(head[at])
     content.check_width(name, len(headers))
     spaced = len(headers) > 1 and re.search(f'{re.escape(delimiter)} +"'.encode(), text[: 2**20])
-    cells = _cells(name, text, delimiter, len(headers), at + 1, bool(spaced))
+    unsplit: dict[int, str] | None = {} if spelling.SETS_ROWS_ASIDE else None
+    cells = _cells(name, text, delimiter, len(headers), at + 1, bool(spaced), unsplit=unsplit)
+    cells.index += np.int64(rows_before)
     cells, headers, skipped = layout.data_only(name, cells, headers)
-    return _table(name, cells, headers, spelling, delimiter, notes + skipped)
+    table = _table(name, cells, headers, spelling, delimiter, notes + skipped)
+    return replace(table, unsplit=tuple((name, rows_before + number, row) for number, row in (unsplit or {}).items()))
+
+
+def read_in_pieces(path: Path, spelling: Spelling, recognise: layout.Recognise, size: int) -> Iterator[Table]:
+    """A large text file as tables of about `size` bytes, each read with the file's header above it."""
+    with path.open("rb") as file:
+        start = file.read(2**20)
+        _, head = _sniff(path.name, start.decode(errors="ignore"), recognise)
+        header_lines = layout.header_row(head, recognise)[0] + 1
+        header = b"".join(start.splitlines(keepends=True)[:header_lines])
+        file.seek(len(header))
+        rows_before = 0
+        while block := _whole_rows(file, size):
+            if block.strip():
+                yield read_delimited(path.name, header + block, spelling, recognise, rows_before)
+            rows_before += block.count(b"\n")
+
+
+def _whole_rows(file: BinaryIO, size: int) -> bytes:
+    """About `size` bytes, ending outside quotation marks. A short rest, which may be only a total, comes along."""
+    block = file.read(size) + file.readline()
+    quotes = block.count(b'"')
+    more: list[bytes] = []
+    while quotes % 2 and len(more) < 1000 and (line := file.readline()):
+        more.append(line)
+        quotes += line.count(b'"')
+    rest = file.read(4096)
+    if len(rest) == 4096:
+        file.seek(-len(rest), io.SEEK_CUR)
+        rest = b""
+    return b"".join([block, *more, rest])
 
 
 def read_headless(path: Path, delimiter: str, headers: list[str], skip: int, spelling: Spelling) -> Table:
@@ -75,9 +113,16 @@ def _sniff(name: str, start: str, recognise: layout.Recognise) -> tuple[str, lis
 
 
 def _cells(
-    name: str, text: bytes, delimiter: str, width: int, header_number: int, spaced: bool, whole_rows: bool = False
+    name: str,
+    text: bytes,
+    delimiter: str,
+    width: int,
+    header_number: int,
+    spaced: bool,
+    whole_rows: bool = False,
+    unsplit: dict[int, str] | None = None,
 ) -> pd.DataFrame:
-    """The rows below the header as text, indexed by row number."""
+    """The rows below the header as text, indexed by row number. A few rows with too many cells go to `unsplit`."""
     ragged: dict[int, list[str]] = {}
 
     def set_aside(row: arrow_csv.InvalidRow) -> str:
@@ -106,6 +151,9 @@ def _cells(
     total = len(cells) + len(ragged)
     cells.index = np.delete(np.arange(1, total + 1), np.array(list(ragged), int) - 1)
     ragged = {number: row for number, row in ragged.items() if number > header_number}
+    too_long = [number for number, row in ragged.items() if any(cell.strip() for cell in row[width:])]
+    if unsplit is not None and len(too_long) <= round(TOLERATED_SHARE * (total - header_number)):
+        unsplit |= {number: delimiter.join(ragged.pop(number)) for number in too_long}
     _check_ragged(name, ragged, width, total, text.endswith((b"\n", b"\r")), whole_rows and delimiter == "|")
     if ragged:
         padded = [(row + [""] * width)[:width] for row in ragged.values()]

@@ -6,7 +6,8 @@ import pandas as pd
 from engine.data.tables.table import Column
 
 _DECORATION = "[$€£%\\s\u00a0\u202f\u2009'’]|usd|eur"
-_UNIT = r"\s*(?:months?|mos?)$"
+_UNIT = r"\s*(?:months?|mos?|years?|yrs?|days?)$"
+DECIMAL_MARKS = {"point": "A point: 1,200.5", "comma": "A comma: 1.200,5"}
 
 
 def _pattern(decimal: str, thousands: str) -> str:
@@ -54,10 +55,12 @@ def _style(column: Column, bare: pd.Series, fits: dict[str, np.ndarray]) -> str:
         or (table.delimiter != ";" and not bare.str.contains(",").any())
     ):
         return "point"
-    return column.refuse(
+    return column.ask(
         column.spread(either),
         "Nothing in the file shows whether that mark separates thousands or decimals. "
         "Say which mark is the decimal one: --decimal point or --decimal comma.",
+        "decimal",
+        DECIMAL_MARKS,
     )
 
 

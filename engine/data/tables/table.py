@@ -5,21 +5,26 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NoReturn, TypedDict
+from typing import ClassVar, Literal, NoReturn, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from engine.base.checked import Checked
-from engine.base.errors import InputError
+from engine.base.errors import InputError, Question
 
 BLANKS = {"", "na", "n/a", "nan", "nat", "null", "<na>", "#n/a", "#na", "#null!", "#div/0!", "#value!", "\\n"}
 NO_VALUE = {"none", "-", "--", "–", "—", ".", "?", "unknown", "missing", "n.a.", "(na)", "(d)", "$-", "$ -"}
 """Missing in a column of numbers, dates or codes; in a column of text these may be levels."""
+TOLERATED_SHARE = 0.01
+"""Of a loan file's rows, that may be set aside as faulty."""
 
 
 class Spelling(Checked):
     """How to read what a file leaves open. None means: decide from the file."""
+
+    SETS_ROWS_ASIDE: ClassVar[bool] = False
+    """Whether the reader takes over a few rows that cannot be split into cells (`Table.unsplit`)."""
 
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["mdy", "dmy"] | None = None
@@ -35,6 +40,14 @@ class SpellingKeywords(TypedDict, total=False):
     date_order: Literal["mdy", "dmy"] | None
     sheet: str | None
     epoch: Literal["excel", "sas", "unix"] | None
+
+
+class RowError(InputError):
+    """A fault of some `rows`, which a reader may set aside under this `reason`."""
+
+    def __init__(self, message: str, rows: np.ndarray, remedy: str, reason: str) -> None:
+        super().__init__(message)
+        self.rows, self.remedy, self.reason = rows, remedy, reason
 
 
 def column_key(header: str) -> str:
@@ -57,6 +70,8 @@ class Table:
     spelling: Spelling = field(default_factory=Spelling)
     delimiter: str | None = None
     notes: tuple[str, ...] = ()
+    unsplit: tuple[tuple[str, int, str], ...] = ()
+    """The file, number and text of rows with more cells than the header, which are not in `frame`."""
 
     @property
     def name(self) -> str:
@@ -73,6 +88,10 @@ class Table:
         if found := exact or [key for key in self.headers if key.replace("_", "") == wanted]:
             return found[0]
         raise InputError(f'{self.name} has no column "{header}". Its columns: {self.listed()}.')
+
+    def has(self, header: str) -> bool:
+        wanted = column_key(header).replace("_", "")
+        return any(header in (written, key) or key.replace("_", "") == wanted for key, written in self.headers.items())
 
     def head(self) -> pd.DataFrame:
         """The first rows as text, under the file's own headers."""
@@ -102,6 +121,10 @@ class Column:
     values: pd.Series
 
     @property
+    def key(self) -> str:
+        return column_key(self.header)
+
+    @property
     def typed_number(self) -> bool:
         return pd.api.types.is_numeric_dtype(self.values)
 
@@ -126,6 +149,25 @@ class Column:
         lower = self.texts.str.normalize("NFKC").str.lower().str.removeprefix("'")
         return lower.mask(lower.isin(NO_VALUE), "")
 
+    @cached_property
+    def frequent(self) -> dict[str, int]:
+        """The commonest `tokens` but the blank, with their counts of rows. It is quick on a column of any size."""
+        counts = self.values.value_counts().head(300)
+        tokens = Column(self.table, self.header, counts.index.to_series().reset_index(drop=True))
+        totals = counts.groupby(tokens.spread(tokens.tokens), sort=False).sum()
+        return {str(token): int(count) for token, count in totals.items() if token and count}
+
+    def as_text(self) -> pd.Series:
+        """Each row's text, with "" for a missing one."""
+        return self.values.fillna("") if self.values.dtype == "str" else self.spread_text(self.texts)
+
+    def patched(self, rows: np.ndarray) -> "Column":
+        """With another row's value in these rows, so that the others can be parsed."""
+        if not rows.any():
+            return self
+        source = np.where(rows, np.argmin(rows), np.arange(len(rows)))
+        return replace(self, values=self.values.take(source).reset_index(drop=True))
+
     def spread(self, per_text: np.ndarray | pd.Series) -> np.ndarray:
         """From one value per distinct text to one per row."""
         return np.asarray(per_text)[self._factorised[0]]
@@ -133,13 +175,20 @@ class Column:
     def spread_text(self, per_text: pd.Series) -> pd.Series:
         return per_text.take(self._factorised[0]).reset_index(drop=True)
 
-    def refuse(self, bad_rows: np.ndarray, remedy: str) -> NoReturn:
-        """Name the first row at fault."""
+    def error(self, bad_rows: np.ndarray, remedy: str, reason: str | None = None) -> RowError:
+        """It names the first row at fault."""
         position, others = int(np.argmax(bad_rows)), int(np.sum(bad_rows)) - 1
         text = self.texts[self._factorised[0][position]]
         value = f'"{text[:60]}"' if text else "blank"
         more = f" {others:,} more row{'s are' if others > 1 else ' is'} like it." if others else ""
-        raise InputError(f'{self.table.where(position)}: "{self.header}" is {value}. {remedy}{more}')
+        message = f'{self.table.where(position)}: "{self.header}" is {value}. {remedy}{more}'
+        return RowError(message, np.array(bad_rows, bool), remedy, reason or f'"{self.header}" cannot be read')
+
+    def refuse(self, bad_rows: np.ndarray, remedy: str) -> NoReturn:
+        raise self.error(bad_rows, remedy)
+
+    def ask(self, unclear_rows: np.ndarray, question: str, option: str, choices: dict[str, str]) -> NoReturn:
+        raise Question(str(self.error(unclear_rows, question)), option=option, choices=choices)
 
     def require(self, good_rows: np.ndarray, remedy: str) -> None:
         if not good_rows.all():
@@ -175,15 +224,14 @@ def stack(tables: Sequence[Table]) -> Table:
     def joined(key: str) -> pd.Series:
         columns = [table.columns[key] for table in tables]
         typed = all(column.typed_number for column in columns)
-        parts = [column.values if typed else column.spread_text(column.texts) for column in columns]
+        parts = [column.values if typed else column.as_text() for column in columns]
         return pd.concat(parts, ignore_index=True)
 
-    return Table(
-        pd.DataFrame({key: joined(key) for key in first.headers}),
-        first.headers,
-        np.concatenate([table.rows for table in tables]),
-        tuple(file for table in tables for file in table.files),
-        first.spelling,
-        first.delimiter,
-        tuple(note for table in tables for note in table.notes),
+    return replace(
+        first,
+        frame=pd.DataFrame({key: joined(key) for key in first.headers}),
+        rows=np.concatenate([table.rows for table in tables]),
+        files=tuple(file for table in tables for file in table.files),
+        notes=tuple(note for table in tables for note in table.notes),
+        unsplit=tuple(row for table in tables for row in table.unsplit),
     )

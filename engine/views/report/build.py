@@ -4,7 +4,7 @@ import base64
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import jinja2
 import plotly.graph_objects as go
@@ -23,10 +23,11 @@ from engine.data.columns import label
 from engine.risk.measures import LEVELS, LossDistribution
 from engine.risk.presets import PRESETS
 from engine.risk.scenario import Scenario
-from engine.views import tables
+from engine.views import reconciliation, tables
 from engine.views.charts import drivers, history, losses, map_layers, pictures, theme
 from engine.views.glossary import GLOSSARY
 from engine.workspace import downloads, files
+from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
 
 
@@ -125,12 +126,25 @@ def report_html(
                 {"Baseline": baseline} | {each.title: each.result for each in stressed}, "Scenario"
             ),
         },
+        accounts=[_account(each) for each in dict.fromkeys([run.dataset, book.get("dataset") or run.dataset])],
         glossary=GLOSSARY,
         seed=seed,
         version=__version__,
         today=date.today(),
         plotly=Markup(plotly.offline.get_plotlyjs()),
     )
+
+
+def _account(dataset: Dataset) -> dict[str, Any]:
+    account, shown = dataset.reconciliation, {}
+    if account:
+        shown["What was read"] = reconciliation.totals_table(account)
+        if account.statuses:
+            shown["Statuses"] = reconciliation.statuses_table(account.statuses)
+        if account.source.shape != "book":
+            shown["Loans by year"] = reconciliation.flow_table(account, in_money=False)
+            shown["Balance by year ($)"] = reconciliation.flow_table(account, in_money=True)
+    return {"record": dataset.record, "tables": shown, "warnings": account.warnings if account else ()}
 
 
 def _chart(figure: go.Figure) -> Markup:

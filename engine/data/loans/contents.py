@@ -1,0 +1,65 @@
+"""Whether a column's values could be those of a role. A few strays do not matter, and an empty column fits any."""
+
+import re
+from collections.abc import Callable
+
+from engine.data.loans import statuses
+from engine.data.states import ELSEWHERE, state_code
+from engine.data.tables.codes import FLAGS
+from engine.data.tables.dates import could_be_date, is_month_of_year, is_year
+from engine.data.tables.table import Column
+
+Fits = Callable[[Column], bool]
+_NUMBER = re.compile(r"(?:usd|eur)?[-+−(\s$€£]*[\d.,'’\s]*\d[\d.,]*(?:e[-+]?\d+)?[\s)%$€£-]*(?:[a-z]{2,6}\.?)?")
+
+
+def share(column: Column, test: Callable[[str], object]) -> float:
+    """Of the filled rows, judged by the most frequent values."""
+    counts = column.frequent
+    return sum(count for text, count in counts.items() if test(text)) / sum(counts.values()) if counts else 1.0
+
+
+def _mostly(test: Callable[[str], object]) -> Fits:
+    return lambda column: share(column, test) >= 0.8
+
+
+def is_status(text: str) -> bool:
+    return statuses.meaning_of(text) != statuses.Meaning.UNKNOWN
+
+
+def anything(column: Column) -> bool:
+    return True
+
+
+numbers = _mostly(_NUMBER.fullmatch)
+flags = _mostly(FLAGS.__contains__)
+years = _mostly(lambda text: is_year(text) or could_be_date(text))
+months_of_year = _mostly(is_month_of_year)
+states = _mostly(lambda text: state_code(text) or text in ELSEWHERE)
+zip_codes = _mostly(re.compile(r"\d[\d\s.,'–-]*(?:xx|\*\*|##|__)?").fullmatch)
+_small_counts = _mostly(re.compile(r"\d\d?(?:[.,]0+)?").fullmatch)
+
+
+def dates(column: Column) -> bool:
+    """Noughts may stand for no date, but a column of nothing else is a flag."""
+    filled = {text: count for text, count in column.frequent.items() if text != "0"}
+    if not filled:
+        return not column.frequent
+    return sum(count for text, count in filled.items() if could_be_date(text)) >= 0.8 * sum(filled.values())
+
+
+def dates_or_years(column: Column) -> bool:
+    return dates(column) or years(column)
+
+
+def amounts(column: Column) -> bool:
+    return numbers(column) and not (len(column.frequent) == 2 and flags(column))
+
+
+def months_late(column: Column) -> bool:
+    """0, 1, 2, 3, and not 0, 30, 60, 90."""
+    return _small_counts(column) and share(column, lambda text: text in ("30", "60", "90")) <= share(column, "1".__eq__)
+
+
+def status_words(column: Column) -> bool:
+    return bool(column.frequent) and share(column, is_status) >= 0.5

@@ -1,0 +1,54 @@
+"""Rows that cannot be used. A few are set aside; more than that means that the file is not understood."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from engine.base.errors import InputError
+from engine.data.tables.table import TOLERATED_SHARE, Column, RowError
+
+Parser = Callable[[Column], np.ndarray | pd.Series]
+
+
+def tolerated(rows: int) -> int:
+    """How many of so many rows may be at fault."""
+    return round(TOLERATED_SHARE * rows)
+
+
+class Faults:
+    """`weights` says how many of the file's rows each row stands for, and `spare` how many may be at fault."""
+
+    def __init__(self, weights: np.ndarray, spare: float) -> None:
+        self.weights, self.spare = weights, spare
+        self.reasons = np.full(len(weights), None, object)
+        self.problems = np.full(len(weights), None, object)
+        self.rows = np.zeros(len(weights), bool)
+        self._worst: RowError | None = None
+
+    @property
+    def count(self) -> int:
+        return int(self.weights[self.rows].sum())
+
+    def add(self, error: RowError) -> None:
+        """Set its rows aside, or past the limit, refuse the file for its commonest fault."""
+        new = error.rows & ~self.rows
+        self.reasons[new] = error.reason
+        self.problems[new] = error.remedy
+        self.rows |= new
+        if self._worst is None or error.rows.sum() > self._worst.rows.sum():
+            self._worst = error
+        if self.count > self.spare:
+            raise InputError(str(self._worst))
+
+    def read(self, column: Column, parser: Parser) -> tuple[np.ndarray | pd.Series, np.ndarray]:
+        """The parsed values, and the rows that could not be parsed. Those hold another row's value."""
+        unread = np.zeros(len(column.values), bool)
+        while True:
+            try:
+                return parser(column.patched(unread)), unread
+            except RowError as error:
+                if not (error.rows & ~unread).any() or (unread | error.rows).all():
+                    raise
+                unread |= error.rows
+                self.add(error)

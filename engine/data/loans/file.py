@@ -1,0 +1,201 @@
+"""A table of loans whose columns have their roles, and what is noticed while it is read."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from engine.base.errors import InputError
+from engine.base.formatting import counted, percent
+from engine.data import geography
+from engine.data.loans import contents, units
+from engine.data.loans.faults import Faults, Parser, tolerated
+from engine.data.loans.options import ImportOptions
+from engine.data.loans.roles import require_roles
+from engine.data.reconciliation import Shape, StatusCount
+from engine.data.records import december, month_count
+from engine.data.states import state_code
+from engine.data.tables import codes
+from engine.data.tables.dates import dates, is_year, placeholders, settle_epoch, years
+from engine.data.tables.table import Column, RowError, Table
+
+STATES_AT_ODDS = 0.2
+"""Above this share of loans in another state than their ZIP code, the column is not believed."""
+_PAST_DATES = ("origination_date", "first_payment_date", "snapshot_date", "default_date", "last_payment_date")
+
+
+def this_month() -> int:
+    return int(month_count(np.array([date.today()], "datetime64[D]"))[0])
+
+
+class LoanFile:
+    """Each reading method gives a value per row, and NaN where the role is absent or the row is set aside."""
+
+    def __init__(self, table: Table, roles: dict[str, str], options: ImportOptions, faults: Faults | None = None):
+        self.table, self.roles, self.options = table, dict(roles), options
+        self.size = len(table.frame)
+        self.notes: list[str] = list(table.notes)
+        self.warnings: list[str] = []
+        self.statuses: list[StatusCount] = []
+        self.shape: Shape | None = None
+        spare = tolerated(self.size + len(table.unsplit)) - len(table.unsplit)
+        self.faults = faults or Faults(np.ones(self.size, int), spare)
+        self._read: dict[str, np.ndarray] = {}
+
+    def has(self, *roles: str) -> bool:
+        """Whether any of these roles has a column."""
+        return any(role in self.roles for role in roles)
+
+    def require(self, *roles: str) -> None:
+        require_roles(self.table, self.roles, *roles)
+
+    def column(self, role: str) -> Column:
+        return self.table.columns[self.roles[role]]
+
+    def header(self, role: str) -> str:
+        return self.table.headers[self.roles[role]]
+
+    def spare_columns(self) -> dict[str, Column]:
+        """Those without a role, by key."""
+        return {key: column for key, column in self.table.columns.items() if key not in self.roles.values()}
+
+    def reject(self, role: str, rows: np.ndarray, remedy: str, reason: str) -> None:
+        """Set rows aside for what this role's column says of them."""
+        if (rows := rows & ~self.faults.rows).any():
+            self.faults.add(self.column(role).error(rows, remedy, reason))
+
+    def parsed(self, role: str, parser: Parser) -> np.ndarray:
+        if role not in self.roles:
+            return np.full(self.size, np.nan)
+        if role not in self._read:
+            values, unread = self.faults.read(self.column(role), parser)
+            self._read[role] = np.where(unread, np.nan, values)
+        return self._read[role]
+
+    def numbers(self, role: str) -> np.ndarray:
+        """In the engine's units."""
+        return self.parsed(role, partial(units.role_numbers, role, notes=self.notes))
+
+    def flags(self, role: str, blank: str = "") -> np.ndarray:
+        return self.parsed(role, partial(codes.flags, blank=blank))
+
+    def months(self, role: str) -> np.ndarray:
+        """A column of dates as `month_count`. A year alone stands for its June."""
+        return self.parsed(role, self._months)
+
+    def _months(self, column: Column) -> np.ndarray:
+        if absent := placeholders(column):
+            self.notes.append(f'"{absent[0]}" in "{column.header}" is taken as no date.')
+        if not column.frequent or contents.share(column, lambda text: is_year(text) or text == "0") < 0.8:
+            return month_count(dates(column, self.epoch))
+        self.notes.append(f'"{column.header}" gives years only, so its dates are taken as June.')
+        blank = column.spread(column.tokens.isin(["", *absent]))
+        return np.where(blank, np.nan, december(years(column.patched(blank))) - 6)
+
+    @cached_property
+    def epoch(self) -> str:
+        epoch = settle_epoch([self.column(role) for role in _PAST_DATES if role in self.roles], self.table.spelling)
+        if epoch != (self.options.epoch or "excel"):
+            self.notes.append(f"Dates are day numbers, taken as {epoch.upper()}'s. Say otherwise with --epoch.")
+        return epoch
+
+    def past_months(self, role: str) -> np.ndarray:
+        """`months` of something that must have happened."""
+        months = self.months(role)
+        if role in self.roles:
+            self.reject(role, months > this_month(), "That is in the future.", "a date in the future")
+        return months
+
+    @cached_property
+    def made(self) -> np.ndarray:
+        """The month of each loan's origination."""
+        if self.has("first_payment_date") and self._first_payment_says_more():
+            self.notes.append("Loans are taken as made two months before their first payment.")
+            return self.months("first_payment_date") - 2
+        return self.past_months("origination_date")
+
+    def _first_payment_says_more(self) -> bool:
+        return not self.has("origination_date") or contents.share(self.column("origination_date"), is_year) >= 0.8
+
+    @cached_property
+    def as_of(self) -> int | None:
+        """The month that the user gives for the file."""
+        day = self.options.as_of
+        return None if day is None else int(month_count(np.array([day], "datetime64[D]"))[0])
+
+    @cached_property
+    def loan_ids(self) -> pd.Series:
+        if "loan_id" not in self.roles:
+            self.notes.append("No column identifies the loans, so they are numbered in the order of the file.")
+            return pd.Series(np.arange(1, self.size + 1)).astype("str")
+        found, unread = self.faults.read(self.column("loan_id"), codes.identifiers)
+        ids = pd.Series(found)
+        ids[unread] = [f"({self.table.where(at)})" for at in np.flatnonzero(unread).tolist()]
+        return ids
+
+    def reject_repeats(self, year: np.ndarray | None = None) -> None:
+        """The later rows of a loan, or of a loan in a year."""
+        keys = pd.DataFrame({"loan_id": self.loan_ids, "year": 0 if year is None else year})[~self.faults.rows]
+        repeated = keys.duplicated().reindex(range(self.size), fill_value=False).to_numpy()
+        if not repeated.any():
+            return
+        second = int(repeated.argmax())
+        first = int((keys == keys.loc[second]).all(axis=1).idxmax())
+        if year is None:
+            in_year, remedy = "", "With a row per year or month, map the year or snapshot_date column."
+        else:
+            in_year, remedy = f" in {year[second]:.0f}", "Keep one row per loan and year."
+        message = (
+            f'{self.table.where(second)}: the loan "{self.loan_ids[second]}" is repeated{in_year}; it is also in '
+            f"{self.table.where(first)}. {remedy} Repeats in all: {repeated.sum():,}."
+        )
+        self.faults.add(RowError(message, repeated, remedy="An earlier row has this loan.", reason="repeated"))
+
+    def zip3(self) -> pd.Series:
+        """Each row's area, once the state column has borne it out."""
+        found, unread = self.faults.read(self.column("zip3"), codes.zip3)
+        zip3 = pd.Series(found).mask(unread, "")
+        if "state" in self.roles:
+            self._compare_states(zip3)
+        return zip3
+
+    def _compare_states(self, zip3: pd.Series) -> None:
+        column = self.column("state")
+        stated = column.spread_text(column.texts.map(state_code).astype("str"))
+        implied = zip3.map(geography.areas()["state"])
+        both = (stated.notna() & implied.notna()).to_numpy()
+        at_odds = both & (stated != implied).to_numpy(bool)
+        if not at_odds.any():
+            return
+        at, share = int(at_odds.argmax()), at_odds.sum() / both.sum()
+        sentence = (
+            f'{self.table.where(at)}: "{self.header("zip3")}" puts the loan in {implied[at]}, and "{column.header}" '
+            f"in {stated[at]}. They disagree in {counted(int(at_odds.sum()), 'row')} ({percent(share)})."
+        )
+        if share > STATES_AT_ODDS and at_odds.sum() > 2:
+            raise InputError(
+                f"{sentence} Check that the column holds ZIP codes, and not county or other codes "
+                "(--map zip3=COLUMN). If the state is not the property's, ignore it (--map state=)."
+            )
+        self.warnings.append(f"{sentence} The ZIP code decides.")
+
+    def entries(self, balance: np.ndarray, reasons: Sequence[tuple[str, np.ndarray]] = ()) -> pd.DataFrame:
+        """The rows as `LoanRecords.entries`, and after them those that could not be split into cells.
+
+        `reasons` set further rows aside that are not at fault.
+        """
+        reason = self.faults.reasons.copy()
+        for words, rows in reasons:
+            reason[rows & pd.isna(reason)] = words
+        entries = pd.DataFrame({"loan_id": self.loan_ids, "balance": balance, "reason": reason})
+        unsplit = pd.DataFrame({"reason": ["too many cells" for _ in self.table.unsplit]})
+        return pd.concat([entries, unsplit], ignore_index=True) if self.table.unsplit else entries
+
+    def with_table(self, table: Table, faults: Faults) -> "LoanFile":
+        """Other rows of the same file. What is noticed in them is noticed here."""
+        other = LoanFile(replace(table, notes=()), self.roles, self.options, faults)
+        other.notes, other.warnings, other.statuses = self.notes, self.warnings, self.statuses
+        return other

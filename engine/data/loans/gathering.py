@@ -1,0 +1,151 @@
+"""From the files that a user gives to one table of loans, or to its pieces."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from engine.base.errors import InputError
+from engine.base.progress import Progress, silent
+from engine.data.loans.options import ImportOptions
+from engine.data.loans.periods import period_in_name
+from engine.data.loans.roles import ROLES, assign_roles, recognises
+from engine.data.tables import content
+from engine.data.tables.delimited import read_in_pieces
+from engine.data.tables.read import read_table
+from engine.data.tables.table import Table, column_key, stack
+
+PIECE_BYTES = 32 * 2**20
+FROM_FILE_NAME = {"year": "Year (from the file's name)", "snapshot_date": "Date (from the file's name)"}
+
+
+class Gathered:
+    """The loan tables among some files. Data dictionaries, scripts and the like are skipped, and named."""
+
+    def __init__(self, paths: Sequence[Path], options: ImportOptions) -> None:
+        self.options = options
+        self._recognise = partial(recognises, roles=ROLES, mapping=options.mapping)
+        self._alone = len(paths) == 1
+        self.paths = list(paths) if self._alone else [path for path in paths if self._holds_loans(path)] or list(paths)
+        self.skipped = [path.name for path in paths if path not in self.paths]
+        periods = [period_in_name(path.name) for path in self.paths]
+        self._periods = dict(zip(self.paths, periods, strict=True)) if len(set(periods) - {None}) > 1 else {}
+
+    @property
+    def size(self) -> int:
+        return sum(path.stat().st_size for path in self.paths)
+
+    def whole(self) -> Table:
+        tables = [self._dated(read_table(path, self.options, self._recognise), path) for path in self.paths]
+        table = stack(_with_the_same_columns(tables, self.options))
+        return self._with_skipped(self._undated_unless_loans_recur(table))
+
+    def head(self) -> Table:
+        """The first piece."""
+        return self._with_skipped(next(self.pieces()))
+
+    def pieces(self, progress: Progress = silent) -> Iterator[Table]:
+        """Each with the first one's columns."""
+        first, done = None, 0
+        for path in self.paths:
+            for number, piece in enumerate(self._pieces_of(path, PIECE_BYTES)):
+                progress(min((done + number * PIECE_BYTES) / self.size, 1), f"Reading {path.name}")
+                piece = self._dated(piece, path)
+                first = first or replace(piece, frame=piece.frame.head(1), rows=piece.rows[:1])
+                yield _with_the_same_columns([first, piece], self.options)[1]
+            done += path.stat().st_size
+
+    def _pieces_of(self, path: Path, size: int) -> Iterator[Table]:
+        with path.open("rb") as file:
+            start = file.read(4096)
+        if path.stat().st_size <= size or not content.is_plain_text(start):
+            yield read_table(path, self.options, self._recognise)
+        else:
+            yield from read_in_pieces(path, self.options, self._recognise, size)
+
+    def _holds_loans(self, path: Path) -> bool:
+        """A file that cannot be read counts if it may be a damaged loan table, so that its error is seen."""
+        try:
+            table = next(self._pieces_of(path, 2**18))
+        except InputError:
+            return self._may_be_damaged(path)
+        mapping = {role: header for role, header in self.options.mapping.items() if table.has(header)}
+        roles = assign_roles(table, ROLES, mapping)
+        has_amount = "balance" in roles or "original_balance" in roles
+        return ("loan_id" in roles and len(roles) > 2) or ("zip3" in roles and has_amount)
+
+    def _may_be_damaged(self, path: Path) -> bool:
+        with path.open("rb") as file:
+            start = file.read(2**14)
+        if not start or not content.is_plain_text(start):
+            return path.suffix.lower() in (
+                ".csv",
+                ".txt",
+                ".tsv",
+                ".xlsx",
+                ".xls",
+                ".parquet",
+                ".dta",
+                ".sas7bdat",
+                ".xpt",
+            )
+        lines = start.decode(errors="ignore").splitlines()[:60]
+        return any(sum(self._recognise(column_key(cell)) for cell in re.split("[,;\t|]", line)) > 2 for line in lines)
+
+    def _dated(self, table: Table, path: Path) -> Table:
+        """With the period in its file's name as a column, if it has none of its own."""
+        if not self._periods:
+            return table
+        mapping = {role: header for role, header in self.options.mapping.items() if table.has(header)}
+        roles = assign_roles(table, ROLES, mapping)
+        if "year" in roles or "snapshot_date" in roles or "loan_id" not in roles:
+            return table
+        role = "snapshot_date" if any("-" in (period or "") for period in self._periods.values()) else "year"
+        frame = table.frame.assign(**{role: pd.Series(self._periods[path] or "", table.frame.index, "str")})
+        return replace(table, frame=frame, headers=table.headers | {role: FROM_FILE_NAME[role]})
+
+    def _undated_unless_loans_recur(self, table: Table) -> Table:
+        """Files of different loans, such as a tape for each vintage, are not periods."""
+        added = [key for key, header in table.headers.items() if header in FROM_FILE_NAME.values()]
+        if not added:
+            return table
+        if table.frame[assign_roles(table, ROLES, self.options.mapping)["loan_id"]].duplicated().mean() > 0.01:
+            return replace(table, notes=(*table.notes, "Each file's name gives the year or month of its rows."))
+        headers = {key: header for key, header in table.headers.items() if key not in added}
+        return replace(table, frame=table.frame[list(headers)], headers=headers)
+
+    def _with_skipped(self, table: Table) -> Table:
+        if not self.skipped:
+            return table
+        names = ", ".join(self.skipped[:10]) + (f" and {len(self.skipped) - 10} more" if self.skipped[10:] else "")
+        return replace(table, notes=(*table.notes, f"Skipped, as no table of loans: {names}."))
+
+
+def _with_the_same_columns(tables: list[Table], options: ImportOptions) -> list[Table]:
+    """Headers change over the years. Those of one role get the first file's, and a new predictor is blank before."""
+    if all(table.headers.keys() == tables[0].headers.keys() for table in tables):
+        return tables
+    keys: dict[str, str] = {}
+    renamed = []
+    for table in tables:
+        mapping = {role: header for role, header in options.mapping.items() if not header or table.has(header)}
+        roles = assign_roles(table, ROLES, mapping)
+        names = {key: keys.setdefault(role, key) for role, key in roles.items()}
+        names = {key: name for key, name in names.items() if name not in table.headers}
+        headers = {names.get(key, key): header for key, header in table.headers.items()}
+        renamed.append(replace(table, frame=table.frame.rename(columns=names), headers=headers))
+    everywhere = {key: header for table in reversed(renamed) for key, header in table.headers.items()}
+    everywhere = renamed[0].headers | everywhere
+    filled = []
+    for table in renamed:
+        lacking = [key for key in everywhere if key not in table.headers]
+        if needed := [key for key in lacking if key in keys.values()]:
+            other = next(other for other in renamed if needed[0] in other.headers)
+            raise InputError(f'{other.name} has a column "{everywhere[needed[0]]}" and {table.name} has none.')
+        notes = tuple(f'{table.name} has no column "{everywhere[key]}", so it is missing there.' for key in lacking)
+        frame = table.frame.assign(**{key: pd.Series("", table.frame.index, "str") for key in lacking})
+        filled.append(replace(table, frame=frame[list(everywhere)], headers=everywhere, notes=table.notes + notes))
+    return filled

@@ -1,0 +1,85 @@
+"""Columns without a role that could change a count or a balance. The import asks about them, and never guesses."""
+
+import numpy as np
+import pandas as pd
+
+from engine.base.errors import Question
+from engine.base.formatting import counted
+from engine.data.loans import contents
+from engine.data.loans.file import LoanFile
+from engine.data.loans.headers import words
+from engine.data.loans.roles import DEFAULT_ROLES, EXIT_DATE_ROLES, STATUS_ROLES
+from engine.data.loans.screening import holds_dates
+from engine.data.loans.statuses import Meaning, meaning_of
+from engine.data.tables.codes import FLAGS
+from engine.data.tables.numbers import try_numbers
+from engine.data.tables.table import Column
+
+_OWED = {"balance", "principal", "outstanding", "unpaid", "exposure", "owed", "owing", "payoff"}
+_NOT_THE_LOANS = {"original", "escrow", "revol", "revolving", "suspense", "interest", "deferred", "senior", "junior"}
+_OF_DEFAULT = {"default", "chargeoff", "foreclosure", "reo", "liquidation", "repossession"}
+_OF_THE_PAST = {"prior", "previous", "past", "within", "history", "since", "probability", "pd", "score", "rate"}
+
+
+def _ask(file: LoanFile, column: Column, role: str, what: str) -> Question:
+    return Question(
+        f'{file.table.name}: "{column.header}" could be {what}. If it is, say so (--map {role}="{column.header}"). '
+        f"If no column is, use --map {role}=.",
+        role=role,
+    )
+
+
+def ask_for_status(file: LoanFile) -> None:
+    """Statuses under an unusual header."""
+    if file.has(*STATUS_ROLES) or "status" in file.options.mapping:
+        return
+    for key, column in file.spare_columns().items():
+        meanings = {meaning_of(text) for text in column.frequent} if len(column.frequent) <= 30 else set()
+        tells_of_ends = len(meanings) > 1 and max(meanings) >= Meaning.PREPAID and contents.status_words(column)
+        in_words = not contents.numbers(column)
+        of_the_borrower = words(key) & {"purpose", "prior", "previous", "history", "credit", "grade", "rating"}
+        if tells_of_ends and in_words and not of_the_borrower and not (file.has("default") and file.has("year")):
+            raise _ask(file, column, "status", "the loans' status")
+
+
+def ask_for_exit_dates(file: LoanFile) -> None:
+    """Dates that only some loans of a tape have, always after their origination."""
+    wanted = {
+        "payoff_date": not file.has(*EXIT_DATE_ROLES, "last_payment_date", "next_due_date"),
+        "default_date": not file.has(*DEFAULT_ROLES),
+    }
+    lacking = [role for role, lacks in wanted.items() if lacks and role not in file.options.mapping]
+    if not lacking:
+        return
+    for column in file.spare_columns().values():
+        blank = column.spread(column.tokens == "")
+        if 0.02 < blank.mean() < 1 and holds_dates(column) and "birth" not in column.key:
+            raise _ask(file, column, lacking[0], f"the {lacking[0].replace('_', ' ')}")
+
+
+def ask_for_balance(file: LoanFile) -> None:
+    """A column that is named like a balance, or that follows the original one from below."""
+    if "balance" in file.options.mapping:
+        return
+    original = pd.Series(file.numbers("original_balance"))
+    for key, column in file.spare_columns().items():
+        if not column.frequent or not contents.amounts(column) or words(key) & _NOT_THE_LOANS:
+            continue
+        values = pd.Series(try_numbers(column)[0])
+        ratio = (values / original.where(original > 0)).dropna()
+        if ratio.empty or (ratio == 1).all() or (ratio <= 1.1).mean() < 0.9 or ratio.median() < 0.1:
+            continue
+        follows = values.nunique() > 1 and original.nunique() > 1 and values.corr(original, "spearman") > 0.5
+        if words(key) & _OWED or follows:
+            raise _ask(file, column, "balance", "today's balance")
+
+
+def warn_of_other_defaults(file: LoanFile, defaulted: np.ndarray) -> None:
+    for key, column in file.spare_columns().items():
+        if words(key) & _OF_DEFAULT and not words(key) & _OF_THE_PAST:
+            marked = column.spread((column.tokens != "") & (column.tokens.map(FLAGS) != 0))
+            if (missed := int((marked & ~defaulted).sum())) and marked.mean() < 0.9:
+                file.warnings.append(
+                    f'"{column.header}" is filled for {counted(missed, "loan")} without a default. If it marks '
+                    "defaults, give it a role (--map liquidated=COLUMN or --map liquidation_date=COLUMN)."
+                )

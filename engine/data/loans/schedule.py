@@ -1,0 +1,107 @@
+"""Each loan's term and rate, and the share of its balance that they leave outstanding."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from engine.base.errors import Question
+from engine.base.formatting import counted
+from engine.data.amortisation import share_outstanding
+from engine.data.loans.file import LoanFile
+from engine.data.loans.headers import words
+from engine.data.records import year_of
+
+USUAL_RATE = 6.0
+"""In percent, for a file without rates: about the mean of 30-year mortgages since 1990."""
+MOST_YEARS = 50
+_MORTGAGE_YEARS = (10, 15, 20, 25, 30, 35, 40)
+_MORTGAGE_SIZE = 50_000
+
+
+@dataclass(frozen=True)
+class Schedule:
+    term_months: np.ndarray
+    rate_percent: np.ndarray
+
+    def share_left(self, rows: np.ndarray, age_months: np.ndarray) -> np.ndarray:
+        """1 without a term. A loan that is overdue still owes its last payment."""
+        term = self.term_months[rows]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            left = share_outstanding(self.rate_percent[rows], term, np.minimum(age_months, term - 1))
+        return np.where(term > 0, left, 1.0)
+
+
+def read_terms(file: LoanFile, months_lived: np.ndarray | None = None) -> np.ndarray:
+    """In months, from the term or else from the maturity date. NaN where neither is given."""
+    terms = file.numbers("term_months")
+    if not np.isnan(terms).all() and _in_years(file, terms, months_lived):
+        file.notes.append(f'"{file.header("term_months")}" is in years, and was turned into months.')
+        terms = 12 * terms
+    elif file.options.term_unit is None and np.mean(terms >= 120) > 0.5:
+        remedy = "Other terms are in months, and this one may be in years. Write all alike, or use --term-unit months."
+        file.reject("term_months", np.isin(terms, _MORTGAGE_YEARS), remedy, "a term that may be in years")
+    if file.has("maturity_date") and np.isnan(terms).any():
+        until_maturity = file.months("maturity_date") - file.made
+        terms = np.where(np.isnan(terms) & (until_maturity > 0), until_maturity, terms)
+    return terms
+
+
+def _in_years(file: LoanFile, terms: np.ndarray, months_lived: np.ndarray | None) -> bool:
+    if file.options.term_unit:
+        return file.options.term_unit == "years"
+    column, known = file.column("term_months"), terms[~np.isnan(terms)]
+    said = words(column.key) | words(" ".join(column.frequent))
+    if said & {"months", "month"} or np.quantile(known, 0.99) > MOST_YEARS:
+        return False
+    if said & {"years", "year"}:
+        return True
+    if file.has("maturity_date") and file.has("origination_date"):
+        ratios = pd.Series((file.months("maturity_date") - file.made) / terms).dropna()
+        if len(ratios):
+            return bool(ratios.median() > 6)
+    outlived = months_lived is not None and np.mean(months_lived > terms + 12) > 0.2
+    amounts = pd.Series(file.numbers("original_balance" if file.has("original_balance") else "balance")).dropna()
+    like_mortgages = np.isin(known, _MORTGAGE_YEARS).mean() > 0.9 and amounts.median() >= _MORTGAGE_SIZE
+    like_instalments = np.isin(known, (6, 12, 18, 24, 36, 42, 48)).mean() > 0.5
+    if like_instalments:
+        return False
+    if outlived or like_mortgages:
+        return True
+    raise Question(
+        f'{file.table.name}: "{column.header}" runs from {known.min():g} to {known.max():g}, which could be months '
+        "or years. Say which: --term-unit months or --term-unit years.",
+        option="term_unit",
+        choices={"months": "The terms are in months", "years": "The terms are in years"},
+    )
+
+
+def read_schedule(file: LoanFile, terms: np.ndarray) -> Schedule:
+    """A missing term or rate is the usual one of the file, and the notes say so."""
+    if np.isnan(terms).all():
+        file.notes.append("There is no term, so each loan keeps its original balance.")
+        return Schedule(term_months=terms, rate_percent=np.zeros(file.size))
+    file.notes.append("Balances are the scheduled ones, from the original balance, rate and term.")
+    if lacking := int((np.isnan(terms) & ~file.faults.rows).sum()):
+        file.notes.append(f"The median term, {np.nanmedian(terms):g} months, stands in for {counted(lacking, 'loan')}.")
+    return Schedule(term_months=np.where(np.isnan(terms), np.nanmedian(terms), terms), rate_percent=_rates(file))
+
+
+def _rates(file: LoanFile) -> np.ndarray:
+    rates = pd.Series(file.numbers("interest_rate"))
+    if rates.median() > 50:
+        file.warnings.append(f'The median of "{file.header("interest_rate")}" is {rates.median():g}%. Check its unit.')
+    lacking = counted(int((rates.isna() & ~file.faults.rows).sum()), "loan")
+    if not (rates.isna() & ~file.faults.rows).any():
+        return rates.fillna(0).to_numpy()
+    if file.options.rate is not None:
+        file.notes.append(f"An interest rate of {file.options.rate:g}% stands in for {lacking}.")
+        return rates.fillna(file.options.rate).to_numpy()
+    if rates.isna().all():
+        file.warnings.append(
+            f"There is no interest rate, so balances follow the schedule at an assumed {USUAL_RATE:g}%. Name its "
+            "column (--map interest_rate=COLUMN), or give the book's rate (--rate)."
+        )
+        return rates.fillna(USUAL_RATE).to_numpy()
+    file.notes.append(f"The median interest rate of the same vintage stands in for {lacking}. Give one with --rate.")
+    return rates.fillna(rates.groupby(year_of(file.made)).transform("median")).fillna(rates.median()).to_numpy()

@@ -1,0 +1,74 @@
+"""Numbers with a fixed meaning, in the engine's units and without the codes that stand for no value."""
+
+import numpy as np
+
+from engine.base.formatting import counted, listed
+from engine.data.loans.headers import words
+from engine.data.loans.roles import THOUSANDS
+from engine.data.tables.numbers import numbers
+from engine.data.tables.table import Column
+
+_BOUNDS = {
+    "credit_score": (0, 1000),
+    "current_ltv": (0, 998),
+    "original_ltv": (0, 998),
+    "insurance_percent": (0, 100),
+    "unemployment_rate": (0, 100),
+    "interest_rate": (0, 1000),
+    "balance": (0, 1e15),
+    "original_balance": (0, 1e15),
+    "term_months": (0, 1200),
+}
+_FRACTION_BELOW = {
+    "current_ltv": 2.5,
+    "original_ltv": 2.5,
+    "debt_to_income": 1.5,
+    "interest_rate": 0.5,
+    "unemployment_rate": 0.5,
+    "insurance_percent": 0.7,
+    "hpi_growth": 0.4,
+    "gdp_growth": 0.2,
+}
+_NEVER_NEGATIVE = ("debt_to_income", "insurance_percent", "unemployment_rate", "current_ltv")
+_NEVER_ZERO = ("credit_score", "original_ltv", "interest_rate", "term_months")
+_NINES = (999, 999.9, 999.99, 9998, 9999, 9999.99, 99999, 999999, 9999999, 99999999, 999999999)
+_NEGATIVE_CODES = (-1, -2, -9, -99)
+
+
+def role_numbers(role: str, column: Column, notes: list[str]) -> np.ndarray:
+    """In percent where the engine expects percent, and in units of money where the header says thousands."""
+    values = numbers(column)
+    if role not in ("balance", "original_balance", "realized_loss", "days_late", "months_late"):
+        values = without_codes(values, column.header, notes, role)
+    low, high = _BOUNDS.get(role, (-1e30, 1e30))
+    column.require(~(values < low), f"It cannot be below {low:,g}. Leave it blank if it is unknown.")
+    column.require(~(values > high), f"It cannot be above {high:,g}. Leave it blank if it is unknown.")
+
+    sizes = np.abs(values[np.abs(values) > 0])
+    in_fractions = len(sizes) and np.quantile(sizes, 0.99) < _FRACTION_BELOW.get(role, 0)
+    if in_fractions and not any("%" in text for text in column.frequent):
+        notes.append(f'"{column.header}" holds fractions, which were turned into percent.')
+        return np.round(100 * values, 10)
+    if role in ("balance", "original_balance", "realized_loss") and words(column.key) & THOUSANDS:
+        notes.append(f'"{column.header}" is in thousands, and was multiplied by 1,000.')
+        return 1000 * values
+    return values
+
+
+def without_codes(values: np.ndarray, header: str, notes: list[str], role: str | None = None) -> np.ndarray:
+    """A run of nines is a code if it stands far from all real values. So is what the role cannot be."""
+    nines = np.isin(np.abs(values), np.array(_NINES, values.dtype))
+    coded = np.zeros(len(values), bool)
+    if nines.any():
+        largest = np.abs(values[~nines & ~np.isnan(values)]).max(initial=0)
+        coded = nines & (np.abs(values) > (1.1 if role else 3) * largest)
+    if role in (*_NEVER_NEGATIVE, *_NEVER_ZERO):
+        coded |= np.isin(values, _NEGATIVE_CODES)
+    if role in _NEVER_ZERO and (role != "interest_rate" or (values > 0).sum() > (values == 0).sum()):
+        coded |= values == 0
+    if role == "interest_rate" and np.nanmedian(np.append(values, 0)) < 30:
+        coded |= (values >= 99) & (values < 100)
+    if coded.any():
+        found = listed([f"{code:.10g}" for code in np.unique(values[coded])])
+        notes.append(f'In "{header}", {found} is taken as missing: {counted(int(coded.sum()), "row")}.')
+    return np.where(coded, np.nan, values)

@@ -1,0 +1,166 @@
+"""What an import asks: which column is which, what statuses mean, and whatever else the file leaves open."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import streamlit as st
+
+from engine.api.preview import Trial
+from engine.base.errors import Question
+from engine.base.formatting import counted
+from engine.data.loans.roles import ROLES
+from engine.data.reconciliation import SHAPES
+from engine.data.tables.table import Table
+from engine.views.reconciliation import statuses_table
+from pages.widgets import display
+from pages.widgets.display import plain
+
+MAIN_ROLES = {
+    None: ["loan_id", "zip3", "balance"],
+    "panel": ["loan_id", "year", "zip3", "balance", "default"],
+    "tape": ["loan_id", "zip3", "original_balance", "origination_date", "default_date", "payoff_date"],
+    "book": ["loan_id", "zip3", "balance", "origination_date"],
+    "monthly": ["loan_id", "snapshot_date", "zip3", "balance", "days_late"],
+}
+MEANINGS = {
+    "open": "Open",
+    "default": "Default: 90 days late or worse",
+    "prepaid": "Prepaid",
+    "other": "Other exit, such as a sale",
+}
+MOST_ASKED = 12
+
+
+@dataclass
+class Answers:
+    """What a visitor has said about one file."""
+
+    mapping: dict[str, str] = field(default_factory=dict)
+    statuses: dict[str, str] = field(default_factory=dict)
+    columns: dict[str, list[str]] = field(default_factory=lambda: {"keep": [], "drop": []})
+    choices: dict[str, str] = field(default_factory=dict)
+    asked: dict[str, Question] = field(default_factory=dict)
+    """By option, so that an answer can be changed."""
+
+    def options(self) -> dict[str, Any]:
+        """Fields of `ImportOptions`."""
+        return {"mapping": self.mapping, "statuses": self.statuses, **self.columns, **self.choices}
+
+
+def show(description: str, table: Table, trial: Trial, answers: Answers) -> None:
+    taken_as = f" The file is taken as {SHAPES[trial.shape]}." if trial.shape else ""
+    st.caption(description + taken_as)
+    st.dataframe(table.head(), hide_index=True)
+    headers = [header for header in table.headers.values() if header]
+    _roles(headers, trial, answers)
+    ask(trial, answers, "first")
+    if trial.statuses:
+        _statuses(trial, answers)
+    display.left_out(trial.left_out)
+
+    def overrule(which: str) -> None:
+        answers.columns[which] = st.session_state[f"columns-{which}"]
+
+    with st.container(horizontal=True):
+        for which, words in (("keep", "Use as predictors all the same"), ("drop", "Also leave out")):
+            st.session_state[f"columns-{which}"] = answers.columns[which]
+            st.multiselect(words, headers, key=f"columns-{which}", on_change=overrule, args=[which])
+
+
+def _roles(headers: list[str], trial: Trial, answers: Answers) -> None:
+    def assign(role: str) -> None:
+        header = st.session_state[f"role-{role}"] or ""
+        answers.mapping = {other: "" if used == header else used for other, used in answers.mapping.items()}
+        answers.mapping[role] = header
+
+    def choose(roles: list[str]) -> None:
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            for role in roles:
+                st.session_state[f"role-{role}"] = trial.roles.get(role)
+                st.selectbox(
+                    ROLES[role].title,
+                    headers,
+                    None,
+                    key=f"role-{role}",
+                    on_change=assign,
+                    args=[role],
+                    placeholder="None",
+                    width=175,
+                )
+
+    asked = trial.problem.role if isinstance(trial.problem, Question) else None
+    main = [role for role in ROLES if role in MAIN_ROLES[trial.shape] or role in trial.roles or role == asked]
+    st.subheader(
+        "Which column is which?", anchor=False, help="Your choices are remembered for files with these columns."
+    )
+    choose(main)
+    with st.expander("More roles: dates, flags, terms, and the predictors that stress tests move"):
+        choose([role for role in ROLES if role not in main])
+
+
+def ask(trial: Trial, answers: Answers, place: str) -> None:
+    """The trial's problem, with a way to answer it."""
+    problem = trial.problem
+    if isinstance(problem, Question) and problem.option == "statuses" and place == "first":
+        st.warning("Some statuses are unclear. Say below what they mean.", icon=":material/help:")
+    elif problem:
+        st.warning(plain(problem), icon=":material/warning:")
+    if isinstance(problem, Question):
+        if problem.option and problem.choices:
+            answers.asked[problem.option] = problem
+        if problem.role and f"--map {problem.role}=." in str(problem):
+            st.button("No column is", key=f"none-{place}", on_click=answers.mapping.update, args=[{problem.role: ""}])
+        if problem.option == "statuses":
+            _unknown_statuses(problem, answers, place)
+
+    def answer(option: str) -> None:
+        answers.choices[option] = st.session_state[f"answer-{place}-{option}"]
+
+    for option, question in answers.asked.items():
+        st.session_state[f"answer-{place}-{option}"] = answers.choices.get(option)
+        st.radio(
+            "Which is right?",
+            list(question.choices),
+            None,
+            format_func=question.choices.__getitem__,
+            key=f"answer-{place}-{option}",
+            on_change=answer,
+            args=[option],
+        )
+
+
+def _meaning(value: str, label: str, key: str, answers: Answers) -> None:
+    def answer() -> None:
+        if meaning := st.session_state[key]:
+            answers.statuses[value] = meaning
+        else:
+            answers.statuses.pop(value, None)
+
+    st.session_state[key] = answers.statuses.get(value)
+    st.selectbox(
+        plain(label),
+        list(MEANINGS),
+        None,
+        format_func=MEANINGS.__getitem__,
+        placeholder="What does it mean?",
+        key=key,
+        on_change=answer,
+        width=280,
+    )
+
+
+def _unknown_statuses(question: Question, answers: Answers, place: str) -> None:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        for value, rows in list(question.values.items())[:MOST_ASKED]:
+            _meaning(value, f"{value} ({counted(rows, 'row')})", f"unknown-{place}-{value}", answers)
+
+
+def _statuses(trial: Trial, answers: Answers) -> None:
+    st.subheader(
+        "What do the statuses mean?", anchor=False, help="Answers are remembered for files with these columns."
+    )
+    st.dataframe(statuses_table(trial.statuses).written(), hide_index=True)
+    with st.popover("Change a meaning"):
+        values = [status.value for status in trial.statuses]
+        value = st.selectbox("Status", values, format_func=lambda value: value or "(blank)")
+        _meaning(value, "It means", f"meaning-{value}", answers)
