@@ -1,5 +1,6 @@
 """A live book: one row per loan that is held today, for a stored run to score."""
 
+from engine.base.formatting import counted
 from datetime import date, timedelta
 
 import numpy as np
@@ -20,7 +21,7 @@ NO_OUTCOMES = "The file has no outcomes: a stored run can score it, but no model
 
 def read_live_book(file: LoanFile) -> tuple[LoanRecords, Predictors]:
     file.reject_repeats()
-    standing, dates = read_standing(file), read_dates(file)
+    standing, dates = read_standing(file, with_year_flags=False), read_dates(file)
     year = _year(file, dates.last_payment)
     file.notes.append(NO_OUTCOMES)
     new_year = december(np.array([year - 1]))[0]
@@ -33,6 +34,12 @@ def read_live_book(file: LoanFile) -> tuple[LoanRecords, Predictors]:
     default_month = np.fmin(dates.default, dates.liquidation)
     in_default = (standing.in_default & ~(default_month > as_of)) | (default_month <= as_of)
     gone = (standing.gone & ~(np.fmin(dates.exit, default_month) > as_of)) | (dates.exit <= as_of) | (balance == 0)
+    for role in ("default", "prepaid"):
+        if flagged := int(((file.flags(role) == 1) & ~in_default & ~gone).sum()):
+            file.warnings.append(
+                f'"{file.header(role)}" is set for {counted(flagged, "loan")}. It is taken to speak of {year}, so they '
+                "are scored. Remove any for which that has already happened."
+            )
     found = read_predictors(file, Outcomes.unknown(file.size), loans=file.size, terms=terms)
     rows = np.arange(file.size)
     observations = pd.DataFrame(

@@ -36,8 +36,9 @@ class Standing:
         return (self.meaning >= Meaning.CLOSED) & (self.meaning != Meaning.DEFAULT)
 
 
-def read_standing(file: LoanFile, *, with_days: bool = True) -> Standing:
-    """`with_days` is False where days past due are a predictor, and not the outcome."""
+def read_standing(file: LoanFile, *, with_days: bool = True, with_year_flags: bool = True) -> Standing:
+    """A panel goes without the days past due, which are a predictor there. A live book goes without the flags
+    `default` and `prepaid`, which speak of the coming year."""
     days = np.full(file.size, np.nan)
     if with_days:
         days = np.fmax(file.numbers("days_late"), 30 * file.numbers("months_late"))
@@ -45,12 +46,13 @@ def read_standing(file: LoanFile, *, with_days: bool = True) -> Standing:
     forborne = file.flags("forbearance") == 1 if with_days else np.zeros(file.size, bool)
     for meanings in says.values():
         forborne |= meanings == Meaning.FORBORNE
-    if file.has("default"):
+    if with_year_flags and file.has("default"):
         flag = file.flags("default", ", or leave it blank for an unfinished year")
         says["default"] = np.select([flag == 1, flag == 0], [Meaning.DEFAULT, Meaning.NO_DEFAULT], Meaning.BLANK)
-    for role, meaning in (("liquidated", Meaning.LIQUIDATED), ("prepaid", Meaning.PREPAID)):
-        if file.has(role):
-            says[role] = np.where(file.flags(role) == 1, meaning, Meaning.BLANK)
+    if with_year_flags and file.has("prepaid"):
+        says["prepaid"] = np.where(file.flags("prepaid") == 1, Meaning.PREPAID, Meaning.BLANK)
+    if file.has("liquidated"):
+        says["liquidated"] = np.where(file.flags("liquidated") == 1, Meaning.LIQUIDATED, Meaning.BLANK)
     if with_days and file.has("days_late", "months_late"):
         counts = days >= DEFAULT_DAYS
         if file.options.forbearance == "ignore":
