@@ -17,7 +17,7 @@ BANDS = 5
 @dataclass(frozen=True)
 class Contributions:
     loans: pd.DataFrame
-    """The book, with each loan's `expected_loss` and its `shortfall`: its mean loss in the worst paths."""
+    """The loans, each with its `expected_loss` and its `shortfall`: its mean loss in the worst paths."""
     level: float
     frailty_share: float
     """Of the loss's variance. The rest is the chance of who defaults, given the frailty."""
@@ -31,7 +31,8 @@ class Contributions:
         if banded:
             groups = _bands(groups)
         table = self.loans[AMOUNTS].assign(loans=1).groupby(groups.rename("group"), dropna=False, observed=True).sum()
-        table = table if banded else table.sort_values("shortfall", ascending=False, kind="stable")
+        if not banded:
+            table = table.sort_values("shortfall", ascending=False, kind="stable")
         table.index = table.index.astype("str").fillna("missing")
         share = table["shortfall"] / (table["shortfall"].sum() or 1)
         return table[["loans", *AMOUNTS]].assign(shortfall_share=share).reset_index()
@@ -53,18 +54,33 @@ class Contributions:
 
 
 def _bands(values: pd.Series) -> pd.Series:
-    band = values.rank(method="dense") if values.nunique() <= 2 * BANDS else np.ceil(BANDS * values.rank(pct=True))
-    ends = values.groupby(band).agg(["min", "max"]).map(lambda x: f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.5g}")
+    """Each value's band, named by its ends. Bands hold equal numbers of loans, unless there are few values."""
+    few_values = values.nunique() <= 2 * BANDS
+    band = values.rank(method="dense") if few_values else np.ceil(BANDS * values.rank(pct=True))
+    ends = values.groupby(band).agg(["min", "max"]).map(_band_end)
     names = ends["min"].where(ends["min"] == ends["max"], ends["min"] + " to " + ends["max"])
     return band.map(names).astype(pd.CategoricalDtype(names.unique(), ordered=True))
+
+
+def _band_end(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.5g}"
 
 
 def allocate(
     loans: pd.DataFrame, portfolio: Portfolio, simulation: Simulation, distribution: LossDistribution, level: float
 ) -> Contributions:
-    """`distribution` must come from this portfolio and simulation, whose paths are replayed."""
+    """`distribution` must come from this portfolio and simulation, whose paths are replayed.
+
+    A loan's shortfall is its amount × Σ over paths of (the path's tail weight, if the loan defaults in it).
+    """
     shortfall = portfolio.amount * weighted_defaults(portfolio, simulation, distribution.tail_weights(level))
     table = loans.assign(expected_loss=portfolio.amount * portfolio.probabilities(), shortfall=shortfall)
+    return Contributions(loans=table, level=level, frailty_share=_frailty_share(portfolio, distribution))
+
+
+def _frailty_share(portfolio: Portfolio, distribution: LossDistribution) -> float:
+    """1 − E[Var(loss | frailty)] / Var(loss), by the law of total variance."""
     variance = distribution.losses.var()
-    uncertain = portfolio.forecast.sd.any() and variance > 0
-    return Contributions(table, level, max(1 - portfolio.chance_variance() / variance, 0.0) if uncertain else 0.0)
+    if variance == 0 or not portfolio.forecast.sd.any():
+        return 0.0
+    return max(1 - portfolio.chance_variance() / variance, 0.0)

@@ -11,7 +11,7 @@ from engine.base.errors import InputError
 from engine.base.formatting import percent
 from engine.data import geography
 from engine.data.columns import RISK_DIRECTION, label
-from engine.models.features import design_owners, encode
+from engine.models.features import Feature, design_owners, encode
 from engine.models.fitted import FittedModel
 from engine.models.forecast import Forecast
 from engine.models.hazards import Hazard, LinearHazard, TreeHazard
@@ -20,23 +20,26 @@ from engine.risk.scenario import KINDS, Shock
 from engine.risk.severity import Severity
 
 _FLOORS = {"unemployment_rate": 0.0, "debt_to_income": 0.0, "credit_score": 0.0}
+_NEGLIGIBLE_SHARE = 0.0005
+"""So little of the balance may leave a predictor's training range without a warning."""
 
 
 def reach(shock: Shock) -> np.ndarray:
-    """How fully each area feels a shock, from 0 to 1. Around an area it fades to nothing at the radius."""
+    """How fully each area feels a shock, from 0 to 1. Around an area it fades as 1 − (distance / radius)²."""
     areas = geography.areas()
     weight = areas["state"].isin(shock.states).to_numpy(float) if shock.states else np.ones(len(areas))
     if shock.around:
-        distance = np.hypot(
-            *(geography.coordinates_km() - geography.coordinates_km()[areas.index.get_loc(shock.around)]).T
-        )
+        places = geography.coordinates_km()  # areas × 2
+        east_km, north_km = (places - places[areas.index.get_loc(shock.around)]).T
+        distance = np.hypot(east_km, north_km)
         weight = weight * np.maximum(1 - (distance / shock.radius_km) ** 2, 0)
     return weight
 
 
 def why_not(model: FittedModel, kind: str) -> str | None:
     """Why a kind of shock cannot act on this model; None if it can."""
-    wanted, has = KINDS[kind].predictors, {feature.name for feature in model.hazard.features if not feature.levels}
+    wanted = KINDS[kind].predictors
+    has = {feature.name for feature in model.hazard.features if not feature.levels}
     if wanted and not has.intersection(wanted):
         return f"This run has no such predictor ({wanted[0]})."
     if kind in ("replay", "uncertainty") and not model.frailty.layers:
@@ -63,94 +66,131 @@ class Exposure:
     @cached_property
     def baseline(self) -> Portfolio:
         area = geography.area_index(self.loans["zip3"])
-        log_odds = self.model.hazard.log_odds(self._matrix)
-        return Portfolio(log_odds, area, self._amounts(np.ones(len(area))), self.model.frailty.forecast(self.year))
+        return Portfolio(
+            log_odds=self.model.hazard.log_odds(self._matrix),
+            area=area,
+            amount=self._amounts(prices=np.ones(len(area))),
+            forecast=self.model.frailty.forecast(self.year),
+        )
 
     def under(self, shocks: Sequence[Shock]) -> Portfolio:
         """The portfolio after the shocks that can act, in the order given."""
-        base, shocks = self.baseline, [shock for shock in shocks if not why_not(self.model, shock.kind)]
-        if not shocks:
-            return base
-        log_odds, amount = base.log_odds, base.amount
-        if any(KINDS[shock.kind].predictors for shock in shocks):
-            matrix, prices = self._moved(shocks)
-            log_odds, amount = self.model.hazard.log_odds(matrix), self._amounts(prices)
-        return Portfolio(log_odds, base.area, amount, self._forecast(shocks))
+        usable = self._usable(shocks)
+        if not usable:
+            return self.baseline
+        log_odds = self.baseline.log_odds
+        amount = self.baseline.amount
+        if any(KINDS[shock.kind].predictors for shock in usable):
+            matrix, prices = self._moved(usable)
+            log_odds = self.model.hazard.log_odds(matrix)
+            amount = self._amounts(prices)
+        return Portfolio(log_odds=log_odds, area=self.baseline.area, amount=amount, forecast=self._forecast(usable))
 
     def warnings(self, shocks: Sequence[Shock]) -> list[str]:
         """Shocks that cannot act, that act the wrong way, or that leave what the model has seen."""
-        model, found = self.model, []
-        usable = [shock for shock in shocks if not why_not(model, shock.kind)]
-        found += [f"{shock} is left out. {why_not(model, shock.kind)}" for shock in shocks if shock not in usable]
+        model = self.model
+        usable = self._usable(shocks)
+        found = [f"{shock} is left out. {why_not(model, shock.kind)}" for shock in shocks if shock not in usable]
         moved = {name for shock in usable for name in KINDS[shock.kind].predictors}
         if not moved:
             return found
-        matrix, balance = self._moved(usable)[0], self.loans["balance"].to_numpy()
+        matrix, _ = self._moved(usable)
         for at, feature in enumerate(model.hazard.features):
-            if feature.name not in moved or feature.levels:
-                continue
-            values = matrix[:, at]
-            outside = ((values < feature.low) | (values > feature.high)) & (values != self._matrix[:, at])
-            if balance[outside].sum() > 0.0005 * balance.sum():
-                found.append(
-                    f"{label(feature.name)} leaves its training range, {feature.low:.3g} to {feature.high:.3g}, "
-                    f"for {percent(balance[outside].sum() / max(balance.sum(), 1))} of the balance. "
-                    + _beyond(model.hazard, at)
-                )
-            if isinstance(model.hazard, TreeHazard) and not model.hazard.uses(at):
-                found.append(f"{label(feature.name)} has no effect: this run found none in its training window.")
-            if isinstance(model.hazard, LinearHazard):
-                slope = model.hazard.coefficients[design_owners(model.hazard.features) == at][0]
-                if slope * RISK_DIRECTION[feature.name] < 0:
-                    found.append(
-                        f"{label(feature.name)} has a coefficient of the wrong sign: a worse value lowers the risk."
-                    )
+            if feature.name in moved and not feature.levels:
+                found += self._range_warnings(feature, at, shocked=matrix[:, at])
+                found += _effect_warnings(model.hazard, feature, at)
         if model.settings.kind.boosted and not model.settings.boosting.monotone:
             found.append("These trees are unconstrained, so a worse economy can lower the loss.")
         return found
 
+    def _usable(self, shocks: Sequence[Shock]) -> list[Shock]:
+        return [shock for shock in shocks if not why_not(self.model, shock.kind)]
+
+    def _range_warnings(self, feature: Feature, at: int, shocked: np.ndarray) -> list[str]:
+        balance = self.loans["balance"].to_numpy()
+        changed = shocked != self._matrix[:, at]
+        outside = changed & ((shocked < feature.low) | (shocked > feature.high))
+        if balance[outside].sum() <= _NEGLIGIBLE_SHARE * balance.sum():
+            return []
+        share = balance[outside].sum() / max(balance.sum(), 1)
+        return [
+            f"{label(feature.name)} leaves its training range, {feature.low:.3g} to {feature.high:.3g}, "
+            f"for {percent(share)} of the balance. {_beyond(self.model.hazard, at)}"
+        ]
+
     def _moved(self, shocks: Sequence[Shock]) -> tuple[np.ndarray, np.ndarray]:
-        """The shocked predictors, and each home's price against the baseline's."""
-        matrix, prices = self._matrix.copy(order="F"), np.ones(len(self._matrix))
-        position = {feature.name: at for at, feature in enumerate(self.model.hazard.features) if not feature.levels}
-        for shock in (shock for shock in shocks if KINDS[shock.kind].predictors):
+        """The shocked predictors (loans × features), and each home's price against the baseline's (loans)."""
+        matrix = self._matrix.copy(order="F")
+        prices = np.ones(len(matrix))
+        for shock in shocks:
+            predictors = KINDS[shock.kind].predictors
+            if not predictors:
+                continue
             change = shock.size * reach(shock)[self.baseline.area]
             if shock.kind == "house_prices":
                 prices *= 1 + change / 100
-            for name in position.keys() & set(KINDS[shock.kind].predictors):
-                column = matrix[:, position[name]]
-                if name == "current_ltv":
-                    column /= 1 + change / 100
-                elif name == "hpi_growth":
-                    column += change * (1 + column / 100)
-                else:
-                    column[:] = np.maximum(column + change, np.minimum(column, _FLOORS.get(name, -np.inf)))
+            for at, feature in enumerate(self.model.hazard.features):
+                if feature.name in predictors and not feature.levels:
+                    matrix[:, at] = _shocked(feature.name, matrix[:, at], change)
         return matrix, prices
 
     def _amounts(self, prices: np.ndarray) -> np.ndarray:
+        """What each loan loses if it defaults, when its home is worth `prices` times the baseline's."""
         ltv, insurance = collateral(self.loans)
-        return self.loans["balance"].to_numpy(float) * self.severity.of(
-            None if ltv is None else ltv / prices, insurance
-        )
+        if ltv is not None:
+            ltv = ltv / prices
+        return self.loans["balance"].to_numpy(float) * self.severity.of(ltv, insurance)
 
     def _forecast(self, shocks: Sequence[Shock]) -> Forecast:
-        frailty, settings, forecast = self.model.frailty, self.model.settings, self.baseline.forecast
+        """The frailty after the shocks. With w a shock's size times its reach in an area:
+
+        replay:       mean += w × (that year's map − mean)
+        frailty:      mean += w
+        uncertainty:  sd ×= 1 + (size − 1) × reach
+        """
+        forecast = self.baseline.forecast
         on_frailty = [shock for shock in shocks if not KINDS[shock.kind].predictors]
-        for shock in (shock for shock in on_frailty if shock.kind == "persistence"):
-            forecast = frailty.forecast(self.year, persistence=shock.size)
-        mean, spread = forecast.mean.copy(), np.ones(len(forecast.mean))
-        for shock in (shock for shock in on_frailty if shock.kind != "persistence"):
-            if shock.year is not None:
-                if not settings.first_year <= shock.year <= settings.last_year:
-                    raise InputError(
-                        f"{shock}: this run has fitted maps for {settings.first_year}–{settings.last_year}."
-                    )
-                mean += shock.size * reach(shock) * (frailty.marginals(shock.year)[0] - mean)
+        if not on_frailty:
+            return forecast
+        for shock in on_frailty:
+            if shock.kind == "persistence":  # it makes a new forecast, which the other shocks then alter
+                forecast = self.model.frailty.forecast(self.year, persistence=shock.size)
+        mean = forecast.mean.copy()
+        spread = np.ones(len(mean))
+        for shock in on_frailty:
+            if shock.kind == "replay":
+                mean += shock.size * reach(shock) * (self._replayed_map(shock) - mean)
             elif shock.kind == "uncertainty":
                 spread *= 1 + (shock.size - 1) * reach(shock)
-            else:
+            elif shock.kind in ("frailty", "regional_frailty"):
                 mean += shock.size * reach(shock)
-        return forecast.altered(mean, spread) if on_frailty else forecast
+        return forecast.altered(mean, spread)
+
+    def _replayed_map(self, shock: Shock) -> np.ndarray:
+        settings = self.model.settings
+        if shock.year is None or not settings.first_year <= shock.year <= settings.last_year:
+            raise InputError(f"{shock}: this run has fitted maps for {settings.first_year}–{settings.last_year}.")
+        return self.model.frailty.marginals(shock.year)[0]
+
+
+def _shocked(predictor: str, values: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """A predictor's values after each loan's change, which is in percent for house prices and else in points."""
+    if predictor == "current_ltv":
+        return values / (1 + change / 100)
+    if predictor == "hpi_growth":  # the change compounds with the year's growth
+        return values + change * (1 + values / 100)
+    floor = np.minimum(values, _FLOORS.get(predictor, -np.inf))  # a value already below its floor is not raised
+    return np.maximum(values + change, floor)
+
+
+def _effect_warnings(hazard: Hazard, feature: Feature, at: int) -> list[str]:
+    if isinstance(hazard, TreeHazard) and not hazard.uses(at):
+        return [f"{label(feature.name)} has no effect: this run found none in its training window."]
+    if isinstance(hazard, LinearHazard):
+        slope = hazard.coefficients[design_owners(hazard.features) == at][0]
+        if slope * RISK_DIRECTION[feature.name] < 0:
+            return [f"{label(feature.name)} has a coefficient of the wrong sign: a worse value lowers the risk."]
+    return []
 
 
 def _beyond(hazard: Hazard, at: int) -> str:
@@ -163,8 +203,8 @@ def _beyond(hazard: Hazard, at: int) -> str:
 
 def collateral(loans: pd.DataFrame) -> tuple[np.ndarray | None, np.ndarray | float]:
     """Current LTV, with the mean where it is missing, and mortgage insurance, with none. Both in percent."""
-    ltv, insurance = loans.get("current_ltv"), loans.get("insurance_percent")
-    return (
-        None if ltv is None or ltv.isna().all() else ltv.fillna(ltv.mean()).to_numpy(float),
-        0.0 if insurance is None else insurance.fillna(0).to_numpy(float),
-    )
+    ltv = loans.get("current_ltv")
+    ltv_percent = None if ltv is None or ltv.isna().all() else ltv.fillna(ltv.mean()).to_numpy(float)
+    insurance = loans.get("insurance_percent")
+    insurance_percent = 0.0 if insurance is None else insurance.fillna(0).to_numpy(float)
+    return ltv_percent, insurance_percent

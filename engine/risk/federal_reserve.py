@@ -26,8 +26,8 @@ class Year(NamedTuple):
 
 
 # Board of Governors of the Federal Reserve System, 2026 stress test scenarios, domestic variables.
-END_OF_2025 = Year(4.5, 323.4, 6.2, 5.3)
-SEVERELY_ADVERSE_2026 = Year(9.0, 263.1, 5.7, -2.8)
+END_OF_2025 = Year(unemployment=4.5, house_prices=323.4, mortgage_rate=6.2, gdp_growth=5.3)
+SEVERELY_ADVERSE_2026 = Year(unemployment=9.0, house_prices=263.1, mortgage_rate=5.7, gdp_growth=-2.8)
 
 
 def scenario_between(name: str, before: Year, after: Year, year: int) -> Scenario:
@@ -54,27 +54,37 @@ def read_federal_reserve(path: Path, beside: Sequence[Path]) -> Scenario:
     before = END_OF_2025 if start == pd.Period("2026Q1") else None
     for other in beside:
         if "historic" in other.name.lower() and "international" not in other.name.lower():
-            history = _read(other)[1]
-            before = _year(history, start - 4, other) if start - 1 in history.index else before
+            _, history = _read(other)
+            if start - 1 in history.index:
+                before = _year(history, start - 4, other)
     if before is None:
         raise InputError(f"{path.name} starts in {start}. Put that year's Historic Domestic file beside it.")
     return scenario_between(name, before, _year(quarters, start, path), start.year)
 
 
 def _read(path: Path) -> tuple[str, pd.DataFrame]:
+    """The scenario's name, and its figures as quarters × `_COLUMNS`."""
     table = read_table(path, Spelling(), lambda key: key in ("scenario_name", "date", "unemployment_rate"))
-    name, date, *columns = (table.columns[table.find(header)] for header in ("Scenario Name", "Date", *_COLUMNS))
+    name = table.columns[table.find("Scenario Name")]
+    date = table.columns[table.find("Date")]
+    columns = [table.columns[table.find(header)] for header in _COLUMNS]
     quarter = date.tokens.str.replace(r"^(q[1-4])\W*(\d{4})$", r"\2\1", regex=True).str.replace(r"\W", "", regex=True)
     date.require(date.spread(quarter.str.fullmatch(r"(19|20)\d\dq[1-4]")), "Use a quarter such as 2026 Q1.")
     index = pd.PeriodIndex(date.spread_text(quarter), freq="Q")
     date.require(~index.duplicated(), "That quarter is there twice. Keep one scenario in a file.")
-    return str(name.texts[0])[:100], pd.DataFrame(
-        np.transpose([numbers(column) for column in columns]), index
-    ).sort_index()
+    quarters = pd.DataFrame(np.transpose([numbers(column) for column in columns]), index=index)
+    return str(name.texts[0])[:100], quarters.sort_index()
 
 
 def _year(quarters: pd.DataFrame, start: pd.Period, path: Path) -> Year:
+    """Each quarter's GDP growth is at an annual rate, so the year's is their geometric mean."""
     four = quarters.reindex(pd.period_range(start, periods=4)).to_numpy()
-    if np.isnan(four).any() or (four[:, 1] <= 0).any():
+    unemployment, house_prices, mortgage_rate, gdp_growth = four.T
+    if np.isnan(four).any() or (house_prices <= 0).any():
         raise InputError(f"{path.name} lacks one of {', '.join(_COLUMNS)} in the four quarters from {start}.")
-    return Year._make([*four[-1, :3].tolist(), round(100 * (np.prod(1 + four[:, 3] / 100) ** 0.25 - 1), 1)])
+    return Year(
+        unemployment=float(unemployment[-1]),
+        house_prices=float(house_prices[-1]),
+        mortgage_rate=float(mortgage_rate[-1]),
+        gdp_growth=round(100 * (np.prod(1 + gdp_growth / 100) ** 0.25 - 1), 1),
+    )

@@ -52,25 +52,32 @@ class LossDistribution:
             raise InputError(f"The level is {level:g}. Use a share between 0 and 1, such as 0.99.")
         reach = 1.96 * np.sqrt(level * (1 - level) / len(self.losses))
         width = self._quantile(level + reach) - self._quantile(level - reach)
-        return Estimate(self._quantile(level), width / (2 * 1.96))
+        return Estimate(value=self._quantile(level), standard_error=width / (2 * 1.96))
 
     def expected_shortfall(self, level: float = 0.99) -> Estimate:
         """The mean of the worst 1 − `level` of the paths: VaR + E[(loss − VaR)⁺] / (1 − level)."""
         threshold = self.value_at_risk(level).value
         excess = np.maximum(self.losses - threshold, 0) / (1 - level)
-        return Estimate(threshold + float(excess.mean()), float(excess.std() / np.sqrt(len(excess))))
+        return Estimate(
+            value=threshold + float(excess.mean()), standard_error=float(excess.std() / np.sqrt(len(excess)))
+        )
 
     def tail_weights(self, level: float) -> np.ndarray:
         """Each path's weight in the expected shortfall. Paths at the quantile share what the worse ones leave."""
         threshold = self.value_at_risk(level).value
-        weights, at = (self.losses > threshold) / (len(self.losses) * (1 - level)), self.losses == threshold
-        return weights + at * (1 - weights.sum()) / at.sum()
+        weights = np.where(self.losses > threshold, 1 / (len(self.losses) * (1 - level)), 0.0)
+        at_quantile = self.losses == threshold
+        weights[at_quantile] = (1 - weights.sum()) / at_quantile.sum()
+        return weights
 
     def standard_deviation(self) -> Estimate:
         """Its error allows for the mirrored draws, whose squared deviations can at worst be equal in pairs."""
         squares = (self.losses - self.losses.mean()) ** 2
         sd = float(np.sqrt(squares.mean()))
-        return Estimate(sd, float(squares.std() / np.sqrt(len(squares) / 2) / (2 * sd)) if sd else 0.0)
+        if sd == 0:
+            return Estimate(value=0.0, standard_error=0.0)
+        variance_error = squares.std() / np.sqrt(len(squares) / 2)
+        return Estimate(value=sd, standard_error=float(variance_error / (2 * sd)))
 
     def measures(self, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
         """`measure`, `level`, `value` and `standard_error`, and those two as a `share` of the balance and its
@@ -95,7 +102,8 @@ class LossDistribution:
 
     def summary(self) -> dict[str, Any]:
         """The headline figures, under the names that `frailty loss --json` prints."""
-        quantile, shortfall = self.value_at_risk(), self.expected_shortfall()
+        quantile = self.value_at_risk()
+        shortfall = self.expected_shortfall()
         return {
             "year": self.year,
             "loans": self.loans,

@@ -1,4 +1,4 @@
-"""A book of loans in one year, reduced to what its loss depends on."""
+"""One year's loans, reduced to what their loss depends on."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +21,7 @@ class Portfolio:
 
     @cached_property
     def _moments(self) -> np.ndarray:
+        """2 × loans: E[p] and E[p²] over the frailty."""
         return self.forecast.moments(self.log_odds, self.area)
 
     def probabilities(self) -> np.ndarray:
@@ -29,12 +30,15 @@ class Portfolio:
 
     def chance_variance(self) -> float:
         """The variance of the loss that would remain if the frailty were known: E[Σ amount² p (1 − p)]."""
-        return float(self.amount**2 @ (self._moments[0] - self._moments[1]))
+        mean, mean_square = self._moments
+        return float(self.amount**2 @ (mean - mean_square))
 
     def independent(self) -> "Portfolio":
         """With the same probabilities, and no frailty."""
-        certain = Forecast(np.zeros(1), np.zeros((1, 1)))
-        return Portfolio(logit(self.probabilities()), np.zeros_like(self.area), self.amount, certain)
+        certain = Forecast(mean=np.zeros(1), covariance=np.zeros((1, 1)))
+        return Portfolio(
+            log_odds=logit(self.probabilities()), area=np.zeros_like(self.area), amount=self.amount, forecast=certain
+        )
 
     def expected_loss(self) -> float:
         """The exact mean of the loss."""

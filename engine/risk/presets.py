@@ -28,6 +28,9 @@ PRESETS = {
         shocks=(Shock(kind="regional_frailty", size=2, around="331", radius_km=400),),
     ),
     "fed-severely-adverse": federal_reserve.scenario_between(
-        "Federal Reserve, severely adverse", federal_reserve.END_OF_2025, federal_reserve.SEVERELY_ADVERSE_2026, 2026
+        name="Federal Reserve, severely adverse",
+        before=federal_reserve.END_OF_2025,
+        after=federal_reserve.SEVERELY_ADVERSE_2026,
+        year=2026,
     ),
 }

@@ -28,17 +28,31 @@ class ShockKind:
 
 
 KINDS = {
-    "unemployment": ShockKind("Unemployment", "points", (-20, 40), (-3, 10, 0.5), ("unemployment_rate",)),
-    "house_prices": ShockKind("House prices", "%", (-90, 100), (-50, 20, 1), ("hpi_growth", "current_ltv")),
-    "gdp_growth": ShockKind("GDP growth", "points", (-50, 50), (-15, 5, 0.5), ("gdp_growth",)),
-    "rate_spread": ShockKind("Rate spread", "points", (-15, 15), (-2, 4, 0.25), ("rate_spread",)),
-    "credit_score": ShockKind("Credit score", "points", (-400, 400), (-100, 50, 5), ("credit_score",)),
-    "debt_to_income": ShockKind("Debt-to-income", "points", (-60, 60), (-10, 20, 1), ("debt_to_income",)),
-    "persistence": ShockKind("Persistence of the nationwide shock", "", (0, 1), (0, 1, 0.05), neutral=-1),
-    "replay": ShockKind("Replay", "×", (0, 5), (0, 2, 0.1)),
-    "frailty": ShockKind("Frailty", "log-odds", (-5, 5), (-1, 2, 0.1)),
-    "regional_frailty": ShockKind("Regional frailty", "log-odds", (-5, 5), (-1, 3, 0.1)),
-    "uncertainty": ShockKind("Uncertainty", "×", (0, 5), (0, 3, 0.1), neutral=1),
+    "unemployment": ShockKind(
+        title="Unemployment", unit="points", limits=(-20, 40), usual=(-3, 10, 0.5), predictors=("unemployment_rate",)
+    ),
+    "house_prices": ShockKind(
+        title="House prices", unit="%", limits=(-90, 100), usual=(-50, 20, 1), predictors=("hpi_growth", "current_ltv")
+    ),
+    "gdp_growth": ShockKind(
+        title="GDP growth", unit="points", limits=(-50, 50), usual=(-15, 5, 0.5), predictors=("gdp_growth",)
+    ),
+    "rate_spread": ShockKind(
+        title="Rate spread", unit="points", limits=(-15, 15), usual=(-2, 4, 0.25), predictors=("rate_spread",)
+    ),
+    "credit_score": ShockKind(
+        title="Credit score", unit="points", limits=(-400, 400), usual=(-100, 50, 5), predictors=("credit_score",)
+    ),
+    "debt_to_income": ShockKind(
+        title="Debt-to-income", unit="points", limits=(-60, 60), usual=(-10, 20, 1), predictors=("debt_to_income",)
+    ),
+    "persistence": ShockKind(
+        title="Persistence of the nationwide shock", unit="", limits=(0, 1), usual=(0, 1, 0.05), neutral=-1
+    ),
+    "replay": ShockKind(title="Replay", unit="×", limits=(0, 5), usual=(0, 2, 0.1)),
+    "frailty": ShockKind(title="Frailty", unit="log-odds", limits=(-5, 5), usual=(-1, 2, 0.1)),
+    "regional_frailty": ShockKind(title="Regional frailty", unit="log-odds", limits=(-5, 5), usual=(-1, 3, 0.1)),
+    "uncertainty": ShockKind(title="Uncertainty", unit="×", limits=(0, 5), usual=(0, 3, 0.1), neutral=1),
 }
 """Shocks act in this order, whatever the order in the file."""
 
@@ -57,7 +71,9 @@ class Shock(Checked):
     @model_validator(mode="before")
     @classmethod
     def _plain_replay(cls, fields: Any) -> Any:
-        return {"size": 1, **fields} if isinstance(fields, dict) and fields.get("kind") == "replay" else fields
+        if isinstance(fields, dict) and fields.get("kind") == "replay":
+            return {"size": 1, **fields}
+        return fields
 
     @field_validator("kind")
     @classmethod
@@ -69,8 +85,9 @@ class Shock(Checked):
     @field_validator("states")
     @classmethod
     def _known_states(cls, states: tuple[str, ...]) -> tuple[str, ...]:
-        for state in (state for state in states if state_code(state) is None):
-            raise ValueError(f'"{state}" is not one of the contiguous states')
+        for state in states:
+            if state_code(state) is None:
+                raise ValueError(f'"{state}" is not one of the contiguous states')
         return tuple(str(state_code(state)) for state in states)
 
     @field_validator("around")
@@ -91,25 +108,40 @@ class Shock(Checked):
 
     @property
     def active(self) -> bool:
-        placed = self.kind != "regional_frailty" or bool(self.states or self.around)
-        return placed and self.size != KINDS[self.kind].neutral
+        if self.kind == "regional_frailty" and not (self.states or self.around):
+            return False
+        return self.size != KINDS[self.kind].neutral
 
     def scaled(self, multiple: float) -> "Shock":
         """Further from neutral by this multiple, up to the kind's limits. A persistence is no size, and stays."""
         kind = KINDS[self.kind]
         size = self.size if self.kind == "persistence" else kind.neutral + multiple * (self.size - kind.neutral)
-        return self.model_copy(update={"size": min(max(size, kind.limits[0]), kind.limits[1])})
+        low, high = kind.limits
+        return self.model_copy(update={"size": min(max(size, low), high)})
 
     def __str__(self) -> str:
         """House prices −25% in FL, NV"""
-        kind = KINDS[self.kind]
-        size = {"%": f"{self.size:+.3g}%", "×": f"× {self.size:.3g}", "": f"{self.size:.2f}"}.get(kind.unit)
-        words = f"{kind.title} {size or f'{self.size:+.3g} {kind.unit}'}".replace(" -", " −")
         if self.kind == "replay":
-            words = f"Replay of {self.year}" + f" {size}" * (self.size != 1)
+            words = f"Replay of {self.year}"
+            if self.size != 1:
+                words += f" {self._size_in_words()}"
+        else:
+            words = f"{KINDS[self.kind].title} {self._size_in_words()}".replace(" -", " −")
         if self.around:
             words += f" within {self.radius_km:,.0f} km of {geography.area_name(self.around)}"
-        return words + f" in {', '.join(self.states)}" * bool(self.states)
+        if self.states:
+            words += f" in {', '.join(self.states)}"
+        return words
+
+    def _size_in_words(self) -> str:
+        unit = KINDS[self.kind].unit
+        if unit == "%":
+            return f"{self.size:+.3g}%"
+        if unit == "×":
+            return f"× {self.size:.3g}"
+        if not unit:
+            return f"{self.size:.2f}"
+        return f"{self.size:+.3g} {unit}"
 
 
 class Scenario(Checked):
@@ -130,9 +162,10 @@ class Scenario(Checked):
     @field_validator("severity", mode="before")
     @classmethod
     def _known_severity(cls, text: object) -> str | None:
-        if text is not None:
-            parse_severity(str(text))
-        return None if text is None else str(text)
+        if text is None:
+            return None
+        parse_severity(str(text))
+        return str(text)
 
     @classmethod
     def parse(cls, text: str | bytes, source: str) -> "Scenario":
@@ -160,8 +193,10 @@ class Scenario(Checked):
     def with_first(self, kind: str, shock: Shock | None) -> "Scenario":
         """With the first shock of a kind replaced, added or removed. It is then no longer the named scenario."""
         old = self.first(kind)
-        shocks = (*[shock] * (shock is not None), *(other for other in self.shocks if other is not old))
-        return Scenario.of(shocks=shocks, severity=self.severity)
+        shocks = [other for other in self.shocks if other is not old]
+        if shock is not None:
+            shocks.insert(0, shock)
+        return Scenario.of(shocks=tuple(shocks), severity=self.severity)
 
     def scaled(self, multiple: float) -> "Scenario":
         return self.model_copy(update={"shocks": tuple(shock.scaled(multiple) for shock in self.shocks)})

@@ -34,11 +34,14 @@ class Severity:
         return self.share * unpaid.clip(0, 1)
 
     def __str__(self) -> str:
-        words = "the whole balance" if self.share == 1 else f"{percent(self.share, 0)} of the balance"
-        if self.recovery is not None:
-            words = f"what a sale at {percent(self.recovery, 0)} of the home's value and the insurer leave unpaid"
-            words = words if self.share == 1 else f"{percent(self.share, 0)} of {words}"
-        return words + f", estimated from {self.estimated_from:,} realised losses" * bool(self.estimated_from)
+        if self.recovery is None:
+            words = "the whole balance" if self.share == 1 else f"{percent(self.share, 0)} of the balance"
+        else:
+            unpaid = f"what a sale at {percent(self.recovery, 0)} of the home's value and the insurer leave unpaid"
+            words = unpaid if self.share == 1 else f"{percent(self.share, 0)} of {unpaid}"
+        if self.estimated_from:
+            words += f", estimated from {self.estimated_from:,} realised losses"
+        return words
 
 
 def parse_severity(text: str) -> Severity | Literal["estimated"]:
@@ -58,22 +61,32 @@ def parse_severity(text: str) -> Severity | Literal["estimated"]:
         share = np.nan
     if not 0 < share <= 1:
         raise InputError(f'The severity is "{text}". Use whole, a share from 0 to 1, ltv, ltv:RECOVERY or estimated.')
-    return Severity(share) if number == text else Severity(recovery=share)
+    return Severity(recovery=share) if text.startswith("ltv:") else Severity(share=share)
 
 
 def estimate_severity(
     loss: np.ndarray, balance: np.ndarray, ltv_percent: np.ndarray | None, insurance_percent: np.ndarray | float
 ) -> Severity:
-    """From resolved defaults, those that cost nothing included. Their total loss is matched."""
+    """From resolved defaults, those that cost nothing included. Each array has one value per default.
+
+    For each recovery on a grid, and for none, the share is the one that matches the total loss. The pair with the
+    least Σ (loss − fitted loss)² / balance is chosen.
+    """
     if len(loss) < MIN_LOSSES or loss.sum() <= 0:
         raise InputError(
             f"The training window has {len(loss)} defaults with a realised loss, and an estimate needs {MIN_LOSSES}. "
             "Agency files have them; in your own file, map realized_loss."
         )
-    best, least = Severity(), np.inf
-    for recovery in [None, *(np.arange(0.05, 1.001, 0.01).tolist() if ltv_percent is not None else [])]:
-        shape = balance * Severity(1, recovery).of(ltv_percent, insurance_percent)
-        share = min(loss.sum() / max(shape.sum(), 1e-9), 1.0)
-        if (error := np.sum((loss - share * shape) ** 2 / np.maximum(balance, 1))) < least:
-            best, least = Severity(float(share), recovery, len(loss)), error
+    recoveries: list[float | None] = [None]
+    if ltv_percent is not None:
+        recoveries += np.arange(0.05, 1.001, 0.01).tolist()
+    best = Severity()
+    least_error = np.inf
+    for recovery in recoveries:
+        unpaid = balance * Severity(recovery=recovery).of(ltv_percent, insurance_percent)
+        share = min(loss.sum() / max(unpaid.sum(), 1e-9), 1.0)
+        error = np.sum((loss - share * unpaid) ** 2 / np.maximum(balance, 1))
+        if error < least_error:
+            best = Severity(share=float(share), recovery=recovery, estimated_from=len(loss))
+            least_error = error
     return best
