@@ -17,27 +17,23 @@ SIGNIFICANCE = 0.05
 
 def score_folds(panel: pd.DataFrame, results: Mapping[Fold, pd.DataFrame | str]) -> dict[str, pd.DataFrame]:
     """The tables `folds`, `calibration` and `delong`. At least one fold must have succeeded."""
-    forecasts = {(f.settings.model, f.year): r["pd"].to_numpy() for f, r in results.items() if not isinstance(r, str)}
-    outcomes = {year: scored_rows(panel, year)["default"].to_numpy() for year in {fold.year for fold in results}}
-    edges, rows = scores.quantile_edges(np.concatenate(list(forecasts.values()))), []
-    for fold, result in results.items():
-        row = {"model": fold.settings.model, "year": fold.year, "first_year": fold.settings.first_year}
-        if isinstance(result, str):
-            rows.append(row | {"error": result})
-            continue
-        pair = outcomes[fold.year], result["pd"].to_numpy()
-        found = {
-            score.__name__: score(*pair) for score in (scores.auc, scores.h_measure, scores.log_loss, scores.brier)
-        }
-        rows.append(row | {"error": None, **found, "ece": scores.calibration_error(*pair, edges), **result.attrs})
-    folds = pd.DataFrame(rows)
-
-    years = common_years(folds)
-    default = np.concatenate([outcomes[year] for year in years] or [np.empty(0)])
-    pooled = {
-        model: np.concatenate([forecasts[model, year] for year in years])
-        for model in (folds.loc[folds["error"].isna(), "model"].unique() if years else ())
+    forecasts = {
+        (fold.settings.model, fold.year): result["pd"].to_numpy()
+        for fold, result in results.items()
+        if not isinstance(result, str)
     }
+    outcomes = {year: scored_rows(panel, year)["default"].to_numpy() for year in {fold.year for fold in results}}
+    edges = scores.quantile_edges(np.concatenate(list(forecasts.values())))
+    folds = pd.DataFrame([_fold_row(fold, result, outcomes[fold.year], edges) for fold, result in results.items()])
+
+    # Calibration and DeLong's test pool the loans of the years that every model forecast.
+    years = common_years(folds)
+    default = np.empty(0)
+    pooled = {}
+    if years:
+        default = np.concatenate([outcomes[year] for year in years])
+        for model in folds.loc[folds["error"].isna(), "model"].unique():
+            pooled[model] = np.concatenate([forecasts[model, year] for year in years])
     curves = [scores.calibration(default, each, edges).assign(model=model) for model, each in pooled.items()]
     return {
         "folds": folds,
@@ -46,10 +42,28 @@ def score_folds(panel: pd.DataFrame, results: Mapping[Fold, pd.DataFrame | str])
     }
 
 
+def _fold_row(fold: Fold, result: pd.DataFrame | str, default: np.ndarray, edges: np.ndarray) -> dict[str, object]:
+    row = {"model": fold.settings.model, "year": fold.year, "first_year": fold.settings.first_year}
+    if isinstance(result, str):
+        return {**row, "error": result}
+    probability = result["pd"].to_numpy()
+    return {
+        **row,
+        "error": None,
+        "auc": scores.auc(default, probability),
+        "h_measure": scores.h_measure(default, probability),
+        "log_loss": scores.log_loss(default, probability),
+        "brier": scores.brier(default, probability),
+        "ece": scores.calibration_error(default, probability, edges),
+        **result.attrs,
+    }
+
+
 def common_years(folds: pd.DataFrame) -> list[int]:
     """The years that every model forecast. A model that failed throughout takes no part."""
     done = folds[folds["error"].isna()]
-    return [int(year) for year, count in done.groupby("year").size().items() if count == done["model"].nunique()]
+    models_by_year = done.groupby("year").size()
+    return [int(year) for year, count in models_by_year.items() if count == done["model"].nunique()]
 
 
 def league(folds: pd.DataFrame) -> pd.DataFrame:
@@ -73,21 +87,9 @@ def verdict(folds: pd.DataFrame, delong: pd.DataFrame) -> list[str]:
     table = league(folds)
     if table.empty:
         return ["There is no year that every model could forecast, so they cannot be compared."]
-    years = int(table["years"].iloc[0])
-    sentences = [] if len(table) < 2 else [_on_ranking(table, delong), _on_losses(table, folds)]
-    counts = table["exceedances"].sort_values(kind="stable")
-    thin = [name for name in counts.index if table.at[name, "exceedance_p_value"] < SIGNIFICANCE]
-    if not thin:
-        return [
-            *sentences,
-            f"No 99% quantile was passed more often than chance allows, though {years} years cannot prove one right.",
-        ]
-    passed = "; ".join(f"{_title(name)} in {counts[name]}" for name in thin)
-    others = " The others pass that test." * (len(thin) < len(table))
-    return [
-        *sentences,
-        f"Of {years} years, the loss passed the 99% quantile too often to be chance for: {passed}.{others}",
-    ]
+    if len(table) == 1:
+        return [_on_tail(table)]
+    return [_on_ranking(table, delong), _on_losses(table, folds), _on_tail(table)]
 
 
 def _title(model: str) -> str:
@@ -103,10 +105,12 @@ def _lead(p_values: Mapping[str, float], test: str) -> str:
 
 
 def _on_ranking(table: pd.DataFrame, delong: pd.DataFrame) -> str:
-    best, p_values = table.index[0], dict.fromkeys(table.index[1:], np.nan)
+    best = table.index[0]
+    p_values = dict.fromkeys(table.index[1:], np.nan)
     for first, second, difference, p_value in delong.itertuples(index=False):
-        if best in (first, second) and (difference > 0) == (first == best):  # pooling the years may reverse a lead
-            p_values[second if first == best else first] = p_value
+        leader, other = (first, second) if difference > 0 else (second, first)
+        if leader == best:  # pooling the years may reverse a lead
+            p_values[other] = p_value
     lead = _lead(p_values, "DeLong test on all years pooled")
     return f"{_title(best)} ranks loans best, with an AUC of {table.at[best, 'auc']:.4f}. {lead}"
 
@@ -115,6 +119,20 @@ def _on_losses(table: pd.DataFrame, folds: pd.DataFrame) -> str:
     best = table["crps"].idxmin()
     by_year = folds.pivot(index="year", columns="model", values="crps")[table.index].dropna()
     gaps = by_year.drop(columns=best).sub(by_year[best], axis=0)
-    p_values = {name: 2 * stdtr(len(gaps) - 1, -abs(t)) for name, t in (gaps.mean() / gaps.sem()).items()}
+    t_values = gaps.mean() / gaps.sem()
+    p_values = {name: 2 * stdtr(len(gaps) - 1, -abs(t)) for name, t in t_values.items()}
     lead = _lead(p_values, "paired t-test over the years")
     return f"{_title(best)} forecasts the portfolio's loss best, with a CRPS of {money(table.at[best, 'crps'])}. {lead}"
+
+
+def _on_tail(table: pd.DataFrame) -> str:
+    years = int(table["years"].iloc[0])
+    counts = table["exceedances"].sort_values(kind="stable")
+    too_thin = [name for name in counts.index if table.at[name, "exceedance_p_value"] < SIGNIFICANCE]
+    if not too_thin:
+        return f"No 99% quantile was passed more often than chance allows, though {years} years cannot prove one right."
+    passed = "; ".join(f"{_title(name)} in {counts[name]}" for name in too_thin)
+    sentence = f"Of {years} years, the loss passed the 99% quantile too often to be chance for: {passed}."
+    if len(too_thin) < len(table):
+        sentence += " The others pass that test."
+    return sentence

@@ -14,13 +14,15 @@ from engine.base.errors import FrailtyError, MissingLibraryError
 from engine.base.threads import cores, one_blas_thread
 from engine.validation.folds import Fold, forecast_fold
 
-CONNECT_SECONDS, WORKER_SECONDS = 4, 30
+CONNECT_SECONDS = 4
+WORKER_SECONDS = 30
 Finished = Iterator[tuple[Fold, pd.DataFrame | str]]
 
 
 def run_locally(panel: pd.DataFrame, folds: Sequence[Fold]) -> Finished:
     """A fit on each core. They are threads, so that a killed backtest leaves no process behind."""
-    pool = ThreadPoolExecutor(1 if any(fold.settings.solver == "gpboost" for fold in folds) else cores())
+    uses_gpboost = any(fold.settings.solver == "gpboost" for fold in folds)
+    pool = ThreadPoolExecutor(max_workers=1 if uses_gpboost else cores())
     try:
         with one_blas_thread():
             futures = {pool.submit(forecast_fold, panel, fold): fold for fold in folds}

@@ -18,7 +18,9 @@ from engine.models.hazards import TreeHazard, categorical_positions, tree_parame
 from engine.models.settings import NEWTON_RATE, FitSettings, TreeSettings
 from engine.models.training import Training, check_window, outcomes_by_year, prepare
 
-MAX_TREES, PATIENCE = 1000, 50
+MAX_TREES = 1000
+PATIENCE = 50
+"""Boosting stops after so many trees without a better score."""
 METRICS = {"auc": "auc", "log_loss": "binary_logloss"}
 _NAMES = ("l2", "min_leaf_rows", "max_depth", "learning_rate")
 USUAL_GRID = list(product((10, 100), (100, 1000, 20), (3, 2, 5), (None,)))
@@ -29,7 +31,7 @@ Judge = Callable[[FitSettings], tuple[int, float]]
 """From settings to their best number of trees and its validation score."""
 
 
-def _inner(settings: FitSettings) -> FitSettings:
+def _without_last_year(settings: FitSettings) -> FitSettings:
     return settings.model_copy(update={"last_year": settings.last_year - 1, "tuning": None})
 
 
@@ -42,7 +44,7 @@ def check_tuning(by_year: pd.DataFrame, settings: FitSettings) -> None:
         raise InputError(
             f"Tuning holds the last year back, so {settings.model} needs {settings.kind.min_years + 1} years."
         )
-    check_window(by_year, _inner(settings))
+    check_window(by_year, _without_last_year(settings))
 
 
 def tune_and_fit(panel: pd.DataFrame, settings: FitSettings, progress: Progress = silent) -> FittedModel:
@@ -54,52 +56,63 @@ def tune_and_fit(panel: pd.DataFrame, settings: FitSettings, progress: Progress 
 
 
 def tune(panel: pd.DataFrame, settings: FitSettings, progress: Progress = silent) -> TreeSettings:
+    """The candidate that scores best on the last training year, when fitted on the years before it."""
     assert settings.tuning is not None
     check_tuning(outcomes_by_year(panel), settings)
-    tuning, inner, started = settings.tuning, _inner(settings), time.monotonic()
-    training = prepare(panel, inner)
-    rows = panel[(panel["year"] == settings.last_year) & panel["default"].notna()]
-    held_out = Training(
-        training.features,
-        encode(training.features, rows),
-        rows["default"].to_numpy(np.uint8),
-        np.full(len(rows), inner.years),
-        geography.area_index(rows["zip3"]),
-        training.coordinates_km,
-    )
+    tuning = settings.tuning
+    started = time.monotonic()
+    earlier = _without_last_year(settings)
     progress(0.0, "Tuning: a first fit without the last year")
-    metric = METRICS[tuning.metric]
-    judge = _with_pilot(fit_model(panel, inner), training, held_out, metric) if settings.solver == "grid" else None
+    judge = _judge(panel, earlier, held_out_year=settings.last_year, metric=METRICS[tuning.metric])
 
     grid = PAPER_GRID if tuning.full_grid else USUAL_GRID
-    results: list[tuple[float, int, TreeSettings]] = []
+    best = settings.boosting
+    least_cost = np.inf
     for at, values in enumerate(grid):
-        spent = 0 if tuning.full_grid else (time.monotonic() - started) / tuning.seconds
-        if results and spent >= 1:
+        time_spent = 0 if tuning.full_grid else (time.monotonic() - started) / tuning.seconds
+        if time_spent >= 1 and np.isfinite(least_cost):
             break
-        progress(min(max(at / len(grid), spent), 1), f"Tuning: candidate {at + 1}")
+        progress(min(max(at / len(grid), time_spent), 1), f"Tuning: candidate {at + 1}")
         trying = {name: value for name, value in zip(_NAMES, values, strict=True) if value is not None}
         boosting = TreeSettings.of(**settings.boosting.model_dump() | trying | {"trees": MAX_TREES})
-        candidate = inner.model_copy(update={"boosting": boosting})
-        trees, score = (
-            judge(candidate) if judge else gpboost_solver.validate(training, held_out, candidate, metric, PATIENCE)
-        )
-        if np.isfinite(score):
-            results.append(
-                (-score if tuning.metric == "auc" else score, at, boosting.model_copy(update={"trees": trees}))
-            )
-    return min(results)[2] if results else settings.boosting
+        trees, score = judge(earlier.model_copy(update={"boosting": boosting}))
+        cost = -score if tuning.metric == "auc" else score
+        if np.isfinite(cost) and cost < least_cost:
+            best = boosting.model_copy(update={"trees": trees})
+            least_cost = cost
+    return best
+
+
+def _judge(panel: pd.DataFrame, earlier: FitSettings, held_out_year: int, metric: str) -> Judge:
+    training = prepare(panel, earlier)
+    rows = panel[(panel["year"] == held_out_year) & panel["default"].notna()]
+    held_out = Training(
+        features=training.features,
+        matrix=encode(training.features, rows),
+        default=rows["default"].to_numpy(np.uint8),
+        period=np.full(len(rows), earlier.years),
+        area=geography.area_index(rows["zip3"]),
+        coordinates_km=training.coordinates_km,
+    )
+    if earlier.solver == "grid":
+        return _with_pilot(fit_model(panel, earlier), training, held_out, metric)
+    return lambda candidate: gpboost_solver.validate(training, held_out, candidate, metric, PATIENCE)
 
 
 def _with_pilot(pilot: FittedModel, training: Training, held_out: Training, metric: str) -> Judge:
     """Hold all but the trees at a first fit's values, so that a candidate costs no more than plain trees."""
-    lightgbm, settings = native.load("lightgbm"), pilot.settings
-    maps = np.array([pilot.frailty.marginals(year)[0] for year in range(settings.first_year, settings.last_year + 2)])
-    assert isinstance(pilot.hazard, TreeHazard)
-    offsets = [pilot.hazard.without_trees(part.matrix) + maps[part.period, part.area] for part in (training, held_out)]
+    lightgbm = native.load("lightgbm")
+    hazard = pilot.hazard
+    assert isinstance(hazard, TreeHazard)
+    years = range(pilot.settings.first_year, pilot.settings.last_year + 2)  # the last is the held-out year's forecast
+    maps = np.array([pilot.frailty.marginals(year)[0] for year in years])  # years × areas
+
+    def offset(part: Training) -> np.ndarray:
+        return hazard.without_trees(part.matrix) + maps[part.period, part.area]
+
     options = {"categorical_feature": categorical_positions(training.features), "free_raw_data": False}
-    data = lightgbm.Dataset(training.matrix, training.default, init_score=offsets[0], **options)
-    later = lightgbm.Dataset(held_out.matrix, held_out.default, init_score=offsets[1], reference=data, **options)
+    data = lightgbm.Dataset(training.matrix, training.default, init_score=offset(training), **options)
+    later = lightgbm.Dataset(held_out.matrix, held_out.default, init_score=offset(held_out), reference=data, **options)
 
     def judge(candidate: FitSettings) -> tuple[int, float]:
         parameters = tree_parameters(training.features, candidate.boosting, candidate.seed)
