@@ -61,5 +61,5 @@ def run(options: Options) -> None:
         .mean()
     )
     print(found[["truth", "mean", "sd", "covered"]].round(3).to_string())
-    report(f"95% intervals that cover the truth, {repeats} books of 500 loans", 100 * found["covered"].mean(), "%")
+    report(f"95% intervals that cover the truth, {repeats} samples of 500 loans", 100 * found["covered"].mean(), "%")
     report("fits that converged", 100 * found["converged"].mean(), "%")

@@ -44,7 +44,7 @@ def fit_joint(
     record = JointRunRecord(
         name=name,
         settings=settings,
-        scaling=fitted.model.layout.scaling,
+        scaling=fitted.model.space.scaling,
         estimate=tuple(fitted.model.estimate),
         converged=fitted.model.converged,
         seconds=time.perf_counter() - started,

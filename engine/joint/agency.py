@@ -15,7 +15,7 @@ MAX_LOANS = 50_000
 
 
 def agency_histories(loans_file: Path, months_file: Path, event: str) -> Histories:
-    """Any other exit censors, and so does maturity. A larger book is sampled down to `MAX_LOANS`."""
+    """Any other exit censors, and so does maturity. More than `MAX_LOANS` loans are sampled down to that."""
     if event not in EVENTS:
         raise InputError(f'The event is "{event}". Agency data has {" and ".join(EVENTS)}.')
     loans = pd.read_parquet(loans_file).dropna(subset=["first_payment", "original_balance", "original_rate", "term"])
@@ -24,30 +24,46 @@ def agency_histories(loans_file: Path, months_file: Path, event: str) -> Histori
         months_file, columns=["loan_id", "month", "balance"], filters=[("loan_id", "in", list(loans.index))]
     )
     months = months.sort_values(["loan_id", "month"], ignore_index=True)
-    own, loan_id = loans.index.get_indexer(months["loan_id"]), months["loan_id"]
+    loan = loans.index.get_indexer(months["loan_id"])  # each row's position in `loans`
     start = _month_count(loans["first_payment"]) - 1
-    age = _month_count(months["month"]) - start[own]
+    age = _month_count(months["month"]) - start[loan]
 
-    left = share_outstanding(loans["original_rate"].to_numpy()[own], loans["term"].to_numpy()[own], age)
-    scheduled = loans["original_balance"].to_numpy()[own] * left
-    # A month's row holds what was known at its start, and a month with no balance yet counts as on schedule.
-    excess = (months["balance"] / np.maximum(scheduled, 1)).clip(0, 3).groupby(loan_id).ffill().fillna(1).where(
-        age >= 1, 1
-    ) - 1
-    cumulative = age - 1 + excess.groupby(loan_id).cumsum() - excess
+    exit_age = _month_count(loans["exit_month"]) - start
+    if event == "default":
+        event_age = _month_count(loans["default_month"]) - start
+    else:
+        event_age = np.where(loans["exit_reason"] == "prepaid", exit_age, np.nan)
+    last_age = np.fmin(np.fmin(event_age, exit_age), MAX_MONTH)
+    at_risk = (age >= 1) & (age <= last_age[loan])
 
-    exit_age, default_age = (_month_count(loans[name]) - start for name in ("exit_month", "default_month"))
-    event_age = default_age if event == "default" else np.where(loans["exit_reason"] == "prepaid", exit_age, np.nan)
     rows = pd.DataFrame(
-        {"loan_id": loan_id, "month": age.astype(int), "event": (age == event_age[own]).astype(np.int8)}
+        {
+            "loan_id": months["loan_id"],
+            "month": age.astype(int),
+            "event": (age == event_age[loan]).astype(np.int8),
+            "cumulative_balance_ratio": _cumulative_ratio(loans, months, loan, age),
+        }
     )
-    at_risk = (age >= 1) & (age <= np.fmin(np.fmin(event_age, exit_age), MAX_MONTH)[own])
     covariates = (
         loans[COVARIATES]
         .astype({"loan_purpose": "category"})
         .assign(log_amount=np.log(loans["original_balance"]), cohort=start)
     )
-    return Histories.of(rows.assign(cumulative_balance_ratio=cumulative)[at_risk], covariates)
+    return Histories.of(rows[at_risk], covariates)
+
+
+def _cumulative_ratio(loans: pd.DataFrame, months: pd.DataFrame, loan: np.ndarray, age: np.ndarray) -> pd.Series:
+    """For each row of `months`, Σ actual / scheduled balance over the loan's earlier months.
+
+    A month's row holds what was known at its start, and a month with no balance yet counts as on schedule.
+    """
+    left = share_outstanding(loans["original_rate"].to_numpy()[loan], loans["term"].to_numpy()[loan], age)
+    scheduled = loans["original_balance"].to_numpy()[loan] * left
+    ratio = (months["balance"] / np.maximum(scheduled, 1)).clip(0, 3)
+    ratio = ratio.groupby(months["loan_id"]).ffill().fillna(1).where(age >= 1, 1)
+    excess = ratio - 1
+    on_schedule = age - 1
+    return on_schedule + excess.groupby(months["loan_id"]).cumsum() - excess
 
 
 def _month_count(days: pd.Series) -> np.ndarray:

@@ -7,7 +7,7 @@ month from its first row to its last. `loans` has the covariates, which do not c
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,14 @@ from engine.base.errors import InputError
 
 KEYS = ["loan_id", "month", "event"]
 MAX_MONTH = 2000
+
+
+class AtRisk(NamedTuple):
+    """Each loan's first and last month, and whether the last ended in the event."""
+
+    first: np.ndarray
+    last: np.ndarray
+    event: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -29,7 +37,7 @@ class Histories:
     def of(cls, rows: pd.DataFrame, loans: pd.DataFrame) -> "Histories":
         """From tables in any order."""
         rows = rows.sort_values(["loan_id", "month"], ignore_index=True)
-        return cls(rows, loans.loc[rows["loan_id"].unique()].rename_axis("loan_id"))
+        return cls(rows=rows, loans=loans.loc[rows["loan_id"].unique()].rename_axis("loan_id"))
 
     @property
     def outcomes(self) -> list[str]:
@@ -49,14 +57,16 @@ class Histories:
         return self.rows["month"].to_numpy(np.int64)
 
     @cached_property
-    def spells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each loan's first and last month, and whether the last ended in the event."""
+    def spells(self) -> AtRisk:
         starts = np.searchsorted(self.loan, np.arange(len(self.loans) + 1))
-        return self.month[starts[:-1]], self.month[starts[1:] - 1], self.rows["event"].to_numpy()[starts[1:] - 1] == 1
+        first_row = starts[:-1]
+        last_row = starts[1:] - 1
+        event = self.rows["event"].to_numpy()[last_row] == 1
+        return AtRisk(first=self.month[first_row], last=self.month[last_row], event=event)
 
     def only(self, chosen: np.ndarray) -> "Histories":
         """The loans for which `chosen` is true."""
-        return Histories(self.rows[chosen[self.loan]].reset_index(drop=True), self.loans[chosen])
+        return Histories(rows=self.rows[chosen[self.loan]].reset_index(drop=True), loans=self.loans[chosen])
 
     def one(self, loan_id: str) -> "Histories":
         if loan_id not in self.loans.index:
@@ -68,7 +78,8 @@ class Histories:
         first, last, event = self.spells
         outcome = self.outcomes[0]
         strays = (self.rows[outcome] - self.rows["month"].map(self.averages[outcome])).abs().groupby(self.loan).max()
-        interest = (last - first) * strays.fillna(0).rank(pct=True) * (1e-6 + (event == with_event))
+        preference = np.where(event == with_event, 1.0, 1e-6)  # the other kind only if there is none of this
+        interest = (last - first) * strays.fillna(0).rank(pct=True) * preference
         return str(self.loans.index[interest.argmax()])
 
     @cached_property
@@ -80,7 +91,9 @@ class Histories:
         """`at_risk`, `events`, the monthly `hazard` and Kaplan and Meier's `survival`, indexed by month."""
         first, last, event = self.spells
         size = last.max() + 2
-        at_risk = np.cumsum(np.bincount(first, minlength=size) - np.bincount(last + 1, minlength=size))
+        entering = np.bincount(first, minlength=size)
+        gone = np.bincount(last + 1, minlength=size)
+        at_risk = np.cumsum(entering - gone)
         table = pd.DataFrame({"at_risk": at_risk, "events": np.bincount(last[event], minlength=size)})
         table = table.iloc[first.min() : -1].rename_axis("month")
         hazard = table["events"] / table["at_risk"]

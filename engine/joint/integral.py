@@ -4,13 +4,21 @@ The hazard sees the effects only as v = (intercept, slope), which is N(m, S) giv
 integral is two-dimensional however many outcomes there are. With ℓ the log-likelihood and H = −ℓ″, the mode is
 v = m + Sα where α = ℓ′(v), and the integral's logarithm is ℓ(v) − ½ αᵀSα − ½ log|I + HS|. S is never inverted, so
 an association of zero needs no special case.
+
+In month t the log-odds are baseline(t) + v₀ + v₁ time(t). Vectors and matrices of size two are tuples, which the
+compiler keeps in registers; arrays would be allocated for each loan.
 """
 
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from engine.base.kernels import kernel
+
+Vector = tuple[float, float]
+Matrix = tuple[Vector, Vector]
+"""By rows."""
 
 
 class Spells(NamedTuple):
@@ -25,92 +33,167 @@ class Spells(NamedTuple):
 
 class Integrals(NamedTuple):
     logs: np.ndarray
+    """loans"""
     modes: np.ndarray
+    """loans × 2"""
     by_mean: np.ndarray
     """The derivatives of `logs`: loans × 2"""
     by_covariance: np.ndarray
+    """loans × 2 × 2"""
     by_baseline: np.ndarray
-    """Summed over the loans with their signs."""
+    """months: summed over the loans with their signs."""
+
+
+@numba.njit(inline="always")
+def _dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1]
+
+
+@numba.njit(inline="always")
+def _apply(matrix: Matrix, vector: Vector) -> Vector:
+    return _dot(matrix[0], vector), _dot(matrix[1], vector)
+
+
+@numba.njit(inline="always")
+def _product(a: Matrix, b: Matrix) -> Matrix:
+    columns = ((b[0][0], b[1][0]), (b[0][1], b[1][1]))
+    return _apply(columns, a[0]), _apply(columns, a[1])
+
+
+@kernel(error_model="numpy")
+def _invert_one_plus(matrix: Matrix) -> tuple[Matrix, float]:
+    """The inverse and the determinant of I + `matrix`."""
+    a, b = 1 + matrix[0][0], matrix[0][1]
+    c, d = matrix[1][0], 1 + matrix[1][1]
+    determinant = a * d - b * c
+    return ((d / determinant, -b / determinant), (-c / determinant, a / determinant)), determinant
 
 
 @kernel(nogil=True, error_model="numpy", fastmath=True)
-def _sums(
-    baseline: np.ndarray, time: np.ndarray, first: int, last: int, event: bool, v0: float, v1: float, p: np.ndarray
-) -> tuple[float, float, float, float, float, float]:
-    """ℓ, ℓ′ and H at v. Each month's hazard is left in `p`."""
+def _survival_terms(
+    baseline: np.ndarray, time: np.ndarray, first: int, last: int, event: bool, v: Vector, hazards: np.ndarray
+) -> tuple[float, Vector, Matrix]:
+    """ℓ, ℓ′ and H at v. Each month's hazard p is left in `hazards`. With z = (1, time) and sums over the months:
+
+    ℓ = Σ log(1 − p) and ℓ′ = −Σ p z, to which an event adds its month's log-odds and z;  H = Σ p (1 − p) z zᵀ
+    """
     total = g0 = g1 = h00 = h01 = h11 = 0.0
-    product = 1.0
+    survival = 1.0  # a running product, which spares a logarithm in each month
     for month in range(first, last + 1):
         x = time[month]
-        log_odds = baseline[month] + v0 + v1 * x
+        log_odds = baseline[month] + v[0] + v[1] * x
         odds = np.exp(min(log_odds, 40.0))
-        q = 1 / (1 + odds)
-        p[month] = hazard = odds * q
         total -= max(log_odds - 40.0, 0.0)
-        product *= q
-        if product < 1e-200:
-            total += np.log(product)
-            product = 1.0
-        g0, g1 = g0 - hazard, g1 - hazard * x
-        h00, h01, h11 = h00 + hazard * q, h01 + hazard * q * x, h11 + hazard * q * x * x
+        q = 1 / (1 + odds)
+        p = odds * q
+        hazards[month] = p
+        survival *= q
+        if survival < 1e-200:
+            total += np.log(survival)
+            survival = 1.0
+        g0 -= p
+        g1 -= p * x
+        h00 += p * q
+        h01 += p * q * x
+        h11 += p * q * x * x
     if event:
-        total, g0, g1 = total + baseline[last] + v0 + v1 * time[last], g0 + 1, g1 + time[last]
-    return total + np.log(product), g0, g1, h00, h01, h11
+        total += baseline[last] + v[0] + v[1] * time[last]
+        g0 += 1
+        g1 += time[last]
+    return total + np.log(survival), (g0, g1), ((h00, h01), (h01, h11))
+
+
+@kernel(nogil=True, error_model="numpy")
+def _find_mode(
+    baseline: np.ndarray,
+    time: np.ndarray,
+    first: int,
+    last: int,
+    event: bool,
+    m: Vector,
+    s: Matrix,
+    hazards: np.ndarray,
+) -> tuple[float, Vector, Vector, Matrix]:
+    """One loan's log integral, and v, α and H at the mode, whose `hazards` are left behind.
+
+    Newton's step in α is (I + HS)⁻¹ (ℓ′ − α). One that overshoots is halved.
+    """
+    alpha = step = (0.0, 0.0)
+    best = -np.inf
+    for _ in range(200):
+        shift = _apply(s, alpha)
+        v = (m[0] + shift[0], m[1] + shift[1])
+        log_likelihood, gradient, h = _survival_terms(baseline, time, first, last, event, v, hazards)
+        value = log_likelihood - 0.5 * _dot(alpha, shift)
+        inverse, determinant = _invert_one_plus(_product(h, s))
+        if value < best - 1e-10:
+            step = (step[0] / 2, step[1] / 2)
+            alpha = (alpha[0] - step[0], alpha[1] - step[1])
+            continue
+        best = value
+        step = _apply(inverse, (gradient[0] - alpha[0], gradient[1] - alpha[1]))
+        if abs(step[0]) + abs(step[1]) < 1e-9:
+            break
+        alpha = (alpha[0] + step[0], alpha[1] + step[1])
+    return value - 0.5 * np.log(determinant), v, alpha, h
+
+
+@numba.njit(inline="always")
+def _determinant_slope(p: float, x: float, posterior: Matrix) -> float:
+    """The derivative of −½ log|I + HS| by one month's log-odds: −½ p (1 − p) (1 − 2p) zᵀCz."""
+    z = (1.0, x)
+    return -0.5 * p * (1 - p) * (1 - 2 * p) * _dot(z, _apply(posterior, z))
 
 
 @kernel(nogil=True, error_model="numpy")
 def integrate(
     baseline: np.ndarray, time: np.ndarray, spells: Spells, mean: np.ndarray, covariance: np.ndarray
 ) -> Integrals:
-    """`baseline` and `time` are indexed by month. `mean` is loans × 2 and `covariance` loans × 2 × 2."""
+    """`baseline` and `time` are indexed by month. `mean` is loans × 2 and `covariance` loans × 2 × 2.
+
+    The derivatives allow for the mode's own movement, which matters only through the determinant. With
+    B = I + HS, the posterior covariance C = S B⁻¹, and u the derivative of −½ log|B| by v:
+
+        by a month's log-odds:  event − p + the determinant's slope − p (1 − p) zᵀCu
+        by S:                   ½ (ααᵀ − B⁻¹H + kαᵀ + αkᵀ), where k = B⁻¹u
+    """
     count = len(mean)
-    logs, modes, by_mean = np.zeros(count), np.empty((count, 2)), np.zeros((count, 2))
-    by_covariance, by_baseline, p = np.empty((count, 2, 2)), np.zeros(len(baseline)), np.empty(len(baseline))
+    logs = np.zeros(count)
+    modes = np.empty((count, 2))
+    by_mean = np.zeros((count, 2))
+    by_covariance = np.empty((count, 2, 2))
+    by_baseline = np.zeros(len(baseline))
+    hazards = np.empty(len(baseline))
     for i in range(count):
         first, last, event = spells.first[i], spells.last[i], spells.event[i]
-        s00, s01, s11 = covariance[i, 0, 0], covariance[i, 0, 1], covariance[i, 1, 1]
-        a0 = a1 = step0 = step1 = 0.0
-        best = -np.inf
-        for _ in range(200):
-            v0, v1 = mean[i, 0] + s00 * a0 + s01 * a1, mean[i, 1] + s01 * a0 + s11 * a1
-            total, g0, g1, h00, h01, h11 = _sums(baseline, time, first, last, event, v0, v1, p)
-            value = total - 0.5 * (s00 * a0 * a0 + 2 * s01 * a0 * a1 + s11 * a1 * a1)
-            # B = I + HS, and its inverse
-            b00, b01, b10, b11 = (
-                1 + h00 * s00 + h01 * s01,
-                h00 * s01 + h01 * s11,
-                h01 * s00 + h11 * s01,
-                1 + h01 * s01 + h11 * s11,
-            )
-            determinant = b00 * b11 - b01 * b10
-            i00, i01, i10, i11 = b11 / determinant, -b01 / determinant, -b10 / determinant, b00 / determinant
-            if value < best - 1e-10:  # the step overshot
-                step0, step1 = step0 / 2, step1 / 2
-                a0, a1 = a0 - step0, a1 - step1
-                continue
-            best, step0, step1 = value, i00 * (g0 - a0) + i01 * (g1 - a1), i10 * (g0 - a0) + i11 * (g1 - a1)
-            if abs(step0) + abs(step1) < 1e-9:
-                break
-            a0, a1 = a0 + step0, a1 + step1
-        logs[i], modes[i, 0], modes[i, 1] = value - 0.5 * np.log(determinant), v0, v1
+        m = (mean[i, 0], mean[i, 1])
+        s = ((covariance[i, 0, 0], covariance[i, 0, 1]), (covariance[i, 0, 1], covariance[i, 1, 1]))
+        logs[i], v, alpha, h = _find_mode(baseline, time, first, last, event, m, s, hazards)
+        modes[i, 0], modes[i, 1] = v
+        inverse, _ = _invert_one_plus(_product(h, s))
+        posterior = _product(s, inverse)
 
-        # C = S B⁻¹ is the posterior covariance, and u the determinant's pull on the mode.
-        c00, c01, c11 = s00 * i00 + s01 * i10, s00 * i01 + s01 * i11, s01 * i01 + s11 * i11
-        u0 = u1 = 0.0
+        # The determinant's pull on the mode.
+        u = (0.0, 0.0)
         for month in range(first, last + 1):
-            x, hazard = time[month], p[month]
-            pull = -0.5 * hazard * (1 - hazard) * (1 - 2 * hazard) * (c00 + 2 * c01 * x + c11 * x * x)
-            u0, u1 = u0 + pull, u1 + pull * x
+            pull = _determinant_slope(hazards[month], time[month], posterior)
+            u = (u[0] + pull, u[1] + pull * time[month])
+
+        # The baseline and the mean both act through each month's log-odds.
+        moved = _apply(posterior, u)
         for month in range(first, last + 1):
-            x, hazard = time[month], p[month]
-            moved = c00 * u0 + c01 * u1 + (c01 * u0 + c11 * u1) * x
-            spread = 0.5 * (1 - 2 * hazard) * (c00 + 2 * c01 * x + c11 * x * x)
-            slope = (event and month == last) - hazard - hazard * (1 - hazard) * (spread + moved)
+            x = time[month]
+            p = hazards[month]
+            slope = _determinant_slope(p, x, posterior) - p - p * (1 - p) * _dot((1.0, x), moved)
+            if event and month == last:
+                slope += 1
             by_baseline[month] += spells.sign[i] * slope
             by_mean[i, 0] += slope
             by_mean[i, 1] += slope * x
-        k0, k1 = i00 * u0 + i01 * u1, i10 * u0 + i11 * u1
-        by_covariance[i, 0, 0] = 0.5 * (a0 * a0 - i00 * h00 - i01 * h01) + k0 * a0
-        by_covariance[i, 1, 1] = 0.5 * (a1 * a1 - i10 * h01 - i11 * h11) + k1 * a1
-        by_covariance[i, 0, 1] = by_covariance[i, 1, 0] = 0.5 * (a0 * a1 - i00 * h01 - i01 * h11 + k0 * a1 + k1 * a0)
-    return Integrals(logs, modes, by_mean, by_covariance, by_baseline)
+
+        k = _apply(inverse, u)
+        damped = _product(inverse, h)
+        for a in range(2):
+            for b in range(2):
+                by_covariance[i, a, b] = 0.5 * (alpha[a] * alpha[b] - damped[a][b] + k[a] * alpha[b] + alpha[a] * k[b])
+    return Integrals(logs=logs, modes=modes, by_mean=by_mean, by_covariance=by_covariance, by_baseline=by_baseline)

@@ -1,7 +1,12 @@
 """The joint model's likelihood with every loan's random effects integrated out, and its exact gradient.
 
-Given its measurements, a loan's effects U are N(μ, V) in closed form, with V⁻¹ = Q + τ ZᵀZ. The hazard takes
-v = Σ λ U from them. Everything is an array over loans, so the cost is linear in them.
+An outcome is a line in time, y = Z (fixed + U) + noise, where Z has a row (1, time) for each measurement and the
+noise has precision τ. A loan's random effects U have the prior precision Q. Given its measurements they are N(μ, V):
+
+    V⁻¹ = Q + τ ZᵀZ        μ = V b, with the pull b = τ Zᵀ(y − Z fixed)
+
+The hazard takes v = ΛU from them: the outcomes' lines, weighted by their associations. Everything is an array over
+loans, so the cost is linear in them. There are two effects for each outcome, the intercept first.
 """
 
 from typing import NamedTuple
@@ -9,111 +14,179 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.joint.histories import Histories
-from engine.joint.integral import Spells, integrate
-from engine.joint.parameters import Layout, Parameters
+from engine.joint.integral import Integrals, Spells, integrate
+from engine.joint.parameters import Parameters, ParameterSpace
+from engine.joint.scaling import Designs, Sums
 
 
 class Effects(NamedTuple):
-    """What the measurements alone say. Effects are ordered by outcome, the intercept first."""
+    """What the measurements alone say."""
 
     fixed: np.ndarray
     """loans × outcomes × 2"""
     mean: np.ndarray
+    """μ: loans × effects"""
     covariance: np.ndarray
-    gram: np.ndarray
-    """ZᵀZ: loans × outcomes × 2 × 2"""
+    """V: loans × effects × effects"""
     residual: np.ndarray
-    """Zᵀ(y − fixed part)"""
+    """Zᵀ(y − Z fixed): loans × outcomes × 2"""
     squares: np.ndarray
+    """|y − Z fixed|²: loans × outcomes"""
     log_likelihood: np.ndarray
+    """Of each loan's measurements, up to a constant."""
     hazard_mean: np.ndarray
-    """Of v, with the covariates' part of the hazard in its intercept."""
+    """Of v, with the covariates' part of the hazard in its intercept: loans × 2"""
     hazard_covariance: np.ndarray
+    """ΛVΛᵀ: loans × 2 × 2"""
 
 
-def effects_of(layout: Layout, values: Parameters, sums: np.ndarray, designs: tuple[np.ndarray, np.ndarray]) -> Effects:
-    loans, count, _ = sums.shape
-    noise, factor = np.exp(values.log_noise_precision), layout.factor(values.root)
-    gram, moments = sums[..., [0, 1, 1, 2]].reshape(loans, count, 2, 2), sums[..., 3:5]
-    fixed = (designs[1] @ values.fixed.reshape(2 * count, -1).T).reshape(loans, count, 2)
-    residual = moments - np.einsum("imab,imb->ima", gram, fixed)
-    squares = sums[..., 5] - np.einsum("ima,ima->im", fixed, moments + residual)
+def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Each matrix of a stack (… × a × b) times its own vector (… × b)."""
+    return np.einsum("...ab,...b->...a", matrices, vectors)
 
+
+def _dot(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The dot products along the last axis. On so short an axis, einsum is quicker than a product and a sum."""
+    return np.einsum("...a,...a->...", one, other)
+
+
+def _link(values: Parameters) -> np.ndarray:
+    """Λ: 2 × effects"""
+    return np.kron(values.association, np.eye(2))
+
+
+def _block(outcome: int) -> slice:
+    """An outcome's place among the effects."""
+    return slice(2 * outcome, 2 * outcome + 2)
+
+
+def effects_of(space: ParameterSpace, values: Parameters, sums: Sums, designs: Designs) -> Effects:
+    loans, outcomes = sums.measurements.shape
+    noise_precision = np.exp(values.log_noise_precision)
+    factor = space.factor(values.root)
+
+    # What each loan's fixed line leaves unexplained.
+    fixed = (designs.outcome @ values.fixed.reshape(2 * outcomes, -1).T).reshape(loans, outcomes, 2)
+    residual = sums.moments - _apply(sums.gram, fixed)
+    squares = sums.squares - _dot(fixed, sums.moments + residual)
+
+    # The effects, given the measurements.
     precision = np.tile(factor @ factor.T, (loans, 1, 1))
-    for at in range(count):
-        precision[:, 2 * at : 2 * at + 2, 2 * at : 2 * at + 2] += noise[at] * gram[:, at]
-    covariance, pull = np.linalg.inv(precision), (noise[:, None] * residual).reshape(loans, -1)
-    mean = np.einsum("iab,ib->ia", covariance, pull)
+    for at in range(outcomes):
+        precision[:, _block(at), _block(at)] += noise_precision[at] * sums.gram[:, at]
+    covariance = np.linalg.inv(precision)
+    pull = (noise_precision[:, None] * residual).reshape(loans, -1)
+    mean = _apply(covariance, pull)
+
+    # ½ (log|Q| + n log τ − τ |y − Z fixed|² + bᵀμ − log|V⁻¹|)
     log_likelihood = np.log(factor.diagonal()).sum() + 0.5 * (
-        sums[..., 0] @ values.log_noise_precision
-        - squares @ noise
-        + np.sum(pull * mean, axis=1)
-        - np.linalg.slogdet(precision)[1]
+        sums.measurements @ values.log_noise_precision
+        - squares @ noise_precision
+        + _dot(pull, mean)
+        - np.linalg.slogdet(precision).logabsdet
     )
-    link = np.kron(values.association, np.eye(2))
-    hazard_mean = (mean + fixed.reshape(loans, -1) * (layout.settings.link == "current-value")) @ link.T
-    hazard_mean[:, 0] += designs[0] @ values.hazard
+
+    # What the hazard sees. The Kronecker product gives every loan's ΛVΛᵀ in one matrix product.
+    link = _link(values)
+    lines = mean + fixed.reshape(loans, -1) if space.settings.link == "current-value" else mean
+    hazard_mean = lines @ link.T
+    hazard_mean[:, 0] += designs.hazard @ values.hazard
     hazard_covariance = (covariance.reshape(loans, -1) @ np.kron(link, link).T).reshape(loans, 2, 2)
-    return Effects(fixed, mean, covariance, gram, residual, squares, log_likelihood, hazard_mean, hazard_covariance)
+    return Effects(
+        fixed=fixed,
+        mean=mean,
+        covariance=covariance,
+        residual=residual,
+        squares=squares,
+        log_likelihood=log_likelihood,
+        hazard_mean=hazard_mean,
+        hazard_covariance=hazard_covariance,
+    )
 
 
 class JointLikelihood:
     """A loan that enters late is known to have survived so far. Its likelihood is divided by the chance of that,
-    which is the likelihood of a twin with no measurements."""
+    which is the likelihood of a twin with no measurements. The twins follow the loans in every array."""
 
-    def __init__(self, layout: Layout, histories: Histories) -> None:
-        scaling, (first, last, event) = layout.scaling, histories.spells
-        late, sums = first > scaling.first_month, scaling.sums(histories)
-        hazard, outcome = (np.concatenate([design, design[late]]) for design in scaling.designs(histories))
-        self._layout, self._designs = layout, (hazard, outcome)
-        self._sums = np.concatenate([sums, np.zeros_like(sums[late])])
-        sign = np.r_[np.ones(len(last)), -np.ones(late.sum())]
+    def __init__(self, space: ParameterSpace, histories: Histories) -> None:
+        scaling = space.scaling
+        first, last, event = histories.spells
+        late = first > scaling.first_month
+        twins = int(late.sum())
+
+        self._space = space
+        self._designs = Designs._make(np.concatenate([part, part[late]]) for part in scaling.designs(histories))
+        self._sums = Sums._make(np.concatenate([part, np.zeros_like(part[late])]) for part in scaling.sums(histories))
         self._spells = Spells(
-            np.full(len(sign), scaling.first_month), np.r_[last, first[late] - 1], np.r_[event, ~late[late]], sign
+            first=np.full(len(last) + twins, scaling.first_month),
+            last=np.concatenate([last, first[late] - 1]),
+            event=np.concatenate([event, np.zeros(twins, bool)]),
+            sign=np.concatenate([np.ones(len(last)), -np.ones(twins)]),
         )
-        self._basis, self._time = scaling.basis(scaling.last_month), scaling.time(np.arange(scaling.last_month + 1))
+        self._basis = scaling.basis(scaling.last_month)
+        self._time = scaling.time(np.arange(scaling.last_month + 1))
 
     def __call__(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
-        layout, sign = self._layout, self._spells.sign
-        values = layout.unpack(vector)
-        found = effects_of(layout, values, self._sums, self._designs)
-        survival = integrate(
-            self._basis @ values.baseline, self._time, self._spells, found.hazard_mean, found.hazard_covariance
-        )
+        """The log-likelihood and its gradient."""
+        values = self._space.unpack(vector)
+        effects = effects_of(self._space, values, self._sums, self._designs)
+        baseline = self._basis @ values.baseline
+        survival = integrate(baseline, self._time, self._spells, effects.hazard_mean, effects.hazard_covariance)
+        log_likelihood = self._spells.sign @ (effects.log_likelihood + survival.logs)
+        return float(log_likelihood), self._space.pack(self._gradient(values, effects, survival))
 
-        loans, count, _ = self._sums.shape
-        noise, link = np.exp(values.log_noise_precision), np.kron(values.association, np.eye(2))
-        current, mean, covariance = layout.settings.link == "current-value", found.mean, found.covariance
-        linked = (covariance.reshape(-1, 2 * count) @ link.T).reshape(loans, 2 * count, 2)  # V Λᵀ
-        shift, weighted = np.einsum("iab,ib->ia", linked, survival.by_mean), linked @ survival.by_covariance
-        by_pull = (mean + shift).reshape(loans, count, 2)
+    def _gradient(self, values: Parameters, effects: Effects, survival: Integrals) -> Parameters:
+        """The chain rule, backwards through `effects_of`. `by_x` is each loan's derivative by x.
+
+        With g and G the survival integral's derivatives by v's mean and covariance, and δ = VΛᵀg:
+
+            by the pull b:  μ + δ
+            by V⁻¹:         −½ (μμᵀ + δμᵀ + μδᵀ + V) − VΛᵀ G ΛV
+        """
+        sums = self._sums
+        sign = self._spells.sign
+        loans, outcomes = sums.measurements.shape
+        noise_precision = np.exp(values.log_noise_precision)
+        mean, covariance = effects.mean, effects.covariance
+
+        linked = (covariance.reshape(-1, 2 * outcomes) @ _link(values).T).reshape(loans, -1, 2)  # VΛᵀ
+        weighted = linked @ survival.by_covariance  # VΛᵀG: loans × effects × 2
+        shift = _apply(linked, survival.by_mean)  # δ: loans × effects
+        by_pull = (mean + shift).reshape(loans, outcomes, 2)
         cross = (0.5 * mean + shift)[:, :, None] * mean[:, None, :]
         by_precision = -0.5 * (cross + cross.transpose(0, 2, 1) + covariance) - weighted @ linked.transpose(0, 2, 1)
 
-        own_blocks = np.einsum("imamb->imab", by_precision.reshape(loans, count, 2, count, 2))
-        by_noise = (
-            np.einsum("imab,imab->im", own_blocks, found.gram)
-            + np.sum(by_pull * found.residual, axis=2)
-            - 0.5 * found.squares
-        )
-        by_fixed = noise[:, None] * (found.residual - np.einsum("imab,imb->ima", found.gram, by_pull))
-        by_fixed += current * values.association[:, None] * survival.by_mean[:, None, :]
-        by_association = np.einsum(
-            "ima,ia->im", mean.reshape(loans, count, 2) + current * found.fixed, survival.by_mean
-        )
-        by_association += 2 * np.einsum("imaa->im", weighted.reshape(loans, count, 2, 2))
+        # τ acts through the pull, the squares, and its outcome's block of V⁻¹: loans × outcomes
+        by_noise = _dot(by_pull, effects.residual) - 0.5 * effects.squares
+        for at in range(outcomes):
+            own_block = by_precision[:, _block(at), _block(at)]
+            by_noise[:, at] += np.einsum("iab,iab->i", own_block, sums.gram[:, at])  # the sum of the products
 
-        factor = layout.factor(values.root)
-        by_root = 2 * np.tensordot(sign, by_precision, 1) @ factor
-        diagonal = by_root.diagonal() * factor.diagonal() + sign.sum()
-        by_root /= layout.effect_sd[:, None]
-        np.fill_diagonal(by_root, diagonal)
-        slopes = Parameters(
-            self._basis.T @ survival.by_baseline,
-            (sign * survival.by_mean[:, 0]) @ self._designs[0],
-            sign @ by_association,
-            np.tensordot(by_fixed, sign[:, None] * self._designs[1], (0, 0)),
-            noise * (sign @ by_noise) + 0.5 * sign @ self._sums[..., 0],
-            by_root,
+        # The fixed lines act through the residual, and under the current-value link through the hazard too.
+        by_fixed = noise_precision[:, None] * (effects.residual - _apply(sums.gram, by_pull))  # loans × outcomes × 2
+        lines = mean.reshape(loans, outcomes, 2)
+        if self._space.settings.link == "current-value":
+            by_fixed += values.association[:, None] * survival.by_mean[:, None, :]
+            lines = lines + effects.fixed
+
+        # An association acts through v's mean, and through its covariance by twice the trace of its block of VΛᵀG.
+        blocks = weighted.reshape(loans, outcomes, 2, 2)
+        by_association = _dot(lines, survival.by_mean[:, None, :]) + 2 * (blocks[..., 0, 0] + blocks[..., 1, 1])
+
+        return Parameters(
+            baseline=self._basis.T @ survival.by_baseline,
+            hazard=(sign * survival.by_mean[:, 0]) @ self._designs.hazard,
+            association=sign @ by_association,
+            fixed=np.tensordot(by_fixed, sign[:, None] * self._designs.outcome, axes=(0, 0)),
+            log_noise_precision=noise_precision * (sign @ by_noise) + 0.5 * sign @ sums.measurements,
+            root=self._by_root(values.root, np.tensordot(sign, by_precision, axes=1)),
         )
-        return float(sign @ (found.log_likelihood + survival.logs)), layout.pack(slopes)
+
+    def _by_root(self, root: np.ndarray, by_precision: np.ndarray) -> np.ndarray:
+        """From the total derivative by Q = LLᵀ to that by `root`. Both are effects × effects."""
+        factor = self._space.factor(root)
+        by_factor = 2 * by_precision @ factor
+        by_root = by_factor / self._space.effect_sd[:, None]
+        # The diagonal is a logarithm, and each loan's ½ log|Q| adds one to its derivative.
+        np.fill_diagonal(by_root, by_factor.diagonal() * factor.diagonal() + self._spells.sign.sum())
+        return by_root

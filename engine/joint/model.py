@@ -11,9 +11,9 @@ from engine.base.progress import Progress, silent
 from engine.base.threads import one_blas_thread
 from engine.joint import cox, posterior, summary
 from engine.joint.histories import Histories
-from engine.joint.integral import Spells, integrate
+from engine.joint.integral import Integrals, Spells, integrate
 from engine.joint.likelihood import JointLikelihood, effects_of
-from engine.joint.parameters import Layout
+from engine.joint.parameters import ParameterSpace
 from engine.joint.scaling import learn_scaling
 from engine.joint.settings import JointSettings
 
@@ -22,9 +22,9 @@ METHODS = ("laplace", "empirical-bayes")
 
 @dataclass(frozen=True)
 class JointModel:
-    layout: Layout
+    space: ParameterSpace
     estimate: np.ndarray
-    """The posterior mean, which predictions take as known."""
+    """The posterior mean, which predictions take as known. Runs store it, in the order of `ParameterSpace.pack`."""
     converged: bool
 
     def survival(
@@ -33,38 +33,65 @@ class JointModel:
         """P(T > c + Δ | T > c, the measurements up to the end of c), for each loan's c and loans × k values of Δ.
 
         `laplace` is the paper's equation 6. `empirical-bayes` takes the random effects' mode as known.
+        The result is loans × k.
         """
         if method not in METHODS:
             raise InputError(f'The method is "{method}". Use {" or ".join(METHODS)}.')
-        scaling, values = self.layout.scaling, self.layout.unpack(self.estimate)
         ends = survived[:, None] + np.broadcast_to(ahead, (len(survived), ahead.shape[-1]))
-        baseline, time = scaling.basis(ends.max()) @ values.baseline, scaling.time(np.arange(ends.max() + 1))
-        sums, designs = scaling.sums(histories, survived + 1), scaling.designs(histories)
+        if self.space.settings.joint:
+            return self._joint_survival(histories, survived, ends, method)
+        return self._cox_survival(histories, survived, ends)
+
+    def _joint_survival(self, histories: Histories, survived: np.ndarray, ends: np.ndarray, method: str) -> np.ndarray:
+        scaling = self.space.scaling
+        values = self.space.unpack(self.estimate)
+        baseline = scaling.basis(ends.max()) @ values.baseline
+        time = scaling.time(np.arange(ends.max() + 1))
+        sums = scaling.sums(histories, until=survived + 1)  # a row holds the values of the month before
+        effects = effects_of(self.space, values, sums, scaling.designs(histories))
+
+        def surviving(last: np.ndarray) -> Integrals:
+            spells = Spells(
+                first=np.full(len(last), scaling.first_month),
+                last=last.copy(),  # contiguous, so that the kernel is compiled once
+                event=np.zeros(len(last), bool),
+                sign=np.ones(len(last)),
+            )
+            return integrate(baseline, time, spells, effects.hazard_mean, effects.hazard_covariance)
+
+        so_far = surviving(survived)
+        if method == "laplace":
+            log_ratios = [surviving(last).logs - so_far.logs for last in ends.T]
+            return np.exp(np.transpose(log_ratios)).clip(0, 1)
         loan, month = cox.months_between(survived + 1, ends.max(axis=1))
-        if self.layout.settings.joint:
-            found = effects_of(self.layout, values, sums, designs)
+        own = so_far.modes[loan, 0] + so_far.modes[loan, 1] * time[month]
+        return _survival_by_hazards(baseline[month] + own, loan, month, survived, ends)
 
-            def survive(last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-                spells = Spells(
-                    np.full(len(last), scaling.first_month), last.copy(), np.zeros(len(last), bool), np.ones(len(last))
-                )
-                return integrate(baseline, time, spells, found.hazard_mean, found.hazard_covariance)[:2]
+    def _cox_survival(self, histories: Histories, survived: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """A loan with no usable value yet is taken to follow the common trend."""
+        scaling = self.space.scaling
+        scaling.require_outcomes(histories)
+        values = self.space.unpack(self.estimate)
+        baseline = scaling.basis(ends.max()) @ values.baseline
+        loan, month = cox.months_between(survived + 1, ends.max(axis=1))
+        latest = np.nan_to_num(cox.latest_values(self.space, histories, loan, month, known_until=survived[loan] + 1))
+        own = (scaling.designs(histories).hazard @ values.hazard)[loan] + latest @ values.association
+        return _survival_by_hazards(baseline[month] + own, loan, month, survived, ends)
 
-            so_far, modes = survive(survived)
-            if method == "laplace":
-                return np.exp(np.transpose([survive(last)[0] - so_far for last in ends.T])).clip(0, 1)
-            own = modes[loan, 0] + modes[loan, 1] * time[month]
-        else:
-            latest = np.nan_to_num(cox.latest_values(self.layout, histories, loan, month, survived[loan] + 1))
-            own = (designs[0] @ values.hazard)[loan] + latest @ values.association
-        steps = np.zeros((len(survived), (ends - survived[:, None]).max() + 1))
-        steps[loan, month - survived[loan]] = -np.logaddexp(0, baseline[month] + own)
-        return np.exp(np.take_along_axis(steps.cumsum(axis=1), ends - survived[:, None], axis=1))
+
+def _survival_by_hazards(
+    log_odds: np.ndarray, loan: np.ndarray, month: np.ndarray, survived: np.ndarray, ends: np.ndarray
+) -> np.ndarray:
+    """Π (1 − hazard) from each loan's `survived` to its `ends` (loans × k), from log-odds by `loan` and `month`."""
+    ahead = ends - survived[:, None]
+    log_steps = np.zeros((len(survived), ahead.max() + 1))  # loans × months ahead
+    log_steps[loan, month - survived[loan]] = -np.logaddexp(0, log_odds)
+    return np.exp(np.take_along_axis(log_steps.cumsum(axis=1), ahead, axis=1))
 
 
 def survival_curve(model: JointModel, loan: Histories, month: int) -> pd.DataFrame:
     """One loan's chance of lasting to each `month`, by each method, from what was known at the end of this one."""
-    ahead = np.arange(np.clip(model.layout.scaling.last_month - month, 12, 60) + 1)
+    ahead = np.arange(np.clip(model.space.scaling.last_month - month, 12, 60) + 1)
     curves = {method: model.survival(loan, np.array([month]), ahead, method)[0] for method in METHODS}
     return pd.DataFrame({"month": month + ahead, **curves})
 
@@ -75,15 +102,15 @@ class JointFit(NamedTuple):
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The parameters and the baseline, as `summary.summarise` gives them."""
-        return summary.summarise(self.model.layout, self.posterior)
+        return summary.summarise(self.model.space, self.posterior)
 
 
 def fit_joint_model(histories: Histories, settings: JointSettings, progress: Progress = silent) -> JointFit:
-    layout = Layout(learn_scaling(histories, settings), settings)
+    space = ParameterSpace(scaling=learn_scaling(histories, settings), settings=settings)
+    likelihood = JointLikelihood(space, histories) if settings.joint else cox.CoxLikelihood(space, histories)
     first, last, event = histories.spells
-    likelihood = (JointLikelihood if settings.joint else cox.CoxLikelihood)(layout, histories)
+    monthly_rate = event.sum() / (np.sum(last - first + 1) + 1)
     with one_blas_thread():
-        found = posterior.approximate(
-            likelihood, layout, layout.start(event.sum() / (np.sum(last - first + 1) + 1)), progress
-        )
-    return JointFit(JointModel(layout, found.weights @ found.means, found.converged), found)
+        found = posterior.approximate(likelihood, space, space.start(monthly_rate), progress)
+    model = JointModel(space=space, estimate=found.weights @ found.means, converged=found.converged)
+    return JointFit(model=model, posterior=found)

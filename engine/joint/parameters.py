@@ -12,47 +12,72 @@ from engine.models.features import design_owners
 
 
 class Parameters(NamedTuple):
-    """In the units of `Scaling`. A Cox model has the first three only."""
+    """In the units of `Scaling`. A Cox model has the first three only.
+
+    Runs store their estimate as one vector in the order of these fields, so that order must not change.
+    """
 
     baseline: np.ndarray
+    """knots: the log-odds at each."""
     hazard: np.ndarray
+    """The coefficient of each column of the hazard's design."""
     association: np.ndarray
+    """outcomes"""
     fixed: np.ndarray
     """outcomes × (intercept, slope) × (1, covariates)"""
     log_noise_precision: np.ndarray
+    """outcomes"""
     root: np.ndarray
-    """The Cholesky factor of the precision of the random effects over their `effect_sd`, with a log diagonal."""
+    """effects × effects: the Cholesky factor of the precision of the effects / `effect_sd`, with a log diagonal."""
 
 
 @dataclass(frozen=True)
-class Layout:
+class ParameterSpace:
+    """Which parameters a model has, their places in one vector, and their prior."""
+
     scaling: Scaling
     settings: JointSettings
 
     @cached_property
     def _free(self) -> Parameters:
         """Which entries are unknown; the others are zero."""
-        scaling, joint = self.scaling, self.settings.joint
-        count = len(scaling.outcomes)
-        fixed = np.full((count, 2, 1 + len(design_owners(scaling.outcome_covariates))), joint)
-        fixed[[each.name in self.settings.no_trend for each in scaling.outcomes], 1] = False
-        related = (
-            np.ones((2 * count, 2 * count)) if self.settings.model == "jm2" else np.kron(np.eye(count), np.ones((2, 2)))
+        scaling = self.scaling
+        outcomes = len(scaling.outcomes)
+        fixed = np.zeros((outcomes, 2, 1 + len(design_owners(scaling.outcome_covariates))), bool)
+        root = np.zeros((2 * outcomes, 2 * outcomes), bool)
+        if self.settings.joint:
+            fixed[:, 0] = True
+            fixed[[outcome.name not in self.settings.no_trend for outcome in scaling.outcomes], 1] = True
+            group = np.arange(2 * outcomes) // self._group_size
+            root = np.tril(group[:, None] == group)
+        return Parameters(
+            baseline=np.ones(scaling.knots, bool),
+            hazard=np.ones(len(design_owners(scaling.covariates)), bool),
+            association=np.ones(outcomes, bool),
+            fixed=fixed,
+            log_noise_precision=np.full(outcomes, self.settings.joint),
+            root=root,
         )
-        sizes = (scaling.knots, len(design_owners(scaling.covariates)), count)
-        baseline, hazard, association = (np.ones(size, bool) for size in sizes)
-        return Parameters(baseline, hazard, association, fixed, np.full(count, joint), (np.tril(related) > 0) & joint)
+
+    @property
+    def _group_size(self) -> int:
+        """How many random effects are correlated with each other: all in jm2, and an outcome's own two in jm1."""
+        return 2 * len(self.scaling.outcomes) if self.settings.model == "jm2" else 2
 
     def zeros(self) -> Parameters:
         return Parameters._make(np.zeros(mask.shape) for mask in self._free)
 
     def pack(self, parameters: Parameters) -> np.ndarray:
+        """The unknown entries, field by field and row by row. This order is a stored format: do not change it."""
         return np.concatenate([part[mask] for part, mask in zip(parameters, self._free, strict=True)])
 
     def unpack(self, vector: np.ndarray) -> Parameters:
-        parts, start = self.zeros(), 0
+        parts = self.zeros()
+        start = 0
         for part, mask in zip(parts, self._free, strict=True):
-            part[mask] = vector[start : (start := start + int(np.count_nonzero(mask)))]
+            end = start + int(np.count_nonzero(mask))
+            part[mask] = vector[start:end]
+            start = end
         return parts
 
     def factor(self, root: np.ndarray) -> np.ndarray:
@@ -70,31 +95,61 @@ class Layout:
         return self.pack(parameters)
 
     @cached_property
-    def walk(self) -> tuple[np.ndarray, np.ndarray]:
-        """The second-order walk's precision at a typical sd of 1, and the projection on lines, which it ignores."""
-        second = np.diff(np.eye(self.scaling.knots), 2, axis=0)
-        inverse = np.linalg.pinv(second)
-        typical_variance = np.exp(np.log(np.sum(inverse**2, axis=1)).mean())
-        return typical_variance * second.T @ second, np.eye(self.scaling.knots) - inverse @ second
+    def walk_precision(self) -> np.ndarray:
+        """knots × knots: DᵀD for the baseline's second differences D, scaled so that its typical sd is 1."""
+        second = self._second_differences
+        variances = np.sum(np.linalg.pinv(second) ** 2, axis=1)
+        typical_variance = np.exp(np.log(variances).mean())
+        return typical_variance * second.T @ second
+
+    @cached_property
+    def _on_lines(self) -> np.ndarray:
+        """knots × knots: the projection of a baseline on straight lines, which the walk ignores."""
+        second = self._second_differences
+        return np.eye(self.scaling.knots) - np.linalg.pinv(second) @ second
+
+    @property
+    def _second_differences(self) -> np.ndarray:
+        return np.diff(np.eye(self.scaling.knots), 2, axis=0)
 
     def log_prior(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
         """With its gradient and the Jacobians of the transformations, but without the walk's own term."""
-        priors, values, slopes = self.settings.priors, self.unpack(vector), self.zeros()
-        slopes.baseline[:] = -priors.coefficient_precision / self.scaling.knots * self.walk[1] @ values.baseline
-        for at in (1, 2, 3):
-            slopes[at][:] = -priors.coefficient_precision * values[at]
-        total = 0.5 * sum(np.vdot(slopes[at], values[at]) for at in range(4))
+        values = self.unpack(vector)
+        slopes = self.zeros()
+
+        # The coefficients and the baseline's straight part are normal around zero: log density = ½ slope · value.
+        precision = self.settings.priors.coefficient_precision
+        slopes.baseline[:] = -precision / self.scaling.knots * self._on_lines @ values.baseline
+        slopes.hazard[:] = -precision * values.hazard
+        slopes.association[:] = -precision * values.association
+        slopes.fixed[:] = -precision * values.fixed
+        total = 0.5 * float(self.pack(slopes) @ vector)
+
         if self.settings.joint:
-            precision = np.exp(values.log_noise_precision)
-            total += np.sum(priors.noise_shape * values.log_noise_precision - priors.noise_rate * precision)
-            slopes.log_noise_precision[:] = priors.noise_shape - priors.noise_rate * precision
-            # Bartlett: under a Wishart, the factor's squared diagonal is χ² and the rest is normal.
-            size = len(values.root) if self.settings.model == "jm2" else 2
-            degrees = (
-                max(priors.wishart_degrees or size * (size + 1) / 2 + 1, size) - np.arange(len(values.root)) % size
-            )
-            factor = self.factor(values.root) * self.effect_sd[:, None]
-            total += degrees @ values.root.diagonal() - 0.5 * np.sum(factor**2) / priors.wishart_scale
-            slopes.root[:] = -factor / priors.wishart_scale
-            np.fill_diagonal(slopes.root, degrees - factor.diagonal() ** 2 / priors.wishart_scale)
-        return float(total), self.pack(slopes)
+            of_noise, slopes.log_noise_precision[:] = self._noise_prior(values.log_noise_precision)
+            of_effects, slopes.root[:] = self._effects_prior(values.root)
+            total += of_noise + of_effects
+        return total, self.pack(slopes)
+
+    def _noise_prior(self, log_precision: np.ndarray) -> tuple[float, np.ndarray]:
+        """A Gamma prior on each precision τ, as a density of log τ: shape × log τ − rate × τ. With its gradient."""
+        priors = self.settings.priors
+        precision = np.exp(log_precision)
+        log_density = np.sum(priors.noise_shape * log_precision - priors.noise_rate * precision)
+        return float(log_density), priors.noise_shape - priors.noise_rate * precision
+
+    def _effects_prior(self, root: np.ndarray) -> tuple[float, np.ndarray]:
+        """A Wishart prior on each group's precision, with its gradient.
+
+        By Bartlett's decomposition the factor's squared diagonal is χ², with one degree fewer in each row of a
+        group, and its other entries are normal.
+        """
+        priors = self.settings.priors
+        size = self._group_size
+        wishart_degrees = max(priors.wishart_degrees or size * (size + 1) / 2 + 1, size)
+        degrees = wishart_degrees - np.arange(len(root)) % size
+        factor = self.factor(root) * self.effect_sd[:, None]
+        log_density = degrees @ root.diagonal() - 0.5 * np.sum(factor**2) / priors.wishart_scale
+        slope = -factor / priors.wishart_scale
+        np.fill_diagonal(slope, degrees - factor.diagonal() ** 2 / priors.wishart_scale)
+        return float(log_density), slope

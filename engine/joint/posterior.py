@@ -7,15 +7,17 @@ import numpy as np
 from scipy.special import softmax
 
 from engine.base.progress import Progress
-from engine.joint.parameters import Layout
+from engine.joint.parameters import ParameterSpace
 
 Density = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """A log density and its gradient."""
 
-MAX_ROUNDS, STEPS_PER_ROUND = 15, 40
+MAX_ROUNDS = 15
+STEPS_PER_ROUND = 40
 TOLERANCE = 0.01
 """The gain in log density that a Newton step may still promise: a seventh of a standard deviation."""
 WALK_SD = np.geomspace(0.003, 10, 28)
+"""The grid of the baseline's smoothness: the typical sd of its second-order random walk."""
 
 
 class Posterior(NamedTuple):
@@ -23,46 +25,73 @@ class Posterior(NamedTuple):
 
     weights: np.ndarray
     means: np.ndarray
+    """grid × parameters"""
     precisions: np.ndarray
+    """grid × parameters × parameters"""
     converged: bool = False
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Parameter vectors in mirrored pairs, and the walk's sd for each."""
-        component = np.searchsorted(np.cumsum(self.weights)[:-1], (np.arange(count // 2) + 0.5) / (count // 2))
-        noise = rng.standard_normal((len(component), self.means.shape[1]))
-        noise = np.linalg.qr(noise)[0] * np.sqrt(len(noise))  # so that the draws' own covariance is exact
+        """Parameter vectors in mirrored pairs (count × parameters), and the walk's sd for each."""
+        pairs = count // 2
+        evenly_spaced = (np.arange(pairs) + 0.5) / pairs
+        component = np.searchsorted(np.cumsum(self.weights)[:-1], evenly_spaced)
+        noise = rng.standard_normal((pairs, self.means.shape[1]))
+        noise = np.linalg.qr(noise).Q * np.sqrt(pairs)  # so that the draws' own covariance is exact
         for at in np.unique(component):
-            noise[component == at] = np.linalg.solve(
-                np.linalg.cholesky(self.precisions[at]).T, noise[component == at].T
-            ).T
-        return np.vstack([self.means[component] + noise, self.means[component] - noise]), np.tile(WALK_SD[component], 2)
+            factor = np.linalg.cholesky(self.precisions[at])  # L⁻ᵀ noise has the covariance (LLᵀ)⁻¹
+            noise[component == at] = np.linalg.solve(factor.T, noise[component == at].T).T
+        means = self.means[component]
+        return np.vstack([means + noise, means - noise]), np.tile(WALK_SD[component], 2)
 
 
-def approximate(likelihood: Density, layout: Layout, start: np.ndarray, progress: Progress) -> Posterior:
+def approximate(likelihood: Density, space: ParameterSpace, start: np.ndarray, progress: Progress) -> Posterior:
+    """The log posterior of the parameters θ is density(θ) − ½ θᵀWθ / sd², where W is the walk's precision.
+
+    Each round measures the curvature, weighs the grid of sd by it, and climbs towards the mode at a likely sd.
+    """
+    density = _with_prior(likelihood, space)
+    knots = space.scaling.knots
+    walk = np.zeros((len(start), len(start)))
+    walk[:knots, :knots] = space.walk_precision
+    vector = start
+    sd = 0.3
+    for round_ in range(MAX_ROUNDS):
+        progress(1 - 0.6**round_, f"Finding the posterior's mode, round {round_ + 1}")
+        _, slope = density(vector)
+        curvature = _curvature(density, vector, slope)
+        posterior, definite = _over_smoothness(space, vector, slope, curvature, walk)
+        if round_ > 0:  # the starting point is too far from the mode to judge the sd
+            if not _is_likely(sd, posterior.weights):
+                sd = float(WALK_SD[np.argmax(posterior.weights)])
+            elif definite and _newton_gain(slope - walk @ vector / sd**2, curvature + walk / sd**2) < TOLERANCE:
+                return posterior._replace(converged=True)
+        vector = _climb(density, vector, curvature, penalty=walk / sd**2)
+    return posterior
+
+
+def _with_prior(likelihood: Density, space: ParameterSpace) -> Density:
     def density(vector: np.ndarray) -> tuple[float, np.ndarray]:
         try:
             with np.errstate(all="ignore"):  # a trial step may be wild; the line search then rejects it
-                (one, one_slope), (other, other_slope) = likelihood(vector), layout.log_prior(vector)
+                log_likelihood, likelihood_slope = likelihood(vector)
+                log_prior, prior_slope = space.log_prior(vector)
         except np.linalg.LinAlgError:
             return -np.inf, np.zeros_like(vector)
-        return one + other, one_slope + other_slope
+        return log_likelihood + log_prior, likelihood_slope + prior_slope
 
-    walk, vector, sd = np.zeros((len(start), len(start))), start, 0.3
-    walk[: layout.scaling.knots, : layout.scaling.knots] = layout.walk[0]
-    for round_ in range(MAX_ROUNDS):
-        progress(1 - 0.6**round_, f"Finding the posterior's mode, round {round_ + 1}")
-        slope = density(vector)[1]
-        curvature = _curvature(density, vector, slope)
-        posterior, definite = _over_smoothness(layout, vector, slope, curvature, walk)
-        if round_:
-            best = int(np.argmax(posterior.weights))
-            near = posterior.weights[np.abs(np.log(WALK_SD / sd)).argmin()] > 0.5 * posterior.weights[best]
-            own = np.linalg.solve(_definite(curvature + walk / sd**2)[0], slope - walk @ vector / sd**2)
-            if near and definite and own @ (slope - walk @ vector / sd**2) < 2 * TOLERANCE:
-                return posterior._replace(converged=True)
-            sd = sd if near else float(WALK_SD[best])
-        vector = _climb(density, vector, curvature, walk / sd**2)
-    return posterior
+    return density
+
+
+def _is_likely(sd: float, weights: np.ndarray) -> bool:
+    """Whether the nearest point of the grid has more than half the best one's weight."""
+    nearest = np.abs(np.log(WALK_SD / sd)).argmin()
+    return bool(weights[nearest] > 0.5 * weights.max())
+
+
+def _newton_gain(slope: np.ndarray, curvature: np.ndarray) -> float:
+    """What a Newton step promises in log density: ½ slopeᵀ curvature⁻¹ slope."""
+    definite_curvature, _ = _definite(curvature)
+    return float(0.5 * np.linalg.solve(definite_curvature, slope) @ slope)
 
 
 def _curvature(density: Density, vector: np.ndarray, slope: np.ndarray) -> np.ndarray:
@@ -81,28 +110,42 @@ def _definite(matrix: np.ndarray) -> tuple[np.ndarray, bool]:
 
 
 def _over_smoothness(
-    layout: Layout, vector: np.ndarray, slope: np.ndarray, curvature: np.ndarray, walk: np.ndarray
+    space: ParameterSpace, vector: np.ndarray, slope: np.ndarray, curvature: np.ndarray, walk: np.ndarray
 ) -> tuple[Posterior, bool]:
-    """With the density taken as quadratic around `vector`, the posterior and evidence for each sd are closed forms."""
-    priors, means, evidence = layout.settings.priors, [], []
-    precisions, definite = zip(*(_definite(curvature + walk / sd**2) for sd in WALK_SD), strict=True)
-    for sd, precision in zip(WALK_SD, precisions, strict=True):
+    """The posterior over the grid, and whether any sd gave a definite precision. Only those that did get weight.
+
+    With the density taken as quadratic around θ = `vector`, each sd has closed forms:
+
+        precision P = curvature + W / sd²      pull g = slope − Wθ / sd²      mean = θ + P⁻¹g
+        log evidence = ½ (gᵀP⁻¹g − θᵀWθ / sd² − log|P|) − (knots − 2) log sd
+    """
+    priors = space.settings.priors
+    means, precisions, log_weights, definite = [], [], [], []
+    for sd in WALK_SD:
+        precision, was_definite = _definite(curvature + walk / sd**2)
         pull = slope - walk @ vector / sd**2
         step = np.linalg.solve(precision, pull)
-        means.append(vector + step)
-        fit = 0.5 * (pull @ step - vector @ walk @ vector / sd**2 - np.linalg.slogdet(precision)[1])
+        fit = 0.5 * (pull @ step - vector @ walk @ vector / sd**2 - np.linalg.slogdet(precision).logabsdet)
+        log_evidence = fit - (space.scaling.knots - 2) * np.log(sd)
         # The penalised-complexity prior is exponential in sd, and the grid is even in its logarithm.
-        prior = np.log(priors.baseline_sd_chance) / priors.baseline_sd_bound * sd + np.log(sd)
-        evidence.append(fit + prior - (layout.scaling.knots - 2) * np.log(sd))
-    weights = softmax(np.where(np.array(definite) | (not any(definite)), evidence, -np.inf))
-    return Posterior(weights, np.array(means), np.array(precisions)), any(definite)
+        log_prior = np.log(priors.baseline_sd_chance) / priors.baseline_sd_bound * sd + np.log(sd)
+        means.append(vector + step)
+        precisions.append(precision)
+        log_weights.append(log_evidence + log_prior)
+        definite.append(was_definite)
+    weights = softmax(np.where(definite, log_weights, -np.inf)) if any(definite) else softmax(log_weights)
+    return Posterior(weights=weights, means=np.array(means), precisions=np.array(precisions)), any(definite)
 
 
 def _climb(density: Density, vector: np.ndarray, curvature: np.ndarray, penalty: np.ndarray) -> np.ndarray:
-    """BFGS from the measured curvature, which makes its first step Newton's."""
+    """Towards the mode of density(θ) − ½ θᵀ penalty θ.
+
+    BFGS runs in coordinates that the measured curvature whitens, which makes its first step Newton's.
+    """
     from scipy.optimize import minimize  # slow to import, and every page loads this module
 
-    root = np.linalg.inv(np.linalg.cholesky(_definite(curvature + penalty)[0])).T
+    precision, _ = _definite(curvature + penalty)
+    root = np.linalg.inv(np.linalg.cholesky(precision)).T
 
     def cost(whitened: np.ndarray) -> tuple[float, np.ndarray]:
         point = vector + root @ whitened

@@ -32,27 +32,29 @@ def read_histories(
     roles = assign_roles(table, ROLES, mapping)
     require_roles(table, roles, *KEYS)
     columns = {role: table.columns[key] for role, key in roles.items()}
-    loan_id, event = codes.identifiers(columns["loan_id"]), codes.flags(columns["event"])
+    loan_id = codes.identifiers(columns["loan_id"])
+    event = codes.flags(columns["event"])
     columns["event"].require(~np.isnan(event), "Use 1 in the month of the event, and 0 before it.")
     month, cohort = _months(columns, loan_id)
     rows = pd.DataFrame({"loan_id": loan_id, "month": month, "event": event.astype(np.int8)})
-    columns["month"].require(~rows.duplicated(["loan_id", "month"]).to_numpy(), "That month is repeated for this loan.")
-    happened = rows["month"].where(rows["event"] == 1).groupby(loan_id).transform("min")
-    columns["month"].require(
-        ~(rows["month"] > happened).to_numpy(), "That is after this loan's event. Remove such rows."
-    )
+    _check_months(rows, columns["month"])
 
-    named, left_out = [table.find(header) for header in outcomes], {}
+    named = [table.find(header) for header in outcomes]
+    left_out = {}
     fixed = {} if cohort is None else {"cohort": pd.Series(cohort)}
-    for key, column in ((key, column) for key, column in table.columns.items() if key not in roles.values()):
+    for key, column in table.columns.items():
+        if key in roles.values():
+            continue
         name = f"{key}_in_file" if key in (*KEYS, "cohort") else key
         if key in named:
             rows[name] = numbers(column)
             continue
-        reason = screening.reason_by_name(key, column, False)
-        values = pd.Series(np.nan, rows.index) if reason else numbers_or_levels(column)
+        if reason := screening.reason_by_name(key, column, False):
+            left_out[column.header] = reason
+            continue
+        values = numbers_or_levels(column)
         changes = values.groupby(loan_id).nunique().gt(1).any()
-        if reason := reason or screening.reason_by_content(values, loan_id.nunique(), np.zeros(0)):
+        if reason := screening.reason_by_content(values, loan_id.nunique(), np.zeros(0)):
             left_out[column.header] = reason
         elif not changes:
             fixed[name] = values
@@ -63,7 +65,15 @@ def read_histories(
     if len(rows.columns) == len(KEYS):
         constant = ", ".join(name for name in fixed if name != "cohort") or "nothing"
         raise InputError(f"{table.name} has no outcome: no number changes within loans. Constant in each: {constant}.")
-    return Histories.of(rows, pd.DataFrame(fixed, rows.index).groupby(loan_id).first()), left_out
+    loans = pd.DataFrame(fixed, index=rows.index).groupby(loan_id).first()
+    return Histories.of(rows, loans), left_out
+
+
+def _check_months(rows: pd.DataFrame, column: Column) -> None:
+    repeated = rows.duplicated(["loan_id", "month"])
+    column.require(~repeated.to_numpy(), "That month is repeated for this loan.")
+    event_month = rows["month"].where(rows["event"] == 1).groupby(rows["loan_id"]).transform("min")
+    column.require(~(rows["month"] > event_month).to_numpy(), "That is after this loan's event. Remove such rows.")
 
 
 def _calendar(column: Column) -> np.ndarray:
@@ -74,10 +84,12 @@ def _calendar(column: Column) -> np.ndarray:
 
 def _months(columns: dict[str, Column], loan_id: pd.Series) -> tuple[np.ndarray, np.ndarray | None]:
     """Each row's loan age, and its cohort. Dates count from the origination, or else from the loan's first row."""
-    column, start = columns["month"], _calendar(columns["origination_date"]) if "origination_date" in columns else None
+    column = columns["month"]
+    start = _calendar(columns["origination_date"]) if "origination_date" in columns else None
     if looks_like_dates(column) or np.nanmin(try_numbers(column)[0], initial=np.inf) > 9999:
         calendar = _calendar(column)
-        start = pd.Series(calendar).groupby(loan_id).transform("min").to_numpy() - 1 if start is None else start
+        if start is None:
+            start = pd.Series(calendar).groupby(loan_id).transform("min").to_numpy() - 1
         month = calendar - start
     else:
         month = numbers(column)
@@ -85,7 +97,8 @@ def _months(columns: dict[str, Column], loan_id: pd.Series) -> tuple[np.ndarray,
         (month % 1 == 0) & (month >= 0) & (month <= MAX_MONTH),
         f"Use a date, or the loan's age in whole periods from 0 to {MAX_MONTH:,}.",
     )
-    return month.astype(int), _in_order(columns["cohort"]) if "cohort" in columns else start
+    cohort = _in_order(columns["cohort"]) if "cohort" in columns else start
+    return month.astype(int), cohort
 
 
 def _in_order(column: Column) -> np.ndarray:

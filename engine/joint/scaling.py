@@ -1,6 +1,7 @@
 """The units in which a joint model works, learned from its training loans. They free the priors of the data's units."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -11,6 +12,30 @@ from engine.joint.settings import MAX_OUTCOMES, JointSettings
 from engine.models.features import Feature, describe, encode, linear_design
 
 MAX_KNOTS = 48
+
+
+class Designs(NamedTuple):
+    """The loans' standardised covariates, each as loans × columns."""
+
+    hazard: np.ndarray
+    outcome: np.ndarray
+    """Its first column is ones."""
+
+
+class Sums(NamedTuple):
+    """All that a line needs of a loan's measurements y, where Z has a row (1, time) for each."""
+
+    gram: np.ndarray
+    """ZᵀZ: loans × outcomes × 2 × 2"""
+    moments: np.ndarray
+    """Zᵀy: loans × outcomes × 2"""
+    squares: np.ndarray
+    """yᵀy: loans × outcomes"""
+
+    @property
+    def measurements(self) -> np.ndarray:
+        """How many there are: loans × outcomes"""
+        return self.gram[..., 0, 0]
 
 
 class OutcomeScale(BaseModel):
@@ -53,44 +78,53 @@ class Scaling(BaseModel):
         places = np.linspace(self.first_month, self.last_month, self.knots)
         return np.transpose([np.interp(np.arange(last_month + 1), places, unit) for unit in np.eye(self.knots)])
 
-    def designs(self, histories: Histories) -> tuple[np.ndarray, np.ndarray]:
-        """The loans' standardised covariates: of the hazard, and of the outcomes after a column of ones."""
-        hazard, outcome = (
-            linear_design(features, encode(features, histories.loans))
-            if features
-            else np.empty((len(histories.loans), 0))
-            for features in (self.covariates, self.outcome_covariates)
+    def designs(self, histories: Histories) -> Designs:
+        ones = np.ones(len(histories.loans))
+        return Designs(
+            hazard=_design(self.covariates, histories),
+            outcome=np.column_stack([ones, _design(self.outcome_covariates, histories)]),
         )
-        return hazard, np.column_stack([np.ones(len(outcome)), outcome])
 
     def scaled(self, outcome: OutcomeScale, values: np.ndarray, month: np.ndarray) -> np.ndarray:
         return (values - outcome.level - outcome.trend * self.time(month)) / outcome.spread
 
-    def sums(self, histories: Histories, until: np.ndarray | None = None) -> np.ndarray:
-        """Loans × outcomes × the sums of 1, x, x², y, xy and y², over the measurements up to each loan's `until`."""
-        for name in {outcome.name for outcome in self.outcomes} - set(histories.outcomes):
-            raise InputError(
-                f'The run needs the outcome "{name}", and these loans have: {", ".join(histories.outcomes)}.'
-            )
-        seen = np.ones(len(histories.month), bool) if until is None else histories.month <= until[histories.loan]
-        return np.stack(
-            [
-                _sums(
-                    histories,
-                    self.time(histories.month),
-                    self.scaled(each, histories.rows[each.name].to_numpy(float), histories.month),
-                    seen,
+    def require_outcomes(self, histories: Histories) -> None:
+        for outcome in self.outcomes:
+            if outcome.name not in histories.outcomes:
+                raise InputError(
+                    f'The run needs the outcome "{outcome.name}", '
+                    f"and these loans have: {', '.join(histories.outcomes)}."
                 )
-                for each in self.outcomes
-            ],
-            axis=1,
+
+    def sums(self, histories: Histories, until: np.ndarray | None = None) -> Sums:
+        """Over the measurements up to each loan's `until`."""
+        self.require_outcomes(histories)
+        seen = np.ones(len(histories.month), bool) if until is None else histories.month <= until[histories.loan]
+        time = self.time(histories.month)
+        by_outcome = []
+        for outcome in self.outcomes:
+            values = self.scaled(outcome, histories.rows[outcome.name].to_numpy(float), histories.month)
+            by_outcome.append(_line_sums(histories, time, values, seen))
+        n, sx, sxx, sy, sxy, syy = np.stack(by_outcome, axis=-1)  # each loans × outcomes
+        return Sums(
+            gram=np.stack([n, sx, sx, sxx], axis=-1).reshape(*n.shape, 2, 2),
+            moments=np.stack([sy, sxy], axis=-1),
+            squares=syy,
         )
 
 
-def _sums(histories: Histories, x: np.ndarray, y: np.ndarray, seen: np.ndarray) -> np.ndarray:
+def _design(features: tuple[Feature, ...], histories: Histories) -> np.ndarray:
+    if not features:
+        return np.empty((len(histories.loans), 0))
+    return linear_design(features, encode(features, histories.loans))
+
+
+def _line_sums(histories: Histories, x: np.ndarray, y: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """6 × loans: the sums of 1, x, x², y, xy and y² over the rows that are `seen` and have a value."""
     seen = seen & ~np.isnan(y)
     loan, x, y = histories.loan[seen], x[seen], y[seen]
-    return np.transpose([np.bincount(loan, term, len(histories.loans)) for term in (None, x, x * x, y, x * y, y * y)])
+    terms = (np.ones(len(x)), x, x * x, y, x * y, y * y)
+    return np.array([np.bincount(loan, weights=term, minlength=len(histories.loans)) for term in terms], float)
 
 
 def learn_scaling(histories: Histories, settings: JointSettings) -> Scaling:
@@ -122,9 +156,13 @@ def learn_scaling(histories: Histories, settings: JointSettings) -> Scaling:
 
 
 def _among(names: Sequence[str] | None, known: list[str], what: str) -> list[str]:
-    for name in (name for name in names or () if name not in known):
-        raise InputError(f'There is no {what} "{name}". These loans have: {", ".join(known) or "none"}.')
-    return known if names is None else list(dict.fromkeys(names))
+    """The names, checked and without repeats; all that are known if there are none."""
+    if names is None:
+        return known
+    for name in names:
+        if name not in known:
+            raise InputError(f'There is no {what} "{name}". These loans have: {", ".join(known) or "none"}.')
+    return list(dict.fromkeys(names))
 
 
 def _outcome_scale(histories: Histories, name: str, x: np.ndarray, has_trend: bool) -> OutcomeScale:
@@ -136,19 +174,24 @@ def _outcome_scale(histories: Histories, name: str, x: np.ndarray, has_trend: bo
         raise InputError(f'The outcome "{name}" needs at least three loans with three measurements each.')
     trend, level = np.polyfit(x[seen], y[seen], 1) if has_trend else (0.0, y[seen].mean())
     residual = y - level - trend * x
-    if (spread := float(np.nanstd(residual))) < 1e-9 * np.nanstd(y):
+    spread = float(np.nanstd(residual))
+    if spread < 1e-9 * np.nanstd(y):
         raise InputError(f'The outcome "{name}" is the same straight line for every loan. Leave it out.')
+    effect_sd, noise_sd = _rough_spreads(_line_sums(histories, x, residual / spread, seen))
+    return OutcomeScale(name=name, level=level, trend=trend, spread=spread, effect_sd=effect_sd, noise_sd=noise_sd)
 
-    sums = _sums(histories, x, residual / spread, seen)
-    n, sx, sxx, sy, sxy, syy = sums[sums[:, 0] >= 3].T
-    around = sxx - sx**2 / n
-    slope = (sxy - sx * sy / n) / around
+
+def _rough_spreads(sums: np.ndarray) -> tuple[tuple[float, float], float]:
+    """The sd of the loans' intercepts and slopes, and that of the noise, from `_line_sums`.
+
+    Each loan with three measurements gets a least-squares line, whose coefficients count by their precision.
+    """
+    n, sx, sxx, sy, sxy, syy = sums[:, sums[0] >= 3]
+    centred_sxx = sxx - sx**2 / n
+    slope = (sxy - sx * sy / n) / centred_sxx
     intercept = (sy - slope * sx) / n
-    noise = np.sqrt(max((syy - intercept * sy - slope * sxy).sum() / (n - 2).sum(), 1e-8))
-    effect_sd = [
-        np.sqrt(np.average(own**2, weights=precision))
-        for own, precision in ((intercept, n * around / sxx), (slope, around))
-    ]
-    return OutcomeScale(
-        name=name, level=level, trend=trend, spread=spread, effect_sd=tuple(np.maximum(effect_sd, 1e-3)), noise_sd=noise
-    )
+    residual_squares = syy - intercept * sy - slope * sxy
+    noise_sd = np.sqrt(max(residual_squares.sum() / (n - 2).sum(), 1e-8))
+    intercept_sd = np.sqrt(np.average(intercept**2, weights=n * centred_sxx / sxx))
+    slope_sd = np.sqrt(np.average(slope**2, weights=centred_sxx))
+    return (max(intercept_sd, 1e-3), max(slope_sd, 1e-3)), noise_sd

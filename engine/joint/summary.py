@@ -1,38 +1,52 @@
 """A posterior in the data's own units."""
 
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from engine.joint.parameters import Layout, Parameters
+from engine.joint.parameters import Parameters, ParameterSpace
 from engine.joint.posterior import Posterior
 from engine.models.features import Feature
 
 DRAWS = 6000
+Draws = dict[tuple[str, str], np.ndarray]
+"""The draws of each parameter and term."""
 
 
-def summarise(layout: Layout, posterior: Posterior) -> tuple[pd.DataFrame, pd.DataFrame]:
+class _Term(NamedTuple):
+    """A column of a design, which holds (value − centre) / scale."""
+
+    name: str
+    centre: float = 0.0
+    scale: float = 1.0
+
+
+def summarise(space: ParameterSpace, posterior: Posterior) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`mean`, `sd`, `low` and `high` (95%) for each `parameter` and its `term`; and for the baseline in each `month`.
 
     The baseline is the monthly hazard of a loan with average covariates whose outcomes follow the average line.
     """
     vectors, walk_sd = posterior.draw(DRAWS, np.random.default_rng(0))
-    draws = Parameters._make(map(np.array, zip(*map(layout.unpack, vectors), strict=True)))
-    scaling = layout.scaling
-    found = {
-        ("association", each.name): draws.association[:, at] / each.spread for at, each in enumerate(scaling.outcomes)
-    }
-    names, _, scale = _terms(scaling.covariates)
-    found |= {("hazard", name): draws.hazard[:, at] / scale[at] for at, name in enumerate(names)}
-    if layout.settings.joint:
-        found |= _outcomes(layout, draws)
+    unpacked = [space.unpack(vector) for vector in vectors]
+    draws = Parameters._make(np.array(field) for field in zip(*unpacked, strict=True))  # each field is draws × …
+    scaling = space.scaling
+
+    found: Draws = {}
+    for at, outcome in enumerate(scaling.outcomes):
+        found["association", outcome.name] = draws.association[:, at] / outcome.spread
+    for at, term in enumerate(_terms(scaling.covariates)):
+        found["hazard", term.name] = draws.hazard[:, at] / term.scale
+    if space.settings.joint:
+        found |= _of_outcomes(space, draws)
     found["baseline_sd", ""] = walk_sd
-    table = _spread(np.transpose(list(found.values()))).set_index(
-        pd.MultiIndex.from_tuples(found, names=["parameter", "term"])
-    )
-    baseline = _spread(expit(draws.baseline @ scaling.basis(scaling.last_month).T)).rename_axis("month")
+    index = pd.MultiIndex.from_tuples(found, names=["parameter", "term"])
+    table = _spread(np.transpose(list(found.values()))).set_index(index)
+
+    hazards = expit(draws.baseline @ scaling.basis(scaling.last_month).T)  # draws × months
+    baseline = _spread(hazards).rename_axis("month")
     return table.reset_index(), baseline.loc[scaling.first_month :].reset_index()
 
 
@@ -41,39 +55,63 @@ def _spread(draws: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({"mean": draws.mean(axis=0), "sd": draws.std(axis=0), "low": low, "high": high})
 
 
-def _terms(features: tuple[Feature, ...]) -> tuple[list[str], np.ndarray, np.ndarray]:
-    """The name, centre and scale of each column of a design."""
-    columns = []
-    for each in features:
-        levels = (
-            [*each.levels[1 : each.codes - 1], each.levels[-1] if len(each.levels) == each.codes else "others"]
-            if each.levels
-            else []
-        )
-        columns += [(f"{each.name}: {level}", 0.0, 1.0) for level in levels] or [(each.name, each.fill, each.scale)]
-    return [column[0] for column in columns], np.array([c[1] for c in columns]), np.array([c[2] for c in columns])
+def _terms(features: tuple[Feature, ...]) -> list[_Term]:
+    """A number has one column. A category has one for each level but the first, and its rarest may share the last."""
+    terms = []
+    for feature in features:
+        if feature.levels:
+            last = feature.levels[-1] if len(feature.levels) == feature.codes else "others"
+            levels = [*feature.levels[1 : feature.codes - 1], last]
+            terms += [_Term(name=f"{feature.name}: {level}") for level in levels]
+        else:
+            terms.append(_Term(name=feature.name, centre=feature.fill, scale=feature.scale))
+    return terms
 
 
-def _outcomes(layout: Layout, draws: Parameters) -> dict[tuple[str, str], np.ndarray]:
-    scaling, found = layout.scaling, {}
-    names, centre, scale = _terms(scaling.outcome_covariates)
-    factors = np.array([layout.factor(root) for root in draws.root])
-    covariance = np.linalg.inv(factors @ factors.transpose(0, 2, 1))
-    sd = np.sqrt(np.einsum("dii->di", covariance))
-    for at, each in enumerate(scaling.outcomes):
-        spreads = {"noise": each.spread * np.exp(-0.5 * draws.log_noise_precision[:, at])}
-        for part, (kind, line, per) in enumerate([("intercept", each.level, 1), ("slope", each.trend, scaling.span)]):
-            spreads[kind] = each.spread * sd[:, 2 * at + part] / per
-            if part and each.name in layout.settings.no_trend:
-                continue
-            effects = each.spread * draws.fixed[:, at, part, 1:] / scale / per
-            found[kind, each.name] = (line + each.spread * draws.fixed[:, at, part, 0]) / per - effects @ centre
-            found |= {(kind, f"{each.name} by {name}"): effect for name, effect in zip(names, effects.T, strict=True)}
+def _of_outcomes(space: ParameterSpace, draws: Parameters) -> Draws:
+    factors = np.array([space.factor(root) for root in draws.root])
+    covariance = np.linalg.inv(factors @ factors.transpose(0, 2, 1))  # draws × effects × effects
+    sd = np.sqrt(covariance.diagonal(axis1=1, axis2=2))
+    found: Draws = {}
+    for at, outcome in enumerate(space.scaling.outcomes):
+        found |= _fixed_line(space, at, draws.fixed[:, at])
+        spreads = {
+            "noise": outcome.spread * np.exp(-0.5 * draws.log_noise_precision[:, at]),
+            "intercept": outcome.spread * sd[:, 2 * at],
+            "slope": outcome.spread * sd[:, 2 * at + 1] / space.scaling.span,
+        }
         for kind, values in spreads.items():
-            found |= {(f"{kind}_sd", each.name): values, (f"{kind}_precision", each.name): values**-2}
-    effects_named = [f"{each.name} {kind}" for each in scaling.outcomes for kind in ("intercept", "slope")]
-    for one, other in combinations(range(len(effects_named)), 2):
-        if layout.settings.model == "jm2" or one // 2 == other // 2:
-            term = f"{effects_named[one]} and {effects_named[other]}"
-            found["correlation", term] = covariance[:, one, other] / (sd[:, one] * sd[:, other])
+            found[f"{kind}_sd", outcome.name] = values
+            found[f"{kind}_precision", outcome.name] = values**-2
+
+    names = [f"{outcome.name} {kind}" for outcome in space.scaling.outcomes for kind in ("intercept", "slope")]
+    for one, other in combinations(range(len(names)), 2):
+        same_outcome = one // 2 == other // 2
+        if same_outcome or space.settings.model == "jm2":
+            correlation = covariance[:, one, other] / (sd[:, one] * sd[:, other])
+            found["correlation", f"{names[one]} and {names[other]}"] = correlation
     return found
+
+
+def _fixed_line(space: ParameterSpace, at: int, fixed: np.ndarray) -> Draws:
+    """An outcome's intercept and monthly slope where its covariates are zero, and each covariate's effect on them.
+
+    `fixed` is draws × (intercept, slope) × (1, covariates).
+    """
+    outcome = space.scaling.outcomes[at]
+    terms = _terms(space.scaling.outcome_covariates)
+    centres = np.array([term.centre for term in terms])
+    scales = np.array([term.scale for term in terms])
+
+    def unscaled(kind: str, coefficients: np.ndarray, common: float, months: int) -> Draws:
+        effects = outcome.spread * coefficients[:, 1:] / scales / months
+        at_centres = (common + outcome.spread * coefficients[:, 0]) / months
+        found = {(kind, outcome.name): at_centres - effects @ centres}
+        for term, effect in zip(terms, effects.T, strict=True):
+            found[kind, f"{outcome.name} by {term.name}"] = effect
+        return found
+
+    line = unscaled("intercept", fixed[:, 0], common=outcome.level, months=1)
+    if outcome.name not in space.settings.no_trend:
+        line |= unscaled("slope", fixed[:, 1], common=outcome.trend, months=space.scaling.span)
+    return line

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,13 +21,26 @@ OUT_OF_TIME = "out-of-time"
 MAX_STARTS = 17
 
 
+class _Split(NamedTuple):
+    name: str
+    train: Histories
+    test: Histories
+
+
 def weighted_auc(event: np.ndarray, risk: np.ndarray) -> float:
-    """Over pairs of different loans, weighted by the chance that the first has the event and the second not."""
-    _, rank = np.unique(risk, return_inverse=True)
-    others = np.bincount(rank, 1 - event)
+    """Over pairs of different loans, weighted by the chance that the first has the event and the second not.
+
+    With eᵢ each loan's chance of the event, it is Σ eᵢ (1 − eⱼ) [riskᵢ > riskⱼ] / Σ eᵢ (1 − eⱼ) over i ≠ j, a tie
+    counting half. scikit-learn's sample weights would also pair a censored loan with itself.
+    """
     with_itself = event @ (1 - event)
     pairs = event.sum() * (1 - event).sum() - with_itself
-    return float((event @ (np.cumsum(others) - others / 2)[rank] - with_itself / 2) / pairs) if pairs > 1e-9 else np.nan
+    if pairs <= 1e-9:
+        return np.nan
+    _, rank = np.unique(risk, return_inverse=True)
+    survivors = np.bincount(rank, weights=1 - event)  # at each distinct risk
+    outranked = np.cumsum(survivors) - survivors / 2
+    return float((event @ outranked[rank] - with_itself / 2) / pairs)
 
 
 def window_scores(model: JointModel, histories: Histories, start: int, horizon: int) -> tuple[float, float]:
@@ -35,23 +49,33 @@ def window_scores(model: JointModel, histories: Histories, start: int, horizon: 
     A loan that is censored on the way counts as an event by the model's chance, given all that was seen of it.
     """
     first, last, _ = histories.spells
-    if not (at_risk := (first <= start + 1) & (last > start)).any():
+    at_risk = (first <= start + 1) & (last > start)
+    if not at_risk.any():
         return np.nan, np.nan
     loans = histories.only(at_risk)
+    survival = model.survival(loans, survived=np.full(len(loans.loans), start), ahead=np.array([horizon]))
+    risk = (1 - survival[:, 0]).clip(1e-12, 1 - 1e-12)
+    event = _event_chances(model, loans, end=start + horizon)
+    error = -np.mean(event * np.log(risk) + (1 - event) * np.log1p(-risk))
+    return weighted_auc(event, risk), float(error)
+
+
+def _event_chances(model: JointModel, loans: Histories, end: int) -> np.ndarray:
+    """Whether each loan had the event by the month `end`: 1, 0, or the model's chance if it was censored before."""
     _, last, happened = loans.spells
-    risk = (1 - model.survival(loans, np.full(len(last), start), np.array([horizon]))[:, 0]).clip(1e-12, 1 - 1e-12)
-    event = 1.0 * (happened & (last <= start + horizon))
-    if (censored := ~happened & (last < start + horizon)).any():
-        event[censored] = (
-            1 - model.survival(loans.only(censored), last[censored], start + horizon - last[censored, None])[:, 0]
-        )
-    return weighted_auc(event, risk), float(-np.mean(event * np.log(risk) + (1 - event) * np.log1p(-risk)))
+    event = (happened & (last <= end)).astype(float)
+    censored = ~happened & (last < end)
+    if censored.any():
+        survival = model.survival(loans.only(censored), survived=last[censored], ahead=end - last[censored, None])
+        event[censored] = 1 - survival[:, 0]
+    return event
 
 
 def windows(histories: Histories, horizon: int, lag: int) -> list[tuple[int, int]]:
     """Start months at the given horizon, from when Cox_Lag has its values; and other horizons from the first start."""
     months = histories.by_age().query("at_risk >= 0.05 * at_risk.max()").index
-    first, last = max(lag, months[0]), months[-1] - horizon
+    first = max(lag, months[0])
+    last = months[-1] - horizon
     if horizon < 1 or last < first:
         raise InputError(
             f"The histories thin out after month {months[-1]}, too soon for a start at month {first} and a horizon of "
@@ -75,45 +99,66 @@ def cross_validate(
 
     The loans of `later` are scored by a fit on all of `histories`, as the fold `out-of-time`.
     """
-    if not 2 <= folds <= histories.spells[2].sum():
-        raise InputError(f"There are {folds} folds for {histories.spells[2].sum()} events. Use from 2 to that many.")
-    pairs, count = windows(histories, horizon, candidates[0].lag), len(histories.loans)
-    shuffled = np.random.default_rng(seed).permutation(count)
-    fold = np.empty(count, int)
-    fold[shuffled[np.argsort(histories.spells[2][shuffled], kind="stable")]] = np.arange(count) % folds
-    splits = [(str(at + 1), histories.only(fold != at), histories.only(fold == at)) for at in range(folds)]
-    splits += [(OUT_OF_TIME, histories, later)] if later else []
+    events = histories.spells.event.sum()
+    if not 2 <= folds <= events:
+        raise InputError(f"There are {folds} folds for {events} events. Use from 2 to that many.")
+    scored_windows = windows(histories, horizon, candidates[0].lag)
+    splits = _splits(histories, folds, seed)
+    if later is not None:
+        splits.append(_Split(name=OUT_OF_TIME, train=histories, test=later))
 
-    def score(task: tuple[JointSettings, tuple[str, Histories, Histories]]) -> list[tuple[object, ...]]:
-        settings, (name, train, test) = task
-        model, survival = fit_joint_model(train, settings).model, test.by_age()["survival"]
-        return [
-            (
-                settings.model,
-                name,
-                start,
-                ahead,
-                *window_scores(model, test, start, ahead),
-                survival.get(start, 1.0),
-                model.converged,
+    def score(task: tuple[JointSettings, _Split]) -> list[dict[str, object]]:
+        settings, split = task
+        model = fit_joint_model(split.train, settings).model
+        survival = split.test.by_age()["survival"]
+        found: list[dict[str, object]] = []
+        for start, ahead in scored_windows:
+            auc, error = window_scores(model, split.test, start, ahead)
+            found.append(
+                {
+                    "model": settings.model,
+                    "fold": split.name,
+                    "start": start,
+                    "horizon": ahead,
+                    "auc": auc,
+                    "error": error,
+                    "weight": survival.get(start, 1.0),
+                    "converged": model.converged,
+                }
             )
-            for start, ahead in pairs
-        ]
+        return found
 
-    tasks, rows = [(settings, split) for split in splits for settings in candidates], []
+    tasks = [(settings, split) for split in splits for settings in candidates]
+    rows = []
     for done, found in enumerate(in_threads(score, tasks), 1):
         progress(done / len(tasks), f"{done} of {len(tasks)} fits are done")
         rows += found
-    return pd.DataFrame(rows, columns=["model", "fold", "start", "horizon", "auc", "error", "weight", "converged"])
+    return pd.DataFrame(rows)
+
+
+def _splits(histories: Histories, folds: int, seed: int) -> list[_Split]:
+    """The loans are dealt out like cards, shuffled and then sorted by event, so that each fold has its share."""
+    count = len(histories.loans)
+    shuffled = np.random.default_rng(seed).permutation(count)
+    dealt = shuffled[np.argsort(histories.spells.event[shuffled], kind="stable")]
+    fold = np.empty(count, int)
+    fold[dealt] = np.arange(count) % folds
+    return [
+        _Split(name=str(at + 1), train=histories.only(fold != at), test=histories.only(fold == at))
+        for at in range(folds)
+    ]
 
 
 def summaries(scores: pd.DataFrame, horizon: int) -> pd.DataFrame:
     """Equations 7 and 8: each `model` and `fold`'s `auc` and `error`, averaged over the start months."""
     rows = scores[scores["horizon"] == horizon].set_index(["model", "fold"])
     values = rows[["auc", "error"]]
-    totals, weights = (
-        each.mul(rows["weight"], axis=0).groupby(level=[0, 1], sort=False).sum() for each in (values, values.notna())
-    )
+
+    def weighted_sum(table: pd.DataFrame) -> pd.DataFrame:
+        return table.mul(rows["weight"], axis=0).groupby(level=["model", "fold"], sort=False).sum()
+
+    totals = weighted_sum(values)
+    weights = weighted_sum(values.notna())  # a start without a score has no weight
     return (totals / weights).reset_index()
 
 
@@ -121,6 +166,7 @@ def correlated_t_test(gains: np.ndarray, rope: float = ROPE) -> tuple[float, flo
     """The chances that the first model is better, that the two are equivalent, and that the second is better.
 
     `gains` are the first's over k folds, whose training sets overlap with correlation 1 / k (Benavoli et al., 2017).
+    The true gain is Student's t with k − 1 degrees, around their mean, with the scale sd × √(1 / k + 1 / (k − 1)).
     """
     count = len(gains)
     scale = max(gains.std(ddof=1), 1e-12) * np.sqrt(1 / count + 1 / (count - 1))
@@ -133,8 +179,9 @@ def tests(by_fold: pd.DataFrame, rope: float = ROPE) -> pd.DataFrame:
     rows = []
     for score, sign in (("auc", 1), ("error", -1)):
         table = by_fold[by_fold["fold"] != OUT_OF_TIME].pivot(index="fold", columns="model", values=score).dropna()
-        for first, second in combinations(reversed(table.columns), 2) if len(table) > 1 else ():
-            rows.append(
-                (score, first, second, *correlated_t_test(sign * (table[first] - table[second]).to_numpy(), rope))
-            )
+        if len(table) < 2:
+            continue
+        for first, second in combinations(reversed(table.columns), 2):
+            gains = sign * (table[first] - table[second]).to_numpy()
+            rows.append((score, first, second, *correlated_t_test(gains, rope)))
     return pd.DataFrame(rows, columns=["score", "first", "second", "first_better", "equivalent", "second_better"])

@@ -11,7 +11,7 @@ from engine.base.errors import StorageError
 from engine.joint import validation
 from engine.joint.histories import Histories
 from engine.joint.model import JointModel
-from engine.joint.parameters import Layout
+from engine.joint.parameters import ParameterSpace
 from engine.workspace.home import Workspace
 from engine.workspace.records import ComparisonRecord, HistoriesRecord, JointRunRecord
 from engine.workspace.shelf import Stored
@@ -40,7 +40,9 @@ class JointRun(Stored[JointRunRecord]):
     @cached_property
     def model(self) -> JointModel:
         return JointModel(
-            Layout(self.record.scaling, self.record.settings), np.array(self.record.estimate), self.record.converged
+            ParameterSpace(self.record.scaling, self.record.settings),
+            np.array(self.record.estimate),
+            self.record.converged,
         )
 
     @cached_property

@@ -27,7 +27,7 @@ def show(model: JointModel, histories: Histories, loan_id: str, outcomes: Sequen
             Figure(f"Chance of {display.plain(event)} within 12 months", percent(1 - curve["laplace"].iloc[12])),
             Figure("What happened", ending if month == high else "Slide to the end"),
         )
-        display.chart(prepayment.survival(curve, model.layout.settings.joint), "survival")
+        display.chart(prepayment.survival(curve, model.space.settings.joint), "survival")
     with right:
         for outcome in outcomes:
             display.chart(

@@ -6,16 +6,38 @@ from scipy.optimize import approx_fprime
 from scipy.special import expit, logsumexp
 
 import engine
-from benchmarks.joint import PAPER_MODEL, TRUTH, estimates
 from engine.joint.cox import CoxLikelihood
 from engine.joint.histories import Histories
 from engine.joint.likelihood import JointLikelihood
 from engine.joint.model import fit_joint_model
-from engine.joint.parameters import Layout
+from engine.joint.parameters import ParameterSpace
 from engine.joint.scaling import learn_scaling
 from engine.joint.settings import JointSettings
 from engine.joint.simulate import simulate_histories
 
+PAPER_MODEL = JointSettings(no_trend=("y1", "y2"))
+# The true values of the paper's Table 1.
+TRUTH = pd.Series(
+    {
+        ("hazard", "z"): -0.5,
+        ("intercept", "y1"): -1,
+        ("intercept", "y2"): 1,
+        ("association", "y1"): 0.5,
+        ("association", "y2"): -0.5,
+        ("noise_precision", "y1"): 25,
+        ("noise_precision", "y2"): 25,
+        ("intercept_precision", "y1"): 4,
+        ("intercept_precision", "y2"): 4,
+        ("slope_precision", "y1"): 25,
+        ("slope_precision", "y2"): 25,
+        ("correlation", "y1 intercept and y1 slope"): -0.3,
+        ("correlation", "y1 intercept and y2 intercept"): 0.3,
+        ("correlation", "y1 intercept and y2 slope"): 0.3,
+        ("correlation", "y1 slope and y2 intercept"): 0.3,
+        ("correlation", "y1 slope and y2 slope"): 0.3,
+        ("correlation", "y2 intercept and y2 slope"): -0.3,
+    }
+).rename_axis(["parameter", "term"])
 # The standard deviations of Table 1, for 500, 1,000 and 1,500 loans.
 TABLE_1 = {
     "intercept": (0.02, 0.014, 0.012),
@@ -37,19 +59,22 @@ def ragged(histories, seed=0):
     return Histories.of(rows.assign(y2=rows["y2"].mask(rng.random(len(rows)) < 0.3)), histories.loans)
 
 
+def estimates(histories):
+    fitted = fit_joint_model(histories, PAPER_MODEL)
+    assert fitted.model.converged
+    return fitted.tables()[0].set_index(["parameter", "term"]).loc[TRUTH.index]
+
+
 @pytest.mark.parametrize("size", range(3))
 def test_estimates_are_like_table_1(size):
-    found = estimates(500 * (size + 1), seed=size)
-    assert found["converged"].all()
+    found = estimates(simulate_histories("paper", 500 * (size + 1), seed=size))
     assert ((found["mean"] - TRUTH).abs() < 3.5 * found["sd"]).all()
     for parameter, sds in TABLE_1.items():
         np.testing.assert_allclose(found.loc[parameter, "sd"], sds[size], rtol=0.4, err_msg=parameter)
 
 
 def test_late_entry_and_gaps_leave_the_estimates_unbiased():
-    fitted = fit_joint_model(ragged(simulate_histories("paper", 3000, 5)), PAPER_MODEL)
-    found = fitted.tables()[0].set_index(["parameter", "term"]).loc[TRUTH.index]
-    assert fitted.model.converged
+    found = estimates(ragged(simulate_histories("paper", 3000, 5)))
     assert ((found["mean"] - TRUTH).abs() < 3.5 * found["sd"]).all()
 
 
@@ -64,13 +89,33 @@ def test_late_entry_and_gaps_leave_the_estimates_unbiased():
 )
 def test_gradients_are_exact(settings):
     histories = ragged(simulate_histories("paper", 60, 1))
-    layout = Layout(learn_scaling(histories, settings), settings)
-    point = layout.start(0.01) + np.random.default_rng(0).normal(0, 0.3, len(layout.start(0.01)))
-    for density in ((JointLikelihood if settings.joint else CoxLikelihood)(layout, histories), layout.log_prior):
+    space = ParameterSpace(learn_scaling(histories, settings), settings)
+    point = space.start(0.01) + np.random.default_rng(0).normal(0, 0.3, len(space.start(0.01)))
+    for density in ((JointLikelihood if settings.joint else CoxLikelihood)(space, histories), space.log_prior):
         numerical = np.mean(
             [approx_fprime(point, lambda x, density=density: density(x)[0], step) for step in (1e-5, -1e-5)], axis=0
         )
         np.testing.assert_allclose(density(point)[1], numerical, rtol=1e-4, atol=1e-3)
+
+
+@pytest.mark.parametrize(("model", "related"), [("jm1", False), ("jm2", True)])
+def test_only_jm2_relates_one_outcomes_effects_to_anothers(model, related):
+    fitted = fit_joint_model(simulate_histories("paper", 100, 0), JointSettings(model=model)).model
+    factor = fitted.space.factor(fitted.space.unpack(fitted.estimate).root)
+    assert (factor @ factor.T)[:2, 2:].any() == related
+
+
+def test_a_late_entrant_is_not_credited_with_the_months_before_it_was_seen():
+    """Its chance of being an event or not in its only month must add up to one."""
+    histories = simulate_histories("paper", 100, 0)
+    fitted = fit_joint_model(histories, PAPER_MODEL).model
+
+    def likelihood(event):
+        rows = pd.DataFrame({"loan_id": ["late"], "month": 12, "event": event, "y1": np.nan, "y2": np.nan})
+        loan = Histories.of(rows, pd.DataFrame({"z": -2.0}, index=["late"]))
+        return np.exp(JointLikelihood(fitted.space, loan)(fitted.estimate)[0])
+
+    assert likelihood(event=0) + likelihood(event=1) == pytest.approx(1, abs=0.02)
 
 
 def test_equation_6_matches_brute_force_and_beats_empirical_bayes():
@@ -78,8 +123,8 @@ def test_equation_6_matches_brute_force_and_beats_empirical_bayes():
     model = fit_joint_model(
         histories, JointSettings(outcomes=("y1",), covariates=(), link="random-effects", no_trend=("y1",))
     ).model
-    scaling, values, months = model.layout.scaling, model.layout.unpack(model.estimate), np.arange(1, 16)
-    factor, outcome = model.layout.factor(values.root), scaling.outcomes[0]
+    scaling, values, months = model.space.scaling, model.space.unpack(model.estimate), np.arange(1, 16)
+    factor, outcome = model.space.factor(values.root), scaling.outcomes[0]
     axis = np.linspace(-5, 5, 161)
     effects = np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2) @ np.linalg.inv(factor)
     lines = effects @ [np.ones(15), scaling.time(months)]
