@@ -12,7 +12,7 @@ COVARIANCE = np.array([[0.5, 0.3, 0.1], [0.3, 0.4, 0.2], [0.1, 0.2, 0.9]])
 MEAN = np.array([0.2, -0.3, 0.0])
 
 
-def book(centre=-3.0, loans=300):
+def mixed_portfolio(centre=-3.0, loans=300):
     rng = np.random.default_rng(0)
     return Portfolio(
         rng.normal(centre, 1.5, loans),
@@ -28,7 +28,7 @@ def distribution(losses):
 
 @pytest.mark.parametrize("centre", [-6, -3, 0.5])
 def test_it_matches_a_plain_draw_per_loan(centre):
-    portfolio, rng = book(centre), np.random.default_rng(1)
+    portfolio, rng = mixed_portfolio(centre), np.random.default_rng(1)
     frailty = rng.multivariate_normal(MEAN, COVARIANCE, 40_000)
     chance = expit(portfolio.log_odds + frailty[:, portfolio.area])
     plain = (rng.random(chance.shape) < chance) @ portfolio.amount
@@ -37,7 +37,7 @@ def test_it_matches_a_plain_draw_per_loan(centre):
 
 
 def test_it_matches_the_closed_form_mean_and_variance():
-    portfolio = book()
+    portfolio = mixed_portfolio()
     nodes, weights = np.polynomial.hermite_e.hermegauss(16)
     grid = np.stack(np.meshgrid(nodes, nodes, nodes), -1).reshape(-1, 3) @ np.linalg.cholesky(COVARIANCE).T + MEAN
     weight = np.einsum("i,j,k->ijk", weights, weights, weights).ravel() / weights.sum() ** 3
@@ -52,7 +52,7 @@ def test_it_matches_the_closed_form_mean_and_variance():
     assert losses.var() == pytest.approx(variance, rel=0.012)
 
 
-def test_a_large_uniform_book_under_one_factor_matches_numerical_integration():
+def test_a_large_uniform_portfolio_under_one_factor_matches_numerical_integration():
     loans, sd = 20_000, 0.6
     one_factor = Forecast(np.zeros(10), np.full((10, 10), sd**2))
     portfolio = Portfolio(np.full(loans, -4.5), np.arange(loans) % 10, np.ones(loans), one_factor)
@@ -69,7 +69,7 @@ def test_a_large_uniform_book_under_one_factor_matches_numerical_integration():
 
 
 def test_seeds_repeat_and_differ():
-    first, again, other = (simulate_losses(book(), Simulation(paths=2500, seed=seed)) for seed in (1, 1, 2))
+    first, again, other = (simulate_losses(mixed_portfolio(), Simulation(paths=2500, seed=seed)) for seed in (1, 1, 2))
     assert len(first) == 2500
     np.testing.assert_array_equal(first, again)
     assert abs(np.corrcoef(first, other)[0, 1]) < 0.1
@@ -79,6 +79,11 @@ def test_measures_of_a_worked_example():
     losses = distribution(np.arange(1.0, 1001))
     assert losses.value_at_risk(0.99).value == 990
     assert losses.expected_shortfall(0.99).value == pytest.approx(995.5)
+
+
+def test_economic_capital_is_the_quantile_less_the_expected_loss():
+    table = distribution(np.arange(1.0, 1001)).measures([0.99]).set_index("measure")
+    assert table.at["economic_capital", "value"] == 990 - 500.5
 
 
 @pytest.mark.parametrize("measure", ["value_at_risk", "expected_shortfall"])

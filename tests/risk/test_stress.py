@@ -21,6 +21,14 @@ def scenario(*shocks, **fields):
     return engine.Scenario.of(shocks=shocks, **fields)
 
 
+def along_the_slider(run, kind):
+    """The expected loss at twelve sizes, from neutral to adverse."""
+    sizes = np.linspace(KINDS[kind].neutral, ADVERSE[kind], 12)
+    return [
+        engine.bridge(run, scenario({"kind": kind, "size": size}), severity="ltv")["total"].iloc[-1] for size in sizes
+    ]
+
+
 def test_a_zero_shock_gives_exactly_the_baseline(run):
     zero = scenario(*({"kind": kind, "size": KINDS[kind].neutral} for kind in ADVERSE))
     baseline = engine.loss(run, paths=2000)
@@ -33,12 +41,16 @@ def test_a_zero_shock_gives_exactly_the_baseline(run):
 
 @pytest.mark.parametrize("kind", ADVERSE)
 def test_an_adverse_slider_never_lowers_the_expected_loss(run, kind):
-    sizes = np.linspace(KINDS[kind].neutral, ADVERSE[kind], 12)
-    totals = [
-        engine.bridge(run, scenario({"kind": kind, "size": size}), severity="ltv")["total"].iloc[-1] for size in sizes
-    ]
+    totals = along_the_slider(run, kind)
     assert (np.diff(totals) >= 0).all()
-    assert totals[-1] > totals[0] or kind in ("unemployment", "gdp_growth")  # a small book may show no effect
+    assert totals[-1] > totals[0]
+
+
+@pytest.mark.parametrize("kind", ADVERSE)
+def test_every_adverse_slider_raises_the_expected_loss(responsive, kind):
+    totals = along_the_slider(responsive, kind)
+    assert (np.diff(totals) >= 0).all()
+    assert totals[-1] > 1.1 * totals[0]
 
 
 def test_a_regional_shock_leaves_other_regions_alone(run):

@@ -24,8 +24,8 @@ def panel():
 
 
 @pytest.fixture
-def book(workspace, panel):
-    return engine.import_loans(workspace, panel, "book")
+def dataset(workspace, panel):
+    return engine.import_loans(workspace, panel, "loans")
 
 
 def test_the_test_years_outcomes_do_not_reach_the_forecast(panel):
@@ -45,36 +45,45 @@ def test_the_test_years_outcomes_do_not_reach_the_forecast(panel):
     ]
 
 
-def test_by_command_with_a_rolling_window_and_a_failing_fit(frailty, book):
+def test_by_command_with_a_rolling_window_and_a_failing_fit(frailty, dataset):
     found = frailty(
-        "backtest", "book", "--years", "2002:2005", "--models", "linear,linear-spacetime", "--window", 3, "--paths", 500
+        "backtest",
+        "loans",
+        "--years",
+        "2002:2005",
+        "--models",
+        "linear,linear-spacetime",
+        "--window",
+        3,
+        "--paths",
+        500,
     )
     assert found["years"] == [2003, 2004, 2005]
     assert [failure[:62] for failure in found["failures"]] == [
         "linear-spacetime, 2002: linear-spacetime needs at least 3 year"
     ]
     assert 0.65 < found["models"]["linear"]["auc"] < 0.78
-    assert engine.open_backtest(book.workspace, found["name"]).folds()["first_year"].max() == 2002
-    assert "can test 2001–2005" in frailty("backtest", "book", "--years", "2000:2009", refused=True)
+    assert engine.open_backtest(dataset.workspace, found["name"]).folds()["first_year"].max() == 2002
+    assert "can test 2001–2005" in frailty("backtest", "loans", "--years", "2000:2009", refused=True)
 
 
-def test_a_stopped_backtest_resumes(book, monkeypatch):
+def test_a_stopped_backtest_resumes(dataset, monkeypatch):
     def stop(share, step):
         if step.startswith("4 of"):
             raise KeyboardInterrupt
 
     plan = PLAN | {"models": ["linear", "boosted"]}
     with pytest.raises(KeyboardInterrupt):
-        engine.backtest(book, **plan, progress=stop)
+        engine.backtest(dataset, **plan, progress=stop)
     fitted = []
     monkeypatch.setattr(
         backtests, "run_locally", lambda panel, folds: fitted.extend(folds) or runners.run_locally(panel, folds)
     )
-    assert len(engine.backtest(book, **plan).folds()) == 6
+    assert len(engine.backtest(dataset, **plan).folds()) == 6
     assert len(fitted) == 2
 
 
-def test_a_cluster_gives_the_same_scores_although_a_worker_is_killed(book, tmp_path):
+def test_a_cluster_gives_the_same_scores_although_a_worker_is_killed(dataset, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
     dask = [sys.executable, "-m", "dask"]
@@ -105,24 +114,24 @@ def test_a_cluster_gives_the_same_scores_although_a_worker_is_killed(book, tmp_p
             if step.startswith("3 of"):
                 processes[1].kill()
 
-        remote = engine.backtest(book, **PLAN, scheduler=address, progress=kill_a_worker).league()
+        remote = engine.backtest(dataset, **PLAN, scheduler=address, progress=kill_a_worker).league()
         assert processes[1].wait(10) < 0
     finally:
         for process in processes:
             process.kill()
             process.wait()
-    book.workspace.cache.forget(book.record.id)
-    local = engine.backtest(book, **PLAN).league()
+    dataset.workspace.cache.forget(dataset.record.id)
+    local = engine.backtest(dataset, **PLAN).league()
     assert list(local["years"]) == [3, 3, 3]
     pd.testing.assert_frame_equal(remote.drop(columns="seconds"), local.drop(columns="seconds"), rtol=1e-6)
 
 
-def test_an_unreachable_scheduler(frailty, book):
+def test_an_unreachable_scheduler(frailty, dataset):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         assert f"{address} cannot be reached" in frailty(
-            "backtest", "book", "--years", "2005", "--scheduler", address, refused=True
+            "backtest", "loans", "--years", "2005", "--scheduler", address, refused=True
         )
 
 
@@ -140,10 +149,10 @@ def test_tuning_stops_early_and_finds_the_depth_that_an_interaction_needs(panel,
     assert 10 < chosen.trees < 500
 
 
-def test_fit_with_tune_stores_its_choice(frailty, book):
+def test_fit_with_tune_stores_its_choice(frailty, dataset):
     fitted = frailty(
         "fit",
-        "book",
+        "loans",
         "--model",
         "boosted",
         "--train",
@@ -155,8 +164,10 @@ def test_fit_with_tune_stores_its_choice(frailty, book):
         "--tune-metric",
         "log_loss",
     )
-    assert engine.open_run(book.workspace, "run").model.hazard.booster.num_trees() == fitted["boosting"]["trees"] != 150
-    assert "needs 4 years" in frailty("fit", "book", "--train", "2000:2002", "--name", "other", "--tune", refused=True)
+    assert (
+        engine.open_run(dataset.workspace, "run").model.hazard.booster.num_trees() == fitted["boosting"]["trees"] != 150
+    )
+    assert "needs 4 years" in frailty("fit", "loans", "--train", "2000:2002", "--name", "other", "--tune", refused=True)
 
 
 @pytest.mark.parametrize(("p_value", "words"), [(0.3, "too small to call"), (0.001, "more than chance")])

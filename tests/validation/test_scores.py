@@ -32,6 +32,15 @@ def test_h_measure_equals_its_definition(probability):
     assert scores.h_measure(DEFAULT, probability) == pytest.approx(1 - least @ weight / (blind @ weight), abs=1e-5)
 
 
+@pytest.mark.parametrize("outcome", [0.0, 1.0])
+def test_a_year_with_one_kind_of_outcome_has_no_ranking_but_has_its_errors(outcome):
+    default, probability = np.full(2, outcome), np.array([0.1, 0.3])
+    missed_by = np.abs(probability - outcome)
+    assert np.isnan([scores.auc(default, probability), scores.h_measure(default, probability)]).all()
+    assert scores.log_loss(default, probability) == pytest.approx(-np.log1p(-missed_by).mean())
+    assert scores.brier(default, probability) == pytest.approx((missed_by**2).mean())
+
+
 def test_delong_equals_the_sum_over_all_pairs():
     def wins(probability):
         return (np.sign(probability[DEFAULT == 1, None] - probability[DEFAULT == 0]) + 1) / 2

@@ -1,0 +1,80 @@
+"""What each kind of shock does, against the same change made by hand."""
+
+import numpy as np
+import pytest
+
+from engine.data import geography
+from engine.risk.exposure import Exposure, reach
+from engine.risk.federal_reserve import Year, scenario_between
+from engine.risk.scenario import Shock
+from engine.risk.severity import Severity
+
+
+@pytest.fixture(scope="module")
+def exposure(responsive):
+    return Exposure(responsive.model, responsive.dataset.book(2005), Severity())
+
+
+def assert_same_log_odds(exposure, shock, **changed):
+    """Nearly all: rounding may put a loan on the other side of a tree's split."""
+    by_hand = exposure.model.log_odds(exposure.loans.assign(**changed))
+    assert np.isclose(exposure.under([shock]).log_odds, by_hand, atol=1e-4).mean() > 0.99
+    for name in changed:  # each of the changes matters
+        without = exposure.model.log_odds(exposure.loans.assign(**changed | {name: exposure.loans[name]}))
+        assert np.isclose(without, by_hand, atol=1e-4).mean() < 0.8
+
+
+def test_a_house_price_shock_compounds_with_hpi_growth_and_divides_the_ltv(exposure):
+    loans = exposure.loans
+    assert_same_log_odds(
+        exposure,
+        Shock(kind="house_prices", size=-20),
+        hpi_growth=100 * (0.8 * (1 + loans["hpi_growth"] / 100) - 1),
+        current_ltv=loans["current_ltv"] / 0.8,
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "predictor", "size"),
+    [
+        ("unemployment", "unemployment_rate", 3),
+        ("gdp_growth", "gdp_growth", -4),
+        ("rate_spread", "rate_spread", 1.5),
+        ("credit_score", "credit_score", -60),
+        ("debt_to_income", "debt_to_income", 10),
+    ],
+)
+def test_a_shock_in_points_is_added_to_its_predictor(exposure, kind, predictor, size):
+    assert_same_log_odds(exposure, Shock(kind=kind, size=size), **{predictor: exposure.loans[predictor] + size})
+
+
+@pytest.mark.parametrize("size", [1, 0.5])
+def test_a_replay_moves_the_forecast_to_that_years_map(exposure, size):
+    bad_year, _ = exposure.model.frailty.marginals(2002)
+    replayed = exposure.under([Shock(kind="replay", year=2002, size=size)])
+    np.testing.assert_allclose(replayed.forecast.mean, size * bad_year + (1 - size) * exposure.baseline.forecast.mean)
+
+
+def test_replaying_a_bad_year_costs_more_than_replaying_a_calm_one(exposure):
+    bad, calm = (exposure.under([Shock(kind="replay", year=year)]).expected_loss() for year in (2002, 2001))
+    assert bad > 1.3 * calm
+
+
+def test_the_more_a_bad_year_persists_the_more_the_next_loses(exposure):
+    fading, lasting = (exposure.under([Shock(kind="persistence", size=size)]) for size in (0, 0.95))
+    assert lasting.forecast.mean.mean() > fading.forecast.mean.mean() + 0.2
+
+
+def test_a_shock_around_an_area_fades_with_the_squared_distance():
+    places = geography.coordinates_km()
+    miami, orlando, boston = geography.areas().index.get_indexer(["331", "328", "021"])
+    radius_km = 2 * np.linalg.norm(places[miami] - places[orlando])
+    felt = reach(Shock(kind="regional_frailty", size=1, around="331", radius_km=radius_km))
+    assert felt[[miami, orlando, boston]] == pytest.approx([1, 0.75, 0])
+
+
+def test_a_supervisory_scenario_is_the_change_over_its_first_year():
+    before = Year(unemployment=4, house_prices=200, mortgage_rate=6, gdp_growth=5)
+    after = Year(unemployment=9, house_prices=150, mortgage_rate=5, gdp_growth=-2)
+    sizes = {shock.kind: shock.size for shock in scenario_between("Adverse", before, after, 2030).shocks}
+    assert sizes == {"unemployment": 5, "house_prices": -25, "gdp_growth": -7, "rate_spread": 1}
