@@ -42,13 +42,16 @@ def simulate_book(
         progress(0.0, "Drawing the frailty")
         frailty = field.draw_field(field.DEMO_FIELD, geography.coordinates_km(), len(YEARS), field_rng)
         frailty += field.events(YEARS)
-    series, areas = economy.simulate_economy(economy_rng), geography.areas()
+    series = economy.simulate_economy(economy_rng)
+    areas = geography.areas()
     state = pd.Index(STATE_NAMES).get_indexer(areas["state"])
     book = originate(loans, rng)
     book.insert(0, "loan_id", "L" + pd.Series(np.arange(1, loans + 1)).astype("str").str.zfill(len(str(loans))))
     book = book.sort_values("area", kind="stable", ignore_index=True)
 
-    open_, tables, truths = np.ones(loans, bool), [], []
+    open_ = np.ones(loans, bool)
+    tables = []
+    truths = []
     for period, year in enumerate(YEARS[: len(frailty)]):
         progress(0.3 + 0.7 * period / len(frailty), f"Simulating {year}")
         active = np.flatnonzero(open_ & (book["vintage"] <= period))
@@ -72,7 +75,10 @@ def simulate_book(
     true_frailty = pd.DataFrame({"frailty": frailty.ravel()}, grid).reset_index()
     panel = pd.concat(tables, ignore_index=True)
     return SimulatedBook(
-        panel, true_frailty, np.concatenate(truths), realized_losses(panel[panel["default"] == 1], rng)
+        panel=panel,
+        true_frailty=true_frailty,
+        true_log_odds=np.concatenate(truths),
+        losses=realized_losses(panel[panel["default"] == 1], rng),
     )
 
 

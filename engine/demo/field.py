@@ -23,15 +23,19 @@ class FieldSampler:
 
     def __init__(self, covariance: Covariance, coordinates_km: np.ndarray, years: int) -> None:
         half = max(years - 1, int(4.5 * covariance.range_years)) if covariance.range_years else 0
-        cycle, lags = 2 * half + 1, np.arange(half + 1)
+        cycle = 2 * half + 1
+        lags = np.arange(half + 1)  # and as many frequencies
         twice = np.where(lags > 0, 2.0, 1.0)
         blocks = covariance.blocks(distances(coordinates_km), half + 1)
         cosines = (np.cos(2 * np.pi * np.outer(lags, lags) / cycle) * twice).astype(np.float32)
-        self._factors = [_root(block) for block in np.tensordot(cosines, blocks, 1)]
+        spectrum = np.tensordot(cosines, blocks, 1)  # each frequency's covariance: frequencies × areas × areas
+        self._factors = [_root(block) for block in spectrum]
         angle = 2 * np.pi * np.outer(lags, np.arange(years)) / cycle
+        # A cosine and a sine for each frequency: frequencies × 2 × years
         self._waves = np.stack([np.cos(angle), np.sin(angle)], axis=1) * np.sqrt(twice / cycle)[:, None, None]
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """Σ wave × a random map, over the frequencies k and their two waves w: years t × areas s."""
         amplitudes = [rng.standard_normal((2, len(root)), np.float32) @ root.T for root in self._factors]
         return np.einsum("kwt,kws->ts", self._waves, np.array(amplitudes))
 

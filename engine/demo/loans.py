@@ -24,7 +24,9 @@ def originate(count: int, rng: np.random.Generator) -> pd.DataFrame:
     ltv = np.where(rng.random(count) < 0.2, 80, np.round(103 - rng.gamma(2.3, 12.4, count))).clip(5, 100)
     purpose = pick({"Cash-out refinance": 0.26, "Purchase": 0.40, "Refinance": 0.34})
     first_time = (purpose == "Purchase") & (rng.random(count) < 0.315)
-    size = rng.normal(11.98 + 0.03 * (vintage - 10) + 0.25 * (areas["state"] == "CA").to_numpy()[area], 0.55)
+    cover_percent = np.select([ltv > 90, ltv > 85, ltv > 80], [30.0, 25.0, 12.0])
+    california = np.where(areas["state"] == "CA", 0.25, 0.0)
+    size = rng.normal(11.98 + 0.03 * (vintage - 10) + california[area], 0.55)
     premium = 0.15 + 0.003 * (735 - score) + rng.normal(0, 0.45, count)
     return pd.DataFrame(
         {
@@ -40,8 +42,7 @@ def originate(count: int, rng: np.random.Generator) -> pd.DataFrame:
             "loan_purpose": purpose,
             "first_time_buyer": first_time.astype(float),
             "in_metro_area": (rng.random(count) < 0.825).astype(float),
-            "insurance_percent": np.select([ltv > 90, ltv > 85, ltv > 80], [30.0, 25.0, 12.0])
-            * (rng.random(count) < 0.8),
+            "insurance_percent": np.where(rng.random(count) < 0.8, cover_percent, 0.0),
             "debt_to_income": np.round(rng.normal(34.4, 10.5, count)).clip(1, 65),
             "original_ltv": ltv,
             "original_balance": np.round(np.exp(size), -3).clip(9000, 1_581_000),
@@ -64,9 +65,9 @@ def default_log_odds(rows: pd.DataFrame) -> np.ndarray:
         + (0.95 - 0.35 * seasoned) * expit((rows["debt_to_income"] - 35) / 5)
         + 0.22 * log_size**2
         - 0.55 * rows["multiple_borrowers"]
-        - 0.30 * (rows["loan_purpose"] == "Purchase")
-        + 0.12 * (rows["loan_purpose"] == "Cash-out refinance")
-        + 0.15 * (rows["occupancy"] == "Investment")
+        - np.where(rows["loan_purpose"] == "Purchase", 0.30, 0.0)
+        + np.where(rows["loan_purpose"] == "Cash-out refinance", 0.12, 0.0)
+        + np.where(rows["occupancy"] == "Investment", 0.15, 0.0)
         + 0.06 * (rows["unemployment_rate"] - 6)
         - 0.025 * (rows["hpi_growth"] - 3)
         - 0.02 * (rows["gdp_growth"] - 4)
@@ -77,11 +78,13 @@ def default_log_odds(rows: pd.DataFrame) -> np.ndarray:
 def prepayment_probability(rows: pd.DataFrame) -> np.ndarray:
     """Borrowers refinance when their rate is above the market's and their credit is good."""
     incentive = 0.55 * rows["rate_spread"].clip(-1, 1.5) + 0.003 * (rows["credit_score"] - 735)
-    return np.asarray(expit(-1.78 + incentive - 0.5 * (rows["age_months"] < 12)))
+    first_year = np.where(rows["age_months"] < 12, 0.5, 0.0)
+    return np.asarray(expit(-1.78 + incentive - first_year))
 
 
 def realized_losses(defaults: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     """Four in ten defaults cure. The others lose what a sale at about 55% of the value and the insurer leave."""
     sale = rng.normal(55, 12, len(defaults)) / defaults["current_ltv"]
-    unpaid = (1.1 - sale - defaults["insurance_percent"] / 100).clip(0, 1) * (rng.random(len(defaults)) > 0.4)
+    cured = rng.random(len(defaults)) <= 0.4
+    unpaid = (1.1 - sale - defaults["insurance_percent"] / 100).clip(0, 1).mask(cured, 0.0)
     return pd.DataFrame({"loan_id": defaults["loan_id"], "realized_loss": (unpaid * defaults["balance"]).round(2)})

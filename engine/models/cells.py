@@ -28,12 +28,16 @@ class Cells:
 
     default: np.ndarray
     starts: np.ndarray
+    """One per cell, and then the number of rows"""
     shape: tuple[int, int]
+    """periods, areas"""
 
     @classmethod
     def of_sorted(cls, cell: np.ndarray, default: np.ndarray, shape: tuple[int, int]) -> "Cells":
         """`cell` is period × areas + area for each row, in rising order."""
-        return cls(default.astype(np.uint8), np.searchsorted(cell, np.arange(shape[0] * shape[1] + 1)), shape)
+        periods, areas = shape
+        starts = np.searchsorted(cell, np.arange(periods * areas + 1))
+        return cls(default=default.astype(np.uint8), starts=starts, shape=shape)
 
     @property
     def occupied(self) -> np.ndarray:
@@ -44,7 +48,8 @@ class Cells:
         """Sum over each cell, where a row's odds of default are its `odds` times exp of its cell's value."""
         out = np.zeros((3, cell_log_odds.size))
         total = _sum_cells(odds, self.default, self.starts, to_odds(cell_log_odds).ravel(), out)
-        return CellSums(total, *out.reshape(3, *self.shape))
+        residual, weight, skew = out.reshape(3, *self.shape)
+        return CellSums(log_likelihood=total, residual=residual, weight=weight, skew=skew)
 
     def derivatives(
         self, odds: np.ndarray, cell_log_odds: np.ndarray, gradient: np.ndarray, hessian: np.ndarray
@@ -54,7 +59,9 @@ class Cells:
 
     def totals(self, gradient: np.ndarray, weights: np.ndarray, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Σ gradient × row of `matrix`; and Σ weight × row within each cell, as cells × columns."""
-        overall, by_cell = np.empty(matrix.shape[1]), np.empty((matrix.shape[1], len(self.starts) - 1))
+        columns = matrix.shape[1]
+        overall = np.empty(columns)
+        by_cell = np.empty((columns, len(self.starts) - 1))
         _column_totals(np.ascontiguousarray(matrix.T), gradient, weights, self.starts, overall, by_cell)
         return overall, by_cell.T
 
@@ -67,6 +74,7 @@ def to_odds(log_odds: np.ndarray) -> np.ndarray:
 
 @kernel(nogil=True, error_model="numpy")
 def _sum_cells(odds: np.ndarray, default: np.ndarray, starts: np.ndarray, factor: np.ndarray, out: np.ndarray) -> float:
+    """Gives the log-likelihood, and writes each cell's residual, weight and skew into `out` (3 × cells)."""
     total = 0.0
     product = 1.0  # of likelihoods, so that a logarithm is taken rarely
     for cell in range(len(factor)):
@@ -95,6 +103,7 @@ def _row_derivatives(
     gradient: np.ndarray,
     hessian: np.ndarray,
 ) -> None:
+    """With p = ratio / (1 + ratio) and q = 1 − p. Unsigned rows spare numba its check for negative indices."""
     for cell in range(len(factor)):
         for row in range(np.uint64(starts[cell]), np.uint64(starts[cell + 1])):
             ratio = odds[row] * factor[cell]
@@ -112,6 +121,7 @@ def _column_totals(
     overall: np.ndarray,
     by_cell: np.ndarray,
 ) -> None:
+    """From `columns` (columns × rows), fills `overall` (columns) and `by_cell` (columns × cells)."""
     for at in range(len(columns)):
         total = 0.0
         for cell in range(len(starts) - 1):

@@ -10,7 +10,7 @@ BOUNDS = {"variance": (1e-4, 10.0), "range_km": (20.0, 5000.0), "range_years": (
 
 
 def distances(coordinates_km: np.ndarray) -> np.ndarray:
-    """Straight-line kilometres between all pairs of points."""
+    """Straight-line kilometres between all pairs of points: from points × 2 to points × points."""
     x, y = coordinates_km.T
     return np.hypot(x[:, None] - x, y[:, None] - y).astype(np.float32)
 
@@ -35,14 +35,20 @@ class Covariance(BaseModel):
         """The covariance between areas 0, 1, ... years apart: an array of lags × areas × areas."""
         space, time = self._squared(distance_km, lags)
         blocks = np.empty((len(time), *space.shape), np.float32)
-        for block, (scaled, decay) in zip(blocks, self._decays(space, time), strict=True):
-            np.multiply(np.subtract(1, scaled, out=scaled), decay, out=block)
+        for block, (exponent, decay) in zip(blocks, self._decays(space, time), strict=True):
+            # block = (1 − exponent) × decay, without a new array
+            np.subtract(1, exponent, out=exponent)
+            np.multiply(exponent, decay, out=block)
         return np.broadcast_to(blocks, (lags, *space.shape))
 
     def range_derivatives(self, distance_km: np.ndarray, lags: int) -> Iterator[np.ndarray]:
-        """The derivative of `blocks` in the logarithm of each range, in the order of `parameters`."""
+        """The derivative of `blocks` in the logarithm of each range, in the order of `parameters`.
+
+        It is 3 × variance × exp(−√3 r) × that range's term of r², and shaped like `blocks`.
+        """
         space, time = self._squared(distance_km, lags)
-        in_space, in_time = (np.empty((len(time), *space.shape), np.float32) for _ in range(2))
+        in_space = np.empty((len(time), *space.shape), np.float32)
+        in_time = np.empty_like(in_space)
         for lag, (_, decay) in enumerate(self._decays(space, time)):
             decay *= 3
             np.multiply(decay, space, out=in_space[lag])
@@ -52,16 +58,19 @@ class Covariance(BaseModel):
             yield in_time
 
     def _decays(self, space: np.ndarray, time: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each lag, −√3 r and variance × exp(−√3 r), in two arrays that are used again."""
-        scaled, decay = np.empty_like(space), np.empty_like(space)
+        """For each lag, −√3 r and variance × exp(−√3 r), in two arrays of areas × areas that are used again."""
+        exponent = np.empty_like(space)
+        decay = np.empty_like(space)
         for gap in time:
-            np.sqrt(np.add(space, gap, out=scaled), out=scaled)
-            scaled *= -ROOT_3
-            np.exp(scaled, out=decay)
+            np.add(space, gap, out=exponent)
+            np.sqrt(exponent, out=exponent)
+            exponent *= -ROOT_3
+            np.exp(exponent, out=decay)
             decay *= self.variance
-            yield scaled, decay
+            yield exponent, decay
 
     def _squared(self, distance_km: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
+        """The two terms of r²: in space (areas × areas), and in time (one per lag, or one zero if it is constant)."""
         # The cap keeps exp() clear of denormal numbers, which slow every later product many times over.
         space = np.minimum(distance_km / np.float32(self.range_km), 15) ** 2
         time = np.zeros(1) if self.range_years is None else np.arange(lags) / self.range_years
@@ -86,8 +95,13 @@ def named_parameters(layers: Sequence[Covariance]) -> dict[str, float]:
     }
 
 
+def varies_in_time(layers: Sequence[Covariance]) -> bool:
+    """Whether the frailty has a map for every year."""
+    return any(layer.range_years is not None for layer in layers)
+
+
 def summed_blocks(layers: Sequence[Covariance], distance_km: np.ndarray, lags: int) -> np.ndarray:
-    """The covariance blocks of a sum of independent layers; zero if there are none."""
+    """The covariance blocks of a sum of independent layers, lags × areas × areas; zero if there are none."""
     if not layers:
         return np.zeros((lags, *distance_km.shape), np.float32)
     first, *others = (layer.blocks(distance_km, lags) for layer in layers)

@@ -10,6 +10,7 @@ from engine.models.fitted import FittedModel
 from engine.models.hazards import Hazard, LinearHazard
 
 MAX_ROWS = 10_000
+INTERACTION_ROWS = 2000
 PREFIX = "shap_"
 KEYS = ["loan_id", "year", "zip3"]
 
@@ -36,13 +37,15 @@ class Explanation:
 
 def explain_rows(model: FittedModel, loans: pd.DataFrame, background: pd.DataFrame) -> Explanation:
     """Explain `loans`. A linear model's base is the average row of `background`; trees carry their own."""
-    loans, features = loans.reset_index(drop=True), model.hazard.features
+    loans = loans.reset_index(drop=True)
+    features = model.hazard.features
     matrix = encode(features, loans)
     base, values = _shap_values(model.hazard, matrix, encode(features, background))
     frailty = model.frailty_mean(loans)
     shares = pd.DataFrame(values, columns=[PREFIX + feature.name for feature in features])
     table = pd.concat([loans[KEYS].assign(base=base), shares], axis=1)
-    return Explanation(loans, table.assign(frailty=frailty, log_odds=model.hazard.log_odds(matrix) + frailty))
+    table = table.assign(frailty=frailty, log_odds=model.hazard.log_odds(matrix) + frailty)
+    return Explanation(loans=loans, table=table)
 
 
 def strongest_interactions(model: FittedModel, explanation: Explanation) -> dict[str, str]:
@@ -52,8 +55,8 @@ def strongest_interactions(model: FittedModel, explanation: Explanation) -> dict
     names = [feature.name for feature in model.hazard.features]
     if len(names) < 2:
         return {}
-    values = explanation.values.to_numpy()[:2000]
-    matrix = encode(model.hazard.features, explanation.loans.head(2000))
+    values = explanation.values.to_numpy()[:INTERACTION_ROWS]
+    matrix = encode(model.hazard.features, explanation.loans.head(INTERACTION_ROWS))
     with np.errstate(invalid="ignore", divide="ignore"):
         orders = [approximate_interactions(position, values, matrix) for position in range(len(names))]
     return {
@@ -63,13 +66,19 @@ def strongest_interactions(model: FittedModel, explanation: Explanation) -> dict
 
 
 def _shap_values(hazard: Hazard, matrix: np.ndarray, background: np.ndarray) -> tuple[float, np.ndarray]:
+    """The base, and the SHAP values of `matrix`: rows × features."""
     if isinstance(hazard, LinearHazard):
-        centre = linear_design(hazard.features, background).mean(axis=0)
-        terms = (linear_design(hazard.features, matrix) - centre) * hazard.coefficients
-        owners = design_owners(hazard.features)[:, None] == np.arange(len(hazard.features))
-        return hazard.intercept + centre @ hazard.coefficients, terms @ owners
-    # LightGBM's own TreeSHAP, which is also what the shap package calls for these trees.
+        return _linear_shap_values(hazard, matrix, background)
+    # LightGBM's own TreeSHAP, which is also what the shap package calls for these trees. Its last column is the base.
     parts = hazard.booster.predict(matrix, pred_contrib=True)
     for at, line in hazard.lines(matrix).items():
         parts[:, at] += line
     return hazard.intercept + parts[0, -1], parts[:, :-1]
+
+
+def _linear_shap_values(hazard: LinearHazard, matrix: np.ndarray, background: np.ndarray) -> tuple[float, np.ndarray]:
+    """A design column adds coefficient × (value − the background's mean), and a feature the sum over its columns."""
+    centre = linear_design(hazard.features, background).mean(axis=0)
+    terms = (linear_design(hazard.features, matrix) - centre) * hazard.coefficients  # rows × columns
+    belongs_to = np.eye(len(hazard.features))[design_owners(hazard.features)]  # columns × features
+    return hazard.intercept + centre @ hazard.coefficients, terms @ belongs_to

@@ -39,7 +39,9 @@ class Feature(BaseModel):
         names = values.cat.categories
         if pd.api.types.is_numeric_dtype(names):
             names = names.map("{:g}".format)
-        return np.append(pd.Index(self.levels).get_indexer(names.astype(str)), -1)[values.cat.codes.to_numpy()]
+        by_category = pd.Index(self.levels).get_indexer(names.astype(str))
+        by_category = np.append(by_category, -1)  # a missing value has the code −1, and so picks this last entry
+        return by_category[values.cat.codes.to_numpy()]
 
     def encode(self, values: pd.Series) -> np.ndarray:
         """Numbers, or level codes. Missing values and unseen levels get `fill`."""
@@ -51,6 +53,7 @@ class Feature(BaseModel):
         return np.where(np.isnan(numbers), np.float32(self.fill), numbers)
 
     def standardise(self, numbers: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """(numbers − mean) / standard deviation, both of the training window."""
         centred = np.subtract(numbers, self.fill, out=out, dtype=float)
         return np.multiply(centred, 1 / self.scale, out=centred)
 
@@ -62,6 +65,7 @@ def learn_features(train: pd.DataFrame) -> tuple[Feature, ...]:
 
 
 def describe(name: str, values: pd.Series) -> Feature:
+    """A predictor's levels, or its mean, standard deviation and range, from its training values."""
     if not pd.api.types.is_numeric_dtype(values):
         counts = {str(level): count for level, count in values.value_counts().items() if count}
         return Feature(name=name, levels=tuple(sorted(counts, key=lambda level: (-counts[level], level))))
@@ -86,13 +90,15 @@ def linear_design(features: tuple[Feature, ...], matrix: np.ndarray) -> np.ndarr
     design = np.empty((len(matrix), len(design_owners(features))), order="F")
     columns = iter(design.T)
     for values, feature in zip(matrix.T, features, strict=True):
-        for code in range(1, feature.codes):
-            next(columns)[:] = values == code
-        if not feature.levels:
-            feature.standardise(values, next(columns))
+        if feature.levels:
+            for code in range(1, feature.codes):
+                next(columns)[:] = values == code
+        else:
+            feature.standardise(values, out=next(columns))
     return design
 
 
 def design_owners(features: tuple[Feature, ...]) -> np.ndarray:
     """For each column of the linear design, the position of its feature."""
-    return np.repeat(np.arange(len(features)), np.array([f.codes - 1 if f.levels else 1 for f in features], int))
+    widths = [feature.codes - 1 if feature.levels else 1 for feature in features]
+    return np.repeat(np.arange(len(features)), np.array(widths, int))

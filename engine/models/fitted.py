@@ -25,18 +25,18 @@ class FittedModel:
 
     def frailty_mean(self, loans: pd.DataFrame) -> np.ndarray:
         """The frailty's posterior mean in each row's year and area."""
-        area, mean = geography.area_index(loans["zip3"]), np.empty(len(loans))
+        area = geography.area_index(loans["zip3"])
+        mean = np.empty(len(loans))
         for year, rows in loans.groupby("year").indices.items():
-            mean[rows] = self.frailty.marginals(int(year))[0][area[rows]]
+            by_area, _ = self.frailty.marginals(int(year))
+            mean[rows] = by_area[area[rows]]
         return mean
 
     def probabilities(self, loans: pd.DataFrame) -> np.ndarray:
         """Each row's probability of default in its year, averaged over the frailty."""
-        area, log_odds, result = (
-            geography.area_index(loans["zip3"]),
-            self.log_odds(loans),
-            np.empty(len(loans)),
-        )
+        area = geography.area_index(loans["zip3"])
+        log_odds = self.log_odds(loans)
+        result = np.empty(len(loans))
         for year, rows in loans.groupby("year").indices.items():
             result[rows] = self.frailty.probabilities(int(year), log_odds[rows], area[rows])
         return result

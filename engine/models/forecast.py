@@ -15,8 +15,10 @@ class Swing(NamedTuple):
     """A nationwide surprise that need not be Gaussian: `loading` times one of `levels`, whose mean is zero."""
 
     loading: np.ndarray
+    """One per area"""
     levels: np.ndarray
     weights: np.ndarray
+    """The chance of each level"""
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,9 @@ class Forecast:
     """A Gaussian field, plus a `swing` if there is one: a mixture of Gaussians that share their covariance."""
 
     mean: np.ndarray
+    """One per area"""
     covariance: np.ndarray
+    """Of the Gaussian part: areas × areas"""
     swing: Swing | None = None
 
     @property
@@ -33,15 +37,20 @@ class Forecast:
 
     @property
     def sd(self) -> np.ndarray:
+        """Each area's standard deviation, with the swing."""
         if self.swing is None:
             return self._gaussian_sd
-        return np.hypot(self._gaussian_sd, self.swing.loading * np.sqrt(self.swing.weights @ self.swing.levels**2))
+        level_sd = np.sqrt(self.swing.weights @ self.swing.levels**2)
+        return np.hypot(self._gaussian_sd, self.swing.loading * level_sd)
 
     def altered(self, mean: np.ndarray, spread: np.ndarray) -> "Forecast":
         """With another mean, and each area's surprises multiplied by its `spread`."""
-        swing = self.swing and self.swing._replace(loading=self.swing.loading * spread)
+        swing = self.swing
+        if swing is not None:
+            swing = swing._replace(loading=swing.loading * spread)
         covariance = self.covariance if (spread == 1).all() else self.covariance * np.outer(spread, spread)
-        altered = Forecast(mean, covariance, swing)
+        altered = Forecast(mean=mean, covariance=covariance, swing=swing)
+        # Fill the cached `factor` by scaling this one's rows, which spares a new factorisation.
         altered.__dict__["factor"] = None if self.factor is None else self.factor * spread.astype(np.float32)[:, None]
         return altered
 
@@ -51,7 +60,8 @@ class Forecast:
         scale = self.covariance.diagonal().mean()
         if scale <= 0:
             return None
-        covariance, jitter = self.covariance.astype(float), 1e-5 * scale * np.eye(len(self.mean))
+        covariance = self.covariance.astype(float)
+        jitter = 1e-5 * scale * np.eye(len(self.mean))
         try:
             return np.linalg.cholesky(covariance + jitter).astype(np.float32)
         except np.linalg.LinAlgError:  # an approximate posterior can have slightly negative eigenvalues
@@ -59,17 +69,22 @@ class Forecast:
             return np.linalg.cholesky((vectors * values.clip(0)) @ vectors.T + jitter).astype(np.float32)
 
     def draw(self, paths: int, rng: np.random.Generator) -> np.ndarray:
-        """areas × paths. The second half mirrors the first, which halves the work and adds no error in the tail."""
+        """mean + factor × standard normals + loading × a random level: areas × paths.
+
+        The second half of the normals mirrors the first, which halves the work and adds no error in the tail.
+        """
         fields = np.zeros((len(self.mean), paths), np.float32)
         if self.factor is not None:
             half = (paths + 1) // 2
             noise = rng.standard_normal((len(fields), half), np.float32)
-            for start, end in pairwise(np.linspace(0, len(fields), 7).astype(int)):  # skips the zero triangle
+            band_edges = np.linspace(0, len(fields), 7).astype(int)
+            for start, end in pairwise(band_edges):  # a band of rows at a time skips most of the zero triangle
                 np.matmul(self.factor[start:end, :end], noise[:end], out=fields[start:end, :half])
             np.negative(fields[:, : paths - half], out=fields[:, half:])
         fields += self.mean.astype(np.float32)[:, None]
         if self.swing is not None:
-            level = self.swing.levels[np.searchsorted(np.cumsum(self.swing.weights)[:-1], rng.random(paths))]
+            thresholds = np.cumsum(self.swing.weights)[:-1]
+            level = self.swing.levels[np.searchsorted(thresholds, rng.random(paths))]
             fields += np.outer(self.swing.loading.astype(np.float32), level.astype(np.float32))
         return fields
 
@@ -81,15 +96,25 @@ class Forecast:
 def probability_moments(
     log_odds: np.ndarray, area: np.ndarray, mean: np.ndarray, sd: np.ndarray, swing: Swing | None = None
 ) -> np.ndarray:
-    """2 × loans, by Gauss-Hermite quadrature. An area's number of nodes depends on no other area."""
-    counts = np.minimum(1 + 4 * np.ceil(5 * sd), 149).astype(int)
-    swing = swing or Swing(np.zeros(len(mean)), np.zeros(1), np.ones(1))
-    odds, result = to_odds(log_odds), np.empty((2, len(log_odds)))
-    for count in np.unique(counts):
+    """E[p] and E[p²], 2 × loans, for p = logistic(log-odds + mean + sd × standard normal + loading × level).
+
+    `log_odds` and `area` have one value per loan, and `mean` and `sd` one per area. The normal is integrated by
+    Gauss-Hermite quadrature. An area's number of nodes grows with its `sd`, and depends on no other area.
+    """
+    if swing is None:
+        swing = Swing(loading=np.zeros(len(mean)), levels=np.zeros(1), weights=np.ones(1))
+    swings = np.outer(swing.loading, swing.levels)  # areas × levels
+    node_counts = np.minimum(1 + 4 * np.ceil(5 * sd), 149).astype(int)
+    odds = to_odds(log_odds)
+    area = area.astype(np.intp, copy=False)
+    result = np.empty((2, len(log_odds)))
+    for count in np.unique(node_counts):
         nodes, weights = np.polynomial.hermite_e.hermegauss(count)
-        points = (mean[:, None] + np.outer(sd, nodes))[:, :, None] + np.outer(swing.loading, swing.levels)[:, None]
-        factors, shares = to_odds(points).reshape(len(mean), -1), np.outer(weights / weights.sum(), swing.weights)
-        _average(odds, area.astype(np.intp, copy=False), counts == count, factors, shares.ravel(), result)
+        gaussian = mean[:, None] + np.outer(sd, nodes)  # areas × nodes
+        frailty = gaussian[:, :, None] + swings[:, None, :]  # areas × nodes × levels
+        chances = np.outer(weights / weights.sum(), swing.weights)  # nodes × levels
+        factors = to_odds(frailty).reshape(len(mean), -1)
+        _average(odds, area, node_counts == count, factors, chances.ravel(), result)
     return result
 
 
@@ -97,6 +122,7 @@ def probability_moments(
 def _average(
     odds: np.ndarray, area: np.ndarray, chosen: np.ndarray, factors: np.ndarray, weights: np.ndarray, out: np.ndarray
 ) -> None:
+    """For the loans in the `chosen` areas, average p and p² over `factors` (areas × points) of their odds."""
     for row in range(len(odds)):
         if chosen[area[row]]:
             first = second = 0.0

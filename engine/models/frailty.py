@@ -1,16 +1,44 @@
 """A fitted frailty: its map for every year, and its joint distribution in any one year."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from engine.base.errors import InputError
-from engine.models.covariance import Covariance, distances, summed_blocks
+from engine.models.covariance import Covariance, distances, summed_blocks, varies_in_time
 from engine.models.forecast import Forecast, probability_moments
 from engine.models.posterior import mode_to_mean, uncertainty
 from engine.models.toeplitz import BlockToeplitz
 
 MAX_YEARS_OUTSIDE = 30
+
+
+class Padding(NamedTuple):
+    """How many years without data widen the training window on each side."""
+
+    before: int = 0
+    after: int = 0
+
+    def widen(self, values: np.ndarray) -> np.ndarray:
+        """From training years × areas to periods × areas, with zeros in the added years."""
+        return np.pad(values, ((self.before, self.after), (0, 0)))
+
+    def trim(self, values: np.ndarray) -> np.ndarray:
+        """The training years' part of an array whose first axis is the widened periods."""
+        return values[self.before : len(values) - self.after]
+
+
+class GridPosterior(NamedTuple):
+    """The Gaussian posterior of the frailty over a widened window."""
+
+    alpha: np.ndarray
+    """K⁻¹ × mean: training years × areas"""
+    mean: np.ndarray
+    """periods × areas, like `sd`"""
+    sd: np.ndarray
+    covariance: np.ndarray
+    """areas × areas, in the period asked for"""
 
 
 @dataclass(frozen=True)
@@ -40,17 +68,35 @@ class Frailty:
         skew: np.ndarray,
         alpha: np.ndarray,
     ) -> "Frailty":
-        """Complete the posterior from the cells' sums and α at the mode."""
-        ahead = int(_varies(layers))
-        found = condition(layers, coordinates_km, weight, alpha, (0, ahead), -1, skew)
-        return cls(layers, coordinates_km, first_year, weight, *found)
+        """Complete the posterior from the cells' sums and α at the mode, each training years × areas."""
+        padding = Padding(after=1) if varies_in_time(layers) else Padding()
+        posterior = posterior_on_grid(layers, coordinates_km, weight, alpha, padding, period=-1, skew=skew)
+        return cls(
+            layers=layers,
+            coordinates_km=coordinates_km,
+            first_year=first_year,
+            weight=weight,
+            alpha=posterior.alpha,
+            mean=posterior.mean,
+            sd=posterior.sd,
+            next_covariance=posterior.covariance,
+        )
 
     @classmethod
     def none(cls, coordinates_km: np.ndarray, first_year: int) -> "Frailty":
         """The frailty of a model that has none: zero, for certain."""
         areas = len(coordinates_km)
         zero = np.zeros((1, areas))
-        return cls((), coordinates_km, first_year, zero, zero, zero, zero, np.zeros((areas, areas), np.float32))
+        return cls(
+            layers=(),
+            coordinates_km=coordinates_km,
+            first_year=first_year,
+            weight=zero,
+            alpha=zero,
+            mean=zero,
+            sd=zero,
+            next_covariance=np.zeros((areas, areas), np.float32),
+        )
 
     def marginals(self, year: int) -> tuple[np.ndarray, np.ndarray]:
         """Each area's mean and standard deviation in `year`."""
@@ -63,7 +109,8 @@ class Frailty:
     def probabilities(self, year: int, log_odds: np.ndarray, area: np.ndarray) -> np.ndarray:
         """The default probabilities of loans with these log-odds and areas, averaged over the frailty."""
         if 0 <= self._period(year) < len(self.mean) - 1:
-            return probability_moments(log_odds, area, *self.marginals(year))[0]
+            mean, sd = self.marginals(year)
+            return probability_moments(log_odds, area, mean, sd)[0]
         return self.forecast(year).moments(log_odds, area)[0]
 
     def forecast(self, year: int, persistence: float | None = None) -> Forecast:
@@ -79,49 +126,58 @@ class Frailty:
         return self._forecasts[period]
 
     def _period(self, year: int) -> int:
-        return year - self.first_year if _varies(self.layers) else 0
+        return year - self.first_year if varies_in_time(self.layers) else 0
 
-    def _padding(self, period: int) -> tuple[int, int]:
+    def _padding(self, period: int) -> Padding:
         """The years without data to add before and after the window, to reach `period`."""
-        before, after = max(-period, 0), max(period + 1 - len(self.weight), 0)
-        if max(before, after) > MAX_YEARS_OUTSIDE:
+        padding = Padding(before=max(-period, 0), after=max(period + 1 - len(self.weight), 0))
+        if max(padding) > MAX_YEARS_OUTSIDE:
             raise InputError(
                 f"{self.first_year + period} is more than {MAX_YEARS_OUTSIDE} years from the training window."
             )
-        return before, after
+        return padding
+
+    def _gaussian_in(self, period: int) -> Forecast:
+        """The posterior of the layers in any period, worked out anew from `weight` and `alpha`."""
+        padding = self._padding(period)
+        row = period + padding.before
+        posterior = posterior_on_grid(self.layers, self.coordinates_km, self.weight, self.alpha, padding, period=row)
+        return Forecast(mean=posterior.mean[row], covariance=posterior.covariance)
 
     def _joint(self, period: int, persistence: float | None) -> Forecast:
         if period == len(self.mean) - 1:
-            return Forecast(self.mean[-1], self.next_covariance)
-        before, after = self._padding(period)
-        _, mean, _, covariance = condition(
-            self.layers, self.coordinates_km, self.weight, self.alpha, (before, after), period + before
-        )
-        return Forecast(mean[period + before] if before or after else self.mean[period], covariance)
+            return Forecast(mean=self.mean[-1], covariance=self.next_covariance)
+        forecast = self._gaussian_in(period)
+        if 0 <= period < len(self.weight):  # keep to the stored map, which GPBoost may have made
+            return Forecast(mean=self.mean[period], covariance=forecast.covariance)
+        return forecast
 
 
-def _varies(layers: tuple[Covariance, ...]) -> bool:
-    return any(layer.range_years is not None for layer in layers)
-
-
-def condition(
+def posterior_on_grid(
     layers: tuple[Covariance, ...],
     coordinates_km: np.ndarray,
     weight: np.ndarray,
     alpha: np.ndarray,
-    empty_years: tuple[int, int],
+    padding: Padding,
+    *,
     period: int,
     skew: np.ndarray | None = None,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """α; and means, standard deviations and one period's covariance, on a grid widened by years without data.
+) -> GridPosterior:
+    """The mean K α and the covariance (K⁻¹ + W)⁻¹, over the training years and those that `padding` adds.
 
+    `weight`, `alpha` and `skew` are training years × areas, and `period` counts within the widened window.
     With `skew`, `alpha` is that of the mode, and is moved to that of the mean.
     """
-    padding, years = (empty_years, (0, 0)), slice(empty_years[0], empty_years[0] + len(weight))
-    weight, alpha = np.pad(weight, padding), np.pad(alpha, padding)
+    weight = padding.widen(weight)
+    alpha = padding.widen(alpha)
     blocks = summed_blocks(layers, distances(coordinates_km), len(weight))
     prior = BlockToeplitz(blocks)
     variance, covariance = uncertainty(blocks, weight, period)
     if skew is not None:
-        alpha += mode_to_mean(prior, weight, np.pad(skew, padding), variance)
-    return alpha[years], prior(alpha).astype(float), np.sqrt(variance), covariance.astype(np.float32)
+        alpha += mode_to_mean(prior, weight, padding.widen(skew), variance)
+    return GridPosterior(
+        alpha=padding.trim(alpha),
+        mean=prior(alpha).astype(float),
+        sd=np.sqrt(variance),
+        covariance=covariance.astype(np.float32),
+    )

@@ -1,8 +1,7 @@
 """The paper's own solver: GPBoost, with a Vecchia approximation. It is the reference, and slow."""
 
-from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -13,16 +12,25 @@ from engine.models import native
 from engine.models.covariance import START, Covariance, distances
 from engine.models.features import linear_design
 from engine.models.fitted import FittedModel
-from engine.models.frailty import Frailty
+from engine.models.frailty import Frailty, Padding
 from engine.models.hazards import Hazard, LinearHazard, TreeHazard, categorical_positions, tree_parameters
-from engine.models.posterior import mode_to_mean
+from engine.models.posterior import alpha_for, mode_to_mean
 from engine.models.settings import NEWTON_RATE, FitSettings
-from engine.models.toeplitz import BlockToeplitz, solve_weighted, whiten
+from engine.models.toeplitz import BlockToeplitz, Operator
 from engine.models.training import Training
 
 MAX_ITERATIONS = 1000
 UNIT_KM = 100.0
-PAST_ONLY, JOINT = "latent_order_obs_first_cond_obs_only", "latent_order_obs_first_cond_all"
+PAST_ONLY = "latent_order_obs_first_cond_obs_only"
+JOINT = "latent_order_obs_first_cond_all"
+
+
+class _Expansion(NamedTuple):
+    """The likelihood's expansion at GPBoost's mode, for forecasts of other years. Arrays are periods × areas."""
+
+    weight: np.ndarray
+    skew: np.ndarray
+    alpha: np.ndarray
 
 
 def solve(training: Training, settings: FitSettings, progress: Progress) -> FittedModel:
@@ -39,7 +47,7 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
             frailty = _frailty(process, hazard, training, settings)
     except gpboost.basic.GPBoostError as error:
         raise FrailtyError(f"GPBoost stopped: {error}. Try the grid solver.") from error
-    return FittedModel(settings, hazard, frailty, converged)
+    return FittedModel(settings=settings, hazard=hazard, frailty=frailty, converged=converged)
 
 
 def validate(
@@ -47,7 +55,8 @@ def validate(
 ) -> tuple[int, float]:
     """Grow trees until GPBoost's `metric` on `held_out` stops improving. Gives their best number and its score."""
     gpboost = native.load("gpboost")
-    if (process := new_process(gpboost, training, settings)) is not None:
+    process = new_process(gpboost, training, settings)
+    if process is not None:
         process.set_prediction_data(gp_coords_pred=_points(training, settings, held_out.period, held_out.area))
     categorical = categorical_positions(training.features)
     data = gpboost.Dataset(training.matrix, training.default.astype(float), categorical_feature=categorical)
@@ -65,10 +74,8 @@ def validate(
 
 
 def _boosting(process: Any, training: Training, settings: FitSettings) -> dict[str, Any]:
-    parameters, rate = (
-        tree_parameters(training.features, settings.boosting, settings.seed),
-        settings.boosting.learning_rate,
-    )
+    parameters = tree_parameters(training.features, settings.boosting, settings.seed)
+    rate = settings.boosting.learning_rate
     if process is None:  # without a Gaussian process GPBoost takes Newton steps, like LightGBM
         return parameters | {"objective": "binary", "learning_rate": rate or NEWTON_RATE}
     # By default a gradient step as long as that Newton step for an average loan.
@@ -76,34 +83,55 @@ def _boosting(process: Any, training: Training, settings: FitSettings) -> dict[s
 
 
 def _points(training: Training, settings: FitSettings, period: np.ndarray, area: np.ndarray) -> np.ndarray:
+    """GPBoost's coordinates, a row per point: the period if the frailty varies in time, and then x and y."""
     place = training.coordinates_km[area] / UNIT_KM
     return np.column_stack([period, place]) if settings.kind.frailty == "spacetime" else place
 
 
 def new_process(gpboost: Any, training: Training, settings: FitSettings) -> Any:
+    """GPBoost's model of the frailty, not yet fitted. Trees without frailty need none."""
     if settings.kind.frailty == "none":
         rows = len(training.default)
         return None if settings.kind.boosted else gpboost.GPModel("bernoulli_logit", num_data=rows)
     in_time = settings.kind.frailty == "spacetime"
-    vecchia = {
-        "gp_approx": "vecchia",
-        "num_neighbors": settings.gpboost_neighbours,
-        "vecchia_ordering": "time_random_space" if in_time else "random",
-        "matrix_inversion_method": "iterative" if in_time else "cholesky",
-    }
+    approximation = {}
+    if settings.gpboost_neighbours:
+        approximation = {
+            "gp_approx": "vecchia",
+            "num_neighbors": settings.gpboost_neighbours,
+            "vecchia_ordering": "time_random_space" if in_time else "random",
+            "matrix_inversion_method": "iterative" if in_time else "cholesky",
+        }
     process = gpboost.GPModel(
         "bernoulli_logit",
         gp_coords=_points(training, settings, training.period, training.area),
         cov_function="matern_space_time" if in_time else "matern",
         cov_fct_shape=1.5,
         seed=settings.seed,
-        **(vecchia if settings.gpboost_neighbours else {}),
+        **approximation,
     )
     # GPBoost's own start for a short window is a range of weeks. The likelihood is flat there, so it stays.
     (start,) = START[settings.kind.frailty]
-    values = [start.variance, *([start.range_years] if in_time else []), start.range_km / UNIT_KM]
-    process.set_optim_params({"init_cov_pars": np.array(values), "maxit": MAX_ITERATIONS})
+    process.set_optim_params({"init_cov_pars": covariance_parameters(start), "maxit": MAX_ITERATIONS})
     return process
+
+
+def covariance_parameters(layer: Covariance) -> np.ndarray:
+    """A layer's parameters in GPBoost's order and units."""
+    if layer.range_years is None:
+        return np.array([layer.variance, layer.range_km / UNIT_KM])
+    return np.array([layer.variance, layer.range_years, layer.range_km / UNIT_KM])
+
+
+def _fitted_layer(process: Any, in_time: bool) -> Covariance:
+    """The reverse of `covariance_parameters`."""
+    values = np.ravel(process.get_cov_pars(format_pandas=False))
+    return Covariance(variance=values[0], range_km=values[-1] * UNIT_KM, range_years=values[1] if in_time else None)
+
+
+def _converged(process: Any) -> bool:
+    # A private method: GPBoost has no public count of its iterations. Check it before allowing a newer version.
+    return bool(process._get_num_optim_iter() < MAX_ITERATIONS)
 
 
 def fit_linear(
@@ -113,15 +141,16 @@ def fit_linear(
     design = np.column_stack([np.ones(len(training.matrix)), linear_design(training.features, training.matrix)])
     process.fit(y=training.default.astype(float), X=design)
     coefficients = np.ravel(process.get_coef(format_pandas=False))
-    hazard = LinearHazard(training.features, float(coefficients[0]), coefficients[1:])
-    return hazard, bool(process._get_num_optim_iter() < MAX_ITERATIONS and np.isfinite(coefficients).all())
+    hazard = LinearHazard(features=training.features, intercept=float(coefficients[0]), coefficients=coefficients[1:])
+    return hazard, _converged(process) and bool(np.isfinite(coefficients).all())
 
 
 def fit_trees(
     gpboost: Any, process: Any, training: Training, settings: FitSettings, progress: Progress, estimate: bool = True
 ) -> tuple[Hazard, bool]:
     """Without `estimate`, the process keeps the covariance parameters that it starts from."""
-    count, parameters = settings.boosting.trees, _boosting(process, training, settings)
+    count = settings.boosting.trees
+    parameters = _boosting(process, training, settings)
     categorical = categorical_positions(training.features)
 
     def report(state: Any) -> None:
@@ -139,8 +168,12 @@ def fit_trees(
         train_gp_model_cov_pars=estimate,
     )
     booster.has_gp_model = False  # or the text would hold the process, and with it every training row
-    hazard = TreeHazard(training.features, 0.0, booster.model_to_string(), np.zeros(len(training.features)))
-    return hazard, process is None or not estimate or bool(process._get_num_optim_iter() < MAX_ITERATIONS)
+    no_lines = np.zeros(len(training.features))
+    trees = booster.model_to_string()
+    hazard = TreeHazard(features=training.features, intercept=0.0, trees=trees, coefficients=no_lines)
+    if process is None or not estimate:
+        return hazard, True
+    return hazard, _converged(process)
 
 
 def predict_field(
@@ -155,56 +188,75 @@ def predict_field(
     """GPBoost's prediction of the frailty at these periods and areas."""
     if settings.gpboost_neighbours:
         process.set_prediction_data(vecchia_pred_type=conditioning, num_neighbors_pred=settings.gpboost_neighbours)
+    period, area = cells
     if isinstance(hazard, LinearHazard):
-        rest = {"X_pred": np.zeros((len(cells[0]), 1 + len(hazard.coefficients)))}
+        data = {"X_pred": np.zeros((len(area), 1 + len(hazard.coefficients)))}  # zeros leave the frailty alone
     else:
-        rest = {"y": training.default.astype(float), "offset": hazard.log_odds(training.matrix)}
-    return process.predict(gp_coords_pred=_points(training, settings, *cells), predict_response=False, **wanted, **rest)
+        data = {"y": training.default.astype(float), "offset": hazard.log_odds(training.matrix)}
+    points = _points(training, settings, period, area)
+    return process.predict(gp_coords_pred=points, predict_response=False, **wanted, **data)
 
 
 def _frailty(process: Any, hazard: Hazard, training: Training, settings: FitSettings) -> Frailty:
-    in_time, areas = settings.kind.frailty == "spacetime", len(training.coordinates_km)
-    periods = settings.years if in_time else 1
-    log_odds = hazard.log_odds(training.matrix)
-
-    predict = partial(predict_field, process, hazard, training, settings)
-    conditioning = JOINT if in_time and settings.gpboost_forecast == "joint" else PAST_ONLY
-    ahead = predict((np.full(areas, periods), np.arange(areas)), conditioning, predict_cov_mat=True)
-    mean, variance = ahead["mu"][None], ahead["cov"].diagonal()[None]
-    if in_time:
-        past = predict(np.divmod(np.arange(periods * areas), areas), PAST_ONLY, predict_var=True)
-        mean = np.vstack([past["mu"].reshape(periods, areas), mean])
-        variance = np.vstack([past["var"].reshape(periods, areas), variance])
-
-    values = np.ravel(process.get_cov_pars(format_pandas=False))
-    layer = Covariance(variance=values[0], range_km=values[-1] * UNIT_KM, range_years=values[1] if in_time else None)
-    weight, skew, alpha = _pseudo_data(layer, mean[:periods], log_odds, training)
+    """GPBoost's maps, with the weights and α from which `Frailty` works out any other year."""
+    in_time = settings.kind.frailty == "spacetime"
+    padding = Padding(after=1) if in_time else Padding()
+    mean, variance, next_covariance = _predict_maps(process, hazard, training, settings)
+    layer = _fitted_layer(process, in_time)
+    prior = BlockToeplitz(layer.blocks(distances(training.coordinates_km), len(mean)))
+    weight, skew, alpha = _expand_at(mean, prior, hazard.log_odds(training.matrix), training)
     if settings.gpboost_forecast != "paper":
-        prior = BlockToeplitz(layer.blocks(distances(training.coordinates_km), len(mean)))
-        ahead_too = ((0, len(mean) - periods), (0, 0))
-        shift = mode_to_mean(prior, np.pad(weight, ahead_too), np.pad(skew, ahead_too), variance)
-        mean, alpha = mean + prior(shift), alpha + shift[:periods]
-    return replace(
-        Frailty.none(training.coordinates_km, settings.first_year),
+        shift = mode_to_mean(prior, weight, skew, variance)
+        mean = mean + prior(shift)
+        alpha = alpha + shift
+    return Frailty(
         layers=(layer,),
-        weight=weight,
-        alpha=alpha,
+        coordinates_km=training.coordinates_km,
+        first_year=settings.first_year,
+        weight=padding.trim(weight),
+        alpha=padding.trim(alpha),
         mean=mean,
         sd=np.sqrt(variance.clip(0)),
-        next_covariance=ahead["cov"].astype(np.float32),
+        next_covariance=next_covariance.astype(np.float32),
     )
 
 
-def _pseudo_data(
-    layer: Covariance, mode: np.ndarray, log_odds: np.ndarray, training: Training
+def _predict_maps(
+    process: Any, hazard: Hazard, training: Training, settings: FitSettings
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """W, its derivative and α of the likelihood's expansion at GPBoost's mode, for forecasts of other years."""
-    cell = (training.period if len(mode) > 1 else 0) * mode.shape[1] + training.area
+    """The frailty's mode and variance (periods × areas), and its covariance in the last period (areas × areas).
+
+    The periods are the training years and the next one, or a single one if the frailty is constant in time.
+    """
+    in_time = settings.kind.frailty == "spacetime"
+    years = settings.years
+    areas = len(training.coordinates_km)
+    predict = partial(predict_field, process, hazard, training, settings)
+
+    conditioning = JOINT if in_time and settings.gpboost_forecast == "joint" else PAST_ONLY
+    next_cells = (np.full(areas, years), np.arange(areas))
+    ahead = predict(next_cells, conditioning, predict_cov_mat=True)
+    mode = ahead["mu"][None]
+    variance = ahead["cov"].diagonal()[None]
+    if in_time:
+        training_cells = np.divmod(np.arange(years * areas), areas)
+        past = predict(training_cells, PAST_ONLY, predict_var=True)
+        mode = np.vstack([past["mu"].reshape(years, areas), mode])
+        variance = np.vstack([past["var"].reshape(years, areas), variance])
+    return mode, variance, ahead["cov"]
+
+
+def _expand_at(mode: np.ndarray, prior: Operator, log_odds: np.ndarray, training: Training) -> _Expansion:
+    """The cells' sums at `mode` (periods × areas), and α = K⁻¹ (K⁻¹ + W)⁻¹ (W mode + Σ (y − p))."""
+    periods, areas = mode.shape
+    cell = training.period * areas + training.area if periods > 1 else training.area
     p = expit(log_odds + mode.ravel()[cell])
-    weight, skew, residual = (
-        np.bincount(cell, rows, mode.size).reshape(mode.shape)
-        for rows in (p * (1 - p), p * (1 - p) * (1 - 2 * p), training.default - p)
-    )
-    covariance = BlockToeplitz(layer.blocks(distances(training.coordinates_km), len(mode)))
-    right = whiten(weight * mode + residual, weight)[:, None, :]
-    return weight, skew, np.sqrt(weight) * solve_weighted(covariance, weight, right, 1e-4)[:, 0]
+
+    def by_cell(rows: np.ndarray) -> np.ndarray:
+        return np.bincount(cell, rows, mode.size).reshape(mode.shape)
+
+    weight = by_cell(p * (1 - p))
+    skew = by_cell(p * (1 - p) * (1 - 2 * p))
+    residual = by_cell(training.default - p)
+    alpha = alpha_for(prior, weight, weight * mode + residual, accuracy=1e-4)
+    return _Expansion(weight=weight, skew=skew, alpha=alpha)

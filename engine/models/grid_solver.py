@@ -1,5 +1,7 @@
 """The default solver: the exact covariance on the grid of years and areas. See docs/method.md."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from engine.base.errors import InputError
@@ -8,7 +10,7 @@ from engine.base.threads import one_blas_thread
 from engine.data.columns import ECONOMY, RISK_DIRECTION
 from engine.models import native
 from engine.models.cells import Cells
-from engine.models.covariance import START, distances, summed_blocks
+from engine.models.covariance import START, Covariance, distances, summed_blocks, varies_in_time
 from engine.models.covariance_search import CovarianceSearch
 from engine.models.features import Feature, linear_design
 from engine.models.fitted import FittedModel
@@ -28,52 +30,98 @@ LINE_SD = 0.1
 """Of the prior for a line's slope, in log-odds per point. It tames windows in which the economy barely moved."""
 
 
+class _Grid(NamedTuple):
+    """The training rows, sorted into the cells that the frailty tells apart."""
+
+    cells: Cells
+    matrix: np.ndarray
+    """rows × features, in the order of `cells`"""
+    areas: np.ndarray
+    """The grid's areas, as positions among all areas. Those without a loan are left out."""
+
+
 def solve(training: Training, settings: FitSettings, progress: Progress) -> FittedModel:
     """Fit the predictor function, the covariance parameters and the frailty."""
     kind = settings.kind
     layers = START[kind.frailty]
-    periods = settings.years if any(layer.range_years for layer in layers) else 1
-    areas, area = np.unique(training.area if layers else training.area * 0, return_inverse=True)
-    cell = (training.period if periods > 1 else 0) * len(areas) + area
-    order = np.argsort(cell, kind="stable") if (np.diff(cell) < 0).any() else slice(None)
-    cells = Cells.of_sorted(cell[order], training.default[order], (periods, len(areas)))
-    matrix = training.matrix[order]
+    grid = _sort_into_cells(training, layers, settings.years)
+    periods, areas = grid.cells.shape
+    distance_km = distances(training.coordinates_km[grid.areas])
 
-    distance_km = distances(training.coordinates_km[areas])
     lined = _lined(training.features) if settings.boosting.monotone else []
-    design = (
-        _lines(training.features, matrix, lined) if kind.boosted else Design(linear_design(training.features, matrix))
-    )
-    by_cell = _levels(periods, len(areas), year_effects=kind.frailty == "layered")
-    mode = ModeFinder(cells, design, by_cell, summed_blocks(layers, distance_km, periods))
+    if kind.boosted:
+        by_row = _lines(training.features, grid.matrix, lined)
+    else:
+        by_row = Design(matrix=linear_design(training.features, grid.matrix))
+    by_cell = _year_effects_and_intercept(periods, areas) if kind.frailty == "layered" else _intercept(periods * areas)
+    mode = ModeFinder(grid.cells, by_row, by_cell, summed_blocks(layers, distance_km, periods))
     search = CovarianceSearch(mode, layers, distance_km, settings.seed)
 
     trees_share = 0.7 if kind.boosted else 0.0
     if kind.boosted:
         mode.settle(ROUGH_MODE)
-        trees = _grow_trees(training, matrix, settings, mode, search, portion(progress, 0, trees_share))
+        trees = _grow_trees(training, grid.matrix, settings, mode, search, portion(progress, 0, trees_share))
     converged = _settle_covariance(mode, search, portion(progress, trees_share, 0.9))
-    point, (beta, gamma) = mode.point, mode.coefficients()
+
+    beta, gamma = mode.coefficients()
+    intercept = float(gamma[-1])
     hazard: Hazard
     if kind.boosted:
         slopes = np.zeros(len(training.features))
         slopes[lined] = beta
-        hazard = TreeHazard(training.features, float(gamma[-1]), trees, slopes)
+        hazard = TreeHazard(features=training.features, intercept=intercept, trees=trees, coefficients=slopes)
     else:
-        hazard = LinearHazard(training.features, float(gamma[-1]), beta)
-    if not layers:
-        return FittedModel(settings, hazard, Frailty.none(training.coordinates_km, settings.first_year), converged)
+        hazard = LinearHazard(features=training.features, intercept=intercept, coefficients=beta)
 
-    progress(0.9, "Mapping the frailty and its uncertainty")
-    weight, skew, alpha = np.zeros((3, periods, len(training.coordinates_km)))
-    weight[:, areas], skew[:, areas], alpha[:, areas] = point.sums.weight, point.sums.skew, point.alpha
-    found = (search.layers, training.coordinates_km, settings.first_year, weight, skew, alpha)
-    if kind.frailty == "layered":
-        return FittedModel(settings, hazard, LayeredFrailty.from_year_effects(*found, gamma[:-1]), converged)
-    return FittedModel(settings, hazard, Frailty.from_mode(*found), converged)
+    if layers:
+        progress(0.9, "Mapping the frailty and its uncertainty")
+        frailty = _frailty(mode, search.layers, grid.areas, training.coordinates_km, settings)
+    else:
+        frailty = Frailty.none(training.coordinates_km, settings.first_year)
+    return FittedModel(settings=settings, hazard=hazard, frailty=frailty, converged=converged)
+
+
+def _sort_into_cells(training: Training, layers: tuple[Covariance, ...], years: int) -> _Grid:
+    """A frailty that is constant in time has one period, and a model without frailty has one cell."""
+    area = training.area if layers else np.zeros_like(training.area)
+    areas, cell = np.unique(area, return_inverse=True)
+    periods = 1
+    if varies_in_time(layers):
+        periods = years
+        cell = training.period * len(areas) + cell
+    in_order = (np.diff(cell) >= 0).all()
+    order = slice(None) if in_order else np.argsort(cell, kind="stable")  # a slice copies nothing
+    cells = Cells.of_sorted(cell[order], training.default[order], (periods, len(areas)))
+    return _Grid(cells=cells, matrix=training.matrix[order], areas=areas)
+
+
+def _frailty(
+    mode: ModeFinder,
+    layers: tuple[Covariance, ...],
+    fitted_areas: np.ndarray,
+    coordinates_km: np.ndarray,
+    settings: FitSettings,
+) -> Frailty:
+    """The posterior over all areas, from the mode over those that had loans."""
+
+    def on_all_areas(values: np.ndarray) -> np.ndarray:
+        everywhere = np.zeros((len(values), len(coordinates_km)))
+        everywhere[:, fitted_areas] = values
+        return everywhere
+
+    weight = on_all_areas(mode.point.sums.weight)
+    skew = on_all_areas(mode.point.sums.skew)
+    alpha = on_all_areas(mode.point.alpha)
+    if settings.kind.frailty != "layered":
+        return Frailty.from_mode(layers, coordinates_km, settings.first_year, weight=weight, skew=skew, alpha=alpha)
+    _, gamma = mode.coefficients()
+    return LayeredFrailty.from_year_effects(
+        layers, coordinates_km, settings.first_year, weight=weight, skew=skew, alpha=alpha, year_effects=gamma[:-1]
+    )
 
 
 def _lined(features: tuple[Feature, ...]) -> list[int]:
+    """The positions of the features that get a straight line."""
     return [at for at, feature in enumerate(features) if feature.name in ECONOMY and not feature.levels]
 
 
@@ -85,27 +133,48 @@ def _lines(features: tuple[Feature, ...], matrix: np.ndarray, lined: list[int]) 
     """
     chosen = tuple(features[at] for at in lined)
     return Design(
-        linear_design(chosen, matrix[:, lined]),
-        np.array([(LINE_SD * feature.scale) ** -2 for feature in chosen]),
-        np.array([RISK_DIRECTION[feature.name] for feature in chosen]),
+        matrix=linear_design(chosen, matrix[:, lined]),
+        precision=np.array([(LINE_SD * feature.scale) ** -2 for feature in chosen]),
+        sign=np.array([RISK_DIRECTION[feature.name] for feature in chosen]),
     )
 
 
-def _levels(periods: int, areas: int, year_effects: bool) -> Design:
-    """The intercept, after an effect for each year if there are any."""
-    years = np.repeat(np.eye(periods), areas, axis=0)[:, : periods if year_effects else 0]
-    precision = np.r_[np.full(years.shape[1], YEAR_PRECISION), INTERCEPT_PRECISION]
-    return Design(np.column_stack([years, np.ones(len(years))]), precision)
+def _intercept(cells: int) -> Design:
+    return Design(matrix=np.ones((cells, 1)), precision=INTERCEPT_PRECISION)
+
+
+def _year_effects_and_intercept(periods: int, areas: int) -> Design:
+    """An indicator for each year, and then a column of ones: cells × (periods + 1)."""
+    indicators = np.repeat(np.eye(periods), areas, axis=0)
+    return Design(
+        matrix=np.column_stack([indicators, np.ones(periods * areas)]),
+        precision=np.append(np.full(periods, YEAR_PRECISION), INTERCEPT_PRECISION),
+    )
 
 
 def _settle_covariance(mode: ModeFinder, search: CovarianceSearch, progress: Progress) -> bool:
-    settled = not search.layers
-    for step in range(0 if settled else MAX_COVARIANCE_STEPS):
+    """Improve the mode and the covariance parameters in turn. True if both settle."""
+    if not search.layers:
+        return mode.settle(FINAL_MODE)
+    for step in range(MAX_COVARIANCE_STEPS):
         progress(1 - 0.7**step, "Estimating the frailty's variance and ranges")
         mode.settle(ROUGH_MODE)
-        if settled := search.step(COVARIANCE_TOLERANCE):
-            break
-    return mode.settle(FINAL_MODE) and settled
+        if search.step(COVARIANCE_TOLERANCE):
+            return mode.settle(FINAL_MODE)
+    mode.settle(FINAL_MODE)
+    return False
+
+
+def _schedule(trees: int) -> tuple[set[int], set[int]]:
+    """The trees before which the mode is refreshed, and those before which the covariance takes a step.
+
+    The gap between refreshes starts at 2 and grows by a fifth each time. The steps come with the refreshes nearest
+    to 10% and 40% of the trees.
+    """
+    gaps = 2 * 1.2 ** np.arange(40)
+    refreshes = set(np.round(np.cumsum(gaps)).astype(int))
+    covariance_steps = {min(refreshes, key=lambda tree: abs(tree - share * trees)) for share in (0.1, 0.4)}
+    return refreshes, covariance_steps
 
 
 def _grow_trees(
@@ -131,8 +200,7 @@ def _grow_trees(
     data = lightgbm.Dataset(matrix, mode.cells.default, categorical_feature=categorical, params=parameters)
     booster = lightgbm.Booster(parameters, data)
     gradient, hessian = np.empty((2, len(matrix)), np.float32)
-    refreshes = set(np.round(np.cumsum(2 * 1.2 ** np.arange(40))).astype(int))
-    covariance_steps = {min(refreshes, key=lambda tree: abs(tree - share * count)) for share in (0.1, 0.4)}
+    refreshes, covariance_steps = _schedule(count)
 
     def objective(offset: np.ndarray, _: object) -> tuple[np.ndarray, np.ndarray]:
         if tree in refreshes:
@@ -150,7 +218,8 @@ def _grow_trees(
     with one_blas_thread():
         for tree in range(count):
             progress(tree / count, f"Growing tree {tree + 1} of {count}")
-            if booster.update(fobj=objective):
+            nothing_to_split = booster.update(fobj=objective)
+            if nothing_to_split:
                 break
     booster.eval_train(keep_offset)  # the public way to LightGBM's running training scores
     return str(booster.model_to_string())

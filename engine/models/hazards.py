@@ -21,6 +21,7 @@ class LinearHazard:
     """One for each column of `linear_design`."""
 
     def log_odds(self, matrix: np.ndarray) -> np.ndarray:
+        """intercept + design × coefficients, for each row of `matrix` (rows × features)."""
         return self.intercept + linear_design(self.features, matrix) @ self.coefficients
 
 
@@ -50,9 +51,11 @@ class TreeHazard:
         }
 
     def without_trees(self, matrix: np.ndarray) -> np.ndarray:
+        """The intercept and the straight lines, for each row."""
         return sum(self.lines(matrix).values(), np.full(len(matrix), self.intercept))
 
     def log_odds(self, matrix: np.ndarray) -> np.ndarray:
+        """intercept + lines + trees, for each row of `matrix` (rows × features)."""
         return self.without_trees(matrix) + self.booster.predict(matrix, raw_score=True, num_threads=cores())
 
 
@@ -61,13 +64,15 @@ Hazard = LinearHazard | TreeHazard
 
 def tree_parameters(features: tuple[Feature, ...], boosting: TreeSettings, seed: int) -> dict[str, Any]:
     """The settings that LightGBM and GPBoost spell alike."""
-    directions = [0 if feature.levels else RISK_DIRECTION.get(feature.name, 0) for feature in features]
+    directions = [0] * len(features)
+    if boosting.monotone:
+        directions = [0 if feature.levels else RISK_DIRECTION.get(feature.name, 0) for feature in features]
     return {
         "max_depth": boosting.max_depth,
         "num_leaves": min(2**boosting.max_depth, 1024),
         "min_data_in_leaf": boosting.min_leaf_rows,
         "lambda_l2": boosting.l2,
-        "monotone_constraints": directions if boosting.monotone else [0] * len(features),
+        "monotone_constraints": directions,
         "feature_pre_filter": False,
         "bin_construct_sample_cnt": 50_000,
         "deterministic": True,

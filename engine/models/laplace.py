@@ -27,6 +27,7 @@ class Design(NamedTuple):
     """Predictors that act linearly, and for each a prior for its coefficient."""
 
     matrix: np.ndarray
+    """rows × coefficients, or cells × coefficients"""
     precision: np.ndarray | float = RIDGE
     sign: np.ndarray | int = 0
     """The sign that a coefficient must have, or 0 for either."""
@@ -39,11 +40,14 @@ class Point:
     coefficients: np.ndarray
     """β, then γ"""
     alpha: np.ndarray
+    """periods × areas, like `frailty`"""
     frailty: np.ndarray
     linear_odds: np.ndarray | None
     """exp(Xβ), if there is an X"""
     odds: np.ndarray
+    """exp(offset + Xβ), one per row"""
     cell_log_odds: np.ndarray
+    """Zγ + b: periods × areas"""
     sums: CellSums
 
 
@@ -55,6 +59,45 @@ class Step(NamedTuple):
     """The objective's derivative along the step, which is twice the gain that it promises."""
 
 
+class _Curvature(NamedTuple):
+    """The quadratic expansion in the coefficients, whose design is A = (X, Z) with a row per loan."""
+
+    coupling: np.ndarray
+    """G = Σ p (1 − p) × row of A within each cell: cells × coefficients"""
+    hessian: np.ndarray
+    """H = Aᵀ diag(p (1 − p)) A + the prior's precision: coefficients × coefficients"""
+    score: np.ndarray
+    """Aᵀ (y − p), of the likelihood alone"""
+
+
+class _ReducedRoot:
+    """S, with S Sᵀ = W − G H⁻¹ Gᵀ: the cells' weights once the coefficients are eliminated.
+
+    With V = W^−½ G L⁻ᵀ and H = L Lᵀ, that is W½ (I − V Vᵀ) W½. So S = W½ (I − U Uᵀ), where U is V turned to the
+    eigenvectors of Vᵀ V and divided by √(1 + √(1 − eigenvalue)).
+    """
+
+    def __init__(self, weight: np.ndarray, coupling: np.ndarray, root_inverse: np.ndarray) -> None:
+        """`weight` is W, `coupling` is G and `root_inverse` is L⁻¹."""
+        self._periods, self._areas = weight.shape
+        self._root = np.sqrt(weight).ravel()
+        scaled = coupling * whiten(np.ones(weight.shape), weight).reshape(-1, 1)
+        basis = scaled @ root_inverse.T  # V: cells × coefficients
+        explained, rotation = np.linalg.eigh(basis.T @ basis)
+        self._basis = basis @ (rotation / np.sqrt(1 + np.sqrt(np.maximum(1 - explained, 0))))
+
+    def times(self, field: np.ndarray) -> np.ndarray:
+        """S × one field: periods × areas."""
+        return (self._root * self._deflated(field.ravel())).reshape(self._periods, self._areas)
+
+    def transposed_times(self, field: np.ndarray) -> np.ndarray:
+        """Sᵀ × one field, as a stack of one: periods × 1 × areas."""
+        return self._deflated(self._root * field.ravel()).reshape(self._periods, 1, self._areas)
+
+    def _deflated(self, flat: np.ndarray) -> np.ndarray:
+        return flat - np.dot(self._basis, flat @ self._basis)
+
+
 class ModeFinder:
     """Follows the mode while the offset and the covariance change, starting each search from the last."""
 
@@ -62,15 +105,20 @@ class ModeFinder:
         """`rows` is X. `by_cell` is Z, and its last column is the intercept."""
         self.cells = cells
         self.covariance = BlockToeplitz(blocks)
-        self._design, self._cell_design, self._width = rows.matrix, by_cell.matrix, rows.matrix.shape[1]
+        self._design = rows.matrix
+        self._cell_design = by_cell.matrix
+        self._width = rows.matrix.shape[1]
         self._prior = np.concatenate([np.full(part.matrix.shape[1], part.precision) for part in (rows, by_cell)])
         self._sign = np.concatenate([np.full(part.matrix.shape[1], part.sign) for part in (rows, by_cell)])
         self._precision = self._prior
         self._tilt = np.zeros(len(self._precision))
         self._offset_odds = np.ones(len(cells.default))
+
         rate = cells.default.mean()
-        start = np.r_[np.zeros(len(self._precision) - 1), np.log(rate / (1 - rate))]
-        self.point = self._evaluate(start, np.zeros(cells.shape), np.zeros(cells.shape))
+        start = np.zeros(len(self._precision))
+        start[-1] = np.log(rate / (1 - rate))
+        self.point = self._evaluate(start, alpha=np.zeros(cells.shape), frailty=np.zeros(cells.shape))
+
         weight = self.point.sums.weight
         worth_it = weight.sum() * blocks[0, 0, 0] > PRECONDITION_FROM and len(blocks) > 1
         self.precondition: Operator = Preconditioner(blocks, weight) if worth_it else np.copy
@@ -89,7 +137,8 @@ class ModeFinder:
 
     def set_covariance(self, blocks: np.ndarray) -> None:
         """Replace K, and move to the mode of the likelihood's quadratic expansion at the old frailty."""
-        self.covariance, old = BlockToeplitz(blocks), self.point
+        old = self.point
+        self.covariance = BlockToeplitz(blocks)
         if isinstance(self.precondition, Preconditioner):
             self.precondition.update(blocks, old.sums.weight)
         frailty = self.covariance(old.alpha).astype(float)
@@ -105,7 +154,7 @@ class ModeFinder:
         """
         weight = self.point.sums.weight.ravel()
         share = np.divide(slope.ravel(), weight, out=np.zeros_like(weight), where=weight > 0)
-        self._tilt = self._curvature()[0].T @ share
+        self._tilt = self._curvature().coupling.T @ share
 
     def settle(self, tolerance: float, max_steps: int = 50) -> bool:
         """Take Newton steps until one promises less than `tolerance` in log density. False if none does."""
@@ -122,28 +171,42 @@ class ModeFinder:
 
     def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
         """β and γ, with exactly zero for those that are held."""
-        values = np.where(self._sign * self.point.coefficients < 0, 0, self.point.coefficients)
+        values = np.where(self._has_wrong_sign(), 0, self.point.coefficients)
         return values[: self._width], values[self._width :]
 
     def _hold_wrong_signs(self) -> bool:
         """An active-set step: a held coefficient still leans the way that the data pulls it. True on any change."""
-        old, self._precision = self._precision, np.where(self._sign * self.point.coefficients < 0, HELD, self._prior)
+        old = self._precision
+        self._precision = np.where(self._has_wrong_sign(), HELD, self._prior)
         return not np.array_equal(old, self._precision)
+
+    def _has_wrong_sign(self) -> np.ndarray:
+        return self._sign * self.point.coefficients < 0
 
     def _evaluate(self, coefficients: np.ndarray, alpha: np.ndarray, frailty: np.ndarray) -> Point:
         beta, gamma = np.split(coefficients, [self._width])
         linear = to_odds(self._design @ beta) if self._width else None
         odds = self._offset_odds if linear is None else self._offset_odds * linear
         cell_log_odds = frailty + (self._cell_design @ gamma).reshape(frailty.shape)
-        return Point(coefficients, alpha, frailty, linear, odds, cell_log_odds, self.cells.sums(odds, cell_log_odds))
+        return Point(
+            coefficients=coefficients,
+            alpha=alpha,
+            frailty=frailty,
+            linear_odds=linear,
+            odds=odds,
+            cell_log_odds=cell_log_odds,
+            sums=self.cells.sums(odds, cell_log_odds),
+        )
 
     def _objective(self, point: Point) -> float:
+        """The log-likelihood − ½ bᵀ K⁻¹ b − ½ cᵀ precision c − tilt · c, for the coefficients c."""
         penalty = (0.5 * self._precision * point.coefficients + self._tilt) @ point.coefficients
         return point.sums.log_likelihood - 0.5 * np.vdot(point.alpha, point.frailty) - penalty
 
     def _line_search(self, step: Step) -> bool:
         """Halve the step until it gains. Full steps overshoot, and can diverge, on large books."""
-        old, floor = self.point, self._objective(self.point)
+        old = self.point
+        floor = self._objective(old)
         for size in 0.5 ** np.arange(20):
             trial = self._evaluate(
                 old.coefficients + size * step.coefficients,
@@ -155,58 +218,63 @@ class ModeFinder:
                 return True
         return False
 
-    def _curvature(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For the coefficients: G, their coupling to each cell; H, their Hessian; and the likelihood's score."""
-        point, z, width = self.point, self._cell_design, self._width
-        coupling = np.hstack([np.zeros((len(z), width)), point.sums.weight.reshape(-1, 1) * z])
+    def _curvature(self) -> _Curvature:
+        """The parts for γ come from the cells' sums. Only those for β need a pass over the rows."""
+        point = self.point
+        cell_design = self._cell_design
+        of_beta = slice(0, self._width)
+        of_gamma = slice(self._width, None)
+        coupling = np.zeros((len(cell_design), len(self._precision)))
         hessian = np.diag(self._precision)
-        score = np.r_[np.zeros(width), z.T @ point.sums.residual.ravel()]
-        if width:
+        score = np.zeros(len(self._precision))
+
+        coupling[:, of_gamma] = point.sums.weight.reshape(-1, 1) * cell_design
+        score[of_gamma] = cell_design.T @ point.sums.residual.ravel()
+        if self._width:
             gradient, weights = np.empty((2, len(point.odds)))
             self.cells.derivatives(point.odds, point.cell_log_odds, gradient, weights)
-            score[:width], coupling[:, :width] = self.cells.totals(-gradient, weights, self._design)
+            score[of_beta], coupling[:, of_beta] = self.cells.totals(-gradient, weights, self._design)
             for start in range(0, len(weights), CHUNK_ROWS):
-                part = self._design[start : start + CHUNK_ROWS]
-                hessian[:width, :width] += (part.T * weights[start : start + CHUNK_ROWS]) @ part
-        hessian[width:] += z.T @ coupling
-        hessian[:width, width:] = hessian[width:, :width].T
-        return coupling, hessian, score
+                rows = slice(start, start + CHUNK_ROWS)
+                hessian[of_beta, of_beta] += (self._design[rows].T * weights[rows]) @ self._design[rows]
+        hessian[of_gamma] += cell_design.T @ coupling
+        hessian[of_beta, of_gamma] = hessian[of_gamma, of_beta].T
+        return _Curvature(coupling=coupling, hessian=hessian, score=score)
 
     def _newton_step(self, gap: np.ndarray) -> Step:
-        """The step from a frailty that is `gap` short of the one where the likelihood was expanded.
+        """The step from a frailty that is `gap` (periods × areas) short of the one where the likelihood was expanded.
 
-        Eliminating the coefficients turns W into W − G H⁻¹ Gᵀ = S Sᵀ, where S is W½ times a low-rank change of
-        the identity. One solve with I + Sᵀ K S then gives the whole step, however many predictors there are.
+        The steps c of the coefficients and b of the frailty solve H c + Gᵀ b = score and G c + (W + K⁻¹) b = pull.
+        Eliminating c leaves (S Sᵀ + K⁻¹) b = pull − G H⁻¹ score: one solve, however many predictors there are.
         """
-        point, shape = self.point, self.cells.shape
+        point = self.point
         weight = point.sums.weight
         coupling, hessian, score = self._curvature()
         score += coupling.T @ gap.ravel() - self._precision * point.coefficients - self._tilt
+        pull = point.sums.residual + weight * gap - point.alpha
         # NumPy's routines and not SciPy's, whose own BLAS threads would spin against NumPy's.
         root_inverse = np.linalg.inv(np.linalg.cholesky(hessian))
-        pull = point.sums.residual + weight * gap - point.alpha
-        reduced = pull - (coupling @ (root_inverse @ score @ root_inverse)).reshape(shape)
 
-        root = np.sqrt(weight).ravel()
-        scaled = coupling * whiten(np.ones(shape), weight).reshape(-1, 1)
-        basis = scaled @ root_inverse.T
-        explained, rotation = np.linalg.eigh(basis.T @ basis)
-        basis = basis @ (rotation / np.sqrt(1 + np.sqrt(np.maximum(1 - explained, 0))))
+        def solve_hessian(right: np.ndarray) -> np.ndarray:
+            return root_inverse @ right @ root_inverse  # L⁻ᵀ L⁻¹ right, since `right` is a vector
 
-        def s(x: np.ndarray) -> np.ndarray:
-            flat = x.ravel()
-            return (root * (flat - np.dot(basis, flat @ basis))).reshape(shape)
-
-        def s_transposed(x: np.ndarray) -> np.ndarray:
-            flat = root * x.ravel()
-            return (flat - np.dot(basis, flat @ basis)).reshape(shape[0], 1, shape[1])
-
-        right = s_transposed(self.covariance(reduced))
-        tolerance = max(0.05 * min(np.linalg.norm(right), np.linalg.norm(whiten(reduced, weight))), 1e-4)
-        solved = conjugate_gradients(
-            lambda x: s_transposed(self.covariance(s(x))), right, float(tolerance), None, self.precondition
-        )
-        alpha = reduced - s(solved)
+        reduced_pull = pull - (coupling @ solve_hessian(score)).reshape(weight.shape)
+        alpha = self._alpha_step(_ReducedRoot(weight, coupling, root_inverse), reduced_pull)
         frailty = self.covariance(alpha).astype(float)
-        coefficients = root_inverse @ (score - coupling.T @ frailty.ravel()) @ root_inverse
-        return Step(coefficients, alpha, frailty, score @ coefficients + np.vdot(pull, frailty))
+        coefficients = solve_hessian(score - coupling.T @ frailty.ravel())
+        slope = score @ coefficients + np.vdot(pull, frailty)
+        return Step(coefficients=coefficients, alpha=alpha, frailty=frailty, slope=slope)
+
+    def _alpha_step(self, root: _ReducedRoot, pull: np.ndarray) -> np.ndarray:
+        """K⁻¹ (S Sᵀ + K⁻¹)⁻¹ pull = pull − S (I + Sᵀ K S)⁻¹ Sᵀ K pull: periods × areas.
+
+        A rough solve will do, since the next Newton step corrects it.
+        """
+
+        def multiply(field: np.ndarray) -> np.ndarray:
+            return root.transposed_times(self.covariance(root.times(field)))
+
+        right = root.transposed_times(self.covariance(pull))
+        size = min(np.linalg.norm(right), np.linalg.norm(whiten(pull, self.point.sums.weight)))
+        tolerance = float(max(0.05 * size, 1e-4))
+        return pull - root.times(conjugate_gradients(multiply, right, tolerance, precondition=self.precondition))

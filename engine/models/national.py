@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaln, ndtr, softmax
 
+from engine.models.toeplitz import lags_between
+
 PERSISTENCES = np.array([0.05, 0.15, 0.25, 0.35, 0.45, 0.55, 0.65, 0.75, 0.85, 0.93, 0.99])
 PERSISTENCE_TILT = 1.5
 """The prior of ρ rises with ρ to this power. Forecasting a lasting crisis too low is the costlier mistake."""
@@ -19,32 +21,44 @@ RARE_SD = np.array([0.5, 1.0])
 RARE_PRIOR = (0.5, 10.0)
 """The Beta prior of the share of rare years: about one in twenty."""
 CANDIDATE_YEARS = 6
+"""How many years of the window may have been rare. Each one doubles the number of components."""
 LEVEL_SD = 1.5
 LEVELS = 64
+"""How many values stand for the distribution of the nationwide swing."""
 
 
 class Mixture(NamedTuple):
+    """A mixture of Gaussians over a few effects."""
+
     weights: np.ndarray
+    """One per component"""
     means: np.ndarray
-    """components × years"""
+    """components × effects"""
     covariances: np.ndarray
+    """components × effects × effects"""
     persistences: np.ndarray
+    """Each component's ρ"""
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean, and the covariance (effects × effects): that within the components plus that between them."""
         mean = self.weights @ self.means
-        spread = (self.means - mean) * np.sqrt(self.weights)[:, None]
-        return mean, np.tensordot(self.weights, self.covariances, 1) + spread.T @ spread
+        within = np.tensordot(self.weights, self.covariances, 1)
+        deviations = (self.means - mean) * np.sqrt(self.weights)[:, None]
+        return mean, within + deviations.T @ deviations
 
     def levels(self, direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The distribution of `direction` · γ around its mean, as evenly spaced levels and their weights."""
-        centres, sd = self.means @ direction, np.sqrt(self.covariances @ direction @ direction + 1e-12)
+        centres = self.means @ direction
+        sd = np.sqrt(self.covariances @ direction @ direction + 1e-12)
+
+        def chance_below(values: np.ndarray) -> np.ndarray:
+            return self.weights @ ndtr((values - centres[:, None]) / sd[:, None])
+
+        # Equal bins span all but the outer 0.01% on each side, which join the first and the last bin.
         fine = np.linspace((centres - 5 * sd).min(), (centres + 5 * sd).max(), 400)
-        below = self.weights @ ndtr((fine - centres[:, None]) / sd[:, None])
-        low, high = np.interp([1e-4, 1 - 1e-4], below, fine)
+        low, high = np.interp([1e-4, 1 - 1e-4], chance_below(fine), fine)
         edges = np.linspace(low, high, LEVELS + 1)
-        weights = np.diff(
-            self.weights @ ndtr((edges[1:-1] - centres[:, None]) / sd[:, None]), prepend=0, append=1
-        ).clip(0)
+        weights = np.diff(chance_below(edges[1:-1]), prepend=0, append=1).clip(0)
         levels = (edges[1:] + edges[:-1]) / 2
         return levels - weights @ levels, weights
 
@@ -58,68 +72,142 @@ class NationalPosterior(NamedTuple):
     """That a year to come is rare. Like the two sizes, it has one value per component."""
 
 
+class _Components(NamedTuple):
+    """Every combination of ρ, the two sizes and which years were rare. The first axis is the components."""
+
+    persistence: np.ndarray
+    ordinary_sd: np.ndarray
+    rare_sd: np.ndarray
+    is_rare: np.ndarray
+    """components × years"""
+
+    @classmethod
+    def over(cls, candidates: np.ndarray, years: int) -> "_Components":
+        """Only the years at the positions `candidates` may be rare."""
+        patterns = np.zeros((2 ** len(candidates), years), bool)
+        patterns[:, candidates] = list(product([False, True], repeat=len(candidates)))
+        grid = np.meshgrid(PERSISTENCES, ORDINARY_SD, RARE_SD, np.arange(len(patterns)), indexing="ij")
+        persistence, ordinary_sd, rare_sd, pattern = (axis.ravel() for axis in grid)
+        return cls(persistence=persistence, ordinary_sd=ordinary_sd, rare_sd=rare_sd, is_rare=patterns[pattern])
+
+    def prior_root(self) -> np.ndarray:
+        """R, with (γ, level) = R × standard normals: components × (years + 1) × (years + 1).
+
+        γ(t) = level + Σ ρ^(t − u) innovation(u) over u ≤ t. The first innovation also carries the ordinary years
+        before the window.
+        """
+        count, years = self.is_rare.shape
+        rho = self.persistence
+        innovation_sd = np.where(self.is_rare, self.rare_sd[:, None], self.ordinary_sd[:, None])
+        inherited_sd = self.ordinary_sd * rho / np.sqrt(1 - rho**2)
+        innovation_sd[:, 0] = np.hypot(innovation_sd[:, 0], inherited_sd)
+        decay = np.tril(rho[:, None, None] ** lags_between(years))
+
+        root = np.zeros((count, years + 1, years + 1))
+        root[:, :years, :years] = decay * innovation_sd[:, None, :]
+        root[:, :, years] = LEVEL_SD
+        return root
+
+    def log_prior(self) -> np.ndarray:
+        """Up to a constant, with the share of rare years integrated out."""
+        years = self.is_rare.shape[1]
+        rare_years = self.is_rare.sum(axis=1)
+        of_pattern = betaln(RARE_PRIOR[0] + rare_years, RARE_PRIOR[1] + years - rare_years)
+        return of_pattern + PERSISTENCE_TILT * np.log(self.persistence)
+
+    def rare_chance(self) -> np.ndarray:
+        """The posterior mean of the share of rare years."""
+        years = self.is_rare.shape[1]
+        return (RARE_PRIOR[0] + self.is_rare.sum(axis=1)) / (sum(RARE_PRIOR) + years)
+
+
 class YearEffects(NamedTuple):
     """What the loans say about γ: a log-likelihood of score·d − ½ dᵀ information d, where d = γ − estimate."""
 
     estimate: np.ndarray
+    """One per year, like `score`"""
     score: np.ndarray
     information: np.ndarray
+    """years × years"""
 
     def posterior(self) -> NationalPosterior:
+        """Update each component, and weigh it by its prior and by how well it explains the loans.
+
+        With γ = R z and z standard normal, z has the posterior precision P = I + Rᵀ information R and the mean
+        P⁻¹ h, where h = Rᵀ (score + information × estimate). The log evidence is ½ hᵀ P⁻¹ h − ½ log |P|.
+        """
         years = len(self.estimate)
-        jumps = np.abs(np.diff(self.estimate, prepend=np.median(self.estimate)))
-        jumps[-1] = np.inf  # the last year decides the forecast
-        candidates = np.argsort(-jumps)[:CANDIDATE_YEARS]
-        rare = np.zeros((2 ** len(candidates), years), bool)
-        rare[:, candidates] = list(product([False, True], repeat=len(candidates)))
-        grid = np.meshgrid(PERSISTENCES, ORDINARY_SD, RARE_SD, np.arange(len(rare)), indexing="ij")
-        rho, ordinary, large, pattern = (axis.ravel() for axis in grid)
+        components = _Components.over(self._likeliest_rare_years(), years)
+        root = components.prior_root()
 
-        sd = np.where(rare[pattern], large[:, None], ordinary[:, None])
-        sd[:, 0] = np.hypot(sd[:, 0], ordinary * rho / np.sqrt(1 - rho**2))
-        lag = np.subtract.outer(np.arange(years), np.arange(years))
-        root = np.zeros((len(rho), years + 1, years + 1))  # (γ, level) = root × standard normals
-        root[:, :years, :years] = np.tril(rho[:, None, None] ** np.abs(lag)) * sd[:, None, :]
-        root[:, :, years] = LEVEL_SD
-
-        seen = root[:, :years].transpose(0, 2, 1)
-        precision = np.eye(years + 1) + seen @ self.information @ root[:, :years]
-        pull = seen @ (self.score + self.information @ self.estimate)
+        root_of_years = root[:, :years]  # R: components × years × (years + 1)
+        transposed = root_of_years.transpose(0, 2, 1)
+        precision = np.eye(years + 1) + transposed @ self.information @ root_of_years
+        pull = transposed @ (self.score + self.information @ self.estimate)  # h: components × (years + 1)
         centre = np.linalg.solve(precision, pull[..., None])[..., 0]
-        count = rare.sum(axis=1)[pattern]
-        prior = betaln(RARE_PRIOR[0] + count, RARE_PRIOR[1] + years - count) + PERSISTENCE_TILT * np.log(rho)
-        weights = softmax(prior + 0.5 * np.einsum("gi,gi->g", pull, centre) - 0.5 * np.linalg.slogdet(precision)[1])
+        log_evidence = 0.5 * np.sum(pull * centre, axis=1) - 0.5 * np.linalg.slogdet(precision)[1]
+        weights = softmax(components.log_prior() + log_evidence)
 
+        # The components left out weigh less than 0.1% together. The others go back from z to (γ, level).
         kept = np.flatnonzero(weights > 1e-3 / len(weights))
         root = root[kept]
-        covariances = root @ np.linalg.solve(precision[kept], root.transpose(0, 2, 1))
-        means = np.einsum("gij,gj->gi", root, centre[kept])
-        chance = (RARE_PRIOR[0] + count[kept]) / (sum(RARE_PRIOR) + years)
-        mixture = Mixture(weights[kept] / weights[kept].sum(), means, covariances, rho[kept])
-        return NationalPosterior(mixture, ordinary[kept], large[kept], chance)
+        mixture = Mixture(
+            weights=weights[kept] / weights[kept].sum(),
+            means=_each_times(root, centre[kept]),
+            covariances=root @ np.linalg.solve(precision[kept], root.transpose(0, 2, 1)),
+            persistences=components.persistence[kept],
+        )
+        return NationalPosterior(
+            mixture=mixture,
+            ordinary_sd=components.ordinary_sd[kept],
+            rare_sd=components.rare_sd[kept],
+            rare_chance=components.rare_chance()[kept],
+        )
+
+    def _likeliest_rare_years(self) -> np.ndarray:
+        """The positions of the years with the largest jumps."""
+        jumps = np.abs(np.diff(self.estimate, prepend=np.median(self.estimate)))
+        jumps[-1] = np.inf  # the last year decides the forecast
+        return np.argsort(-jumps)[:CANDIDATE_YEARS]
 
 
 def with_year(posterior: NationalPosterior, period: int, persistence: float | None) -> Mixture:
     """The mixture over the years' γ and then γ in `period`, which may lie outside them.
 
-    `persistence` replaces ρ from the end of the window on.
+    At a gap of k years from the nearest training year, γ = ρᵏ γ(nearest) + (1 − ρᵏ) level + the innovations on
+    the way. `persistence` replaces ρ from the end of the window on.
     """
-    mixture, ordinary, rare, rare_chance = posterior
+    mixture = posterior.mixture
+    count = len(mixture.weights)
     years = mixture.means.shape[1] - 1
     nearest = min(max(period, 0), years - 1)
     gap = abs(period - nearest)
-    rho = mixture.persistences if persistence is None or period < 0 else np.full(len(ordinary), persistence)
-    step = np.tile(np.eye(years + 1), (len(rho), 1, 1))
-    step[:, years, nearest], step[:, years, years] = rho**gap, 1 - rho**gap
-    means, covariances = (
-        np.einsum("gij,gj->gi", step, mixture.means),
-        step @ mixture.covariances @ step.transpose(0, 2, 1),
+    rho = mixture.persistences
+    if persistence is not None and period >= 0:
+        rho = np.full(count, persistence)
+
+    # A linear map that keeps the years' γ, and puts the expected γ of `period` in the level's place.
+    step = np.tile(np.eye(years + 1), (count, 1, 1))
+    step[:, years, nearest] = rho**gap
+    step[:, years, years] = 1 - rho**gap
+    means = _each_times(step, mixture.means)
+    covariances = step @ mixture.covariances @ step.transpose(0, 2, 1)
+
+    # Each component splits in two: no rare year on the way, or one, which is taken to be the last.
+    carried = np.sum(rho[:, None] ** (2 * np.arange(gap)), axis=1)  # 1 + ρ² + ρ⁴ + ..., of k terms
+    rare_chance = 1 - (1 - posterior.rare_chance) ** carried
+    ordinary_variance = posterior.ordinary_sd**2 * carried
+    rare_variance = ordinary_variance + posterior.rare_sd**2
+    covariances = np.concatenate([covariances, covariances])
+    covariances[:, years, years] += np.concatenate([ordinary_variance, rare_variance])
+    return Mixture(
+        weights=np.concatenate([mixture.weights * (1 - rare_chance), mixture.weights * rare_chance]),
+        means=np.concatenate([means, means]),
+        covariances=covariances,
+        persistences=np.concatenate([rho, rho]),
     )
 
-    # At most one rare year on the way, which is taken to be the last.
-    carried = np.sum(rho[:, None] ** (2 * np.arange(gap)), axis=1)
-    chance = 1 - (1 - rare_chance) ** carried
-    covariances = np.concatenate([covariances, covariances])
-    covariances[:, years, years] += np.r_[ordinary**2 * carried, ordinary**2 * carried + rare**2]
-    weights = np.r_[mixture.weights * (1 - chance), mixture.weights * chance]
-    return Mixture(weights, np.concatenate([means, means]), covariances, np.r_[rho, rho])
+
+def _each_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Each component's matrix times its vector: components × effects."""
+    return np.einsum("gij,gj->gi", matrices, vectors)

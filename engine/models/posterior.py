@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from engine.models.toeplitz import BlockToeplitz, Operator, solve_weighted, whiten
+from engine.models.toeplitz import BlockToeplitz, Operator, covariance_in_time, solve_weighted, whiten
 
 MIN_RANK, RANK = 400, 1000
 LEAST_INFORMATION = 0.07
@@ -30,7 +30,9 @@ class _Patterns(NamedTuple):
     """Pattern i is the field in_time[:, i] ⊗ in_space[i]."""
 
     in_time: np.ndarray
+    """periods × patterns"""
     in_space: np.ndarray
+    """patterns × areas"""
     other_modes: np.ndarray
     """modes × areas"""
     other_reduction: np.ndarray
@@ -38,71 +40,131 @@ class _Patterns(NamedTuple):
 
 
 def uncertainty(blocks: np.ndarray, weight: np.ndarray, period: int, rank: int = RANK) -> Uncertainty:
-    """The Laplace posterior for prior covariance `blocks` (one per lag) and cell weights W, zero where empty."""
-    periods, areas = weight.shape
+    """The Laplace posterior for the prior covariance `blocks` (lags × areas × areas) and W (periods × areas).
+
+    With the patterns as the columns of U, conditioning on them leaves K − K W U G⁻¹ Uᵀ W K, where
+    G = Uᵀ (W + W K W) U. That is K − Eᵀ E for E = L⁻¹ Uᵀ W K and G = L Lᵀ.
+    """
     exact = np.count_nonzero(weight) <= rank
     patterns = _every_cell(weight) if exact else _smooth_patterns(blocks, weight, rank)
-    in_time, in_space = patterns.in_time.astype(np.float32), patterns.in_space.astype(np.float32)
+    cross, gram = _cross_and_gram(patterns, BlockToeplitz(blocks), weight)
+
+    # Patterns can be dependent where many cells are empty; the jitter is above float32's rounding.
+    jitter = 1e-5 * gram.diagonal()
+    if not exact:
+        jitter += 1e-3
+    gram[np.diag_indices(len(gram))] += jitter
+    explained = _solve_lower(linalg.cholesky(gram, lower=True), cross)  # E: patterns × periods × areas
+
+    by_patterns = np.einsum("mts,mts->ts", explained, explained)  # the diagonal of Eᵀ E
+    by_others = patterns.other_reduction @ patterns.other_modes**2
+    variance = blocks[0].diagonal() - by_patterns - by_others
+
+    others_in_period = np.sqrt(patterns.other_reduction[period])[:, None] * patterns.other_modes
+    in_period = np.vstack([explained[:, period], others_in_period])  # (patterns + modes) × areas
+    return Uncertainty(variance=np.maximum(variance, 0), covariance=blocks[0] - in_period.T @ in_period)
+
+
+def mode_to_mean(covariance: Operator, weight: np.ndarray, skew: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """K⁻¹ × (mean − mode), from the log posterior's third derivatives. Every array is periods × areas.
+
+    With Σ the posterior covariance, mean − mode = −½ Σ (skew × variance). Where defaults are few the posterior
+    leans to the left, and probabilities around the mode would be too high.
+    """
+    return alpha_for(covariance, weight, -0.5 * skew * variance, accuracy=3e-3)
+
+
+def alpha_for(covariance: Operator, weight: np.ndarray, pull: np.ndarray, accuracy: float) -> np.ndarray:
+    """K⁻¹ Σ `pull` = W½ (I + W½ K W½)⁻¹ W^−½ `pull`. Every array is periods × areas."""
+    right = whiten(pull, weight)[:, None, :]
+    return np.sqrt(weight) * solve_weighted(covariance, weight, right, accuracy)[:, 0]
+
+
+def _cross_and_gram(patterns: _Patterns, prior: Operator, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Uᵀ W K, as patterns × periods × areas; and the lower triangle of G, as patterns × patterns."""
+    periods, areas = weight.shape
+    in_time = patterns.in_time.astype(np.float32)
+    in_space = patterns.in_space.astype(np.float32)
+    weights = weight.astype(np.float32)[:, None, :]
     count = len(in_space)
-    multiply, weights = BlockToeplitz(blocks), weight.astype(np.float32)[:, None, :]
 
     cross = np.empty((count, periods, areas), np.float32)
     gram = np.zeros((count, count))
     for start in range(0, count, CHUNK):
-        part = slice(start, start + CHUNK)
-        fields = in_time[:, part, None] * in_space[part]
-        image = multiply(weights * fields)
-        cross[part] = image.transpose(1, 0, 2)
-        response = (weights * (fields + image)).reshape(-1, areas) @ in_space[: part.stop].T
-        gram[part, : part.stop] = np.einsum(
-            "tmn,tn->mn", response.reshape(periods, -1, response.shape[1]), in_time[:, : part.stop]
-        )
-    # Patterns can be dependent where many cells are empty; the jitter is above float32's rounding.
-    gram[np.diag_indices(count)] += 1e-5 * gram.diagonal() + (0 if exact else 1e-3)
-    factor = linalg.cholesky(gram, lower=True).astype(np.float32)
-    explained = linalg.blas.strsm(
-        1.0, factor, cross.reshape(count, -1).T, side=1, lower=1, trans_a=1, overwrite_b=1
-    ).T.reshape(count, periods, areas)
+        chunk = slice(start, start + CHUNK)
+        so_far = slice(0, start + CHUNK)
+        fields = in_time[:, chunk, None] * in_space[chunk]  # U: periods × chunk × areas
+        image = prior(weights * fields)  # K W U
+        cross[chunk] = image.transpose(1, 0, 2)
 
-    modes, reduction = patterns.other_modes, patterns.other_reduction
-    variance = blocks[0].diagonal() - np.einsum("mts,mts->ts", explained, explained) - reduction @ modes**2
-    chosen = np.vstack([explained[:, period], np.sqrt(reduction[period])[:, None] * modes])
-    return Uncertainty(np.maximum(variance, 0), blocks[0] - chosen.T @ chosen)
+        # Uᵀ times (W + W K W) U is a sum over the areas, and then one over the periods t.
+        response = weights * (fields + image)
+        over_areas = response.reshape(-1, areas) @ in_space[so_far].T
+        over_areas = over_areas.reshape(periods, fields.shape[1], -1)  # periods × chunk × patterns so far
+        gram[chunk, so_far] = np.einsum("tmn,tn->mn", over_areas, in_time[:, so_far])
+    return cross, gram
 
 
-def mode_to_mean(covariance: Operator, weight: np.ndarray, skew: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """K⁻¹ × (mean − mode), from the log posterior's third derivatives: mean − mode = −½ Σ (skew × variance).
-
-    Where defaults are few the posterior leans to the left, and probabilities around the mode would be too high.
-    """
-    right = whiten(-0.5 * skew * variance, weight)[:, None, :]
-    return np.sqrt(weight) * solve_weighted(covariance, weight, right, 3e-3)[:, 0]
+def _solve_lower(factor: np.ndarray, cross: np.ndarray) -> np.ndarray:
+    """L⁻¹ `cross` along its first axis. It is large, so it is overwritten: BLAS solves X Lᵀ = crossᵀ in place."""
+    transposed = cross.reshape(len(cross), -1).T
+    solved = linalg.blas.strsm(1.0, factor.astype(np.float32), transposed, side=1, lower=1, trans_a=1, overwrite_b=1)
+    return solved.T.reshape(cross.shape)
 
 
 def _every_cell(weight: np.ndarray) -> _Patterns:
+    """One pattern per occupied cell, U = W^−½, which leaves nothing out."""
     periods, areas = weight.shape
     period, area = np.nonzero(weight)
-    in_time = np.eye(periods)[:, period] / np.sqrt(weight[period, area])
-    return _Patterns(in_time, np.eye(areas)[area], np.zeros((0, areas)), np.zeros((periods, 0)))
+    return _Patterns(
+        in_time=np.eye(periods)[:, period] / np.sqrt(weight[period, area]),
+        in_space=np.eye(areas)[area],
+        other_modes=np.zeros((0, areas)),
+        other_reduction=np.zeros((periods, 0)),
+    )
 
 
 def _smooth_patterns(blocks: np.ndarray, weight: np.ndarray, rank: int) -> _Patterns:
-    periods = len(weight)
-    area_root = np.sqrt(weight.sum(axis=0))
+    """The leading eigenvectors of W½ K W½, as if W were a period's share times an area's weight.
+
+    A spatial mode's amplitude has a prior covariance C in time. With S the periods' shares, each eigenvector v of
+    S½ C S½ makes a pattern, and its eigenvalue is that pattern's information. The pattern explains
+    (C S½ v)² / (1 + information) of the amplitude's variance in each period.
+    """
+    modes, loadings = _spatial_modes(blocks[0], weight.sum(axis=0))
     period_share = weight.sum(axis=1) / weight.sum()
-    strength, vectors = np.linalg.eigh(area_root[:, None] * blocks[0] * area_root)
+    share_root = np.sqrt(period_share)
+    with_data = covariance_in_time(blocks, loadings) * share_root  # C S½: modes × periods × periods
+    information, vectors = np.linalg.eigh(share_root[:, None] * with_data)  # modes × v; modes × periods × v
+    mode, vector = _most_informative(information, rank)
+
+    reduction = np.square(with_data @ vectors) / (1 + np.maximum(information, 0))[:, None, :]  # modes × periods × v
+    reduction[mode, :, vector] = 0  # the chosen patterns are treated exactly instead
+    inverse_share_root = whiten(np.ones(len(weight)), period_share)
+    return _Patterns(
+        in_time=inverse_share_root[:, None] * vectors[mode, :, vector].T,
+        in_space=modes[mode],
+        other_modes=modes,
+        other_reduction=reduction.sum(axis=2).T,
+    )
+
+
+def _spatial_modes(covariance: np.ndarray, area_weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Modes (modes × areas) and loadings (areas × modes), such that a map is about (map @ loadings) @ modes.
+
+    They come from the eigenvectors of A½ K A½, where A holds the areas' weights and K is within one period.
+    """
+    area_root = np.sqrt(area_weight)
+    strength, vectors = np.linalg.eigh(area_root[:, None] * covariance * area_root)
     usable = strength > 1e-6 * strength[-1]
     loadings = (area_root[:, None] * vectors[:, usable]).astype(np.float32)
-    modes = (blocks[0] @ loadings / strength[usable]).T
+    modes = (covariance @ loadings / strength[usable]).T
+    return modes, loadings
 
-    by_lag = np.array([np.einsum("sj,sj->j", block @ loadings, loadings) for block in blocks], dtype=float)
-    lag = np.abs(np.subtract.outer(np.arange(periods), np.arange(periods)))
-    with_data = by_lag.T[:, lag] * np.sqrt(period_share)
-    information, in_time = np.linalg.eigh(np.sqrt(period_share)[:, None] * with_data)
 
-    count = np.clip(np.sum(information > LEAST_INFORMATION), np.sum(information > 1e-6).clip(1, MIN_RANK), rank)
-    mode, order = np.unravel_index(np.argsort(-information, axis=None)[:count], information.shape)
-    share = np.square(with_data @ in_time) / (1 + np.maximum(information, 0))[:, None, :]
-    share[mode, :, order] = 0
-    scale = whiten(np.ones(periods), period_share)[:, None]
-    return _Patterns(scale * in_time[mode, :, order].T, modes[mode], modes, share.sum(axis=2).T)
+def _most_informative(information: np.ndarray, rank: int) -> tuple[np.ndarray, ...]:
+    """The rows and columns of the entries of `information` that deserve exact treatment: at most `rank`."""
+    at_least = np.sum(information > 1e-6).clip(1, MIN_RANK)
+    count = np.clip(np.sum(information > LEAST_INFORMATION), at_least, rank)
+    best_first = np.argsort(-information, axis=None)
+    return np.unravel_index(best_first[:count], information.shape)

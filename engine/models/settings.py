@@ -24,25 +24,49 @@ class ModelKind:
 
 
 MODELS = {
-    "linear": ModelKind("Linear", "Logistic regression. Loans default independently.", False, "none"),
+    "linear": ModelKind(
+        title="Linear",
+        summary="Logistic regression. Loans default independently.",
+        boosted=False,
+        frailty="none",
+    ),
     "linear-spatial": ModelKind(
-        "Linear, spatial", "Logistic regression plus a frailty map that never changes.", False, "spatial"
+        title="Linear, spatial",
+        summary="Logistic regression plus a frailty map that never changes.",
+        boosted=False,
+        frailty="spatial",
     ),
     "linear-spacetime": ModelKind(
-        "Linear, space-time", "Logistic regression plus a frailty map for every year.", False, "spacetime"
+        title="Linear, space-time",
+        summary="Logistic regression plus a frailty map for every year.",
+        boosted=False,
+        frailty="spacetime",
     ),
-    "boosted": ModelKind("Boosted", "Boosted trees. Loans default independently.", True, "none"),
+    "boosted": ModelKind(
+        title="Boosted",
+        summary="Boosted trees. Loans default independently.",
+        boosted=True,
+        frailty="none",
+    ),
     "boosted-spatial": ModelKind(
-        "Boosted, spatial", "Boosted trees plus a frailty map that never changes.", True, "spatial"
+        title="Boosted, spatial",
+        summary="Boosted trees plus a frailty map that never changes.",
+        boosted=True,
+        frailty="spatial",
     ),
     "boosted-spacetime": ModelKind(
-        "Boosted, space-time", "Boosted trees plus a frailty map for every year.", True, "spacetime"
+        title="Boosted, space-time",
+        summary="Boosted trees plus a frailty map for every year.",
+        boosted=True,
+        frailty="spacetime",
     ),
     "boosted-layered": ModelKind(
-        "Boosted, layered",
-        "Boosted trees plus a lasting map, a map for every year, and a nationwide shock that may pass or stay.",
-        True,
-        "layered",
+        title="Boosted, layered",
+        summary=(
+            "Boosted trees plus a lasting map, a map for every year, and a nationwide shock that may pass or stay."
+        ),
+        boosted=True,
+        frailty="layered",
     ),
 }
 DEFAULT_MODEL = "boosted-layered"

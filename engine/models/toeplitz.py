@@ -21,10 +21,15 @@ class BlockToeplitz:
     """
 
     def __init__(self, blocks: np.ndarray) -> None:
+        """`blocks` is lags × areas × areas. The circulant's block at frequency f is Σ block(lag) cos(angle(f, lag)).
+
+        That sum runs over negative lags too, so every lag but 0 counts twice. So does every frequency but 0.
+        """
         periods, areas, _ = blocks.shape
         length = 2 * periods - 1
         angle = 2 * np.pi * np.outer(np.arange(periods), np.arange(periods)) / length
         twice = np.where(np.arange(periods) > 0, 2.0, 1.0)
+        # A cosine and a sine for each frequency: 2 periods × periods
         waves = np.stack([np.cos(angle), np.sin(angle)], axis=1).reshape(2 * periods, periods)
         self._forward = waves.astype(np.float32)
         self._backward = (waves.T * np.repeat(twice, 2) / length).astype(np.float32)
@@ -32,10 +37,12 @@ class BlockToeplitz:
         self._spectrum = (cosines @ blocks.reshape(periods, -1)).reshape(periods, areas, areas)
 
     def __call__(self, fields: np.ndarray) -> np.ndarray:
+        """K times a field or a stack of m fields, in the same shape and in float32."""
         periods, areas, _ = self._spectrum.shape
         waves = self._forward @ fields.reshape(periods, -1).astype(np.float32, copy=False)
-        waves = waves.reshape(periods, -1, areas)
-        product = _pair_product(self._spectrum, waves) if waves.shape[1] == 2 else waves @ self._spectrum
+        waves = waves.reshape(periods, -1, areas)  # frequencies × 2m × areas
+        one_field = waves.shape[1] == 2
+        product = _pair_product(self._spectrum, waves) if one_field else waves @ self._spectrum
         return (self._backward @ product.reshape(2 * periods, -1)).reshape(fields.shape)
 
 
@@ -54,8 +61,22 @@ def _pair_product(blocks: np.ndarray, waves: np.ndarray) -> np.ndarray:
 
 
 def inner(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The inner product of each pair of fields in two stacks."""
+    """The inner product of each pair of fields in two stacks of m: a sum over periods and areas, m values."""
     return np.einsum("tms,tms->m", left, right)
+
+
+def lags_between(periods: int) -> np.ndarray:
+    """|t − u| for each pair of periods: periods × periods."""
+    return np.abs(np.subtract.outer(np.arange(periods), np.arange(periods)))
+
+
+def covariance_in_time(blocks: np.ndarray, loadings: np.ndarray) -> np.ndarray:
+    """The prior covariance between periods of v · field, for each column v of `loadings` (areas × modes).
+
+    Entry (t, u) is vᵀ block(|t − u|) v. The result is modes × periods × periods.
+    """
+    by_lag = np.array([np.einsum("sj,sj->j", block @ loadings, loadings) for block in blocks], dtype=float)
+    return by_lag.T[:, lags_between(len(blocks))]
 
 
 def conjugate_gradients(
@@ -75,16 +96,19 @@ def conjugate_gradients(
     direction = precondition(residual)
     size = inner(residual, direction)
     for _ in range(MAX_ITERATIONS):
-        open_ = inner(residual, residual) > np.square(tolerance)
-        if not open_.any():
+        unsettled = inner(residual, residual) > np.square(tolerance)
+        if not unsettled.any():
             return solution
         image = direction + multiply(direction)
-        step = np.divide(size, inner(direction, image), out=np.zeros_like(size), where=open_)[:, None]
+        step = np.divide(size, inner(direction, image), out=np.zeros_like(size), where=unsettled)[:, None]
         solution += step * direction
         residual -= step * image
+
+        # The next direction is the preconditioned residual, made conjugate to the last direction.
         guess = precondition(residual)
-        previous, size = size, inner(residual, guess)
-        direction *= np.divide(size, previous, out=np.zeros_like(size), where=open_)[:, None]
+        previous_size = size
+        size = inner(residual, guess)
+        direction *= np.divide(size, previous_size, out=np.zeros_like(size), where=unsettled)[:, None]
         direction += guess
     raise ArithmeticError(f"Conjugate gradients did not settle in {MAX_ITERATIONS} iterations.")
 

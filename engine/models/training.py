@@ -17,6 +17,7 @@ class Training:
 
     features: tuple[Feature, ...]
     matrix: np.ndarray
+    """rows × features"""
     default: np.ndarray
     period: np.ndarray
     """Years since the first of the window."""
@@ -73,5 +74,11 @@ def prepare(panel: pd.DataFrame, settings: FitSettings) -> Training:
             f"No predictor varies in {settings.first_year}–{settings.last_year}, so trees have nothing to "
             "split on. Choose a linear model, or import more columns."
         )
-    default = rows["default"].to_numpy(np.uint8)
-    return Training(features, encode(features, rows), default, period, area, geography.coordinates_km())
+    return Training(
+        features=features,
+        matrix=encode(features, rows),
+        default=rows["default"].to_numpy(np.uint8),
+        period=period,
+        area=area,
+        coordinates_km=geography.coordinates_km(),
+    )
