@@ -41,14 +41,19 @@ class FieldSampler:
 
 
 def _root(block: np.ndarray) -> np.ndarray:
-    """A Cholesky factor, with the least jitter that outweighs rounding and the cycle's small overlap."""
+    """R with R Rᵀ = `block`: a Cholesky factor, with the least jitter that outweighs rounding and the cycle's overlap.
+
+    Failing that, it is the root of the nearest matrix without negative eigenvalues.
+    """
     for jitter in 10.0 ** np.arange(-4, 1):
         try:
             padded = block + jitter * block[0, 0] * np.eye(len(block))
             return np.linalg.cholesky(padded).astype(np.float32)
         except np.linalg.LinAlgError:
             continue
-    raise ArithmeticError("The field's covariance is not positive definite.")
+    # With long ranges the fastest waves have next to no variance, and the overlap outweighs any such jitter.
+    values, vectors = np.linalg.eigh(block)
+    return (vectors * np.sqrt(values.clip(0))).astype(np.float32)
 
 
 def bump(centre: str, radius_km: float) -> np.ndarray:
