@@ -13,7 +13,8 @@ from engine.demo.plain import FIRST_YEAR, plain_panel
 from engine.models.covariance import Covariance
 from engine.models.settings import FitSettings, TreeSettings
 
-TRUTH = Covariance(variance=0.45, range_km=400, range_years=2.6)
+TRUTH = Covariance(variance=0.45, range_km=800, range_years=5)
+"""Far from where the search for the covariance starts, so that a fit has to find it."""
 YEARS, PREDICTORS = 15, 25
 
 
@@ -34,11 +35,13 @@ Adapter = Callable[[Case], np.ndarray]
 def write_book(folder: Path, rows: int) -> Path:
     """Next year has at least 100,000 loans, so that a difference in AUC means something."""
     rng = np.random.default_rng(0)
-    field, book = draw_field(TRUTH, geography.coordinates_km(), YEARS + 1, rng), folder / str(rows)
+    field = draw_field(TRUTH, geography.coordinates_km(), YEARS + 1, rng)
+    train, _ = plain_panel(field[:-1], rows // YEARS, rng, predictors=PREDICTORS, base_log_odds=-4.6)
+    book = folder / str(rows)
     book.mkdir()
-    for name, years, count in (("train", field[:-1], rows // YEARS), ("test", field[-1:], 100_000)):
-        panel, _ = plain_panel(years, count, rng, predictors=PREDICTORS, base_log_odds=-4.6)
-        panel.assign(year=panel["year"] + YEARS * (name == "test")).to_parquet(book / name)
+    train.to_parquet(book / "train")
+    test, _ = plain_panel(field[-1:], 100_000, rng, predictors=PREDICTORS, base_log_odds=-4.6)
+    test.assign(year=FIRST_YEAR + YEARS).to_parquet(book / "test")
     return book
 
 
@@ -46,4 +49,4 @@ def read_case(book: Path, model: str, trees: int) -> Case:
     settings = FitSettings(
         model=model, first_year=FIRST_YEAR, last_year=FIRST_YEAR + YEARS - 1, boosting=TreeSettings(trees=trees)
     )
-    return Case(pd.read_parquet(book / "train"), pd.read_parquet(book / "test"), settings)
+    return Case(train=pd.read_parquet(book / "train"), test=pd.read_parquet(book / "test"), settings=settings)

@@ -10,20 +10,22 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.measure import Options, report
-from engine.base.progress import silent
 from engine.base.threads import in_threads
 from engine.data import geography
 from engine.demo.field import FieldSampler
 from engine.demo.plain import FIRST_YEAR, plain_panel
-from engine.models import grid_solver
 from engine.models.covariance import Covariance, distances
+from engine.models.fit import fit_model
+from engine.models.fitted import FittedModel
 from engine.models.forecast import Forecast
 from engine.models.settings import FitSettings
-from engine.models.training import prepare
+from engine.risk.exposure import Exposure
 from engine.risk.portfolio import Portfolio
+from engine.risk.severity import Severity
 from engine.risk.simulation import Simulation, simulate_losses
 
-TRUTH = Covariance(variance=0.45, range_km=400, range_years=2.6)
+TRUTH = Covariance(variance=0.45, range_km=800, range_years=5)
+"""Far from where the search for the covariance starts, so that a fit has to find it."""
 AREAS, YEARS, LOANS, PATHS = np.arange(0, 880, 8), 12, 20_000, 10_000
 
 
@@ -40,39 +42,46 @@ def exceedances(seed: int, sampler: FieldSampler, true_step: tuple[np.ndarray, n
     rng = np.random.default_rng(seed)
     field = sampler.draw(rng)
     panel, true_log_odds = plain_panel(field, LOANS, rng, areas=AREAS, base_log_odds=-4.5)
-    book = panel.tail(LOANS)
-    area, balance = np.searchsorted(AREAS, geography.area_index(book["zip3"])), book["balance"].to_numpy()
-    truth = Forecast(true_step[0] @ field[:-1].ravel(), true_step[1])
-    true_losses = simulate_losses(
-        Portfolio(true_log_odds[-LOANS:], area, balance, truth), Simulation(paths=PATHS, seed=2 * seed)
+    loans = panel.tail(LOANS)
+    weights, true_surprise = true_step
+    truth = Portfolio(
+        log_odds=true_log_odds[-LOANS:],
+        area=np.searchsorted(AREAS, geography.area_index(loans["zip3"])),
+        amount=loans["balance"].to_numpy(),
+        forecast=Forecast(mean=weights @ field[:-1].ravel(), covariance=true_surprise),
     )
+    true_losses = simulate_losses(truth, Simulation(paths=PATHS, seed=2 * seed))
 
-    found = {}
-    for model in ("linear-spacetime", "linear"):
-        settings = FitSettings(model=model, first_year=FIRST_YEAR, last_year=FIRST_YEAR + YEARS - 1)
-        training = prepare(panel, settings)
-        training = replace(
-            training, area=np.searchsorted(AREAS, training.area), coordinates_km=training.coordinates_km[AREAS]
-        )
-        fitted = grid_solver.solve(training, settings, silent)
-        joint = fitted.frailty.forecast(settings.last_year + 1)
-        forecasts = {"no frailty": joint}
-        if fitted.frailty.layers:
-            surprise = next_given_past(fitted.frailty.layers[0])[1]
-            apart = Forecast(joint.mean, joint.covariance - surprise + np.diag(surprise.diagonal()))
-            forecasts = {"joint forecast": joint, "independent surprises, as in the paper": apart}
-        for name, forecast in forecasts.items():
-            portfolio = Portfolio(fitted.log_odds(book), area, balance, forecast)
-            quantile = np.quantile(simulate_losses(portfolio, Simulation(paths=PATHS, seed=2 * seed + 1)), 0.99)
-            found[name] = float(np.mean(true_losses > quantile))
-            if name == "joint forecast":
-                found["its expected loss over the truth, less 1"] = portfolio.expected_loss() / true_losses.mean() - 1
-    return found
+    def fitted(model: str) -> FittedModel:
+        return fit_model(panel, FitSettings(model=model, first_year=FIRST_YEAR, last_year=FIRST_YEAR + YEARS - 1))
+
+    def exceedance(portfolio: Portfolio) -> float:
+        quantile = np.quantile(simulate_losses(portfolio, Simulation(paths=PATHS, seed=2 * seed + 1)), 0.99)
+        return float(np.mean(true_losses > quantile))
+
+    spacetime = fitted("linear-spacetime")
+    joint = Exposure(spacetime, loans, Severity()).baseline
+    return {
+        "joint forecast": exceedance(joint),
+        "its expected loss over the truth, less 1": joint.expected_loss() / true_losses.mean() - 1,
+        "independent surprises, as in the paper": exceedance(with_surprises_apart(joint, spacetime.frailty.layers[0])),
+        "no frailty": exceedance(Exposure(fitted("linear"), loans, Severity()).baseline),
+    }
+
+
+def with_surprises_apart(portfolio: Portfolio, layer: Covariance) -> Portfolio:
+    """The same portfolio on `AREAS` alone, with no correlation between the areas' surprises."""
+    _, surprise = next_given_past(layer)
+    covariance = portfolio.forecast.covariance[np.ix_(AREAS, AREAS)] - surprise + np.diag(surprise.diagonal())
+    forecast = Forecast(mean=portfolio.forecast.mean[AREAS], covariance=covariance)
+    return replace(portfolio, area=np.searchsorted(AREAS, portfolio.area), forecast=forecast)
 
 
 def run(options: Options) -> None:
-    sampler, true_step = FieldSampler(TRUTH, geography.coordinates_km()[AREAS], YEARS + 1), next_given_past(TRUTH)
-    rates, worlds = defaultdict(list), 10 if options.quick else 200
+    sampler = FieldSampler(TRUTH, geography.coordinates_km()[AREAS], YEARS + 1)
+    true_step = next_given_past(TRUTH)
+    worlds = 10 if options.quick else 200
+    rates = defaultdict(list)
     for found in in_threads(lambda seed: exceedances(seed, sampler, true_step), range(worlds)):
         for name, rate in found.items():
             rates[name].append(100 * rate)

@@ -16,11 +16,15 @@ from engine.demo.plain import FIRST_YEAR, plain_panel
 from engine.models.covariance import Covariance
 from engine.models.fit import fit_model
 from engine.models.settings import FitSettings, TreeSettings
-from engine.risk.portfolio import Portfolio
+from engine.risk.exposure import Exposure
+from engine.risk.severity import Severity
 from engine.risk.simulation import Simulation, simulate_losses
 from engine.validation.scores import auc
 
-YEARS = 12
+SPACETIME = Covariance(variance=0.15, range_km=800, range_years=5)
+LASTING = Covariance(variance=0.04, range_km=150)
+"""The ranges of both layers are far from where the search for them starts."""
+YEARS, ROWS_PER_YEAR = 12, 33_000
 ENDINGS = {"calm": [0, 0, 0], "spike": [0, 1.3, 0], "crisis": [0.5, 1, 1], "sudden crisis": [0, 1, 1]}
 """The nationwide shock in the last two training years and in the year to forecast."""
 MODELS = ("boosted-spacetime", "boosted-layered")
@@ -33,23 +37,27 @@ class Outcome(NamedTuple):
     auc: float
 
 
-def outcome(model: str, ending: str, seed: int, rows_per_year: int = 33_000, step: int = 1) -> Outcome:
-    rng, areas = np.random.default_rng(seed), np.arange(0, len(geography.areas()), step)
-    places = geography.coordinates_km()[areas]
-    field = draw_field(Covariance(variance=0.15, range_km=400, range_years=2.6), places, YEARS + 1, rng)
-    field += draw_field(Covariance(variance=0.04, range_km=300), places, YEARS + 1, rng)
+def outcome(model: str, ending: str, seed: int) -> Outcome:
+    rng = np.random.default_rng(seed)
+    field = draw_field(SPACETIME, geography.coordinates_km(), YEARS + 1, rng)
+    field += draw_field(LASTING, geography.coordinates_km(), YEARS + 1, rng)
     field[-3:] += np.array(ENDINGS[ending])[:, None]
-    panel, log_odds = plain_panel(field, rows_per_year, rng, areas=areas, base_log_odds=-4.5)
+    panel, log_odds = plain_panel(field, ROWS_PER_YEAR, rng, base_log_odds=-4.5)
     settings = FitSettings(
         model=model, first_year=FIRST_YEAR, last_year=FIRST_YEAR + YEARS - 1, boosting=TreeSettings(trees=80)
     )
-    fitted, book = fit_model(panel, settings), panel.tail(rows_per_year)
-    area, balance = geography.area_index(book["zip3"]), book["balance"].to_numpy()
-    truth = balance @ expit(log_odds[-rows_per_year:] + field[-1, np.searchsorted(areas, area)])
-    portfolio = Portfolio(fitted.log_odds(book), area, balance, fitted.frailty.forecast(FIRST_YEAR + YEARS))
+    loans = panel.tail(ROWS_PER_YEAR)
+    portfolio = Exposure(fit_model(panel, settings), loans, Severity()).baseline
+
+    balance = loans["balance"].to_numpy()
+    true_expected_loss = balance @ expit(log_odds[-ROWS_PER_YEAR:] + field[-1, portfolio.area])
+    realized_loss = balance @ loans["default"]
     quantile = np.quantile(simulate_losses(portfolio, Simulation(paths=10_000)), 0.99)
-    score = auc(book["default"].to_numpy(), portfolio.probabilities())
-    return Outcome(portfolio.expected_loss() / truth - 1, bool(quantile > max(truth, balance @ book["default"])), score)
+    return Outcome(
+        error=portfolio.expected_loss() / true_expected_loss - 1,
+        covered=bool(quantile > max(true_expected_loss, realized_loss)),
+        auc=auc(loans["default"].to_numpy(), portfolio.probabilities()),
+    )
 
 
 def run(options: Options) -> None:

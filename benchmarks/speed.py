@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.cases import FIRST_YEAR, YEARS, Adapter, Case, read_case, write_book
+from benchmarks.cases import Adapter, Case, read_case, write_book
 from benchmarks.measure import Measured, Options, report, timed
 from benchmarks.plot import time_against_rows
 from benchmarks.rivals import gpboost_paper, lightgbm_plain, numpy_draws, scikit_learn
-from engine.data import geography
 from engine.models.fit import fit_model
-from engine.risk.portfolio import Portfolio
+from engine.risk.exposure import Exposure
+from engine.risk.severity import Severity
 from engine.risk.simulation import Simulation, simulate_losses
 from engine.validation.scores import auc
 
@@ -67,10 +67,10 @@ def beside_gpboost(book: Path, slow_rivals: bool) -> Measured[float]:
     for model in ("linear", "linear-spatial", "linear-spacetime", "boosted-spatial"):
         own = fit("ours", ours, book, model, 100)
         if model == "linear" or slow_rivals:
-            name, adapter = (
-                ("scikit-learn", scikit_learn.predict) if model == "linear" else ("GPBoost", gpboost_paper.predict)
-            )
-            rival = fit(name, adapter, book, model, 100)
+            if model == "linear":
+                rival = fit("scikit-learn", scikit_learn.predict, book, model, 100)
+            else:
+                rival = fit("GPBoost", gpboost_paper.predict, book, model, 100)
             report("→ times faster", rival.seconds / own.seconds, "×", least=1)
             report("→ AUC lost", rival.value - own.value, most=0.002)
     return many
@@ -78,11 +78,8 @@ def beside_gpboost(book: Path, slow_rivals: bool) -> Measured[float]:
 
 def losses(book: Path, paths: int) -> None:
     case = read_case(book, "linear-spacetime", 1)
-    model, loans = fit_model(case.train, case.settings), case.test
-    forecast = model.frailty.forecast(FIRST_YEAR + YEARS)
-    portfolio = Portfolio(
-        model.log_odds(loans), geography.area_index(loans["zip3"]), loans["balance"].to_numpy(), forecast
-    )
+    loans = case.test
+    portfolio = Exposure(fit_model(case.train, case.settings), loans, Severity()).baseline
     simulate_losses(portfolio, Simulation(paths=100))
     own = timed(simulate_losses, portfolio, Simulation(paths=paths))
     report(
@@ -102,10 +99,8 @@ def run(options: Options) -> None:
     shrink = 10 if options.quick else 1
     small, medium, large = (write_book(options.folder, rows // shrink) for rows in (188_000, 1_312_000, 13_120_000))
     smallest = beside_gpboost(small, options.slow_rivals)
-    own, floor = (
-        fit("ours", ours, medium, SPACETIME, 100),
-        fit("LightGBM", lightgbm_plain.predict, medium, "boosted", 100),
-    )
+    own = fit("ours", ours, medium, SPACETIME, 100)
+    floor = fit("LightGBM", lightgbm_plain.predict, medium, "boosted", 100)
     report("→ time over plain LightGBM's", own.seconds / floor.seconds, "×", most=3.5)
     report("→ peak memory", own.peak_gb, "GB", most=3)
     largest = fit("ours", ours, large, SPACETIME, 100)

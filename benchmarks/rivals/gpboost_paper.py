@@ -12,12 +12,12 @@ from engine.models.training import prepare
 
 
 def predict(case: Case, known_covariance: bool = False) -> np.ndarray:
-    gpboost, settings = native.load("gpboost"), case.settings.model_copy(update={"solver": "gpboost"})
+    gpboost = native.load("gpboost")
+    settings = case.settings.model_copy(update={"solver": "gpboost"})
     training = prepare(case.train, settings)
     process = gpboost_solver.new_process(gpboost, training, settings)
     if known_covariance:
-        values = [TRUTH.variance, TRUTH.range_years, TRUTH.range_km / gpboost_solver.UNIT_KM]
-        process.set_optim_params({"init_cov_pars": np.array(values)})
+        process.set_optim_params({"init_cov_pars": gpboost_solver.covariance_parameters(TRUTH)})
     if settings.kind.boosted:
         hazard, _ = gpboost_solver.fit_trees(
             gpboost, process, training, settings, silent, estimate=not known_covariance
@@ -29,7 +29,8 @@ def predict(case: Case, known_covariance: bool = False) -> np.ndarray:
     ahead = gpboost_solver.predict_field(
         process, hazard, training, settings, points, gpboost_solver.PAST_ONLY, predict_var=True
     )
-    log_odds, area = hazard.log_odds(encode(training.features, case.test)), geography.area_index(case.test["zip3"])
+    log_odds = hazard.log_odds(encode(training.features, case.test))
+    area = geography.area_index(case.test["zip3"])
     return probability_moments(log_odds, area, ahead["mu"], np.sqrt(ahead["var"]))[0]
 
 

@@ -17,9 +17,10 @@ def with_binomial(portfolio: Portfolio, paths: int) -> np.ndarray:
 
 def with_uniforms(portfolio: Portfolio, paths: int) -> np.ndarray:
     """As lean as NumPy allows: float32, and no exponential per loan."""
-    rng, losses = np.random.default_rng(0), np.empty(paths)
-    odds, amount = np.exp(portfolio.log_odds).astype(np.float32), portfolio.amount
+    rng = np.random.default_rng(0)
+    odds = np.exp(portfolio.log_odds).astype(np.float32)
+    losses = np.empty(paths)
     for path, factors in enumerate(np.exp(portfolio.forecast.draw(paths, rng).T.copy())):
         x = odds * factors[portfolio.area]
-        losses[path] = amount[rng.random(len(x), np.float32) * (1 + x) < x].sum()
+        losses[path] = portfolio.amount[rng.random(len(x), np.float32) * (1 + x) < x].sum()
     return losses
