@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import minimize, minimize_scalar
 from scipy.spatial.distance import cdist
 from scipy.special import expit, softmax
 from scipy.stats import multivariate_normal
@@ -97,6 +97,28 @@ def test_covariance_parameters_maximise_the_laplace_approximation(simulate):
     assert cost(found) - minimize(cost, found, method="L-BFGS-B", options={"eps": 1e-5}).fun < 0.05
 
 
+def test_the_intercept_maximises_the_laplace_approximation_and_not_the_joint_density(simulate):
+    panel, _, areas = simulate(20, 4, 1500, seed=2, truth=Covariance(variance=1, range_km=200, range_years=1.2))
+    fitted = fit_model(panel, FitSettings(model="linear-spacetime", first_year=2000, last_year=2003))
+    prior = dense_covariance(fitted.frailty.layers[0], areas, 4)
+    cell, offset, y = cells_of(panel, areas), fitted.log_odds(panel), panel["default"].to_numpy()
+    best_shift = minimize_scalar(lambda shift: -dense_laplace(prior, cell, offset + shift, y)[2], bounds=(-1, 1)).x
+    assert best_shift == pytest.approx(0, abs=0.02)
+
+
+def test_years_before_the_window_match(simulate):
+    panel, _, areas = simulate(20, 4, 3000, seed=1)
+    frailty = fit_model(panel, FitSettings(model="linear-spacetime", first_year=2000, last_year=2003)).frailty
+    prior = dense_covariance(frailty.layers[0], areas, 6)  # from 1998 on
+    weight, alpha = (np.pad(values[:, areas], ((2, 0), (0, 0))).ravel() for values in (frailty.weight, frailty.alpha))
+    covariance = prior @ np.linalg.inv(np.eye(len(prior)) + weight[:, None] * prior)
+    for period, year in enumerate([1998, 1999]):
+        rows = slice(period * len(areas), (period + 1) * len(areas))
+        mean, sd = frailty.marginals(year)
+        np.testing.assert_allclose(mean[areas], (prior @ alpha)[rows], atol=1e-3)
+        np.testing.assert_allclose(sd[areas] ** 2, covariance.diagonal()[rows], atol=1e-4)
+
+
 def test_low_rank_posterior_is_close_to_the_dense_one():
     areas, years, rng = np.arange(0, 880, 3), 9, np.random.default_rng(0)
     layer = Covariance(variance=0.45, range_km=400, range_years=2.6)
@@ -110,6 +132,20 @@ def test_low_rank_posterior_is_close_to_the_dense_one():
     exact_last = exact[-len(areas) :, -len(areas) :]
     np.testing.assert_allclose(last, exact_last, atol=0.003)
     assert last.sum() == pytest.approx(exact_last.sum(), rel=0.01)
+
+
+def test_the_patterns_that_are_left_out_still_reduce_the_variance():
+    """With a weight that is a year's times an area's, their approximate treatment is nearly exact."""
+    areas, years, rng = np.arange(0, 880, 15), 5, np.random.default_rng(0)
+    layer = Covariance(variance=0.45, range_km=800, range_years=5)
+    weight = np.outer(rng.uniform(0.5, 1.5, years), rng.gamma(4, 1, len(areas)))
+    prior = dense_covariance(layer, areas, years)
+    exact = prior @ np.linalg.inv(np.eye(len(prior)) + weight.reshape(-1, 1) * prior)
+
+    blocks = layer.blocks(distances(geography.coordinates_km()[areas]), years)
+    variance, last = uncertainty(blocks, weight, -1, rank=60)
+    np.testing.assert_allclose(np.sqrt(variance.ravel()), np.sqrt(exact.diagonal()), rtol=0.03)
+    np.testing.assert_allclose(last, exact[-len(areas) :, -len(areas) :], atol=0.003)
 
 
 def test_fast_product_equals_the_full_matrix():

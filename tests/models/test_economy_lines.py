@@ -43,6 +43,14 @@ def test_an_effect_is_found_beside_the_frailty_and_a_wrong_sign_is_not(panel):
     np.testing.assert_allclose(parts, table["log_odds"], atol=1e-6)
 
 
+def test_a_line_that_is_held_at_zero_leaves_no_trace_in_the_other_coefficients(panel):
+    """Growth goes with risk here, so a slope that was fitted and only then dropped would take defaults with it."""
+    steep = panel.assign(gdp_growth=panel["gdp_growth"] + 3 * panel["x1"])
+    model = fitted(steep)
+    assert model.hazard.coefficients[-1] == 0
+    assert model.probabilities(steep).sum() == pytest.approx(steep["default"].sum(), rel=0.02)
+
+
 def test_the_papers_unconstrained_trees_have_no_lines(panel):
     assert not fitted(panel, monotone=False).hazard.coefficients.any()
 

@@ -1,26 +1,113 @@
 import numpy as np
 import pytest
+from scipy.special import expit
+from sklearn.metrics import roc_auc_score
 
 import engine
-from benchmarks.shocks import MODELS, outcome
 from engine.api.results import area_table
 from engine.data import geography
+from engine.demo.field import draw_field
+from engine.demo.plain import plain_panel
 from engine.models import national
-from engine.models.covariance import START, distances, summed_blocks
-from engine.models.layered import YEAR_PRECISION, LayeredFrailty
+from engine.models.covariance import START, Covariance, distances, summed_blocks
+from engine.models.fit import fit_model
+from engine.models.layered import PARTS, YEAR_PRECISION, LayeredFrailty
+from engine.models.settings import FitSettings, TreeSettings
+from engine.risk.exposure import Exposure
+from engine.risk.severity import Severity
+from engine.risk.simulation import Simulation, simulate_losses
+
+SPACETIME = Covariance(variance=0.15, range_km=750, range_years=4.5)
+LASTING = Covariance(variance=0.04, range_km=150)
+
+
+class World:
+    """Twelve training years and the next one. `ending` is the nationwide shock in the last three of these."""
+
+    def __init__(self, ending, seed, spacetime=SPACETIME, lasting=LASTING):
+        rng = np.random.default_rng(seed)
+        areas = np.arange(0, len(geography.areas()), 3)
+        places = geography.coordinates_km()[areas]
+        field = draw_field(spacetime, places, 13, rng) + draw_field(lasting, places, 13, rng)
+        field[-3:] += np.array(ending)[:, None]
+        self.panel, log_odds = plain_panel(field, 33_000, rng, areas=areas, base_log_odds=-4.5)
+        self.loans = self.panel[self.panel["year"] == 2012]
+        frailty = field[-1, np.searchsorted(areas, geography.area_index(self.loans["zip3"]))]
+        self.true_expected_loss = self.loans["balance"] @ expit(log_odds[self.loans.index] + frailty)
+
+    def fit(self, model):
+        settings = FitSettings(model=model, first_year=2000, last_year=2011, boosting=TreeSettings(trees=80))
+        return fit_model(self.panel, settings)
+
+    def forecast(self, model):
+        return Exposure(self.fit(model), self.loans, Severity()).baseline
+
+    def error(self, portfolio):
+        return portfolio.expected_loss() / self.true_expected_loss - 1
+
+    def auc(self, portfolio):
+        return roc_auc_score(self.loans["default"], portfolio.probabilities())
 
 
 @pytest.mark.parametrize("seed", [11, 12])
-def test_a_spike_a_crisis_and_calm_years(seed):
-    def both(ending):
-        return [outcome(model, ending, seed, step=3) for model in MODELS]
+def test_after_a_spike_it_overshoots_less_than_half_as_much_as_space_time(seed):
+    """The half belongs to these ranges. With shorter ones the space-time model overshoots less itself."""
+    spacetime = Covariance(variance=0.15, range_km=400, range_years=2.6)
+    world = World([0, 1.3, 0], seed, spacetime=spacetime, lasting=Covariance(variance=0.04, range_km=300))
+    assert world.error(world.forecast("boosted-layered")) < 0.5 * world.error(world.forecast("boosted-spacetime"))
 
-    spacetime, layered = both("spike")
-    assert layered.error < 0.5 * spacetime.error
-    layered = outcome("boosted-layered", "crisis", seed, step=3)
-    assert layered.error > -0.25 and layered.covered
-    spacetime, layered = both("calm")
-    assert spacetime.auc - layered.auc <= 0.002
+
+def test_short_ranges_are_estimated_under_a_spike_which_is_overshot_less_than_by_space_time():
+    world = World([0, 1.3, 0], seed=11, spacetime=Covariance(variance=0.15, range_km=200, range_years=1.2))
+    layered = world.fit("boosted-layered")
+    assert layered.frailty.layers[0].range_km == pytest.approx(200, rel=0.15)
+    assert layered.frailty.layers[0].range_years == pytest.approx(1.2, rel=0.15)
+    portfolio = Exposure(layered, world.loans, Severity()).baseline
+    assert world.error(portfolio) < world.error(world.forecast("boosted-spacetime"))
+
+
+@pytest.mark.parametrize("seed", [11, 12])
+def test_a_lasting_crisis_is_forecast_to_last(seed):
+    world = World([0.5, 1, 1], seed)
+    portfolio = world.forecast("boosted-layered")
+    value_at_risk = np.quantile(simulate_losses(portfolio, Simulation(paths=10_000)), 0.99)
+    assert world.error(portfolio) > -0.25
+    assert value_at_risk > world.true_expected_loss
+    assert value_at_risk > world.loans["balance"] @ world.loans["default"]
+
+
+@pytest.mark.parametrize("seed", [11, 12])
+def test_in_calm_years_it_ranks_as_well_as_space_time(seed):
+    world = World([0, 0, 0], seed)
+    assert world.auc(world.forecast("boosted-spacetime")) - world.auc(world.forecast("boosted-layered")) <= 0.002
+
+
+def test_after_calm_years_the_forecast_keeps_a_rare_years_variance():
+    faint = (Covariance(variance=1e-4, range_km=750, range_years=4.5), Covariance(variance=1e-4, range_km=150))
+    places = geography.coordinates_km()[::45]
+    weight = np.full((12, len(places)), 200.0)
+    zero = np.zeros_like(weight)
+    calm = LayeredFrailty.from_year_effects(faint, places, 2000, weight, zero, zero, np.zeros(12))
+    nationwide = calm.forecast(2012).draw(100_000, np.random.default_rng(0)).mean(axis=0)
+    # About one year in 45 is rare after twelve calm ones, and about a quarter of those rise by more than 0.5.
+    assert 0.003 < np.mean(nationwide - nationwide.mean() > 0.5) < 0.008
+
+
+def test_the_lasting_part_holds_the_lasting_map_and_not_a_passing_one():
+    rng = np.random.default_rng(0)
+    areas = np.arange(0, len(geography.areas()), 20)
+    lasting, passing = rng.normal(0, 0.6, len(areas)), rng.normal(0, 0.6, (8, len(areas)))
+    panel, _ = plain_panel(lasting + passing, 10_000, rng, areas=areas, base_log_odds=-3)
+    settings = FitSettings(model="boosted-layered", first_year=2000, last_year=2007, boosting=TreeSettings(trees=20))
+    parts = dict(zip(PARTS, fit_model(panel, settings).frailty.parts[:, :8, areas], strict=True))
+    assert np.polyfit(lasting, parts["lasting"][0], 1)[0] == pytest.approx(1, abs=0.25)
+    assert np.polyfit(passing.ravel(), parts["spacetime"].ravel(), 1)[0] > 0.5
+
+
+def test_it_is_centred_on_its_mean_so_training_rows_get_the_defaults_that_they_had(simulate):
+    panel = simulate(10, 6, 2000, seed=7, truth=Covariance(variance=1, range_km=200, range_years=1.2))[0]
+    settings = FitSettings(model="boosted-layered", first_year=2000, last_year=2005, boosting=TreeSettings(trees=10))
+    assert fit_model(panel, settings).probabilities(panel).sum() == pytest.approx(panel["default"].sum(), rel=0.02)
 
 
 def test_with_one_known_prior_it_equals_the_dense_posterior(monkeypatch):

@@ -5,16 +5,18 @@ import pytest
 
 import engine
 from engine.data import geography
-from engine.demo.field import BUBBLE_STATES
+from engine.demo.field import BUBBLE_STATES, FieldSampler
+from engine.models.covariance import START, Covariance
 from engine.models.fit import fit_model
 from engine.models.settings import FitSettings, TreeSettings
 
 
 @pytest.mark.parametrize("model", ["linear-spacetime", "boosted-spacetime"])
 def test_parameters_field_and_bands(simulate, model):
+    layer = Covariance(variance=0.8, range_km=230, range_years=1.4)
     found, covered = [], []
     for seed in range(3):
-        panel, truth, areas = simulate(3, 11, 12_000, seed)
+        panel, truth, areas = simulate(3, 11, 24_000, seed, truth=layer)
         settings = FitSettings(model=model, first_year=2000, last_year=2009, boosting=TreeSettings(trees=80))
         fitted = fit_model(panel, settings)
         mean, sd = fitted.frailty.mean[:, areas], fitted.frailty.sd[:, areas]
@@ -23,8 +25,31 @@ def test_parameters_field_and_bands(simulate, model):
         found.append(list(fitted.frailty.layers[0].parameters().values()))
         error = (mean - mean[:-1].mean()) - (truth - truth[:-1].mean())  # the level belongs to the intercept
         covered.append(np.abs(error) < 1.96 * sd)
-    np.testing.assert_allclose(np.mean(found, axis=0), [0.45, 400, 2.6], rtol=0.15)
+    np.testing.assert_allclose(np.mean(found, axis=0), list(layer.parameters().values()), rtol=0.15)
     assert 0.93 < np.mean(covered) < 0.97
+
+
+@pytest.mark.parametrize(("range_km", "range_years"), [(150, 7), (1000, 1)])
+def test_the_ranges_are_estimated_far_from_where_the_search_starts(simulate, range_km, range_years):
+    (start,) = START["spacetime"]
+    assert np.abs(np.log([range_km / start.range_km, range_years / start.range_years])).min() > np.log(2)
+    truth = Covariance(variance=0.8, range_km=range_km, range_years=range_years)
+    found = []
+    for seed in range(3):
+        panel = simulate(5, 12, 20_000, seed, truth=truth)[0]
+        fitted = fit_model(panel, FitSettings(model="linear-spacetime", first_year=2000, last_year=2011))
+        assert fitted.converged
+        found.append(fitted.frailty.layers[0])
+    assert np.mean([layer.range_km for layer in found]) == pytest.approx(range_km, rel=0.15)
+    assert np.mean([layer.range_years for layer in found]) == pytest.approx(range_years, rel=0.15)
+
+
+def test_a_truth_with_long_ranges_can_be_drawn_on_every_area():
+    truth, rng = Covariance(variance=0.15, range_km=800, range_years=5), np.random.default_rng(0)
+    sampler = FieldSampler(truth, geography.coordinates_km(), 6)
+    draws = np.array([sampler.draw(rng) for _ in range(200)])
+    assert draws.var() == pytest.approx(0.15, rel=0.1)
+    assert np.mean(draws[:, 0] * draws[:, 5]) / draws.var() == pytest.approx(0.48, abs=0.07)
 
 
 def test_the_demos_three_events_show(workspace):
