@@ -93,15 +93,20 @@ def test_after_calm_years_the_forecast_keeps_a_rare_years_variance():
     assert 0.003 < np.mean(nationwide - nationwide.mean() > 0.5) < 0.008
 
 
-def test_the_lasting_part_holds_the_lasting_map_and_not_a_passing_one():
-    rng = np.random.default_rng(0)
-    areas = np.arange(0, len(geography.areas()), 20)
-    lasting, passing = rng.normal(0, 0.6, len(areas)), rng.normal(0, 0.6, (8, len(areas)))
-    panel, _ = plain_panel(lasting + passing, 10_000, rng, areas=areas, base_log_odds=-3)
-    settings = FitSettings(model="boosted-layered", first_year=2000, last_year=2007, boosting=TreeSettings(trees=20))
-    parts = dict(zip(PARTS, fit_model(panel, settings).frailty.parts[:, :8, areas], strict=True))
-    assert np.polyfit(lasting, parts["lasting"][0], 1)[0] == pytest.approx(1, abs=0.25)
-    assert np.polyfit(passing.ravel(), parts["spacetime"].ravel(), 1)[0] > 0.5
+@pytest.mark.parametrize(("strong", "faint"), [("lasting", "spacetime"), ("spacetime", "lasting")])
+def test_a_layer_with_next_to_no_variance_has_no_part_in_the_map(strong, faint):
+    variance = {strong: 0.5, faint: 1e-4}
+    layers = (
+        Covariance(variance=variance["spacetime"], range_km=750, range_years=4.5),
+        Covariance(variance=variance["lasting"], range_km=150),
+    )
+    places = geography.coordinates_km()[::45]
+    alpha = np.random.default_rng(0).normal(size=(5, len(places)))
+    weight, no_skew = np.full_like(alpha, 10), np.zeros_like(alpha)
+    effects = alpha.sum(axis=1) / YEAR_PRECISION
+    frailty = LayeredFrailty.from_year_effects(layers, places, 2000, weight, no_skew, alpha, effects)
+    parts = dict(zip(PARTS, frailty.parts, strict=True))
+    assert parts[faint].std() < 0.01 * parts[strong].std()
 
 
 def test_it_is_centred_on_its_mean_so_training_rows_get_the_defaults_that_they_had(simulate):
