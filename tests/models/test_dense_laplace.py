@@ -26,13 +26,14 @@ def dense_covariance(layer, areas, years):
 def dense_laplace(prior, cell, offset, y):
     """The mode, the posterior covariance and the approximate log marginal likelihood."""
     mode, size = np.zeros(len(prior)), len(prior)
-    for _ in range(25):
+    for _ in range(50):
         p = expit(offset + mode[cell])
         weight = np.bincount(cell, p * (1 - p), size)
         system = np.eye(size) + weight[:, None] * prior
         alpha = np.linalg.solve(system, weight * mode + np.bincount(cell, y - p, size))
-        mode, old = prior @ alpha, mode
-        if np.abs(mode - old).max() < 1e-9:
+        step = prior @ alpha - mode
+        mode = mode + step / max(1, np.abs(step).max())  # full steps can diverge where the variance is large
+        if np.abs(step).max() < 1e-9:
             break
     total = offset + mode[cell]
     evidence = y @ total - np.logaddexp(0, total).sum() - alpha @ mode / 2 - np.linalg.slogdet(system)[1] / 2

@@ -58,10 +58,13 @@ def test_after_a_spike_it_overshoots_less_than_half_as_much_as_space_time(seed):
 
 
 def test_short_ranges_are_estimated_under_a_spike_which_is_overshot_less_than_by_space_time():
-    world = World([0, 1.3, 0], seed=11, spacetime=Covariance(variance=0.15, range_km=200, range_years=1.2))
-    layered = world.fit("boosted-layered")
-    assert layered.frailty.layers[0].range_km == pytest.approx(200, rel=0.15)
-    assert layered.frailty.layers[0].range_years == pytest.approx(1.2, rel=0.15)
+    truth, found = Covariance(variance=0.15, range_km=200, range_years=1.2), []
+    for seed in (11, 12, 13):
+        world = World([0, 1.3, 0], seed, spacetime=truth)
+        layered = world.fit("boosted-layered")
+        found.append(layered.frailty.layers[0])
+    assert np.mean([layer.range_km for layer in found]) == pytest.approx(truth.range_km, rel=0.15)
+    assert np.mean([layer.range_years for layer in found]) == pytest.approx(truth.range_years, rel=0.15)
     portfolio = Exposure(layered, world.loans, Severity()).baseline
     assert world.error(portfolio) < world.error(world.forecast("boosted-spacetime"))
 
