@@ -32,21 +32,23 @@ class Case:
 Adapter = Callable[[Case], np.ndarray]
 
 
-def write_book(folder: Path, rows: int) -> Path:
+def write_case(folder: Path, rows: int) -> Path:
     """Next year has at least 100,000 loans, so that a difference in AUC means something."""
     rng = np.random.default_rng(0)
     field = draw_field(TRUTH, geography.coordinates_km(), YEARS + 1, rng)
     train, _ = plain_panel(field[:-1], rows // YEARS, rng, predictors=PREDICTORS, base_log_odds=-4.6)
-    book = folder / str(rows)
-    book.mkdir()
-    train.to_parquet(book / "train")
+    case_folder = folder / str(rows)
+    case_folder.mkdir()
+    train.to_parquet(case_folder / "train")
     test, _ = plain_panel(field[-1:], 100_000, rng, predictors=PREDICTORS, base_log_odds=-4.6)
-    test.assign(year=FIRST_YEAR + YEARS).to_parquet(book / "test")
-    return book
+    test.assign(year=FIRST_YEAR + YEARS).to_parquet(case_folder / "test")
+    return case_folder
 
 
-def read_case(book: Path, model: str, trees: int) -> Case:
+def read_case(case_folder: Path, model: str, trees: int) -> Case:
     settings = FitSettings(
         model=model, first_year=FIRST_YEAR, last_year=FIRST_YEAR + YEARS - 1, boosting=TreeSettings(trees=trees)
     )
-    return Case(train=pd.read_parquet(book / "train"), test=pd.read_parquet(book / "test"), settings=settings)
+    return Case(
+        train=pd.read_parquet(case_folder / "train"), test=pd.read_parquet(case_folder / "test"), settings=settings
+    )

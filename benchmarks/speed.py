@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.cases import Adapter, Case, read_case, write_book
+from benchmarks.cases import Adapter, Case, read_case, write_case
 from benchmarks.measure import Measured, Options, report, timed
 from benchmarks.plot import time_against_rows
 from benchmarks.rivals import gpboost_paper, lightgbm_plain, numpy_draws, scikit_learn
@@ -26,8 +26,8 @@ def ours(case: Case) -> np.ndarray:
     return fit_model(case.train, case.settings).probabilities(case.test)
 
 
-def _scored(adapter: Adapter, book: Path, model: str, trees: int, pipe: Any) -> None:
-    case = read_case(book, model, trees)
+def _scored(adapter: Adapter, case_folder: Path, model: str, trees: int, pipe: Any) -> None:
+    case = read_case(case_folder, model, trees)
     few = case.train[case.train["zip3"] < "015"].iloc[:: max(len(case.train) // 1_000_000, 1)]
     ours(Case(few, few, case.settings))  # loads the compiled kernels
     pipe.send("ready")
@@ -36,12 +36,12 @@ def _scored(adapter: Adapter, book: Path, model: str, trees: int, pipe: Any) -> 
 
 
 def fit(
-    title: str, adapter: Adapter, book: Path, model: str, trees: int, limit: float | None = None
+    title: str, adapter: Adapter, case_folder: Path, model: str, trees: int, limit: float | None = None
 ) -> Measured[float]:
     """The value is next year's AUC. A fit that is still running after `limit` seconds is stopped."""
     context = multiprocessing.get_context("spawn")
     ours_end, theirs = context.Pipe()
-    process = context.Process(target=_scored, args=(adapter, book, model, trees, theirs))
+    process = context.Process(target=_scored, args=(adapter, case_folder, model, trees, theirs))
     process.start()
     theirs.close()
     ours_end.recv()
@@ -51,33 +51,33 @@ def fit(
     figures = (
         "stopped unfinished" if np.isnan(measured.value) else f"{measured.peak_gb:.2f} GB, AUC {measured.value:.4f}"
     )
-    report(f"{title}: {model}, {int(book.name):,} rows ({figures})", measured.seconds, "s")
+    report(f"{title}: {model}, {int(case_folder.name):,} rows ({figures})", measured.seconds, "s")
     return measured
 
 
-def beside_gpboost(book: Path, slow_rivals: bool) -> Measured[float]:
+def beside_gpboost(case_folder: Path, slow_rivals: bool) -> Measured[float]:
     """Returns our fit of 100 trees."""
-    few, many = (fit(f"ours, {trees} trees", ours, book, SPACETIME, trees) for trees in (20, 100))
+    few, many = (fit(f"ours, {trees} trees", ours, case_folder, SPACETIME, trees) for trees in (20, 100))
     if slow_rivals:
-        rival = fit("GPBoost, 20 trees", gpboost_paper.predict, book, SPACETIME, 20, limit=105 * few.seconds)
+        rival = fit("GPBoost, 20 trees", gpboost_paper.predict, case_folder, SPACETIME, 20, limit=105 * few.seconds)
         report("→ times faster", rival.seconds / few.seconds, "×", least=100)
-        rival = fit("GPBoost, true covariance", gpboost_paper.predict_with_true_covariance, book, SPACETIME, 100)
+        rival = fit("GPBoost, true covariance", gpboost_paper.predict_with_true_covariance, case_folder, SPACETIME, 100)
         report("→ times faster", rival.seconds / many.seconds, "×", least=15)
         report("→ AUC lost", rival.value - many.value, most=0.002)
     for model in ("linear", "linear-spatial", "linear-spacetime", "boosted-spatial"):
-        own = fit("ours", ours, book, model, 100)
+        own = fit("ours", ours, case_folder, model, 100)
         if model == "linear" or slow_rivals:
             if model == "linear":
-                rival = fit("scikit-learn", scikit_learn.predict, book, model, 100)
+                rival = fit("scikit-learn", scikit_learn.predict, case_folder, model, 100)
             else:
-                rival = fit("GPBoost", gpboost_paper.predict, book, model, 100)
+                rival = fit("GPBoost", gpboost_paper.predict, case_folder, model, 100)
             report("→ times faster", rival.seconds / own.seconds, "×", least=1)
             report("→ AUC lost", rival.value - own.value, most=0.002)
     return many
 
 
-def losses(book: Path, paths: int) -> None:
-    case = read_case(book, "linear-spacetime", 1)
+def losses(case_folder: Path, paths: int) -> None:
+    case = read_case(case_folder, "linear-spacetime", 1)
     loans = case.test
     portfolio = Exposure(fit_model(case.train, case.settings), loans, Severity()).baseline
     simulate_losses(portfolio, Simulation(paths=100))
@@ -97,7 +97,7 @@ def losses(book: Path, paths: int) -> None:
 
 def run(options: Options) -> None:
     shrink = 10 if options.quick else 1
-    small, medium, large = (write_book(options.folder, rows // shrink) for rows in (188_000, 1_312_000, 13_120_000))
+    small, medium, large = (write_case(options.folder, rows // shrink) for rows in (188_000, 1_312_000, 13_120_000))
     smallest = beside_gpboost(small, options.slow_rivals)
     own = fit("ours", ours, medium, SPACETIME, 100)
     floor = fit("LightGBM", lightgbm_plain.predict, medium, "boosted", 100)
@@ -108,5 +108,8 @@ def run(options: Options) -> None:
     report("→ peak memory", largest.peak_gb, "GB", most=12)
     losses(small, 100_000 // shrink)
     if options.plot:
-        times = {int(book.name): each.seconds for book, each in ((small, smallest), (medium, own), (large, largest))}
+        times = {
+            int(case_folder.name): each.seconds
+            for case_folder, each in ((small, smallest), (medium, own), (large, largest))
+        }
         time_against_rows({SPACETIME: times, "LightGBM, no frailty": {int(medium.name): floor.seconds}}, options.plot)

@@ -18,7 +18,7 @@ from engine.data.loans.options import ImportKeywords, ImportOptions
 from engine.data.panel import ImportedPanel
 from engine.data.tables.read import table_from_frame
 from engine.data.tables.table import Table
-from engine.demo.book import simulate_book
+from engine.demo.panel import simulate_demo
 from engine.workspace import files
 from engine.workspace.dataset import PANEL, Dataset, store_dataset
 from engine.workspace.home import Workspace
@@ -35,7 +35,7 @@ def create_demo(
 ) -> Dataset:
     """Simulate a mortgage book for 2000–2022. The truth is stored beside the panel, where no model reads it."""
     check_dataset_name(workspace, name, replace)
-    demo = simulate_book(loans, seed, portion(progress, 0, 0.85))
+    demo = simulate_demo(loans, seed, portion(progress, 0, 0.85))
     progress(0.85, "Storing the data set")
     truth: dict[str, pd.DataFrame | Path] = {
         "losses": demo.losses,

@@ -5,8 +5,8 @@ import pytest
 import engine
 from engine.data import geography
 from engine.data.columns import predictors
-from engine.demo.book import simulate_book
 from engine.demo.field import FieldSampler
+from engine.demo.panel import simulate_demo
 from engine.models.covariance import Covariance, distances
 
 PAPER_QUARTILES = {
@@ -25,7 +25,7 @@ PAPER_QUARTILES = {
 
 @pytest.fixture(scope="module")
 def panel():
-    return simulate_book().panel
+    return simulate_demo().panel
 
 
 def test_it_resembles_the_papers_book(panel):
@@ -45,7 +45,7 @@ def test_loans_amortise_and_leave(panel):
 
 
 def test_a_seed_repeats():
-    pd.testing.assert_frame_equal(simulate_book(300, 1).panel, simulate_book(300, 1).panel)
+    pd.testing.assert_frame_equal(simulate_demo(300, 1).panel, simulate_demo(300, 1).panel)
 
 
 def test_the_truth_is_stored_beside_the_panel(stocked):

@@ -10,8 +10,8 @@ from scipy.special import expit, logit
 
 from engine.data import geography
 from engine.data.columns import RESERVED
-from engine.demo.book import simulate_book
 from engine.demo.field import bump
+from engine.demo.panel import simulate_demo
 from engine.demo.plain import FIRST_YEAR, plain_panel
 from engine.joint.histories import Histories
 from engine.joint.model import JointModel, fit_joint_model
@@ -81,7 +81,7 @@ def find_shock(size: float, loans: int) -> Search:
 
 @cache
 def _panel() -> pd.DataFrame:
-    panel = simulate_book(30_000, frailty=np.full((9, len(geography.areas())), 1.2)).panel
+    panel = simulate_demo(30_000, frailty=np.full((9, len(geography.areas())), 1.2)).panel
     return panel[[*RESERVED, *PREDICTORS]]
 
 

@@ -19,7 +19,7 @@ MAX_LOANS = 20_000_000
 
 
 @dataclass(frozen=True)
-class SimulatedBook:
+class SimulatedDemo:
     panel: pd.DataFrame
     true_frailty: pd.DataFrame
     """`year`, `zip3`, `frailty`"""
@@ -29,9 +29,9 @@ class SimulatedBook:
     """`loan_id` and `realized_loss` of each default"""
 
 
-def simulate_book(
+def simulate_demo(
     loans: int = 100_000, seed: int = 0, progress: Progress = silent, frailty: np.ndarray | None = None
-) -> SimulatedBook:
+) -> SimulatedDemo:
     """A panel from 2000 on. `frailty`, years × areas, replaces the demo's own and sets the number of years."""
     if not 1 <= loans <= MAX_LOANS:
         raise InputError(f"The number of loans is {loans:,}. Use 1 to {MAX_LOANS:,}.")
@@ -45,19 +45,19 @@ def simulate_book(
     series = economy.simulate_economy(economy_rng)
     areas = geography.areas()
     state = pd.Index(STATE_NAMES).get_indexer(areas["state"])
-    book = originate(loans, rng)
-    book.insert(0, "loan_id", "L" + pd.Series(np.arange(1, loans + 1)).astype("str").str.zfill(len(str(loans))))
-    book = book.sort_values("area", kind="stable", ignore_index=True)
+    made = originate(loans, rng)
+    made.insert(0, "loan_id", "L" + pd.Series(np.arange(1, loans + 1)).astype("str").str.zfill(len(str(loans))))
+    made = made.sort_values("area", kind="stable", ignore_index=True)
 
     open_ = np.ones(loans, bool)
     tables = []
     truths = []
     for period, year in enumerate(YEARS[: len(frailty)]):
         progress(0.3 + 0.7 * period / len(frailty), f"Simulating {year}")
-        active = np.flatnonzero(open_ & (book["vintage"] <= period))
-        area = book["area"].to_numpy()[active]
+        active = np.flatnonzero(open_ & (made["vintage"] <= period))
+        area = made["area"].to_numpy()[active]
         known = {name: values[period, state[area]].round(3) for name, values in series.items()}
-        rows = _on_first_of_january(book.iloc[active], period).assign(**known)
+        rows = _on_first_of_january(made.iloc[active], period).assign(**known)
         log_odds = default_log_odds(rows)
         # Every loan has its own numbers, so that one outcome changed by rounding changes no other.
         luck = rng.random((2, loans))[:, active]
@@ -74,7 +74,7 @@ def simulate_book(
     grid = pd.MultiIndex.from_product([YEARS[: len(frailty)], areas.index], names=["year", "zip3"])
     true_frailty = pd.DataFrame({"frailty": frailty.ravel()}, grid).reset_index()
     panel = pd.concat(tables, ignore_index=True)
-    return SimulatedBook(
+    return SimulatedDemo(
         panel=panel,
         true_frailty=true_frailty,
         true_log_odds=np.concatenate(truths),
