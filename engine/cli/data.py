@@ -58,6 +58,9 @@ def import_(
     ] = None,
     term_unit: Annotated[Literal["months", "years"] | None, typer.Option(help="The terms' unit, if unclear.")] = None,
     rate: Annotated[float | None, typer.Option(help="The interest rate in percent, for loans without one.")] = None,
+    undated_exits: Annotated[
+        Literal["latest"] | None, typer.Option(help="Count loans that left on no known date for as long as possible.")
+    ] = None,
     epoch: Annotated[
         Literal["excel", "sas", "unix"] | None, typer.Option(help="Whose day numbers the dates are, if unclear.")
     ] = None,
@@ -67,7 +70,7 @@ def import_(
     """Store a panel, a tape, a live book, monthly snapshots or agency files as a data set."""
     options = terminal.given(keep=keep, drop=drop, decimal=decimal, date_order=dates, sheet=sheet, as_of=as_of)
     options |= terminal.given(shape=shape, timing=timing, term_unit=term_unit, rate=rate, epoch=epoch)
-    options |= {"statuses": _meanings(status or []), "forbearance": forbearance}
+    options |= {"undated_exits": undated_exits, "statuses": _meanings(status or []), "forbearance": forbearance}
     options |= {"outcomes": outcomes, "all_products": all_products, "economy": economy}
     with terminal.progress_bar() as progress:
         dataset = engine.import_loans(

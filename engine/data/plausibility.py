@@ -77,6 +77,8 @@ def _on_balances(panel: pd.DataFrame, reconciliation: Reconciliation) -> list[st
     typical = panel["balance"].median()
     if len(panel) >= ENOUGH_LOANS and 1 < typical < 1000:
         found.append(f"The median balance is {money(typical)}. If the file is in thousands, so is every loss.")
+    if typical > 1e7:
+        found.append(f"The median balance is {money(typical)}. If the file is in cents, so is every loss.")
     largest = panel.iloc[panel["balance"].argmax()]
     if typical > 0 and largest["balance"] > 1000 * typical:
         found.append(

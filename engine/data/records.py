@@ -85,6 +85,12 @@ def december(years: np.ndarray | pd.Series) -> np.ndarray:
     return 12 * (np.asarray(years, float) - 1970) + 11
 
 
+def default_ends(defaulted: np.ndarray, *, liquidated: np.ndarray, cured: np.ndarray) -> np.ndarray:
+    """The column `default_end`."""
+    named = ["", DefaultEnd.LIQUIDATED.value, DefaultEnd.CURED.value]
+    return np.select([np.isnan(defaulted), liquidated, cured], named, DefaultEnd.OPEN.value)
+
+
 def to_panel(records: LoanRecords) -> ImportedPanel:
     """A loan is at risk from the 1 January after it was first seen, until its first default or its exit.
 

@@ -3,7 +3,10 @@
 import re
 from collections.abc import Callable
 
+import numpy as np
+
 from engine.data.loans import statuses
+from engine.data.loans.headers import words
 from engine.data.states import ELSEWHERE, state_code
 from engine.data.tables.codes import FLAGS
 from engine.data.tables.dates import could_be_date, is_month_of_year, is_year
@@ -56,10 +59,26 @@ def amounts(column: Column) -> bool:
     return numbers(column) and not (len(column.frequent) == 2 and flags(column))
 
 
+def _usual_lateness(column: Column) -> float:
+    """The median among the loans that are late; 0 if none is."""
+    late = {int(text): count for text, count in column.frequent.items() if text.isdecimal() and int(text)}
+    return float(np.quantile(list(late), 0.5, weights=list(late.values()), method="inverted_cdf")) if late else 0.0
+
+
 def months_late(column: Column) -> bool:
-    """0, 1, 2, 3, and not 0, 30, 60, 90."""
-    return _small_counts(column) and share(column, lambda text: text in ("30", "60", "90")) <= share(column, "1".__eq__)
+    """Under a header that names no unit, most late loans are a few months late, but weeks of days."""
+    return _small_counts(column) and ("status" not in words(column.key) or _usual_lateness(column) <= 4)
+
+
+def days_late(column: Column) -> bool:
+    return numbers(column) and ("days" in words(column.key) or _usual_lateness(column) >= 20)
 
 
 def status_words(column: Column) -> bool:
     return bool(column.frequent) and share(column, is_status) >= 0.5
+
+
+def status_words_or_codes(column: Column) -> bool:
+    """Codes count only under a header that leaves no doubt. The import then asks what they mean."""
+    said = words(column.key) & {"status", "reason", "code", "bucket"}
+    return status_words(column) or (bool(said) and 0 < len(column.frequent) <= 20)

@@ -24,11 +24,12 @@ class Faults:
         self.reasons = np.full(len(weights), None, object)
         self.problems = np.full(len(weights), None, object)
         self.rows = np.zeros(len(weights), bool)
+        self._excluded = np.zeros(len(weights), bool)
         self._worst: RowError | None = None
 
     @property
     def count(self) -> int:
-        return int(self.weights[self.rows].sum())
+        return int(self.weights[self.rows & ~self._excluded].sum())
 
     def add(self, error: RowError) -> None:
         """Set its rows aside, or past the limit, refuse the file for its commonest fault."""
@@ -40,6 +41,12 @@ class Faults:
             self._worst = error
         if self.count > self.spare:
             raise InputError(str(self._worst))
+
+    def exclude(self, rows: np.ndarray, reason: str) -> None:
+        """Set aside rows that are no loans to count, and no faults either."""
+        self.reasons[rows & ~self.rows] = reason
+        self._excluded |= rows & ~self.rows
+        self.rows |= rows
 
     def read(self, column: Column, parser: Parser) -> tuple[np.ndarray | pd.Series, np.ndarray]:
         """The parsed values, and the rows that could not be parsed. Those hold another row's value."""

@@ -8,6 +8,7 @@ _SPELLINGS = {
     "acquired": "acquisition acq",
     "actual": "act",
     "amount": "amt amnt",
+    "approval": "approved appv",
     "balance": "bal upb",
     "beginning": "begin beg opening bop",
     "boarding": "boarded board onboarding onboarded",
@@ -20,6 +21,7 @@ _SPELLINGS = {
     "date": "dt dte d",
     "days": "day",
     "default": "defaulted dflt def",
+    "disbursed": "disbursement disbursal",
     "ending": "end ended eop",
     "flag": "flg ind indicator",
     "forbearance": "forborne forb",
@@ -63,7 +65,7 @@ _PAIRS = {
     ("cut", "off"): "cutoff",
 }
 _OTHER_WORDS = "asof credit cutoff due fico first gross last ltv next note off past period postal score state term zip"
-_KNOWN = {*_SPELLINGS, *_FULL, *_OTHER_WORDS.split(), "unpaid", "dpd"} - {"d", "os", "mo", "fc"}
+_KNOWN = {*_SPELLINGS, *_FULL, *_OTHER_WORDS.split(), "unpaid", "dpd", "in", "full"} - {"d", "os", "mo", "fc"}
 _LONGEST = 40
 
 

@@ -1,14 +1,14 @@
 """A live book: one row per loan that is held today, for a stored run to score."""
 
-from engine.base.formatting import counted
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
+from engine.base.formatting import counted
 from engine.data.loans import overlooked
+from engine.data.loans.events import read_dates, stated_month
 from engine.data.loans.file import LoanFile, this_month
-from engine.data.loans.lives import read_dates, stated_month
 from engine.data.loans.predictors import Outcomes, Predictors, read_predictors
 from engine.data.loans.roles import require_one_amount
 from engine.data.loans.schedule import read_schedule, read_terms

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.base.errors import Question
 from engine.base.formatting import counted
+from engine.data.loans.events import Dates, latest_month, stated_month
 from engine.data.loans.faults import tolerated
-from engine.data.loans.file import LoanFile, this_month
+from engine.data.loans.file import LoanFile
 from engine.data.loans.roles import DEFAULT_DATE_ROLES, EXIT_DATE_ROLES, STATUS_ROLES
 from engine.data.loans.standing import (
     AT_ODDS,
@@ -18,35 +18,13 @@ from engine.data.loans.standing import (
     reject_disagreements,
     require_known_reasons,
 )
-from engine.data.loans.statuses import DEFAULT_DAYS, Meaning
-from engine.data.records import DefaultEnd, Exit
+from engine.data.loans.statuses import DEFAULT_DAYS, DENIES_DEFAULT, Meaning
+from engine.data.records import Exit, default_ends
 
 MONTHS_FROM_LAST_PAYMENT = 4
 """The next payment is due a month later, and is 90 days late three months after that."""
 SILENT_MONTHS = 3
 """A loan that is not in default, and has paid nothing for this long, is no longer there."""
-LONELY_MONTHS = 24
-"""A few dates that follow all others by this much may be slips of the pen."""
-
-
-@dataclass(frozen=True)
-class Dates:
-    """A tape's own dates, in months."""
-
-    default: np.ndarray
-    liquidation: np.ndarray
-    """The earlier of a charge-off and a foreclosure."""
-    payoff: np.ndarray
-    closed: np.ndarray
-    last_payment: np.ndarray
-
-    @property
-    def exit(self) -> np.ndarray:
-        return np.fmin(self.payoff, self.closed)
-
-    @property
-    def latest(self) -> np.ndarray:
-        return np.fmax.reduce([self.default, self.liquidation, self.payoff, self.closed, self.last_payment])
 
 
 @dataclass(frozen=True)
@@ -56,65 +34,12 @@ class Lives:
     left: np.ndarray
     exit: np.ndarray
     known_until: int
-    shows_exits: bool
-
-
-def read_dates(file: LoanFile) -> Dates:
-    months = {role: _since_origination(file, role) for role in (*DEFAULT_DATE_ROLES, *EXIT_DATE_ROLES)}
-    last_payment = _since_origination(file, "last_payment_date")
-    if not file.has("last_payment_date"):  # paying ahead moves the next due date, and says nothing of the file's date
-        last_payment = np.minimum(file.months("next_due_date") - 1, this_month())
-    return Dates(
-        default=months["default_date"],
-        liquidation=np.fmin(months["liquidation_date"], months["foreclosure_date"]),
-        payoff=months["payoff_date"],
-        closed=months["closed_date"],
-        last_payment=last_payment,
-    )
-
-
-def _since_origination(file: LoanFile, role: str) -> np.ndarray:
-    """One early date that many loans share stands for none."""
-    months = file.past_months(role)
-    early = months < file.made
-    if early.sum() >= 5 and np.ptp(months[early]) == 0 and months[early][0] < np.nanmin(file.made):
-        file.notes.append(f'{np.datetime64(int(months[early][0]), "M")} in "{file.header(role)}" is taken as no date.')
-        return np.where(early, np.nan, months)
-    if file.has(role):
-        file.reject(role, early, "That is before the loan's origination date.", "a date before the origination")
-    return months
-
-
-def stated_month(file: LoanFile) -> int | None:
-    """The month for which the user, or a column with one date, says that the file was drawn."""
-    if file.as_of is not None or not file.has("snapshot_date"):
-        return file.as_of
-    months = file.past_months("snapshot_date")
-    months = months[~np.isnan(months) & ~file.faults.rows]
-    if not len(months) or np.mean(months == months.max()) < 0.9:
-        return None
-    return int(months.max())
-
-
-def _latest_month(file: LoanFile, dates: Dates) -> int:
-    months = np.fmax(dates.latest, file.made)
-    if not file.has("last_payment_date") and file.has("next_due_date") and (~np.isnan(dates.last_payment)).any():
-        usual = np.nanquantile(dates.last_payment, 0.9, method="lower")
-        months = np.where(months == dates.last_payment, np.minimum(months, usual), months)
-    ordered = np.sort(months[~file.faults.rows & ~np.isnan(months)])
-    newest = ordered[-1 - min(tolerated(len(ordered)), 20) :]
-    if stated_month(file) is None and (np.diff(newest) >= LONELY_MONTHS).any():
-        raise Question(
-            f"{file.table.where(int(np.argmax(months == ordered[-1])))} has a date in "
-            f"{np.datetime64(int(ordered[-1]), 'M')}, and nearly all others end by {np.datetime64(int(newest[0]), 'M')}"
-            ". Say on which day the file was drawn (--as-of).",
-            option="as_of",
-        )
-    return int(ordered[-1])
+    exit_unknown: np.ndarray
+    """Loans of which the file does not say whether or when they were prepaid."""
 
 
 def read_lives(file: LoanFile, standing: Standing, dates: Dates, terms: np.ndarray) -> Lives:
-    latest, known_until = _latest_month(file, dates), stated_month(file)
+    latest, known_until = latest_month(file, dates), stated_month(file)
     if known_until is None:
         known_until = latest
         file.notes.append(
@@ -127,20 +52,35 @@ def read_lives(file: LoanFile, standing: Standing, dates: Dates, terms: np.ndarr
         drawn = known_until if later <= tolerated(file.size) else drawn
 
     defaulted = _default_months(file, standing, dates, drawn)
-    left, exit_ = _exits(file, standing, dates, defaulted, file.made + terms, drawn)
-    liquidated = exit_ == Exit.LIQUIDATED
-    cured = np.isin(standing.meaning, (Meaning.CURRENT, Meaning.PREPAID, Meaning.MATURED))
+    maturity = file.made + terms
+    left, undated = _exit_months(file, standing, dates, np.isnan(defaulted), maturity, drawn)
+
+    cured = np.isin(standing.meaning, DENIES_DEFAULT) | _status_denies(standing)
     cured |= (dates.payoff > defaulted) & ~standing.in_default
-    if file.has("status", "second_status"):
-        cured |= _status_denies(standing)
-    ends = np.select([liquidated, cured], [str(DefaultEnd.LIQUIDATED), str(DefaultEnd.CURED)], str(DefaultEnd.OPEN))
+    charged_off = (standing.meaning == Meaning.LIQUIDATED) | ~np.isnan(file.months("liquidation_date"))
+    liquidated = ~np.isnan(defaulted) & (charged_off | (~np.isnan(left) & ~cured & np.isnan(dates.sold)))
+    left = np.where(liquidated, np.fmax(np.fmin(left, file.months("liquidation_date")), defaulted), left)
+    exit_ = np.select(
+        [np.isnan(left), liquidated, left >= maturity - 1, undated | (left == dates.sold)],
+        ["", Exit.LIQUIDATED.value, Exit.MATURED.value, Exit.OTHER.value],
+        exits(standing.meaning),
+    )
+    shows_exits = file.has(*EXIT_DATE_ROLES, "last_payment_date", "next_due_date") or standing.paid.any()
+    if not shows_exits:
+        file.notes.append(
+            "There is no payoff date, so a loan that has not defaulted counts as active until it matures."
+        )
+    if unexplained := int(
+        ((exit_ == Exit.PREPAID) & (left == dates.closed) & (standing.meaning < Meaning.PREPAID)).sum()
+    ):
+        file.notes.append(f"Loans that closed before maturity without a default are taken as prepaid: {unexplained:,}.")
     return Lives(
         defaulted=defaulted,
-        default_end=np.where(np.isnan(defaulted), "", ends),
+        default_end=default_ends(defaulted, liquidated=liquidated, cured=cured),
         left=left,
         exit=exit_,
         known_until=known_until,
-        shows_exits=_shows_exits(file, standing),
+        exit_unknown=np.isnan(defaulted) & (undated | (not shows_exits)),
     )
 
 
@@ -149,16 +89,11 @@ def _status_denies(standing: Standing) -> np.ndarray:
     return np.any([np.zeros(len(standing.meaning), bool), *denials], axis=0)
 
 
-def _shows_exits(file: LoanFile, standing: Standing) -> bool:
-    paid = standing.gone & ~standing.in_default
-    return file.has(*EXIT_DATE_ROLES, "last_payment_date", "next_due_date") or bool(paid.any())
-
-
 def _default_months(file: LoanFile, standing: Standing, dates: Dates, drawn: int) -> np.ndarray:
     """A default's own date, or else the earliest month that its other dates allow."""
     dated, meaning = ~np.isnan(dates.default), standing.meaning
     reject_disagreements(file, standing, ~dated)  # with a date, a status of today may follow a cure
-    for role in (role for role in DEFAULT_DATE_ROLES if file.has(role)):
+    for role in filter(file.has, DEFAULT_DATE_ROLES):
         filled = ~np.isnan(file.months(role)) & ~np.isnan(np.fmin(dates.default, dates.liquidation))
         if file.has("default"):
             reject_denial(file, filled & (file.flags("default") == 0), role, "default")
@@ -212,56 +147,58 @@ def _default_role(file: LoanFile) -> str:
     return next(role for role in roles if file.has(role))
 
 
-def _exits(
-    file: LoanFile, standing: Standing, dates: Dates, defaulted: np.ndarray, maturity: np.ndarray, drawn: int
+def _exit_months(
+    file: LoanFile, standing: Standing, dates: Dates, sound: np.ndarray, maturity: np.ndarray, drawn: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each loan's month of leaving, and its `Exit`."""
-    meaning, sound = standing.meaning, np.isnan(defaulted)
-    said_open = (meaning >= Meaning.OPEN) & (meaning <= Meaning.LATE)
-    for role in (role for role in EXIT_DATE_ROLES if file.has(role)):
-        happened = ~np.isnan(dates.exit) & (file.months(role) <= drawn)
+    """Each loan's month of leaving, and the loans for which it is only the latest possible. `sound` have no default."""
+    said_open = (standing.meaning >= Meaning.OPEN) & (standing.meaning <= Meaning.LATE)
+    for role in filter(file.has, EXIT_DATE_ROLES):
+        happened = file.months(role) <= drawn
         remedy = f"But the loan's status says that it is open. Correct one, or ignore this column (--map {role}=)."
         file.reject(role, happened & said_open & sound, remedy, AT_ODDS)
         file.reject(role, happened & (file.months(role) < dates.default), "That is before its default.", AT_ODDS)
 
-    owes_nothing = (file.numbers("balance") == 0) & file.has("original_balance")
+    balance = file.numbers("balance")
     silent = sound & np.isnan(dates.exit) & (drawn - dates.last_payment >= SILENT_MONTHS)
-    vanished = silent & (meaning <= Meaning.NO_DEFAULT) & ~(file.numbers("balance") > 0) & ~(standing.days_late > 0)
-    if file.has("balance") and not file.has("original_balance"):
-        vanished = silent & (meaning <= Meaning.NO_DEFAULT)
-    if file.has(*EXIT_DATE_ROLES):
-        vanished[:] = False
+    vanished = silent & (standing.meaning <= Meaning.NO_DEFAULT) & ~(balance > 0) & ~(standing.days_late > 0)
+    vanished &= not file.has("payoff_date", "closed_date")
     if vanished.any():
         file.notes.append(
             f"Loans without a default whose payments have stopped are taken as paid off: {vanished.sum():,}."
         )
-    gone = standing.gone | owes_nothing | vanished
+    gone = sound & (standing.gone | (balance == 0) | vanished)
 
-    left = np.where(np.isnan(dates.exit) & gone & sound, dates.last_payment, dates.exit)
-    left = np.where(np.isnan(left) & (meaning == Meaning.MATURED), maturity, left)
-    if (undated := gone & sound & np.isnan(left) & ~(owes_nothing & ~standing.gone & (maturity <= drawn))).any():
-        role = next(role for role in (*STATUS_ROLES, "prepaid", "balance") if file.has(role))
-        remedy = (
-            "A loan that has left needs a date: map payoff_date, closed_date or last_payment_date. To score the open "
-            "loans only, use --shape book."
-        )
-        file.reject(role, undated, remedy, "an exit without a date")
+    left = np.where(np.isnan(dates.exit) & gone, dates.last_payment, dates.exit)
+    left = np.where(np.isnan(left) & (standing.meaning == Meaning.MATURED), maturity, left)
+    undated = gone & np.isnan(left) & ~file.faults.rows
+    if undated.any():
+        _settle_undated_exits(file, undated)
+        left = np.where(undated, np.fmin(maturity, drawn), left)
     left = np.where(sound & np.isnan(left) & ~said_open & (maturity <= drawn), maturity, left)
+
     stale = silent & np.isnan(left) & (drawn - dates.last_payment > 12) & ~standing.forborne & ~file.faults.rows
     if stale.any():
         file.warnings.append(
-            f"{counted(int(stale.sum()), 'loan')} with no payment for over a year have neither a default nor an exit, "
-            f"and count as open. The first: {file.table.where(int(stale.argmax()))}."
+            f"Loans with no payment for over a year, and no default or exit, count as open: {stale.sum():,}. "
+            f"The first: {file.table.where(int(stale.argmax()))}."
         )
+    return left, undated
 
-    exit_ = np.where(left >= maturity - 1, str(Exit.MATURED), exits(meaning)).astype(object)
-    liquidated = ~sound & ((meaning == Meaning.LIQUIDATED) | ~np.isnan(file.months("liquidation_date")))
-    liquidated |= ~sound & standing.in_default & ~np.isnan(left) & ~_status_denies(standing)
-    left = np.where(liquidated, np.fmax(np.fmin(left, file.months("liquidation_date")), defaulted), left)
-    exit_[liquidated] = str(Exit.LIQUIDATED)
-    exit_[np.isnan(left)] = ""
-    if not _shows_exits(file, standing):
-        file.notes.append(
-            "There is no payoff date, so a loan that has not defaulted counts as active until it matures."
+
+def _settle_undated_exits(file: LoanFile, undated: np.ndarray) -> None:
+    role = next(filter(file.has, (*STATUS_ROLES, "prepaid", "balance")))
+    remedy = "A loan that has left needs a date: map payoff_date, closed_date or last_payment_date."
+    if file.options.undated_exits:
+        file.warnings.append(
+            f"Loans that left on no known date count for as long as they could have lasted: {undated.sum():,}. That "
+            "understates the default rate."
         )
-    return left, exit_
+    elif undated.sum() <= tolerated(file.size):
+        file.reject(role, undated, remedy, "an exit without a date")
+    else:
+        question = (
+            f"{remedy} If there is none, --undated-exits latest counts such loans until they mature or the file "
+            "ends, and --shape book scores the open loans only."
+        )
+        choices = {"latest": "Count them until they mature or the file ends, which understates the default rate"}
+        file.column(role).ask(undated, question, "undated_exits", choices)

@@ -36,6 +36,8 @@ class ImportOptions(Spelling):
     timing: Literal["start", "end"] | None = None
     """Whether a yearly row shows a loan before its outcome, at the start of a year, or after it, at the end."""
     term_unit: Literal["months", "years"] | None = None
+    undated_exits: Literal["latest"] | None = None
+    """Lets a tape's loan that has left on no known date count until it matures, or until the file's date."""
     rate: float | None = Field(default=None, ge=0, le=100)
     """The interest rate in percent that gives the schedule of a loan without one."""
 
@@ -56,3 +58,4 @@ class ImportKeywords(SpellingKeywords, total=False):
     timing: Literal["start", "end"] | None
     term_unit: Literal["months", "years"] | None
     rate: float | None
+    undated_exits: Literal["latest"] | None

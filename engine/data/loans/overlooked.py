@@ -8,7 +8,7 @@ from engine.base.formatting import counted
 from engine.data.loans import contents
 from engine.data.loans.file import LoanFile
 from engine.data.loans.headers import words
-from engine.data.loans.roles import DEFAULT_ROLES, EXIT_DATE_ROLES, STATUS_ROLES
+from engine.data.loans.roles import DEFAULT_ROLES, EXIT_DATE_ROLES, ROLES, STATUS_ROLES
 from engine.data.loans.screening import holds_dates
 from engine.data.loans.statuses import Meaning, meaning_of
 from engine.data.tables.codes import FLAGS
@@ -30,7 +30,11 @@ def _ask(file: LoanFile, column: Column, role: str, what: str) -> Question:
 
 
 def ask_for_status(file: LoanFile) -> None:
-    """Statuses under an unusual header."""
+    """Statuses under an unusual header, and lateness in no clear unit."""
+    if not file.has("days_late", "months_late") and not {"days_late", "months_late"} & file.options.mapping.keys():
+        for key, column in file.spare_columns().items():
+            if ROLES["days_late"].rank("days_late", key) and column.frequent and not file.has("default"):
+                raise _ask(file, column, "days_late", "days past due, or else months (--map months_late=COLUMN)")
     if file.has(*STATUS_ROLES) or "status" in file.options.mapping:
         return
     for key, column in file.spare_columns().items():
@@ -45,7 +49,7 @@ def ask_for_status(file: LoanFile) -> None:
 def ask_for_exit_dates(file: LoanFile) -> None:
     """Dates that only some loans of a tape have, always after their origination."""
     wanted = {
-        "payoff_date": not file.has(*EXIT_DATE_ROLES, "last_payment_date", "next_due_date"),
+        "payoff_date": not file.has(*EXIT_DATE_ROLES, "last_payment_date", "next_due_date", "status_date"),
         "default_date": not file.has(*DEFAULT_ROLES),
     }
     lacking = [role for role, lacks in wanted.items() if lacks and role not in file.options.mapping]
@@ -72,6 +76,17 @@ def ask_for_balance(file: LoanFile) -> None:
         follows = values.nunique() > 1 and original.nunique() > 1 and values.corr(original, "spearman") > 0.5
         if words(key) & _OWED or follows:
             raise _ask(file, column, "balance", "today's balance")
+
+
+def ask_for_rate(file: LoanFile) -> None:
+    if file.has("interest_rate") or "interest_rate" in file.options.mapping:
+        return
+    for key, column in file.spare_columns().items():
+        named = words(key) & {"interest", "rate", "apr", "yield", "coupon"}
+        if named and column.frequent and contents.numbers(column):
+            values = pd.Series(try_numbers(column)[0])
+            if values.nunique() > 2 and 0 < values.median() < 40:
+                raise _ask(file, column, "interest_rate", "the interest rate")
 
 
 def warn_of_other_defaults(file: LoanFile, defaulted: np.ndarray) -> None:

@@ -7,7 +7,7 @@ from functools import cached_property
 from engine.base.errors import InputError, Question
 from engine.data.loans import contents
 from engine.data.loans.headers import words
-from engine.data.tables.table import Table, column_key
+from engine.data.tables.table import Column, Table, column_key
 
 _FILLERS = words("loan_mortgage_of_the_at_in_on_usd_pct_percent_yn_y_n")
 THOUSANDS = words("000_thousands_k")
@@ -79,7 +79,8 @@ ROLES = {
         "Balance",
         "current_principal outstanding_principal unpaid_principal remaining_principal current_amount "
         "outstanding_amount outstanding exposure ead amount_owed scheduled_balance",
-        f"current unpaid outstanding actual remaining beginning ending ledger book cutoff date {_MONEY}",
+        f"current unpaid outstanding actual remaining beginning ending ledger book cutoff date "
+        f"reporting period {_MONEY}",
         contents.amounts,
     ),
     "default": _flag("Default (yes or no)", "bad ever_90", "ever next 12 m months year within days late"),
@@ -88,15 +89,15 @@ ROLES = {
     "forbearance": _flag("In forbearance (yes or no)", "disaster", "relief covid"),
     "origination_date": Role(
         "Origination date",
-        "issue_date funded_date note_date start_date open_date opened disbursement_date disbursed_date booked_date "
-        "contract_date loan_date originated_on origination issue_month origination_month origination_year "
-        "issue_year vintage",
+        "issue_date funded_date note_date start_date open_date opened disbursed_date booked_date "
+        "contract_date loan_date originated_on origination issue_month origination_month approval_date "
+        "origination_year issue_year vintage",
         "date first year",
         contents.dates_or_years,
     ),
     "first_payment_date": _date("First payment date", "first_payment first_due", "due payment"),
     "acquired_date": _date(
-        "Date first held", "acquired boarding purchase_date purchased transfer_in_date first_observed first_seen"
+        "Date first held", "acquired boarding purchase_date purchased transfer_in_date pool_addition first_seen"
     ),
     "default_date": Role(
         "Default date", "90_days_late_date default default_year", "date first month", contents.dates_or_years
@@ -112,12 +113,14 @@ ROLES = {
     "closed_date": _date(
         "Date closed, for any reason", "closed termination terminated exit_date zero_balance removal_date", "effective"
     ),
+    "sold_date": _date("Date sold or transferred", "sold repurchase repurchased transfer_out service_released"),
+    "status_date": _date("Date of the status", "status_change_date", "last effective"),
     "maturity_date": _date("Maturity date", "maturity", "original scheduled legal final current"),
     "last_payment_date": _date(
         "Last payment date", "last_payment last_paid paid_through paid_to_date", "received installment interest"
     ),
     "next_due_date": _date("Next due date", "next_due next_payment", "payment due"),
-    "days_late": _number("Days past due", "", "current number count"),
+    "days_late": Role("Days past due", "late_status", "current number count", contents.days_late),
     "months_late": Role(
         "Months past due",
         "payments_late cycles_late missed_payments late_status",
@@ -127,24 +130,27 @@ ROLES = {
     "status": Role(
         "Loan status",
         "",
-        "current account payment performance servicing description desc code mis final",
+        "current account payment performance servicing description desc code mis final latest",
     ),
     "second_status": Role(
         "A second status, or the reason for leaving",
         "status late_status late_bucket days_late late exit_reason termination_reason closed_reason payoff_reason "
-        "liquidation_type zero_balance_reason disposition outcome default performance state",
-        "current account payment description desc type category bucket band range flag",
-        contents.status_words,
+        "liquidation_type zero_balance_reason zero_balance_code removal_reason exit_code "
+        "disposition outcome default performance state",
+        "current account payment description desc type category bucket band range flag code",
+        contents.status_words_or_codes,
     ),
     "original_balance": Role(
         "Original balance",
         "funded_amount original_amount original_principal loan_amount note_amount financed_amount disbursement_gross "
-        "disbursed_amount gross_approval amount principal",
-        f"unpaid note {_MONEY}",
+        "amount_borrowed disbursed_amount approval_amount gross_approval amount principal",
+        f"unpaid note original {_MONEY}",
         contents.amounts,
     ),
     "interest_rate": _number(
-        "Interest rate", "note_rate rate coupon borrower_rate", "original current annual gross note percentage"
+        "Interest rate",
+        "note_rate rate coupon borrower_rate lending_rate",
+        "original current annual gross note percentage",
     ),
     "term_months": _number("Term", "term amortization_term duration tenor", "original months month years year"),
     "age_months": _number("Age in months", "loan_age months_on_book seasoning", "months"),
@@ -163,7 +169,7 @@ STATUS_ROLES = ("status", "second_status")
 STANDING_ROLES = (*STATUS_ROLES, "default", "prepaid", "liquidated", "forbearance", "days_late", "months_late")
 """They say how a loan stands, without a date."""
 DEFAULT_DATE_ROLES = ("default_date", "liquidation_date", "foreclosure_date")
-EXIT_DATE_ROLES = ("payoff_date", "closed_date")
+EXIT_DATE_ROLES = ("payoff_date", "closed_date", "sold_date")
 DEFAULT_ROLES = (*STATUS_ROLES, "default", "liquidated", "days_late", "months_late", *DEFAULT_DATE_ROLES)
 """Any of them can show a default."""
 
@@ -179,8 +185,8 @@ def recognises(key: str, roles: Mapping[str, Role], mapping: Mapping[str, str]) 
 def assign_roles(table: Table, roles: Mapping[str, Role], mapping: Mapping[str, str]) -> dict[str, str]:
     """Role → column key: the user's choices, then the best header whose values fit."""
     assigned = _chosen(table, roles, mapping)
-    for role, meaning in roles.items():
-        if role not in mapping and (fitting := _candidates(table, role, meaning, assigned)):
+    for role in roles:
+        if role not in mapping and (fitting := _candidates(table, role, roles, assigned)):
             assigned[role] = fitting[0]
     for role in roles:  # with the role's own name and the wrong values, the reader will name the row at fault
         if role in table.headers and role not in {*mapping, *assigned, *assigned.values(), "state", "month"}:
@@ -201,11 +207,26 @@ def _chosen(table: Table, roles: Mapping[str, Role], mapping: Mapping[str, str])
     return assigned
 
 
-def _candidates(table: Table, role: str, meaning: Role, assigned: Mapping[str, str]) -> list[str]:
-    """The free columns that fit, the best first. Of two headers as good, one with values goes before an empty one."""
-    ranks = {key: meaning.rank(role, key) for key in table.headers if key not in assigned.values()}
-    fitting = {key: rank for key, rank in ranks.items() if rank and meaning.fits(table.columns[key])}
-    return sorted(fitting, key=lambda key: (not table.columns[key].frequent, fitting[key]))
+def _candidates(table: Table, role: str, roles: Mapping[str, Role], assigned: Mapping[str, str]) -> list[str]:
+    """The free columns that fit, the best first. One with values goes before an empty one, and words before codes."""
+    fitting = {}
+    for key, column in table.columns.items():
+        rank = None if key in assigned.values() else roles[role].rank(role, key)
+        if rank and roles[role].fits(column) and not _fits_another_better(column, key, rank, roles, assigned):
+            in_codes = role == "status" and not contents.status_words(column)
+            fitting[key] = (not column.frequent, in_codes, rank)
+    return sorted(fitting, key=fitting.__getitem__)
+
+
+def _fits_another_better(
+    column: Column, key: str, rank: tuple[int, int], roles: Mapping[str, Role], assigned: Mapping[str, str]
+) -> bool:
+    """ "Loan date" is a date with a word to spare, and an origination date with none."""
+    return rank[1] > 0 and any(
+        (other := meaning.rank(role, key)) and other[1] < rank[1] and meaning.fits(column)
+        for role, meaning in roles.items()
+        if role not in assigned
+    )
 
 
 def require_one_amount(table: Table, assigned: Mapping[str, str], mapping: Mapping[str, str], role: str) -> None:
@@ -213,7 +234,7 @@ def require_one_amount(table: Table, assigned: Mapping[str, str], mapping: Mappi
     key = assigned[role]
     if role in mapping or key == role or (rank := ROLES[role].rank(role, key)) is None:
         return
-    for other in _candidates(table, role, ROLES[role], assigned):
+    for other in _candidates(table, role, ROLES, assigned):
         as_good = (ROLES[role].rank(role, other) or (-1,))[0] == rank[0]
         if as_good and table.columns[other].frequent and not table.frame[other].equals(table.frame[key]):
             raise Question(

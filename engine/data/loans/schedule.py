@@ -8,6 +8,7 @@ import pandas as pd
 from engine.base.errors import Question
 from engine.base.formatting import counted
 from engine.data.amortisation import share_outstanding
+from engine.data.loans import overlooked
 from engine.data.loans.file import LoanFile
 from engine.data.loans.headers import words
 from engine.data.records import year_of
@@ -98,6 +99,7 @@ def _rates(file: LoanFile) -> np.ndarray:
         file.notes.append(f"An interest rate of {file.options.rate:g}% stands in for {lacking}.")
         return rates.fillna(file.options.rate).to_numpy()
     if rates.isna().all():
+        overlooked.ask_for_rate(file)
         file.warnings.append(
             f"There is no interest rate, so balances follow the schedule at an assumed {USUAL_RATE:g}%. Name its "
             "column (--map interest_rate=COLUMN), or give the book's rate (--rate)."

@@ -20,10 +20,11 @@ _AFTERWARDS = re.compile(
     r"|(time|months|days)_to_default|^(ever|final|exit|termination)_"
 )
 _OF_TODAY = {"current", "latest", "last", "remaining", "outstanding", "updated", "refreshed", "today", "ytd", "ltd"}
+_OF_TODAY |= {"reporting", "period", "beginning", "ending", "recent"}
 _OF_PAYMENTS = {
     *("late", "paid", "payments", "missed", "due", "through", "accrued", "escrow", "suspense", "fees", "nsf"),
     *("forbearance", "deferral", "deferred", "modification", "modified", "mod", "workout", "curtailment", "cure"),
-    *("seasoning", "worst", "bankruptcy", "collections", "watchlist", "stage", "allowance", "provision", "string"),
+    *("restructured", "worst", "bankruptcy", "collections", "watchlist", "stage", "allowance", "provision", "string"),
 }
 _OF_THE_APPLICATION = {"original", "prior", "previous", "application", "bureau", "rec", "record", "since", "years"}
 _AS_OF_EXTRACT = re.compile(r"pymnt_plan|^(loan_)?age(_months)?$|months_on_book|modifi|pay(ment)?_hist")

@@ -5,8 +5,8 @@ import pandas as pd
 
 from engine.base.errors import Question
 from engine.data.loans import overlooked
+from engine.data.loans.events import read_dates
 from engine.data.loans.file import LoanFile
-from engine.data.loans.lives import read_dates
 from engine.data.loans.periods import dated_role, row_months, timing_question
 from engine.data.loans.roles import DEFAULT_DATE_ROLES, DEFAULT_ROLES, EXIT_DATE_ROLES, STATUS_ROLES
 from engine.data.loans.standing import read_standing
@@ -73,6 +73,8 @@ def _by_its_year(file: LoanFile) -> Shape | None:
         return None
     if dated and file.has(*_TAPE_DATES) and (several or not file.has("default")):
         return None
+    if several and not file.has("balance", *DEFAULT_ROLES):
+        return None  # amounts lent, by the year of lending
     if several and file.options.outcomes and file.has(*DEFAULT_ROLES):
         because = f'each loan has one row, so "{file.header("year")}" may be the year in which it was made'
         rate = np.nanmean(np.append(file.flags("default"), 0))

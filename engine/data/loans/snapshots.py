@@ -12,10 +12,10 @@ import pandas as pd
 
 from engine.base.errors import InputError
 from engine.base.formatting import counted
+from engine.data.loans.events import read_dates
 from engine.data.loans.faults import Faults, tolerated
 from engine.data.loans.file import LoanFile, this_month
 from engine.data.loans.live_book import NO_OUTCOMES
-from engine.data.loans.lives import read_dates
 from engine.data.loans.periods import PERIOD_ROLES, row_months
 from engine.data.loans.predictors import Outcomes, Predictors, read_predictors
 from engine.data.loans.roles import DEFAULT_DATE_ROLES, DEFAULT_ROLES, STANDING_ROLES
@@ -24,7 +24,7 @@ from engine.data.loans.staged import Staged
 from engine.data.loans.standing import ask_about, exits, read_standing, reject_disagreements, require_known_reasons
 from engine.data.loans.statuses import Meaning
 from engine.data.reconciliation import Source
-from engine.data.records import DefaultEnd, Exit, LoanRecords, december, year_of
+from engine.data.records import Exit, LoanRecords, december, default_ends, year_of
 from engine.data.tables.dates import years
 
 RULES = Path(__file__).with_name("snapshots.sql")
@@ -109,7 +109,7 @@ def read_snapshots(
         source=Source(shape="monthly", unit="loans", balance="first balance"),
     )
     if partly := int((file.faults.rows & pd.isna(reason)[loan]).sum()):
-        head.warnings.append(f"{counted(partly, 'loan-year')} of loans that are kept cannot be read, and are left out.")
+        head.warnings.append(f"Single years of loans that are kept cannot be read, and are left out: {partly:,}.")
     tables: dict[str, pd.DataFrame | Path] = {"histories": _histories(database, staged.scratch), "unread": unread}
     if file.has("realized_loss"):
         losses = pd.DataFrame({"loan_id": ends["loan_id"], "realized_loss": file.numbers("realized_loss")})
@@ -174,26 +174,23 @@ def _records(
     exit_[np.isnan(left)] = ""
     sound = np.isnan(defaulted)
     if inferred := int((vanished & sound & (exit_ == Exit.PREPAID)).sum()):
-        file.notes.append(
-            f"{counted(inferred, 'loan')} vanish before maturity without a default, and are taken as prepaid."
-        )
+        file.notes.append(f"Loans that vanish before maturity without a default are taken as prepaid: {inferred:,}.")
     if late := int((in_trouble & sound & ~np.isnan(left)).sum()):
         file.warnings.append(
-            f"{counted(late, 'loan')} leave while 60 days late. They count as other exits, not defaults."
+            f"Loans that leave while 60 days late count as other exits, and not as defaults: {late:,}."
         )
     if forborne := int(lives["defaulted_in_forbearance"].sum()):
         file.notes.append(f"Defaults that arose in forbearance: {forborne:,}. --forbearance ignore leaves them out.")
 
     liquidated = exit_ == Exit.LIQUIDATED
     cured = lives["cured"].to_numpy(bool) | (meaning == Meaning.PREPAID)
-    ends = np.select([liquidated, cured], [str(DefaultEnd.LIQUIDATED), str(DefaultEnd.CURED)], str(DefaultEnd.OPEN))
     return pd.DataFrame(
         {
             "loan_id": lives["loan_id"].astype("str"),
             "made": made,
             "first_seen": column("first_month"),
             "defaulted": defaulted,
-            "default_end": np.where(sound, "", ends),
+            "default_end": default_ends(defaulted, liquidated=liquidated, cured=cured),
             "left": left,
             "exit": exit_,
         }

@@ -35,6 +35,11 @@ class Standing:
         """Left the book, with or without a default."""
         return (self.meaning >= Meaning.CLOSED) & (self.meaning != Meaning.DEFAULT)
 
+    @property
+    def paid(self) -> np.ndarray:
+        """Left the book without a default."""
+        return self.gone & ~self.in_default
+
 
 def read_standing(file: LoanFile, *, with_days: bool = True, with_year_flags: bool = True) -> Standing:
     """A panel goes without the days past due, which are a predictor there. A live book goes without the flags
@@ -42,7 +47,7 @@ def read_standing(file: LoanFile, *, with_days: bool = True, with_year_flags: bo
     days = np.full(file.size, np.nan)
     if with_days:
         days = np.fmax(file.numbers("days_late"), 30 * file.numbers("months_late"))
-    says = {role: _statuses(file, role) for role in STATUS_ROLES if file.has(role)}
+    says = {role: _statuses(file, role) for role in status_roles(file)}
     forborne = file.flags("forbearance") == 1 if with_days else np.zeros(file.size, bool)
     for meanings in says.values():
         forborne |= meanings == Meaning.FORBORNE
@@ -72,6 +77,16 @@ def read_standing(file: LoanFile, *, with_days: bool = True, with_year_flags: bo
     )
 
 
+def status_roles(file: LoanFile) -> list[str]:
+    """A second status that only repeats the first, as a code does its description, is passed over."""
+    roles = [role for role in STATUS_ROLES if file.has(role)]
+    if len(roles) == 2 and (_meanings(file, file.column("second_status")) == Meaning.UNKNOWN).any():
+        pairs = file.table.frame[[file.roles[role] for role in roles]].drop_duplicates()
+        if pairs.iloc[:, 0].is_unique:
+            return roles[:1]
+    return roles
+
+
 def reject_disagreements(file: LoanFile, standing: Standing, among: np.ndarray) -> None:
     for (shows, denies), rows in standing.at_odds.items():
         reject_denial(file, rows & among, shows, denies)
@@ -87,14 +102,19 @@ def reject_denial(file: LoanFile, rows: np.ndarray, shows: str, denies: str) -> 
 
 def exits(meaning: np.ndarray) -> np.ndarray:
     """The `Exit` of loans that have left. One that says nothing else was paid off."""
-    named = {Meaning.LIQUIDATED: Exit.LIQUIDATED, Meaning.OTHER: Exit.OTHER, Meaning.MATURED: Exit.MATURED}
+    named = {
+        Meaning.LIQUIDATED: Exit.LIQUIDATED,
+        Meaning.OTHER: Exit.OTHER,
+        Meaning.UNFUNDED: Exit.OTHER,
+        Meaning.MATURED: Exit.MATURED,
+    }
     return np.select([meaning == each for each in named], [str(each) for each in named.values()], str(Exit.PREPAID))
 
 
 def ask_about(file: LoanFile, meaning: Meaning, rows: np.ndarray) -> None:
     """Ask what the statuses of this meaning stand for, since no other column settles them in these rows."""
-    for role in STATUS_ROLES:
-        if file.has(role) and (rows := rows & ~file.faults.rows).any():
+    for role in status_roles(file):
+        if (rows := rows & ~file.faults.rows).any():
             column = file.column(role)
             open_texts = column.spread(np.arange(len(column.texts)))[rows & (_statuses(file, role) == meaning)]
             if len(open_texts):
@@ -114,7 +134,9 @@ def _meanings(file: LoanFile, column: Column) -> np.ndarray:
         answers.get(_plain(text), Meaning.UNKNOWN if text and not token else meaning_of(token))
         for text, token in zip(column.texts, column.tokens, strict=True)
     ]
-    blank_marks = column.texts.str.fullmatch(r"[-–—.]*") & ~column.texts.map(_plain).isin(list(answers))
+    blank_marks = column.texts.str.fullmatch(r"[-–—.]*|(?i:none|nd[1-5])") & ~column.texts.map(_plain).isin(
+        list(answers)
+    )
     return np.where(blank_marks, Meaning.BLANK, found)
 
 

@@ -21,11 +21,12 @@ class Meaning(IntEnum):
     """In trouble, but the word leaves open whether that has reached 90 days."""
     CLOSED = 6
     """Gone, but the word leaves open why."""
-    OTHER = 7
-    MATURED = 8
-    PREPAID = 9
-    DEFAULT = 10
-    LIQUIDATED = 11
+    UNFUNDED = 7
+    OTHER = 8
+    MATURED = 9
+    PREPAID = 10
+    DEFAULT = 11
+    LIQUIDATED = 12
 
 
 IN_WORDS = {
@@ -37,6 +38,7 @@ IN_WORDS = {
     Meaning.FORBORNE: "open, in forbearance",
     Meaning.LATE: "open, unless other columns show 90 days late",
     Meaning.CLOSED: "prepaid, unless other columns show a default",
+    Meaning.UNFUNDED: "never funded",
     Meaning.OTHER: "other exit",
     Meaning.MATURED: "matured",
     Meaning.PREPAID: "prepaid",
@@ -50,20 +52,21 @@ DENIES_DEFAULT = (Meaning.NO_DEFAULT, Meaning.CURRENT, Meaning.MATURED, Meaning.
 _VOCABULARY = {
     Meaning.NO_DEFAULT: "good",
     Meaning.OPEN: "open, active, act, actv, live, issued, funded, disbursed, outstanding, repaying, repayment, "
-    "servicing, modified, modification, restructured, reinstated, cured, final payment in progress",
+    "servicing, modified, modification, restructured, reinstated, cured, final payment in progress, exempt, exemption 4",
     Meaning.CURRENT: "current, curr, cur, performing, perf, reperforming, good standing, grace, grace period, on time, "
     "up to date, paying, paying as agreed, pays as agreed, accrual, accruing",
     Meaning.FORBORNE: "forbearance, forborne, forb, deferment, deferred, deferral, payment holiday, disaster relief",
     Meaning.LATE: "late, delinquent, delinquency, delinq, dlq, dq, past due, overdue, arrears, bankruptcy, bankrupt, "
-    "bk, collection, collections",
+    "arre, bk, collection, collections",
     Meaning.CLOSED: "closed, clsd, inactive, terminated, zero balance",
+    Meaning.UNFUNDED: "cancelled, canceled, cancld, withdrawn, commit, committed, undisbursed, not funded",
     Meaning.OTHER: "sold, loan sale, whole loan sale, transferred, servicing transfer, servicing transferred, "
-    "service released, servicing released, repurchased, repurchase, removed, cancelled, canceled, cancld, withdrawn",
+    "service released, servicing released, repurchased, repurchase, removed",
     Meaning.MATURED: "matured, maturity, paid at maturity",
     Meaning.PREPAID: "paid, paid off, paid out, payoff, pd off, paid in full, pif, fully paid, prepaid, prepay, "
     "prepayment, prepaid in full, full prepayment, early payoff, voluntary payoff, voluntary prepayment, paid early, "
     "paid off early, repaid, fully repaid, repaid in full, repaid early, redeemed, completed, refinanced, refinance, "
-    "refi, satisfied, prepaid or matured",
+    "rdmd, refi, satisfied, prepaid or matured",
     Meaning.DEFAULT: "default, defaulted, dflt, def, bad, non performing, not performing, npl, npa, non accrual, "
     "seriously delinquent, serious delinquency, sdq, foreclosure, pre foreclosure, foreclosure started, fc, fcl, "
     "reo, real estate owned, oreo",

@@ -1,19 +1,21 @@
 """A tape: one row per loan, with its dates and its outcome."""
 
-from engine.data.panel import reasons_to_drop
 import numpy as np
 import pandas as pd
 
 from engine.base.errors import Question
 from engine.base.formatting import money
 from engine.data.loans import overlooked
+from engine.data.loans.events import Dates, read_dates, with_status_dates
 from engine.data.loans.file import LoanFile
 from engine.data.loans.headers import words
-from engine.data.loans.lives import Dates, Lives, read_dates, read_lives
+from engine.data.loans.lives import Lives, read_lives
 from engine.data.loans.predictors import Outcomes, Predictors, read_predictors
 from engine.data.loans.roles import require_one_amount
 from engine.data.loans.schedule import read_schedule, read_terms
 from engine.data.loans.standing import read_standing
+from engine.data.loans.statuses import Meaning
+from engine.data.panel import reasons_to_drop
 from engine.data.reconciliation import Source
 from engine.data.records import LoanRecords, december, year_of
 
@@ -23,10 +25,13 @@ _OF_TODAY = {"current", "unpaid", "outstanding", "remaining", "ending", "exposur
 def read_tape(file: LoanFile) -> tuple[LoanRecords, Predictors]:
     if not file.has("first_payment_date"):
         file.require("origination_date")
+    standing = read_standing(file)
+    never_funded = (standing.meaning == Meaning.UNFUNDED) | ((standing.meaning == Meaning.OTHER) & np.isnan(file.made))
+    file.faults.exclude(never_funded, "never funded")
     file.reject_repeats()
     dated_by = "origination_date" if file.has("origination_date") else "first_payment_date"
     file.reject(dated_by, np.isnan(file.made), "Every loan needs its origination date.", "no origination date")
-    standing, dates = read_standing(file), read_dates(file)
+    dates = with_status_dates(file, read_dates(file), standing)
     overlooked.ask_for_exit_dates(file)
     amount = _original_balances(file, dates, standing.gone)
     terms = read_terms(file, dates.latest - file.made)
@@ -53,7 +58,7 @@ def read_tape(file: LoanFile) -> tuple[LoanRecords, Predictors]:
         year=year,
         balance=np.round(amount[row] * share_left, 2),
         age_months=age.astype(np.float32),
-        prepaid_unknown=np.isnan(lives.defaulted)[row] & (not lives.shows_exits),
+        prepaid_unknown=lives.exit_unknown[row],
     )
     if "original_ltv" in observations and "current_ltv" not in observations:
         observations["current_ltv"] = (observations["original_ltv"] * share_left).astype(np.float32)

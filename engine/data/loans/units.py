@@ -61,7 +61,7 @@ def without_codes(values: np.ndarray, header: str, notes: list[str], role: str |
     coded = np.zeros(len(values), bool)
     if nines.any():
         largest = np.abs(values[~nines & ~np.isnan(values)]).max(initial=0)
-        coded = nines & (np.abs(values) > (1.1 if role else 3) * largest)
+        coded = nines & bool(largest or role) & (np.abs(values) > (1.1 if role else 3) * largest)
     if role in (*_NEVER_NEGATIVE, *_NEVER_ZERO):
         coded |= np.isin(values, _NEGATIVE_CODES)
     if role in _NEVER_ZERO and (role != "interest_rate" or (values > 0).sum() > (values == 0).sum()):

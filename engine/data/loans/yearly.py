@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.base.formatting import counted
+from engine.data.loans.events import read_dates
 from engine.data.loans.file import LoanFile
 from engine.data.loans.live_book import NO_OUTCOMES
-from engine.data.loans.lives import read_dates
 from engine.data.loans.periods import panel_years, timing_question
 from engine.data.loans.predictors import Outcomes, Predictors, read_predictors
 from engine.data.loans.roles import DEFAULT_DATE_ROLES, DEFAULT_ROLES, EXIT_DATE_ROLES, STATUS_ROLES, require_one_amount
@@ -25,7 +24,7 @@ from engine.data.loans.standing import (
 )
 from engine.data.loans.statuses import Meaning
 from engine.data.reconciliation import Source
-from engine.data.records import DefaultEnd, Exit, LoanRecords, december, year_of
+from engine.data.records import Exit, LoanRecords, december, default_ends, year_of
 
 
 class _Rows:
@@ -77,11 +76,10 @@ def read_panel(file: LoanFile) -> tuple[LoanRecords, Predictors]:
         reasons.append(("a year that holds only its defaults so far", partial_year))
         owes = _owing(file, rows, standing, defaults)
         exit_year, exit_, prepaid_unknown = _exits(file, rows, standing, owes, default_year, partial_year, terms)
-        ends = np.where(exit_ == Exit.LIQUIDATED, str(DefaultEnd.LIQUIDATED), str(DefaultEnd.OPEN))
-        ends = np.where(_cured(file, rows, standing, default_year), str(DefaultEnd.CURED), ends)
+        cured = _cured(file, rows, standing, default_year)
         loans = loans.assign(
             defaulted=december(default_year),
-            default_end=np.where(np.isnan(default_year), "", ends),
+            default_end=default_ends(default_year, liquidated=exit_ == Exit.LIQUIDATED, cured=cured),
             left=december(exit_year),
             exit=exit_,
         )
@@ -230,15 +228,15 @@ def _exits(
         exit_[due & (exit_ == Exit.PREPAID)] = str(Exit.MATURED)
         if inferred := int((vanishes & ~stated & sound & ~due).sum()):
             file.notes.append(
-                f"{counted(inferred, 'loan')} vanish before maturity without a default, and are taken as prepaid. "
-                "If some were sold, add a prepaid column."
+                f"Loans that vanish before maturity without a default are taken as prepaid: {inferred:,}. If some "
+                "were sold, add a prepaid column."
             )
         says_exits = file.has(*EXIT_DATE_ROLES) or (stated & sound).any()
         unknown = is_last & ~(vanishes | stated)[rows.loan] & (not says_exits)
     leaves = np.where(sound, vanishes | stated, said > 0)
     exit_[~leaves] = ""
     if gaps := int((owes & (year - rows.before(year) > 1)).sum()):
-        file.warnings.append(f"{counted(gaps, 'row')} follow a year without a row. Such loans leave, and enter again.")
+        file.warnings.append(f"Loans that skip a year leave, and enter again: {gaps:,} times.")
     return np.where(leaves, np.fmin(last_year, by_date), np.nan), exit_, unknown
 
 

@@ -80,7 +80,7 @@ def as_utf8(name: str, content: bytes) -> tuple[bytes, list[str]]:
             raise InputError(f"{name} starts as {encoding.upper()} text, but is cut short or damaged.") from None
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
     if b"\0" in content or re.search(rb"[\x01-\x08\x0e-\x19]", content[:4096]) or content.startswith(b"%PDF"):
-        raise InputError(f"{name} holds binary data, not a table. Use CSV, Excel or Parquet.")
+        raise InputError(f"{name} holds binary data, not a table. Use CSV, Excel, Parquet, SAS or Stata.")
     if not content.isascii():
         try:
             content.decode()

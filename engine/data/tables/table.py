@@ -15,6 +15,7 @@ from engine.base.errors import InputError, Question
 
 BLANKS = {"", "na", "n/a", "nan", "nat", "null", "<na>", "#n/a", "#na", "#null!", "#div/0!", "#value!", "\\n"}
 NO_VALUE = {"none", "-", "--", "–", "—", ".", "?", "unknown", "missing", "n.a.", "(na)", "(d)", "$-", "$ -"}
+NO_VALUE |= {"nd1", "nd2", "nd3", "nd4", "nd5"}  # "no data" in European loan-level reports
 """Missing in a column of numbers, dates or codes; in a column of text these may be levels."""
 TOLERATED_SHARE = 0.01
 """Of a loan file's rows, that may be set aside as faulty."""

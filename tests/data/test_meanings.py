@@ -1,0 +1,345 @@
+"""Kinds of loan file whose meaning needs all of the evidence, or a question."""
+
+import zipfile
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import engine
+from engine.base.errors import Question
+from engine.data.loans import build, gathering
+from engine.data.loans.statuses import Meaning, meaning_of
+from tests.data.known_loans import AS_OF, COMPARED, LAST_MONTH, known_loans, owed, true_panel
+from tests.data.test_one_panel import assert_closes
+
+LOANS = known_loans(np.random.default_rng(7), 300)
+TRUTH = true_panel(LOANS)
+
+
+def day(month):
+    return f"{month}-15" if month else ""
+
+
+TAPE = pd.DataFrame(
+    {
+        "loan_id": loan["id"],
+        "zip": loan["zip"],
+        "origination_date": day(loan["made"]),
+        "original_balance": loan["amount"],
+        "interest_rate": loan["rate"],
+        "term": loan["term"],
+        "default_date": day(loan["end"] if loan["fate"] == "default" else None),
+        "payoff_date": day(loan["end"] if loan["fate"] == "prepaid" else None),
+    }
+    for loan in LOANS
+)
+BAD, PAID = TAPE["default_date"] != "", TAPE["payoff_date"] != ""
+OPEN = ~BAD & ~PAID
+STATUS = pd.Series(np.select([BAD, PAID], ["Charged off", "Paid off"], "Current"))
+TODAY = pd.Series([owed(loan, LAST_MONTH) for loan in LOANS]).where(OPEN, 0)
+PANEL = TRUTH.drop(columns="prepaid")
+MONTHS = pd.DataFrame(
+    {
+        "loan_id": loan["id"],
+        "as_of_date": f"{month}-28",
+        "zip": loan["zip"],
+        "balance": owed(loan, month),
+        "dpd": 30 * max((month - loan["end"]).n + 3, 0) if loan["fate"] == "default" else 0,
+    }
+    for loan in LOANS
+    for month in pd.period_range(loan["made"], loan["end"] - (loan["fate"] == "prepaid") if loan["end"] else LAST_MONTH)
+)
+
+
+def assert_true_panel(dataset, truth=TRUTH):
+    pd.testing.assert_frame_equal(dataset.panel()[COMPARED], truth.reset_index(drop=True), atol=0.011, rtol=0)
+    assert_closes(dataset)
+
+
+def said(dataset):
+    return " ".join([*dataset.record.notes, *dataset.reconciliation.warnings])
+
+
+@pytest.mark.parametrize(
+    ("meaning", "values"),
+    {
+        Meaning.CURRENT: ["not delinquent", "late (16-30 days)", "past due (61-90 days)", "<30 days", "2 months late"],
+        Meaning.NO_DEFAULT: ["non-default", "no default", "not in default", "not charged off", "never defaulted"],
+        Meaning.LATE: ["late (31-120 days)", "delinquent", "60+", "bankruptcy"],
+        Meaning.DEFAULT: ["non-performing", "not performing", "90+ dpd", "past due (>120 days)", "active - reo"],
+        Meaning.LIQUIDATED: ["chgoff", "charge-off", "closed / written off", "short payoff", "reo sold"],
+        Meaning.PREPAID: ["p i f", "paid off - refinance", "does not meet the credit policy. status:fully paid"],
+        Meaning.UNKNOWN: ["unpaid", "not paid", "paid ahead", "reopened", "1900", "c", "3", "paid off - foreclosure"],
+    }.items(),
+    ids=lambda each: getattr(each, "name", ""),
+)
+def test_whole_statuses_are_matched(meaning, values):
+    assert {value: meaning_of(value) for value in values} == dict.fromkeys(values, meaning)
+
+
+def test_an_unknown_status_is_asked_once(frailty, tmp_path):
+    closed = TAPE["default_date"] + TAPE["payoff_date"]
+    tape = TAPE.iloc[:, :-2].assign(status=STATUS.replace("Charged off", "Stage=3"), closed_date=closed)
+    tape.to_csv(path := tmp_path / "tape.csv", index=False)
+    asked = ("import", path, "--as-of", AS_OF, "--name")
+    assert f'"Stage=3" ({BAD.sum()})' in frailty(*asked, "a", refused=True)
+    statuses = frailty(*asked, "a", "--status", "stage=3=default")["reconciliation"]["statuses"]
+    assert {"value": "Stage=3", "rows": BAD.sum(), "meaning": "default"} in statuses
+    again = frailty(*asked, "b")
+    assert again["defaults"] == BAD.sum() and "Remembered" in " ".join(again["notes"])
+
+
+QUESTIONS = {
+    '--map balance="Owing now"': TAPE[OPEN].iloc[:, :-2].assign(**{"Owing now": TODAY}),
+    '--map balance="x7"': TAPE[OPEN].iloc[:, :-2].assign(x7=TODAY),
+    "--map balance=COLUMN": TAPE[OPEN].iloc[:, :2].assign(beginning_balance=TODAY + 90, ending_balance=TODAY),
+    "--map original_balance=COLUMN": TAPE.drop(columns="original_balance").assign(current_balance=TODAY + 1),
+    '--map status="Situation"': TAPE.iloc[:, :-2].assign(Situation=STATUS),
+    '--map payoff_date="Gone on"': TAPE.rename(columns={"payoff_date": "Gone on"}),
+    '--map interest_rate="APR"': TAPE.rename(columns={"interest_rate": "APR"}),
+    "--term-unit": TAPE.assign(term=45, default_date="", payoff_date="", origination_date="2018-03-15"),
+    "--undated-exits": TAPE.drop(columns="payoff_date").assign(status=STATUS),
+    '"Closed"': TAPE.iloc[:, :-2].assign(status=np.where(OPEN, "Active", "Closed"), closed_date="2019-01-15"),
+    '"Delinquent"': TAPE.drop(columns="default_date").assign(status=STATUS.replace("Charged off", "Delinquent")),
+    '"4"': TAPE.assign(zero_balance_code=np.select([BAD, PAID], ["4", "1"], "")),
+    "--epoch sas or unix": TAPE.assign(origination_date=15_000, default_date="", payoff_date=""),
+    "--shape panel": TAPE.iloc[:, :2].assign(balance=1e5, year=TAPE["origination_date"].str[:4], default=1 * BAD),
+    "--timing start": PANEL.assign(balance=PANEL["balance"].mask(PANEL["default"] == 1, 0)),
+}
+
+
+@pytest.mark.parametrize("answer", QUESTIONS)
+def test_where_the_evidence_runs_out_the_import_asks(load, answer):
+    with pytest.raises(Question) as question:
+        load(QUESTIONS[answer].to_csv(index=False), as_of=AS_OF)
+    assert answer in str(question.value)
+
+
+def test_a_lonely_late_date_asks_for_the_files_date(load):
+    with pytest.raises(Question, match=r"has a date in 2024-03.*--as-of"):
+        load(TAPE.assign(payoff_date=TAPE["payoff_date"].mask(TAPE.index == PAID.idxmax(), "2024-03-15")))
+
+
+DISAGREEING = {
+    "flag against date": TAPE.assign(default=0),
+    "status against flag": TAPE.iloc[:, :-2].assign(status=STATUS, default=0, closed_date="2019-01-15"),
+    "open status against payoff": TAPE.assign(status=STATUS.replace("Paid off", "Current")),
+    "current against days": TAPE.drop(columns="default_date").assign(
+        status=STATUS.replace("Charged off", "Current"), dpd=120 * BAD
+    ),
+    "a panel's status against its flag": PANEL.assign(
+        default=0, status=np.where(PANEL["default"] == 1, "Foreclosure", "Current")
+    ),
+}
+
+
+@pytest.mark.parametrize("case", DISAGREEING)
+def test_columns_that_disagree_stop_the_import(load, case):
+    with pytest.raises(engine.InputError, match=r"Correct one.*--map \w+="):
+        load(DISAGREEING[case], as_of=AS_OF)
+
+
+def test_a_cured_default_counts_and_is_recorded(load):
+    dataset = load(TAPE.assign(status=STATUS.replace("Charged off", "Current")), as_of=AS_OF)
+    assert_true_panel(dataset)
+    assert dataset.table("records")["default_end"].value_counts()["cured"] == BAD.sum()
+
+
+def test_days_past_due_date_a_default(load):
+    late = (LAST_MONTH.to_timestamp() - pd.to_datetime(TAPE["default_date"]).dt.to_period("M").dt.start_time).dt.days
+    days = 90 + 30 * (late / 30.44).round()
+    assert_true_panel(load(TAPE.drop(columns="default_date").assign(days_past_due=days.fillna(0)), as_of=AS_OF))
+
+
+def test_a_sale_is_another_exit_and_a_cancelled_loan_no_fault(load):
+    cancelled = TAPE.head(40).assign(loan_id=lambda rows: "X" + rows["loan_id"], origination_date="", status="CANCLD")
+    sold = TAPE.assign(status=STATUS.replace("Paid off", "Sold"))
+    dataset = load(pd.concat([sold, cancelled]).rename(columns={"payoff_date": "closed_date"}), as_of=AS_OF)
+    assert_true_panel(dataset, TRUTH.assign(prepaid=TRUTH["prepaid"] * 0))
+    assert dataset.reconciliation.by_year()["other_exits"].sum() == PAID.sum()
+    assert dataset.record.dropped == {"never funded": 40}
+
+
+def test_a_loan_that_matures_is_not_prepaid(load):
+    short = TAPE.assign(term=24, default_date="", payoff_date="")
+    at_maturity = (pd.to_datetime(short["origination_date"]) + pd.DateOffset(months=24)).where(short.index % 2 == 0)
+    dataset = load(short.assign(payoff_date=at_maturity), as_of=AS_OF)
+    assert set(dataset.table("records")["exit"]) == {"matured"} and dataset.panel()["prepaid"].sum() == 0
+
+
+@pytest.mark.parametrize("missing", [np.nan, 0, 999])
+def test_a_missing_rate_is_not_zero(load, missing):
+    flat = TAPE.assign(interest_rate=5.0)
+    holed = load(flat.assign(interest_rate=flat["interest_rate"].mask(flat.index % 4 == 0, missing)), as_of=AS_OF)
+    assert holed.panel()["balance"].equals(load(flat, as_of=AS_OF).panel()["balance"])
+    assert "stands in for 75 loans" in said(holed)
+
+
+def test_without_any_rate_the_assumed_one_is_a_warning_and_can_be_given(load):
+    bare = TAPE.drop(columns="interest_rate")
+    assert "at an assumed 6%" in load(bare, as_of=AS_OF).reconciliation.warnings[0]
+    given = load(bare, as_of=AS_OF, rate=4).panel()["balance"]
+    assert given.equals(load(TAPE.assign(interest_rate=4), as_of=AS_OF).panel()["balance"])
+
+
+def test_balances_in_thousands(load):
+    tape = TAPE.assign(original_balance=TAPE["original_balance"] / 1000)
+    assert_true_panel(load(tape.rename(columns={"original_balance": "Original balance ($000)"}), as_of=AS_OF))
+    assert "in thousands" in load(tape, as_of=AS_OF).reconciliation.warnings[0]
+
+
+def test_a_live_book_sets_closed_and_defaulted_loans_aside(load):
+    ledger = TAPE.iloc[:, :2].assign(upb=TODAY.mask(BAD, 50_000), status=STATUS.replace("Charged off", "REO"))
+    account = load(ledger, as_of=AS_OF).reconciliation
+    assert (account.source.shape, account.kept.balance) == ("book", pytest.approx(TODAY.sum()))
+    assert {reason: tuple(dict(amount).values()) for reason, amount in account.reasons.items()} == {
+        "already paid off or gone": (PAID.sum(), 0),
+        "already in default": (BAD.sum(), 50_000 * BAD.sum()),
+    }
+
+
+def test_hindsight_under_any_name_is_left_out(load):
+    rng = np.random.default_rng(0)
+    ended = pd.to_datetime(TAPE["default_date"] + TAPE["payoff_date"]).fillna(pd.Timestamp(AS_OF))
+    tape = TAPE.assign(
+        n17=(ended - pd.to_datetime(TAPE["origination_date"])).dt.days // 30,
+        stamp=ended.dt.strftime("%Y%m%d").astype(int),
+        k2=np.where(PAID, rng.random(len(TAPE)), np.nan),
+        NumLatePmts=rng.poisson(1, len(TAPE)),
+        income=rng.normal(size=len(TAPE)),
+    )
+    record = load(tape, as_of=AS_OF).record
+    assert set(record.left_out) == {"n17", "stamp", "k2", "NumLatePmts"} and "income" in record.predictors
+
+
+@pytest.mark.parametrize("others", ["blank", "absent"])
+def test_a_year_with_only_its_defaults_so_far_is_unfinished(load, others):
+    panel = PANEL[PANEL["year"] <= 2018]
+    sound = (panel["year"] == 2018) & (panel["default"] == 0)
+    dataset = load(panel[~sound] if others == "absent" else panel.assign(default=panel["default"].mask(sound)))
+    assert dataset.years_with_outcomes[-1] == 2017
+    assert dataset.panel()["prepaid"].sum() <= TRUTH.loc[TRUTH["year"] <= 2017, "prepaid"].sum()
+    assert "2018 holds only its defaults so far" in said(dataset)
+
+
+def test_the_running_year_is_unfinished(load):
+    panel = PANEL[PANEL["year"] < 2020]
+    assert load(panel, as_of="2019-06-30").years_with_outcomes[-1] == 2018
+    this_year = date.today().year
+    assert load(panel.assign(year=panel["year"] + this_year - 2019)).years_with_outcomes[-1] == this_year - 1
+
+
+def test_a_flag_that_marks_only_the_defaults(load):
+    assert_true_panel(load(PANEL.assign(default=np.where(PANEL["default"] == 1, "Y", ""))))
+
+
+def test_a_flag_for_the_loans_whole_life_does_not_date_its_default(load):
+    ever = PANEL.assign(default=PANEL.groupby("loan_id")["default"].transform("max"))
+    with pytest.raises(engine.InputError, match="does not say when"):
+        load(ever)
+
+
+def test_a_panels_prepayments_are_inferred_with_a_note_unless_it_gives_them(load):
+    inferred = load(PANEL)
+    assert_true_panel(inferred)
+    assert f"taken as prepaid: {PAID.sum()}" in said(inferred)
+    none = TRUTH.assign(prepaid=TRUTH["prepaid"] * 0)
+    assert_true_panel(given := load(none), none)
+    assert "prepaid" not in given.record.predictors + load(none, keep=["prepaid"]).record.predictors
+    assert load(PANEL[PANEL["year"] < 2020]).book(2019).query("default == 0")["prepaid"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("column", "junk"),
+    [("zip", "n/k"), ("original_balance", "tbc"), ("origination_date", "31/31/2010"), ("loan_id", ""), ("term", "-5")],
+)
+def test_a_few_bad_rows_are_set_aside_and_more_are_refused(load, column, junk):
+    def spoilt(rows):
+        return TAPE.assign(**{column: TAPE[column].astype(str).mask(TAPE.index.isin(rows), junk)}).to_csv(index=False)
+
+    dataset = load(spoilt([4, 50, 200]), as_of=AS_OF)
+    assert_true_panel(dataset, TRUTH[~TRUTH["loan_id"].isin(TAPE["loan_id"][[4, 50, 200]])])
+    cell = "loan_id (in the file)" if column == "loan_id" else column
+    assert dataset.table("set_aside")[["row", cell]].to_numpy().tolist() == [[6, junk], [52, junk], [202, junk]]
+    with pytest.raises(engine.InputError, match=r"row 6: .* 3 more rows are like it"):
+        load(spoilt([4, 50, 200, 201]), as_of=AS_OF)
+
+
+def test_a_repeated_row_and_one_with_a_stray_separator_are_set_aside(load):
+    lines = TAPE.to_csv(index=False).splitlines()
+    dataset = load("\n".join([*lines, lines[9], "Z1,02134,2015-01-15,100,000,5,360,,2016-01-01", ""]), as_of=AS_OF)
+    assert_true_panel(dataset)
+    assert (dataset.reconciliation.read.rows, dataset.record.dropped) == (302, {"repeated": 1, "too many cells": 1})
+
+
+def test_an_unreadable_predictor_costs_no_loan(load):
+    dataset = load(TAPE.assign(fico=["see file", *map(str, range(500, 799))]), as_of=AS_OF)
+    assert_true_panel(dataset)
+    assert '"fico" cannot be read in 1 row' in said(dataset)
+
+
+def test_a_zip_with_other_things_in_it(load, tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "delivery.zip", "w") as archive:
+        archive.writestr("dictionary.csv", "Field,Meaning\n" + "".join(f"{name},The {name}\n" for name in TAPE))
+        archive.writestr("load.sas", "proc import datafile='tape.csv'; run;\n")
+        archive.writestr("totals.csv", "year,balance\n2019,100\n")
+        for vintage, part in TAPE.groupby(TAPE["origination_date"].str[:4]):
+            renamed = part.rename(columns={"zip": "Property Zip"}).assign(channel="Web") if vintage > "2014" else part
+            archive.writestr(f"tape_{vintage}.csv", renamed.to_csv(index=False))
+    dataset = load(path, as_of=AS_OF)
+    assert_true_panel(dataset)
+    assert "Skipped, as no table of loans: dictionary.csv, load.sas, totals.csv." in dataset.record.notes
+
+
+def test_a_damaged_loan_file_among_others_is_not_skipped(load, tmp_path):
+    (folder := tmp_path / "tapes").mkdir()
+    (folder / "a.csv").write_text(TAPE[:150].to_csv(index=False))
+    (folder / "b.csv").write_text(TAPE[150:].to_csv(index=False)[:-30])
+    with pytest.raises(engine.InputError, match=r"b\.csv.*cut short"):
+        load(folder)
+
+
+@pytest.mark.parametrize("split", [False, True], ids=["one file", "a file per year"])
+def test_large_snapshots_are_read_in_pieces(load, tmp_path, monkeypatch, split):
+    monkeypatch.setattr(build, "IN_MEMORY_BYTES", 1000)
+    monkeypatch.setattr(gathering, "PIECE_BYTES", 60_000)
+    monkeypatch.setattr(gathering.Gathered, "whole", None)
+    (folder := tmp_path / "months").mkdir()
+    rows = MONTHS.sort_values("as_of_date", kind="stable")
+    rows = pd.concat([rows, rows.tail(1).assign(loan_id="Z", balance="tbc")])
+    for name, part in rows.groupby(rows["as_of_date"].str[:4] if split else np.zeros(len(rows), int)):
+        (folder / f"{name}.csv").write_text("Monthly extract\n" + part.to_csv(index=False))
+    dataset = load(folder)
+    assert_true_panel(dataset)
+    assert dataset.table("set_aside")[["loan_id", "row"]].to_numpy().tolist() == [["Z", len(part) + 2]]
+
+
+def test_snapshots_with_a_year_and_a_month(load):
+    split = MONTHS.assign(year=MONTHS["as_of_date"].str[:4], month=MONTHS["as_of_date"].str[5:7])
+    assert_true_panel(load(split.drop(columns="as_of_date")))
+
+
+def test_snapshots_of_a_month_given_twice_are_refused(load):
+    with pytest.raises(engine.InputError, match="An earlier row has this loan and month"):
+        load(pd.concat([MONTHS, MONTHS[MONTHS["as_of_date"] > "2019-06"]]))
+
+
+def test_defaults_in_forbearance_are_counted_and_can_be_ignored(load):
+    in_2018 = TAPE.loc[TAPE["default_date"].str.startswith("2018"), "loan_id"]
+    months = MONTHS.assign(forbearance_flag=np.where(MONTHS["loan_id"].isin(in_2018), "Y", "N"))
+    assert f"Defaults that arose in forbearance: {len(in_2018)}." in said(load(months))
+    assert load(months, forbearance="ignore").record.defaults == BAD.sum() - len(in_2018)
+
+
+def test_the_report_and_the_terminal_show_the_reconciliation(load, tmp_path, capsys):
+    from engine.cli.data import report
+
+    dataset = load(TAPE, as_of=AS_OF)
+    run = engine.fit(dataset, "linear", train=(2011, 2018), name="run")
+    engine.write_report(run, tmp_path / "report.html", scenarios=[], paths=200)
+    report(dataset, as_json=False)
+    for text in ((tmp_path / "report.html").read_text(encoding="utf-8"), capsys.readouterr().out):
+        assert f"{TAPE['original_balance'].sum():,}" in text and "− Other exits" in text
+        assert f"{TRUTH.loc[TRUTH['year'] == 2020, 'balance'].sum():,.0f}" in text
