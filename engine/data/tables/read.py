@@ -1,6 +1,7 @@
 """From a file of any supported kind, or a DataFrame, to a `Table`. The content decides, not the name."""
 
 import io
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from engine.base.errors import InputError
-from engine.data.tables import content, layout
+from engine.data.tables import content, layout, statistical
 from engine.data.tables.delimited import read_delimited
 from engine.data.tables.table import Spelling, Table, named_columns
 from engine.data.tables.workbook import read_workbook
@@ -20,6 +21,9 @@ def read_table(path: Path, spelling: Spelling, recognise: layout.Recognise) -> T
     raw = content.read_bytes(path)
     if raw.startswith(WORKBOOK_MARKS):
         return read_workbook(path.name, raw, spelling, recognise)
+    if kind := statistical.kind_of(raw):
+        frame, notes = statistical.read_statistical(path.name, raw, kind)
+        return replace(table_from_frame(frame, path.name, spelling), notes=tuple(notes))
     if not raw.startswith(b"PAR1"):
         return read_delimited(path.name, raw, spelling, recognise)
     try:
