@@ -1,11 +1,13 @@
 """Finding, saving and listing scenarios."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from engine.base.errors import FrailtyError, InputError
+from engine.base.formatting import listed
 from engine.data import sources
 from engine.data.tables import content
-from engine.risk.federal_reserve import read_federal_reserve
+from engine.risk.federal_reserve import MAX_BYTES, is_history, read_federal_reserve
 from engine.risk.presets import PRESETS
 from engine.risk.scenario import Scenario
 from engine.workspace import files
@@ -13,7 +15,6 @@ from engine.workspace.home import Workspace
 from engine.workspace.records import Record
 
 FILE = "scenario.json"
-MAX_BYTES = 2**20
 
 
 def named_scenario(workspace: Workspace, name: str) -> Scenario | None:
@@ -33,17 +34,22 @@ def find_scenario(workspace: Workspace, wanted: Scenario | str | Path) -> Scenar
     if len(path.name) > 250 or not path.is_file():
         known = ", ".join([*PRESETS, *(f'"{each.record.name}"' for each in workspace.scenarios.scan()[0])])
         raise InputError(f'"{wanted}" is neither a file nor a scenario. Known: {known}.')
-    return _read(path, sorted(path.parent.glob("*.csv")))
+    tables = (other for other in path.parent.glob("*") if other.suffix.lower() in (".csv", ".txt", ".tsv", ".xlsx"))
+    return _read(path, tables)
 
 
 def uploaded_scenario(workspace: Workspace, uploads: list[sources.Upload]) -> Scenario:
     """One scenario, perhaps with the Federal Reserve's history."""
     with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
-        paths = sorted(sources.saved(uploads, scratch), key=lambda path: "historic" in path.name.lower())
-        return _read(paths[0], paths[1:])
+        paths = sources.saved(uploads, scratch)
+        scenarios = [path for path in paths if not is_history(path)] or paths[:1]
+        if len(scenarios) > 1:
+            names = listed([path.name for path in scenarios])
+            raise InputError(f"Load one scenario at a time, with its history. These are not histories: {names}.")
+        return _read(scenarios[0], paths)
 
 
-def _read(path: Path, beside: list[Path]) -> Scenario:
+def _read(path: Path, beside: Iterable[Path]) -> Scenario:
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path.name} is larger than 1 MB, which no scenario is.")
     raw = content.read_bytes(path)
@@ -54,7 +60,7 @@ def _read(path: Path, beside: list[Path]) -> Scenario:
             if any(shock.size and not shock.active for shock in scenario.shocks if shock.kind == "regional_frailty"):
                 raise InputError(f'{path.name}: regional_frailty needs states or an area to be "around".')
             return scenario.model_copy(update={"name": scenario.name or path.stem[:100]})
-    return read_federal_reserve(path, beside)
+    return read_federal_reserve(path, sorted(other for other in beside if other.is_file()))
 
 
 def save_scenario(workspace: Workspace, scenario: Scenario, name: str, *, replace: bool = False) -> Scenario:
