@@ -3,10 +3,11 @@
 import streamlit as st
 
 from engine.api.datasets import join_economy
-from engine.api.economy import economy
+from engine.api.economy import economy, economy_notes
 from engine.api.preview import template
 from engine.data.columns import label
-from engine.data.economy.series import coverage
+from engine.data.economy.series import IN_PERCENT, NATION, SERIES, coverage
+from engine.data.states import STATE_NAMES
 from engine.jobs.background import start_economy
 from engine.views.tables import Shown
 from engine.workspace.dataset import list_datasets
@@ -53,12 +54,26 @@ else:
         st.caption("Each later import gives a loan-year the values of the year before, and derives the rate spread.")
         covered = coverage(series).assign(series=lambda rows: rows["series"].map(label))
         display.table(Shown.of(covered, **COVERAGE), "economy")
+        if notes := economy_notes(workspace):
+            with st.expander("Notes on the latest files", expanded=len(notes) <= 10):
+                st.markdown("\n".join(f"- {display.plain(note)}" for note in notes))
     if not read_only:
         source, _ = importing.choose_files("economy", "Files from FRED, FHFA, BLS or BEA, or a table by state and year")
+        with st.expander("Answers, if the import asks"):
+            with st.container(horizontal=True):
+                answers = {
+                    "series": st.selectbox('"Value" holds (--series)', SERIES, None, format_func=label),
+                    "area": st.selectbox("Whose figures (--area)", [NATION, *STATE_NAMES], None),
+                }
+                units = {
+                    name: unit
+                    for unit in ("percent", "fraction")
+                    for name in st.multiselect(f"In {unit}s (--units)", IN_PERCENT, format_func=label)
+                }
+            spelling = importing.spelling()
         with st.container(horizontal=True):
             if st.button("Import these files", type="primary", disabled=not source):
-                importing.clear_files()
-                jobs.follow(start_economy(workspace, source))
+                jobs.follow(start_economy(workspace, source, units=units, **answers, **spelling))
             if st.button("Download from FRED and FHFA", help="The only step that uses the internet."):
                 jobs.follow(start_economy(workspace, []))
             if series is not None and list_datasets(workspace):

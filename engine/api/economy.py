@@ -1,6 +1,12 @@
 """The workspace's economy series."""
 
-from collections.abc import Sequence
+import hashlib
+import json
+import shutil
+import time
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Unpack
 from urllib.parse import urlsplit
@@ -9,16 +15,30 @@ import pandas as pd
 from filelock import FileLock
 
 from engine.base.errors import FrailtyError, InputError
+from engine.base.formatting import listed
 from engine.base.progress import Progress, silent
 from engine.data import sources
 from engine.data.economy import download, series
-from engine.data.economy.publishers import read_economy
+from engine.data.economy.options import Answers, Unit
+from engine.data.economy.publishers import Reading, read_economy
 from engine.data.tables.table import Spelling, SpellingKeywords
+from engine.risk.federal_reserve import is_federal_reserve
 from engine.workspace import files
 from engine.workspace.home import Workspace
 from engine.workspace.records import Record
 
-NAME, FILE = "economy", "series.parquet"
+NAME, FILE, NOTES = "economy", "series.parquet", "notes.json"
+RESUME_SECONDS = 7 * 24 * 3600
+"""What an unfinished download fetched longer ago is fetched again, or one lost file would stop every refresh."""
+
+
+class NothingDownloadedError(FrailtyError):
+    def __init__(self, failures: list[str]) -> None:
+        super().__init__(
+            f"Nothing could be downloaded. {' '.join(failures[:2])} If this machine is offline, download the "
+            "files elsewhere and use `frailty economy import`."
+        )
+        self.failures = failures
 
 
 def economy(workspace: Workspace) -> pd.DataFrame | None:
@@ -26,61 +46,135 @@ def economy(workspace: Workspace) -> pd.DataFrame | None:
     return pd.read_parquet(workspace.economy.open(NAME).file(FILE)) if NAME in workspace.economy else None
 
 
+def economy_notes(workspace: Workspace) -> list[str]:
+    """What the latest import or download converted, assumed or left out."""
+    if NAME not in workspace.economy or NOTES not in (stored := workspace.economy.open(NAME)).record.checksums:
+        return []
+    return json.loads(stored.file(NOTES).read_text(encoding="utf-8"))
+
+
 def import_economy(
     workspace: Workspace,
     source: str | Path | Sequence[str | Path],
     *,
+    series: str | None = None,
+    area: str | None = None,
+    units: Unit | Mapping[str, Unit] | None = None,
     progress: Progress = silent,
     **spelling: Unpack[SpellingKeywords],
 ) -> pd.DataFrame:
-    """Add the files' series to the workspace's, and return what they cover. If one is refused, none is stored."""
-    chosen, tables = Spelling.of(**spelling), []
+    """Add the files' series to the workspace's, and return what they cover. If one is refused, none is stored.
+
+    The result's `attrs["notes"]` says what was converted, assumed or left out. Where a file does not say, `series`
+    names its column of values, `area` its state or US, and `units` the unit of its rates, or of each by name.
+    """
+    answers = Answers.of(series=series, area=area, units=dict(units) if isinstance(units, Mapping) else units)
+    chosen, readings = Spelling.of(**spelling), []
     with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
         paths = sources.plain_files(sources.as_paths(source), scratch)
         for at, path in enumerate(paths):
             progress(at / len(paths), f"Reading {path.name}")
-            if len(paths) == 1 or not _is_scenario(path):
-                tables.append(read_economy(path, chosen))
-    if not tables:
+            if not is_federal_reserve(path):
+                readings.append(read_economy(path, chosen, answers))
+    if not readings:
         raise InputError("These are the Federal Reserve's scenarios. They go to --scenario, or to the Stress page.")
-    return _store(workspace, tables)
+    if all(reading.rows.empty for reading in readings):
+        raise _no_whole_year(paths[0].name if len(paths) == 1 else "Each of these files", readings)
+    return _store(workspace, readings)
 
 
 def download_economy(
     workspace: Workspace, *, mirror: str | None = None, timeout: float = 20, progress: Progress = silent
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Fetch and store the series that need no key. Returns what they cover, and a message for each failure."""
-    tables, failures, silent_hosts = [], [], set()
+    """Fetch and store the series that need no key. Returns what they cover, and a message for each missing file.
+
+    Until every file has come, those that have are kept, and another call fetches only the rest.
+    """
     addresses = download.addresses(mirror)
-    with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
-        for at, (name, url) in enumerate(addresses.items()):
-            if urlsplit(url).netloc in silent_hosts:
-                continue
+    kept = workspace.cache.folder / f"download-{hashlib.sha256(repr(addresses).encode()).hexdigest()[:12]}"
+    servers: dict[str, download.Server] = defaultdict(lambda: download.Server(timeout=timeout))
+    readings: dict[str, Reading] = {}
+    failures: dict[str, str] = {}
+    with (
+        files.scratch_folder(workspace.scratch) as scratch,
+        files.writing(workspace.home),
+        FileLock(workspace.home / ".download.lock"),
+    ):
+        kept.mkdir(parents=True, exist_ok=True)
+        # Files that failed before go last, so that they cannot keep the others from their turn.
+        for at, name in enumerate(sorted(addresses, key=lambda name: (kept / f"{name}.failed").exists())):
             progress(at / len(addresses), f"Downloading {name}")
+            server = servers[urlsplit(addresses[name]).netloc]
             try:
-                download.fetch(url, scratch / name, timeout)
-                tables.append(read_economy(scratch / name, Spelling()))
-            except (download.UnreachableError, InputError) as error:
-                failures.append(str(error))
-                if isinstance(error, download.UnreachableError):
-                    silent_hosts.add(urlsplit(url).netloc)
-    if not tables:
-        raise FrailtyError(
-            f"Nothing could be downloaded. {' '.join(failures[:2])} If this machine is offline, download the "
-            "files elsewhere and use `frailty economy import`."
-        )
-    return _store(workspace, tables), failures
+                readings[name] = _resumed(kept / name) or _fetched(server, addresses[name], scratch / name, kept)
+            except download.DownloadError as error:
+                failures[name] = f"{name}: {error}."
+            except InputError as error:
+                failures[name] = str(error)
+        messages = [failures[name] for name in addresses if name in failures]
+        if not readings:
+            raise NothingDownloadedError(messages)
+        covered = _store(workspace, [readings[name] for name in addresses if name in readings])
+        if not failures:
+            shutil.rmtree(kept)
+    return covered, messages
 
 
-def _is_scenario(path: Path) -> bool:
-    with path.open("rb") as file:
-        return b"scenario name" in file.read(30).lower()
+def missing_files(failures: Sequence[str]) -> list[str]:
+    """The names of the files in `download_economy`'s messages."""
+    return [name for name in download.addresses() if any(failure.startswith(name) for failure in failures)]
 
 
-def _store(workspace: Workspace, tables: list[pd.DataFrame]) -> pd.DataFrame:
-    new = series.merged(*tables)
+def incomplete_download(failures: Sequence[str]) -> FrailtyError:
+    return FrailtyError(
+        f"Files missing: {len(failures)} of {len(download.addresses())}. The others' series are stored. Download "
+        f"again to fetch only {listed(missing_files(failures))}. {failures[0]}"
+    )
+
+
+def _resumed(path: Path) -> Reading | None:
+    with suppress(FileNotFoundError, InputError):
+        if time.time() - path.stat().st_mtime < RESUME_SECONDS:
+            return _read_download(path)
+    return None
+
+
+def _fetched(server: download.Server, url: str, draft: Path, kept: Path) -> Reading:
+    """A file joins those that are `kept` only once it is whole and can be read."""
+    if not server.left_because:
+        (kept / f"{draft.name}.failed").touch()
+    draft.write_bytes(server.get(url))
+    reading = _read_download(draft)
+    files.flush(draft)
+    draft.replace(kept / draft.name)
+    (kept / f"{draft.name}.failed").unlink()
+    return reading
+
+
+def _read_download(path: Path) -> Reading:
+    reading = read_economy(path, Spelling(), Answers())
+    if reading.rows.empty:
+        raise _no_whole_year(path.name, [reading])
+    return reading
+
+
+def _no_whole_year(source: str, readings: Sequence[Reading]) -> InputError:
+    notes = [note for reading in readings for note in reading.notes]
+    return InputError(" ".join([f"{source} has no value for a finished year in the contiguous states.", *notes[:3]]))
+
+
+def _store(workspace: Workspace, readings: Sequence[Reading]) -> pd.DataFrame:
+    new = series.merged(*(reading.rows for reading in readings))
+    notes = [note for reading in readings for note in reading.notes]
+
+    def write(folder: Path) -> None:
+        whole.to_parquet(folder / FILE)
+        (folder / NOTES).write_text(json.dumps(notes), encoding="utf-8")
+
     with files.writing(workspace.home), FileLock(workspace.home / ".economy.lock"):
         old = economy(workspace)
         whole = new if old is None else series.merged(old, new)
-        workspace.economy.put(Record(name=NAME), lambda folder: whole.to_parquet(folder / FILE), replace=True)
-    return series.coverage(new)
+        workspace.economy.put(Record(name=NAME), write, replace=True)
+    covered = series.coverage(new)
+    covered.attrs["notes"] = notes
+    return covered

@@ -19,14 +19,28 @@ def import_(
     decimal: Decimal = None,
     dates: Dates = None,
     sheet: Sheet = None,
+    series: Annotated[str | None, typer.Option(help='The series that a column called "value" holds.')] = None,
+    area: Annotated[str | None, typer.Option(help="US or a state, for a table that names no place.")] = None,
+    units: Annotated[
+        list[str] | None, typer.Option(metavar="[SERIES=]percent|fraction", help="The unit of rates, if unclear.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Read files from FRED, FHFA, BLS or BEA, or a table by state and year."""
+    unit: Any = units[0] if units and len(units) == 1 and "=" not in units[0] else terminal.mapping(units, "--units")
     with terminal.progress_bar() as progress:
         covered = engine.import_economy(
-            engine.Workspace(), paths, decimal=decimal, date_order=dates, sheet=sheet, progress=progress
+            engine.Workspace(),
+            paths,
+            series=series,
+            area=area,
+            units=unit,
+            decimal=decimal,
+            date_order=dates,
+            sheet=sheet,
+            progress=progress,
         )
-    _report(covered, [], as_json)
+    _report(covered.to_dict("records"), covered.attrs["notes"], [], as_json)
 
 
 @commands.command()
@@ -35,12 +49,21 @@ def download(
     timeout: Annotated[float, typer.Option(min=0.1, help="Seconds to wait for a server.")] = 20,
     as_json: Json = False,
 ) -> None:
-    """Fetch the series that need no key, from FRED and FHFA."""
-    with terminal.progress_bar() as progress:
-        covered, failures = engine.download_economy(
-            engine.Workspace(), mirror=mirror, timeout=timeout, progress=progress
-        )
-    _report(covered, failures, as_json)
+    """Fetch the series that need no key, from FRED and FHFA. Run it again for any files that are missing."""
+    from engine.api.economy import NothingDownloadedError, incomplete_download
+
+    try:
+        with terminal.progress_bar() as progress:
+            covered, failures = engine.download_economy(
+                engine.Workspace(), mirror=mirror, timeout=timeout, progress=progress
+            )
+    except NothingDownloadedError as error:
+        if as_json:
+            _report([], [], error.failures, as_json)
+        raise
+    _report(covered.to_dict("records"), covered.attrs["notes"], failures, as_json)
+    if failures:
+        raise incomplete_download(failures)
 
 
 @commands.command()
@@ -61,9 +84,9 @@ def export(out: Out, as_json: Json = False) -> None:
     terminal.finish(as_json, {"out": str(out)}, [f"Wrote {out}."])
 
 
-def _report(covered: Any, failures: list[str], as_json: bool) -> None:
-    rows = covered.to_dict("records")
+def _report(rows: list[Any], notes: list[str], failures: list[str], as_json: bool) -> None:
+    from engine.api.economy import missing_files
+
     lines = ["{series} by {level}: {first_year}-{last_year}, {areas} area(s)".format(**row) for row in rows]
-    terminal.finish(
-        as_json, {"series": rows, "failures": failures}, [*lines, *(f"Failed: {each}" for each in failures)]
-    )
+    result = {"series": rows, "notes": notes, "failures": failures, "missing": missing_files(failures)}
+    terminal.finish(as_json, result, [*lines, *notes, *(f"Failed: {each}" for each in failures)])

@@ -40,9 +40,9 @@ def start_import(workspace: Workspace, source: Sequence[Path | Upload], name: st
     return start(workspace, f"Importing {name}", "import", arguments, source)
 
 
-def start_economy(workspace: Workspace, source: Sequence[Path | Upload]) -> Job:
+def start_economy(workspace: Workspace, source: Sequence[Path | Upload], **options: Any) -> Job:
     """Import these files, or without any, download."""
-    return start(workspace, f"{'Importing' if source else 'Downloading'} the economy", "economy", {}, source)
+    return start(workspace, f"{'Importing' if source else 'Downloading'} the economy", "economy", options, source)
 
 
 def start_histories(workspace: Workspace, name: str, source: Sequence[Path | Upload], **options: Any) -> Job:

@@ -8,7 +8,7 @@ from typing import Any
 
 from engine.api.backtests import run_plan
 from engine.api.datasets import create_demo, import_loans
-from engine.api.economy import download_economy, import_economy
+from engine.api.economy import download_economy, import_economy, incomplete_download
 from engine.api.histories import import_histories, open_histories, simulate_histories
 from engine.api.joint import compare_joint, fit_joint
 from engine.api.losses import loss, loss_if_independent
@@ -53,11 +53,11 @@ def _import(workspace: Workspace, progress: Progress, **arguments: Any) -> None:
     import_loans(workspace, progress=progress, **arguments)
 
 
-def _economy(workspace: Workspace, progress: Progress, source: list[str] | None = None) -> None:
+def _economy(workspace: Workspace, progress: Progress, source: list[str] | None = None, **options: Any) -> None:
     if source:
-        import_economy(workspace, source, progress=progress)
+        import_economy(workspace, source, progress=progress, **options)
     elif failures := download_economy(workspace, progress=progress)[1]:
-        raise FrailtyError(f"Some series were stored, but not all. {' '.join(failures[:3])}")
+        raise incomplete_download(failures)
 
 
 def _histories(

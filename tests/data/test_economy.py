@@ -1,8 +1,3 @@
-import socket
-import threading
-from functools import partial
-from http.server import HTTPServer, SimpleHTTPRequestHandler
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,28 +48,3 @@ def test_the_publishers_files_reproduce_the_papers_table(frailty, reference_data
     assert gap["gdp_growth"].unstack().loc[:, :2019].to_numpy().max() < 0.001
     assert ours.at[("US", 2009), "inflation_rate"] == pytest.approx(-0.356, abs=0.03)
     assert ours.at[("NV", 2025), "unemployment_rate"] > 4  # with October missing
-
-
-def test_download_from_a_local_server(frailty, workspace, published):
-    (published / "NVUR.csv").write_text(
-        "observation_date,NVUR\n" + "".join(f"2009-{m:02d}-01,11\n" for m in range(1, 13))
-    )
-    (published / "CPIAUCNS.csv").write_text("<html>\n<body>Please sign in</body></html>")
-    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=published)) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        result = frailty("economy", "download", "--mirror", f"http://127.0.0.1:{server.server_port}")
-        server.shutdown()
-    assert {row["series"] for row in result["series"]} == {"mortgage_rate", "unemployment_rate"}
-    assert "hpi_at_state.xlsx: the server answered 404" in result["failures"][0]
-    assert "CPIAUCNS.csv looks like a web page" in result["failures"][2]
-
-
-@pytest.mark.parametrize("listening", [True, False])
-def test_a_silent_or_absent_server(frailty, listening):
-    with socket.socket() as server:
-        server.bind(("127.0.0.1", 0))
-        if listening:
-            server.listen()
-        mirror = f"http://127.0.0.1:{server.getsockname()[1]}"
-        message = frailty("economy", "download", "--mirror", mirror, "--timeout", 0.2, refused=True)
-    assert "cannot be reached" in message and "If this machine is offline" in message

@@ -6,11 +6,13 @@
 import numpy as np
 import pandas as pd
 
+from engine.data.states import state_code
+
 NATION = "US"
 KEYS = ["series", "area", "year"]
 SERIES = {
-    "unemployment_rate": "unemployment unemp_rate",
-    "hpi_growth": "house_price_growth hpa",
+    "unemployment_rate": "unemployment unemp_rate unemp ur unrate jobless_rate",
+    "hpi_growth": "house_price_growth hpa annual_change",
     "gdp_growth": "",
     "log_income_per_capita": "ln_income_per_capita",
     "log_spending_per_capita": "ln_expenditures_per_capita",
@@ -21,6 +23,13 @@ SERIES = {
     "mortgage_rate": "mortgage30us",
 }
 """Each series, and the other headers that it has in plain tables. The mortgage rate is the year's last."""
+IN_PERCENT = tuple(name for name in SERIES if not name.startswith("log_"))
+
+
+def area_code(text: str) -> str | None:
+    """US or a state's two letters; None for any other place."""
+    nation = text.lower().replace(".", "").strip(" *") in ("us", "usa", "united states", "nation", "national")
+    return NATION if nation else state_code(text)
 
 
 def observations(series: str, area: object, year: object, value: object) -> pd.DataFrame:
@@ -31,21 +40,13 @@ def observations(series: str, area: object, year: object, value: object) -> pd.D
 def growth(levels: pd.DataFrame) -> pd.DataFrame:
     """Percent over the year before."""
     both = levels.merge(levels.assign(year=levels["year"] + 1), on=KEYS, suffixes=("", "_before"))
-    both = both[both["value_before"] > 0]
+    both = both[(both["value_before"] > 0) & (both["value"] > 0)]
     return both[KEYS].assign(value=100 * (both["value"] / both["value_before"] - 1))
 
 
 def logarithm(levels: pd.DataFrame) -> pd.DataFrame:
     positive = levels[levels["value"] > 0]
     return positive.assign(value=np.log(positive["value"]))
-
-
-def yearly_means(periods: pd.DataFrame) -> pd.DataFrame:
-    """Means of finished years. One month in twelve may be missing, as October 2025 is."""
-    years = periods.groupby(KEYS, as_index=False)["value"].agg(["mean", "size"])
-    usual = years.groupby(["series", "area"])["size"].transform("max")
-    finished = years[years["size"] >= 0.9 * usual.mask(usual.between(5, 12), 12)]
-    return finished[KEYS].assign(value=finished["mean"])
 
 
 def merged(*tables: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,153 @@
+"""Reading a table with a row per period, and perhaps per place: FRED's, FHFA's, BLS's or a user's own."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from engine.base.errors import InputError
+from engine.base.formatting import listed
+from engine.data.economy import periods, places, series, units
+from engine.data.economy.options import Answers
+from engine.data.economy.series import NATION, SERIES
+from engine.data.states import state_code
+from engine.data.tables.numbers import numbers
+from engine.data.tables.table import Table, column_key
+
+TIME_ROLES = ("date", "month", "quarter", "period", "year")
+
+
+class Measure(NamedTuple):
+    """What a column holds."""
+
+    series: str
+    area: str | None = None
+    """Where the header itself says."""
+    is_level: bool = False
+    """An index or an amount, whose growth is the series."""
+
+
+_FRED = {
+    r"mortgage30us": Measure(series="mortgage_rate", area=NATION),
+    r"cpiauc(ns|sl)": Measure(series="inflation_rate", area=NATION, is_level=True),
+    r"unrate|(?P<state>[a-z]{2})ur": Measure(series="unemployment_rate", area=NATION),
+    r"(?P<state>[a-z]{2})ngsp": Measure(series="gdp_growth", is_level=True),
+}
+
+
+def fred_measure(key: str) -> Measure | None:
+    for pattern, measure in _FRED.items():
+        if match := re.fullmatch(pattern, key.replace("_", "")):
+            state = match.groupdict().get("state")
+            area = state_code(state) if state else NATION
+            return measure._replace(area=area) if area else None
+    return None
+
+
+def named_measures(table: Table, roles: dict[str, str]) -> dict[str, Measure]:
+    """Column key → what its header says that it holds."""
+    own = {key: Measure(series=role) for role, key in roles.items() if role in SERIES}
+    return own | {key: measure for key in table.headers if (measure := fred_measure(key))}
+
+
+def read_figures(
+    table: Table, roles: dict[str, str], titles: Sequence[str], answers: Answers, notes: list[str]
+) -> list[pd.DataFrame]:
+    """`titles` are the file's name and whatever stands above the header, as column keys."""
+    measures = named_measures(table, roles)
+    taken = {*measures, *(key for role, key in roles.items() if role not in ("state", "series"))}
+    if "zip3" not in roles:  # beside a ZIP3, a county or a city only describes it
+        unread = [key for key in table.headers if key not in taken]
+        table = places.without_local_rows(table, unread, "state" in roles, notes)
+    parts = [(table, measures)] if measures else _by_series(table, roles, answers)
+    others = [key for key in table.headers if key not in taken and key not in roles.values()]
+    found = []
+    for part, held in parts:
+        area = places.named_areas(part, roles, others, notes)
+        sole = answers.area
+        if area is None and sole is None and any(measure.area is None for measure in held.values()):
+            sole = places.only_area(part, others, titles, not measures, notes)
+        found += _read_part(part, roles, held, area, sole, answers, notes)
+    return found
+
+
+def _by_series(table: Table, roles: dict[str, str], answers: Answers) -> list[tuple[Table, dict[str, Measure]]]:
+    """A table whose figures are all in one column, as a table for each series."""
+    key = roles["value"]
+    if "series" in roles:
+        column = table.columns[roles["series"]]
+        usual = {other: name for name, others in SERIES.items() for other in [name, *others.split()]}
+        names = [fred_measure(word) or usual.get(word) for word in map(column_key, column.texts)]
+        if all(names):
+            return [
+                (
+                    table.only(column.spread(column.texts == text)),
+                    {key: name if isinstance(name, Measure) else Measure(series=str(name))},
+                )
+                for text, name in zip(column.texts, names, strict=True)
+            ]
+        known = column.spread(np.array([name is not None for name in names]))
+        if len(names) > 1:
+            column.require(known, f"Keep only the rows of {', '.join(SERIES)}, under those names.")
+    if answers.series is None:
+        raise InputError(
+            f'{table.name} does not say what "{table.headers[key]}" is. Say which series it holds, as in '
+            f"--series unemployment_rate. The series: {', '.join(SERIES)}."
+        )
+    return [(table, {key: Measure(series=answers.series)})]
+
+
+def _read_part(
+    table: Table,
+    roles: dict[str, str],
+    measures: dict[str, Measure],
+    area: pd.Series | None,
+    sole_area: str | None,
+    answers: Answers,
+    notes: list[str],
+) -> list[pd.DataFrame]:
+    """`area` is each row's, and `sole_area` that of a table without one."""
+    when = periods.periods(table, roles)
+    time_column = table.columns[next(roles[role] for role in TIME_ROLES if role in roles)]
+    values = {
+        key: numbers(table.columns[key], 0)
+        if measure.is_level
+        else units.without_codes(measure.series, table.columns[key], notes)
+        for key, measure in measures.items()
+    }
+    among_fractions = any(units.are_fractions(measure.series, values[key]) for key, measure in measures.items())
+    found = []
+    for key, measure in measures.items():
+        by_row = area is not None and measure.area in (None, NATION)  # UNRATE beside a state is that state's
+        rows = when.assign(area=area if by_row else measure.area or sole_area, value=values[key])
+        if measure.series == "gdp_growth" and measure.is_level:
+            rows["months"] = 12  # FRED's are yearly
+        if not measure.is_level:
+            rows["value"] = units.in_own_unit(measure.series, table.columns[key], rows, answers, among_fractions, notes)
+        rows = rows.dropna(subset=["area", "value"])
+        repeated = rows.duplicated(["area", "day", "months"]).reindex(when.index, fill_value=False)
+        time_column.require(
+            ~repeated.to_numpy(), "This area has that period already. Keep one row per area and period."
+        )
+        found.append(yearly(rows, measure, table.name, notes))
+    return found
+
+
+def yearly(rows: pd.DataFrame, measure: Measure, source: str, notes: list[str]) -> pd.DataFrame:
+    """In the long form of `series`, with a note on the years that are not whole."""
+    name = measure.series
+    whole = periods.whole_years(rows, "last" if name == "mortgage_rate" else "mean")
+    seen = set(zip(rows["area"], rows["day"].dt.year, strict=True))
+    if partial := seen - set(zip(whole["area"], whole["year"], strict=True)):
+        lacking, areas = sorted({year for _, year in partial}), sorted({area for area, _ in partial})
+        where = listed(areas) if len(areas) <= 3 else f"{len(areas)} areas"
+        notes.append(
+            f"{source}: {name} has no value for {listed([str(year) for year in lacking])} in {where}, "
+            "because the year is unfinished or the file holds only a part of it."
+        )
+    if len(rows) > len(seen) and not measure.is_level and name in series.IN_PERCENT and name not in units.LEVEL_RATES:
+        notes.append(f"{source}: {name} is the mean of each year's figures, which are taken to be yearly rates.")
+    found = series.observations(name, whole["area"], whole["year"], whole["value"])
+    return series.growth(found) if measure.is_level else found

@@ -1,0 +1,181 @@
+"""Downloads from a server on this machine that misbehaves as real ones do. Waits are recorded, not slept."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from datetime import UTC, datetime, timedelta
+from email.utils import format_datetime
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
+
+import pytest
+
+import engine
+from engine.api.economy import RESUME_SECONDS
+from engine.cli import main
+from engine.data.economy import download
+
+STATES = ("AL", "AZ", "AR", "CA")
+HANG, CUT = "hang", "cut"
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        name, server = self.path[1:], self.server
+        server.asked.append(name)
+        fault = server.fault(name, self.headers["User-Agent"])
+        if fault == HANG:
+            server.hanging.set()
+            server.closing.wait()
+            return
+        status, headers = fault if isinstance(fault, tuple) else (200, {})
+        body = fault if isinstance(fault, bytes) else self.content(name).encode()
+        self.send_response(status)
+        for key, value in {"Content-Length": len(body), **headers}.items():
+            self.send_header(key, value)
+        self.end_headers()
+        self.wfile.write(body[:-3] if fault == CUT else body)
+
+    def content(self, name):
+        if name.endswith("xlsx"):
+            return f"state,year,hpi_growth\nNV,2009,{self.server.value}\n"
+        return f"DATE,{name[:-4]}\n2008-12-31,4\n2009-12-31,{self.server.value}\n"
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture(autouse=True)
+def waits(monkeypatch):
+    """Also cuts the list to twelve files."""
+    asked = []
+    monkeypatch.setattr(download, "time", SimpleNamespace(sleep=asked.append, monotonic=time.monotonic))
+    monkeypatch.setattr(download, "STATE_NAMES", STATES)
+    return asked
+
+
+@pytest.fixture
+def server():
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.asked, server.value, server.fault = [], 5, lambda name, agent: None
+        server.hanging, server.closing = threading.Event(), threading.Event()
+        server.url = f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        yield server
+        server.closing.set()
+        server.shutdown()
+
+
+@pytest.fixture
+def fetch(server, capsys):
+    """Gives the exit code, the JSON and standard error."""
+
+    def run(mirror=server.url, timeout=1):
+        server.asked.clear()
+        with pytest.raises(SystemExit) as stopped:
+            main(["economy", "download", "--mirror", mirror, "--timeout", str(timeout), "--json"])
+        out, err = capsys.readouterr()
+        return stopped.value.code, json.loads(out), err
+
+    return run
+
+
+def failing(server, name, *faults):
+    remaining = list(faults)
+    server.fault = lambda asked, agent: remaining.pop(0) if asked == name and remaining else None
+
+
+def test_passing_faults_are_retried_with_growing_waits(server, fetch, waits):
+    failing(server, "AZUR.csv", HANG, (503, {}), CUT, (429, {"Retry-After": "soon"}))
+    code, result, _ = fetch()
+    assert (code, result["failures"], waits) == (0, [], [0.5, 1, 2, 4])
+
+
+@pytest.mark.parametrize("as_date", [False, True])
+def test_retry_after_is_honoured(server, fetch, waits, as_date):
+    then = format_datetime(datetime.now(UTC) + timedelta(seconds=50), usegmt=True)
+    failing(server, "AZUR.csv", (429, {"Retry-After": then if as_date else "50"}))
+    assert fetch()[0] == 0
+    assert len(waits) == 1 and 10 < waits[0] <= 50
+
+
+def test_a_server_that_asks_for_an_hour_is_left_alone(server, fetch, waits):
+    failing(server, "AZUR.csv", (503, {"Retry-After": "3600"}))
+    code, result, _ = fetch()
+    assert (code, waits, server.asked[-1], len(result["missing"])) == (2, [], "AZUR.csv", 7)
+    assert all("a wait of 3,600 seconds" in failure for failure in result["failures"])
+
+
+@pytest.mark.parametrize(
+    ("fault", "extra_requests"),
+    [
+        (lambda name, agent: None if agent.startswith("Python-urllib") else HANG, 0),
+        (lambda name, agent: (403, {}) if agent.startswith("Python-urllib") else None, 1),
+        (lambda name, agent: HANG if agent.startswith("Python-urllib") else None, 1),
+    ],
+)
+def test_servers_that_mind_the_user_agent(server, fetch, fault, extra_requests):
+    server.fault = fault
+    assert fetch()[0] == 0
+    assert len(server.asked) == 12 + extra_requests
+
+
+def test_what_is_missing_is_named_and_then_fetched_alone(server, fetch, workspace):
+    faults = {"hpi_at_state.xlsx": (404, {}), "CPIAUCNS.csv": b"<html>\n<body>Sign in</body>", "AZUR.csv": (500, {})}
+    server.fault = lambda name, agent: faults.get(name)
+    code, result, err = fetch()
+    assert (code, result["missing"]) == (2, list(faults))
+    assert "hpi_at_state.xlsx: the server answered 404" in result["failures"][0]
+    assert "CPIAUCNS.csv looks like a web page" in result["failures"][1]
+    assert "3 of 12" in err and all(name in err for name in faults)
+    assert set(engine.economy(workspace).query("series == 'unemployment_rate'")["area"]) == {"AL", "AR", "CA"}
+
+    server.fault = lambda name, agent: None
+    assert (fetch()[0], server.asked) == (0, list(faults))
+
+    server.value = 7
+    assert (fetch()[0], len(server.asked)) == (0, 12)
+    assert set(engine.economy(workspace).query("series == 'unemployment_rate' and year == 2009")["value"]) == {7}
+
+
+def test_a_file_that_never_comes_does_not_stop_refreshes(server, fetch, workspace):
+    server.fault = lambda name, agent: (404, {}) if name == "AZUR.csv" else None
+    fetch()
+    for path in workspace.cache.folder.glob("download-*/*"):
+        os.utime(path, (0, time.time() - RESUME_SECONDS - 1))
+    fetch()
+    assert len(server.asked) == 12
+
+
+def test_files_that_keep_failing_do_not_block_the_rest(server, fetch):
+    stuck = [f"{state}UR.csv" for state in STATES]
+    server.fault = lambda name, agent: (429, {}) if name in stuck else None
+    assert len(fetch()[1]["missing"]) == 8
+    assert fetch()[1]["missing"] == stuck
+
+
+def test_a_killed_download_resumes(server, workspace, monkeypatch):
+    monkeypatch.setattr(download, "STATE_NAMES", engine.data.states.STATE_NAMES)
+    failing(server, "AZUR.csv", HANG)
+    with subprocess.Popen([sys.executable, "-m", "engine.cli", "economy", "download", "--mirror", server.url]) as child:
+        server.hanging.wait(120)
+        child.kill()
+    before, server.asked = server.asked[:-1], []
+    assert engine.download_economy(workspace, mirror=server.url)[1] == []
+    assert len(before) == 5 and sorted(before + server.asked) == sorted(download.addresses())
+    assert "mortgage_rate" in set(engine.economy(workspace)["series"])
+
+
+@pytest.mark.parametrize(("listening", "pauses"), [(True, 6), (False, 1)])
+def test_a_silent_or_absent_server_is_given_up(fetch, waits, listening, pauses):
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        if listening:
+            silent.listen()
+        code, result, err = fetch(f"http://127.0.0.1:{silent.getsockname()[1]}", timeout=0.1)
+    assert (code, len(result["missing"]), len(waits)) == (2, 12, pauses)
+    assert "cannot be reached" in err and "If this machine is offline" in err
