@@ -16,7 +16,7 @@ from engine.data.states import STATE_NAMES
 FRED = "https://fred.stlouisfed.org/graph/fredgraph.csv?id="
 FHFA = "https://www.fhfa.gov/hpi/download/annual/"
 MAX_BYTES = 50 * 2**20
-AGENTS = ({}, {"User-Agent": f"frailty-atlas/{__version__}"})
+AGENTS: tuple[dict[str, str], ...] = ({}, {"User-Agent": f"frailty-atlas/{__version__}"})
 """Python's own User-Agent, then the product's. FRED is reported never to answer one that it does not know, and
 other servers refuse Python's."""
 ATTEMPTS = (5, 2, 2, 1)
