@@ -159,7 +159,6 @@ def _read(path: Path) -> tuple[str, pd.DataFrame]:
     date.require(date.spread(quarter.str.fullmatch(r"(19|20)\d\dq[1-4]")), "Use a quarter such as 2026 Q1.")
     index = pd.PeriodIndex(date.spread_text(quarter), freq="Q")
     date.require(~index.duplicated(), "That quarter is there twice. Keep one scenario in a file.")
-    name.require(name.spread(name.tokens == name.tokens[0]), "Keep one scenario in a file, and the history in another.")
     quarters = pd.DataFrame(np.transpose([numbers(column) for column in columns]), index=index)
     return str(name.texts[0])[:100], quarters.sort_index()
 

@@ -8,6 +8,7 @@ import pytest
 
 import engine
 from engine.api.economy import economy_notes
+from engine.jobs.tasks import TASKS
 
 CASES = Path(__file__).parents[1] / "fixtures/cases"
 
@@ -129,6 +130,8 @@ def test_a_table_that_hints_at_a_place_is_a_question(stored, name, table):
         ("region,year,unemployment_rate\nNevada,2009,9\n", "NV", ""),
         ("DATE,UNRATE,State\n2009-12-31,9,NV\n", "NV", ""),
         ("state,county,year,unemployment_rate\nNV,,2009,9\nNV,Clark,2009,12\n", "NV", "left out 1 row"),
+        ("state,year,unemployment_rate,UNRATE\nNV,2009,9,4\n", "NV", ""),
+        ("state,year,unemployment_rate\nD.C.,2009-01-01,9\n", "DC", ""),
         ("series,area,year,value\nunemployment_rate,NV,2009,9\n", "NV", ""),
     ],
 )
@@ -204,3 +207,9 @@ def test_m13_is_no_thirteenth_month(stored):
 
 def test_a_period_that_is_there_twice(stored):
     assert "row 3" in stored("state,date,ur\nNV,2009-01-01,5\nNV,2009-01-01,6\n", refused=True)
+
+
+def test_the_pages_job_takes_answers(workspace):
+    source = [str(CASES / "economy_state_year_period_value.csv")]
+    TASKS["economy"](workspace, lambda share, step: None, source=source, series="gdp_growth", units={}, sheet=None)
+    assert set(engine.economy(workspace)["series"]) == {"gdp_growth"}

@@ -49,7 +49,11 @@ def fred_measure(key: str) -> Measure | None:
 def named_measures(table: Table, roles: dict[str, str]) -> dict[str, Measure]:
     """Column key → what its header says that it holds."""
     own = {key: Measure(series=role) for role, key in roles.items() if role in SERIES}
-    return own | {key: measure for key in table.headers if (measure := fred_measure(key))}
+    fred = {key: measure for key in table.headers if (measure := fred_measure(key))}
+    # The nation's UNRATE beside a table's own unemployment rate must not replace it.
+    return own | {
+        key: measure for key, measure in fred.items() if measure.area != NATION or roles.get(measure.series, key) == key
+    }
 
 
 def read_figures(

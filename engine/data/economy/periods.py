@@ -27,7 +27,9 @@ def periods(table: Table, roles: dict[str, str]) -> pd.DataFrame:
     if "date" in roles and not ("year" in roles and part):
         return _from_one_column(table.columns[roles["date"]])
     if part is None:
-        return _from_one_column(table.columns[roles["year"]])
+        found = _from_one_column(table.columns[roles["year"]])
+        one_date_a_year = found["day"].nunique() == found["day"].dt.year.nunique()
+        return found.fillna({"months": 12}) if one_date_a_year else found
     column = table.columns[roles[part]]
     if "year" not in roles or column.tokens.str.contains(r"\d{4}").all():
         return _from_one_column(column)

@@ -30,7 +30,7 @@ _USE_INSTEAD = "Economy series are kept for the nation, states and ZIP3 areas. U
 
 def states(column: Column) -> np.ndarray:
     """Each row's state or US; None for any other place."""
-    return column.spread(np.array([area_code(text) for text in column.texts], object))
+    return column.spread(np.array([area_code(text) for text in column.tokens], object))
 
 
 def without_local_rows(table: Table, others: Sequence[str], has_states: bool, notes: list[str]) -> Table:

@@ -28,8 +28,8 @@ IN_PERCENT = tuple(name for name in SERIES if not name.startswith("log_"))
 
 def area_code(text: str) -> str | None:
     """US or a state's two letters; None for any other place."""
-    nation = text.lower().replace(".", "").strip(" *") in ("us", "usa", "united states", "nation", "national")
-    return NATION if nation else state_code(text)
+    name = text.lower().replace(".", "").strip(" *")
+    return NATION if name in ("us", "usa", "united states", "nation", "national") else state_code(name)
 
 
 def observations(series: str, area: object, year: object, value: object) -> pd.DataFrame:
