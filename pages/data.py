@@ -58,17 +58,25 @@ else:
             with st.expander("Notes on the latest files", expanded=len(notes) <= 10):
                 st.markdown("\n".join(f"- {display.plain(note)}" for note in notes))
     if not read_only:
-        source, _ = importing.choose_files("economy", "Files from FRED, FHFA, BLS or BEA, or a table by state and year")
-        with st.expander("Answers, if the import asks"):
+        source, identity = importing.choose_files(
+            "economy", "Files from FRED, FHFA, BLS or BEA, or a table by state and year"
+        )
+        with st.expander("Answers, if the import asks"):  # other files start without them
             with st.container(horizontal=True):
                 answers = {
-                    "series": st.selectbox('"Value" holds (--series)', SERIES, None, format_func=label),
-                    "area": st.selectbox("Whose figures (--area)", [NATION, *STATE_NAMES], None),
+                    "series": st.selectbox(
+                        '"Value" holds (--series)', SERIES, None, format_func=label, key=f"series-{identity}"
+                    ),
+                    "area": st.selectbox(
+                        "Whose figures (--area)", [NATION, *STATE_NAMES], None, key=f"area-{identity}"
+                    ),
                 }
                 units = {
                     name: unit
                     for unit in ("percent", "fraction")
-                    for name in st.multiselect(f"In {unit}s (--units)", IN_PERCENT, format_func=label)
+                    for name in st.multiselect(
+                        f"In {unit}s (--units)", IN_PERCENT, format_func=label, key=f"{unit}-{identity}"
+                    )
                 }
             spelling = importing.spelling()
         with st.container(horizontal=True):
