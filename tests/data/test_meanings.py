@@ -18,6 +18,10 @@ LOANS = known_loans(np.random.default_rng(7), 300)
 TRUTH = true_panel(LOANS)
 
 
+def last_seen(loan):
+    return {"open": LAST_MONTH, "default": loan["end"]}.get(loan["fate"]) or loan["end"] - 1
+
+
 def day(month):
     return f"{month}-15" if month else ""
 
@@ -49,7 +53,7 @@ MONTHS = pd.DataFrame(
         "dpd": 30 * max((month - loan["end"]).n + 3, 0) if loan["fate"] == "default" else 0,
     }
     for loan in LOANS
-    for month in pd.period_range(loan["made"], loan["end"] - (loan["fate"] == "prepaid") if loan["end"] else LAST_MONTH)
+    for month in pd.period_range(loan["made"], last_seen(loan))
 )
 
 

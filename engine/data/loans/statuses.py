@@ -52,7 +52,8 @@ DENIES_DEFAULT = (Meaning.NO_DEFAULT, Meaning.CURRENT, Meaning.MATURED, Meaning.
 _VOCABULARY = {
     Meaning.NO_DEFAULT: "good",
     Meaning.OPEN: "open, active, act, actv, live, issued, funded, disbursed, outstanding, repaying, repayment, "
-    "servicing, modified, modification, restructured, reinstated, cured, final payment in progress, exempt, exemption 4",
+    "servicing, modified, modification, restructured, reinstated, cured, final payment in progress, "
+    "exempt, exemption 4",
     Meaning.CURRENT: "current, curr, cur, performing, perf, reperforming, good standing, grace, grace period, on time, "
     "up to date, paying, paying as agreed, pays as agreed, accrual, accruing",
     Meaning.FORBORNE: "forbearance, forborne, forb, deferment, deferred, deferral, payment holiday, disaster relief",
