@@ -1,10 +1,11 @@
-"""Importing simulated monthly rows in Freddie Mac's layout."""
+"""Importing simulated monthly rows in Freddie Mac's layout, and as a servicer's own snapshots."""
 
 from pathlib import Path
 
 import engine
 from benchmarks.agency_files import write_freddie_files
 from benchmarks.measure import Options, isolated, report
+from benchmarks.snapshot_files import write_snapshots
 
 
 def import_files(home: Path, paths: list[Path], name: str) -> int:
@@ -20,3 +21,8 @@ def run(options: Options) -> None:
         seconds.append(measured.seconds)
     report("peak memory", measured.peak_gb, "GB", most=2)
     report("time for ten times the rows", seconds[1] / seconds[0], "×", most=10)
+    for size in (rows // 10, rows):
+        path = write_snapshots(options.folder / f"snapshots-{size}.csv", size)
+        measured = isolated(import_files, options.folder / "home", [path], f"snapshots {size}")
+        report(f"{size:,} rows of snapshots, {path.stat().st_size / 1e9:.1f} GB", measured.seconds, "s")
+        report("their peak memory", measured.peak_gb, "GB")

@@ -18,7 +18,7 @@ from engine.data.tables.delimited import read_in_pieces
 from engine.data.tables.read import read_table
 from engine.data.tables.table import Table, column_key, stack
 
-PIECE_BYTES = 32 * 2**20
+PIECE_BYTES = 12 * 2**20
 FROM_FILE_NAME = {"year": "Year (from the file's name)", "snapshot_date": "Date (from the file's name)"}
 
 

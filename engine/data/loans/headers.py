@@ -1,7 +1,7 @@
 """A header as the words that it stands for, so that "Curr Prin Bal" and "CurrentPrincipalBalance" are the same."""
 
 import re
-from functools import cache
+from functools import lru_cache
 
 _SPELLINGS = {
     "account": "acct acc",
@@ -69,7 +69,7 @@ _KNOWN = {*_SPELLINGS, *_FULL, *_OTHER_WORDS.split(), "unpaid", "dpd", "in", "fu
 _LONGEST = 40
 
 
-@cache
+@lru_cache(maxsize=10_000)
 def words(key: str) -> frozenset[str]:
     """For a column's key. Abbreviations are written out, and words that run together are taken apart."""
     found: list[str] = []

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 from engine.base.errors import InputError, Question
 from engine.data.loans import contents
@@ -11,6 +11,11 @@ from engine.data.tables.table import Column, Table, column_key
 
 _FILLERS = words("loan_mortgage_of_the_at_in_on_usd_pct_percent_yn_y_n")
 THOUSANDS = words("000_thousands_k")
+
+
+@cache
+def _phrases(role: str, names: str) -> list[tuple[str, frozenset[str]]]:
+    return [(name.replace("_", ""), words(name)) for name in [role, *names.split()]]
 
 
 @dataclass(frozen=True)
@@ -30,12 +35,12 @@ class Role:
         """How well a header suggests the role, the lower the better; None if it does not."""
         if key == role:
             return -1, 0
-        header = words(key)
-        for place, name in enumerate([role, *self.names.split()]):
-            if key.replace("_", "") == name.replace("_", ""):
+        header, squeezed = words(key), key.replace("_", "")
+        for place, (name, needed) in enumerate(_phrases(role, self.names)):
+            if squeezed == name:
                 return place, 0
-            if words(name) <= header <= words(name) | self._spare_words:
-                return place, len(header - words(name))
+            if needed <= header and header - needed <= self._spare_words:
+                return place, len(header - needed)
         return None
 
 
@@ -179,7 +184,9 @@ def recognises(key: str, roles: Mapping[str, Role], mapping: Mapping[str, str]) 
     if not key or len(key) > 80:
         return False
     mapped = {column_key(header).replace("_", "") for header in mapping.values()}
-    return key.replace("_", "") in mapped or any(meaning.rank(role, key) for role, meaning in roles.items())
+    if key.replace("_", "") in mapped:
+        return True
+    return not key.replace("_", "").isdecimal() and any(meaning.rank(role, key) for role, meaning in roles.items())
 
 
 def assign_roles(table: Table, roles: Mapping[str, Role], mapping: Mapping[str, str]) -> dict[str, str]:
