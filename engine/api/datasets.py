@@ -11,7 +11,7 @@ from engine.api.housekeeping import check_unused
 from engine.base.errors import InputError
 from engine.base.progress import Progress, portion, silent
 from engine.data import sources
-from engine.data.agency import layouts
+from engine.data.agency.download import agency_files
 from engine.data.economy.join import with_economy
 from engine.data.loans.build import build_panel, read_loan_table
 from engine.data.loans.options import ImportKeywords, ImportOptions
@@ -86,16 +86,6 @@ def import_loans(
     if table is not None and chosen.mapping:
         workspace.mappings.remember(table.headers, chosen.mapping)
     return dataset
-
-
-def agency_files(paths: Sequence[Path]) -> list[layouts.AgencyFile]:
-    """All of the files, if they are an agency's; none, if none is."""
-    found = {path: layouts.recognise(path) for path in paths}
-    known = [file for file in found.values() if file]
-    for path in (path for path, file in found.items() if known and not file):
-        what = "is empty" if not path.stat().st_size else "is not in a layout of Freddie Mac's or Fannie Mae's"
-        raise InputError(f"{path.name} {what}, but came with agency files such as {known[0].path.name}.")
-    return known
 
 
 def with_remembered(workspace: Workspace, table: Table, options: ImportOptions) -> ImportOptions:

@@ -7,11 +7,11 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from engine.api.datasets import agency_files
 from engine.api.housekeeping import check_unused
 from engine.base.errors import InputError
 from engine.base.progress import Progress, silent
 from engine.data import sources
+from engine.data.agency.download import agency_files
 from engine.data.loans.options import ImportOptions
 from engine.data.loans.roles import recognises
 from engine.data.tables.read import read_table, table_from_frame
@@ -67,7 +67,7 @@ def import_histories(
 
             kept = build_agency_panel(agency, ImportOptions.of(**spelling, all_products=True), scratch, progress).tables
             made = agency_histories(Path(kept["loans"]), Path(kept["histories"]), event)
-            return _store(workspace, name, made, replace, source=agency[0].path.name, event=event)
+            return _store(workspace, name, made, replace, source=agency.files[0].path.name, event=event)
         else:
             table = stack(
                 [read_table(path, chosen, partial(recognises, roles=reading.ROLES, mapping=mapping)) for path in paths]

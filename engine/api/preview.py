@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from engine.api.datasets import agency_files, with_remembered
+from engine.api.datasets import with_remembered
 from engine.base.errors import InputError
 from engine.data import sources
-from engine.data.agency.layouts import check_pairs
+from engine.data.agency.download import agency_files
 from engine.data.columns import label
 from engine.data.loans.build import build_panel, read_loan_table, shape_of
 from engine.data.loans.options import ImportOptions
@@ -54,8 +54,8 @@ def preview(workspace: Workspace, source: Sequence[Path | sources.Upload], optio
             given = [start]
         paths = sources.plain_files(given, scratch)
         if agency := agency_files(paths):
-            check_pairs(agency)
-            return Preview("; ".join(f"{file.path.name}: {file.layout}" for file in agency[:6]) + ".")
+            agency.check_pairs(options.outcomes)
+            return Preview(" ".join(agency.notes()))
         table = read_loan_table(paths, options)
     return Preview(f"{len(table.frame):,} rows and {len(table.headers)} columns were read", table)
 

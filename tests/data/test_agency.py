@@ -8,7 +8,7 @@ import pytest
 
 import engine
 
-ERAS = [(26, 23), (27, 23), (31, 30), (31, 32), (32, 32), (31, 35)]
+ERAS = [(25, 23), (26, 23), (26, 24), (27, 25), (27, 26), (27, 28), (31, 30), (31, 32), (32, 32), (31, 35)]
 # The loan's number, its first payment, the months with a record, and what is special about it.
 BOOK = [
     (1, "2010-03", ("2010-02", "2012-06"), {}),
@@ -133,6 +133,13 @@ def test_every_layout_gives_the_same_panel(load, files, era):
     assert dataset.table("losses").to_dict("list") == {"loan_id": ["F10Q10000002"], "realized_loss": [50_000]}
 
 
+@pytest.mark.parametrize("era", ERAS)
+def test_a_pipe_at_the_end_of_each_line(load, files, era):
+    dataset = load(files(era, lambda rows: joined(rows).replace("\n", "|\n").encode()))
+    pd.testing.assert_frame_equal(dataset.panel(), load(files()).panel())
+    assert dataset.table("losses")["realized_loss"].tolist() == [50_000]
+
+
 def by_spreadsheet(rows):
     """Leading zeros lost, decimal commas, a title, an empty row and a total."""
     cells = [[str(int(cell)) if cell.isdigit() else cell.replace(".", ",") for cell in row] for row in rows]
@@ -174,7 +181,7 @@ def test_refusals(load, files, tmp_path, workspace):
     origination, performance = files()
     refused([origination], r"sample_orig_2010.txt is a Freddie Mac origination file.* performance file is missing")
     refused([performance], "Its origination file is missing")
-    refused(joined(row[:28] for row in freddie_rows(32, 32)[1]), "book.csv looks like an agency file with 28 columns")
+    refused(joined(row[:20] for row in freddie_rows(32, 32)[1]), "book.csv looks like an agency file with 20 columns")
     (copy := tmp_path / "copy.txt").write_bytes(performance.read_bytes())
     refused([origination, performance, copy], "has one month twice")
     copy.write_bytes(performance.read_bytes().replace(b"F10", b"F11"))
@@ -183,6 +190,9 @@ def test_refusals(load, files, tmp_path, workspace):
     refused([origination, copy], "copy.txt, row .* cut short")
     copy.write_bytes(performance.read_bytes().replace(b"199749.50", b"lots", 1))
     refused([origination, copy], r'copy.txt, row 2: "balance \(column 3\)" is "lots"')
+
+    copy.write_bytes(performance.read_bytes().replace(b"200000.00", b"lots", 1))
+    refused([origination, copy], r'copy.txt, row 1: "balance \(column 3\)" is "lots"')
 
     nested = b"a,b"
     for _ in range(5):
@@ -208,6 +218,10 @@ def test_fannie_maes_real_pair(load, reference_data):
         2015: 1,
         2017: 1,
     }
+    row = pd.read_csv(pair[0], sep="|", header=None).set_index(0).loc[100264653270].ffill().iloc[-1]
+    interest = (row[4] - row[26]) * (row[3] - 0.35) / 1200 * 31  # from its last payment to its disposal
+    loss = row[4] + interest + row.loc[17:21].sum() - row.loc[22:25].sum()
+    assert everything.table("losses").set_index("loan_id")["realized_loss"]["100264653270"] == pytest.approx(loss)
     usual = load(pair).record
     assert usual.read == {"loans": 177, "defaults": 31}
     assert usual.defaults == 28  # three of them are not 30-year loans
@@ -218,7 +232,7 @@ def test_fannie_maes_real_single_file(load, reference_data):
     dataset = load(sample, all_products=True)
     assert (dataset.record.read["loans"], len(dataset.table("histories"))) == (8, 757)
     assert dataset.record.dropped == {"ZIP3 outside the contiguous states": 1}
-    for extra in (2, 5):
+    for extra in (1, 2, 5, 6, 10):
         wider = "".join(line + "|" * extra + "\n" for line in sample.read_text().splitlines()[1:])
         pd.testing.assert_frame_equal(load(wider, all_products=True).panel(), dataset.panel())
 

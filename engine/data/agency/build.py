@@ -1,8 +1,9 @@
-"""From agency files to the loan-year panel, the monthly histories and the loans' exits, out of core."""
+"""From agency files to loan records and their panel. The monthly rows stay out of core."""
 
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
@@ -12,25 +13,59 @@ import pandas as pd
 from engine.base.errors import InputError
 from engine.base.progress import Progress, portion
 from engine.data import geography
+from engine.data.agency import notes, records
+from engine.data.agency.download import Download
 from engine.data.agency.fields import literal
-from engine.data.agency.layouts import AgencyFile, check_pairs
-from engine.data.agency.staging import stage
+from engine.data.agency.layouts import AgencyFile
+from engine.data.agency.staging import no_months, stage
 from engine.data.loans.options import ImportOptions
-from engine.data.panel import ImportedPanel, arranged
+from engine.data.panel import ImportedPanel
+from engine.data.records import to_panel
 
 MEMORY_LIMIT = "900MB"
-OTHER_PRODUCT = "not a 30-year fixed-rate loan"
 RULES = Path(__file__).with_name("rules.sql")
-_STEPS = ["Summing up each loan's years", "Finding defaults and exits", "Joining the loans", "Joining the loans"]
+_STEPS = ["Summing up each loan's years", "Finding exits", "Finding defaults and losses", "Joining the loans"]
 
 
-def build_agency_panel(
-    files: list[AgencyFile], options: ImportOptions, scratch: Path, progress: Progress
-) -> ImportedPanel:
-    """The tables that come with the panel are files in `scratch`."""
-    check_pairs(files)
-    if options.mapping:
-        raise InputError("Agency files have fixed columns, so they take no --map.")
+def build_agency_panel(files: Download, options: ImportOptions, scratch: Path, progress: Progress) -> ImportedPanel:
+    """The tables `histories`, `loans` and `losses` are files in `scratch`. A live book has none of them."""
+    files.check_pairs(options.outcomes)
+    if options.mapping or options.statuses:
+        raise InputError("Agency files have fixed columns and codes, so they take no --map or --status.")
+    if unknown := [name for name in options.drop if name not in records.PREDICTORS]:
+        raise InputError(
+            f'There is no predictor "{unknown[0]}" to drop. The predictors: {", ".join(records.PREDICTORS)}.'
+        )
+    loans, year_ends, tables = _read(files, options, scratch, portion(progress, 0, 0.9))
+    progress(0.9, "Building the loan-years")
+    if files.has_months:
+        imported = to_panel(records.of_histories(loans, year_ends, options))
+        said = notes.on_histories(loans, files, options)
+    else:
+        imported = to_panel(records.of_live_book(loans, options))
+        said = notes.on_live_book(options)
+    if records.OTHER_PRODUCT in imported.dropped:
+        said.append("As in the paper, only 30-year fixed-rate loans are kept. --all-products keeps the others too.")
+    assert imported.reconciliation is not None
+    described = loans[loans["described"]]
+    return replace(
+        imported,
+        left_out=dict.fromkeys(options.drop, "dropped on request"),
+        notes=(*files.notes(), *said, *imported.notes),
+        rate_column="interest_rate" if "interest_rate" in imported.panel else None,
+        tables=imported.tables | tables,
+        read={
+            "loans": int(described["first_month"].count()) if files.has_months else len(described),
+            "defaults": int(described["default_month"].count()),
+        },
+        reconciliation=imported.reconciliation.model_copy(update={"statuses": notes.exit_codes(described)}),
+    )
+
+
+def _read(
+    download: Download, options: ImportOptions, scratch: Path, progress: Progress
+) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, pd.DataFrame | Path]]:
+    """A row per loan, a row per loan and year, and the tables to keep."""
     settings: dict[str, str | bool | int | float | list[str]] = {
         "memory_limit": MEMORY_LIMIT,
         "temp_directory": str(scratch / "spill"),
@@ -39,46 +74,24 @@ def build_agency_panel(
     try:
         with duckdb.connect(config=settings) as database:
             database.execute("SET enable_progress_bar = true; SET enable_progress_bar_print = false")
-            _stage_all(database, files, options, scratch, portion(progress, 0, 0.6))
-            _apply_rules(database, options, portion(progress, 0.6, 0.8))
-            _check(database, files)
-            progress(0.8, "Keeping the monthly histories")
-            tables = _kept_tables(database, scratch)
-            progress(0.9, "Building the loan-years")
-            dropped = _dropped(database)
-            ((loans, late),) = database.sql("SELECT count(first_month), count(default_month) FROM loans").fetchall()
-            rows = (
-                database.sql("FROM loan_years")
-                .to_arrow_table()
-                .to_pandas(categories=["occupancy", "units", "loan_purpose"], self_destruct=True)
+            _stage_all(database, download.files, options, scratch, portion(progress, 0, 0.65))
+            _apply_rules(database, download, options, portion(progress, 0.65, 0.9))
+            _check(database, download)
+            progress(0.9, "Keeping the monthly histories")
+            tables = _kept_tables(database, scratch) if download.has_months else {}
+            loans = _frame(database, "FROM loans ORDER BY loan")
+            year_ends = _frame(
+                database,
+                "SELECT loan, year, yearly.last_month, balance, rate FROM yearly JOIN loans USING (loan_id) "
+                "WHERE dropped IS NULL",
             )
     except duckdb.IOException as error:
         raise OSError(str(error)) from error
-    for name in rows.select_dtypes("category"):
-        rows[name] = rows[name].cat.reorder_categories(sorted(rows[name].cat.categories))
-    area = geography.area_index(rows["zip3"])
-    for name in ("latitude", "longitude"):
-        rows.insert(6, name, geography.areas()[name].to_numpy(np.float32)[area])
-    if unknown := [name for name in options.drop if name not in rows.columns[5:]]:
-        raise InputError(
-            f'There is no predictor "{unknown[0]}" to drop. The predictors: {", ".join(rows.columns[5:])}.'
-        )
-    notes = [f"{file.path.name}: {file.layout}." for file in files[:8]]
-    notes.append(f"{loans:,} loans have a history, and {late:,} of them reach 90 days late. Drops count loans.")
-    if OTHER_PRODUCT in dropped:
-        notes.append("As in the paper, only 30-year fixed-rate loans are kept. --all-products keeps the others too.")
-    left_out = dict.fromkeys(options.drop, "dropped on request")
-    panel = arranged(rows.drop(columns=list(left_out)), dropped)
-    rate = "interest_rate" if "interest_rate" in panel else None
-    return ImportedPanel(
-        panel=panel,
-        dropped=dropped,
-        left_out=left_out,
-        notes=tuple(notes),
-        rate_column=rate,
-        tables=tables,
-        read={"loans": loans, "defaults": late},
-    )
+    return loans, year_ends, tables
+
+
+def _frame(database: duckdb.DuckDBPyConnection, query: str) -> pd.DataFrame:
+    return database.sql(query).to_arrow_table().to_pandas(date_as_object=False, self_destruct=True)
 
 
 @contextmanager
@@ -104,7 +117,7 @@ def _reporting(database: duckdb.DuckDBPyConnection, progress: Progress, step: st
 
 def _stage_all(
     database: duckdb.DuckDBPyConnection,
-    files: list[AgencyFile],
+    files: tuple[AgencyFile, ...],
     options: ImportOptions,
     scratch: Path,
     progress: Progress,
@@ -120,20 +133,27 @@ def _stage_all(
             f"SELECT *, {int(path.stem)}::SMALLINT AS source FROM read_parquet({literal(path)}, hive_partitioning=0)"
             for path in sorted(scratch.glob(f"*{suffix}"))
         ]
-        database.execute(f"CREATE VIEW {view} AS {' UNION ALL '.join(parts)}")
+        if parts:
+            database.execute(f"CREATE VIEW {view} AS {' UNION ALL '.join(parts)}")
+        else:
+            no_months(database)
 
 
-def _apply_rules(database: duckdb.DuckDBPyConnection, options: ImportOptions, progress: Progress) -> None:
+def _apply_rules(
+    database: duckdb.DuckDBPyConnection, download: Download, options: ImportOptions, progress: Progress
+) -> None:
     reasons = {f"{prefix:03d}": geography.why_off_map(f"{prefix:03d}") for prefix in range(1000)} | {"": "no ZIP code"}
     database.register("off_map", pd.DataFrame(reasons.items(), columns=["zip3", "reason"]))
     database.execute(f"SET VARIABLE all_products = {options.all_products}")
+    database.execute(f"SET VARIABLE relief_counts = {options.forbearance == 'count'}")
+    database.execute(f"SET VARIABLE has_months = {download.has_months}")
     statements = RULES.read_text(encoding="utf-8").strip().split(";\n")
     for at, (statement, step) in enumerate(zip(statements, _STEPS, strict=True)):
         with _reporting(database, portion(progress, 1 - 0.3**at, 1 - 0.3 ** (at + 1)), step):
             database.execute(statement)
 
 
-def _check(database: duckdb.DuckDBPyConnection, files: list[AgencyFile]) -> None:
+def _check(database: duckdb.DuckDBPyConnection, download: Download) -> None:
     """Refuse repeats, and a file that no other file matches. A file cut to fewer loans is fine."""
     once = "Give each file once."
     faults = {
@@ -141,34 +161,25 @@ def _check(database: duckdb.DuckDBPyConnection, files: list[AgencyFile]) -> None
             f'the loan "{{}}" is originated twice. {once}'
         ),
         "SELECT source, loan_id FROM yearly WHERE repeats_a_month": f'the loan "{{}}" has one month twice. {once}',
-        "SELECT source, '' FROM loans GROUP BY source HAVING count(first_month) = 0": (
+        "SELECT source, '' FROM loans WHERE described AND getvariable('has_months') GROUP BY source "
+        "HAVING count(first_month) = 0": (
             "none of its loans has a monthly history here. Its performance file is missing."
         ),
-        "SELECT lives.source, '' FROM lives LEFT JOIN loans USING (loan_id) GROUP BY ALL HAVING count(zip3) = 0": (
+        "SELECT lives.source, '' FROM lives JOIN loans USING (loan_id) GROUP BY ALL HAVING NOT bool_or(described)": (
             "none of its loans is described here. Its origination or acquisition file is missing."
         ),
     }
     for query, message in faults.items():
         if fault := database.sql(f"{query} LIMIT 1").fetchall():
             ((source, loan),) = fault
-            raise InputError(f"{files[source].path.name}: {message.format(loan)}")
-
-
-def _dropped(database: duckdb.DuckDBPyConnection) -> dict[str, int]:
-    """Reason → loans"""
-    query = """
-        SELECT coalesce(dropped, 'never active on a 1 January'), count(*) FROM loans
-        ANTI JOIN (SELECT DISTINCT loan_id FROM loan_years) USING (loan_id) GROUP BY ALL
-        UNION ALL
-        SELECT 'no origination record', count(*) FROM lives ANTI JOIN loans USING (loan_id)
-        ORDER BY 2 DESC, 1"""
-    return {reason: count for reason, count in database.sql(query).fetchall() if count}
+            raise InputError(f"{download.files[source].path.name}: {message.format(loan)}")
 
 
 def _kept_tables(database: duckdb.DuckDBPyConnection, scratch: Path) -> dict[str, pd.DataFrame | Path]:
     queries = {
         "histories": "SELECT loan_id, month, balance, months_late, rate FROM months",
-        "loans": "SELECT * EXCLUDE (source) FROM loans WHERE first_month IS NOT NULL ORDER BY loan_id",
+        "loans": "SELECT * EXCLUDE (loan, described, source) FROM loans "
+        "WHERE described AND first_month IS NOT NULL ORDER BY loan_id",
         "losses": "SELECT loan_id, realized_loss FROM loans "
         "WHERE dropped IS NULL AND default_month IS NOT NULL AND realized_loss IS NOT NULL ORDER BY loan_id",
     }

@@ -1,4 +1,4 @@
--- From the views `originations` and `months` to loan-years, by section 3.1 of Kündig and Sigrist.
+-- From the views `originations` and `months` to what happened to each loan, and when.
 -- Statements end in a semicolon at the end of a line.
 
 CREATE TABLE yearly AS
@@ -9,10 +9,9 @@ SELECT
     max(month) AS last_month,
     arg_max(balance, month) AS balance,
     arg_max(rate, month) AS rate,
-    min(month) FILTER (months_late >= 3) AS default_month,
+    max(months_late) AS worst_months_late,
     min(month) FILTER (exit_code IS NOT NULL) AS exit_month,
     max(exit_code) AS exit_code,
-    max(loss) AS loss,
     bool_or(metro) AS metro,
     min(source) AS source,
     count(*) > bit_count(bit_or(1 << month(month)::INT)) AS repeats_a_month
@@ -24,20 +23,77 @@ SELECT
     loan_id,
     min(first_month) AS first_month,
     max(last_month) AS last_month,
-    min(default_month) AS default_month,
+    max(worst_months_late) AS worst_months_late,
     min(exit_month) AS exit_month,
     arg_min(exit_code, exit_month) AS exit_code,
-    arg_max(loss, year) AS loss,
     bool_or(metro) AS metro,
     min(source) AS source
 FROM yearly
 GROUP BY ALL;
 
+-- A second pass, over the few loans that were 90 days late or may have been liquidated. `arg_max` skips what is
+-- blank, as the rate and the balances often are in a loan's last row. 99 months late stands for a repossession.
+CREATE TABLE troubles AS
+WITH marked AS (
+    SELECT
+        months.*,
+        lives.exit_code AS final_code,
+        months_late >= 3 AND month <= coalesce(exit_month, month) AS late,
+        relief AND months_late < 99 AS relieved,
+        late AND (getvariable('relief_counts') OR NOT relieved) AS in_default
+    FROM months
+    JOIN lives USING (loan_id)
+    WHERE worst_months_late >= 3 OR lives.exit_code IN (2, 3, 9, 15, 97, 98)
+),
+summed AS (
+    SELECT
+        loan_id,
+        final_code,
+        arg_min(relieved, month) FILTER (late) AS late_in_relief,
+        min(month) FILTER (in_default) AS first_late,
+        max(month) FILTER (in_default) AS last_late,
+        max(month) FILTER (months_late = 0 AND exit_code IS NULL) AS last_current,
+        arg_max(months_late, month) AS last_months_late,
+        arg_max(reported_loss, month) AS reported_loss,
+        coalesce(arg_max(removed, month), arg_max(balance, month)) AS owed,
+        coalesce(arg_max(non_interest, month), 0) AS non_interest,
+        coalesce(arg_max(forgiven, month), 0) AS forgiven,
+        arg_max(rate, month)::DOUBLE AS rate,
+        arg_max(unpaid_months, month) AS unpaid_months,
+        arg_max(net_costs, month) AS net_costs
+    FROM marked
+    GROUP BY ALL
+)
+SELECT
+    loan_id,
+    late_in_relief,
+    first_late,
+    -- Fannie Mae's own formula takes 0.35 points off the note rate.
+    coalesce((owed - non_interest) * (rate - 0.35) / 1200 * unpaid_months, 0) AS lost_interest,
+    coalesce(reported_loss, owed + lost_interest + forgiven + net_costs) AS loss,
+    CASE
+        WHEN final_code IN (2, 3, 9, 97, 98) THEN 'liquidated'
+        WHEN final_code = 15 AND (loss > 0 OR last_months_late >= 3) THEN 'liquidated'
+        WHEN first_late IS NULL THEN NULL
+        WHEN final_code IN (1, 16) OR last_current > last_late THEN 'cured'
+        ELSE 'open'
+    END AS default_end
+FROM summed;
+
 CREATE TABLE loans AS
 SELECT
-    originations.* EXCLUDE (metro),
+    (row_number() OVER (ORDER BY loan_id) - 1)::INT AS loan,
+    loan_id,
+    originations.source IS NOT NULL AS described,
+    originations.* EXCLUDE (loan_id, metro),
     coalesce(originations.metro, lives.metro)::INT AS in_metro_area,
-    lives.* EXCLUDE (loan_id, metro, loss, source),
+    first_month,
+    last_month,
+    CASE WHEN default_end IS NOT NULL THEN coalesce(first_late, exit_month) END AS default_month,
+    default_end,
+    coalesce(late_in_relief, false) AS late_in_relief,
+    exit_month,
+    exit_code,
     (first_payment + to_months(term::INT - 1))::DATE AS maturity,
     CASE
         WHEN exit_code = 1 AND date_diff('month', exit_month, maturity) <= 1 THEN 'matured'
@@ -47,54 +103,22 @@ SELECT
         WHEN exit_code = 9 THEN 'foreclosed and sold'
         WHEN exit_code IN (6, 96) THEN 'repurchased or removed'
         WHEN exit_code IN (15, 16) THEN 'loan sold'
+        WHEN exit_code IN (97, 98) THEN 'credit event'
         WHEN exit_code IS NOT NULL THEN 'other'
     END AS exit_reason,
-    CASE WHEN exit_code = 1 THEN coalesce(lives.loss, 0) ELSE lives.loss END AS realized_loss,
     CASE
-        WHEN first_month IS NULL THEN 'no monthly history'
+        WHEN default_end = 'liquidated' THEN loss
+        WHEN default_end = 'cured' OR exit_code = 1 THEN 0
+    END::DOUBLE AS realized_loss,
+    CASE
+        WHEN NOT described THEN 'no origination record'
+        WHEN first_month IS NULL AND getvariable('has_months') THEN 'no monthly history'
         WHEN NOT getvariable('all_products') AND (fixed_rate AND term = 360) IS NOT TRUE
             THEN 'not a 30-year fixed-rate loan'
         WHEN off_map.reason IS NOT NULL THEN off_map.reason
         WHEN originated IS NULL OR first_payment IS NULL OR original_balance IS NULL THEN 'no date or balance'
     END AS dropped
 FROM originations
-LEFT JOIN lives USING (loan_id)
+FULL JOIN lives USING (loan_id)
+LEFT JOIN troubles USING (loan_id)
 LEFT JOIN off_map USING (zip3);
-
--- A loan enters a year through its last record of the year before, if that is at most six months old. A new
--- loan that has no record yet enters if its first one comes within three months of its origination.
-CREATE VIEW loan_years AS
-WITH entries AS (
-    SELECT loan_id, year + 1 AS year, balance, rate FROM yearly WHERE month(last_month) >= 7
-    UNION ALL
-    SELECT loan_id, year(first_month), NULL, NULL FROM loans
-    WHERE year(originated) < year(first_month) AND date_diff('month', originated, first_month) <= 3
-),
-known AS (SELECT max(last_month) + INTERVAL 1 MONTH AS until FROM lives)
-SELECT
-    loan_id,
-    year::BIGINT AS year,
-    zip3,
-    coalesce(balance, original_balance) AS balance,
-    CASE WHEN year < year(until) THEN (year(default_month) IS NOT DISTINCT FROM year)::DOUBLE END AS "default",
-    credit_score::FLOAT AS credit_score,
-    occupancy,
-    units,
-    loan_purpose,
-    first_time_buyer::FLOAT AS first_time_buyer,
-    in_metro_area::FLOAT AS in_metro_area,
-    insurance_percent::FLOAT AS insurance_percent,
-    debt_to_income::FLOAT AS debt_to_income,
-    original_ltv::FLOAT AS original_ltv,
-    original_balance::FLOAT AS original_balance,
-    multiple_borrowers::FLOAT AS multiple_borrowers,
-    (ltv * coalesce(balance / original_balance, 1))::FLOAT AS current_ltv,
-    coalesce(rate, original_rate)::FLOAT AS interest_rate,
-    greatest(date_diff('month', first_payment, make_date(year, 1, 1)), 0)::FLOAT AS age_months
-FROM entries
-JOIN loans USING (loan_id)
-CROSS JOIN known
-WHERE dropped IS NULL
-    AND year <= year(until)
-    AND year <= coalesce(year(least(default_month, exit_month)), year)
-    AND (year <= year(maturity) OR year <= year(last_month));

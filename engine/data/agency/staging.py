@@ -52,22 +52,40 @@ def _loans(file: AgencyFile) -> dict[str, str]:
 
 def _months(file: AgencyFile) -> dict[str, str]:
     has = file.layout.months
-    if file.layout.agency == FREDDIE:
-        loss = "loss" if file.layout.release_47 else "-loss"
-    else:
-        owed = "removed" if "removed" in has else "balance"
-        interest = "coalesce(rate / 1200 * date_diff('month', last_paid, disposed), 0)"
-        costs, proceeds = (" + ".join(f"coalesce({name}, 0)" for name in names) for names in (COSTS, PROCEEDS))
-        loss = f"CASE WHEN disposed IS NOT NULL THEN {owed} * (1 + {interest}) + ({costs}) - ({proceeds}) END"
+
+    def field(name: str, kind: str = "DOUBLE") -> str:
+        return name if name in has else f"NULL::{kind}"
+
+    def total(names: list[str]) -> str:
+        return " + ".join(f"coalesce({field(name)}, 0)" for name in names)
+
+    disposed = field("disposed", "DATE")
     return {
         "month": '"month"',
         "balance": "CASE WHEN balance > 0 THEN balance END",
         "months_late": "CASE WHEN late >= 0 THEN late::SMALLINT END",
         "rate": "CASE WHEN rate > 0 THEN rate::FLOAT END",
         "exit_code": "CASE WHEN exit_code > 0 THEN exit_code::SMALLINT END",
-        "loss": loss,
+        "relief": f"({field('disaster', 'TEXT')} = 'Y' OR {field('assistance', 'TEXT')} = 'F') IS TRUE",
         "metro": "coalesce(msa, 0) > 0" if "msa" in has else "NULL::BOOLEAN",
+        # Freddie Mac reports the loss, and Fannie Mae its parts.
+        "reported_loss": field("loss") if file.layout.release_47 else f"-{field('loss')}",
+        "removed": f"nullif({field('removed')}, 0)",
+        "non_interest": field("non_interest"),
+        "forgiven": field("forgiven"),
+        "unpaid_months": f"date_diff('month', {field('last_paid', 'DATE')}, {disposed})",
+        "net_costs": f"CASE WHEN {disposed} IS NOT NULL THEN ({total(COSTS)}) - ({total(PROCEEDS)}) END",
     }
+
+
+def no_months(database: duckdb.DuckDBPyConnection) -> None:
+    """A view `months` without rows, for originations that come alone."""
+    database.execute("""
+        CREATE VIEW months AS SELECT
+            '' AS loan_id, NULL::DATE AS month, 0 AS balance, 0 AS months_late, 0 AS rate, 0 AS exit_code,
+            false AS relief, false AS metro, 0 AS reported_loss, 0 AS removed, 0 AS non_interest, 0 AS forgiven,
+            0 AS unpaid_months, 0 AS net_costs, 0 AS source
+        WHERE false""")
 
 
 def stage(database: duckdb.DuckDBPyConnection, file: AgencyFile, spelling: Spelling, target: Path) -> None:

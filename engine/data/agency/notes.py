@@ -1,0 +1,86 @@
+"""What an import of agency files says about its outcomes and assumptions."""
+
+import pandas as pd
+
+from engine.base.formatting import counted, listed, money
+from engine.data.agency import records
+from engine.data.agency.download import Download
+from engine.data.loans.options import ImportOptions
+from engine.data.reconciliation import StatusCount
+from engine.data.records import DefaultEnd
+
+
+def on_histories(loans: pd.DataFrame, download: Download, options: ImportOptions) -> list[str]:
+    """`loans` is the table of `rules.sql`. These counts come before any loan is set aside."""
+    loans = loans[loans["described"] & loans["first_month"].notna()]
+    last_month = loans["last_month"].max()
+    said = [
+        f"{len(loans):,} loans have a history, and {loans['default_month'].count():,} of them default: they reach "
+        "90 days late or are liquidated. Drops count loans.",
+        *_on_ends(loans),
+        *_on_relief(loans, download, options),
+    ]
+    if stopped := int((loans["exit_code"].isna() & (loans["last_month"] < last_month)).sum()):
+        said.append(
+            f"For {counted(stopped, 'loan')} the history stops before {last_month:%B %Y} without an exit code. Such "
+            f"a loan leaves {records.STALE_MONTHS} months after its last record, or at maturity. A file may be cut "
+            "short, or come from an earlier release."
+        )
+    if options.as_of or not options.outcomes:
+        said.append(
+            f"The files give outcomes up to {last_month:%B %Y}, and all are used: --as-of and --no-outcomes apply "
+            "only to originations that come alone."
+        )
+    return said
+
+
+def _on_ends(loans: pd.DataFrame) -> list[str]:
+    if loans["default_end"].isna().all():
+        return []
+    ends = loans["default_end"].value_counts()
+    losses = loans.loc[loans["default_end"] == DefaultEnd.LIQUIDATED, "realized_loss"]
+    said = [
+        f"How the defaults ended: {ends.get(DefaultEnd.CURED, 0):,} cured with no loss, {len(losses):,} liquidated "
+        f"({losses.count():,} with a known loss, {money(losses.sum())} in all), {ends.get(DefaultEnd.OPEN, 0):,} open."
+    ]
+    if losses.sum() < 0:
+        said.append("The liquidations add up to a gain. Check that the files' losses have the agency's own signs.")
+    return said
+
+
+def _on_relief(loans: pd.DataFrame, download: Download, options: ImportOptions) -> list[str]:
+    relieved = loans[loans["late_in_relief"]]
+    relief = "in forbearance or disaster relief"
+    if options.forbearance == "count":
+        if relieved.empty:
+            return []
+        arose = f"{counted(len(relieved), 'default')} arose {relief}"
+        return [f"{arose}. Such defaults count, as in the paper; --forbearance ignore leaves them out."]
+    said = [
+        f"Months {relief} make no default. {counted(len(relieved), 'loan')} first reached 90 days late in one, of "
+        f"which {relieved['default_month'].count():,} defaulted later all the same."
+    ]
+    silent = [
+        file.path.name for file in download.files if file.layout.months and "assistance" not in file.layout.months
+    ]
+    if silent:
+        said.append(f"Forbearance is not marked in {listed(silent[:8])}, so --forbearance ignore cannot apply there.")
+    return said
+
+
+def on_live_book(options: ImportOptions) -> list[str]:
+    return [
+        f"The loans are taken as the book at the start of {records.book_year(options)}. Give another day with --as-of.",
+        "The files have no current balance and no exits. Each loan counts with its original balance, as if nothing "
+        "had been repaid, which overstates a seasoned book.",
+        "The files have no outcomes: a stored run can score them, but no model can be fitted on them.",
+    ]
+
+
+def exit_codes(loans: pd.DataFrame) -> tuple[StatusCount, ...]:
+    """Each zero-balance code with its count of loans and how it was read."""
+    counts = loans.groupby(["exit_code", "exit_reason"]).size().reset_index(name="loans")
+    return tuple(
+        StatusCount(value=f"{int(code):02d}", rows=count, meaning=reason)
+        for code, reason, count in counts.itertuples(index=False)
+    )
