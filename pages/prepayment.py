@@ -63,7 +63,12 @@ elif shown == "behaviour":
     for at, outcome in enumerate(record.outcomes[:4]):
         with columns[at % 2]:
             display.chart(prepayment.trajectories(histories, outcome, event, relative))
+    if record.roles:
+        read = ", ".join(f"{header} as {label(role).lower()}" for role, header in record.roles.items())
+        st.markdown(f"**Read:** {plain(read)}")
     display.left_out(record.left_out)
+    for note in record.notes:
+        st.caption(plain(note))
     display.downloads(by_age.reset_index(), "by-age", "Figures by age as")
 elif shown == "compare":
     stored = [each for each in workspace.comparisons.scan()[0] if each.record.histories_id == record.id]
@@ -112,6 +117,11 @@ elif shown == "borrower":
     )
     borrower.show(run.model, histories, (typed or "").strip() or example, outcomes, event)
 else:
+    for warning in data.warnings:
+        st.warning(plain(warning))
+    if not histories.is_open.any():
+        st.info("No loan is open, so there is nothing to forecast. Import histories that reach to the present.")
+        st.stop()
     events, loans = session.shared(joint.expected_events, "Forecasting")(run), session.shared(joint.predict_joint)(run)
     display.headlines(
         Figure("Open loans", f"{len(loans):,}"),

@@ -1,9 +1,10 @@
 """Making and opening the monthly histories that joint models are fitted on."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Literal, Unpack
 
 import pandas as pd
 
@@ -18,9 +19,10 @@ from engine.data.tables.read import read_table, table_from_frame
 from engine.data.tables.table import Spelling, SpellingKeywords, stack
 from engine.joint import reading, simulate
 from engine.joint.agency import agency_histories
-from engine.joint.histories import Histories
+from engine.joint.histories import ImportedHistories
+from engine.joint.snapshots import snapshot_histories
 from engine.workspace import files
-from engine.workspace.dataset import Dataset, open_dataset
+from engine.workspace.dataset import PANEL, Dataset, open_dataset
 from engine.workspace.home import Workspace
 from engine.workspace.joint import StoredHistories
 from engine.workspace.records import HistoriesRecord
@@ -32,7 +34,7 @@ def simulate_histories(
     """The kind `paper` is the paper's own simulation, and `loans` a demo that behaves like real loans."""
     check_histories_name(workspace, name, replace)
     source = "The paper's simulation" if kind == "paper" else "Monthly loan histories"
-    made = simulate.simulate_histories(kind, loans, seed)
+    made = ImportedHistories(histories=simulate.simulate_histories(kind, loans, seed))
     return _store(workspace, name, made, replace, source=f"{source}, drawn with seed {seed}", simulated=True)
 
 
@@ -44,21 +46,20 @@ def import_histories(
     mapping: Mapping[str, str] | None = None,
     outcomes: Sequence[str] = (),
     event: str = "prepayment",
+    time: Literal["age", "calendar"] | None = None,
     replace: bool = False,
     progress: Progress = silent,
     **spelling: Unpack[SpellingKeywords],
 ) -> StoredHistories:
-    """From a table with a row per loan and month, from agency files, or from a data set made of them.
+    """From a table with a row per loan and month, from agency files, or from a data set with monthly histories.
 
-    `event` names the event. In agency data it chooses it too; in a table, a column of that name is the event.
+    `event` names the event. In a data set it chooses it too; in a table, a column of that name is the event.
+    `time` says what a table's `month` counts, where it holds plain numbers and the table leaves that open.
     """
     check_histories_name(workspace, name, replace)
     chosen, mapping = Spelling.of(**spelling), dict(mapping or {})
     if isinstance(source, Dataset):
-        if not has_histories(source):
-            raise InputError(f'The data set "{source.name}" has no monthly histories. Only agency data brings them.')
-        made = agency_histories(source.file("loans.parquet"), source.file("histories.parquet"), event)
-        return _store(workspace, name, made, replace, source=source.record.source, event=event)
+        return _store(workspace, name, _of_dataset(source, event), replace, source=source.record.source, event=event)
     with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
         if isinstance(source, pd.DataFrame):
             table = table_from_frame(source, "The DataFrame", chosen)
@@ -66,16 +67,27 @@ def import_histories(
             from engine.data.agency.build import build_agency_panel
 
             kept = build_agency_panel(agency, ImportOptions.of(**spelling, all_products=True), scratch, progress).tables
-            made = agency_histories(Path(kept["loans"]), Path(kept["histories"]), event)
+            made = agency_histories(Path(kept["loans"]), kept["records"], Path(kept["histories"]), event)
+            made = dataclasses.replace(made, notes=(*agency.notes(), *made.notes))
             return _store(workspace, name, made, replace, source=agency.files[0].path.name, event=event)
         else:
-            table = stack(
-                [read_table(path, chosen, partial(recognises, roles=reading.ROLES, mapping=mapping)) for path in paths]
-            )
+            is_role = partial(recognises, roles=reading.roles_for(event), mapping=mapping)
+            table = stack([read_table(path, chosen, is_role) for path in paths])
     if event != "prepayment" and event in table.headers:
         mapping.setdefault("event", event)
-    made, left_out = reading.read_histories(table, mapping, outcomes)
-    return _store(workspace, name, made, replace, source=table.name, event=event, left_out=left_out)
+    made = reading.read_histories(table, mapping, outcomes, event, time)
+    return _store(workspace, name, made, replace, source=table.name, event=event)
+
+
+def _of_dataset(dataset: Dataset, event: str) -> ImportedHistories:
+    if not has_histories(dataset):
+        raise InputError(
+            f'The data set "{dataset.name}" has no monthly histories. Agency data and monthly snapshots bring them.'
+        )
+    records, months = dataset.table("records"), dataset.file("histories.parquet")
+    if records is None or "loans.parquet" in dataset.record.checksums:
+        return agency_histories(dataset.file("loans.parquet"), records, months, event)
+    return snapshot_histories(records, months, dataset.file(PANEL), event)
 
 
 def has_histories(dataset: Dataset) -> bool:
@@ -83,7 +95,7 @@ def has_histories(dataset: Dataset) -> bool:
 
 
 def open_histories(workspace: Workspace, name: str) -> StoredHistories:
-    """By name. The name of an agency data set gives its prepayments, which are stored on first use."""
+    """By name. The name of a data set with monthly histories gives its prepayments, which are stored on first use."""
     if name not in workspace.histories and name in workspace.datasets:
         return import_histories(workspace, open_dataset(workspace, name), name)
     stored = workspace.histories.open(name)
@@ -96,13 +108,37 @@ def check_histories_name(workspace: Workspace, name: str, replace: bool = False)
         check_unused(workspace, name, "histories")
 
 
-def _store(workspace: Workspace, name: str, made: Histories, replace: bool, **about: Any) -> StoredHistories:
-    about |= {"loans": len(made.loans), "rows": len(made.rows), "events": int(made.rows["event"].sum())}
-    record = HistoriesRecord(name=name, outcomes=tuple(made.outcomes), covariates=tuple(made.covariates), **about)
+def _store(
+    workspace: Workspace,
+    name: str,
+    imported: ImportedHistories,
+    replace: bool,
+    *,
+    source: str,
+    event: str = "prepayment",
+    simulated: bool = False,
+) -> StoredHistories:
+    made = imported.histories
+    record = HistoriesRecord(
+        name=name,
+        source=source,
+        simulated=simulated,
+        event=event,
+        loans=len(made.loans),
+        rows=len(made.rows),
+        events=int(made.rows["event"].sum()),
+        open_loans=int(made.is_open.sum()),
+        outcomes=tuple(made.outcomes),
+        covariates=tuple(made.covariates),
+        roles=imported.roles,
+        left_out=imported.left_out,
+        notes=imported.notes,
+    )
 
     def write(folder: Path) -> None:
         made.rows.to_parquet(folder / "rows.parquet", index=False)
         made.loans.to_parquet(folder / "loans.parquet")
+        pd.DataFrame({"loan_id": sorted(made.gone)}, dtype="str").to_parquet(folder / "gone.parquet", index=False)
 
     stored = workspace.histories.put(record, write, replace)
     return StoredHistories(stored.record, stored.folder, workspace)

@@ -78,14 +78,17 @@ def open_joint_run(workspace: Workspace, name: str) -> JointRun:
 
 
 def _open_loans(histories: Histories, month: int | None, horizon: int) -> tuple[Histories, np.ndarray]:
-    """The loans that have survived their last month, or else `month`; and that month for each."""
+    """The loans that are open after their last month, or else after `month`; and that month for each."""
     if not 1 <= horizon <= MAX_HORIZON:
         raise InputError(f"The horizon is {horizon} months. Use 1 to {MAX_HORIZON}.")
-    first, last, event = histories.spells
-    chosen = ~event if month is None else (first <= month + 1) & (last - event >= month) & (month >= 0)
+    first, last, _ = histories.spells
+    survived = np.where(histories.is_open, last, last - 1)
+    chosen = histories.is_open if month is None else (first <= month + 1) & (survived >= month) & (month >= 0)
     if not chosen.any():
         raise InputError(
-            "Every loan has had its event." if month is None else f"No loan is known to have survived month {month}."
+            "No loan is open: every loan has had its event or has left."
+            if month is None
+            else f"No loan is known to have survived month {month}."
         )
     return histories.only(chosen), last[chosen] if month is None else np.full(chosen.sum(), month)
 

@@ -11,7 +11,7 @@ from engine.cli.terminal import Dates, Decimal, Json, Map, Name, Out, Replace, R
 
 commands = typer.Typer(name="joint", help="The joint model of monthly behaviour and prepayment.", no_args_is_help=True)
 
-Data = Annotated[str, typer.Argument(metavar="DATA", help="Stored histories, or a data set of agency files.")]
+Data = Annotated[str, typer.Argument(metavar="DATA", help="Stored histories, or a data set that has monthly ones.")]
 Outcomes = Annotated[
     list[str] | None, typer.Option("--outcome", help="By default all numbers that change within loans.")
 ]
@@ -28,10 +28,14 @@ Horizon = Annotated[int, typer.Option(help="Months ahead.")]
 
 def _report_histories(data: Any, as_json: bool) -> None:
     summary = data.summary()
+    gone = summary["loans"] - summary["events"] - summary["open_loans"]
     lines = [
         'Stored "{name}": {loans:,} loans, {rows:,} months and {events:,} events of {event}.'.format(**summary),
+        f"Still open: {summary['open_loans']:,}. Left in another way: {gone:,}.",
+        *(f'Read "{header}" as {role}.' for role, header in summary["roles"].items()),
         f"Outcomes: {', '.join(summary['outcomes'])}. Covariates: {', '.join(summary['covariates']) or 'none'}.",
         *(f'Left out "{header}": {reason}.' for header, reason in summary["left_out"].items()),
+        *summary["notes"],
     ]
     terminal.finish(as_json, summary, [*lines, *terminal.simulated_note(summary["simulated"])])
 
@@ -54,12 +58,13 @@ def simulate(
 @commands.command("import")
 def import_(
     paths: Annotated[
-        list[Path], typer.Argument(metavar="PATH...", help="A table, agency files, or their data set's name.")
+        list[Path], typer.Argument(metavar="PATH...", help="A table, agency files, or a monthly data set's name.")
     ],
     name: Name,
     roles: Map = None,
     outcomes: Outcomes = None,
     event: Annotated[str, typer.Option(help="prepayment, default, or another event's column.")] = "prepayment",
+    time: Annotated[str | None, typer.Option(metavar="age|calendar", help="What numbered months count.")] = None,
     decimal: Decimal = None,
     dates: Dates = None,
     sheet: Sheet = None,
@@ -67,7 +72,8 @@ def import_(
     as_json: Json = False,
 ) -> None:
     """Store a table with one row per loan and month."""
-    workspace, spelling = engine.Workspace(), terminal.given(decimal=decimal, date_order=dates, sheet=sheet)
+    workspace = engine.Workspace()
+    options = terminal.given(time=time, decimal=decimal, date_order=dates, sheet=sheet)
     stored = not paths[0].exists() and str(paths[0]) in workspace.datasets
     with terminal.progress_bar() as progress:
         data = engine.import_histories(
@@ -79,7 +85,7 @@ def import_(
             event=event,
             replace=replace,
             progress=progress,
-            **spelling,
+            **options,
         )
     _report_histories(data, as_json)
 
@@ -148,8 +154,12 @@ def predict(
         "rows": len(table),
         "expected_events": table["probability"].sum(),
         "simulated": opened.record.simulated,
+        "warnings": (other or opened.data).warnings,
     }
-    lines = ["Wrote {rows:,} loans to {out}, with {expected_events:,.1f} expected events.".format(**result)]
+    lines = [
+        "Wrote {rows:,} loans to {out}, with {expected_events:,.1f} expected events.".format(**result),
+        *result["warnings"],
+    ]
     terminal.finish(as_json, result, [*lines, *terminal.simulated_note(opened.record.simulated)])
 
 

@@ -5,42 +5,38 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from engine.base.errors import InputError
+from engine.base.formatting import counted
 from engine.data.amortisation import share_outstanding
-from engine.joint.histories import MAX_MONTH, Histories
+from engine.data.records import Exit, month_count
+from engine.joint.endings import endings, final_month, months_of, sampled
+from engine.joint.histories import MAX_MONTH, Histories, ImportedHistories
 
 COVARIATES = ["credit_score", "original_ltv", "debt_to_income", "original_rate", "loan_purpose"]
-EVENTS = ("prepayment", "default")
-MAX_LOANS = 50_000
 
 
-def agency_histories(loans_file: Path, months_file: Path, event: str) -> Histories:
-    """Any other exit censors, and so does maturity. More than `MAX_LOANS` loans are sampled down to that."""
-    if event not in EVENTS:
-        raise InputError(f'The event is "{event}". Agency data has {" and ".join(EVENTS)}.')
-    loans = pd.read_parquet(loans_file).dropna(subset=["first_payment", "original_balance", "original_rate", "term"])
-    loans = loans.sample(min(len(loans), MAX_LOANS), random_state=0).set_index("loan_id")
-    months = pd.read_parquet(
-        months_file, columns=["loan_id", "month", "balance"], filters=[("loan_id", "in", list(loans.index))]
-    )
-    months = months.sort_values(["loan_id", "month"], ignore_index=True)
+def agency_histories(
+    loans_file: Path, records: pd.DataFrame | None, months_file: Path, event: str
+) -> ImportedHistories:
+    """From a data set's `loans`, `records` and `histories`. One of format 1 has no `records`."""
+    every = pd.read_parquet(loans_file)
+    scheduled = every.dropna(subset=["first_payment", "original_balance", "original_rate", "term"])
+    loans, notes = sampled(scheduled)
+    if lacking := len(every) - len(scheduled):
+        notes.append(f"Left out, without a first payment, balance, rate or term: {counted(lacking, 'loan')}.")
+    months = months_of(months_file, loans.index, ["balance"])
+    lives = _as_records(loans) if records is None else records.set_index("loan_id").loc[loans.index]
+    ends = endings(lives, months, final_month(months_file), event)
+
     loan = loans.index.get_indexer(months["loan_id"])  # each row's position in `loans`
-    start = _month_count(loans["first_payment"]) - 1
-    age = _month_count(months["month"]) - start[loan]
-
-    exit_age = _month_count(loans["exit_month"]) - start
-    if event == "default":
-        event_age = _month_count(loans["default_month"]) - start
-    else:
-        event_age = np.where(loans["exit_reason"] == "prepaid", exit_age, np.nan)
-    last_age = np.fmin(np.fmin(event_age, exit_age), MAX_MONTH)
-    at_risk = (age >= 1) & (age <= last_age[loan])
-
+    start = month_count(pd.to_datetime(loans["first_payment"])) - 1
+    month = months["month"].to_numpy()
+    age = month - start[loan]
+    at_risk = (age >= 1) & (age <= MAX_MONTH) & (month <= ends["last"].to_numpy()[loan])
     rows = pd.DataFrame(
         {
             "loan_id": months["loan_id"],
             "month": age.astype(int),
-            "event": (age == event_age[loan]).astype(np.int8),
+            "event": (month == ends["event"].to_numpy()[loan]).astype(np.int8),
             "cumulative_balance_ratio": _cumulative_ratio(loans, months, loan, age),
         }
     )
@@ -49,7 +45,15 @@ def agency_histories(loans_file: Path, months_file: Path, event: str) -> Histori
         .astype({"loan_purpose": "category"})
         .assign(log_amount=np.log(loans["original_balance"]), cohort=start)
     )
-    return Histories.of(rows[at_risk], covariates)
+    histories = Histories.of(rows[at_risk], covariates, gone=ends.index[ends["gone"]])
+    if early := len(loans) - len(histories.loans):
+        notes.append(f"Left out, with no month at risk from the first payment on: {counted(early, 'loan')}.")
+    return ImportedHistories(histories=histories, notes=tuple(notes))
+
+
+def _as_records(loans: pd.DataFrame) -> pd.DataFrame:
+    why_left = np.where(loans["exit_reason"] == "prepaid", Exit.PREPAID, Exit.OTHER)
+    return pd.DataFrame({"defaulted": loans["default_month"], "left": loans["exit_month"], "exit": why_left})
 
 
 def _cumulative_ratio(loans: pd.DataFrame, months: pd.DataFrame, loan: np.ndarray, age: np.ndarray) -> pd.Series:
@@ -64,8 +68,3 @@ def _cumulative_ratio(loans: pd.DataFrame, months: pd.DataFrame, loan: np.ndarra
     excess = ratio - 1
     on_schedule = age - 1
     return on_schedule + excess.groupby(months["loan_id"]).cumsum() - excess
-
-
-def _month_count(days: pd.Series) -> np.ndarray:
-    moments = pd.to_datetime(days)
-    return (12 * moments.dt.year + moments.dt.month).to_numpy(float)

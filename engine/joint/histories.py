@@ -5,7 +5,8 @@
 month from its first row to its last. `loans` has the covariates, which do not change, and perhaps a `cohort`.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -32,12 +33,14 @@ class Histories:
     """Sorted by loan, in the order of `loans`, and then by month."""
     loans: pd.DataFrame
     """Indexed by `loan_id`."""
+    gone: frozenset[str] = frozenset()
+    """The loans that have left without the event, or are no longer reported. A fit takes them as censored."""
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, loans: pd.DataFrame) -> "Histories":
+    def of(cls, rows: pd.DataFrame, loans: pd.DataFrame, gone: Iterable[str] = ()) -> "Histories":
         """From tables in any order."""
         rows = rows.sort_values(["loan_id", "month"], ignore_index=True)
-        return cls(rows=rows, loans=loans.loc[rows["loan_id"].unique()].rename_axis("loan_id"))
+        return cls(rows=rows, loans=loans.loc[rows["loan_id"].unique()].rename_axis("loan_id"), gone=frozenset(gone))
 
     @property
     def outcomes(self) -> list[str]:
@@ -64,9 +67,16 @@ class Histories:
         event = self.rows["event"].to_numpy()[last_row] == 1
         return AtRisk(first=self.month[first_row], last=self.month[last_row], event=event)
 
+    @cached_property
+    def is_open(self) -> np.ndarray:
+        """For each loan: whether it is still on the book after its last month."""
+        return ~self.spells.event & ~self.loans.index.isin(self.gone)
+
     def only(self, chosen: np.ndarray) -> "Histories":
         """The loans for which `chosen` is true."""
-        return Histories(rows=self.rows[chosen[self.loan]].reset_index(drop=True), loans=self.loans[chosen])
+        return Histories(
+            rows=self.rows[chosen[self.loan]].reset_index(drop=True), loans=self.loans[chosen], gone=self.gone
+        )
 
     def one(self, loan_id: str) -> "Histories":
         if loan_id not in self.loans.index:
@@ -98,6 +108,16 @@ class Histories:
         table = table.iloc[first.min() : -1].rename_axis("month")
         hazard = table["events"] / table["at_risk"]
         return table.assign(hazard=hazard, survival=(1 - hazard.fillna(0)).cumprod())
+
+
+@dataclass(frozen=True)
+class ImportedHistories:
+    histories: Histories
+    roles: dict[str, str] = field(default_factory=dict)
+    """Role → the file's header"""
+    left_out: dict[str, str] = field(default_factory=dict)
+    """The file's header → why it is neither an outcome nor a covariate"""
+    notes: tuple[str, ...] = ()
 
 
 def annual_rate(monthly: Any) -> Any:

@@ -6,58 +6,86 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
+from engine.base.formatting import counted
 from engine.data.loans import screening
 from engine.data.loans.predictors import numbers_or_levels
 from engine.data.loans.roles import LOAN_ID, Role, assign_roles, require_roles
 from engine.data.loans.roles import ROLES as LOAN_ROLES
 from engine.data.tables import codes
-from engine.data.tables.dates import dates, looks_like_dates
 from engine.data.tables.numbers import numbers, try_numbers
-from engine.data.tables.table import Column, Table
-from engine.joint.histories import KEYS, MAX_MONTH, Histories
+from engine.data.tables.table import Column, Table, column_key
+from engine.joint import exits
+from engine.joint.clock import Clock, holds_dates, in_order, keeps_step, read_clock
+from engine.joint.histories import KEYS, Histories, ImportedHistories
 
+NEARLY_CONSTANT = 0.05
+"""The share of loans in which a covariate may change, and of its variance that may lie within loans."""
+_EVENT_NAMES = {
+    "prepayment": "prepaid prepayment prepay paid_off prepayment_flag prepay_flag payoff payoff_flag payoff_time",
+    "default": "default defaulted default_flag is_default default_time",
+}
+_FIRST_PERIOD = "orig_time origination_time orig_period origination_period orig_month origination_month"
 ROLES = {
     "loan_id": LOAN_ID,
     "month": Role("Month", "loan_age age_months months_on_book mob period time t reporting_period date"),
-    "event": Role("Event (yes or no)", "prepaid prepayment prepay paid_off prepayment_flag"),
-    "origination_date": LOAN_ROLES["origination_date"],
+    "event": Role("Event (yes or no)", _EVENT_NAMES["prepayment"]),
+    "other_exit": Role("Another exit"),
+    "origination_date": Role("Origination", f"{LOAN_ROLES['origination_date'].names} {_FIRST_PERIOD}"),
     "cohort": Role("Cohort", "vintage"),
 }
 
 
+def roles_for(event: str) -> dict[str, Role]:
+    """A column of prepayments is never suggested for another event."""
+    return ROLES | {"event": Role(ROLES["event"].title, _EVENT_NAMES.get(event, column_key(event)))}
+
+
 def read_histories(
-    table: Table, mapping: Mapping[str, str], outcomes: Sequence[str]
-) -> tuple[Histories, dict[str, str]]:
-    """Also the columns left out, and why. By default, the outcomes are the numbers that change within loans."""
-    roles = assign_roles(table, ROLES, mapping)
+    table: Table, mapping: Mapping[str, str], outcomes: Sequence[str], event: str, time: str | None
+) -> ImportedHistories:
+    """By default, the outcomes are the numbers that change within loans."""
+    roles = assign_roles(table, roles_for(event), mapping)
     require_roles(table, roles, *KEYS)
     columns = {role: table.columns[key] for role, key in roles.items()}
     loan_id = codes.identifiers(columns["loan_id"])
-    event = codes.flags(columns["event"])
-    columns["event"].require(~np.isnan(event), "Use 1 in the month of the event, and 0 before it.")
-    month, cohort = _months(columns, loan_id)
-    rows = pd.DataFrame({"loan_id": loan_id, "month": month, "event": event.astype(np.int8)})
+    happens = codes.flags(columns["event"])
+    columns["event"].require(~np.isnan(happens), "Use 1 in the month of the event, and 0 before it.")
+    clock = read_clock(columns, loan_id, happens, time)
+    rows = pd.DataFrame({"loan_id": loan_id, "month": clock.age.astype(int), "event": happens.astype(np.int8)})
     _check_months(rows, columns["month"])
 
     named = [table.find(header) for header in outcomes]
-    left_out = {}
+    others = {key: column for key, column in table.columns.items() if key not in roles.values()}
+    ends = _ends(rows, clock)
+    if "other_exit" in columns:
+        found = {roles["other_exit"]: ends.last & ~ends.event & exits.filled(columns["other_exit"])}
+    else:
+        searched = [] if "other_exit" in mapping else [key for key in others if key not in named]
+        found = {key: marked for key in searched if (marked := exits.exits_in(others[key], ends)).any()}
+    gone, notes = _gone(table, found, ends, clock)
+
+    cohort = in_order(columns["cohort"]) if "cohort" in columns else clock.start
     fixed = {} if cohort is None else {"cohort": pd.Series(cohort)}
-    for key, column in table.columns.items():
-        if key in roles.values():
-            continue
-        name = f"{key}_in_file" if key in (*KEYS, "cohort") else key
+    left_out = {}
+    for key, column in others.items():
+        name = f"{key}_in_file" if key in (*KEYS, "cohort", "other_exit") else key
         if key in named:
             rows[name] = numbers(column)
             continue
-        if reason := screening.reason_by_name(key, column, False):
+        if reason := "marks another exit" if key in found else _unusable(key, column, rows, ends):
             left_out[column.header] = reason
             continue
         values = numbers_or_levels(column)
-        changes = values.groupby(loan_id).nunique().gt(1).any()
+        changing = int(values.groupby(loan_id).nunique().gt(1).sum())
+        is_fixed = not changing or _nearly_constant(values, rows, changing)
         if reason := screening.reason_by_content(values, loan_id.nunique(), np.zeros(0)):
             left_out[column.header] = reason
-        elif not changes:
+        elif is_fixed and _is_hindsight(values, rows, clock, gone):
+            left_out[column.header] = "known only once a loan has ended, it seems"
+        elif is_fixed:
             fixed[name] = values
+            if changing:
+                notes.append(f'"{column.header}" changes in {counted(changing, "loan")} only. Its first value is used.')
         elif named or not pd.api.types.is_numeric_dtype(values):
             left_out[column.header] = "changes within loans, and is no outcome"
         else:
@@ -65,8 +93,13 @@ def read_histories(
     if len(rows.columns) == len(KEYS):
         constant = ", ".join(name for name in fixed if name != "cohort") or "nothing"
         raise InputError(f"{table.name} has no outcome: no number changes within loans. Constant in each: {constant}.")
-    loans = pd.DataFrame(fixed, index=rows.index).groupby(loan_id).first()
-    return Histories.of(rows, loans), left_out
+    loans = _first_values(pd.DataFrame(fixed, index=rows.index), rows)
+    return ImportedHistories(
+        histories=Histories.of(rows, loans, gone=loan_id[gone]),
+        roles={role: table.headers[key] for role, key in roles.items()},
+        left_out=left_out,
+        notes=(*table.notes, clock.note, *notes),
+    )
 
 
 def _check_months(rows: pd.DataFrame, column: Column) -> None:
@@ -76,34 +109,72 @@ def _check_months(rows: pd.DataFrame, column: Column) -> None:
     column.require(~(rows["month"] > event_month).to_numpy(), "That is after this loan's event. Remove such rows.")
 
 
-def _calendar(column: Column) -> np.ndarray:
-    days = dates(column)
-    column.require(~np.isnat(days), "Every row needs one.")
-    return days.astype("datetime64[M]").astype(int)
+def _ends(rows: pd.DataFrame, clock: Clock) -> exits.Ends:
+    last = rows["month"] == rows.groupby("loan_id")["month"].transform("max")
+    final = np.ones(len(rows), bool)
+    if clock.calendar is not None:
+        final = clock.calendar >= np.nanmax(clock.calendar) - clock.slack
+    return exits.Ends(last=last.to_numpy(), event=rows["event"].to_numpy() == 1, final=final)
 
 
-def _months(columns: dict[str, Column], loan_id: pd.Series) -> tuple[np.ndarray, np.ndarray | None]:
-    """Each row's loan age, and its cohort. Dates count from the origination, or else from the loan's first row."""
-    column = columns["month"]
-    start = _calendar(columns["origination_date"]) if "origination_date" in columns else None
-    if looks_like_dates(column) or np.nanmin(try_numbers(column)[0], initial=np.inf) > 9999:
-        calendar = _calendar(column)
-        if start is None:
-            start = pd.Series(calendar).groupby(loan_id).transform("min").to_numpy() - 1
-        month = calendar - start
-    else:
-        month = numbers(column)
-    column.require(
-        (month % 1 == 0) & (month >= 0) & (month <= MAX_MONTH),
-        f"Use a date, or the loan's age in whole periods from 0 to {MAX_MONTH:,}.",
-    )
-    cohort = _in_order(columns["cohort"]) if "cohort" in columns else start
-    return month.astype(int), cohort
+def _gone(table: Table, found: dict[str, np.ndarray], ends: exits.Ends, clock: Clock) -> tuple[np.ndarray, list[str]]:
+    """The last rows of the loans that have left without the event, and notes on them. `found` is by column."""
+    marked, notes = np.zeros(len(ends.last), bool), []
+    for key, rows in found.items():
+        marked |= rows
+        notes.append(
+            f'"{table.headers[key]}" marks another exit, of {counted(int(rows.sum()), "loan")}. '
+            "To choose the column, or none, use --map other_exit=."
+        )
+    stopped = ends.last & ~ends.event & ~ends.final & ~marked
+    if stopped.any():
+        notes.append(
+            f"For {counted(int(stopped.sum()), 'loan')} the history stops before the file's last period, for no "
+            "given reason. Such loans are not open."
+        )
+    if clock.calendar is None:
+        notes.append("The table has no calendar time, so a loan counts as open unless a column shows its exit.")
+    return marked | stopped, notes
 
 
-def _in_order(column: Column) -> np.ndarray:
-    """Numbers that sort like a column of dates, numbers or names such as 2012Q1."""
-    if looks_like_dates(column):
-        return _calendar(column)
-    values, unreadable = try_numbers(column)
-    return column.spread(column.texts.rank()) if unreadable.any() else values
+def _unusable(key: str, column: Column, rows: pd.DataFrame, ends: exits.Ends) -> str | None:
+    """Why a column can be neither an outcome nor a covariate."""
+    if reason := screening.reason_by_name(key, column, False):
+        return reason
+    if holds_dates(column):
+        return "a date"
+    if exits.only_at_the_end(column, ends):
+        return "filled only when a loan ends"
+    values, age = try_numbers(column)[0], rows["month"].to_numpy()
+    if keeps_step(values, age, rows["loan_id"]) or keeps_step(-values, age, rows["loan_id"]):
+        return "only counts time"
+    return None
+
+
+def _first_values(values: pd.DataFrame | pd.Series, rows: pd.DataFrame) -> pd.DataFrame | pd.Series:
+    """By loan, whatever the order of the rows."""
+    order = np.argsort(rows["month"].to_numpy(), kind="stable")
+    return values.iloc[order].groupby(rows["loan_id"].iloc[order]).first()
+
+
+def _nearly_constant(values: pd.Series, rows: pd.DataFrame, changing: int) -> bool:
+    """Like a score that was corrected in a few loans, and unlike months late, which few loans ever are."""
+    first = _first_values(values, rows)
+    if changing > NEARLY_CONSTANT * len(first) or first.nunique() < 2:
+        return False
+    if not pd.api.types.is_numeric_dtype(values):
+        return True
+    within = values - values.groupby(rows["loan_id"]).transform("mean")
+    return bool(within.var() <= NEARLY_CONSTANT * values.var())
+
+
+def _is_hindsight(values: pd.Series, rows: pd.DataFrame, clock: Clock, gone: np.ndarray) -> bool:
+    """For a column with one value per loan."""
+    first, loan_id = _first_values(values, rows), rows["loan_id"]
+    event = rows["event"].groupby(loan_id).max()
+    ended = (event == 1) | pd.Series(gone).groupby(loan_id).any()
+    times = [time for time in (clock.age, clock.calendar) if time is not None]
+    if exits.foretells_the_end(first, ended, [pd.Series(time).groupby(loan_id).max() for time in times]):
+        return True
+    reason = screening.reason_by_content(first, len(first), event.to_numpy(float))
+    return reason is not None and reason != screening.reason_by_content(first, len(first), np.zeros(0))

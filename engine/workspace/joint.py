@@ -23,11 +23,29 @@ class StoredHistories(Stored[HistoriesRecord]):
 
     @cached_property
     def histories(self) -> Histories:
-        return Histories(pd.read_parquet(self.file("rows.parquet")), pd.read_parquet(self.file("loans.parquet")))
+        gone = pd.read_parquet(self.file("gone.parquet"))["loan_id"] if self.record.format > 1 else ()
+        return Histories(
+            rows=pd.read_parquet(self.file("rows.parquet")),
+            loans=pd.read_parquet(self.file("loans.parquet")),
+            gone=frozenset(gone),
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a forecast of the open loans must be read with."""
+        if self.record.format > 1 or self.record.simulated:
+            return []
+        return [
+            f'"{self.name}" was stored without its other exits, so loans that were sold, foreclosed or matured count '
+            "as open. Import the histories again to leave them out."
+        ]
 
     def table(self) -> pd.DataFrame:
-        """One row per loan and month, with the covariates."""
-        return self.histories.rows.join(self.histories.loans, on="loan_id")
+        """One row per loan and month, with the covariates; and `other_exit`, if any loan has left without the event."""
+        histories = self.histories
+        table = histories.rows.join(histories.loans, on="loan_id")
+        leaves = table["loan_id"].isin(histories.gone) & ~table["loan_id"].duplicated(keep="last")
+        return table.assign(other_exit=leaves.astype(np.int8)) if leaves.any() else table
 
     def summary(self) -> dict[str, Any]:
         return self.record.model_dump(mode="json", exclude={"format", "id", "created", "version", "checksums"})

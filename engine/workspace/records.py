@@ -93,6 +93,10 @@ class HistoriesRecord(Record):
     outcomes: tuple[str, ...]
     covariates: tuple[str, ...]
     left_out: dict[str, str] = {}
+    roles: dict[str, str] = {}
+    notes: tuple[str, ...] = ()
+    open_loans: int | None = None
+    """Histories of format 1 did not keep which loans had left without the event."""
 
 
 class FromHistories(Record):

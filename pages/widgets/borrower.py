@@ -15,17 +15,18 @@ from pages.widgets.display import Figure
 def show(model: JointModel, histories: Histories, loan_id: str, outcomes: Sequence[str], event: str) -> None:
     loan = histories.one(loan_id)
     first, last, happened = (each[0].item() for each in loan.spells)
-    low, high = max(first - 1, 0), last - happened
+    is_open = bool(loan.is_open[0])
+    low, high = max(first - 1, 0), last if is_open else last - 1
     month = low
     if high > low:
         month = st.slider("Months of history known", **view.number("month", low, high, (low + high) // 2))
     curve = survival_curve(model, loan, month)
     left, right = st.columns([3, 2])
     with left:
-        ending = f"{event.capitalize()} in month {last}" if happened else f"Open at month {last}"
+        ending = f"Open at month {last}" if is_open else f"{event.capitalize() if happened else 'Left'} in month {last}"
         display.headlines(
             Figure(f"Chance of {display.plain(event)} within 12 months", percent(1 - curve["laplace"].iloc[12])),
-            Figure("What happened", ending if month == high else "Slide to the end"),
+            Figure("What happened", ending if month >= high else "Slide to the end"),
         )
         display.chart(prepayment.survival(curve, model.space.settings.joint), "survival")
     with right:

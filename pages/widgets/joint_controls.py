@@ -6,6 +6,7 @@ from engine.api.histories import has_histories
 from engine.base.errors import InputError
 from engine.data.columns import label
 from engine.jobs.background import start_histories, start_joint
+from engine.joint.clock import TIMES
 from engine.joint.reading import ROLES
 from engine.joint.settings import JOINT_MODELS, MAX_OUTCOMES, Priors
 from engine.workspace.dataset import list_datasets
@@ -23,14 +24,19 @@ def new_histories() -> None:
         "(1 in the month in which it happens) and outcomes as they stood at the month's start."
     )
     source, _ = importing.choose_files("histories", "Monthly histories: CSV, Excel or Parquet")
-    agency = [each.name for each in list_datasets(workspace) if has_histories(each)]
-    dataset = st.selectbox("Or imported agency data", agency, None) if agency and not source else None
+    monthly = [each.name for each in list_datasets(workspace) if has_histories(each)]
+    dataset = None
+    if monthly and not source:
+        dataset = st.selectbox("Or a data set of agency files or monthly snapshots", monthly, None)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         mapping = {
             role: st.text_input(f"Column: {ROLES[role].title}", placeholder="By its name")
-            for role in ("loan_id", "month", "event")
+            for role in ("loan_id", "month", "event", "other_exit", "origination_date")
             if source
         }
+        time = None
+        if source:
+            time = st.selectbox("Months count (--time)", TIMES, None, placeholder="By the rows", width=200)
         event = st.selectbox("The event is", ["prepayment", "default"], accept_new_options=bool(source), width=200)
     with st.container(horizontal=True):
         if st.button("Import", type="primary", disabled=not source and not dataset):
@@ -38,7 +44,7 @@ def new_histories() -> None:
             chosen = {role: header for role, header in mapping.items() if header}
             importing.clear_files()
             jobs.follow(
-                start_histories(workspace, name, source, dataset=dataset, mapping=chosen, event=event),
+                start_histories(workspace, name, source, dataset=dataset, mapping=chosen, event=event, time=time),
                 histories=name,
                 prepayment="behaviour",
             )

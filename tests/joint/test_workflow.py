@@ -108,6 +108,8 @@ def test_fannie_maes_real_histories_fit_and_predict(frailty, workspace, referenc
     assert frailty("joint", "fit", "fannie", "--name", "run")["converged"]
     exits = engine.open_dataset(workspace, "fannie").table("loans")["exit_reason"]
     assert engine.open_histories(workspace, "fannie").record.events == (exits == "prepaid").sum()
+    # Of the 40 that did not prepay, 16 left in another way, and the file cuts one history short in 2007.
+    assert frailty("joint", "predict", "run", "--out", tmp_path / "out.csv")["rows"] == 23
     frailty("joint", "predict", "run", "--out", tmp_path / "out.csv", "--month", 12)
     assert 0.08 < pd.read_csv(tmp_path / "out.csv")["probability"].mean() < 0.35
     assert frailty("joint", "import", *pair, "--name", "late", "--event", "default")["events"] == 31

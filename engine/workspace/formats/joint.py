@@ -1,6 +1,6 @@
 """The records of the joint model's objects. Beside them:
 
-- histories: `rows.parquet` and `loans.parquet`
+- histories: `rows.parquet` and `loans.parquet`, and from format 2 `gone.parquet`
 - a joint run: `parameters.parquet` and `baseline.parquet`
 - a comparison: `scores.parquet`
 """
@@ -23,10 +23,15 @@ def _write_histories(record: HistoriesRecord) -> Json:
         "outcomes": record.outcomes,
         "covariates": record.covariates,
         "left_out": record.left_out,
+        "roles": record.roles,
+        "notes": record.notes,
+        "open_loans": record.open_loans,
     }
 
 
 def _read_histories(stored: Json) -> HistoriesRecord:
+    if stored["format"] == 1:
+        stored = stored | {"roles": {}, "notes": (), "open_loans": None}
     return HistoriesRecord(
         **header_fields(stored),
         source=stored["source"],
@@ -38,6 +43,9 @@ def _read_histories(stored: Json) -> HistoriesRecord:
         outcomes=stored["outcomes"],
         covariates=stored["covariates"],
         left_out=stored["left_out"],
+        roles=stored["roles"],
+        notes=stored["notes"],
+        open_loans=stored["open_loans"],
     )
 
 
@@ -187,6 +195,6 @@ def _read_comparison(stored: Json) -> ComparisonRecord:
     )
 
 
-HISTORIES = Format(number=1, write=_write_histories, read=_read_histories)
+HISTORIES = Format(number=2, write=_write_histories, read=_read_histories)
 JOINT_RUN = Format(number=1, write=_write_run, read=_read_run)
 COMPARISON = Format(number=1, write=_write_comparison, read=_read_comparison)
