@@ -166,6 +166,13 @@ def test_originations_alone_are_a_live_book(load, path):
             load(path, outcomes=False, as_of=day)
 
 
+def test_a_faulty_first_row_is_no_title(load, freddie):
+    paths = freddie([(0, {3: "NaN"}), *YEAR])
+    assert load(paths).table("histories")["balance"].isna().tolist() == [True] + [False] * 12
+    with pytest.raises(engine.InputError, match=r'row 1: "balance .* is "inf"'):
+        load(freddie([(0, {3: "inf"}), *YEAR]))
+
+
 @pytest.fixture
 def folder(tmp_path):
     (folder := tmp_path / "download").mkdir()

@@ -5,6 +5,7 @@ saved again, and so is small, goes through the tolerant table reader instead.
 """
 
 import re
+from dataclasses import replace
 
 import duckdb
 import numpy as np
@@ -58,7 +59,8 @@ def _strict(name: str, cell: str, file: AgencyFile) -> str:
         )
     if name in CODES:
         return f"upper(trim({cell}))"
-    return f"CASE WHEN {cell} NOT IN (' ', '  ', '   ') THEN {cell}::DOUBLE END"
+    blank = f"{cell} IS NULL OR {cell} IN (' ', '  ', '   ')"
+    return f"CASE WHEN {blank} THEN NULL WHEN isfinite({cell}::DOUBLE) THEN {cell}::DOUBLE ELSE {refuse} END"
 
 
 def strict_view(file: AgencyFile) -> str:
@@ -76,7 +78,8 @@ def _tolerant(name: str, column: Column) -> pd.Series | np.ndarray:
     if name == "loan_id":
         return codes.identifiers(column)
     if name in MONTHS:
-        months = dates(column).astype("datetime64[M]").astype("datetime64[s]")
+        whole = column.values.str.replace(r"^(\d{5,6})[.,]0$", r"\1", regex=True)  # a column with blanks, saved again
+        months = dates(replace(column, values=whole)).astype("datetime64[M]").astype("datetime64[s]")
         column.require(~np.isnat(months) | (name != "month"), "Every row needs its reporting period.")
         return months
     if name == "zip3":

@@ -110,7 +110,7 @@ def _layout_of(row: list[str], bare: bool) -> Layout | None:
         return layout(FREDDIE, "origination", _FREDDIE_LOANS | {"interest_only": 30 if new else 31}, {}, new)
     # Fannie Mae's performance rows can fit the other patterns, but write the month before the year.
     freddies = width >= 2 and (fits(c1=_FREDDIE_ID) or (bare and fits(c1=r"\w+", c2=r"(19|20)\d{4}")))
-    if 23 <= width <= 36 and freddies and fits(c2=_DATE, c3="[^a-z]*", c4=_LATE):
+    if 23 <= width <= 36 and freddies and fits(c2=_DATE, c3=r"[^a-z]*(e\+?\d+)?", c4=_LATE):
         new = width >= 35 or any(cell.strip() for cell in row[32:])
         return layout(FREDDIE, "performance", {}, _FREDDIE_MONTHS, new)
     if 23 <= width <= 26 and fits(c2="[rbc]", c7=_DATE, c19=_STATE, c22=_PRODUCT):
@@ -126,7 +126,7 @@ def _layout_of(row: list[str], bare: bool) -> Layout | None:
 def _holds_data(row: list[str]) -> bool:
     """Unlike a title or a header, even one that only numbers the columns."""
     figures = [cell for cell in row if re.fullmatch(r"[\d./]+", cell)]
-    return 4 <= len(figures) < len(row) - 1
+    return sum(bool(cell.strip()) for cell in row) >= 4 and 2 <= len(figures) < len(row) - 1
 
 
 def recognise(path: Path) -> AgencyFile | None:
