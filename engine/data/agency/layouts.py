@@ -116,7 +116,7 @@ def _layout_of(row: list[str], bare: bool) -> Layout | None:
     if 23 <= width <= 26 and fits(c2="[rbc]", c7=_DATE, c19=_STATE, c22=_PRODUCT):
         return layout(FANNIE, "acquisition", _FANNIE_LOANS, {})
     fannie_id = r"\w+" if bare else r"\d{12}"
-    if 27 <= width <= 32 and fits(c1=fannie_id, c2=_DATE, c9=f"{_DATE}|", c11=_LATE, c12="[a-z]{0,5}"):
+    if 27 <= width <= 32 and not freddies and fits(c1=fannie_id, c2=_DATE, c9=f"{_DATE}|", c11=_LATE, c12="[a-z]{0,5}"):
         return layout(FANNIE, "performance", {}, _FANNIE_MONTHS)
     if width >= 108 and fits(c3=_DATE, c14=_DATE, c31=_STATE, c35=_PRODUCT, c40=_LATE):
         return layout(FANNIE, "single", _SINGLE_LOANS, _SINGLE_MONTHS)
