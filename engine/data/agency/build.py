@@ -9,6 +9,7 @@ from pathlib import Path
 import duckdb
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from engine.base.errors import InputError
 from engine.base.progress import Progress, portion
@@ -39,26 +40,27 @@ def build_agency_panel(files: Download, options: ImportOptions, scratch: Path, p
     loans, year_ends, tables = _read(files, options, scratch, portion(progress, 0, 0.9))
     progress(0.9, "Building the loan-years")
     if files.has_months:
-        imported = to_panel(records.of_histories(loans, year_ends, options))
+        found = records.of_histories(loans, year_ends, options)
         said = notes.on_histories(loans, files, options)
     else:
-        imported = to_panel(records.of_live_book(loans, options))
+        found = records.of_live_book(loans, options)
         said = notes.on_live_book(options)
+    statuses = notes.exit_codes(loans.loc[loans["described"], ["exit_code", "exit_reason"]])
+    del loans, year_ends  # building the panel is the peak of memory
+    pa.default_memory_pool().release_unused()
+
+    imported = to_panel(found)
     if records.OTHER_PRODUCT in imported.dropped:
         said.append("As in the paper, only 30-year fixed-rate loans are kept. --all-products keeps the others too.")
     assert imported.reconciliation is not None
-    described = loans[loans["described"]]
     return replace(
         imported,
         left_out=dict.fromkeys(options.drop, "dropped on request"),
         notes=(*files.notes(), *said, *imported.notes),
         rate_column="interest_rate" if "interest_rate" in imported.panel else None,
         tables=imported.tables | tables,
-        read={
-            "loans": int(described["first_month"].count()) if files.has_months else len(described),
-            "defaults": int(described["default_month"].count()),
-        },
-        reconciliation=imported.reconciliation.model_copy(update={"statuses": notes.exit_codes(described)}),
+        read={"loans": len(found.loans), "defaults": int(found.loans["defaulted"].count())},
+        reconciliation=imported.reconciliation.model_copy(update={"statuses": statuses}),
     )
 
 
