@@ -3,19 +3,21 @@
 import streamlit as st
 
 from engine.api.datasets import join_economy
-from engine.api.economy import economy
+from engine.api.economy import economy, economy_notes
 from engine.api.preview import template
 from engine.data.columns import label
-from engine.data.economy.series import coverage
+from engine.data.economy.series import IN_PERCENT, NATION, SERIES, coverage
+from engine.data.states import STATE_NAMES
 from engine.jobs.background import start_economy
 from engine.views.tables import Shown
 from engine.workspace.dataset import list_datasets
 from pages.widgets import display, frame, importing, jobs, pickers, quality, removal, session, view
 
 WHERE_TO_GET = """
-**A panel** has one row per loan and year, as in the template below. **A tape** has one row per loan, with its dates
-of origination, default and payoff. **A live book** has no outcomes, and a stored run scores it. Each needs a ZIP code
-and a balance. All other columns become predictors, unless they are known only after the outcome.
+**A panel** has one row per loan and year, as in the template below. **A tape** has one row per loan, with its dates and
+its status. **Monthly snapshots** have a row per loan and month, with days past due, in one file or in many. **A live
+book** has no outcomes, and a stored run scores it. Each needs a ZIP code and a balance. All other columns become
+predictors, unless they are known only after the outcome.
 
 **Agency data** is free after registration, and may not be passed on. Get Freddie Mac's *Single-Family Loan-Level
 Dataset* at [freddiemac.com/research/datasets](https://www.freddiemac.com/research/datasets/sf-loanlevel-dataset), or
@@ -53,12 +55,34 @@ else:
         st.caption("Each later import gives a loan-year the values of the year before, and derives the rate spread.")
         covered = coverage(series).assign(series=lambda rows: rows["series"].map(label))
         display.table(Shown.of(covered, **COVERAGE), "economy")
+        if notes := economy_notes(workspace):
+            with st.expander("Notes on the latest files", expanded=len(notes) <= 10):
+                st.markdown("\n".join(f"- {display.plain(note)}" for note in notes))
     if not read_only:
-        source, _ = importing.choose_files("economy", "Files from FRED, FHFA, BLS or BEA, or a table by state and year")
+        source, identity = importing.choose_files(
+            "economy", "Files from FRED, FHFA, BLS or BEA, or a table by state and year"
+        )
+        with st.expander("Answers, if the import asks"):  # other files start without them
+            with st.container(horizontal=True):
+                answers = {
+                    "series": st.selectbox(
+                        '"Value" holds (--series)', SERIES, None, format_func=label, key=f"series-{identity}"
+                    ),
+                    "area": st.selectbox(
+                        "Whose figures (--area)", [NATION, *STATE_NAMES], None, key=f"area-{identity}"
+                    ),
+                }
+                units = {
+                    name: unit
+                    for unit in ("percent", "fraction")
+                    for name in st.multiselect(
+                        f"In {unit}s (--units)", IN_PERCENT, format_func=label, key=f"{unit}-{identity}"
+                    )
+                }
+            spelling = importing.spelling()
         with st.container(horizontal=True):
             if st.button("Import these files", type="primary", disabled=not source):
-                importing.clear_files()
-                jobs.follow(start_economy(workspace, source))
+                jobs.follow(start_economy(workspace, source, units=units, **answers, **spelling))
             if st.button("Download from FRED and FHFA", help="The only step that uses the internet."):
                 jobs.follow(start_economy(workspace, []))
             if series is not None and list_datasets(workspace):

@@ -1,7 +1,8 @@
 """The commands that make data sets."""
 
+import shlex
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
@@ -26,7 +27,7 @@ def demo(
         dataset = engine.create_demo(
             engine.Workspace(), name, loans=loans, seed=seed, replace=replace, progress=progress
         )
-    report(dataset.summary(), as_json)
+    report(dataset, as_json)
 
 
 @commands.command("import")
@@ -57,6 +58,9 @@ def import_(
     ] = None,
     term_unit: Annotated[Literal["months", "years"] | None, typer.Option(help="The terms' unit, if unclear.")] = None,
     rate: Annotated[float | None, typer.Option(help="The interest rate in percent, for loans without one.")] = None,
+    undated_exits: Annotated[
+        Literal["latest"] | None, typer.Option(help="Count loans that left on no known date for as long as possible.")
+    ] = None,
     epoch: Annotated[
         Literal["excel", "sas", "unix"] | None, typer.Option(help="Whose day numbers the dates are, if unclear.")
     ] = None,
@@ -66,7 +70,7 @@ def import_(
     """Store a panel, a tape, a live book, monthly snapshots or agency files as a data set."""
     options = terminal.given(keep=keep, drop=drop, decimal=decimal, date_order=dates, sheet=sheet, as_of=as_of)
     options |= terminal.given(shape=shape, timing=timing, term_unit=term_unit, rate=rate, epoch=epoch)
-    options |= {"statuses": _meanings(status or []), "forbearance": forbearance}
+    options |= {"undated_exits": undated_exits, "statuses": _meanings(status or []), "forbearance": forbearance}
     options |= {"outcomes": outcomes, "all_products": all_products, "economy": economy}
     with terminal.progress_bar() as progress:
         dataset = engine.import_loans(
@@ -78,7 +82,7 @@ def import_(
             progress=progress,
             **options,
         )
-    report(dataset.summary(), as_json)
+    report(dataset, as_json)
 
 
 def _meanings(entries: list[str]) -> dict[str, str]:
@@ -88,7 +92,10 @@ def _meanings(entries: list[str]) -> dict[str, str]:
     return {entry.rpartition("=")[0].strip(): entry.rpartition("=")[2].strip().lower() for entry in entries}
 
 
-def report(summary: dict[str, Any], as_json: bool) -> None:
+def report(dataset: "engine.Dataset", as_json: bool) -> None:
+    from engine.views.reconciliation import in_a_terminal
+
+    summary, account = dataset.summary(), dataset.reconciliation
     left_out: dict[str, list[str]] = {}
     for header, reason in summary["left_out"].items():
         left_out.setdefault(reason, []).append(header)
@@ -97,11 +104,19 @@ def report(summary: dict[str, Any], as_json: bool) -> None:
         "in {first_year}-{last_year}.".format(**summary),
         *terminal.simulated_note(summary["simulated"]),
         *(f'Read "{header}" as {role}.' for role, header in summary["roles"].items() if header != role),
-        *(f"Dropped, {reason}: {count:,}" for reason, count in summary["dropped"].items()),
         f"Predictors: {', '.join(summary['predictors']) or 'none'}",
         *(f"Left out, {reason}: {', '.join(headers)}" for reason, headers in left_out.items()),
     ]
     if left_out:
         lines.append("To use a column that was left out, add --keep COLUMN.")
+    if account is None:
+        lines += [f"Dropped, {reason}: {count:,}" for reason, count in summary["dropped"].items()]
+    elif not summary["simulated"]:
+        lines += [*in_a_terminal(account), ""]
+    if account and account.reasons:
+        name = shlex.quote(dataset.name)
+        lines.append(f"To see what was set aside: frailty export {name} --table set_aside --out set-aside.csv")
     lines += summary["notes"]
+    if account:
+        lines += [f"Warning: {warning}" for warning in account.warnings]
     terminal.finish(as_json, summary, lines)

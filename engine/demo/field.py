@@ -23,28 +23,37 @@ class FieldSampler:
 
     def __init__(self, covariance: Covariance, coordinates_km: np.ndarray, years: int) -> None:
         half = max(years - 1, int(4.5 * covariance.range_years)) if covariance.range_years else 0
-        cycle, lags = 2 * half + 1, np.arange(half + 1)
+        cycle = 2 * half + 1
+        lags = np.arange(half + 1)  # and as many frequencies
         twice = np.where(lags > 0, 2.0, 1.0)
         blocks = covariance.blocks(distances(coordinates_km), half + 1)
         cosines = (np.cos(2 * np.pi * np.outer(lags, lags) / cycle) * twice).astype(np.float32)
-        self._factors = [_root(block) for block in np.tensordot(cosines, blocks, 1)]
+        spectrum = np.tensordot(cosines, blocks, 1)  # each frequency's covariance: frequencies × areas × areas
+        self._factors = [_root(block) for block in spectrum]
         angle = 2 * np.pi * np.outer(lags, np.arange(years)) / cycle
+        # A cosine and a sine for each frequency: frequencies × 2 × years
         self._waves = np.stack([np.cos(angle), np.sin(angle)], axis=1) * np.sqrt(twice / cycle)[:, None, None]
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """Σ wave × a random map, over the frequencies k and their two waves w: years t × areas s."""
         amplitudes = [rng.standard_normal((2, len(root)), np.float32) @ root.T for root in self._factors]
         return np.einsum("kwt,kws->ts", self._waves, np.array(amplitudes))
 
 
 def _root(block: np.ndarray) -> np.ndarray:
-    """A Cholesky factor, with the least jitter that outweighs rounding and the cycle's small overlap."""
+    """R with R Rᵀ = `block`: a Cholesky factor, with the least jitter that outweighs rounding and the cycle's overlap.
+
+    Failing that, it is the root of the nearest matrix without negative eigenvalues.
+    """
     for jitter in 10.0 ** np.arange(-4, 1):
         try:
             padded = block + jitter * block[0, 0] * np.eye(len(block))
             return np.linalg.cholesky(padded).astype(np.float32)
         except np.linalg.LinAlgError:
             continue
-    raise ArithmeticError("The field's covariance is not positive definite.")
+    # With long ranges the fastest waves have next to no variance, and the overlap outweighs any such jitter.
+    values, vectors = np.linalg.eigh(block)
+    return (vectors * np.sqrt(values.clip(0))).astype(np.float32)
 
 
 def bump(centre: str, radius_km: float) -> np.ndarray:

@@ -24,13 +24,13 @@ _EVENT_NAMES = {
     "prepayment": "prepaid prepayment prepay paid_off prepayment_flag prepay_flag payoff payoff_flag payoff_time",
     "default": "default defaulted default_flag is_default default_time",
 }
-_FIRST_PERIOD = "orig_time origination_time orig_period origination_period orig_month origination_month"
+_FIRST_PERIOD = "orig_time origination_time orig_period origination_period"
 ROLES = {
     "loan_id": LOAN_ID,
     "month": Role("Month", "loan_age age_months months_on_book mob period time t reporting_period date"),
     "event": Role("Event (yes or no)", _EVENT_NAMES["prepayment"]),
     "other_exit": Role("Another exit"),
-    "origination_date": Role("Origination", f"{LOAN_ROLES['origination_date'].names} {_FIRST_PERIOD}"),
+    "origination_date": Role("Origination", f"{_FIRST_PERIOD} {LOAN_ROLES['origination_date'].names}"),
     "cohort": Role("Cohort", "vintage"),
 }
 

@@ -29,7 +29,7 @@ def part_of(loans: pd.DataFrame, where: Sequence[str]) -> pd.DataFrame:
 def _meets(loans: pd.DataFrame, text: str) -> np.ndarray:
     """Whether each loan meets one condition."""
     column, _, wanted = text.partition("=")
-    usable = [name for name in loans if name not in ("default", "year")]
+    usable = [name for name in loans if name not in ("default", "prepaid", "year")]
     if column.strip() not in usable or not wanted:
         raise InputError(
             f'The filter is "{text}". Write COLUMN=A,B or COLUMN=LOW:HIGH, with one of: {", ".join(usable)}.'

@@ -89,6 +89,12 @@ def test_snapshots_without_an_origination(workspace):
     assert "For 300 loans without an origination date, age counts from the first snapshot." in data.record.notes
 
 
+def test_a_file_of_snapshots(workspace):
+    dataset = engine.import_loans(workspace, CASES / "monthly_snapshots_with_dpd.csv", "own")
+    record = engine.import_histories(workspace, dataset, "h", event="default").record
+    assert (record.loans, record.events, record.open_loans) == (14, 2, 9)
+
+
 def test_agency_loans_that_have_left_are_not_open(workspace):
     """Two are liquidated, and the history of a third stops years before the file's end."""
     new = engine.import_loans(workspace, sorted(CASES.glob("freddie_outcomes_*")), "new")

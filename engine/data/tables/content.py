@@ -65,6 +65,11 @@ def encoding_of(head: bytes) -> str | None:
     return "utf-16-be" if even.count(0) > 0.7 * len(even) and not odd.count(0) else None
 
 
+def is_plain_text(start: bytes) -> bool:
+    """Whether a file that starts so can be cut at its line ends."""
+    return b"\0" not in start and not start.startswith((b"PK", b"PAR1", b"<stata_dta>", b"HEADER RECORD"))
+
+
 def as_utf8(name: str, content: bytes) -> tuple[bytes, list[str]]:
     """Text in UTF-8 with no byte-order mark, and a note if its encoding had to be assumed."""
     notes = []
@@ -75,7 +80,7 @@ def as_utf8(name: str, content: bytes) -> tuple[bytes, list[str]]:
             raise InputError(f"{name} starts as {encoding.upper()} text, but is cut short or damaged.") from None
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
     if b"\0" in content or re.search(rb"[\x01-\x08\x0e-\x19]", content[:4096]) or content.startswith(b"%PDF"):
-        raise InputError(f"{name} holds binary data, not a table. Use CSV, Excel or Parquet.")
+        raise InputError(f"{name} holds binary data, not a table. Use CSV, Excel, Parquet, SAS or Stata.")
     if not content.isascii():
         try:
             content.decode()

@@ -1,0 +1,204 @@
+"""When each loan of a tape defaulted and left, by all of its statuses, flags, dates and days past due together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.base.formatting import counted
+from engine.data.loans.events import Dates, latest_month, stated_month
+from engine.data.loans.faults import tolerated
+from engine.data.loans.file import LoanFile
+from engine.data.loans.roles import DEFAULT_DATE_ROLES, EXIT_DATE_ROLES, STATUS_ROLES
+from engine.data.loans.standing import (
+    AT_ODDS,
+    Standing,
+    ask_about,
+    exits,
+    reject_denial,
+    reject_disagreements,
+    require_known_reasons,
+)
+from engine.data.loans.statuses import DEFAULT_DAYS, DENIES_DEFAULT, Meaning
+from engine.data.records import Exit, default_ends
+
+MONTHS_FROM_LAST_PAYMENT = 4
+"""The next payment is due a month later, and is 90 days late three months after that."""
+SILENT_MONTHS = 3
+"""A loan that is not in default, and has paid nothing for this long, is no longer there."""
+
+
+@dataclass(frozen=True)
+class Lives:
+    defaulted: np.ndarray
+    default_end: np.ndarray
+    left: np.ndarray
+    exit: np.ndarray
+    known_until: int
+    exit_unknown: np.ndarray
+    """Loans of which the file does not say whether or when they were prepaid."""
+
+
+def read_lives(file: LoanFile, standing: Standing, dates: Dates, terms: np.ndarray) -> Lives:
+    latest, known_until = latest_month(file, dates), stated_month(file)
+    if known_until is None:
+        known_until = latest
+        file.notes.append(
+            f"Outcomes are taken as known up to {np.datetime64(latest, 'M')}, the latest date in the file. "
+            "Give another with --as-of."
+        )
+    drawn = max(latest, known_until)  # an earlier --as-of winds the file back, but its statuses are of this month
+    if file.as_of is not None and (later := int((np.fmax(dates.exit, dates.default) > known_until).sum())):
+        file.notes.append(f"Defaults and exits after --as-of are taken as not yet known: {counted(later, 'loan')}.")
+        drawn = known_until if later <= tolerated(file.size) else drawn
+
+    defaulted = _default_months(file, standing, dates, drawn)
+    maturity = file.made + terms
+    left, undated = _exit_months(file, standing, dates, np.isnan(defaulted), maturity, drawn)
+
+    cured = np.isin(standing.meaning, DENIES_DEFAULT) | _status_denies(standing)
+    cured |= (dates.payoff > defaulted) & ~standing.in_default
+    charged_off = (standing.meaning == Meaning.LIQUIDATED) | ~np.isnan(file.months("liquidation_date"))
+    liquidated = ~np.isnan(defaulted) & (charged_off | (~np.isnan(left) & ~cured & np.isnan(dates.sold)))
+    left = np.where(liquidated, np.fmax(np.fmin(left, file.months("liquidation_date")), defaulted), left)
+    exit_ = np.select(
+        [np.isnan(left), liquidated, left >= maturity - 1, undated | (left == dates.sold)],
+        ["", Exit.LIQUIDATED.value, Exit.MATURED.value, Exit.OTHER.value],
+        exits(standing.meaning),
+    )
+    shows_exits = file.has(*EXIT_DATE_ROLES, "last_payment_date", "next_due_date") or standing.paid.any()
+    if not shows_exits:
+        file.notes.append(
+            "There is no payoff date, so a loan that has not defaulted counts as active until it matures."
+        )
+    if unexplained := int(
+        ((exit_ == Exit.PREPAID) & (left == dates.closed) & (standing.meaning < Meaning.PREPAID)).sum()
+    ):
+        file.notes.append(f"Loans that closed before maturity without a default are taken as prepaid: {unexplained:,}.")
+    return Lives(
+        defaulted=defaulted,
+        default_end=default_ends(defaulted, liquidated=liquidated, cured=cured),
+        left=left,
+        exit=exit_,
+        known_until=known_until,
+        exit_unknown=np.isnan(defaulted) & (undated | (not shows_exits)),
+    )
+
+
+def _status_denies(standing: Standing) -> np.ndarray:
+    denials = [rows for (_, denies), rows in standing.at_odds.items() if denies in STATUS_ROLES]
+    return np.any([np.zeros(len(standing.meaning), bool), *denials], axis=0)
+
+
+def _default_months(file: LoanFile, standing: Standing, dates: Dates, drawn: int) -> np.ndarray:
+    """A default's own date, or else the earliest month that its other dates allow."""
+    dated, meaning = ~np.isnan(dates.default), standing.meaning
+    reject_disagreements(file, standing, ~dated)  # with a date, a status of today may follow a cure
+    for role in filter(file.has, DEFAULT_DATE_ROLES):
+        filled = ~np.isnan(file.months(role)) & ~np.isnan(np.fmin(dates.default, dates.liquidation))
+        if file.has("default"):
+            reject_denial(file, filled & (file.flags("default") == 0), role, "default")
+        if file.has(*STATUS_ROLES):
+            reject_denial(file, filled & (meaning == Meaning.NO_DEFAULT), role, _status_role(file))
+    require_known_reasons(file, standing, other_defaults=file.has(*DEFAULT_DATE_ROLES))
+
+    by_silence = np.fmax(dates.last_payment, file.made) + MONTHS_FROM_LAST_PAYMENT
+    if not file.has("last_payment_date", "next_due_date"):
+        by_silence = np.full(file.size, np.nan)
+    unclear = (meaning == Meaning.LATE) & ~dated & np.isnan(dates.liquidation)
+    if not file.has("default_date"):
+        ask_about(file, Meaning.LATE, unclear & np.isnan(dates.last_payment))
+    long_silent = unclear & ~np.isnan(dates.last_payment) & (by_silence <= drawn)
+
+    still_held = ~standing.gone & np.isnan(dates.exit) & (file.numbers("balance") != 0)
+    by_days = np.where(still_held, drawn - (standing.days_late - DEFAULT_DAYS) // 30, np.nan)
+    by_days[~(standing.days_late >= DEFAULT_DAYS)] = np.nan
+    by_silence = np.where(np.isnan(dates.last_payment) & ~np.isnan(np.fmin(by_days, dates.exit)), np.nan, by_silence)
+    sources = {
+        f"{MONTHS_FROM_LAST_PAYMENT} months after the last payment": np.minimum(by_silence, drawn),
+        "by their days past due": np.maximum(by_days, file.made),
+        "when the loan was charged off or closed, which may be months after it became 90 days late": np.fmin(
+            dates.liquidation, dates.exit
+        ),
+    }
+    estimate = np.fmin.reduce(list(sources.values()))
+    undated = (standing.in_default | long_silent | ~np.isnan(dates.liquidation)) & ~dated
+    if undated.any():
+        remedy = (
+            "A default needs a date: map default_date, last_payment_date or closed_date. To score the open loans "
+            "only, use --shape book."
+        )
+        file.reject(_default_role(file), undated & np.isnan(estimate), remedy, "a default without a date")
+    unexplained = undated & ~file.faults.rows
+    for how, months in sources.items():
+        if (rows := unexplained & (months == estimate)).any():
+            file.notes.append(f"Defaults without a date of their own are dated {how}: {rows.sum():,}.")
+            unexplained &= ~rows
+    if forborne := int((undated & standing.forborne & (estimate == by_days)).sum()):
+        file.notes.append(f"Defaults of loans in forbearance: {forborne:,}. --forbearance ignore leaves them out.")
+    return np.where(undated, estimate, dates.default)
+
+
+def _status_role(file: LoanFile) -> str:
+    return next(role for role in STATUS_ROLES if file.has(role))
+
+
+def _default_role(file: LoanFile) -> str:
+    roles = ("default", *STATUS_ROLES, "liquidated", "days_late", "months_late", *DEFAULT_DATE_ROLES)
+    return next(role for role in roles if file.has(role))
+
+
+def _exit_months(
+    file: LoanFile, standing: Standing, dates: Dates, sound: np.ndarray, maturity: np.ndarray, drawn: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each loan's month of leaving, and the loans for which it is only the latest possible. `sound` have no default."""
+    said_open = (standing.meaning >= Meaning.OPEN) & (standing.meaning <= Meaning.LATE)
+    for role in filter(file.has, EXIT_DATE_ROLES):
+        happened = file.months(role) <= drawn
+        remedy = f"But the loan's status says that it is open. Correct one, or ignore this column (--map {role}=)."
+        file.reject(role, happened & said_open & sound, remedy, AT_ODDS)
+        file.reject(role, happened & (file.months(role) < dates.default), "That is before its default.", AT_ODDS)
+
+    balance = file.numbers("balance")
+    silent = sound & np.isnan(dates.exit) & (drawn - dates.last_payment >= SILENT_MONTHS)
+    vanished = silent & (standing.meaning <= Meaning.NO_DEFAULT) & ~(balance > 0) & ~(standing.days_late > 0)
+    vanished &= not file.has("payoff_date", "closed_date")
+    if vanished.any():
+        file.notes.append(
+            f"Loans without a default whose payments have stopped are taken as paid off: {vanished.sum():,}."
+        )
+    gone = sound & (standing.gone | (balance == 0) | vanished)
+
+    left = np.where(np.isnan(dates.exit) & gone, dates.last_payment, dates.exit)
+    left = np.where(np.isnan(left) & (standing.meaning == Meaning.MATURED), maturity, left)
+    undated = gone & np.isnan(left) & ~file.faults.rows
+    if undated.any():
+        _settle_undated_exits(file, undated)
+        left = np.where(undated, np.fmin(maturity, drawn), left)
+    left = np.where(sound & np.isnan(left) & ~said_open & (maturity <= drawn), maturity, left)
+
+    stale = silent & np.isnan(left) & (drawn - dates.last_payment > 12) & ~standing.forborne & ~file.faults.rows
+    if stale.any():
+        file.warnings.append(
+            f"Loans with no payment for over a year, and no default or exit, count as open: {stale.sum():,}. "
+            f"The first: {file.table.where(int(stale.argmax()))}."
+        )
+    return left, undated
+
+
+def _settle_undated_exits(file: LoanFile, undated: np.ndarray) -> None:
+    role = next(filter(file.has, (*STATUS_ROLES, "prepaid", "balance")))
+    remedy = "A loan that has left needs a date: map payoff_date, closed_date or last_payment_date."
+    if file.options.undated_exits:
+        file.warnings.append(
+            f"Loans that left on no known date count for as long as they could have lasted: {undated.sum():,}. That "
+            "understates the default rate."
+        )
+    elif undated.sum() <= tolerated(file.size):
+        file.reject(role, undated, remedy, "an exit without a date")
+    else:
+        question = (
+            f"{remedy} If there is none, --undated-exits latest counts such loans until they mature or the file "
+            "ends, and --shape book scores the open loans only."
+        )
+        choices = {"latest": "Count them until they mature or the file ends, which understates the default rate"}
+        file.column(role).ask(undated, question, "undated_exits", choices)
