@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
+from engine.data.loans.screening import holds_dates
 from engine.data.tables.dates import dates, looks_like_dates
 from engine.data.tables.numbers import numbers, try_numbers
 from engine.data.tables.table import Column, column_key
@@ -15,7 +16,6 @@ from engine.joint.histories import MAX_MONTH
 
 TIMES = ("age", "calendar")
 _AGE = re.compile(r"(^|_)(age|mob|seasoning|duration)($|_)|on_book|since_orig")
-_DATE = re.compile(r"(^|_)(date|dt|dte)($|_)|_d$")
 
 
 @dataclass(frozen=True)
@@ -29,16 +29,6 @@ class Clock:
     note: str
     slack: int = 0
     """By how many periods `calendar` may be off."""
-
-
-def holds_dates(column: Column) -> bool:
-    """Also dates that are written as numbers: 20190331 and 201903, or any large number under a date's header."""
-    if looks_like_dates(column):
-        return True
-    texts = column.tokens[~column.tokens.isin(["", "0"])]
-    written = texts.str.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?")
-    large = texts.str.fullmatch(r"\d{5,}([.,]0+)?")
-    return bool(written.mean() > 0.9 or (_DATE.search(column_key(column.header)) and large.mean() > 0.9))
 
 
 def keeps_step(values: np.ndarray, time: np.ndarray, loan_id: pd.Series) -> bool:

@@ -15,7 +15,7 @@ from engine.data.tables import codes
 from engine.data.tables.numbers import numbers, try_numbers
 from engine.data.tables.table import Column, Table, column_key
 from engine.joint import exits
-from engine.joint.clock import Clock, holds_dates, in_order, keeps_step, read_clock
+from engine.joint.clock import Clock, in_order, keeps_step, read_clock
 from engine.joint.histories import KEYS, Histories, ImportedHistories
 
 NEARLY_CONSTANT = 0.05
@@ -141,7 +141,7 @@ def _unusable(key: str, column: Column, rows: pd.DataFrame, ends: exits.Ends) ->
     """Why a column can be neither an outcome nor a covariate."""
     if reason := screening.reason_by_name(key, column, False):
         return reason
-    if holds_dates(column):
+    if screening.holds_dates(column):
         return "a date"
     if exits.only_at_the_end(column, ends):
         return "filled only when a loan ends"

@@ -150,6 +150,7 @@ def by_spreadsheet(rows):
     "save",
     [
         by_spreadsheet,
+        lambda rows: joined(rows).replace("|Bank|", '|"First\nBank"|', 1).encode(),
         lambda rows: joined([[row[0], f"{row[1]}.0", *row[2:]] for row in rows]).encode(),
         lambda rows: joined(rows).replace("|200000.00|", "|2.0E+05|").encode(),
         lambda rows: joined(rows, "\t").encode("utf-16"),

@@ -138,7 +138,7 @@ def recognise(path: Path) -> AgencyFile | None:
         return None
     lines = text.replace("\r\r\n", "\n").splitlines()[:60]
     for delimiter in reversed(DELIMITERS):
-        rows = [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) for line in lines]
+        rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
         # A faulty first row must reach the reader, which names it, and not pass for a title.
         first_data = next((at for at, row in enumerate(rows) if _holds_data(row)), len(rows))
         for at, row in enumerate(rows[:12]):
