@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from engine.api.datasets import agency_files, open_remembered, read_files
+from engine.api.datasets import open_remembered, read_files
 from engine.base.errors import InputError
 from engine.base.progress import silent
 from engine.data import sources
+from engine.data.agency.download import agency_files
 from engine.data.columns import RESERVED, label
 from engine.data.loans.build import build_panel
 from engine.data.loans.gathering import Gathered
@@ -63,7 +64,7 @@ def preview(workspace: Workspace, source: Sequence[Path | sources.Upload], optio
             given = [start]
         paths = sources.plain_files(given, scratch)
         if agency := agency_files(paths):
-            return Preview("; ".join(f"{file.path.name}: {file.layout}" for file in agency[:6]) + ".", whole=whole)
+            return Preview(" ".join(agency.notes()), whole=whole)
         table = Gathered(paths, options).whole()
     first = "" if whole else "The first "
     return Preview(f"{first}{len(table.frame):,} rows and {len(table.headers)} columns were read.", table, whole)

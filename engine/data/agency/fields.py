@@ -5,6 +5,7 @@ saved again, and so is small, goes through the tolerant table reader instead.
 """
 
 import re
+from dataclasses import replace
 
 import duckdb
 import numpy as np
@@ -18,7 +19,7 @@ from engine.data.tables.numbers import numbers
 from engine.data.tables.table import Column, Spelling
 
 MONTHS = ("month", "first_payment", "originated", "last_paid", "disposed")
-CODES = ("first_time_buyer", "occupancy", "product", "purpose", "interest_only")
+CODES = ("first_time_buyer", "occupancy", "product", "purpose", "interest_only", "disaster", "assistance")
 REO_MONTHS_LATE = 99
 _UNKNOWN_STATUS, _REO = ("", "x", "xx"), ("r", "ra")
 
@@ -58,7 +59,8 @@ def _strict(name: str, cell: str, file: AgencyFile) -> str:
         )
     if name in CODES:
         return f"upper(trim({cell}))"
-    return f"CASE WHEN {cell} NOT IN (' ', '  ', '   ') THEN {cell}::DOUBLE END"
+    blank = f"{cell} IS NULL OR {cell} IN (' ', '  ', '   ')"
+    return f"CASE WHEN {blank} THEN NULL WHEN isfinite({cell}::DOUBLE) THEN {cell}::DOUBLE ELSE {refuse} END"
 
 
 def strict_view(file: AgencyFile) -> str:
@@ -76,7 +78,8 @@ def _tolerant(name: str, column: Column) -> pd.Series | np.ndarray:
     if name == "loan_id":
         return codes.identifiers(column)
     if name in MONTHS:
-        months = dates(column).astype("datetime64[M]").astype("datetime64[s]")
+        whole = column.values.str.replace(r"^(\d{5,6})[.,]0$", r"\1", regex=True)  # a column with blanks, saved again
+        months = dates(replace(column, values=whole)).astype("datetime64[M]").astype("datetime64[s]")
         column.require(~np.isnat(months) | (name != "month"), "Every row needs its reporting period.")
         return months
     if name == "zip3":
