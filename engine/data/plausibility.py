@@ -85,6 +85,10 @@ def _on_balances(panel: pd.DataFrame, reconciliation: Reconciliation) -> list[st
             f'The loan "{largest["loan_id"]}" has a balance of {money(largest["balance"])}, against a median of '
             f"{money(typical)}."
         )
+    for reason in ("no ZIP code", "no balance"):
+        if (lacking := reconciliation.reasons.get(reason)) and lacking.rows > 0.01 * reconciliation.read.rows:
+            share = percent(lacking.rows / reconciliation.read.rows)
+            found.append(f"{share} of the {reconciliation.source.unit} have {reason}, and are in no figure.")
     unused = reconciliation.reasons.get(geography.UNUSED)
     if unused and unused.rows >= max(5, 0.03 * reconciliation.read.rows):
         found.append(f"{unused.rows:,} ZIP codes are not in use. The column may hold other codes.")

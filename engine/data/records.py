@@ -126,6 +126,12 @@ def to_panel(records: LoanRecords) -> ImportedPanel:
         years=movements(loan[kept], panel, (leaves & finished)[kept]),
     )
     notes = _uncounted_defaults(records, loan[kept & (default == 1)], loan[kept & defaults & np.isnan(default)])
+    warnings = implausible(panel, reconciliation)
+    holes = why_not.isin(["no balance", "no ZIP code"]).to_numpy() & entries["reason"].isna().to_numpy()[rows["entry"]]
+    if holes.any():
+        warnings.append(
+            f"Single years of loans that are kept have no balance or ZIP code, and are left out: {holes.sum():,}."
+        )
     months = ("made", "first_seen", "defaulted", "left")
     dated = records.loans.assign(**{name: first_day(records.loans[name]) for name in months})
     return ImportedPanel(
@@ -133,7 +139,7 @@ def to_panel(records: LoanRecords) -> ImportedPanel:
         dropped=dropped,
         notes=notes,
         tables={"records": dated, "set_aside": set_aside},
-        reconciliation=reconciliation.model_copy(update={"warnings": tuple(implausible(panel, reconciliation))}),
+        reconciliation=reconciliation.model_copy(update={"warnings": tuple(warnings)}),
     )
 
 

@@ -320,6 +320,13 @@ def test_large_snapshots_are_read_in_pieces(load, tmp_path, monkeypatch, split):
     assert dataset.table("set_aside")[["loan_id", "row"]].to_numpy().tolist() == [["Z", len(part) + 2]]
 
 
+def test_a_year_without_a_balance_is_not_lost_in_silence(load):
+    hole = (MONTHS["loan_id"] == TAPE["loan_id"][OPEN.idxmax()]) & MONTHS["as_of_date"].str.startswith("2017")
+    dataset = load(MONTHS.assign(balance=MONTHS["balance"].mask(hole)))
+    assert "have no balance or ZIP code, and are left out: 1." in said(dataset)
+    assert_closes(dataset)
+
+
 def test_snapshots_with_a_year_and_a_month(load):
     split = MONTHS.assign(year=MONTHS["as_of_date"].str[:4], month=MONTHS["as_of_date"].str[5:7])
     assert_true_panel(load(split.drop(columns="as_of_date")))
