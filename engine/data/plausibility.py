@@ -75,8 +75,10 @@ def _on_exits(finished: pd.DataFrame) -> list[str]:
 def _on_balances(panel: pd.DataFrame, reconciliation: Reconciliation) -> list[str]:
     found = []
     typical = panel["balance"].median()
-    if len(panel) >= ENOUGH_LOANS and 1 < typical < 1000:
-        found.append(f"The median balance is {money(typical)}. If the file is in thousands, so is every loss.")
+    if len(panel) >= ENOUGH_LOANS and 0 < typical < 1000 and panel["balance"].nunique() > 1:
+        found.append(
+            f"The median balance is {money(typical)}. If the file is in thousands or millions, so is every loss."
+        )
     if typical > 1e7:
         found.append(f"The median balance is {money(typical)}. If the file is in cents, so is every loss.")
     largest = panel.iloc[panel["balance"].argmax()]

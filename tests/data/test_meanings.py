@@ -103,6 +103,11 @@ QUESTIONS = {
     '--map status="Situation"': TAPE.iloc[:, :-2].assign(Situation=STATUS),
     '--map payoff_date="Gone on"': TAPE.rename(columns={"payoff_date": "Gone on"}),
     '--map interest_rate="APR"': TAPE.rename(columns={"interest_rate": "APR"}),
+    '--map term_months="nper"': TAPE.rename(columns={"term": "nper"}),
+    '--map sold_date="Transfer date"': TAPE.assign(**{"Transfer date": np.where(TAPE.index % 9, "", "2019-01-15")}),
+    '--map default_date="Went wrong"': TAPE.rename(columns={"default_date": "Went wrong", "origination_date": "t0"}),
+    "no column shows which defaulted": TAPE.drop(columns="default_date"),
+    '"Gross balance" and "Net balance"': TAPE.iloc[:, :2].assign(**{"Gross balance": 2, "Net balance": 1.5}),
     "--term-unit": TAPE.assign(term=45, default_date="", payoff_date="", origination_date="2018-03-15"),
     "--undated-exits": TAPE.drop(columns="payoff_date").assign(status=STATUS),
     '"Closed"': TAPE.iloc[:, :-2].assign(status=np.where(OPEN, "Active", "Closed"), closed_date="2019-01-15"),
@@ -191,7 +196,7 @@ def test_without_any_rate_the_assumed_one_is_a_warning_and_can_be_given(load):
 def test_balances_in_thousands(load):
     tape = TAPE.assign(original_balance=TAPE["original_balance"] / 1000)
     assert_true_panel(load(tape.rename(columns={"original_balance": "Original balance ($000)"}), as_of=AS_OF))
-    assert "in thousands" in load(tape, as_of=AS_OF).reconciliation.warnings[0]
+    assert "in thousands or millions" in load(tape, as_of=AS_OF).reconciliation.warnings[0]
 
 
 def test_a_live_book_sets_closed_and_defaulted_loans_aside(load):
@@ -295,6 +300,67 @@ def test_a_zip_with_other_things_in_it(load, tmp_path):
     dataset = load(path, as_of=AS_OF)
     assert_true_panel(dataset)
     assert "Skipped, as no table of loans: dictionary.csv, load.sas, totals.csv." in dataset.record.notes
+
+
+ENDED = TAPE.iloc[:, :-2].assign(closed_date=TAPE["default_date"] + TAPE["payoff_date"])
+ALIKE = {
+    "a cross": ENDED.assign(default_flag=np.where(BAD, "X", "")),
+    "a database's true": ENDED.assign(Defaulted=-1 * BAD),
+    "an amount charged off": ENDED.assign(status=np.where(OPEN, "Open", "Closed"), charge_off_amount=900.5 * BAD),
+    "codes before words": ENDED.assign(
+        status=STATUS.map({"Current": "1 - Active", "Paid off": "2 - Paid Off"}).fillna("C/O")
+    ),
+    "the file's date for open loans": ENDED.assign(
+        default=1 * BAD, closed_date=ENDED["closed_date"].replace("", AS_OF)
+    ),
+    "basis points": TAPE.assign(interest_rate=100 * TAPE["interest_rate"]).rename(
+        columns={"interest_rate": "rate_bps"}
+    ),
+    "actual days past due": TAPE.drop(columns="default_date").assign(
+        dpd=(90 + (pd.Timestamp(AS_OF) - pd.to_datetime(TAPE["default_date"])).dt.days).fillna(0)
+    ),
+}
+
+
+@pytest.mark.parametrize("way", ALIKE)
+def test_other_ways_of_writing_a_tape(load, way):
+    assert_true_panel(load(ALIKE[way].to_csv(index=False), as_of=AS_OF))
+
+
+def test_each_file_has_its_own_units_and_event_columns(load, tmp_path):
+    (folder := tmp_path / "tapes").mkdir()
+    TAPE[OPEN].iloc[:, :-2].assign(interest_rate=TAPE["interest_rate"].map("{}%".format)[OPEN]).to_csv(
+        folder / "active.csv", index=False
+    )
+    other_units = TAPE.assign(term=TAPE["term"] // 12, interest_rate=TAPE["interest_rate"] / 100)
+    other_units[PAID].drop(columns="default_date").to_csv(folder / "paid.csv", index=False)
+    TAPE[BAD].drop(columns="payoff_date").to_csv(folder / "written off.csv", index=False)
+    assert_true_panel(load(folder, as_of=AS_OF))
+    TAPE[BAD].rename(columns={"original_balance": "Orig bal ($000)"}).to_csv(folder / "written off.csv", index=False)
+    with pytest.raises(engine.InputError, match="in another unit"):
+        load(folder, as_of=AS_OF)
+
+
+def test_a_loan_keeps_its_identity_where_a_spreadsheet_drops_its_zeros(load, tmp_path):
+    (folder := tmp_path / "years").mkdir()
+    numbered = TRUTH.assign(loan_id=TRUTH["loan_id"].str[1:])
+    for year, rows in numbered.drop(columns="prepaid").groupby("year"):
+        rows.astype({"loan_id": int if year % 2 else str}).to_csv(folder / f"{year}.csv", index=False)
+    assert load(folder).record.loans == len(TAPE)
+
+
+@pytest.mark.parametrize("sheets", ["by status", "a copy"])
+def test_loans_on_several_sheets_are_all_read_once(load, tmp_path, sheets):
+    parts = dict(list(TAPE.groupby(STATUS))) if sheets == "by status" else {"Raw": TAPE, "Checked": TAPE[:250]}
+    with pd.ExcelWriter(path := tmp_path / "tape.xlsx") as workbook:
+        for title, rows in parts.items():
+            rows.to_excel(workbook, sheet_name=title, index=False)
+    assert_true_panel(load(path, as_of=AS_OF))
+
+
+@pytest.mark.parametrize(("rows", "column"), [(PANEL, "zip3"), (MONTHS, "zip")], ids=["panel", "monthly"])
+def test_a_zip_code_on_the_first_row_holds_for_the_loan(load, rows, column):
+    assert_true_panel(load(rows.assign(**{column: rows[column].mask(rows["loan_id"].duplicated(), "")})))
 
 
 def test_a_damaged_loan_file_among_others_is_not_skipped(load, tmp_path):

@@ -19,6 +19,7 @@ from engine.data.agency.download import Download
 from engine.data.agency.fields import literal
 from engine.data.agency.layouts import AgencyFile
 from engine.data.agency.staging import no_months, stage
+from engine.data.database import out_of_core
 from engine.data.loans.options import ImportOptions
 from engine.data.panel import ImportedPanel
 from engine.data.records import to_panel
@@ -68,27 +69,18 @@ def _read(
     download: Download, options: ImportOptions, scratch: Path, progress: Progress
 ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, pd.DataFrame | Path]]:
     """A row per loan, a row per loan and year, and the tables to keep."""
-    settings: dict[str, str | bool | int | float | list[str]] = {
-        "memory_limit": MEMORY_LIMIT,
-        "temp_directory": str(scratch / "spill"),
-        "autoinstall_known_extensions": False,
-    }
-    try:
-        with duckdb.connect(config=settings) as database:
-            database.execute("SET enable_progress_bar = true; SET enable_progress_bar_print = false")
-            _stage_all(database, download.files, options, scratch, portion(progress, 0, 0.65))
-            _apply_rules(database, download, options, portion(progress, 0.65, 0.9))
-            _check(database, download)
-            progress(0.9, "Keeping the monthly histories")
-            tables = _kept_tables(database, scratch) if download.has_months else {}
-            loans = _frame(database, "FROM loans ORDER BY loan")
-            year_ends = _frame(
-                database,
-                "SELECT loan, year, yearly.last_month, balance, rate FROM yearly JOIN loans USING (loan_id) "
-                "WHERE dropped IS NULL",
-            )
-    except duckdb.IOException as error:
-        raise OSError(str(error)) from error
+    with out_of_core(scratch, MEMORY_LIMIT) as database:
+        _stage_all(database, download.files, options, scratch, portion(progress, 0, 0.65))
+        _apply_rules(database, download, options, portion(progress, 0.65, 0.9))
+        _check(database, download)
+        progress(0.9, "Keeping the monthly histories")
+        tables = _kept_tables(database, scratch) if download.has_months else {}
+        loans = _frame(database, "FROM loans ORDER BY loan")
+        year_ends = _frame(
+            database,
+            "SELECT loan, year, yearly.last_month, balance, rate FROM yearly JOIN loans USING (loan_id) "
+            "WHERE dropped IS NULL",
+        )
     return loans, year_ends, tables
 
 

@@ -35,7 +35,9 @@ def anything(column: Column) -> bool:
 
 
 numbers = _mostly(_NUMBER.fullmatch)
-flags = _mostly(FLAGS.__contains__)
+MARKS = {**FLAGS, "x": 1.0, "-1": 1.0}
+"""Under a flag's header, a cross and a database's true are a yes too."""
+flags = _mostly(MARKS.__contains__)
 years = _mostly(lambda text: is_year(text) or could_be_date(text))
 months_of_year = _mostly(is_month_of_year)
 states = _mostly(lambda text: state_code(text) or text in ELSEWHERE)
@@ -53,6 +55,10 @@ def dates(column: Column) -> bool:
 
 def dates_or_years(column: Column) -> bool:
     return dates(column) or years(column)
+
+
+def flags_or_amounts(column: Column) -> bool:
+    return flags(column) or (numbers(column) and bool(words(column.key) & {"amount", "principal", "balance"}))
 
 
 def amounts(column: Column) -> bool:

@@ -63,6 +63,17 @@ def with_status_dates(file: LoanFile, dates: Dates, standing: Standing) -> Dates
     return replace(dates, closed=closed, liquidation=np.fmin(dates.liquidation, liquidation))
 
 
+def without_censoring(file: LoanFile, dates: Dates, standing: Standing) -> Dates:
+    """Some files give a loan that is still open their own last date as its end."""
+    latest = np.nanmax(np.append(dates.closed, -np.inf))
+    at_the_end = (dates.closed == latest) & ~standing.gone & ~standing.in_default & np.isnan(dates.default)
+    if np.isnan(dates.closed).any() or at_the_end.sum() < max(3, 0.1 * file.size):
+        return dates
+    file.notes.append(f'Loans whose "{file.header("closed_date")}" is the file\'s last date are taken as open.')
+    closed, last_payment = np.where(at_the_end, np.nan, dates.closed), np.where(at_the_end, latest, dates.last_payment)
+    return replace(dates, closed=closed, last_payment=last_payment)
+
+
 def _since_origination(file: LoanFile, role: str) -> np.ndarray:
     """One early date that many loans share stands for none."""
     months = file.past_months(role)

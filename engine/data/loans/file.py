@@ -20,6 +20,7 @@ from engine.data.records import december, month_count
 from engine.data.states import state_code
 from engine.data.tables import codes
 from engine.data.tables.dates import dates, is_year, placeholders, settle_epoch, years
+from engine.data.tables.numbers import numbers
 from engine.data.tables.table import Column, RowError, Table
 
 STATES_AT_ODDS = 0.2
@@ -29,6 +30,14 @@ _PAST_DATES = ("origination_date", "first_payment_date", "snapshot_date", "defau
 
 def this_month() -> int:
     return int(month_count(np.array([date.today()], "datetime64[D]"))[0])
+
+
+def _flags(column: Column, blank: str, amounts: bool) -> np.ndarray:
+    if amounts and not codes.looks_like_flags(column) and contents.numbers(column):
+        return np.sign(np.abs(numbers(column)))
+    if column.tokens.isin(["x", "-1"]).any() and column.tokens.isin(["x", "-1", "0", ""]).all():
+        return column.spread(column.tokens.map(contents.MARKS).to_numpy(float))
+    return codes.flags(column, blank)
 
 
 class LoanFile:
@@ -80,7 +89,7 @@ class LoanFile:
         return self.parsed(role, partial(units.role_numbers, role, notes=self.notes))
 
     def flags(self, role: str, blank: str = "") -> np.ndarray:
-        return self.parsed(role, partial(codes.flags, blank=blank))
+        return self.parsed(role, partial(_flags, blank=blank, amounts=role == "liquidated"))
 
     def months(self, role: str) -> np.ndarray:
         """A column of dates as `month_count`. A year alone stands for its June."""
@@ -133,8 +142,18 @@ class LoanFile:
             return pd.Series(np.arange(1, self.size + 1)).astype("str")
         found, unread = self.faults.read(self.column("loan_id"), codes.identifiers)
         ids = pd.Series(found)
+        if len(self.table.files) > 1 and ids.str.startswith("0").any():
+            ids = self._with_their_zeros(ids)
         ids[unread] = [f"({self.table.where(at)})" for at in np.flatnonzero(unread).tolist()]
         return ids
+
+    def _with_their_zeros(self, ids: pd.Series) -> pd.Series:
+        """A spreadsheet turns 0007 into 7 in some of the files. Within one file they would be two loans."""
+        bare = ids.str.replace(r"^0+(\d+)$", r"\1", regex=True)
+        if any(bare[span].nunique() < ids[span].nunique() for span in self.table.spans()):
+            return ids
+        longest = ids[ids.str.len().sort_values(ascending=False, kind="stable").index].groupby(bare).first()
+        return bare.map(longest)
 
     def reject_repeats(self, year: np.ndarray | None = None) -> None:
         """The later rows of a loan, or of a loan in a year."""
@@ -158,6 +177,8 @@ class LoanFile:
         """Each row's area, once the state column has borne it out."""
         found, unread = self.faults.read(self.column("zip3"), codes.zip3)
         zip3 = pd.Series(found).mask(unread, "")
+        if self.has("loan_id") and (blank := (zip3 == "").to_numpy() & ~unread).any():  # given on some rows only
+            zip3 = zip3.mask(blank, zip3.mask(zip3 == "").groupby(self.loan_ids).transform("first")).fillna("")
         if "state" in self.roles:
             self._compare_states(zip3)
         return zip3

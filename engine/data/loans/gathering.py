@@ -12,13 +12,16 @@ from engine.base.errors import InputError
 from engine.base.progress import Progress, silent
 from engine.data.loans.options import ImportOptions
 from engine.data.loans.periods import period_in_name
-from engine.data.loans.roles import ROLES, assign_roles, recognises
+from engine.data.loans.roles import EVENT_DATE_ROLES, ROLES, assign_roles, recognises
+from engine.data.loans.units import scale_of
 from engine.data.tables import content
 from engine.data.tables.delimited import read_in_pieces
-from engine.data.tables.read import read_table
+from engine.data.tables.read import WORKBOOK_MARKS, read_table
 from engine.data.tables.table import Table, column_key, stack
+from engine.data.tables.workbook import read_likely_sheets
 
 PIECE_BYTES = 12 * 2**20
+_MAY_BE_ABSENT = ("realized_loss", "liquidated", "credit_score", "debt_to_income", "original_ltv", "current_ltv")
 FROM_FILE_NAME = {"year": "Year (from the file's name)", "snapshot_date": "Date (from the file's name)"}
 
 
@@ -31,15 +34,15 @@ class Gathered:
         self._alone = len(paths) == 1
         self.paths = list(paths) if self._alone else [path for path in paths if self._holds_loans(path)] or list(paths)
         self.skipped = [path.name for path in paths if path not in self.paths]
-        periods = [period_in_name(path.name) for path in self.paths]
-        self._periods = dict(zip(self.paths, periods, strict=True)) if len(set(periods) - {None}) > 1 else {}
 
     @property
     def size(self) -> int:
         return sum(path.stat().st_size for path in self.paths)
 
     def whole(self) -> Table:
-        tables = [self._dated(read_table(path, self.options, self._recognise), path) for path in self.paths]
+        tables = [table for path in self.paths for table in self._tables_of(path)]
+        dated_by = _period_role([table.name for table in tables])
+        tables = [self._dated(table, dated_by) for table in tables]
         table = stack(_with_the_same_columns(tables, self.options))
         return self._with_skipped(self._undated_unless_loans_recur(table))
 
@@ -50,13 +53,45 @@ class Gathered:
     def pieces(self, progress: Progress = silent) -> Iterator[Table]:
         """Each with the first one's columns."""
         first, done = None, 0
+        dated_by = _period_role([path.name for path in self.paths])
         for path in self.paths:
             for number, piece in enumerate(self._pieces_of(path, PIECE_BYTES)):
                 progress(min((done + number * PIECE_BYTES) / self.size, 1), f"Reading {path.name}")
-                piece = self._dated(piece, path)
+                piece = self._dated(piece, dated_by)
                 first = first or replace(piece, frame=piece.frame.head(1), rows=piece.rows[:1])
                 yield _with_the_same_columns([first, piece], self.options)[1]
             done += path.stat().st_size
+
+    def _tables_of(self, path: Path) -> list[Table]:
+        """A workbook may spread its loans over sheets, by status, branch or year. Copies of them do not count."""
+        raw = content.read_bytes(path) if _starts_as_workbook(path) else None
+        if raw is None:
+            return [read_table(path, self.options, self._recognise)]
+        best, *others = read_likely_sheets(path.name, raw, self.options, self._recognise)
+        sheets = [best, *(sheet for sheet in others if self._is_of_loans(sheet) and "zip3" in self._roles(sheet))]
+        rows = pd.concat([self._row_keys(sheet).drop_duplicates() for sheet in sheets]) if sheets[1:] else None
+        if rows is None or rows.duplicated().mean() > 0.1:
+            return [best]
+        note = f"{path.name}: read the sheets {', '.join(sheet.sheet for sheet in sheets)}. Choose one with --sheet."
+        sheets[0] = replace(best, notes=(*best.notes[:-1], note))
+        return [replace(sheet, files=((f"{path.name}, sheet {sheet.sheet}", len(sheet.frame)),)) for sheet in sheets]
+
+    def _row_keys(self, sheet: Table) -> pd.Series:
+        """Text that is the same for two rows if they are of one loan and period."""
+        roles = self._roles(sheet)
+        named = [role for role in ("loan_id", "year", "snapshot_date", "month") if role in roles]
+        keys = pd.Series(period_in_name(sheet.sheet) or "", sheet.frame.index, "str")
+        for role in named if "loan_id" in roles else roles:
+            keys += "|" + sheet.columns[roles[role]].as_text()
+        return keys
+
+    def _roles(self, table: Table) -> dict[str, str]:
+        return _roles_in(table, self.options)
+
+    def _is_of_loans(self, table: Table) -> bool:
+        roles = self._roles(table)
+        has_amount = "balance" in roles or "original_balance" in roles
+        return ("loan_id" in roles and len(roles) > 2) or ("zip3" in roles and has_amount)
 
     def _pieces_of(self, path: Path, size: int) -> Iterator[Table]:
         with path.open("rb") as file:
@@ -72,10 +107,7 @@ class Gathered:
             table = next(self._pieces_of(path, 2**18))
         except InputError:
             return self._may_be_damaged(path)
-        mapping = {role: header for role, header in self.options.mapping.items() if table.has(header)}
-        roles = assign_roles(table, ROLES, mapping)
-        has_amount = "balance" in roles or "original_balance" in roles
-        return ("loan_id" in roles and len(roles) > 2) or ("zip3" in roles and has_amount)
+        return self._is_of_loans(table)
 
     def _may_be_damaged(self, path: Path) -> bool:
         with path.open("rb") as file:
@@ -95,16 +127,14 @@ class Gathered:
         lines = start.decode(errors="ignore").splitlines()[:60]
         return any(sum(self._recognise(column_key(cell)) for cell in re.split("[,;\t|]", line)) > 2 for line in lines)
 
-    def _dated(self, table: Table, path: Path) -> Table:
+    def _dated(self, table: Table, role: str | None) -> Table:
         """With the period in its file's name as a column, if it has none of its own."""
-        if not self._periods:
+        if role is None:
             return table
-        mapping = {role: header for role, header in self.options.mapping.items() if table.has(header)}
-        roles = assign_roles(table, ROLES, mapping)
+        roles = self._roles(table)
         if "year" in roles or "snapshot_date" in roles or "loan_id" not in roles:
             return table
-        role = "snapshot_date" if any("-" in (period or "") for period in self._periods.values()) else "year"
-        frame = table.frame.assign(**{role: pd.Series(self._periods[path] or "", table.frame.index, "str")})
+        frame = table.frame.assign(**{role: pd.Series(_period_of(table.name) or "", table.frame.index, "str")})
         return replace(table, frame=frame, headers=table.headers | {role: FROM_FILE_NAME[role]})
 
     def _undated_unless_loans_recur(self, table: Table) -> Table:
@@ -112,7 +142,7 @@ class Gathered:
         added = [key for key, header in table.headers.items() if header in FROM_FILE_NAME.values()]
         if not added:
             return table
-        if table.frame[assign_roles(table, ROLES, self.options.mapping)["loan_id"]].duplicated().mean() > 0.01:
+        if table.columns[self._roles(table)["loan_id"]].as_text().str.lstrip("0").duplicated().mean() > 0.01:
             return replace(table, notes=(*table.notes, "Each file's name gives the year or month of its rows."))
         headers = {key: header for key, header in table.headers.items() if key not in added}
         return replace(table, frame=table.frame[list(headers)], headers=headers)
@@ -124,6 +154,30 @@ class Gathered:
         return replace(table, notes=(*table.notes, f"Skipped, as no table of loans: {names}."))
 
 
+def _starts_as_workbook(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4).startswith(WORKBOOK_MARKS)
+
+
+def _roles_in(table: Table, options: ImportOptions) -> dict[str, str]:
+    """For one of several tables, which may lack a column that the user has named."""
+    mapping = {role: header for role, header in options.mapping.items() if not header or table.has(header)}
+    return assign_roles(table, ROLES, mapping)
+
+
+def _period_of(name: str) -> str | None:
+    """A sheet's name goes before its file's."""
+    return period_in_name(name.rpartition(", sheet ")[2]) or period_in_name(name)
+
+
+def _period_role(names: Sequence[str]) -> str | None:
+    """The role of the periods in these files' names; None unless they name several."""
+    periods = {period for period in map(_period_of, names) if period}
+    if len(periods) < 2:
+        return None
+    return "snapshot_date" if any("-" in period for period in periods) else "year"
+
+
 def _with_the_same_columns(tables: list[Table], options: ImportOptions) -> list[Table]:
     """Headers change over the years. Those of one role get the first file's, and a new predictor is blank before."""
     if all(table.headers.keys() == tables[0].headers.keys() for table in tables):
@@ -131,20 +185,21 @@ def _with_the_same_columns(tables: list[Table], options: ImportOptions) -> list[
     keys: dict[str, str] = {}
     renamed = []
     for table in tables:
-        mapping = {role: header for role, header in options.mapping.items() if not header or table.has(header)}
-        roles = assign_roles(table, ROLES, mapping)
-        names = {key: keys.setdefault(role, key) for role, key in roles.items()}
+        names = {key: keys.setdefault(role, key) for role, key in _roles_in(table, options).items()}
+        if rescaled := [key for key, name in names.items() if scale_of(key) != scale_of(name)]:
+            raise InputError(f'{table.name} has "{table.headers[rescaled[0]]}" in another unit than {tables[0].name}.')
         names = {key: name for key, name in names.items() if name not in table.headers}
         headers = {names.get(key, key): header for key, header in table.headers.items()}
         renamed.append(replace(table, frame=table.frame.rename(columns=names), headers=headers))
     everywhere = {key: header for table in reversed(renamed) for key, header in table.headers.items()}
     everywhere = renamed[0].headers | everywhere
+    essential = {key for role, key in keys.items() if role not in (*EVENT_DATE_ROLES, *_MAY_BE_ABSENT)}
     filled = []
     for table in renamed:
         lacking = [key for key in everywhere if key not in table.headers]
-        if needed := [key for key in lacking if key in keys.values()]:
+        if needed := [key for key in lacking if key in essential]:
             other = next(other for other in renamed if needed[0] in other.headers)
-            raise InputError(f'{other.name} has a column "{everywhere[needed[0]]}" and {table.name} has none.')
+            raise InputError(f'{other.name} has a column "{everywhere[needed[0]]}" and {table.name} has none. Add it.')
         notes = tuple(f'{table.name} has no column "{everywhere[key]}", so it is missing there.' for key in lacking)
         frame = table.frame.assign(**{key: pd.Series("", table.frame.index, "str") for key in lacking})
         filled.append(replace(table, frame=frame[list(everywhere)], headers=everywhere, notes=table.notes + notes))

@@ -8,6 +8,7 @@ _SPELLINGS = {
     "acquired": "acquisition acq",
     "actual": "act",
     "amount": "amt amnt",
+    "amortization": "amort amortisation",
     "approval": "approved appv",
     "balance": "bal upb",
     "beginning": "begin beg opening bop",
@@ -51,6 +52,7 @@ _SPELLINGS = {
     "remaining": "rem",
     "reporting": "report rpt",
     "status": "stat sts",
+    "term": "trm",
     "through": "thru",
     "year": "yr",
     "years": "yrs",
@@ -62,9 +64,11 @@ _PAIRS = {
     ("payment", "off"): "payoff",
     ("past", "due"): "late",
     ("as", "of"): "asof",
+    ("non", "accrual"): "nonaccrual",
+    ("non", "performing"): "nonperforming",
     ("cut", "off"): "cutoff",
 }
-_OTHER_WORDS = "asof credit cutoff due fico first gross last ltv next note off past period postal score state term zip"
+_OTHER_WORDS = "asof credit cutoff due fico first gross last ltv next note off past period postal score state zip"
 _KNOWN = {*_SPELLINGS, *_FULL, *_OTHER_WORDS.split(), "unpaid", "dpd", "in", "full"} - {"d", "os", "mo", "fc"}
 _LONGEST = 40
 

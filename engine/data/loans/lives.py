@@ -8,7 +8,7 @@ from engine.base.formatting import counted
 from engine.data.loans.events import Dates, latest_month, stated_month
 from engine.data.loans.faults import tolerated
 from engine.data.loans.file import LoanFile
-from engine.data.loans.roles import DEFAULT_DATE_ROLES, EXIT_DATE_ROLES, STATUS_ROLES
+from engine.data.loans.roles import DEFAULT_DATE_ROLES, DEFAULT_ROLES, EXIT_DATE_ROLES, STATUS_ROLES
 from engine.data.loans.standing import (
     AT_ODDS,
     Standing,
@@ -19,7 +19,7 @@ from engine.data.loans.standing import (
     require_known_reasons,
 )
 from engine.data.loans.statuses import DEFAULT_DAYS, DENIES_DEFAULT, Meaning
-from engine.data.records import Exit, default_ends
+from engine.data.records import Exit, default_ends, month_count
 
 MONTHS_FROM_LAST_PAYMENT = 4
 """The next payment is due a month later, and is 90 days late three months after that."""
@@ -61,7 +61,12 @@ def read_lives(file: LoanFile, standing: Standing, dates: Dates, terms: np.ndarr
     liquidated = ~np.isnan(defaulted) & (charged_off | (~np.isnan(left) & ~cured & np.isnan(dates.sold)))
     left = np.where(liquidated, np.fmax(np.fmin(left, file.months("liquidation_date")), defaulted), left)
     exit_ = np.select(
-        [np.isnan(left), liquidated, left >= maturity - 1, undated | (left == dates.sold)],
+        [
+            np.isnan(left),
+            liquidated,
+            left >= maturity - 1,
+            undated | (left == dates.sold) | (file.flags("prepaid") == 0),
+        ],
         ["", Exit.LIQUIDATED.value, Exit.MATURED.value, Exit.OTHER.value],
         exits(standing.meaning),
     )
@@ -110,8 +115,7 @@ def _default_months(file: LoanFile, standing: Standing, dates: Dates, drawn: int
     long_silent = unclear & ~np.isnan(dates.last_payment) & (by_silence <= drawn)
 
     still_held = ~standing.gone & np.isnan(dates.exit) & (file.numbers("balance") != 0)
-    by_days = np.where(still_held, drawn - (standing.days_late - DEFAULT_DAYS) // 30, np.nan)
-    by_days[~(standing.days_late >= DEFAULT_DAYS)] = np.nan
+    by_days = np.where(still_held, _month_of_the_90th_day(standing.days_late, drawn), np.nan)
     by_silence = np.where(np.isnan(dates.last_payment) & ~np.isnan(np.fmin(by_days, dates.exit)), np.nan, by_silence)
     sources = {
         f"{MONTHS_FROM_LAST_PAYMENT} months after the last payment": np.minimum(by_silence, drawn),
@@ -138,12 +142,21 @@ def _default_months(file: LoanFile, standing: Standing, dates: Dates, drawn: int
     return np.where(undated, estimate, dates.default)
 
 
+def _month_of_the_90th_day(days_late: np.ndarray, drawn: int) -> np.ndarray:
+    """Counted back from the end of the month `drawn`, in months of 30 days if the file counts so."""
+    beyond = np.where(days_late >= DEFAULT_DAYS, days_late - DEFAULT_DAYS, np.nan)
+    if not np.nansum(beyond % 30):
+        return drawn - beyond // 30
+    last_day = np.datetime64(drawn + 1, "M").astype("datetime64[D]") - 1
+    return month_count(last_day - beyond.astype("timedelta64[D]"))
+
+
 def _status_role(file: LoanFile) -> str:
     return next(role for role in STATUS_ROLES if file.has(role))
 
 
 def _default_role(file: LoanFile) -> str:
-    roles = ("default", *STATUS_ROLES, "liquidated", "days_late", "months_late", *DEFAULT_DATE_ROLES)
+    roles = ("default", *DEFAULT_ROLES)
     return next(role for role in roles if file.has(role))
 
 
@@ -153,7 +166,7 @@ def _exit_months(
     """Each loan's month of leaving, and the loans for which it is only the latest possible. `sound` have no default."""
     said_open = (standing.meaning >= Meaning.OPEN) & (standing.meaning <= Meaning.LATE)
     for role in filter(file.has, EXIT_DATE_ROLES):
-        happened = file.months(role) <= drawn
+        happened = (file.months(role) <= drawn) & ~np.isnan(dates.exit)
         remedy = f"But the loan's status says that it is open. Correct one, or ignore this column (--map {role}=)."
         file.reject(role, happened & said_open & sound, remedy, AT_ODDS)
         file.reject(role, happened & (file.months(role) < dates.default), "That is before its default.", AT_ODDS)

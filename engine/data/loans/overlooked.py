@@ -18,6 +18,7 @@ from engine.data.tables.table import Column
 _OWED = {"balance", "principal", "outstanding", "unpaid", "exposure", "owed", "owing", "payoff"}
 _NOT_THE_LOANS = {"original", "escrow", "revol", "revolving", "suspense", "interest", "deferred", "senior", "junior"}
 _OF_DEFAULT = {"default", "chargeoff", "foreclosure", "reo", "liquidation", "repossession"}
+_OF_A_SALE = {"transfer", "transferred", "sale", "release", "released", "assignment", "assigned"}
 _OF_THE_PAST = {"prior", "previous", "past", "within", "history", "since", "probability", "pd", "score", "rate"}
 
 
@@ -47,18 +48,46 @@ def ask_for_status(file: LoanFile) -> None:
 
 
 def ask_for_exit_dates(file: LoanFile) -> None:
-    """Dates that only some loans of a tape have, always after their origination."""
-    wanted = {
-        "payoff_date": not file.has(*EXIT_DATE_ROLES, "last_payment_date", "next_due_date", "status_date"),
+    """Dates that only some loans have: any, if the file has no such date, and those that speak of a sale."""
+    lacks = {
         "default_date": not file.has(*DEFAULT_ROLES),
+        "payoff_date": not file.has(*EXIT_DATE_ROLES, "last_payment_date", "next_due_date", "status_date"),
     }
-    lacking = [role for role, lacks in wanted.items() if lacks and role not in file.options.mapping]
-    if not lacking:
+    lacking = [role for role in lacks if lacks[role] and role not in file.options.mapping]
+    for key, column in file.spare_columns().items():
+        of_a_sale = words(key) & _OF_A_SALE and not file.has("sold_date") and "sold_date" not in file.options.mapping
+        if not (of_a_sale or lacking) or "birth" in key or not holds_dates(column):
+            continue
+        if 0.02 < column.spread(column.tokens == "").mean() < 1:
+            role = "sold_date" if of_a_sale else lacking[0]
+            raise _ask(file, column, role, f"the {ROLES[role].title.lower()}")
+
+
+def ask_for_defaults(file: LoanFile) -> None:
+    """For a file in which no column shows a default, before it is taken as a live book."""
+    for key, column in file.spare_columns().items():
+        if ROLES["default"].rank("default", key) and column.frequent and "default" not in file.options.mapping:
+            raise _ask(file, column, "default", "the default flag")
+    closed = (file.numbers("balance") == 0).mean() > 0.1
+    closed |= any((~np.isnan(file.months(role))).mean() > 0.1 for role in EXIT_DATE_ROLES)
+    if closed or not file.has("balance"):
+        ask_for_exit_dates(file)
+    if closed and file.has(*EXIT_DATE_ROLES):
+        raise Question(
+            f"{file.table.name} has loans that have left, but no column shows which defaulted. Name one (--map "
+            "default_date=COLUMN, default=COLUMN or status=COLUMN). To score the open loans only, use --no-outcomes.",
+            role="default_date",
+        )
+
+
+def ask_for_term(file: LoanFile) -> None:
+    if "term_months" in file.options.mapping:
         return
-    for column in file.spare_columns().values():
-        blank = column.spread(column.tokens == "")
-        if 0.02 < blank.mean() < 1 and holds_dates(column) and "birth" not in column.key:
-            raise _ask(file, column, lacking[0], f"the {lacking[0].replace('_', ' ')}")
+    for key, column in file.spare_columns().items():
+        usual = contents.share(column, ("120", "180", "240", "300", "360", "480").__contains__) > 0.8
+        named = "term" in words(key) and "remaining" not in words(key) and contents.numbers(column)
+        if column.frequent and (usual or named):
+            raise _ask(file, column, "term_months", "the term")
 
 
 def ask_for_balance(file: LoanFile) -> None:

@@ -18,6 +18,8 @@ _MONTH = r"(?P<month>0[1-9]|1[0-2])"
 _NAME = rf"(?<![a-z])(?P<month>{'|'.join(_MONTHS)})[a-z]{{0,6}}"
 _IN_FILE_NAMES = [
     rf"{_YEAR}[-_. m]?{_MONTH}(?:[-_. ]?\d\d)?(?!\d)",
+    rf"(?<!\d){_MONTH}[-_.]?[0-3]\d[-_.]?(?P<year>(?:19|20)\d\d)(?!\d)",
+    rf"(?<!\d)[0-3]\d[-_.]?{_MONTH}[-_.]?(?P<year>(?:19|20)\d\d)(?!\d)",
     rf"{_YEAR}[-_. ]?q(?P<quarter>[1-4])",
     rf"q(?P<quarter>[1-4])[-_. ]?{_YEAR}",
     rf"{_NAME}[-_. ]?{_YEAR}",

@@ -19,7 +19,7 @@ from engine.data.tables.table import Column
 RENAMED = (*RISK_DIRECTION, "insurance_percent", "original_ltv")
 """Roles under whose own name a predictor is stored, because the engine looks for them."""
 NUMERIC_ROLES = (*RENAMED, "original_balance", "interest_rate", "term_months")
-_STATE_OF_THE_LOAN = ("days_late", "months_late", "forbearance", "age_months")
+_STATE_OF_THE_LOAN = ("days_late", "months_late", "forbearance", "nonperforming", "age_months")
 _SCREENED_ROLES = (*_STATE_OF_THE_LOAN, "origination_date", "first_payment_date", "maturity_date", "state")
 """Roles whose columns are judged like any other."""
 _AFTERWARDS = ("last_payment_date", "next_due_date", "realized_loss", "liquidation_date", "foreclosure_date")

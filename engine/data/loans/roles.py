@@ -10,7 +10,6 @@ from engine.data.loans.headers import words
 from engine.data.tables.table import Column, Table, column_key
 
 _FILLERS = words("loan_mortgage_of_the_at_in_on_usd_pct_percent_yn_y_n")
-THOUSANDS = words("000_thousands_k")
 
 
 @cache
@@ -56,7 +55,7 @@ def _flag(title: str, names: str = "", also: str = "") -> Role:
     return Role(title, names, f"flag is has was status event {also}", contents.flags)
 
 
-_MONEY = "amount principal gross total s 000 thousands k"
+_MONEY = "amount principal gross total net s 000 thousands k mm millions cents"
 LOAN_ID = Role(
     "Loan identifier",
     "loan_number loan_sequence_number loan_ref loan_reference loan_key asset_number loan id account_number account_id "
@@ -67,7 +66,7 @@ ROLES = {
     "loan_id": LOAN_ID,
     "zip3": Role(
         "ZIP code",
-        "property_zip zip postal_code postcode borrower_zip",
+        "property_zip zip postal_code postcode borrower_zip member_zip customer_zip",
         "code 3 4 5 plus property prefix short digit digits first three subject collateral address addr",
         contents.zip_codes,
     ),
@@ -84,17 +83,24 @@ ROLES = {
         "Balance",
         "current_principal outstanding_principal unpaid_principal remaining_principal current_amount "
         "outstanding_amount outstanding exposure ead amount_owed scheduled_balance",
-        f"current unpaid outstanding actual remaining beginning ending ledger book cutoff date "
+        f"current unpaid outstanding actual remaining beginning ending owed drawn ledger book cutoff date "
         f"reporting period {_MONEY}",
         contents.amounts,
     ),
     "default": _flag("Default (yes or no)", "bad ever_90", "ever next 12 m months year within days late"),
     "prepaid": _flag("Prepaid (yes or no)", "payoff paid_in_full", "early"),
-    "liquidated": _flag("Charged off (yes or no)", "chargeoff foreclosure"),
+    "liquidated": Role(
+        "Charged off (yes or no, or the amount)",
+        "chargeoff",
+        "flag is was amount principal balance gross",
+        contents.flags_or_amounts,
+    ),
+    "nonperforming": _flag("In default now (yes or no)", "nonaccrual npl foreclosure reo"),
     "forbearance": _flag("In forbearance (yes or no)", "disaster", "relief covid"),
     "origination_date": Role(
         "Origination date",
         "issue_date funded_date note_date start_date open_date opened disbursed_date booked_date "
+        "booking_date closing_date endorsement_date "
         "contract_date loan_date originated_on origination issue_month origination_month approval_date "
         "origination_year issue_year vintage",
         "date first year",
@@ -105,13 +111,13 @@ ROLES = {
         "Date first held", "acquired boarding purchase_date purchased transfer_in_date pool_addition first_seen"
     ),
     "default_date": Role(
-        "Default date", "90_days_late_date default default_year", "date first month", contents.dates_or_years
+        "Default date", "90_days_late_date default default_year nonaccrual", "date first month", contents.dates_or_years
     ),
-    "liquidation_date": _date("Charge-off date", "chargeoff liquidation short_sale disposition"),
+    "liquidation_date": _date("Charge-off date", "chargeoff liquidation short_sale disposition claim"),
     "foreclosure_date": _date("Foreclosure date", "foreclosure reo", "start started sale referral"),
     "payoff_date": Role(
         "Payoff date",
-        "payoff prepaid paid_in_full paid_out_date repaid_date redemption_date payoff_year",
+        "payoff prepaid paid_in_full paid_out_date repaid_date redemption_date repayment_date satisfaction payoff_year",
         "date month actual early",
         contents.dates_or_years,
     ),
@@ -125,7 +131,7 @@ ROLES = {
         "Last payment date", "last_payment last_paid paid_through paid_to_date", "received installment interest"
     ),
     "next_due_date": _date("Next due date", "next_due next_payment", "payment due"),
-    "days_late": Role("Days past due", "late_status", "current number count", contents.days_late),
+    "days_late": Role("Days past due", "late_status late", "current number count", contents.days_late),
     "months_late": Role(
         "Months past due",
         "payments_late cycles_late missed_payments late_status",
@@ -155,9 +161,11 @@ ROLES = {
     "interest_rate": _number(
         "Interest rate",
         "note_rate rate coupon borrower_rate lending_rate",
-        "original current annual gross note percentage",
+        "original current annual gross note percentage bps bp",
     ),
-    "term_months": _number("Term", "term amortization_term duration tenor", "original months month years year"),
+    "term_months": _number(
+        "Term", "term amortization_term amortization duration tenor loan_length", "original months month years year"
+    ),
     "age_months": _number("Age in months", "loan_age months_on_book seasoning", "months"),
     "credit_score": _number("Credit score", "fico cscore_b", "original borrower primary score credit"),
     "original_ltv": _number("Original LTV", "oltv ltv loan_to_value", "original ratio"),
@@ -171,11 +179,29 @@ ROLES = {
     "realized_loss": _number("Realised loss", "realised_loss actual_loss net_loss loss_amount"),
 }
 STATUS_ROLES = ("status", "second_status")
-STANDING_ROLES = (*STATUS_ROLES, "default", "prepaid", "liquidated", "forbearance", "days_late", "months_late")
+STANDING_ROLES = (
+    *STATUS_ROLES,
+    "default",
+    "prepaid",
+    "liquidated",
+    "nonperforming",
+    "forbearance",
+    "days_late",
+    "months_late",
+)
 """They say how a loan stands, without a date."""
 DEFAULT_DATE_ROLES = ("default_date", "liquidation_date", "foreclosure_date")
 EXIT_DATE_ROLES = ("payoff_date", "closed_date", "sold_date")
-DEFAULT_ROLES = (*STATUS_ROLES, "default", "liquidated", "days_late", "months_late", *DEFAULT_DATE_ROLES)
+EVENT_DATE_ROLES = (*DEFAULT_DATE_ROLES, *EXIT_DATE_ROLES, "last_payment_date")
+DEFAULT_ROLES = (
+    *STATUS_ROLES,
+    "default",
+    "liquidated",
+    "nonperforming",
+    "days_late",
+    "months_late",
+    *DEFAULT_DATE_ROLES,
+)
 """Any of them can show a default."""
 
 

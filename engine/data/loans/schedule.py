@@ -36,15 +36,29 @@ class Schedule:
 def read_terms(file: LoanFile, months_lived: np.ndarray | None = None) -> np.ndarray:
     """In months, from the term or else from the maturity date. NaN where neither is given."""
     terms = file.numbers("term_months")
-    if not np.isnan(terms).all() and _in_years(file, terms, months_lived):
+    in_years = not np.isnan(terms).all() and _in_years(file, terms, months_lived)
+    if in_years:
         file.notes.append(f'"{file.header("term_months")}" is in years, and was turned into months.')
         terms = 12 * terms
-    elif file.options.term_unit is None and np.mean(terms >= 120) > 0.5:
+    elif file.options.term_unit is None and (terms >= 120).any():
+        terms = _with_files_in_years(file, terms)
+    if not in_years and file.options.term_unit is None and np.mean(terms >= 120) > 0.5:
         remedy = "Other terms are in months, and this one may be in years. Write all alike, or use --term-unit months."
         file.reject("term_months", np.isin(terms, _MORTGAGE_YEARS), remedy, "a term that may be in years")
     if file.has("maturity_date") and np.isnan(terms).any():
         until_maturity = file.months("maturity_date") - file.made
         terms = np.where(np.isnan(terms) & (until_maturity > 0), until_maturity, terms)
+    return terms
+
+
+def _with_files_in_years(file: LoanFile, terms: np.ndarray) -> np.ndarray:
+    """Among files with terms such as 360, one with only terms such as 30 is in years."""
+    terms = terms.copy()
+    for (name, _), span in zip(file.table.files, file.table.spans(), strict=True):
+        known = terms[span][~np.isnan(terms[span])]
+        if len(known) and np.isin(known, _MORTGAGE_YEARS).all():
+            file.notes.append(f"The terms in {name} are in years, and were turned into months.")
+            terms[span] *= 12
     return terms
 
 
@@ -80,7 +94,11 @@ def _in_years(file: LoanFile, terms: np.ndarray, months_lived: np.ndarray | None
 def read_schedule(file: LoanFile, terms: np.ndarray) -> Schedule:
     """A missing term or rate is the usual one of the file, and the notes say so."""
     if np.isnan(terms).all():
-        file.notes.append("There is no term, so each loan keeps its original balance.")
+        overlooked.ask_for_term(file)
+        file.warnings.append(
+            "There is no term, so each loan keeps its original balance, which overstates what is owed. Name its column "
+            "(--map term_months=COLUMN or --map maturity_date=COLUMN)."
+        )
         return Schedule(term_months=terms, rate_percent=np.zeros(file.size))
     file.notes.append("Balances are the scheduled ones, from the original balance, rate and term.")
     if lacking := int((np.isnan(terms) & ~file.faults.rows).sum()):

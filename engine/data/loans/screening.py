@@ -24,7 +24,20 @@ _OF_TODAY |= {"reporting", "period", "beginning", "ending", "recent"}
 _OF_PAYMENTS = {
     *("late", "paid", "payments", "missed", "due", "through", "accrued", "escrow", "suspense", "fees", "nsf"),
     *("forbearance", "deferral", "deferred", "modification", "modified", "mod", "workout", "curtailment", "cure"),
-    *("restructured", "worst", "bankruptcy", "collections", "watchlist", "stage", "allowance", "provision", "string"),
+    *(
+        "restructured",
+        "tdr",
+        "watch",
+        "reserve",
+        "worst",
+        "bankruptcy",
+        "collections",
+        "watchlist",
+        "stage",
+        "allowance",
+        "provision",
+        "string",
+    ),
 }
 _OF_THE_APPLICATION = {"original", "prior", "previous", "application", "bureau", "rec", "record", "since", "years"}
 _AS_OF_EXTRACT = re.compile(r"pymnt_plan|^(loan_)?age(_months)?$|months_on_book|modifi|pay(ment)?_hist")

@@ -8,13 +8,12 @@ from engine.data.loans import overlooked
 from engine.data.loans.events import read_dates
 from engine.data.loans.file import LoanFile
 from engine.data.loans.periods import dated_role, row_months, timing_question
-from engine.data.loans.roles import DEFAULT_DATE_ROLES, DEFAULT_ROLES, EXIT_DATE_ROLES, STATUS_ROLES
+from engine.data.loans.roles import DEFAULT_DATE_ROLES, DEFAULT_ROLES, EVENT_DATE_ROLES, EXIT_DATE_ROLES, STATUS_ROLES
 from engine.data.loans.standing import read_standing
 from engine.data.reconciliation import SHAPES, Shape
 from engine.data.records import year_of
 from engine.data.tables.dates import years
 
-_TAPE_DATES = (*DEFAULT_DATE_ROLES, *EXIT_DATE_ROLES, "last_payment_date")
 LIFETIME_RATE = 0.10
 """More defaults than this in rows that are each another loan suggest whole lives, and not single years."""
 
@@ -57,8 +56,8 @@ def _of_histories(file: LoanFile) -> Shape:
         return "panel"
     if months is not None and file.has(*DEFAULT_ROLES):
         return "monthly"  # a status, or days past due, is of the row's own date
-    if file.has("days_late", "months_late") and not file.has(*DEFAULT_DATE_ROLES):
-        raise timing_question(file, "there are days past due by year, and no default flag")
+    if file.has("days_late", "months_late", "nonperforming") and not file.has(*DEFAULT_DATE_ROLES):
+        raise timing_question(file, "the rows say how late loans are by year, and have no default flag")
     return "panel"
 
 
@@ -68,17 +67,17 @@ def _by_its_year(file: LoanFile) -> Shape | None:
     role = dated_role(file)
     year = year_of(file.months("year")) if role == "year" else file.parsed("year", years)
     several = len(np.unique(year[~np.isnan(year)])) > 1
-    if dated and np.mean(year == year_of(file.made)) > 0.9 and (several or file.has(*_TAPE_DATES)):
+    if dated and np.mean(year == year_of(file.made)) > 0.9 and (several or file.has(*EVENT_DATE_ROLES)):
         file.notes.append(f'"{file.header("year")}" is the year in which each loan was made.')
         return None
-    if dated and file.has(*_TAPE_DATES) and (several or not file.has("default")):
+    if dated and file.has(*EVENT_DATE_ROLES) and (several or not file.has("default")):
         return None
     if several and not file.has("balance", *DEFAULT_ROLES):
         return None  # amounts lent, by the year of lending
     if several and file.options.outcomes and file.has(*DEFAULT_ROLES):
         because = f'each loan has one row, so "{file.header("year")}" may be the year in which it was made'
         rate = np.nanmean(np.append(file.flags("default"), 0))
-        if file.has(*_TAPE_DATES, *STATUS_ROLES) or (rate > LIFETIME_RATE and file.size >= 50):
+        if file.has(*EVENT_DATE_ROLES, *STATUS_ROLES) or (rate > LIFETIME_RATE and file.size >= 50):
             raise _ask(file, because, "panel", "tape")
         file.warnings.append(
             f"No loan has two rows. If {because.partition(', so ')[2]}, the rates are not yearly ones."
@@ -90,9 +89,8 @@ def _tape_or_book(file: LoanFile) -> Shape:
     if not file.options.outcomes:
         return "book"
     dated = file.has("origination_date", "first_payment_date")
-    if dated and not file.has(*DEFAULT_ROLES):
-        overlooked.ask_for_exit_dates(file)
     if not file.has(*DEFAULT_ROLES):
+        overlooked.ask_for_defaults(file)
         return "book"
     standing, dates = read_standing(file), read_dates(file)
     flagged = (file.flags("default") == 1).any()
@@ -110,9 +108,11 @@ def _tape_or_book(file: LoanFile) -> Shape:
     gone = standing.gone | ~np.isnan(dates.exit) | (file.numbers("balance") == 0)
     if not (gone.any() or flagged or dated_defaults.any()):
         survivors_only = file.has("balance") or not (
-            standing.in_default.any() or file.has(*_TAPE_DATES[:-1], "default")
+            standing.in_default.any() or file.has(*DEFAULT_DATE_ROLES, *EXIT_DATE_ROLES, "default")
         )
         return "book" if survivors_only else "tape"
+    if file.has("balance") and not flagged and not file.has(*EVENT_DATE_ROLES, "status_date") and gone.mean() < 0.1:
+        return "book"  # a ledger of today, on which a few closed loans still stand
     ends = np.fmin(dates.exit, np.where(gone, dates.last_payment, np.nan))
     drawn = np.nanmax(np.append(np.fmax(dates.latest, file.made), -np.inf))
     only_lately = not np.isnan(ends).all() and np.nanmin(ends) > drawn - 12 and np.mean(drawn - file.made > 48) > 0.5

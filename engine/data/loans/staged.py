@@ -12,6 +12,7 @@ import pandas as pd
 
 from engine.base.errors import InputError
 from engine.base.formatting import counted
+from engine.data.database import out_of_core
 from engine.data.loans.faults import Faults, tolerated
 from engine.data.loans.file import LoanFile
 from engine.data.tables.table import Table
@@ -67,8 +68,14 @@ class Staged:
         )
 
     def table(self, positions: str) -> Table:
-        """The rows whose positions a query gives."""
-        found = self.database.sql(f"FROM cells WHERE position IN ({positions}) ORDER BY position")
+        """The rows whose positions a query gives. One without a ZIP code has its loan's first."""
+        zip_code = self._names[self.head.roles["zip3"]]
+        found = self.database.sql(
+            f"""WITH first AS (SELECT loan_id, arg_min({zip_code}, position) AS code
+                FROM cells WHERE {zip_code} != '' GROUP BY ALL)
+            SELECT cells.* REPLACE (coalesce(nullif({zip_code}, ''), code, '') AS {zip_code})
+            FROM cells LEFT JOIN first USING (loan_id) WHERE position IN ({positions}) ORDER BY position"""
+        )
         return self._table(found.to_arrow_table().to_pandas(), list(self._names))
 
     def distinct(self, roles: Sequence[str]) -> LoanFile:
@@ -132,16 +139,7 @@ class Staged:
 @contextmanager
 def staging(head: LoanFile, pieces: Iterable[Table], scratch: Path) -> Iterator[Staged]:
     head.require("loan_id", "balance")
-    settings: dict[str, str | bool | int | float | list[str]] = {
-        "memory_limit": MEMORY_LIMIT,
-        "temp_directory": str(scratch / "spill"),
-        "autoinstall_known_extensions": False,
-    }
-    try:
-        with duckdb.connect(config=settings) as database:
-            database.execute("SET enable_progress_bar = false")
-            staged = Staged(database, head, scratch)
-            staged.add(pieces)
-            yield staged
-    except duckdb.IOException as error:
-        raise OSError(str(error)) from error
+    with out_of_core(scratch, MEMORY_LIMIT) as database:
+        staged = Staged(database, head, scratch)
+        staged.add(pieces)
+        yield staged

@@ -58,6 +58,8 @@ def read_standing(file: LoanFile, *, with_days: bool = True, with_year_flags: bo
         says["prepaid"] = np.where(file.flags("prepaid") == 1, Meaning.PREPAID, Meaning.BLANK)
     if file.has("liquidated"):
         says["liquidated"] = np.where(file.flags("liquidated") == 1, Meaning.LIQUIDATED, Meaning.BLANK)
+    if with_days and file.has("nonperforming"):
+        says["nonperforming"] = np.where(file.flags("nonperforming") == 1, Meaning.DEFAULT, Meaning.BLANK)
     if with_days and file.has("days_late", "months_late"):
         counts = days >= DEFAULT_DAYS
         if file.options.forbearance == "ignore":
@@ -123,7 +125,7 @@ def ask_about(file: LoanFile, meaning: Meaning, rows: np.ndarray) -> None:
 
 def require_known_reasons(file: LoanFile, standing: Standing, other_defaults: bool) -> None:
     """ "Closed" means paid off only in a file that shows its defaults in some other way."""
-    if not other_defaults and not standing.in_default.any() and not file.has("default"):
+    if not other_defaults and not standing.in_default.any() and not file.has("default", "liquidated"):
         ask_about(file, Meaning.CLOSED, standing.meaning == Meaning.CLOSED)
 
 
@@ -182,8 +184,8 @@ def _question(file: LoanFile, role: str, unclear: np.ndarray) -> Question:
     more = f" and {len(asked) - 10:,} more" if len(asked) > 10 else ""
     return Question(
         f'{file.table.name}: what is the meaning of {listed}{more} in "{column.header}"? Say for each whether it is '
-        f'open, default (90 days late or worse), prepaid or other (sold and the like), as in --status "'
-        f'{asked[0].value[:60]}=open". To ignore the column, use --map {role}=.',
+        f'open, default (90 days late or worse), prepaid or other (sold and the like): --status "'
+        f'{asked[0].value[:60]}=MEANING". To ignore the column, use --map {role}=.',
         option="statuses",
         values={count.value: count.rows for count in asked},
     )

@@ -91,8 +91,10 @@ def meaning_of(text: str) -> Meaning:
     if not text:
         return Meaning.BLANK
     text = text.rpartition("status:")[2].strip()  # Lending Club puts a remark before some
+    text = "charged off" if text == "c/o" else text
     if (whole := _simple(text)) != Meaning.UNKNOWN:
         return whole
+    text = re.sub(r"^(?:\d\d?|[a-z]) ?[-:=.] (?=[a-z]{3})", "", text)  # a code before its description
     parts = [_simple(part) for part in re.split(r"\s-\s|[-/:;,()]", text) if part.strip()]
     if not parts or Meaning.UNKNOWN in parts or (max(parts) >= Meaning.DEFAULT and set(parts) & set(DENIES_DEFAULT)):
         return Meaning.UNKNOWN

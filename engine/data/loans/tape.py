@@ -6,7 +6,7 @@ import pandas as pd
 from engine.base.errors import Question
 from engine.base.formatting import money
 from engine.data.loans import overlooked
-from engine.data.loans.events import Dates, read_dates, with_status_dates
+from engine.data.loans.events import Dates, read_dates, with_status_dates, without_censoring
 from engine.data.loans.file import LoanFile
 from engine.data.loans.headers import words
 from engine.data.loans.lives import Lives, read_lives
@@ -19,6 +19,7 @@ from engine.data.panel import reasons_to_drop
 from engine.data.reconciliation import Source
 from engine.data.records import LoanRecords, december, year_of
 
+LONELY_YEARS = 25
 _OF_TODAY = {"current", "unpaid", "outstanding", "remaining", "ending", "exposure", "ead", "owed"}
 
 
@@ -31,7 +32,9 @@ def read_tape(file: LoanFile) -> tuple[LoanRecords, Predictors]:
     file.reject_repeats()
     dated_by = "origination_date" if file.has("origination_date") else "first_payment_date"
     file.reject(dated_by, np.isnan(file.made), "Every loan needs its origination date.", "no origination date")
-    dates = with_status_dates(file, read_dates(file), standing)
+    long_before = file.made < np.nanquantile(file.made, 0.02) - LONELY_YEARS * 12
+    file.reject(dated_by, long_before, "That is decades before all other loans.", "a date decades before the others")
+    dates = with_status_dates(file, without_censoring(file, read_dates(file), standing), standing)
     overlooked.ask_for_exit_dates(file)
     amount = _original_balances(file, dates, standing.gone)
     terms = read_terms(file, dates.latest - file.made)

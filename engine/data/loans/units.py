@@ -4,7 +4,6 @@ import numpy as np
 
 from engine.base.formatting import counted, listed
 from engine.data.loans.headers import words
-from engine.data.loans.roles import THOUSANDS
 from engine.data.tables.numbers import numbers
 from engine.data.tables.table import Column
 
@@ -29,6 +28,8 @@ _FRACTION_BELOW = {
     "hpi_growth": 0.4,
     "gdp_growth": 0.2,
 }
+_SCALED = ("balance", "original_balance", "realized_loss", "interest_rate")
+_SCALES = {"000": 1e3, "thousands": 1e3, "k": 1e3, "mm": 1e6, "millions": 1e6, "cents": 0.01, "bps": 0.01, "bp": 0.01}
 _NEVER_NEGATIVE = ("debt_to_income", "insurance_percent", "unemployment_rate", "current_ltv")
 _NEVER_ZERO = ("credit_score", "original_ltv", "interest_rate", "term_months")
 _NINES = (999, 999.9, 999.99, 9998, 9999, 9999.99, 99999, 999999, 9999999, 99999999, 999999999)
@@ -36,23 +37,46 @@ _NEGATIVE_CODES = (-1, -2, -9, -99)
 
 
 def role_numbers(role: str, column: Column, notes: list[str]) -> np.ndarray:
-    """In percent where the engine expects percent, and in units of money where the header says thousands."""
+    """In percent where the engine expects percent, and multiplied out where the header gives a scale."""
     values = numbers(column)
     if role not in ("balance", "original_balance", "realized_loss", "days_late", "months_late"):
         values = without_codes(values, column.header, notes, role)
+    if role in _SCALED and (scale := scale_of(column.key)) != 1:
+        notes.append(f'"{column.header}" was multiplied by {scale:,.10g}, as its header says.')
+        values = np.round(scale * values, 10)
     low, high = _BOUNDS.get(role, (-1e30, 1e30))
     column.require(~(values < low), f"It cannot be below {low:,g}. Leave it blank if it is unknown.")
     column.require(~(values > high), f"It cannot be above {high:,g}. Leave it blank if it is unknown.")
 
-    sizes = np.abs(values[np.abs(values) > 0])
-    in_fractions = len(sizes) and np.quantile(sizes, 0.99) < _FRACTION_BELOW.get(role, 0)
-    if in_fractions and not any("%" in text for text in column.frequent):
-        notes.append(f'"{column.header}" holds fractions, which were turned into percent.')
-        return np.round(100 * values, 10)
-    if role in ("balance", "original_balance", "realized_loss") and words(column.key) & THOUSANDS:
-        notes.append(f'"{column.header}" is in thousands, and was multiplied by 1,000.')
-        return 1000 * values
+    if role in _FRACTION_BELOW:
+        return _in_percent(values, column, _FRACTION_BELOW[role], notes)
     return values
+
+
+def scale_of(key: str) -> float:
+    """What a header says its numbers must be multiplied by."""
+    return next((scale for word, scale in _SCALES.items() if word in words(key)), 1)
+
+
+def _in_percent(values: np.ndarray, column: Column, below: float, notes: list[str]) -> np.ndarray:
+    """Each file has its own way, but one of a few rows, which may all be small, follows the whole."""
+
+    signed = np.zeros(len(values), bool) if column.typed_number else column.spread(column.tokens.str.contains("%"))
+
+    def are_fractions(rows: slice) -> bool:
+        sizes = np.abs(values[rows][np.abs(values[rows]) > 0])
+        return bool(len(sizes) and not signed[rows].any() and np.quantile(sizes, 0.99) < below)
+
+    growth = below < 0.5  # one year's growth can be that small
+    factor = np.full(len(values), 100 if are_fractions(slice(None)) else 1)
+    for span in column.table.spans():
+        if len(values[span]) >= 5 and not growth:
+            factor[span] = 100 if are_fractions(span) else 1
+    if (factor == 1).all():
+        return values
+    where = "" if (factor == 100).all() else " in some of the files"
+    notes.append(f'"{column.header}" holds fractions{where}, which were turned into percent.')
+    return np.round(factor * values, 10)
 
 
 def without_codes(values: np.ndarray, header: str, notes: list[str], role: str | None = None) -> np.ndarray:

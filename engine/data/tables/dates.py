@@ -18,7 +18,7 @@ _LAYOUTS = [
         r"(?P<y>\d{4})[-/. ](?P<m>\d\d?)(?:[-/. ](?P<d>\d\d?))?",
         r"(?P<y>(?:19|20)\d\d)m?(?P<m>0[1-9]|1[0-2])(?P<d>\d\d)?",
         r"(?P<m>\d\d?)[-/. ]?(?P<y>(?:19|20)\d\d)",
-        r"(?P<m>\d\d)(?P<d>\d\d)(?P<y>(?:19|20)\d\d)",
+        r"(?P<m>\d\d?)(?P<d>\d\d)(?P<y>(?:19|20)\d\d)",
     )
 ]
 _MONTH_NAME = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec")

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import ClassVar, Literal, NoReturn, TypedDict
 
 import numpy as np
@@ -71,6 +72,7 @@ class Table:
     spelling: Spelling = field(default_factory=Spelling)
     delimiter: str | None = None
     notes: tuple[str, ...] = ()
+    sheet: str = ""
     unsplit: tuple[tuple[str, int, str], ...] = ()
     """The file, number and text of rows with more cells than the header, which are not in `frame`."""
 
@@ -102,6 +104,11 @@ class Table:
         """Some rows of a table from one file."""
         frame = self.frame[rows].reset_index(drop=True)
         return replace(self, frame=frame, rows=self.rows[rows], files=((self.name, len(frame)),))
+
+    def spans(self) -> list[slice]:
+        """The rows of each file."""
+        ends = np.cumsum([0, *(count for _, count in self.files)])
+        return [slice(start, end) for start, end in pairwise(ends)]
 
     def listed(self) -> str:
         shown = [header for header in self.headers.values() if header]

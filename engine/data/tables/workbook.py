@@ -4,6 +4,7 @@ import io
 import warnings
 import zipfile
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from itertools import islice
 from typing import Any
@@ -21,19 +22,32 @@ MAX_CELLS = 60_000_000
 
 def read_workbook(name: str, raw: bytes, spelling: Spelling, recognise: layout.Recognise) -> Table:
     """The sheet that `spelling` names, or else the one whose header is best recognised."""
+    return read_likely_sheets(name, raw, spelling, recognise, most=1)[0]
+
+
+def read_likely_sheets(
+    name: str, raw: bytes, spelling: Spelling, recognise: layout.Recognise, most: int | None = None
+) -> list[Table]:
+    """That sheet, and after it the others in whose headers three names or more are recognised."""
     sheets = read_sheets(name, raw, spelling.sheet)
     found = {
         title: layout.header_row([list(map(_text, row)) for row in rows[: layout.HEAD_ROWS]], recognise)
         for title, rows in sheets.items()
     }
-    title = max(sheets, key=lambda title: (found[title][1], len(sheets[title])))
-    at, rows = found[title][0], sheets[title]
+    best, *others = sorted(sheets, key=lambda title: (found[title][1], len(sheets[title])), reverse=True)
+    others = [title for title in others if found[title][1] >= 3 and len(sheets[title]) > found[title][0] + 1]
+    tables = [_table(name, raw, title, sheets[title], found[title][0], spelling) for title in [best, *others][:most]]
+    if len(sheets) > 1:
+        note = f'{name}: read the sheet "{best}" of {", ".join(sheets)}. Choose another with --sheet.'
+        tables[0] = replace(tables[0], notes=(*tables[0].notes, note))
+    return tables
+
+
+def _table(name: str, raw: bytes, title: str, rows: list[list[Any]], at: int, spelling: Spelling) -> Table:
+    """`at` is the header's position among the sheet's rows."""
     headers = layout.clean_headers(list(map(_text, rows[at])))
     body = pd.DataFrame(rows[at + 1 :], np.arange(at + 2, len(rows) + 1), range(len(headers)), object)
     cells, headers, notes = layout.data_only(name, body.map(_text).astype("str"), headers)
-    if len(sheets) > 1:
-        notes.append(f'{name}: read the sheet "{title}" of {", ".join(sheets)}. Choose another with --sheet.')
-
     named, percent = named_columns(name, headers), _percent_columns(raw, title, at + 2)
     frame = {}
     for key, position in zip(named, cells.columns, strict=True):
@@ -45,7 +59,15 @@ def read_workbook(name: str, raw: bytes, spelling: Spelling, recognise: layout.R
         else:
             frame[key] = cells[position]
     table = pd.DataFrame(frame).reset_index(drop=True)
-    return Table(table, named, cells.index.to_numpy(), ((name, len(table)),), spelling, None, tuple(notes))
+    return Table(
+        frame=table,
+        headers=named,
+        rows=cells.index.to_numpy(),
+        files=((name, len(table)),),
+        spelling=spelling,
+        notes=tuple(notes),
+        sheet=title,
+    )
 
 
 def read_sheets(name: str, raw: bytes, only: str | None) -> dict[str, list[list[Any]]]:
