@@ -31,8 +31,8 @@ def main() -> None:
     parser.add_argument("--slow-rivals", action="store_true", help="also the rivals that take many minutes")
     parser.add_argument("--plot", type=Path, metavar="FILE.png", help="where `speed` draws time against rows")
     asked = parser.parse_args()
-    for unknown in set(asked.names) - set(NAMES):
-        parser.error(f"there is no benchmark {unknown}")
+    if unknown := sorted(set(asked.names) - set(NAMES)):
+        parser.error(f"there is no benchmark {unknown[0]}")
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for name in asked.names or NAMES:
         module = importlib.import_module(f"benchmarks.{name}")

@@ -1,12 +1,10 @@
-"""Starting and stopping a job's child process. Jobs run one at a time, in the order in which they were started."""
+"""Starting a job's child process. Jobs run one at a time, in the order in which they were started."""
 
 import os
 import subprocess
 import sys
 import threading
-import time
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +13,7 @@ import psutil
 from engine.data.sources import Upload, saved
 from engine.workspace import files
 from engine.workspace.home import Workspace
-from engine.workspace.jobs import UPLOADS, Job, Status
+from engine.workspace.jobs import UPLOADS, Job
 
 # Ctrl+C in the dashboard's terminal must not reach a job.
 if sys.platform == "win32":
@@ -51,20 +49,3 @@ def start(
         # Closing its input tells the child that job.json is there; waiting leaves no zombie.
         threading.Thread(target=child.communicate, daemon=True).start()
     return job
-
-
-def cancel(workspace: Workspace, job_id: str) -> None:
-    """Stop a job and clear away what it had half written."""
-    job = workspace.jobs.get(job_id)
-    if job is None or not job.status.active or (process := job.process()) is None:
-        return
-    with suppress(psutil.Error):
-        process.suspend()  # so that no report of its own can follow ours
-        try:
-            workspace.jobs.report(job_id, Status(state="cancelled", share=job.status.share, message="Cancelled"))
-        finally:
-            process.kill()
-    deadline = time.monotonic() + 5
-    while job.process() and time.monotonic() < deadline:
-        time.sleep(0.01)
-    workspace.jobs.clear_up(job_id)

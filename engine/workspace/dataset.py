@@ -112,7 +112,8 @@ def store_dataset(
     simulated: bool = False,
     replace: bool = False,
 ) -> Dataset:
-    panel = imported.panel
+    # Last, so that the other columns keep the places that they have in format 1.
+    panel = imported.panel[sorted(imported.panel.columns, key=lambda column: column == "prepaid")]
     record = DatasetRecord(
         name=name,
         simulated=simulated,

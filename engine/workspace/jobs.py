@@ -56,7 +56,7 @@ class Job(BaseModel):
 
 @dataclass(frozen=True)
 class Jobs:
-    """`engine.jobs.processes` starts and stops them."""
+    """`engine.jobs.processes` starts them."""
 
     folder: Path
     scratch: Path
@@ -82,7 +82,7 @@ class Jobs:
         with suppress(OSError, ValueError):
             status = Status.model_validate_json((self.folder / job.id / "status.json").read_bytes())
         if status.active and not alive:
-            self.clear_up(job.id)
+            self._clear_up(job.id)
             message = "Its process ended unexpectedly. It may have been killed, or run out of memory or disk."
             status = Status(state="failed", share=status.share, message=message)
         return job.model_copy(update={"status": status})
@@ -99,7 +99,23 @@ class Jobs:
             shutil.rmtree(self.folder / job_id / UPLOADS, ignore_errors=True)
         files.write_text(self.folder / job_id / "status.json", status.model_dump_json())
 
-    def clear_up(self, job_id: str) -> None:
+    def cancel(self, job_id: str) -> None:
+        """Stop a job and clear away what it had half written."""
+        job = self.get(job_id)
+        if job is None or not job.status.active or (process := job.process()) is None:
+            return
+        with suppress(psutil.Error):
+            process.suspend()  # so that no report of its own can follow ours
+            try:
+                self.report(job_id, Status(state="cancelled", share=job.status.share, message="Cancelled"))
+            finally:
+                process.kill()
+        deadline = time.monotonic() + 5
+        while job.process() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        self._clear_up(job_id)
+
+    def _clear_up(self, job_id: str) -> None:
         """Remove what a process that was killed had half written."""
         shutil.rmtree(self.folder / job_id / UPLOADS, ignore_errors=True)
         with suppress(OSError):

@@ -5,7 +5,6 @@ from typing import NoReturn
 import streamlit as st
 
 from engine.jobs.background import is_first_start, start_demo
-from engine.jobs.processes import cancel
 from engine.workspace.jobs import Job
 from pages.widgets import session, view
 from pages.widgets.display import plain
@@ -59,5 +58,5 @@ def _progress(job_ids: list[str]) -> None:
         with st.container(border=True, horizontal=True, vertical_alignment="center"):
             st.progress(job.status.share, plain(f"{job.title}. {job.status.message}"))
             if not session.access().read_only and st.button("Cancel", key=f"cancel-{job.id}"):
-                cancel(session.workspace(), job.id)
+                jobs.cancel(job.id)
                 st.rerun()

@@ -3,7 +3,6 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import expect
 
-from engine.jobs.processes import cancel
 from tests.harness import browser as tools
 
 expect.set_options(timeout=120_000)
@@ -47,4 +46,4 @@ def visit(chromium, workspace):
         assert [url for url in requests if not url.startswith(("http://127.0.0.1:", "data:", "blob:", "file:"))] == []
         page.goto("about:blank")
     for job in workspace.jobs.active():
-        cancel(workspace, job.id)
+        workspace.jobs.cancel(job.id)

@@ -38,6 +38,7 @@ def test_an_unknown_status_is_answered_and_the_reconciliation_read_before_a_fit(
     page.locator("input[type=file]").set_input_files(tmp_path / "tape.csv")
     expect(page.get_by_text("*Workout* <b> (50 rows)")).to_be_visible()
     expect(page.get_by_test_id("stBaseButton-primary")).to_be_disabled()
+    settle(page, "Data")
 
     page.get_by_test_id("stSelectbox").filter(has_text="(50 rows)").get_by_role("combobox").click()
     page.get_by_role("option", name="Default: 90 days late or worse").click()

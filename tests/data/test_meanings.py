@@ -304,6 +304,7 @@ def test_a_zip_with_other_things_in_it(load, tmp_path):
 
 ENDED = TAPE.iloc[:, :-2].assign(closed_date=TAPE["default_date"] + TAPE["payoff_date"])
 ALIKE = {
+    "1970 for no date": TAPE.replace("", "1970-01-01"),
     "a cross": ENDED.assign(default_flag=np.where(BAD, "X", "")),
     "a database's true": ENDED.assign(Defaulted=-1 * BAD),
     "an amount charged off": ENDED.assign(status=np.where(OPEN, "Open", "Closed"), charge_off_amount=900.5 * BAD),

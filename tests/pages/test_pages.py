@@ -102,7 +102,7 @@ def test_choices_follow_the_visitor_and_no_one_else(stocked):
 
 
 def test_a_slider_without_its_predictor_is_disabled_with_the_reason(stocked):
-    book = engine.import_loans(stocked, engine.open_dataset(stocked, "demo").panel(2009, 2011).iloc[:, :8], "thin")
+    book = engine.import_loans(stocked, engine.open_dataset(stocked, "demo").panel(2009, 2011).iloc[:, :7], "thin")
     engine.fit(book, "linear", train=(2009, 2010), name="thin")
     app = open_page("stress")
     assert app.slider(key="shock-unemployment-size").disabled and not app.slider(key="shock-credit_score-size").disabled

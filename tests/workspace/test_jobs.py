@@ -2,7 +2,6 @@ import time
 
 import engine
 from engine.jobs.background import start_fit
-from engine.jobs.processes import cancel
 from engine.models.settings import FitSettings, TreeSettings
 
 QUICK = FitSettings(model="linear", first_year=2000, last_year=2005)
@@ -22,7 +21,7 @@ def test_fits_queue_and_a_cancelled_one_leaves_nothing(stocked):
     slow, quick = start_fit(demo, SLOW, "slow"), start_fit(demo, QUICK, "quick")
     wait(stocked, slow, lambda status: "tree" in status.message)
     assert wait(stocked, quick, lambda status: "Waiting" in status.message).state == "queued"
-    cancel(stocked, slow.id)
+    stocked.jobs.cancel(slow.id)
 
     assert wait(stocked, quick, lambda status: not status.active).state == "done"
     assert stocked.jobs.get(slow.id).status.state == "cancelled"

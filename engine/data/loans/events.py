@@ -9,7 +9,9 @@ from engine.data.loans.faults import tolerated
 from engine.data.loans.file import LoanFile, this_month
 from engine.data.loans.roles import DEFAULT_DATE_ROLES, EXIT_DATE_ROLES
 from engine.data.loans.standing import Standing
+from engine.data.records import month_count
 
+_EPOCH_MONTHS = month_count(np.array(["1960-01", "1969-12", "1970-01"], "datetime64[M]"))
 LONELY_MONTHS = 24
 """A few dates that follow all others by this much may be slips of the pen."""
 
@@ -75,10 +77,11 @@ def without_censoring(file: LoanFile, dates: Dates, standing: Standing) -> Dates
 
 
 def _since_origination(file: LoanFile, role: str) -> np.ndarray:
-    """One early date that many loans share stands for none."""
+    """One early date stands for none, if many loans share it or a system counts its days from it."""
     months = file.past_months(role)
     early = months < file.made
-    if early.sum() >= 5 and np.ptp(months[early]) == 0 and months[early][0] < np.nanmin(file.made):
+    one_date = early.any() and np.ptp(months[early]) == 0 and months[early][0] < np.nanmin(file.made)
+    if one_date and (early.sum() >= 5 or months[early][0] in _EPOCH_MONTHS):
         file.notes.append(f'{np.datetime64(int(months[early][0]), "M")} in "{file.header(role)}" is taken as no date.')
         return np.where(early, np.nan, months)
     if file.has(role):

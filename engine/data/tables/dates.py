@@ -26,7 +26,6 @@ _DAY_NUMBER = re.compile(r"\d{5}(?:\.\d+)?|\d{9,10}(?:\.0+)?|\d{12,13}")
 """Days, seconds or milliseconds since an epoch."""
 _YEAR = r"(?:fy|cy)?\s*([12])[,.\s'\u00a0\u202f]?(\d{3})(?:[.,]0+)?"
 _NO_DATE = re.compile(r"[0\W]*|[9\W]{4,}|-?1(?:\.0)?|1900-01-00|0?[01][-/.]0?0[-/.](?:19)?00|2958465")
-_EPOCH_DAYS = (date(1960, 1, 1), date(1969, 12, 31), date(1970, 1, 1))
 EPOCHS = {"excel": date(1899, 12, 30), "sas": date(1960, 1, 1), "unix": date(1970, 1, 1)}
 DATE_ORDERS = {"mdy": "Month first: 03/31/2010", "dmy": "Day first: 31/03/2010"}
 
@@ -75,12 +74,12 @@ def _is_placeholder(text: str) -> bool:
     if re.fullmatch(r"(?:0001|1753|1800|1899|190[01]|2999|9999)\d{4}", text):
         return True
     day = _parse(text, "mdy") or _parse(text, "dmy")
-    return day is not None and (not 1901 < day.year < 2099 or day in _EPOCH_DAYS) and day.day in (1, 9, 30, 31)
+    return day is not None and not 1901 < day.year < 2099 and day.day in (1, 9, 30, 31)
 
 
 def _stands_for_none(column: Column) -> pd.Series:
     bare = _bare(column)
-    suspect = bare.str.contains(r"^[-0-9\W]{0,4}$|000|999|1753|18[09]|190[01]|2099|196[09]|1970|2958465|00$")
+    suspect = bare.str.contains(r"^[-0-9\W]{0,4}$|000|999|1753|18[09]|190[01]|2099|2958465|00$")
     return bare.isin([text for text in bare[suspect] if _is_placeholder(text)])
 
 
