@@ -8,15 +8,16 @@ from typing import Literal, Unpack
 
 import pandas as pd
 
+from engine.api.datasets import import_loans
 from engine.api.housekeeping import check_unused
 from engine.base.errors import InputError
 from engine.base.progress import Progress, silent
 from engine.data import sources
 from engine.data.agency.download import agency_files
 from engine.data.loans.options import ImportOptions
-from engine.data.loans.roles import recognises
+from engine.data.loans.roles import DEFAULT_ROLES, ROLES, assign_roles, recognises
 from engine.data.tables.read import read_table, table_from_frame
-from engine.data.tables.table import Spelling, SpellingKeywords, stack
+from engine.data.tables.table import Spelling, SpellingKeywords, Table, stack
 from engine.joint import reading, simulate
 from engine.joint.agency import agency_histories
 from engine.joint.histories import ImportedHistories
@@ -73,10 +74,21 @@ def import_histories(
         else:
             is_role = partial(recognises, roles=reading.roles_for(event), mapping=mapping)
             table = stack([read_table(path, chosen, is_role) for path in paths])
-    if event != "prepayment" and event in table.headers:
-        mapping.setdefault("event", event)
+        if event != "prepayment" and event in table.headers:
+            mapping.setdefault("event", event)
+        if not mapping and not outcomes and _is_snapshots(table, event):
+            dataset = import_loans(Workspace(scratch / "workspace"), source, "snapshots", shape="monthly", **spelling)
+            return _store(workspace, name, _of_dataset(dataset, event), replace, source=table.name, event=event)
     made = reading.read_histories(table, mapping, outcomes, event, time)
     return _store(workspace, name, made, replace, source=table.name, event=event)
+
+
+def _is_snapshots(table: Table, event: str) -> bool:
+    """A servicer's extract has no column for the event. Its balances and days past due show it."""
+    if "event" in assign_roles(table, reading.roles_for(event), {}):
+        return False
+    roles = assign_roles(table, ROLES, {})
+    return {"snapshot_date", "balance", "zip3"} <= roles.keys() and any(role in roles for role in DEFAULT_ROLES)
 
 
 def _of_dataset(dataset: Dataset, event: str) -> ImportedHistories:

@@ -10,6 +10,7 @@ from engine.data.reconciliation import Reconciliation
 
 HIGH_DEFAULT_RATE = 0.20
 """In one year. The worst subprime vintages reached about this."""
+HIGH_PREPAYMENT_RATE = 0.70
 ENOUGH_LOANS = 30
 """Below this many, any rate can be chance."""
 EARLIEST_YEAR = 1970
@@ -21,6 +22,7 @@ def implausible(panel: pd.DataFrame, reconciliation: Reconciliation) -> list[str
     return [
         *_on_years(years, finished),
         *_on_defaults(finished),
+        *_on_prepayments(finished),
         *_on_exits(finished),
         *_on_balances(panel, reconciliation),
     ]
@@ -55,6 +57,17 @@ def _on_defaults(finished: pd.DataFrame) -> list[str]:
     if finished["opening"].sum() >= 1000 and not finished["defaulted"].any():
         found.append(f"No loan defaults in {finished['opening'].sum():,} loan-years. The file may hold survivors only.")
     return found
+
+
+def _on_prepayments(finished: pd.DataFrame) -> list[str]:
+    large = finished[finished["opening"] >= ENOUGH_LOANS]
+    high = large.index[large["prepaid"] > HIGH_PREPAYMENT_RATE * large["opening"]]
+    if high.empty:
+        return []
+    return [
+        f"Over {percent(HIGH_PREPAYMENT_RATE, 0)} of the loans count as prepaid in {_span(high)}. Rows may be missing "
+        "from the year after, or the loans' numbers may have changed."
+    ]
 
 
 def _on_exits(finished: pd.DataFrame) -> list[str]:

@@ -126,3 +126,11 @@ def test_monthly_snapshots(case):
     assert (dataset.record.loans, dataset.record.loan_years) == (14, 48)
     assert dataset.by_year()["defaults"].to_dict() == {2017: 0, 2018: 0, 2019: 2, 2020: 0}
     assert dataset.reconciliation.by_year()["prepaid"].to_dict() == {2017: 0, 2018: 3, 2019: 0, 2020: 0}
+
+
+@pytest.mark.parametrize(("event", "count"), [("prepayment", 3), ("default", 2)])
+def test_monthly_snapshots_feed_the_joint_model(case, workspace, event, count):
+    direct = engine.import_histories(workspace, CASES / "monthly_snapshots_with_dpd.csv", "direct", event=event)
+    stored = engine.import_histories(workspace, case("monthly_snapshots_with_dpd"), "stored", event=event)
+    assert (direct.record.events, direct.record.open_loans) == (count, 9)
+    pd.testing.assert_frame_equal(direct.table(), stored.table())

@@ -394,6 +394,24 @@ def test_a_year_without_a_balance_is_not_lost_in_silence(load):
     assert_closes(dataset)
 
 
+def test_one_stray_date_does_not_make_the_open_loans_vanish(load):
+    dataset = load(pd.concat([MONTHS, MONTHS.head(1).assign(as_of_date="2023-05-28")]))
+    assert_true_panel(dataset)
+    assert dataset.table("set_aside")["reason"].tolist() == ["a date after all others"]
+
+
+def test_a_period_that_lacks_most_of_its_rows_is_a_warning(load):
+    assert "loans vanish in 2019-12" in said(load(MONTHS.sort_values("as_of_date").iloc[:-80]))
+    renumbered = PANEL.assign(loan_id=PANEL["loan_id"].mask(PANEL["year"] > 2015, "N" + PANEL["loan_id"]))
+    assert "count as prepaid in 2015" in said(load(renumbered))
+
+
+def test_defaults_without_any_payment_date_are_a_warning(load):
+    paid_until = TAPE["payoff_date"].mask(OPEN, AS_OF)
+    tape = TAPE.iloc[:, :-2].assign(status=STATUS, last_payment_date=paid_until)
+    assert f"loans that never paid: {BAD.sum()}." in said(load(tape))
+
+
 def test_snapshots_with_a_year_and_a_month(load):
     split = MONTHS.assign(year=MONTHS["as_of_date"].str[:4], month=MONTHS["as_of_date"].str[5:7])
     assert_true_panel(load(split.drop(columns="as_of_date")))

@@ -75,9 +75,8 @@ def read_lives(file: LoanFile, standing: Standing, dates: Dates, terms: np.ndarr
         file.notes.append(
             "There is no payoff date, so a loan that has not defaulted counts as active until it matures."
         )
-    if unexplained := int(
-        ((exit_ == Exit.PREPAID) & (left == dates.closed) & (standing.meaning < Meaning.PREPAID)).sum()
-    ):
+    closed_unexplained = (exit_ == Exit.PREPAID) & (left == dates.closed) & (standing.meaning < Meaning.PREPAID)
+    if unexplained := int(closed_unexplained.sum()):
         file.notes.append(f"Loans that closed before maturity without a default are taken as prepaid: {unexplained:,}.")
     return Lives(
         defaulted=defaulted,
@@ -137,6 +136,12 @@ def _default_months(file: LoanFile, standing: Standing, dates: Dates, drawn: int
         if (rows := unexplained & (months == estimate)).any():
             file.notes.append(f"Defaults without a date of their own are dated {how}: {rows.sum():,}.")
             unexplained &= ~rows
+    never_paid = undated & np.isnan(dates.last_payment) & (estimate == np.minimum(by_silence, drawn))
+    if never_paid.sum() > 0.1 * undated.sum():
+        file.warnings.append(
+            f"Defaults without a last payment are taken as loans that never paid: {never_paid.sum():,}. If they did, "
+            "give their dates (--map default_date=COLUMN)."
+        )
     if forborne := int((undated & standing.forborne & (estimate == by_days)).sum()):
         file.notes.append(f"Defaults of loans in forbearance: {forborne:,}. --forbearance ignore leaves them out.")
     return np.where(undated, estimate, dates.default)
@@ -152,12 +157,11 @@ def _month_of_the_90th_day(days_late: np.ndarray, drawn: int) -> np.ndarray:
 
 
 def _status_role(file: LoanFile) -> str:
-    return next(role for role in STATUS_ROLES if file.has(role))
+    return next(filter(file.has, STATUS_ROLES))
 
 
 def _default_role(file: LoanFile) -> str:
-    roles = ("default", *DEFAULT_ROLES)
-    return next(role for role in roles if file.has(role))
+    return next(filter(file.has, ("default", *DEFAULT_ROLES)))
 
 
 def _exit_months(

@@ -22,7 +22,7 @@ from engine.data.loans.roles import DEFAULT_DATE_ROLES, DEFAULT_ROLES, STANDING_
 from engine.data.loans.schedule import read_terms
 from engine.data.loans.staged import Staged
 from engine.data.loans.standing import ask_about, exits, read_standing, reject_disagreements, require_known_reasons
-from engine.data.loans.statuses import Meaning
+from engine.data.loans.statuses import DEFAULT_DAYS, Meaning
 from engine.data.reconciliation import Source
 from engine.data.records import Exit, LoanRecords, december, default_ends, year_of
 from engine.data.tables.dates import years
@@ -43,8 +43,19 @@ def join_periods(staged: Staged) -> np.ndarray:
         months = months - 1  # yearly rows of 1 January show the end of December
     role = next(role for role in ("snapshot_date", "year") if file.has(role))
     file.reject(role, months > max(this_month(), file.as_of or 0), "That is in the future.", "a date in the future")
+    remedy = "Almost no other row is that late, so it may be a slip. Otherwise give the file's date (--as-of)."
+    if file.as_of is None:
+        file.reject(role, months > _last_full_month(months, file.faults.weights), remedy, "a date after all others")
     staged.join("periods", file, month=months)
     return np.unique(months[~file.faults.rows]).astype(int)
+
+
+def _last_full_month(months: np.ndarray, rows: np.ndarray) -> float:
+    """One stray date must not make every loan vanish before it."""
+    by_month = pd.Series(rows).groupby(months).sum()
+    while len(by_month) > 2 and by_month.iloc[-1] <= 0.1 * by_month.iloc[-2]:
+        by_month = by_month.iloc[:-1]
+    return by_month.index.max()
 
 
 def several_a_year(staged: Staged) -> bool:
@@ -121,9 +132,9 @@ def _join_standings(staged: Staged) -> None:
     file = staged.distinct(STANDING_ROLES)
     standing = read_standing(file)
     # A flag may stay on after a cure, and a payoff may show the days past due that it cleared.
-    reject_disagreements(
-        file, standing, ~(file.flags("default") == 1) & ~(standing.days_late >= 90) | (file.flags("default") == 0)
-    )
+    flag = file.flags("default")
+    explained = (flag == 1) | ((standing.days_late >= DEFAULT_DAYS) & (flag != 0))
+    reject_disagreements(file, standing, ~explained)
     require_known_reasons(file, standing, other_defaults=file.has("days_late", "months_late", *DEFAULT_DATE_ROLES))
     if not file.has("default_date"):
         ask_about(file, Meaning.LATE, standing.meaning == Meaning.LATE)
@@ -166,15 +177,15 @@ def _records(
 
     exit_ = exits(meaning).astype(object)
     in_trouble = (meaning < Meaning.CLOSED) & (column("last_days_late") >= 60)
-    exit_[in_trouble | (~np.isnan(defaulted) & (meaning < Meaning.CLOSED) & ~lives["cured"].to_numpy(bool))] = str(
-        Exit.OTHER
-    )
+    still_in_default = (meaning < Meaning.CLOSED) & ~np.isnan(defaulted) & ~lives["cured"].to_numpy(bool)
+    exit_[in_trouble | still_in_default] = Exit.OTHER.value
     maturity = np.fmin(per_loan(file.months("maturity_date")), made + per_loan(terms))
     exit_[(exit_ == Exit.PREPAID) & (left >= maturity - 1)] = str(Exit.MATURED)
     exit_[np.isnan(left)] = ""
     sound = np.isnan(defaulted)
     if inferred := int((vanished & sound & (exit_ == Exit.PREPAID)).sum()):
         file.notes.append(f"Loans that vanish before maturity without a default are taken as prepaid: {inferred:,}.")
+    _warn_of_a_mass_exit(file, column("first_month"), left, vanished)
     if late := int((in_trouble & sound & ~np.isnan(left)).sum()):
         file.warnings.append(
             f"Loans that leave while 60 days late count as other exits, and not as defaults: {late:,}."
@@ -195,6 +206,19 @@ def _records(
             "exit": exit_,
         }
     )
+
+
+def _warn_of_a_mass_exit(file: LoanFile, first_seen: np.ndarray, left: np.ndarray, vanished: np.ndarray) -> None:
+    by_month = pd.Series(left[vanished]).value_counts()
+    if by_month.empty:
+        return
+    month, count = by_month.idxmax(), by_month.max()
+    held = ((first_seen < month) & ~(left < month)).sum()
+    if count >= max(20, 0.3 * held):
+        file.warnings.append(
+            f"{count:,} of {held:,} loans vanish in {np.datetime64(int(month), 'M')}. That month's rows may be cut "
+            "short, or the loans were sold."
+        )
 
 
 def _histories(database: duckdb.DuckDBPyConnection, scratch: Path) -> Path:
