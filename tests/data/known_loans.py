@@ -189,6 +189,8 @@ class Writer:
                     break
         outcome = self.pick(["days", "months", "status"])
         self.answers["timing"] = "end"
+        if outcome == "months":
+            self.answers["mapping"] = {"months_late": self.names["months"]}
         if step > 1 and self.rng.random() < 0.5:
             table = self.table(rows, ["name", "balance", outcome])
             return {f"extract_{name}.csv": part.drop(columns="name") for name, part in table.groupby("name")}

@@ -128,9 +128,9 @@ def test_monthly_snapshots(case):
     assert dataset.reconciliation.by_year()["prepaid"].to_dict() == {2017: 0, 2018: 3, 2019: 0, 2020: 0}
 
 
-@pytest.mark.parametrize(("event", "count"), [("prepayment", 3), ("default", 2)])
-def test_monthly_snapshots_feed_the_joint_model(case, workspace, event, count):
+@pytest.mark.parametrize(("event", "count", "still_open"), [("prepayment", 3, 11), ("default", 2, 9)])
+def test_monthly_snapshots_feed_the_joint_model(case, workspace, event, count, still_open):
     direct = engine.import_histories(workspace, CASES / "monthly_snapshots_with_dpd.csv", "direct", event=event)
     stored = engine.import_histories(workspace, case("monthly_snapshots_with_dpd"), "stored", event=event)
-    assert (direct.record.events, direct.record.open_loans) == (count, 9)
+    assert (direct.record.events, direct.record.open_loans) == (count, still_open)
     pd.testing.assert_frame_equal(direct.table(), stored.table())

@@ -37,8 +37,9 @@ def test_every_way_of_writing_the_loans_gives_their_panel(load, tmp_path, shape,
         try:
             dataset = load(folder, **options)
         except Question as question:
-            assert question.option not in options and question.option in writer.answers, question
-            options[question.option] = writer.answers[question.option]
+            option = "mapping" if question.role else question.option
+            assert option not in options and option in writer.answers, question
+            options[option] = writer.answers[option]
     pd.testing.assert_frame_equal(dataset.panel()[COMPARED], true_panel(loans), atol=0.011, rtol=0)
     assert dataset.reconciliation.warnings == ()
     assert_closes(dataset)

@@ -73,7 +73,11 @@ def _usual_lateness(column: Column) -> float:
 
 def months_late(column: Column) -> bool:
     """Under a header that names no unit, most late loans are a few months late, but weeks of days."""
-    return _small_counts(column) and ("status" not in words(column.key) or _usual_lateness(column) <= 4)
+    if "status" not in words(column.key):
+        return _small_counts(column)
+    late = {text: count for text, count in column.frequent.items() if text.strip("0")}
+    from_one_down = bool(late) and late.get("1", 0) == max(late.values()) >= 10
+    return _small_counts(column) and _usual_lateness(column) <= (12 if from_one_down else 4)
 
 
 def days_late(column: Column) -> bool:
@@ -86,5 +90,7 @@ def status_words(column: Column) -> bool:
 
 def status_words_or_codes(column: Column) -> bool:
     """Codes count only under a header that leaves no doubt. The import then asks what they mean."""
+    if "late" in words(column.key) and numbers(column):  # days or months, which is another question
+        return False
     said = words(column.key) & {"status", "reason", "code", "bucket"}
     return status_words(column) or (bool(said) and 0 < len(column.frequent) <= 20)

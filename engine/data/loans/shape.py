@@ -14,8 +14,8 @@ from engine.data.reconciliation import SHAPES, Shape
 from engine.data.records import year_of
 from engine.data.tables.dates import years
 
-LIFETIME_RATE = 0.10
-"""More defaults than this in rows that are each another loan suggest whole lives, and not single years."""
+LIFETIME_RATE = 0.15
+"""More defaults than this in a typical year of rows that are each another loan suggest whole lives, and not single years."""
 
 
 def shape_of(file: LoanFile) -> Shape:
@@ -76,7 +76,7 @@ def _by_its_year(file: LoanFile) -> Shape | None:
         return None  # amounts lent, by the year of lending
     if several and file.options.outcomes and file.has(*DEFAULT_ROLES):
         because = f'each loan has one row, so "{file.header("year")}" may be the year in which it was made'
-        rate = np.nanmean(np.append(file.flags("default"), 0))
+        rate = pd.Series(file.flags("default")).groupby(year).mean().median()
         if file.has(*EVENT_DATE_ROLES, *STATUS_ROLES) or (rate > LIFETIME_RATE and file.size >= 50):
             raise _ask(file, because, "panel", "tape")
         file.warnings.append(

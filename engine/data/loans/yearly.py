@@ -191,6 +191,9 @@ def _unknown_outcomes(
 def _owing(file: LoanFile, rows: _Rows, standing: Standing, defaults: np.ndarray) -> np.ndarray:
     """Rows whose loan is there on 1 January: not without a balance, and not a closed loan's row written again."""
     balance = file.numbers("balance")
+    if not (balance > 0).any():
+        file.warnings.append(f'"{file.header("balance")}" is never above 0, so every loss will be 0.')
+        return np.ones(file.size, bool)
     nothing_to_lose = int((defaults & (balance == 0)).sum())
     if nothing_to_lose > 0.5 * defaults.sum() and file.options.timing is None:
         raise timing_question(file, f'"{file.header("balance")}" is 0 in the year of most defaults')
