@@ -35,6 +35,7 @@ def test_an_unknown_status_is_answered_and_the_reconciliation_read_before_a_fit(
     tape = pd.read_csv(Path(__file__).parents[1] / "fixtures/cases/tape_prosper_statuses.csv")
     tape.replace("Chargedoff", "*Workout* <b>").to_csv(tmp_path / "tape.csv", index=False)
     page = visit("data", "Data")
+    page.set_viewport_size({"width": 1366, "height": 2800})  # scrolling to a select box closes its list
     page.locator("input[type=file]").set_input_files(tmp_path / "tape.csv")
     expect(page.get_by_text("*Workout* <b> (50 rows)")).to_be_visible()
     expect(page.get_by_test_id("stBaseButton-primary")).to_be_disabled()
@@ -44,7 +45,7 @@ def test_an_unknown_status_is_answered_and_the_reconciliation_read_before_a_fit(
     page.get_by_role("option", name="Default: 90 days late or worse").click()
     expect(page.get_by_role("heading", name="Reconciliation")).to_be_visible()
     totals = page.get_by_test_id("stDataFrame").filter(has_text="Set aside")
-    expect(totals).to_contain_text(f"Read200{tape['original_balance'].sum():,}")
+    expect(totals).to_contain_text(f"Read200{tape['original_balance'].sum()}")
     expect(page.get_by_test_id("stDataFrame").filter(has_text="Other exits")).to_contain_text("2006")
     assert "tape" not in stocked.datasets
 

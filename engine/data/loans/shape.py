@@ -15,7 +15,7 @@ from engine.data.records import year_of
 from engine.data.tables.dates import years
 
 LIFETIME_RATE = 0.15
-"""More defaults than this in a typical year of rows that are each another loan suggest whole lives, and not single years."""
+"""If each loan has one row, a higher rate in a typical year suggests whole lives, and not single years."""
 
 
 def shape_of(file: LoanFile) -> Shape:
