@@ -209,6 +209,12 @@ def test_a_live_book_sets_closed_and_defaulted_loans_aside(load):
     }
 
 
+def test_loans_that_are_paid_ahead_stay_in_todays_book(load):
+    ahead = np.where(TAPE.index % 5, pd.Timestamp.today(), pd.Timestamp.today() + pd.DateOffset(months=3))
+    ledger = TAPE.iloc[:, :3].assign(upb=90_000, status="Current", paid_through=pd.to_datetime(ahead).date)
+    assert load(ledger).record.loans == len(TAPE)
+
+
 def test_hindsight_under_any_name_is_left_out(load):
     rng = np.random.default_rng(0)
     ended = pd.to_datetime(TAPE["default_date"] + TAPE["payoff_date"]).fillna(pd.Timestamp(AS_OF))

@@ -25,6 +25,8 @@ from engine.data.tables.table import Column, RowError, Table
 
 STATES_AT_ODDS = 0.2
 """Above this share of loans in another state than their ZIP code, the column is not believed."""
+MONTHS_PAID_AHEAD = 12
+"""A loan can be paid through a date that is still to come."""
 _PAST_DATES = ("origination_date", "first_payment_date", "snapshot_date", "default_date", "last_payment_date")
 
 
@@ -115,8 +117,10 @@ class LoanFile:
         """`months` of something that must have happened."""
         months = self.months(role)
         if role in self.roles:
-            self.reject(role, months > this_month(), "That is in the future.", "a date in the future")
-        return months
+            leeway = MONTHS_PAID_AHEAD if role == "last_payment_date" else 0
+            remedy = f"That is in the future. If the column holds planned dates, ignore it (--map {role}=)."
+            self.reject(role, months > this_month() + leeway, remedy, "a date in the future")
+        return np.where(self.faults.rows, months, np.minimum(months, this_month()))
 
     @cached_property
     def made(self) -> np.ndarray:

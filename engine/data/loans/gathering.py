@@ -22,6 +22,7 @@ from engine.data.tables.workbook import read_likely_sheets
 
 PIECE_BYTES = 12 * 2**20
 _MAY_BE_ABSENT = ("realized_loss", "liquidated", "credit_score", "debt_to_income", "original_ltv", "current_ltv")
+_TABLE_SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".xls", ".parquet", ".dta", ".sas7bdat", ".xpt")
 FROM_FILE_NAME = {"year": "Year (from the file's name)", "snapshot_date": "Date (from the file's name)"}
 
 
@@ -31,8 +32,8 @@ class Gathered:
     def __init__(self, paths: Sequence[Path], options: ImportOptions) -> None:
         self.options = options
         self._recognise = partial(recognises, roles=ROLES, mapping=options.mapping)
-        self._alone = len(paths) == 1
-        self.paths = list(paths) if self._alone else [path for path in paths if self._holds_loans(path)] or list(paths)
+        with_loans = [path for path in paths if len(paths) == 1 or self._holds_loans(path)]
+        self.paths = with_loans or list(paths)
         self.skipped = [path.name for path in paths if path not in self.paths]
 
     @property
@@ -113,17 +114,7 @@ class Gathered:
         with path.open("rb") as file:
             start = file.read(2**14)
         if not start or not content.is_plain_text(start):
-            return path.suffix.lower() in (
-                ".csv",
-                ".txt",
-                ".tsv",
-                ".xlsx",
-                ".xls",
-                ".parquet",
-                ".dta",
-                ".sas7bdat",
-                ".xpt",
-            )
+            return path.suffix.lower() in _TABLE_SUFFIXES
         lines = start.decode(errors="ignore").splitlines()[:60]
         return any(sum(self._recognise(column_key(cell)) for cell in re.split("[,;\t|]", line)) > 2 for line in lines)
 

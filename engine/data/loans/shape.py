@@ -79,9 +79,7 @@ def _by_its_year(file: LoanFile) -> Shape | None:
         rate = pd.Series(file.flags("default")).groupby(year).mean().median()
         if file.has(*EVENT_DATE_ROLES, *STATUS_ROLES) or (rate > LIFETIME_RATE and file.size >= 50):
             raise _ask(file, because, "panel", "tape")
-        file.warnings.append(
-            f"No loan has two rows. If {because.partition(', so ')[2]}, the rates are not yearly ones."
-        )
+        file.warnings.append(f"The default rates may not be yearly ones: {because}.")
     return "panel"
 
 
