@@ -60,7 +60,8 @@ def fit_with(
     check_fit(dataset, settings, name, replace)
     progress(0.0, "Reading the loans")
     started = time.perf_counter()
-    model = tune_and_fit(dataset.panel(settings.first_year, settings.last_year), settings, portion(progress, 0, 0.95))
+    panel = dataset.panel(settings.first_year, settings.last_year)
+    model = tune_and_fit(panel, settings, portion(progress, 0, 0.95), areas=dataset.areas)
     seconds = time.perf_counter() - started
     progress(0.95, "Scoring next year")
     auc = _auc(model, dataset.panel(settings.last_year + 1, settings.last_year + 1))

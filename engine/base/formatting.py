@@ -4,19 +4,24 @@ import math
 from collections.abc import Sequence
 
 MISSING = "–"
+DEFAULTS = "defaults"
+"""The currency of counts without a balance, in which a loss is a number of defaults."""
 
 
-def money(amount: float | None) -> str:
-    """$1.24B, $301M, $45.2K"""
+def money(amount: float | None, currency: str = "$") -> str:
+    """$1.24B, £301M, CHF 45.2K. In `DEFAULTS`, or in an unknown currency (""), it is a bare figure: 132K."""
     if amount is None or math.isnan(amount):
         return MISSING
+    symbol = "" if currency == DEFAULTS else currency
+    if symbol[-1:].isalpha():
+        symbol += " "
     size = float(f"{abs(amount):.3g}")
     sign = "−" if amount < 0 and size >= 0.5 else ""
     for unit, suffix in ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "K")):
         if size >= unit:
             digits = max(3 - len(str(int(size / unit))), 0)
-            return f"{sign}${size / unit:.{digits}f}{suffix}"
-    return f"{sign}${size:.0f}"
+            return f"{sign}{symbol}{size / unit:.{digits}f}{suffix}"
+    return f"{sign}{symbol}{size:.0f}"
 
 
 def percent(share: float | None, digits: int = 1) -> str:

@@ -34,7 +34,7 @@ def fit(
     name: Name,
     train: Annotated[str, typer.Option(metavar="FIRST:LAST", help="The training years, both included.")],
     model: Annotated[
-        str | None, typer.Option(help="linear or boosted, alone or with -spatial or -spacetime; or boosted-layered.")
+        str | None, typer.Option(help="linear or boosted, alone or with -spatial, -spacetime or -layered.")
     ] = None,
     solver: Solver = "grid",
     trees: Trees = None,

@@ -2,18 +2,29 @@
 
 A panel has one row per loan that is active on 1 January of `year`:
 
-- `loan_id`, `zip3` (three digits) and `state` (two letters): text
+- `loan_id`: text
+- `zip3` (three digits) on a ZIP3 map, or `area` on any other: text, and "" where it is unknown
+- `state`: text; two letters, or the region of another map, and "" where it is unknown
 - `year`: integer
 - `balance`: float, on 1 January
 - `default`: float; 1 or 0, or NaN where the year is not over
 - `prepaid`: float; 1 if the loan is paid off early during the year, 0 if not, or NaN where that is unknown. Data
   sets of format 1 lack it
 - every other column: a predictor known on 1 January, either float or a `category` of text
+
+In a panel of *counts*, a row stands for many loans. It also has `at_risk` (an integer above 0) and `defaults` (float,
+NaN where unknown). Its `default` is then their ratio, its `balance` the total of its loans, and its `loan_id` names
+the row. So Σ balance × default is the defaulted balance in both kinds.
 """
 
 from collections.abc import Iterable
 
+import numpy as np
+import pandas as pd
+
 RESERVED = ("loan_id", "year", "zip3", "state", "balance", "default", "prepaid")
+"""The fixed columns of a panel of loans on a ZIP3 map."""
+COUNTS = ("at_risk", "defaults")
 
 RISK_DIRECTION = {
     "credit_score": -1,
@@ -33,6 +44,9 @@ LABELS = {
     "loan_id": "Loan",
     "year": "Year",
     "zip3": "ZIP3",
+    "area": "Area",
+    "at_risk": "At risk",
+    "defaults": "Defaults",
     "state": "State",
     "balance": "Balance",
     "default": "Default",
@@ -65,9 +79,33 @@ LABELS = {
 }
 
 
+def area_column(columns: Iterable[str]) -> str:
+    """Beside `zip3`, a column named "area" is a predictor, such as a floor area."""
+    return "zip3" if "zip3" in set(columns) else "area"
+
+
+def has_counts(columns: Iterable[str]) -> bool:
+    """Whether each row stands for many loans. One of the two columns alone is a predictor."""
+    return set(COUNTS) <= set(columns)
+
+
+def fixed_columns(columns: Iterable[str]) -> list[str]:
+    """The names that are no predictors in a panel with these columns, in their usual order."""
+    columns = list(columns)
+    fixed = [area_column(columns) if name == "zip3" else name for name in RESERVED]
+    return [*fixed, *COUNTS] if has_counts(columns) else fixed
+
+
 def predictors(columns: Iterable[str]) -> list[str]:
     """The predictors among a panel's columns, in order."""
-    return [name for name in columns if name not in RESERVED]
+    columns = list(columns)
+    fixed = fixed_columns(columns)
+    return [name for name in columns if name not in fixed]
+
+
+def loans_per_row(panel: pd.DataFrame) -> np.ndarray | None:
+    """`at_risk`, or None if each row is one loan."""
+    return panel["at_risk"].to_numpy(np.int64) if has_counts(panel.columns) else None
 
 
 def label(column: str) -> str:

@@ -1,6 +1,7 @@
 """Loans grouped into cells of one period and area, which is all that the frailty sees of them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -32,12 +33,9 @@ class Cells:
     shape: tuple[int, int]
     """periods, areas"""
 
-    @classmethod
-    def of_sorted(cls, cell: np.ndarray, default: np.ndarray, shape: tuple[int, int]) -> "Cells":
-        """`cell` is period × areas + area for each row, in rising order."""
-        periods, areas = shape
-        starts = np.searchsorted(cell, np.arange(periods * areas + 1))
-        return cls(default=default.astype(np.uint8), starts=starts, shape=shape)
+    @property
+    def default_rate(self) -> float:
+        return float(self.default.mean())
 
     @property
     def occupied(self) -> np.ndarray:
@@ -64,6 +62,49 @@ class Cells:
         by_cell = np.empty((columns, len(self.starts) - 1))
         _column_totals(np.ascontiguousarray(matrix.T), gradient, weights, self.starts, overall, by_cell)
         return overall, by_cell.T
+
+
+@dataclass(frozen=True)
+class CountCells(Cells):
+    """Each row stands for n loans of which d defaulted, so y − p becomes d − n p, and p (1 − p) is n times as much."""
+
+    at_risk: np.ndarray
+
+    @property
+    def default_rate(self) -> float:
+        return float(self.default.sum() / self.at_risk.sum())
+
+    def sums(self, odds: np.ndarray, cell_log_odds: np.ndarray) -> CellSums:
+        ratio = self._ratio(odds, cell_log_odds)
+        p = ratio / (1 + ratio)
+        weight = self.at_risk * p / (1 + ratio)
+
+        def by_cell(rows: np.ndarray) -> np.ndarray:
+            return np.bincount(self._cell, rows, cell_log_odds.size).reshape(self.shape)
+
+        return CellSums(
+            log_likelihood=float(np.sum(self.default * np.log(ratio) - self.at_risk * np.log1p(ratio))),
+            residual=by_cell(self.default - self.at_risk * p),
+            weight=by_cell(weight),
+            skew=by_cell(weight * (1 - 2 * p)),
+        )
+
+    def derivatives(
+        self, odds: np.ndarray, cell_log_odds: np.ndarray, gradient: np.ndarray, hessian: np.ndarray
+    ) -> None:
+        ratio = self._ratio(odds, cell_log_odds)
+        expected = self.at_risk * ratio / (1 + ratio)
+        gradient[:] = expected - self.default
+        hessian[:] = expected / (1 + ratio)
+
+    @cached_property
+    def _cell(self) -> np.ndarray:
+        """Each row's cell."""
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+    def _ratio(self, odds: np.ndarray, cell_log_odds: np.ndarray) -> np.ndarray:
+        """Each row's odds of default."""
+        return odds * to_odds(cell_log_odds).ravel()[self._cell]
 
 
 def to_odds(log_odds: np.ndarray) -> np.ndarray:

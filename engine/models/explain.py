@@ -12,7 +12,6 @@ from engine.models.hazards import Hazard, LinearHazard
 MAX_ROWS = 10_000
 INTERACTION_ROWS = 2000
 PREFIX = "shap_"
-KEYS = ["loan_id", "year", "zip3"]
 
 
 @dataclass(frozen=True)
@@ -22,7 +21,7 @@ class Explanation:
     loans: pd.DataFrame
     """The explained rows of the panel."""
     table: pd.DataFrame
-    """`loan_id`, `year`, `zip3`, `base`, `shap_<predictor>` for each predictor, `frailty`, `log_odds`."""
+    """`loan_id`, `year`, `zip3` or `area`, `base`, `shap_<predictor>` for each predictor, `frailty`, `log_odds`."""
 
     @property
     def values(self) -> pd.DataFrame:
@@ -43,7 +42,7 @@ def explain_rows(model: FittedModel, loans: pd.DataFrame, background: pd.DataFra
     base, values = _shap_values(model.hazard, matrix, encode(features, background))
     frailty = model.frailty_mean(loans)
     shares = pd.DataFrame(values, columns=[PREFIX + feature.name for feature in features])
-    table = pd.concat([loans[KEYS].assign(base=base), shares], axis=1)
+    table = pd.concat([loans[["loan_id", "year", model.areas.column]].assign(base=base), shares], axis=1)
     table = table.assign(frailty=frailty, log_odds=model.hazard.log_odds(matrix) + frailty)
     return Explanation(loans=loans, table=table)
 

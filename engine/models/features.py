@@ -5,7 +5,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
 from engine.base.errors import InputError
-from engine.data.columns import predictors
+from engine.data.columns import loans_per_row, predictors
 
 MAX_LEVELS = 60
 
@@ -60,21 +60,26 @@ class Feature(BaseModel):
 
 def learn_features(train: pd.DataFrame) -> tuple[Feature, ...]:
     """Describe each predictor that varies within `train`."""
-    described = (describe(name, train[name]) for name in predictors(train.columns))
+    at_risk = loans_per_row(train)
+    described = (describe(name, train[name], at_risk) for name in predictors(train.columns))
     return tuple(feature for feature in described if feature.varies)
 
 
-def describe(name: str, values: pd.Series) -> Feature:
-    """A predictor's levels, or its mean, standard deviation and range, from its training values."""
+def describe(name: str, values: pd.Series, at_risk: np.ndarray | None = None) -> Feature:
+    """A predictor's levels, or its mean, standard deviation and range, from its training loans."""
     if not pd.api.types.is_numeric_dtype(values):
-        counts = {str(level): count for level, count in values.value_counts().items() if count}
+        loans = values.value_counts() if at_risk is None else pd.Series(at_risk, values.index).groupby(values).sum()
+        counts = {str(level): count for level, count in loans.items() if count}
         return Feature(name=name, levels=tuple(sorted(counts, key=lambda level: (-counts[level], level))))
     numbers = values.to_numpy(np.float32, na_value=np.nan)
     missing = np.isnan(numbers)
     known = (numbers[~missing] if missing.any() else numbers).astype(float)
     if not len(known):
         return Feature(name=name)
-    return Feature(name=name, fill=known.mean(), scale=known.std(), low=known.min(), high=known.max())
+    weights = None if at_risk is None else at_risk[~missing]
+    mean = np.average(known, weights=weights)
+    sd = np.sqrt(np.average((known - mean) ** 2, weights=weights))
+    return Feature(name=name, fill=mean, scale=sd, low=known.min(), high=known.max())
 
 
 def encode(features: tuple[Feature, ...], loans: pd.DataFrame) -> np.ndarray:

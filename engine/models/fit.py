@@ -3,14 +3,17 @@
 import pandas as pd
 
 from engine.base.progress import Progress, silent
+from engine.data.areas.value import Areas
 from engine.models import gpboost_solver, grid_solver
 from engine.models.fitted import FittedModel
 from engine.models.settings import FitSettings
 from engine.models.training import prepare
 
 
-def fit_model(panel: pd.DataFrame, settings: FitSettings, progress: Progress = silent) -> FittedModel:
-    """Fit on the window of `settings`. No row outside it is looked at."""
+def fit_model(
+    panel: pd.DataFrame, settings: FitSettings, progress: Progress = silent, *, areas: Areas | None = None
+) -> FittedModel:
+    """Fit on the window of `settings`. No row outside it is looked at. The map is the demo's by default."""
     progress(0.0, "Preparing the training rows")
     solver = grid_solver if settings.solver == "grid" else gpboost_solver
-    return solver.solve(prepare(panel, settings), settings, progress)
+    return solver.solve(prepare(panel, settings, areas), settings, progress)

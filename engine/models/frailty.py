@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.base.errors import InputError
 from engine.models.covariance import Covariance, distances, summed_blocks, varies_in_time
-from engine.models.forecast import Forecast, probability_moments
+from engine.models.forecast import Forecast
 from engine.models.posterior import mode_to_mean, uncertainty
 from engine.models.toeplitz import BlockToeplitz
 
@@ -106,12 +106,9 @@ class Frailty:
         forecast = self.forecast(year)
         return forecast.mean, forecast.sd
 
-    def probabilities(self, year: int, log_odds: np.ndarray, area: np.ndarray) -> np.ndarray:
-        """The default probabilities of loans with these log-odds and areas, averaged over the frailty."""
-        if 0 <= self._period(year) < len(self.mean) - 1:
-            mean, sd = self.marginals(year)
-            return probability_moments(log_odds, area, mean, sd)[0]
-        return self.forecast(year).moments(log_odds, area)[0]
+    def is_fitted(self, year: int) -> bool:
+        """Whether `year` has a map of its own within the window."""
+        return 0 <= self._period(year) < len(self.mean) - 1
 
     def forecast(self, year: int, persistence: float | None = None) -> Forecast:
         """The joint distribution in `year`, which may also lie within or before the training window.

@@ -47,7 +47,7 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
             frailty = _frailty(process, hazard, training, settings)
     except gpboost.basic.GPBoostError as error:
         raise FrailtyError(f"GPBoost stopped: {error}. Try the grid solver.") from error
-    return FittedModel(settings=settings, hazard=hazard, frailty=frailty, converged=converged)
+    return FittedModel(settings=settings, areas=training.areas, hazard=hazard, frailty=frailty, converged=converged)
 
 
 def validate(

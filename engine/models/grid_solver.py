@@ -9,13 +9,20 @@ from engine.base.progress import Progress, portion
 from engine.base.threads import one_blas_thread
 from engine.data.columns import ECONOMY, RISK_DIRECTION
 from engine.models import native
-from engine.models.cells import Cells
+from engine.models.cells import Cells, CountCells
 from engine.models.covariance import START, Covariance, distances, summed_blocks, varies_in_time
 from engine.models.covariance_search import CovarianceSearch
 from engine.models.features import Feature, linear_design
 from engine.models.fitted import FittedModel
 from engine.models.frailty import Frailty
-from engine.models.hazards import Hazard, LinearHazard, TreeHazard, categorical_positions, tree_parameters
+from engine.models.hazards import (
+    Hazard,
+    LinearHazard,
+    TreeHazard,
+    categorical_positions,
+    count_parameters,
+    tree_parameters,
+)
 from engine.models.laplace import Design, ModeFinder
 from engine.models.layered import YEAR_PRECISION, LayeredFrailty
 from engine.models.settings import NEWTON_RATE, FitSettings
@@ -78,7 +85,7 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
         frailty = _frailty(mode, search.layers, grid.areas, training.coordinates_km, settings)
     else:
         frailty = Frailty.none(training.coordinates_km, settings.first_year)
-    return FittedModel(settings=settings, hazard=hazard, frailty=frailty, converged=converged)
+    return FittedModel(settings=settings, areas=training.areas, hazard=hazard, frailty=frailty, converged=converged)
 
 
 def _sort_into_cells(training: Training, layers: tuple[Covariance, ...], years: int) -> _Grid:
@@ -91,7 +98,13 @@ def _sort_into_cells(training: Training, layers: tuple[Covariance, ...], years: 
         cell = training.period * len(areas) + cell
     in_order = (np.diff(cell) >= 0).all()
     order = slice(None) if in_order else np.argsort(cell, kind="stable")  # a slice copies nothing
-    cells = Cells.of_sorted(cell[order], training.default[order], (periods, len(areas)))
+    shape = (periods, len(areas))
+    starts = np.searchsorted(cell[order], np.arange(periods * len(areas) + 1))
+    cells: Cells
+    if training.at_risk is None:
+        cells = Cells(default=training.default[order], starts=starts, shape=shape)
+    else:
+        cells = CountCells(default=training.default[order], starts=starts, shape=shape, at_risk=training.at_risk[order])
     return _Grid(cells=cells, matrix=training.matrix[order], areas=areas)
 
 
@@ -196,6 +209,8 @@ def _grow_trees(
         "learning_rate": rate,
         "max_delta_step": 3.0,
     }
+    if training.at_risk is not None:
+        parameters |= count_parameters(settings.boosting, mode.cells.default_rate)
     categorical = categorical_positions(training.features)
     data = lightgbm.Dataset(matrix, mode.cells.default, categorical_feature=categorical, params=parameters)
     booster = lightgbm.Booster(parameters, data)

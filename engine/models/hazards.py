@@ -83,5 +83,20 @@ def tree_parameters(features: tuple[Feature, ...], boosting: TreeSettings, seed:
     }
 
 
+def count_parameters(boosting: TreeSettings, default_rate: float) -> dict[str, Any]:
+    """What replaces LightGBM's limits on numbers of rows, when a row stands for many loans.
+
+    A leaf must weigh as much as `min_leaf_rows` average loans. For single loans LightGBM estimates that count from
+    the weights too.
+    """
+    return {
+        "min_data_in_leaf": 0,
+        "min_sum_hessian_in_leaf": boosting.min_leaf_rows * default_rate * (1 - default_rate),
+        "min_data_in_bin": 1,
+        "min_data_per_group": 1,
+        "cat_smooth": 0.0,
+    }
+
+
 def categorical_positions(features: tuple[Feature, ...]) -> list[int]:
     return [position for position, feature in enumerate(features) if feature.levels]

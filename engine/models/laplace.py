@@ -114,7 +114,7 @@ class ModeFinder:
         self._tilt = np.zeros(len(self._precision))
         self._offset_odds = np.ones(len(cells.default))
 
-        rate = cells.default.mean()
+        rate = cells.default_rate
         start = np.zeros(len(self._precision))
         start[-1] = np.log(rate / (1 - rate))
         self.point = self._evaluate(start, alpha=np.zeros(cells.shape), frailty=np.zeros(cells.shape))

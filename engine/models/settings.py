@@ -42,6 +42,12 @@ MODELS = {
         boosted=False,
         frailty="spacetime",
     ),
+    "linear-layered": ModelKind(
+        title="Linear, layered",
+        summary="Logistic regression plus the layered frailty. It needs no predictor, and suits counts by area.",
+        boosted=False,
+        frailty="layered",
+    ),
     "boosted": ModelKind(
         title="Boosted",
         summary="Boosted trees. Loans default independently.",

@@ -6,9 +6,14 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.data import geography
+from engine.data.areas.built_in import contiguous_zip3
+from engine.data.areas.value import Areas
+from engine.data.columns import loans_per_row
 from engine.models.features import Feature, encode, learn_features
 from engine.models.settings import FitSettings
+
+FAR_KM = 1e6
+"""Training loans at the unknown place make one more area, this far from all others."""
 
 
 @dataclass(frozen=True)
@@ -19,11 +24,16 @@ class Training:
     matrix: np.ndarray
     """rows × features"""
     default: np.ndarray
+    """0 or 1; with `at_risk`, each row's number of defaults."""
     period: np.ndarray
     """Years since the first of the window."""
     area: np.ndarray
     """Positions in `coordinates_km`."""
+    areas: Areas
     coordinates_km: np.ndarray
+    """Of the map's areas, and then of the unknown place if a row is there."""
+    at_risk: np.ndarray | None = None
+    """How many loans each row stands for; None if one each."""
 
 
 def window_rows(panel: pd.DataFrame, settings: FitSettings) -> pd.DataFrame:
@@ -33,7 +43,10 @@ def window_rows(panel: pd.DataFrame, settings: FitSettings) -> pd.DataFrame:
 
 
 def outcomes_by_year(panel: pd.DataFrame) -> pd.DataFrame:
-    return panel.groupby("year")["default"].agg(outcomes="count", defaults="sum")
+    if loans_per_row(panel) is None:
+        return panel.groupby("year")["default"].agg(outcomes="count", defaults="sum")
+    counts = panel[["year", "defaults"]].assign(outcomes=panel["at_risk"].where(panel["defaults"].notna(), 0))
+    return counts.groupby("year").sum()
 
 
 def check_window(by_year: pd.DataFrame, settings: FitSettings) -> None:
@@ -58,13 +71,14 @@ def check_window(by_year: pd.DataFrame, settings: FitSettings) -> None:
         )
 
 
-def prepare(panel: pd.DataFrame, settings: FitSettings) -> Training:
+def prepare(panel: pd.DataFrame, settings: FitSettings, areas: Areas | None = None) -> Training:
     """Check the window, and learn imputation, levels and scaling from it alone."""
     check_window(outcomes_by_year(panel), settings)
     rows = window_rows(panel, settings)
-    area = geography.area_index(rows["zip3"])
+    areas = contiguous_zip3() if areas is None else areas
+    area = areas.positions(rows[areas.column])
     period = rows["year"].to_numpy(np.int64) - settings.first_year
-    cell = period * len(geography.areas()) + area
+    cell = period * (len(areas) + 1) + area
     if (np.diff(cell) < 0).any():
         order = np.argsort(cell, kind="stable")
         rows, area, period = rows.iloc[order], area[order], period[order]
@@ -72,13 +86,23 @@ def prepare(panel: pd.DataFrame, settings: FitSettings) -> Training:
     if not features and settings.kind.boosted:
         raise InputError(
             f"No predictor varies in {settings.first_year}–{settings.last_year}, so trees have nothing to "
-            "split on. Choose a linear model, or import more columns."
+            "split on. Choose a linear model, such as linear-layered, or import more columns."
         )
+    at_risk = loans_per_row(rows)
+    if at_risk is not None and settings.solver == "gpboost":
+        raise InputError(
+            "The gpboost solver takes one loan per row, and this data set has counts. Use the grid solver."
+        )
+    coordinates_km = areas.coordinates_km
+    if area.max() == len(areas):
+        coordinates_km = np.vstack([coordinates_km, [FAR_KM, FAR_KM]])
     return Training(
         features=features,
         matrix=encode(features, rows),
-        default=rows["default"].to_numpy(np.uint8),
+        default=rows["default"].to_numpy(np.uint8) if at_risk is None else rows["defaults"].to_numpy(float),
         period=period,
         area=area,
-        coordinates_km=geography.coordinates_km(),
+        areas=areas,
+        coordinates_km=coordinates_km,
+        at_risk=at_risk,
     )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from engine.base.errors import InputError
 from engine.base.progress import Progress, portion, silent
-from engine.data import geography
+from engine.data.areas.value import Areas
 from engine.models import gpboost_solver, native
 from engine.models.features import encode
 from engine.models.fit import fit_model
@@ -47,15 +47,20 @@ def check_tuning(by_year: pd.DataFrame, settings: FitSettings) -> None:
     check_window(by_year, _without_last_year(settings))
 
 
-def tune_and_fit(panel: pd.DataFrame, settings: FitSettings, progress: Progress = silent) -> FittedModel:
+def tune_and_fit(
+    panel: pd.DataFrame, settings: FitSettings, progress: Progress = silent, *, areas: Areas | None = None
+) -> FittedModel:
     """`fit_model`, after a search if the settings ask for one."""
     if settings.tuning is None or not settings.kind.boosted:
-        return fit_model(panel, settings, progress)
-    chosen = settings.model_copy(update={"boosting": tune(panel, settings, portion(progress, 0, 0.75))})
-    return fit_model(panel, chosen, portion(progress, 0.75, 1))
+        return fit_model(panel, settings, progress, areas=areas)
+    boosting = tune(panel, settings, portion(progress, 0, 0.75), areas=areas)
+    chosen = settings.model_copy(update={"boosting": boosting})
+    return fit_model(panel, chosen, portion(progress, 0.75, 1), areas=areas)
 
 
-def tune(panel: pd.DataFrame, settings: FitSettings, progress: Progress = silent) -> TreeSettings:
+def tune(
+    panel: pd.DataFrame, settings: FitSettings, progress: Progress = silent, *, areas: Areas | None = None
+) -> TreeSettings:
     """The candidate that scores best on the last training year, when fitted on the years before it."""
     assert settings.tuning is not None
     check_tuning(outcomes_by_year(panel), settings)
@@ -63,7 +68,7 @@ def tune(panel: pd.DataFrame, settings: FitSettings, progress: Progress = silent
     started = time.monotonic()
     earlier = _without_last_year(settings)
     progress(0.0, "Tuning: a first fit without the last year")
-    judge = _judge(panel, earlier, held_out_year=settings.last_year, metric=METRICS[tuning.metric])
+    judge = _judge(panel, earlier, areas, held_out_year=settings.last_year, metric=METRICS[tuning.metric])
 
     grid = PAPER_GRID if tuning.full_grid else USUAL_GRID
     best = settings.boosting
@@ -83,19 +88,20 @@ def tune(panel: pd.DataFrame, settings: FitSettings, progress: Progress = silent
     return best
 
 
-def _judge(panel: pd.DataFrame, earlier: FitSettings, held_out_year: int, metric: str) -> Judge:
-    training = prepare(panel, earlier)
+def _judge(panel: pd.DataFrame, earlier: FitSettings, areas: Areas | None, held_out_year: int, metric: str) -> Judge:
+    training = prepare(panel, earlier, areas)
     rows = panel[(panel["year"] == held_out_year) & panel["default"].notna()]
     held_out = Training(
         features=training.features,
         matrix=encode(training.features, rows),
         default=rows["default"].to_numpy(np.uint8),
         period=np.full(len(rows), earlier.years),
-        area=geography.area_index(rows["zip3"]),
+        area=training.areas.positions(rows[training.areas.column]),
+        areas=training.areas,
         coordinates_km=training.coordinates_km,
     )
     if earlier.solver == "grid":
-        return _with_pilot(fit_model(panel, earlier), training, held_out, metric)
+        return _with_pilot(fit_model(panel, earlier, areas=areas), training, held_out, metric)
     return lambda candidate: gpboost_solver.validate(training, held_out, candidate, metric, PATIENCE)
 
 
@@ -105,7 +111,7 @@ def _with_pilot(pilot: FittedModel, training: Training, held_out: Training, metr
     hazard = pilot.hazard
     assert isinstance(hazard, TreeHazard)
     years = range(pilot.settings.first_year, pilot.settings.last_year + 2)  # the last is the held-out year's forecast
-    maps = np.array([pilot.frailty.marginals(year)[0] for year in years])  # years × areas
+    maps = np.array([pilot.marginals(year)[0] for year in years])  # years × areas
 
     def offset(part: Training) -> np.ndarray:
         return hazard.without_trees(part.matrix) + maps[part.period, part.area]

@@ -2,12 +2,15 @@
 
 import shutil
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from engine.base.errors import InputError
+from engine.data.areas.built_in import contiguous_zip3
+from engine.data.areas.value import Areas
 from engine.data.columns import predictors
 from engine.data.panel import ImportedPanel
 from engine.data.reconciliation import Reconciliation
@@ -35,6 +38,15 @@ class Dataset(Stored[DatasetRecord]):
     def reconciliation(self) -> Reconciliation | None:
         """The account of its import; None if it was stored in format 1, which kept none."""
         return self.record.reconciliation
+
+    @cached_property
+    def areas(self) -> Areas:
+        """Its map, which its runs share."""
+        return contiguous_zip3()
+
+    @property
+    def currency(self) -> str:
+        return self.record.currency
 
     def predictor_for(self, role: str) -> str | None:
         """The predictor that has this role, under whatever header it came."""

@@ -52,6 +52,10 @@ class DatasetRecord(Record):
     rate_column: str | None = None
     reconciliation: Reconciliation | None = None
     """Data sets of format 1 have none."""
+    currency: str = "$"
+    """As for `formatting.money`."""
+    counts: bool = False
+    """Whether each row stands for many loans."""
 
     @property
     def loan_years(self) -> int:

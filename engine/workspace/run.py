@@ -5,6 +5,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from engine.base.errors import StorageError
+from engine.data.areas.value import Areas
 from engine.models.covariance import named_parameters
 from engine.models.fitted import FittedModel
 from engine.workspace.dataset import Dataset, open_dataset
@@ -43,9 +44,13 @@ class Run(Stored[RunRecord]):
             raise StorageError(f'The data set "{dataset.name}" is not the one that "{self.name}" was fitted on.')
         return dataset
 
+    @property
+    def areas(self) -> Areas:
+        return self.dataset.areas
+
     @cached_property
     def model(self) -> FittedModel:
-        return read_model(self)
+        return read_model(self, self.areas)
 
 
 def store_run(

@@ -13,6 +13,7 @@ MODEL_COLOURS = {
     "boosted": "#e69f00",
     "boosted-spatial": "#cc79a7",
     "boosted-spacetime": "#d55e00",
+    "linear-layered": "#8c6d31",
     "boosted-layered": "#009e73",
 }
 LOW_TO_HIGH = [[0, "#2a7fd4"], [0.5, "#a58fb8"], [1, "#e8384f"]]

@@ -1,6 +1,6 @@
 """A data set: `record.json`, `panel.parquet`, and the tables that its import kept beside the panel.
 
-Format 2 adds the reconciliation, and `prepaid` in the panel.
+Format 2 adds the reconciliation, and `prepaid` in the panel. Format 3 adds the currency, and counts.
 """
 
 from engine.workspace.formats.reconciliation import read_reconciliation, write_reconciliation
@@ -43,6 +43,8 @@ def _write_record(record: DatasetRecord) -> Json:
         "read": record.read,
         "rate_column": record.rate_column,
         "reconciliation": write_reconciliation(record.reconciliation) if record.reconciliation else None,
+        "currency": record.currency,
+        "counts": record.counts,
     }
 
 
@@ -61,7 +63,9 @@ def _read_record(stored: Json) -> DatasetRecord:
         read=stored["read"],
         rate_column=stored["rate_column"],
         reconciliation=read_reconciliation(account) if (account := stored.get("reconciliation")) else None,
+        currency=stored.get("currency", "$"),
+        counts=stored.get("counts", False),
     )
 
 
-DATASET = Format(number=2, write=_write_record, read=_read_record)
+DATASET = Format(number=3, write=_write_record, read=_read_record)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from engine.base.errors import StorageError
-from engine.data import geography
+from engine.data.areas.value import Areas
 from engine.models.fitted import FittedModel
 from engine.models.frailty import Frailty
 from engine.models.hazards import Hazard, LinearHazard, TreeHazard
@@ -20,7 +20,7 @@ ARRAYS, TREES = "arrays.npz", "trees.txt"
 def write_model(model: FittedModel, folder: Path) -> None:
     frailty = model.frailty
     arrays = {
-        "zip3": geography.areas().index.to_numpy("U3"),
+        model.areas.column: model.areas.ids.to_numpy(str),
         "coefficients": model.hazard.coefficients,
         "coordinates_km": frailty.coordinates_km,
         "weight": frailty.weight,
@@ -42,13 +42,14 @@ def write_model(model: FittedModel, folder: Path) -> None:
         (folder / TREES).write_text(model.hazard.trees, encoding="utf-8")
 
 
-def read_model(run: Stored[RunRecord]) -> FittedModel:
+def read_model(run: Stored[RunRecord], areas: Areas) -> FittedModel:
     with np.load(run.file(ARRAYS), allow_pickle=False) as stored:
         arrays = dict(stored)
-    if arrays["zip3"].tolist() != geography.areas().index.tolist():
-        raise StorageError(f'"{run.name}" was fitted on another set of ZIP3 areas than this release has.')
+    if areas.column not in arrays or arrays[areas.column].tolist() != areas.ids.tolist():
+        raise StorageError(f'"{run.name}" was fitted on other areas than its data set has.')
     return FittedModel(
         settings=run.record.settings,
+        areas=areas,
         hazard=_read_hazard(run, arrays["coefficients"]),
         frailty=_read_frailty(run.record, arrays),
         converged=run.record.converged,

@@ -118,4 +118,4 @@ def _read_record(stored: Json) -> RunRecord:
     )
 
 
-RUN = Format(number=1, write=_write_record, read=_read_record)
+RUN = Format(number=2, write=_write_record, read=_read_record)
