@@ -1,11 +1,12 @@
 """What drives defaults, by SHAP values."""
 
+import numpy as np
 import streamlit as st
 
 from engine.api import results
-from engine.base.formatting import money, odds_factor, percent
-from engine.data import geography
-from engine.data.columns import label
+from engine.base.formatting import DEFAULTS, money, odds_factor, percent
+from engine.data.columns import label, loans_per_row
+from engine.views import places
 from engine.views.charts import drivers
 from engine.views.glossary import GLOSSARY
 from pages.widgets import display, frame, pickers, session, view
@@ -13,13 +14,18 @@ from pages.widgets.display import Figure
 
 frame.begin("Drivers of default")
 run = pickers.run()
-explanation = session.shared(results.explain, "Computing SHAP values")(run)
-ranking = explanation.ranking()
-names = list(ranking.index)
-if not names:
-    st.info("This run has no predictors, so there is nothing to explain.")
+if not run.record.features:
+    st.info(
+        "This run has no predictors, so all that it knows is where and when loans defaulted. "
+        "To see what drives defaults, import the data with more columns, such as a credit score or a loan type."
+    )
+    st.page_link(frame.page("map"), label="See the frailty")
     st.stop()
-shown = view.tabs("view", {"ranking": "Ranking", "dependence": "One predictor", "loan": "One loan"})
+explanation = session.shared(results.explain, "Computing SHAP values")(run)
+names = list(explanation.ranking().index)
+counts, currency = run.dataset.record.counts, run.dataset.currency
+row = "row" if counts else "loan"
+shown = view.tabs("view", {"ranking": "Ranking", "dependence": "One predictor", "loan": f"One {row}"})
 
 if shown == "ranking":
     left, right = st.columns(2)
@@ -30,8 +36,8 @@ if shown == "ranking":
         st.subheader("In which direction", anchor=False)
         display.chart(drivers.beeswarm(explanation))
     st.caption(
-        f"From {len(explanation.loans):,} training rows. Each dot is a loan in one year, and dots to the right of "
-        "zero raise its risk. Grey predictors are categories, with no high or low."
+        f"From {len(explanation.loans):,} training rows. Each dot is a {row} in one year, and dots to the right "
+        "of zero raise its risk. Grey predictors are categories, with no high or low."
     )
     display.downloads(explanation.table, "shap-values", "SHAP values as")
 elif shown == "dependence":
@@ -55,18 +61,23 @@ else:
     scores = session.shared(results.predict, "Scoring the book")(run, year=year)
     riskiest = scores.loc[scores["pd"].idxmax(), "loan_id"]
     typed = st.text_input(
-        "Loan",
+        row.capitalize(),
         placeholder=f"{riskiest}, the riskiest in {year}",
         width=360,
         **view.bind("loan", view.recall("loan") or ""),
     )
     one = results.explain_loan(run, (typed or "").strip() or riskiest, year)
     loan = one.loans.iloc[0]
-    display.headlines(
+    average = np.average(scores["pd"], weights=loans_per_row(run.dataset.book(year)) if counts else None)
+    figures = [
         Figure(f"Probability of default in {year}", percent(run.model.probabilities(one.loans)[0])),
-        Figure("Average loan", percent(scores["pd"].mean())),
-        Figure("Balance", money(loan["balance"])),
-        Figure("Frailty", odds_factor(one.table.at[0, "frailty"]), "Frailty", geography.area_name(loan["zip3"])),
-    )
+        Figure("Average loan", percent(average)),
+    ]
+    if counts:
+        figures.append(Figure("Loans", f"{loan['at_risk']:,}"))
+    if currency != DEFAULTS:
+        figures.append(Figure("Balance", money(loan["balance"], currency)))
+    place = places.title(run.areas, loan[run.areas.column]) if len(run.areas) else "Nationwide"
+    display.headlines(*figures, Figure("Frailty", odds_factor(one.table.at[0, "frailty"]), "Frailty", place))
     display.chart(drivers.waterfall(one))
-    display.downloads(scores, f"probabilities-{year}", "All loans' probabilities as")
+    display.downloads(scores, f"probabilities-{year}", f"All {row}s' probabilities as")

@@ -2,10 +2,12 @@
 
 import streamlit as st
 
+from engine.api.fittable import fittable_models, suggested_model, why_not_offered
 from engine.api.runs import suggested_window
 from engine.base.errors import InputError
+from engine.base.formatting import counted
 from engine.jobs.background import start_fit
-from engine.models.settings import DEFAULT_MODEL, MODELS, FitSettings
+from engine.models.settings import MODELS, FitSettings
 from engine.views.charts import history
 from engine.views.glossary import GLOSSARY
 from engine.views.tables import runs_table
@@ -13,7 +15,8 @@ from pages.widgets import display, fit_controls, frame, jobs, pickers, removal, 
 
 frame.begin("Fit a model")
 dataset = pickers.dataset()
-pickers.describe(dataset, f"{dataset.record.loan_years:,} loan-years, {len(dataset.record.predictors)} predictors")
+record = dataset.record
+pickers.describe(dataset, f"{counted(record.loan_years, 'loan-year')}, {counted(len(record.predictors), 'predictor')}")
 jobs.last_failure("fit")
 suggested = suggested_window(dataset)
 if suggested is None:
@@ -23,11 +26,15 @@ if suggested is None:
 left, right = st.columns([3, 2], gap="large")
 with left:
     window = fit_controls.span("Training window", "train", dataset.years_with_outcomes, suggested, "Training window")
-    model = view.select("Model", "model", list(MODELS), DEFAULT_MODEL, format_func=lambda name: MODELS[name].title)
+    years = sum(window[0] <= year <= window[1] for year in dataset.years_with_outcomes)
+    offered, usual = fittable_models(dataset, years), suggested_model(dataset, years)
+    model = view.select("Model", "model", offered, usual, format_func=lambda name: MODELS[name].title)
     st.caption(f"{MODELS[model].summary} It will forecast {window[1] + 1}.")
+    if reasons := dict.fromkeys(why_not_offered(dataset, name, years) for name in MODELS if name not in offered):
+        st.caption(" ".join(map(str, reasons)))
 with right:
     display.chart(history.rate_by_year(dataset.by_year(), window, 230))
-expert = fit_controls.expert_settings(MODELS[model].boosted)
+expert = fit_controls.expert_settings(MODELS[model], record.counts)
 
 read_only = session.access().read_only
 with st.container(horizontal=True, vertical_alignment="bottom"):

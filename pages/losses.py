@@ -1,14 +1,17 @@
 """A year's loss distribution, its risk measures, and who contributes to them."""
 
+from functools import partial
+
 import streamlit as st
 
 from engine.api.losses import contributions, loss, loss_if_independent
-from engine.base.formatting import money, percent
-from engine.data.columns import label, predictors
+from engine.base.formatting import DEFAULTS, money, percent
+from engine.data.columns import has_counts, predictors
 from engine.risk.measures import LEVELS
-from engine.views import tables
+from engine.views import places, tables
 from engine.views.charts import losses, map_layers, theme
 from engine.views.glossary import GLOSSARY
+from engine.views.wording import loss_words
 from pages.widgets import book, display, frame, maps, pickers, session, view
 from pages.widgets.display import Figure
 
@@ -20,19 +23,23 @@ loans, simulation = book.choose(run)
 asked: book.Asked = {**loans, **simulation}
 result = simulate(run, **asked)
 quantile, shortfall = result.value_at_risk(), result.expected_shortfall()
-share = f"{percent(result.expected_loss / (result.balance or 1))} of {money(result.balance)}"
+areas, currency = run.areas, book.currency_of(run, loans)
+words, write = loss_words(currency), partial(money, currency=currency)
+share = f"{percent(result.expected_loss / (result.balance or 1))} of {write(result.balance)}"
+if currency == DEFAULTS:
+    share += " loans"
 display.headlines(
-    Figure(f"Expected loss, {result.year}", money(result.expected_loss), "Expected loss", share),
-    Figure("99% quantile", money(quantile.value), "Value at risk", f"± {money(quantile.standard_error)}"),
-    Figure("99% shortfall", money(shortfall.value), "Expected shortfall", f"± {money(shortfall.standard_error)}"),
+    Figure(f"{words.expected}, {result.year}", write(result.expected_loss), "Expected loss", share),
+    Figure("99% quantile", write(quantile.value), "Value at risk", f"± {write(quantile.standard_error)}"),
+    Figure("99% shortfall", write(shortfall.value), "Expected shortfall", f"± {write(shortfall.standard_error)}"),
     Figure(
-        "Realised loss",
-        money(result.realized_loss),
+        words.realised,
+        write(result.realized_loss),
         "Realised loss",
         "not known yet" if result.realized_loss is None else None,
     ),
 )
-book.describe(result, loans)
+book.describe(result, loans, currency)
 with st.container(horizontal=True, horizontal_alignment="distribute"):
     shown = view.tabs("losses", {"distribution": "Distribution", "measures": "Risk measures", "parts": "Contributions"})
     book.report_button(run, asked)
@@ -53,33 +60,37 @@ if shown == "distribution":
         alone = session.shared(loss_if_independent, "Simulating the year")(run, **asked)
         curves.append(losses.Curve("The same risks if defaults were independent", theme.GREY, alone))
     with chart_place:
-        display.chart(losses.distributions(curves, result.realized_loss))
+        display.chart(losses.distributions(curves, currency, result.realized_loss))
     st.subheader("The tail", anchor=False)
-    display.chart(losses.tails(curves))
-    display.table(tables.comparison_table({curve.name: curve.distribution for curve in curves}, "Run"), "losses")
+    display.chart(losses.tails(curves, currency))
+    by_name = {curve.name: curve.distribution for curve in curves}
+    display.table(tables.comparison_table(by_name, "Run", currency), "losses")
     st.stop()
 
 level = round(st.number_input("Level (%)", step=0.5, width=160, **view.number("level", 50.0, 99.99, 99.0)) / 100, 6)
 if shown == "measures":
-    display.table(tables.measures_table(result, sorted({*LEVELS, level})), "risk-measures")
+    display.table(tables.measures_table(result, sorted({*LEVELS, level}), currency), "risk-measures")
     st.caption(f"Economic capital: {GLOSSARY['Economic capital']} Monte Carlo error: {GLOSSARY['Monte Carlo error']}")
 else:
     parts = session.shared(contributions, "Replaying the worst years", 4)(run, level=level, **asked)
-    found = parts.concentration()
-    display.headlines(
-        Figure(
-            "Variance from frailty",
-            percent(parts.frailty_share, 0),
-            "Frailty",
-            f"{percent(1 - parts.frailty_share, 0)} is chance",
-        ),
-        Figure("Largest state", percent(found["top_state_share"], 0), note="of the shortfall"),
-        Figure("Ten largest areas", percent(found["top_10_areas_share"], 0), note="of the shortfall"),
-        Figure("As spread out as", f"{found['effective_areas']:,.0f}", note="equal areas"),
-    )
-    maps.show(maps.Prepared.of(map_layers.contribution_atlas(parts)), "shortfall")
-    groups = ["state", "zip3", "loan_id", *predictors(parts.loans.columns.drop(["expected_loss", "shortfall"]))]
-    column = view.select("Group by", "by", groups, "state", format_func=label, width=320)
-    display.table(tables.contributions_table(parts, column), "contributions")
-    if column == "loan_id":
+    found, groups = parts.concentration(), []
+    chance = f"{percent(1 - parts.frailty_share, 0)} is chance"
+    figures = [Figure("Variance from frailty", percent(parts.frailty_share, 0), "Frailty", chance)]
+    if (parts.loans["state"] != "").any() and areas.kind != "state":
+        groups.append("state")
+        largest = f"Largest {places.region_noun(areas)}"
+        figures.append(Figure(largest, percent(found["top_state_share"], 0), note="of the shortfall"))
+    if len(areas):
+        groups.append(areas.column)
+        figures += [
+            Figure(f"Ten largest {areas.plural}", percent(found["top_10_areas_share"], 0), note="of the shortfall"),
+            Figure("As spread out as", f"{found['effective_areas']:,.0f}", note=f"equal {areas.plural}"),
+        ]
+    display.headlines(*figures)
+    maps.show(maps.Prepared.of(map_layers.contribution_atlas(areas, parts, currency)), "shortfall")
+    groups += ["loan_id", *predictors(parts.loans.columns.drop(["expected_loss", "shortfall"]))]
+    title = partial(tables.group_title, areas, counts=has_counts(parts.loans.columns))
+    column = view.select("Group by", "by", groups, groups[0], format_func=title, width=320)
+    display.table(tables.contributions_table(areas, parts, column, currency), "contributions")
+    if column == "loan_id" and not has_counts(parts.loans.columns):
         st.caption("One loan defaults in few of the worst paths, so its shortfall is rough. More paths steady it.")

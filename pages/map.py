@@ -1,18 +1,20 @@
 """The frailty map, year by year."""
 
+import pandas as pd
 import streamlit as st
 
 from engine.api.results import area_table
-from engine.data import geography
-from engine.data.states import STATE_NAMES
+from engine.views import places
 from engine.views.charts import history, map_layers, pictures
 from engine.views.glossary import GLOSSARY
-from engine.views.tables import riskiest_areas
+from engine.views.tables import nationwide_years, riskiest_areas
 from engine.workspace.run import Run
 from pages.widgets import display, frame, maps, pickers, session, view
 
 PLAY_SECONDS = 0.9
-areas_of = session.shared(area_table, "Summing up each area")
+UNKNOWN = "(unknown)"
+"""The unknown place in the URL, where its own id, "", means no choice."""
+table_of = session.shared(area_table, "Summing up each area")
 
 
 def year_title(run: Run, year: int) -> str:
@@ -21,14 +23,14 @@ def year_title(run: Run, year: int) -> str:
 
 @session.shared
 def prepared(run: Run, layer: str) -> maps.Prepared:
-    return maps.Prepared.of(map_layers.run_atlas(areas_of(run), layer))
+    return maps.Prepared.of(map_layers.run_atlas(run.areas, table_of(run), layer))
 
 
 @session.shared
 def all_years(run: Run, layer: str) -> str:
-    atlas = map_layers.run_atlas(areas_of(run), layer)
+    atlas = map_layers.run_atlas(run.areas, table_of(run), layer)
     maps_by_year = {year_title(run, year): map_ for year, map_ in atlas.values.items()}
-    return pictures.map_grid(maps_by_year, atlas.scale)
+    return pictures.map_grid(run.areas, maps_by_year, atlas.scale)
 
 
 def toggle_play(years: list[int]) -> None:
@@ -37,7 +39,7 @@ def toggle_play(years: list[int]) -> None:
     st.session_state["upcoming"] = None if playing else iter([y for y in years if y > year] or years)
 
 
-def year_map(run: Run, layer: str, years: list[int], area: str | None, state: str | None) -> None:
+def year_map(run: Run, layer: str, years: list[int], area: str | None, region: str | None) -> None:
     if (upcoming := st.session_state.get("upcoming")) is not None:
         if (year := next(upcoming, None)) is None:
             st.session_state["upcoming"] = None
@@ -49,56 +51,73 @@ def year_map(run: Run, layer: str, years: list[int], area: str | None, state: st
             st.rerun()
         year = st.slider("Year", **view.number("year", years[0], years[-1], years[-1]))
     st.subheader(f"{map_layers.RUN_LAYERS[layer]} in {year_title(run, year)}", anchor=False)
-    maps.show(prepared(run, layer), "frailty", year, area, state, lambda zip3: view.choose("area", zip3))
-    if (view.recall("area") or None) != area and view.recall("area") in geography.areas().index:
+    maps.show(prepared(run, layer), "frailty", year, area, region, lambda clicked: view.choose("area", clicked))
+    if (view.recall("area") or None) != area and view.recall("area") in run.areas.ids:
         st.rerun()
+
+
+def show_history(rows: pd.DataFrame) -> None:
+    left, right = st.columns(2)
+    with left:
+        display.chart(history.area_frailty(rows))
+    with right:
+        display.chart(history.area_rates(rows))
 
 
 frame.begin("Frailty map")
 run = pickers.run()
-areas = areas_of(run)
+areas, table = run.areas, table_of(run)
 years = list(range(run.record.settings.first_year, run.next_year + 1))
-layers = map_layers.layers_of(areas)
+layers = map_layers.layers_of(table)
+if len(areas) == 0:
+    st.info(maps.NO_MAP)
+    if "mean" not in layers:
+        st.info("This model has no frailty. Fit a layered model to see the nationwide level.")
+    st.subheader("The nationwide level", anchor=False, help=GLOSSARY["Frailty"])
+    show_history(table)
+    display.table(nationwide_years(table), "nationwide")
+    st.stop()
 if "mean" not in layers:
-    st.info("This model has no frailty. Fit a spatial or space-time model to see a frailty map.")
+    st.info("This model has no frailty. Fit a spatial, space-time or layered model to see a frailty map.")
 
+titles, regions = places.titles(areas), places.regions(areas)
+if table.loc[table[areas.column] == "", "loans"].any():
+    titles = titles | {UNKNOWN: places.UNKNOWN}
 with st.container(horizontal=True, vertical_alignment="bottom"):
     layer = view.select(
         "Layer", "layer", layers, layers[0], format_func=map_layers.RUN_LAYERS.get, help=GLOSSARY["Frailty"]
     )
     area = st.selectbox(
-        "Area",
+        places.heading(areas),
         index=None,
-        format_func=geography.area_name,
+        format_func=titles.__getitem__,
         placeholder="Click the map, or search",
-        help=GLOSSARY["ZIP3"],
-        **view.one_of("area", list(geography.areas().index), None),
+        help=GLOSSARY["ZIP3"] if areas.kind == "zip3" else None,
+        **view.one_of("area", list(titles), None),
     )
-    state = st.selectbox(
-        "Zoom to",
-        index=None,
-        format_func=STATE_NAMES.__getitem__,
-        placeholder="All states",
-        **view.one_of("zoom", list(STATE_NAMES), None),
-    )
+    region = None
+    if regions:
+        region = st.selectbox(
+            "Zoom to",
+            index=None,
+            format_func=regions.__getitem__,
+            placeholder=f"All {places.region_noun(areas)}s",
+            **view.one_of("zoom", list(regions), None),
+        )
 if layer == "lasting":
     lasting = run.covariance["lasting_variance"]
     st.caption(f"Its variance is {lasting:.3f}. A blank map means that no place stays riskier than its predictors say.")
-shown = view.tabs("show", {"year": "One year", "all": "All years", "table": "Riskiest areas"})
+shown = view.tabs("show", {"year": "One year", "all": "All years", "table": f"Riskiest {areas.plural}"})
 
 if shown == "year":
     playing = st.session_state.get("upcoming") is not None
-    st.fragment(year_map, run_every=PLAY_SECONDS if playing else None)(run, layer, years, area, state)
+    st.fragment(year_map, run_every=PLAY_SECONDS if playing else None)(run, layer, years, area, region)
 elif shown == "all":
     st.html(all_years(run, layer))
 else:
     year = st.slider("Year", **view.number("year", years[0], years[-1], years[-1]))
-    display.table(riskiest_areas(areas, year), f"areas-{year}")
+    display.table(riskiest_areas(areas, table, year), f"areas-{year}")
 
 if area:
-    st.subheader(geography.area_name(area), anchor=False)
-    left, right = st.columns(2)
-    with left:
-        display.chart(history.area_frailty(areas[areas["zip3"] == area]))
-    with right:
-        display.chart(history.area_rates(areas[areas["zip3"] == area]))
+    st.subheader(display.plain(titles[area]), anchor=False)
+    show_history(table[table[areas.column] == ("" if area == UNKNOWN else area)])

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from engine.base.formatting import money, percent
+from engine.base.formatting import DEFAULTS, money, percent
 from engine.views.charts import history, map_layers, theme
 from engine.views.tables import years_table
 from engine.workspace.dataset import Dataset
@@ -22,7 +22,7 @@ NEXT_STEPS = {
 
 @session.shared
 def observed_map(dataset: Dataset) -> maps.Prepared:
-    return maps.Prepared.of(map_layers.observed_atlas(dataset.by_area()))
+    return maps.Prepared.of(map_layers.observed_atlas(dataset))
 
 
 frame.begin("Overview")
@@ -31,13 +31,19 @@ record, by_year = dataset.record, dataset.by_year()
 pickers.describe(dataset, record.source)
 
 outcomes, last_year = by_year["outcomes"].sum(), by_year.index[-1]
-display.headlines(
-    Figure("Loans", f"{record.loans:,}", note=f"{by_year.index[0]}–{last_year}"),
-    Figure("Loan-years", f"{record.loan_years:,}", "Loan-year"),
-    Figure("Defaults", f"{record.defaults:,}", "Default"),
+span, latest = f"{by_year.index[0]}–{last_year}", f"1 January {last_year}"
+if record.counts:  # they do not say which loans carry on from one year to the next
+    figures = [Figure("Loans at risk", f"{by_year.at[last_year, 'loans']:,}", "Counts", str(last_year))]
+else:
+    figures = [Figure("Loans", f"{record.loans:,}", note=span)]
+figures += [
+    Figure("Loan-years", f"{record.loan_years:,}", "Loan-year", span if record.counts else None),
+    Figure("Defaults", f"{record.defaults:,}", "Counts" if record.counts else "Default"),
     Figure("Default rate", percent(record.defaults / outcomes if outcomes else None), note="per year"),
-    Figure("Balance", money(by_year.at[last_year, "balance"]), note=f"1 January {last_year}"),
-)
+]
+if dataset.currency != DEFAULTS:
+    figures.append(Figure("Balance", money(by_year.at[last_year, "balance"], dataset.currency), note=latest))
+display.headlines(*figures)
 if outcomes:
     left, right = st.columns(2)
     with left:
@@ -48,7 +54,8 @@ if outcomes:
         display.chart(history.rate_by_year(by_year))
     st.subheader("Where loans defaulted", anchor=False)
     maps.show(observed_map(dataset), "observed")
-    st.caption("All years together. Areas with few loans are noisy here; the frailty map smooths that out.")
+    if len(dataset.areas):
+        st.caption("All years together. Where loans are few this is noisy; the frailty map smooths that out.")
 else:
     st.info("This book has no outcomes. To score it, choose a run on the Losses page and this data set as its book.")
 

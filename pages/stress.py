@@ -1,5 +1,7 @@
 """A scenario beside the baseline, on the same random draws."""
 
+from functools import partial
+
 import streamlit as st
 
 from engine.api import stress
@@ -10,6 +12,7 @@ from engine.jobs import turns
 from engine.risk.measures import LEVELS, LossDistribution
 from engine.views import tables
 from engine.views.charts import losses, map_layers, theme
+from engine.views.wording import loss_words, measure_titles, with_unit
 from pages.widgets import book, display, frame, maps, pickers, scenario_files, session, shocks, view
 from pages.widgets.display import Figure
 
@@ -21,6 +24,8 @@ simulate = session.shared(loss, "Simulating the year")
 frame.begin("Stress test")
 run = pickers.run()
 loans, simulation = book.choose(run)
+currency = book.currency_of(run, loans)
+titles = measure_titles(currency)
 scenario = shocks.current()
 with st.container(horizontal=True):
     scenario_files.toolbar(scenario, str(loans["severity"]))
@@ -56,73 +61,68 @@ with results:
     display.headlines(
         *(
             Figure(
-                stress.MEASURES[name],
-                money(after[name]),
+                titles[name],
+                money(after[name], currency),
                 term,
-                f"from {money(before[name])}" if scenario.active else "baseline",
+                f"from {money(before[name], currency)}" if scenario.active else "baseline",
             )
             for name, term in TERMS.items()
         )
     )
-    book.describe(stressed, loans, "" if final else f":orange-badge[Quick estimate from {QUICK_PATHS:,} paths]")
-    shown = view.tabs("stress", VIEWS)
+    quick = "" if final else f":orange-badge[Quick estimate from {QUICK_PATHS:,} paths]"
+    book.describe(stressed, loans, currency, quick)
+    shown = view.tabs("stress", {name: title for name, title in VIEWS.items() if name != "map" or len(run.areas)})
 
     if shown == "loss":
         curves = [losses.Curve("Stressed", theme.RED, stressed)] if scenario.active else []
-        display.chart(losses.distributions([*curves, losses.Curve("Baseline", theme.BLUE, baseline)]), "stressed-loss")
+        curves.append(losses.Curve("Baseline", theme.BLUE, baseline))
+        display.chart(losses.distributions(curves, currency), "stressed-loss")
         if final:
             with st.expander("All risk measures under this scenario"):
-                display.table(tables.measures_table(stressed, LEVELS), "stressed-measures")
+                display.table(tables.measures_table(stressed, LEVELS, currency), "stressed-measures")
     elif shown == "map":
-        changes = maps.Prepared.of(map_layers.change_atlas(stress.change_by_area(run, scenario, **loans)))
+        changes = map_layers.change_atlas(run.areas, stress.change_by_area(run, scenario, **loans), currency)
         regional = scenario.first("regional_frailty")
         maps.show(
-            changes,
+            maps.Prepared.of(changes),
             "change",
             marked=regional.around if regional else None,
-            on_click=shocks.place_regional_shock,
+            on_click=partial(shocks.place_regional_shock, run.areas),
             width=460,
         )
-        st.caption("Click an area to centre the regional frailty shock on it.")
+        st.caption(f"Click any {run.areas.noun} to centre the regional frailty shock on it.")
     elif shown == "bridge":
-        measure = view.select(
-            "Figure", "bridge", list(TERMS), "expected_loss", format_func=stress.MEASURES.get, width=220
-        )
+        measure = view.select("Figure", "bridge", list(TERMS), "expected_loss", format_func=titles.get, width=220)
         steps = session.shared(stress.bridge, "Adding the shocks one by one")(
             run, scenario, measure=measure, **loans, **drawn
         )
-        display.chart(losses.bridge(steps, stress.MEASURES[measure]))
+        display.chart(losses.bridge(steps, titles[measure], currency))
         st.caption("Shocks multiply each other, so a later one is credited with more.")
-        display.downloads(tables.bridge_table(steps).rows, "bridge")
+        display.downloads(tables.bridge_table(steps, currency).rows, "bridge")
     elif shown == "compare":
         names = scenario_names(run.workspace)
         compared = {"Baseline": baseline} | ({"On the sliders": stressed} if scenario.active else {})
         for name in st.multiselect("Scenarios", **view.several("scenarios", names, names[-4:-2])):
             compared[name] = simulate(run, scenario=named_scenario(run.workspace, name), **loans, **simulation)
-        display.chart(
-            losses.tails(
-                [losses.Curve(name, theme.level_colour(at), each) for at, (name, each) in enumerate(compared.items())]
-            )
-        )
-        display.table(tables.comparison_table(compared, "Scenario"), "scenarios")
+        curves = [losses.Curve(name, theme.level_colour(at), each) for at, (name, each) in enumerate(compared.items())]
+        display.chart(losses.tails(curves, currency))
+        display.table(tables.comparison_table(compared, "Scenario", currency), "scenarios")
     else:
-        st.markdown("How large must this scenario be for the loss to reach a given amount?")
+        st.markdown(f"How large must this scenario be for the {loss_words(currency).noun} to reach a given figure?")
+        twice = 2 * simulate(run, **loans, **simulation).value_at_risk().value
+        unit, multiple = theme.money_unit(twice)
         with st.form("reverse", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
-            measure = st.selectbox("Figure", list(stress.MEASURES), format_func=stress.MEASURES.__getitem__)
-            millions = st.number_input(
-                "Amount ($ millions)",
-                0.0,
-                None,
-                float(f"{2 * simulate(run, **loans, **simulation).value_at_risk().value / 1e6:.2g}"),
-            )
+            measure = st.selectbox("Figure", list(stress.MEASURES), format_func=titles.__getitem__)
+            words = display.plain(with_unit("Amount", currency, multiple))
+            amount = st.number_input(words, 0.0, None, float(f"{twice / unit:.2g}"))
             if st.form_submit_button("Find it", type="primary", disabled=not scenario.active):
-                st.session_state["reversal"] = (identity, measure, millions * 1e6)
+                st.session_state["reversal"] = (identity, measure, amount * unit)
         if (wanted := st.session_state.get("reversal")) and wanted[0] == identity:
             found = session.shared(stress.reverse_stress, "Searching")(
                 run, scenario, wanted[2], measure=wanted[1], **loans, **simulation
             )
             sizes = "; ".join(map(str, found.scenario.active))
-            words = f"{found.multiple:.2f} times this scenario reaches {money(found.reached)}: {sizes}."
+            words = f"{found.multiple:.2f} times this scenario reaches {money(found.reached, currency)}: {sizes}."
             st.success(display.plain(words))
             st.button(
                 "Put it on the sliders", on_click=shocks.adopt, args=[found.scenario.model_copy(update={"name": ""})]

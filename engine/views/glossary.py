@@ -4,6 +4,8 @@ GLOSSARY = {
     "AUC": "The chance that a loan which defaults was given a higher risk than one which does not. "
     "0.5 is guessing and 1 is perfect.",
     "Calibration error": "The average gap between predicted and observed default rates, over 20 groups of loans.",
+    "Counts": "Data in which a row stands for many loans: how many were at risk in an area and year, and how many "
+    "of them defaulted, as its source defines that.",
     "CPR": "The share of loans that would be paid off early in a year, at one month's pace.",
     "CRPS": "How far a forecast distribution lies from the loss that came, in money. It rewards being both right "
     "and sharp.",
@@ -31,6 +33,8 @@ GLOSSARY = {
     "SHAP value": "A predictor's share in moving one loan's log-odds away from the average loan's. The shares "
     "add up. They describe the model, and are no proof of a cause.",
     "Training window": "The years from which a model learns. It forecasts the year after them.",
+    "Unknown place": "Where loans without a usable area are put. They count in every total, and get the frailty of "
+    "an area drawn at random from the book.",
     "Value at risk": "A quantile of the loss. The 99% quantile is passed in one year of a hundred.",
     "Variance": "How strongly frailty varies, in log-odds squared. At 0.25, a typical area's odds are 1.6 times "
     "higher or lower than its predictors say.",

@@ -1,17 +1,20 @@
 """Results as people read them, for the pages and the report."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from engine.base.formatting import money, percent
-from engine.data import geography
-from engine.data.columns import label
+from engine.base.formatting import DEFAULTS, money, percent
+from engine.data.areas.value import Areas
+from engine.data.columns import has_counts, label
 from engine.models.settings import MODELS
 from engine.risk.contributions import Contributions
 from engine.risk.measures import LossDistribution
+from engine.views import places
+from engine.views.wording import loss_words
 from engine.workspace.backtest import Backtest
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
@@ -32,6 +35,9 @@ class Shown(NamedTuple):
         formats = dict(way for way in columns.values() if not isinstance(way, str))
         return cls(rows.reindex(columns=list(titles)).rename(columns=titles).reset_index(drop=True), formats)
 
+    def without(self, *titles: str) -> "Shown":
+        return Shown(self.rows.drop(columns=list(titles)), {k: v for k, v in self.formats.items() if k not in titles})
+
     def written(self, limit: int | None = None) -> pd.DataFrame:
         """The first rows as text."""
         rows = self.rows.head(limit) if limit else self.rows
@@ -41,14 +47,15 @@ class Shown(NamedTuple):
 
 
 def years_table(dataset: Dataset) -> Shown:
-    return Shown.of(
+    shown = Shown.of(
         dataset.by_year().reset_index(),
         year="Year",
         loans=("Loans", COUNT),
         defaults=("Defaults", COUNT),
         default_rate=("Default rate", percent),
-        balance=("Balance", money),
+        balance=("Balance", partial(money, currency=dataset.currency)),
     )
+    return shown.without("Balance") if dataset.currency == DEFAULTS else shown
 
 
 def _run_row(run: Run) -> dict[str, Any]:
@@ -78,15 +85,13 @@ def runs_table(runs: Iterable[Run]) -> Shown:
     )
 
 
-def riskiest_areas(areas: pd.DataFrame, year: int) -> Shown:
-    """One year of `area_table`, the highest frailty first."""
-    rows = areas[areas["year"] == year].sort_values(["mean", "predicted_rate"], ascending=False)
+def _rates_and_odds(rows: pd.DataFrame, **first: str) -> Shown:
+    """Rows of `area_table`, after the columns that say what each is."""
     odds = {name: np.exp(rows["mean"] + z * rows["sd"]) for name, z in (("odds", 0), ("low", -1.96), ("high", 1.96))}
     times = "× {:.2f}".format
     return Shown.of(
-        rows.assign(place=rows["place"] + ", " + rows["state"], **odds),
-        zip3="ZIP3",
-        place="Place",
+        rows.assign(**odds),
+        **first,
         odds=("Odds of default", times),
         low=("95% from", times),
         high=("95% to", times),
@@ -96,52 +101,85 @@ def riskiest_areas(areas: pd.DataFrame, year: int) -> Shown:
     )
 
 
-def measures_table(distribution: LossDistribution, levels: Sequence[float]) -> Shown:
-    rows = distribution.measures(levels)
-    names = (
-        rows["measure"]
-        .map(label)
-        .where(rows["level"].isna(), rows["measure"].map(label) + ", " + (100 * rows["level"]).map("{:g}%".format))
-    )
+def riskiest_areas(areas: Areas, table: pd.DataFrame, year: int) -> Shown:
+    """One year of `area_table`, the highest frailty first. The unknown place is listed if it has loans."""
+    listed = (table["year"] == year) & ((table[areas.column] != "") | (table["loans"] > 0))
+    rows = table[listed].sort_values(["mean", "predicted_rate"], ascending=False)
+    ids = rows[areas.column]
+    names = [places.title(areas, area) for area in ids]
+    if areas.kind == "zip3":
+        names = [name.removeprefix(f"{area} ") for area, name in zip(ids, names, strict=True)]
+        return _rates_and_odds(rows.assign(place=names), zip3="ZIP3", place="Place")
+    return _rates_and_odds(rows.assign(place=names), area="Code", place=places.heading(areas))
+
+
+def nationwide_years(table: pd.DataFrame) -> Shown:
+    """The `area_table` of a run without areas, which has a row per year."""
+    return _rates_and_odds(table, year="Year")
+
+
+def measures_table(distribution: LossDistribution, levels: Sequence[float], currency: str = "$") -> Shown:
+    rows, words, write = distribution.measures(levels), loss_words(currency), partial(money, currency=currency)
+    names = rows["measure"].map(label).replace("Expected loss", words.expected)
     return Shown.of(
-        rows.assign(measure=names),
+        rows.assign(
+            measure=names.where(rows["level"].isna(), names + ", " + (100 * rows["level"]).map("{:g}%".format))
+        ),
         measure="Measure",
-        value=("Amount", money),
-        standard_error=("Monte Carlo error", money),
-        share=("Share of balance", lambda share: percent(share, 2)),
+        value=("Defaults" if currency == DEFAULTS else "Amount", write),
+        standard_error=("Monte Carlo error", write),
+        share=(f"Share of {words.balance.lower()}", lambda share: percent(share, 2)),
         share_error=("Its error", lambda share: percent(share, 3)),
     )
 
 
-def comparison_table(distributions: Mapping[str, LossDistribution], what: str) -> Shown:
+def comparison_table(distributions: Mapping[str, LossDistribution], what: str, currency: str = "$") -> Shown:
     rows = [{"name": name, "sd": each.losses.std(), **each.summary()} for name, each in distributions.items()]
-    return Shown.of(
+    write = partial(money, currency=currency)
+    shown = Shown.of(
         pd.DataFrame(rows),
         name=what,
-        expected_loss=("Expected loss", money),
-        sd=("Standard deviation", money),
-        var_99=("99% quantile", money),
-        var_99_se=("Its error", money),
-        es_99=("99% shortfall", money),
+        expected_loss=(loss_words(currency).expected, write),
+        sd=("Standard deviation", write),
+        var_99=("99% quantile", write),
+        var_99_se=("Its error", write),
+        es_99=("99% shortfall", write),
         severity="A default loses",
     )
+    return shown.without("A default loses") if currency == DEFAULTS else shown
 
 
-def contributions_table(found: Contributions, column: str) -> Shown:
-    rows = found.by(column)
-    return Shown.of(
-        rows.assign(group=rows["group"].map(geography.area_name)) if column == "zip3" else rows,
-        group=f"{label(column)} band" if column in ("balance", "loans") else label(column),
+def group_title(areas: Areas, column: str, counts: bool) -> str:
+    """What one of the groups of a book's `column` is called."""
+    if column == areas.column:
+        return places.heading(areas)
+    if column == "state":
+        return places.region_noun(areas).capitalize()
+    return "Row" if column == "loan_id" and counts else label(column)
+
+
+def contributions_table(areas: Areas, found: Contributions, column: str, currency: str) -> Shown:
+    rows, write = found.by(column), partial(money, currency=currency)
+    if column == areas.column:
+        rows = rows.assign(group=[places.title(areas, area) for area in rows["group"]])
+    elif column == "state":
+        rows = rows.replace({"group": {"": places.UNKNOWN}})
+    title = group_title(areas, column, has_counts(found.loans.columns))
+    shown = Shown.of(
+        rows,
+        group=f"{title} band" if column in ("balance", "loans") else title,
         loans=("Loans", COUNT),
-        balance=("Balance", money),
-        expected_loss=("Expected loss", money),
-        shortfall=(f"{100 * found.level:g}% shortfall", money),
+        balance=("Balance", write),
+        expected_loss=(loss_words(currency).expected, write),
+        shortfall=(f"{100 * found.level:g}% shortfall", write),
         shortfall_share=("Share of shortfall", percent),
     )
+    return shown.without("Balance") if currency == DEFAULTS else shown
 
 
-def bridge_table(steps: pd.DataFrame) -> Shown:
-    return Shown.of(steps, step="Step", change=("Change", money), total=("Total", money))
+def bridge_table(steps: pd.DataFrame, currency: str) -> Shown:
+    write = partial(money, currency=currency)
+    return Shown.of(steps, step="Step", change=("Change", write), total=("Total", write))
 
 
 def league_table(backtest: Backtest) -> Shown:

@@ -8,12 +8,14 @@ import streamlit as st
 from engine.api.books import BookKeywords, exposure_of, has_losses
 from engine.api.results import check_book
 from engine.base.errors import InputError
+from engine.base.formatting import DEFAULTS, counted
+from engine.data.areas.value import Areas
 from engine.data.columns import label, predictors
-from engine.data.states import STATE_NAMES
 from engine.risk.filters import filter_text
 from engine.risk.measures import LossDistribution
 from engine.risk.scenario import Scenario
 from engine.risk.severity import parse_severity
+from engine.views import places
 from engine.views.glossary import GLOSSARY
 from engine.views.report.build import report_html
 from engine.workspace.dataset import list_datasets
@@ -46,9 +48,10 @@ def choose(run: Run) -> tuple[BookKeywords, SimulationKeywords]:
         dataset = others[name] if name else None
         year = pickers.year((dataset or run.dataset).years, run.next_year)
         loans = exposure_of(run, year=year, dataset=dataset).loans
-        severity = _severity(run, loans)
+        in_money = (dataset or run.dataset).currency != DEFAULTS
+        severity = _severity(run, loans) if in_money else "whole"
         with st.expander("Part of the book"):
-            where = _filters(loans)
+            where = (*_places(run.areas, loans), *_filters(loans, in_money))
         with st.expander("Simulation"):
             sizes = view.one_of("paths", [10_000, 100_000, 1_000_000], 100_000)
             paths = st.select_slider("Paths", format_func="{:,}".format, help=GLOSSARY["Monte Carlo error"], **sizes)
@@ -60,6 +63,10 @@ def choose(run: Run) -> tuple[BookKeywords, SimulationKeywords]:
             f"{year} is not after the training window, so this is a look back. The forecast is for {run.next_year}."
         )
     return {"year": year, "dataset": dataset, "where": where, "severity": severity}, {"paths": paths, "seed": seed}
+
+
+def currency_of(run: Run, book: BookKeywords) -> str:
+    return (book["dataset"] or run.dataset).currency
 
 
 def _severity(run: Run, loans: pd.DataFrame) -> str:
@@ -94,10 +101,27 @@ def _percent_in(text: str, usual: int) -> int:
     return usual if isinstance(parsed, str) else max(round(100 * (parsed.recovery or parsed.share)), 1)
 
 
-def _filters(loans: pd.DataFrame) -> tuple[str, ...]:
-    states = st.multiselect("States", placeholder="All", **view.several("states", list(STATE_NAMES)))
-    where = [filter_text("state", states)] if states else []
-    columns = [name for name in ["balance", *predictors(loans.columns)] if loans[name].nunique() > 1]
+def _places(areas: Areas, loans: pd.DataFrame) -> list[str]:
+    where = []
+    if regions := list(places.regions(areas)) or sorted(set(loans["state"].unique()) - {""}):
+        title = f"{places.region_noun(areas).capitalize()}s"
+        if chosen := st.multiselect(title, placeholder="All", **view.several("states", sorted(regions))):
+            where.append(filter_text("state", chosen))
+    if len(areas) and areas.kind != "state":
+        titles = places.titles(areas)
+        bound = view.several("areas", list(titles))
+        title = areas.plural[0].upper() + areas.plural[1:]
+        if chosen := st.multiselect(title, format_func=titles.__getitem__, placeholder="All", **bound):
+            where.append(filter_text(areas.column, chosen))
+    return where
+
+
+def _filters(loans: pd.DataFrame, in_money: bool) -> list[str]:
+    candidates = ["balance", *predictors(loans.columns)] if in_money else predictors(loans.columns)
+    columns = [name for name in candidates if loans[name].nunique() > 1]
+    if not columns:
+        return []
+    where = []
     column = st.selectbox(
         "Only by", index=None, format_func=label, placeholder="Nothing", **view.one_of("only", columns, None)
     )
@@ -113,13 +137,14 @@ def _filters(loans: pd.DataFrame) -> tuple[str, ...]:
         )
         if levels:
             where.append(filter_text(column, levels))
-    return tuple(where)
+    return where
 
 
-def describe(result: LossDistribution, book: BookKeywords, more: str = "") -> None:
+def describe(result: LossDistribution, book: BookKeywords, currency: str, more: str = "") -> None:
     part = f" where {' and '.join(book['where'])}" if book["where"] else ""
     of = f" of {book['dataset'].title}" if book["dataset"] else ""
-    words = f"{result.loans:,} loans{of}{part}, {result.year}. A default loses {result.severity}."
+    unit = "The figures are numbers of defaults" if currency == DEFAULTS else f"A default loses {result.severity}"
+    words = f"{counted(result.loans, 'loan')}{of}{part}, {result.year}. {unit}."
     st.caption(f"{display.plain(words)} {more or f'{len(result.losses):,} paths.'}")
 
 

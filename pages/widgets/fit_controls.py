@@ -4,7 +4,7 @@ from typing import Any
 
 import streamlit as st
 
-from engine.models.settings import TreeSettings
+from engine.models.settings import ModelKind, TreeSettings
 from engine.views.glossary import GLOSSARY
 from pages.widgets import view
 
@@ -36,21 +36,25 @@ def tuning(solver: str) -> dict[str, Any] | None:
     }
 
 
-def expert_settings(boosted: bool) -> dict[str, Any]:
+def expert_settings(kind: ModelKind, counts: bool) -> dict[str, Any]:
     """Fields of `FitSettings`."""
     usual = TreeSettings()
     kept: dict[str, Any] = {"persist_state": "session"}
     with st.expander("Expert settings"):
-        solver = st.radio(
-            "Solver", list(SOLVERS), format_func=SOLVERS.__getitem__, horizontal=True, key="solver", **kept
-        )
+        solver = "grid"
+        if counts or kind.frailty == "layered":
+            st.caption("The solver is the grid. GPBoost, the paper's own, takes neither counts nor a layered frailty.")
+        else:
+            solver = st.radio(
+                "Solver", list(SOLVERS), format_func=SOLVERS.__getitem__, horizontal=True, key="solver", **kept
+            )
         paper = solver == "gpboost" and st.toggle(
             "Forecast as the paper does",
             help="Each area's surprise is then independent, which thins the tail.",
         )
         boosting: dict[str, Any] = {}
         search = None
-        if boosted:
+        if kind.boosted:
             with st.container(horizontal=True, vertical_alignment="bottom"):
                 search = tuning(solver)
             with st.container(horizontal=True):

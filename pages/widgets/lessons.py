@@ -4,6 +4,7 @@ import numpy as np
 import streamlit as st
 
 from engine.base.formatting import money, odds_factor
+from engine.data.areas.built_in import contiguous_zip3
 from engine.data.columns import label
 from engine.views.charts import lessons, losses, pictures, scales, theme
 from engine.views.glossary import GLOSSARY
@@ -25,7 +26,7 @@ def clusters() -> None:
         Figure("99% quantile, with frailty", money(together.value_at_risk().value)),
     )
     curves = [losses.Curve("With frailty", theme.RED, together), losses.Curve("Independent", theme.GREY, alone)]
-    display.chart(losses.distributions(curves, height=320))
+    display.chart(losses.distributions(curves, "$", height=320))
 
 
 def random_maps() -> None:
@@ -37,7 +38,9 @@ def random_maps() -> None:
         range_years = st.slider("Range (years)", step=0.25, **view.number("lasts", 0.25, 10.0, 2.5))
         seed = st.number_input("Draw", width=130, **view.number("draw", 1, 999, 1))
     maps = experiments.random_maps(variance, range_km, range_years, seed)
-    st.html(pictures.map_grid({f"Year {year}": each for year, each in enumerate(maps, 1)}, SCALE, 210))
+    st.html(
+        pictures.map_grid(contiguous_zip3(), {f"Year {year}": each for year, each in enumerate(maps, 1)}, SCALE, 210)
+    )
 
 
 def finding_it() -> None:
@@ -52,7 +55,7 @@ def finding_it() -> None:
         f"The truth: at most {odds_factor(search.truth.max())}": search.truth,
         f"Found from {search.defaults:,} defaults: at most {odds_factor(search.found.max())}": search.found,
     }
-    st.html(pictures.map_grid(maps, SCALE, 260))
+    st.html(pictures.map_grid(contiguous_zip3(), maps, SCALE, 260))
 
 
 def lines_and_trees() -> None:
@@ -70,7 +73,7 @@ def tail() -> None:
             losses.Curve("Moving together", theme.RED, experiments.uniform_book_loss(0.3, reach)),
             losses.Curve("Each area alone", theme.GREY, experiments.uniform_book_loss(0.3, 1)),
         ]
-        display.chart(losses.distributions(curves, height=340))
+        display.chart(losses.distributions(curves, "$", height=340))
     with right:
         persistence = st.slider("Persistence of the spike", step=0.1, **view.number("persistence", 0.0, 1.0, 0.7))
         display.chart(lessons.forecast_after_spike(experiments.after_a_spike(persistence)))

@@ -1,25 +1,34 @@
 """The interactive map on a page."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import streamlit as st
 from streamlit import runtime
 
+from engine.data.areas.value import Areas
 from engine.views.charts import choropleth
 from engine.views.charts.choropleth import Atlas
 from engine.views.charts.scales import Scale
+from pages.widgets.display import plain
+
+NO_MAP = (
+    "There is no map, because this data set has no areas. For one, import the loans with a ZIP code, a county, "
+    "a state, coordinates, or an area of your own shapes."
+)
 
 
 class Prepared(NamedTuple):
     """An `Atlas`, ready to send."""
 
+    areas: Areas
     document: bytes
     scale: Scale
+    notes: Mapping[Any, str]
 
     @classmethod
     def of(cls, atlas: Atlas) -> "Prepared":
-        return cls(atlas.document(), atlas.scale)
+        return cls(atlas.areas, atlas.document() if len(atlas.areas) else b"", atlas.scale, atlas.notes)
 
 
 def show(
@@ -27,24 +36,38 @@ def show(
     key: str,
     frame: Any = "all",
     marked: str | None = None,
-    state: str | None = None,
+    region: str | None = None,
     on_click: Callable[[str], None] | None = None,
     width: int = choropleth.WIDTH,
 ) -> None:
     def clicked() -> None:
         for area in st.session_state[key].selection.objects.get(choropleth.LAYER_ID, []):
             if on_click:
-                on_click(area["zip3"])
+                on_click(area["area"])
 
-    areas, borders = _serve(prepared.document, key), _serve(choropleth.borders_document(), "borders")
+    areas = prepared.areas
+    if len(areas) == 0:
+        st.caption(NO_MAP)
+        return
+    deck = choropleth.deck(
+        areas,
+        areas_url=_serve(prepared.document, key),
+        borders_url=_serve(choropleth.borders_document(areas), "borders"),
+        frame=frame,
+        marked=marked,
+        region=region,
+        width=width,
+    )
     st.pydeck_chart(
-        choropleth.deck(areas, borders, frame, marked, state, width),
-        height=choropleth.height(width),
+        deck,
+        height=choropleth.height(areas, width),
         key=key,
         on_select=clicked if on_click else "ignore",
-        alt=f"Map of ZIP3 areas. {prepared.scale.title}",
+        alt=f"Map of {areas.plural}. {prepared.scale.title}",
     )
     st.html(prepared.scale.legend())
+    if frame in prepared.notes:
+        st.caption(plain(prepared.notes[frame]))
 
 
 def _serve(document: bytes, slot: str) -> str:

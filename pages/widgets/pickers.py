@@ -21,7 +21,7 @@ def dataset() -> Dataset:
     name = view.recall("data")
     view.choose("data", name if name in found else next(iter(found)))
     bound = view.one_of("data", list(found), None)
-    return found[st.sidebar.selectbox("Data set", format_func=lambda name: found[name].title, **bound)]
+    return session.loaded(found[st.sidebar.selectbox("Data set", format_func=lambda name: found[name].title, **bound)])
 
 
 def runs_of(chosen: Dataset) -> dict[str, Run]:

@@ -15,7 +15,7 @@ from pages.widgets.display import Figure, plain
 
 @session.shared
 def _coverage(dataset: Dataset) -> maps.Prepared:
-    return maps.Prepared.of(map_layers.coverage_atlas(dataset.by_area()))
+    return maps.Prepared.of(map_layers.coverage_atlas(dataset))
 
 
 @session.shared

@@ -6,6 +6,7 @@ import streamlit as st
 
 from engine.base.errors import InputError
 from engine.data import geography
+from engine.data.areas.value import Areas
 from engine.data.states import STATE_NAMES
 from engine.risk.exposure import why_not
 from engine.risk.scenario import KINDS, Scenario, Shock
@@ -45,9 +46,9 @@ def change(kind: str, **fields: Any) -> None:
     adopt(scenario.with_first(kind, None if gone else Shock.of(**merged)))
 
 
-def place_regional_shock(zip3: str) -> None:
+def place_regional_shock(areas: Areas, area: str) -> None:
     shock = current().first("regional_frailty")
-    change("regional_frailty", around=zip3, states=(), size=shock.size if shock and shock.size else 1.0)
+    change("regional_frailty", around=area, states=(), size=shock.size if shock and shock.size else 1.0)
 
 
 def _bound(kind: str, field: str, value: Any, **also: Any) -> dict[str, Any]:

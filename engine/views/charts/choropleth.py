@@ -1,44 +1,51 @@
-"""The interactive ZIP3 map.
+"""The interactive map.
 
 All of a map's frames travel with its shapes in one JSON document, which the browser fetches once. Showing
-another year then only names other fields of it. The Albers coordinates are scaled to a few degrees around
-the equator, where deck.gl's Mercator projection leaves them undistorted.
+another year then only names other fields of it. The kilometres are scaled to a few degrees around the
+equator, where deck.gl's Mercator projection leaves them undistorted.
 """
 
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pydeck
 
-from engine.data import geography
+from engine.data.areas.value import Areas, Rings
+from engine.views import places
+from engine.views.charts.outlines import corners, outlines_of
 from engine.views.charts.scales import Scale
 
 LAYER_ID = "areas"
 WIDTH = 700
-KM_PER_DEGREE = 500
+DEGREES_ACROSS = 9
+"""The longer side of any map."""
 
 
 @dataclass(frozen=True)
 class Atlas:
-    """For each frame, such as a year, a value and a sentence for every area in the order of `geography.areas`."""
+    """For each frame, such as a year, a value and a sentence for every area of the map, in order."""
 
+    areas: Areas
     scale: Scale
     values: Mapping[Any, np.ndarray]
     sentences: Mapping[Any, Sequence[str]]
+    notes: Mapping[Any, str]
+    """What lies at the unknown place, and so is not drawn. Frames with nothing there have no note."""
 
     def document(self) -> bytes:
         colours = {frame: self.scale.colours(values).tolist() for frame, values in self.values.items()}
-        rows = []
-        for at, zip3 in enumerate(geography.areas().index):
-            fields: dict[str, Any] = {"zip3": zip3, "name": geography.area_name(zip3)}
+        polygons, rows = _polygons(self.areas), []
+        for at, (area, title) in enumerate(places.titles(self.areas).items()):
+            # Streamlit escapes a tooltip's HTML, but would fill in a name's own {field}.
+            fields: dict[str, Any] = {"area": area, "name": title.replace("{", "{\u2060")}
             for frame in self.values:
                 fields[f"c{frame}"], fields[f"t{frame}"] = colours[frame][at], self.sentences[frame][at]
             start = _compact(fields)[:-1]
-            rows += [f'{start},"polygon":{polygon}}}' for polygon in _polygons()[zip3]]
+            rows += [f'{start},"polygon":{polygon}}}' for polygon in polygons[at]]
         return f"[{','.join(rows)}]".encode()
 
 
@@ -49,9 +56,16 @@ class _Deck(pydeck.Deck):
 
 
 def deck(
-    areas_url: str, borders_url: str, frame: Any, marked: str | None, state: str | None, width: int = WIDTH
+    areas: Areas,
+    *,
+    areas_url: str,
+    borders_url: str,
+    frame: Any,
+    marked: str | None,
+    region: str | None,
+    width: int = WIDTH,
 ) -> pydeck.Deck:
-    """One frame of an `Atlas` document, with an area outlined, fitted to a state or to the whole country."""
+    """One frame of an `Atlas` document, with an area outlined, fitted to a region or to the whole map."""
     fill = pydeck.Layer(
         "SolidPolygonLayer",
         id=LAYER_ID,
@@ -62,56 +76,68 @@ def deck(
         auto_highlight=True,
         highlight_color=[0, 0, 0, 60],
     )
-    borders = _lines("borders", [70, 76, 84, 170], 0.8)
+    borders = _lines("borders", [70, 76, 84, 170 if outlines_of(areas).borders else 70], 0.8)
     fill.data, borders.data = areas_url, borders_url
     outline = _lines("marked", [0, 0, 0, 255], 2.5)
-    outline.data = _paths(geography.shapes("zip3")[marked]) if marked else []
+    outline.data = _paths(areas, _outer_rings(areas.shapes.areas.get(marked, []))) if marked else []
     return _Deck(
         [fill, borders, outline],
         views=[pydeck.View("MapView", controller={"scrollZoom": False, "dragRotate": False})],
-        initial_view_state=_view(state, width),
+        initial_view_state=_view(areas, region, width),
         map_provider=None,  # with map_style left alone; map_style=None would fetch tiles
         tooltip={"html": f"<b>{{name}}</b><br>{{t{frame}}}", "style": {"maxWidth": "280px"}},
     )
 
 
-def height(width: int) -> int:
-    return round(0.64 * width)
+def height(areas: Areas, width: int) -> int:
+    """In pixels. A tall map gets narrower instead of leaving the screen."""
+    return round(np.clip(outlines_of(areas).aspect * width + 10, 0.4 * width, 560))
 
 
-@cache
-def borders_document() -> bytes:
-    return _compact([path for state in geography.shapes("states").values() for path in _paths(state)]).encode()
+@lru_cache(8)
+def borders_document(areas: Areas) -> bytes:
+    """The regions' borders, or the areas' own on a map without regions."""
+    outlines = outlines_of(areas)
+    lines = outlines.borders or [ring for polygons in outlines.polygons for ring in _outer_rings(polygons)]
+    return _compact(_paths(areas, lines)).encode()
 
 
 def _lines(name: str, colour: list[int], pixels: float) -> pydeck.Layer:
     return pydeck.Layer("PathLayer", id=name, get_path="path", get_color=colour, width_min_pixels=pixels)
 
 
-def _degrees(points_km: np.ndarray) -> np.ndarray:
-    return ((points_km - [0, 1700]) / KM_PER_DEGREE).round(4)
+def _degrees(areas: Areas, points_km: np.ndarray) -> np.ndarray:
+    outlines = outlines_of(areas)
+    return ((points_km - outlines.corners_km.mean(axis=0)) * DEGREES_ACROSS / outlines.size_km.max()).round(4)
 
 
-def _paths(polygons: list[geography.Rings]) -> list[dict[str, Any]]:
-    return [{"path": _degrees(polygon[0]).tolist()} for polygon in polygons]
+def _outer_rings(polygons: list[Rings]) -> list[np.ndarray]:
+    return [rings[0] for rings in polygons]
 
 
-@cache
-def _polygons() -> dict[str, list[str]]:
-    return {
-        zip3: [_compact([_degrees(ring).tolist() for ring in polygon]) for polygon in polygons]
-        for zip3, polygons in geography.shapes("zip3").items()
-    }
+def _paths(areas: Areas, lines: list[np.ndarray]) -> list[dict[str, Any]]:
+    return [{"path": _degrees(areas, line).tolist()} for line in lines]
 
 
-@cache
-def _view(state: str | None, width: int) -> pydeck.ViewState:
-    states = geography.shapes("states")
-    points = _degrees(np.vstack([rings[0] for code in ([state] if state else states) for rings in states[code]]))
-    low, high = points.min(axis=0), points.max(axis=0)
-    zoom = np.log2(min(np.array([width, height(width) - 10]) / (high - low)) * 360 / 512)
+@lru_cache(8)
+def _polygons(areas: Areas) -> list[list[str]]:
+    """Each area's polygons as JSON."""
+    return [
+        [_compact([_degrees(areas, ring).tolist() for ring in rings]) for rings in polygons]
+        for polygons in outlines_of(areas).polygons
+    ]
+
+
+@lru_cache(64)
+def _view(areas: Areas, region: str | None, width: int) -> pydeck.ViewState:
+    outlines = outlines_of(areas)
+    inside = np.flatnonzero(areas.table["region"] == region) if region else []
+    lines = [ring for at in inside for ring in _outer_rings(outlines.polygons[at])]
+    low, high = _degrees(areas, corners(lines) if lines else outlines.corners_km)
+    pixels_per_degree = np.array([width, height(areas, width) - 10]) / np.maximum(high - low, 1e-3)
     longitude, latitude = ((low + high) / 2).tolist()
-    return pydeck.ViewState(longitude=longitude, latitude=latitude, zoom=float(zoom))
+    zoom = float(np.log2(pixels_per_degree.min() * 360 / 512))  # at zoom 0, the world is 512 pixels wide
+    return pydeck.ViewState(longitude=longitude, latitude=latitude, zoom=zoom)
 
 
 def _compact(value: Any) -> str:

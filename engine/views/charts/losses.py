@@ -11,6 +11,7 @@ import plotly.graph_objects as go
 from engine.base.formatting import money
 from engine.risk.measures import LossDistribution
 from engine.views.charts import theme
+from engine.views.wording import loss_words
 
 DASHES = ("solid", "dash", "dot", "dashdot")
 
@@ -36,10 +37,13 @@ def _span(curves: Sequence[Curve], share: float, realized: float | None) -> tupl
     return min(ends), max(*ends, min(ends) + 1)
 
 
-def distributions(curves: Sequence[Curve], realized: float | None = None, height: int = 400) -> go.Figure:
+def distributions(
+    curves: Sequence[Curve], currency: str, realized: float | None = None, height: int = 400
+) -> go.Figure:
     """Densities with each one's 99% quantile, the first one's mean, and the realised loss."""
     low, high = _span(curves, 0.0005, realized)
-    unit, title = theme.money_axis(high, "Loss in the year")
+    words = loss_words(currency)
+    unit, title = theme.money_axis(high, words.in_the_year, currency)
     chart = theme.figure(title, "How likely", height, yaxis_showticklabels=False, showlegend=len(curves) > 1)
     peak = 0.0
     for curve, line in zip(curves, _lines(curves), strict=True):
@@ -57,23 +61,25 @@ def distributions(curves: Sequence[Curve], realized: float | None = None, height
             fill="tozeroy",
             fillcolor=theme.faded(curve.colour, 0.15),
             customdata=[curve.distribution.chance_of_exceeding(amount) for amount in x],
-            hovertemplate="%{customdata:.2%} chance of losing more<extra></extra>",
+            hovertemplate=f"%{{customdata:.2%}} {words.chance.lower()}<extra></extra>",
         )
     marks = [("Mean", curves[0].distribution.expected_loss, curves[0].colour, "dot")]
     marks += [("99%", curve.distribution.value_at_risk().value, curve.colour, "dash") for curve in curves]
     marks += [] if realized is None else [("Realised", realized, theme.GREY, "solid")]
-    for place, (words, amount, colour, dash) in enumerate(sorted(marks, key=lambda mark: mark[1])):
+    for place, (name, amount, colour, dash) in enumerate(sorted(marks, key=lambda mark: mark[1])):
         top = peak * (1.04 + 0.09 * ((len(marks) - 1 - place) % 4))
         x = amount / unit
         chart.add_shape(type="line", x0=x, x1=x, y0=0, y1=top, line={"color": colour, "dash": dash, "width": 1.5})
-        chart.add_annotation(x=x, y=top, text=f"{words} {money(amount)}", showarrow=False, yanchor="bottom")
+        label = theme.text(f"{name} {money(amount, currency)}")
+        chart.add_annotation(x=x, y=top, text=label, showarrow=False, yanchor="bottom")
     return chart.update_yaxes(range=[0, 1.45 * peak], showgrid=False)
 
 
-def tails(curves: Sequence[Curve], height: int = 360) -> go.Figure:
+def tails(curves: Sequence[Curve], currency: str, height: int = 360) -> go.Figure:
     """The chance of losing more than each amount, on a scale that shows rare years."""
-    unit, title = theme.money_axis(_span(curves, 0.0005, None)[1], "Loss in the year")
-    chart = theme.figure(title, "Chance of losing more", height, showlegend=len(curves) > 1)
+    words = loss_words(currency)
+    unit, title = theme.money_axis(_span(curves, 0.0005, None)[1], words.in_the_year, currency)
+    chart = theme.figure(title, words.chance, height, showlegend=len(curves) > 1)
     for curve, line in zip(curves, _lines(curves), strict=True):
         chance = np.geomspace(0.9, min(20 / len(curve.distribution.losses), 0.05), 80)
         amounts = np.quantile(curve.distribution.losses, 1 - chance) / unit
@@ -84,9 +90,9 @@ def tails(curves: Sequence[Curve], height: int = 360) -> go.Figure:
     return chart.update_yaxes(type="log", tickvals=list(ticks), ticktext=list(ticks.values()))
 
 
-def bridge(steps: pd.DataFrame, measure: str) -> go.Figure:
+def bridge(steps: pd.DataFrame, measure: str, currency: str) -> go.Figure:
     """From the baseline to the stressed figure, a shock at a time."""
-    unit, title = theme.money_axis(steps["total"].max(), measure)
+    unit, title = theme.money_axis(steps["total"].max(), measure, currency)
     amounts = [*steps["change"], steps["total"].iloc[-1]]
     names = ["<br>".join(map(theme.text, textwrap.wrap(step, 28))) for step in [*steps["step"], "Stressed"]]
     chart = theme.figure(title, None, 110 + 48 * len(names))
@@ -95,7 +101,7 @@ def bridge(steps: pd.DataFrame, measure: str) -> go.Figure:
         y=list(range(len(names))),
         x=np.array(amounts) / unit,
         measure=["absolute", *["relative"] * (len(steps) - 1), "total"],
-        text=[money(amount) for amount in amounts],
+        text=[theme.text(money(amount, currency)) for amount in amounts],
         textposition="outside",
         cliponaxis=False,
         increasing_marker_color=theme.RED,

@@ -1,13 +1,17 @@
 """What each map shows, and the sentence that says what a value means."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
-from engine.base.formatting import money, odds_factor, percent
-from engine.data import geography
+from engine.base.formatting import counted, money, odds_factor, percent
+from engine.data.areas.value import Areas
 from engine.risk.contributions import Contributions
 from engine.views.charts import scales
 from engine.views.charts.choropleth import Atlas
+from engine.views.wording import loss_words
+from engine.workspace.dataset import Dataset
 
 RUN_LAYERS = {
     "mean": "Frailty",
@@ -20,26 +24,38 @@ RUN_LAYERS = {
 }
 
 
-def layers_of(areas: pd.DataFrame) -> list[str]:
+def layers_of(table: pd.DataFrame) -> list[str]:
     """The layers that a run's `area_table` has. Without frailty, those are the rates."""
-    return [layer for layer in RUN_LAYERS if layer in areas and (layer.endswith("_rate") or areas["sd"].any())]
+    return [layer for layer in RUN_LAYERS if layer in table and (layer.endswith("_rate") or table["sd"].any())]
 
 
-def run_atlas(areas: pd.DataFrame, layer: str) -> Atlas:
+def run_atlas(areas: Areas, table: pd.DataFrame, layer: str) -> Atlas:
     """A frame per year of a run's `area_table`."""
-    values = areas[layer].to_numpy(float)
+    unknown = table[areas.column] == ""
+    elsewhere, table = table[unknown & (table["loans"] > 0)], table[~unknown]
+    values = table[layer].to_numpy(float)
     if layer.endswith("_rate"):
-        both = areas[["observed_rate", "predicted_rate"]].to_numpy(float)[areas["loans"] > 0]
+        both = table[["observed_rate", "predicted_rate"]].to_numpy(float)[table["loans"] > 0]
         scale = scales.amount_scale(both, RUN_LAYERS[layer], percent, "no loans or outcomes")
     else:
-        scale = scales.uncertainty_scale(values) if layer == "sd" else scales.odds_scale(areas["mean"].to_numpy())
-    sentences = np.array([_sentence(layer, row) for row in areas.to_dict("records")], object)
-    years = areas.groupby("year").indices
+        scale = scales.uncertainty_scale(values) if layer == "sd" else scales.odds_scale(table["mean"].to_numpy())
+    sentences = np.array([_sentence(layer, row) for row in table.to_dict("records")], object)
+    years = table.groupby("year").indices
     return Atlas(
+        areas,
         scale,
         {int(year): values[rows] for year, rows in years.items()},
         {int(year): list(sentences[rows]) for year, rows in years.items()},
+        {
+            row["year"]: _off_the_map(row["loans"], "loan", _sentence(layer, row))
+            for row in elsewhere.to_dict("records")
+        },
     )
+
+
+def _off_the_map(count: float, unit: str, sentence: str = "") -> str:
+    words = f"Not on the map: {counted(int(count), unit)} at an unknown place."
+    return f"{words} {sentence}." if sentence else words
 
 
 def _sentence(layer: str, row: dict) -> str:
@@ -50,7 +66,10 @@ def _sentence(layer: str, row: dict) -> str:
         return f"{percent(row[layer])} of {row['loans']:,} loans expected to default" if row["loans"] else "No loans"
     if layer == "sd":
         return f"Standard deviation {row['sd']:.2f}: the odds of default are {likely} (95%)"
-    return f"Odds of default {odds_factor(row[layer])}" + (f" (95%: {likely})" if layer == "mean" else "")
+    odds = f"Odds of default {odds_factor(row[layer])}"
+    if layer != "mean":
+        return odds
+    return f"{odds} (95%: {likely})" if row["loans"] else f"{odds} (95%: {likely}), with no loans here this year"
 
 
 def _observed(defaults: float, outcomes: float, unit: str = "loans") -> str:
@@ -59,49 +78,70 @@ def _observed(defaults: float, outcomes: float, unit: str = "loans") -> str:
     return f"{percent(defaults / outcomes)}: {defaults:,.0f} of {outcomes:,.0f} {unit} defaulted"
 
 
-def observed_atlas(by_area: pd.DataFrame) -> Atlas:
-    """One frame, `all`, with the default rate of all years of a data set's `by_area`."""
-    totals = _per_area(by_area)
+def observed_atlas(dataset: Dataset) -> Atlas:
+    """One frame, `all`, with the default rate of all years."""
+    totals = _per_area(dataset)
     rates = (totals["defaults"] / totals["outcomes"]).to_numpy()
     sentences = [_observed(*row, "loan-years") for row in zip(totals["defaults"], totals["outcomes"], strict=True)]
-    scale = scales.amount_scale(rates, "Default rate per year", percent, "no outcomes")
-    return Atlas(scale, {"all": rates}, {"all": sentences})
+    scale = scales.amount_scale(rates[:-1], "Default rate per year", percent, "no outcomes")
+    unknown = totals["loans"].iloc[-1]
+    note = _off_the_map(unknown, "loan-year", sentences[-1]) if unknown else None
+    return _one_frame(dataset.areas, scale, rates, sentences, note)
 
 
-def coverage_atlas(by_area: pd.DataFrame) -> Atlas:
+def coverage_atlas(dataset: Dataset) -> Atlas:
     """One frame, `all`, with the count of loan-years."""
-    counts = _per_area(by_area)["loans"]
+    counts = _per_area(dataset)["loans"]
     values = counts.where(counts > 0).to_numpy(float)
-    scale = scales.amount_scale(values, "Loan-years", "{:,.0f}".format)
-    return Atlas(scale, {"all": values}, {"all": [f"{count:,} loan-years" for count in counts]})
+    scale = scales.amount_scale(values[:-1], "Loan-years", "{:,.0f}".format)
+    note = _off_the_map(counts.iloc[-1], "loan-year") if counts.iloc[-1] else None
+    return _one_frame(dataset.areas, scale, values, [counted(count, "loan-year") for count in counts], note)
 
 
-def contribution_atlas(found: Contributions) -> Atlas:
+def contribution_atlas(areas: Areas, found: Contributions, currency: str) -> Atlas:
     """One frame, `all`, with each area's part of the expected shortfall."""
-    areas = found.by("zip3").set_index("group").reindex(geography.areas().index)
+    parts = _every_place(areas, found.by(areas.column).set_index("group"))
+    write, expected = partial(money, currency=currency), loss_words(currency).expected.lower()
     sentences = [
-        f"{money(row.shortfall)} of the shortfall ({percent(row.shortfall_share, 2)}), "
-        f"{money(row.expected_loss)} of the expected loss"
+        f"{write(row.shortfall)} of the shortfall ({percent(row.shortfall_share, 2)}), "
+        f"{write(row.expected_loss)} of the {expected}"
         if row.loans > 0
         else "No loans"
-        for row in areas.itertuples()
+        for row in parts.itertuples()
     ]
-    values = areas["shortfall"].to_numpy()
-    scale = scales.amount_scale(values, f"Contribution to the {100 * found.level:g}% shortfall", money)
-    return Atlas(scale, {"all": values}, {"all": sentences})
+    values = parts["shortfall"].where(parts["loans"] > 0).to_numpy(float)
+    scale = scales.amount_scale(values[:-1], f"Contribution to the {100 * found.level:g}% shortfall", write)
+    unknown = parts["loans"].iloc[-1]
+    return _one_frame(
+        areas, scale, values, sentences, _off_the_map(unknown, "loan", sentences[-1]) if unknown else None
+    )
 
 
-def change_atlas(losses: pd.DataFrame) -> Atlas:
+def change_atlas(areas: Areas, losses: pd.DataFrame, currency: str) -> Atlas:
     """One frame, `all`, from each area's `baseline` and `stressed` expected loss."""
+    losses, words = _every_place(areas, losses), loss_words(currency)
     values = np.log(losses["stressed"].clip(1e-9) / losses["baseline"].where(losses["baseline"] > 0)).to_numpy()
     sentences = [
-        f"Expected loss from {money(before)} to {money(after)}" if before or after else "No expected loss"
+        f"{words.expected} from {money(before, currency)} to {money(after, currency)}"
+        if before or after
+        else f"No {words.expected.lower()}"
         for before, after in zip(losses["baseline"], losses["stressed"], strict=True)
     ]
-    scale = scales.odds_scale(values, "The expected loss is multiplied by", "no loans")
-    return Atlas(scale, {"all": values}, {"all": sentences})
+    scale = scales.odds_scale(values[:-1], f"The expected {words.noun} is multiplied by", "no loans")
+    note = f"Not on the map: the loans at an unknown place. {sentences[-1]}." if losses.iloc[-1].any() else None
+    return _one_frame(areas, scale, values, sentences, note)
 
 
-def _per_area(by_area: pd.DataFrame) -> pd.DataFrame:
-    totals = by_area.groupby("zip3")[["loans", "outcomes", "defaults"]].sum()
-    return totals.reindex(geography.areas().index, fill_value=0)
+def _per_area(dataset: Dataset) -> pd.DataFrame:
+    totals = dataset.by_area().groupby(dataset.areas.column)[["loans", "outcomes", "defaults"]].sum()
+    return _every_place(dataset.areas, totals)
+
+
+def _every_place(areas: Areas, by_id: pd.DataFrame) -> pd.DataFrame:
+    """A row for each area of the map, and last one for the unknown place."""
+    return by_id.groupby(areas.positions(by_id.index.to_series())).sum().reindex(range(len(areas) + 1), fill_value=0)
+
+
+def _one_frame(areas: Areas, scale: scales.Scale, values: np.ndarray, sentences: list[str], note: str | None) -> Atlas:
+    """`values` and `sentences` end with the unknown place, which is not drawn."""
+    return Atlas(areas, scale, {"all": values[:-1]}, {"all": sentences[:-1]}, {"all": note} if note else {})

@@ -34,7 +34,8 @@ class Scale:
 
     def legend(self) -> str:
         """As HTML."""
-        ticks = "".join(f"<span>{self.write(value)}</span>" for value in np.linspace(self.low, self.high, 5))
+        marks = np.linspace(self.low, self.high, 5)
+        ticks = "".join(f"<span>{html.escape(self.write(value))}</span>" for value in marks)
         grey = f'<span style="background:rgb{NO_DATA};padding:0 7px"></span> {self.missing}' if self.missing else ""
         between = "display:flex;justify-content:space-between"
         return (

@@ -5,6 +5,8 @@ from typing import Any
 
 import plotly.graph_objects as go
 
+from engine.views.wording import with_unit
+
 BLUE, RED, GREY, AMBER, GREEN = "#1c89a8", "#d1495b", "#8a9199", "#e69f00", "#009e73"
 MODEL_COLOURS = {
     "linear": "#8a9199",
@@ -65,9 +67,15 @@ def whole_years(chart: go.Figure, count: int) -> go.Figure:
     return chart.update_xaxes(tickformat="d", dtick=1 if count < 9 else 2 if count < 17 else 5)
 
 
-def money_axis(largest: float, title: str) -> tuple[float, str]:
-    """The unit in which amounts up to `largest` read well, and an axis title that names it."""
-    for unit, name in ((1e9, "$ billions"), (1e6, "$ millions"), (1e3, "$ thousands")):
+def money_unit(largest: float) -> tuple[float, str]:
+    """The multiple in which amounts up to `largest` read well, and its name."""
+    for unit, name in ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands")):
         if largest >= 2 * unit:
-            return unit, f"{title} ({name})"
-    return 1, f"{title} ($)"
+            return unit, name
+    return 1, ""
+
+
+def money_axis(largest: float, title: str, currency: str = "$") -> tuple[float, str]:
+    """`money_unit`, and an axis title that names it."""
+    unit, name = money_unit(largest)
+    return unit, text(with_unit(title, currency, name))

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import expit, logit
 
-from engine.data import geography
+from engine.data.areas.built_in import contiguous_zip3
 from engine.data.columns import RESERVED
 from engine.demo.field import bump
 from engine.demo.panel import simulate_demo
@@ -35,7 +35,7 @@ ATLANTA = "303"
 @lru_cache(256)
 def uniform_book_loss(variance: float, range_km: float) -> LossDistribution:
     """Equal loans in a hundred areas, whose probability of default is the same whatever the variance."""
-    places = geography.coordinates_km()[::9]
+    places = contiguous_zip3().coordinates_km[::9]
     correlation = Covariance(variance=1, range_km=range_km).blocks(distances(places), 1)[0]
     forecast, area = Forecast(np.zeros(len(places)), variance * correlation), np.arange(LOANS) % len(places)
     log_odds = brentq(lambda x: forecast.moments(np.array([x]), area[:1])[0, 0] - DEFAULT_RATE, -10, 0)
@@ -58,7 +58,7 @@ def random_maps(variance: float, range_km: float, range_years: float, seed: int)
     """Four years × areas, as a sum of waves from the Matérn spectrum. The waves stay, so a slider morphs the map."""
     rng, waves = np.random.default_rng(seed), 500
     frequency = rng.standard_normal((3, waves)) * np.sqrt(3 / rng.chisquare(3, waves))
-    phase = geography.coordinates_km() / range_km @ frequency[:2] + rng.uniform(0, 2 * np.pi, waves)
+    phase = contiguous_zip3().coordinates_km / range_km @ frequency[:2] + rng.uniform(0, 2 * np.pi, waves)
     years = np.arange(4)[:, None, None] / range_years * frequency[2]
     return np.sqrt(2 * variance / waves) * np.cos(phase + years).sum(axis=2)
 
@@ -72,16 +72,16 @@ class Search(NamedTuple):
 @lru_cache(64)
 def find_shock(size: float, loans: int) -> Search:
     """The fitted map is shifted so that its quiet areas are at zero, since the overall level is the intercept's."""
-    truth, areas = size * bump(ATLANTA, 350), np.arange(0, len(geography.areas()), 3)
+    truth, areas = size * bump(ATLANTA, 350), np.arange(0, len(contiguous_zip3()), 3)
     panel, _ = plain_panel(truth[None, areas], loans, np.random.default_rng(1), areas=areas, predictors=2)
     model = fit_model(panel, FitSettings(model="linear-spatial", first_year=FIRST_YEAR, last_year=FIRST_YEAR))
-    found = model.frailty.marginals(FIRST_YEAR)[0]
+    found = model.marginals(FIRST_YEAR)[0][: len(model.areas)]
     return Search(truth, found - np.median(found), int(panel["default"].sum()))
 
 
 @cache
 def _panel() -> pd.DataFrame:
-    panel = simulate_demo(30_000, frailty=np.full((9, len(geography.areas())), 1.2)).panel
+    panel = simulate_demo(30_000, frailty=np.full((9, len(contiguous_zip3())), 1.2)).panel
     return panel[[*RESERVED, *PREDICTORS]]
 
 

@@ -3,14 +3,16 @@
 import base64
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
 import jinja2
+import pandas as pd
 import plotly.graph_objects as go
 import plotly.io
 import plotly.offline
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from engine import __version__
 from engine.api import results, stress
@@ -19,13 +21,16 @@ from engine.api.losses import ScenarioLike, contributions, loss
 from engine.api.scenarios import find_scenario
 from engine.base import formatting
 from engine.base.progress import Progress, silent
+from engine.data.areas.value import Areas
 from engine.data.columns import label
+from engine.risk.contributions import Contributions
 from engine.risk.measures import LEVELS, LossDistribution
 from engine.risk.presets import PRESETS
 from engine.risk.scenario import Scenario
-from engine.views import reconciliation, tables
+from engine.views import places, reconciliation, tables
 from engine.views.charts import drivers, history, losses, map_layers, pictures, theme
 from engine.views.glossary import GLOSSARY
+from engine.views.wording import loss_words
 from engine.workspace import downloads, files
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
@@ -63,6 +68,8 @@ def report_html(
     chosen = [
         find_scenario(run.workspace, each) for each in (PRESETS.values() if scenarios is None else scenarios) if each
     ]
+    scored = book.get("dataset") or run.dataset
+    areas, currency = run.areas, scored.currency
     progress(0.0, "Simulating the loss")
     baseline = loss(run, paths=paths, seed=seed, **book)
     parts = contributions(run, paths=paths, seed=seed, **book)
@@ -74,26 +81,31 @@ def report_html(
                 title=f"{at + 1}. {scenario.name or 'Your scenario'}",
                 scenario=scenario,
                 result=loss(run, scenario=scenario, paths=paths, seed=seed, **book),
-                bridge=tables.bridge_table(stress.bridge(run, scenario, **book)),
+                bridge=tables.bridge_table(stress.bridge(run, scenario, **book), currency),
             )
         )
     progress(0.8, "Drawing the maps and drivers")
-    areas, explanation = results.area_table(run), results.explain(run)
-    atlas = map_layers.run_atlas(areas, map_layers.layers_of(areas)[0])
-    shortfall = map_layers.contribution_atlas(parts)
+    by_area = results.area_table(run)
     curve = losses.Curve(run.name, theme.MODEL_COLOURS[run.record.settings.model], baseline)
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("engine.views.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters.update(
-        money=formatting.money, percent=formatting.percent, label=label, chart=_chart, links=_links
+        money=partial(formatting.money, currency=currency),
+        percent=formatting.percent,
+        label=label,
+        chart=_chart,
+        links=_links,
     )
     return environment.get_template("report.html").render(
         run=run,
         settings=run.record.settings,
         data=run.dataset.record,
-        scored=(book.get("dataset") or run.dataset).record,
+        scored=scored.record,
+        areas=areas,
+        words=loss_words(currency),
+        in_money=currency != formatting.DEFAULTS,
         where=book.get("where") or (),
         baseline=baseline,
         concentration=parts.concentration(),
@@ -101,9 +113,8 @@ def report_html(
         stressed=stressed,
         charts={
             "rate": history.rate_by_year(run.dataset.by_year(), (run.record.settings.first_year, run.next_year - 1)),
-            "ranking": drivers.ranking(explanation),
-            "beeswarm": drivers.beeswarm(explanation, 8),
-            "loss": losses.distributions([curve], baseline.realized_loss),
+            **_driver_charts(run),
+            "loss": losses.distributions([curve], currency, baseline.realized_loss),
             "scenarios": losses.tails(
                 [
                     curve._replace(name="Baseline"),
@@ -111,28 +122,53 @@ def report_html(
                         losses.Curve(each.title, theme.level_colour(at), each.result)
                         for at, each in enumerate(stressed)
                     ),
-                ]
+                ],
+                currency,
             ),
         },
-        maps=Markup(pictures.map_grid(atlas.values, atlas.scale, 150)),
-        shortfall_map=Markup(pictures.map_grid({baseline.year: shortfall.values["all"]}, shortfall.scale, 400)),
+        maps=_maps(areas, by_area, parts, currency),
         tables={
             "years": tables.years_table(run.dataset),
             "run": tables.runs_table([run]),
-            "areas": tables.riskiest_areas(areas, run.next_year),
-            "measures": tables.measures_table(baseline, LEVELS),
-            "states": tables.contributions_table(parts, "state"),
+            "areas": tables.riskiest_areas(areas, by_area, run.next_year)
+            if len(areas)
+            else tables.nationwide_years(by_area),
+            "measures": tables.measures_table(baseline, LEVELS, currency),
+            "states": tables.contributions_table(
+                areas, parts, "state" if places.regions(areas) and areas.kind != "state" else areas.column, currency
+            ),
             "scenarios": tables.comparison_table(
-                {"Baseline": baseline} | {each.title: each.result for each in stressed}, "Scenario"
+                {"Baseline": baseline} | {each.title: each.result for each in stressed}, "Scenario", currency
             ),
         },
-        accounts=[_account(each) for each in dict.fromkeys([run.dataset, book.get("dataset") or run.dataset])],
+        accounts=[_account(each) for each in dict.fromkeys([run.dataset, scored])],
         glossary=GLOSSARY,
         seed=seed,
         version=__version__,
         today=date.today(),
         plotly=Markup(plotly.offline.get_plotlyjs()),
     )
+
+
+def _driver_charts(run: Run) -> dict[str, go.Figure]:
+    if not run.record.features:
+        return {}
+    explanation = results.explain(run)
+    return {"ranking": drivers.ranking(explanation), "beeswarm": drivers.beeswarm(explanation, 8)}
+
+
+def _maps(areas: Areas, by_area: pd.DataFrame, parts: Contributions, currency: str) -> dict[str, Markup]:
+    """The frailty by year, and the shortfall. Without areas, the nationwide level takes their place."""
+    if len(areas) == 0:
+        return {"frailty": _chart(history.area_frailty(by_area)), "unknown": Markup()}
+    frailty = map_layers.run_atlas(areas, by_area, map_layers.layers_of(by_area)[0])
+    shortfall = map_layers.contribution_atlas(areas, parts, currency)
+    one_year = {parts.loans["year"].iloc[0]: shortfall.values["all"]}
+    return {
+        "frailty": Markup(pictures.map_grid(areas, frailty.values, frailty.scale, 150)),
+        "shortfall": Markup(pictures.map_grid(areas, one_year, shortfall.scale, 400)),
+        "unknown": escape(shortfall.notes.get("all", "")),
+    }
 
 
 def _account(dataset: Dataset) -> dict[str, Any]:
