@@ -7,6 +7,8 @@ from typing import TypedDict
 import numpy as np
 
 from engine.api.results import book_for
+from engine.base.errors import InputError
+from engine.base.formatting import DEFAULTS
 from engine.models.settings import FitSettings
 from engine.risk.exposure import Exposure, collateral
 from engine.risk.filters import part_of
@@ -42,9 +44,20 @@ def exposure_of(
 
 @lru_cache(maxsize=6)
 def _exposure(run: Run, year: int | None, dataset: Dataset | None, where: tuple[str, ...], severity: str) -> Exposure:
+    scored = dataset or run.dataset
+    check_severity(scored, severity)
     chosen = severity_for(run.dataset, run.record.settings, severity)
-    loans = part_of(book_for(run, year, dataset), where).reset_index(drop=True)
-    return Exposure(model=run.model, loans=loans, severity=chosen)
+    loans = part_of(book_for(run, year, dataset), where, run.areas).reset_index(drop=True)
+    return Exposure(model=run.model, loans=loans, severity=chosen, currency=scored.currency)
+
+
+def check_severity(scored: Dataset, text: str) -> None:
+    """A share of a number of defaults would look like a number of defaults."""
+    if scored.currency == DEFAULTS and parse_severity(text) != Severity():
+        raise InputError(
+            f'The severity is "{text}", but "{scored.name}" has no balances, so its loss is a number of defaults. '
+            "Leave the severity out, here and in the scenario, or import the data with a balance."
+        )
 
 
 def has_losses(dataset: Dataset) -> bool:

@@ -9,11 +9,14 @@ import pandas as pd
 
 from engine.api.books import BookKeywords, exposure_of
 from engine.api.scenarios import find_scenario
+from engine.base.formatting import DEFAULTS
 from engine.base.progress import Progress, silent
 from engine.risk.contributions import Contributions, allocate
 from engine.risk.exposure import Exposure
 from engine.risk.measures import LossDistribution
 from engine.risk.portfolio import Portfolio
+from engine.risk.presets import check_preset
+from engine.risk.rows import count_loans
 from engine.risk.scenario import Scenario
 from engine.risk.severity import Severity
 from engine.risk.simulation import Simulation, simulate_losses
@@ -25,6 +28,7 @@ ScenarioLike = Scenario | str | Path | None
 def resolve(run: Run, scenario: ScenarioLike, book: BookKeywords) -> tuple[Scenario, Exposure]:
     """A severity among the keywords goes before the scenario's own."""
     found = Scenario() if scenario is None else find_scenario(run.workspace, scenario)
+    check_preset(found, run.areas)
     if book.get("severity") is None:
         book = book | {"severity": found.severity}
     return found, exposure_of(run, **book)
@@ -51,13 +55,14 @@ def loss(
     known = not found.active and loans["default"].notna().all()
     return LossDistribution(
         year=exposure.year,
-        loans=len(loans),
+        loans=count_loans(loans),
         balance=float(loans["balance"].sum()),
         expected_loss=portfolio.expected_loss(),
-        realized_loss=float(portfolio.amount @ loans["default"].to_numpy(float)) if known else None,
+        realized_loss=portfolio.realized_loss(loans["default"].to_numpy(float)) if known else None,
         losses=losses,
-        severity=str(exposure.severity),
+        severity="one loan" if exposure.currency == DEFAULTS else str(exposure.severity),
         warnings=tuple(exposure.warnings(found.active)),
+        currency=exposure.currency,
     )
 
 
@@ -73,9 +78,7 @@ def contributions(
     """Each loan's part of the expected loss and of the expected shortfall at `level`."""
     found, exposure = resolve(run, scenario, book)
     distribution = loss(run, scenario=found, paths=paths, seed=seed, **book)
-    return allocate(
-        exposure.loans, exposure.under(found.active), Simulation(paths=paths, seed=seed), distribution, level
-    )
+    return allocate(exposure, found.active, Simulation(paths=paths, seed=seed), distribution, level)
 
 
 def loss_if_independent(

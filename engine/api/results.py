@@ -4,23 +4,25 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.data import geography
+from engine.data.columns import has_counts
 from engine.data.loans.roles import ROLES
 from engine.models.explain import MAX_ROWS, Explanation, explain_rows, strongest_interactions
 from engine.models.layered import PARTS, LayeredFrailty
 from engine.models.mismatch import mismatches
 from engine.models.training import window_rows
+from engine.risk.rows import loans_in, sample_loans
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
 
 
 def predict(run: Run, *, year: int | None = None, dataset: Dataset | None = None) -> pd.DataFrame:
-    """`loan_id`, `year`, `zip3` and `pd`, the probability of default within the year.
+    """`loan_id`, `year`, `zip3` or `area`, and `pd`, the probability of default within the year. Counts add `at_risk`.
 
     By default for the run's own data set, in the year after the window.
     """
     loans = book_for(run, year, dataset)
-    return loans[["loan_id", "year", "zip3"]].assign(pd=run.model.probabilities(loans))
+    table = loans[["loan_id", "year", run.areas.column]].assign(pd=run.model.probabilities(loans))
+    return table.assign(at_risk=loans["at_risk"]) if has_counts(loans.columns) else table
 
 
 def book_for(run: Run, year: int | None, dataset: Dataset | None) -> pd.DataFrame:
@@ -51,31 +53,48 @@ def check_book(run: Run, *, year: int | None = None, dataset: Dataset | None = N
 
 
 def frailty_map(run: Run) -> pd.DataFrame:
-    """`year`, `zip3`, and the frailty's `mean` and `sd` in log-odds, through the year after the window."""
-    zip3 = geography.areas().index
+    """`year`, `zip3` or `area`, and the frailty's `mean` and `sd` in log-odds, through the year after the window.
+
+    A run without areas has one row a year, whose area is "".
+    """
+    return _frailty_by_year(run, with_unknown=not len(run.areas))
+
+
+def _frailty_by_year(run: Run, with_unknown: bool) -> pd.DataFrame:
+    ids = [*run.areas.ids, ""] if with_unknown else list(run.areas.ids)
     years = np.arange(run.record.settings.first_year, run.next_year + 1)
-    mean, sd = np.hstack([run.model.frailty.marginals(int(year)) for year in years])
+    mean, sd = np.hstack([np.array(run.model.marginals(int(year)))[:, : len(ids)] for year in years])
     return pd.DataFrame(
-        {"year": np.repeat(years, len(zip3)), "zip3": np.tile(zip3, len(years)), "mean": mean, "sd": sd}
+        {"year": np.repeat(years, len(ids)), run.areas.column: np.tile(ids, len(years)), "mean": mean, "sd": sd}
     )
 
 
 def area_table(run: Run) -> pd.DataFrame:
     """`frailty_map` with each area's `state`, `place`, `loans`, `outcomes`, `defaults` and `balance`, and its
     `observed_rate` and `predicted_rate` of default, which are missing where it has no loans. A layered model
-    adds its `spacetime`, `lasting` and `national` parts."""
+    adds the parts of its frailty. The unknown place is the area "", if it has loans."""
 
     def compute() -> pd.DataFrame:
+        areas, keys = run.areas, ["year", run.areas.column]
         loans = run.dataset.panel(run.record.settings.first_year, run.next_year)
-        rates = loans[["year", "zip3"]].assign(predicted_rate=run.model.probabilities(loans))
+        at_risk = loans_in(loans)
+        sums = (
+            loans[keys].assign(at_risk=at_risk, expected=at_risk * run.model.probabilities(loans)).groupby(keys).sum()
+        )
+        names = areas.table[["region", "name"]].set_axis(["state", "place"], axis=1)
+        with_unknown = bool((run.model.area_of(loans) == len(areas)).any())
         table = (
-            frailty_map(run)
-            .join(geography.areas()[["state", "place"]], on="zip3")
+            _frailty_by_year(run, with_unknown)
+            .join(names, on=areas.column)
+            .fillna({"state": "", "place": "Unknown place" if len(areas) else "Everywhere"})
             .merge(run.dataset.by_area(), how="left")
-            .merge(rates.groupby(["year", "zip3"], as_index=False).mean(), how="left")
+            .join((sums["expected"] / sums["at_risk"]).rename("predicted_rate"), on=keys)
         )
         if isinstance(frailty := run.model.frailty, LayeredFrailty):
-            table = table.assign(**{name: part.ravel() for name, part in zip(PARTS, frailty.parts, strict=True)})
+            shown = len(areas) or 1
+            for name, part in zip(PARTS, frailty.parts, strict=True):
+                table[name] = np.nan
+                table.loc[(table[areas.column] != "") | (not len(areas)), name] = part[:, :shown].ravel()
         counts = ["loans", "outcomes", "defaults"]
         table[[*counts, "balance"]] = table[[*counts, "balance"]].fillna(0)
         table = table.astype(dict.fromkeys(counts, int))
@@ -85,12 +104,12 @@ def area_table(run: Run) -> pd.DataFrame:
 
 
 def explain(run: Run) -> Explanation:
-    """SHAP values for up to 10,000 training rows, drawn with the run's seed."""
+    """SHAP values for up to 10,000 loan-years of the window, drawn with the run's seed."""
     settings, cache = run.record.settings, run.workspace.cache
 
     def sample() -> pd.DataFrame:
         rows = window_rows(run.dataset.panel(settings.first_year, settings.last_year), settings)
-        return rows.sample(min(len(rows), MAX_ROWS), random_state=settings.seed).reset_index(drop=True)
+        return sample_loans(rows, MAX_ROWS, settings.seed)
 
     loans = cache.table(run.record.id, "sample", sample)
     return Explanation(loans, cache.table(run.record.id, "shap", lambda: explain_rows(run.model, loans, loans).table))

@@ -6,8 +6,9 @@ from typing import Literal
 import pandas as pd
 
 from engine.base.progress import Progress, portion, silent
+from engine.data.columns import loans_per_row
 from engine.models.fitted import FittedModel
-from engine.models.settings import DEFAULT_MODEL, FitSettings, TreeSettings, Tuning
+from engine.models.settings import DEFAULT_MODEL, MODELS, FitSettings, TreeSettings, Tuning
 from engine.models.training import check_window
 from engine.validation import scores
 from engine.validation.tuning import check_tuning, tune_and_fit
@@ -31,10 +32,11 @@ def fit(
 ) -> Run:
     """Fit `model` on the years from `train[0]` to `train[1]`, both included, and store it as `name`.
 
-    By default `boosted-layered`, or `boosted-spacetime` with GPBoost.
+    By default `boosted-layered`, or `boosted-spacetime` with GPBoost; for a data set without predictors, the linear
+    one of each.
     """
     settings = FitSettings.of(
-        model=model or (DEFAULT_MODEL if solver == "grid" else "boosted-spacetime"),
+        model=model or default_model(dataset, solver),
         first_year=train[0],
         last_year=train[1],
         solver=solver,
@@ -44,6 +46,22 @@ def fit(
         gpboost_forecast=gpboost_forecast,
     )
     return fit_with(dataset, settings, name, replace, progress)
+
+
+def default_model(dataset: Dataset, solver: str = "grid") -> str:
+    """Trees need a predictor to split on."""
+    if dataset.record.predictors:
+        return DEFAULT_MODEL if solver == "grid" else "boosted-spacetime"
+    return "linear-layered" if solver == "grid" else "linear-spacetime"
+
+
+def models_for(dataset: Dataset, solver: str = "grid") -> list[str]:
+    """The models that this data set and solver can take."""
+    return [
+        name
+        for name, kind in MODELS.items()
+        if (dataset.record.predictors or not kind.boosted) and (solver == "grid" or kind.frailty != "layered")
+    ]
 
 
 def check_fit(dataset: Dataset, settings: FitSettings, name: str, replace: bool = False) -> None:
@@ -71,9 +89,9 @@ def fit_with(
 
 def _auc(model: FittedModel, loans: pd.DataFrame) -> float | None:
     known = loans[loans["default"].notna()]
-    if known["default"].nunique() < 2:
+    if not 0 < known["default"].mean() < 1:
         return None
-    return scores.auc(known["default"].to_numpy(), model.probabilities(known))
+    return scores.auc(known["default"].to_numpy(), model.probabilities(known), loans_per_row(known))
 
 
 def suggested_window(dataset: Dataset) -> tuple[int, int] | None:

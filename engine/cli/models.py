@@ -96,7 +96,7 @@ def predict(run: RunName, out: Out, year: Year = None, dataset: OtherDataset = N
 
 @commands.command("map")
 def map_(run: RunName, out: Out, as_json: Json = False) -> None:
-    """Write the frailty's mean and sd for every ZIP3 and year."""
+    """Write the frailty's mean and sd for every area and year."""
     opened, _ = open_run_and_dataset(run)
     _write(engine.frailty_map(opened), out, opened, as_json)
 

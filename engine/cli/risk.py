@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import engine
-from engine.base.formatting import money
+from engine.base.formatting import DEFAULTS, money
 from engine.cli import terminal
 from engine.cli.models import open_run_and_dataset
 from engine.cli.terminal import Json, OtherDataset, Out, RunName, Seed, Year
@@ -44,6 +44,7 @@ def loss(
 ) -> None:
     """Simulate a year's portfolio loss, as forecast or under a scenario."""
     from engine.risk.measures import LEVELS
+    from engine.risk.reach import in_words
     from engine.views.tables import comparison_table, measures_table
 
     opened, asked = _asked(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
@@ -51,18 +52,25 @@ def loss(
     result = engine.loss(opened, scenario=found, **asked)
     warnings = [*engine.check_book(opened, year=year, dataset=asked.get("dataset")), *result.warnings]
     summary = result.summary() | {"measures": result.measures(level or LEVELS).to_dict("records")}
-    lines = [
-        f"{result.year}: {result.loans:,} loans with a balance of {money(result.balance)}.",
-        f"A default loses {result.severity}.",
-        measures_table(result, level or LEVELS).written().to_string(index=False),
-    ]
+    currency = result.currency
+    if currency == DEFAULTS:
+        lines = [f"{result.year}: {result.loans:,} loans.", "They have no balances, so a loss is a number of defaults."]
+    else:
+        lines = [
+            f"{result.year}: {result.loans:,} loans with a balance of {money(result.balance, currency)}.",
+            f"A default loses {result.severity}.",
+        ]
+    lines.append(measures_table(result, level or LEVELS).written().to_string(index=False))
     if result.realized_loss is not None:
-        lines.append(f"Realised loss: {money(result.realized_loss)}")
+        lines.append(
+            f"Realised {'defaults' if currency == DEFAULTS else 'loss'}: {money(result.realized_loss, currency)}"
+        )
     if found:
         baseline = engine.loss(opened, scenario=found.model_copy(update={"shocks": ()}), **asked)
         summary |= {"scenario": found.name, "baseline": baseline.summary()}
         both = comparison_table({"Baseline": baseline, "Stressed": result}, "").written().iloc[:, :-1]
-        lines = [f"{found.name}: {'; '.join(map(str, found.active))}.", *lines, both.to_string(index=False)]
+        shocks = "; ".join(in_words(shock, opened.areas) for shock in found.active)
+        lines = [f"{found.name}: {shocks}.", *lines, both.to_string(index=False)]
     summary |= {"simulated": opened.record.simulated, "warnings": warnings}
     terminal.finish(as_json, summary, [*lines, *warnings, *terminal.simulated_note(opened.record.simulated)])
 
@@ -71,7 +79,7 @@ def loss(
 def contributions(
     run: RunName,
     out: Out,
-    by: Annotated[str, typer.Option(help="zip3, state, loan_id or a predictor.")] = "state",
+    by: Annotated[str | None, typer.Option(help="area, zip3, state, loan_id or a predictor. By default state.")] = None,
     level: Annotated[float, typer.Option(help="Of the expected shortfall.")] = 0.99,
     year: Year = None,
     dataset: OtherDataset = None,
@@ -83,13 +91,16 @@ def contributions(
     as_json: Json = False,
 ) -> None:
     """Write who contributes to the expected loss and the shortfall."""
+    from engine.risk.rows import column_named
     from engine.workspace.downloads import write_table
 
     opened, asked = _asked(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
     found = engine.contributions(opened, level=level, scenario=scenario, **asked)
+    by = column_named(found.loans, by or found.usual_column())
     write_table(found.by(by).rename(columns={"group": f"{by}_band" if by == "balance" else by}), out)
-    lines = [f"Wrote {out}.", *terminal.simulated_note(opened.record.simulated)]
-    terminal.finish(as_json, {"out": str(out), **found.concentration()}, lines)
+    warnings = [*engine.check_book(opened, year=year, dataset=asked.get("dataset")), *found.warnings]
+    result = {"out": str(out), **found.concentration(), "currency": found.currency, "warnings": warnings}
+    terminal.finish(as_json, result, [f"Wrote {out}.", *warnings, *terminal.simulated_note(opened.record.simulated)])
 
 
 @commands.command()
@@ -107,12 +118,19 @@ def reverse(
     as_json: Json = False,
 ) -> None:
     """Find how large a scenario must be for the loss to reach an amount."""
+    from engine.risk.reach import in_words
+
     opened, asked = _asked(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
     found = engine.reverse_stress(opened, scenario, target, measure=measure, **asked)
+    currency = asked.get("dataset", opened.dataset).currency
+    warnings = [*engine.check_book(opened, year=year, dataset=asked.get("dataset")), *found.warnings]
     result = {"multiple": found.multiple, "reached": found.reached, "scenario": found.scenario.model_dump()}
+    result |= {"currency": currency, "warnings": warnings}
+    reached = money(found.reached, currency) + (" defaults" if currency == DEFAULTS else "")
     lines = [
-        f"{found.multiple:.2f} times the scenario reaches {money(found.reached)}:",
-        *map(str, found.scenario.active),
+        f"{found.multiple:.2f} times the scenario reaches {reached}:",
+        *(in_words(shock, opened.areas) for shock in found.scenario.active),
+        *warnings,
     ]
     terminal.finish(as_json, result, [*lines, *terminal.simulated_note(opened.record.simulated)])
 

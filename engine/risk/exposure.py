@@ -1,21 +1,23 @@
 """A model and one year's loans, and the portfolio that they make under any shocks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.base.formatting import percent
-from engine.data import geography
-from engine.data.columns import RISK_DIRECTION, label
+from engine.base.formatting import DEFAULTS, counted, money, percent
+from engine.data.columns import RISK_DIRECTION, label, loans_per_row
 from engine.models.features import Feature, design_owners, encode
 from engine.models.fitted import FittedModel
 from engine.models.forecast import Forecast
 from engine.models.hazards import Hazard, LinearHazard, TreeHazard
+from engine.risk.places import Places
 from engine.risk.portfolio import Portfolio
+from engine.risk.reach import check_places, in_words, placing_warnings, reach, why_unplaced
+from engine.risk.rows import balance_per_loan, count_loans
 from engine.risk.scenario import KINDS, Shock
 from engine.risk.severity import Severity
 
@@ -24,25 +26,13 @@ _NEGLIGIBLE_SHARE = 0.0005
 """So little of the balance may leave a predictor's training range without a warning."""
 
 
-def reach(shock: Shock) -> np.ndarray:
-    """How fully each area feels a shock, from 0 to 1. Around an area it fades as 1 − (distance / radius)²."""
-    areas = geography.areas()
-    weight = areas["state"].isin(shock.states).to_numpy(float) if shock.states else np.ones(len(areas))
-    if shock.around:
-        places = geography.coordinates_km()  # areas × 2
-        east_km, north_km = (places - places[areas.index.get_loc(shock.around)]).T
-        distance = np.hypot(east_km, north_km)
-        weight = weight * np.maximum(1 - (distance / shock.radius_km) ** 2, 0)
-    return weight
-
-
 def why_not(model: FittedModel, kind: str) -> str | None:
     """Why a kind of shock cannot act on this model; None if it can."""
     wanted = KINDS[kind].predictors
     has = {feature.name for feature in model.hazard.features if not feature.levels}
     if wanted and not has.intersection(wanted):
         return f"This run has no such predictor ({wanted[0]})."
-    if kind in ("replay", "uncertainty") and not model.frailty.layers:
+    if kind in ("replay", "uncertainty") and model.settings.kind.frailty == "none":
         return "This model has no frailty."
     if kind == "persistence" and model.settings.kind.frailty != "layered":
         return "Only the layered model has a nationwide shock."
@@ -54,6 +44,8 @@ class Exposure:
     model: FittedModel
     loans: pd.DataFrame
     severity: Severity
+    currency: str = "$"
+    """Of the balances, as for `formatting.money`."""
 
     @property
     def year(self) -> int:
@@ -64,13 +56,18 @@ class Exposure:
         return encode(self.model.hazard.features, self.loans)
 
     @cached_property
+    def places(self) -> Places:
+        """What the portfolio's `area` counts."""
+        return Places.of(self.model.areas, self.loans)
+
+    @cached_property
     def baseline(self) -> Portfolio:
-        area = geography.area_index(self.loans["zip3"])
         return Portfolio(
             log_odds=self.model.hazard.log_odds(self._matrix),
-            area=area,
-            amount=self._amounts(prices=np.ones(len(area))),
-            forecast=self.model.frailty.forecast(self.year),
+            area=self.places.of_row,
+            amount=self._amounts(prices=np.ones(len(self.loans))),
+            forecast=self.model.forecast(self.year).of(self.places.position),
+            at_risk=loans_per_row(self.loans),
         )
 
     def under(self, shocks: Sequence[Shock]) -> Portfolio:
@@ -84,13 +81,55 @@ class Exposure:
             matrix, prices = self._moved(usable)
             log_odds = self.model.hazard.log_odds(matrix)
             amount = self._amounts(prices)
-        return Portfolio(log_odds=log_odds, area=self.baseline.area, amount=amount, forecast=self._forecast(usable))
+        return replace(self.baseline, log_odds=log_odds, amount=amount, forecast=self._forecast(usable))
+
+    def why_left_out(self, shock: Shock) -> str | None:
+        """Why a shock cannot act on this model and book; None if it can. A place that does not exist is refused."""
+        check_places(shock, self.places)
+        if reason := why_not(self.model, shock.kind):
+            return reason
+        return None if shock.kind == "persistence" else why_unplaced(shock, self.places)
+
+    def in_words(self, shock: Shock) -> str:
+        return in_words(shock, self.model.areas)
 
     def warnings(self, shocks: Sequence[Shock]) -> list[str]:
-        """Shocks that cannot act, that act the wrong way, or that leave what the model has seen."""
-        model = self.model
+        """Loans without an area, and shocks that cannot act, act the wrong way or leave what the model has seen."""
         usable = self._usable(shocks)
-        found = [f"{shock} is left out. {why_not(model, shock.kind)}" for shock in shocks if shock not in usable]
+        found = self._unknown_place_warnings(usable)
+        for shock in shocks:
+            if shock not in usable:
+                found.append(f"{self.in_words(shock)} is left out. {self.why_left_out(shock)}")
+            elif shock.kind == "persistence" and shock.regional:
+                found.append(f"{self.in_words(shock)}: the nationwide shock has no place, so this acts everywhere.")
+            elif notes := placing_warnings(shock, self.places):
+                found.append(" ".join([f"{self.in_words(shock)}.", *notes]))
+        return found + self._predictor_warnings(usable)
+
+    def _unknown_place_warnings(self, shocks: Sequence[Shock]) -> list[str]:
+        areas = self.model.areas
+        unknown = self.loans[self.places.area_of_row == len(areas)]
+        found = []
+        if len(areas) and len(unknown):
+            missed = " A shock around an area misses them." if any(shock.around for shock in shocks) else ""
+            found.append(
+                f"Without a usable {areas.noun}: {self._size_in_words(unknown)}. They count in the loss, with the "
+                f"frailty of an unknown place.{missed}"
+            )
+        stateless = self.loans[(self.places.region == "")[self.places.of_row]]
+        if len(stateless) and any(shock.states for shock in shocks):
+            found.append(f"Without a state or region, so a shock to one misses them: {self._size_in_words(stateless)}.")
+        return found
+
+    def _size_in_words(self, rows: pd.DataFrame) -> str:
+        loans = counted(count_loans(rows), "loan")
+        if self.currency == DEFAULTS:
+            return loans
+        return f"{loans} with a balance of {money(rows['balance'].sum(), self.currency)}"
+
+    def _predictor_warnings(self, usable: Sequence[Shock]) -> list[str]:
+        model = self.model
+        found: list[str] = []
         moved = {name for shock in usable for name in KINDS[shock.kind].predictors}
         if not moved:
             return found
@@ -104,7 +143,7 @@ class Exposure:
         return found
 
     def _usable(self, shocks: Sequence[Shock]) -> list[Shock]:
-        return [shock for shock in shocks if not why_not(self.model, shock.kind)]
+        return [shock for shock in shocks if not self.why_left_out(shock)]
 
     def _range_warnings(self, feature: Feature, at: int, shocked: np.ndarray) -> list[str]:
         balance = self.loans["balance"].to_numpy()
@@ -126,7 +165,7 @@ class Exposure:
             predictors = KINDS[shock.kind].predictors
             if not predictors:
                 continue
-            change = shock.size * reach(shock)[self.baseline.area]
+            change = shock.size * reach(shock, self.places)[self.places.of_row]
             if shock.kind == "house_prices":
                 prices *= 1 + change / 100
             for at, feature in enumerate(self.model.hazard.features):
@@ -139,7 +178,7 @@ class Exposure:
         ltv, insurance = collateral(self.loans)
         if ltv is not None:
             ltv = ltv / prices
-        return self.loans["balance"].to_numpy(float) * self.severity.of(ltv, insurance)
+        return balance_per_loan(self.loans).to_numpy(float) * self.severity.of(ltv, insurance)
 
     def _forecast(self, shocks: Sequence[Shock]) -> Forecast:
         """The frailty after the shocks. With w a shock's size times its reach in an area:
@@ -154,23 +193,24 @@ class Exposure:
             return forecast
         for shock in on_frailty:
             if shock.kind == "persistence":  # it makes a new forecast, which the other shocks then alter
-                forecast = self.model.frailty.forecast(self.year, persistence=shock.size)
+                forecast = self.model.forecast(self.year, persistence=shock.size).of(self.places.position)
         mean = forecast.mean.copy()
         spread = np.ones(len(mean))
         for shock in on_frailty:
+            felt = reach(shock, self.places)
             if shock.kind == "replay":
-                mean += shock.size * reach(shock) * (self._replayed_map(shock) - mean)
+                mean += shock.size * felt * (self._replayed_map(shock) - mean)
             elif shock.kind == "uncertainty":
-                spread *= 1 + (shock.size - 1) * reach(shock)
+                spread *= 1 + (shock.size - 1) * felt
             elif shock.kind in ("frailty", "regional_frailty"):
-                mean += shock.size * reach(shock)
+                mean += shock.size * felt
         return forecast.altered(mean, spread)
 
     def _replayed_map(self, shock: Shock) -> np.ndarray:
         settings = self.model.settings
         if shock.year is None or not settings.first_year <= shock.year <= settings.last_year:
             raise InputError(f"{shock}: this run has fitted maps for {settings.first_year}–{settings.last_year}.")
-        return self.model.frailty.marginals(shock.year)[0]
+        return self.model.marginals(shock.year)[0][self.places.position]
 
 
 def _shocked(predictor: str, values: np.ndarray, change: np.ndarray) -> np.ndarray:
@@ -204,7 +244,11 @@ def _beyond(hazard: Hazard, at: int) -> str:
 def collateral(loans: pd.DataFrame) -> tuple[np.ndarray | None, np.ndarray | float]:
     """Current LTV, with the mean where it is missing, and mortgage insurance, with none. Both in percent."""
     ltv = loans.get("current_ltv")
-    ltv_percent = None if ltv is None or ltv.isna().all() else ltv.fillna(ltv.mean()).to_numpy(float)
+    ltv_percent = None
+    if ltv is not None and ltv.notna().any():
+        at_risk = loans_per_row(loans)
+        mean = ltv.mean() if at_risk is None else np.average(ltv.dropna(), weights=at_risk[ltv.notna()])
+        ltv_percent = ltv.fillna(mean).to_numpy(float)
     insurance = loans.get("insurance_percent")
     insurance_percent = 0.0 if insurance is None else insurance.fillna(0).to_numpy(float)
     return ltv_percent, insurance_percent

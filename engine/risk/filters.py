@@ -8,6 +8,9 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
+from engine.data.areas.value import Areas
+from engine.data.states import state_code
+from engine.risk.rows import UNKNOWN, column_named, known_in_advance, values_of
 
 
 def filter_text(column: str, values: Sequence[str]) -> str:
@@ -17,29 +20,55 @@ def filter_text(column: str, values: Sequence[str]) -> str:
     return f"{column}={buffer.getvalue()}"
 
 
-def part_of(loans: pd.DataFrame, where: Sequence[str]) -> pd.DataFrame:
+def part_of(loans: pd.DataFrame, where: Sequence[str], areas: Areas) -> pd.DataFrame:
     """The loans that meet every condition. A range includes both its ends."""
     for text in where:
-        loans = loans[_meets(loans, text)]
+        loans = loans[_meets(loans, text, areas)]
         if loans.empty:
             raise InputError(f'No loan is left after the filter "{text}".')
     return loans
 
 
-def _meets(loans: pd.DataFrame, text: str) -> np.ndarray:
+def _meets(loans: pd.DataFrame, text: str, areas: Areas) -> np.ndarray:
     """Whether each loan meets one condition."""
-    column, _, wanted = text.partition("=")
-    usable = [name for name in loans if name not in ("default", "prepaid", "year")]
-    if column.strip() not in usable or not wanted:
+    name, _, wanted = text.partition("=")
+    column = column_named(loans, name.strip())
+    usable = [name for name in known_in_advance(loans) if name != "year"]
+    if column not in usable or not wanted:
         raise InputError(
             f'The filter is "{text}". Write COLUMN=A,B or COLUMN=LOW:HIGH, with one of: {", ".join(usable)}.'
         )
-    values = loans[column.strip()]
+    values = values_of(loans, column)
     choices = next(csv.reader([" ".join(wanted.splitlines())], skipinitialspace=True))
     if pd.api.types.is_numeric_dtype(values):
         ranges = [_ends(text, choice, values.dtype.type) for choice in choices]
         return np.any([values.between(low, high) for low, high in ranges], axis=0)
+    if column == areas.column:
+        return values.isin([_area_named(text, choice, areas) for choice in choices]).to_numpy()
+    if column == "state":
+        choices += ["" if choice.casefold() == UNKNOWN else state_code(choice) or choice for choice in choices]
     return values.astype("str").str.casefold().isin([choice.casefold() for choice in choices]).to_numpy()
+
+
+def _area_named(text: str, choice: str, areas: Areas) -> str:
+    """The id of the area with this id, title or name. A code may have lost its leading zeros."""
+    if choice in areas.ids or not choice:
+        return choice
+    wanted = choice.strip().casefold()
+    if areas.kind == "zip3" and wanted.isdecimal() and len(wanted) <= 3:
+        return wanted.zfill(3)
+    titles = pd.Index([areas.title(area) for area in areas.ids], dtype="str")
+    for names in (areas.ids, areas.ids.str.lstrip("0"), titles, pd.Index(areas.table["name"])):
+        found = areas.ids[names.str.casefold() == wanted]
+        if len(found) == 1:
+            return str(found[0])
+        if len(found) > 1:
+            some = "; ".join(f"{area} for {areas.title(area)}" for area in found[:3])
+            raise InputError(f'The filter is "{text}", and {len(found)} areas are "{choice}". Use an id: {some}.')
+    if wanted == UNKNOWN:
+        return ""
+    advice = f'Use an id such as "{areas.ids[0]}", a name, or {UNKNOWN}.' if len(areas) else "It has no areas."
+    raise InputError(f'The filter is "{text}", but "{choice}" is not on this run\'s map. {advice}')
 
 
 def _ends(text: str, span: str, precision: type) -> tuple[float, float]:

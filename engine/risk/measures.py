@@ -34,6 +34,8 @@ class LossDistribution:
     severity: str = "the whole balance"
     """What a default loses, in words."""
     warnings: tuple[str, ...] = ()
+    currency: str = "$"
+    """As for `formatting.money`. With `DEFAULTS`, every amount is a number of loans."""
 
     @cached_property
     def _sorted(self) -> np.ndarray:
@@ -116,4 +118,5 @@ class LossDistribution:
             "es_99_se": shortfall.standard_error,
             "realized_loss": self.realized_loss,
             "severity": self.severity,
+            "currency": self.currency,
         }

@@ -1,6 +1,6 @@
 """One year's loans, reduced to what their loss depends on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,17 +11,25 @@ from engine.models.forecast import Forecast
 
 @dataclass(frozen=True)
 class Portfolio:
+    """Each array has one value per row, which is a loan or stands for `at_risk` equal ones."""
+
     log_odds: np.ndarray
-    """Each loan's log-odds of default before frailty."""
+    """Of default, before frailty."""
     area: np.ndarray
-    """Each loan's position among the forecast's areas."""
+    """The position among the forecast's areas."""
     amount: np.ndarray
-    """What each loan loses if it defaults."""
+    """What one loan loses if it defaults."""
     forecast: Forecast
+    at_risk: np.ndarray | None = None
+
+    @cached_property
+    def loans(self) -> np.ndarray:
+        """How many loans each row stands for."""
+        return np.ones(len(self.amount), np.int64) if self.at_risk is None else self.at_risk
 
     @cached_property
     def _moments(self) -> np.ndarray:
-        """2 × loans: E[p] and E[p²] over the frailty."""
+        """2 × rows: E[p] and E[p²] over the frailty."""
         return self.forecast.moments(self.log_odds, self.area)
 
     def probabilities(self) -> np.ndarray:
@@ -31,15 +39,27 @@ class Portfolio:
     def chance_variance(self) -> float:
         """The variance of the loss that would remain if the frailty were known: E[Σ amount² p (1 − p)]."""
         mean, mean_square = self._moments
-        return float(self.amount**2 @ (mean - mean_square))
+        return float((self.loans * self.amount**2) @ (mean - mean_square))
 
     def independent(self) -> "Portfolio":
         """With the same probabilities, and no frailty."""
         certain = Forecast(mean=np.zeros(1), covariance=np.zeros((1, 1)))
+        return replace(self, log_odds=logit(self.probabilities()), area=np.zeros_like(self.area), forecast=certain)
+
+    def one_loan_of(self, rows: np.ndarray) -> "Portfolio":
+        """A single loan for each of these rows, which may repeat."""
         return Portfolio(
-            log_odds=logit(self.probabilities()), area=np.zeros_like(self.area), amount=self.amount, forecast=certain
+            log_odds=self.log_odds[rows], area=self.area[rows], amount=self.amount[rows], forecast=self.forecast
         )
+
+    def expected_by_row(self) -> np.ndarray:
+        """Each row's expected loss."""
+        return self.loans * self.amount * self.probabilities()
 
     def expected_loss(self) -> float:
         """The exact mean of the loss."""
-        return float(self.amount @ self.probabilities())
+        return float(self.amount @ (self.loans * self.probabilities()))
+
+    def realized_loss(self, default: np.ndarray) -> float:
+        """The loss if this share of each row's loans defaults."""
+        return float(self.amount @ np.rint(self.loans * default))

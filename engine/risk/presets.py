@@ -1,5 +1,7 @@
 """The scenarios that come with the product. All but the Federal Reserve's are illustrations."""
 
+from engine.base.errors import InputError
+from engine.data.areas.value import Areas
 from engine.risk import federal_reserve
 from engine.risk.scenario import Scenario, Shock
 
@@ -34,3 +36,20 @@ PRESETS = {
         year=2026,
     ),
 }
+
+
+def is_misplaced(scenario: Scenario, areas: Areas) -> bool:
+    """Whether a preset's ZIP3 would be taken for an area of the user's own map that happens to have the same id."""
+    presets = {shock for preset in PRESETS.values() for shock in preset.shocks if shock.around}
+    named_so = scenario.description in {preset.description for preset in PRESETS.values()}
+    return (
+        named_so and areas.kind != "zip3" and any(shock.around in areas.ids for shock in presets & {*scenario.shocks})
+    )
+
+
+def check_preset(scenario: Scenario, areas: Areas) -> None:
+    if is_misplaced(scenario, areas):
+        raise InputError(
+            f'"{scenario.name}" is placed in the United States, and this run has a map of its own. Write a scenario '
+            'with a regional_frailty "around" one of its areas.'
+        )

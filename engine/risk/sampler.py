@@ -116,7 +116,7 @@ def _alias_tables(
 
 
 @numba.njit(inline="always")
-def _hash(counter: np.uint64) -> np.uint64:
+def split_mix(counter: np.uint64) -> np.uint64:
     """SplitMix64's output at this place in its stream."""
     state = counter * _GOLDEN
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -140,7 +140,7 @@ def _add_poisson(
     `term` comes in as P(0) = exp(−mean), and `left` is scratch. All paths take each step together.
     """
     for path in range(len(mean)):
-        left[path] = _uniform(_hash(seed + keys[path])) - term[path]
+        left[path] = _uniform(split_mix(seed + keys[path])) - term[path]
     for k in range(1, 200):
         step = np.float32(1 / k)
         any_more = np.int32(0)
@@ -188,7 +188,7 @@ def _scatter(
     for candidate in range(total):
         path = max(path, owner[candidate])
         owner[candidate] = 0
-        bits = _hash(seed + keys[path] + (np.uint64(candidate) - before[path]))
+        bits = split_mix(seed + keys[path] + (np.uint64(candidate) - before[path]))
 
         # The upper 41 bits pick the loan: scaled by the table's size, the whole part is the slot, and the
         # fraction chooses between it and its alias. Indexing by the choice avoids a branch.
@@ -257,7 +257,7 @@ def _draw(
             seed = seeds[area] + _PLAIN + np.uint64(loans.order[row])
             for path in range(paths):
                 x = odds * factor[path]
-                defaulted[path] = _uniform(_hash(seed + keys[path])) * (1 + x) < x
+                defaulted[path] = _uniform(split_mix(seed + keys[path])) * (1 + x) < x
                 losses[path] += amount if defaulted[path] else 0.0
             for path in range(len(weights)):
                 hits[row] += weights[path] if defaulted[path] else 0.0

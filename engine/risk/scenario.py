@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from engine.base.checked import Checked, plain_errors
 from engine.base.errors import InputError
-from engine.data import geography
+from engine.data.areas.built_in import contiguous_zip3
 from engine.data.states import state_code
 from engine.risk.severity import parse_severity
 
@@ -58,13 +58,16 @@ KINDS = {
 
 
 class Shock(Checked):
-    """A change of `size` in the kind's unit: everywhere, in `states`, or fading out `around` a ZIP3."""
+    """A change of `size` in the kind's unit: everywhere, in `states`, or fading out `around` an area.
+
+    `states` may be the regions of any map, and `around` is an area's id. Both are checked when a run meets the shock.
+    """
 
     kind: str
     size: float
     states: tuple[str, ...] = ()
-    around: str | None = None
-    radius_km: float = Field(default=300, ge=10, le=5000)
+    around: str | None = Field(default=None, min_length=1)
+    radius_km: float = Field(default=300, ge=0.1, le=5000)
     year: int | None = None
     """For `replay`: the fitted year whose map takes the forecast's place. `size` 1 replays it as it was."""
 
@@ -84,18 +87,10 @@ class Shock(Checked):
 
     @field_validator("states")
     @classmethod
-    def _known_states(cls, states: tuple[str, ...]) -> tuple[str, ...]:
-        for state in states:
-            if state_code(state) is None:
-                raise ValueError(f'"{state}" is not one of the contiguous states')
-        return tuple(str(state_code(state)) for state in states)
-
-    @field_validator("around")
-    @classmethod
-    def _known_area(cls, zip3: str | None) -> str | None:
-        if zip3 is not None and zip3 not in geography.areas().index:
-            raise ValueError('that is not a ZIP3 area of the map. Use three digits, as in "021"')
-        return zip3
+    def _states_as_codes(cls, states: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(state.strip() for state in states):
+            raise ValueError("a state or region has no name")
+        return tuple(state_code(state) or state for state in states)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -107,8 +102,12 @@ class Shock(Checked):
         return self
 
     @property
+    def regional(self) -> bool:
+        return bool(self.states or self.around)
+
+    @property
     def active(self) -> bool:
-        if self.kind == "regional_frailty" and not (self.states or self.around):
+        if self.kind == "regional_frailty" and not self.regional:
             return False
         return self.size != KINDS[self.kind].neutral
 
@@ -121,14 +120,21 @@ class Shock(Checked):
 
     def __str__(self) -> str:
         """House prices −25% in FL, NV"""
+        if self.around and self.around in contiguous_zip3().ids:
+            return self.described(contiguous_zip3().title(self.around))
+        return self.described(self.around)
+
+    def described(self, centre: str | None) -> str:
+        """In words, with this name for the area that it is `around`."""
         if self.kind == "replay":
             words = f"Replay of {self.year}"
             if self.size != 1:
                 words += f" {self._size_in_words()}"
         else:
             words = f"{KINDS[self.kind].title} {self._size_in_words()}".replace(" -", " −")
-        if self.around:
-            words += f" within {self.radius_km:,.0f} km of {geography.area_name(self.around)}"
+        if centre:
+            digits = 0 if self.radius_km >= 10 else 1
+            words += f" within {self.radius_km:,.{digits}f} km of {centre}"
         if self.states:
             words += f" in {', '.join(self.states)}"
         return words

@@ -1,6 +1,8 @@
-"""Scores of default probabilities and of loss distributions. `default` holds 0 and 1.
+"""Scores of default probabilities and of loss distributions.
 
-`default` and `probability` have one value per loan. scikit-learn is slow to import, so it is imported where it is used.
+`default` and `probability` have one value per row. A row is a loan, whose `default` is 0 or 1, or it stands for
+`at_risk` loans, of which that share defaulted. Every score is then that of the same loans written one per row.
+scikit-learn is slow to import, so it is imported where it is used.
 """
 
 from itertools import combinations
@@ -11,25 +13,32 @@ import pandas as pd
 from scipy import special
 
 BINS = 20
+AtRisk = np.ndarray | None
 
 
-def _placements(default: np.ndarray, probability: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each default the share of others that it outranks, and for each other the share of defaults above it."""
-    bad = probability[default == 1]
-    good = probability[default == 0]
+def _split(default: np.ndarray, at_risk: AtRisk) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's number of defaults, and of other loans."""
+    loans = 1.0 if at_risk is None else at_risk
+    defaults = np.rint(loans * default)
+    return defaults, loans - defaults
 
-    def share_below(values: np.ndarray, among: np.ndarray) -> np.ndarray:
-        ranked = np.sort(among)
-        return (np.searchsorted(ranked, values, "left") + np.searchsorted(ranked, values, "right")) / (2 * len(ranked))
 
-    return share_below(bad, good), 1 - share_below(good, bad)
+def _placements(defaults: np.ndarray, others: np.ndarray, probability: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each row, the share of others that a default there outranks, and the share of defaults above another."""
+    _, group = np.unique(probability, return_inverse=True)
+
+    def share_below(loans: np.ndarray) -> np.ndarray:
+        tied = np.bincount(group, loans)
+        return ((np.cumsum(tied) - tied / 2) / tied.sum())[group]
+
+    return share_below(others), 1 - share_below(defaults)
 
 
 def _has_both_kinds(default: np.ndarray) -> bool:
     return bool(0 < default.sum() < len(default))
 
 
-def auc(default: np.ndarray, probability: np.ndarray) -> float:
+def auc(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = None) -> float:
     """The chance that a default outranks another loan, a tie counting half. NaN without both kinds.
 
     It equals scikit-learn's `roc_auc_score`. Every fit reports an AUC, and importing scikit-learn for it would add
@@ -37,11 +46,12 @@ def auc(default: np.ndarray, probability: np.ndarray) -> float:
     """
     if not _has_both_kinds(default):
         return np.nan
-    outranked, _ = _placements(default, probability)
-    return float(outranked.mean())
+    defaults, others = _split(default, at_risk)
+    outranked, _ = _placements(defaults, others, probability)
+    return float(np.average(outranked, weights=defaults))
 
 
-def h_measure(default: np.ndarray, probability: np.ndarray) -> float:
+def h_measure(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = None) -> float:
     """Hand's H: the share of a blind classifier's least expected cost that the ranking saves.
 
     The cost c of a false alarm is Beta(2, 1 + π₀/π₁), whose mode is the default rate π₁, as in R's hmeasure.
@@ -50,11 +60,13 @@ def h_measure(default: np.ndarray, probability: np.ndarray) -> float:
 
     if not _has_both_kinds(default):
         return np.nan
-    rate = default.mean()
+    defaults, others = _split(default, at_risk)
+    rate = np.average(default, weights=at_risk)
     a, b = 2, 1 / rate  # of the Beta distribution
-    _, group, count = np.unique(probability, return_inverse=True, return_counts=True)
+    _, group = np.unique(probability, return_inverse=True)
+    count = np.bincount(group, defaults + others)
     # The ROC curve's convex hull is the isotonic fit: flagging a group pays when c is below its fitted rate.
-    fitted = isotonic_regression(np.bincount(group, default) / count, sample_weight=count)
+    fitted = isotonic_regression(np.bincount(group, defaults) / count, sample_weight=count)
 
     def cost(p: np.ndarray) -> np.ndarray:
         """Per loan of a group with default rate p: (1 − p) E[c; c < p] + p E[1 − c; c > p]."""
@@ -65,35 +77,57 @@ def h_measure(default: np.ndarray, probability: np.ndarray) -> float:
     return float(1 - np.average(cost(fitted), weights=count) / cost(rate))
 
 
-def log_loss(default: np.ndarray, probability: np.ndarray) -> float:
+def by_outcome(default: np.ndarray, at_risk: AtRisk) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row as one of defaults and one of other loans, where it has any: the row, 1 or 0, and how many."""
+    loans = np.column_stack(_split(default, at_risk))
+    row, column = np.nonzero(loans)
+    return row, 1 - column, loans[row, column]
+
+
+def log_loss(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = None) -> float:
     from sklearn import metrics
 
-    return float(metrics.log_loss(default, probability, labels=[0, 1]))
+    row, outcome, loans = by_outcome(default, at_risk)
+    return float(metrics.log_loss(outcome, probability[row], labels=[0, 1], sample_weight=loans))
 
 
-def brier(default: np.ndarray, probability: np.ndarray) -> float:
+def brier(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = None) -> float:
     from sklearn import metrics
 
-    return float(metrics.brier_score_loss(default, probability, pos_label=1))
+    row, outcome, loans = by_outcome(default, at_risk)
+    return float(metrics.brier_score_loss(outcome, probability[row], pos_label=1, sample_weight=loans))
 
 
-def quantile_edges(pooled: np.ndarray, bins: int = BINS) -> np.ndarray:
+def quantile_edges(pooled: np.ndarray, bins: int = BINS, at_risk: AtRisk = None) -> np.ndarray:
     """The inner edges of bins that hold equal shares of all models' and years' probabilities."""
-    return np.quantile(pooled, np.arange(1, bins) / bins)
+    levels = np.arange(1, bins) / bins
+    if at_risk is None:
+        return np.quantile(pooled, levels)
+    # NumPy's weighted quantile does not interpolate between two loans, as the one above does.
+    order = np.argsort(pooled)
+    ends = np.cumsum(at_risk[order])
+    rank = levels * (ends[-1] - 1)
+    below, above = pooled[order[np.searchsorted(ends, [np.floor(rank), np.ceil(rank)], side="right")]]
+    return below + (rank % 1) * (above - below)
 
 
-def calibration(default: np.ndarray, probability: np.ndarray, edges: np.ndarray) -> pd.DataFrame:
+def calibration(
+    default: np.ndarray, probability: np.ndarray, edges: np.ndarray, at_risk: AtRisk = None
+) -> pd.DataFrame:
     """`predicted`, `observed` and `loans` for each bin that has any.
 
     scikit-learn's `calibration_curve` takes no edges and gives no counts, and all models must share their bins.
     """
-    rows = pd.DataFrame({"predicted": probability, "observed": default}).groupby(np.searchsorted(edges, probability))
-    return rows.mean().assign(loans=rows.size()).reset_index(drop=True)
+    defaults, others = _split(default, at_risk)
+    loans = (defaults + others).astype(np.int64)
+    rows = pd.DataFrame({"predicted": loans * probability, "observed": defaults, "loans": loans})
+    sums = rows.groupby(np.searchsorted(edges, probability)).sum().reset_index(drop=True)
+    return sums.assign(predicted=sums["predicted"] / sums["loans"], observed=sums["observed"] / sums["loans"])
 
 
-def calibration_error(default: np.ndarray, probability: np.ndarray, edges: np.ndarray) -> float:
+def calibration_error(default: np.ndarray, probability: np.ndarray, edges: np.ndarray, at_risk: AtRisk = None) -> float:
     """ECE: the mean gap between predicted and observed rates over the bins, weighted by their loans."""
-    bins = calibration(default, probability, edges)
+    bins = calibration(default, probability, edges, at_risk)
     return float(np.average(np.abs(bins["predicted"] - bins["observed"]), weights=bins["loans"]))
 
 
@@ -105,23 +139,29 @@ class DeLong(NamedTuple):
     p_value: float
 
 
-def delong(default: np.ndarray, probabilities: dict[str, np.ndarray]) -> list[DeLong]:
+def delong(default: np.ndarray, probabilities: dict[str, np.ndarray], at_risk: AtRisk = None) -> list[DeLong]:
     """Two-sided tests of equal AUC on the same loans, for each pair (DeLong et al., 1988).
 
     The difference's variance is that of the mean gap in placements among the defaults, plus that among the others.
     """
-    if not 1 < default.sum() < len(default) - 1:
+    defaults, others = _split(default, at_risk)
+    if min(defaults.sum(), others.sum()) < 2:
         return []
-    placed = {name: _placements(default, probability) for name, probability in probabilities.items()}
+    placed = {name: _placements(defaults, others, probability) for name, probability in probabilities.items()}
     tests = []
     for first, second in combinations(placed, 2):
         among_defaults = placed[first][0] - placed[second][0]
         among_others = placed[first][1] - placed[second][1]
-        difference = float(among_defaults.mean())
-        error = np.sqrt(among_defaults.var(ddof=1) / len(among_defaults) + among_others.var(ddof=1) / len(among_others))
+        difference = float(np.average(among_defaults, weights=defaults))
+        error = np.sqrt(_variance_of_mean(among_defaults, defaults) + _variance_of_mean(among_others, others))
         p_value = 2 * special.ndtr(-abs(difference) / error) if error else 1.0
         tests.append(DeLong(first=first, second=second, difference=difference, p_value=float(p_value)))
     return tests
+
+
+def _variance_of_mean(values: np.ndarray, loans: np.ndarray) -> float:
+    deviations = values - np.average(values, weights=loans)
+    return float(np.average(deviations**2, weights=loans) / (loans.sum() - 1))
 
 
 def crps(losses: np.ndarray, realized: float) -> float:
@@ -151,12 +191,15 @@ def exceedance_p_value(count: int, years: int, level: float = 0.99) -> float:
     return float(special.bdtrc(count - 1, years, 1 - level)) if count else 1.0
 
 
-def population_stability(before: np.ndarray, after: np.ndarray) -> float:
+def population_stability(
+    before: np.ndarray, after: np.ndarray, at_risk_before: AtRisk = None, at_risk_after: AtRisk = None
+) -> float:
     """PSI = Σ (new − old) log(new / old), over the shares in the deciles of `before`.
 
     Below 0.1 counts as stable, and above 0.25 as a shift.
     """
-    edges = quantile_edges(before, 10)
-    old = np.bincount(np.searchsorted(edges, before), minlength=10) / len(before)
-    new = np.bincount(np.searchsorted(edges, after), minlength=10) / len(after)
+    edges = quantile_edges(before, 10, at_risk_before)
+    old = np.bincount(np.searchsorted(edges, before), at_risk_before, minlength=10)
+    new = np.bincount(np.searchsorted(edges, after), at_risk_after, minlength=10)
+    old, new = old / old.sum(), new / new.sum()
     return float((new - old) @ np.log(new.clip(1e-4) / old.clip(1e-4)))

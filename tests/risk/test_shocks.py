@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from engine.data import geography
-from engine.risk.exposure import Exposure, reach
+from engine.risk.exposure import Exposure
 from engine.risk.federal_reserve import Year, scenario_between
+from engine.risk.reach import reach
 from engine.risk.scenario import Shock
 from engine.risk.severity import Severity
 
@@ -65,11 +65,11 @@ def test_the_more_a_bad_year_persists_the_more_the_next_loses(exposure):
     assert lasting.forecast.mean.mean() > fading.forecast.mean.mean() + 0.2
 
 
-def test_a_shock_around_an_area_fades_with_the_squared_distance():
-    places = geography.coordinates_km()
-    miami, orlando, boston = geography.areas().index.get_indexer(["331", "328", "021"])
+def test_a_shock_around_an_area_fades_with_the_squared_distance(exposure):
+    places = exposure.model.areas.coordinates_km
+    miami, orlando, boston = exposure.model.areas.ids.get_indexer(["331", "328", "021"])
     radius_km = 2 * np.linalg.norm(places[miami] - places[orlando])
-    felt = reach(Shock(kind="regional_frailty", size=1, around="331", radius_km=radius_km))
+    felt = reach(Shock(kind="regional_frailty", size=1, around="331", radius_km=radius_km), exposure.places)
     assert felt[[miami, orlando, boston]] == pytest.approx([1, 0.75, 0])
 
 
