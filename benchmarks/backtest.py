@@ -5,14 +5,13 @@ from pathlib import Path
 
 import engine
 from benchmarks.measure import Options, report, timed
-from engine.views.tables import league_table
+from engine.views.backtest_tables import league_table, verdict_table
 from engine.workspace.backtest import Backtest
 
 
 def show(found: Backtest) -> None:
-    print(
-        league_table(found).written().to_string(index=False), *found.verdict(), *found.failures(), sep="\n", flush=True
-    )
+    tables = [table(found).written().to_string(index=False) for table in (verdict_table, league_table)]
+    print(*tables, *found.verdict(), *found.failures(), sep="\n", flush=True)
 
 
 def run(options: Options) -> None:

@@ -2,13 +2,16 @@
 
 import streamlit as st
 
+from engine.api.runs import models_for
 from engine.base.errors import InputError
+from engine.base.formatting import DEFAULTS
 from engine.jobs.background import start_backtest
 from engine.models.settings import MODELS
 from engine.validation.plan import Plan
-from engine.views import tables
+from engine.views import backtest_tables as tables
 from engine.views.charts import backtests
 from engine.views.glossary import GLOSSARY
+from engine.views.wording import loss_words
 from engine.workspace.backtest import open_backtest
 from pages.widgets import display, fit_controls, frame, jobs, pickers, removal, session, view
 
@@ -19,6 +22,7 @@ SCORES = {
     "brier": "Brier score",
     "ece": "Calibration error",
     "crps": "CRPS",
+    "crps_bp": "CRPS (basis points)",
     "quantile_loss": "99% quantile loss",
     "psi": "Population stability",
 }
@@ -27,6 +31,7 @@ PARAMETERS = {
     "range_km": "Range (km)",
     "range_years": "Range (years)",
     "lasting_variance": "Variance of the lasting layer",
+    "own_variance": "Variance of each area's own part",
     "trees": "Trees",
     "max_depth": "Depth",
     "min_leaf_rows": "Rows per leaf",
@@ -35,12 +40,16 @@ PARAMETERS = {
     "seconds": "Seconds to fit",
 }
 VIEWS = {
+    "percentiles": "Percentiles",
+    "areas": "Areas",
     "losses": "Losses",
-    "scores": "Scores by year",
+    "scores": "Scores",
     "calibration": "Calibration",
     "fits": "Parameters",
     "delong": "DeLong tests",
 }
+USUAL_MODELS = ["linear", "boosted", "boosted-spacetime", "boosted-layered"]
+WITHOUT_PREDICTORS = ["linear-spacetime", "linear-layered"]
 
 frame.begin("Backtest")
 dataset = pickers.dataset()
@@ -60,13 +69,13 @@ else:
         )
         models = st.multiselect(
             "Models",
-            list(MODELS),
-            ["linear", "boosted", "boosted-spacetime", "boosted-layered"],
+            models_for(dataset),
+            USUAL_MODELS if dataset.record.predictors else WITHOUT_PREDICTORS,
             format_func=lambda name: MODELS[name].title,
         )
         with st.container(horizontal=True, vertical_alignment="bottom"):
             window = st.number_input("Rolling window (years)", 1, 100, None, placeholder="None: it expands", width=220)
-            tuning = fit_controls.tuning("grid")
+            tuning = fit_controls.tuning("grid") if dataset.record.predictors else None
         st.caption(
             f"{len(models) * (last - first + 1)} fits, of some seconds each. A backtest that was stopped resumes."
         )
@@ -84,26 +93,52 @@ if not names:
 with st.sidebar:
     found = open_backtest(workspace, view.select("Backtest", "backtest", names, names[0]))
     removal.offer("backtest", names)
-folds = found.folds()
+folds, by_year, plain, currency = found.folds(), found.by_year(), found.yardstick(), found.record.currency
+st.subheader("Verdict", anchor=False)
 st.markdown("\n".join(f"- {display.plain(sentence)}" for sentence in found.verdict()))
 if failures := found.failures():
     with st.expander(f"{len(failures)} fit(s) failed. The table covers the years that every model forecast."):
         display.warnings(failures)
-terms = ("AUC", "H-measure", "Calibration error", "CRPS", "Quantile loss")
+if not found.has_percentiles:
+    st.info("This backtest was stored without percentiles, bands and the yardstick. Run it again to get them.")
+terms = ("CRPS", "Quantile loss", "AUC", "H-measure", "Calibration error")
 st.subheader("League table", anchor=False, help="\n\n".join(f"**{term}**: {GLOSSARY[term]}" for term in terms))
-st.caption(
-    "Higher is better for the AUC and the H-measure, and lower for the rest. "
-    f"Severity: {display.plain(found.record.plan.severity)}."
-)
-display.table(tables.league_table(found), "league")
+unit = "Amounts are numbers of defaults" if currency == DEFAULTS else f"Severity: {found.record.plan.severity}"
+st.caption(f"Lower scores are better, and 95% of areas should be in their bands. {display.plain(unit)}.")
+display.table(tables.verdict_table(found), "league")
 
-shown = view.tabs("tests", VIEWS)
-if shown == "losses":
-    display.chart(backtests.against_realized(folds, "expected_loss", "Expected loss"))
-    display.chart(backtests.against_realized(folds, "var_99", "99% quantile"))
+absent = set()
+if not found.has_percentiles:
+    absent.add("percentiles")
+if by_year["areas_inside"].isna().all():
+    absent.add("areas")
+shown = view.tabs("tests", {name: title for name, title in VIEWS.items() if name not in absent})
+if shown == "percentiles":
+    display.chart(backtests.percentiles(by_year))
+    st.caption(
+        "A good forecast's years scatter evenly from 0 to 100, with one in 20 in the red strips. Years near the top "
+        "mean that it was too low, near both ends too sure, and all near the middle too wide."
+    )
+    ranked = list(by_year.groupby("model")["crps"].mean().sort_values().index)
+    model = view.select("Model", "band", ranked, ranked[0], format_func=lambda name: MODELS[name].title, width=260)
+    display.chart(backtests.total_in_its_band(by_year, model, currency, plain))
+    display.table(tables.years_table(found), "backtest-years")
+elif shown == "areas":
+    display.chart(backtests.areas_inside(by_year))
+    st.caption(
+        "Each area's band is for its number of defaults, with the chance of who defaults included. Areas move "
+        "together, so a good forecast has most years above 95% and a few far below."
+    )
+elif shown == "losses":
+    display.chart(backtests.against_realized(folds, "expected_loss", loss_words(currency).expected, currency, plain))
+    display.chart(backtests.against_realized(folds, "var_99", "99% quantile", currency, plain))
 elif shown == "scores":
-    score = view.select("Score", "score", list(SCORES), "auc", format_func=SCORES.get, width=260)
-    display.chart(backtests.by_year(folds, score, SCORES[score], score in ("crps", "quantile_loss")))
+    display.table(tables.league_table(found), "loan-scores")
+    st.caption("Higher is better for the AUC and the H-measure, and lower for the rest.")
+    scored = [name for name in SCORES if name in folds]
+    score = view.select("Score", "score", scored, "auc", format_func=SCORES.get, width=260)
+    is_amount = score in ("crps", "quantile_loss")
+    display.chart(backtests.by_year(folds, score, SCORES[score], currency if is_amount else None, plain))
     if score == "psi":
         st.caption(GLOSSARY["Population stability"])
 elif shown == "calibration" and not found.calibration().empty:

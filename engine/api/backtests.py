@@ -7,10 +7,11 @@ from typing import Literal, TypedDict, Unpack
 
 import pandas as pd
 
-from engine.api.books import severity_for
+from engine.api.books import check_severity, severity_for
+from engine.api.runs import models_for
 from engine.base.errors import InputError
 from engine.base.progress import Progress, silent
-from engine.models.settings import MODELS, TreeSettings, Tuning
+from engine.models.settings import TreeSettings, Tuning
 from engine.validation.folds import Fold
 from engine.validation.league import score_folds
 from engine.validation.plan import Plan
@@ -43,14 +44,13 @@ def backtest(
     progress: Progress = silent,
     **options: Unpack[PlanKeywords],
 ) -> Backtest:
-    """Forecast each of `years` from the years before it, by default with every model. Asking again resumes.
+    """Forecast each of `years` from the years before it, by default with every model that the data set can take.
 
-    `options` are further fields of `Plan`: `window`, `solver`, `boosting`, `paths`, `seed` and `severity`.
+    Asking again resumes. `options` are further fields of `Plan`: `window`, `solver`, `boosting`, `paths`, `seed`
+    and `severity`.
     """
     if models is None:
-        models = [
-            each for each, kind in MODELS.items() if kind.frailty != "layered" or options.get("solver") != "gpboost"
-        ]
+        models = models_for(dataset, options.get("solver", "grid"))
     tuning = Tuning() if tune is True else tune or None
     plan = Plan.of(first_year=years[0], last_year=years[1], models=models, tuning=tuning, **options)
     return run_plan(dataset, plan, name, scheduler, replace, progress)
@@ -65,6 +65,7 @@ def check_plan(dataset: Dataset, plan: Plan, name: str | None, replace: bool = F
         raise InputError(
             f"The years are {plan.first_year}–{plan.last_year}. This data set can test {known[1]}–{known[-1]}."
         )
+    check_severity(dataset, plan.severity)
     for stored in shelf.scan()[0]:
         same = stored.record.plan == plan and stored.record.dataset_id == dataset.record.id
         if same and name in (None, stored.record.name):
@@ -93,7 +94,9 @@ def run_plan(
     panel = dataset.panel(None, plan.last_year)
     if waiting := sorted((fold for fold in folds if fold not in results), key=lambda fold: fold.year):
         progress(len(results) / len(folds), f"{len(results)} of {len(folds)} fits are done")
-        for fold, result in run_on_cluster(panel, waiting, scheduler) if scheduler else run_locally(panel, waiting):
+        areas = dataset.areas
+        fitting = run_on_cluster(panel, waiting, areas, scheduler) if scheduler else run_locally(panel, waiting, areas)
+        for fold, result in fitting:
             results[fold] = result
             if not isinstance(result, str):
                 cache.put(owner, _key(fold), result)
@@ -107,7 +110,12 @@ def run_plan(
             table.to_parquet(folder / f"{table_name}.parquet", index=False)
 
     record = BacktestRecord(
-        name=name, dataset=dataset.name, dataset_id=owner, simulated=dataset.record.simulated, plan=plan
+        name=name,
+        dataset=dataset.name,
+        dataset_id=owner,
+        simulated=dataset.record.simulated,
+        plan=plan,
+        currency=dataset.currency,
     )
     dataset.workspace.backtests.put(record, write, replace)
     return open_backtest(dataset.workspace, name)

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 import engine
+from engine.base.formatting import DEFAULTS
 from engine.cli import terminal
 from engine.cli.models import FullGrid, Monotone, Solver, Trees, Tune, TuneMetric, TuneSeconds, tuning
 from engine.cli.risk import SeverityOption
@@ -17,7 +18,9 @@ commands = typer.Typer()
 def backtest(
     dataset: DatasetName,
     years: Annotated[str, typer.Option(metavar="FIRST:LAST", help="The years to forecast.")],
-    models: Annotated[str | None, typer.Option(metavar="A,B", help="By default all.")] = None,
+    models: Annotated[
+        str | None, typer.Option(metavar="A,B", help="By default all that the data set can take.")
+    ] = None,
     name: Annotated[str | None, typer.Option(help="By default the data set and the years.")] = None,
     window: Annotated[int | None, typer.Option(help="Train on only this many years before each.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to fit on.")] = None,
@@ -35,7 +38,7 @@ def backtest(
     as_json: Json = False,
 ) -> None:
     """Forecast each year from the years before it, and score the models. Running it again resumes."""
-    from engine.views.tables import league_table
+    from engine.views.backtest_tables import league_table, verdict_table, years_table
 
     with terminal.progress_bar() as progress:
         found = engine.backtest(
@@ -55,6 +58,10 @@ def backtest(
             progress=progress,
         )
     summary = found.summary()
-    lines = [f'Stored "{found.name}".', league_table(found).written().to_string(index=False), *summary["verdict"]]
+    tables = [verdict_table(found), league_table(found), years_table(found)]
+    lines = [f'Stored "{found.name}".', *summary["verdict"]]
+    if found.record.currency == DEFAULTS:
+        lines.append("This data set has no balances, so amounts are numbers of defaults.")
+    lines += ["\n" + table.written().to_string(index=False) for table in tables if len(table.rows)]
     lines += [f"Failed: {failure}" for failure in summary["failures"]]
     terminal.finish(as_json, summary, [*lines, *terminal.simulated_note(summary["simulated"])])

@@ -46,6 +46,7 @@ def loss(
     from engine.risk.measures import LEVELS
     from engine.risk.reach import in_words
     from engine.views.tables import comparison_table, measures_table
+    from engine.views.wording import loss_words
 
     opened, asked = _asked(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
     found = engine.find_scenario(opened.workspace, scenario) if scenario else None
@@ -60,15 +61,13 @@ def loss(
             f"{result.year}: {result.loans:,} loans with a balance of {money(result.balance, currency)}.",
             f"A default loses {result.severity}.",
         ]
-    lines.append(measures_table(result, level or LEVELS).written().to_string(index=False))
+    lines.append(measures_table(result, level or LEVELS, currency).written().to_string(index=False))
     if result.realized_loss is not None:
-        lines.append(
-            f"Realised {'defaults' if currency == DEFAULTS else 'loss'}: {money(result.realized_loss, currency)}"
-        )
+        lines.append(f"{loss_words(currency).realised}: {money(result.realized_loss, currency)}")
     if found:
         baseline = engine.loss(opened, scenario=found.model_copy(update={"shocks": ()}), **asked)
         summary |= {"scenario": found.name, "baseline": baseline.summary()}
-        both = comparison_table({"Baseline": baseline, "Stressed": result}, "").written().iloc[:, :-1]
+        both = comparison_table({"Baseline": baseline, "Stressed": result}, "", currency).written().iloc[:, :-1]
         shocks = "; ".join(in_words(shock, opened.areas) for shock in found.active)
         lines = [f"{found.name}: {shocks}.", *lines, both.to_string(index=False)]
     summary |= {"simulated": opened.record.simulated, "warnings": warnings}

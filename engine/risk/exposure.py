@@ -65,7 +65,7 @@ class Exposure:
         return Portfolio(
             log_odds=self.model.hazard.log_odds(self._matrix),
             area=self.places.of_row,
-            amount=self._amounts(prices=np.ones(len(self.loans))),
+            amount=loss_per_default(self.loans, self.severity),
             forecast=self.model.forecast(self.year).of(self.places.position),
             at_risk=loans_per_row(self.loans),
         )
@@ -80,7 +80,7 @@ class Exposure:
         if any(KINDS[shock.kind].predictors for shock in usable):
             matrix, prices = self._moved(usable)
             log_odds = self.model.hazard.log_odds(matrix)
-            amount = self._amounts(prices)
+            amount = loss_per_default(self.loans, self.severity, prices)
         return replace(self.baseline, log_odds=log_odds, amount=amount, forecast=self._forecast(usable))
 
     def why_left_out(self, shock: Shock) -> str | None:
@@ -173,13 +173,6 @@ class Exposure:
                     matrix[:, at] = _shocked(feature.name, matrix[:, at], change)
         return matrix, prices
 
-    def _amounts(self, prices: np.ndarray) -> np.ndarray:
-        """What each loan loses if it defaults, when its home is worth `prices` times the baseline's."""
-        ltv, insurance = collateral(self.loans)
-        if ltv is not None:
-            ltv = ltv / prices
-        return balance_per_loan(self.loans).to_numpy(float) * self.severity.of(ltv, insurance)
-
     def _forecast(self, shocks: Sequence[Shock]) -> Forecast:
         """The frailty after the shocks. With w a shock's size times its reach in an area:
 
@@ -239,6 +232,14 @@ def _beyond(hazard: Hazard, at: int) -> str:
     if hazard.coefficients[at]:
         return "Trees are flat there, and only the straight line under them goes on."
     return "Trees are flat there, so the stress is understated."
+
+
+def loss_per_default(loans: pd.DataFrame, severity: Severity, prices: np.ndarray | float = 1.0) -> np.ndarray:
+    """What a loan of each row loses if it defaults, when its home is worth `prices` times the baseline's."""
+    ltv, insurance = collateral(loans)
+    if ltv is not None:
+        ltv = ltv / prices
+    return balance_per_loan(loans).to_numpy(float) * severity.of(ltv, insurance)
 
 
 def collateral(loans: pd.DataFrame) -> tuple[np.ndarray | None, np.ndarray | float]:

@@ -3,17 +3,23 @@
 import time
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from engine.base.errors import FrailtyError
 from engine.base.threads import one_core
+from engine.data.areas.built_in import contiguous_zip3
+from engine.data.areas.value import Areas
+from engine.data.columns import loans_per_row
 from engine.models.covariance import named_parameters
 from engine.models.settings import FitSettings
 from engine.risk.exposure import Exposure
 from engine.risk.measures import LossDistribution
+from engine.risk.places import LARGE_MAP
+from engine.risk.rows import count_loans
 from engine.risk.severity import Severity
 from engine.risk.simulation import Simulation, simulate_losses
-from engine.validation import scores
+from engine.validation import bands, scores
 from engine.validation.tuning import tune_and_fit
 
 
@@ -31,44 +37,38 @@ def scored_rows(panel: pd.DataFrame, year: int) -> pd.DataFrame:
     return panel[(panel["year"] == year) & panel["default"].notna()]
 
 
-def forecast_fold(panel: pd.DataFrame, fold: Fold) -> pd.DataFrame | str:
-    """The `pd` of each of `scored_rows`, with the fold's other figures as `attrs`; or why the fit failed."""
+def forecast_fold(panel: pd.DataFrame, fold: Fold, areas: Areas | None = None) -> pd.DataFrame | str:
+    """The `pd` of each of `scored_rows`, with the fold's other figures as `attrs`; or why the fit failed.
+
+    The map is the demo's by default.
+    """
     try:
         with one_core():
-            return _forecast(panel, fold)
+            return _forecast(panel, fold, contiguous_zip3() if areas is None else areas)
     except FrailtyError as error:
         return str(error)
     except Exception as error:  # one fit's fault must not cost the others
         return f"{type(error).__name__}: {error}"
 
 
-def _forecast(panel: pd.DataFrame, fold: Fold) -> pd.DataFrame:
+def _forecast(panel: pd.DataFrame, fold: Fold, areas: Areas) -> pd.DataFrame:
     settings, started = fold.settings, time.perf_counter()
     past, book = panel[panel["year"].between(settings.first_year, settings.last_year)], scored_rows(panel, fold.year)
-    model = tune_and_fit(past, settings)
+    if len(areas) > LARGE_MAP:  # an area without loans changes no other's forecast
+        areas = areas.among(pd.concat([past[areas.column], book[areas.column]]))
+    model = tune_and_fit(past, settings, areas=areas)
     seconds = time.perf_counter() - started
-    portfolio = Exposure(model=model, loans=book, severity=fold.severity).baseline
-    losses = simulate_losses(portfolio, Simulation(paths=fold.paths, seed=settings.seed))
+    exposure = Exposure(model=model, loans=book, severity=fold.severity)
+    portfolio = exposure.baseline
 
-    realized = float(portfolio.amount @ book["default"].to_numpy())
-    distribution = LossDistribution(
-        year=fold.year,
-        loans=len(book),
-        balance=float(book["balance"].sum()),
-        expected_loss=portfolio.expected_loss(),
-        realized_loss=realized,
-        losses=losses,
-    )
-    quantile = distribution.value_at_risk().value
     latest = past[past["year"] == past["year"].max()]
     result = pd.DataFrame({"pd": portfolio.probabilities()})
     result.attrs = {
-        "expected_loss": distribution.expected_loss,
-        "var_99": quantile,
-        "realized_loss": realized,
-        "crps": scores.crps(losses, realized),
-        "quantile_loss": scores.quantile_loss(quantile, realized),
-        "psi": scores.population_stability(model.log_odds(latest), portfolio.log_odds),
+        **_of_the_total(exposure, Simulation(paths=fold.paths, seed=settings.seed)),
+        **_of_the_areas(exposure, settings.seed),
+        "psi": scores.population_stability(
+            model.log_odds(latest), portfolio.log_odds, loans_per_row(latest), portfolio.at_risk
+        ),
         "seconds": seconds,
         "converged": bool(model.converged),
         **named_parameters(model.frailty.layers),
@@ -76,3 +76,44 @@ def _forecast(panel: pd.DataFrame, fold: Fold) -> pd.DataFrame:
     if settings.kind.boosted:
         result.attrs |= model.settings.boosting.model_dump(exclude={"monotone"}, exclude_none=True)
     return result
+
+
+def _of_the_total(exposure: Exposure, simulation: Simulation) -> dict[str, float]:
+    book, portfolio = exposure.loans, exposure.baseline
+    losses = simulate_losses(portfolio, simulation)
+    realized = portfolio.realized_loss(book["default"].to_numpy())
+    distribution = LossDistribution(
+        year=exposure.year,
+        loans=count_loans(book),
+        balance=float(book["balance"].sum()),
+        expected_loss=portfolio.expected_loss(),
+        realized_loss=realized,
+        losses=losses,
+    )
+    quantile = distribution.value_at_risk().value
+    crps = scores.crps(losses, realized)
+    return {
+        "expected_loss": distribution.expected_loss,
+        "var_99": quantile,
+        "realized_loss": realized,
+        "crps": crps,
+        "quantile_loss": scores.quantile_loss(quantile, realized),
+        "loans": distribution.loans,
+        "balance": distribution.balance,
+        "crps_bp": scores.basis_points(crps, distribution.balance),
+        "band_from": distribution.value_at_risk(bands.TAIL).value,
+        "median": distribution.value_at_risk(0.5).value,
+        "band_to": distribution.value_at_risk(1 - bands.TAIL).value,
+        **scores.percentiles(losses, realized),
+    }
+
+
+def _of_the_areas(exposure: Exposure, seed: int) -> dict[str, float]:
+    """How many areas have loans, and the shares of them around their bands. The unknown place is no area."""
+    area = exposure.places.area_of_row
+    on_map = np.unique(area) < len(exposure.model.areas)
+    if not on_map.any():
+        return {"areas": 0, "areas_below": np.nan, "areas_inside": np.nan, "areas_above": np.nan}
+    default = exposure.loans["default"].to_numpy()
+    ranks = bands.area_ranks(exposure.baseline, area, default, np.random.default_rng(seed))
+    return {"areas": int(on_map.sum()), **bands.band_shares(bands.Ranks(ranks.less[on_map], ranks.at_most[on_map]))}

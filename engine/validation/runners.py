@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -12,6 +13,7 @@ import pandas as pd
 from engine import __version__
 from engine.base.errors import FrailtyError, MissingLibraryError
 from engine.base.threads import cores, one_blas_thread
+from engine.data.areas.value import Areas, no_shapes
 from engine.validation.folds import Fold, forecast_fold
 
 CONNECT_SECONDS = 4
@@ -19,28 +21,30 @@ WORKER_SECONDS = 30
 Finished = Iterator[tuple[Fold, pd.DataFrame | str]]
 
 
-def run_locally(panel: pd.DataFrame, folds: Sequence[Fold]) -> Finished:
+def run_locally(panel: pd.DataFrame, folds: Sequence[Fold], areas: Areas) -> Finished:
     """A fit on each core. They are threads, so that a killed backtest leaves no process behind."""
     uses_gpboost = any(fold.settings.solver == "gpboost" for fold in folds)
     pool = ThreadPoolExecutor(max_workers=1 if uses_gpboost else cores())
     try:
         with one_blas_thread():
-            futures = {pool.submit(forecast_fold, panel, fold): fold for fold in folds}
+            futures = {pool.submit(forecast_fold, panel, fold, areas): fold for fold in folds}
             for future in as_completed(futures):
                 yield futures[future], future.result()
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def run_on_cluster(panel: pd.DataFrame, folds: Sequence[Fold], address: str) -> Finished:
+def run_on_cluster(panel: pd.DataFrame, folds: Sequence[Fold], areas: Areas, address: str) -> Finished:
     """The panel travels inside a task, so the scheduler can hand it out again when a worker dies."""
     with _client(address) as client, warnings.catch_warnings():
         from distributed import as_completed as as_finished
 
         warnings.filterwarnings("ignore", "Sending large graph")
         shared = client.submit(_unpack, panel.to_parquet(compression="zstd"), pure=False)
+        centres = replace(areas, load_shapes=no_shapes)
         futures = {
-            client.submit(forecast_fold, shared, fold, pure=False, priority=-at): fold for at, fold in enumerate(folds)
+            client.submit(forecast_fold, shared, fold, centres, pure=False, priority=-at): fold
+            for at, fold in enumerate(folds)
         }
         for future in as_finished(list(futures), loop=client.loop):
             try:

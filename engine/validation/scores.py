@@ -98,6 +98,11 @@ def brier(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = None) 
     return float(metrics.brier_score_loss(outcome, probability[row], pos_label=1, sample_weight=loans))
 
 
+def loan_scores(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = None) -> dict[str, float]:
+    """The scores that need no bins, by name."""
+    return {score.__name__: score(default, probability, at_risk) for score in (auc, h_measure, log_loss, brier)}
+
+
 def quantile_edges(pooled: np.ndarray, bins: int = BINS, at_risk: AtRisk = None) -> np.ndarray:
     """The inner edges of bins that hold equal shares of all models' and years' probabilities."""
     levels = np.arange(1, bins) / bins
@@ -174,6 +179,21 @@ def crps(losses: np.ndarray, realized: float) -> float:
     distance = np.abs(ranked - realized).mean()
     half_spread = (2 * np.arange(count) + 1 - count) @ ranked / count**2
     return float(distance - half_spread)
+
+
+def basis_points(amount: float, balance: float) -> float:
+    return 1e4 * amount / balance if balance else np.nan
+
+
+def percentiles(losses: np.ndarray, realized: float) -> dict[str, float]:
+    """The percentages of the paths that lost less than was realised, and at most as much; and their middle."""
+    rounding = 1e-10 * abs(realized)
+    less, at_most = np.mean(losses < realized - rounding), np.mean(losses <= realized + rounding)
+    return {
+        "percentile": float(50 * (less + at_most)),
+        "percentile_from": float(100 * less),
+        "percentile_to": float(100 * at_most),
+    }
 
 
 def quantile_loss(quantile: float, realized: float, level: float = 0.99) -> float:

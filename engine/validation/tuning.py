@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,15 @@ import pandas as pd
 from engine.base.errors import InputError
 from engine.base.progress import Progress, portion, silent
 from engine.data.areas.value import Areas
+from engine.data.columns import loans_per_row
 from engine.models import gpboost_solver, native
 from engine.models.features import encode
 from engine.models.fit import fit_model
 from engine.models.fitted import FittedModel
-from engine.models.hazards import TreeHazard, categorical_positions, tree_parameters
+from engine.models.hazards import TreeHazard, categorical_positions, count_parameters, tree_parameters
 from engine.models.settings import NEWTON_RATE, FitSettings, TreeSettings
 from engine.models.training import Training, check_window, outcomes_by_year, prepare
+from engine.validation.scores import by_outcome
 
 MAX_TREES = 1000
 PATIENCE = 50
@@ -91,14 +94,16 @@ def tune(
 def _judge(panel: pd.DataFrame, earlier: FitSettings, areas: Areas | None, held_out_year: int, metric: str) -> Judge:
     training = prepare(panel, earlier, areas)
     rows = panel[(panel["year"] == held_out_year) & panel["default"].notna()]
+    at_risk = loans_per_row(rows)
     held_out = Training(
         features=training.features,
         matrix=encode(training.features, rows),
-        default=rows["default"].to_numpy(np.uint8),
+        default=rows["default"].to_numpy(np.uint8) if at_risk is None else rows["defaults"].to_numpy(float),
         period=np.full(len(rows), earlier.years),
         area=training.areas.positions(rows[training.areas.column]),
         areas=training.areas,
         coordinates_km=training.coordinates_km,
+        at_risk=at_risk,
     )
     if earlier.solver == "grid":
         return _with_pilot(fit_model(panel, earlier, areas=areas), training, held_out, metric)
@@ -113,12 +118,19 @@ def _with_pilot(pilot: FittedModel, training: Training, held_out: Training, metr
     years = range(pilot.settings.first_year, pilot.settings.last_year + 2)  # the last is the held-out year's forecast
     maps = np.array([pilot.marginals(year)[0] for year in years])  # years × areas
 
-    def offset(part: Training) -> np.ndarray:
-        return hazard.without_trees(part.matrix) + maps[part.period, part.area]
-
     options = {"categorical_feature": categorical_positions(training.features), "free_raw_data": False}
-    data = lightgbm.Dataset(training.matrix, training.default, init_score=offset(training), **options)
-    later = lightgbm.Dataset(held_out.matrix, held_out.default, init_score=offset(held_out), reference=data, **options)
+
+    def as_dataset(part: Training, reference: Any = None) -> Any:
+        offset = hazard.without_trees(part.matrix) + maps[part.period, part.area]
+        if part.at_risk is None:
+            return lightgbm.Dataset(part.matrix, part.default, init_score=offset, reference=reference, **options)
+        row, outcome, loans = by_outcome(part.default / part.at_risk, part.at_risk)
+        return lightgbm.Dataset(
+            part.matrix[row], outcome, weight=loans, init_score=offset[row], reference=reference, **options
+        )
+
+    data = as_dataset(training)
+    later = as_dataset(held_out, reference=data)
 
     def judge(candidate: FitSettings) -> tuple[int, float]:
         parameters = tree_parameters(training.features, candidate.boosting, candidate.seed)
@@ -127,6 +139,8 @@ def _with_pilot(pilot: FittedModel, training: Training, held_out: Training, metr
             "metric": metric,
             "learning_rate": candidate.boosting.learning_rate or NEWTON_RATE,
         }
+        if training.at_risk is not None:
+            parameters |= count_parameters(candidate.boosting, training.default.sum() / training.at_risk.sum())
         stop = lightgbm.early_stopping(PATIENCE, verbose=False)
         booster = lightgbm.train(parameters, data, candidate.boosting.trees, [later], callbacks=[stop])
         return booster.best_iteration, booster.best_score["valid_0"][metric]

@@ -10,12 +10,10 @@ import pandas as pd
 from engine.base.formatting import DEFAULTS, money, percent
 from engine.data.areas.value import Areas
 from engine.data.columns import has_counts, label
-from engine.models.settings import MODELS
 from engine.risk.contributions import Contributions
 from engine.risk.measures import LossDistribution
 from engine.views import places
 from engine.views.wording import loss_words
-from engine.workspace.backtest import Backtest
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
 
@@ -180,32 +178,3 @@ def contributions_table(areas: Areas, found: Contributions, column: str, currenc
 def bridge_table(steps: pd.DataFrame, currency: str) -> Shown:
     write = partial(money, currency=currency)
     return Shown.of(steps, step="Step", change=("Change", write), total=("Total", write))
-
-
-def league_table(backtest: Backtest) -> Shown:
-    rows, four = backtest.league().reset_index(), "{:.4f}".format
-    passed = [f"{row.exceedances} of {row.years} (p = {row.exceedance_p_value:.2g})" for row in rows.itertuples()]
-    return Shown.of(
-        rows.assign(model=[MODELS[model].title for model in rows["model"]], passed=passed),
-        model="Model",
-        auc=("AUC", four),
-        h_measure=("H-measure", four),
-        log_loss=("Log-loss", "{:.5f}".format),
-        brier=("Brier", "{:.5f}".format),
-        ece=("Calibration error", four),
-        crps=("CRPS", money),
-        quantile_loss=("Quantile loss", money),
-        rmse=("RMSE", money),
-        passed="Years past 99%",
-    )
-
-
-def delong_table(backtest: Backtest) -> Shown:
-    rows = backtest.delong()
-    return Shown.of(
-        rows.replace({name: kind.title for name, kind in MODELS.items()}),
-        first="Model",
-        second="Against",
-        difference=("Difference in AUC", "{:+.4f}".format),
-        p_value=("p-value", "{:.2g}".format),
-    )

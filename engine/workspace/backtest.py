@@ -5,10 +5,15 @@ from typing import Any
 
 import pandas as pd
 
-from engine.validation import league
+from engine.validation import findings, league, verdict
 from engine.workspace.home import Workspace
 from engine.workspace.records import BacktestRecord
 from engine.workspace.shelf import Stored
+
+_BY_YEAR = [
+    *("model", "year", "loans", "balance", "expected_loss", "band_from", "median", "band_to", "var_99"),
+    *("realized_loss", "percentile", "crps", "crps_bp", "areas", "areas_below", "areas_inside", "areas_above"),
+]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -26,8 +31,47 @@ class Backtest(Stored[BacktestRecord]):
     def league(self) -> pd.DataFrame:
         return league.league(self.folds())
 
+    @property
+    def has_percentiles(self) -> bool:
+        """Backtests of formats 1 and 2 have no percentiles, bands or yardstick."""
+        return "yardstick.parquet" in self.record.checksums
+
+    def yardstick(self) -> pd.DataFrame:
+        """“The same as last year”: a row per `year`, with its `expected_loss` and scores."""
+        if not self.has_percentiles:
+            return pd.DataFrame({"year": [], "expected_loss": []})
+        return pd.read_parquet(self.file("yardstick.parquet"))
+
+    def yardstick_scores(self) -> dict[str, float]:
+        """Its line of the league table."""
+        return league.yardstick_scores(self.folds(), self.yardstick())
+
+    def by_year(self) -> pd.DataFrame:
+        """Each fit's forecast of the total, the `percentile` of the realised one, the share of `areas_inside` their
+        bands, and what `same_as_last_year` forecast."""
+        folds = self.folds()
+        rows = folds[folds["error"].isna()].reindex(columns=_BY_YEAR).reset_index(drop=True)
+        return rows.assign(same_as_last_year=rows["year"].map(self.yardstick().set_index("year")["expected_loss"]))
+
+    def tests(self) -> dict[str, dict[str, float]]:
+        """For each model, the p-values behind its `findings`."""
+        if not self.has_percentiles:
+            return {}
+        by_model = league.common_folds(self.folds()).groupby("model", sort=False)
+        return {str(model): findings.p_values(years, self.record.plan.paths) for model, years in by_model}
+
+    def findings(self) -> dict[str, list[str]]:
+        """For each model, which of "too sure", "too wide", "too high" and "too low" it is."""
+        return {model: findings.findings(tests) for model, tests in self.tests().items()}
+
     def verdict(self) -> list[str]:
-        return league.verdict(self.folds(), self.delong())
+        """Each model's findings, the best against the yardstick, and then the models against each other."""
+        folds = self.folds()
+        return [
+            *verdict.on_each_model(folds, self.tests()),
+            *verdict.on_the_yardstick(folds, self.yardstick()),
+            *verdict.on_the_league(folds, self.delong(), self.record.currency),
+        ]
 
     def failures(self) -> list[str]:
         return [f"{row.model}, {row.year}: {row.error}" for row in self.folds().dropna(subset="error").itertuples()]
@@ -35,10 +79,14 @@ class Backtest(Stored[BacktestRecord]):
     def summary(self) -> dict[str, Any]:
         """What `frailty backtest --json` prints."""
         return {
-            **self.record.model_dump(include={"name", "dataset", "simulated"}),
+            **self.record.model_dump(include={"name", "dataset", "simulated", "currency"}),
             "severity": self.record.plan.severity,
             "years": league.common_years(self.folds()),
             "models": self.league().to_dict("index"),
+            "yardstick": self.yardstick_scores(),
+            "by_year": self.by_year().to_dict("records"),
+            "findings": self.findings(),
+            "tests": self.tests(),
             "delong": self.delong().to_dict("records"),
             "verdict": self.verdict(),
             "failures": self.failures(),

@@ -85,6 +85,7 @@ class BacktestRecord(Record):
     dataset_id: str
     simulated: bool
     plan: Plan
+    currency: str = "$"
 
 
 class HistoriesRecord(Record):

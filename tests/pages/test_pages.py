@@ -35,7 +35,7 @@ VIEWS = {
         for view in ("loss", "map", "bridge", "compare", "reverse")
     ],
     "learn": [f"lesson={lesson}" for lesson in (2, 3, 4, 5, 6, "glossary", "class")],
-    "backtest": [f"tests={view}" for view in ("scores", "calibration", "fits", "delong")],
+    "backtest": [f"tests={view}" for view in ("areas", "losses", "scores", "calibration", "fits", "delong")],
     "prepayment": [f"prepayment={view}" for view in ("model", "borrower", "forecast", "compare", "import")],
 }
 

@@ -10,7 +10,7 @@ import engine
 from engine.api import backtests
 from engine.demo.plain import plain_panel
 from engine.models.settings import FitSettings
-from engine.validation import league, runners, tuning
+from engine.validation import league, runners, tuning, verdict
 from engine.validation.folds import Fold, forecast_fold
 
 TREES = engine.TreeSettings(trees=15)
@@ -77,7 +77,9 @@ def test_a_stopped_backtest_resumes(dataset, monkeypatch):
         engine.backtest(dataset, **plan, progress=stop)
     fitted = []
     monkeypatch.setattr(
-        backtests, "run_locally", lambda panel, folds: fitted.extend(folds) or runners.run_locally(panel, folds)
+        backtests,
+        "run_locally",
+        lambda panel, folds, areas: fitted.extend(folds) or runners.run_locally(panel, folds, areas),
     )
     assert len(engine.backtest(dataset, **plan).folds()) == 6
     assert len(fitted) == 2
@@ -175,7 +177,7 @@ def test_the_verdict_says_when_a_lead_is_too_small(p_value, words):
     folds = pd.DataFrame({"model": ["linear", "boosted"] * 3, "year": [1, 1, 2, 2, 3, 3], "error": None})
     folds = folds.assign(**dict.fromkeys(league.AVERAGED, 0.0), expected_loss=1.0, realized_loss=5.0)
     folds = folds.assign(auc=[0.7, 0.71] * 3, crps=[1, 2, 3, 1, 2, 2.5], var_99=[4, 9] * 3)
-    ranking, losses, tail = league.verdict(folds, pd.DataFrame([("linear", "boosted", -0.01, p_value)]))
+    ranking, losses, tail = verdict.on_the_league(folds, pd.DataFrame([("linear", "boosted", -0.01, p_value)]))
     assert ranking.startswith("“Boosted” ranks loans best") and words in ranking
     assert "too small to call" in losses
     assert "“Linear” in 3" in tail and "Boosted" not in tail

@@ -1,4 +1,7 @@
-"""A backtest: `record.json`, `folds.parquet`, `calibration.parquet` and `delong.parquet`."""
+"""A backtest: `record.json`, `folds.parquet`, `calibration.parquet` and `delong.parquet`.
+
+Format 2 added the severity. Format 3 added the currency, `yardstick.parquet`, and the folds' percentiles and bands.
+"""
 
 from engine.validation.plan import Plan
 from engine.workspace.formats.record import Format, Json, header_fields, write_header
@@ -43,6 +46,7 @@ def _write_record(record: BacktestRecord) -> Json:
         "dataset_id": record.dataset_id,
         "simulated": record.simulated,
         "plan": _write_plan(record.plan),
+        "currency": record.currency,
     }
 
 
@@ -53,7 +57,8 @@ def _read_record(stored: Json) -> BacktestRecord:
         dataset_id=stored["dataset_id"],
         simulated=stored["simulated"],
         plan=_read_plan(stored["plan"]),
+        currency=stored.get("currency", "$"),
     )
 
 
-BACKTEST = Format(number=2, write=_write_record, read=_read_record)
+BACKTEST = Format(number=3, write=_write_record, read=_read_record)

@@ -1,0 +1,116 @@
+"""A backtest's verdict in words."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from engine.base.formatting import DEFAULTS, counted, listed, money, percent
+from engine.models.settings import MODELS
+from engine.validation import findings
+from engine.validation.league import common_folds, league
+
+SIGNIFICANCE = 0.05
+
+
+def on_each_model(folds: pd.DataFrame, tests: Mapping[str, Mapping[str, float]]) -> list[str]:
+    """A sentence for each model with a finding, and one for all the others. `tests` are each model's p-values."""
+    rows = common_folds(folds)
+    sentences, cleared = [], []
+    for model, own in tests.items():
+        if found := findings.findings(own):
+            evidence = findings.evidence(rows[rows["model"] == model], own)
+            sentences.append(f"{_title(model)} is {listed(found)}: {'; '.join(evidence)}.")
+        else:
+            cleared.append(_title(model))
+    if cleared:
+        sentences.append(
+            f"No test finds {listed(cleared)} too sure, too wide, too high or too low, though "
+            f"{counted(rows['year'].nunique(), 'year')} can show only a large fault."
+        )
+    return sentences
+
+
+def on_the_yardstick(folds: pd.DataFrame, yardstick: pd.DataFrame) -> list[str]:
+    """The model with the best CRPS against it. A single figure's CRPS is its error, so the errors are compared too."""
+    rows = common_folds(folds)
+    if rows.empty or yardstick.empty:
+        return []
+    best = rows.groupby("model", sort=False)["crps"].mean().idxmin()
+    own = rows[rows["model"] == best].set_index("year")
+    plain = yardstick.set_index("year").loc[own.index, "crps"]
+    if not plain.mean() > 0:
+        return []
+    error = (own["expected_loss"] - own["realized_loss"]).abs()
+    call = "more than chance" if _paired_p_value(own["crps"] - plain) < SIGNIFICANCE else "too small to call"
+    return [
+        f"Against “the same as last year”, {_title(best)} has a CRPS that is {_change(own['crps'], plain)}, which is "
+        f"{call} (paired t-test over the years). The mean error of its expected total is {_change(error, plain)}."
+    ]
+
+
+def on_the_league(folds: pd.DataFrame, delong: pd.DataFrame, currency: str = "$") -> list[str]:
+    """A sentence each on ranking loans, on the loss distribution and on the tail."""
+    table = league(folds)
+    if table.empty:
+        return ["There is no year that every model could forecast, so they cannot be compared."]
+    if len(table) == 1:
+        return [_on_tail(table)]
+    return [_on_ranking(table, delong), _on_losses(table, folds, currency), _on_tail(table)]
+
+
+def _change(scores: pd.Series, against: pd.Series) -> str:
+    change = scores.mean() / against.mean() - 1
+    return f"{percent(abs(change), 0)} {'higher' if change > 0 else 'lower'}"
+
+
+def _paired_p_value(gaps: pd.Series) -> float:
+    if len(gaps) < 2 or not gaps.any():
+        return np.nan
+    return float(2 * stdtr(len(gaps) - 1, -abs(gaps.mean()) / gaps.sem())) if gaps.sem() else 0.0
+
+
+def _title(model: str) -> str:
+    return f"“{MODELS[model].title}”"
+
+
+def _lead(p_values: Mapping[str, float], test: str) -> str:
+    close = [_title(name) for name, p_value in p_values.items() if not p_value < SIGNIFICANCE]
+    if close:
+        others = "every other model" if len(close) == len(p_values) > 1 else listed(close)
+        return f"Its lead over {others} is too small to call ({test})."
+    return f"Its lead over every other model is more than chance ({test})."
+
+
+def _on_ranking(table: pd.DataFrame, delong: pd.DataFrame) -> str:
+    best = table.index[0]
+    p_values = dict.fromkeys(table.index[1:], np.nan)
+    for first, second, difference, p_value in delong.itertuples(index=False):
+        leader, other = (first, second) if difference > 0 else (second, first)
+        if leader == best:  # pooling the years may reverse a lead
+            p_values[other] = p_value
+    lead = _lead(p_values, "DeLong test on all years pooled")
+    return f"{_title(best)} ranks loans best, with an AUC of {table.at[best, 'auc']:.4f}. {lead}"
+
+
+def _on_losses(table: pd.DataFrame, folds: pd.DataFrame, currency: str) -> str:
+    best = table["crps"].idxmin()
+    by_year = folds.pivot(index="year", columns="model", values="crps")[table.index].dropna()
+    p_values = {name: _paired_p_value(by_year[name] - by_year[best]) for name in table.index.drop(best)}
+    lead = _lead(p_values, "paired t-test over the years")
+    total = "the number of defaults" if currency == DEFAULTS else "the portfolio's loss"
+    return f"{_title(best)} forecasts {total} best, with a CRPS of {money(table.at[best, 'crps'], currency)}. {lead}"
+
+
+def _on_tail(table: pd.DataFrame) -> str:
+    years = int(table["years"].iloc[0])
+    counts = table["exceedances"].sort_values(kind="stable")
+    too_thin = [name for name in counts.index if table.at[name, "exceedance_p_value"] < SIGNIFICANCE]
+    if not too_thin:
+        return f"No 99% quantile was passed more often than chance allows, though {years} years cannot prove one right."
+    passed = "; ".join(f"{_title(name)} in {counts[name]}" for name in too_thin)
+    sentence = f"Of {years} years, the total passed the 99% quantile too often to be chance for: {passed}."
+    if len(too_thin) < len(table):
+        sentence += " The others pass that test."
+    return sentence

@@ -1,0 +1,84 @@
+"""A backtest's tables, for its page and the terminal."""
+
+from functools import partial
+
+import pandas as pd
+
+from engine.base.formatting import MISSING, money, percent
+from engine.models.settings import MODELS
+from engine.validation import yardstick
+from engine.views.tables import Shown
+from engine.workspace.backtest import Backtest
+
+FOUR_DIGITS = "{:.4f}".format
+
+
+def _with_the_yardstick(backtest: Backtest, rows: pd.DataFrame) -> pd.DataFrame:
+    """Rows of the league under the models' titles, and then the yardstick's."""
+    rows = rows.assign(model=[MODELS[model].title for model in rows.index])
+    if plain := backtest.yardstick_scores():
+        return pd.concat([rows, pd.DataFrame([{"model": yardstick.TITLE, **plain}])])
+    return rows
+
+
+def verdict_table(backtest: Backtest) -> Shown:
+    """How well each model forecast the total and the areas, the best CRPS first."""
+    rows, found = backtest.league().sort_values("crps", kind="stable"), backtest.findings()
+    rows["verdict"] = [(", ".join(found[name]) or "no fault found") if found else MISSING for name in rows.index]
+    rows["passed"] = [
+        f"{row.exceedances} of {row.years} (p = {row.exceedance_p_value:.2g})" for row in rows.itertuples()
+    ]
+    amount = partial(money, currency=backtest.record.currency)
+    return Shown.of(
+        _with_the_yardstick(backtest, rows),
+        model="Model",
+        verdict="Verdict",
+        crps=("CRPS", amount),
+        crps_bp=("CRPS (bp)", "{:,.2f}".format),
+        mae=("Mean error", amount),
+        rmse=("RMSE", amount),
+        quantile_loss=("Quantile loss", amount),
+        passed="Years past 99%",
+        areas_inside=("Areas in band", percent),
+    )
+
+
+def league_table(backtest: Backtest) -> Shown:
+    """How well each model told loans apart, the best AUC first."""
+    return Shown.of(
+        _with_the_yardstick(backtest, backtest.league()),
+        model="Model",
+        auc=("AUC", FOUR_DIGITS),
+        h_measure=("H-measure", FOUR_DIGITS),
+        log_loss=("Log-loss", "{:.5f}".format),
+        brier=("Brier", "{:.5f}".format),
+        ece=("Calibration error", FOUR_DIGITS),
+    )
+
+
+def years_table(backtest: Backtest) -> Shown:
+    rows = backtest.by_year()
+    amount = partial(money, currency=backtest.record.currency)
+    return Shown.of(
+        rows.assign(model=[MODELS[model].title for model in rows["model"]]),
+        model="Model",
+        year="Year",
+        expected_loss=("Expected", amount),
+        band_from=("95% from", amount),
+        band_to=("95% to", amount),
+        realized_loss=("Realised", amount),
+        same_as_last_year=("As last year", amount),
+        percentile=("Percentile", "{:.1f}".format),
+        areas_inside=("Areas in band", percent),
+    )
+
+
+def delong_table(backtest: Backtest) -> Shown:
+    rows = backtest.delong()
+    return Shown.of(
+        rows.replace({name: kind.title for name, kind in MODELS.items()}),
+        first="Model",
+        second="Against",
+        difference=("Difference in AUC", "{:+.4f}".format),
+        p_value=("p-value", "{:.2g}".format),
+    )
