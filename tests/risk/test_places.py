@@ -1,0 +1,154 @@
+"""Losses on a map of the user's own, at the unknown place, and with no map."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import engine
+from engine.data.areas.value import no_areas
+from engine.models.fit import fit_model
+from engine.models.settings import FitSettings
+from engine.risk import places
+from engine.risk.exposure import Exposure
+from engine.risk.filters import part_of
+from engine.risk.scenario import Shock
+from engine.risk.severity import Severity
+from engine.risk.simulation import Simulation, simulate_losses
+from tests.risk.worlds import counts_on, grid_map
+
+MAP = grid_map(4)
+COUNTS = counts_on(MAP)
+BOOK = COUNTS[COUNTS["year"] == 2005].reset_index(drop=True)
+SETTINGS = FitSettings(model="linear-layered", first_year=2000, last_year=2004)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return fit_model(COUNTS, SETTINGS, areas=MAP)
+
+
+@pytest.fixture(scope="module")
+def partly_placed(model):
+    """Rows 0 to 2 have no area. They are in the North, in the South and in no region."""
+    book = BOOK.copy()
+    book.loc[:2, ["area", "state", "at_risk", "balance"]] = [
+        ["", "North", 1000, 4e6],
+        ["", "South", 200, 1e6],
+        ["", "", 34, 2e5],
+    ]
+    return Exposure(model, book, Severity(), "£")
+
+
+def moved(exposure, shock):
+    """Whether the shock changes each row's expected loss."""
+    return exposure.under([shock]).expected_by_row() != exposure.baseline.expected_by_row()
+
+
+def test_loans_without_an_area_count_in_the_loss_and_are_named(partly_placed):
+    book, portfolio = partly_placed.loans, partly_placed.baseline
+    by_row = book["balance"] * partly_placed.model.probabilities(book)
+    np.testing.assert_allclose(portfolio.expected_by_row(), by_row)
+    assert by_row[:3].min() > 0
+    assert simulate_losses(portfolio, Simulation(paths=20_000)).mean() == pytest.approx(by_row.sum(), rel=0.01)
+    (said,) = partly_placed.warnings([])
+    assert said.startswith("Without a usable area: 1,234 loans with a balance of £5.20M. They count in the loss")
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"kind": "regional_frailty", "size": 1},
+        {"kind": "house_prices", "size": -20},
+        {"kind": "uncertainty", "size": 2},
+        {"kind": "replay", "year": 2002},
+    ],
+)
+def test_a_shock_to_a_region_reaches_loans_without_an_area_by_their_region(partly_placed, fields):
+    shock = Shock(**fields, states=["north"])
+    reached = partly_placed.loans["state"] == "North"
+    assert reached[0]
+    np.testing.assert_array_equal(moved(partly_placed, shock), reached)
+    assert "so a shock to one misses them: 34 loans with a balance of £200K." in partly_placed.warnings([shock])[1]
+
+
+def test_a_shock_around_an_area_follows_the_maps_own_distances(partly_placed):
+    shock = Shock(kind="regional_frailty", size=1, around="A0005", radius_km=12)
+    reached = partly_placed.loans.loc[moved(partly_placed, shock), "area"]
+    assert set(reached) == {"A0001", "A0004", "A0005", "A0006", "A0009"}
+    assert partly_placed.in_words(shock).endswith("within 12 km of Square 5, South")
+    assert partly_placed.warnings([shock])[0].endswith("A shock around an area misses them.")
+
+
+@pytest.mark.parametrize(
+    ("place", "message"),
+    [
+        ({"states": ["FL"]}, "is left out. It reaches no loan of this book."),
+        ({"around": "331"}, "331 Miami, FL is left out. That place is in the United States"),
+        ({"around": "A0015", "radius_km": 5}, "is left out. It reaches no loan of this book."),
+        ({"states": ["North", "South"]}, "This book has no loans in South."),
+    ],
+)
+def test_a_shock_that_misses_is_never_silent(model, place, message):
+    north = Exposure(model, BOOK[BOOK["state"] == "North"], Severity())
+    (said,) = north.warnings([Shock(kind="regional_frailty", size=1, **place)])
+    assert message in said
+
+
+@pytest.mark.parametrize(
+    ("place", "message"),
+    [
+        ({"states": ["Nort"]}, '"Nort" is not one of this run\'s states or regions, such as North and South'),
+        ({"around": "B1"}, '"B1" is not on this run\'s map. Use an id such as "A0000"'),
+    ],
+)
+def test_a_place_that_does_not_exist_is_refused(partly_placed, place, message):
+    with pytest.raises(engine.InputError, match=message):
+        partly_placed.under([Shock(kind="frailty", size=1, **place)])
+
+
+def test_a_region_with_the_name_of_a_us_state_is_found(model):
+    book = BOOK.assign(state=BOOK["state"].replace("North", "Montana"))
+    reached = moved(Exposure(model, book, Severity()), Shock(kind="frailty", size=1, states=["Montana"]))
+    np.testing.assert_array_equal(reached, book["state"] == "Montana")
+
+
+def test_a_large_map_draws_only_the_areas_with_loans(model, monkeypatch):
+    book, shocks = BOOK[BOOK["area"] > "A0010"], [Shock(kind="frailty", size=1, around="A0009", radius_km=20)]
+    whole = Exposure(model, book, Severity()).under(shocks)
+    monkeypatch.setattr(places, "LARGE_MAP", 10)
+    part = Exposure(model, book, Severity()).under(shocks)
+    assert (len(whole.forecast.mean), len(part.forecast.mean)) == (16, 5)
+    assert part.expected_loss() == pytest.approx(whole.expected_loss())
+    assert stats.ks_2samp(*(simulate_losses(each, Simulation(paths=30_000)) for each in (whole, part))).pvalue > 1e-3
+
+
+def test_with_no_map_a_state_can_still_be_shocked():
+    panel = COUNTS.assign(area="", state=COUNTS["state"].map({"North": "NV", "South": "TX"}))
+    book = panel[panel["year"] == 2005]
+    exposure = Exposure(fit_model(panel, SETTINGS, areas=no_areas()), book, Severity())
+    assert exposure.warnings([]) == []
+    np.testing.assert_array_equal(moved(exposure, Shock(kind="frailty", size=1, states=["NV"])), book["state"] == "NV")
+    assert exposure.warnings([Shock(kind="frailty", size=1, around="331")])[0].endswith("This run has no map.")
+
+
+@pytest.mark.parametrize(
+    ("text", "areas"),
+    [
+        ("area=A0003,a0004", {"A0003", "A0004"}),
+        ("area=square 7", {"A0007"}),
+        ("area=unknown", {""}),
+        ("state=unknown", {""}),
+    ],
+)
+def test_a_filter_takes_an_areas_id_or_name(partly_placed, text, areas):
+    assert set(part_of(partly_placed.loans, [text], MAP)["area"]) == areas
+
+
+def test_a_filter_refuses_an_area_that_is_misspelt_or_ambiguous():
+    with pytest.raises(engine.InputError, match='"A9" is not on this run\'s map'):
+        part_of(BOOK, ["area=A0003,A9"], MAP)
+    twins = MAP.among(pd.Series(["A0001", "A0007"]))
+    twins.table["name"] = "Newport"
+    with pytest.raises(engine.InputError, match=r'2 areas are "Newport"\. Use an id: A0001 for Newport, North; A0007'):
+        part_of(BOOK, ["area=Newport"], twins)
