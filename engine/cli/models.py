@@ -103,7 +103,7 @@ def map_(run: RunName, out: Out, as_json: Json = False) -> None:
 
 @commands.command()
 def explain(run: RunName, out: Out, as_json: Json = False) -> None:
-    """Write SHAP values for up to 10,000 training rows."""
+    """Write SHAP values for up to 10,000 loan-years of the window."""
     opened, _ = open_run_and_dataset(run)
     _write(engine.explain(opened).table, out, opened, as_json)
 
