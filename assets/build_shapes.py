@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from engine.data.states import STATE_NAMES
+from engine.data.states import CONTIGUOUS_STATES
 
 HERE = Path(__file__).parent
 ALBERS = 5070
@@ -24,7 +24,7 @@ SMALLEST_ISLAND_M2 = 30e6
 
 def state_outlines(topojson: Path) -> gpd.GeoSeries:
     states = gpd.read_file(topojson, layer="states").set_crs(4326).to_crs(ALBERS)
-    states["state"] = states["name"].map({name: code for code, name in STATE_NAMES.items()})
+    states["state"] = states["name"].map({name: code for code, name in CONTIGUOUS_STATES.items()})
     return states.dropna(subset="state").set_index("state").sort_index().make_valid(method="structure")
 
 

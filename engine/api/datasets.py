@@ -24,7 +24,7 @@ from engine.data.tables.read import table_from_frame
 from engine.data.tables.table import Table
 from engine.demo.panel import simulate_demo
 from engine.workspace import files
-from engine.workspace.dataset import PANEL, Dataset, store_dataset
+from engine.workspace.dataset import AREAS, PANEL, SHAPES, Dataset, store_dataset
 from engine.workspace.home import Workspace
 
 
@@ -131,11 +131,12 @@ def join_economy(dataset: Dataset, name: str) -> Dataset:
     if (series := economy(workspace)) is None:
         raise InputError("The workspace has no economy series yet. Import or download them first.")
     tables: dict[str, pd.DataFrame | Path] = {
-        Path(file).stem: dataset.file(file) for file in record.checksums if file != PANEL
+        Path(file).stem: dataset.file(file) for file in record.checksums if file not in (PANEL, AREAS, SHAPES)
     }
     notes = tuple(note for note in record.notes if "economy series" not in note)
     imported = ImportedPanel(
         panel=dataset.panel(),
+        areas=dataset.areas,
         dropped=record.dropped,
         roles=record.roles,
         left_out=record.left_out,

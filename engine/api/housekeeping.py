@@ -78,7 +78,8 @@ def export(
         dataset = open_dataset(workspace, name)
         panel = dataset.panel()
         outcomes = set(panel.columns) - set(dataset.record.predictors)
-        write_table(panel.astype({name: "Int8" for name in ("default", "prepaid") if name in outcomes}), path)
+        whole = {"defaults": "Int64"} if dataset.record.counts else {"default": "Int8", "prepaid": "Int8"}
+        write_table(panel.astype({name: kind for name, kind in whole.items() if name in outcomes}), path)
     elif kind == "histories":
         write_table(StoredHistories(item.record, item.folder, workspace).table(), path)
     else:

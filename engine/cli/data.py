@@ -51,7 +51,7 @@ def import_(
         Literal["count", "ignore"], typer.Option(help="Whether months in forbearance can make a default.")
     ] = "count",
     shape: Annotated[
-        Literal["panel", "tape", "book", "monthly"] | None, typer.Option(help="What the file is, if unclear.")
+        Literal["panel", "tape", "book", "monthly", "counts"] | None, typer.Option(help="What the file is, if unclear.")
     ] = None,
     timing: Annotated[
         Literal["start", "end"] | None, typer.Option(help="Whether a yearly row stands before its outcome or after.")
@@ -64,12 +64,26 @@ def import_(
     epoch: Annotated[
         Literal["excel", "sas", "unix"] | None, typer.Option(help="Whose day numbers the dates are, if unclear.")
     ] = None,
+    areas: Annotated[
+        str | None,
+        typer.Option(metavar="MAP|FILE", help="zip3, county, state, points, none, or a file of your own shapes."),
+    ] = None,
+    area_key: Annotated[
+        str | None, typer.Option(metavar="FIELD", help="The field of those shapes that the loans name.")
+    ] = None,
+    hexagon_km: Annotated[float | None, typer.Option(help="With --areas points: how wide a hexagon is.")] = None,
+    currency: Annotated[str | None, typer.Option(metavar="CODE", help="Such as GBP. Nothing is converted.")] = None,
+    balance_is: Annotated[
+        Literal["total", "each"] | None, typer.Option(help="Counts: whether a balance is of a row or of each loan.")
+    ] = None,
     replace: Replace = False,
     as_json: Json = False,
 ) -> None:
-    """Store a panel, a tape, a live book, monthly snapshots or agency files as a data set."""
+    """Store a panel, a tape, a live book, monthly snapshots, counts or agency files as a data set."""
     options = terminal.given(keep=keep, drop=drop, decimal=decimal, date_order=dates, sheet=sheet, as_of=as_of)
     options |= terminal.given(shape=shape, timing=timing, term_unit=term_unit, rate=rate, epoch=epoch)
+    options |= terminal.given(areas=areas, area_key=area_key, hexagon_km=hexagon_km)
+    options |= terminal.given(currency=currency, balance_is=balance_is)
     options |= {"undated_exits": undated_exits, "statuses": _meanings(status or []), "forbearance": forbearance}
     options |= {"outcomes": outcomes, "all_products": all_products, "economy": economy}
     with terminal.progress_bar() as progress:
@@ -93,15 +107,19 @@ def _meanings(entries: list[str]) -> dict[str, str]:
 
 
 def report(dataset: "engine.Dataset", as_json: bool) -> None:
-    from engine.views.reconciliation import in_a_terminal
+    from engine.views.reconciliation import in_a_terminal, map_words
 
     summary, account = dataset.summary(), dataset.reconciliation
     left_out: dict[str, list[str]] = {}
     for header, reason in summary["left_out"].items():
         left_out.setdefault(reason, []).append(header)
+    loans = "counts of up to {loans:,} loans a year" if summary["counts"] else "{loans:,} loans"
     lines = [
-        'Stored "{name}": {loans:,} loans, {loan_years:,} loan-years and {defaults:,} defaults '
-        "in {first_year}-{last_year}.".format(**summary),
+        (
+            'Stored "{name}": ' + loans + ", {loan_years:,} loan-years and {defaults:,} defaults in "
+            "{first_year}-{last_year}."
+        ).format(**summary),
+        map_words(dataset),
         *terminal.simulated_note(summary["simulated"]),
         *(f'Read "{header}" as {role}.' for role, header in summary["roles"].items() if header != role),
         f"Predictors: {', '.join(summary['predictors']) or 'none'}",
@@ -113,8 +131,10 @@ def report(dataset: "engine.Dataset", as_json: bool) -> None:
         lines += [f"Dropped, {reason}: {count:,}" for reason, count in summary["dropped"].items()]
     elif not summary["simulated"]:
         lines += [*in_a_terminal(account), ""]
+    name = shlex.quote(dataset.name)
+    if account and account.unplaced.loans:
+        lines.append(f"To see the loans without an area: frailty export {name} --table unplaced --out unplaced.csv")
     if account and account.reasons:
-        name = shlex.quote(dataset.name)
         lines.append(f"To see what was set aside: frailty export {name} --table set_aside --out set-aside.csv")
     lines += summary["notes"]
     if account:

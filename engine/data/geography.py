@@ -12,10 +12,6 @@ from engine.base.paths import ASSETS
 Rings = list[np.ndarray]
 """A polygon's outline and then its holes, each as points × 2 in kilometres (EPSG:5070)."""
 
-_ELSEWHERE = [(6, 9), (90, 99), (340, 340), (962, 969), (995, 999)]
-OUTSIDE = "ZIP3 outside the contiguous states"
-UNUSED = "ZIP3 not in use for homes"
-
 
 @cache
 def areas() -> pd.DataFrame:
@@ -35,13 +31,6 @@ def area_index(zip3: pd.Series) -> np.ndarray:
     if (position < 0).any():
         raise InputError(f'"{names[position.argmin()]}" is not a ZIP3 area of the contiguous states.')
     return position[codes]
-
-
-def why_off_map(zip3: str) -> str | None:
-    """Why three digits are not an area of the map; None if they are one."""
-    if zip3 in areas().index:
-        return None
-    return OUTSIDE if any(low <= int(zip3) <= high for low, high in _ELSEWHERE) else UNUSED
 
 
 def area_name(zip3: str) -> str:

@@ -1,19 +1,25 @@
-"""The last step of every reader: from loan-years to a panel that is on the map and in order."""
+"""The last step of every reader: a panel that is in order, and the list of its loans without an area."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.data import geography
-from engine.data.columns import RESERVED, predictors
-from engine.data.reconciliation import Reconciliation
+from engine.base.formatting import counted
+from engine.data.areas.built_in import contiguous_zip3
+from engine.data.areas.places import ADDRESS, WHY, unplaced_loans
+from engine.data.areas.value import Areas
+from engine.data.columns import fixed_columns, has_counts, predictors
+from engine.data.reconciliation import Reconciliation, Unmatched, Unplaced
+
+LISTED_ADDRESSES = 100
 
 
 @dataclass(frozen=True)
 class ImportedPanel:
     panel: pd.DataFrame
+    areas: Areas = field(default_factory=contiguous_zip3)
     dropped: dict[str, int] = field(default_factory=dict)
     """Reason → rows"""
     roles: dict[str, str] = field(default_factory=dict)
@@ -29,21 +35,42 @@ class ImportedPanel:
     """For agency files: the `loans` with a history and their `defaults`, before any is dropped."""
     reconciliation: Reconciliation | None = None
 
-
-def reasons_to_drop(zip3: pd.Series, balance: pd.Series) -> pd.Series:
-    """Why each row cannot be used, or NaN. `zip3` is "" where it is unknown."""
-    off_map = {code: geography.why_off_map(code) if code else "no ZIP code" for code in zip3.unique()}
-    reasons = zip3.map(off_map).astype(object)
-    return reasons.mask(reasons.isna() & balance.isna(), "no balance")
+    @property
+    def currency(self) -> str:
+        return self.reconciliation.source.currency if self.reconciliation else "$"
 
 
-def arranged(rows: pd.DataFrame, dropped: dict[str, int]) -> pd.DataFrame:
-    """With `state`, the fixed columns first, and rows by year, area and loan."""
+def arranged(rows: pd.DataFrame, areas: Areas, dropped: dict[str, int]) -> pd.DataFrame:
+    """From rows with the columns of `Places`: the fixed columns first, and rows by year, area and loan."""
     if rows.empty:
         why = "; ".join(f"{reason}: {count:,}" for reason, count in dropped.items())
         raise InputError(f"No row is left to store ({why}).")
-    rows = rows.assign(state=geography.areas()["state"].array[geography.area_index(rows["zip3"])])
+    rows = rows.drop(columns=[ADDRESS, WHY])
     for name in rows.select_dtypes("category"):
         rows[name] = rows[name].cat.remove_unused_categories()
-    ordered = rows[[*RESERVED, *predictors(rows.columns)]]
-    return ordered.sort_values(["year", "zip3", "loan_id"], ignore_index=True)
+    ordered = rows[[*fixed_columns(rows.columns), *predictors(rows.columns)]]
+    return ordered.sort_values(["year", areas.column, "loan_id"], ignore_index=True)
+
+
+def with_unplaced(imported: ImportedPanel, rows: pd.DataFrame) -> ImportedPanel:
+    """With the table `unplaced`, its account and a note, if any of the `rows` of the panel has no area."""
+    table = unplaced_loans(rows, imported.areas)
+    if table.empty or imported.reconciliation is None:
+        return imported
+    by_address = table.groupby(["address", "reason"], as_index=False)[["loans", "loan_years"]].sum()
+    commonest = by_address.sort_values("loans", ascending=False, kind="stable").head(LISTED_ADDRESSES)
+    each_once = table.drop_duplicates("loan_id")
+    unplaced = Unplaced(
+        loans=each_once["loans"].sum(),
+        loan_years=table["loan_years"].sum(),
+        reasons=each_once.groupby("reason")["loans"].sum().sort_values(ascending=False, kind="stable").to_dict(),
+        addresses=tuple(Unmatched(**row) for row in commonest.to_dict("records")),
+    )
+    what = counted(unplaced.loans, "loan-year" if has_counts(rows.columns) else "loan")
+    note = f"Kept without an area: {what}. Such a loan counts in every loss, with the frailty of an unknown place."
+    return replace(
+        imported,
+        notes=(*imported.notes, note),
+        tables=imported.tables | {"unplaced": table},
+        reconciliation=imported.reconciliation.model_copy(update={"unplaced": unplaced}),
+    )

@@ -1,11 +1,14 @@
 """What looks implausible in an imported panel, whichever reader made it."""
 
+from dataclasses import replace
 from datetime import date
 
 import pandas as pd
 
-from engine.base.formatting import money, percent
-from engine.data import geography
+from engine.base.formatting import DEFAULTS, money, percent
+from engine.data.areas.places import NO_ADDRESS, UNUSED
+from engine.data.columns import has_counts
+from engine.data.panel import ImportedPanel
 from engine.data.reconciliation import Reconciliation
 
 HIGH_DEFAULT_RATE = 0.20
@@ -16,6 +19,13 @@ ENOUGH_LOANS = 30
 EARLIEST_YEAR = 1970
 
 
+def with_warnings(imported: ImportedPanel) -> ImportedPanel:
+    account = imported.reconciliation
+    assert account is not None
+    warnings = (*implausible(imported.panel, account), *account.warnings)
+    return replace(imported, reconciliation=account.model_copy(update={"warnings": warnings}))
+
+
 def implausible(panel: pd.DataFrame, reconciliation: Reconciliation) -> list[str]:
     years = reconciliation.by_year()
     finished = years[[year.finished for year in reconciliation.years]]
@@ -23,8 +33,9 @@ def implausible(panel: pd.DataFrame, reconciliation: Reconciliation) -> list[str
         *_on_years(years, finished),
         *_on_defaults(finished),
         *_on_prepayments(finished),
-        *_on_exits(finished),
+        *(_on_sizes(years) if has_counts(panel.columns) else _on_exits(finished)),
         *_on_balances(panel, reconciliation),
+        *_on_gaps(reconciliation),
     ]
 
 
@@ -85,26 +96,45 @@ def _on_exits(finished: pd.DataFrame) -> list[str]:
     ]
 
 
+def _on_sizes(years: pd.DataFrame) -> list[str]:
+    """Counts follow no loan, so rows that are missing show only as a jump."""
+    held = years.loc[years["opening"] >= ENOUGH_LOANS, "opening"]
+    change = held / held.shift()
+    if not len(jumps := change.index[(change > 2) | (change < 0.5)]):
+        return []
+    return [f"The number at risk more than doubles or halves in {_span(jumps)}. Rows may be missing, or there twice."]
+
+
 def _on_balances(panel: pd.DataFrame, reconciliation: Reconciliation) -> list[str]:
-    found = []
-    typical = panel["balance"].median()
-    if len(panel) >= ENOUGH_LOANS and 0 < typical < 1000 and panel["balance"].nunique() > 1:
+    found, currency = [], reconciliation.source.currency
+    if currency == DEFAULTS:
+        return []
+    balance = panel["balance"] / panel["at_risk"] if has_counts(panel.columns) else panel["balance"]
+    typical = balance.median()
+    median = f"The median balance is {money(typical, currency)}"
+    if len(panel) >= ENOUGH_LOANS and 0 < typical < 1000 and balance.nunique() > 1:
+        found.append(f"{median}. If the file is in thousands or millions, so is every loss.")
+    if typical > 1e7 and currency in ("$", "€", "£"):
+        found.append(f"{median}. If the file is in cents, so is every loss.")
+    if typical > 0 and balance.max() > 1000 * typical:
         found.append(
-            f"The median balance is {money(typical)}. If the file is in thousands or millions, so is every loss."
+            f'The loan "{panel["loan_id"].iloc[balance.argmax()]}" has a balance of {money(balance.max(), currency)}, '
+            f"against a median of {money(typical, currency)}."
         )
-    if typical > 1e7:
-        found.append(f"The median balance is {money(typical)}. If the file is in cents, so is every loss.")
-    largest = panel.iloc[panel["balance"].argmax()]
-    if typical > 0 and largest["balance"] > 1000 * typical:
-        found.append(
-            f'The loan "{largest["loan_id"]}" has a balance of {money(largest["balance"])}, against a median of '
-            f"{money(typical)}."
-        )
-    for reason in ("no ZIP code", "no balance"):
+    return found
+
+
+def _on_gaps(reconciliation: Reconciliation) -> list[str]:
+    found, unplaced = [], reconciliation.unplaced
+    for reason in ("no balance", "no number at risk"):
         if (lacking := reconciliation.reasons.get(reason)) and lacking.rows > 0.01 * reconciliation.read.rows:
             share = percent(lacking.rows / reconciliation.read.rows)
             found.append(f"{share} of the {reconciliation.source.unit} have {reason}, and are in no figure.")
-    unused = reconciliation.reasons.get(geography.UNUSED)
-    if unused and unused.rows >= max(5, 0.03 * reconciliation.read.rows):
-        found.append(f"{unused.rows:,} ZIP codes are not in use. The column may hold other codes.")
+    lost = unplaced.loan_years / sum(year.loans.opening for year in reconciliation.years)
+    if lost > 0.01:
+        examples = [f'"{each.address[:40]}"' for each in unplaced.addresses if each.reason != NO_ADDRESS][:3]
+        such_as = f", such as {', '.join(examples)}" if examples else ""
+        found.append(f"{percent(lost)} of the loan-years have no area{such_as}. They count, but are on no map.")
+    if (unused := unplaced.reasons.get(UNUSED, 0)) >= 5 and lost * unused / unplaced.loans >= 0.03:
+        found.append(f"{unused:,} ZIP codes are not in use. The column may hold other codes.")
     return found

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
-Shape = Literal["panel", "tape", "book", "monthly"]
+Shape = Literal["panel", "tape", "book", "monthly", "counts"]
 SHAPES: dict[Shape, str] = {
     "panel": "a panel, with one row per loan and year",
     "tape": "a tape, with one row per loan and its outcome",
     "book": "a live book without outcomes, for a stored run to score",
     "monthly": "dated snapshots, with several rows per loan",
+    "counts": "counts, in which a row stands for many loans of one year",
 }
 
 
@@ -27,11 +28,38 @@ class Source(_Frozen):
     """Monthly files are counted in loans."""
     balance: str
     """Which balance is summed, such as "original balance"."""
+    currency: str = "$"
+    """As for `formatting.money`."""
 
 
 class Amount(_Frozen):
     rows: int
     balance: float
+    loans: int | None = None
+    """In counts, the sum of `at_risk`."""
+
+    def summary(self) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True)
+
+
+class Unmatched(_Frozen):
+    """An address that gives no area. In counts, `loans` is the sum of `at_risk`, like `loan_years`."""
+
+    address: str
+    reason: str
+    loans: int
+    loan_years: int
+
+
+class Unplaced(_Frozen):
+    """The loans that are kept without an area."""
+
+    loans: int = 0
+    loan_years: int = 0
+    reasons: dict[str, int] = {}
+    """Reason → loans"""
+    addresses: tuple[Unmatched, ...] = ()
+    """The commonest. The table `unplaced` has all."""
 
 
 class Flow(_Frozen):
@@ -75,11 +103,13 @@ class Reconciliation(_Frozen):
     statuses: tuple[StatusCount, ...] = ()
     warnings: tuple[str, ...] = ()
     """What looks implausible."""
+    unplaced: Unplaced = Unplaced()
 
     @property
     def set_aside(self) -> Amount:
         parts = self.reasons.values()
-        return Amount(rows=sum(part.rows for part in parts), balance=sum(part.balance for part in parts))
+        loans = None if self.read.loans is None else sum(part.loans or 0 for part in parts)
+        return Amount(rows=sum(part.rows for part in parts), balance=sum(part.balance for part in parts), loans=loans)
 
     def by_year(self, of: Literal["loans", "balance"] = "loans") -> pd.DataFrame:
         """The fields of `Flow`, indexed by year."""
@@ -94,10 +124,11 @@ class Reconciliation(_Frozen):
             "shape": self.source.shape,
             "unit": self.source.unit,
             "balance_is": self.source.balance,
-            "read": self.read.model_dump(),
-            "kept": self.kept.model_dump(),
-            "set_aside": self.set_aside.model_dump(),
-            "reasons": {reason: amount.model_dump() for reason, amount in self.reasons.items()},
+            "read": self.read.summary(),
+            "kept": self.kept.summary(),
+            "set_aside": self.set_aside.summary(),
+            "reasons": {reason: amount.summary() for reason, amount in self.reasons.items()},
+            "unplaced": self.unplaced.model_dump(mode="json"),
             "years": [
                 {"year": each.year, "finished": each.finished, **loans[each.year], "balance": balances[each.year]}
                 for each in self.years
@@ -158,4 +189,34 @@ def movements(loan: np.ndarray, panel: pd.DataFrame, leaves: np.ndarray) -> tupl
     return tuple(
         YearAccount(year=first_year + at, finished=bool(finished[at]), loans=loans, balance=money)
         for at, (loans, money) in enumerate(zip(flows(np.ones(len(loan))), flows(balance), strict=True))
+    )
+
+
+def net_movements(panel: pd.DataFrame) -> tuple[YearAccount, ...]:
+    """For counts, which follow no loan: what the defaults leave of a year's change has entered, or left otherwise."""
+    years = range(panel["year"].min(), panel["year"].max() + 1)
+
+    def flows(held: pd.Series) -> list[Flow]:
+        opening, defaulted = (
+            amounts.groupby(panel["year"]).sum().reindex(years, fill_value=0).to_numpy(float)
+            for amounts in (held, held * panel["default"])
+        )
+        closing = np.append(opening[1:], opening[-1] - defaulted[-1])
+        change = closing - opening + defaulted
+        columns = {
+            "opening": opening,
+            "entered": change.clip(0),
+            "defaulted": defaulted,
+            "other_exits": (-change).clip(0),
+            "closing": closing,
+        }
+        return [
+            Flow(prepaid=0, paid_down=0, **{name: round(values[at], 2) + 0 for name, values in columns.items()})
+            for at in range(len(years))
+        ]
+
+    finished = set(panel["year"][panel["default"].notna()])
+    return tuple(
+        YearAccount(year=year, finished=year in finished, loans=loans, balance=money)
+        for year, loans, money in zip(years, flows(panel["at_risk"]), flows(panel["balance"]), strict=True)
     )

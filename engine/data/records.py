@@ -11,11 +11,13 @@ import numpy as np
 import pandas as pd
 
 from engine.base.formatting import counted
-from engine.data.panel import ImportedPanel, arranged, reasons_to_drop
-from engine.data.plausibility import implausible
+from engine.data.areas.value import Areas
+from engine.data.panel import ImportedPanel, arranged, with_unplaced
+from engine.data.plausibility import with_warnings
 from engine.data.reconciliation import Amount, Reconciliation, Source, movements
 
 NEVER_ACTIVE = "never active on a 1 January"
+NO_BALANCE = "no balance"
 
 
 class Exit(StrEnum):
@@ -53,7 +55,7 @@ class LoanRecords:
     """What was known of a loan on a 1 January, whether or not it was at risk then. At most one per loan and year:
 
     - `loan` and `entry`: positions in `loans` and in `entries`
-    - `year`, `zip3` ("" if unknown), `balance`, and the predictors
+    - `year`, `balance`, the columns of `Places`, and the predictors
     - optionally `default_unknown` and `prepaid_unknown`: True where the file does not say
     """
     entries: pd.DataFrame
@@ -62,6 +64,7 @@ class LoanRecords:
     known_until: int
     """The last month whose events are known. A year that ends after it is unfinished."""
     source: Source
+    areas: Areas
 
 
 def month_count(days: np.ndarray | pd.Series) -> np.ndarray:
@@ -117,7 +120,7 @@ def to_panel(records: LoanRecords) -> ImportedPanel:
     panel = rows.drop(columns=["loan", "entry", "default_unknown", "prepaid_unknown"], errors="ignore")
     panel = panel.assign(loan_id=records.loans["loan_id"].array.take(loan), default=default, prepaid=prepaid)[kept]
     dropped = {reason: amount.rows for reason, amount in reasons.items()}
-    panel_in_order = arranged(panel, dropped)
+    panel_in_order = arranged(panel, records.areas, dropped)
     reconciliation = Reconciliation(
         source=records.source,
         read=_amount(entries),
@@ -126,21 +129,21 @@ def to_panel(records: LoanRecords) -> ImportedPanel:
         years=movements(loan[kept], panel, (leaves & finished)[kept]),
     )
     notes = _uncounted_defaults(records, loan[kept & (default == 1)], loan[kept & defaults & np.isnan(default)])
-    warnings = implausible(panel, reconciliation)
-    holes = why_not.isin(["no balance", "no ZIP code"]).to_numpy() & entries["reason"].isna().to_numpy()[rows["entry"]]
+    holes = (why_not == NO_BALANCE).to_numpy() & entries["reason"].isna().to_numpy()[rows["entry"]]
+    warnings = []
     if holes.any():
-        warnings.append(
-            f"Single years of loans that are kept have no balance or ZIP code, and are left out: {holes.sum():,}."
-        )
+        warnings.append(f"Single years of loans that are kept have no balance, and are left out: {holes.sum():,}.")
     months = ("made", "first_seen", "defaulted", "left")
     dated = records.loans.assign(**{name: first_day(records.loans[name]) for name in months})
-    return ImportedPanel(
+    imported = ImportedPanel(
         panel=panel_in_order,
+        areas=records.areas,
         dropped=dropped,
         notes=notes,
         tables={"records": dated, "set_aside": set_aside},
         reconciliation=reconciliation.model_copy(update={"warnings": tuple(warnings)}),
     )
+    return with_warnings(with_unplaced(imported, panel))
 
 
 def _marked(rows: pd.DataFrame, column: str) -> np.ndarray:
@@ -163,9 +166,10 @@ def _why_not_at_risk(
         ("already paid off or gone", year > exit_year),
         (NEVER_ACTIVE, year < first_year),
         ("after the date of the file", december(year - 1) > records.known_until),
+        (NO_BALANCE, rows["balance"].isna().to_numpy()),
     ]:
         reasons[applies & reasons.isna().to_numpy()] = reason
-    return reasons.where(reasons.notna(), reasons_to_drop(rows["zip3"], rows["balance"]))
+    return reasons
 
 
 def _with_reasons(entries: pd.DataFrame, entry: pd.Series, why_not: pd.Series) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from engine.data.states import STATE_NAMES
+from engine.data.states import CONTIGUOUS_STATES
 from engine.demo.field import BUBBLE_STATES
 
 YEARS = np.arange(1999, 2023)
@@ -33,9 +33,9 @@ def national(series: str) -> np.ndarray:
 
 
 def simulate_economy(rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """Each of the nine series as `YEARS` × states, in the order of `STATE_NAMES`."""
-    shape = (len(YEARS), len(STATE_NAMES))
-    bubble = pd.Index(STATE_NAMES).isin(BUBBLE_STATES)
+    """Each of the nine series as `YEARS` × states, in the order of `CONTIGUOUS_STATES`."""
+    shape = (len(YEARS), len(CONTIGUOUS_STATES))
+    bubble = pd.Index(CONTIGUOUS_STATES).isin(BUBBLE_STATES)
 
     def noise(sd: float) -> np.ndarray:
         memory = np.tril(0.6 ** np.abs(np.subtract.outer(YEARS, YEARS)))

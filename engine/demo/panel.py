@@ -10,7 +10,7 @@ from engine.base.errors import InputError
 from engine.base.progress import Progress, silent
 from engine.data import geography
 from engine.data.amortisation import share_outstanding
-from engine.data.states import STATE_NAMES
+from engine.data.states import CONTIGUOUS_STATES
 from engine.demo import economy, field
 from engine.demo.loans import default_log_odds, originate, prepayment_probability, realized_losses
 
@@ -44,7 +44,7 @@ def simulate_demo(
         frailty += field.events(YEARS)
     series = economy.simulate_economy(economy_rng)
     areas = geography.areas()
-    state = pd.Index(STATE_NAMES).get_indexer(areas["state"])
+    state = pd.Index(CONTIGUOUS_STATES).get_indexer(areas["state"])
     made = originate(loans, rng)
     made.insert(0, "loan_id", "L" + pd.Series(np.arange(1, loans + 1)).astype("str").str.zfill(len(str(loans))))
     made = made.sort_values("area", kind="stable", ignore_index=True)

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from engine.base.formatting import DEFAULTS
 from engine.data.reconciliation import Reconciliation, StatusCount
 from engine.views.tables import COUNT, Shown
+from engine.workspace.dataset import Dataset
 
 
 def _to_the_unit(amount: float) -> str:
@@ -13,16 +15,42 @@ def _to_the_unit(amount: float) -> str:
     return COUNT(amount).replace("-", "−")
 
 
+def map_words(dataset: Dataset) -> str:
+    areas = dataset.areas
+    if areas.kind == "none":
+        return "Map: none"
+    used = areas.among(dataset.by_area()[areas.column])
+    return f"Map: {areas.plural}, with loans in {len(used):,} of {len(areas):,}"
+
+
 def totals_table(account: Reconciliation) -> Shown:
     amounts = {"Read": account.read, "Kept": account.kept, "Set aside": account.set_aside}
     amounts |= {f"of which: {reason}": amount for reason, amount in account.reasons.items()}
-    rows = [{"what": what, "rows": amount.rows, "balance": amount.balance} for what, amount in amounts.items()]
-    return Shown.of(
-        pd.DataFrame(rows),
-        what="In the file",
-        rows=(account.source.unit.capitalize(), COUNT),
-        balance=(f"{account.source.balance.capitalize()} ($)", _to_the_unit),
-    )
+    rows = pd.DataFrame([{"what": what, **amount.model_dump()} for what, amount in amounts.items()])
+    columns = {"rows": (account.source.unit.capitalize(), COUNT)}
+    if account.source.shape == "counts":
+        columns["loans"] = ("At risk", COUNT)
+    if has_money(account):
+        columns["balance"] = (in_currency(account.source.balance.capitalize(), account), _to_the_unit)
+    return Shown.of(rows, what="In the file", **columns)
+
+
+def has_money(account: Reconciliation) -> bool:
+    return account.source.currency != DEFAULTS
+
+
+def in_currency(title: str, account: Reconciliation) -> str:
+    """Balance (£)"""
+    return f"{title} ({account.source.currency})" if account.source.currency else title
+
+
+def unplaced_table(account: Reconciliation, most: int | None = None) -> Shown:
+    """The commonest addresses that give no area."""
+    addresses = [each.model_dump() for each in account.unplaced.addresses[:most]]
+    rows = pd.DataFrame(addresses, columns=["address", "reason", "loans", "loan_years"])
+    rows["address"] = rows["address"].replace("", "(blank)").str.replace(r"[\s\x00-\x1f]+", " ", regex=True).str[:60]
+    loans = {} if account.source.shape == "counts" else {"loans": ("Loans", COUNT)}
+    return Shown.of(rows, address="Address without an area", reason="Why", **loans, loan_years=("Loan-years", COUNT))
 
 
 def flow_table(account: Reconciliation, in_money: bool) -> Shown:
@@ -39,6 +67,9 @@ def flow_table(account: Reconciliation, in_money: bool) -> Shown:
         "paid_down": "− Paid down",
         "closing": "= Closing",
     }
+    if account.source.shape == "counts":
+        rows = rows.drop(columns=["prepaid", "paid_down"], errors="ignore")
+        titles |= {"entered": "+ Entered (net)", "other_exits": "− Left (net)"}
     return Shown.of(rows.reset_index(), year="Year", **{name: (titles[name], _to_the_unit) for name in rows})
 
 
@@ -51,9 +82,10 @@ def in_a_terminal(account: Reconciliation) -> list[str]:
     tables = [("", totals_table(account))]
     if account.statuses:
         tables.append(("", statuses_table(account.statuses)))
+    if account.unplaced.loans:
+        tables.append(("", unplaced_table(account, most=10)))
     if account.source.shape != "book":
-        tables += [
-            ("Loans\n", flow_table(account, in_money=False)),
-            ("Balance ($)\n", flow_table(account, in_money=True)),
-        ]
+        tables.append(("Loans\n", flow_table(account, in_money=False)))
+    if account.source.shape != "book" and has_money(account):
+        tables.append((in_currency("Balance", account) + "\n", flow_table(account, in_money=True)))
     return [f"\n{title}{table.written().to_string(index=False)}" for title, table in tables]

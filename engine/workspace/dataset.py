@@ -2,16 +2,16 @@
 
 import shutil
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.data.areas.built_in import contiguous_zip3
-from engine.data.areas.value import Areas
-from engine.data.columns import predictors
+from engine.data.areas.built_in import BUILT_IN, built_in, contiguous_zip3
+from engine.data.areas.value import Areas, Shapes, no_shapes
+from engine.data.columns import COUNTS, has_counts, predictors
 from engine.data.panel import ImportedPanel
 from engine.data.reconciliation import Reconciliation
 from engine.data.tables.table import column_key
@@ -19,7 +19,7 @@ from engine.workspace.home import Workspace
 from engine.workspace.records import DatasetRecord, YearSummary
 from engine.workspace.shelf import Stored
 
-PANEL = "panel.parquet"
+PANEL, AREAS, SHAPES = "panel.parquet", "areas.parquet", "shapes.parquet"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,7 +42,14 @@ class Dataset(Stored[DatasetRecord]):
     @cached_property
     def areas(self) -> Areas:
         """Its map, which its runs share."""
-        return contiguous_zip3()
+        kind = self.record.areas
+        if kind is None:
+            return contiguous_zip3()
+        table = pd.read_parquet(self.file(AREAS)).astype({"id": "str", "name": "str", "region": "str"}).set_index("id")
+        if kind in BUILT_IN:
+            return built_in(kind, table)
+        shapes = no_shapes if kind == "none" else partial(_stored_shapes, Stored(self.record, self.folder))
+        return Areas(kind=kind, table=table, load_shapes=shapes, in_us=self.record.in_us)
 
     @property
     def currency(self) -> str:
@@ -64,6 +71,9 @@ class Dataset(Stored[DatasetRecord]):
             "defaults": record.defaults,
             "first_year": record.years[0].year,
             "last_year": record.years[-1].year,
+            "areas": record.areas or "zip3",
+            "counts": record.counts,
+            "currency": record.currency,
             **record.model_dump(mode="json", include={"predictors", "read", "dropped", "roles", "left_out", "notes"}),
             "reconciliation": self.reconciliation and self.reconciliation.summary() | {"assumptions": record.notes},
         }
@@ -89,10 +99,15 @@ class Dataset(Stored[DatasetRecord]):
         return table.assign(default_rate=table["defaults"] / table["outcomes"])
 
     def by_area(self) -> pd.DataFrame:
-        """`loans`, `outcomes`, `defaults` and `balance` for each `year` and `zip3` that has loans."""
+        """`loans`, `outcomes`, `defaults` and `balance` for each `year` and area that has loans.
+
+        The area is under `areas.column`, and is "" for the unknown place.
+        """
 
         def count() -> pd.DataFrame:
-            return _totals(pd.read_parquet(self.file(PANEL), columns=_COUNTED), ["year", "zip3"])
+            keys = ["year", self.areas.column]
+            columns = [*keys, "default", "balance", *(COUNTS if self.record.counts else ())]
+            return _totals(pd.read_parquet(self.file(PANEL), columns=columns), keys)
 
         return self.workspace.cache.table(self.record.id, "areas", count)
 
@@ -102,10 +117,27 @@ class Dataset(Stored[DatasetRecord]):
         return pd.read_parquet(self.file(file)) if file in self.record.checksums else None
 
 
-_COUNTED = ["year", "zip3", "default", "balance"]
+def _stored_shapes(dataset: Stored[DatasetRecord]) -> Shapes:
+    from engine.data.areas.outlines import read_shapes
+
+    return read_shapes(dataset.file(SHAPES))
+
+
+def _write_areas(areas: Areas, folder: Path) -> None:
+    areas.table.rename_axis("id").reset_index().to_parquet(folder / AREAS, index=False)
+    if areas.kind in ("file", "points"):
+        from engine.data.areas.outlines import shapes_table
+
+        shapes_table(areas.shapes).to_parquet(folder / SHAPES, index=False, compression="zstd")
 
 
 def _totals(panel: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    if has_counts(panel.columns):
+        loans = panel[[*keys, "defaults", "balance"]].assign(
+            loans=panel["at_risk"], outcomes=panel["at_risk"].where(panel["defaults"].notna(), 0)
+        )
+        totals = loans.groupby(keys, as_index=False)[["loans", "outcomes", "defaults", "balance"]].sum()
+        return totals.astype({"defaults": int})
     totals = panel.groupby(keys, as_index=False).agg(
         loans=("balance", "size"),
         outcomes=("default", "count"),
@@ -126,12 +158,13 @@ def store_dataset(
 ) -> Dataset:
     # Last, so that the other columns keep the places that they have in format 1.
     panel = imported.panel[sorted(imported.panel.columns, key=lambda column: column == "prepaid")]
+    years, counts = _totals(panel, ["year"]), has_counts(panel.columns)
     record = DatasetRecord(
         name=name,
         simulated=simulated,
         source=source,
-        loans=panel["loan_id"].nunique(),
-        years=tuple(YearSummary(**row) for row in _totals(panel, ["year"]).to_dict("records")),
+        loans=years["loans"].max() if counts else panel["loan_id"].nunique(),
+        years=tuple(YearSummary(**row) for row in years.to_dict("records")),
         predictors=tuple(predictors(panel.columns)),
         dropped=imported.dropped,
         roles=imported.roles,
@@ -140,10 +173,15 @@ def store_dataset(
         read=imported.read,
         rate_column=imported.rate_column,
         reconciliation=imported.reconciliation,
+        currency=imported.currency,
+        counts=counts,
+        areas=imported.areas.kind,
+        in_us=imported.areas.in_us,
     )
 
     def write(folder: Path) -> None:
         panel.to_parquet(folder / PANEL, index=False, row_group_size=100_000)
+        _write_areas(imported.areas, folder)
         for table_name, table in imported.tables.items():
             if isinstance(table, Path):
                 shutil.copyfile(table, folder / f"{table_name}.parquet")

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from pydantic import BaseModel, ConfigDict, Field
 
 from engine import __version__
+from engine.data.areas.value import AreaKind
 from engine.data.reconciliation import Reconciliation
 from engine.joint.scaling import Scaling
 from engine.joint.settings import JointSettings
@@ -55,7 +56,10 @@ class DatasetRecord(Record):
     currency: str = "$"
     """As for `formatting.money`."""
     counts: bool = False
-    """Whether each row stands for many loans."""
+    """Whether each row stands for many loans. `loans` is then the largest year's number."""
+    areas: AreaKind | None = None
+    """The kind of the map that is stored beside the panel. Before format 3 none was: it is `contiguous_zip3`."""
+    in_us: bool = True
 
     @property
     def loan_years(self) -> int:

@@ -15,7 +15,13 @@ from engine.jobs.background import start_import
 from pages.widgets import jobs, questions, reconciliation, session
 from pages.widgets.display import plain
 
-SHAPE_TITLES = {"panel": "Panel", "tape": "Tape", "book": "Live book", "monthly": "Monthly snapshots"}
+SHAPE_TITLES = {
+    "panel": "Panel",
+    "tape": "Tape",
+    "book": "Live book",
+    "monthly": "Monthly snapshots",
+    "counts": "Counts",
+}
 
 
 def choose_files(key: str, words: str) -> tuple[list[Path | Upload], str]:

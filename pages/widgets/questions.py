@@ -21,6 +21,7 @@ MAIN_ROLES = {
     "tape": ["loan_id", "zip3", "original_balance", "origination_date", "default_date", "payoff_date"],
     "book": ["loan_id", "zip3", "balance", "origination_date"],
     "monthly": ["loan_id", "snapshot_date", "zip3", "balance", "days_late"],
+    "counts": ["year", "area", "at_risk", "defaults", "balance"],
 }
 MEANINGS = {
     "open": "Open",

@@ -4,7 +4,7 @@ import pytest
 
 from engine.base.paths import ASSETS
 from engine.data import geography
-from engine.data.states import STATE_NAMES
+from engine.data.states import CONTIGUOUS_STATES
 
 
 @pytest.fixture(scope="module")
@@ -16,7 +16,7 @@ def test_shapes_tile_the_contiguous_states(shapes):
     assert list(shapes.index) == list(geography.areas().index)
     assert shapes.is_valid.all() and shapes.is_valid_coverage()
     assert shapes.area.sum() / 1e12 == pytest.approx(7.83, rel=0.02)  # million km², with inland water
-    assert set(geography.shapes("states")) == set(STATE_NAMES)
+    assert set(geography.shapes("states")) == set(CONTIGUOUS_STATES)
     assert sum(path.stat().st_size for path in ASSETS.iterdir() if path.is_file()) < 1.5e6
 
 
@@ -28,8 +28,3 @@ def test_shapes_agree_with_the_census(shapes, reference_data):
     assert (shapes[both].intersection(census[both]).area / census[both].area).median() > 0.9
     centres = geography.areas().loc[both, ["x_km", "y_km"]] - census[both].centroid.get_coordinates().to_numpy() / 1000
     assert np.median(np.hypot(*centres.to_numpy().T)) < 10
-
-
-def test_why_a_prefix_is_off_the_map():
-    reasons = [geography.why_off_map(zip3) for zip3 in ("021", "967", "006", "213")]
-    assert reasons == [None, geography.OUTSIDE, geography.OUTSIDE, geography.UNUSED]

@@ -13,7 +13,6 @@ import pyarrow as pa
 
 from engine.base.errors import InputError
 from engine.base.progress import Progress, portion
-from engine.data import geography
 from engine.data.agency import notes, records
 from engine.data.agency.download import Download
 from engine.data.agency.fields import literal
@@ -34,6 +33,12 @@ def build_agency_panel(files: Download, options: ImportOptions, scratch: Path, p
     files.check_pairs(options.outcomes)
     if options.mapping or options.statuses:
         raise InputError("Agency files have fixed columns and codes, so they take no --map or --status.")
+    if options.areas not in (None, "zip3", "state", "none") or options.area_key or options.hexagon_km:
+        raise InputError("Agency files give only a ZIP3, so their map is --areas zip3, state or none.")
+    if options.currency not in (None, "$") or options.shape == "counts":
+        raise InputError(
+            "Agency files hold single loans in dollars, so they take no other --currency or --shape counts."
+        )
     if unknown := [name for name in options.drop if name not in records.PREDICTORS]:
         raise InputError(
             f'There is no predictor "{unknown[0]}" to drop. The predictors: {", ".join(records.PREDICTORS)}.'
@@ -136,8 +141,6 @@ def _stage_all(
 def _apply_rules(
     database: duckdb.DuckDBPyConnection, download: Download, options: ImportOptions, progress: Progress
 ) -> None:
-    reasons = {f"{prefix:03d}": geography.why_off_map(f"{prefix:03d}") for prefix in range(1000)} | {"": "no ZIP code"}
-    database.register("off_map", pd.DataFrame(reasons.items(), columns=["zip3", "reason"]))
     database.execute(f"SET VARIABLE all_products = {options.all_products}")
     database.execute(f"SET VARIABLE relief_counts = {options.forbearance == 'count'}")
     database.execute(f"SET VARIABLE has_months = {download.has_months}")

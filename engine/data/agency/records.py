@@ -3,12 +3,15 @@
 `loans` is that file's table of the same name. `year_ends` has each loan's last record of each year.
 """
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
-from engine.data import geography
+from engine.data.areas.built_in import state_map, zip3_map
+from engine.data.areas.places import Places, on_zip3_map
+from engine.data.areas.value import Areas, no_areas
 from engine.data.loans.options import ImportOptions
 from engine.data.reconciliation import Shape, Source
 from engine.data.records import NEVER_ACTIVE, DefaultEnd, Exit, LoanRecords, december, month_count, year_of
@@ -65,6 +68,7 @@ def of_histories(loans: pd.DataFrame, year_ends: pd.DataFrame, options: ImportOp
     ended_at_once = year_of(np.fmin(lives["defaulted"], left)) <= year_of(first_seen)
     reason = loans["dropped"].mask(loans["dropped"].isna() & ended_at_once, NEVER_ACTIVE)
     return LoanRecords(
+        areas=_map(options),
         loans=lives[has_history].reset_index(drop=True),
         observations=observations,
         entries=_entries(loans, reason),
@@ -90,12 +94,19 @@ def of_live_book(loans: pd.DataFrame, options: ImportOptions) -> LoanRecords:
     known = pd.DataFrame({"loan": np.flatnonzero(reason.isna()), "year": year, "balance": np.nan, "rate": np.nan})
     start = int(december(np.array(year - 1)))
     return LoanRecords(
+        areas=_map(options),
         loans=_lives(loans, np.full(len(loans), float(start)), np.full(len(loans), np.nan), np.full(len(loans), "")),
         observations=_observations(loans, known, options).assign(loan=known["loan"]),
         entries=_entries(loans, reason),
         known_until=start,
         source=_source("book"),
     )
+
+
+def _map(options: ImportOptions) -> Areas:
+    if options.areas == "none":
+        return replace(no_areas(), in_us=True)
+    return state_map() if options.areas == "state" else zip3_map()
 
 
 def _source(shape: Shape) -> Source:
@@ -142,18 +153,22 @@ def _observations(loans: pd.DataFrame, known: pd.DataFrame, options: ImportOptio
     def per_row(name: str) -> np.ndarray:
         return loans[name].to_numpy(float)[loan]
 
-    zip3 = loans["zip3"].array.take(loan)
-    area = geography.area_index(pd.Series(zip3))
+    zip3 = loans["zip3"].astype("str").fillna("")
+    places = on_zip3_map(zip3, zip3)
+    if options.areas in ("state", "none"):
+        places = Places.of(_map(options), places.rows["state"], zip3, places.rows["state"])
+    centres = zip3_map().table.reindex(zip3)
     balance = np.where(known["balance"].isna(), per_row("original_balance"), known["balance"])
     owed_share = np.divide(balance, per_row("original_balance"), out=np.ones(len(loan)), where=balance > 0)
     derived = {
-        "longitude": geography.areas()["longitude"].to_numpy()[area],
-        "latitude": geography.areas()["latitude"].to_numpy()[area],
+        "longitude": centres["longitude"].to_numpy()[loan],
+        "latitude": centres["latitude"].to_numpy()[loan],
         "current_ltv": per_row("ltv") * owed_share,
         "interest_rate": np.where(known["rate"].isna(), per_row("original_rate"), known["rate"]),
         "age_months": np.maximum(december(year - 1) + 1 - month_count(loans["first_payment"])[loan], 0),
     }
-    columns = {"entry": loan, "year": year, "zip3": zip3, "balance": balance}
+    columns = {"entry": loan, "year": year, "balance": balance}
+    columns |= {name: values.array.take(loan) for name, values in places.columns().items()}
     for name in PREDICTORS:
         if name in options.drop:
             continue

@@ -115,10 +115,8 @@ SELECT
         WHEN first_month IS NULL AND getvariable('has_months') THEN 'no monthly history'
         WHEN NOT getvariable('all_products') AND (fixed_rate AND term = 360) IS NOT TRUE
             THEN 'not a 30-year fixed-rate loan'
-        WHEN off_map.reason IS NOT NULL THEN off_map.reason
         WHEN originated IS NULL OR first_payment IS NULL OR original_balance IS NULL THEN 'no date or balance'
     END AS dropped
 FROM originations
 FULL JOIN lives USING (loan_id)
-LEFT JOIN troubles USING (loan_id)
-LEFT JOIN off_map USING (zip3);
+LEFT JOIN troubles USING (loan_id);

@@ -1,7 +1,7 @@
 """The areas of a data set and its runs: their ids, names, regions, centres and shapes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -11,6 +11,9 @@ import pandas as pd
 AreaKind = Literal["zip3", "county", "state", "file", "points", "none"]
 Rings = list[np.ndarray]
 """A polygon's outline and then its holes, each as points × 2 in kilometres."""
+
+MOST_AREAS = 4000
+"""A fit's time grows with the cube of the number of areas, and its memory with the square."""
 
 _NOUNS: dict[AreaKind, tuple[str, str]] = {
     "zip3": ("ZIP3", "ZIP3 areas"),
@@ -41,9 +44,12 @@ class Areas:
     kind: AreaKind
     table: pd.DataFrame
     """Indexed by id, as sorted text: `name`, `region` (a state's two letters on the built-in maps, else "" or a
-    parent's name), and the centre as `x_km` and `y_km`. Ids, names and regions may be users' text."""
+    parent's name), and the centre as `x_km` and `y_km`. Ids, names and regions may be users' text. An imported
+    map also has its centres' `longitude` and `latitude`, which are NaN if its file did not say where it is."""
     load_shapes: Callable[[], Shapes] = no_shapes
     """Most work needs no shapes. This travels to a cluster's workers, so it must not be a closure."""
+    in_us: bool = True
+    """Whether the loans are known to be in the United States, so that `state` holds its states."""
 
     def __len__(self) -> int:
         return len(self.table)
@@ -89,10 +95,10 @@ class Areas:
 
     def among(self, ids: pd.Series) -> "Areas":
         """The part of the map that these ids name."""
-        return Areas(kind=self.kind, table=self.table[self.ids.isin(ids.unique())], load_shapes=self.load_shapes)
+        return replace(self, table=self.table[self.ids.isin(ids.unique())])
 
 
 def no_areas() -> Areas:
     """The map of a book without places, whose loans are all at the unknown place."""
     empty = pd.DataFrame({"id": [], "name": [], "region": []}, dtype="str").assign(x_km=0.0, y_km=0.0)
-    return Areas(kind="none", table=empty.set_index("id"))
+    return Areas(kind="none", table=empty.set_index("id"), in_us=False)

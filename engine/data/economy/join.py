@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from engine.base.formatting import percent
-from engine.data import geography
 from engine.data.columns import label
 from engine.data.economy.series import NATION, SERIES
 from engine.data.panel import ImportedPanel
@@ -17,10 +16,10 @@ MAIN = ("unemployment_rate", "hpi_growth", "gdp_growth", "rate_spread")
 def with_economy(imported: ImportedPanel, economy: pd.DataFrame | None) -> ImportedPanel:
     """The finest level that has a value wins: ZIP3, state, nation. The panel's own columns are left alone."""
     panel, added, notes = imported.panel, {}, []
-    area, years = geography.area_index(panel["zip3"]), np.arange(panel["year"].min(), panel["year"].max() + 1)
+    years, levels = np.arange(panel["year"].min(), panel["year"].max() + 1), _levels(imported)
     stored = {} if economy is None else dict(list(economy.groupby("series")))
     for name in (name for name in SERIES if name in stored):
-        values = _grid(stored[name], years - 1)[panel["year"] - years[0], area]
+        values = _values(stored[name], years - 1, (panel["year"] - years[0]).to_numpy(), levels)
         if name == "mortgage_rate":
             if imported.rate_column is None:
                 continue
@@ -44,10 +43,21 @@ def with_economy(imported: ImportedPanel, economy: pd.DataFrame | None) -> Impor
     return replace(imported, panel=panel.assign(**added), notes=(*imported.notes, *notes))
 
 
-def _grid(rows: pd.DataFrame, years: np.ndarray) -> np.ndarray:
-    """years × areas"""
-    areas, wide = geography.areas(), rows.pivot(index="year", columns="area", values="value").reindex(years)
-    grid = np.full((len(years), len(areas)), np.nan)
-    for names in (areas.index, areas["state"], [NATION] * len(areas)):
-        grid = np.where(np.isnan(grid), wide.reindex(columns=names).to_numpy(float), grid)
-    return grid
+def _levels(imported: ImportedPanel) -> list[tuple[np.ndarray, pd.Index]]:
+    """From the finest: each row's position among some areas, and their names in the economy."""
+    panel, areas = imported.panel, imported.areas
+    if not areas.in_us:
+        return []
+    own = [pd.factorize(panel["zip3"])] if areas.kind == "zip3" else []
+    return [*own, pd.factorize(panel["state"]), (np.zeros(len(panel), int), pd.Index([NATION]))]
+
+
+def _values(
+    rows: pd.DataFrame, years: np.ndarray, period: np.ndarray, levels: list[tuple[np.ndarray, pd.Index]]
+) -> np.ndarray:
+    """One series for each loan-year. `period` is its position in `years`."""
+    wide = rows.pivot(index="year", columns="area", values="value").reindex(years)
+    values = np.full(len(period), np.nan)
+    for position, names in levels:
+        values = np.where(np.isnan(values), wide.reindex(columns=names).to_numpy(float)[period, position], values)
+    return values

@@ -9,9 +9,13 @@ import pandas as pd
 
 from engine.base.progress import Progress, portion
 from engine.data.loans import overlooked
+from engine.data.loans.count_roles import settle_counts
+from engine.data.loans.counts import read_counts
+from engine.data.loans.currency import currency_of
 from engine.data.loans.file import LoanFile
 from engine.data.loans.gathering import Gathered
 from engine.data.loans.live_book import read_live_book
+from engine.data.loans.map_choice import choose_map
 from engine.data.loans.options import ImportOptions
 from engine.data.loans.predictors import Predictors
 from engine.data.loans.roles import ROLES, assign_roles, require_one_amount
@@ -33,7 +37,11 @@ def open_loans(table: Table, options: ImportOptions) -> LoanFile:
 
 def build_panel(file: LoanFile, scratch: Path) -> ImportedPanel:
     """Tables that come with the panel may be files in `scratch`."""
-    file.require("zip3")
+    holds_counts = settle_counts(file)
+    file.shape = "counts" if holds_counts else None
+    file.map = choose_map(file, scratch)
+    if holds_counts:
+        return _with_own_cells(file, _described(file, "counts", *read_counts(file)))
     shape = file.shape = shape_of(file)
     if shape == "monthly":
         imported = _from_snapshots(file, [file.table], scratch, certain=True)
@@ -45,7 +53,10 @@ def build_panel(file: LoanFile, scratch: Path) -> ImportedPanel:
     if file.has("realized_loss"):
         losses = pd.DataFrame({"loan_id": file.loan_ids, "realized_loss": file.numbers("realized_loss")})
         tables["losses"] = losses.dropna().groupby("loan_id", as_index=False).max()
-    imported = _accounted(file, shape, records, found, tables)
+    return _with_own_cells(file, _accounted(file, shape, records, found, tables))
+
+
+def _with_own_cells(file: LoanFile, imported: ImportedPanel) -> ImportedPanel:
     return replace(imported, tables=imported.tables | {"set_aside": _as_in_the_file(file, _set_aside(imported))})
 
 
@@ -54,7 +65,9 @@ def build_large_snapshots(head: LoanFile, files: Gathered, scratch: Path, progre
     dated = head.has("snapshot_date") or (head.has("year") and head.has("month"))
     if not dated or not head.has("loan_id") or not head.has("balance") or head.options.shape not in (None, "monthly"):
         return None
-    head.require("zip3")
+    if settle_counts(head):
+        return None
+    head.map = choose_map(head, scratch)
     overlooked.ask_for_status(head)
     return _from_snapshots(head, files.pieces(portion(progress, 0, 0.7)), scratch, head.options.shape == "monthly")
 
@@ -80,7 +93,12 @@ def _from_snapshots(file: LoanFile, pieces: Iterable[Table], scratch: Path, cert
 def _accounted(
     file: LoanFile, shape: Shape, records: LoanRecords, found: Predictors, tables: dict[str, pd.DataFrame | Path]
 ) -> ImportedPanel:
-    imported = to_panel(records)
+    source = records.source.model_copy(update={"currency": currency_of(file, records.areas)})
+    imported = _described(file, shape, to_panel(replace(records, source=source)), found)
+    return replace(imported, tables=imported.tables | tables)
+
+
+def _described(file: LoanFile, shape: Shape, imported: ImportedPanel, found: Predictors) -> ImportedPanel:
     assert imported.reconciliation is not None
     warnings = tuple(dict.fromkeys([*file.warnings, *imported.reconciliation.warnings]))
     notes = [f"The file is taken as {SHAPES[shape]}.", *file.notes, *imported.notes]
@@ -90,7 +108,6 @@ def _accounted(
         left_out=found.left_out,
         notes=tuple(dict.fromkeys(notes)),
         rate_column=found.names.get("interest_rate"),
-        tables=imported.tables | tables,
         reconciliation=imported.reconciliation.model_copy(
             update={"statuses": tuple(file.statuses), "warnings": warnings}
         ),

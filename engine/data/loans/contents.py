@@ -7,13 +7,17 @@ import numpy as np
 
 from engine.data.loans import statuses
 from engine.data.loans.headers import words
-from engine.data.states import ELSEWHERE, state_code
+from engine.data.states import state_or_territory
 from engine.data.tables.codes import FLAGS
 from engine.data.tables.dates import could_be_date, is_month_of_year, is_year
+from engine.data.tables.money import CODES, SYMBOLS
 from engine.data.tables.table import Column
 
 Fits = Callable[[Column], bool]
-_NUMBER = re.compile(r"(?:usd|eur)?[-+−(\s$€£]*[\d.,'’\s]*\d[\d.,]*(?:e[-+]?\d+)?[\s)%$€£-]*(?:[a-z]{2,6}\.?)?")
+_NUMBER = re.compile(
+    rf"(?:{'|'.join(CODES)}|[a-z]{{1,2}}\$)?[-+−(\s{SYMBOLS}]*[\d.,'’\s]*\d[\d.,]*(?:e[-+]?\d+)?[\s)%{SYMBOLS}-]*"
+    r"(?:[a-z]{2,6}\.?)?"
+)
 
 
 def share(column: Column, test: Callable[[str], object]) -> float:
@@ -40,7 +44,7 @@ MARKS = {**FLAGS, "x": 1.0, "-1": 1.0}
 flags = _mostly(MARKS.__contains__)
 years = _mostly(lambda text: is_year(text) or could_be_date(text))
 months_of_year = _mostly(is_month_of_year)
-states = _mostly(lambda text: state_code(text) or text in ELSEWHERE)
+states = _mostly(state_or_territory)
 zip_codes = _mostly(re.compile(r"\d[\d\s.,'–-]*(?:xx|\*\*|##|__)?").fullmatch)
 _small_counts = _mostly(re.compile(r"\d\d?(?:[.,]0+)?").fullmatch)
 

@@ -1,30 +1,29 @@
 """A table of loans whose columns have their roles, and what is noticed while it is read."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from engine.base.errors import InputError
-from engine.base.formatting import counted, percent
-from engine.data import geography
+from engine.data.areas.value import AreaKind
 from engine.data.loans import contents, units
 from engine.data.loans.faults import Faults, Parser, tolerated
 from engine.data.loans.options import ImportOptions
 from engine.data.loans.roles import require_roles
 from engine.data.reconciliation import Shape, StatusCount
 from engine.data.records import december, month_count
-from engine.data.states import state_code
 from engine.data.tables import codes
 from engine.data.tables.dates import dates, is_year, placeholders, settle_epoch, years
 from engine.data.tables.numbers import numbers
 from engine.data.tables.table import Column, RowError, Table
 
-STATES_AT_ODDS = 0.2
-"""Above this share of loans in another state than their ZIP code, the column is not believed."""
+if TYPE_CHECKING:
+    from engine.data.areas.file_map import FileMap
+
 MONTHS_PAID_AHEAD = 12
 """A loan can be paid through a date that is still to come."""
 _PAST_DATES = ("origination_date", "first_payment_date", "snapshot_date", "default_date", "last_payment_date")
@@ -42,6 +41,14 @@ def _flags(column: Column, blank: str, amounts: bool) -> np.ndarray:
     return codes.flags(column, blank)
 
 
+@dataclass(frozen=True)
+class MapChoice:
+    kind: AreaKind
+    by: str | None
+    """The role that gives each row its place: `zip3`, `area`, `state` or `latitude`."""
+    shapes: "FileMap | None" = None
+
+
 class LoanFile:
     """Each reading method gives a value per row, and NaN where the role is absent or the row is set aside."""
 
@@ -54,6 +61,7 @@ class LoanFile:
         self.shape: Shape | None = None
         spare = tolerated(self.size + len(table.unsplit)) - len(table.unsplit)
         self.faults = faults or Faults(np.ones(self.size, int), spare)
+        self.map = MapChoice("none", None)
         self._read: dict[str, np.ndarray] = {}
 
     def has(self, *roles: str) -> bool:
@@ -177,36 +185,6 @@ class LoanFile:
         )
         self.faults.add(RowError(message, repeated, remedy="An earlier row has this loan.", reason="repeated"))
 
-    def zip3(self) -> pd.Series:
-        """Each row's area, once the state column has borne it out."""
-        found, unread = self.faults.read(self.column("zip3"), codes.zip3)
-        zip3 = pd.Series(found).mask(unread, "")
-        if self.has("loan_id") and (blank := (zip3 == "").to_numpy() & ~unread).any():  # given on some rows only
-            zip3 = zip3.mask(blank, zip3.mask(zip3 == "").groupby(self.loan_ids).transform("first")).fillna("")
-        if "state" in self.roles:
-            self._compare_states(zip3)
-        return zip3
-
-    def _compare_states(self, zip3: pd.Series) -> None:
-        column = self.column("state")
-        stated = column.spread_text(column.texts.map(state_code).astype("str"))
-        implied = zip3.map(geography.areas()["state"])
-        both = (stated.notna() & implied.notna()).to_numpy()
-        at_odds = both & (stated != implied).to_numpy(bool)
-        if not at_odds.any():
-            return
-        at, share = int(at_odds.argmax()), at_odds.sum() / both.sum()
-        sentence = (
-            f'{self.table.where(at)}: "{self.header("zip3")}" puts the loan in {implied[at]}, and "{column.header}" '
-            f"in {stated[at]}. They disagree in {counted(int(at_odds.sum()), 'row')} ({percent(share)})."
-        )
-        if share > STATES_AT_ODDS and at_odds.sum() > 2:
-            raise InputError(
-                f"{sentence} Check that the column holds ZIP codes, and not county or other codes "
-                "(--map zip3=COLUMN). If the state is not the property's, ignore it (--map state=)."
-            )
-        self.warnings.append(f"{sentence} The ZIP code decides.")
-
     def entries(self, balance: np.ndarray, reasons: Sequence[tuple[str, np.ndarray]] = ()) -> pd.DataFrame:
         """The rows as `LoanRecords.entries`, and after them those that could not be split into cells.
 
@@ -223,4 +201,5 @@ class LoanFile:
         """Other rows of the same file. What is noticed in them is noticed here."""
         other = LoanFile(replace(table, notes=()), self.roles, self.options, faults)
         other.notes, other.warnings, other.statuses = self.notes, self.warnings, self.statuses
+        other.map = self.map
         return other

@@ -10,9 +10,10 @@ import pandas as pd
 
 from engine.base.errors import InputError
 from engine.base.progress import Progress, silent
+from engine.data.columns import COUNTS
 from engine.data.loans.options import ImportOptions
 from engine.data.loans.periods import period_in_name
-from engine.data.loans.roles import EVENT_DATE_ROLES, ROLES, assign_roles, recognises
+from engine.data.loans.roles import EVENT_DATE_ROLES, PLACE_ROLES, ROLES, assign_roles, recognises
 from engine.data.loans.units import scale_of
 from engine.data.tables import content
 from engine.data.tables.delimited import read_in_pieces
@@ -69,7 +70,7 @@ class Gathered:
         if raw is None:
             return [read_table(path, self.options, self._recognise)]
         best, *others = read_likely_sheets(path.name, raw, self.options, self._recognise)
-        sheets = [best, *(sheet for sheet in others if self._is_of_loans(sheet) and "zip3" in self._roles(sheet))]
+        sheets = [best, *(sheet for sheet in others if self._is_of_loans(sheet) and self._is_like(best, sheet))]
         rows = pd.concat([self._row_keys(sheet).drop_duplicates() for sheet in sheets]) if sheets[1:] else None
         if rows is None or rows.duplicated().mean() > 0.1:
             return [best]
@@ -82,8 +83,8 @@ class Gathered:
         roles = self._roles(sheet)
         named = [role for role in ("loan_id", "year", "snapshot_date", "month") if role in roles]
         keys = pd.Series(period_in_name(sheet.sheet) or "", sheet.frame.index, "str")
-        for role in named if "loan_id" in roles else roles:
-            keys += "|" + sheet.columns[roles[role]].as_text()
+        for key in [roles[role] for role in named] if "loan_id" in roles else sheet.headers:
+            keys += "|" + sheet.columns[key].as_text()
         return keys
 
     def _roles(self, table: Table) -> dict[str, str]:
@@ -92,7 +93,21 @@ class Gathered:
     def _is_of_loans(self, table: Table) -> bool:
         roles = self._roles(table)
         has_amount = "balance" in roles or "original_balance" in roles
-        return ("loan_id" in roles and len(roles) > 2) or ("zip3" in roles and has_amount)
+        has_place = any(role in roles for role in PLACE_ROLES)
+        return ("loan_id" in roles and len(roles) > 2) or (has_place and has_amount) or self._has_counts(table)
+
+    def _has_counts(self, table: Table) -> bool:
+        named = [self.options.mapping.get(role) for role in COUNTS]
+        return all(
+            table.has(header) if header else any(ROLES[role].rank(role, key) for key in table.headers)
+            for role, header in zip(COUNTS, named, strict=True)
+        )
+
+    def _is_like(self, best: Table, sheet: Table) -> bool:
+        """A sheet of further loans has their ZIP codes, or else most of the first one's columns."""
+        if "zip3" in self._roles(best):
+            return "zip3" in self._roles(sheet)
+        return len(best.headers.keys() & sheet.headers.keys()) > 0.7 * len(best.headers)
 
     def _pieces_of(self, path: Path, size: int) -> Iterator[Table]:
         with path.open("rb") as file:
@@ -123,7 +138,7 @@ class Gathered:
         if role is None:
             return table
         roles = self._roles(table)
-        if "year" in roles or "snapshot_date" in roles or "loan_id" not in roles:
+        if "year" in roles or "snapshot_date" in roles or ("loan_id" not in roles and not self._has_counts(table)):
             return table
         frame = table.frame.assign(**{role: pd.Series(_period_of(table.name) or "", table.frame.index, "str")})
         return replace(table, frame=frame, headers=table.headers | {role: FROM_FILE_NAME[role]})
@@ -133,7 +148,8 @@ class Gathered:
         added = [key for key, header in table.headers.items() if header in FROM_FILE_NAME.values()]
         if not added:
             return table
-        if table.columns[self._roles(table)["loan_id"]].as_text().str.lstrip("0").duplicated().mean() > 0.01:
+        ids = self._roles(table).get("loan_id")
+        if ids is None or table.columns[ids].as_text().str.lstrip("0").duplicated().mean() > 0.01:
             return replace(table, notes=(*table.notes, "Each file's name gives the year or month of its rows."))
         headers = {key: header for key, header in table.headers.items() if key not in added}
         return replace(table, frame=table.frame[list(headers)], headers=headers)

@@ -9,6 +9,7 @@ from engine.base.formatting import counted
 from engine.data.loans import overlooked
 from engine.data.loans.events import read_dates, stated_month
 from engine.data.loans.file import LoanFile, this_month
+from engine.data.loans.placing import read_places
 from engine.data.loans.predictors import Outcomes, Predictors, read_predictors
 from engine.data.loans.roles import require_one_amount
 from engine.data.loans.schedule import read_schedule, read_terms
@@ -28,7 +29,7 @@ def read_live_book(file: LoanFile) -> tuple[LoanRecords, Predictors]:
     age = (new_year - file.made).clip(0)
     terms = read_terms(file, age)
     stated, balance = _balances(file, terms, age)
-    zip3 = file.zip3()
+    places = read_places(file)
 
     as_of = np.inf if file.as_of is None else file.as_of
     default_month = np.fmin(dates.default, dates.liquidation)
@@ -40,10 +41,10 @@ def read_live_book(file: LoanFile) -> tuple[LoanRecords, Predictors]:
                 f'"{file.header(role)}" is set for {counted(flagged, "loan")}. It is taken to speak of {year}, so they '
                 "are scored. Remove any for which that has already happened."
             )
-    found = read_predictors(file, Outcomes.unknown(file.size), loans=file.size, terms=terms)
+    found = read_predictors(file, Outcomes.unknown(file.size), loans=file.size, terms=terms, area=places.area)
     rows = np.arange(file.size)
     observations = pd.DataFrame(
-        {"loan": rows, "entry": rows, "year": year, "zip3": zip3, "balance": balance, **found.values}
+        {"loan": rows, "entry": rows, "year": year, **places.columns(), "balance": balance, **found.values}
     )
     if not np.isnan(age).all():
         observations["age_months"] = age.astype(np.float32)
@@ -57,6 +58,7 @@ def read_live_book(file: LoanFile) -> tuple[LoanRecords, Predictors]:
         ("made or acquired after the date of the file", file.made > as_of),
     ]
     records = LoanRecords(
+        areas=places.areas,
         loans=loans.assign(defaulted=np.nan, default_end="", left=np.nan, exit=""),
         observations=observations,
         entries=file.entries(stated, reasons),

@@ -1,13 +1,18 @@
 """What a user can say about an import."""
 
+import re
 from collections.abc import Mapping, Sequence
 from datetime import date
+from pathlib import Path
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from engine.data.reconciliation import Shape
+from engine.data.tables.money import SYMBOLS, written_currency
 from engine.data.tables.table import Spelling, SpellingKeywords
+
+NAMED_MAPS = ("zip3", "county", "state", "points", "none")
 
 
 class ImportOptions(Spelling):
@@ -40,6 +45,32 @@ class ImportOptions(Spelling):
     """Lets a tape's loan that has left on no known date count until it matures, or until the file's date."""
     rate: float | None = Field(default=None, ge=0, le=100)
     """The interest rate in percent that gives the schedule of a loan without one."""
+    areas: str | None = None
+    """The map: one of `NAMED_MAPS`, or the path of a file of shapes. By default the columns decide."""
+    area_key: str | None = None
+    """The field of that file that the loans name. By default it is the one that matches best."""
+    hexagon_km: float | None = Field(default=None, ge=0.1, le=2000)
+    """For the map `points`: the distance between the centres of neighbours."""
+    currency: str | None = None
+    """A symbol or a code, such as £ or CHF. Amounts are labelled with it, and never converted."""
+    balance_is: Literal["total", "each"] | None = None
+    """Counts: whether a row's balance is that of all its loans, or of each."""
+
+    @field_validator("areas", mode="before")
+    @classmethod
+    def _name_or_path(cls, areas: object) -> object:
+        if isinstance(areas, Path):
+            return str(areas.expanduser().absolute())
+        if isinstance(areas, str) and not areas.strip():
+            raise ValueError(f"use {', '.join(NAMED_MAPS)}, or the path of a file of shapes")
+        return areas.lower() if isinstance(areas, str) and areas.lower() in NAMED_MAPS else areas
+
+    @field_validator("currency")
+    @classmethod
+    def _known_currency(cls, text: str | None) -> str | None:
+        if text is not None and not re.fullmatch(f"[A-Z]{{3}}|[{SYMBOLS}]", written_currency(text.strip())):
+            raise ValueError("use a three-letter code such as GBP, or a symbol such as £")
+        return text and written_currency(text.strip())
 
 
 class ImportKeywords(SpellingKeywords, total=False):
@@ -59,3 +90,8 @@ class ImportKeywords(SpellingKeywords, total=False):
     term_unit: Literal["months", "years"] | None
     rate: float | None
     undated_exits: Literal["latest"] | None
+    areas: str | Path | None
+    area_key: str | None
+    hexagon_km: float | None
+    currency: str | None
+    balance_is: Literal["total", "each"] | None

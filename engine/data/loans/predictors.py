@@ -8,7 +8,7 @@ import pandas as pd
 
 from engine.base.errors import InputError
 from engine.base.formatting import counted
-from engine.data.columns import RESERVED, RISK_DIRECTION
+from engine.data.columns import COUNTS, RESERVED, RISK_DIRECTION, has_counts
 from engine.data.loans import screening, units
 from engine.data.loans.faults import Faults, tolerated
 from engine.data.loans.file import LoanFile
@@ -49,9 +49,19 @@ class Outcomes:
 
 
 def read_predictors(
-    file: LoanFile, outcomes: Outcomes, *, loans: int, terms: np.ndarray | None, as_of_today: bool = False
+    file: LoanFile,
+    outcomes: Outcomes,
+    *,
+    loans: int,
+    terms: np.ndarray | None,
+    area: pd.Series,
+    as_of_today: bool = False,
+    left_out: dict[str, str] | None = None,
 ) -> Predictors:
-    """Every column without another job. `as_of_today` says that rows show their loans after the outcome."""
+    """Every column without another job. `as_of_today` says that rows show their loans after the outcome.
+
+    `area` is each row's, and `left_out` has the reader's own reasons, by key.
+    """
     table, options = file.table, file.options
     keep, drop = ({table.find(header) for header in headers} for headers in (options.keep, options.drop))
     role_of, found = {key: role for role, key in file.roles.items()}, Predictors()
@@ -67,7 +77,12 @@ def read_predictors(
         if key in drop:
             reason = "dropped on request"
         elif not trusted:
-            reason = _reason_by_header(key, column, role, as_of_today)
+            reason = (left_out or {}).get(key) or _reason_by_header(key, column, role, as_of_today)
+        if file.map.kind != "zip3" and not trusted and reason in (None, screening.STATE_FROM_ZIP):
+            if role == "state":
+                continue
+            if reason or screening.names_the_area(column, area):
+                reason = "names the place"
         if reason:
             if not (role and reason == screening.A_DATE):
                 found.left_out[header] = reason
@@ -90,7 +105,12 @@ def _name(file: LoanFile, key: str, role: str | None) -> str:
     name = role if role is not None and role in RENAMED else key
     if (role == "term_months" and "year" in key) or (role == "original_balance" and key == "balance"):
         return role
-    taken = name in RESERVED or name in ("loan", "entry") or (role is None and name in RENAMED and file.has(name))
+    reserved = [*RESERVED, "loan", "entry"]
+    if file.map.kind != "zip3":
+        reserved.append("area")
+    if file.has("at_risk") or has_counts(file.table.headers):
+        reserved += COUNTS
+    taken = name in reserved or (role is None and name in RENAMED and file.has(name))
     return f"{name}_in_file" if taken else name
 
 

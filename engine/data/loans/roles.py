@@ -7,9 +7,10 @@ from functools import cache, cached_property
 from engine.base.errors import InputError, Question
 from engine.data.loans import contents
 from engine.data.loans.headers import words
+from engine.data.tables.money import CODES
 from engine.data.tables.table import Column, Table, column_key
 
-_FILLERS = words("loan_mortgage_of_the_at_in_on_usd_pct_percent_yn_y_n")
+_FILLERS = words("loan_mortgage_of_the_at_in_on_pct_percent_yn_y_n") | set(CODES)
 
 
 @cache
@@ -56,6 +57,7 @@ def _flag(title: str, names: str = "", also: str = "") -> Role:
 
 
 _MONEY = "amount principal gross total net s 000 thousands k mm millions cents"
+_NUMBER_OF = "number n count total 000 s thousands k millions"
 LOAN_ID = Role(
     "Loan identifier",
     "loan_number loan_sequence_number loan_ref loan_reference loan_key asset_number loan id account_number account_id "
@@ -71,6 +73,19 @@ ROLES = {
         contents.zip_codes,
     ),
     "state": Role("State", "property_state addr_state st borrower_state", "code name abbr subject", contents.states),
+    "area": Role("Area: a county, or the key of your shapes", "fips county geoid", "code name id"),
+    "latitude": Role("Latitude", "lat", "property deg degrees wgs 84 centroid"),
+    "longitude": Role("Longitude", "lon lng long", "property deg degrees wgs 84 centroid"),
+    "at_risk": Role(
+        "Number at risk (counts)",
+        "loans accounts mortgages borrowers obligors adults population pop households loan_count n count trials",
+        f"active open live outstanding adult risk beginning start {_NUMBER_OF}",
+    ),
+    "defaults": Role(
+        "Number of defaults (counts)",
+        "default insolvencies bankruptcies foreclosures delinquencies chargeoffs failures late bads bad events cases",
+        f"new loans accounts mortgages borrowers personal individual 90 days plus seriously {_NUMBER_OF}",
+    ),
     "year": Role("Year", "", "calendar reporting observation panel fiscal asof snapshot", contents.years),
     "snapshot_date": _date(
         "Date of the row",
@@ -178,6 +193,9 @@ ROLES = {
     "gdp_growth": _number("GDP growth"),
     "realized_loss": _number("Realised loss", "realised_loss actual_loss net_loss loss_amount"),
 }
+PLACE_ROLES = ("zip3", "state", "area", "latitude", "longitude")
+_SETTLED_LATER = ("area", "latitude", "longitude", "at_risk", "defaults")
+"""In most files such a column is a predictor. `map_choice` and `count_roles` judge by the whole file."""
 STATUS_ROLES = ("status", "second_status")
 STANDING_ROLES = (
     *STATUS_ROLES,
@@ -218,13 +236,14 @@ def recognises(key: str, roles: Mapping[str, Role], mapping: Mapping[str, str]) 
 def assign_roles(table: Table, roles: Mapping[str, Role], mapping: Mapping[str, str]) -> dict[str, str]:
     """Role → column key: the user's choices, then the best header whose values fit."""
     assigned = _chosen(table, roles, mapping)
+    roles_in_order, roles = list(roles), {role: each for role, each in roles.items() if role not in _SETTLED_LATER}
     for role in roles:
         if role not in mapping and (fitting := _candidates(table, role, roles, assigned)):
             assigned[role] = fitting[0]
     for role in roles:  # with the role's own name and the wrong values, the reader will name the row at fault
         if role in table.headers and role not in {*mapping, *assigned, *assigned.values(), "state", "month"}:
             assigned[role] = role
-    return {role: assigned[role] for role in roles if role in assigned}
+    return {role: assigned[role] for role in roles_in_order if role in assigned}
 
 
 def _chosen(table: Table, roles: Mapping[str, Role], mapping: Mapping[str, str]) -> dict[str, str]:
@@ -258,7 +277,7 @@ def _fits_another_better(
     return rank[1] > 0 and any(
         (other := meaning.rank(role, key)) and other[1] < rank[1] and meaning.fits(column)
         for role, meaning in roles.items()
-        if role not in assigned
+        if role not in assigned and role not in _SETTLED_LATER
     )
 
 

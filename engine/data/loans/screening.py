@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from engine.data.loans import contents
+from engine.data.loans.addresses import may_hold_codes
 from engine.data.loans.headers import words
 from engine.data.tables.dates import could_be_date, looks_like_dates
 from engine.data.tables.table import Column
@@ -61,6 +63,15 @@ def reason_by_name(key: str, column: Column, tape: bool) -> str | None:
     if _FREE_TEXT.search(key):
         return "free text"
     return A_DATE if holds_dates(column) else None
+
+
+def names_the_area(column: Column, area: pd.Series) -> bool:
+    """Whether a column is another name or code for the areas: it has one value in each, and hardly two share one."""
+    if not column.frequent or (contents.numbers(column) and not may_hold_codes(column.key)):
+        return False
+    pairs = pd.DataFrame({"area": area, "value": column.values})[area != ""].drop_duplicates()
+    areas = pairs["area"].nunique()
+    return areas >= 2 and len(pairs) <= 1.1 * areas and pairs["value"].nunique() > 0.5 * areas and not area.is_unique
 
 
 def is_of_today(key: str) -> bool:

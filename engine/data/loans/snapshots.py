@@ -17,6 +17,7 @@ from engine.data.loans.faults import Faults, tolerated
 from engine.data.loans.file import LoanFile, this_month
 from engine.data.loans.live_book import NO_OUTCOMES
 from engine.data.loans.periods import PERIOD_ROLES, row_months
+from engine.data.loans.placing import read_places
 from engine.data.loans.predictors import Outcomes, Predictors, read_predictors
 from engine.data.loans.roles import DEFAULT_DATE_ROLES, DEFAULT_ROLES, STANDING_ROLES
 from engine.data.loans.schedule import read_terms
@@ -89,7 +90,7 @@ def read_snapshots(
     loan = pd.Index(lives["loan_id"]).get_indexer(ends["loan_id"])
     terms = read_terms(file)
     loans = _records(file, lives, loan, months[months <= known_until], terms)
-    zip3 = file.zip3()
+    places = read_places(file)
 
     year = (year_of(ends["month"]) + 1).astype(np.int64)
     default_year, exit_year = (year_of(loans[name])[loan] for name in ("defaulted", "left"))
@@ -99,9 +100,9 @@ def read_snapshots(
         default=np.where(judged, year == default_year, np.nan),
         exit=np.where(judged & (year != default_year), year == exit_year, np.nan),
     )
-    found = read_predictors(file, outcomes, loans=len(loans), terms=terms)
+    found = read_predictors(file, outcomes, loans=len(loans), terms=terms, area=places.area)
     observations = pd.DataFrame(
-        {"loan": loan, "entry": loan, "year": year, "zip3": zip3, "balance": ends["balance"], **found.values}
+        {"loan": loan, "entry": loan, "year": year, **places.columns(), "balance": ends["balance"], **found.values}
     )
     if not np.isnan(file.made).all():
         observations["age_months"] = (december(year - 1) - file.made).clip(0).astype(np.float32)
@@ -113,6 +114,7 @@ def read_snapshots(
     reason[loan[file.faults.rows]] = file.faults.reasons[file.faults.rows]
     reason[loan[speaks]] = None
     records = LoanRecords(
+        areas=places.areas,
         loans=loans,
         observations=observations[speaks],
         entries=pd.DataFrame({"loan_id": loans["loan_id"], "balance": lives["first_balance"], "reason": reason}),

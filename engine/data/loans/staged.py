@@ -15,6 +15,7 @@ from engine.base.formatting import counted
 from engine.data.database import out_of_core
 from engine.data.loans.faults import Faults, tolerated
 from engine.data.loans.file import LoanFile
+from engine.data.loans.roles import PLACE_ROLES
 from engine.data.tables.table import Table
 
 MEMORY_LIMIT = "600MB"
@@ -68,12 +69,13 @@ class Staged:
         )
 
     def table(self, positions: str) -> Table:
-        """The rows whose positions a query gives. One without a ZIP code has its loan's first."""
-        zip_code = self._names[self.head.roles["zip3"]]
+        """The rows whose positions a query gives. One without an address has its loan's first."""
+        names = [self._names[key] for role, key in self.head.roles.items() if role in PLACE_ROLES]
+        firsts = "".join(f", arg_min({name}, position) FILTER ({name} != '') AS first_{name}" for name in names)
+        filled = "".join(f", coalesce(nullif({name}, ''), first_{name}, '') AS {name}" for name in names)
         found = self.database.sql(
-            f"""WITH first AS (SELECT loan_id, arg_min({zip_code}, position) AS code
-                FROM cells WHERE {zip_code} != '' GROUP BY ALL)
-            SELECT cells.* REPLACE (coalesce(nullif({zip_code}, ''), code, '') AS {zip_code})
+            f"""WITH first AS (SELECT loan_id {firsts} FROM cells GROUP BY loan_id)
+            SELECT cells.* REPLACE (position AS position {filled})
             FROM cells LEFT JOIN first USING (loan_id) WHERE position IN ({positions}) ORDER BY position"""
         )
         return self._table(found.to_arrow_table().to_pandas(), list(self._names))

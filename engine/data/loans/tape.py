@@ -6,18 +6,19 @@ import pandas as pd
 from engine.base.errors import Question
 from engine.base.formatting import money
 from engine.data.loans import overlooked
+from engine.data.loans.currency import currency_of
 from engine.data.loans.events import Dates, read_dates, with_status_dates, without_censoring
 from engine.data.loans.file import LoanFile
 from engine.data.loans.headers import words
 from engine.data.loans.lives import Lives, read_lives
+from engine.data.loans.placing import read_places
 from engine.data.loans.predictors import Outcomes, Predictors, read_predictors
 from engine.data.loans.roles import require_one_amount
 from engine.data.loans.schedule import read_schedule, read_terms
 from engine.data.loans.standing import read_standing
 from engine.data.loans.statuses import Meaning
-from engine.data.panel import reasons_to_drop
 from engine.data.reconciliation import Source
-from engine.data.records import LoanRecords, december, year_of
+from engine.data.records import NO_BALANCE, LoanRecords, december, year_of
 
 LONELY_YEARS = 25
 _OF_TODAY = {"current", "unpaid", "outstanding", "remaining", "ending", "exposure", "ead", "owed"}
@@ -38,7 +39,7 @@ def read_tape(file: LoanFile) -> tuple[LoanRecords, Predictors]:
     overlooked.ask_for_exit_dates(file)
     amount = _original_balances(file, dates, standing.gone)
     terms = read_terms(file, dates.latest - file.made)
-    zip3, first_seen = file.zip3(), _first_seen(file)
+    places, first_seen = read_places(file), _first_seen(file)
     lives = read_lives(file, standing, dates, terms)
     schedule = read_schedule(file, terms)
     overlooked.warn_of_other_defaults(file, ~np.isnan(lives.defaulted))
@@ -49,12 +50,12 @@ def read_tape(file: LoanFile) -> tuple[LoanRecords, Predictors]:
         ended=ended,
         months_lived=ended - file.made,
     )
-    found = read_predictors(file, outcomes, loans=file.size, terms=terms, as_of_today=True)
+    found = read_predictors(file, outcomes, loans=file.size, terms=terms, as_of_today=True, area=places.area)
 
     row, year = _januaries(file, first_seen, ended, lives.known_until)
     age = december(year - 1) - file.made[row]
     share_left = schedule.share_left(row, age)
-    observations = pd.DataFrame({"zip3": zip3, **found.values}).iloc[row].reset_index(drop=True)
+    observations = pd.DataFrame({**places.columns(), **found.values}).iloc[row].reset_index(drop=True)
     observations = observations.assign(
         loan=row,
         entry=row,
@@ -65,7 +66,7 @@ def read_tape(file: LoanFile) -> tuple[LoanRecords, Predictors]:
     )
     if "original_ltv" in observations and "current_ltv" not in observations:
         observations["current_ltv"] = (observations["original_ltv"] * share_left).astype(np.float32)
-    _compare_with_todays_balances(file, observations, lives)
+    _compare_with_todays_balances(file, observations, lives, currency_of(file, places.areas))
     loans = pd.DataFrame(
         {
             "loan_id": file.loan_ids,
@@ -79,9 +80,12 @@ def read_tape(file: LoanFile) -> tuple[LoanRecords, Predictors]:
     )
     entries = file.entries(amount, [("made or acquired after the date of the file", first_seen > lives.known_until)])
     records = LoanRecords(
+        areas=places.areas,
         loans=loans,
         observations=observations,
-        entries=entries.assign(reason=entries["reason"].fillna(reasons_to_drop(zip3, pd.Series(amount)))),
+        entries=entries.assign(
+            reason=entries["reason"].mask(entries["reason"].isna() & entries["balance"].isna(), NO_BALANCE)
+        ),
         known_until=lives.known_until,
         source=Source(shape="tape", unit="rows", balance="original balance"),
     )
@@ -127,13 +131,15 @@ def _januaries(
     return row, (first[row] + within_loan).astype(np.int64)
 
 
-def _compare_with_todays_balances(file: LoanFile, observations: pd.DataFrame, lives: Lives) -> None:
+def _compare_with_todays_balances(file: LoanFile, observations: pd.DataFrame, lives: Lives, currency: str) -> None:
     if not file.has("balance") or lives.known_until % 12 != 11:
         return
     last = observations[observations["year"] == year_of(np.array([lives.known_until + 1]))[0]]
     stated, scheduled = np.nansum(file.numbers("balance")[last["entry"]]), last["balance"].sum()
     if abs(stated - scheduled) > 0.02 * stated:
         file.warnings.append(
-            f'The open loans owe {money(stated)} by "{file.header("balance")}", and {money(scheduled)} by their '
-            "schedules, which the panel follows. To score today's balances, import the file again with --shape book."
+            f'The open loans owe {money(stated, currency)} by "{file.header("balance")}", and '
+            f"{money(scheduled, currency)} by "
+            "their schedules, which the panel follows. To score today's balances, import the file again with --shape "
+            "book."
         )

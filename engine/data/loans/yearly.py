@@ -10,6 +10,7 @@ from engine.data.loans.events import read_dates
 from engine.data.loans.file import LoanFile
 from engine.data.loans.live_book import NO_OUTCOMES
 from engine.data.loans.periods import panel_years, timing_question
+from engine.data.loans.placing import read_places
 from engine.data.loans.predictors import Outcomes, Predictors, read_predictors
 from engine.data.loans.roles import DEFAULT_DATE_ROLES, DEFAULT_ROLES, EXIT_DATE_ROLES, STATUS_ROLES, require_one_amount
 from engine.data.loans.schedule import read_terms
@@ -59,7 +60,7 @@ def read_panel(file: LoanFile) -> tuple[LoanRecords, Predictors]:
     require_one_amount(file.table, file.roles, file.options.mapping, "balance")
     year = panel_years(file)
     file.reject_repeats(year)
-    rows, balance, zip3 = _Rows(file, year), file.numbers("balance"), file.zip3()
+    rows, balance, places = _Rows(file, year), file.numbers("balance"), read_places(file)
     terms = read_terms(file) if file.has("term_months", "maturity_date") else None
     has_outcomes = file.options.outcomes and (file.has(*DEFAULT_ROLES) or len(rows.years) > 1)
     if has_outcomes and not file.has(*DEFAULT_ROLES):
@@ -98,13 +99,13 @@ def read_panel(file: LoanFile) -> tuple[LoanRecords, Predictors]:
     if unknown.all():
         file.notes.append(NO_OUTCOMES)
 
-    found = read_predictors(file, outcomes, loans=len(loans), terms=terms)
+    found = read_predictors(file, outcomes, loans=len(loans), terms=terms, area=places.area)
     observations = pd.DataFrame(
         {
             "loan": rows.loan,
             "entry": np.arange(file.size),
             "year": np.nan_to_num(year).astype(np.int64),
-            "zip3": zip3,
+            **places.columns(),
             "balance": balance,
             "default_unknown": unknown,
             "prepaid_unknown": prepaid_unknown,
@@ -112,6 +113,7 @@ def read_panel(file: LoanFile) -> tuple[LoanRecords, Predictors]:
         }
     )
     records = LoanRecords(
+        areas=places.areas,
         loans=loans,
         observations=observations,
         entries=file.entries(balance, reasons),

@@ -8,6 +8,7 @@ from engine.data.tables.table import Column
 _YES = ("1", "1.0", "1.00", "1,0", "1,00", "y", "yes", "t", "true", "ja", "wahr", "oui", "vrai")
 _NO = ("0", "0.0", "0.00", "0,0", "0,00", "n", "no", "f", "false", "nein", "falsch", "non", "faux")
 FLAGS = {**dict.fromkeys(_YES, 1.0), **dict.fromkeys(_NO, 0.0), "": np.nan}
+ZIP_REMEDY = "Use a ZIP code such as 02134, 02134-1234, 021 or 021xx."
 
 
 def looks_like_flags(column: Column) -> bool:
@@ -44,17 +45,25 @@ def categories(column: Column) -> pd.Categorical:
     return pd.Categorical.from_codes(levels.get_indexer(spelling)[position], levels)
 
 
-def zip3(column: Column) -> pd.Series:
-    """Three digits, or "" where the code is unknown. Spreadsheets drop leading zeros, so the column decides."""
+def _zip_forms(column: Column) -> tuple[pd.Series, pd.Series, pd.Series]:
+    """For each distinct text: 021 for 021xx, 02134 for 02134-1234, and bare digits or ""."""
     text = column.tokens.str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True)
     text = text.str.replace("^(\\d\\d?)[,.\\s'\u00a0\u202f](\\d{3})$", r"\1\2", regex=True)
     masked = text.str.extract(r"^(\d{1,3})(?:xx|\*\*|##|__)$")[0].str.zfill(3)
     plus_four = text.str.extract(r"^(\d{3,5})(?:\s*[-– ]\s*\d{4}|-)$")[0].str.zfill(5)
-    digits = text.where(text.str.fullmatch(r"\d{1,5}|\d{7,9}"), "")
-    column.require(
-        column.spread(masked.notna() | plus_four.notna() | (digits != "") | (text == "")),
-        "Use a ZIP code such as 02134, 02134-1234, 021 or 021xx.",
-    )
+    return masked, plus_four, text.where(text.str.fullmatch(r"\d{1,5}|\d{7,9}"), "")
+
+
+def like_zip_codes(column: Column) -> pd.Series:
+    """For each distinct text, whether it is written as a ZIP code, or is blank."""
+    masked, plus_four, digits = _zip_forms(column)
+    return masked.notna() | plus_four.notna() | (digits != "") | (column.tokens == "")
+
+
+def zip3(column: Column) -> pd.Series:
+    """Three digits, or "" where the code is unknown. Spreadsheets drop leading zeros, so the column decides."""
+    column.require(column.spread(like_zip_codes(column)), ZIP_REMEDY)
+    masked, plus_four, digits = _zip_forms(column)
     length = digits.str.len()
     short = length.between(1, 3) & (digits.str.strip("0") != "")
     full = length.gt(3).any() or plus_four.notna().any()

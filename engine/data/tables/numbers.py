@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from engine.data.tables.money import CODES, SYMBOLS
 from engine.data.tables.table import Column
 
-_DECORATION = "[$€£%\\s\u00a0\u202f\u2009'’]|usd|eur"
+_DECORATION = f"(?:us|ca?|au?|nz|r|hk|s)\\$|[{SYMBOLS}%\\s\u00a0\u202f\u2009'’]|{'|'.join(CODES)}"
 _UNIT = r"\s*(?:months?|mos?|years?|yrs?|days?)$"
 DECIMAL_MARKS = {"point": "A point: 1,200.5", "comma": "A comma: 1.200,5"}
 

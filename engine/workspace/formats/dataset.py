@@ -1,6 +1,7 @@
 """A data set: `record.json`, `panel.parquet`, and the tables that its import kept beside the panel.
 
-Format 2 adds the reconciliation, and `prepaid` in the panel. Format 3 adds the currency, and counts.
+Format 2 adds the reconciliation, and `prepaid` in the panel. Format 3 adds the currency, counts, and
+the map: `areas.parquet` (`Areas.table`) and, unless it is built in, `shapes.parquet` (`outlines.shapes_table`).
 """
 
 from engine.workspace.formats.reconciliation import read_reconciliation, write_reconciliation
@@ -45,6 +46,8 @@ def _write_record(record: DatasetRecord) -> Json:
         "reconciliation": write_reconciliation(record.reconciliation) if record.reconciliation else None,
         "currency": record.currency,
         "counts": record.counts,
+        "areas": record.areas,
+        "in_us": record.in_us,
     }
 
 
@@ -65,6 +68,8 @@ def _read_record(stored: Json) -> DatasetRecord:
         reconciliation=read_reconciliation(account) if (account := stored.get("reconciliation")) else None,
         currency=stored.get("currency", "$"),
         counts=stored.get("counts", False),
+        areas=stored.get("areas"),
+        in_us=stored.get("in_us", True),
     )
 
 

@@ -1,6 +1,15 @@
 """The reconciliation in a data set's record."""
 
-from engine.data.reconciliation import Amount, Flow, Reconciliation, Source, StatusCount, YearAccount
+from engine.data.reconciliation import (
+    Amount,
+    Flow,
+    Reconciliation,
+    Source,
+    StatusCount,
+    Unmatched,
+    Unplaced,
+    YearAccount,
+)
 from engine.workspace.formats.record import Json
 
 
@@ -13,6 +22,7 @@ def write_reconciliation(account: Reconciliation) -> Json:
         "years": [_write_year(each) for each in account.years],
         "statuses": [_write_status(each) for each in account.statuses],
         "warnings": account.warnings,
+        "unplaced": _write_unplaced(account.unplaced),
     }
 
 
@@ -25,23 +35,52 @@ def read_reconciliation(stored: Json) -> Reconciliation:
         years=tuple(_read_year(each) for each in stored["years"]),
         statuses=tuple(_read_status(each) for each in stored["statuses"]),
         warnings=stored["warnings"],
+        unplaced=_read_unplaced(stored["unplaced"]) if "unplaced" in stored else Unplaced(),
     )
 
 
 def _write_source(source: Source) -> Json:
-    return {"shape": source.shape, "unit": source.unit, "balance": source.balance}
+    return {"shape": source.shape, "unit": source.unit, "balance": source.balance, "currency": source.currency}
 
 
 def _read_source(stored: Json) -> Source:
-    return Source(shape=stored["shape"], unit=stored["unit"], balance=stored["balance"])
+    return Source(
+        shape=stored["shape"], unit=stored["unit"], balance=stored["balance"], currency=stored.get("currency", "$")
+    )
 
 
 def _write_amount(amount: Amount) -> Json:
-    return {"rows": amount.rows, "balance": amount.balance}
+    return {"rows": amount.rows, "balance": amount.balance, "loans": amount.loans}
 
 
 def _read_amount(stored: Json) -> Amount:
-    return Amount(rows=stored["rows"], balance=stored["balance"])
+    return Amount(rows=stored["rows"], balance=stored["balance"], loans=stored.get("loans"))
+
+
+def _write_unplaced(unplaced: Unplaced) -> Json:
+    return {
+        "loans": unplaced.loans,
+        "loan_years": unplaced.loan_years,
+        "reasons": unplaced.reasons,
+        "addresses": [
+            {"address": each.address, "reason": each.reason, "loans": each.loans, "loan_years": each.loan_years}
+            for each in unplaced.addresses
+        ],
+    }
+
+
+def _read_unplaced(stored: Json) -> Unplaced:
+    return Unplaced(
+        loans=stored["loans"],
+        loan_years=stored["loan_years"],
+        reasons=stored["reasons"],
+        addresses=tuple(
+            Unmatched(
+                address=each["address"], reason=each["reason"], loans=each["loans"], loan_years=each["loan_years"]
+            )
+            for each in stored["addresses"]
+        ),
+    )
 
 
 def _write_year(account: YearAccount) -> Json:

@@ -1,0 +1,275 @@
+"""Counts: a row stands for many loans of one area and year, of which some default. It needs no loan records."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from engine.base.errors import InputError
+from engine.base.formatting import DEFAULTS, counted
+from engine.data.areas.places import ADDRESS, Places
+from engine.data.loans import addresses, contents, screening
+from engine.data.loans.count_balances import row_balances
+from engine.data.loans.currency import currency_of
+from engine.data.loans.file import LoanFile
+from engine.data.loans.headers import words
+from engine.data.loans.live_book import NO_OUTCOMES
+from engine.data.loans.periods import dated_role, row_months
+from engine.data.loans.placing import read_places
+from engine.data.loans.predictors import NUMERIC_ROLES, Outcomes, Predictors, read_predictors
+from engine.data.loans.roles import PLACE_ROLES
+from engine.data.panel import ImportedPanel, arranged, with_unplaced
+from engine.data.plausibility import with_warnings
+from engine.data.reconciliation import Amount, Reconciliation, Source, net_movements
+from engine.data.records import december, year_of
+from engine.data.tables.dates import years
+from engine.data.tables.numbers import numbers
+from engine.data.tables.table import Column, RowError
+
+A_TOTAL = "a total of other rows"
+_ROLES = ("at_risk", "defaults", "year", "snapshot_date", "month", "balance", *PLACE_ROLES, *NUMERIC_ROLES)
+_TOTAL = (
+    r"(grand |sub-? ?)?totals?\b.*|.* (sub-? ?)?total|\(?all\)?|all (areas|states|counties|regions|districts|loans)"
+    r"|overall|sum|national|nation(wide)?|usa?|u\.s\.(a\.)?|united states|all ?us|0+"
+)
+_OF_OUTCOMES = {
+    *("default", "defaults", "late", "delinquencies", "insolvency", "insolvencies", "bankruptcy", "bankruptcies"),
+    *("foreclosure", "foreclosures", "chargeoff", "chargeoffs", "prepaid", "prepayments", "cures", "cured", "npl"),
+    *("survivors", "survived", "performing", "nonperforming", "bad", "bads", "good", "goods", "events", "cases"),
+}
+_OF_BEFORE = {"prior", "previous", "prev", "lag", "lagged", "last", "past"}
+
+
+def read_counts(file: LoanFile) -> tuple[ImportedPanel, Predictors]:
+    row_names = file.roles.get("loan_id")
+    file.roles = {role: key for role, key in file.roles.items() if role in _ROLES}
+    year = _years(file)
+    at_risk, defaults = _counts(file, year)
+    places = read_places(file)
+    file.faults.exclude(_totals(file, places, year, at_risk), A_TOTAL)
+    balance = row_balances(file, at_risk)
+    file.faults.exclude(np.isnan(balance), "no balance")
+    found = _predictors(file, places, at_risk, defaults, row_names)
+    _reject_repeats(file, year, at_risk, defaults, found, row_names)
+    file.faults.exclude(year > date.today().year + 1, "a year in the future")
+
+    width = len(str(file.size))
+    rows = pd.DataFrame(
+        {
+            "loan_id": "row " + pd.Series(np.arange(1, file.size + 1)).astype("str").str.zfill(width),
+            "year": np.nan_to_num(year).astype(np.int64),
+            "balance": balance,
+            "default": defaults / np.where(at_risk > 0, at_risk, np.nan),
+            "prepaid": np.nan,
+            "at_risk": np.nan_to_num(at_risk).astype(np.int64),
+            "defaults": defaults,
+            **places.columns(),
+            **found.values,
+        }
+    )
+    entries = rows[["loan_id", "balance", "at_risk"]].assign(reason=file.faults.reasons)
+    if file.table.unsplit:
+        unsplit = pd.DataFrame({"reason": ["too many cells" for _ in file.table.unsplit]})
+        entries = pd.concat([entries, unsplit], ignore_index=True)
+    return _accounted(file, rows[~file.faults.rows], entries, places), found
+
+
+def _accounted(file: LoanFile, rows: pd.DataFrame, entries: pd.DataFrame, places: Places) -> ImportedPanel:
+    def amount(part: pd.DataFrame) -> Amount:
+        return Amount(rows=len(part), balance=float(part["balance"].sum()), loans=int(part["at_risk"].sum()))
+
+    set_aside = entries[entries["reason"].notna()].astype({"reason": "str"})
+    reasons = {str(reason): amount(group) for reason, group in set_aside.groupby("reason")}
+    dropped = {reason: each.rows for reason, each in reasons.items()}
+    panel = arranged(rows, places.areas, dropped)
+    currency = currency_of(file, places.areas) if file.has("balance") else DEFAULTS
+    account = Reconciliation(
+        source=Source(shape="counts", unit="rows", balance="balance", currency=currency),
+        read=amount(entries),
+        kept=amount(entries[entries["reason"].isna()]),
+        reasons=reasons,
+        years=net_movements(panel),
+    )
+    imported = ImportedPanel(
+        panel=panel, areas=places.areas, dropped=dropped, tables={"set_aside": set_aside}, reconciliation=account
+    )
+    return with_warnings(with_unplaced(imported, rows))
+
+
+def _years(file: LoanFile) -> np.ndarray:
+    """A date stands for its own year."""
+    if dated_role(file) is None:
+        file.require("year")
+    parts_of_years = [column for key, column in file.spare_columns().items() if key in ("quarter", "qtr", "half", "q")]
+    months = row_months(file)
+    year = file.parsed("year", years) if months is None else year_of(months)
+    several = months is not None and pd.Series(months).groupby(year).nunique().max() > 1
+    if several or any(len(column.frequent) > 1 for column in parts_of_years):
+        raise InputError(
+            f"{file.table.name} has counts for several periods of a year, which would count each loan several times. "
+            "Give each year one set of rows: the loans at its start, and the defaults during it."
+        )
+    return year
+
+
+def _whole_numbers(column: Column) -> np.ndarray:
+    """No count has exactly three decimals, so 2.284 and 2,284 are both 2284."""
+    grouped = column.tokens.str.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+")
+    plain = column.tokens.str.fullmatch(r"\d{0,3}")
+    if not column.typed_number and column.table.spelling.decimal is None and (grouped | plain).all():
+        digits = column.tokens.str.replace("[.,]", "", regex=True)
+        return column.spread(digits.mask(digits == "").astype(float))
+    return numbers(column, 0, 1e12)
+
+
+def _whole(file: LoanFile, role: str) -> np.ndarray:
+    if not file.has(role):
+        return np.full(file.size, np.nan)
+    header = words(file.roles[role])
+    scale = 1e6 if header & {"millions", "mm"} else 1e3 if header & {"thousands", "000", "k"} else 1
+    if scale != 1:
+        file.notes.append(f'"{file.header(role)}" was multiplied by {scale:,.0f}, as its header says.')
+    values = scale * file.parsed(role, _whole_numbers if scale == 1 else numbers)
+    broken = np.abs(values - np.round(values)) > 1e-6
+    if broken.any() and (np.median(values[broken]) < 20 or contents.share(file.column(role), lambda text: "%" in text)):
+        file.reject(role, broken, "Use a whole number of loans, and not a rate or a share.", "no whole number")
+    elif broken.any():
+        file.notes.append(f'"{file.header(role)}" was rounded to whole numbers in {counted(int(broken.sum()), "row")}.')
+    return np.round(values)
+
+
+def _counts(file: LoanFile, year: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Defaults are NaN where they are unknown."""
+    at_risk, defaults = _whole(file, "at_risk"), _whole(file, "defaults")
+    file.faults.exclude(np.isnan(at_risk), "no number at risk")
+    remedy = f'That is more than the loans at risk in "{file.header("at_risk")}".'
+    if file.has("defaults"):
+        file.reject("defaults", defaults > at_risk, remedy, "more defaults than loans")
+    file.faults.exclude(at_risk == 0, "no loan at risk")
+    if lost := int(np.nansum(defaults[file.faults.rows])):
+        file.notes.append(f"The file has {counted(int(np.nansum(defaults)), 'default')}. In rows set aside: {lost:,}.")
+
+    unfinished = year >= date.today().year if file.as_of is None else december(year) > file.as_of
+    if (unfinished & ~np.isnan(defaults)).any():
+        file.notes.append(f"{np.nanmin(year[unfinished]):.0f} is not over, so its outcomes are left blank (--as-of).")
+    defaults = np.where(unfinished | (not file.options.outcomes), np.nan, defaults)
+    known = ~np.isnan(defaults)
+    if not known.any():
+        file.notes.append(NO_OUTCOMES)
+    elif holes := int((~known & ~file.faults.rows & np.isin(year, year[known])).sum()):
+        file.warnings.append(
+            f'"{file.header("defaults")}" is blank in {counted(holes, "row")} of years that others have figures for. '
+            "Those outcomes are taken as unknown. If a blank means none, write 0."
+        )
+    if file.has("defaults") and words(file.roles["defaults"]) & {"late", "delinquencies", "nonperforming"}:
+        file.notes.append(
+            f'"{file.header("defaults")}" is taken as each year\'s defaults. If it counts the loans that are late on '
+            "one day, a loan can count in several years."
+        )
+    return at_risk, defaults
+
+
+def _totals(file: LoanFile, places: Places, year: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
+    """Rows that would count other rows' loans again: by a label such as "Total", or as a state among its counties."""
+    usable, unplaced = ~file.faults.rows, (places.area == "").to_numpy()
+    address = places.rows[ADDRESS].astype("str").fillna("").str.lower()
+    by_label = address.str.fullmatch(_TOTAL).to_numpy(bool) & unplaced
+    totals = by_label & np.isin(year, year[usable & ~by_label])
+    if places.areas.kind == "county":
+        state_years = pd.MultiIndex.from_arrays([places.rows["state"], year])
+        totals |= address.str.fullmatch(r"(.*us)?\d\d?000").to_numpy(bool) & state_years.isin(state_years[~unplaced])
+    for key, column in file.table.columns.items():
+        if key not in file.roles.values() and not contents.numbers(column):
+            labelled = column.spread(column.tokens.str.fullmatch(_TOTAL))
+            has_parts = pd.Series(~labelled & usable).groupby([places.area, year], dropna=False).transform("any")
+            totals |= labelled & (has_parts.to_numpy() | (unplaced & np.isin(year, year[usable & ~labelled])))
+    if places.areas.kind == "none":
+        return totals
+
+    counted_here = pd.DataFrame({"placed": at_risk * (usable & ~unplaced & ~totals)}).groupby(year).transform("sum")
+    placed = counted_here["placed"].to_numpy()
+    many_areas = places.area.nunique() > 5
+    totals |= unplaced & many_areas & (np.abs(at_risk - placed) <= 0.005 * placed)
+    larger_than_any = (
+        usable & unplaced & ~totals & (address != "").to_numpy() & (at_risk > np.nanmax(at_risk * ~unplaced))
+    )
+    if many_areas and larger_than_any.any():
+        file.warnings.append(
+            f'"{places.rows[ADDRESS][larger_than_any].iloc[0]}" is not on the map, and has more loans than any area '
+            "that "
+            "is. If such rows are totals of others, remove them: their loans count twice."
+        )
+    return totals
+
+
+def _predictors(
+    file: LoanFile, places: Places, at_risk: np.ndarray, defaults: np.ndarray, row_names: str | None
+) -> Predictors:
+    """Without the columns that count the same year's outcomes, or follow from the counts."""
+    rate, left_out = defaults / np.where(at_risk > 0, at_risk, np.nan), {}
+    keep = {file.table.find(header) for header in file.options.keep}
+    for key, column in file.table.columns.items():
+        if key in keep or (key in file.roles.values() and key not in map(file.roles.get, NUMERIC_ROLES)):
+            continue
+        if key == row_names:
+            left_out[key] = "an identifier"
+        elif contents.numbers(column) and words(key) & _OF_OUTCOMES and not words(key) & _OF_BEFORE:
+            left_out[key] = screening.HINDSIGHT
+    found = read_predictors(
+        file, Outcomes.unknown(file.size), loans=file.size, terms=None, area=places.area, left_out=left_out
+    )
+    for name, values in list(found.values.items()):
+        if name not in keep and _follows_from_counts(values, at_risk, defaults, rate):
+            del found.values[name]
+            found.names = {role: other for role, other in found.names.items() if other != name}
+            found.left_out[file.table.headers.get(name, name)] = (
+                f"{screening.HINDSIGHT}, it seems: it follows the counts"
+            )
+    return found
+
+
+def _follows_from_counts(values: pd.Series, at_risk: np.ndarray, defaults: np.ndarray, rate: np.ndarray) -> bool:
+    if not pd.api.types.is_numeric_dtype(values):
+        return False
+    known = values.notna().to_numpy() & ~np.isnan(rate)
+    if known.sum() >= 3 and np.allclose(values[known], (at_risk - defaults)[known], rtol=1e-6):
+        return True
+    pairs = pd.DataFrame({"value": values, "rate": rate, "defaults": defaults})[known].head(20_000)
+    if len(pairs) < 6 or pairs["value"].nunique() < 5:
+        return False
+    agreement = pairs.corr("spearman")["value"].drop("value").abs().max()
+    return bool(agreement > (0.99 if len(pairs) >= 30 else 0.9999))
+
+
+def _reject_repeats(
+    file: LoanFile,
+    year: np.ndarray,
+    at_risk: np.ndarray,
+    defaults: np.ndarray,
+    found: Predictors,
+    row_names: str | None,
+) -> None:
+    """Rows may differ in a column that is not in the file. But a few copies among distinct rows were pasted twice."""
+    counts = {file.roles.get(role) for role in ("at_risk", "defaults", "balance")}
+    outcomes = {
+        key for key, header in file.table.headers.items() if screening.HINDSIGHT in found.left_out.get(header, "")
+    }
+    described_by = {
+        key: addresses.addresses(each) for key, each in file.table.columns.items() if key not in counts | outcomes
+    }
+    rows = pd.DataFrame({**described_by, " year": year})[~file.faults.rows]
+    again = rows.duplicated()
+    if not again.any() or row_names:
+        return
+    copies = rows.assign(**{" at risk": at_risk[rows.index], " defaults": defaults[rows.index]}).duplicated()
+    first = file.table.where(int(again.idxmax()))
+    if copies.sum() < 0.9 * again.sum():
+        file.warnings.append(
+            f"{first} has the area, year and predictors of an earlier row, as {counted(int(again.sum()), 'row')} in "
+            "all. Each counts as further loans. If they are the same loans, remove them."
+        )
+        return
+    message = f"{first} is a copy of an earlier row. Keep one row for each area, year and set of predictors."
+    repeated = copies.reindex(range(file.size), fill_value=False).to_numpy()
+    remedy = "An earlier row is the same."
+    file.faults.add(RowError(f"{message} Copies in all: {repeated.sum():,}.", repeated, remedy, "repeated"))
