@@ -4,7 +4,7 @@ import streamlit as st
 
 from engine.api.datasets import join_economy
 from engine.api.economy import economy, economy_notes
-from engine.api.preview import template
+from engine.api.preview import counts_template, template
 from engine.data.columns import label
 from engine.data.economy.series import IN_PERCENT, NATION, SERIES, coverage
 from engine.data.states import STATE_NAMES
@@ -16,8 +16,12 @@ from pages.widgets import display, frame, importing, jobs, pickers, quality, rem
 WHERE_TO_GET = """
 **A panel** has one row per loan and year, as in the template below. **A tape** has one row per loan, with its dates and
 its status. **Monthly snapshots** have a row per loan and month, with days past due, in one file or in many. **A live
-book** has no outcomes, and a stored run scores it. Each needs a ZIP code and a balance. All other columns become
-predictors, unless they are known only after the outcome.
+book** has no outcomes, and a stored run scores it. Each needs a balance. **Counts** have a row per area and year, with the
+number at risk and the number of defaults. All other columns become predictors, unless they are known only after the
+outcome.
+
+**The map** follows from a column of ZIP codes, counties, states or coordinates. For any other areas, upload their shapes
+too. Without a place, everything but the map still works.
 
 **Agency data** is free after registration, and may not be passed on. Get Freddie Mac's *Single-Family Loan-Level
 Dataset* at [freddiemac.com/research/datasets](https://www.freddiemac.com/research/datasets/sf-loanlevel-dataset), or
@@ -36,6 +40,7 @@ if section == "import":
     with st.expander("Which files work, a template, and where to get agency data"):
         st.markdown(WHERE_TO_GET)
         display.downloads(template(), "template", "Template as")
+        display.downloads(counts_template(), "counts-template", "Template of counts as")
     importing.show()
 elif section == "quality":
     dataset = pickers.dataset()
@@ -60,7 +65,7 @@ else:
                 st.markdown("\n".join(f"- {display.plain(note)}" for note in notes))
     if not read_only:
         source, identity = importing.choose_files(
-            "economy", "Files from FRED, FHFA, BLS or BEA, or a table by state and year"
+            "economy", "Files from FRED, FHFA, BLS or BEA, or a table by area and year"
         )
         with st.expander("Answers, if the import asks"):  # other files start without them
             with st.container(horizontal=True):
@@ -70,6 +75,12 @@ else:
                     ),
                     "area": st.selectbox(
                         "Whose figures (--area)", [NATION, *STATE_NAMES], None, key=f"area-{identity}"
+                    ),
+                    "dataset": st.selectbox(
+                        "For the map of (--dataset)",
+                        [each.name for each in list_datasets(workspace)],
+                        None,
+                        key=f"dataset-{identity}",
                     ),
                 }
                 units = {

@@ -12,6 +12,7 @@ from engine.base.errors import InputError
 from engine.base.progress import Progress, portion, silent
 from engine.data import sources
 from engine.data.agency.download import agency_files
+from engine.data.areas.shapes_file import holds_shapes
 from engine.data.economy.join import with_economy
 from engine.data.loans import build
 from engine.data.loans.build import build_panel
@@ -73,7 +74,7 @@ def import_loans(
             file = open_remembered(workspace, table_from_frame(source, "The DataFrame", chosen), chosen)
             read = Read(build_panel(file, scratch), file)
         else:
-            given = sources.as_paths(source)
+            given, chosen = _without_shapes(sources.as_paths(source), chosen)
             origin = ", ".join(path.name for path in given)
             read = read_files(
                 workspace, sources.plain_files(given, scratch), chosen, scratch, portion(progress, 0.02, 0.9)
@@ -84,6 +85,16 @@ def import_loans(
     if read.file and (read.file.options.mapping or read.file.options.statuses):
         workspace.mappings.remember(read.file.table.headers, read.file.options.mapping, read.file.options.statuses)
     return dataset
+
+
+def _without_shapes(given: list[Path], options: ImportOptions) -> tuple[list[Path], ImportOptions]:
+    """A file of shapes that is given beside the loans is their map."""
+    shapes = [path for path in given if holds_shapes(path)]
+    if len(shapes) == len(given) > 0:
+        raise InputError(f"{shapes[0].name} holds shapes. Give a file of loans or counts, and this one with --areas.")
+    if len(shapes) == 1 and options.areas is None:
+        options = options.model_copy(update={"areas": str(shapes[0].absolute())})
+    return [path for path in given if path not in shapes], options
 
 
 class Read(NamedTuple):

@@ -14,16 +14,18 @@ from urllib.parse import urlsplit
 import pandas as pd
 from filelock import FileLock
 
-from engine.base.errors import FrailtyError, InputError
+from engine.base.errors import FrailtyError, InputError, StorageError
 from engine.base.formatting import listed
 from engine.base.progress import Progress, silent
 from engine.data import sources
 from engine.data.economy import download, series
 from engine.data.economy.options import Answers, Unit
+from engine.data.economy.own_areas import OwnMap
 from engine.data.economy.publishers import Reading, read_economy
 from engine.data.tables.table import Spelling, SpellingKeywords
 from engine.risk.federal_reserve import is_federal_reserve
 from engine.workspace import files
+from engine.workspace.dataset import Dataset, list_datasets
 from engine.workspace.home import Workspace
 from engine.workspace.records import Record
 
@@ -60,6 +62,7 @@ def import_economy(
     series: str | None = None,
     area: str | None = None,
     units: Unit | Mapping[str, Unit] | None = None,
+    dataset: Dataset | None = None,
     progress: Progress = silent,
     **spelling: Unpack[SpellingKeywords],
 ) -> pd.DataFrame:
@@ -67,20 +70,31 @@ def import_economy(
 
     The result's `attrs["notes"]` says what was converted, assumed or left out. Where a file does not say, `series`
     names its column of values, `area` its state or US, and `units` the unit of its rates, or of each by name.
+    `dataset` says whose areas a table names. By default that is a stored data set whose map has nearly all of them.
     """
     answers = Answers.of(series=series, area=area, units=dict(units) if isinstance(units, Mapping) else units)
     chosen, readings = Spelling.of(**spelling), []
+    maps = [OwnMap(dataset.name, dataset.areas, dataset.currency, chosen=True)] if dataset else _own_maps(workspace)
     with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
         paths = sources.plain_files(sources.as_paths(source), scratch)
         for at, path in enumerate(paths):
             progress(at / len(paths), f"Reading {path.name}")
             if not is_federal_reserve(path):
-                readings.append(read_economy(path, chosen, answers))
+                readings.append(read_economy(path, chosen, answers, maps))
     if not readings:
         raise InputError("These are the Federal Reserve's scenarios. They go to --scenario, or to the Stress page.")
     if all(reading.rows.empty for reading in readings):
         raise _no_whole_year(paths[0].name if len(paths) == 1 else "Each of these files", readings)
     return _store(workspace, readings)
+
+
+def _own_maps(workspace: Workspace) -> list[OwnMap]:
+    maps = []
+    for dataset in list_datasets(workspace):
+        if dataset.record.areas in ("county", "file", "points"):
+            with suppress(StorageError):
+                maps.append(OwnMap(dataset.name, dataset.areas, dataset.currency))
+    return maps
 
 
 def download_economy(
@@ -160,7 +174,7 @@ def _read_download(path: Path) -> Reading:
 
 def _no_whole_year(source: str, readings: Sequence[Reading]) -> InputError:
     notes = [note for reading in readings for note in reading.notes]
-    return InputError(" ".join([f"{source} has no value for a finished year in the contiguous states.", *notes[:3]]))
+    return InputError(" ".join([f"{source} has no value for a finished year in an area of the maps.", *notes[:3]]))
 
 
 def _store(workspace: Workspace, readings: Sequence[Reading]) -> pd.DataFrame:

@@ -77,7 +77,10 @@ def import_histories(
         if event != "prepayment" and event in table.headers:
             mapping.setdefault("event", event)
         if not mapping and not outcomes and _is_snapshots(table, event):
-            dataset = import_loans(Workspace(scratch / "workspace"), source, "snapshots", shape="monthly", **spelling)
+            # Histories use neither a map nor a currency, so the import must not ask about them.
+            areas = None if "zip3" in assign_roles(table, ROLES, {}) else "none"
+            aside = Workspace(scratch / "workspace")
+            dataset = import_loans(aside, source, "snapshots", shape="monthly", areas=areas, currency="$", **spelling)
             return _store(workspace, name, _of_dataset(dataset, event), replace, source=table.name, event=event)
     made = reading.read_histories(table, mapping, outcomes, event, time)
     return _store(workspace, name, made, replace, source=table.name, event=event)
@@ -88,7 +91,7 @@ def _is_snapshots(table: Table, event: str) -> bool:
     if "event" in assign_roles(table, reading.roles_for(event), {}):
         return False
     roles = assign_roles(table, ROLES, {})
-    return {"snapshot_date", "balance", "zip3"} <= roles.keys() and any(role in roles for role in DEFAULT_ROLES)
+    return {"snapshot_date", "balance"} <= roles.keys() and any(role in roles for role in DEFAULT_ROLES)
 
 
 def _of_dataset(dataset: Dataset, event: str) -> ImportedHistories:

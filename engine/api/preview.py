@@ -1,6 +1,7 @@
 """A look at loan files before they are imported, and a report on them afterwards."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -11,7 +12,10 @@ from engine.base.errors import InputError
 from engine.base.progress import silent
 from engine.data import sources
 from engine.data.agency.download import agency_files
-from engine.data.columns import RESERVED, label
+from engine.data.areas import shapes_file
+from engine.data.areas.keys import fields_of
+from engine.data.areas.value import Areas
+from engine.data.columns import COUNTS, RESERVED, label
 from engine.data.loans.build import build_panel
 from engine.data.loans.gathering import Gathered
 from engine.data.loans.options import ImportOptions
@@ -23,6 +27,7 @@ from engine.workspace.dataset import Dataset
 from engine.workspace.home import Workspace
 
 MAX_BYTES = 60 * 2**20
+Source = Path | sources.Upload
 
 
 @dataclass(frozen=True)
@@ -47,9 +52,12 @@ class Trial:
     notes: tuple[str, ...] = ()
     left_out: dict[str, str] = field(default_factory=dict)
     set_aside: pd.DataFrame | None = None
+    unplaced: pd.DataFrame | None = None
+    areas: Areas | None = None
+    areas_with_loans: int = 0
 
 
-def preview(workspace: Workspace, source: Sequence[Path | sources.Upload], options: ImportOptions) -> Preview:
+def preview(workspace: Workspace, source: Sequence[Source], options: ImportOptions) -> Preview:
     with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
         given = sources.saved(source, scratch)
         whole = sum(file.stat().st_size for path in given for file in sources.files_in(path)) <= MAX_BYTES
@@ -70,12 +78,32 @@ def preview(workspace: Workspace, source: Sequence[Path | sources.Upload], optio
     return Preview(f"{first}{len(table.frame):,} rows and {len(table.headers)} columns were read.", table, whole)
 
 
-def try_table(workspace: Workspace, table: Table, options: ImportOptions) -> Trial:
+def split_shapes(source: Sequence[Source]) -> tuple[list[Source], list[Source]]:
+    """Files that were given together: those of loans, and those of shapes."""
+    if not any(map(shapes_file.holds_shapes, source)):
+        return list(source), []
+    shapes = [each for each in source if shapes_file.holds_shapes(each) or shapes_file.is_companion(each)]
+    return [each for each in source if each not in shapes], shapes
+
+
+def shape_fields(workspace: Workspace, shapes: Sequence[Source]) -> dict[str, str]:
+    """Each field of a file of shapes, with examples. There are none if it cannot be read, which a trial explains."""
+    with suppress(InputError), files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
+        layers = shapes_file.read_layers(sources.saved_together(shapes, scratch), scratch)
+        return {each.name: each.described() for each in fields_of(layers)}
+    return {}
+
+
+def _on_shapes(options: ImportOptions, shapes: Sequence[Source], scratch: Path) -> ImportOptions:
+    return options.model_copy(update={"areas": str(sources.saved_together(shapes, scratch))}) if shapes else options
+
+
+def try_table(workspace: Workspace, table: Table, options: ImportOptions, shapes: Sequence[Source] = ()) -> Trial:
     """Import a table that `preview` has read, without storing it."""
     file = None
     try:
-        file = open_remembered(workspace, replace(table, spelling=options), options)
         with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
+            file = open_remembered(workspace, replace(table, spelling=options), _on_shapes(options, shapes, scratch))
             return _outcome(build_panel(file, scratch))
     except InputError as error:
         if file is None:
@@ -84,12 +112,16 @@ def try_table(workspace: Workspace, table: Table, options: ImportOptions) -> Tri
         return Trial(shape=file.shape, roles=roles, statuses=tuple(file.statuses), problem=error)
 
 
-def try_files(workspace: Workspace, source: Sequence[Path | sources.Upload], options: ImportOptions) -> Trial:
+def try_files(
+    workspace: Workspace, source: Sequence[Source], options: ImportOptions, shapes: Sequence[Source] = ()
+) -> Trial:
     """Import files of any kind and size, without storing them."""
     try:
         with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
             paths = sources.plain_files(sources.saved(source, scratch), scratch)
-            return _outcome(read_files(workspace, paths, options, scratch, silent).imported)
+            return _outcome(
+                read_files(workspace, paths, _on_shapes(options, shapes, scratch), scratch, silent).imported
+            )
     except InputError as error:
         return Trial(problem=error)
 
@@ -97,6 +129,7 @@ def try_files(workspace: Workspace, source: Sequence[Path | sources.Upload], opt
 def _outcome(imported: ImportedPanel) -> Trial:
     account, set_aside = imported.reconciliation, imported.tables["set_aside"]
     assert account is not None
+    unplaced, areas = imported.tables.get("unplaced"), imported.areas
     return Trial(
         shape=account.source.shape,
         roles=imported.roles,
@@ -105,6 +138,9 @@ def _outcome(imported: ImportedPanel) -> Trial:
         notes=imported.notes,
         left_out=imported.left_out,
         set_aside=pd.read_parquet(set_aside) if isinstance(set_aside, Path) else set_aside,
+        unplaced=unplaced if isinstance(unplaced, pd.DataFrame) else None,
+        areas=areas,
+        areas_with_loans=len(areas.among(imported.panel[areas.column])),
     )
 
 
@@ -139,3 +175,14 @@ def template() -> pd.DataFrame:
         ("B-2", 2022, "331", "FL", 184_800, 1, 0, 655, 92.4, 44, 4.25, "Investment"),
     ]
     return pd.DataFrame(rows, columns=columns).astype({"default": "Int8", "prepaid": "Int8"})
+
+
+def counts_template() -> pd.DataFrame:
+    """A few invented rows that show the columns of counts."""
+    rows = [
+        ("12086", 2021, 41_200, 510),
+        ("12086", 2022, 42_050, 395),
+        ("32003", 2021, 38_900, 430),
+        ("32003", 2022, 39_400, 350),
+    ]
+    return pd.DataFrame(rows, columns=["county", "year", *COUNTS])

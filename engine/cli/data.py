@@ -119,7 +119,7 @@ def report(dataset: "engine.Dataset", as_json: bool) -> None:
             'Stored "{name}": ' + loans + ", {loan_years:,} loan-years and {defaults:,} defaults in "
             "{first_year}-{last_year}."
         ).format(**summary),
-        map_words(dataset),
+        map_words(dataset.areas, len(dataset.areas.among(dataset.by_area()[dataset.areas.column]))),
         *terminal.simulated_note(summary["simulated"]),
         *(f'Read "{header}" as {role}.' for role, header in summary["roles"].items() if header != role),
         f"Predictors: {', '.join(summary['predictors']) or 'none'}",

@@ -24,6 +24,7 @@ def import_(
     units: Annotated[
         list[str] | None, typer.Option(metavar="[SERIES=]percent|fraction", help="The unit of rates, if unclear.")
     ] = None,
+    dataset: Annotated[str | None, typer.Option(help="The data set whose areas, or whole map, a table is for.")] = None,
     as_json: Json = False,
 ) -> None:
     """Read files from FRED, FHFA, BLS or BEA, or a table by state and year."""
@@ -35,6 +36,7 @@ def import_(
             series=series,
             area=area,
             units=unit,
+            dataset=engine.open_dataset(engine.Workspace(), dataset) if dataset else None,
             decimal=decimal,
             date_order=dates,
             sheet=sheet,

@@ -35,11 +35,13 @@ class Source(_Frozen):
 class Amount(_Frozen):
     rows: int
     balance: float
-    loans: int | None = None
-    """In counts, the sum of `at_risk`."""
 
-    def summary(self) -> dict[str, Any]:
-        return self.model_dump(exclude_none=True)
+
+class CountedAmount(Amount):
+    """Of rows of counts."""
+
+    loans: int
+    """The sum of `at_risk`."""
 
 
 class Unmatched(_Frozen):
@@ -108,8 +110,10 @@ class Reconciliation(_Frozen):
     @property
     def set_aside(self) -> Amount:
         parts = self.reasons.values()
-        loans = None if self.read.loans is None else sum(part.loans or 0 for part in parts)
-        return Amount(rows=sum(part.rows for part in parts), balance=sum(part.balance for part in parts), loans=loans)
+        total = Amount(rows=sum(part.rows for part in parts), balance=sum(part.balance for part in parts))
+        if not isinstance(self.read, CountedAmount):
+            return total
+        return CountedAmount(**dict(total), loans=sum(part.loans for part in parts if isinstance(part, CountedAmount)))
 
     def by_year(self, of: Literal["loans", "balance"] = "loans") -> pd.DataFrame:
         """The fields of `Flow`, indexed by year."""
@@ -124,10 +128,10 @@ class Reconciliation(_Frozen):
             "shape": self.source.shape,
             "unit": self.source.unit,
             "balance_is": self.source.balance,
-            "read": self.read.summary(),
-            "kept": self.kept.summary(),
-            "set_aside": self.set_aside.summary(),
-            "reasons": {reason: amount.summary() for reason, amount in self.reasons.items()},
+            "read": self.read.model_dump(),
+            "kept": self.kept.model_dump(),
+            "set_aside": self.set_aside.model_dump(),
+            "reasons": {reason: amount.model_dump() for reason, amount in self.reasons.items()},
             "unplaced": self.unplaced.model_dump(mode="json"),
             "years": [
                 {"year": each.year, "finished": each.finished, **loans[each.year], "balance": balances[each.year]}

@@ -57,6 +57,14 @@ def saved(source: Sequence[Path | Upload], scratch: Path) -> list[Path]:
     return paths
 
 
+def saved_together(source: Sequence[Path | Upload], scratch: Path) -> Path:
+    """One path for a file, or for several uploads that belong together, such as the parts of a shapefile."""
+    folder = scratch / "shapes"
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = saved(source, folder)
+    return paths[0] if len(paths) == 1 else folder
+
+
 def first_lines(path: Path, scratch: Path) -> Path | None:
     """A copy of the start of a large text file; None for any other file."""
     if not path.is_file():

@@ -34,10 +34,16 @@ def start_backtest(dataset: Dataset, plan: Plan) -> Job:
     return start(dataset.workspace, f"Backtesting {dataset.name}", "backtest", arguments)
 
 
-def start_import(workspace: Workspace, source: Sequence[Path | Upload], name: str, options: ImportOptions) -> Job:
+def start_import(
+    workspace: Workspace,
+    source: Sequence[Path | Upload],
+    name: str,
+    options: ImportOptions,
+    shapes: Sequence[Path | Upload] = (),
+) -> Job:
     check_dataset_name(workspace, name)
     arguments = {"name": name, **options.model_dump(mode="json")}
-    return start(workspace, f"Importing {name}", "import", arguments, source)
+    return start(workspace, f"Importing {name}", "import", arguments, source, shapes)
 
 
 def start_economy(workspace: Workspace, source: Sequence[Path | Upload], **options: Any) -> Job:

@@ -10,7 +10,7 @@ from typing import Any
 
 import psutil
 
-from engine.data.sources import Upload, saved
+from engine.data.sources import Upload, saved, saved_together
 from engine.workspace import files
 from engine.workspace.home import Workspace
 from engine.workspace.jobs import UPLOADS, Job
@@ -23,15 +23,25 @@ else:
 
 
 def start(
-    workspace: Workspace, title: str, task: str, arguments: dict[str, Any], source: Sequence[Path | Upload] = ()
+    workspace: Workspace,
+    title: str,
+    task: str,
+    arguments: dict[str, Any],
+    source: Sequence[Path | Upload] = (),
+    shapes: Sequence[Path | Upload] = (),
 ) -> Job:
-    """`source` becomes the argument of that name, as paths. Uploads are kept until the job ends."""
+    """`source` becomes the argument of that name, as paths, and `shapes` that of `areas`.
+
+    Uploads are kept until the job ends.
+    """
     place = workspace.jobs.new_folder()
     package_parent = str(Path(__file__).parents[2])
     search_path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), package_parent]))
     with files.writing(workspace.home):
         if source:
             arguments = arguments | {"source": [str(path) for path in saved(source, place / UPLOADS)]}
+        if shapes:
+            arguments = arguments | {"areas": str(saved_together(shapes, place / UPLOADS))}
         with (place / "log.txt").open("wb") as log:
             child = subprocess.Popen(
                 [sys.executable, "-P", "-m", "engine.jobs.tasks", str(workspace.home), place.name],

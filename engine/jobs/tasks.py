@@ -53,9 +53,16 @@ def _import(workspace: Workspace, progress: Progress, **arguments: Any) -> None:
     import_loans(workspace, progress=progress, **arguments)
 
 
-def _economy(workspace: Workspace, progress: Progress, source: list[str] | None = None, **options: Any) -> None:
+def _economy(
+    workspace: Workspace,
+    progress: Progress,
+    source: list[str] | None = None,
+    dataset: str | None = None,
+    **options: Any,
+) -> None:
     if source:
-        import_economy(workspace, source, progress=progress, **options)
+        opened = open_dataset(workspace, dataset) if dataset else None
+        import_economy(workspace, source, dataset=opened, progress=progress, **options)
     elif failures := download_economy(workspace, progress=progress)[1]:
         raise incomplete_download(failures)
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import pandas as pd
 
 from engine.base.formatting import DEFAULTS
+from engine.data.areas.value import Areas
 from engine.data.reconciliation import Reconciliation, StatusCount
 from engine.views.tables import COUNT, Shown
-from engine.workspace.dataset import Dataset
 
 
 def _to_the_unit(amount: float) -> str:
@@ -15,12 +15,10 @@ def _to_the_unit(amount: float) -> str:
     return COUNT(amount).replace("-", "−")
 
 
-def map_words(dataset: Dataset) -> str:
-    areas = dataset.areas
+def map_words(areas: Areas, with_loans: int) -> str:
     if areas.kind == "none":
-        return "Map: none"
-    used = areas.among(dataset.by_area()[areas.column])
-    return f"Map: {areas.plural}, with loans in {len(used):,} of {len(areas):,}"
+        return "There is no map."
+    return f"The map has {len(areas):,} {areas.noun if len(areas) == 1 else areas.plural}, {with_loans:,} with loans."
 
 
 def totals_table(account: Reconciliation) -> Shown:

@@ -12,7 +12,7 @@ from engine.data.sources import Upload
 from engine.data.tables.dates import DATE_ORDERS
 from engine.data.tables.numbers import DECIMAL_MARKS
 from engine.jobs.background import start_import
-from pages.widgets import jobs, questions, reconciliation, session
+from pages.widgets import jobs, map_choice, questions, reconciliation, session
 from pages.widgets.display import plain
 
 SHAPE_TITLES = {
@@ -24,16 +24,16 @@ SHAPE_TITLES = {
 }
 
 
-def choose_files(key: str, words: str) -> tuple[list[Path | Upload], str]:
+def choose_files(
+    key: str, words: str, path_words: str = "Or the path of a file, folder or zip"
+) -> tuple[list[Path | Upload], str]:
     """Uploads or a path on the server, and a text that changes whenever they do."""
     access, key = session.access(), f"{key}-{st.session_state.get('imports started', 0)}"
     uploads = st.file_uploader(words, accept_multiple_files=True, key=key)
     if uploads or not access.takes_paths:
         return [Upload(file.name, file.getvalue()) for file in uploads], "".join(file.file_id for file in uploads)
     where = "within the import folder" if access.import_folder else "on this machine"
-    typed = st.text_input(
-        f"Or the path of a file, folder or zip {where}", help="Best for large files.", key=f"{key}-path"
-    )
+    typed = st.text_input(f"{path_words} {where}", help="Best for large files.", key=f"{key}-path")
     if not typed.strip():
         return [], ""
     path = access.path(typed)
@@ -60,13 +60,20 @@ def spelling() -> dict[str, Any]:
 def show() -> None:
     workspace = session.workspace()
     source, identity = choose_files(
-        "loans", "Loan files: CSV, Excel, Parquet, SAS or Stata, or Freddie Mac's or Fannie Mae's"
+        "loans", "Loans or counts: CSV, Excel, Parquet, SAS or Stata, or Freddie Mac's or Fannie Mae's"
     )
+    source, beside = preview.split_shapes(source)
     if not source:
+        if beside:
+            st.info("These are shapes. Add the file of loans or counts that names them.")
         return
+    shapes = map_choice.Shapes(beside, identity) if beside else _choose_shapes()
     answers = session.kept("answers", identity, questions.Answers)
-    chosen = _options()
-    options = ImportOptions.of(**chosen | answers.options())
+    on_map = map_choice.choose(shapes, identity)
+    if shapes.files or "areas" in on_map:
+        answers.forget("areas")
+    options = ImportOptions.of(**_options() | answers.options() | on_map)
+    asked = (identity, shapes.identity, options)
     reading = (identity, options.sheet, options.outcomes)
     found = session.kept("preview", reading, lambda: preview.preview(workspace, source, options))
     trial = None
@@ -74,26 +81,31 @@ def show() -> None:
         st.info(plain(found.description))
     else:
         table = found.table
-        trial = session.kept("trial", (identity, options), lambda: preview.try_table(workspace, table, options))
+        trial = session.kept("trial", asked, lambda: preview.try_table(workspace, table, options, shapes.files))
         questions.show(found.description, table, trial, answers)
     if found.table is None or not found.whole:
         trial = None
-        wanted = found.whole or session.has_kept("whole trial", (identity, options))
+        wanted = found.whole or session.has_kept("whole trial", asked)
         if wanted or st.button("Reconcile all rows first", help="It takes as long as the import, and stores nothing."):
             trial = session.kept(
-                "whole trial", (identity, options), lambda: preview.try_files(workspace, source, options)
+                "whole trial", asked, lambda: preview.try_files(workspace, source, options, shapes.files)
             )
             questions.ask(trial, answers, "whole")
     if trial and trial.reconciliation:
-        reconciliation.show(trial.reconciliation, trial.notes, trial.set_aside)
+        reconciliation.show(trial.reconciliation, trial.notes, trial.set_aside, trial.unplaced)
 
     with st.container(horizontal=True, vertical_alignment="bottom"):
         usual = workspace.datasets.free_name(source[0].name.split(".")[0] or "loans")
         name = st.text_input("Name of the data set", placeholder=usual, width=360).strip() or usual
         if st.button("Import", type="primary", disabled=bool(trial and trial.problem)):
-            job = start_import(workspace, source, name, options)
+            job = start_import(workspace, source, name, options, shapes.files)
             clear_files()
             jobs.follow(job, data=name, section="quality", year=None)
+
+
+def _choose_shapes() -> map_choice.Shapes:
+    words = "Shapes of your own areas, if you have any: GeoJSON, TopoJSON, GeoPackage or a zipped shapefile"
+    return map_choice.Shapes(*choose_files("shapes", words, "Or the path of the shapes"))
 
 
 def _options() -> dict[str, Any]:

@@ -19,8 +19,8 @@ def _coverage(dataset: Dataset) -> maps.Prepared:
 
 
 @session.shared
-def _set_aside(dataset: Dataset) -> pd.DataFrame | None:
-    return dataset.table("set_aside")
+def _table(dataset: Dataset, name: str) -> pd.DataFrame | None:
+    return dataset.table(name)
 
 
 def _without_account(dataset: Dataset) -> None:
@@ -32,14 +32,15 @@ def _without_account(dataset: Dataset) -> None:
 
 def show(dataset: Dataset) -> None:
     record, account = dataset.record, dataset.reconciliation
+    loans = f"up to {record.loans:,} loans a year" if record.counts else f"{record.loans:,} loans"
     display.headlines(
-        Figure("Loan-years kept", f"{record.loan_years:,}", "Loan-year", f"{record.loans:,} loans"),
+        Figure("Loan-years kept", f"{record.loan_years:,}", "Loan-year", loans),
         Figure("Set aside", f"{sum(record.dropped.values()):,}", note=account.source.unit if account else None),
         Figure("Defaults", f"{record.defaults:,}", "Default"),
         Figure("Predictors", f"{len(record.predictors)}", note=f"{len(record.left_out)} left out"),
     )
     if account:
-        reconciliation.show(account, record.notes, _set_aside(dataset))
+        reconciliation.show(account, record.notes, _table(dataset, "set_aside"), _table(dataset, "unplaced"))
         if account.statuses:
             display.table(statuses_table(account.statuses), "statuses")
     else:
@@ -48,6 +49,8 @@ def show(dataset: Dataset) -> None:
     st.subheader("Coverage", anchor=False)
     display.chart(history.counts_by_year(dataset.by_year(), "loans", "Active loans"))
     maps.show(_coverage(dataset), "coverage")
+    if not record.predictors:
+        return
     st.subheader("Predictors", anchor=False)
     predictors = session.shared(predictor_quality, "Reading the loans")(dataset)
     display.table(Shown(predictors, {"Missing": percent}), "predictors")

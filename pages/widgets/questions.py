@@ -8,20 +8,20 @@ import streamlit as st
 from engine.api.preview import Trial
 from engine.base.errors import Question
 from engine.base.formatting import counted
-from engine.data.loans.roles import ROLES
+from engine.data.loans.roles import PLACE_ROLES, ROLES
 from engine.data.reconciliation import SHAPES
 from engine.data.tables.table import Table
-from engine.views.reconciliation import statuses_table
+from engine.views.reconciliation import map_words, statuses_table
 from pages.widgets import display
 from pages.widgets.display import plain
 
 MAIN_ROLES = {
-    None: ["loan_id", "zip3", "balance"],
-    "panel": ["loan_id", "year", "zip3", "balance", "default"],
-    "tape": ["loan_id", "zip3", "original_balance", "origination_date", "default_date", "payoff_date"],
-    "book": ["loan_id", "zip3", "balance", "origination_date"],
-    "monthly": ["loan_id", "snapshot_date", "zip3", "balance", "days_late"],
-    "counts": ["year", "area", "at_risk", "defaults", "balance"],
+    None: ["loan_id", "balance"],
+    "panel": ["loan_id", "year", "balance", "default"],
+    "tape": ["loan_id", "original_balance", "origination_date", "default_date", "payoff_date"],
+    "book": ["loan_id", "balance", "origination_date"],
+    "monthly": ["loan_id", "snapshot_date", "balance", "days_late"],
+    "counts": ["year", "at_risk", "defaults", "balance"],
 }
 MEANINGS = {
     "open": "Open",
@@ -43,6 +43,11 @@ class Answers:
     asked: dict[str, Question] = field(default_factory=dict)
     """By option, so that an answer can be changed."""
 
+    def forget(self, option: str) -> None:
+        """A control of its own has settled it."""
+        self.asked.pop(option, None)
+        self.choices.pop(option, None)
+
     def options(self) -> dict[str, Any]:
         """Fields of `ImportOptions`."""
         return {"mapping": self.mapping, "statuses": self.statuses, **self.columns, **self.choices}
@@ -50,7 +55,8 @@ class Answers:
 
 def show(description: str, table: Table, trial: Trial, answers: Answers) -> None:
     taken_as = f" The file is taken as {SHAPES[trial.shape]}." if trial.shape else ""
-    st.caption(description + taken_as)
+    on_map = "" if trial.areas is None else f" {map_words(trial.areas, trial.areas_with_loans)}"
+    st.caption(description + taken_as + on_map)
     st.dataframe(table.head(), hide_index=True)
     headers = [header for header in table.headers.values() if header]
     _roles(headers, trial, answers)
@@ -90,12 +96,13 @@ def _roles(headers: list[str], trial: Trial, answers: Answers) -> None:
                 )
 
     asked = trial.problem.role if isinstance(trial.problem, Question) else None
-    main = [role for role in ROLES if role in MAIN_ROLES[trial.shape] or role in trial.roles or role == asked]
+    usual = [*MAIN_ROLES[trial.shape], *([] if trial.roles.keys() & set(PLACE_ROLES) else ["zip3", "area"])]
+    main = [role for role in ROLES if role in usual or role in trial.roles or role == asked]
     st.subheader(
         "Which column is which?", anchor=False, help="Your choices are remembered for files with these columns."
     )
     choose(main)
-    with st.expander("More roles: dates, flags, terms, and the predictors that stress tests move"):
+    with st.expander("More roles: places, counts, dates, flags, terms, and the predictors that stress tests move"):
         choose([role for role in ROLES if role not in main])
 
 
@@ -107,7 +114,7 @@ def ask(trial: Trial, answers: Answers, place: str) -> None:
     elif problem:
         st.warning(plain(problem), icon=":material/warning:")
     if isinstance(problem, Question):
-        if problem.option and problem.choices:
+        if problem.option and problem.option != "area_key" and problem.choices:
             answers.asked[problem.option] = problem
         if problem.role and f"--map {problem.role}=." in str(problem):
             st.button("No column is", key=f"none-{place}", on_click=answers.mapping.update, args=[{problem.role: ""}])

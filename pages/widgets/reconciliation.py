@@ -10,8 +10,13 @@ from engine.views import reconciliation
 from pages.widgets import display, view
 from pages.widgets.display import plain
 
+LEAVES = "A loan leaves with its balance of 1 January."
+NET = "Counts follow no single loan, so what entered or left is the net change beyond the defaults."
 
-def show(account: Reconciliation, notes: Sequence[str], set_aside: pd.DataFrame | None) -> None:
+
+def show(
+    account: Reconciliation, notes: Sequence[str], set_aside: pd.DataFrame | None, unplaced: pd.DataFrame | None
+) -> None:
     st.subheader("Reconciliation", anchor=False, help="Hold these figures against your own ledger.")
     display.warnings(account.warnings)
     left, right = st.columns([5, 4], gap="medium")
@@ -19,10 +24,15 @@ def show(account: Reconciliation, notes: Sequence[str], set_aside: pd.DataFrame 
         display.table(reconciliation.totals_table(account), "reconciliation")
         if set_aside is not None and len(set_aside):
             display.downloads(set_aside, "set-aside", "What was set aside as")
+        if unplaced is not None:
+            st.markdown("**Kept without an area**")
+            display.table(reconciliation.unplaced_table(account), "addresses-without-an-area")
+            display.downloads(unplaced, "unplaced", "Every loan without an area as")
     if notes:
         with right:
             st.markdown("**Assumptions**\n" + "\n".join(f"- {plain(note)}" for note in notes))
     if account.source.shape != "book":
-        in_money = view.tabs("flow", {"loans": "Loans by year", "balance": "Balance by year ($)"}) == "balance"
+        tabs = {"loans": "Loans by year", "balance": reconciliation.in_currency("Balance by year", account)}
+        in_money = reconciliation.has_money(account) and view.tabs("flow", tabs) == "balance"
         display.table(reconciliation.flow_table(account, in_money), "balance-by-year" if in_money else "loans-by-year")
-        st.caption("Opening is 1 January, and closing the next. A loan leaves with its balance of 1 January.")
+        st.caption(f"Opening is 1 January, and closing the next. {NET if account.source.shape == 'counts' else LEAVES}")

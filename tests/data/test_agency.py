@@ -108,12 +108,14 @@ def test_the_papers_rules(load, files):
         (3, 2011): 0,
         (5, 2011): 0,
         (5, 2012): -1,
+        (7, 2011): 0,
+        (7, 2012): -1,
     }
     assert dataset.record.dropped == {
         "never active on a 1 January": 2,
         "not a 30-year fixed-rate loan": 1,
-        "ZIP3 outside the contiguous states": 1,
     }
+    assert panel.loc[(7, 2011), ["zip3", "state"]].tolist() == ["967", "HI"]
     first = panel.loc[(1, 2011)]
     assert (first["balance"], first["age_months"], first["original_ltv"], first["zip3"]) == (197_495, 10, 85, "021")
     assert first["current_ltv"] == pytest.approx(80 * 197_495 / 200_000)
@@ -121,7 +123,7 @@ def test_the_papers_rules(load, files):
     assert panel.loc[(3, 2011), ["credit_score", "debt_to_income"]].isna().all()
     assert dataset.table("loans")["exit_reason"].dropna().tolist() == ["foreclosed and sold", "prepaid"]
     assert len(dataset.table("histories")) == len(freddie_rows(32, 32)[1])
-    assert load(files(), all_products=True).record.loans == 5
+    assert load(files(), all_products=True).record.loans == 6
     with pytest.raises(engine.InputError, match="outcomes for 2011–2011"):
         engine.fit(dataset, "linear", train=(2011, 2012), name="run")
 
@@ -169,10 +171,22 @@ def test_files_that_were_saved_again(load, files, save):
     pd.testing.assert_frame_equal(load(files(save=save)).panel(), load(files()).panel())
 
 
+def test_agency_loans_stay_whatever_their_zip_code_and_on_a_coarser_map(load, files):
+    paths = files(save=lambda rows: joined(rows).replace("|96700|", "|96900|").encode())
+    dataset = load(paths)
+    (lost,) = dataset.table("unplaced").to_dict("records")
+    assert (lost["loan_id"][-1], lost["address"], lost["loan_years"]) == ("7", "969", 2)
+    by_state, without = load(paths, areas="state"), load(paths, areas="none")
+    assert by_state.record.years == without.record.years == dataset.record.years
+    assert set(by_state.panel()["area"]) == set(without.panel()["state"]) == {"", "MA"}
+    with pytest.raises(engine.InputError, match="only a ZIP3"):
+        load(paths, areas="county")
+
+
 def test_nested_zips_write_nothing_outside(load, files, tmp_path, workspace):
     origination, performance = (path.read_bytes() for path in files())
     inner = zipped(**{"../../../../../orig.txt": origination, f"{tmp_path}/perf.txt": performance, "guide.pdf": "x"})
-    assert load(zipped(**{"2010/q1.zip": inner, "__MACOSX/._q1.zip": "x"})).record.loans == 4
+    assert load(zipped(**{"2010/q1.zip": inner, "__MACOSX/._q1.zip": "x"})).record.loans == 5
     assert [*tmp_path.parent.glob("orig.txt"), *tmp_path.rglob("orig.txt"), *tmp_path.rglob("perf.txt")] == []
 
 
@@ -234,7 +248,7 @@ def test_fannie_maes_real_single_file(load, reference_data):
     sample = reference_data / "loans/sf-loan-performance-data-sample.csv"
     dataset = load(sample, all_products=True)
     assert (dataset.record.read["loans"], len(dataset.table("histories"))) == (8, 757)
-    assert dataset.record.dropped == {"ZIP3 outside the contiguous states": 1}
+    assert dataset.record.dropped == {}
     for extra in (1, 2, 5, 6, 10):
         wider = "".join(line + "|" * extra + "\n" for line in sample.read_text().splitlines()[1:])
         pd.testing.assert_frame_equal(load(wider, all_products=True).panel(), dataset.panel())

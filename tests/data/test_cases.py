@@ -113,12 +113,20 @@ def test_snapshots_of_31_december_ask_and_then_stand_for_the_next_year(case):
     assert (dataset.years, dataset.record.defaults) == (list(range(2006, 2020)), 25)
 
 
-def test_one_bad_zip_code_is_set_aside_and_offered(frailty, tmp_path):
+def test_one_bad_zip_code_is_kept_and_listed(frailty, tmp_path):
     account = frailty("import", CASES / "tape_one_bad_zip.csv", "--name", "tape", "--as-of", AS_OF)["reconciliation"]
-    assert (account["read"]["rows"], account["kept"]["rows"]) == (200, 199)
-    assert account["set_aside"] == {"rows": 1, "balance": 369_000}
-    frailty("export", "tape", "--table", "set_aside", "--out", tmp_path / "aside.csv")
-    assert pd.read_csv(tmp_path / "aside.csv")[["row", "loan_id", "zip"]].to_numpy().tolist() == [[9, "L0007", 9]]
+    assert (account["read"]["rows"], account["kept"]["rows"], account["unplaced"]["loans"]) == (200, 200, 1)
+    assert [each["address"] for each in account["unplaced"]["addresses"]] == ["9"]
+    frailty("export", "tape", "--table", "unplaced", "--out", tmp_path / "unplaced.csv")
+    assert pd.read_csv(tmp_path / "unplaced.csv")[["loan_id", "address"]].to_numpy().tolist() == [["L0007", 9]]
+
+
+@pytest.mark.parametrize(("name", "kind"), [("tape_state_only", "state"), ("tape_county_fips_as_zip", "county")])
+def test_a_tape_with_only_states_or_counties_is_the_plain_one(case, name, kind):
+    dataset, plain = case(name, as_of=AS_OF), case("plain_tape", as_of=AS_OF)
+    assert (dataset.areas.kind, dataset.reconciliation.unplaced.loans) == (kind, 0)
+    assert dataset.record.predictors == plain.record.predictors
+    assert dataset.reconciliation.years == plain.reconciliation.years
 
 
 def test_monthly_snapshots(case):

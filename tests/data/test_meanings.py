@@ -268,7 +268,7 @@ def test_a_panels_prepayments_are_inferred_with_a_note_unless_it_gives_them(load
 
 @pytest.mark.parametrize(
     ("column", "junk"),
-    [("zip", "n/k"), ("original_balance", "tbc"), ("origination_date", "31/31/2010"), ("loan_id", ""), ("term", "-5")],
+    [("original_balance", "tbc"), ("origination_date", "31/31/2010"), ("loan_id", ""), ("term", "-5")],
 )
 def test_a_few_bad_rows_are_set_aside_and_more_are_refused(load, column, junk):
     def spoilt(rows):
@@ -396,7 +396,7 @@ def test_large_snapshots_are_read_in_pieces(load, tmp_path, monkeypatch, split):
 def test_a_year_without_a_balance_is_not_lost_in_silence(load):
     hole = (MONTHS["loan_id"] == TAPE["loan_id"][OPEN.idxmax()]) & MONTHS["as_of_date"].str.startswith("2017")
     dataset = load(MONTHS.assign(balance=MONTHS["balance"].mask(hole)))
-    assert "have no balance or ZIP code, and are left out: 1." in said(dataset)
+    assert "have no balance, and are left out: 1." in said(dataset)
     assert_closes(dataset)
 
 

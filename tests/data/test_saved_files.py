@@ -81,13 +81,9 @@ def test_it_gives_the_clean_files_panel(load, way):
 
 
 def test_dropped_rows_are_counted_by_reason(load):
-    dataset = load(changed(zip3=["021", "967", "", "213"]))
-    assert dataset.record.loan_years == 1
-    assert dataset.record.dropped == {
-        "ZIP3 outside the contiguous states": 1,
-        "no ZIP code": 1,
-        "ZIP3 not in use for homes": 1,
-    }
+    dataset = load(changed(balance=[1000, "", 900, 0]))
+    assert dataset.record.loan_years == 2
+    assert dataset.record.dropped == {"no balance": 1, "a balance of zero": 1}
 
 
 REFUSED = {
@@ -96,9 +92,8 @@ REFUSED = {
     'row 3: the loan "A1" is repeated in 2010; it is also in book.csv, row 2': changed(year=[2010, 2010, 2010, 2011]),
     '"year" is "20100"': changed(year=[2010, 20100, 2010, 2011]),
     'no "default" column': csv(CLEAN.drop(columns="default")),
-    'no "zip3" column': csv(CLEAN.drop(columns="zip3")),
     '"credit_score" is "7000"': changed(credit_score=[700, 700, 7000, 650]),
-    '"zip3" is "SW1A"': changed(zip3=["021", "021", "SW1A", "070"]),
+    '"zip3" is "SW1A"': changed(zip3=["021", "SW1A", "SW1A", "EH1"]),
     "a prefix or a code without its zeros": changed(zip3=["02134", "021", "33101", "07030"]),
     "--decimal point or --decimal comma": csv(CLEAN.assign(balance="1.200", note_rate=6), sep=";"),
     "it has 8 cells, and the header has 7": csv().replace('"', ""),
@@ -111,7 +106,7 @@ REFUSED = {
     "starts as a Parquet file": SAVED["parquet"][:-20],
     "cut short or damaged. Download": SAVED["excel"][:-200],
     "the limit is 1,000": ",".join(f"c{n}" for n in range(1001)) + "\n" + "1," * 1000 + "1\n",
-    "No row is left": changed(zip3="967"),
+    "No row is left": changed(balance=""),
 }
 
 

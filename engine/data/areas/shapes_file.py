@@ -4,12 +4,14 @@ GDAL reads hundreds of formats, and some name other files or addresses to fetch.
 and GDAL gets only a copy, under a plain name, of the parts that hold shapes.
 """
 
+import io
 import json
 import re
 import shutil
 import sqlite3
 import tempfile
 import warnings
+import zipfile
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -26,6 +28,7 @@ MAX_BYTES = 400 * 2**20
 FORMATS = "GeoJSON, TopoJSON, a GeoPackage or a zipped shapefile"
 _SHAPEFILE, _SQLITE = b"\x00\x00\x27\x0a", b"SQLite format 3\x00"
 _COMPANIONS = (".shx", ".dbf", ".prj", ".cpg")
+_OF_TABLES = {".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".dta", ".sas7bdat"}
 _JSON_SHAPES = re.compile(r'"type"\s*:\s*"(FeatureCollection|Feature|Topology)"|"(arcs|features)"\s*:')
 
 
@@ -45,11 +48,8 @@ def read_layers(path: Path, scratch: Path) -> list[Layer]:
         )
     given = [path]
     if path.suffix.lower() == ".shp":
-        given += [file for file in path.parent.iterdir() if file.is_file() and _is_companion(file, path)]
-    return layers_in(sources.plain_files(given, scratch), path.name, scratch)
-
-
-def layers_in(files: Sequence[Path], name: str, scratch: Path) -> list[Layer]:
+        given += [file for file in path.parent.iterdir() if file.is_file() and _belongs_to(file, path)]
+    files, name = sources.plain_files(given, scratch), path.name
     layers = [layer for file in files if _format(file) for layer in _read(file, files, scratch)]
     if not layers:
         raise InputError(f"{name} is not {FORMATS}.")
@@ -59,23 +59,37 @@ def layers_in(files: Sequence[Path], name: str, scratch: Path) -> list[Layer]:
     return with_polygons
 
 
-def shapes_among(files: Sequence[Path]) -> list[Path]:
-    """The files that hold shapes, with the other parts of a shapefile."""
-    main = [file for file in files if _format(file)]
-    return main + [file for file in files if any(_is_companion(file, other) for other in main)]
+def holds_shapes(source: Path | sources.Upload) -> bool:
+    """Whether one of the files that a user gives is of shapes, or a zip with nothing else."""
+    try:
+        with source.open("rb") if isinstance(source, Path) else io.BytesIO(source.content) as file:
+            start = file.read(2**14)
+            if start.startswith(b"PK\x03\x04"):
+                suffixes = {Path(name).suffix.lower() for name in zipfile.ZipFile(file).namelist()}
+                return bool(suffixes & {".shp", ".gpkg", ".geojson", ".topojson"}) and not suffixes & _OF_TABLES
+    except (OSError, zipfile.BadZipFile):
+        return False
+    return _format_of(start) is not None and not is_companion(source)
 
 
-def _is_companion(file: Path, main: Path) -> bool:
-    return file.suffix.lower() in _COMPANIONS and file.stem.lower() == main.stem.lower()
+def is_companion(source: Path | sources.Upload) -> bool:
+    return Path(source.name).suffix.lower() in _COMPANIONS
+
+
+def _belongs_to(file: Path, main: Path) -> bool:
+    return is_companion(file) and file.stem.lower() == main.stem.lower()
 
 
 def _format(path: Path) -> str | None:
     with path.open("rb") as file:
-        start = file.read(2**14)
+        return None if is_companion(path) else _format_of(file.read(2**14))
+
+
+def _format_of(start: bytes) -> str | None:
     if start.startswith(_SQLITE):
         return "gpkg"
     if start.startswith(_SHAPEFILE):
-        return None if path.suffix.lower() == ".shx" else "shp"
+        return "shp"
     text = start.decode(json.detect_encoding(start), "ignore").lstrip("\ufeff \t\r\n")
     return "json" if text.startswith("{") and _JSON_SHAPES.search(text) else None
 
@@ -179,7 +193,7 @@ def _from_geopackage(path: Path, folder: Path) -> "dict[str, gpd.GeoDataFrame]":
 
 
 def _from_shapefile(path: Path, others: Sequence[Path], folder: Path) -> "dict[str, gpd.GeoDataFrame]":
-    parts = [file for file in others if _is_companion(file, path)]
+    parts = [file for file in others if _belongs_to(file, path)]
     suffixes = [file.suffix.lower() for file in parts]
     if missing := [suffix for suffix in (".shx", ".dbf") if suffix not in suffixes]:
         raise InputError(

@@ -11,7 +11,7 @@ from typing import Literal
 
 from engine import __version__
 from engine.base.errors import FrailtyError, InputError
-from engine.data.states import CONTIGUOUS_STATES
+from engine.data.states import STATE_NAMES
 
 FRED = "https://fred.stlouisfed.org/graph/fredgraph.csv?id="
 FHFA = "https://www.fhfa.gov/hpi/download/annual/"
@@ -36,7 +36,8 @@ class DownloadError(FrailtyError):
 
 def addresses(mirror: str | None = None) -> dict[str, str]:
     """Each file's name and URL. A `mirror` is a web folder that has the files under those names."""
-    ids = ["MORTGAGE30US", "CPIAUCNS", *(state + kind for kind in ("UR", "NGSP") for state in CONTIGUOUS_STATES)]
+    states = [state for state in STATE_NAMES if state != "PR"]
+    ids = ["MORTGAGE30US", "CPIAUCNS", *(state + kind for kind in ("UR", "NGSP") for state in states)]
     found = {name: FHFA + name for name in ("hpi_at_state.xlsx", "hpi_at_zip3.xlsx")}
     found |= {f"{series}.csv": FRED + series for series in ids}
     if mirror and not mirror.startswith(("http://", "https://")):

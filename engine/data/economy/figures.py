@@ -11,6 +11,7 @@ from engine.base.errors import InputError
 from engine.base.formatting import listed
 from engine.data.economy import periods, places, series, units
 from engine.data.economy.options import Answers
+from engine.data.economy.own_areas import OwnMap, own_areas
 from engine.data.economy.series import NATION, SERIES
 from engine.data.states import state_code
 from engine.data.tables.numbers import numbers
@@ -57,19 +58,26 @@ def named_measures(table: Table, roles: dict[str, str]) -> dict[str, Measure]:
 
 
 def read_figures(
-    table: Table, roles: dict[str, str], titles: Sequence[str], answers: Answers, notes: list[str]
+    table: Table,
+    roles: dict[str, str],
+    titles: Sequence[str],
+    answers: Answers,
+    maps: Sequence[OwnMap],
+    notes: list[str],
 ) -> list[pd.DataFrame]:
     """`titles` are the file's name and whatever stands above the header, as column keys."""
     measures = named_measures(table, roles)
     taken = {*measures, *(key for role, key in roles.items() if role not in ("state", "series"))}
-    if "zip3" not in roles:  # beside a ZIP3, a county or a city only describes it
+    may_be_areas = [key for key in table.headers if key not in taken and key != roles.get("series")]
+    own = None if "zip3" in roles or answers.area else own_areas(table, may_be_areas, maps)
+    if "zip3" not in roles and own is None:  # beside a ZIP3, a county or a city only describes it
         unread = [key for key in table.headers if key not in taken]
         table = places.without_local_rows(table, unread, "state" in roles, notes)
     parts = [(table, measures)] if measures else _by_series(table, roles, answers)
     others = [key for key in table.headers if key not in taken and key not in roles.values()]
     found = []
     for part, held in parts:
-        area = places.named_areas(part, roles, others, notes)
+        area = own.of(part, notes) if own else places.named_areas(part, roles, others, notes)
         sole = answers.area
         if area is None and sole is None and any(measure.area is None for measure in held.values()):
             sole = places.only_area(part, others, titles, not measures, notes)

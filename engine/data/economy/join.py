@@ -7,6 +7,7 @@ import pandas as pd
 
 from engine.base.formatting import percent
 from engine.data.columns import label
+from engine.data.economy.own_areas import tag_of
 from engine.data.economy.series import NATION, SERIES
 from engine.data.panel import ImportedPanel
 
@@ -14,7 +15,10 @@ MAIN = ("unemployment_rate", "hpi_growth", "gdp_growth", "rate_spread")
 
 
 def with_economy(imported: ImportedPanel, economy: pd.DataFrame | None) -> ImportedPanel:
-    """The finest level that has a value wins: ZIP3, state, nation. The panel's own columns are left alone."""
+    """The finest level that has a value wins: area, state, nation. The panel's own columns are left alone.
+
+    The series of the United States go only to loans that are known to be there.
+    """
     panel, added, notes = imported.panel, {}, []
     years, levels = np.arange(panel["year"].min(), panel["year"].max() + 1), _levels(imported)
     stored = {} if economy is None else dict(list(economy.groupby("series")))
@@ -35,6 +39,13 @@ def with_economy(imported: ImportedPanel, economy: pd.DataFrame | None) -> Impor
             )
     if added:
         notes.insert(0, f"Added from the economy of the year before: {', '.join(added)}.")
+    if added and not imported.areas.in_us and _in_us(imported):
+        notes.append("The amounts are in dollars, so the loans are taken to be in the United States (--no-economy).")
+    if economy is not None and not _in_us(imported) and not economy["area"].str.contains(":").all():
+        notes.append(
+            "The economy series of the United States were not joined, since nothing shows that the loans are there. "
+            "Import series for this data set with `frailty economy import FILE --dataset NAME`."
+        )
     if missing := [name for name in MAIN if name not in panel and name not in added]:
         notes.append(
             f"Not in the file or the economy series: {', '.join(missing)}. Models work without them, but cannot "
@@ -46,10 +57,19 @@ def with_economy(imported: ImportedPanel, economy: pd.DataFrame | None) -> Impor
 def _levels(imported: ImportedPanel) -> list[tuple[np.ndarray, pd.Index]]:
     """From the finest: each row's position among some areas, and their names in the economy."""
     panel, areas = imported.panel, imported.areas
-    if not areas.in_us:
-        return []
-    own = [pd.factorize(panel["zip3"])] if areas.kind == "zip3" else []
-    return [*own, pd.factorize(panel["state"]), (np.zeros(len(panel), int), pd.Index([NATION]))]
+    everyone, levels = np.zeros(len(panel), int), []
+    position, ids = pd.factorize(panel[areas.column])
+    if tag := tag_of(areas, imported.currency):
+        levels += [(position, f"{tag}:" + ids), (everyone, pd.Index([f"{tag}:"]))]
+    elif areas.kind == "zip3":
+        levels.append((position, ids))
+    if _in_us(imported):
+        levels += [pd.factorize(panel["state"]), (everyone, pd.Index([NATION]))]
+    return levels
+
+
+def _in_us(imported: ImportedPanel) -> bool:
+    return imported.areas.in_us or (imported.areas.kind == "none" and imported.currency == "$")
 
 
 def _values(

@@ -31,7 +31,7 @@ class Answers(Checked):
     @classmethod
     def _known_area(cls, name: str | None) -> str | None:
         if name is not None and area_code(name) is None:
-            raise ValueError(f"use {NATION}, or a contiguous state's name or its two letters")
+            raise ValueError(f"use {NATION}, or a state's name or its two letters")
         return area_code(name) if name else None
 
     @field_validator("units", mode="before")

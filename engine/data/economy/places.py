@@ -25,7 +25,7 @@ _ABOUT_THE_FIGURES = re.compile(r"note|comment|source|unit|freq|season|flag|labe
 _STATE_WORDS = "|".join(column_key(name) for name in STATE_NAMES.values())
 _PLACE_IN_TITLE = re.compile(rf"(^|_)({_LOCAL_WORD}|{_STATE_WORDS})(_|$)|(^|_)({'|'.join(STATE_NAMES).lower()})$")
 _NATION_IN_TITLE = re.compile(r"(^|_)(usa?|u_s|united_states|national)(_|$)")
-_USE_INSTEAD = "Economy series are kept for the nation, states and ZIP3 areas. Use a file for one of those."
+_USE_INSTEAD = "Economy series are kept for the nation, states and ZIP3 areas. Use a file for one of those, or name a data set whose map has these areas (--dataset NAME)."
 
 
 def states(column: Column) -> np.ndarray:
@@ -68,12 +68,16 @@ def named_areas(table: Table, roles: dict[str, str], others: Sequence[str], note
             notes.append(f'{table.name}: each ZIP code in "{column.header}" stands for its whole three-digit area.')
         prefixes = codes.zip3(column)
         return prefixes.mask(prefixes == "")
-    holding_states = (key for key in others if _known_places(table.columns[key]).all())
+    holding_states = (key for key in others if names_states(table.columns[key]))
     if (key := roles.get("state") or next(holding_states, None)) is None:
         return None
     column = table.columns[key]
     column.require(_known_places(column), f"Use a state's name or its two letters, or US. {_USE_INSTEAD}")
     return pd.Series(states(column))
+
+
+def names_states(column: Column) -> bool:
+    return bool(_known_places(column).all())
 
 
 def _known_places(column: Column) -> np.ndarray:
@@ -82,7 +86,7 @@ def _known_places(column: Column) -> np.ndarray:
 
 def only_area(table: Table, others: Sequence[str], titles: Sequence[str], unnamed: bool, notes: list[str]) -> str:
     """A table without states is the nation's, unless something in it or in its `titles` could name another place."""
-    doubts = [f'its column "{table.headers[key]}" may name a place' for key in others if _may_name_a_place(key, table)]
+    doubts = [f'its column "{table.headers[key]}" may name a place' for key in others if may_name_a_place(key, table)]
     if not any(map(_NATION_IN_TITLE.search, titles)):
         doubts += [f'"{title[:60]}" may name a place' for title in titles if _PLACE_IN_TITLE.search(title)]
         if unnamed:
@@ -96,7 +100,7 @@ def only_area(table: Table, others: Sequence[str], titles: Sequence[str], unname
     return NATION
 
 
-def _may_name_a_place(key: str, table: Table) -> bool:
+def may_name_a_place(key: str, table: Table) -> bool:
     """Text, or one code in every row."""
     tokens = table.columns[key].tokens
     tokens = tokens[tokens != ""]

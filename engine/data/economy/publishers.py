@@ -1,6 +1,7 @@
 """Telling economy files apart, and reading the two with a layout of their own: BLS's workbook and BEA's summary."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import pandas as pd
 from engine.base.errors import InputError
 from engine.data.economy import figures, periods, places, series
 from engine.data.economy.options import Answers
+from engine.data.economy.own_areas import OwnMap
 from engine.data.economy.series import SERIES, observations
 from engine.data.loans.roles import Role, assign_roles, recognises
 from engine.data.tables.numbers import numbers
@@ -42,7 +44,8 @@ class Reading(NamedTuple):
     notes: list[str]
 
 
-def read_economy(path: Path, spelling: Spelling, answers: Answers) -> Reading:
+def read_economy(path: Path, spelling: Spelling, answers: Answers, maps: Sequence[OwnMap] = ()) -> Reading:
+    """`maps` are those that a user's own table may be for."""
     top_cells = {column_key(path.stem): None}
 
     def recognise(key: str) -> bool:
@@ -55,7 +58,7 @@ def read_economy(path: Path, spelling: Spelling, answers: Answers) -> Reading:
     if {"state", "period"} <= roles.keys() and not has_figures and "year" not in roles:
         found = _from_bls(table, roles, notes)
     elif has_figures and roles.keys() & set(figures.TIME_ROLES):
-        found = figures.read_figures(table, roles, list(top_cells), answers, notes)
+        found = figures.read_figures(table, roles, list(top_cells), answers, maps, notes)
     elif {"state", "description"} <= roles.keys():
         found = _from_bea(table, roles)
     else:

@@ -1,6 +1,6 @@
 """The economy as one long table: `series`, `area`, `year` and `value`.
 
-`area` is US, a state's two letters or a ZIP3. A value belongs to the year that it describes.
+`area` is US, a state's two letters, a ZIP3, or a name from `own_areas`. A value belongs to the year that it describes.
 """
 
 import numpy as np
@@ -56,7 +56,14 @@ def merged(*tables: pd.DataFrame) -> pd.DataFrame:
 
 def coverage(economy: pd.DataFrame) -> pd.DataFrame:
     """`series`, `level`, `areas`, `first_year` and `last_year`."""
-    level = np.select([economy["area"] == NATION, economy["area"].str.len() == 3], ["nation", "ZIP3"], "state")
+    area = economy["area"]
+    levels = {
+        "own map": area.str.endswith(":"),
+        "own areas": area.str.contains(":"),
+        "nation": area == NATION,
+        "ZIP3": area.str.len() == 3,
+    }
+    level = np.select(list(levels.values()), list(levels), "state")
     groups = economy.assign(level=level).groupby(["series", "level"], as_index=False)
     return groups.agg(areas=("area", "nunique"), first_year=("year", "min"), last_year=("year", "max"))
 

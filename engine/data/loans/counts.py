@@ -20,7 +20,7 @@ from engine.data.loans.predictors import NUMERIC_ROLES, Outcomes, Predictors, re
 from engine.data.loans.roles import PLACE_ROLES
 from engine.data.panel import ImportedPanel, arranged, with_unplaced
 from engine.data.plausibility import with_warnings
-from engine.data.reconciliation import Amount, Reconciliation, Source, net_movements
+from engine.data.reconciliation import Amount, CountedAmount, Reconciliation, Source, net_movements
 from engine.data.records import december, year_of
 from engine.data.tables.dates import years
 from engine.data.tables.numbers import numbers
@@ -75,11 +75,11 @@ def read_counts(file: LoanFile) -> tuple[ImportedPanel, Predictors]:
 
 
 def _accounted(file: LoanFile, rows: pd.DataFrame, entries: pd.DataFrame, places: Places) -> ImportedPanel:
-    def amount(part: pd.DataFrame) -> Amount:
-        return Amount(rows=len(part), balance=float(part["balance"].sum()), loans=int(part["at_risk"].sum()))
+    def amount(part: pd.DataFrame) -> CountedAmount:
+        return CountedAmount(rows=len(part), balance=float(part["balance"].sum()), loans=int(part["at_risk"].sum()))
 
     set_aside = entries[entries["reason"].notna()].astype({"reason": "str"})
-    reasons = {str(reason): amount(group) for reason, group in set_aside.groupby("reason")}
+    reasons: dict[str, Amount] = {str(reason): amount(group) for reason, group in set_aside.groupby("reason")}
     dropped = {reason: each.rows for reason, each in reasons.items()}
     panel = arranged(rows, places.areas, dropped)
     currency = currency_of(file, places.areas) if file.has("balance") else DEFAULTS

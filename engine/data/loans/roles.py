@@ -73,7 +73,7 @@ ROLES = {
         contents.zip_codes,
     ),
     "state": Role("State", "property_state addr_state st borrower_state", "code name abbr subject", contents.states),
-    "area": Role("Area: a county, or the key of your shapes", "fips county geoid", "code name id"),
+    "area": Role("County, or your own area", "fips county geoid", "code name id"),
     "latitude": Role("Latitude", "lat", "property deg degrees wgs 84 centroid"),
     "longitude": Role("Longitude", "lon lng long", "property deg degrees wgs 84 centroid"),
     "at_risk": Role(

@@ -2,6 +2,7 @@
 
 from engine.data.reconciliation import (
     Amount,
+    CountedAmount,
     Flow,
     Reconciliation,
     Source,
@@ -50,11 +51,14 @@ def _read_source(stored: Json) -> Source:
 
 
 def _write_amount(amount: Amount) -> Json:
-    return {"rows": amount.rows, "balance": amount.balance, "loans": amount.loans}
+    loans = {"loans": amount.loans} if isinstance(amount, CountedAmount) else {}
+    return {"rows": amount.rows, "balance": amount.balance, **loans}
 
 
 def _read_amount(stored: Json) -> Amount:
-    return Amount(rows=stored["rows"], balance=stored["balance"], loans=stored.get("loans"))
+    if stored.get("loans") is not None:
+        return CountedAmount(rows=stored["rows"], balance=stored["balance"], loans=stored["loans"])
+    return Amount(rows=stored["rows"], balance=stored["balance"])
 
 
 def _write_unplaced(unplaced: Unplaced) -> Json:

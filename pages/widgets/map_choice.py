@@ -1,0 +1,64 @@
+"""Choosing an import's map and currency."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import streamlit as st
+
+from engine.api import preview
+from engine.data.sources import Upload
+from pages.widgets import session
+
+MAPS = {
+    "zip3": "US ZIP3 areas",
+    "county": "US counties",
+    "state": "US states",
+    "points": "Hexagons, from coordinates",
+    "none": "No map",
+}
+CURRENCIES = ["USD", "EUR", "GBP", "CHF", "CAD", "AUD", "JPY"]
+
+
+@dataclass(frozen=True)
+class Shapes:
+    files: list[Path | Upload]
+    identity: str
+    """It changes whenever the files do."""
+
+
+def choose(shapes: Shapes, identity: str) -> dict[str, Any]:
+    """The fields of `ImportOptions` that the visitor has set. Other files start without them."""
+    auto: dict[str, Any] = {"index": None, "placeholder": "Decide from the file", "width": 260}
+    chosen: dict[str, Any] = {}
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        if shapes.files:
+            fields = session.kept(
+                "shape fields", shapes.identity, lambda: preview.shape_fields(session.workspace(), shapes.files)
+            )
+            chosen["area_key"] = st.selectbox(
+                "Key of the shapes (--area-key)",
+                fields,
+                None,
+                format_func=fields.__getitem__,
+                placeholder="The field that matches best",
+                key=f"area-key-{shapes.identity}",
+                width=360,
+            )
+        else:
+            chosen["areas"] = st.selectbox(
+                "Map (--areas)", MAPS, format_func=MAPS.__getitem__, key=f"areas-{identity}", **auto
+            )
+        if chosen.get("areas") == "points":
+            chosen["hexagon_km"] = st.number_input(
+                "Hexagons, km across (--hexagon-km)", 0.1, 2000.0, None, 5.0, placeholder=auto["placeholder"], width=260
+            )
+        chosen["currency"] = st.selectbox(
+            "Currency (--currency)",
+            CURRENCIES,
+            accept_new_options=True,
+            help="Or type another three-letter code. It labels the amounts, and converts nothing.",
+            key=f"currency-{identity}",
+            **auto,
+        )
+    return {option: value for option, value in chosen.items() if value is not None}
