@@ -16,12 +16,12 @@ from pages.widgets import display, frame, importing, jobs, pickers, quality, rem
 WHERE_TO_GET = """
 **A panel** has one row per loan and year, as in the template below. **A tape** has one row per loan, with its dates and
 its status. **Monthly snapshots** have a row per loan and month, with days past due, in one file or in many. **A live
-book** has no outcomes, and a stored run scores it. Each needs a balance. **Counts** have a row per area and year, with the
-number at risk and the number of defaults. All other columns become predictors, unless they are known only after the
+book** has no outcomes, and a stored run scores it. Each needs a balance. **Counts** have a row per area and year, with
+the number at risk and the number of defaults. All other columns become predictors, unless they are known only after the
 outcome.
 
-**The map** follows from a column of ZIP codes, counties, states or coordinates. For any other areas, upload their shapes
-too. Without a place, everything but the map still works.
+**The map** follows from a column of ZIP codes, counties, states or coordinates. For any other areas, upload their
+shapes too. Without a place, everything but the map still works.
 
 **Agency data** is free after registration, and may not be passed on. Get Freddie Mac's *Single-Family Loan-Level
 Dataset* at [freddiemac.com/research/datasets](https://www.freddiemac.com/research/datasets/sf-loanlevel-dataset), or

@@ -154,7 +154,16 @@ def own_key(fields: Sequence[Field]) -> Field | None:
     """For loans that are joined by their coordinates: a field that tells the shapes of the finest layer apart."""
     usable = [field for field in fields if field.distinct_share == 1 and (field.values != "").all()]
     usable = [field for field in usable if not field.values.str.fullmatch(r"-?\d+\.\d+").any()]
-    return max(usable, key=lambda field: (len(field.values), field.holds_codes), default=None)
+    return max(
+        usable,
+        key=lambda field: (len(field.values), not _numbers_the_rows(field), field.holds_codes),
+        default=None,
+    )
+
+
+def _numbers_the_rows(field: Field) -> bool:
+    count = len(field.values)
+    return set(field.values) <= set(map(str, range(count + 1)))
 
 
 def numbered(layer: Layer) -> Field:

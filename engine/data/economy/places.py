@@ -25,7 +25,10 @@ _ABOUT_THE_FIGURES = re.compile(r"note|comment|source|unit|freq|season|flag|labe
 _STATE_WORDS = "|".join(column_key(name) for name in STATE_NAMES.values())
 _PLACE_IN_TITLE = re.compile(rf"(^|_)({_LOCAL_WORD}|{_STATE_WORDS})(_|$)|(^|_)({'|'.join(STATE_NAMES).lower()})$")
 _NATION_IN_TITLE = re.compile(r"(^|_)(usa?|u_s|united_states|national)(_|$)")
-_USE_INSTEAD = "Economy series are kept for the nation, states and ZIP3 areas. Use a file for one of those, or name a data set whose map has these areas (--dataset NAME)."
+_USE_INSTEAD = (
+    "Economy series are kept for the nation, states and ZIP3 areas. Use a file for one of those, or name a data set "
+    "whose map has these areas (--dataset NAME)."
+)
 
 
 def states(column: Column) -> np.ndarray:

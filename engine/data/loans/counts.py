@@ -1,6 +1,7 @@
 """Counts: a row stands for many loans of one area and year, of which some default. It needs no loan records."""
 
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from engine.base.formatting import DEFAULTS, counted
 from engine.data.areas.places import ADDRESS, Places
 from engine.data.loans import addresses, contents, screening
 from engine.data.loans.count_balances import row_balances
+from engine.data.loans.count_roles import count_numbers
 from engine.data.loans.currency import currency_of
 from engine.data.loans.file import LoanFile
 from engine.data.loans.headers import words
@@ -24,7 +26,7 @@ from engine.data.reconciliation import Amount, CountedAmount, Reconciliation, So
 from engine.data.records import december, year_of
 from engine.data.tables.dates import years
 from engine.data.tables.numbers import numbers
-from engine.data.tables.table import Column, RowError
+from engine.data.tables.table import RowError
 
 A_TOTAL = "a total of other rows"
 _ROLES = ("at_risk", "defaults", "year", "snapshot_date", "month", "balance", *PLACE_ROLES, *NUMERIC_ROLES)
@@ -112,16 +114,6 @@ def _years(file: LoanFile) -> np.ndarray:
     return year
 
 
-def _whole_numbers(column: Column) -> np.ndarray:
-    """No count has exactly three decimals, so 2.284 and 2,284 are both 2284."""
-    grouped = column.tokens.str.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+")
-    plain = column.tokens.str.fullmatch(r"\d{0,3}")
-    if not column.typed_number and column.table.spelling.decimal is None and (grouped | plain).all():
-        digits = column.tokens.str.replace("[.,]", "", regex=True)
-        return column.spread(digits.mask(digits == "").astype(float))
-    return numbers(column, 0, 1e12)
-
-
 def _whole(file: LoanFile, role: str) -> np.ndarray:
     if not file.has(role):
         return np.full(file.size, np.nan)
@@ -129,9 +121,9 @@ def _whole(file: LoanFile, role: str) -> np.ndarray:
     scale = 1e6 if header & {"millions", "mm"} else 1e3 if header & {"thousands", "000", "k"} else 1
     if scale != 1:
         file.notes.append(f'"{file.header(role)}" was multiplied by {scale:,.0f}, as its header says.')
-    values = scale * file.parsed(role, _whole_numbers if scale == 1 else numbers)
+    values = scale * file.parsed(role, partial(count_numbers, role=role) if scale == 1 else numbers)
     broken = np.abs(values - np.round(values)) > 1e-6
-    if broken.any() and (np.median(values[broken]) < 20 or contents.share(file.column(role), lambda text: "%" in text)):
+    if broken.any() and role == "defaults" and scale == 1:
         file.reject(role, broken, "Use a whole number of loans, and not a rate or a share.", "no whole number")
     elif broken.any():
         file.notes.append(f'"{file.header(role)}" was rounded to whole numbers in {counted(int(broken.sum()), "row")}.')
