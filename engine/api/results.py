@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
+from engine.base.formatting import DEFAULTS
+from engine.data.areas.transfer import on_map
 from engine.data.columns import has_counts
 from engine.data.loans.roles import ROLES
 from engine.models.explain import MAX_ROWS, Explanation, explain_rows, strongest_interactions
@@ -27,12 +29,28 @@ def predict(run: Run, *, year: int | None = None, dataset: Dataset | None = None
 
 def book_for(run: Run, year: int | None, dataset: Dataset | None) -> pd.DataFrame:
     """The loans to forecast. Another data set that lacks the year after the window offers its latest."""
+    return _book_and_warnings(run, year, dataset)[0]
+
+
+def _book_and_warnings(run: Run, year: int | None, dataset: Dataset | None) -> tuple[pd.DataFrame, list[str]]:
     if year is None:
         years = dataset.years if dataset else [run.next_year]
         year = run.next_year if run.next_year in years else years[-1]
     if dataset is None or dataset == run.dataset:
-        return run.dataset.book(year)
-    return _under_the_runs_names(dataset.book(year), dataset, run.dataset)
+        return run.dataset.book(year), []
+    moved = on_map(dataset.book(year), dataset.areas, run.areas)
+    warnings = [each for each in (moved.warning, _currency_warning(dataset, run.dataset)) if each]
+    return _under_the_runs_names(moved.loans, dataset, run.dataset), warnings
+
+
+def _currency_warning(own: Dataset, trained_on: Dataset) -> str | None:
+    if own.currency == trained_on.currency or DEFAULTS in (own.currency, trained_on.currency):
+        return None
+    theirs, ours = (each.currency or "an unnamed currency" for each in (own, trained_on))
+    return (
+        f"This book is in {theirs}, and the run learned from one in {ours}. Nothing is converted: losses are in the "
+        "book's currency, and any predictor that is an amount is read as if it were in the run's."
+    )
 
 
 def _under_the_runs_names(loans: pd.DataFrame, own: Dataset, trained_on: Dataset) -> pd.DataFrame:
@@ -48,8 +66,10 @@ def _under_the_runs_names(loans: pd.DataFrame, own: Dataset, trained_on: Dataset
 
 
 def check_book(run: Run, *, year: int | None = None, dataset: Dataset | None = None) -> list[str]:
-    """Sentences on the predictors that are missing, new or far outside the training range in the book to score."""
-    return mismatches(run.model.hazard.features, run.dataset.record.predictors, book_for(run, year, dataset))
+    """Sentences on how the book to score differs from the run's: in its map, in its currency, and in predictors that
+    are missing, new or far outside the training range."""
+    loans, warnings = _book_and_warnings(run, year, dataset)
+    return warnings + mismatches(run.model.hazard.features, run.dataset.record.predictors, loans)
 
 
 def frailty_map(run: Run) -> pd.DataFrame:

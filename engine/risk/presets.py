@@ -1,8 +1,10 @@
 """The scenarios that come with the product. All but the Federal Reserve's are illustrations."""
 
 from engine.base.errors import InputError
+from engine.data.areas.built_in import BUILT_IN
 from engine.data.areas.value import Areas
 from engine.risk import federal_reserve
+from engine.risk.reach import regions_named
 from engine.risk.scenario import Scenario, Shock
 
 PRESETS = {
@@ -39,17 +41,18 @@ PRESETS = {
 
 
 def is_misplaced(scenario: Scenario, areas: Areas) -> bool:
-    """Whether a preset's ZIP3 would be taken for an area of the user's own map that happens to have the same id."""
-    presets = {shock for preset in PRESETS.values() for shock in preset.shocks if shock.around}
-    named_so = scenario.description in {preset.description for preset in PRESETS.values()}
-    return (
-        named_so and areas.kind != "zip3" and any(shock.around in areas.ids for shock in presets & {*scenario.shocks})
-    )
+    """Whether a preset's places would be taken for those of the user's own map that happen to have their codes."""
+    preset = next((each for each in PRESETS.values() if each.description == scenario.description), None)
+    if preset is None or areas.kind in BUILT_IN:
+        return False
+    regions = () if areas.in_us else areas.table["region"].unique()
+    own = [shock for shock in scenario.shocks if shock in preset.shocks]
+    return any(shock.around in areas.ids or regions_named(shock, regions) for shock in own)
 
 
 def check_preset(scenario: Scenario, areas: Areas) -> None:
     if is_misplaced(scenario, areas):
         raise InputError(
             f'"{scenario.name}" is placed in the United States, and this run has a map of its own. Write a scenario '
-            'with a regional_frailty "around" one of its areas.'
+            "with its own areas or regions."
         )

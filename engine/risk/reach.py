@@ -6,14 +6,11 @@ import numpy as np
 
 from engine.base.errors import InputError
 from engine.base.formatting import listed
-from engine.data.areas.built_in import contiguous_zip3
+from engine.data.areas.built_in import BUILT_IN, county_map, state_map, zip3_map
 from engine.data.areas.value import Areas
 from engine.data.states import state_code
 from engine.risk.places import Places
 from engine.risk.scenario import Shock
-
-US_KINDS = ("zip3", "county", "state")
-"""The built-in maps. They share their coordinates, so an area of one can be placed on the others."""
 
 
 def reach(shock: Shock, places: Places) -> np.ndarray:
@@ -90,14 +87,15 @@ def _absent(shock: Shock, places: Places) -> list[str]:
 
 
 def _us_map_with(area: str) -> Areas | None:
-    return next((areas for areas in (contiguous_zip3(),) if area in areas.ids), None)
+    maps = (zip3_map(), state_map(), county_map(), county_map(planning_regions=True))
+    return next((areas for areas in maps if area in areas.ids), None)
 
 
 def _centre_km(area: str, areas: Areas) -> np.ndarray | None:
-    """Where an area lies on this map, even if it is one of another built-in map."""
+    """Where an area lies on this map, even if it is one of another built-in map: they share their coordinates."""
     home: Areas | None = areas
     if area not in areas.ids:
-        home = _us_map_with(area) if areas.kind in US_KINDS else None
+        home = _us_map_with(area) if areas.kind in BUILT_IN else None
     return None if home is None else home.coordinates_km[home.ids.get_loc(area)]
 
 
@@ -112,7 +110,7 @@ def _around(shock: Shock, area: str, areas: Areas) -> np.ndarray:
         return np.maximum(1 - (np.hypot(east_km, north_km) / shock.radius_km) ** 2, 0)
 
     if areas.kind == "state" and area not in areas.ids:  # a state's centre says little about a city within it
-        parts = contiguous_zip3()
+        parts = zip3_map()
         by_state = parts.table.assign(reach=fading(parts)).groupby("region")["reach"].mean()
         return areas.table["region"].map(by_state).fillna(0).to_numpy(float)
     return fading(areas)

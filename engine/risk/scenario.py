@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from engine.base.checked import Checked, plain_errors
 from engine.base.errors import InputError
-from engine.data.areas.built_in import contiguous_zip3
+from engine.data.areas.built_in import zip3_map
 from engine.data.states import state_code
 from engine.risk.severity import parse_severity
 
@@ -120,8 +120,8 @@ class Shock(Checked):
 
     def __str__(self) -> str:
         """House prices −25% in FL, NV"""
-        if self.around and self.around in contiguous_zip3().ids:
-            return self.described(contiguous_zip3().title(self.around))
+        if self.around and self.around in zip3_map().ids:
+            return self.described(zip3_map().title(self.around))
         return self.described(self.around)
 
     def described(self, centre: str | None) -> str:

@@ -74,7 +74,7 @@ def h_measure(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = No
         misses = p * b / (a + b) * special.betaincc(a, b + 1, p)
         return false_alarms + misses
 
-    return float(1 - np.average(cost(fitted), weights=count) / cost(rate))
+    return max(float(1 - np.average(cost(fitted), weights=count) / cost(rate)), 0.0)  # below 0 only by rounding
 
 
 def by_outcome(default: np.ndarray, at_risk: AtRisk) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,6 +1,8 @@
 import socket
 import subprocess
 import sys
+import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from engine.demo.plain import plain_panel
 from engine.models.settings import FitSettings
 from engine.validation import league, runners, tuning, verdict
 from engine.validation.folds import Fold, forecast_fold
+from engine.views.backtest_tables import verdict_table
 
 TREES = engine.TreeSettings(trees=15)
 PLAN = {"years": (2003, 2005), "models": ["linear", "boosted", "boosted-layered"], "boosting": TREES, "paths": 1000}
@@ -181,3 +184,16 @@ def test_the_verdict_says_when_a_lead_is_too_small(p_value, words):
     assert ranking.startswith("“Boosted” ranks loans best") and words in ranking
     assert "too small to call" in losses
     assert "“Linear” in 3" in tail and "Boosted" not in tail
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_an_earlier_backtest_opens_without_percentiles_and_gets_them_when_run_again(workspace, number):
+    with zipfile.ZipFile(Path(__file__).parents[1] / f"fixtures/workspace-{number}.zip") as stored:
+        stored.extractall(workspace.home)
+    old = engine.open_backtest(workspace, "backtest")
+    summary = old.summary()
+    assert (summary["findings"], summary["yardstick"], len(summary["verdict"])) == ({}, {}, 3)
+    assert set(verdict_table(old).written()["Areas in band"]) == {"–"}
+    new = backtests.run_plan(engine.open_dataset(workspace, "book"), old.record.plan)
+    assert new.name == "backtest" and new.by_year()["percentile"].between(0, 100).all()
+    assert new.league().at["linear", "crps"] == pytest.approx(summary["models"]["linear"]["crps"], rel=1e-3)
