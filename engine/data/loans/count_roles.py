@@ -45,7 +45,7 @@ def count_numbers(column: Column, role: str) -> np.ndarray:
 
 def _sizes(column: Column) -> np.ndarray:
     """Each row's number before any mark is understood, which is enough to tell a count from a flag."""
-    digits = column.tokens.str.replace(r"[.,]\d{1,2}$|\D", "", regex=True).str[:15]
+    digits = column.tokens.str.replace(r"[.,](\d{1,2}|\d{4,})$|\D", "", regex=True).str[:15]
     return column.spread(digits.mask(digits == "", "0").astype(float))
 
 
