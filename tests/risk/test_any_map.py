@@ -125,7 +125,7 @@ def test_a_zip3_places_a_shock_on_the_map_of_counties(workspace):
 
 def test_us_presets_do_not_land_on_a_foreign_map_with_the_same_codes(frailty, workspace, tmp_path):
     ids = ["330", "331", "332", "333"]
-    run = fitted(workspace, counts("area", ids), areas=squares(tmp_path / "map.geojson", ids), area_key="code")
+    run = fitted(workspace, counts("area", ids, 5000), areas=squares(tmp_path / "map.geojson", ids), area_key="code")
     assert set(run.areas.table["region"]) == {"CA", "NU"}
     assert presets_for(run) == []
     for preset in ("regional-disaster", "housing-crash"):
