@@ -1,6 +1,6 @@
 """An import's reconciliation as people read it, for the command, the Data page and the report."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 
@@ -25,7 +25,7 @@ def totals_table(account: Reconciliation) -> Shown:
     amounts = {"Read": account.read, "Kept": account.kept, "Set aside": account.set_aside}
     amounts |= {f"of which: {reason}": amount for reason, amount in account.reasons.items()}
     rows = pd.DataFrame([{"what": what, **amount.model_dump()} for what, amount in amounts.items()])
-    columns = {"rows": (account.source.unit.capitalize(), COUNT)}
+    columns: dict[str, tuple[str, Callable[[float], str]]] = {"rows": (account.source.unit.capitalize(), COUNT)}
     if account.source.shape == "counts":
         columns["loans"] = ("At risk", COUNT)
     if has_money(account):

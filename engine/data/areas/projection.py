@@ -62,11 +62,13 @@ def _from_degrees(projection: str) -> "Transformer":
 
 def to_km(degrees: np.ndarray, projection: str) -> np.ndarray:
     """Points × 2, from longitude and latitude."""
-    return np.column_stack(_from_degrees(projection).transform(*degrees.T.tolist())) / 1000
+    longitude, latitude = degrees.T.tolist()
+    return np.column_stack(_from_degrees(projection).transform(longitude, latitude)) / 1000
 
 
 def to_degrees(km: np.ndarray, projection: str) -> np.ndarray:
-    return np.column_stack(_from_degrees(projection).transform(*(1000 * km).T.tolist(), direction="INVERSE"))
+    x_m, y_m = (1000 * km).T.tolist()
+    return np.column_stack(_from_degrees(projection).transform(x_m, y_m, direction="INVERSE"))
 
 
 def as_drawn(degrees: np.ndarray) -> np.ndarray:
