@@ -60,11 +60,13 @@ def exceedances(seed: int, sampler: FieldSampler, true_step: tuple[np.ndarray, n
         return float(np.mean(true_losses > quantile))
 
     spacetime = fitted("linear-spacetime")
+    (layer,) = spacetime.frailty.layers
+    assert isinstance(layer, Covariance)
     joint = Exposure(spacetime, loans, Severity()).baseline
     return {
         "joint forecast": exceedance(joint),
         "its expected loss over the truth, less 1": joint.expected_loss() / true_losses.mean() - 1,
-        "independent surprises, as in the paper": exceedance(with_surprises_apart(joint, spacetime.frailty.layers[0])),
+        "independent surprises, as in the paper": exceedance(with_surprises_apart(joint, layer)),
         "no frailty": exceedance(Exposure(fitted("linear"), loans, Severity()).baseline),
     }
 

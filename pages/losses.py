@@ -56,7 +56,7 @@ if shown == "distribution":
         losses.Curve(each.name, theme.MODEL_COLOURS[each.record.settings.model], simulate(each, **asked))
         for each in [run, *(session.loaded(others[name]) for name in compared)]
     ]
-    if run.record.layers:
+    if run.record.settings.kind.frailty != "none":
         alone = session.shared(loss_if_independent, "Simulating the year")(run, **asked)
         curves.append(losses.Curve("The same risks if defaults were independent", theme.GREY, alone))
     with chart_place:

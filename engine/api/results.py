@@ -9,7 +9,7 @@ from engine.data.areas.transfer import on_map
 from engine.data.columns import has_counts
 from engine.data.loans.roles import ROLES
 from engine.models.explain import MAX_ROWS, Explanation, explain_rows, strongest_interactions
-from engine.models.layered import PARTS, LayeredFrailty
+from engine.models.layered import LayeredFrailty
 from engine.models.mismatch import mismatches
 from engine.models.training import window_rows
 from engine.risk.rows import loans_in, sample_loans
@@ -112,7 +112,7 @@ def area_table(run: Run) -> pd.DataFrame:
         )
         if isinstance(frailty := run.model.frailty, LayeredFrailty):
             shown = len(areas) or 1
-            for name, part in zip(PARTS, frailty.parts, strict=True):
+            for name, part in frailty.named_parts.items():
                 table[name] = np.nan
                 table.loc[(table[areas.column] != "") | (not len(areas)), name] = part[:, :shown].ravel()
         counts = ["loans", "outcomes", "defaults"]

@@ -39,7 +39,7 @@ def fit_and_prepare(
     interactions(run)
     if run.next_year in opened.by_year().index:
         progress(0.92, "Simulating next year's losses")
-        if run.record.layers:
+        if run.record.settings.kind.frailty != "none":
             loss_if_independent(run)
         else:
             loss(run)

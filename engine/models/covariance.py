@@ -1,4 +1,4 @@
-"""The Matérn 1.5 covariance over space, or over space and time (Kündig and Sigrist, equations 4 and 5)."""
+"""The layers of a frailty: Matérn 1.5 fields (Kündig and Sigrist, equations 4 and 5), and each area's own part."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,7 +6,6 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, PositiveFloat
 
 ROOT_3 = 3**0.5
-BOUNDS = {"variance": (1e-4, 10.0), "range_km": (20.0, 5000.0), "range_years": (0.2, 50.0)}
 
 
 def distances(coordinates_km: np.ndarray) -> np.ndarray:
@@ -39,7 +38,7 @@ class Covariance(BaseModel):
             # block = (1 − exponent) × decay, without a new array
             np.subtract(1, exponent, out=exponent)
             np.multiply(exponent, decay, out=block)
-        return np.broadcast_to(blocks, (lags, *space.shape))
+        return blocks if len(blocks) == lags else np.broadcast_to(blocks, (lags, *space.shape))
 
     def range_derivatives(self, distance_km: np.ndarray, lags: int) -> Iterator[np.ndarray]:
         """The derivative of `blocks` in the logarithm of each range, in the order of `parameters`.
@@ -77,32 +76,66 @@ class Covariance(BaseModel):
         return space, (np.minimum(time, 15) ** 2).astype(np.float32)
 
 
-START = {
-    "none": (),
-    "spatial": (Covariance(variance=0.1, range_km=300),),
-    "spacetime": (Covariance(variance=0.3, range_km=400, range_years=2.5),),
-    "layered": (Covariance(variance=0.2, range_km=400, range_years=2.5), Covariance(variance=0.03, range_km=300)),
-}
-"""The layers of each kind of frailty, and where the search for their parameters starts."""
+class OwnCovariance(BaseModel):
+    """A layer that no area shares with its neighbours. Without `range_years` it is the same in every year.
+
+    At a gap of r ranges the correlation is exp(−r). That is rough enough to take up a single odd year.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    variance: PositiveFloat
+    range_years: PositiveFloat | None = None
+
+    def parameters(self) -> dict[str, float]:
+        """The parameters that this layer has, by name."""
+        return self.model_dump(exclude_none=True)
+
+    def by_lag(self, lags: int) -> np.ndarray:
+        """An area's covariance with itself, 0, 1, ... years apart."""
+        return self.variance * np.exp(-self._gaps(lags))
+
+    def derivatives(self, lags: int) -> Iterator[np.ndarray]:
+        """The derivative of `by_lag` in the logarithm of each of `parameters`."""
+        yield self.by_lag(lags)
+        if self.range_years is not None:
+            yield self.by_lag(lags) * self._gaps(lags)
+
+    def _gaps(self, lags: int) -> np.ndarray:
+        return np.zeros(lags) if self.range_years is None else np.minimum(np.arange(lags) / self.range_years, 25)
 
 
-def named_parameters(layers: Sequence[Covariance]) -> dict[str, float]:
-    """`variance`, `range_km` and `range_years`, as far as the model has them, and `lasting_` ones of a second layer."""
+Layer = Covariance | OwnCovariance
+
+
+def named_parameters(layers: Sequence[Layer]) -> dict[str, float]:
+    """`variance`, `range_km` and `range_years`, as far as the model has them; then those of the layered model's
+    other layers, beginning with `lasting_`, `own_` and `own_lasting_`."""
     return {
         prefix + name: value
-        for prefix, layer in zip(("", "lasting_"), layers, strict=False)
+        for prefix, layer in zip(("", "lasting_", "own_", "own_lasting_"), layers, strict=False)
         for name, value in layer.parameters().items()
     }
 
 
-def varies_in_time(layers: Sequence[Covariance]) -> bool:
+def varies_in_time(layers: Sequence[Layer]) -> bool:
     """Whether the frailty has a map for every year."""
     return any(layer.range_years is not None for layer in layers)
 
 
-def summed_blocks(layers: Sequence[Covariance], distance_km: np.ndarray, lags: int) -> np.ndarray:
+def summed_blocks(layers: Sequence[Layer], distance_km: np.ndarray, lags: int) -> np.ndarray:
     """The covariance blocks of a sum of independent layers, lags × areas × areas; zero if there are none."""
-    if not layers:
-        return np.zeros((lags, *distance_km.shape), np.float32)
-    first, *others = (layer.blocks(distance_km, lags) for layer in layers)
-    return sum(others, first)
+    fields = [layer.blocks(distance_km, lags) for layer in layers if isinstance(layer, Covariance)]
+    if not fields:
+        fields = [np.zeros((lags, *distance_km.shape), np.float32)]
+    total = np.require(fields[0], requirements="W")
+    for field in fields[1:]:
+        total += field
+    area = np.arange(len(distance_km))
+    total[:, area, area] += own_by_lag(layers, lags)[:, None]
+    return total
+
+
+def own_by_lag(layers: Sequence[Layer], lags: int) -> np.ndarray:
+    """The covariance of all that an area has of its own, 0, 1, ... years apart."""
+    return sum((layer.by_lag(lags) for layer in layers if isinstance(layer, OwnCovariance)), np.zeros(lags))

@@ -2,7 +2,7 @@
 
 With B = I + W½ K W½ and P = W½ B⁻¹ W½, the score for a log-parameter with derivative K′ is
 ½ αᵀK′α − ½ tr(P K′) − hᵀK′α. The last term is the determinant's reaction to a moving mode. Random probes
-estimate the trace and h; they stay fixed, so the score is a smooth function and the steps can settle.
+estimate the trace and h; they end up fixed, so the score is a smooth function and the steps can settle.
 """
 
 from collections.abc import Iterator
@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.models.covariance import BOUNDS, Covariance, summed_blocks
+from engine.models.covariance import Layer, OwnCovariance, summed_blocks
 from engine.models.laplace import ModeFinder
-from engine.models.toeplitz import BlockToeplitz, Operator, inner, solve_weighted, whiten
+from engine.models.preconditioner import Preconditioner
+from engine.models.scale import Bounds
+from engine.models.toeplitz import BlockToeplitz, Operator, inner, lasting, solve_weighted, whiten, within_areas
 
 EXACT_CELLS = 400
 """Up to this many occupied cells, one probe per cell makes the traces exact."""
@@ -20,6 +22,11 @@ ACCURACY = 0.01
 """Of the probes' solves. The probes' own noise is larger."""
 DAMPING = 0.25
 """Added to the information, so that a parameter on which the data is silent stays where it is."""
+FAR = 3.0
+"""While a step promises more than this, the search is far from the maximum: the probes follow the covariance, and
+the curvature that a step showed is soon forgotten."""
+OWN_PRECISION = 0.5
+"""Of a prior for the own part's log-parameters, around their start. A thin book cannot tell that part from chance."""
 
 
 class _LastStep(NamedTuple):
@@ -32,21 +39,35 @@ class _LastStep(NamedTuple):
 class CovarianceSearch:
     """Moves the covariance of a `ModeFinder` towards the maximum, a step at a time."""
 
-    def __init__(self, mode: ModeFinder, layers: tuple[Covariance, ...], distance_km: np.ndarray, seed: int) -> None:
+    def __init__(
+        self, mode: ModeFinder, layers: tuple[Layer, ...], bounds: Bounds, distance_km: np.ndarray, seed: int
+    ) -> None:
         self.layers = layers
+        self._bounds = bounds
+        self._start = _log_parameters(layers, bounds)[0]
+        self._precision = np.array(
+            [OWN_PRECISION if isinstance(layer, OwnCovariance) else 0 for layer in layers for _ in layer.parameters()]
+        )
         self._mode = mode
         self._distance_km = distance_km
-        self._probes = _probes(mode.cells.occupied, np.random.default_rng(seed))
+        occupied = mode.cells.occupied
+        self._exact = occupied.sum() <= EXACT_CELLS
+        self._probes = _one_per_cell(occupied) if self._exact else _random_signs(occupied.shape, seed)
+        self._pairs: tuple[np.ndarray, np.ndarray] | None = None
         self._solved: np.ndarray | None = None
         self._last: _LastStep | None = None
+        self._stiffness = np.zeros((len(self._start), len(self._start)))
 
     def step(self, tolerance: float) -> bool:
         """Improve the parameters, or leave them and return True if less than `tolerance` is to be gained."""
         if not self.layers:
             return True
         score, information = self._score_and_information()
-        information = self._stiffened(information + DAMPING * np.eye(len(score)), score)
-        values, low, high = _log_parameters(self.layers)
+        values, low, high = _log_parameters(self.layers, self._bounds)
+        score -= self._precision * (values - self._start)
+        information += np.diag(DAMPING + self._precision)
+        self._stiffness += self._missed_curvature(information + self._stiffness, score)
+        information += self._stiffness
 
         # A Newton step in the parameters that are not pressing against a bound.
         held_low = (values <= low + 1e-9) & (score < 0)
@@ -58,8 +79,11 @@ class CovarianceSearch:
         if promised_gain < tolerance:
             self._last = None
             return True
+        if promised_gain > FAR:
+            self._pairs = None
+            self._stiffness[:] = 0
 
-        change /= max(1.0, np.abs(change).max())  # no parameter moves by more than a factor of e
+        change[free] = _short_step(information[np.ix_(free, free)], score[free])
         moved = np.clip(values + change, low, high)
         self._last = _LastStep(change=moved - values, score=score)
         self.layers = _with_log_parameters(self.layers, moved)
@@ -67,19 +91,19 @@ class CovarianceSearch:
         self._mode.set_covariance(summed_blocks(self.layers, self._distance_km, periods))
         return False
 
-    def _stiffened(self, information: np.ndarray, score: np.ndarray) -> np.ndarray:
-        """Raise the information along the last step if that step overshot, which would make the steps swing.
+    def _missed_curvature(self, information: np.ndarray, score: np.ndarray) -> np.ndarray:
+        """What to add to the information along the last step if that step overshot, so that the steps do not swing.
 
         The curvature along it becomes the one that the score showed, but at most four times the expected one.
         """
         last = self._last
         if last is None or last.change @ score >= 0:
-            return information
+            return np.zeros_like(information)
         along = information @ last.change
         expected_curvature = last.change @ along
         seen_curvature = last.change @ (last.score - score)
         excess = np.clip(seen_curvature / expected_curvature - 1, 0, 3)
-        return information + excess * np.outer(along, along) / expected_curvature
+        return excess * np.outer(along, along) / expected_curvature
 
     def _score_and_information(self) -> tuple[np.ndarray, np.ndarray]:
         """The score of each log-parameter, and their average information ½ (K′α)ᵀ P (K′α): parameters × parameters.
@@ -89,14 +113,16 @@ class CovarianceSearch:
         mode = self._mode
         weight = mode.point.sums.weight
         root = np.sqrt(weight)[:, None, :]
-        solved = solve_weighted(mode.covariance, weight, self._probes, ACCURACY, self._solved, mode.precondition)
+        self._pairs = self._pairs or self._paired_probes()
+        probes, partners = self._pairs
+        solved = self._solve(probes, ACCURACY, start=self._solved)
         self._solved = solved  # B⁻¹ z, from which the next step's solve starts
-        moves, traces = self._moves_and_traces(root, solved)
+        moves, traces = self._moves_and_traces(root * solved, root * partners)
 
         # One solve gives h, and P K′α for every parameter.
-        direct_slope = whiten(self._direct_slope(solved), weight)[:, None, :]
+        direct_slope = whiten(self._direct_slope(probes - solved, partners), weight)[:, None, :]
         right = np.concatenate([direct_slope, root * moves], axis=1).astype(np.float32)
-        answers = root * solve_weighted(mode.covariance, weight, right, 3 * ACCURACY, None, mode.precondition)
+        answers = root * self._solve(right, 3 * ACCURACY)
         slope = answers[:, 0]
         projected_moves = answers[:, 1:]
         mode.set_determinant_slope(slope)
@@ -106,19 +132,40 @@ class CovarianceSearch:
         information = 0.5 * np.einsum("tms,tns->mn", moves, projected_moves)
         return score, (information + information.T) / 2
 
-    def _moves_and_traces(self, root: np.ndarray, solved: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """K′α, as periods × parameters × areas; and each tr(P K′) = Σ (W½ B⁻¹ z)ᵀ K′ W½ z over the probes z."""
-        alpha_and_probes = np.concatenate([self._mode.point.alpha[:, None, :], root * self._probes], axis=1)
-        images = [derivative(alpha_and_probes) for derivative in self._derivatives()]
-        moves = np.stack([image[:, 0] for image in images], axis=1).astype(float)
-        traces = np.array([inner(root * solved, image[:, 1:]).sum() for image in images])
-        return moves, traces
+    def _paired_probes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Stacks z and z̃ with Σ z z̃ᵀ = I, exactly or in expectation.
 
-    def _direct_slope(self, solved: np.ndarray) -> np.ndarray:
+        With many loans, B⁻¹ K′ is far from symmetric, and z = z̃ would drown its trace in noise. So z is stretched
+        as B is, and z̃ is shrunk by as much.
+        """
+        precondition = self._mode.precondition
+        if self._exact or not isinstance(precondition, Preconditioner):
+            return self._probes, self._probes
+        return precondition.split(self._probes)
+
+    def _solve(self, right: np.ndarray, accuracy: float, start: np.ndarray | None = None) -> np.ndarray:
+        """B⁻¹ times a stack of fields."""
+        mode = self._mode
+        weight = mode.point.sums.weight
+        return solve_weighted(
+            mode.covariance, weight, right, accuracy, start, mode.precondition, preconditioned_norm=True
+        )
+
+    def _moves_and_traces(self, left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """K′α, as periods × parameters × areas; and each tr(P K′), from `left` = W½ B⁻¹ z and `right` = W½ z̃."""
+        alpha_and_probes = np.concatenate([self._mode.point.alpha[:, None, :], right], axis=1)
+        moves, traces = [], []
+        for derivative in self._derivatives():
+            image = derivative(alpha_and_probes)
+            moves.append(image[:, 0].astype(float))
+            traces.append(inner(left, image[:, 1:]).sum())
+        return np.stack(moves, axis=1), np.array(traces)
+
+    def _direct_slope(self, explained: np.ndarray, partners: np.ndarray) -> np.ndarray:
         """The slope of ½ log|B| in each cell's log-odds, ½ × posterior variance × skew: periods × areas."""
         sums = self._mode.point.sums
-        # W × posterior variance = 1 − diag(B⁻¹), which is Σ z (z − B⁻¹ z) over the probes m.
-        leverage = np.einsum("tms,tms->ts", self._probes, self._probes - solved)
+        # W × posterior variance = 1 − diag(B⁻¹), which is Σ z̃ (z − B⁻¹ z) over the probes m.
+        leverage = np.einsum("tms,tms->ts", partners, explained)
         skew_over_weight = whiten(whiten(sums.skew, sums.weight), sums.weight)
         return 0.5 * leverage * skew_over_weight
 
@@ -126,40 +173,59 @@ class CovarianceSearch:
         """K′ for each log-parameter. For a variance it is the layer's own covariance."""
         periods = self._mode.cells.shape[0]
         for layer in self.layers:
-            if len(self.layers) == 1:
-                yield self._mode.covariance
+            if isinstance(layer, OwnCovariance):
+                yield from map(within_areas, layer.derivatives(periods))
+            elif layer.range_years is None:
+                yield lasting(layer.blocks(self._distance_km, 1)[0])
+                yield from (lasting(blocks[0]) for blocks in layer.range_derivatives(self._distance_km, 1))
             else:
-                yield BlockToeplitz(layer.blocks(self._distance_km, periods))
-            for blocks in layer.range_derivatives(self._distance_km, periods):
-                yield BlockToeplitz(blocks)
+                alone = len(self.layers) == 1
+                yield self._mode.covariance if alone else BlockToeplitz(layer.blocks(self._distance_km, periods))
+                yield from map(BlockToeplitz, layer.range_derivatives(self._distance_km, periods))
 
 
-def _log_parameters(layers: tuple[Covariance, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _short_step(information: np.ndarray, score: np.ndarray) -> np.ndarray:
+    """A Newton step, damped until no parameter moves by more than a factor of e.
+
+    Damping holds back the parameters that the data hardly fix, and lets the others take their full step.
+    """
+    damping = 0.0
+    while True:
+        change = np.linalg.solve(information + damping * np.eye(len(score)), score)
+        if not np.abs(change).max() > 1:
+            return change
+        damping = max(1.2 * damping, DAMPING)
+
+
+def _log_parameters(layers: tuple[Layer, ...], bounds: Bounds) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The logarithms of all layers' parameters, of their lower bounds and of their upper bounds."""
-    names = [name for layer in layers for name in layer.parameters()]
-    values = np.log([value for layer in layers for value in layer.parameters().values()])
-    low, high = np.log([BOUNDS[name] for name in names]).T
+    rows = [(value, *bounds[name]) for layer in layers for name, value in layer.parameters().items()]
+    values, low, high = np.log(rows).reshape(-1, 3).T
     return values, low, high
 
 
-def _with_log_parameters(layers: tuple[Covariance, ...], log_values: np.ndarray) -> tuple[Covariance, ...]:
+def _with_log_parameters(layers: tuple[Layer, ...], log_values: np.ndarray) -> tuple[Layer, ...]:
     """Layers of the same kinds with other parameters, given in the order of `_log_parameters`."""
     values = iter(np.exp(log_values).tolist())
     updated = []
     for layer in layers:
         parameters = {name: next(values) for name in layer.parameters()}
-        updated.append(Covariance(**parameters))
+        updated.append(layer.model_copy(update=parameters))
     return tuple(updated)
 
 
-def _probes(occupied: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A stack of fields z with Σ z zᵀ = I on the occupied cells, exactly or in expectation: periods × m × areas."""
+def _one_per_cell(occupied: np.ndarray) -> np.ndarray:
+    """A stack of fields z with Σ z zᵀ = I on the occupied cells: periods × cells × areas."""
     periods, areas = occupied.shape
     period, area = np.nonzero(occupied)
-    if len(period) <= EXACT_CELLS:
-        probes = np.zeros((periods, len(period), areas), np.float32)
-        probes[period, np.arange(len(period)), area] = 1
-        return probes
-    count = int(np.clip(80_000 // occupied.size, 8, 64))
-    signs = rng.choice([-1.0, 1.0], size=(periods, count, areas))
-    return (np.where(occupied[:, None, :], signs, 0) / np.sqrt(count)).astype(np.float32)
+    probes = np.zeros((periods, len(period), areas), np.float32)
+    probes[period, np.arange(len(period)), area] = 1
+    return probes
+
+
+def _random_signs(shape: tuple[int, ...], seed: int) -> np.ndarray:
+    """A stack of a few fields z with Σ z zᵀ = I in expectation: periods × m × areas."""
+    periods, areas = shape
+    count = int(np.clip(80_000 // (periods * areas), 8, 64))
+    signs = np.random.default_rng(seed).choice([-1.0, 1.0], size=(periods, count, areas))
+    return (signs / np.sqrt(count)).astype(np.float32)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.base.errors import InputError
-from engine.models.covariance import Covariance, distances, summed_blocks, varies_in_time
+from engine.models.covariance import Layer, distances, summed_blocks, varies_in_time
 from engine.models.forecast import Forecast
+from engine.models.grid_prior import GridPrior
 from engine.models.posterior import mode_to_mean, uncertainty
-from engine.models.toeplitz import BlockToeplitz
 
 MAX_YEARS_OUTSIDE = 30
 
@@ -45,7 +45,7 @@ class GridPosterior(NamedTuple):
 class Frailty:
     """The Laplace posterior of the frailty. A frailty that is constant in time has one period in each array."""
 
-    layers: tuple[Covariance, ...]
+    layers: tuple[Layer, ...]
     coordinates_km: np.ndarray
     first_year: int
     weight: np.ndarray
@@ -61,7 +61,7 @@ class Frailty:
     @classmethod
     def from_mode(
         cls,
-        layers: tuple[Covariance, ...],
+        layers: tuple[Layer, ...],
         coordinates_km: np.ndarray,
         first_year: int,
         weight: np.ndarray,
@@ -70,7 +70,8 @@ class Frailty:
     ) -> "Frailty":
         """Complete the posterior from the cells' sums and α at the mode, each training years × areas."""
         padding = Padding(after=1) if varies_in_time(layers) else Padding()
-        posterior = posterior_on_grid(layers, coordinates_km, weight, alpha, padding, period=-1, skew=skew)
+        prior = widened_prior(layers, coordinates_km, weight, padding)
+        posterior = posterior_on_grid(prior, alpha, padding, period=-1, skew=skew)
         return cls(
             layers=layers,
             coordinates_km=coordinates_km,
@@ -97,6 +98,11 @@ class Frailty:
             sd=zero,
             next_covariance=np.zeros((areas, areas), np.float32),
         )
+
+    @property
+    def dynamics(self) -> dict[str, float]:
+        """The chance that an ordinary nationwide change `passes`, `stays` or `carries_on`, if the model weighs that."""
+        return {}
 
     def marginals(self, year: int) -> tuple[np.ndarray, np.ndarray]:
         """Each area's mean and standard deviation in `year`."""
@@ -138,7 +144,8 @@ class Frailty:
         """The posterior of the layers in any period, worked out anew from `weight` and `alpha`."""
         padding = self._padding(period)
         row = period + padding.before
-        posterior = posterior_on_grid(self.layers, self.coordinates_km, self.weight, self.alpha, padding, period=row)
+        prior = widened_prior(self.layers, self.coordinates_km, self.weight, padding)
+        posterior = posterior_on_grid(prior, self.alpha, padding, period=row)
         return Forecast(mean=posterior.mean[row], covariance=posterior.covariance)
 
     def _joint(self, period: int, persistence: float | None) -> Forecast:
@@ -150,10 +157,16 @@ class Frailty:
         return forecast
 
 
+def widened_prior(
+    layers: tuple[Layer, ...], coordinates_km: np.ndarray, weight: np.ndarray, padding: Padding
+) -> GridPrior:
+    """Over the training years, for which `weight` is given, and those that `padding` adds."""
+    weight = padding.widen(weight)
+    return GridPrior(summed_blocks(layers, distances(coordinates_km), len(weight)), weight)
+
+
 def posterior_on_grid(
-    layers: tuple[Covariance, ...],
-    coordinates_km: np.ndarray,
-    weight: np.ndarray,
+    prior: GridPrior,
     alpha: np.ndarray,
     padding: Padding,
     *,
@@ -162,19 +175,16 @@ def posterior_on_grid(
 ) -> GridPosterior:
     """The mean K α and the covariance (K⁻¹ + W)⁻¹, over the training years and those that `padding` adds.
 
-    `weight`, `alpha` and `skew` are training years × areas, and `period` counts within the widened window.
+    `alpha` and `skew` are training years × areas, and `period` counts within the widened window.
     With `skew`, `alpha` is that of the mode, and is moved to that of the mean.
     """
-    weight = padding.widen(weight)
     alpha = padding.widen(alpha)
-    blocks = summed_blocks(layers, distances(coordinates_km), len(weight))
-    prior = BlockToeplitz(blocks)
-    variance, covariance = uncertainty(blocks, weight, period)
+    variance, covariance = uncertainty(prior, period)
     if skew is not None:
-        alpha += mode_to_mean(prior, weight, padding.widen(skew), variance)
+        alpha += mode_to_mean(prior, padding.widen(skew), variance)
     return GridPosterior(
         alpha=padding.trim(alpha),
-        mean=prior(alpha).astype(float),
+        mean=prior.times(alpha).astype(float),
         sd=np.sqrt(variance),
         covariance=covariance.astype(np.float32),
     )

@@ -9,14 +9,14 @@ from scipy.special import expit
 from engine.base.errors import FrailtyError
 from engine.base.progress import Progress, portion
 from engine.models import native
-from engine.models.covariance import START, Covariance, distances
+from engine.models.covariance import Covariance
 from engine.models.features import linear_design
 from engine.models.fitted import FittedModel
-from engine.models.frailty import Frailty, Padding
+from engine.models.frailty import Frailty, Padding, widened_prior
 from engine.models.hazards import Hazard, LinearHazard, TreeHazard, categorical_positions, tree_parameters
-from engine.models.posterior import alpha_for, mode_to_mean
+from engine.models.posterior import mode_to_mean
+from engine.models.scale import MapScale
 from engine.models.settings import NEWTON_RATE, FitSettings
-from engine.models.toeplitz import BlockToeplitz, Operator
 from engine.models.training import Training
 
 MAX_ITERATIONS = 1000
@@ -30,7 +30,7 @@ class _Expansion(NamedTuple):
 
     weight: np.ndarray
     skew: np.ndarray
-    alpha: np.ndarray
+    residual: np.ndarray
 
 
 def solve(training: Training, settings: FitSettings, progress: Progress) -> FittedModel:
@@ -111,7 +111,7 @@ def new_process(gpboost: Any, training: Training, settings: FitSettings) -> Any:
         **approximation,
     )
     # GPBoost's own start for a short window is a range of weeks. The likelihood is flat there, so it stays.
-    (start,) = START[settings.kind.frailty]
+    start = MapScale.of_book(training).field(settings.kind.frailty)
     process.set_optim_params({"init_cov_pars": covariance_parameters(start), "maxit": MAX_ITERATIONS})
     return process
 
@@ -203,11 +203,12 @@ def _frailty(process: Any, hazard: Hazard, training: Training, settings: FitSett
     padding = Padding(after=1) if in_time else Padding()
     mean, variance, next_covariance = _predict_maps(process, hazard, training, settings)
     layer = _fitted_layer(process, in_time)
-    prior = BlockToeplitz(layer.blocks(distances(training.coordinates_km), len(mean)))
-    weight, skew, alpha = _expand_at(mean, prior, hazard.log_odds(training.matrix), training)
+    weight, skew, residual = _expand_at(mean, hazard.log_odds(training.matrix), training)
+    prior = widened_prior((layer,), training.coordinates_km, padding.trim(weight), padding)
+    alpha = prior.alpha_for((weight * mean + residual)[:, None, :], accuracy=1e-4)[:, 0]
     if settings.gpboost_forecast != "paper":
-        shift = mode_to_mean(prior, weight, skew, variance)
-        mean = mean + prior(shift)
+        shift = mode_to_mean(prior, skew, variance)
+        mean = mean + prior.times(shift)
         alpha = alpha + shift
     return Frailty(
         layers=(layer,),
@@ -246,8 +247,8 @@ def _predict_maps(
     return mode, variance, ahead["cov"]
 
 
-def _expand_at(mode: np.ndarray, prior: Operator, log_odds: np.ndarray, training: Training) -> _Expansion:
-    """The cells' sums at `mode` (periods × areas), and α = K⁻¹ (K⁻¹ + W)⁻¹ (W mode + Σ (y − p))."""
+def _expand_at(mode: np.ndarray, log_odds: np.ndarray, training: Training) -> _Expansion:
+    """The cells' sums at `mode` (periods × areas), from which α = K⁻¹ (K⁻¹ + W)⁻¹ (W mode + residual)."""
     periods, areas = mode.shape
     cell = training.period * areas + training.area if periods > 1 else training.area
     p = expit(log_odds + mode.ravel()[cell])
@@ -257,6 +258,4 @@ def _expand_at(mode: np.ndarray, prior: Operator, log_odds: np.ndarray, training
 
     weight = by_cell(p * (1 - p))
     skew = by_cell(p * (1 - p) * (1 - 2 * p))
-    residual = by_cell(training.default - p)
-    alpha = alpha_for(prior, weight, weight * mode + residual, accuracy=1e-4)
-    return _Expansion(weight=weight, skew=skew, alpha=alpha)
+    return _Expansion(weight=weight, skew=skew, residual=by_cell(training.default - p))

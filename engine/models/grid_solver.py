@@ -10,7 +10,7 @@ from engine.base.threads import one_blas_thread
 from engine.data.columns import ECONOMY, RISK_DIRECTION
 from engine.models import native
 from engine.models.cells import Cells, CountCells
-from engine.models.covariance import START, Covariance, distances, summed_blocks, varies_in_time
+from engine.models.covariance import Layer, distances, summed_blocks
 from engine.models.covariance_search import CovarianceSearch
 from engine.models.features import Feature, linear_design
 from engine.models.fitted import FittedModel
@@ -25,6 +25,7 @@ from engine.models.hazards import (
 )
 from engine.models.laplace import Design, ModeFinder
 from engine.models.layered import YEAR_PRECISION, LayeredFrailty
+from engine.models.scale import MapScale
 from engine.models.settings import NEWTON_RATE, FitSettings
 from engine.models.training import Training
 
@@ -50,9 +51,12 @@ class _Grid(NamedTuple):
 def solve(training: Training, settings: FitSettings, progress: Progress) -> FittedModel:
     """Fit the predictor function, the covariance parameters and the frailty."""
     kind = settings.kind
-    layers = START[kind.frailty]
-    grid = _sort_into_cells(training, layers, settings.years)
+    grid = _sort_into_cells(training, settings)
     periods, areas = grid.cells.shape
+    scale = MapScale.of_book(training)
+    layers = scale.start(kind.frailty)
+    if kind.frailty == "layered" and areas == 1:  # all that happens in the one place is nationwide
+        layers = ()
     distance_km = distances(training.coordinates_km[grid.areas])
 
     lined = _lined(training.features) if settings.boosting.monotone else []
@@ -62,7 +66,7 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
         by_row = Design(matrix=linear_design(training.features, grid.matrix))
     by_cell = _year_effects_and_intercept(periods, areas) if kind.frailty == "layered" else _intercept(periods * areas)
     mode = ModeFinder(grid.cells, by_row, by_cell, summed_blocks(layers, distance_km, periods))
-    search = CovarianceSearch(mode, layers, distance_km, settings.seed)
+    search = CovarianceSearch(mode, layers, scale.bounds(), distance_km, settings.seed)
 
     trees_share = 0.7 if kind.boosted else 0.0
     if kind.boosted:
@@ -80,7 +84,7 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
     else:
         hazard = LinearHazard(features=training.features, intercept=intercept, coefficients=beta)
 
-    if layers:
+    if kind.frailty != "none":
         progress(0.9, "Mapping the frailty and its uncertainty")
         frailty = _frailty(mode, search.layers, grid.areas, training.coordinates_km, settings)
     else:
@@ -88,13 +92,14 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
     return FittedModel(settings=settings, areas=training.areas, hazard=hazard, frailty=frailty, converged=converged)
 
 
-def _sort_into_cells(training: Training, layers: tuple[Covariance, ...], years: int) -> _Grid:
+def _sort_into_cells(training: Training, settings: FitSettings) -> _Grid:
     """A frailty that is constant in time has one period, and a model without frailty has one cell."""
-    area = training.area if layers else np.zeros_like(training.area)
+    frailty = settings.kind.frailty
+    area = np.zeros_like(training.area) if frailty == "none" else training.area
     areas, cell = np.unique(area, return_inverse=True)
     periods = 1
-    if varies_in_time(layers):
-        periods = years
+    if frailty in ("spacetime", "layered"):
+        periods = settings.years
         cell = training.period * len(areas) + cell
     in_order = (np.diff(cell) >= 0).all()
     order = slice(None) if in_order else np.argsort(cell, kind="stable")  # a slice copies nothing
@@ -110,7 +115,7 @@ def _sort_into_cells(training: Training, layers: tuple[Covariance, ...], years: 
 
 def _frailty(
     mode: ModeFinder,
-    layers: tuple[Covariance, ...],
+    layers: tuple[Layer, ...],
     fitted_areas: np.ndarray,
     coordinates_km: np.ndarray,
     settings: FitSettings,

@@ -11,15 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.models.cells import Cells, CellSums, to_odds
-from engine.models.preconditioner import Preconditioner
+from engine.models.preconditioner import Preconditioner, preconditioner_for
 from engine.models.toeplitz import BlockToeplitz, Operator, conjugate_gradients, whiten
 
 RIDGE = 0.01
 """Prior precision of a coefficient. It only matters for collinear predictors and levels without a default."""
 HELD = 1e10
 """The precision that holds a coefficient at zero, when it would take a sign that it may not have."""
-PRECONDITION_FROM = 2000
-"""Σ W × variance, from which the iterations saved outweigh the preconditioner's set-up."""
 CHUNK_ROWS = 8192
 
 
@@ -84,7 +82,8 @@ class _ReducedRoot:
         scaled = coupling * whiten(np.ones(weight.shape), weight).reshape(-1, 1)
         basis = scaled @ root_inverse.T  # V: cells × coefficients
         explained, rotation = np.linalg.eigh(basis.T @ basis)
-        self._basis = basis @ (rotation / np.sqrt(1 + np.sqrt(np.maximum(1 - explained, 0))))
+        self._left = np.sqrt(np.maximum(1 - explained, 0))  # what I − U Uᵀ leaves of each column of U
+        self._basis = basis @ (rotation / np.sqrt(1 + self._left))
 
     def times(self, field: np.ndarray) -> np.ndarray:
         """S × one field: periods × areas."""
@@ -93,6 +92,21 @@ class _ReducedRoot:
     def transposed_times(self, field: np.ndarray) -> np.ndarray:
         """Sᵀ × one field, as a stack of one: periods × 1 × areas."""
         return self._deflated(self._root * field.ravel()).reshape(self._periods, 1, self._areas)
+
+    def roughly_solved(self, field: np.ndarray) -> np.ndarray:
+        """S⁻¹ × one field, as a stack of one. It stops short in the directions in which S is nearly singular."""
+        flat = whiten(field.ravel(), self._root**2)
+        solved = flat + self._basis @ (flat @ self._basis / np.maximum(self._left, 0.1))
+        return solved.reshape(self._periods, 1, self._areas)
+
+    def adapt(self, precondition: Operator) -> Operator:
+        """From a stand-in for (I + W½ K W½)⁻¹ to one for (I + Sᵀ K S)⁻¹, which spares what S removes."""
+
+        def adapted(field: np.ndarray) -> np.ndarray:
+            deflated = self._deflated(field.ravel()).reshape(field.shape)
+            return field + self._deflated((precondition(deflated) - deflated).ravel()).reshape(field.shape)
+
+        return adapted
 
     def _deflated(self, flat: np.ndarray) -> np.ndarray:
         return flat - np.dot(self._basis, flat @ self._basis)
@@ -119,9 +133,7 @@ class ModeFinder:
         start[-1] = np.log(rate / (1 - rate))
         self.point = self._evaluate(start, alpha=np.zeros(cells.shape), frailty=np.zeros(cells.shape))
 
-        weight = self.point.sums.weight
-        worth_it = weight.sum() * blocks[0, 0, 0] > PRECONDITION_FROM and len(blocks) > 1
-        self.precondition: Operator = Preconditioner(blocks, weight) if worth_it else np.copy
+        self.precondition = preconditioner_for(blocks, self.point.sums.weight)
 
     def set_offset(self, log_odds: np.ndarray) -> None:
         """Replace each row's offset."""
@@ -249,6 +261,8 @@ class ModeFinder:
         """
         point = self.point
         weight = point.sums.weight
+        if isinstance(self.precondition, Preconditioner):
+            self.precondition.follow(weight)
         coupling, hessian, score = self._curvature()
         score += coupling.T @ gap.ravel() - self._precision * point.coefficients - self._tilt
         pull = point.sums.residual + weight * gap - point.alpha
@@ -266,15 +280,23 @@ class ModeFinder:
         return Step(coefficients=coefficients, alpha=alpha, frailty=frailty, slope=slope)
 
     def _alpha_step(self, root: _ReducedRoot, pull: np.ndarray) -> np.ndarray:
-        """K⁻¹ (S Sᵀ + K⁻¹)⁻¹ pull = pull − S (I + Sᵀ K S)⁻¹ Sᵀ K pull: periods × areas.
+        """K⁻¹ (S Sᵀ + K⁻¹)⁻¹ pull: periods × areas. A rough solve will do, since the next Newton step corrects it.
 
-        A rough solve will do, since the next Newton step corrects it.
+        For any split pull = S q + r, it is r + S (I + Sᵀ K S)⁻¹ (q − Sᵀ K r). With few loans, q = 0 leaves the least
+        to solve. With many, that would lose every digit in a difference, and r is made small instead.
         """
 
         def multiply(field: np.ndarray) -> np.ndarray:
             return root.transposed_times(self.covariance(root.times(field)))
 
-        right = root.transposed_times(self.covariance(pull))
+        rest = pull
+        right = -root.transposed_times(self.covariance(pull))
+        solved = root.roughly_solved(pull)
         size = min(np.linalg.norm(right), np.linalg.norm(whiten(pull, self.point.sums.weight)))
+        if np.linalg.norm(right) > 10 * np.linalg.norm(solved):
+            rest = pull - root.times(solved)
+            right = solved - root.transposed_times(self.covariance(rest))
         tolerance = float(max(0.05 * size, 1e-4))
-        return pull - root.times(conjugate_gradients(multiply, right, tolerance, precondition=self.precondition))
+        return rest + root.times(
+            conjugate_gradients(multiply, right, tolerance, precondition=root.adapt(self.precondition))
+        )

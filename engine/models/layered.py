@@ -1,6 +1,6 @@
-"""The layered frailty: a lasting map, a space-time field, and a nationwide shock.
+"""The layered frailty: a space-time field, a lasting map, each area's own part, and the nationwide level.
 
-Given the year effects γ, the two local layers are the usual Laplace posterior, whose mean moves by −M (γ − γ̂),
+Given the year effects γ, the local layers are the usual Laplace posterior, whose mean moves by −M (γ − γ̂),
 with M = K W½ (I + W½ K W½)⁻¹ W½ Z and Z the years' indicators. `national` supplies the distribution of γ.
 """
 
@@ -10,20 +10,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.models import national
-from engine.models.covariance import Covariance, distances, summed_blocks
+from engine.models.covariance import Covariance, Layer, distances, own_by_lag
 from engine.models.forecast import Forecast, Swing
-from engine.models.frailty import Frailty, Padding, posterior_on_grid
-from engine.models.toeplitz import BlockToeplitz, solve_weighted
+from engine.models.frailty import Frailty, Padding, posterior_on_grid, widened_prior
+from engine.models.grid_prior import GridPrior
+from engine.models.national.averaged import AveragedPosterior
+from engine.models.national.fading import FadingPosterior
+from engine.models.national.mixture import Mixture, NationalPosterior, YearEffects
+from engine.models.toeplitz import within_areas
 
 YEAR_PRECISION = 0.5
 """Of the wide prior that the year effects have during the fit. It is divided out again here."""
-PARTS = ("spacetime", "lasting", "national")
+PARTS = ("spacetime", "lasting", "national", "own")
 
 
 @dataclass(frozen=True)
 class LayeredFrailty(Frailty):
-    """`mean` and `sd` are of all three layers together; `alpha` and `next_covariance` of the local two, given γ̂."""
+    """`mean` and `sd` are of all layers together; `alpha` and `next_covariance` of the local ones, given γ̂.
+
+    A book in a single place has no local layers.
+    """
 
     year_effects: np.ndarray
     """γ̂, one for each training year"""
@@ -39,7 +45,7 @@ class LayeredFrailty(Frailty):
     @classmethod
     def from_year_effects(
         cls,
-        layers: tuple[Covariance, ...],
+        layers: tuple[Layer, ...],
         coordinates_km: np.ndarray,
         first_year: int,
         weight: np.ndarray,
@@ -49,27 +55,27 @@ class LayeredFrailty(Frailty):
     ) -> "LayeredFrailty":
         """Complete the posterior from the mode. `weight`, `skew` and `alpha` are training years × areas."""
         years = len(weight)
-        distance_km = distances(coordinates_km)
         next_year = Padding(after=1)
 
         # The local layers given γ̂, and how they respond to another γ.
-        local = posterior_on_grid(layers, coordinates_km, weight, alpha, next_year, period=-1, skew=skew)
-        response = _response(layers, distance_km, weight, next_year)
+        prior = widened_prior(layers, coordinates_km, weight, next_year)
+        local = posterior_on_grid(prior, alpha, next_year, period=-1, skew=skew)
+        response = _response(prior, next_year)
 
         # The distribution of γ in the training years and the next one.
         information = response.information()
-        posterior = _national_posterior(year_effects, information)
-        effects, effects_covariance = national.with_year(posterior, years, None).moments()
+        posterior = AveragedPosterior.given(_evidence(year_effects, information))
+        effects, effects_covariance = posterior.with_year(years).moments()
 
         # The layers' means, at the mean of γ.
         change = effects[:years] - year_effects
         local_mean = local.mean - _summed_over_years(response.of_mean, change)
         local_alpha = local.alpha - _summed_over_years(response.of_alpha, change)
-        lasting_covariance = layers[1].blocks(distance_km, 1)[0]
-        lasting = np.broadcast_to(lasting_covariance @ local_alpha.sum(axis=0), local_mean.shape)
+        lasting = np.broadcast_to(_lasting_map(layers, coordinates_km, local_alpha), local_mean.shape)
+        own = within_areas(own_by_lag(layers, years + 1))(next_year.widen(local_alpha))
         nationwide = np.broadcast_to(effects[:, None], local_mean.shape)
 
-        return cls(
+        frailty = cls(
             layers=layers,
             coordinates_km=coordinates_km,
             first_year=first_year,
@@ -82,21 +88,40 @@ class LayeredFrailty(Frailty):
             information=information,
             next_local_mean=local.mean[-1],
             next_response=response.of_mean[-1],
-            parts=np.array([local_mean - lasting, lasting, nationwide], np.float32),
+            parts=np.array([local_mean - lasting - own, lasting, nationwide, own], np.float32),
         )
+        frailty.__dict__["_posterior"] = posterior  # fills the cached property
+        return frailty
+
+    @property
+    def dynamics(self) -> dict[str, float]:
+        return self._posterior.dynamics()
+
+    @property
+    def named_parts(self) -> dict[str, np.ndarray]:
+        """The mean of each of `PARTS` that this frailty has."""
+        return dict(zip(PARTS, self.parts, strict=False))
+
+    @property
+    def _shares(self) -> np.ndarray:
+        """Each area's part in the nationwide mean: its share of the training book's risk."""
+        return self.weight.sum(axis=0) / self.weight.sum()
 
     @cached_property
-    def _posterior(self) -> national.NationalPosterior:
-        return _national_posterior(self.year_effects, self.information)
+    def _posterior(self) -> NationalPosterior:
+        return AveragedPosterior.given(_evidence(self.year_effects, self.information))
+
+    def _period(self, year: int) -> int:
+        return year - self.first_year
 
     def _joint(self, period: int, persistence: float | None) -> Forecast:
         """The frailty in `period` is the local layers given γ̂, less M (γ − γ̂), plus that period's own γ."""
         local, response = self._local_in(period)
-        mixture = national.with_year(self._posterior, period, persistence)
+        mixture = self._posterior.with_year(period, persistence)
         effects, effects_covariance = mixture.moments()
         loading = np.vstack([-response, np.ones(len(local.mean))])  # of each γ on each area: (years + 1) × areas
         mean = local.mean + self.year_effects @ response + effects @ loading
-        swing, rest = _split_off_swing(mixture, effects_covariance, loading)
+        swing, rest = _split_off_swing(mixture, effects_covariance, loading, self._shares)
         return Forecast(mean=mean, covariance=(local.covariance + rest).astype(np.float32), swing=swing)
 
     def _local_in(self, period: int) -> tuple[Forecast, np.ndarray]:
@@ -104,8 +129,23 @@ class LayeredFrailty(Frailty):
         if period == len(self.weight):
             return Forecast(mean=self.next_local_mean, covariance=self.next_covariance), self.next_response
         padding = self._padding(period)
-        response = _response(self.layers, distances(self.coordinates_km), self.weight, padding)
-        return self._gaussian_in(period), response.of_mean[period + padding.before]
+        row = period + padding.before
+        prior = widened_prior(self.layers, self.coordinates_km, self.weight, padding)
+        local = posterior_on_grid(prior, self.alpha, padding, period=row)
+        return Forecast(mean=local.mean[row], covariance=local.covariance), _response(prior, padding).of_mean[row]
+
+
+class FadingFrailty(LayeredFrailty):
+    """That of a run in format 1, which has no own part, and whose nationwide shocks can only fade."""
+
+    @property
+    def _shares(self) -> np.ndarray:
+        areas = len(self.coordinates_km)
+        return np.full(areas, 1 / areas)
+
+    @cached_property
+    def _posterior(self) -> NationalPosterior:
+        return FadingPosterior.given(_evidence(self.year_effects, self.information))
 
 
 class _Response(NamedTuple):
@@ -122,22 +162,26 @@ class _Response(NamedTuple):
         return (information + information.T) / 2
 
 
-def _response(
-    layers: tuple[Covariance, ...], distance_km: np.ndarray, weight: np.ndarray, padding: Padding
-) -> _Response:
+def _response(prior: GridPrior, padding: Padding) -> _Response:
     """K⁻¹ M = W½ (I + W½ K W½)⁻¹ W½ Z, by one solve for each training year, and M over the widened window."""
-    widened = padding.widen(weight)
-    prior = BlockToeplitz(summed_blocks(layers, distance_km, len(widened)))
-    root = np.sqrt(widened, dtype=np.float32)[:, None, :]
-    indicators = padding.widen(np.eye(len(weight), dtype=np.float32))[:, :, None]  # Z: periods × training years × 1
-    of_alpha = root * solve_weighted(prior, widened, root * indicators, accuracy=1e-3)
-    return _Response(of_alpha=padding.trim(of_alpha), of_mean=prior(of_alpha))
+    years = len(padding.trim(prior.weight))
+    indicators = padding.widen(np.eye(years, dtype=np.float32))[:, :, None]  # Z: periods × training years × 1
+    of_alpha = prior.alpha_for(prior.weight.astype(np.float32)[:, None, :] * indicators, accuracy=1e-3)
+    return _Response(of_alpha=padding.trim(of_alpha), of_mean=prior.times(of_alpha))
 
 
-def _national_posterior(year_effects: np.ndarray, information: np.ndarray) -> national.NationalPosterior:
+def _evidence(year_effects: np.ndarray, information: np.ndarray) -> YearEffects:
     """At the fit's mode the likelihood's score balances the wide prior's pull, so it is `YEAR_PRECISION` × γ̂."""
-    score = YEAR_PRECISION * year_effects
-    return national.YearEffects(estimate=year_effects, score=score, information=information).posterior()
+    return YearEffects(estimate=year_effects, score=YEAR_PRECISION * year_effects, information=information)
+
+
+def _lasting_map(layers: tuple[Layer, ...], coordinates_km: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+    """The mean of the fields that are the same in every year, one value per area."""
+    total = np.zeros(len(coordinates_km))
+    for layer in layers:
+        if isinstance(layer, Covariance) and layer.range_years is None:
+            total += layer.blocks(distances(coordinates_km), 1)[0] @ alpha.sum(axis=0)
+    return total
 
 
 def _summed_over_years(response: np.ndarray, change: np.ndarray) -> np.ndarray:
@@ -158,14 +202,14 @@ def _variance_from_effects(response: np.ndarray, effects_covariance: np.ndarray)
 
 
 def _split_off_swing(
-    mixture: national.Mixture, effects_covariance: np.ndarray, loading: np.ndarray
+    mixture: Mixture, effects_covariance: np.ndarray, loading: np.ndarray, shares: np.ndarray
 ) -> tuple[Swing, np.ndarray]:
     """Split what γ does to the areas into a swing and the covariance (areas × areas) of a Gaussian rest.
 
-    The nationwide mean moves by d · γ, where d is the average of `loading` (effects × areas). The swing is the
-    regression of γ on d · γ, and keeps the mixture's heavy tail. The rest is that regression's residual.
+    The nationwide mean moves by d · γ, where d is `loading` (effects × areas) averaged by `shares`. The swing is
+    the regression of γ on d · γ, and keeps the mixture's heavy tail. The rest is that regression's residual.
     """
-    direction = loading.mean(axis=1)
+    direction = loading @ shares
     with_nation = effects_covariance @ direction  # Cov(γ, d · γ)
     slopes = with_nation / (direction @ effects_covariance @ direction)
     residual_covariance = effects_covariance - np.outer(slopes, with_nation)

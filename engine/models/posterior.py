@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from engine.models.toeplitz import BlockToeplitz, Operator, covariance_in_time, solve_weighted, whiten
+from engine.models.grid_prior import GridPrior
+from engine.models.toeplitz import covariance_in_time, whiten
 
 MIN_RANK, RANK = 400, 1000
 LEAST_INFORMATION = 0.07
@@ -32,22 +33,23 @@ class _Patterns(NamedTuple):
     in_time: np.ndarray
     """periods × patterns"""
     in_space: np.ndarray
-    """patterns × areas"""
+    """patterns × areas with loans"""
     other_modes: np.ndarray
     """modes × areas"""
     other_reduction: np.ndarray
     """periods × modes: the variance of each mode's amplitude that the patterns left out explain"""
 
 
-def uncertainty(blocks: np.ndarray, weight: np.ndarray, period: int, rank: int = RANK) -> Uncertainty:
-    """The Laplace posterior for the prior covariance `blocks` (lags × areas × areas) and W (periods × areas).
+def uncertainty(prior: GridPrior, period: int, rank: int = RANK) -> Uncertainty:
+    """The Laplace posterior's variances, and its covariance in `period`.
 
     With the patterns as the columns of U, conditioning on them leaves K − K W U G⁻¹ Uᵀ W K, where
     G = Uᵀ (W + W K W) U. That is K − Eᵀ E for E = L⁻¹ Uᵀ W K and G = L Lᵀ.
     """
-    exact = np.count_nonzero(weight) <= rank
-    patterns = _every_cell(weight) if exact else _smooth_patterns(blocks, weight, rank)
-    cross, gram = _cross_and_gram(patterns, BlockToeplitz(blocks), weight)
+    blocks = prior.blocks
+    exact = np.count_nonzero(prior.weight) <= rank
+    patterns = _every_cell(prior) if exact else _smooth_patterns(prior, rank)
+    cross, gram = _cross_and_gram(patterns, prior)
 
     # Patterns can be dependent where many cells are empty; the jitter is above float32's rounding.
     jitter = 1e-5 * gram.diagonal()
@@ -65,40 +67,35 @@ def uncertainty(blocks: np.ndarray, weight: np.ndarray, period: int, rank: int =
     return Uncertainty(variance=np.maximum(variance, 0), covariance=blocks[0] - in_period.T @ in_period)
 
 
-def mode_to_mean(covariance: Operator, weight: np.ndarray, skew: np.ndarray, variance: np.ndarray) -> np.ndarray:
+def mode_to_mean(prior: GridPrior, skew: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """K⁻¹ × (mean − mode), from the log posterior's third derivatives. Every array is periods × areas.
 
     With Σ the posterior covariance, mean − mode = −½ Σ (skew × variance). Where defaults are few the posterior
     leans to the left, and probabilities around the mode would be too high.
     """
-    return alpha_for(covariance, weight, -0.5 * skew * variance, accuracy=3e-3)
+    return prior.alpha_for(-0.5 * (skew * variance)[:, None, :], accuracy=3e-3)[:, 0]
 
 
-def alpha_for(covariance: Operator, weight: np.ndarray, pull: np.ndarray, accuracy: float) -> np.ndarray:
-    """K⁻¹ Σ `pull` = W½ (I + W½ K W½)⁻¹ W^−½ `pull`. Every array is periods × areas."""
-    right = whiten(pull, weight)[:, None, :]
-    return np.sqrt(weight) * solve_weighted(covariance, weight, right, accuracy)[:, 0]
-
-
-def _cross_and_gram(patterns: _Patterns, prior: Operator, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _cross_and_gram(patterns: _Patterns, prior: GridPrior) -> tuple[np.ndarray, np.ndarray]:
     """Uᵀ W K, as patterns × periods × areas; and the lower triangle of G, as patterns × patterns."""
+    weight = prior.weight[:, prior.held]
     periods, areas = weight.shape
     in_time = patterns.in_time.astype(np.float32)
     in_space = patterns.in_space.astype(np.float32)
     weights = weight.astype(np.float32)[:, None, :]
     count = len(in_space)
 
-    cross = np.empty((count, periods, areas), np.float32)
+    cross = np.empty((count, *prior.weight.shape), np.float32)
     gram = np.zeros((count, count))
     for start in range(0, count, CHUNK):
         chunk = slice(start, start + CHUNK)
         so_far = slice(0, start + CHUNK)
         fields = in_time[:, chunk, None] * in_space[chunk]  # U: periods × chunk × areas
-        image = prior(weights * fields)  # K W U
+        image = prior.from_held(weights * fields)  # K W U
         cross[chunk] = image.transpose(1, 0, 2)
 
         # Uᵀ times (W + W K W) U is a sum over the areas, and then one over the periods t.
-        response = weights * (fields + image)
+        response = weights * (fields + image[..., prior.held])
         over_areas = response.reshape(-1, areas) @ in_space[so_far].T
         over_areas = over_areas.reshape(periods, fields.shape[1], -1)  # periods × chunk × patterns so far
         gram[chunk, so_far] = np.einsum("tmn,tn->mn", over_areas, in_time[:, so_far])
@@ -112,29 +109,31 @@ def _solve_lower(factor: np.ndarray, cross: np.ndarray) -> np.ndarray:
     return solved.T.reshape(cross.shape)
 
 
-def _every_cell(weight: np.ndarray) -> _Patterns:
+def _every_cell(prior: GridPrior) -> _Patterns:
     """One pattern per occupied cell, U = W^−½, which leaves nothing out."""
+    weight = prior.weight[:, prior.held]
     periods, areas = weight.shape
     period, area = np.nonzero(weight)
     return _Patterns(
         in_time=np.eye(periods)[:, period] / np.sqrt(weight[period, area]),
         in_space=np.eye(areas)[area],
-        other_modes=np.zeros((0, areas)),
+        other_modes=np.zeros((0, prior.weight.shape[1])),
         other_reduction=np.zeros((periods, 0)),
     )
 
 
-def _smooth_patterns(blocks: np.ndarray, weight: np.ndarray, rank: int) -> _Patterns:
+def _smooth_patterns(prior: GridPrior, rank: int) -> _Patterns:
     """The leading eigenvectors of W½ K W½, as if W were a period's share times an area's weight.
 
     A spatial mode's amplitude has a prior covariance C in time. With S the periods' shares, each eigenvector v of
     S½ C S½ makes a pattern, and its eigenvalue is that pattern's information. The pattern explains
     (C S½ v)² / (1 + information) of the amplitude's variance in each period.
     """
-    modes, loadings = _spatial_modes(blocks[0], weight.sum(axis=0))
+    weight = prior.weight
+    modes, loadings = _spatial_modes(prior)
     period_share = weight.sum(axis=1) / weight.sum()
     share_root = np.sqrt(period_share)
-    with_data = covariance_in_time(blocks, loadings) * share_root  # C S½: modes × periods × periods
+    with_data = covariance_in_time(prior.held_blocks, loadings) * share_root  # C S½: modes × periods × periods
     information, vectors = np.linalg.eigh(share_root[:, None] * with_data)  # modes × v; modes × periods × v
     mode, vector = _most_informative(information, rank)
 
@@ -143,22 +142,22 @@ def _smooth_patterns(blocks: np.ndarray, weight: np.ndarray, rank: int) -> _Patt
     inverse_share_root = whiten(np.ones(len(weight)), period_share)
     return _Patterns(
         in_time=inverse_share_root[:, None] * vectors[mode, :, vector].T,
-        in_space=modes[mode],
+        in_space=modes[mode][:, prior.held],
         other_modes=modes,
         other_reduction=reduction.sum(axis=2).T,
     )
 
 
-def _spatial_modes(covariance: np.ndarray, area_weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Modes (modes × areas) and loadings (areas × modes), such that a map is about (map @ loadings) @ modes.
+def _spatial_modes(prior: GridPrior) -> tuple[np.ndarray, np.ndarray]:
+    """Modes (modes × areas) and loadings (areas with loans × modes): a map is about (map @ loadings) @ modes.
 
     They come from the eigenvectors of A½ K A½, where A holds the areas' weights and K is within one period.
     """
-    area_root = np.sqrt(area_weight)
-    strength, vectors = np.linalg.eigh(area_root[:, None] * covariance * area_root)
+    area_root = np.sqrt(prior.weight.sum(axis=0)[prior.held])
+    strength, vectors = np.linalg.eigh(area_root[:, None] * prior.held_blocks[0] * area_root)
     usable = strength > 1e-6 * strength[-1]
     loadings = (area_root[:, None] * vectors[:, usable]).astype(np.float32)
-    modes = (covariance @ loadings / strength[usable]).T
+    modes = (prior.blocks[0][:, prior.held] @ loadings / strength[usable]).T
     return modes, loadings
 
 

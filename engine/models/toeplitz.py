@@ -17,7 +17,8 @@ class BlockToeplitz:
     """Multiplies fields by K, given one symmetric areas × areas block per lag.
 
     K is embedded in a circulant of 2T − 1 periods, which a Fourier transform in time makes block diagonal.
-    That is exact, and takes T products with a block instead of T².
+    That is exact, and takes T products with a block instead of T². Blocks that keep only some areas' rows take
+    fields over those areas, and give fields over all.
     """
 
     def __init__(self, blocks: np.ndarray) -> None:
@@ -25,7 +26,7 @@ class BlockToeplitz:
 
         That sum runs over negative lags too, so every lag but 0 counts twice. So does every frequency but 0.
         """
-        periods, areas, _ = blocks.shape
+        periods = len(blocks)
         length = 2 * periods - 1
         angle = 2 * np.pi * np.outer(np.arange(periods), np.arange(periods)) / length
         twice = np.where(np.arange(periods) > 0, 2.0, 1.0)
@@ -34,16 +35,16 @@ class BlockToeplitz:
         self._forward = waves.astype(np.float32)
         self._backward = (waves.T * np.repeat(twice, 2) / length).astype(np.float32)
         cosines = (np.cos(angle) * twice).astype(np.float32)
-        self._spectrum = (cosines @ blocks.reshape(periods, -1)).reshape(periods, areas, areas)
+        self._spectrum = (cosines @ blocks.reshape(periods, -1)).reshape(blocks.shape)
 
     def __call__(self, fields: np.ndarray) -> np.ndarray:
-        """K times a field or a stack of m fields, in the same shape and in float32."""
-        periods, areas, _ = self._spectrum.shape
+        """K times a field or a stack of m fields, in float32."""
+        periods, areas, all_areas = self._spectrum.shape
         waves = self._forward @ fields.reshape(periods, -1).astype(np.float32, copy=False)
         waves = waves.reshape(periods, -1, areas)  # frequencies × 2m × areas
-        one_field = waves.shape[1] == 2
+        one_field = waves.shape[1] == 2 and areas == all_areas
         product = _pair_product(self._spectrum, waves) if one_field else waves @ self._spectrum
-        return (self._backward @ product.reshape(2 * periods, -1)).reshape(fields.shape)
+        return (self._backward @ product.reshape(2 * periods, -1)).reshape(*fields.shape[:-1], all_areas)
 
 
 @kernel(nogil=True, fastmath=True)
@@ -58,6 +59,17 @@ def _pair_product(blocks: np.ndarray, waves: np.ndarray) -> np.ndarray:
                 sine += blocks[period, i, j] * waves[period, 1, j]
             out[period, 0, i], out[period, 1, i] = cosine, sine
     return out
+
+
+def within_areas(by_lag: np.ndarray) -> Operator:
+    """Multiplies fields by a K whose blocks are multiples of the identity."""
+    in_time = by_lag[lags_between(len(by_lag))].astype(np.float32)
+    return lambda fields: np.tensordot(in_time, fields.astype(np.float32, copy=False), 1)
+
+
+def lasting(block: np.ndarray) -> Operator:
+    """Multiplies fields by a K that has the same block at every lag."""
+    return lambda fields: np.broadcast_to(fields.sum(axis=0, dtype=np.float32) @ block, fields.shape)
 
 
 def inner(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -85,18 +97,20 @@ def conjugate_gradients(
     tolerance: float | np.ndarray,
     start: np.ndarray | None = None,
     precondition: Operator = np.copy,
+    *,
+    preconditioned_norm: bool = False,
 ) -> np.ndarray:
     """Solve (I + A) x = `right` for a stack of fields, where `multiply` applies A.
 
     Stops when each residual's norm is within its `tolerance`. With A positive semi-definite, that also bounds
-    the norm of the error.
+    the norm of the error. The `preconditioned_norm` asks less of strong directions, which suits quadratic forms.
     """
     solution = np.zeros_like(right) if start is None else start.copy()
     residual = right.copy() if start is None else right - start - multiply(start)
     direction = precondition(residual)
     size = inner(residual, direction)
     for _ in range(MAX_ITERATIONS):
-        unsettled = inner(residual, residual) > np.square(tolerance)
+        unsettled = (size if preconditioned_norm else inner(residual, residual)) > np.square(tolerance)
         if not unsettled.any():
             return solution
         image = direction + multiply(direction)
@@ -120,11 +134,20 @@ def solve_weighted(
     accuracy: float,
     start: np.ndarray | None = None,
     precondition: Operator = np.copy,
+    *,
+    preconditioned_norm: bool = False,
 ) -> np.ndarray:
     """Solve (I + W½ K W½) x = `right` for a stack of fields, to a relative `accuracy`."""
     root = np.sqrt(weight)[:, None, :].astype(right.dtype)
-    tolerance = accuracy * np.sqrt(inner(right, right))
-    return conjugate_gradients(lambda x: root * covariance(root * x), right, tolerance, start, precondition)
+    tolerance = accuracy * np.sqrt(inner(right, precondition(right) if preconditioned_norm else right))
+    return conjugate_gradients(
+        lambda x: root * covariance(root * x),
+        right,
+        tolerance,
+        start,
+        precondition,
+        preconditioned_norm=preconditioned_norm,
+    )
 
 
 def whiten(values: np.ndarray, weight: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from engine.data.areas.value import AreaKind
 from engine.data.reconciliation import Reconciliation
 from engine.joint.scaling import Scaling
 from engine.joint.settings import JointSettings
-from engine.models.covariance import Covariance
+from engine.models.covariance import Layer
 from engine.models.features import Feature
 from engine.models.settings import FitSettings
 from engine.validation.plan import Plan
@@ -79,9 +79,11 @@ class RunRecord(Record):
     seconds: float
     converged: bool
     next_year_auc: float | None
-    layers: tuple[Covariance, ...]
+    layers: tuple[Layer, ...]
     features: tuple[Feature, ...]
     intercept: float
+    dynamics: dict[str, float] = {}
+    """As `Frailty.dynamics`."""
 
 
 class BacktestRecord(Record):

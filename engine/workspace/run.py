@@ -28,6 +28,11 @@ class Run(Stored[RunRecord]):
     def covariance(self) -> dict[str, float]:
         return named_parameters(self.record.layers)
 
+    @property
+    def dynamics(self) -> dict[str, float]:
+        """The chance that an ordinary nationwide change `passes`, `stays` or `carries_on`; empty if not weighed."""
+        return self.record.dynamics
+
     def summary(self) -> dict[str, Any]:
         """What `frailty fit --json` prints."""
         shown = {"name", "dataset", "simulated", "rows", "seconds", "converged", "next_year_auc"}
@@ -35,6 +40,7 @@ class Run(Stored[RunRecord]):
             **self.record.model_dump(include=shown),
             **self.record.settings.model_dump(include={"model", "solver", "first_year", "last_year", "boosting"}),
             "covariance": self.covariance,
+            "dynamics": self.dynamics,
         }
 
     @cached_property
@@ -76,6 +82,7 @@ def store_run(
         layers=model.frailty.layers,
         features=model.hazard.features,
         intercept=model.hazard.intercept,
+        dynamics=model.frailty.dynamics,
     )
     stored = dataset.workspace.runs.put(record, partial(write_model, model), replace)
     return Run(stored.record, stored.folder, dataset.workspace)

@@ -10,6 +10,7 @@ from scipy.stats import multivariate_normal
 from engine.data import geography
 from engine.models.covariance import Covariance, distances
 from engine.models.fit import fit_model
+from engine.models.grid_prior import GridPrior
 from engine.models.posterior import uncertainty
 from engine.models.settings import FitSettings, TreeSettings
 from engine.models.toeplitz import BlockToeplitz
@@ -128,7 +129,7 @@ def test_low_rank_posterior_is_close_to_the_dense_one():
     prior = dense_covariance(layer, areas, years)
     exact = prior @ np.linalg.inv(np.eye(len(prior)) + weight.reshape(-1, 1) * prior)
 
-    variance, last = uncertainty(blocks, weight, -1)
+    variance, last = uncertainty(GridPrior(blocks, weight), -1)
     np.testing.assert_allclose(np.sqrt(variance.ravel()), np.sqrt(exact.diagonal()), rtol=0.03)
     exact_last = exact[-len(areas) :, -len(areas) :]
     np.testing.assert_allclose(last, exact_last, atol=0.003)
@@ -144,7 +145,7 @@ def test_the_patterns_that_are_left_out_still_reduce_the_variance():
     exact = prior @ np.linalg.inv(np.eye(len(prior)) + weight.reshape(-1, 1) * prior)
 
     blocks = layer.blocks(distances(geography.coordinates_km()[areas]), years)
-    variance, last = uncertainty(blocks, weight, -1, rank=60)
+    variance, last = uncertainty(GridPrior(blocks, weight), -1, rank=60)
     np.testing.assert_allclose(np.sqrt(variance.ravel()), np.sqrt(exact.diagonal()), rtol=0.03)
     np.testing.assert_allclose(last, exact[-len(areas) :, -len(areas) :], atol=0.003)
 

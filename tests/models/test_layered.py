@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from scipy.special import expit
 from sklearn.metrics import roc_auc_score
 
@@ -8,10 +9,11 @@ from engine.api.results import area_table
 from engine.data import geography
 from engine.demo.field import draw_field
 from engine.demo.plain import plain_panel
-from engine.models import national
-from engine.models.covariance import START, Covariance, distances, summed_blocks
+from engine.models.covariance import Covariance, distances, summed_blocks
 from engine.models.fit import fit_model
 from engine.models.layered import PARTS, YEAR_PRECISION, LayeredFrailty
+from engine.models.national import prior as national
+from engine.models.scale import MapScale
 from engine.models.settings import FitSettings, TreeSettings
 from engine.risk.exposure import Exposure
 from engine.risk.severity import Severity
@@ -119,10 +121,16 @@ def test_it_is_centred_on_its_mean_so_training_rows_get_the_defaults_that_they_h
 
 
 def test_with_one_known_prior_it_equals_the_dense_posterior(monkeypatch):
-    rho, sd, years, rng = 0.6, 0.3, 4, np.random.default_rng(0)
-    for name, value in {"PERSISTENCES": [rho], "ORDINARY_SD": [sd], "RARE_SD": [sd], "RARE_PRIOR": (1e-9, 1e9)}.items():
-        monkeypatch.setattr(national, name, np.array(value))
-    places, layers = geography.coordinates_km()[::45], START["layered"]
+    rho, momentum, sd, years, rng = 0.6, 0.5, 0.3, 4, np.random.default_rng(0)
+    known_prior = {
+        "CYCLES": [national.Course("carries_on", persistence=rho, momentum=momentum, chance=1)],
+        "INNOVATION_SD": np.array([sd]),
+        "EVENT_YEARS": (1e-9, 1e9),
+    }
+    for name, value in known_prior.items():
+        monkeypatch.setattr(national, name, value)
+    places = geography.coordinates_km()[::45]
+    layers = MapScale.of(places).start("layered")
     blocks, lag = (
         summed_blocks(layers, distances(places), years + 2),
         np.abs(np.subtract.outer(*[np.arange(years + 2)] * 2)),
@@ -142,7 +150,9 @@ def test_with_one_known_prior_it_equals_the_dense_posterior(monkeypatch):
     known, no_skew = weight.reshape(years + 2, -1)[:years], np.zeros_like(alpha)
     effects = alpha.sum(axis=1) / YEAR_PRECISION
     found = LayeredFrailty.from_year_effects(layers, places, 2000, known, no_skew, alpha, effects)
-    prior = local + by_year @ (national.LEVEL_SD**2 + sd**2 / (1 - rho**2) * rho**lag) @ by_year.T
+    response = lfilter([1], [1, -rho * (1 + momentum), momentum], np.eye(1, 200)[0])
+    cycle = sd**2 * np.correlate(response, response, "full")[199:][lag]
+    prior = local + by_year @ (national.LEVEL_SD**2 + cycle) @ by_year.T
     exact_alpha, covariance = solve(prior)
     for period in (1, 4, 5):
         rows, forecast = slice(period * len(places), (period + 1) * len(places)), found.forecast(2000 + period)
@@ -164,7 +174,9 @@ def test_a_stored_layered_run_its_parts_and_its_persistence(stocked):
     )
     run = engine.open_run(stocked, "layered")
     areas = area_table(run)
-    np.testing.assert_allclose(areas["lasting"] + areas["spacetime"] + areas["national"], areas["mean"], atol=1e-5)
+    np.testing.assert_allclose(
+        areas["lasting"] + areas["spacetime"] + areas["national"] + areas["own"], areas["mean"], atol=1e-5
+    )
     assert areas.groupby("year")["national"].first().idxmax() == 2020
     passes, stays = (
         engine.loss(run, paths=20_000, scenario=engine.Scenario.of(shocks=[{"kind": "persistence", "size": size}]))

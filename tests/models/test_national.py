@@ -1,64 +1,112 @@
-"""The nationwide shock, from year effects that are given."""
+"""The nationwide level, from year effects that are given."""
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
+from scipy.stats import multivariate_normal
 
-from engine.models import national
+from engine.models.national import prior
+from engine.models.national.averaged import AveragedPosterior
+from engine.models.national.mixture import YearEffects
 
 
-def posterior_of(effects, error_sd=0.02):
+def posterior_of(effects, error_sd=0.01):
     effects = np.array(effects, float)
-    information = np.eye(len(effects)) / error_sd**2
-    return national.YearEffects(estimate=effects, score=np.zeros_like(effects), information=information).posterior()
+    information = np.eye(len(effects)) / np.square(error_sd)
+    return AveragedPosterior.given(YearEffects(estimate=effects, score=np.zeros_like(effects), information=information))
 
 
-def known_past(rho, ordinary_sd, rare_sd, rare_chance):
-    """Two years with effects of 0.2 and 1, around a level of 0.2."""
-    mixture = national.Mixture(
-        weights=np.ones(1),
-        means=np.array([[0.2, 1.0, 0.2]]),
-        covariances=np.zeros((1, 3, 3)),
-        persistences=np.array([rho]),
-    )
-    return national.NationalPosterior(
-        mixture=mixture,
-        ordinary_sd=np.array([ordinary_sd]),
-        rare_sd=np.array([rare_sd]),
-        rare_chance=np.array([rare_chance]),
-    )
+def forecast_of(effects, ahead=1, persistence=None):
+    """The mean and the standard deviation."""
+    mean, covariance = posterior_of(effects).with_year(len(effects) - 1 + ahead, persistence).moments()
+    return mean[-1], covariance[-1, -1] ** 0.5
 
 
-def test_next_years_variance_includes_a_rare_years():
-    past = known_past(rho=0.5, ordinary_sd=0.1, rare_sd=0.8, rare_chance=0.05)
-    _, covariance = national.with_year(past, 2, None).moments()
-    assert covariance[-1, -1] == pytest.approx(0.1**2 + 0.05 * 0.8**2)
+def series(persistence, momentum, years, rng, sd=0.1):
+    innovations = sd * rng.standard_normal(years + 200)
+    return lfilter([1], [1, -persistence * (1 + momentum), momentum], innovations)[200:]
 
 
-def test_years_ahead_the_shock_and_its_innovations_fade_by_the_persistence():
-    past = known_past(rho=0.5, ordinary_sd=0.1, rare_sd=0.8, rare_chance=0)
-    mean, covariance = national.with_year(past, 4, None).moments()
-    assert mean[-1] == pytest.approx(0.2 + 0.8 * 0.5**3)
-    assert covariance[-1, -1] == pytest.approx(0.1**2 * (1 + 0.5**2 + 0.5**4))
+@pytest.mark.parametrize("course", [*prior.CYCLES, *prior.EVENTS])
+def test_a_courses_response_and_covariance_are_those_of_its_recursion(course):
+    response = lfilter([1], [1, -course.persistence * (1 + course.momentum), course.momentum], np.eye(1, 3000)[0])
+    np.testing.assert_allclose(course.response(12), response[:12], atol=1e-12)
+    np.testing.assert_allclose(course.covariance(12), np.correlate(response, response, "full")[2999:3011], atol=1e-9)
 
 
-def test_a_spike_in_the_window_counts_as_a_rare_year_and_leaves_ordinary_years_small():
-    calm = posterior_of([0] * 12)
-    spiked = posterior_of([0] * 5 + [1.3] + [0] * 6)
-    assert spiked.mixture.weights @ spiked.ordinary_sd < 0.05
-    assert spiked.mixture.weights @ spiked.rare_chance > 2 * calm.mixture.weights @ calm.rare_chance
+def test_without_evidence_the_three_kinds_are_equally_likely():
+    assert posterior_of([0] * 4, error_sd=1e4).dynamics() == pytest.approx(dict.fromkeys(prior.KINDS, 1 / 3), abs=0.002)
 
 
-def test_without_evidence_a_high_persistence_is_likelier_than_a_low_one():
-    mixture = posterior_of([0] * 3, error_sd=1e6).mixture
-    high, low = (mixture.weights[mixture.persistences == rho].sum() for rho in (0.75, 0.25))
-    assert high / low == pytest.approx(3**1.5, rel=0.01)
+@pytest.mark.parametrize(
+    ("kind", "persistence", "momentum"), [("passes", 0.1, 0), ("stays", 0.99, 0), ("carries_on", 0.95, 0.7)]
+)
+def test_the_data_weigh_what_changes_do(kind, persistence, momentum):
+    rng = np.random.default_rng(5)
+    found = [posterior_of(series(persistence, momentum, 25, rng)).dynamics() for _ in range(5)]
+    assert max(prior.KINDS, key=lambda name: np.mean([each[name] for each in found])) == kind
 
 
-def test_a_chosen_persistence_acts_after_the_window_and_not_before_it():
+def test_the_weights_are_prior_times_density(monkeypatch):
+    passes, carries_on = prior.Course("passes", 0.3, 0, 0.25), prior.Course("carries_on", 0.9, 0.6, 0.75)
+    for name, value in {"CYCLES": [passes, carries_on], "INNOVATION_SD": [0.1], "EVENT_YEARS": (1e-9, 1e9)}.items():
+        monkeypatch.setattr(prior, name, value)
+    effects, lag = [0, 0.1, 0.1, 0.2, 0.05], np.abs(np.subtract.outer(range(5), range(5)))
+    odds = [
+        course.chance
+        * multivariate_normal(cov=100 + 0.01 * course.covariance(5)[lag] + 0.05**2 * np.eye(5)).pdf(effects)
+        for course in (passes, carries_on)
+    ]
+    assert posterior_of(effects, 0.05).dynamics()["passes"] == pytest.approx(odds[0] / sum(odds), rel=1e-4)
+
+
+def test_a_steady_fall_is_forecast_to_go_on_and_a_zigzag_to_return():
+    assert forecast_of([0.5, 0.45, 0.3, 0.1, -0.15, -0.4, -0.6, -0.85])[0] < -0.95
+    assert forecast_of([0.1, -0.15, 0.12, -0.1, 0.05, -0.12, 0.1, -0.05, 0.15])[0] < 0.08
+
+
+def test_a_jump_after_calm_years_is_an_event_which_partly_fades():
+    mean, sd = forecast_of([0] * 11 + [1.3])
+    assert 0.6 < mean < 1.1
+    assert sd > 0.4
+
+
+def test_an_event_that_passed_leaves_ordinary_years_small():
+    posterior = posterior_of([0] * 5 + [1.3] + [0] * 6)
+    assert posterior.weights @ posterior.components.innovation_sd < 0.1
+    assert posterior.weights @ posterior.components.has_event[:, 5] > 0.99
+
+
+def test_the_forecast_moves_with_the_level():
+    effects = np.array([0.3, 0.1, 0.2, -0.1, -0.2, -0.15])
+    assert forecast_of(effects + 0.7) == pytest.approx(np.add(forecast_of(effects), [0.7, 0]), abs=0.002)
+
+
+def test_a_year_without_loans_is_bridged_whatever_stands_in_for_it():
+    def mean_with(stand_in):
+        effects = np.array([0.5, 0.6, 0.7, stand_in, 0.9, 1.0])
+        information = np.diag([1e4, 1e4, 1e4, 0, 1e4, 1e4])
+        evidence = YearEffects(estimate=effects, score=np.zeros(6), information=information)
+        return AveragedPosterior.given(evidence).with_year(6).moments()[0]
+
+    np.testing.assert_allclose(mean_with(0), mean_with(3))
+    assert mean_with(0)[3] == pytest.approx(0.8, abs=0.02)
+
+
+def test_a_chosen_persistence_is_the_share_of_the_shock_that_remains():
+    effects = [0.2] * 8 + [1.4]
+    assert forecast_of(effects, persistence=1)[0] == pytest.approx(1.4, abs=0.01)
+    assert forecast_of(effects, persistence=0)[0] == pytest.approx(0.2, abs=0.01)
+    assert forecast_of(effects, ahead=2, persistence=0.5)[0] == pytest.approx(0.5, abs=0.01)
+
+
+def test_a_chosen_persistence_does_not_act_before_the_window():
     posterior = posterior_of([1, 0.5, 0, 0, 0.5, 1])
+    assert posterior.with_year(-1, 1).moments()[0][-1] == posterior.with_year(-1).moments()[0][-1]
 
-    def mean_in(period, persistence):
-        return national.with_year(posterior, period, persistence).moments()[0][-1]
 
-    assert mean_in(6, persistence=1) == pytest.approx(mean_in(5, persistence=None))
-    assert mean_in(-1, persistence=1) == mean_in(-1, persistence=None)
+def test_a_training_year_is_known_and_later_years_less_and_less():
+    effects = series(0.92, 0.6, 12, np.random.default_rng(0))
+    spreads = [forecast_of(effects, ahead)[1] for ahead in (0, 1, 2, 5)]
+    assert spreads[0] < 0.011
+    assert spreads == sorted(spreads)

@@ -6,8 +6,9 @@ import pytest
 import engine
 from engine.data import geography
 from engine.demo.field import BUBBLE_STATES, FieldSampler
-from engine.models.covariance import START, Covariance
+from engine.models.covariance import Covariance
 from engine.models.fit import fit_model
+from engine.models.scale import MapScale
 from engine.models.settings import FitSettings, TreeSettings
 
 
@@ -31,7 +32,7 @@ def test_parameters_field_and_bands(simulate, model):
 
 @pytest.mark.parametrize(("range_km", "range_years"), [(150, 7), (1000, 1)])
 def test_the_ranges_are_estimated_far_from_where_the_search_starts(simulate, range_km, range_years):
-    (start,) = START["spacetime"]
+    start = MapScale.of(geography.coordinates_km()).field("spacetime")
     assert np.abs(np.log([range_km / start.range_km, range_years / start.range_years])).min() > np.log(2)
     truth = Covariance(variance=0.8, range_km=range_km, range_years=range_years)
     found = []

@@ -17,11 +17,12 @@ from engine.joint.histories import Histories
 from engine.joint.model import JointModel, fit_joint_model
 from engine.joint.settings import JointSettings
 from engine.joint.simulate import simulate_histories
-from engine.models import national
 from engine.models.covariance import Covariance, distances
 from engine.models.explain import Explanation, explain_rows
 from engine.models.fit import fit_model
 from engine.models.forecast import Forecast
+from engine.models.national.averaged import AveragedPosterior
+from engine.models.national.mixture import YearEffects
 from engine.models.settings import FitSettings, TreeSettings
 from engine.risk.measures import LossDistribution
 from engine.risk.portfolio import Portfolio
@@ -95,15 +96,15 @@ def explained(trees: int) -> Explanation:
 
 
 @cache
-def _spike() -> tuple[np.ndarray, national.NationalPosterior]:
+def _spike() -> tuple[np.ndarray, AveragedPosterior]:
     effects = np.r_[np.random.default_rng(2).normal(0, 0.07, 8), 1.3]
-    return effects, national.YearEffects(effects, 0 * effects, np.eye(len(effects)) / 0.05**2).posterior()
+    return effects, AveragedPosterior.given(YearEffects(effects, 0 * effects, np.eye(len(effects)) / 0.05**2))
 
 
 def after_a_spike(persistence: float) -> pd.DataFrame:
     """The default `rate` in each `year`; in the last, a forecast with its `low` and `high` (1% and 99%)."""
     effects, posterior = _spike()
-    mixture, last = national.with_year(posterior, len(effects), persistence), np.eye(len(effects) + 1)[-1]
+    mixture, last = posterior.with_year(len(effects), persistence), np.eye(len(effects) + 1)[-1]
     levels, weights = mixture.levels(last)
     rates = expit(logit(0.01) + mixture.moments()[0][-1] + levels)
     low, high = rates[np.searchsorted(np.cumsum(weights), [0.01, 0.99])]

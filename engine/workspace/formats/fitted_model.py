@@ -10,7 +10,7 @@ from engine.data.areas.value import Areas
 from engine.models.fitted import FittedModel
 from engine.models.frailty import Frailty
 from engine.models.hazards import Hazard, LinearHazard, TreeHazard
-from engine.models.layered import LayeredFrailty
+from engine.models.layered import FadingFrailty, LayeredFrailty
 from engine.workspace.records import RunRecord
 from engine.workspace.shelf import Stored
 
@@ -78,7 +78,8 @@ def _read_frailty(record: RunRecord, arrays: dict[str, np.ndarray]) -> Frailty:
     }
     if record.settings.kind.frailty != "layered":
         return Frailty(**shared)
-    return LayeredFrailty(
+    layered = FadingFrailty if record.format == 1 else LayeredFrailty
+    return layered(
         **shared,
         year_effects=arrays["year_effects"],
         information=arrays["information"],

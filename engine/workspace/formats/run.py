@@ -1,6 +1,9 @@
-"""A run's `record.json`. Its arrays and trees are in `fitted_model.py`."""
+"""A run's `record.json`. Its arrays and trees are in `fitted_model.py`.
 
-from engine.models.covariance import Covariance
+Format 2 takes any map. Its layered models have an own part, and the nationwide layer of `models/national/prior.py`.
+"""
+
+from engine.models.covariance import Covariance, Layer, OwnCovariance
 from engine.models.settings import FitSettings, TreeSettings, Tuning
 from engine.workspace.formats.record import Format, Json, header_fields, read_feature, write_feature, write_header
 from engine.workspace.records import RunRecord
@@ -68,7 +71,9 @@ def _read_settings(stored: Json) -> FitSettings:
     )
 
 
-def _write_layer(layer: Covariance) -> Json:
+def _write_layer(layer: Layer) -> Json:
+    if isinstance(layer, OwnCovariance):
+        return {"variance": layer.variance, "range_years": layer.range_years}
     return {
         "variance": layer.variance,
         "range_km": layer.range_km,
@@ -76,7 +81,9 @@ def _write_layer(layer: Covariance) -> Json:
     }
 
 
-def _read_layer(stored: Json) -> Covariance:
+def _read_layer(stored: Json) -> Layer:
+    if "range_km" not in stored:
+        return OwnCovariance(variance=stored["variance"], range_years=stored["range_years"])
     return Covariance(
         variance=stored["variance"],
         range_km=stored["range_km"],
@@ -98,6 +105,7 @@ def _write_record(record: RunRecord) -> Json:
         "layers": [_write_layer(each) for each in record.layers],
         "features": [write_feature(each) for each in record.features],
         "intercept": record.intercept,
+        "dynamics": record.dynamics,
     }
 
 
@@ -115,6 +123,7 @@ def _read_record(stored: Json) -> RunRecord:
         layers=tuple(_read_layer(each) for each in stored["layers"]),
         features=tuple(read_feature(each) for each in stored["features"]),
         intercept=stored["intercept"],
+        dynamics=stored.get("dynamics", {}),
     )
 
 

@@ -1,0 +1,56 @@
+"""A frailty's prior on the grid of periods and areas, with the weight that the loans put on each cell."""
+
+from functools import cached_property
+
+import numpy as np
+
+from engine.models.preconditioner import preconditioner_for
+from engine.models.toeplitz import BlockToeplitz, Operator, inner, solve_weighted, whiten
+
+LARGEST_RESIDUAL = 0.1
+"""In standard errors of the cells' data. With very many loans, a relative accuracy alone would allow too much."""
+
+
+class GridPrior:
+    """K and W over all areas of a map. Only the areas that hold loans are in its solves."""
+
+    def __init__(self, blocks: np.ndarray, weight: np.ndarray) -> None:
+        """`blocks` is lags × areas × areas, and `weight` periods × areas."""
+        self.blocks = blocks
+        self.weight = weight
+        has_loans = weight.any(axis=0)
+        self.held: slice | np.ndarray = slice(None) if has_loans.all() else np.flatnonzero(has_loans)
+        """The areas with loans. A slice copies nothing."""
+
+    @cached_property
+    def from_held(self) -> Operator:
+        """K times fields over the areas with loans, which gives fields over all areas."""
+        return BlockToeplitz(self.blocks[:, self.held])
+
+    @cached_property
+    def held_blocks(self) -> np.ndarray:
+        """The blocks among the areas with loans."""
+        return self.blocks[:, self.held][:, :, self.held]
+
+    def times(self, fields: np.ndarray) -> np.ndarray:
+        """K times a field or a stack of fields that are zero where there are no loans."""
+        return self.from_held(fields[..., self.held])
+
+    def alpha_for(self, pulls: np.ndarray, accuracy: float) -> np.ndarray:
+        """K⁻¹ (K⁻¹ + W)⁻¹ `pulls` = W½ (I + W½ K W½)⁻¹ W^−½ `pulls`, for a stack: periods × m × areas."""
+        weight = self.weight[:, self.held]
+        inverse_root = whiten(np.ones(weight.shape), weight)[:, None, :]
+        right = (inverse_root * pulls[..., self.held]).astype(pulls.dtype)
+        accuracy = min(accuracy, LARGEST_RESIDUAL / max(np.sqrt(inner(right, right).max()), 1))
+        solved = solve_weighted(self._among_held, weight, right, accuracy, precondition=self._precondition)
+        alpha = np.zeros_like(pulls)
+        alpha[..., self.held] = np.sqrt(weight)[:, None, :] * solved
+        return alpha
+
+    @cached_property
+    def _among_held(self) -> Operator:
+        return self.from_held if isinstance(self.held, slice) else BlockToeplitz(self.held_blocks)
+
+    @cached_property
+    def _precondition(self) -> Operator:
+        return preconditioner_for(self.held_blocks, self.weight[:, self.held])

@@ -1,0 +1,172 @@
+"""The posterior of the nationwide level, averaged over the courses of `prior`.
+
+Given the cycle's course and size, the events' course, and which years had an event, γ is Gaussian in a few dozen
+dimensions. So the posterior is a finite mixture that can be written down.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaln, softmax
+
+from engine.models.national import prior
+from engine.models.national.mixture import Mixture, YearEffects, each_times, worth_keeping
+
+CANDIDATE_YEARS = 5
+"""How many years of the window may have had an event. Each one doubles the number of components."""
+
+
+class _Components(NamedTuple):
+    """The first axis of each array is the components."""
+
+    cycle: np.ndarray
+    """A position in `prior.CYCLES`"""
+    innovation_sd: np.ndarray
+    event: np.ndarray
+    """A position in `prior.EVENTS`"""
+    has_event: np.ndarray
+    """components × years"""
+
+    @classmethod
+    def over(cls, candidates: np.ndarray, years: int) -> "_Components":
+        """Every combination, with events only in the years at the positions `candidates`."""
+        patterns = np.zeros((2 ** len(candidates), years), bool)
+        patterns[:, candidates] = list(product([False, True], repeat=len(candidates)))
+        axes = range(len(prior.CYCLES)), prior.INNOVATION_SD, range(len(prior.EVENTS)), range(len(patterns))
+        cycle, innovation_sd, event, pattern = (axis.ravel() for axis in np.meshgrid(*axes, indexing="ij"))
+        return cls(cycle=cycle, innovation_sd=innovation_sd, event=event, has_event=patterns[pattern])
+
+    def only(self, kept: np.ndarray) -> "_Components":
+        return _Components(*(values[kept] for values in self))
+
+    def log_prior(self) -> np.ndarray:
+        """Up to a constant, with the share of years that have an event integrated out."""
+        of_cycle = np.log([course.chance for course in prior.CYCLES])[self.cycle]
+        of_event = np.log([course.chance for course in prior.EVENTS])[self.event]
+        with_event, without = prior.EVENT_YEARS
+        of_years = betaln(with_event + self.has_event.sum(axis=1), without + (~self.has_event).sum(axis=1))
+        return of_cycle + of_event + of_years
+
+    def event_chance(self) -> np.ndarray:
+        """The posterior mean of the share of years with an event."""
+        return (prior.EVENT_YEARS[0] + self.has_event.sum(axis=1)) / (sum(prior.EVENT_YEARS) + self.has_event.shape[1])
+
+    def ordinary_covariance(self, periods: np.ndarray) -> np.ndarray:
+        """Of the level and the cycle: components × periods × periods."""
+        lags = np.abs(np.subtract.outer(periods, periods))
+        by_course = np.array([course.covariance(lags.max() + 1)[lags] for course in prior.CYCLES])
+        return prior.LEVEL_SD**2 + self.innovation_sd[:, None, None] ** 2 * by_course[self.cycle]
+
+    def event_covariance(self, periods: np.ndarray) -> np.ndarray:
+        """Of the window's events: components × periods × periods."""
+        since = np.subtract.outer(periods, np.arange(self.has_event.shape[1]))  # periods × years
+        responses = np.array([course.response(since.max() + 1)[since.clip(0)] for course in prior.EVENTS])
+        loadings = np.where(since >= 0, responses, 0)[self.event] * (prior.EVENT_SD * self.has_event)[:, None, :]
+        return loadings @ loadings.transpose(0, 2, 1)
+
+
+@dataclass(frozen=True)
+class AveragedPosterior:
+    """With Σ a component's prior covariance of the window's γ, anything that has the covariance c with γ gets the
+    mean c · `alpha`, and loses cᵀ `precision` c of its variance."""
+
+    components: _Components
+    weights: np.ndarray
+    alpha: np.ndarray
+    """(I + information Σ)⁻¹ pull: components × years"""
+    precision: np.ndarray
+    """(I + information Σ)⁻¹ information: components × years × years"""
+
+    @classmethod
+    def given(cls, effects: YearEffects) -> "AveragedPosterior":
+        """Weigh each component by its prior and its log evidence, ½ pullᵀ Σ alpha − ½ log |I + information Σ|.
+
+        It is worked out from a root R of the information, as the density of R⁻¹ pull under I + Rᵀ Σ R.
+        """
+        years = len(effects.estimate)
+        window = np.arange(years)
+        strength, vectors = np.linalg.eigh(effects.information)
+        informed = strength > 1e-9  # a year without loans says nothing
+        root = vectors[:, informed] * np.sqrt(strength[informed])
+        observed = effects.pull @ root / strength[informed]
+
+        components = _Components.over(_likeliest_event_years(effects), years)
+        covariance = components.ordinary_covariance(window) + components.event_covariance(window)
+        factor = np.linalg.cholesky(np.eye(len(observed)) + root.T @ covariance @ root)
+        misfit = np.square(_forward_solve(factor, observed)).sum(axis=1)
+        log_evidence = -0.5 * misfit - np.log(factor.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        weights = softmax(components.log_prior() + log_evidence)
+
+        kept = worth_keeping(weights)
+        whitened = np.linalg.solve(factor[kept], root.T)  # components × informed × years
+        return cls(
+            components=components.only(kept),
+            weights=weights[kept] / weights[kept].sum(),
+            alpha=each_times(whitened.transpose(0, 2, 1), _forward_solve(factor[kept], observed)),
+            precision=whitened.transpose(0, 2, 1) @ whitened,
+        )
+
+    def dynamics(self) -> dict[str, float]:
+        kind = np.array([course.kind for course in prior.CYCLES])[self.components.cycle]
+        return {name: float(self.weights[kind == name].sum()) for name in prior.KINDS}
+
+    def with_year(self, period: int, persistence: float | None = None) -> Mixture:
+        """See `NationalPosterior`. Each component splits in two: no event on the way to `period`, or one."""
+        years = self.alpha.shape[1]
+        if persistence is not None and period >= years:
+            joint = self._with_persistence(period, persistence)
+            left = persistence ** np.arange(period + 1 - years)[None, :]
+        else:
+            periods = np.append(np.arange(years), period)
+            joint = self.components.ordinary_covariance(periods) + self.components.event_covariance(periods)
+            gap = max(-period, period + 1 - years, 0)
+            left = np.array([course.response(gap) for course in prior.EVENTS])[self.components.event]
+        with_window = joint[:, :, :years]
+        means = each_times(with_window, self.alpha)
+        covariances = joint - with_window @ self.precision @ with_window.transpose(0, 2, 1)
+
+        # `left` is what remains of an event in each year on the way. One that matters is taken to be of full size.
+        chance = 1 - (1 - self.components.event_chance()) ** np.square(left).sum(axis=1)
+        after_event = covariances.copy()
+        after_event[:, -1, -1] += prior.EVENT_SD**2
+        return Mixture(
+            weights=np.concatenate([self.weights * (1 - chance), self.weights * chance]),
+            means=np.concatenate([means, means]),
+            covariances=np.concatenate([covariances, after_event]),
+        )
+
+    def _with_persistence(self, period: int, persistence: float) -> np.ndarray:
+        """The prior covariance of the window's γ and then of usual + ρᵏ (γ(last) − usual) + k years' innovations.
+
+        The usual level is the window's average without its events.
+        """
+        years = self.alpha.shape[1]
+        window = np.arange(years)
+        gap = period + 1 - years
+        of_events = np.vstack([np.eye(years), persistence**gap * np.eye(years)[-1]])
+        of_ordinary = of_events.copy()
+        of_ordinary[-1] += (1 - persistence**gap) / years
+        joint = of_ordinary @ self.components.ordinary_covariance(window) @ of_ordinary.T
+        joint += of_events @ self.components.event_covariance(window) @ of_events.T
+        joint[:, -1, -1] += self.components.innovation_sd**2 * np.sum(persistence ** (2 * np.arange(gap)))
+        return joint
+
+
+def _likeliest_event_years(effects: YearEffects) -> np.ndarray:
+    """The positions of the years with the largest jumps. A year without loans has only a stand-in, and no jump."""
+    known = np.flatnonzero(effects.information.diagonal() > 0)
+    estimate = effects.estimate[known]
+    jumps = np.abs(np.diff(estimate, prepend=np.median(estimate)))
+    jumps[-1] = np.inf  # the last year decides the forecast
+    return known[np.argsort(-jumps)[:CANDIDATE_YEARS]]
+
+
+def _forward_solve(factors: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """L⁻¹ `right` for each of many small lower triangles L. NumPy would factorise each again, and SciPy loops."""
+    solved = np.empty(factors.shape[:2])
+    for row in range(len(right)):
+        known = np.einsum("gj,gj->g", factors[:, row, :row], solved[:, :row])
+        solved[:, row] = (right[row] - known) / factors[:, row, row]
+    return solved
