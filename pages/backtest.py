@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from engine.api.runs import models_for
+from engine.api.runs import default_model, models_for
 from engine.base.errors import InputError
 from engine.base.formatting import DEFAULTS
 from engine.jobs.background import start_backtest
@@ -120,7 +120,8 @@ if shown == "percentiles":
         "mean that it was too low, near both ends too sure, and all near the middle too wide."
     )
     ranked = list(by_year.groupby("model")["crps"].mean().sort_values().index)
-    model = view.select("Model", "band", ranked, ranked[0], format_func=lambda name: MODELS[name].title, width=260)
+    usual = default_model(dataset) if default_model(dataset) in ranked else ranked[0]
+    model = view.select("Model", "band", ranked, usual, format_func=lambda name: MODELS[name].title, width=260)
     display.chart(backtests.total_in_its_band(by_year, model, currency, plain))
     display.table(tables.years_table(found), "backtest-years")
 elif shown == "areas":

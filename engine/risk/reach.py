@@ -33,6 +33,8 @@ def regions_named(shock: Shock, regions: Iterable[str]) -> list[str]:
 
 def check_places(shock: Shock, places: Places) -> None:
     """Refuse a name that means nothing, here or in the United States."""
+    if not shock.regional:
+        return
     areas = places.areas
     if misspelt := [state for state in _absent(shock, places) if state_code(state) is None]:
         regions = sorted({*areas.table["region"], *places.region} - {""})
@@ -59,6 +61,8 @@ def why_unplaced(shock: Shock, places: Places) -> str | None:
 
 def placing_warnings(shock: Shock, places: Places) -> list[str]:
     """What a shock that does reach loans misses, or can only approximate."""
+    if not shock.regional:
+        return []
     found = []
     held = {_key(region) for region in places.region[np.unique(places.of_row)]}
     if empty := [state for state in shock.states if _key(state) not in held]:

@@ -8,7 +8,7 @@ likely values of the frailty.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincc
+from scipy.special import betainc
 
 from engine.base.kernels import kernel
 from engine.models.cells import to_odds
@@ -61,7 +61,7 @@ def area_ranks(portfolio: Portfolio, area_of_row: np.ndarray, default: np.ndarra
 
 def _at_most(count: np.ndarray, trials: np.ndarray, p: np.ndarray) -> np.ndarray:
     """The binomial distribution function, for a number of trials that need not be whole."""
-    chance = betaincc(np.maximum(count, 0) + 1, np.maximum(trials - count, 1e-300), p)
+    chance = 1 - betainc(np.maximum(count, 0) + 1, np.maximum(trials - count, 1e-300), p)
     return np.where(count < 0, 0.0, np.where(count >= trials, 1.0, chance))
 
 

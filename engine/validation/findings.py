@@ -1,7 +1,7 @@
 """Whether a model's forecasts were too sure, too wide, too high or too low.
 
 If they are right, the years' percentiles are independent and uniform, so their normal scores z are standard normal.
-Each of the five tests is one-sided at 1%. A correct model therefore gets any finding in at most one backtest of 20.
+The six tests share 5% equally, so a correct model gets any finding in at most one backtest of 20.
 """
 
 from collections.abc import Mapping
@@ -12,8 +12,8 @@ from scipy.special import chdtr, chdtrc, ndtri, rel_entr, stdtr
 
 from engine.base.formatting import counted, percent
 from engine.validation.bands import TAIL
+from engine.validation.scores import exceedance_p_value
 
-LEVEL = 0.01
 FURTHEST = 1e-4
 """A percentile counts as no nearer than this to 0 or 1, where a simulation has too few paths to tell."""
 FINDINGS = {
@@ -21,9 +21,11 @@ FINDINGS = {
     "too_high": "too high",
     "too_sure": "too sure",
     "too_wide": "too wide",
+    "tail_too_sure": "too sure",
     "areas_too_sure": "too sure",
 }
 """Each test, and what a model is if it fails."""
+LEVEL = 0.05 / len(FINDINGS)
 
 
 def p_values(years: pd.DataFrame, paths: int) -> dict[str, float]:
@@ -38,8 +40,13 @@ def p_values(years: pd.DataFrame, paths: int) -> dict[str, float]:
         "too_high": _mean_above_zero(-high),
         "too_sure": float(chdtrc(len(years), np.sum(nearest**2))),
         "too_wide": float(chdtr(len(years), np.sum(np.maximum(low**2, high**2)))),
+        "tail_too_sure": exceedance_p_value(_past_99(years), len(years)),
         "areas_too_sure": _too_many_outside(1 - years["areas_inside"].dropna().to_numpy(float)),
     }
+
+
+def _past_99(years: pd.DataFrame) -> int:
+    return int((years["percentile_from"] >= 99).sum())
 
 
 def _mean_above_zero(z: np.ndarray) -> float:
@@ -73,6 +80,7 @@ def evidence(years: pd.DataFrame, tests: Mapping[str, float]) -> list[str]:
         "too_high": f"the total was below its median in {(percentile < 50).sum()} {of_all}",
         "too_sure": f"the total left its 95% band in {outside} {of_all}",
         "too_wide": f"the total stayed between percentiles {percentile.min():.0f} and {percentile.max():.0f}",
+        "tail_too_sure": f"the total passed its 99% quantile in {_past_99(years)} {of_all}",
         "areas_too_sure": f"only {percent(years['areas_inside'].mean(), 0)} of areas were inside their 95% bands",
     }
     return [words[name] for name, p_value in tests.items() if p_value < LEVEL]

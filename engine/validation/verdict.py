@@ -26,7 +26,7 @@ def on_each_model(folds: pd.DataFrame, tests: Mapping[str, Mapping[str, float]])
             cleared.append(_title(model))
     if cleared:
         sentences.append(
-            f"No test finds {listed(cleared)} too sure, too wide, too high or too low, though "
+            f"No strict test finds {listed(cleared)} too sure, too wide, too high or too low, though "
             f"{counted(rows['year'].nunique(), 'year')} can show only a large fault."
         )
     return sentences
@@ -43,9 +43,9 @@ def on_the_yardstick(folds: pd.DataFrame, yardstick: pd.DataFrame) -> list[str]:
     if not plain.mean() > 0:
         return []
     error = (own["expected_loss"] - own["realized_loss"]).abs()
-    call = "more than chance" if _paired_p_value(own["crps"] - plain) < SIGNIFICANCE else "too small to call"
+    call = "is more than chance" if _paired_p_value(own["crps"] - plain) < SIGNIFICANCE else "could be chance"
     return [
-        f"Against “the same as last year”, {_title(best)} has a CRPS that is {_change(own['crps'], plain)}, which is "
+        f"Against “the same as last year”, {_title(best)} has a CRPS that is {_change(own['crps'], plain)}, which "
         f"{call} (paired t-test over the years). The mean error of its expected total is {_change(error, plain)}."
     ]
 

@@ -80,7 +80,7 @@ def test_tuning_judges_a_candidate_alike(metric):
     assert counts == pytest.approx(loans, rel=1e-4)
 
 
-@pytest.mark.parametrize("model", ["linear-spacetime"])
+@pytest.mark.parametrize("model", ["linear-spacetime", "linear-layered"])
 def test_leaving_out_areas_without_loans_changes_no_forecast(model, monkeypatch):
     """One area has its first loans in the test year, and another has its last the year before."""
     wide = grid_map(8)

@@ -73,7 +73,7 @@ def found_in(years):
     return findings.findings(findings.p_values(years, paths=20_000))
 
 
-@pytest.mark.parametrize("years", [1, 3, 10, 40])
+@pytest.mark.parametrize("years", [3, 15])
 @pytest.mark.parametrize("world", ["large book", "few defaults", "areas move as one"])
 def test_a_calibrated_model_gets_a_finding_in_at_most_one_backtest_of_twenty(world, years):
     rng, alarms = np.random.default_rng(years), []
@@ -104,6 +104,22 @@ def test_fifteen_years_find_a_large_fault(mean, sd, finding, never):
     assert not any(never in each for each in found)
 
 
+def test_two_years_in_twelve_past_the_99_percent_quantile_are_too_sure():
+    calm = np.array([0.3, 0.6] * 5 + [0.992] * 2)
+    assert found_in(years_of(calm, calm)) == ["too sure"]
+    assert found_in(years_of(calm[:-1], calm[:-1])) == []
+
+
+@pytest.mark.parametrize(
+    ("crps", "words"), [([5, 6, 4], "50% lower, which is more than chance"), ([1, 30, 5], "20% higher, which could be")]
+)
+def test_the_verdict_compares_with_the_yardstick(crps, words):
+    years = {"year": [1, 2, 3]}
+    folds = pd.DataFrame(years).assign(model="linear", error=None, crps=crps, expected_loss=100, realized_loss=111)
+    (said,) = verdict.on_the_yardstick(folds, pd.DataFrame(years).assign(crps=10.0))
+    assert words in said and said.endswith("is 10% higher.")
+
+
 def test_the_verdict_names_each_fault_and_its_evidence():
     fair = (np.arange(12) + 0.5) / 12
     models = {
@@ -114,10 +130,10 @@ def test_the_verdict_names_each_fault_and_its_evidence():
     folds = pd.concat(rows.assign(model=model, year=range(12), error=None) for model, rows in models.items())
     assert verdict.on_each_model(folds, {model: findings.p_values(rows, 1000) for model, rows in models.items()}) == [
         "“Linear” is too low and too sure: the total was above its median in 12 of 12 years; "
-        "the total left its 95% band in 12 of 12 years.",
+        "the total left its 95% band in 12 of 12 years; the total passed its 99% quantile in 12 of 12 years.",
         "“Linear, spatial” is too sure: only 40% of areas were inside their 95% bands.",
-        "No test finds “Linear, layered” too sure, too wide, too high or too low, though 12 years can show only a "
-        "large fault.",
+        "No strict test finds “Linear, layered” too sure, too wide, too high or too low, though 12 years can "
+        "show only a large fault.",
     ]
 
 

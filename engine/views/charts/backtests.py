@@ -75,5 +75,5 @@ def calibration(bins: pd.DataFrame) -> go.Figure:
     chart = theme.figure("Predicted default rate", "Observed default rate", 460)
     ends = [bins["predicted"].min(), bins["predicted"].max()]
     chart.add_scatter(x=ends, y=ends, name="Perfect", mode="lines", line={"color": theme.GREY, "dash": "dot"})
-    axis = {"type": "log", "tickformat": ".1%", "dtick": "D2"}
+    axis = {"type": "log", "tickformat": ".2~%", "dtick": "D2"}
     return _lines(chart, bins, "predicted", "observed").update_xaxes(axis).update_yaxes(axis)
