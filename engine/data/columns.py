@@ -62,7 +62,7 @@ LABELS = {
     "insurance_percent": "Mortgage insurance (%)",
     "debt_to_income": "Debt-to-income (%)",
     "original_ltv": "Original LTV (%)",
-    "original_balance": "Original balance ($)",
+    "original_balance": "Original balance",
     "multiple_borrowers": "Several borrowers",
     "current_ltv": "Current LTV (%)",
     "rate_spread": "Rate spread (points)",

@@ -70,8 +70,6 @@ def show() -> None:
     shapes = map_choice.Shapes(beside, identity) if beside else _choose_shapes()
     answers = session.kept("answers", identity, questions.Answers)
     on_map = map_choice.choose(shapes, identity)
-    if shapes.files or "areas" in on_map:
-        answers.forget("areas")
     options = ImportOptions.of(**_options() | answers.options() | on_map)
     asked = (identity, shapes.identity, options)
     reading = (identity, options.sheet, options.outcomes)

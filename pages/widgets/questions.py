@@ -43,11 +43,6 @@ class Answers:
     asked: dict[str, Question] = field(default_factory=dict)
     """By option, so that an answer can be changed."""
 
-    def forget(self, option: str) -> None:
-        """A control of its own has settled it."""
-        self.asked.pop(option, None)
-        self.choices.pop(option, None)
-
     def options(self) -> dict[str, Any]:
         """Fields of `ImportOptions`."""
         return {"mapping": self.mapping, "statuses": self.statuses, **self.columns, **self.choices}

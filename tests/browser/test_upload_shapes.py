@@ -18,7 +18,6 @@ def test_counts_and_their_shapes_are_uploaded_and_the_key_is_chosen(visit, stock
 
     page.locator("input[type=file]").last.set_input_files(tmp_path / "districts.gpkg")
     expect(page.get_by_text("The map has 9 areas, 9 with loans.")).to_be_visible()
-    expect(page.get_by_text("Do without a map")).to_have_count(0)
     for box, option, then in (
         ("Key of the shapes", "CODE (D01, D02)", '"district" is matched to the field "CODE"'),
         ("Currency", "GBP", "Balance by year (£)"),

@@ -117,8 +117,30 @@ def test_totals_of_a_predictor_and_of_a_states_counties(load):
     whole = ROWS.assign(at_risk=2 * ROWS["at_risk"], defaults=2 * ROWS["defaults"], grade="All")
     dataset = load(pd.concat([*parts, whole], ignore_index=True))
     assert (totals(dataset), dataset.record.predictors) == ((2 * TOTALS[0], 2 * TOTALS[1]), ("grade",))
-    rows = counts(["01001", "01003", "01005", "01007", "01000"], "fips")
-    assert load(rows).record.loan_years == rows.query("fips != '01000'")["at_risk"].sum()
+    rows = counts(["01001", "01003", "01005", "01007", "01009"], "fips").assign(state="AL")
+    for code in ("01000", "01"):
+        state = rows.groupby(["year", "state"], as_index=False)[["at_risk", "defaults"]].sum().assign(fips=code)
+        assert load(pd.concat([rows, state], ignore_index=True)).record.loan_years == rows["at_risk"].sum()
+
+
+def test_labels_that_only_sound_like_totals_are_kept(load):
+    third = ROWS.assign(at_risk=ROWS["at_risk"] // 3, defaults=ROWS["defaults"] // 3)
+    for rows in (
+        pd.concat([ROWS.assign(lender="Halifax"), third.assign(lender="Nationwide")], ignore_index=True),
+        counts(["01001", "01003", "01005", "01007", "01009", "01011", "01013", "01015", "01000", "0"], "fips"),
+    ):
+        assert load(rows).record.loan_years == rows["at_risk"].sum()
+
+
+def test_a_states_fips_code_is_no_county(load):
+    rows = counts(["AL", "AR", "CT", "GA", "IL"], "state")
+    dataset = load(rows.assign(fips=rows["state"].map({"AL": 1, "AR": 5, "CT": 9, "GA": 13, "IL": 17})))
+    assert (dataset.areas.kind, dataset.record.predictors, dataset.reconciliation.warnings) == ("state", (), ())
+
+
+def test_counts_of_a_whole_country_need_no_place(load):
+    dataset = load(ROWS.groupby("year", as_index=False)[["at_risk", "defaults"]].sum().to_csv(index=False))
+    assert (totals(dataset), dataset.areas.kind) == (TOTALS, "none")
 
 
 def test_copies_and_parts_of_a_year_do_not_count_twice(load):

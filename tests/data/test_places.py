@@ -12,6 +12,7 @@ from engine.base.errors import Question
 from engine.data.areas import built_in, places
 from engine.data.areas.outlines import geometries_of
 from engine.data.areas.transfer import on_map
+from engine.data.loans import build
 from tests.data.known_areas import book, counts, in_order
 from tests.data.known_loans import AS_OF
 from tests.data.test_meanings import MONTHS, PANEL, TAPE, TRUTH, said
@@ -159,6 +160,15 @@ def test_no_loan_leaves_the_book_for_its_address(load, source):
     bare = load(source.drop(columns="zip"), as_of=AS_OF)
     assert (len(bare.areas), bare.table("unplaced"), bare.reconciliation.years) == (0, None, clean.reconciliation.years)
     assert "has no map" in said(bare)
+
+
+def test_snapshots_on_counties_are_read_out_of_core(load, monkeypatch):
+    monkeypatch.setattr(build, "IN_MEMORY_BYTES", 0)
+    fips = MONTHS["zip"].map({"02134": "25025", "33101": "12086", "90210": "6037", "07030": "34017", "60620": "99999"})
+    rows = MONTHS.drop(columns="zip").assign(county=fips.mask(MONTHS["loan_id"].duplicated(), ""))
+    panel = load(rows.to_csv(index=False)).panel()
+    expected = TRUTH["zip3"].map({"021": "25025", "331": "12086", "902": "06037", "070": "34017", "606": ""})
+    assert panel["area"].value_counts().to_dict() == expected.value_counts().to_dict()
 
 
 def test_a_state_is_kept_where_the_area_is_unknown(load):

@@ -57,6 +57,7 @@ SAVED = {
     "mercator.gpkg": lambda path: two_layers(districts().to_crs(3857), path),
     "shapefile.zip": lambda path: zipped_shapefile(districts(), path),
     "no projection.zip": lambda path: zipped_shapefile(districts(), path, without=[".prj"]),
+    "mislabelled.gpkg": lambda path: districts().to_crs(4326).set_crs(27700, allow_override=True).to_file(path),
     "bare.shp": lambda path: districts().to_file(path),
 }
 
@@ -138,7 +139,7 @@ def test_bad_shapes_are_refused(load, save, shapes, message):
 
 def test_a_crossed_outline_is_mended_and_a_missing_one_is_named(load, save):
     shapes = with_shape(0, shapely.Polygon([(400e3, 250e3), (420e3, 270e3), (420e3, 250e3), (400e3, 270e3)]))
-    shapes.loc[1, "geometry"] = None
+    shapes.loc[1, "geometry"] = shapely.Polygon()
     dataset = load(book(district=CODES), areas=save(shapes))
     assert in_order(dataset) == ["D01", "", *CODES[2:]]
     assert 'cross themselves: "D01"' in said(dataset) and 'lack of an outline: "D02"' in said(dataset)

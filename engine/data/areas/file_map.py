@@ -14,7 +14,7 @@ from engine.base.errors import InputError
 from engine.base.formatting import counted, percent
 from engine.data.areas import projection
 from engine.data.areas.keys import Field, fields_of, key_question
-from engine.data.areas.outlines import rings_of
+from engine.data.areas.outlines import only_polygons, rings_of
 from engine.data.areas.points import containing, states_if_in_us
 from engine.data.areas.value import MOST_AREAS, Areas, Shapes
 from engine.data.tables.table import column_key
@@ -60,14 +60,17 @@ class FileMap:
         shapes = shapes.set_axis(pd.Index(keys, name="id")).drop("", errors="ignore").sort_index()
         if not np.isfinite(shapes.get_coordinates()).all(axis=None):
             raise InputError(f"{self.source} has coordinates that are no numbers.")
-        if len(broken := shapes.index[shapes.notna() & ~shapes.is_valid]):
+        if len(broken := shapes.index[shapes.geom_type.notna() & ~shapes.is_valid]):
             self.notes.append(f"{self.source}: mended outlines that cross themselves: {some(list(broken))}.")
             shapes[broken] = shapes[broken].make_valid(method="structure", keep_collapsed=False)
         if len(flat := shapes.index[~(shapely.area(shapes.to_numpy()) > 0)]):
             if len(flat) == len(shapes):
                 raise InputError(f"{self.source}: no shape has an outline that encloses anything.")
             self.warnings.append(f"{self.source}: left out, for lack of an outline: {some(list(flat))}.")
-        return shapes.drop(flat)
+        shapes = shapes.drop(flat)
+        if (mixed := shapes.geom_type == "GeometryCollection").any():
+            shapes[mixed] = shapes[mixed].map(only_polygons)
+        return shapes
 
     @cached_property
     def _in_degrees(self) -> "gpd.GeoSeries | None":
@@ -75,7 +78,7 @@ class FileMap:
         shapes, crs = self._stated, self._stated.crs
         west, south, east, north = shapes.total_bounds
         like_degrees = west >= -360 and east <= 360 and south >= -90.01 and north <= 90.01
-        if crs is not None and (crs.is_projected or (crs.is_geographic and like_degrees)):
+        if crs is not None and (crs.is_geographic if like_degrees else crs.is_projected):
             in_degrees = shapes.to_crs(4326)
             if not np.isfinite(in_degrees.total_bounds).all():
                 raise InputError(
@@ -83,7 +86,8 @@ class FileMap:
                 )
             return in_degrees
         if like_degrees:
-            self.notes.append(f"{self.source} states no projection, and is taken as longitude and latitude.")
+            stated = "no projection" if crs is None else f"{crs.name}, which its coordinates do not fit"
+            self.notes.append(f"{self.source} states {stated}, and is taken as longitude and latitude.")
             return shapes.set_crs(4326, allow_override=True)
         self.warnings.append(
             f"{self.source} states no projection that fits its coordinates. They are taken as metres, which makes the "

@@ -25,6 +25,11 @@ def _polygons(geometry: shapely.Geometry) -> list[shapely.Polygon]:
     return [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]
 
 
+def only_polygons(geometry: shapely.Geometry) -> shapely.MultiPolygon:
+    """Without the lines and points of a collection."""
+    return shapely.MultiPolygon(_polygons(geometry))
+
+
 def geometries_of(polygons: Polygons) -> pd.Series:
     def whole(parts: list[Rings]) -> shapely.MultiPolygon:
         return shapely.MultiPolygon([shapely.Polygon(rings[0], rings[1:]) for rings in parts])

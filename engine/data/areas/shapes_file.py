@@ -28,6 +28,7 @@ MAX_BYTES = 400 * 2**20
 FORMATS = "GeoJSON, TopoJSON, a GeoPackage or a zipped shapefile"
 _SHAPEFILE, _SQLITE = b"\x00\x00\x27\x0a", b"SQLite format 3\x00"
 _COMPANIONS = (".shx", ".dbf", ".prj", ".cpg")
+_WITH_AREA = ("Polygon", "MultiPolygon", "GeometryCollection")
 _OF_TABLES = {".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".dta", ".sas7bdat"}
 _JSON_SHAPES = re.compile(r'"type"\s*:\s*"(FeatureCollection|Feature|Topology)"|"(arcs|features)"\s*:')
 
@@ -53,7 +54,7 @@ def read_layers(path: Path, scratch: Path) -> list[Layer]:
     layers = [layer for file in files if _format(file) for layer in _read(file, files, scratch)]
     if not layers:
         raise InputError(f"{name} is not {FORMATS}.")
-    with_polygons = [layer for layer in layers if layer.shapes.geom_type.isin(["Polygon", "MultiPolygon"]).any()]
+    with_polygons = [layer for layer in layers if layer.shapes.geom_type.isin(_WITH_AREA).any()]
     if not with_polygons:
         raise InputError(f"{name} holds no polygons. Areas need their outlines, and not points or lines.")
     return with_polygons
@@ -151,8 +152,10 @@ def _from_json(path: Path, folder: Path) -> "dict[str, gpd.GeoDataFrame]":
 
 def _features(document: dict[str, Any]) -> list[dict[str, Any]]:
     """A feature's own id becomes a field. Nothing else is kept but its fields and its geometry's points."""
-    found = []
-    for feature in document.get("features", [document]) or []:
+    found, features = [], document.get("features", [document])
+    if not isinstance(features, list):
+        raise ValueError("no list of features")
+    for feature in features:
         if not isinstance(feature, dict) or not isinstance(feature.get("properties") or {}, dict):
             raise ValueError("not a feature")
         own_id = {"id": str(feature["id"])} if feature.get("id") is not None else {}

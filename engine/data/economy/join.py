@@ -47,9 +47,10 @@ def with_economy(imported: ImportedPanel, economy: pd.DataFrame | None) -> Impor
             "Import series for this data set with `frailty economy import FILE --dataset NAME`."
         )
     if missing := [name for name in MAIN if name not in panel and name not in added]:
+        how = "import or download the economy" if _in_us(imported) else "import your own series (--dataset)"
         notes.append(
             f"Not in the file or the economy series: {', '.join(missing)}. Models work without them, but cannot "
-            "stress them. To add them, import or download the economy, then join it to this data set."
+            f"stress them. To add them, {how}, then join the economy to this data set."
         )
     return replace(imported, panel=panel.assign(**added), notes=(*imported.notes, *notes))
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from engine.data.areas.counties import counties_of, state_of
+from engine.data.areas.counties import counties_of, county_code, state_of
 from engine.data.loans import contents
 from engine.data.loans.file import LoanFile
 from engine.data.loans.headers import words
@@ -45,6 +45,11 @@ def may_hold_codes(key: str) -> bool:
     return bool(words(key) & {*_OF_PLACES, "code", "key"}) or key in ("id", "ags", "insee")
 
 
+def tells_rows_apart(column: Column) -> bool:
+    """In counts, text with so many values names areas: no predictor has that many levels."""
+    return not contents.numbers(column) and len(column.frequent) > 30
+
+
 def addresses(column: Column) -> pd.Series:
     """Each row's text, with "" for none."""
     return column.spread_text(column.texts.mask(column.tokens == "", ""))
@@ -62,6 +67,8 @@ def stated_states(file: LoanFile) -> pd.Series:
 
 def counties_in(column: Column, states: pd.Series) -> tuple[pd.Series, pd.Series]:
     """Each row's county and its state, or ""."""
+    if contents.share(column, lambda text: len(text) > 3 and county_code(text)) > 0.5:
+        states = pd.Series("", states.index, "str")  # among full codes, a short one is no county of its state
     rows = pd.DataFrame({"text": column.spread_text(column.tokens), "state": states})
     which, pairs = rows.groupby(["text", "state"], sort=False).ngroup(), rows.drop_duplicates()
     counties = counties_of(pairs["text"].tolist(), pairs["state"].tolist())
@@ -87,7 +94,10 @@ def holds_states(column: Column) -> bool:
 
 
 def county_share(column: Column, states: pd.Series) -> float:
-    return _share_found(column, counties_in(column, states)[0]) if len(column.texts) < 20_000 else 0.0
+    """A state's own FIPS code beside its letters would pass for one of its counties."""
+    if len(column.texts) > 20_000 or ((states != "") & (states_in(column) == states)).mean() > 0.9:
+        return 0.0
+    return _share_found(column, counties_in(column, states)[0])
 
 
 def state_column(file: LoanFile) -> str | None:

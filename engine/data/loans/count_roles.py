@@ -56,7 +56,10 @@ def _candidates(file: LoanFile, role: str) -> list[str]:
     chosen = {file.roles.get(other) for other in file.options.mapping}
     shares = {key for key, header in file.table.headers.items() if "%" in header or words(key) & {"pct", "percent"}}
     ranks = {key: ROLES[role].rank(role, key) for key in file.table.columns if key not in chosen | shares}
-    fitting = {key: rank for key, rank in ranks.items() if rank and contents.numbers(file.table.columns[key])}
+    # With the role's own name and the wrong values, the reader will name the row at fault.
+    fitting = {
+        key: rank for key, rank in ranks.items() if rank and (key == role or contents.numbers(file.table.columns[key]))
+    }
     return sorted(fitting, key=fitting.__getitem__)
 
 

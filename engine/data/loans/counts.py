@@ -8,9 +8,10 @@ import pandas as pd
 
 from engine.base.errors import InputError
 from engine.base.formatting import DEFAULTS, counted
-from engine.data.areas.places import ADDRESS, Places
+from engine.data.areas.places import Places
 from engine.data.loans import addresses, contents, screening
 from engine.data.loans.count_balances import row_balances
+from engine.data.loans.count_overlaps import exclude_totals, reject_copies
 from engine.data.loans.count_roles import count_numbers
 from engine.data.loans.currency import currency_of
 from engine.data.loans.file import LoanFile
@@ -26,14 +27,8 @@ from engine.data.reconciliation import Amount, CountedAmount, Reconciliation, So
 from engine.data.records import december, year_of
 from engine.data.tables.dates import years
 from engine.data.tables.numbers import numbers
-from engine.data.tables.table import RowError
 
-A_TOTAL = "a total of other rows"
 _ROLES = ("at_risk", "defaults", "year", "snapshot_date", "month", "balance", *PLACE_ROLES, *NUMERIC_ROLES)
-_TOTAL = (
-    r"(grand |sub-? ?)?totals?\b.*|.* (sub-? ?)?total|\(?all\)?|all (areas|states|counties|regions|districts|loans)"
-    r"|overall|sum|national|nation(wide)?|usa?|u\.s\.(a\.)?|united states|all ?us|0+"
-)
 _OF_OUTCOMES = {
     *("default", "defaults", "late", "delinquencies", "insolvency", "insolvencies", "bankruptcy", "bankruptcies"),
     *("foreclosure", "foreclosures", "chargeoff", "chargeoffs", "prepaid", "prepayments", "cures", "cured", "npl"),
@@ -44,15 +39,17 @@ _OF_BEFORE = {"prior", "previous", "prev", "lag", "lagged", "last", "past"}
 
 def read_counts(file: LoanFile) -> tuple[ImportedPanel, Predictors]:
     row_names = file.roles.get("loan_id")
+    row_names = row_names if row_names and file.table.frame[row_names].is_unique else None
     file.roles = {role: key for role, key in file.roles.items() if role in _ROLES}
     year = _years(file)
     at_risk, defaults = _counts(file, year)
     places = read_places(file)
-    file.faults.exclude(_totals(file, places, year, at_risk), A_TOTAL)
+    exclude_totals(file, places, year, at_risk)
     balance = row_balances(file, at_risk)
     file.faults.exclude(np.isnan(balance), "no balance")
     found = _predictors(file, places, at_risk, defaults, row_names)
-    _reject_repeats(file, year, at_risk, defaults, found, row_names)
+    if row_names is None:
+        reject_copies(file, year, at_risk, defaults, found)
     file.faults.exclude(year > date.today().year + 1, "a year in the future")
 
     width = len(str(file.size))
@@ -111,6 +108,8 @@ def _years(file: LoanFile) -> np.ndarray:
             f"{file.table.name} has counts for several periods of a year, which would count each loan several times. "
             "Give each year one set of rows: the loans at its start, and the defaults during it."
         )
+    if months is not None:
+        file.notes.append("Each row counts for the calendar year of its date: its loans at risk, and their defaults.")
     return year
 
 
@@ -161,39 +160,6 @@ def _counts(file: LoanFile, year: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return at_risk, defaults
 
 
-def _totals(file: LoanFile, places: Places, year: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
-    """Rows that would count other rows' loans again: by a label such as "Total", or as a state among its counties."""
-    usable, unplaced = ~file.faults.rows, (places.area == "").to_numpy()
-    address = places.rows[ADDRESS].astype("str").fillna("").str.lower()
-    by_label = address.str.fullmatch(_TOTAL).to_numpy(bool) & unplaced
-    totals = by_label & np.isin(year, year[usable & ~by_label])
-    if places.areas.kind == "county":
-        state_years = pd.MultiIndex.from_arrays([places.rows["state"], year])
-        totals |= address.str.fullmatch(r"(.*us)?\d\d?000").to_numpy(bool) & state_years.isin(state_years[~unplaced])
-    for key, column in file.table.columns.items():
-        if key not in file.roles.values() and not contents.numbers(column):
-            labelled = column.spread(column.tokens.str.fullmatch(_TOTAL))
-            has_parts = pd.Series(~labelled & usable).groupby([places.area, year], dropna=False).transform("any")
-            totals |= labelled & (has_parts.to_numpy() | (unplaced & np.isin(year, year[usable & ~labelled])))
-    if places.areas.kind == "none":
-        return totals
-
-    counted_here = pd.DataFrame({"placed": at_risk * (usable & ~unplaced & ~totals)}).groupby(year).transform("sum")
-    placed = counted_here["placed"].to_numpy()
-    many_areas = places.area.nunique() > 5
-    totals |= unplaced & many_areas & (np.abs(at_risk - placed) <= 0.005 * placed)
-    larger_than_any = (
-        usable & unplaced & ~totals & (address != "").to_numpy() & (at_risk > np.nanmax(at_risk * ~unplaced))
-    )
-    if many_areas and larger_than_any.any():
-        file.warnings.append(
-            f'"{places.rows[ADDRESS][larger_than_any].iloc[0]}" is not on the map, and has more loans than any area '
-            "that "
-            "is. If such rows are totals of others, remove them: their loans count twice."
-        )
-    return totals
-
-
 def _predictors(
     file: LoanFile, places: Places, at_risk: np.ndarray, defaults: np.ndarray, row_names: str | None
 ) -> Predictors:
@@ -207,6 +173,8 @@ def _predictors(
             left_out[key] = "an identifier"
         elif contents.numbers(column) and words(key) & _OF_OUTCOMES and not words(key) & _OF_BEFORE:
             left_out[key] = screening.HINDSIGHT
+        elif not len(places.areas) and addresses.tells_rows_apart(column):
+            left_out[key] = screening.A_PLACE
     found = read_predictors(
         file, Outcomes.unknown(file.size), loans=file.size, terms=None, area=places.area, left_out=left_out
     )
@@ -231,37 +199,3 @@ def _follows_from_counts(values: pd.Series, at_risk: np.ndarray, defaults: np.nd
         return False
     agreement = pairs.corr("spearman")["value"].drop("value").abs().max()
     return bool(agreement > (0.99 if len(pairs) >= 30 else 0.9999))
-
-
-def _reject_repeats(
-    file: LoanFile,
-    year: np.ndarray,
-    at_risk: np.ndarray,
-    defaults: np.ndarray,
-    found: Predictors,
-    row_names: str | None,
-) -> None:
-    """Rows may differ in a column that is not in the file. But a few copies among distinct rows were pasted twice."""
-    counts = {file.roles.get(role) for role in ("at_risk", "defaults", "balance")}
-    outcomes = {
-        key for key, header in file.table.headers.items() if screening.HINDSIGHT in found.left_out.get(header, "")
-    }
-    described_by = {
-        key: addresses.addresses(each) for key, each in file.table.columns.items() if key not in counts | outcomes
-    }
-    rows = pd.DataFrame({**described_by, " year": year})[~file.faults.rows]
-    again = rows.duplicated()
-    if not again.any() or row_names:
-        return
-    copies = rows.assign(**{" at risk": at_risk[rows.index], " defaults": defaults[rows.index]}).duplicated()
-    first = file.table.where(int(again.idxmax()))
-    if copies.sum() < 0.9 * again.sum():
-        file.warnings.append(
-            f"{first} has the area, year and predictors of an earlier row, as {counted(int(again.sum()), 'row')} in "
-            "all. Each counts as further loans. If they are the same loans, remove them."
-        )
-        return
-    message = f"{first} is a copy of an earlier row. Keep one row for each area, year and set of predictors."
-    repeated = copies.reindex(range(file.size), fill_value=False).to_numpy()
-    remedy = "An earlier row is the same."
-    file.faults.add(RowError(f"{message} Copies in all: {repeated.sum():,}.", repeated, remedy, "repeated"))

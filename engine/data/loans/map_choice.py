@@ -75,7 +75,8 @@ def _recognised(file: LoanFile) -> MapChoice:
     if _find_coordinates(file):
         return MapChoice("points", "latitude")
     if file.has("state") and file.column("state").frequent:
-        if unused := [each for key, each in _unknown_places(file) if {"county", "zip", "fips"} & set(key.split("_"))]:
+        finer = [each for key, each in _unknown_places(file) if {"county", "zip", "fips"} & set(key.split("_"))]
+        if unused := [column for column in finer if not addresses.holds_states(column)]:
             file.warnings.append(f'"{unused[0].header}" is not understood as a place, so the map is of states.')
         return MapChoice("state", "state")
     if not {"area", "zip3"} & file.options.mapping.keys() and (unknown := _unknown_places(file)):
@@ -90,7 +91,7 @@ def _unknown_places(file: LoanFile) -> list[tuple[str, Column]]:
     for key, column in file.spare_columns().items():
         measured = contents.numbers(column) and (key == "area" or contents.share(column, str.isdecimal) < 0.8)
         by_header = addresses.names_a_place(key) and not measured and not contents.flags(column)
-        by_rows = file.has("at_risk") and not contents.numbers(column) and len(column.frequent) > 30
+        by_rows = file.has("at_risk") and addresses.tells_rows_apart(column)
         if len(column.frequent) > 1 and (by_header or by_rows):
             found.append((key, column))
     return found
@@ -98,16 +99,14 @@ def _unknown_places(file: LoanFile) -> list[tuple[str, Column]]:
 
 def _not_understood(file: LoanFile, column: Column) -> Question:
     examples = ", ".join(text[:30] for text in column.texts[column.tokens != ""].head(3))
-    choices = {"none": "Do without a map"}
-    if contents.zip_codes(column):
-        choices["zip3"] = "They are US ZIP codes"
-    return Question(
-        f'{file.table.name}: "{column.header}" seems to name places ({examples}), but no US states, and no counties by '
-        "their FIPS code or with their state. Give the shapes of these areas (--areas FILE), or do without a map "
-        f'(--areas none). If they are ZIP codes, say so (--map zip3="{column.header}").',
-        option="areas",
-        choices=choices if file.has("area") else {"none": choices["none"]},
+    message = (
+        f'{file.table.name}: "{column.header}" seems to name places ({examples}) that are on no built-in map. Give '
+        "their "
+        "shapes (--areas FILE), or do without a map (--areas none)."
     )
+    if contents.zip_codes(column):
+        return Question(f'{message} If they are US ZIP codes, say so (--map zip3="{column.header}").')
+    return Question(f"{message} The names of US counties need their state (--map state=COLUMN).")
 
 
 def _lacking(file: LoanFile, what: str, role: str) -> Question:

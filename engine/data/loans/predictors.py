@@ -82,7 +82,7 @@ def read_predictors(
             if role == "state":
                 continue
             if reason or screening.names_the_area(column, area):
-                reason = "names the place"
+                reason = screening.A_PLACE
         if reason:
             if not (role and reason == screening.A_DATE):
                 found.left_out[header] = reason

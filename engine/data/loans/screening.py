@@ -13,6 +13,7 @@ from engine.data.tables.table import Column
 
 HINDSIGHT = "known only after the outcome"
 A_DATE = "a date"
+A_PLACE = "names the place"
 BEYOND_CHANCE = 1e-5
 _AFTERWARDS = re.compile(
     r"recover|(^|_)(total|tot|cum|cumulative)_(pymnt|pay|paid|rec|repaid|interest_paid)|last_(pymnt|pay|paid|credit)"
