@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from engine.models.grid_prior import GridPrior
+from engine.models.nearby import with_crowded_cells
 from engine.models.toeplitz import covariance_in_time, whiten
 
 MIN_RANK, RANK = 400, 1000
@@ -60,11 +61,13 @@ def uncertainty(prior: GridPrior, period: int, rank: int = RANK) -> Uncertainty:
 
     by_patterns = np.einsum("mts,mts->ts", explained, explained)  # the diagonal of Eᵀ E
     by_others = patterns.other_reduction @ patterns.other_modes**2
-    variance = blocks[0].diagonal() - by_patterns - by_others
+    variance = np.maximum(blocks[0].diagonal() - by_patterns - by_others, 0)
+    if not exact:
+        variance = with_crowded_cells(variance, prior)
 
     others_in_period = np.sqrt(patterns.other_reduction[period])[:, None] * patterns.other_modes
     in_period = np.vstack([explained[:, period], others_in_period])  # (patterns + modes) × areas
-    return Uncertainty(variance=np.maximum(variance, 0), covariance=blocks[0] - in_period.T @ in_period)
+    return Uncertainty(variance=variance, covariance=blocks[0] - in_period.T @ in_period)
 
 
 def mode_to_mean(prior: GridPrior, skew: np.ndarray, variance: np.ndarray) -> np.ndarray:

@@ -1,0 +1,56 @@
+"""Posterior variances of cells with very many loans, from the cells around each.
+
+Such a variance is a sliver of the prior's, so the prior less an approximate reduction can miss it by far. But where a
+cell's own loans say most, cells further off add next to nothing.
+"""
+
+import numpy as np
+
+from engine.models.grid_prior import GridPrior
+
+CROWDED_FROM = 10
+"""W × the prior variance"""
+AREAS, YEARS = 7, np.array([0, -1, 1, -2, 2])
+"""The cells around one: its area and the nearest others, in these years from its own."""
+CHUNK = 2000
+
+
+def with_crowded_cells(variance: np.ndarray, prior: GridPrior) -> np.ndarray:
+    """`variance` (periods × areas), improved where that is possible."""
+    weight = prior.weight
+    periods, areas = np.nonzero(weight * prior.blocks[0].diagonal() > CROWDED_FROM)
+    if not len(areas):
+        return variance
+    neighbours = _neighbours(prior)
+    improved = variance.copy()
+    for start in range(0, len(areas), CHUNK):
+        cell = periods[start : start + CHUNK], areas[start : start + CHUNK]
+        at_most = _given_nearby(prior, cell[0], neighbours[cell[1]])
+        own_loans_say_most = weight[cell] * at_most > 0.5
+        improved[cell] = np.where(own_loans_say_most, at_most, np.minimum(variance[cell], at_most))
+    return improved
+
+
+def _neighbours(prior: GridPrior) -> np.ndarray:
+    """Each area with loans, and then those with loans that are most like it: areas × at most `AREAS`."""
+    held = np.flatnonzero(prior.weight.any(axis=0))
+    likeness = prior.held_blocks[0].copy()
+    np.fill_diagonal(likeness, np.inf)
+    nearest = np.argsort(-likeness, axis=1)[:, :AREAS]
+    neighbours = np.zeros((prior.weight.shape[1], nearest.shape[1]), int)
+    neighbours[held] = held[nearest]
+    return neighbours
+
+
+def _given_nearby(prior: GridPrior, period: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+    """The variance of each cell given the loans around it, (1 − B⁻¹[0, 0]) / W with B = I + W½ K W½ on those cells."""
+    periods = len(prior.weight)
+    year = np.repeat(period[:, None] + YEARS, neighbours.shape[1], axis=1)  # cells × nearby cells, its own first
+    area = np.tile(neighbours, len(YEARS))
+    inside = (year >= 0) & (year < periods)
+    year = year.clip(0, periods - 1)
+    root = np.sqrt(np.where(inside, prior.weight[year, area], 0))
+    covariance = prior.blocks[np.abs(year[:, :, None] - year[:, None, :]), area[:, :, None], area[:, None, :]]
+    identity = np.eye(year.shape[1])
+    system = identity + root[:, :, None] * covariance * root[:, None, :]
+    return (1 - np.linalg.solve(system, identity[0])[:, 0]) / root[:, 0] ** 2
