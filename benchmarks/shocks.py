@@ -27,6 +27,8 @@ LASTING = Covariance(variance=0.04, range_km=150)
 YEARS, ROWS_PER_YEAR = 12, 33_000
 ENDINGS = {"calm": [0, 0, 0], "spike": [0, 1.3, 0], "crisis": [0.5, 1, 1], "sudden crisis": [0, 1, 1]}
 """The nationwide shock in the last two training years and in the year to forecast."""
+SEEDS = range(130, 134)
+"""After changing a prior or a setting because of these, judge it on others."""
 MODELS = ("boosted-spacetime", "boosted-layered")
 
 
@@ -47,10 +49,11 @@ def outcome(model: str, ending: str, seed: int) -> Outcome:
         model=model, first_year=FIRST_YEAR, last_year=FIRST_YEAR + YEARS - 1, boosting=TreeSettings(trees=80)
     )
     loans = panel.tail(ROWS_PER_YEAR)
-    portfolio = Exposure(fit_model(panel, settings), loans, Severity()).baseline
+    fitted = fit_model(panel, settings)
+    portfolio = Exposure(fitted, loans, Severity()).baseline
 
     balance = loans["balance"].to_numpy()
-    true_expected_loss = balance @ expit(log_odds[-ROWS_PER_YEAR:] + field[-1, portfolio.area])
+    true_expected_loss = balance @ expit(log_odds[-ROWS_PER_YEAR:] + field[-1, fitted.area_of(loans)])
     realized_loss = balance @ loans["default"]
     quantile = np.quantile(simulate_losses(portfolio, Simulation(paths=10_000)), 0.99)
     return Outcome(
@@ -61,7 +64,7 @@ def outcome(model: str, ending: str, seed: int) -> Outcome:
 
 
 def run(options: Options) -> None:
-    seeds = range(1 if options.quick else 4)
+    seeds = SEEDS[:1] if options.quick else SEEDS
     cases = [(model, ending, seed) for ending in ENDINGS for seed in seeds for model in MODELS]
     found = dict(zip(cases, in_threads(lambda case: outcome(*case), cases), strict=True))
     pairs = {ending: [[found[model, ending, seed] for model in MODELS] for seed in seeds] for ending in ENDINGS}

@@ -66,7 +66,7 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
         by_row = Design(matrix=linear_design(training.features, grid.matrix))
     by_cell = _year_effects_and_intercept(periods, areas) if kind.frailty == "layered" else _intercept(periods * areas)
     mode = ModeFinder(grid.cells, by_row, by_cell, summed_blocks(layers, distance_km, periods))
-    search = CovarianceSearch(mode, layers, scale.bounds(), distance_km, settings.seed)
+    search = CovarianceSearch(mode, layers, scale.bounds(kind.frailty), distance_km, settings.seed)
 
     trees_share = 0.7 if kind.boosted else 0.0
     if kind.boosted:

@@ -4,6 +4,9 @@ The exact covariance is K − K W½ (I + W½ K W½)⁻¹ W½ K. Nearly all that 
 a few smooth patterns, so large grids condition exactly on the `RANK` most informative patterns (a spatial
 mode times a temporal one). The little that the other patterns add is subtracted as if W were a product of a
 year's weight and an area's weight. Small grids condition on every cell.
+
+With very many loans the other patterns add more than a little. Then a forecast is made exact for the book's total and
+its broadest contrasts, and `nearby` gives the variances within the window.
 """
 
 from typing import NamedTuple
@@ -19,6 +22,7 @@ MIN_RANK, RANK = 400, 1000
 LEAST_INFORMATION = 0.07
 """A pattern whose data weigh less than this against its prior needs no exact treatment."""
 CHUNK = 125
+BROAD_MODES = 15
 
 
 class Uncertainty(NamedTuple):
@@ -39,6 +43,8 @@ class _Patterns(NamedTuple):
     """modes × areas"""
     other_reduction: np.ndarray
     """periods × modes: the variance of each mode's amplitude that the patterns left out explain"""
+    broad: np.ndarray | None = None
+    """areas with loans × a few weightings, if a pattern that is left out says more than its prior"""
 
 
 def uncertainty(prior: GridPrior, period: int, rank: int = RANK) -> Uncertainty:
@@ -67,7 +73,11 @@ def uncertainty(prior: GridPrior, period: int, rank: int = RANK) -> Uncertainty:
 
     others_in_period = np.sqrt(patterns.other_reduction[period])[:, None] * patterns.other_modes
     in_period = np.vstack([explained[:, period], others_in_period])  # (patterns + modes) × areas
-    return Uncertainty(variance=variance, covariance=blocks[0] - in_period.T @ in_period)
+    covariance = blocks[0] - in_period.T @ in_period
+    if patterns.broad is not None and not prior.weight[period].any():
+        covariance = _exact_along(patterns.broad, covariance, prior, period)
+        variance[period] = covariance.diagonal()
+    return Uncertainty(variance=variance, covariance=covariance)
 
 
 def mode_to_mean(prior: GridPrior, skew: np.ndarray, variance: np.ndarray) -> np.ndarray:
@@ -77,6 +87,24 @@ def mode_to_mean(prior: GridPrior, skew: np.ndarray, variance: np.ndarray) -> np
     leans to the left, and probabilities around the mode would be too high.
     """
     return prior.alpha_for(-0.5 * (skew * variance)[:, None, :], accuracy=3e-3)[:, 0]
+
+
+def _exact_along(weightings: np.ndarray, covariance: np.ndarray, prior: GridPrior, period: int) -> np.ndarray:
+    """Correct a `covariance` C, so that C S is exact for the `weightings` S (areas with loans × a few).
+
+    What S explains of the field, C S (Sᵀ C S)⁻¹ Sᵀ C, is replaced by the same of the true posterior.
+    """
+    periods, areas = prior.weight.shape
+    fields = np.zeros((periods, weightings.shape[1], areas))
+    fields[period][:, prior.held] = weightings.T
+    before = prior.times(fields).astype(float)  # K S
+    learnt = prior.times(prior.alpha_for(prior.weight[:, None, :] * before, accuracy=1e-4))
+
+    def explained(with_field: np.ndarray) -> np.ndarray:
+        gram = with_field @ fields[period].T
+        return with_field.T @ np.linalg.solve((gram + gram.T) / 2, with_field)
+
+    return covariance - explained(fields[period] @ covariance) + explained(before[period] - learnt[period])
 
 
 def _cross_and_gram(patterns: _Patterns, prior: GridPrior) -> tuple[np.ndarray, np.ndarray]:
@@ -143,11 +171,16 @@ def _smooth_patterns(prior: GridPrior, rank: int) -> _Patterns:
     reduction = np.square(with_data @ vectors) / (1 + np.maximum(information, 0))[:, None, :]  # modes × periods × v
     reduction[mode, :, vector] = 0  # the chosen patterns are treated exactly instead
     inverse_share_root = whiten(np.ones(len(weight)), period_share)
+    broad = None
+    if np.count_nonzero(information > 1) > len(mode):
+        book = weight.sum(axis=0)[prior.held]
+        broad = np.linalg.qr(np.column_stack([book, loadings[:, -BROAD_MODES:]])).Q
     return _Patterns(
         in_time=inverse_share_root[:, None] * vectors[mode, :, vector].T,
         in_space=modes[mode][:, prior.held],
         other_modes=modes,
         other_reduction=reduction.sum(axis=2).T,
+        broad=broad,
     )
 
 

@@ -35,11 +35,15 @@ class MapScale:
         occupied = np.flatnonzero(np.bincount(training.area)[: len(training.areas)])
         return cls.of(training.coordinates_km[occupied])
 
-    def bounds(self) -> Bounds:
-        """At the shortest range neighbours share next to nothing, and at the longest the map moves nearly as one."""
+    def bounds(self, kind: FrailtyKind) -> Bounds:
+        """At the longest range the map moves nearly as one, and at the shortest neighbours share next to nothing.
+
+        A layered frailty has its own part for what they do not share, so its fields must reach a neighbour.
+        """
+        shortest = self.spacing_km if kind == "layered" else 0.4 * self.spacing_km
         return {
             "variance": (1e-4, 10.0),
-            "range_km": (0.4 * self.spacing_km, 4 * self.radius_km),
+            "range_km": (shortest, 4 * self.radius_km),
             "range_years": (0.2, 50.0),
         }
 

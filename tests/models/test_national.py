@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 from scipy.stats import multivariate_normal
 
-from engine.models.national import prior
+from engine.models.national import averaged, prior
 from engine.models.national.averaged import AveragedPosterior
 from engine.models.national.mixture import YearEffects
 
@@ -41,7 +41,8 @@ def test_without_evidence_the_three_kinds_are_equally_likely():
 @pytest.mark.parametrize(
     ("kind", "persistence", "momentum"), [("passes", 0.1, 0), ("stays", 0.99, 0), ("carries_on", 0.95, 0.7)]
 )
-def test_the_data_weigh_what_changes_do(kind, persistence, momentum):
+def test_the_data_weigh_what_changes_do(kind, persistence, momentum, monkeypatch):
+    monkeypatch.setattr(averaged, "CANDIDATE_YEARS", 2)  # these series have no events, and it is quicker
     rng = np.random.default_rng(5)
     found = [posterior_of(series(persistence, momentum, 25, rng)).dynamics() for _ in range(5)]
     assert max(prior.KINDS, key=lambda name: np.mean([each[name] for each in found])) == kind
