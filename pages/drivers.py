@@ -4,11 +4,12 @@ import numpy as np
 import streamlit as st
 
 from engine.api import results
-from engine.base.formatting import DEFAULTS, money, odds_factor, percent
-from engine.data.columns import label, loans_per_row
+from engine.base.formatting import DEFAULTS, money, odds_factor
+from engine.data.columns import label
 from engine.views import places
 from engine.views.charts import drivers
 from engine.views.glossary import GLOSSARY
+from engine.views.wording import rate
 from pages.widgets import display, frame, pickers, session, view
 from pages.widgets.display import Figure
 
@@ -36,8 +37,8 @@ if shown == "ranking":
         st.subheader("In which direction", anchor=False)
         display.chart(drivers.beeswarm(explanation))
     st.caption(
-        f"From {len(explanation.loans):,} training rows. Each dot is a {row} in one year, and dots to the right "
-        "of zero raise its risk. Grey predictors are categories, with no high or low."
+        f"From {len(explanation.loans):,} loan-years of the window. Each dot is a loan in one year, and dots to the "
+        "right of zero raise its risk. Grey predictors are categories, with no high or low."
     )
     display.downloads(explanation.table, "shap-values", "SHAP values as")
 elif shown == "dependence":
@@ -68,10 +69,10 @@ else:
     )
     one = results.explain_loan(run, (typed or "").strip() or riskiest, year)
     loan = one.loans.iloc[0]
-    average = np.average(scores["pd"], weights=loans_per_row(run.dataset.book(year)) if counts else None)
+    average = np.average(scores["pd"], weights=scores.get("at_risk"))
     figures = [
-        Figure(f"Probability of default in {year}", percent(run.model.probabilities(one.loans)[0])),
-        Figure("Average loan", percent(average)),
+        Figure(f"Probability of default in {year}", rate(run.model.probabilities(one.loans)[0])),
+        Figure("Average loan", rate(average)),
     ]
     if counts:
         figures.append(Figure("Loans", f"{loan['at_risk']:,}"))

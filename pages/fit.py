@@ -11,7 +11,7 @@ from engine.models.settings import MODELS, FitSettings
 from engine.views.charts import history
 from engine.views.glossary import GLOSSARY
 from engine.views.tables import runs_table
-from pages.widgets import display, fit_controls, frame, jobs, pickers, removal, session, view
+from pages.widgets import display, fit_controls, frailty_parts, frame, jobs, pickers, removal, session, view
 
 frame.begin("Fit a model")
 dataset = pickers.dataset()
@@ -57,5 +57,7 @@ if runs := pickers.runs_of(dataset):
         for page in ("map", "drivers", "losses"):
             st.page_link(frame.page(page))
         removal.offer("run", list(runs))
+    st.subheader("What the frailty is made of", anchor=False, help=GLOSSARY["Frailty"])
+    frailty_parts.show(runs[view.select("Run", "run", list(runs), next(iter(runs)), width=360)])
 else:
     st.caption("None yet. The settings above are a good start: press Fit.")

@@ -11,7 +11,7 @@ from engine.risk.measures import LEVELS
 from engine.views import places, tables
 from engine.views.charts import losses, map_layers, theme
 from engine.views.glossary import GLOSSARY
-from engine.views.wording import loss_words
+from engine.views.wording import loss_words, rate
 from pages.widgets import book, display, frame, maps, pickers, session, view
 from pages.widgets.display import Figure
 
@@ -23,9 +23,9 @@ loans, simulation = book.choose(run)
 asked: book.Asked = {**loans, **simulation}
 result = simulate(run, **asked)
 quantile, shortfall = result.value_at_risk(), result.expected_shortfall()
-areas, currency = run.areas, book.currency_of(run, loans)
+areas, currency = run.areas, result.currency
 words, write = loss_words(currency), partial(money, currency=currency)
-share = f"{percent(result.expected_loss / (result.balance or 1))} of {write(result.balance)}"
+share = f"{rate(result.expected_loss / (result.balance or 1))} of {write(result.balance)}"
 if currency == DEFAULTS:
     share += " loans"
 display.headlines(
@@ -39,7 +39,8 @@ display.headlines(
         "not known yet" if result.realized_loss is None else None,
     ),
 )
-book.describe(result, loans, currency)
+book.describe(result, loans)
+display.warnings(result.warnings)
 with st.container(horizontal=True, horizontal_alignment="distribute"):
     shown = view.tabs("losses", {"distribution": "Distribution", "measures": "Risk measures", "parts": "Contributions"})
     book.report_button(run, asked)
@@ -82,15 +83,16 @@ else:
         figures.append(Figure(largest, percent(found["top_state_share"], 0), note="of the shortfall"))
     if len(areas):
         groups.append(areas.column)
+    if found["effective_areas"] > 0:  # NaN if no loan has an area
         figures += [
             Figure(f"Ten largest {areas.plural}", percent(found["top_10_areas_share"], 0), note="of the shortfall"),
             Figure("As spread out as", f"{found['effective_areas']:,.0f}", note=f"equal {areas.plural}"),
         ]
     display.headlines(*figures)
-    maps.show(maps.Prepared.of(map_layers.contribution_atlas(areas, parts, currency)), "shortfall")
+    maps.show(maps.Prepared.of(map_layers.contribution_atlas(parts)), "shortfall")
     groups += ["loan_id", *predictors(parts.loans.columns.drop(["expected_loss", "shortfall"]))]
     title = partial(tables.group_title, areas, counts=has_counts(parts.loans.columns))
     column = view.select("Group by", "by", groups, groups[0], format_func=title, width=320)
-    display.table(tables.contributions_table(areas, parts, column, currency), "contributions")
+    display.table(tables.contributions_table(parts, column), "contributions")
     if column == "loan_id" and not has_counts(parts.loans.columns):
         st.caption("One loan defaults in few of the worst paths, so its shortfall is rough. More paths steady it.")

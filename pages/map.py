@@ -6,10 +6,11 @@ import streamlit as st
 from engine.api.results import area_table
 from engine.views import places
 from engine.views.charts import history, map_layers, pictures
+from engine.views.frailty_parts import PARTS
 from engine.views.glossary import GLOSSARY
 from engine.views.tables import nationwide_years, riskiest_areas
 from engine.workspace.run import Run
-from pages.widgets import display, frame, maps, pickers, session, view
+from pages.widgets import display, frailty_parts, frame, maps, pickers, session, view
 
 PLAY_SECONDS = 0.9
 UNKNOWN = "(unknown)"
@@ -71,10 +72,9 @@ years = list(range(run.record.settings.first_year, run.next_year + 1))
 layers = map_layers.layers_of(table)
 if len(areas) == 0:
     st.info(maps.NO_MAP)
-    if "mean" not in layers:
-        st.info("This model has no frailty. Fit a layered model to see the nationwide level.")
-    st.subheader("The nationwide level", anchor=False, help=GLOSSARY["Frailty"])
+    st.subheader("The nationwide level", anchor=False, help=GLOSSARY["Nationwide shock"])
     show_history(table)
+    frailty_parts.show(run)
     display.table(nationwide_years(table), "nationwide")
     st.stop()
 if "mean" not in layers:
@@ -104,16 +104,22 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
             placeholder=f"All {places.region_noun(areas)}s",
             **view.one_of("zoom", list(regions), None),
         )
-if layer == "lasting":
-    lasting = run.covariance["lasting_variance"]
-    st.caption(f"Its variance is {lasting:.3f}. A blank map means that no place stays riskier than its predictors say.")
-shown = view.tabs("show", {"year": "One year", "all": "All years", "table": f"Riskiest {areas.plural}"})
+if layer in PARTS:
+    st.caption(f"One part of the frailty, on the scale of the whole. {PARTS[layer].meaning}")
+shown = view.tabs(
+    "show", {"year": "One year", "all": "All years", "table": f"Riskiest {areas.plural}", "parts": "Its parts"}
+)
 
 if shown == "year":
     playing = st.session_state.get("upcoming") is not None
     st.fragment(year_map, run_every=PLAY_SECONDS if playing else None)(run, layer, years, area, region)
 elif shown == "all":
     st.html(all_years(run, layer))
+elif shown == "parts":
+    frailty_parts.show(run)
+    if "national" in layers:
+        st.subheader(PARTS["national"].title, anchor=False, help=GLOSSARY["Nationwide shock"])
+        display.chart(history.nationwide_shock(table))
 else:
     year = st.slider("Year", **view.number("year", years[0], years[-1], years[-1]))
     display.table(riskiest_areas(areas, table, year), f"areas-{year}")

@@ -2,9 +2,10 @@
 
 import streamlit as st
 
-from engine.base.formatting import DEFAULTS, money, percent
+from engine.base.formatting import DEFAULTS, money
 from engine.views.charts import history, map_layers, theme
 from engine.views.tables import years_table
+from engine.views.wording import rate
 from engine.workspace.dataset import Dataset
 from pages.widgets import display, frame, maps, pickers, session
 from pages.widgets.display import Figure
@@ -39,7 +40,7 @@ else:
 figures += [
     Figure("Loan-years", f"{record.loan_years:,}", "Loan-year", span if record.counts else None),
     Figure("Defaults", f"{record.defaults:,}", "Counts" if record.counts else "Default"),
-    Figure("Default rate", percent(record.defaults / outcomes if outcomes else None), note="per year"),
+    Figure("Default rate", rate(record.defaults / outcomes if outcomes else None), note="per year"),
 ]
 if dataset.currency != DEFAULTS:
     figures.append(Figure("Balance", money(by_year.at[last_year, "balance"], dataset.currency), note=latest))

@@ -6,10 +6,13 @@ import streamlit as st
 
 from engine.api import stress
 from engine.api.losses import loss
-from engine.api.scenarios import named_scenario, scenario_names
+from engine.api.scenarios import named_scenario
 from engine.base.formatting import money
 from engine.jobs import turns
 from engine.risk.measures import LEVELS, LossDistribution
+from engine.risk.presets import PRESETS
+from engine.risk.reach import in_words
+from engine.risk.scenario import Scenario
 from engine.views import tables
 from engine.views.charts import losses, map_layers, theme
 from engine.views.wording import loss_words, measure_titles, with_unit
@@ -19,20 +22,21 @@ from pages.widgets.display import Figure
 QUICK_PATHS = 5_000
 TERMS = {"expected_loss": "Expected loss", "var_99": "Value at risk", "es_99": "Expected shortfall"}
 VIEWS = {"loss": "Loss", "map": "Map", "bridge": "By shock", "compare": "Compare", "reverse": "Reverse"}
+USUALLY_COMPARED = (PRESETS["mild-recession"].name, PRESETS["housing-crash"].name)
 simulate = session.shared(loss, "Simulating the year")
 
 frame.begin("Stress test")
 run = pickers.run()
 loans, simulation = book.choose(run)
-currency = book.currency_of(run, loans)
+currency = (loans["dataset"] or run.dataset).currency
 titles = measure_titles(currency)
-scenario = shocks.current()
+scenario, names = shocks.current(), scenario_files.offered(run, loans)
 with st.container(horizontal=True):
-    scenario_files.toolbar(scenario, str(loans["severity"]))
+    scenario_files.toolbar(scenario, names, str(loans["severity"]))
     book.report_button(run, {**loans, **simulation}, [scenario] if scenario.active else None)
 controls, results = st.columns([4, 7])
 with controls:
-    shocks.sliders(run, scenario)
+    shocks.sliders(run, scenario, book.regions_of(run, loans))
 
 # A quick estimate is drawn first. The page then refines it, and runs again.
 identity = (run, scenario.active, loans, simulation)
@@ -50,6 +54,9 @@ def refined() -> LossDistribution:
 
 
 with results:
+    if problem := shocks.misfit(run, scenario, loans):
+        st.warning(f"{display.plain(problem)} Pick another place for it, or press Reset.")
+        st.stop()
     baseline = simulate(run, **loans, **drawn)
     if not scenario.active:
         stressed = baseline
@@ -70,7 +77,7 @@ with results:
         )
     )
     quick = "" if final else f":orange-badge[Quick estimate from {QUICK_PATHS:,} paths]"
-    book.describe(stressed, loans, currency, quick)
+    book.describe(stressed, loans, quick)
     shown = view.tabs("stress", {name: title for name, title in VIEWS.items() if name != "map" or len(run.areas)})
 
     if shown == "loss":
@@ -100,10 +107,15 @@ with results:
         st.caption("Shocks multiply each other, so a later one is credited with more.")
         display.downloads(tables.bridge_table(steps, currency).rows, "bridge")
     elif shown == "compare":
-        names = scenario_names(run.workspace)
         compared = {"Baseline": baseline} | ({"On the sliders": stressed} if scenario.active else {})
-        for name in st.multiselect("Scenarios", **view.several("scenarios", names, names[-4:-2])):
-            compared[name] = simulate(run, scenario=named_scenario(run.workspace, name), **loans, **simulation)
+        for name in st.multiselect(
+            "Scenarios", **view.several("scenarios", names, [name for name in names if name in USUALLY_COMPARED])
+        ):
+            other = named_scenario(run.workspace, name) or Scenario()
+            if problem := shocks.misfit(run, other, loans):
+                st.warning(display.plain(f"{name} is left out. {problem}"))
+            else:
+                compared[name] = simulate(run, scenario=other, **loans, **simulation)
         curves = [losses.Curve(name, theme.level_colour(at), each) for at, (name, each) in enumerate(compared.items())]
         display.chart(losses.tails(curves, currency))
         display.table(tables.comparison_table(compared, "Scenario", currency), "scenarios")
@@ -121,7 +133,7 @@ with results:
             found = session.shared(stress.reverse_stress, "Searching")(
                 run, scenario, wanted[2], measure=wanted[1], **loans, **simulation
             )
-            sizes = "; ".join(map(str, found.scenario.active))
+            sizes = "; ".join(in_words(shock, run.areas) for shock in found.scenario.active)
             words = f"{found.multiple:.2f} times this scenario reaches {money(found.reached, currency)}: {sizes}."
             st.success(display.plain(words))
             st.button(

@@ -24,10 +24,15 @@ GLOSSARY = {
     "Monotone constraint": "A rule that a worse credit score, LTV, debt ratio, rate spread or economy may only "
     "raise a loan's risk.",
     "Monte Carlo error": "How much a simulated figure would change with another seed. Four times the paths halve it.",
+    "Nationwide shock": "The part of a layered frailty that all areas share in a year. After a change it may pass, "
+    "stay, or carry on in the same direction, and the forecast weighs all three.",
+    "Own part": "The part of a layered frailty that an area does not share with its neighbours. Some of it lasts, and "
+    "some passes within years.",
     "Population stability": "How much the loans' risk scores have shifted since the year before. Below 0.1 is "
     "stable, and above 0.25 a marked shift.",
     "Quantile loss": "A score for the 99% quantile: falling short of the loss costs 99 times as much as overshooting.",
-    "Range": "The distance, or the gap in years, at which the correlation of frailty has fallen to about a half.",
+    "Range": "The distance, or the gap in years, at which the correlation of frailty has fallen to about a half; "
+    "in an area's own part, to about a third.",
     "Realised loss": "What the loans that did default in the year lost.",
     "Severity": "The share of its balance that a default loses.",
     "SHAP value": "A predictor's share in moving one loan's log-odds away from the average loan's. The shares "

@@ -1,14 +1,15 @@
 """What to call a map's areas and regions in front of people. All of it may be users' text."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 
+import numpy as np
 import pandas as pd
 
 from engine.data.areas.value import Areas
 from engine.data.states import STATE_NAMES
 
 UNKNOWN = "Unknown place"
-_IN_STATES = ("zip3", "county", "state")
 
 
 @lru_cache(8)
@@ -23,17 +24,25 @@ def title(areas: Areas, area: str) -> str:
     return titles(areas).get(area, UNKNOWN)
 
 
-def regions(areas: Areas) -> dict[str, str]:
-    """The name of each region, by what the panel's `state` calls it. Empty if the map has no regions."""
-    found = set(areas.table["region"]) - {""}
-    names = {region: STATE_NAMES.get(region, region) if areas.kind in _IN_STATES else region for region in found}
+def regions(areas: Areas, states: Iterable[str] = ()) -> dict[str, str]:
+    """The name of each region, by what a panel's `state` calls it: the map's own, and a book's `states`."""
+    found = {*areas.table["region"], *states} - {""}
+    known = STATE_NAMES if areas.in_us else {}
+    names = {region: known.get(region, region) for region in found}
     return dict(sorted(names.items(), key=lambda item: item[1]))
 
 
 def region_noun(areas: Areas) -> str:
-    return "state" if areas.kind in _IN_STATES else "region"
+    return "state" if areas.in_us else "region"
 
 
 def heading(areas: Areas) -> str:
     """ZIP3, County"""
     return areas.noun[0].upper() + areas.noun[1:]
+
+
+def usual_radius_km(areas: Areas) -> float:
+    """A round radius for a regional shock: 300 km in the United States, and else an eighth of the map."""
+    if areas.kind not in ("file", "points"):
+        return 300.0
+    return float(f"{np.clip(np.ptp(areas.coordinates_km, axis=0).max() / 8, 0.1, 1000):.1g}")

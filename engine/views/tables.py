@@ -13,11 +13,16 @@ from engine.data.columns import has_counts, label
 from engine.risk.contributions import Contributions
 from engine.risk.measures import LossDistribution
 from engine.views import places
-from engine.views.wording import loss_words
+from engine.views.wording import loss_words, rate
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
 
 COUNT = "{:,.0f}".format
+
+
+def kilometres(distance: float) -> str:
+    """A map may be as small as a town."""
+    return COUNT(distance) if distance >= 10 else f"{distance:.2g}"
 
 
 class Shown(NamedTuple):
@@ -50,7 +55,7 @@ def years_table(dataset: Dataset) -> Shown:
         year="Year",
         loans=("Loans", COUNT),
         defaults=("Defaults", COUNT),
-        default_rate=("Default rate", percent),
+        default_rate=("Default rate", rate),
         balance=("Balance", partial(money, currency=dataset.currency)),
     )
     return shown.without("Balance") if dataset.currency == DEFAULTS else shown
@@ -76,7 +81,7 @@ def runs_table(runs: Iterable[Run]) -> Shown:
         window="Window",
         next_year_auc=("Next year's AUC", "{:.3f}".format),
         variance=("Variance", "{:.2f}".format),
-        range_km=("Range (km)", COUNT),
+        range_km=("Range (km)", kilometres),
         range_years=("Range (years)", "{:.1f}".format),
         seconds=("Seconds", "{:.1f}".format),
         converged="Converged",
@@ -94,8 +99,8 @@ def _rates_and_odds(rows: pd.DataFrame, **first: str) -> Shown:
         low=("95% from", times),
         high=("95% to", times),
         loans=("Loans", COUNT),
-        observed_rate=("Observed rate", percent),
-        predicted_rate=("Predicted rate", percent),
+        observed_rate=("Observed rate", rate),
+        predicted_rate=("Predicted rate", rate),
     )
 
 
@@ -156,7 +161,8 @@ def group_title(areas: Areas, column: str, counts: bool) -> str:
     return "Row" if column == "loan_id" and counts else label(column)
 
 
-def contributions_table(areas: Areas, found: Contributions, column: str, currency: str) -> Shown:
+def contributions_table(found: Contributions, column: str) -> Shown:
+    areas, currency = found.areas, found.currency
     rows, write = found.by(column), partial(money, currency=currency)
     if column == areas.column:
         rows = rows.assign(group=[places.title(areas, area) for area in rows["group"]])

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from engine.base.formatting import DEFAULTS
+from engine.base.formatting import DEFAULTS, percent
 
 
 class LossWords(NamedTuple):
@@ -46,3 +46,8 @@ def with_unit(title: str, currency: str, multiple: str = "") -> str:
     """Loss (£ millions), Defaults (thousands), Defaults"""
     unit = f"{'' if currency == DEFAULTS else currency} {multiple}".strip()
     return f"{title} ({unit})" if unit else title
+
+
+def rate(share: float | None) -> str:
+    """1.6%, but 0.23%: one digit would make most areas of a safe book look alike."""
+    return percent(share, 2 if share and share < 0.00995 else 1)

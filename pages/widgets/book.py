@@ -65,8 +65,8 @@ def choose(run: Run) -> tuple[BookKeywords, SimulationKeywords]:
     return {"year": year, "dataset": dataset, "where": where, "severity": severity}, {"paths": paths, "seed": seed}
 
 
-def currency_of(run: Run, book: BookKeywords) -> str:
-    return (book["dataset"] or run.dataset).currency
+def regions_of(run: Run, book: BookKeywords) -> dict[str, str]:
+    return places.regions(run.areas, exposure_of(run, **book).loans["state"].unique())
 
 
 def _severity(run: Run, loans: pd.DataFrame) -> str:
@@ -103,9 +103,10 @@ def _percent_in(text: str, usual: int) -> int:
 
 def _places(areas: Areas, loans: pd.DataFrame) -> list[str]:
     where = []
-    if regions := list(places.regions(areas)) or sorted(set(loans["state"].unique()) - {""}):
+    if regions := places.regions(areas, loans["state"].unique()):
         title = f"{places.region_noun(areas).capitalize()}s"
-        if chosen := st.multiselect(title, placeholder="All", **view.several("states", sorted(regions))):
+        bound = view.several("states", list(regions))
+        if chosen := st.multiselect(title, format_func=regions.__getitem__, placeholder="All", **bound):
             where.append(filter_text("state", chosen))
     if len(areas) and areas.kind != "state":
         titles = places.titles(areas)
@@ -140,10 +141,11 @@ def _filters(loans: pd.DataFrame, in_money: bool) -> list[str]:
     return where
 
 
-def describe(result: LossDistribution, book: BookKeywords, currency: str, more: str = "") -> None:
+def describe(result: LossDistribution, book: BookKeywords, more: str = "") -> None:
     part = f" where {' and '.join(book['where'])}" if book["where"] else ""
     of = f" of {book['dataset'].title}" if book["dataset"] else ""
-    unit = "The figures are numbers of defaults" if currency == DEFAULTS else f"A default loses {result.severity}"
+    in_money = result.currency != DEFAULTS
+    unit = f"A default loses {result.severity}" if in_money else "The figures are numbers of defaults"
     words = f"{counted(result.loans, 'loan')}{of}{part}, {result.year}. {unit}."
     st.caption(f"{display.plain(words)} {more or f'{len(result.losses):,} paths.'}")
 

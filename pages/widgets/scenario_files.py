@@ -2,10 +2,13 @@
 
 import streamlit as st
 
-from engine.api.scenarios import named_scenario, save_scenario, scenario_names, uploaded_scenario
+from engine.api.books import BookKeywords
+from engine.api.scenarios import named_scenario, save_scenario, uploaded_scenario
+from engine.api.stress import presets_for
 from engine.base.errors import FrailtyError
 from engine.data.sources import Upload
 from engine.risk.scenario import Scenario
+from engine.workspace.run import Run
 from pages.widgets import removal, session, shocks
 from pages.widgets.display import plain
 
@@ -23,16 +26,22 @@ def _load(key: str) -> None:
         st.session_state["scenario problem"] = str(error)
 
 
-def toolbar(scenario: Scenario, severity: str) -> None:
+def offered(run: Run, book: BookKeywords) -> list[str]:
+    """The saved scenarios, and then the presets that reach this book."""
+    saved = [stored.record.name for stored in run.workspace.scenarios.scan()[0]]
+    return list(dict.fromkeys([*saved, *(preset.name for preset in session.shared(presets_for)(run, **book))]))
+
+
+def toolbar(scenario: Scenario, names: list[str], severity: str) -> None:
     workspace, read_only = session.workspace(), session.access().read_only
-    names = scenario_names(workspace)
     whole = scenario.model_copy(update={"severity": None if severity == "whole" else severity})
     st.session_state["scenario-name"] = scenario.name or None
+    hint = "Pick one, or move a slider" if names else "Move a slider to make a scenario"
     st.selectbox(
         "Scenario",
         list(dict.fromkeys([*names, *filter(None, [scenario.name])])),
         None,
-        placeholder="Your own" if scenario.active else "Pick one, or move a slider",
+        placeholder="Your own" if scenario.active else hint,
         key="scenario-name",
         on_change=_load,
         args=["scenario-name"],

@@ -4,12 +4,14 @@ from typing import Any
 
 import streamlit as st
 
+from engine.api.books import BookKeywords
+from engine.api.losses import resolve
 from engine.base.errors import InputError
-from engine.data import geography
 from engine.data.areas.value import Areas
-from engine.data.states import STATE_NAMES
 from engine.risk.exposure import why_not
+from engine.risk.reach import in_words
 from engine.risk.scenario import KINDS, Scenario, Shock
+from engine.views import places
 from engine.workspace.run import Run
 from pages.widgets import view
 from pages.widgets.display import plain
@@ -18,7 +20,7 @@ HELP = {
     "unemployment": "Added to the rate of the year before, which is what the model knows on 1 January.",
     "house_prices": "Against the baseline. It moves house-price growth and each loan's current LTV.",
     "frailty": "Everywhere at once. Adding 0.7 doubles the odds of default.",
-    "regional_frailty": "In some states, or fading out around an area. Click the map of the change to place it.",
+    "regional_frailty": "In some states or regions, or fading out around an area. Click on the Map view to place it.",
     "uncertainty": "Multiplies the standard deviation of next year's frailty.",
 }
 
@@ -30,6 +32,17 @@ def current() -> Scenario:
         view.choose("scenario", None)
         st.error(plain(error))
         return Scenario()
+
+
+def misfit(run: Run, scenario: Scenario, book: BookKeywords) -> str | None:
+    """Why the run refuses a scenario, as it does one that was placed on another data set's map."""
+    try:
+        _, exposure = resolve(run, scenario, book)
+        for shock in scenario.active:
+            exposure.why_left_out(shock)
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def adopt(scenario: Scenario) -> None:
@@ -48,7 +61,13 @@ def change(kind: str, **fields: Any) -> None:
 
 def place_regional_shock(areas: Areas, area: str) -> None:
     shock = current().first("regional_frailty")
-    change("regional_frailty", around=area, states=(), size=shock.size if shock and shock.size else 1.0)
+    size = shock.size if shock and shock.size else 1.0
+    change("regional_frailty", around=area, states=(), size=size, radius_km=_radius_km(areas, shock))
+
+
+def _radius_km(areas: Areas, shock: Shock | None) -> float:
+    """The shock's own if it is on this map already, and else one that suits the map."""
+    return shock.radius_km if shock and shock.around in areas.ids else places.usual_radius_km(areas)
 
 
 def _bound(kind: str, field: str, value: Any, **also: Any) -> dict[str, Any]:
@@ -57,30 +76,43 @@ def _bound(kind: str, field: str, value: Any, **also: Any) -> dict[str, Any]:
     return {"key": key, "on_change": lambda: change(kind, **{field: st.session_state[key]}, **also)}
 
 
-def _where(kind: str, shock: Shock | None, disabled: bool) -> None:
-    states, regional = list(shock.states if shock else ()), kind == "regional_frailty"
-    around = shock.around if shock else None
-    if around:
-        words = around
-    elif len(states) > 1:
-        words = f"{states[0]}+{len(states) - 1}"
-    elif states:
-        words = states[0]
-    else:
-        words = "Pick" if regional else "US"
-    with st.popover(words, disabled=disabled, type="tertiary", key=f"where-{kind}", width=62):
-        bound = _bound(kind, "states", states)
-        st.multiselect("States", list(STATE_NAMES), format_func=STATE_NAMES.__getitem__, placeholder="All", **bound)
-        if regional or around:
-            areas, bound = list(geography.areas().index), _bound(kind, "around", around)
-            st.selectbox("Around an area", areas, None, format_func=geography.area_name, **bound)
-            st.slider(
-                "Radius (km)", 10, 5000, step=10, **_bound(kind, "radius_km", int(shock.radius_km if shock else 300))
-            )
+def _where(areas: Areas, regions: dict[str, str], kind: str, shock: Shock | None, disabled: bool) -> None:
+    """A scenario may come from a link or from another map, so its places are offered beside this map's."""
+    states, around = list(shock.states if shock else ()), shock.around if shock else None
+    takes_a_centre = bool(around) or (kind == "regional_frailty" and len(areas) > 0)
+    if not (regions or states or takes_a_centre):
+        return
+    with st.popover(plain(_in_brief(kind, shock)), disabled=disabled, type="tertiary", key=f"where-{kind}", width=62):
+        if names := {state: state for state in states} | regions:
+            title = f"{places.region_noun(areas).capitalize()}s"
+            bound = _bound(kind, "states", states)
+            st.multiselect(title, list(names), format_func=names.__getitem__, placeholder="All", **bound)
+        if takes_a_centre:
+            titles = ({around: around} if around and around not in areas.ids else {}) | places.titles(areas)
+            bound = _bound(kind, "around", around, radius_km=_radius_km(areas, shock))
+            st.selectbox("Around an area", list(titles), None, format_func=titles.__getitem__, **bound)
+        if shock and around:
+            step = places.usual_radius_km(areas) / 10
+            bound = _bound(kind, "radius_km", float(shock.radius_km))
+            st.number_input("Radius (km)", 0.1, 5000.0, step=step, format="%g", **bound)
 
 
-def _slider(run: Run, scenario: Scenario, kind: str) -> None:
+def _in_brief(kind: str, shock: Shock | None) -> str:
+    """At most four letters."""
+    if shock and shock.around:
+        return shock.around if len(shock.around) <= 3 else "Near"
+    if shock and shock.states:
+        first, *others = shock.states
+        if len(first) > 2:
+            return "Some"
+        return f"{first}+{len(others)}" if others else first
+    return "Pick" if kind == "regional_frailty" else "All"
+
+
+def _slider(run: Run, regions: dict[str, str], scenario: Scenario, kind: str) -> None:
     about, shock, reason = KINDS[kind], scenario.first(kind), why_not(run.model, kind)
+    if kind == "regional_frailty" and not (len(run.areas) or regions or shock):
+        reason = "This data set has no areas."
     size, (low, high, step) = float(shock.size if shock else about.neutral), map(float, about.usual)
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         st.slider(
@@ -94,21 +126,27 @@ def _slider(run: Run, scenario: Scenario, kind: str) -> None:
             **_bound(kind, "size", size),
         )
         if kind not in ("frailty", "uncertainty"):
-            _where(kind, shock, bool(reason))
+            _where(run.areas, regions, kind, shock, bool(reason))
     if reason:
         st.caption(plain(reason))
     elif kind == "regional_frailty" and shock and shock.size and not shock.active:
         st.caption("Pick where it strikes.")
+    elif shock and shock.active and shock.regional:
+        st.caption(plain(in_words(shock, run.areas)))
 
 
-def sliders(run: Run, scenario: Scenario) -> None:
+def sliders(run: Run, scenario: Scenario, regions: dict[str, str]) -> None:
     view.publish("scenario", view.recall("scenario") or "")
-    with st.expander("The economy and the book", expanded=True), st.container(gap=None):
-        for kind in (kind for kind, about in KINDS.items() if about.predictors):
-            _slider(run, scenario, kind)
+    on_predictors = [kind for kind, about in KINDS.items() if about.predictors]
+    if all(why_not(run.model, kind) for kind in on_predictors):
+        st.caption("This run has no predictor that a shock can move, such as unemployment or a credit score.")
+    else:
+        with st.expander("The economy and the book", expanded=True), st.container(gap=None):
+            for kind in on_predictors:
+                _slider(run, regions, scenario, kind)
     with st.expander("Frailty", expanded=True), st.container(gap=None):
         for kind in ("frailty", "regional_frailty", "uncertainty"):
-            _slider(run, scenario, kind)
+            _slider(run, regions, scenario, kind)
         replay, reason = scenario.first("replay"), why_not(run.model, "replay")
         years = sorted({*range(run.record.settings.first_year, run.next_year), *([replay.year or 0] if replay else [])})
         with st.container(horizontal=True, vertical_alignment="bottom", wrap=False):
@@ -116,7 +154,7 @@ def sliders(run: Run, scenario: Scenario) -> None:
             st.selectbox(
                 "Replay a year's map", years, None, placeholder=reason or "None", disabled=bool(reason), **bound
             )
-            _where("replay", replay, replay is None)
+            _where(run.areas, regions, "replay", replay, replay is None)
         if not why_not(run.model, "persistence"):
             persistence = scenario.first("persistence")
             st.number_input(
@@ -130,4 +168,4 @@ def sliders(run: Run, scenario: Scenario) -> None:
                 **_bound("persistence", "size", persistence and persistence.size),
             )
     for shock in (shock for shock in scenario.shocks if shock is not scenario.first(shock.kind)):
-        st.caption(f"Also: {plain(shock)}")
+        st.caption(f"Also: {plain(in_words(shock, run.areas))}")

@@ -1,35 +1,9 @@
-import io
 import re
-import time
-from contextlib import suppress
 
-import numpy as np
-import pytest
-from PIL import Image
 from playwright.sync_api import expect
 
 import engine
-from tests.harness.browser import go_to, press, settle
-
-
-def drawn_map(page, unlike=None):
-    """The map's pixels, once it shows many shades and differs from an earlier picture."""
-    for _ in range(100):
-        shot = page.get_by_test_id("stDeckGlJsonChart").first.screenshot()
-        pixels = np.asarray(Image.open(io.BytesIO(shot)).convert("RGB"), int)
-        coloured = np.ptp(pixels, axis=2) > 8
-        if coloured.mean() > 0.05 and (unlike is None or (np.abs(pixels - unlike).max(axis=2) > 8).mean() > 0.03):
-            return pixels
-        time.sleep(0.2)
-    pytest.fail("The map was not drawn.")
-
-
-def until(act, outcome):
-    for _ in range(10):
-        act()
-        with suppress(AssertionError):
-            return expect(outcome).to_be_visible(timeout=8000)
-    return pytest.fail(f"{outcome} never showed.")
+from tests.harness.browser import drawn_map, go_to, press, settle, until
 
 
 def read_the_results(page, forecast_year):
@@ -74,7 +48,6 @@ def test_hover_click_play_and_the_url(visit, stocked):
     page = visit("map?year=2008", "Frailty map")
     drawn_map(page)
     chart = page.get_by_test_id("stDeckGlJsonChart")
-    # A busy machine can drop a mouse move, or stretch a click until deck.gl takes it for a drag.
     until(lambda: (page.mouse.move(0, 0), chart.hover()), chart.get_by_text("Odds of default ×"))
     until(chart.click, page.get_by_text("95% band"))
     page.get_by_role("button", name="Play").click()

@@ -1,17 +1,20 @@
 """A real dashboard and a real Chromium, for the browser tests and the benchmarks."""
 
+import io
 import os
 import shutil
 import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from playwright.sync_api import Browser, Page, sync_playwright
+import numpy as np
+from PIL import Image
+from playwright.sync_api import Browser, Locator, Page, expect, sync_playwright
 
 FLAGS = [
     "--disable-background-networking",
@@ -90,3 +93,25 @@ def press(page: Page, slider: str, key: str, times: int = 1) -> None:
     thumb = page.get_by_test_id("stSlider").filter(has_text=slider).first.get_by_role("slider").last
     for _ in range(times):
         thumb.press(key)
+
+
+def drawn_map(page: Page, unlike: np.ndarray | None = None, least_share: float = 0.05) -> np.ndarray:
+    """The map's pixels, once `least_share` of them have a colour and it differs from an earlier picture."""
+    for _ in range(100):
+        shot = page.get_by_test_id("stDeckGlJsonChart").first.screenshot()
+        pixels = np.asarray(Image.open(io.BytesIO(shot)).convert("RGB"), int)
+        coloured = np.ptp(pixels, axis=2) > 8
+        changed = unlike is None or (np.abs(pixels - unlike).max(axis=2) > 8).mean() > 0.6 * least_share
+        if coloured.mean() > least_share and changed:
+            return pixels
+        time.sleep(0.2)
+    raise AssertionError("The map was not drawn.")
+
+
+def until(act: Callable[[], object], outcome: Locator) -> None:
+    """A busy machine can drop a mouse move, or stretch a click until deck.gl takes it for a drag."""
+    for _ in range(10):
+        act()
+        with suppress(AssertionError):
+            return expect(outcome).to_be_visible(timeout=8000)
+    raise AssertionError(f"{outcome} never showed.")

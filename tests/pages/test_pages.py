@@ -1,12 +1,11 @@
 """Every page and view through AppTest, with a stocked workspace, an empty one, and read-only."""
 
 import pytest
-from streamlit.testing.v1 import AppTest
 
 import engine
-from engine.base.paths import DASHBOARD
 from pages.widgets import jobs
 from pages.widgets.frame import PAGES
+from tests.harness.pages import open_page
 
 VIEWS = {
     "data": ["section=quality", "section=economy"],
@@ -38,14 +37,6 @@ VIEWS = {
     "backtest": [f"tests={view}" for view in ("areas", "losses", "scores", "calibration", "fits", "delong")],
     "prepayment": [f"prepayment={view}" for view in ("model", "borrower", "forecast", "compare", "import")],
 }
-
-
-def open_page(name, query=""):
-    app = AppTest.from_file(str(DASHBOARD / "app.py"), default_timeout=120)
-    app.query_params.update({"paths": "10000", **dict(pair.split("=", 1) for pair in query.split("&") if pair)})
-    app.switch_page(f"pages/{name}.py").run()
-    assert [each.value for each in app.exception] == [], query
-    return app
 
 
 @pytest.mark.parametrize("name", PAGES)

@@ -131,7 +131,7 @@ def _polygons(areas: Areas) -> list[list[str]]:
 @lru_cache(64)
 def _view(areas: Areas, region: str | None, width: int) -> pydeck.ViewState:
     outlines = outlines_of(areas)
-    inside = np.flatnonzero(areas.table["region"] == region) if region else []
+    inside = np.flatnonzero(areas.table["region"] == region)
     lines = [ring for at in inside for ring in _outer_rings(outlines.polygons[at])]
     low, high = _degrees(areas, corners(lines) if lines else outlines.corners_km)
     pixels_per_degree = np.array([width, height(areas, width) - 10]) / np.maximum(high - low, 1e-3)

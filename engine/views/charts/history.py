@@ -6,6 +6,13 @@ import plotly.graph_objects as go
 
 from engine.views.charts import theme
 
+ODDS = "Odds of default ×"
+
+
+def _rate_format(rates: pd.Series) -> str:
+    """Enough digits to tell an axis's ticks apart."""
+    return ".1%" if rates.max() >= 0.006 else ".2%"
+
 
 def counts_by_year(by_year: pd.DataFrame, column: str, title: str, colour: str = theme.BLUE) -> go.Figure:
     chart = theme.figure("Year", title, 280)
@@ -15,7 +22,8 @@ def counts_by_year(by_year: pd.DataFrame, column: str, title: str, colour: str =
 
 def rate_by_year(by_year: pd.DataFrame, window: tuple[int, int] | None = None, height: int = 280) -> go.Figure:
     """The default rate, with a training window shaded."""
-    chart = theme.figure("Year", "Default rate", height, yaxis_tickformat=".1%", yaxis_rangemode="tozero")
+    ticks = _rate_format(by_year["default_rate"])
+    chart = theme.figure("Year", "Default rate", height, yaxis_tickformat=ticks, yaxis_rangemode="tozero")
     chart.add_scatter(
         x=by_year.index,
         y=by_year["default_rate"],
@@ -31,26 +39,41 @@ def rate_by_year(by_year: pd.DataFrame, window: tuple[int, int] | None = None, h
 def area_frailty(history: pd.DataFrame) -> go.Figure:
     """One area's rows of `area_table`. The last is the forecast."""
     year, mean, reach = history["year"], history["mean"], 1.96 * history["sd"]
-    chart = theme.figure("Year", "Odds of default ×", 300, yaxis_type="log")
+    chart = theme.figure("Year", ODDS, 300, yaxis_type="log")
     chart.add_trace(theme.band(year, np.exp(mean - reach), np.exp(mean + reach), theme.BLUE, "95% band"))
+    return _odds_by_year(chart, np.exp(mean).set_axis(year), "Frailty")
+
+
+def _odds_by_year(chart: go.Figure, odds: pd.Series, name: str) -> go.Figure:
     hover = "%{x}: × %{y:.2f}<extra></extra>"
-    chart.add_scatter(x=year[:-1], y=np.exp(mean[:-1]), name="Frailty", line_color=theme.BLUE, hovertemplate=hover)
+    past, ahead = odds.iloc[:-1], odds.iloc[-2:]
+    chart.add_scatter(x=past.index, y=past, name=name, line_color=theme.BLUE, hovertemplate=hover)
     dotted = {"color": theme.BLUE, "dash": "dot"}
-    chart.add_scatter(x=year[-2:], y=np.exp(mean[-2:]), name="Forecast", mode="lines", line=dotted, hovertemplate=hover)
+    chart.add_scatter(x=ahead.index, y=ahead, name="Forecast", mode="lines", line=dotted, hovertemplate=hover)
     chart.add_hline(1, line={"color": theme.GREY, "width": 1})
-    chart.update_yaxes(tickvals=[0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 20])
-    return theme.whole_years(chart, len(history))
+    if odds.max() > 2 * odds.min():  # a narrower range would have only one or two of these ticks
+        chart.update_yaxes(tickvals=[0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 20])
+    else:
+        chart.update_yaxes(type="linear")
+    return theme.whole_years(chart, len(odds))
+
+
+def nationwide_shock(table: pd.DataFrame) -> go.Figure:
+    """The part of a layered run's `area_table` that all areas share. The last year is the forecast."""
+    odds = np.exp(table.groupby("year")["national"].first())
+    return _odds_by_year(theme.figure("Year", ODDS, 300, yaxis_type="log"), odds, "Nationwide shock")
 
 
 def area_rates(history: pd.DataFrame) -> go.Figure:
-    chart = theme.figure("Year", "Default rate", 300, yaxis_tickformat=".1%", yaxis_rangemode="tozero")
+    ticks = _rate_format(history["predicted_rate"])
+    chart = theme.figure("Year", "Default rate", 300, yaxis_tickformat=ticks, yaxis_rangemode="tozero")
     chart.add_bar(
         x=history["year"],
         y=history["observed_rate"],
         customdata=history[["defaults", "outcomes"]],
         name="Observed",
         marker_color=theme.GREY,
-        hovertemplate="%{x}: %{customdata[0]} of %{customdata[1]} loans<extra></extra>",
+        hovertemplate="%{x}: %{customdata[0]:,} of %{customdata[1]:,} loans<extra></extra>",
     )
     chart.add_scatter(
         x=history["year"],

@@ -14,6 +14,8 @@ from engine.views.charts import theme
 from engine.views.wording import loss_words
 
 DASHES = ("solid", "dash", "dot", "dashdot")
+NEEDLE = 10
+"""A density so many times higher than the others leaves the chart, instead of flattening them."""
 
 
 class Curve(NamedTuple):
@@ -51,7 +53,10 @@ def distributions(
         start, end = np.clip(np.quantile(losses, [0, 0.9999]), low, high)
         counts, edges = np.histogram(losses, int(np.clip(len(losses) ** 0.37, 20, 70)), (start, max(end, start + 1)))
         x, density = (edges[1:] + edges[:-1]) / 2, counts / len(losses) / np.diff(edges) * unit
-        peak = max(peak, density.max()) if not peak else min(max(peak, density.max()), 3 * peak)
+        if not peak:
+            peak = density.max()
+        elif density.max() < NEEDLE * peak:
+            peak = np.clip(density.max(), peak, 3 * peak)
         chart.add_scatter(
             x=x / unit,
             y=density,
@@ -71,7 +76,7 @@ def distributions(
         x = amount / unit
         chart.add_shape(type="line", x0=x, x1=x, y0=0, y1=top, line={"color": colour, "dash": dash, "width": 1.5})
         label = theme.text(f"{name} {money(amount, currency)}")
-        chart.add_annotation(x=x, y=top, text=label, showarrow=False, yanchor="bottom")
+        chart.add_annotation(x=x, y=top, text=label, showarrow=False, xanchor="left", xshift=2)
     return chart.update_yaxes(range=[0, 1.45 * peak], showgrid=False)
 
 

@@ -10,14 +10,13 @@ from engine.data.areas.value import Areas
 from engine.risk.contributions import Contributions
 from engine.views.charts import scales
 from engine.views.charts.choropleth import Atlas
-from engine.views.wording import loss_words
+from engine.views.frailty_parts import PARTS
+from engine.views.wording import loss_words, rate
 from engine.workspace.dataset import Dataset
 
 RUN_LAYERS = {
     "mean": "Frailty",
-    "lasting": "Frailty that lasts",
-    "spacetime": "Local frailty that passes",
-    "national": "Nationwide shock",
+    **{name: part.title for name, part in PARTS.items()},
     "sd": "Uncertainty",
     "observed_rate": "Observed default rate",
     "predicted_rate": "Predicted default rate",
@@ -26,7 +25,7 @@ RUN_LAYERS = {
 
 def layers_of(table: pd.DataFrame) -> list[str]:
     """The layers that a run's `area_table` has. Without frailty, those are the rates."""
-    return [layer for layer in RUN_LAYERS if layer in table and (layer.endswith("_rate") or table["sd"].any())]
+    return [layer for layer in RUN_LAYERS if layer.endswith("_rate") or (layer in table and table[layer].any())]
 
 
 def run_atlas(areas: Areas, table: pd.DataFrame, layer: str) -> Atlas:
@@ -36,7 +35,7 @@ def run_atlas(areas: Areas, table: pd.DataFrame, layer: str) -> Atlas:
     values = table[layer].to_numpy(float)
     if layer.endswith("_rate"):
         both = table[["observed_rate", "predicted_rate"]].to_numpy(float)[table["loans"] > 0]
-        scale = scales.amount_scale(both, RUN_LAYERS[layer], percent, "no loans or outcomes")
+        scale = scales.rate_scale(both, RUN_LAYERS[layer], "no loans or outcomes")
     else:
         scale = scales.uncertainty_scale(values) if layer == "sd" else scales.odds_scale(table["mean"].to_numpy())
     sentences = np.array([_sentence(layer, row) for row in table.to_dict("records")], object)
@@ -63,9 +62,11 @@ def _sentence(layer: str, row: dict) -> str:
     if layer == "observed_rate":
         return _observed(row["defaults"], row["outcomes"])
     if layer == "predicted_rate":
-        return f"{percent(row[layer])} of {row['loans']:,} loans expected to default" if row["loans"] else "No loans"
+        return f"{rate(row[layer])} of {row['loans']:,} loans expected to default" if row["loans"] else "No loans"
     if layer == "sd":
         return f"Standard deviation {row['sd']:.2f}: the odds of default are {likely} (95%)"
+    if np.isnan(row[layer]):  # the unknown place has no parts
+        return ""
     odds = f"Odds of default {odds_factor(row[layer])}"
     if layer != "mean":
         return odds
@@ -75,7 +76,7 @@ def _sentence(layer: str, row: dict) -> str:
 def _observed(defaults: float, outcomes: float, unit: str = "loans") -> str:
     if not outcomes:
         return "No loans with a known outcome"
-    return f"{percent(defaults / outcomes)}: {defaults:,.0f} of {outcomes:,.0f} {unit} defaulted"
+    return f"{rate(defaults / outcomes)}: {defaults:,.0f} of {outcomes:,.0f} {unit} defaulted"
 
 
 def observed_atlas(dataset: Dataset) -> Atlas:
@@ -83,7 +84,7 @@ def observed_atlas(dataset: Dataset) -> Atlas:
     totals = _per_area(dataset)
     rates = (totals["defaults"] / totals["outcomes"]).to_numpy()
     sentences = [_observed(*row, "loan-years") for row in zip(totals["defaults"], totals["outcomes"], strict=True)]
-    scale = scales.amount_scale(rates[:-1], "Default rate per year", percent, "no outcomes")
+    scale = scales.rate_scale(rates[:-1], "Default rate per year", "no outcomes")
     unknown = totals["loans"].iloc[-1]
     note = _off_the_map(unknown, "loan-year", sentences[-1]) if unknown else None
     return _one_frame(dataset.areas, scale, rates, sentences, note)
@@ -98,8 +99,9 @@ def coverage_atlas(dataset: Dataset) -> Atlas:
     return _one_frame(dataset.areas, scale, values, [counted(count, "loan-year") for count in counts], note)
 
 
-def contribution_atlas(areas: Areas, found: Contributions, currency: str) -> Atlas:
+def contribution_atlas(found: Contributions) -> Atlas:
     """One frame, `all`, with each area's part of the expected shortfall."""
+    areas, currency = found.areas, found.currency
     parts = _every_place(areas, found.by(areas.column).set_index("group"))
     write, expected = partial(money, currency=currency), loss_words(currency).expected.lower()
     sentences = [

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.base.formatting import odds_factor
+from engine.views.wording import rate
 
 # ColorBrewer's RdBu, YlOrRd and Purples (Cynthia Brewer), which colour-blind readers can tell apart.
 BLUE_TO_RED = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")
@@ -36,7 +37,9 @@ class Scale:
         """As HTML."""
         marks = np.linspace(self.low, self.high, 5)
         ticks = "".join(f"<span>{html.escape(self.write(value))}</span>" for value in marks)
-        grey = f'<span style="background:rgb{NO_DATA};padding:0 7px"></span> {self.missing}' if self.missing else ""
+        grey = (
+            f'<span style="background:rgb{NO_DATA};padding:0 7px"></span>&nbsp; {self.missing}' if self.missing else ""
+        )
         between = "display:flex;justify-content:space-between"
         return (
             '<div class="legend" style="max-width:460px;margin:0 auto;font-size:0.85rem">'
@@ -59,8 +62,14 @@ def odds_scale(
     return Scale(title, -reach, reach, BLUE_TO_RED, odds_factor, missing)
 
 
-def amount_scale(values: np.ndarray, title: str, write: Callable[[float], str], missing: str = "no loans") -> Scale:
-    return Scale(title, 0, _reach(values, 0.98, 1e-3), YELLOW_TO_RED, write, missing)
+def amount_scale(values: np.ndarray, title: str, write: Callable[[float], str]) -> Scale:
+    return Scale(title, 0, _reach(values, 0.98, 1e-3), YELLOW_TO_RED, write, "no loans")
+
+
+def rate_scale(rates: np.ndarray, title: str, missing: str) -> Scale:
+    """From the low rates and not from zero, which areas with many loans never come near."""
+    low, high = _reach(rates, 0.02, 0), _reach(rates, 0.98, 1e-4)
+    return Scale(title, low if low < 0.9 * high else 0, high, YELLOW_TO_RED, rate, missing)
 
 
 def uncertainty_scale(sd: np.ndarray) -> Scale:

@@ -21,13 +21,11 @@ from engine.api.losses import ScenarioLike, contributions, loss
 from engine.api.scenarios import find_scenario
 from engine.base import formatting
 from engine.base.progress import Progress, silent
-from engine.data.areas.value import Areas
 from engine.data.columns import label
 from engine.risk.contributions import Contributions
 from engine.risk.measures import LEVELS, LossDistribution
-from engine.risk.presets import PRESETS
 from engine.risk.scenario import Scenario
-from engine.views import places, reconciliation, tables
+from engine.views import frailty_parts, reconciliation, tables
 from engine.views.charts import drivers, history, losses, map_layers, pictures, theme
 from engine.views.glossary import GLOSSARY
 from engine.views.wording import loss_words
@@ -64,10 +62,9 @@ def report_html(
     progress: Progress = silent,
     **book: Unpack[BookKeywords],
 ) -> str:
-    """By default with the preset scenarios."""
-    chosen = [
-        find_scenario(run.workspace, each) for each in (PRESETS.values() if scenarios is None else scenarios) if each
-    ]
+    """By default with the presets that reach the book."""
+    wanted = stress.presets_for(run, **book) if scenarios is None else scenarios
+    chosen = [find_scenario(run.workspace, each) for each in wanted if each]
     scored = book.get("dataset") or run.dataset
     areas, currency = run.areas, scored.currency
     progress(0.0, "Simulating the loss")
@@ -86,6 +83,7 @@ def report_html(
         )
     progress(0.8, "Drawing the maps and drivers")
     by_area = results.area_table(run)
+    by_place = tables.riskiest_areas(areas, by_area, run.next_year) if len(areas) else tables.nationwide_years(by_area)
     curve = losses.Curve(run.name, theme.MODEL_COLOURS[run.record.settings.model], baseline)
 
     environment = jinja2.Environment(
@@ -109,7 +107,7 @@ def report_html(
         where=book.get("where") or (),
         baseline=baseline,
         concentration=parts.concentration(),
-        warnings=results.check_book(run, year=book.get("year"), dataset=book.get("dataset")),
+        warnings=[*results.check_book(run, year=book.get("year"), dataset=book.get("dataset")), *baseline.warnings],
         stressed=stressed,
         charts={
             "rate": history.rate_by_year(run.dataset.by_year(), (run.record.settings.first_year, run.next_year - 1)),
@@ -126,22 +124,20 @@ def report_html(
                 currency,
             ),
         },
-        maps=_maps(areas, by_area, parts, currency),
+        maps=_maps(by_area, parts),
         tables={
             "years": tables.years_table(run.dataset),
             "run": tables.runs_table([run]),
-            "areas": tables.riskiest_areas(areas, by_area, run.next_year)
-            if len(areas)
-            else tables.nationwide_years(by_area),
+            "areas": by_place,
+            "parts": frailty_parts.parts_table(run),
             "measures": tables.measures_table(baseline, LEVELS, currency),
-            "states": tables.contributions_table(
-                areas, parts, "state" if places.regions(areas) and areas.kind != "state" else areas.column, currency
-            ),
+            "states": tables.contributions_table(parts, parts.usual_column()),
             "scenarios": tables.comparison_table(
                 {"Baseline": baseline} | {each.title: each.result for each in stressed}, "Scenario", currency
             ),
         },
         accounts=[_account(each) for each in dict.fromkeys([run.dataset, scored])],
+        dynamics=frailty_parts.dynamics_in_words(run),
         glossary=GLOSSARY,
         seed=seed,
         version=__version__,
@@ -157,12 +153,13 @@ def _driver_charts(run: Run) -> dict[str, go.Figure]:
     return {"ranking": drivers.ranking(explanation), "beeswarm": drivers.beeswarm(explanation, 8)}
 
 
-def _maps(areas: Areas, by_area: pd.DataFrame, parts: Contributions, currency: str) -> dict[str, Markup]:
+def _maps(by_area: pd.DataFrame, parts: Contributions) -> dict[str, Markup]:
     """The frailty by year, and the shortfall. Without areas, the nationwide level takes their place."""
+    areas = parts.areas
     if len(areas) == 0:
         return {"frailty": _chart(history.area_frailty(by_area)), "unknown": Markup()}
     frailty = map_layers.run_atlas(areas, by_area, map_layers.layers_of(by_area)[0])
-    shortfall = map_layers.contribution_atlas(areas, parts, currency)
+    shortfall = map_layers.contribution_atlas(parts)
     one_year = {parts.loans["year"].iloc[0]: shortfall.values["all"]}
     return {
         "frailty": Markup(pictures.map_grid(areas, frailty.values, frailty.scale, 150)),
@@ -177,9 +174,13 @@ def _account(dataset: Dataset) -> dict[str, Any]:
         shown["What was read"] = reconciliation.totals_table(account)
         if account.statuses:
             shown["Statuses"] = reconciliation.statuses_table(account.statuses)
+        if account.unplaced.loans:
+            shown["Loans at an unknown place"] = reconciliation.unplaced_table(account, most=20)
         if account.source.shape != "book":
             shown["Loans by year"] = reconciliation.flow_table(account, in_money=False)
-            shown["Balance by year ($)"] = reconciliation.flow_table(account, in_money=True)
+            if reconciliation.has_money(account):
+                title = reconciliation.in_currency("Balance by year", account)
+                shown[title] = reconciliation.flow_table(account, in_money=True)
     return {"record": dataset.record, "tables": shown, "warnings": account.warnings if account else ()}
 
 
