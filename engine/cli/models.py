@@ -77,7 +77,11 @@ def fit(
     lines = ['Stored "{name}": {model} on {rows:,} loan-years, in {seconds:.1f} s.'.format(**summary)]
     if run.record.settings.tuning and run.record.settings.kind.boosted:
         lines.append("Tuning chose {trees} trees of depth {max_depth}.".format(**summary["boosting"]))
-    lines.append(f"Frailty: {covariance_words(run.covariance)}.")
+    only_nationwide = run.record.settings.kind.frailty == "layered" and not run.covariance
+    lines.append(f"Frailty: {'only the nationwide layer' if only_nationwide else covariance_words(run.covariance)}.")
+    if run.dynamics:
+        chances = "passes {passes:.0%}, stays {stays:.0%}, carries on {carries_on:.0%}".format(**run.dynamics)
+        lines.append(f"What a nationwide change does next: {chances}.")
     if run.record.next_year_auc:
         lines.append(f"AUC in {run.next_year}: {run.record.next_year_auc:.3f}")
     if not run.record.converged:

@@ -24,6 +24,8 @@ from engine.risk.severity import Severity
 _FLOORS = {"unemployment_rate": 0.0, "debt_to_income": 0.0, "credit_score": 0.0}
 _NEGLIGIBLE_SHARE = 0.0005
 """So little of the balance may leave a predictor's training range without a warning."""
+_LARGE_SHARE = 0.1
+"""With more of the balance at the unknown place, its one frailty shapes the tail."""
 
 
 def why_not(model: FittedModel, kind: str) -> str | None:
@@ -111,11 +113,15 @@ class Exposure:
         unknown = self.loans[self.places.area_of_row == len(areas)]
         found = []
         if len(areas) and len(unknown):
-            missed = " A shock around an area misses them." if any(shock.around for shock in shocks) else ""
-            found.append(
-                f"Without a usable {areas.noun}: {self._size_in_words(unknown)}. They count in the loss, with the "
-                f"frailty of an unknown place.{missed}"
-            )
+            sentences = [
+                f"Without a usable {areas.noun}: {self._size_in_words(unknown)}.",
+                "They count in the loss, with the frailty of an unknown place.",
+            ]
+            if unknown["balance"].sum() > _LARGE_SHARE * self.loans["balance"].sum():
+                sentences.append("They all share it, which overstates the tail if they are in truth scattered.")
+            if any(shock.around for shock in shocks):
+                sentences.append("A shock around an area misses them.")
+            found.append(" ".join(sentences))
         stateless = self.loans[(self.places.region == "")[self.places.of_row]]
         if len(stateless) and any(shock.states for shock in shocks):
             found.append(f"Without a state or region, so a shock to one misses them: {self._size_in_words(stateless)}.")

@@ -125,7 +125,7 @@ def test_a_zip3_places_a_shock_on_the_map_of_counties(workspace):
 
 def test_us_presets_do_not_land_on_a_foreign_map_with_the_same_codes(frailty, workspace, tmp_path):
     ids = ["330", "331", "332", "333"]
-    run = fitted(workspace, counts("area", ids, 5000), areas=squares(tmp_path / "map.geojson", ids), area_key="code")
+    run = fitted(workspace, counts("area", ids), areas=squares(tmp_path / "map.geojson", ids), area_key="code")
     assert set(run.areas.table["region"]) == {"CA", "NU"}
     assert presets_for(run) == []
     for preset in ("regional-disaster", "housing-crash"):
@@ -166,6 +166,7 @@ def test_a_book_on_another_map_and_in_another_currency(frailty, workspace, tmp_p
     assert (loss["loans"], loss["balance"], loss["currency"]) == (2000, 2e6, "€")
     assert loss["warnings"][0].startswith("2,000 loans of 2,000 cannot be placed on the run's map")
     assert loss["warnings"][1].startswith("This book is in €, and the run learned from one in $.")
+    assert "overstates the tail" in loss["warnings"][2]
     table = change_by_area(run, None, dataset=abroad)
     assert len(table) == len(state_map()) + 1
     assert table.at["", "baseline"] == pytest.approx(loss["expected_loss"])
