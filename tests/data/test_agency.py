@@ -178,7 +178,7 @@ def test_agency_loans_stay_whatever_their_zip_code_and_on_a_coarser_map(load, fi
     assert (lost["loan_id"][-1], lost["address"], lost["loan_years"]) == ("7", "969", 2)
     by_state, without = load(paths, areas="state"), load(paths, areas="none")
     assert by_state.record.years == without.record.years == dataset.record.years
-    assert set(by_state.panel()["area"]) == set(without.panel()["state"]) == {"", "MA"}
+    assert set(by_state.panel()["area"]) == set(without.panel()["state"]) == {"", "FL", "MA"}
     with pytest.raises(engine.InputError, match="only a ZIP3"):
         load(paths, areas="county")
 

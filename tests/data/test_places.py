@@ -118,6 +118,14 @@ def test_a_name_that_is_both_a_county_and_a_city_is_not_guessed(load):
     assert in_order(dataset, "state") == ["VA"] * 6
 
 
+def test_a_few_odd_names_change_neither_the_map_nor_the_predictors(load):
+    dataset = load(book(county=["Cook\tCounty", "Orleans", "Kings", "Atlantis"], state=["IL", "LA", "NY", "Ontario"]))
+    assert in_order(dataset) == ["17031", "22071", "36047", ""]
+    rows = counts(["01003", "12086", "06037"], "fips")
+    label = rows["fips"].map({"01003": "Baldwin", "12086": "Dade", "06037": "LA"}).mask(rows.index == 0, "BALDWIN.")
+    assert load(rows.assign(label=label)).record.left_out == {"label": "names the place"}
+
+
 def test_both_of_connecticuts_sets_of_counties(load):
     old, new, both = (load(book(fips=codes)) for codes in (["09003", "09001"], ["09110", "09190"], ["09003", "09190"]))
     assert in_order(new) == ["09110", "09190"] and "09003" not in new.areas.shapes.areas

@@ -80,7 +80,7 @@ def _name_and_state(text: str, state: str) -> tuple[str, str]:
 def _plain(name: str) -> str:
     """The same for "St. Mary's" and "SAINT MARYS"."""
     letters = unicodedata.normalize("NFKD", name.replace("&", " and ")).encode("ascii", "ignore").decode().lower()
-    spaced = " ".join(re.sub(r"[^a-z ]", "", letters.replace("-", " ").replace(".", " ")).split())
+    spaced = " ".join(re.sub(r"[^a-z\s]", "", letters.replace("-", " ").replace(".", " ")).split())
     return re.sub(r"^city of (.*)", r"\1 city", re.sub(r"\bsaint(e?)\b", r"st\1", spaced))
 
 

@@ -87,7 +87,8 @@ def holds_states(column: Column) -> bool:
     if not column.frequent or len(column.frequent) > 200:
         return False
     if not contents.numbers(column):
-        return contents.states(column)
+        several = len({state_or_territory(text) for text in column.frequent} - {None}) > 2
+        return contents.share(column, state_or_territory) >= (0.6 if several else 0.8)
     share = _share_found(column, states_in(column))
     says_so = "fips" in column.key or column.key.endswith("fp")
     return share >= 0.8 if says_so else share == 1 and max(map(len, column.frequent)) <= 2 and len(column.frequent) > 6
@@ -118,7 +119,8 @@ def county_column(file: LoanFile) -> str | None:
     for key, column in file.spare_columns().items():
         by_header = any(word in key for word in _OF_COUNTIES) and (names_a_place(key) or len(key) <= 12)
         by_values = contents.share(column, lambda text: " county" in text or " parish" in text) > 0.5
-        if column.frequent and (by_header or by_values) and (share := county_share(column, states)) >= 0.8:
+        least = 0.8 if contents.numbers(column) else 0.5  # half of any small numbers are counties of a state
+        if column.frequent and (by_header or by_values) and (share := county_share(column, states)) >= least:
             shares[key] = (round(share, 2), contents.numbers(column))
     return max(shares, key=shares.__getitem__, default=None)
 

@@ -67,12 +67,14 @@ def reason_by_name(key: str, column: Column, tape: bool) -> str | None:
 
 
 def names_the_area(column: Column, area: pd.Series) -> bool:
-    """Whether a column is another name or code for the areas: it has one value in each, and hardly two share one."""
+    """Whether a column is another name or code for the areas: nearly one value in each, and few share one."""
     if not column.frequent or (contents.numbers(column) and not may_hold_codes(column.key)):
         return False
-    pairs = pd.DataFrame({"area": area, "value": column.values})[area != ""].drop_duplicates()
-    areas = pairs["area"].nunique()
-    return areas >= 2 and len(pairs) <= 1.1 * areas and pairs["value"].nunique() > 0.5 * areas and not area.is_unique
+    rows = pd.DataFrame({"area": area, "value": column.values})[area != ""].head(100_000)
+    usual = rows.value_counts(dropna=False).reset_index().drop_duplicates("area")
+    if len(usual) < 2 or len(rows) < 2 * len(usual):
+        return False
+    return bool(usual["count"].sum() >= 0.9 * len(rows) and usual["value"].nunique() > 0.5 * len(usual))
 
 
 def is_of_today(key: str) -> bool:
