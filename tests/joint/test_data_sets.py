@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import engine
+from engine.data.areas.places import on_zip3_map
 from engine.data.panel import ImportedPanel
 from engine.data.reconciliation import Source
 from engine.data.records import LoanRecords, first_day, to_panel
@@ -39,10 +40,12 @@ def snapshots(dated=True):
     months["balance"] = (1e5 + 100 * loan) * (1 - rng.uniform(0.001, 0.004, LOANS)[loan] * (month - START))
     months["months_late"] = np.fmax(month - loans["defaulted"].to_numpy()[loan] + 3, rng.random(len(loan)) < 0.05)
     seen = months[month % 12 == 11]
+    zip3 = pd.Series("606", seen.index)
+    places = on_zip3_map(zip3, zip3)
     observations = seen[["loan", "balance"]].assign(
         entry=seen["loan"],
         year=seen["month"] // 12 + 1971,
-        zip3="606",
+        **places.columns(),
         credit_score=rng.integers(600, 800, LOANS).astype(float)[seen["loan"]],
         channel=pd.Categorical(rng.choice(["Branch", "Broker"], LOANS)[seen["loan"]]),
         officer=pd.Categorical((seen["loan"] % 37).astype(str)),
@@ -51,6 +54,7 @@ def snapshots(dated=True):
     )
     imported = to_panel(
         LoanRecords(
+            areas=places.areas,
             loans=loans,
             observations=observations,
             entries=loans[["loan_id"]].assign(balance=1e5, reason=None),
