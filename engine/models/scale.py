@@ -14,7 +14,7 @@ Bounds = dict[str, tuple[float, float]]
 
 @dataclass(frozen=True)
 class MapScale:
-    """For the contiguous states' ZIP3s, ranges start near 400 km and stay between about 20 km and 5,000 km."""
+    """For the contiguous states' ZIP3s, ranges start near 400 km and stay between about 15 km and 5,000 km."""
 
     radius_km: float
     """The root mean square distance of the places from their centre"""
