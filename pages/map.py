@@ -18,8 +18,8 @@ UNKNOWN = "(unknown)"
 table_of = session.shared(area_table, "Summing up each area")
 
 
-def year_title(run: Run, year: int) -> str:
-    return f"{year} (forecast)" if year == run.next_year else str(year)
+def year_title(run: Run, layer: str, year: int) -> str:
+    return f"{year} (forecast)" if year == run.next_year and layer != "observed_rate" else str(year)
 
 
 @session.shared
@@ -30,7 +30,7 @@ def prepared(run: Run, layer: str) -> maps.Prepared:
 @session.shared
 def all_years(run: Run, layer: str) -> str:
     atlas = map_layers.run_atlas(run.areas, table_of(run), layer)
-    maps_by_year = {year_title(run, year): map_ for year, map_ in atlas.values.items()}
+    maps_by_year = {year_title(run, layer, year): map_ for year, map_ in atlas.values.items()}
     return pictures.map_grid(run.areas, maps_by_year, atlas.scale)
 
 
@@ -51,7 +51,7 @@ def year_map(run: Run, layer: str, years: list[int], area: str | None, region: s
         if st.button(words, icon=f":material/{icon}:", on_click=toggle_play, args=[years], key="play"):
             st.rerun()
         year = st.slider("Year", **view.number("year", years[0], years[-1], years[-1]))
-    st.subheader(f"{map_layers.RUN_LAYERS[layer]} in {year_title(run, year)}", anchor=False)
+    st.subheader(f"{map_layers.RUN_LAYERS[layer]} in {year_title(run, layer, year)}", anchor=False)
     maps.show(prepared(run, layer), "frailty", year, area, region, lambda clicked: view.choose("area", clicked))
     if (view.recall("area") or None) != area and view.recall("area") in run.areas.ids:
         st.rerun()
@@ -106,6 +106,8 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         )
 if layer in PARTS:
     st.caption(f"One part of the frailty, on the scale of the whole. {PARTS[layer].meaning}")
+elif layer == "mean" and (empty := len(areas) - areas.ids.isin(table.loc[table["loans"] > 0, areas.column]).sum()):
+    st.caption(f"No loans lie in {empty:,} of the {len(areas):,} {areas.plural}. Their frailty comes from the others.")
 shown = view.tabs(
     "show", {"year": "One year", "all": "All years", "table": f"Riskiest {areas.plural}", "parts": "Its parts"}
 )

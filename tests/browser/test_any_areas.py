@@ -12,9 +12,15 @@ def figure(page, title):
     return page.get_by_test_id("stMetric").filter(has_text=title).first
 
 
-def hover(page):
+def spot(page, east=0, south=0):
+    """A position on the map, in pixels from its middle."""
+    box = page.get_by_test_id("stDeckGlJsonChart").bounding_box()
+    return {"x": box["width"] / 2 + east, "y": box["height"] / 2 + south}
+
+
+def hover(page, position=None):
     page.mouse.move(0, 0)
-    page.get_by_test_id("stDeckGlJsonChart").hover()
+    page.get_by_test_id("stDeckGlJsonChart").hover(position=position)
 
 
 def drawn_box(pixels):
@@ -56,11 +62,11 @@ def test_england_and_wales_from_an_upload_to_a_regional_shock(visit, stocked, re
     expect(figure(page, "Expected defaults")).to_contain_text("baseline")
     page.get_by_role("radio", name="Map").click()
     chart = page.get_by_test_id("stDeckGlJsonChart")
-    until(lambda: hover(page), chart.get_by_text("Expected defaults from"))
-    clicked = chart.locator("b").inner_text()
-    until(chart.click, page.get_by_text(f"km of {clicked}"))
+    mid_wales = spot(page, east=-60, south=55)
+    until(lambda: hover(page, mid_wales), chart.get_by_text("Powys"))
+    until(lambda: chart.click(position=mid_wales), page.get_by_text("within 70 km of Powys"))
     expect(figure(page, "Expected defaults")).to_contain_text("from")
-    expect(page).to_have_url(re.compile(r"around.{1,9}[EW]0\d{7}"))
+    expect(page).to_have_url(re.compile(r"around.{1,9}W06000023"))
     settle(page, "Stress test")
     page.mouse.move(0, 0)
     shocked = drawn_map(page, least_share=0.003)
@@ -77,11 +83,14 @@ def test_the_county_map_is_drawn(visit, workspace):
     assert 1.3 < width / height < 1.8 and margin > 0
     chart = page.get_by_test_id("stDeckGlJsonChart")
     until(lambda: hover(page), chart.get_by_text(re.compile(r"County, (KS|NE|OK)")))
-    county = chart.locator("b").inner_text()
-    until(chart.click, page.get_by_role("heading", name=county))
-
-    page.goto(f"{page.url}&zoom=HI")
+    until(chart.click, page.get_by_role("heading", name=re.compile(r"County, (KS|NE|OK)")))
     settle(page, "Frailty map")
+    page.mouse.move(0, 0)
+    after_a_click = drawn_map(page)
+    assert (np.abs(after_a_click - country).max(axis=2) > 8).mean() < 0.03, "the other counties keep their colours"
+
+    page.get_by_role("combobox", name="Zoom to").fill("Hawaii")
+    page.get_by_role("option", name="Hawaii").click()
     drawn_map(page, unlike=country, least_share=0.02)
 
 

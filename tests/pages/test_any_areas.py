@@ -26,6 +26,7 @@ SHOCK = 'scenario={"shocks":[{"kind":"frailty","size":0.5}]}'
 VIEWS = {
     "overview": [""],
     "fit": [""],
+    "prepayment": [""],
     "map": ["", "show=all&layer=predicted_rate", "show=table", "show=parts"],
     "drivers": ["", "view=loan"],
     "losses": ["", "losses=measures", "losses=parts"],

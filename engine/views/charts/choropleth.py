@@ -63,25 +63,21 @@ def deck(
     frame: Any,
     marked: str | None,
     region: str | None,
+    clicked: bool = False,
     width: int = WIDTH,
 ) -> pydeck.Deck:
-    """One frame of an `Atlas` document, with an area outlined, fitted to a region or to the whole map."""
-    fill = pydeck.Layer(
-        "SolidPolygonLayer",
-        id=LAYER_ID,
-        get_polygon="polygon",
-        get_fill_color=f"c{frame}",
-        update_triggers={"getFillColor": [f"c{frame}"]},
-        pickable=True,
-        auto_highlight=True,
-        highlight_color=[0, 0, 0, 60],
-    )
+    """One frame of an `Atlas` document, with an area outlined, fitted to a region or to the whole map.
+
+    Once an area has been `clicked`, Streamlit fades the others. A copy beneath them keeps the legend's colours.
+    """
+    fills = [_fill("beneath", areas_url, frame)] if clicked else []
+    fills.append(_fill(LAYER_ID, areas_url, frame, pickable=True, auto_highlight=True, highlight_color=[0, 0, 0, 60]))
     borders = _lines("borders", [70, 76, 84, 170 if outlines_of(areas).borders else 70], 0.8)
-    fill.data, borders.data = areas_url, borders_url
+    borders.data = borders_url
     outline = _lines("marked", [0, 0, 0, 255], 2.5)
     outline.data = _paths(areas, _outer_rings(areas.shapes.areas.get(marked, []))) if marked else []
     return _Deck(
-        [fill, borders, outline],
+        [*fills, borders, outline],
         views=[pydeck.View("MapView", controller={"scrollZoom": False, "dragRotate": False})],
         initial_view_state=_view(areas, region, width),
         map_provider=None,  # with map_style left alone; map_style=None would fetch tiles
@@ -100,6 +96,19 @@ def borders_document(areas: Areas) -> bytes:
     outlines = outlines_of(areas)
     lines = outlines.borders or [ring for polygons in outlines.polygons for ring in _outer_rings(polygons)]
     return _compact(_paths(areas, lines)).encode()
+
+
+def _fill(name: str, url: str, frame: Any, **more: Any) -> pydeck.Layer:
+    layer = pydeck.Layer(
+        "SolidPolygonLayer",
+        id=name,
+        get_polygon="polygon",
+        get_fill_color=f"c{frame}",
+        update_triggers={"getFillColor": [f"c{frame}"]},
+        **more,
+    )
+    layer.data = url
+    return layer
 
 
 def _lines(name: str, colour: list[int], pixels: float) -> pydeck.Layer:

@@ -55,6 +55,7 @@ def _odds_by_year(chart: go.Figure, odds: pd.Series, name: str) -> go.Figure:
         chart.update_yaxes(tickvals=[0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 20])
     else:
         chart.update_yaxes(type="linear")
+    chart.update_xaxes(range=[odds.index[0] - 0.3, odds.index[-1] + 0.3])
     return theme.whole_years(chart, len(odds))
 
 
