@@ -11,7 +11,7 @@ from engine.base.errors import InputError
 from engine.base.formatting import DEFAULTS
 from engine.models.settings import FitSettings
 from engine.risk.exposure import Exposure, collateral
-from engine.risk.filters import part_of
+from engine.risk.filters import part_of, unmatched
 from engine.risk.severity import Severity, estimate_severity, parse_severity
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
@@ -47,8 +47,14 @@ def _exposure(run: Run, year: int | None, dataset: Dataset | None, where: tuple[
     scored = dataset or run.dataset
     check_severity(scored, severity)
     chosen = severity_for(run.dataset, run.record.settings, severity)
-    loans = part_of(book_for(run, year, dataset), where, run.areas).reset_index(drop=True)
-    return Exposure(model=run.model, loans=loans, severity=chosen, currency=scored.currency)
+    book = book_for(run, year, dataset)
+    return Exposure(
+        model=run.model,
+        loans=part_of(book, where, run.areas).reset_index(drop=True),
+        severity=chosen,
+        currency=scored.currency,
+        notes=tuple(unmatched(book, where, run.areas)),
+    )
 
 
 def check_severity(scored: Dataset, text: str) -> None:

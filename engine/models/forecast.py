@@ -11,6 +11,13 @@ from engine.base.kernels import kernel
 from engine.models.cells import to_odds
 
 
+class Curve(NamedTuple):
+    """A distribution function, which is linear between its points."""
+
+    values: np.ndarray
+    chance_below: np.ndarray
+
+
 class Swing(NamedTuple):
     """A nationwide surprise that need not be Gaussian: `loading` times one of `levels`, whose mean is zero."""
 
@@ -19,6 +26,14 @@ class Swing(NamedTuple):
     levels: np.ndarray
     weights: np.ndarray
     """The chance of each level"""
+    curve: Curve | None = None
+    """What the levels stand for. They do for means, but a huge book's drawn losses would bunch on them."""
+
+    def quantiles(self, chances: np.ndarray) -> np.ndarray:
+        """The level that each of these chances lies below."""
+        if self.curve is None:
+            return self.levels[np.searchsorted(np.cumsum(self.weights)[:-1], chances)]
+        return np.interp(chances, self.curve.chance_below, self.curve.values)
 
 
 @dataclass(frozen=True)
@@ -96,8 +111,7 @@ class Forecast:
             np.negative(fields[:, : paths - half], out=fields[:, half:])
         fields += self.mean.astype(np.float32)[:, None]
         if self.swing is not None:
-            thresholds = np.cumsum(self.swing.weights)[:-1]
-            level = self.swing.levels[np.searchsorted(thresholds, rng.random(paths))]
+            level = self.swing.quantiles(rng.random(paths))
             fields += np.outer(self.swing.loading.astype(np.float32), level.astype(np.float32))
         return fields
 

@@ -4,7 +4,7 @@ Given the year effects γ, the local layers are the usual Laplace posterior, who
 with M = K W½ (I + W½ K W½)⁻¹ W½ Z and Z the years' indicators. `national` supplies the distribution of γ.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -147,6 +147,11 @@ class FadingFrailty(LayeredFrailty):
     def _posterior(self) -> NationalPosterior:
         return FadingPosterior.given(_evidence(self.year_effects, self.information))
 
+    def _joint(self, period: int, persistence: float | None) -> Forecast:
+        """Its swing is drawn from the levels, so that a seed gives the paths that it gave when the run was stored."""
+        joint = super()._joint(period, persistence)
+        return replace(joint, swing=joint.swing and joint.swing._replace(curve=None))
+
 
 class _Response(NamedTuple):
     """How far the local layers fall when one training year's effect rises by 1. That year is the second axis."""
@@ -214,5 +219,5 @@ def _split_off_swing(
     slopes = with_nation / (direction @ effects_covariance @ direction)
     residual_covariance = effects_covariance - np.outer(slopes, with_nation)
     levels, weights = mixture.levels(direction)
-    swing = Swing(loading=slopes @ loading, levels=levels, weights=weights)
+    swing = Swing(loading=slopes @ loading, levels=levels, weights=weights, curve=mixture.curve(direction))
     return swing, loading.T @ residual_covariance @ loading

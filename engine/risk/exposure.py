@@ -48,6 +48,8 @@ class Exposure:
     severity: Severity
     currency: str = "$"
     """Of the balances, as for `formatting.money`."""
+    notes: tuple[str, ...] = ()
+    """Warnings on how the loans were chosen."""
 
     @property
     def year(self) -> int:
@@ -98,7 +100,7 @@ class Exposure:
     def warnings(self, shocks: Sequence[Shock]) -> list[str]:
         """Loans without an area, and shocks that cannot act, act the wrong way or leave what the model has seen."""
         usable = self._usable(shocks)
-        found = self._unknown_place_warnings(usable)
+        found = [*self.notes, *self._unknown_place_warnings(usable)]
         for shock in shocks:
             if shock not in usable:
                 found.append(f"{self.in_words(shock)} is left out. {self.why_left_out(shock)}")

@@ -29,8 +29,23 @@ def part_of(loans: pd.DataFrame, where: Sequence[str], areas: Areas) -> pd.DataF
     return loans
 
 
-def _meets(loans: pd.DataFrame, text: str, areas: Areas) -> np.ndarray:
-    """Whether each loan meets one condition."""
+def unmatched(loans: pd.DataFrame, where: Sequence[str], areas: Areas) -> list[str]:
+    """A warning for each filter that lists a value that no loan has."""
+    found = []
+    for text in where:
+        column, choices = _parsed(loans, text)
+        if len(choices) == 1:  # `part_of` refuses it
+            continue
+        # One row for each value, so that a long list on a large book stays quick.
+        distinct = loans[~values_of(loans, column).duplicated().to_numpy()]
+        missed = [each for each in choices if each and not _meets(distinct, filter_text(column, [each]), areas).any()]
+        if missed:
+            found.append(f'In the filter "{text}", no loan of the book has: {", ".join(missed)}. Check the spelling.')
+    return found
+
+
+def _parsed(loans: pd.DataFrame, text: str) -> tuple[str, list[str]]:
+    """A condition's column, and its values or ranges."""
     name, _, wanted = text.partition("=")
     column = column_named(loans, name.strip())
     usable = [name for name in known_in_advance(loans) if name != "year"]
@@ -38,8 +53,13 @@ def _meets(loans: pd.DataFrame, text: str, areas: Areas) -> np.ndarray:
         raise InputError(
             f'The filter is "{text}". Write COLUMN=A,B or COLUMN=LOW:HIGH, with one of: {", ".join(usable)}.'
         )
+    return column, next(csv.reader([" ".join(wanted.splitlines())], skipinitialspace=True))
+
+
+def _meets(loans: pd.DataFrame, text: str, areas: Areas) -> np.ndarray:
+    """Whether each loan meets one condition."""
+    column, choices = _parsed(loans, text)
     values = values_of(loans, column)
-    choices = next(csv.reader([" ".join(wanted.splitlines())], skipinitialspace=True))
     if pd.api.types.is_numeric_dtype(values):
         ranges = [_ends(text, choice, values.dtype.type) for choice in choices]
         return np.any([values.between(low, high) for low, high in ranges], axis=0)

@@ -79,6 +79,18 @@ def test_the_loss_is_that_of_the_single_loans(both, shocks):
         assert stats.ks_2samp(*drawn).pvalue > 1e-3
 
 
+def test_a_huge_books_losses_do_not_bunch_on_the_swings_levels():
+    rates = [0.02, 0.021, 0.0205, 0.022, 0.0215, 0.021]
+    counts = COUNTS[COUNTS["area"] == "A0000"].drop_duplicates("year").drop(columns=["grade", "current_ltv"])
+    counts = counts.assign(at_risk=10**8, balance=1e8, default=rates, defaults=np.round(np.multiply(rates, 1e8)))
+    model = fit_model(counts, FitSettings(model="linear-layered", first_year=2000, last_year=2004), areas=MAP)
+    portfolio = Exposure(model, counts.tail(1), Severity()).baseline
+    losses = simulate_losses(portfolio, Simulation(paths=100_000))
+    steps = np.diff(np.quantile(losses, np.linspace(0.2, 0.8, 13)))
+    assert steps.max() < 3 * steps.min()
+    assert losses.mean() == pytest.approx(portfolio.expected_loss(), rel=0.005)
+
+
 def test_contributions_are_those_of_the_single_loans(both):
     simulation, parts = Simulation(paths=40_000), []
     for exposure in both:

@@ -71,6 +71,15 @@ def test_a_regional_shock_leaves_other_regions_alone(run):
     )
 
 
+@pytest.mark.parametrize(
+    ("where", "missed"), [("state=CA,FLL", "FLL"), ("credit_score=:700,7000:", "7000:"), ("state=CA,Florida", None)]
+)
+def test_a_value_of_a_filter_that_no_loan_has_is_named(run, where, missed):
+    said = [warning for warning in engine.loss(run, where=where, paths=100).warnings if "filter" in warning]
+    expected = [f'In the filter "{where}", no loan of the book has: {missed}. Check the spelling.'] if missed else []
+    assert said == expected
+
+
 def test_baseline_and_stress_meet_the_same_draws(run):
     stressed = engine.loss(run, paths=3000, scenario=scenario({"kind": "frailty", "size": 0.1}))
     assert np.corrcoef(stressed.losses, engine.loss(run, paths=3000).losses)[0, 1] > 0.95

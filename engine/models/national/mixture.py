@@ -5,8 +5,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import ndtr
 
+from engine.models.forecast import Curve
+
 LEVELS = 64
 """How many values stand for the distribution of the nationwide swing."""
+CURVE_POINTS = 400
+PEAK_WIDTH = 0.1
+"""In log-odds"""
 
 
 class YearEffects(NamedTuple):
@@ -43,19 +48,40 @@ class Mixture(NamedTuple):
 
     def levels(self, direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The distribution of `direction` · γ around its mean, as evenly spaced levels and their weights."""
-        centres = self.means @ direction
-        sd = np.sqrt(self.covariances @ direction @ direction + 1e-12)
-
-        def chance_below(values: np.ndarray) -> np.ndarray:
-            return self.weights @ ndtr((values - centres[:, None]) / sd[:, None])
-
+        along = self._along(direction)
         # Equal bins span all but the outer 0.01% on each side, which join the first and the last bin.
-        fine = np.linspace((centres - 5 * sd).min(), (centres + 5 * sd).max(), 400)
-        low, high = np.interp([1e-4, 1 - 1e-4], chance_below(fine), fine)
+        fine = np.linspace(*along.span(), CURVE_POINTS)
+        low, high = np.interp([1e-4, 1 - 1e-4], along.chance_below(fine), fine)
         edges = np.linspace(low, high, LEVELS + 1)
-        weights = np.diff(chance_below(edges[1:-1]), prepend=0, append=1).clip(0)
+        weights = np.diff(along.chance_below(edges[1:-1]), prepend=0, append=1).clip(0)
         levels = (edges[1:] + edges[:-1]) / 2
         return levels - weights @ levels, weights
+
+    def curve(self, direction: np.ndarray) -> Curve:
+        """The same distribution as a continuous one. Its points are closest near the mean, where the peak is."""
+        along = self._along(direction)
+        mean = self.weights @ along.centres
+        ends = np.arcsinh((np.array(along.span()) - mean) / PEAK_WIDTH)
+        values = PEAK_WIDTH * np.sinh(np.linspace(ends[0], ends[1], CURVE_POINTS))
+        return Curve(values=values, chance_below=along.chance_below(mean + values))
+
+    def _along(self, direction: np.ndarray) -> "_Along":
+        sd = np.sqrt(self.covariances @ direction @ direction + 1e-12)
+        return _Along(weights=self.weights, centres=self.means @ direction, sd=sd)
+
+
+class _Along(NamedTuple):
+    """A mixture of Gaussians over one number. Each array has a value per component."""
+
+    weights: np.ndarray
+    centres: np.ndarray
+    sd: np.ndarray
+
+    def span(self) -> tuple[float, float]:
+        return (self.centres - 5 * self.sd).min(), (self.centres + 5 * self.sd).max()
+
+    def chance_below(self, values: np.ndarray) -> np.ndarray:
+        return self.weights @ ndtr((values - self.centres[:, None]) / self.sd[:, None])
 
 
 class NationalPosterior(Protocol):
