@@ -40,11 +40,8 @@ def show(
     on_click: Callable[[str], None] | None = None,
     width: int = choropleth.WIDTH,
 ) -> None:
-    def selected() -> list[dict[str, Any]]:
-        return st.session_state[key].selection.objects.get(choropleth.LAYER_ID, []) if key in st.session_state else []
-
     def clicked() -> None:
-        for area in selected():
+        for area in st.session_state[key].selection.objects.get(choropleth.LAYER_ID, []):
             if on_click:
                 on_click(area["area"])
 
@@ -59,7 +56,6 @@ def show(
         frame=frame,
         marked=marked,
         region=region,
-        clicked=bool(on_click and selected()),
         width=width,
     )
     st.pydeck_chart(

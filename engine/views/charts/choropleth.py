@@ -63,21 +63,15 @@ def deck(
     frame: Any,
     marked: str | None,
     region: str | None,
-    clicked: bool = False,
     width: int = WIDTH,
 ) -> pydeck.Deck:
-    """One frame of an `Atlas` document, with an area outlined, fitted to a region or to the whole map.
-
-    Once an area has been `clicked`, Streamlit fades the others. A copy beneath them keeps the legend's colours.
-    """
-    fills = [_fill("beneath", areas_url, frame)] if clicked else []
-    fills.append(_fill(LAYER_ID, areas_url, frame, pickable=True, auto_highlight=True, highlight_color=[0, 0, 0, 60]))
+    """One frame of an `Atlas` document, with an area outlined, fitted to a region or to the whole map."""
     borders = _lines("borders", [70, 76, 84, 170 if outlines_of(areas).borders else 70], 0.8)
     borders.data = borders_url
     outline = _lines("marked", [0, 0, 0, 255], 2.5)
     outline.data = _paths(areas, _outer_rings(areas.shapes.areas.get(marked, []))) if marked else []
     return _Deck(
-        [*fills, borders, outline],
+        [_fill(areas_url, frame), borders, outline],
         views=[pydeck.View("MapView", controller={"scrollZoom": False, "dragRotate": False})],
         initial_view_state=_view(areas, region, width),
         map_provider=None,  # with map_style left alone; map_style=None would fetch tiles
@@ -98,14 +92,18 @@ def borders_document(areas: Areas) -> bytes:
     return _compact(_paths(areas, lines)).encode()
 
 
-def _fill(name: str, url: str, frame: Any, **more: Any) -> pydeck.Layer:
+def _fill(url: str, frame: Any) -> pydeck.Layer:
+    """After a click Streamlit fades a layer's own colours, so that they no longer fit the legend. Not a sublayer's."""
+    colours = {"getFillColor": f"@@=c{frame}", "updateTriggers": {"getFillColor": [f"c{frame}"]}}
     layer = pydeck.Layer(
-        "SolidPolygonLayer",
-        id=name,
+        "PolygonLayer",
+        id=LAYER_ID,
         get_polygon="polygon",
-        get_fill_color=f"c{frame}",
-        update_triggers={"getFillColor": [f"c{frame}"]},
-        **more,
+        stroked=False,
+        pickable=True,
+        auto_highlight=True,
+        highlight_color=[0, 0, 0, 60],
+        _sub_layer_props={"fill": colours},
     )
     layer.data = url
     return layer
