@@ -49,15 +49,23 @@ class BlockToeplitz:
 
 @kernel(nogil=True, fastmath=True)
 def _pair_product(blocks: np.ndarray, waves: np.ndarray) -> np.ndarray:
-    """waves @ blocks for one field. The time goes into reading the blocks, which BLAS would first copy."""
-    out = np.empty_like(waves)
+    """waves @ blocks for one field. The time goes into reading the blocks, which BLAS would first copy.
+
+    They are symmetric, so only the lower triangles are read, and each entry serves its row and its column.
+    """
+    out = np.zeros_like(waves)
     for period in range(len(blocks)):
+        cosines, sines = waves[period, 0], waves[period, 1]
+        out_cosines, out_sines = out[period, 0], out[period, 1]
         for i in range(blocks.shape[1]):
-            cosine = sine = np.float32(0)
-            for j in range(blocks.shape[2]):
-                cosine += blocks[period, i, j] * waves[period, 0, j]
-                sine += blocks[period, i, j] * waves[period, 1, j]
-            out[period, 0, i], out[period, 1, i] = cosine, sine
+            row, own_cosine, own_sine = blocks[period, i], cosines[i], sines[i]
+            cosine, sine = row[i] * own_cosine, row[i] * own_sine
+            for j in range(i):
+                cosine += row[j] * cosines[j]
+                sine += row[j] * sines[j]
+                out_cosines[j] += row[j] * own_cosine
+                out_sines[j] += row[j] * own_sine
+            out_cosines[i], out_sines[i] = cosine, sine
     return out
 
 

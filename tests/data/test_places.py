@@ -142,6 +142,21 @@ def test_coordinates_are_joined_to_a_built_in_map(load, kind):
     assert dataset.table("unplaced")["address"].tolist() == ["19.43, -99.13"]
 
 
+def in_minutes(angle, sides):
+    minutes, seconds = divmod(round(abs(angle) * 3600), 60)
+    return f"{minutes // 60}°{minutes % 60}'{seconds}\"{sides[angle < 0]}"
+
+
+@pytest.mark.parametrize(
+    "written",
+    [lambda angle, _: f"{angle:.5E}", lambda angle, sides: f"{abs(angle)}° {sides[angle < 0]}", in_minutes],
+    ids=["exponent", "side", "minutes"],
+)
+def test_coordinates_as_people_write_them(load, written):
+    lat, lon = ([written(angle, sides) for angle in CITIES[name]] for name, sides in (("lat", "NS"), ("lon", "EW")))
+    assert in_order(load(book(lat=lat, lon=lon), areas="county")) == CITIES["county"].tolist()
+
+
 @pytest.mark.parametrize(
     "source", [TAPE, PANEL.rename(columns={"zip3": "zip"}), MONTHS], ids=["tape", "panel", "monthly"]
 )

@@ -12,6 +12,11 @@ from engine.data.states import BY_FIPS, state_or_territory
 from engine.data.tables.numbers import try_numbers
 from engine.data.tables.table import Column
 
+_ANGLE = (
+    r"^(?P<sign>[-+]?)(?P<degrees>\d*\.?\d+(?:e[-+]?\d+)?)\s*"
+    r"(?:[°º]\s*(?:(?P<minutes>\d*\.?\d+)\s*['′’]\s*(?:(?P<seconds>\d*\.?\d+)\s*(?:[\"″”]|'')?\s*)?)?)?"
+    r"(?P<side>[nsew]?)$"
+)
 _OF_COUNTIES = ("county", "cnty", "parish", "fips", "geoid", "geo_id", "stcou", "area")
 _OF_PLACES = {
     *("area", "borough", "canton", "cbsa", "city", "cnty", "commune", "country", "county", "departement", "district"),
@@ -136,9 +141,11 @@ def coordinates(file: LoanFile) -> tuple[np.ndarray, pd.Series]:
 
 
 def _degrees(column: Column, negative: str) -> np.ndarray:
-    """51.507, 51,507 and 51.507° N are the same: no angle has thousands."""
+    """51.507, 51,507, 5.1507E+01, 51.507° N and 51°30'25.2"N are the same: no angle has thousands."""
     if column.typed_number:
         return try_numbers(column)[0]
-    parts = column.tokens.str.replace("−", "-").str.extract(r"^([-+]?\d*[.,]?\d+(?:e-\d+)?)\s*°?\s*([nsew]?)$")
-    values = parts[0].str.replace(",", ".").astype(float).to_numpy()
-    return column.spread(np.where(parts[1] == negative, -values, values))
+    parts = column.tokens.str.replace("−", "-").str.replace(",", ".").str.extract(_ANGLE)
+    degrees, minutes, seconds = (parts[name].astype(float) for name in ("degrees", "minutes", "seconds"))
+    size = degrees + minutes.fillna(0) / 60 + seconds.fillna(0) / 3600
+    size = size.mask((minutes >= 60) | (seconds >= 60))
+    return column.spread(np.where((parts["sign"] == "-") | (parts["side"] == negative), -size, size))
