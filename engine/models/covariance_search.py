@@ -55,6 +55,7 @@ class CovarianceSearch:
         self._probes = _one_per_cell(occupied) if self._exact else _random_signs(occupied.shape, seed)
         self._pairs: tuple[np.ndarray, np.ndarray] | None = None
         self._solved: np.ndarray | None = None
+        self._answers: np.ndarray | None = None
         self._last: _LastStep | None = None
         self._stiffness = np.zeros((len(self._start), len(self._start)))
 
@@ -122,7 +123,8 @@ class CovarianceSearch:
         # One solve gives h, and P K′α for every parameter.
         direct_slope = whiten(self._direct_slope(probes - solved, partners), weight)[:, None, :]
         right = np.concatenate([direct_slope, root * moves], axis=1).astype(np.float32)
-        answers = root * self._solve(right, 3 * ACCURACY)
+        self._answers = self._solve(right, 3 * ACCURACY, start=self._answers)
+        answers = root * self._answers
         slope = answers[:, 0]
         projected_moves = answers[:, 1:]
         mode.set_determinant_slope(slope)

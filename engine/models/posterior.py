@@ -68,7 +68,7 @@ def uncertainty(prior: GridPrior, period: int, rank: int = RANK) -> Uncertainty:
     by_patterns = np.einsum("mts,mts->ts", explained, explained)  # the diagonal of Eᵀ E
     by_others = patterns.other_reduction @ patterns.other_modes**2
     variance = np.maximum(blocks[0].diagonal() - by_patterns - by_others, 0)
-    if not exact:
+    if patterns.broad is not None:
         variance = with_crowded_cells(variance, prior)
 
     others_in_period = np.sqrt(patterns.other_reduction[period])[:, None] * patterns.other_modes

@@ -65,11 +65,10 @@ def test_the_demos_three_events_show(workspace):
 
 def test_lending_club_by_command(frailty, reference_data, tmp_path):
     imported = frailty("import", reference_data / "loans/lendingclub_loan_years.csv.gz", "--name", "club")
-    assert imported["loan_years"] + sum(imported["dropped"].values()) == 105_125
-    assert 650 < sum(imported["dropped"].values()) < 750
+    assert (imported["loan_years"], imported["dropped"]) == (105_125, {})
     fitted = frailty("fit", "club", "--model", "boosted-spacetime", "--train", "2008:2011", "--name", "run")
     assert fitted["next_year_auc"] >= 0.665
-    assert frailty("map", "run", "--out", tmp_path / "map.csv")["rows"] == 5 * len(geography.areas())
+    assert frailty("map", "run", "--out", tmp_path / "map.csv")["rows"] == 5 * 893
     assert frailty("explain", "run", "--out", tmp_path / "shap.csv")["rows"] == 10_000
     loss = frailty("loss", "run", "--paths", 5000)
     assert 0.6 * loss["expected_loss"] < loss["realized_loss"] < loss["var_99"]

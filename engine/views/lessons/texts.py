@@ -78,7 +78,7 @@ LESSONS = {
         "Set the persistence to 0, and then to 1. Which mistake costs a lender more: expecting the spike to stay "
         "when it passes, or the reverse?",
         "The reverse: too much capital is dear, but too little can be fatal. So the layered model averages over "
-        "the persistence with a lean towards staying, and the Stress page lets you overrule it.",
+        "shocks that pass, stay and carry on, and the Stress page lets you overrule it.",
         r"\operatorname{Var}\Big(\frac1n \sum_i b_i\Big) = \frac{\sigma^2}{n} + \frac{n - 1}{n}\, \bar\rho\, \sigma^2",
     ),
     "6": Lesson(
