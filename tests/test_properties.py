@@ -33,7 +33,7 @@ def test_row_order_changes_nothing_and_doubled_balances_double_the_loss(case):
 def test_a_stored_run_predicts_the_same_and_its_quantiles_are_ordered(case):
     panel, fit = case
     run = fit(panel, "run")
-    fresh = fit_model(run.dataset.panel(), run.record.settings)
+    fresh = fit_model(run.dataset.panel(), run.record.settings, areas=run.dataset.areas)
     np.testing.assert_allclose(engine.predict(run)["pd"], fresh.probabilities(run.dataset.book(2003)), rtol=1e-9)
     losses = engine.loss(run, paths=2000)
     quantiles, shortfalls = np.array(
