@@ -1,17 +1,31 @@
 """The layers of a frailty: Matérn 1.5 fields (Kündig and Sigrist, equations 4 and 5), and each area's own part."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, PositiveFloat
 
+from engine.base.threads import in_threads
+
 ROOT_3 = 3**0.5
+BAND_ENTRIES = 100_000
+"""Blocks are worked out in bands of about so many entries, which stay in the processor's cache."""
+THREADS_FROM_AREAS = 1500
+"""On a smaller map, threads cost more than they save."""
 
 
 def distances(coordinates_km: np.ndarray) -> np.ndarray:
     """Straight-line kilometres between all pairs of points: from points × 2 to points × points."""
     x, y = coordinates_km.T
     return np.hypot(x[:, None] - x, y[:, None] - y).astype(np.float32)
+
+
+def _by_bands(fill: Callable[[slice], None], areas: int) -> None:
+    """Call `fill` for each band of the rows of an areas × areas block."""
+    height = max(BAND_ENTRIES // max(areas, 1), 1)
+    bands = [slice(start, start + height) for start in range(0, areas, height)]
+    each = in_threads if areas >= THREADS_FROM_AREAS else map
+    list(each(fill, bands))
 
 
 class Covariance(BaseModel):
@@ -34,10 +48,14 @@ class Covariance(BaseModel):
         """The covariance between areas 0, 1, ... years apart: an array of lags × areas × areas."""
         space, time = self._squared(distance_km, lags)
         blocks = np.empty((len(time), *space.shape), np.float32)
-        for block, (exponent, decay) in zip(blocks, self._decays(space, time), strict=True):
-            # block = (1 − exponent) × decay, without a new array
-            np.subtract(1, exponent, out=exponent)
-            np.multiply(exponent, decay, out=block)
+
+        def fill(rows: slice) -> None:
+            for block, (exponent, decay) in zip(blocks, self._decays(space[rows], time), strict=True):
+                # block = (1 − exponent) × decay, without a new array
+                np.subtract(1, exponent, out=exponent)
+                np.multiply(exponent, decay, out=block[rows])
+
+        _by_bands(fill, len(space))
         return blocks if len(blocks) == lags else np.broadcast_to(blocks, (lags, *space.shape))
 
     def range_derivatives(self, distance_km: np.ndarray, lags: int) -> Iterator[np.ndarray]:
@@ -48,16 +66,20 @@ class Covariance(BaseModel):
         space, time = self._squared(distance_km, lags)
         in_space = np.empty((len(time), *space.shape), np.float32)
         in_time = np.empty_like(in_space)
-        for lag, (_, decay) in enumerate(self._decays(space, time)):
-            decay *= 3
-            np.multiply(decay, space, out=in_space[lag])
-            np.multiply(decay, time[lag], out=in_time[lag])
+
+        def fill(rows: slice) -> None:
+            for lag, (_, decay) in enumerate(self._decays(space[rows], time)):
+                decay *= 3
+                np.multiply(decay, space[rows], out=in_space[lag, rows])
+                np.multiply(decay, time[lag], out=in_time[lag, rows])
+
+        _by_bands(fill, len(space))
         yield np.broadcast_to(in_space, (lags, *space.shape))
         if self.range_years is not None:
             yield in_time
 
     def _decays(self, space: np.ndarray, time: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each lag, −√3 r and variance × exp(−√3 r), in two arrays of areas × areas that are used again."""
+        """For each lag, −√3 r and variance × exp(−√3 r), in two arrays shaped like `space` that are used again."""
         exponent = np.empty_like(space)
         decay = np.empty_like(space)
         for gap in time:

@@ -52,20 +52,31 @@ def _pair_product(blocks: np.ndarray, waves: np.ndarray) -> np.ndarray:
     """waves @ blocks for one field. The time goes into reading the blocks, which BLAS would first copy.
 
     They are symmetric, so only the lower triangles are read, and each entry serves its row and its column.
+    Two rows at a time halve the writes.
     """
     out = np.zeros_like(waves)
+    areas = blocks.shape[1]
     for period in range(len(blocks)):
-        cosines, sines = waves[period, 0], waves[period, 1]
+        block, cosines, sines = blocks[period], waves[period, 0], waves[period, 1]
         out_cosines, out_sines = out[period, 0], out[period, 1]
-        for i in range(blocks.shape[1]):
-            row, own_cosine, own_sine = blocks[period, i], cosines[i], sines[i]
-            cosine, sine = row[i] * own_cosine, row[i] * own_sine
+        if areas % 2:  # the first row has no partner
+            out_cosines[0], out_sines[0] = block[0, 0] * cosines[0], block[0, 0] * sines[0]
+        for i in range(areas % 2, areas, 2):
+            upper, lower = block[i], block[i + 1]
+            cosine_1, sine_1, cosine_2, sine_2 = cosines[i], sines[i], cosines[i + 1], sines[i + 1]
+            upper_cosine = upper[i] * cosine_1 + lower[i] * cosine_2
+            upper_sine = upper[i] * sine_1 + lower[i] * sine_2
+            lower_cosine = lower[i] * cosine_1 + lower[i + 1] * cosine_2
+            lower_sine = lower[i] * sine_1 + lower[i + 1] * sine_2
             for j in range(i):
-                cosine += row[j] * cosines[j]
-                sine += row[j] * sines[j]
-                out_cosines[j] += row[j] * own_cosine
-                out_sines[j] += row[j] * own_sine
-            out_cosines[i], out_sines[i] = cosine, sine
+                upper_cosine += upper[j] * cosines[j]
+                upper_sine += upper[j] * sines[j]
+                lower_cosine += lower[j] * cosines[j]
+                lower_sine += lower[j] * sines[j]
+                out_cosines[j] += upper[j] * cosine_1 + lower[j] * cosine_2
+                out_sines[j] += upper[j] * sine_1 + lower[j] * sine_2
+            out_cosines[i], out_sines[i] = upper_cosine, upper_sine
+            out_cosines[i + 1], out_sines[i + 1] = lower_cosine, lower_sine
     return out
 
 

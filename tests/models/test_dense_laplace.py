@@ -150,8 +150,12 @@ def test_the_patterns_that_are_left_out_still_reduce_the_variance():
     np.testing.assert_allclose(last, exact[-len(areas) :, -len(areas) :], atol=0.003)
 
 
-def test_fast_product_equals_the_full_matrix():
-    areas, layer = np.arange(0, 880, 30), Covariance(variance=0.3, range_km=700, range_years=2)
+@pytest.mark.parametrize("count", [1, 2, 29, 30])
+@pytest.mark.parametrize("threads_from", [1, 1000])
+def test_fast_product_equals_the_full_matrix(count, threads_from, monkeypatch):
+    monkeypatch.setattr("engine.models.covariance.BAND_ENTRIES", 200)
+    monkeypatch.setattr("engine.models.covariance.THREADS_FROM_AREAS", threads_from)
+    areas, layer = 30 * np.arange(count), Covariance(variance=0.3, range_km=700, range_years=2)
     field = np.random.default_rng(0).normal(size=(6, len(areas)))
     product = BlockToeplitz(layer.blocks(distances(geography.coordinates_km()[areas]), 6))(field)
     np.testing.assert_allclose(product.ravel(), dense_covariance(layer, areas, 6) @ field.ravel(), atol=1e-5)
