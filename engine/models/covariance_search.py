@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.models.covariance import Layer, OwnCovariance, summed_blocks
+from engine.models.covariance import Covariance, Layer, OwnCovariance, own_by_lag, summed_blocks
 from engine.models.laplace import ModeFinder
 from engine.models.preconditioner import Preconditioner
 from engine.models.scale import Bounds
@@ -181,9 +181,17 @@ class CovarianceSearch:
                 yield lasting(layer.blocks(self._distance_km, 1)[0])
                 yield from (lasting(blocks[0]) for blocks in layer.range_derivatives(self._distance_km, 1))
             else:
-                alone = len(self.layers) == 1
-                yield self._mode.covariance if alone else BlockToeplitz(layer.blocks(self._distance_km, periods))
+                yield self._spacetime_part
                 yield from map(BlockToeplitz, layer.range_derivatives(self._distance_km, periods))
+
+    def _spacetime_part(self, fields: np.ndarray) -> np.ndarray:
+        """The one space-time layer times `fields`. K less the other layers is cheaper than building its blocks."""
+        image = self._mode.covariance(fields)
+        image -= within_areas(own_by_lag(self.layers, len(fields)))(fields)
+        for layer in self.layers:
+            if isinstance(layer, Covariance) and layer.range_years is None:
+                image -= lasting(layer.blocks(self._distance_km, 1)[0])(fields)
+        return image
 
 
 def _short_step(information: np.ndarray, score: np.ndarray) -> np.ndarray:
