@@ -7,11 +7,14 @@ from playwright.sync_api import expect
 import engine
 from tests.harness.browser import go_to, settle
 
+TALL = {"width": 1366, "height": 2800}  # scrolling to a select box closes its list
+
 
 def test_from_a_spreadsheet_to_a_loss(visit, stocked, tmp_path):
     loans = engine.open_dataset(stocked, "demo").panel(2008, 2011).iloc[:, :9]
     loans.rename(columns={"default": "Went sour"}).to_excel(tmp_path / "my book.xlsx", index=False)
     page = visit("data", "Data")
+    page.set_viewport_size(TALL)
     page.locator("input[type=file]").set_input_files(tmp_path / "my book.xlsx")
     expect(page.get_by_text('has no "default" column')).to_be_visible()
     expect(page.get_by_test_id("stBaseButton-primary")).to_be_disabled()
@@ -25,7 +28,7 @@ def test_from_a_spreadsheet_to_a_loss(visit, stocked, tmp_path):
 
     go_to(page, "Fit", "Fit a model")
     page.get_by_test_id("stBaseButton-primary").click()
-    expect(page.get_by_test_id("stDataFrame")).to_be_visible()
+    expect(page.get_by_test_id("stDataFrame").filter(has_text="Converged")).to_be_visible()
     go_to(page, "Losses", "Portfolio loss")
     expect(page.get_by_test_id("stMetric").first).to_contain_text(re.compile(r"Expected loss, 2011.*\$\d", re.S))
     expect(page.get_by_text("Simulated data")).to_have_count(0)
@@ -35,7 +38,7 @@ def test_an_unknown_status_is_answered_and_the_reconciliation_read_before_a_fit(
     tape = pd.read_csv(Path(__file__).parents[1] / "fixtures/cases/tape_prosper_statuses.csv")
     tape.replace("Chargedoff", "*Workout* <b>").to_csv(tmp_path / "tape.csv", index=False)
     page = visit("data", "Data")
-    page.set_viewport_size({"width": 1366, "height": 2800})  # scrolling to a select box closes its list
+    page.set_viewport_size(TALL)
     page.locator("input[type=file]").set_input_files(tmp_path / "tape.csv")
     expect(page.get_by_text("*Workout* <b> (50 rows)")).to_be_visible()
     expect(page.get_by_test_id("stBaseButton-primary")).to_be_disabled()
@@ -54,6 +57,6 @@ def test_an_unknown_status_is_answered_and_the_reconciliation_read_before_a_fit(
     settle(page, "Data")
     go_to(page, "Fit", "Fit a model")
     page.get_by_test_id("stBaseButton-primary").click()
-    expect(page.get_by_test_id("stDataFrame")).to_be_visible()
+    expect(page.get_by_test_id("stDataFrame").filter(has_text="Converged")).to_be_visible()
     (run,) = [run for run in engine.list_runs(stocked) if run.record.dataset == "tape"]
     assert run.dataset.record.defaults == 50
