@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, SerializeAsAny
 
 Shape = Literal["panel", "tape", "book", "monthly", "counts"]
 SHAPES: dict[Shape, str] = {
@@ -97,9 +97,10 @@ class StatusCount(_Frozen):
 
 class Reconciliation(_Frozen):
     source: Source
-    read: Amount
-    kept: Amount
-    reasons: dict[str, Amount]
+    read: SerializeAsAny[Amount]
+    """It may be a `CountedAmount`, like the next two, and is then dumped with its `loans`."""
+    kept: SerializeAsAny[Amount]
+    reasons: dict[str, SerializeAsAny[Amount]]
     """What was set aside, by reason."""
     years: tuple[YearAccount, ...]
     statuses: tuple[StatusCount, ...] = ()
