@@ -8,7 +8,7 @@ import engine
 from engine.base.errors import Question
 from engine.base.formatting import DEFAULTS
 from tests.data.known_areas import counts
-from tests.data.test_meanings import PANEL, said
+from tests.data.known_files import PANEL, said
 
 STATES = ["AK", "CA", "FL", "NV", "NY", "OH", "TX", "WA"]
 ROWS = counts(STATES, "state", range(2000, 2016))

@@ -1,6 +1,5 @@
 """Kinds of loan file whose meaning needs all of the evidence, or a question."""
 
-import zipfile
 from datetime import date
 
 import numpy as np
@@ -9,61 +8,9 @@ import pytest
 
 import engine
 from engine.base.errors import Question
-from engine.data.loans import build, gathering
 from engine.data.loans.statuses import Meaning, meaning_of
-from tests.data.known_loans import AS_OF, COMPARED, LAST_MONTH, known_loans, owed, true_panel
-from tests.data.test_one_panel import assert_closes
-
-LOANS = known_loans(np.random.default_rng(7), 300)
-TRUTH = true_panel(LOANS)
-
-
-def last_seen(loan):
-    return {"open": LAST_MONTH, "default": loan["end"]}.get(loan["fate"]) or loan["end"] - 1
-
-
-def day(month):
-    return f"{month}-15" if month else ""
-
-
-TAPE = pd.DataFrame(
-    {
-        "loan_id": loan["id"],
-        "zip": loan["zip"],
-        "origination_date": day(loan["made"]),
-        "original_balance": loan["amount"],
-        "interest_rate": loan["rate"],
-        "term": loan["term"],
-        "default_date": day(loan["end"] if loan["fate"] == "default" else None),
-        "payoff_date": day(loan["end"] if loan["fate"] == "prepaid" else None),
-    }
-    for loan in LOANS
-)
-BAD, PAID = TAPE["default_date"] != "", TAPE["payoff_date"] != ""
-OPEN = ~BAD & ~PAID
-STATUS = pd.Series(np.select([BAD, PAID], ["Charged off", "Paid off"], "Current"))
-TODAY = pd.Series([owed(loan, LAST_MONTH) for loan in LOANS]).where(OPEN, 0)
-PANEL = TRUTH.drop(columns="prepaid")
-MONTHS = pd.DataFrame(
-    {
-        "loan_id": loan["id"],
-        "as_of_date": f"{month}-28",
-        "zip": loan["zip"],
-        "balance": owed(loan, month),
-        "dpd": 30 * max((month - loan["end"]).n + 3, 0) if loan["fate"] == "default" else 0,
-    }
-    for loan in LOANS
-    for month in pd.period_range(loan["made"], last_seen(loan))
-)
-
-
-def assert_true_panel(dataset, truth=TRUTH):
-    pd.testing.assert_frame_equal(dataset.panel()[COMPARED], truth.reset_index(drop=True), atol=0.011, rtol=0)
-    assert_closes(dataset)
-
-
-def said(dataset):
-    return " ".join([*dataset.record.notes, *dataset.reconciliation.warnings])
+from tests.data.known_files import BAD, MONTHS, OPEN, PAID, PANEL, STATUS, TAPE, TODAY, TRUTH, assert_true_panel, said
+from tests.data.known_loans import AS_OF, LAST_MONTH
 
 
 @pytest.mark.parametrize(
@@ -266,48 +213,6 @@ def test_a_panels_prepayments_are_inferred_with_a_note_unless_it_gives_them(load
     assert load(PANEL[PANEL["year"] < 2020]).book(2019).query("default == 0")["prepaid"].isna().all()
 
 
-@pytest.mark.parametrize(
-    ("column", "junk"),
-    [("original_balance", "tbc"), ("origination_date", "31/31/2010"), ("loan_id", ""), ("term", "-5")],
-)
-def test_a_few_bad_rows_are_set_aside_and_more_are_refused(load, column, junk):
-    def spoilt(rows):
-        return TAPE.assign(**{column: TAPE[column].astype(str).mask(TAPE.index.isin(rows), junk)}).to_csv(index=False)
-
-    dataset = load(spoilt([4, 50, 200]), as_of=AS_OF)
-    assert_true_panel(dataset, TRUTH[~TRUTH["loan_id"].isin(TAPE["loan_id"][[4, 50, 200]])])
-    cell = "loan_id (in the file)" if column == "loan_id" else column
-    assert dataset.table("set_aside")[["row", cell]].to_numpy().tolist() == [[6, junk], [52, junk], [202, junk]]
-    with pytest.raises(engine.InputError, match=r"row 6: .* 3 more rows are like it"):
-        load(spoilt([4, 50, 200, 201]), as_of=AS_OF)
-
-
-def test_a_repeated_row_and_one_with_a_stray_separator_are_set_aside(load):
-    lines = TAPE.to_csv(index=False).splitlines()
-    dataset = load("\n".join([*lines, lines[9], "Z1,02134,2015-01-15,100,000,5,360,,2016-01-01", ""]), as_of=AS_OF)
-    assert_true_panel(dataset)
-    assert (dataset.reconciliation.read.rows, dataset.record.dropped) == (302, {"repeated": 1, "too many cells": 1})
-
-
-def test_an_unreadable_predictor_costs_no_loan(load):
-    dataset = load(TAPE.assign(fico=["see file", *map(str, range(500, 799))]), as_of=AS_OF)
-    assert_true_panel(dataset)
-    assert '"fico" cannot be read in 1 row' in said(dataset)
-
-
-def test_a_zip_with_other_things_in_it(load, tmp_path):
-    with zipfile.ZipFile(path := tmp_path / "delivery.zip", "w") as archive:
-        archive.writestr("dictionary.csv", "Field,Meaning\n" + "".join(f"{name},The {name}\n" for name in TAPE))
-        archive.writestr("load.sas", "proc import datafile='tape.csv'; run;\n")
-        archive.writestr("totals.csv", "year,balance\n2019,100\n")
-        for vintage, part in TAPE.groupby(TAPE["origination_date"].str[:4]):
-            renamed = part.rename(columns={"zip": "Property Zip"}).assign(channel="Web") if vintage > "2014" else part
-            archive.writestr(f"tape_{vintage}.csv", renamed.to_csv(index=False))
-    dataset = load(path, as_of=AS_OF)
-    assert_true_panel(dataset)
-    assert "Skipped, as no table of loans: dictionary.csv, load.sas, totals.csv." in dataset.record.notes
-
-
 ENDED = TAPE.iloc[:, :-2].assign(closed_date=TAPE["default_date"] + TAPE["payoff_date"])
 ALIKE = {
     "1970 for no date": TAPE.replace("", "1970-01-01"),
@@ -334,88 +239,9 @@ def test_other_ways_of_writing_a_tape(load, way):
     assert_true_panel(load(ALIKE[way].to_csv(index=False), as_of=AS_OF))
 
 
-def test_each_file_has_its_own_units_and_event_columns(load, tmp_path):
-    (folder := tmp_path / "tapes").mkdir()
-    TAPE[OPEN].iloc[:, :-2].assign(interest_rate=TAPE["interest_rate"].map("{}%".format)[OPEN]).to_csv(
-        folder / "active.csv", index=False
-    )
-    other_units = TAPE.assign(term=TAPE["term"] // 12, interest_rate=TAPE["interest_rate"] / 100)
-    other_units[PAID].drop(columns="default_date").to_csv(folder / "paid.csv", index=False)
-    TAPE[BAD].drop(columns="payoff_date").to_csv(folder / "written off.csv", index=False)
-    assert_true_panel(load(folder, as_of=AS_OF))
-    TAPE[BAD].rename(columns={"original_balance": "Orig bal ($000)"}).to_csv(folder / "written off.csv", index=False)
-    with pytest.raises(engine.InputError, match="in another unit"):
-        load(folder, as_of=AS_OF)
-
-
-def test_a_loan_keeps_its_identity_where_a_spreadsheet_drops_its_zeros(load, tmp_path):
-    (folder := tmp_path / "years").mkdir()
-    numbered = TRUTH.assign(loan_id=TRUTH["loan_id"].str[1:])
-    for year, rows in numbered.drop(columns="prepaid").groupby("year"):
-        rows.astype({"loan_id": int if year % 2 else str}).to_csv(folder / f"{year}.csv", index=False)
-    assert load(folder).record.loans == len(TAPE)
-
-
-@pytest.mark.parametrize("sheets", ["by status", "a copy"])
-def test_loans_on_several_sheets_are_all_read_once(load, tmp_path, sheets):
-    parts = dict(list(TAPE.groupby(STATUS))) if sheets == "by status" else {"Raw": TAPE, "Checked": TAPE[:250]}
-    with pd.ExcelWriter(path := tmp_path / "tape.xlsx") as workbook:
-        for title, rows in parts.items():
-            rows.to_excel(workbook, sheet_name=title, index=False)
-    assert_true_panel(load(path, as_of=AS_OF))
-
-
 @pytest.mark.parametrize(("rows", "column"), [(PANEL, "zip3"), (MONTHS, "zip")], ids=["panel", "monthly"])
 def test_a_zip_code_on_the_first_row_holds_for_the_loan(load, rows, column):
     assert_true_panel(load(rows.assign(**{column: rows[column].mask(rows["loan_id"].duplicated(), "")})))
-
-
-def test_a_damaged_loan_file_among_others_is_not_skipped(load, tmp_path):
-    (folder := tmp_path / "tapes").mkdir()
-    (folder / "a.csv").write_text(TAPE[:150].to_csv(index=False))
-    (folder / "b.csv").write_text(TAPE[150:].to_csv(index=False)[:-30])
-    with pytest.raises(engine.InputError, match=r"b\.csv.*cut short"):
-        load(folder)
-
-
-@pytest.mark.parametrize("split", [False, True], ids=["one file", "a file per year"])
-def test_large_snapshots_are_read_in_pieces(load, tmp_path, monkeypatch, split):
-    monkeypatch.setattr(build, "IN_MEMORY_BYTES", 1000)
-    monkeypatch.setattr(gathering, "PIECE_BYTES", 60_000)
-    monkeypatch.setattr(gathering.Gathered, "whole", None)
-    (folder := tmp_path / "months").mkdir()
-    rows = MONTHS.sort_values("as_of_date", kind="stable")
-    rows = pd.concat([rows, rows.tail(1).assign(loan_id="Z", balance="tbc")])
-    for name, part in rows.groupby(rows["as_of_date"].str[:4] if split else np.zeros(len(rows), int)):
-        (folder / f"{name}.csv").write_text("Monthly extract\n" + part.to_csv(index=False))
-    dataset = load(folder)
-    assert_true_panel(dataset)
-    assert dataset.table("set_aside")[["loan_id", "row"]].to_numpy().tolist() == [["Z", len(part) + 2]]
-
-
-def test_a_year_without_a_balance_is_not_lost_in_silence(load):
-    hole = (MONTHS["loan_id"] == TAPE["loan_id"][OPEN.idxmax()]) & MONTHS["as_of_date"].str.startswith("2017")
-    dataset = load(MONTHS.assign(balance=MONTHS["balance"].mask(hole)))
-    assert "have no balance, and are left out: 1." in said(dataset)
-    assert_closes(dataset)
-
-
-def test_one_stray_date_does_not_make_the_open_loans_vanish(load):
-    dataset = load(pd.concat([MONTHS, MONTHS.head(1).assign(as_of_date="2023-05-28")]))
-    assert_true_panel(dataset)
-    assert dataset.table("set_aside")["reason"].tolist() == ["a date after all others"]
-
-
-def test_a_period_that_lacks_most_of_its_rows_is_a_warning(load):
-    assert "loans vanish in 2019-12" in said(load(MONTHS.sort_values("as_of_date").iloc[:-80]))
-    renumbered = PANEL.assign(loan_id=PANEL["loan_id"].mask(PANEL["year"] > 2015, "N" + PANEL["loan_id"]))
-    assert "count as prepaid in 2015" in said(load(renumbered))
-
-
-def test_defaults_without_any_payment_date_are_a_warning(load):
-    paid_until = TAPE["payoff_date"].mask(OPEN, AS_OF)
-    tape = TAPE.iloc[:, :-2].assign(status=STATUS, last_payment_date=paid_until)
-    assert f"loans that never paid: {BAD.sum()}." in said(load(tape))
 
 
 def test_snapshots_with_a_year_and_a_month(load):
@@ -423,25 +249,8 @@ def test_snapshots_with_a_year_and_a_month(load):
     assert_true_panel(load(split.drop(columns="as_of_date")))
 
 
-def test_snapshots_of_a_month_given_twice_are_refused(load):
-    with pytest.raises(engine.InputError, match="An earlier row has this loan and month"):
-        load(pd.concat([MONTHS, MONTHS[MONTHS["as_of_date"] > "2019-06"]]))
-
-
 def test_defaults_in_forbearance_are_counted_and_can_be_ignored(load):
     in_2018 = TAPE.loc[TAPE["default_date"].str.startswith("2018"), "loan_id"]
     months = MONTHS.assign(forbearance_flag=np.where(MONTHS["loan_id"].isin(in_2018), "Y", "N"))
     assert f"Defaults that arose in forbearance: {len(in_2018)}." in said(load(months))
     assert load(months, forbearance="ignore").record.defaults == BAD.sum() - len(in_2018)
-
-
-def test_the_report_and_the_terminal_show_the_reconciliation(load, tmp_path, capsys):
-    from engine.cli.data import report
-
-    dataset = load(TAPE, as_of=AS_OF)
-    run = engine.fit(dataset, "linear", train=(2011, 2018), name="run")
-    engine.write_report(run, tmp_path / "report.html", scenarios=[], paths=200)
-    report(dataset, as_json=False)
-    for text in ((tmp_path / "report.html").read_text(encoding="utf-8"), capsys.readouterr().out):
-        assert f"{TAPE['original_balance'].sum():,}" in text and "− Other exits" in text
-        assert f"{TRUTH.loc[TRUTH['year'] == 2020, 'balance'].sum():,.0f}" in text

@@ -14,8 +14,8 @@ from engine.data.areas.outlines import geometries_of
 from engine.data.areas.transfer import on_map
 from engine.data.loans import build
 from tests.data.known_areas import book, counts, in_order
+from tests.data.known_files import MONTHS, PANEL, TAPE, TRUTH, said
 from tests.data.known_loans import AS_OF
-from tests.data.test_meanings import MONTHS, PANEL, TAPE, TRUTH, said
 
 CITIES = pd.DataFrame(
     [

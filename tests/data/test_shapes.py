@@ -18,7 +18,7 @@ from engine.data.areas import file_map, hexagons, projection
 from engine.data.areas.outlines import geometries_of
 from engine.data.areas.transfer import on_map
 from tests.data.known_areas import CODES, NAMES, SIDE_KM, book, counts, districts, in_order
-from tests.data.test_meanings import said
+from tests.data.known_files import said
 
 
 def topojson(shapes, path):
