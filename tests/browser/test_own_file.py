@@ -5,9 +5,7 @@ import pandas as pd
 from playwright.sync_api import expect
 
 import engine
-from tests.harness.browser import go_to, settle
-
-TALL = {"width": 1366, "height": 2800}  # scrolling to a select box closes its list
+from tests.harness.browser import TALL, go_to, settle
 
 
 def test_from_a_spreadsheet_to_a_loss(visit, stocked, tmp_path):

@@ -2,7 +2,7 @@ from playwright.sync_api import expect
 
 import engine
 from tests.data.known_areas import CODES, NAMES, counts, districts
-from tests.harness.browser import settle
+from tests.harness.browser import TALL, settle
 
 
 def test_counts_and_their_shapes_are_uploaded_and_the_key_is_chosen(visit, stocked, tmp_path):
@@ -11,7 +11,7 @@ def test_counts_and_their_shapes_are_uploaded_and_the_key_is_chosen(visit, stock
     rows.to_csv(tmp_path / "midlands.csv", index=False)
     districts().to_file(tmp_path / "districts.gpkg")
     page = visit("data", "Data")
-    page.set_viewport_size({"width": 1366, "height": 2800})  # scrolling to a select box closes its list
+    page.set_viewport_size(TALL)
     page.locator("input[type=file]").set_input_files(tmp_path / "midlands.csv")
     expect(page.get_by_text('"district" seems to name places')).to_be_visible()
     expect(page.get_by_test_id("stBaseButton-primary")).to_be_disabled()

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
-from playwright.sync_api import Browser, Locator, Page, expect, sync_playwright
+from playwright.sync_api import Browser, Locator, Page, ViewportSize, expect, sync_playwright
 
 FLAGS = [
     "--disable-background-networking",
@@ -22,6 +22,8 @@ FLAGS = [
     "--disable-sync",
     "--enable-unsafe-swiftshader",
 ]
+TALL = ViewportSize(width=1366, height=2800)
+"""A window that needs no scrolling. Scrolling to a select box closes its list."""
 NO_CHROMIUM = (
     "Chromium was not found. Install it (`sudo apt-get install chromium`, or Google Chrome), "
     "or name its program in FRAILTY_CHROMIUM."
