@@ -48,6 +48,10 @@ def test_a_shock_in_points_is_added_to_its_predictor(exposure, kind, predictor, 
     assert_same_log_odds(exposure, Shock(kind=kind, size=size), **{predictor: exposure.loans[predictor] + size})
 
 
+def test_a_shock_cannot_take_unemployment_below_zero(exposure):
+    assert_same_log_odds(exposure, Shock(kind="unemployment", size=-20), unemployment_rate=0.0)
+
+
 @pytest.mark.parametrize("size", [1, 0.5])
 def test_a_replay_moves_the_forecast_to_that_years_map(exposure, size):
     bad_year, _ = exposure.model.frailty.marginals(2002)
