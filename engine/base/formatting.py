@@ -29,6 +29,11 @@ def percent(share: float | None, digits: int = 1) -> str:
     return MISSING if share is None or math.isnan(share) else f"{share:.{digits}%}".replace("-", "−")
 
 
+def figure(value: float) -> str:
+    """A number in any unit: 0.004312, 74.25 or 186,613."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
 def counted(count: int, noun: str) -> str:
     """1 loan, 1,204 loans"""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
@@ -37,6 +42,11 @@ def counted(count: int, noun: str) -> str:
 def listed(words: Sequence[str]) -> str:
     """A, B and C"""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def sentence(text: str) -> str:
+    """With a capital, and the other letters as they are."""
+    return text[:1].upper() + text[1:]
 
 
 def odds_factor(log_odds: float) -> str:

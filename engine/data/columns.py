@@ -22,6 +22,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from engine.base.formatting import sentence
+
 RESERVED = ("loan_id", "year", "zip3", "state", "balance", "default", "prepaid")
 """The fixed columns of a panel of loans on a ZIP3 map."""
 COUNTS = ("at_risk", "defaults")
@@ -29,6 +31,7 @@ COUNTS = ("at_risk", "defaults")
 RISK_DIRECTION = {
     "credit_score": -1,
     "current_ltv": 1,
+    "market_ltv": 1,
     "debt_to_income": 1,
     "rate_spread": 1,
     "unemployment_rate": 1,
@@ -65,6 +68,7 @@ LABELS = {
     "original_balance": "Original balance",
     "multiple_borrowers": "Several borrowers",
     "current_ltv": "Current LTV (%)",
+    "market_ltv": "Market LTV (%)",
     "rate_spread": "Rate spread (points)",
     "age_months": "Loan age (months)",
     "gdp_growth": "GDP growth (%)",
@@ -111,4 +115,16 @@ def loans_per_row(panel: pd.DataFrame) -> np.ndarray | None:
 def label(column: str) -> str:
     """A column's name as a person would say it."""
     words = column.replace("_", " ").strip()
-    return LABELS.get(column, words[:1].upper() + words[1:])
+    return LABELS.get(column, sentence(words))
+
+
+def label_in_words(column: str) -> str:
+    """For the middle of a sentence, without the unit: "house-price growth", but "GDP growth"."""
+    words = label(column).partition(" (")[0] if column in LABELS else label(column)
+    return words if words[:2].isupper() else words[:1].lower() + words[1:]
+
+
+def value_in_words(column: str, value: float) -> str:
+    """−20.4%, 850, 1,580,000"""
+    figure = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return figure.replace("-", "−") + ("%" if LABELS.get(column, "").endswith("(%)") else "")

@@ -12,6 +12,7 @@ from engine.data.areas.places import ADDRESS, WHY, unplaced_loans
 from engine.data.areas.value import Areas
 from engine.data.columns import fixed_columns, has_counts, predictors
 from engine.data.reconciliation import Reconciliation, Unmatched, Unplaced
+from engine.data.tables.table import column_key
 
 LISTED_ADDRESSES = 100
 
@@ -38,6 +39,10 @@ class ImportedPanel:
     @property
     def currency(self) -> str:
         return self.reconciliation.source.currency if self.reconciliation else "$"
+
+    def predictor_for(self, role: str) -> str:
+        """The name that the column with this role has, if it is a predictor."""
+        return column_key(self.roles.get(role, role))
 
 
 def arranged(rows: pd.DataFrame, areas: Areas, dropped: dict[str, int]) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from engine.data import geography
 from engine.models.covariance import Covariance, distances
 
 DEMO_FIELD = Covariance(variance=0.15, range_km=400, range_years=2.5)
+PREPAYMENT_FIELD = Covariance(variance=0.06, range_km=600, range_years=1.5)
 BUBBLE_STATES = ("AZ", "CA", "FL", "NV")
 GULF_CENTRE, NEW_YORK = "701", "100"
 

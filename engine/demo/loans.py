@@ -7,6 +7,9 @@ from scipy.special import expit
 from engine.data import geography
 from engine.demo import economy
 
+RECOVERY = (55, 12)
+"""The mean and standard deviation of what a forced sale brings, in percent of the home's value."""
+
 
 def originate(count: int, rng: np.random.Generator) -> pd.DataFrame:
     """30-year fixed-rate loans, as many in each year from 1999 to 2021, spread like the ZIP codes."""
@@ -59,8 +62,8 @@ def default_log_odds(rows: pd.DataFrame) -> np.ndarray:
     effects = (
         (735 - rows["credit_score"]) * (0.0125 - 0.002 * spread)
         + 0.36 * spread
-        + 0.010 * (rows["current_ltv"].clip(40) - 70)
-        + 0.025 * (rows["current_ltv"] - 78).clip(0)
+        + 0.010 * (rows["market_ltv"].clip(40) - 70)
+        + 0.025 * (rows["market_ltv"] - 78).clip(0)
         + 0.85 * seasoned
         + (0.95 - 0.35 * seasoned) * expit((rows["debt_to_income"] - 35) / 5)
         + 0.22 * log_size**2
@@ -72,19 +75,36 @@ def default_log_odds(rows: pd.DataFrame) -> np.ndarray:
         - 0.025 * (rows["hpi_growth"] - 3)
         - 0.02 * (rows["gdp_growth"] - 4)
     )
-    return np.asarray(effects - 5.72)
+    return np.asarray(effects - 5.68)
 
 
-def prepayment_probability(rows: pd.DataFrame) -> np.ndarray:
+def prepayment_log_odds(rows: pd.DataFrame) -> np.ndarray:
     """Borrowers refinance when their rate is above the market's and their credit is good."""
     incentive = 0.55 * rows["rate_spread"].clip(-1, 1.5) + 0.003 * (rows["credit_score"] - 735)
     first_year = np.where(rows["age_months"] < 12, 0.5, 0.0)
-    return np.asarray(expit(-1.78 + incentive - first_year))
+    return np.asarray(-1.78 + incentive - first_year)
 
 
-def realized_losses(defaults: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-    """Four in ten defaults cure. The others lose what a sale at about 55% of the value and the insurer leave."""
-    sale = rng.normal(55, 12, len(defaults)) / defaults["current_ltv"]
-    cured = rng.random(len(defaults)) <= 0.4
-    unpaid = (1.1 - sale - defaults["insurance_percent"] / 100).clip(0, 1).mask(cured, 0.0)
-    return pd.DataFrame({"loan_id": defaults["loan_id"], "realized_loss": (unpaid * defaults["balance"]).round(2)})
+def liquidation_chance(rows: pd.DataFrame) -> np.ndarray:
+    """A borrower with equity can sell or catch up, and one under water mostly cannot."""
+    return np.asarray(expit(-0.3 + 0.03 * (rows["market_ltv"] - 80)))
+
+
+def unpaid_share(rows: pd.DataFrame, recovery: np.ndarray | float) -> np.ndarray:
+    """What a forced sale at `recovery` percent of the home's value, and the insurer, leave of the balance and costs."""
+    return np.asarray((1.1 - recovery / rows["market_ltv"] - rows["insurance_percent"] / 100).clip(0, 1))
+
+
+def outcomes(defaults: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Each default's `realized_loss`, and the year in which it is `resolved`. A cure is quick and costs nothing."""
+    count = len(defaults)
+    liquidated = rng.random(count) < liquidation_chance(defaults)
+    unpaid = np.where(liquidated, unpaid_share(defaults, rng.normal(*RECOVERY, count)), 0.0)
+    months = 12 * rng.random(count) + np.where(liquidated, rng.gamma(3, 7, count), rng.gamma(1.5, 5, count))
+    return pd.DataFrame(
+        {
+            "loan_id": defaults["loan_id"],
+            "realized_loss": (unpaid * defaults["balance"]).round(2),
+            "resolved": defaults["year"] + (months // 12).astype(int),
+        }
+    )

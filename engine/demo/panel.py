@@ -12,7 +12,7 @@ from engine.data import geography
 from engine.data.amortisation import share_outstanding
 from engine.data.states import CONTIGUOUS_STATES
 from engine.demo import economy, field
-from engine.demo.loans import default_log_odds, originate, prepayment_probability, realized_losses
+from engine.demo.loans import default_log_odds, originate, outcomes, prepayment_log_odds
 
 YEARS = economy.YEARS[1:]
 MAX_LOANS = 20_000_000
@@ -22,11 +22,13 @@ MAX_LOANS = 20_000_000
 class SimulatedDemo:
     panel: pd.DataFrame
     true_frailty: pd.DataFrame
-    """`year`, `zip3`, `frailty`"""
+    """`year`, `zip3`, the `frailty` of default, and that `of_prepayment`"""
     true_log_odds: np.ndarray
     """The predictors' part of each row's log-odds."""
     losses: pd.DataFrame
-    """`loan_id` and `realized_loss` of each default"""
+    """`loan_id` and `realized_loss` of each default that is resolved by the end of the last year"""
+    true_losses: pd.DataFrame
+    """The same of every default, with the year in which it is `resolved`"""
 
 
 def simulate_demo(
@@ -37,12 +39,14 @@ def simulate_demo(
         raise InputError(f"The number of loans is {loans:,}. Use 1 to {MAX_LOANS:,}.")
     if seed < 0:
         raise InputError(f"The seed is {seed}. Use 0 or more.")
-    field_rng, economy_rng, rng = np.random.default_rng(seed).spawn(3)
+    field_rng, economy_rng, rng, prepayment_rng = np.random.default_rng(seed).spawn(4)
     if frailty is None:
         progress(0.0, "Drawing the frailty")
         frailty = field.draw_field(field.DEMO_FIELD, geography.coordinates_km(), len(YEARS), field_rng)
         frailty += field.events(YEARS)
+    of_prepayment = field.draw_field(field.PREPAYMENT_FIELD, geography.coordinates_km(), len(frailty), prepayment_rng)
     series = economy.simulate_economy(economy_rng)
+    prices = np.cumprod(1 + series["hpi_growth"].round(3) / 100, axis=0)
     areas = geography.areas()
     state = pd.Index(CONTIGUOUS_STATES).get_indexer(areas["state"])
     made = originate(loans, rng)
@@ -58,11 +62,13 @@ def simulate_demo(
         area = made["area"].to_numpy()[active]
         known = {name: values[period, state[area]].round(3) for name, values in series.items()}
         rows = _on_first_of_january(made.iloc[active], period).assign(**known)
+        rise = prices[period, state[area]] / prices[made["vintage"].to_numpy()[active], state[area]]
+        rows["market_ltv"] = (rows["current_ltv"] / rise).round(1)
         log_odds = default_log_odds(rows)
         # Every loan has its own numbers, so that one outcome changed by rounding changes no other.
         luck = rng.random((2, loans))[:, active]
         default = luck[0] < expit(log_odds + frailty[period, area])
-        prepaid = ~default & (luck[1] < prepayment_probability(rows))
+        prepaid = ~default & (luck[1] < expit(prepayment_log_odds(rows) + of_prepayment[period, area]))
         open_[active] = ~default & ~prepaid
         rows = rows.astype(dict.fromkeys(rows.columns[2:][rows.dtypes[2:] == "float64"], np.float32))
         rows.insert(1, "year", year)
@@ -74,13 +80,17 @@ def simulate_demo(
         truths.append(log_odds)
 
     grid = pd.MultiIndex.from_product([YEARS[: len(frailty)], areas.index], names=["year", "zip3"])
-    true_frailty = pd.DataFrame({"frailty": frailty.ravel()}, grid).reset_index()
+    true_frailty = pd.DataFrame(
+        {"frailty": frailty.ravel(), "of_prepayment": of_prepayment.ravel()}, grid
+    ).reset_index()
     panel = pd.concat(tables, ignore_index=True)
+    ends = outcomes(panel[panel["default"] == 1], rng)
     return SimulatedDemo(
         panel=panel,
         true_frailty=true_frailty,
         true_log_odds=np.concatenate(truths),
-        losses=realized_losses(panel[panel["default"] == 1], rng),
+        losses=ends[ends["resolved"] <= panel["year"].max()].drop(columns="resolved"),
+        true_losses=ends,
     )
 
 

@@ -30,7 +30,7 @@ def panel():
 
 def test_it_resembles_the_papers_book(panel):
     assert panel["loan_id"].nunique() == 100_000
-    assert len(predictors(panel.columns)) == 25
+    assert len(set(predictors(panel.columns)) - {"market_ltv"}) == 25
     assert panel["default"].mean() == pytest.approx(0.016, abs=0.002)
     for name, quartiles in PAPER_QUARTILES.items():
         spread = quartiles[2] - quartiles[0]

@@ -106,7 +106,7 @@ def test_a_live_book_is_scored_with_warnings(frailty, run, tmp_path):
     )
     frailty("import", tmp_path / "odd.csv", "--name", "odd")
     said = " ".join(frailty("predict", run.name, "--dataset", "odd", "--out", tmp_path / "pd.csv")["warnings"])
-    for words in ("value: Credit score.", "this run: Colour.", "Current LTV (%) is far outside", 'such as "Boat"'):
+    for words in ("value: credit score.", "this run: colour.", "Current LTV is far outside", 'such as "Boat"'):
         assert words in said
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from engine.base.formatting import percent
 from engine.data.columns import label
+from engine.data.economy.marking import GrowthIn, marked_to_market
 from engine.data.economy.own_areas import tag_of
 from engine.data.economy.series import NATION, SERIES
 from engine.data.panel import ImportedPanel
@@ -39,6 +40,11 @@ def with_economy(imported: ImportedPanel, economy: pd.DataFrame | None) -> Impor
             )
     if added:
         notes.insert(0, f"Added from the economy of the year before: {', '.join(added)}.")
+    if growth_in := _house_prices(imported, stored.get("hpi_growth"), levels):
+        market_ltv, said = marked_to_market(imported, growth_in)
+        notes += said
+        if market_ltv is not None:
+            panel = panel.assign(market_ltv=market_ltv)
     if added and not imported.areas.in_us and _in_us(imported):
         notes.append("The amounts are in dollars, so the loans are taken to be in the United States (--no-economy).")
     if economy is not None and not _in_us(imported) and not economy["area"].str.contains(":").all():
@@ -53,6 +59,29 @@ def with_economy(imported: ImportedPanel, economy: pd.DataFrame | None) -> Impor
             f"stress them. To add them, {how}, then join the economy to this data set."
         )
     return replace(imported, panel=panel.assign(**added), notes=(*imported.notes, *notes))
+
+
+def _house_prices(
+    imported: ImportedPanel, series: pd.DataFrame | None, levels: list[tuple[np.ndarray, pd.Index]]
+) -> GrowthIn | None:
+    """By the panel's own column in the place and year that has one, and else by the series. None without either."""
+    panel, column = imported.panel, imported.areas.column
+    own = panel.groupby(["year", column, "state"])["hpi_growth"].median() if "hpi_growth" in panel else None
+    if own is None and series is None:
+        return None
+
+    def growth_in(year: int, rows: np.ndarray) -> np.ndarray:
+        growth = np.full(len(rows), np.nan)
+        if own is not None:
+            places = panel[[column, "state"]].iloc[rows].assign(year=year + 1)
+            growth = own.reindex(pd.MultiIndex.from_frame(places[["year", column, "state"]])).to_numpy(float)
+        if series is not None:
+            at_rows = [(position[rows], names) for position, names in levels]
+            published = _values(series[series["year"] == year], np.array([year]), np.zeros(len(rows), int), at_rows)
+            growth = np.where(np.isnan(growth), published, growth)
+        return growth
+
+    return growth_in
 
 
 def _levels(imported: ImportedPanel) -> list[tuple[np.ndarray, pd.Index]]:

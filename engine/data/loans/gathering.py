@@ -22,7 +22,15 @@ from engine.data.tables.table import Table, column_key, stack
 from engine.data.tables.workbook import read_likely_sheets
 
 PIECE_BYTES = 12 * 2**20
-_MAY_BE_ABSENT = ("realized_loss", "liquidated", "credit_score", "debt_to_income", "original_ltv", "current_ltv")
+_MAY_BE_ABSENT = (
+    "realized_loss",
+    "liquidated",
+    "credit_score",
+    "debt_to_income",
+    "original_ltv",
+    "current_ltv",
+    "market_ltv",
+)
 _TABLE_SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".xls", ".parquet", ".dta", ".sas7bdat", ".xpt")
 FROM_FILE_NAME = {"year": "Year (from the file's name)", "snapshot_date": "Date (from the file's name)"}
 

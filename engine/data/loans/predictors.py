@@ -117,7 +117,7 @@ def _name(file: LoanFile, key: str, role: str | None) -> str:
 def _reason_by_header(key: str, column: Column, role: str | None, as_of_today: bool) -> str | None:
     if role == "state":
         return screening.STATE_FROM_ZIP
-    if as_of_today and role in (*_STATE_OF_THE_LOAN, "current_ltv"):
+    if as_of_today and role in (*_STATE_OF_THE_LOAN, "current_ltv", "market_ltv"):
         return screening.HINDSIGHT
     if role in NUMERIC_ROLES:
         return screening.HINDSIGHT if as_of_today and screening.is_of_today(key) else None

@@ -185,6 +185,7 @@ ROLES = {
     "credit_score": _number("Credit score", "fico cscore_b", "original borrower primary score credit"),
     "original_ltv": _number("Original LTV", "oltv ltv loan_to_value", "original ratio"),
     "current_ltv": _number("Current LTV", "current_loan_to_value mtm_ltv", "ratio"),
+    "market_ltv": _number("LTV, marked to market", "market_loan_to_value", "ratio"),
     "debt_to_income": _number("Debt-to-income", "dti orig_dept_to_income", "original ratio"),
     "insurance_percent": _number("Mortgage insurance", "mi_pct mi_percent"),
     "rate_spread": _number("Rate spread", "ir_spread interest_rate_spread"),

@@ -10,6 +10,7 @@ from engine.data.tables.table import Column
 _BOUNDS = {
     "credit_score": (0, 1000),
     "current_ltv": (0, 998),
+    "market_ltv": (0, 998),
     "original_ltv": (0, 998),
     "insurance_percent": (0, 100),
     "unemployment_rate": (0, 100),
@@ -20,6 +21,7 @@ _BOUNDS = {
 }
 _FRACTION_BELOW = {
     "current_ltv": 2.5,
+    "market_ltv": 2.5,
     "original_ltv": 2.5,
     "debt_to_income": 1.5,
     "interest_rate": 0.5,
@@ -30,7 +32,7 @@ _FRACTION_BELOW = {
 }
 _SCALED = ("balance", "original_balance", "realized_loss", "interest_rate")
 _SCALES = {"000": 1e3, "thousands": 1e3, "k": 1e3, "mm": 1e6, "millions": 1e6, "cents": 0.01, "bps": 0.01, "bp": 0.01}
-_NEVER_NEGATIVE = ("debt_to_income", "insurance_percent", "unemployment_rate", "current_ltv")
+_NEVER_NEGATIVE = ("debt_to_income", "insurance_percent", "unemployment_rate", "current_ltv", "market_ltv")
 _NEVER_ZERO = ("credit_score", "original_ltv", "interest_rate", "term_months")
 _NINES = (999, 999.9, 999.99, 9998, 9999, 9999.99, 99999, 999999, 9999999, 99999999, 999999999)
 _NEGATIVE_CODES = (-1, -2, -9, -99)

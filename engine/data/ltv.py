@@ -1,0 +1,77 @@
+"""Loan-to-value ratios: whether a panel's follows house prices, and one that does.
+
+A `current_ltv` may be the balance over the home's value at origination, or over its value today. Only in the second
+did house prices move it while a model learned from it. A `market_ltv` is always of the second kind.
+"""
+
+import re
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from engine.data.columns import has_counts
+
+LtvBasis = Literal["market", "origination", "unknown"]
+LTV_COLUMNS = ("loan_id", "year", "balance", "original_balance", "original_ltv", "current_ltv", "at_risk", "defaults")
+"""All that `basis_of` reads."""
+
+ROUNDING = 1.01
+"""In points. Many files give whole percents."""
+MOST = 0.8
+MIN_ROWS = 20
+SAMPLED_LOANS = 20_000
+_SAYS_MARKET = re.compile(r"mtm|market|indexed|hpi|estimated|eltv|updated|refreshed", re.IGNORECASE)
+
+
+def basis_of(panel: pd.DataFrame, header: str = "") -> LtvBasis | None:
+    """Over which value `current_ltv` stands; None if the panel has none. The values decide, and else the `header`."""
+    if "current_ltv" not in panel or panel["current_ltv"].isna().all():
+        return None
+    if not has_counts(panel.columns):
+        rows = _some_loans(panel)
+        for anchor in (_first_rows(rows), _originations(rows)):
+            if basis := _basis_against(rows, anchor):
+                return basis
+    return "market" if _SAYS_MARKET.search(header) else "unknown"
+
+
+def unmarked_ltv(panel: pd.DataFrame, basis: LtvBasis | None) -> pd.Series | None:
+    """The balance over the value at origination, in percent; None if the panel cannot give it."""
+    if basis != "market" and {"original_ltv", "original_balance"} <= set(panel) and not has_counts(panel.columns):
+        owed_share = panel["balance"] / panel["original_balance"].replace(0, np.nan)
+        worked_out = panel["original_ltv"] * owed_share
+        return worked_out.fillna(panel["current_ltv"]) if basis == "origination" else worked_out
+    return panel["current_ltv"] if basis == "origination" else None
+
+
+def _some_loans(panel: pd.DataFrame) -> pd.DataFrame:
+    rows = panel[[name for name in LTV_COLUMNS if name in panel]]
+    if len(rows) > 10 * SAMPLED_LOANS:
+        rows = rows[rows["loan_id"].isin(rows["loan_id"].sample(SAMPLED_LOANS, random_state=0))]
+    return rows[(rows["current_ltv"] > 0) & (rows["balance"] > 0)]
+
+
+def _first_rows(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each row's loan as it first stood, and nothing in that first row."""
+    first = rows.sort_values("year").groupby("loan_id")[["year", "balance", "current_ltv"]].transform("first")
+    first = first.loc[rows.index]
+    return first.rename(columns={"current_ltv": "ltv"}).where(first["year"] < rows["year"], axis=0)
+
+
+def _originations(rows: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"balance": rows.get("original_balance"), "ltv": rows.get("original_ltv")}, rows.index, dtype=float
+    )
+
+
+def _basis_against(rows: pd.DataFrame, anchor: pd.DataFrame) -> LtvBasis | None:
+    """Prices play no part if the LTV has followed the balance since the `anchor`, or has never been updated."""
+    known = (anchor["balance"] > 0) & (anchor["ltv"] > 0)
+    if not known.any():
+        return None
+    ltv, then = rows.loc[known, "current_ltv"], anchor[known]
+    follows_balance = (ltv - then["ltv"] * rows.loc[known, "balance"] / then["balance"]).abs() <= ROUNDING
+    if max(follows_balance.mean(), np.isclose(ltv, then["ltv"]).mean()) >= MOST:
+        return "origination"
+    return "market" if known.sum() >= MIN_ROWS else None
