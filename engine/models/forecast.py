@@ -96,10 +96,11 @@ class Forecast:
             values, vectors = np.linalg.eigh(covariance)
             return np.linalg.cholesky((vectors * values.clip(0)) @ vectors.T + jitter).astype(np.float32)
 
-    def draw(self, paths: int, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, paths: int, rng: np.random.Generator, chances: np.ndarray | None = None) -> np.ndarray:
         """mean + factor × standard normals + loading × a random level: areas × paths.
 
         The second half of the normals mirrors the first, which halves the work and adds no error in the tail.
+        `chances` places each path's level within its distribution.
         """
         fields = np.zeros((len(self.mean), paths), np.float32)
         if self.factor is not None:
@@ -111,7 +112,7 @@ class Forecast:
             np.negative(fields[:, : paths - half], out=fields[:, half:])
         fields += self.mean.astype(np.float32)[:, None]
         if self.swing is not None:
-            level = self.swing.quantiles(rng.random(paths))
+            level = self.swing.quantiles(rng.random(paths) if chances is None else chances)
             fields += np.outer(self.swing.loading.astype(np.float32), level.astype(np.float32))
         return fields
 

@@ -7,7 +7,7 @@ import numpy as np
 from engine.base.errors import InputError
 from engine.base.progress import Progress, portion
 from engine.base.threads import one_blas_thread
-from engine.data.columns import ECONOMY, RISK_DIRECTION
+from engine.data.columns import RISK_DIRECTION
 from engine.models import native
 from engine.models.cells import Cells, CountCells
 from engine.models.covariance import Layer, distances, summed_blocks
@@ -16,11 +16,13 @@ from engine.models.features import Feature, linear_design
 from engine.models.fitted import FittedModel
 from engine.models.frailty import Frailty
 from engine.models.hazards import (
+    LINED,
     Hazard,
     LinearHazard,
     TreeHazard,
     categorical_positions,
     count_parameters,
+    line_input,
     tree_parameters,
 )
 from engine.models.laplace import Design, ModeFinder
@@ -36,6 +38,9 @@ ROUGH_MODE, FINAL_MODE = 0.5, 1e-4
 INTERCEPT_PRECISION = 1e-6
 LINE_SD = 0.1
 """Of the prior for a line's slope, in log-odds per point. It tames windows in which the economy barely moved."""
+PRICE_GROWTH_SD = 0.025
+"""The same for house-price growth beside a market LTV, which holds most of what prices do. A stress moves it by tens
+of points, and a wide prior lets it take the credit of the series that move with it."""
 
 
 class _Grid(NamedTuple):
@@ -140,19 +145,28 @@ def _frailty(
 
 def _lined(features: tuple[Feature, ...]) -> list[int]:
     """The positions of the features that get a straight line."""
-    return [at for at, feature in enumerate(features) if feature.name in ECONOMY and not feature.levels]
+    return [at for at, feature in enumerate(features) if feature.name in LINED and not feature.levels]
+
+
+def line_precision(feature: Feature, features: tuple[Feature, ...]) -> float:
+    """Of the prior for a line's slope, per standard deviation of its feature."""
+    beside_ltv = feature.name == "hpi_growth" and any(other.name == "market_ltv" for other in features)
+    return ((PRICE_GROWTH_SD if beside_ltv else LINE_SD) * feature.scale) ** -2
 
 
 def _lines(features: tuple[Feature, ...], matrix: np.ndarray, lined: list[int]) -> Design:
-    """Straight lines in the economy, to lie under the trees.
+    """Straight lines in the economy and the market LTV, to lie under the trees.
 
     The frailty takes up a bad place and year before any tree can, so trees alone find almost no effect of the
     economy. A coefficient that is estimated jointly with the frailty does.
     """
     chosen = tuple(features[at] for at in lined)
+    design = np.empty((len(matrix), len(lined)), order="F")
+    for column, at in enumerate(lined):
+        design[:, column] = line_input(features[at], matrix[:, at])
     return Design(
-        matrix=linear_design(chosen, matrix[:, lined]),
-        precision=np.array([(LINE_SD * feature.scale) ** -2 for feature in chosen]),
+        matrix=design,
+        precision=np.array([line_precision(feature, features) for feature in chosen]),
         sign=np.array([RISK_DIRECTION[feature.name] for feature in chosen]),
     )
 

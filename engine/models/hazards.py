@@ -5,12 +5,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from engine.base.threads import cores
-from engine.data.columns import RISK_DIRECTION
+from engine.data.columns import ECONOMY, RISK_DIRECTION
 from engine.models import native
 from engine.models.features import Feature, linear_design
 from engine.models.settings import TreeSettings
+
+LINED = (*ECONOMY, "market_ltv")
+"""The predictors that get a straight line under the trees."""
+THIN_EQUITY_LTV = 80.0
+"""Where the market LTV's line starts. Stored runs are forecast with this number."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,7 @@ class TreeHazard:
     def lines(self, matrix: np.ndarray) -> dict[int, np.ndarray]:
         """What each straight line adds to the rows' log-odds, by its feature's position."""
         return {
-            at: slope * feature.standardise(matrix[:, at])
+            at: slope * line_input(feature, matrix[:, at])
             for at, (feature, slope) in enumerate(zip(self.features, self.coefficients, strict=True))
             if slope
         }
@@ -60,6 +66,20 @@ class TreeHazard:
 
 
 Hazard = LinearHazard | TreeHazard
+
+
+def line_input(feature: Feature, values: np.ndarray) -> np.ndarray:
+    """What a line under the trees is straight in, centred and in the feature's standard deviations.
+
+    Risk rises faster once equity is thin, and a fall in prices takes loans beyond what the trees saw. A line over all
+    LTVs would carry on there at the gentle slope of the safe loans, so it starts at `THIN_EQUITY_LTV`.
+    """
+    standard = feature.standardise(values)
+    if feature.name != "market_ltv":
+        return standard
+    start = (THIN_EQUITY_LTV - feature.fill) / feature.scale
+    mean_if_normal = np.exp(-(start**2) / 2) / np.sqrt(2 * np.pi) - start * ndtr(-start)
+    return np.maximum(standard - start, 0) - mean_if_normal
 
 
 def tree_parameters(features: tuple[Feature, ...], boosting: TreeSettings, seed: int) -> dict[str, Any]:

@@ -4,7 +4,7 @@ Given the year effects γ, the local layers are the usual Laplace posterior, who
 with M = K W½ (I + W½ K W½)⁻¹ W½ Z and Z the years' indicators. `national` supplies the distribution of γ.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -146,11 +146,6 @@ class FadingFrailty(LayeredFrailty):
     @cached_property
     def _posterior(self) -> NationalPosterior:
         return FadingPosterior.given(_evidence(self.year_effects, self.information))
-
-    def _joint(self, period: int, persistence: float | None) -> Forecast:
-        """Its swing is drawn from the levels, so that a seed gives the paths that it gave when the run was stored."""
-        joint = super()._joint(period, persistence)
-        return replace(joint, swing=joint.swing and joint.swing._replace(curve=None))
 
 
 class _Response(NamedTuple):

@@ -13,7 +13,7 @@ from engine.risk.measures import LossDistribution
 from engine.risk.portfolio import Portfolio
 from engine.risk.rows import balance_per_loan, column_named, known_in_advance, loans_in, values_of
 from engine.risk.scenario import Shock
-from engine.risk.simulation import Simulation, weighted_defaults
+from engine.risk.simulation import Simulation, weighted_losses
 
 AMOUNTS = ["balance", "expected_loss", "shortfall"]
 BANDS = 5
@@ -29,6 +29,8 @@ class Contributions:
     areas: Areas
     currency: str = "$"
     warnings: tuple[str, ...] = ()
+    meaning: str = ""
+    """As `LossDistribution.meaning`."""
 
     def by(self, column: str) -> pd.DataFrame:
         """`loans`, `balance`, `expected_loss`, `shortfall` and `shortfall_share`. Numbers are cut into five bands.
@@ -95,10 +97,10 @@ def allocate(
 ) -> Contributions:
     """`distribution` must come from these shocks and this simulation, whose paths are replayed.
 
-    A loan's shortfall is its amount × Σ over paths of (the path's tail weight, if the loan defaults in it).
+    A loan's shortfall is Σ over paths of the path's tail weight × the loan's loss in it.
     """
     portfolio = exposure.under(shocks)
-    shortfall = portfolio.amount * weighted_defaults(portfolio, simulation, distribution.tail_weights(level))
+    shortfall = weighted_losses(portfolio, simulation, distribution.all_draws, distribution.tail_weights(level))
     return Contributions(
         loans=exposure.loans.assign(expected_loss=portfolio.expected_by_row(), shortfall=shortfall),
         level=level,
@@ -106,6 +108,7 @@ def allocate(
         areas=exposure.model.areas,
         currency=exposure.currency,
         warnings=distribution.warnings,
+        meaning=distribution.meaning,
     )
 
 

@@ -27,6 +27,9 @@ class CountRows(NamedTuple):
     odds: np.ndarray
     area: np.ndarray
     amount: np.ndarray
+    """Of a liquidation"""
+    liquidation: np.ndarray
+    """Its chance, given a default"""
     seeds: np.ndarray
 
     @classmethod
@@ -35,7 +38,8 @@ class CountRows(NamedTuple):
             loans=portfolio.loans[rows].astype(float),
             odds=to_odds(portfolio.log_odds[rows].astype(float)),
             area=portfolio.area[rows].astype(np.intp),
-            amount=portfolio.amount[rows].astype(float),
+            amount=portfolio.liquidated_amount[rows],
+            liquidation=portfolio.liquidation_chance[rows],
             seeds=rng.integers(2**64, size=len(rows), dtype=np.uint64),
         )
 
@@ -43,7 +47,7 @@ class CountRows(NamedTuple):
 def draw_counts(
     rows: CountRows, fields: np.ndarray, paths: np.ndarray, weights: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each path's loss, and each row's Σ weight × defaults over the paths. `fields` is the frailty: areas × paths."""
+    """Each path's loss, and each row's Σ weight × liquidations. `fields` is the frailty: areas × paths."""
     losses = np.zeros(len(paths))
     hits = np.zeros(len(rows.loans))
     if len(hits):
@@ -101,12 +105,13 @@ def _draw(
     """Fill `losses` (paths), and with `weights` fill `hits` (rows). `factors` is exp(frailty): areas × paths."""
     weighted = len(weights) > 0
     for row in range(len(hits)):
-        n = rows.loans[row]
+        n, chance = rows.loans[row], rows.liquidation[row]
         factor = factors[rows.area[row]]
         for path in range(len(keys)):
             if weighted and weights[path] == 0:
                 continue
-            odds = rows.odds[row] * factor[path]
+            of_default = rows.odds[row] * factor[path]
+            odds = of_default * chance / (1 + of_default * (1 - chance))  # of a liquidation
             if not odds > 0:
                 continue
             rarer = min(odds, 1 / odds)  # where most loans default, the others are drawn

@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
+from engine.base.formatting import DEFAULTS
+from engine.risk.severity import Severity
+from engine.risk.simulation import Draws
 
 LEVELS = (0.95, 0.99, 0.999)
 
@@ -16,6 +19,23 @@ LEVELS = (0.95, 0.99, 0.999)
 class Estimate(NamedTuple):
     value: float
     standard_error: float
+
+
+class Recorded(NamedTuple):
+    """What the file itself says that a year's defaults lost."""
+
+    loss: float
+    open_defaults: int
+    """Those whose loss is not known yet, and is not in `loss`."""
+
+
+def meaning_of(severity: str, currency: str) -> str:
+    """From a severity in words."""
+    if currency == DEFAULTS:
+        return "The loans have no balances, so a loss is a number of defaults."
+    if severity == str(Severity()):
+        return "A default loses the whole balance: the figures are the defaulted balance, and real losses are far less."
+    return f"A default loses {severity}."
 
 
 @dataclass(frozen=True)
@@ -28,14 +48,34 @@ class LossDistribution:
     expected_loss: float
     """Exact, by quadrature: it has no Monte Carlo error."""
     realized_loss: float | None
-    """None until every loan's outcome is known."""
+    """The year's real defaults, each at the assumed severity. None until every loan's outcome is known."""
     losses: np.ndarray
     """One per path."""
     severity: str = "the whole balance"
     """What a default loses, in words."""
     warnings: tuple[str, ...] = ()
+    """What to know before acting on these figures, with the most money at stake first."""
     currency: str = "$"
     """As for `formatting.money`. With `DEFAULTS`, every amount is a number of loans."""
+    expected_loss_range: tuple[float, float] | None = None
+    """Under a scenario: its 90% range, from the uncertainty of the fitted slopes and of the last year's level."""
+    recorded: Recorded | None = None
+    """Beside `realized_loss`, if the data set holds its own losses."""
+    draws: Draws | None = None
+    """What `losses` were taken from, if not every draw is a path."""
+
+    @property
+    def is_defaulted_balance(self) -> bool:
+        return self.currency != DEFAULTS and self.severity == str(Severity())
+
+    @property
+    def meaning(self) -> str:
+        """What the amounts are, in a sentence."""
+        return meaning_of(self.severity, self.currency)
+
+    @property
+    def all_draws(self) -> Draws:
+        return self.draws or Draws(losses=self.losses)
 
     @cached_property
     def _sorted(self) -> np.ndarray:
@@ -48,21 +88,24 @@ class LossDistribution:
     def value_at_risk(self, level: float = 0.99) -> Estimate:
         """The smallest loss that a share `level` of the paths stay within.
 
-        Its error is the half-width of the order statistics' 95% interval, divided by 1.96.
+        Its error is that of the share of paths beyond it, times the quantiles' slope around it.
         """
         if not 0 < level < 1:
             raise InputError(f"The level is {level:g}. Use a share between 0 and 1, such as 0.99.")
-        reach = 1.96 * np.sqrt(level * (1 - level) / len(self.losses))
-        width = self._quantile(level + reach) - self._quantile(level - reach)
-        return Estimate(value=self._quantile(level), standard_error=width / (2 * 1.96))
+        quantile, draws = self._quantile(level), self.all_draws
+        share_error = np.sqrt(level * (1 - level) / len(self.losses))
+        reach = 1.96 * share_error
+        slope = (self._quantile(level + reach) - self._quantile(level - reach)) / (2 * reach)
+        if draws.strata:  # with too few paths none may lie beyond, and the plain error stands
+            share_error = draws.error_of_mean((draws.losses > quantile).astype(float)) or share_error
+        return Estimate(value=quantile, standard_error=float(slope * share_error))
 
     def expected_shortfall(self, level: float = 0.99) -> Estimate:
         """The mean of the worst 1 − `level` of the paths: VaR + E[(loss − VaR)⁺] / (1 − level)."""
         threshold = self.value_at_risk(level).value
-        excess = np.maximum(self.losses - threshold, 0) / (1 - level)
-        return Estimate(
-            value=threshold + float(excess.mean()), standard_error=float(excess.std() / np.sqrt(len(excess)))
-        )
+        excess = np.maximum(self.losses - threshold, 0).mean()
+        error = self.all_draws.error_of_mean(np.maximum(self.all_draws.losses - threshold, 0))
+        return Estimate(value=threshold + float(excess) / (1 - level), standard_error=error / (1 - level))
 
     def tail_weights(self, level: float) -> np.ndarray:
         """Each path's weight in the expected shortfall. Paths at the quantile share what the worse ones leave."""
@@ -74,11 +117,10 @@ class LossDistribution:
 
     def standard_deviation(self) -> Estimate:
         """Its error allows for the mirrored draws, whose squared deviations can at worst be equal in pairs."""
-        squares = (self.losses - self.losses.mean()) ** 2
-        sd = float(np.sqrt(squares.mean()))
+        sd = float(self.losses.std())
         if sd == 0:
             return Estimate(value=0.0, standard_error=0.0)
-        variance_error = squares.std() / np.sqrt(len(squares) / 2)
+        variance_error = np.sqrt(2) * self.all_draws.error_of_mean((self.all_draws.losses - self.losses.mean()) ** 2)
         return Estimate(value=sd, standard_error=float(variance_error / (2 * sd)))
 
     def measures(self, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
@@ -112,11 +154,15 @@ class LossDistribution:
             "balance": self.balance,
             "paths": len(self.losses),
             "expected_loss": self.expected_loss,
+            "expected_loss_range": self.expected_loss_range,
             "var_99": quantile.value,
             "var_99_se": quantile.standard_error,
             "es_99": shortfall.value,
             "es_99_se": shortfall.standard_error,
             "realized_loss": self.realized_loss,
+            "recorded_loss": self.recorded and self.recorded.loss,
+            "open_defaults": self.recorded and self.recorded.open_defaults,
             "severity": self.severity,
+            "meaning": self.meaning,
             "currency": self.currency,
         }

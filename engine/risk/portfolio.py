@@ -18,14 +18,25 @@ class Portfolio:
     area: np.ndarray
     """The position among the forecast's areas."""
     amount: np.ndarray
-    """What one loan loses if it defaults."""
+    """What one loan loses on average if it defaults."""
     forecast: Forecast
     at_risk: np.ndarray | None = None
+    liquidation: np.ndarray | None = None
+    """The chance that a default loses anything, which is then `amount` over that chance. None if all do."""
 
     @cached_property
     def loans(self) -> np.ndarray:
         """How many loans each row stands for."""
         return np.ones(len(self.amount), np.int64) if self.at_risk is None else self.at_risk
+
+    @property
+    def liquidation_chance(self) -> np.ndarray:
+        return np.ones(len(self.amount)) if self.liquidation is None else self.liquidation
+
+    @property
+    def liquidated_amount(self) -> np.ndarray:
+        """What one loan loses if it is liquidated."""
+        return self.amount / self.liquidation_chance
 
     @cached_property
     def _moments(self) -> np.ndarray:
@@ -37,9 +48,12 @@ class Portfolio:
         return self._moments[0]
 
     def chance_variance(self) -> float:
-        """The variance of the loss that would remain if the frailty were known: E[Σ amount² p (1 − p)]."""
+        """The variance of the loss that would remain if the frailty were known.
+
+        That is E[Σ amount² p (1 / c − p)], with c the chance of liquidation.
+        """
         mean, mean_square = self._moments
-        return float((self.loans * self.amount**2) @ (mean - mean_square))
+        return float((self.loans * self.amount**2) @ (mean / self.liquidation_chance - mean_square))
 
     def independent(self) -> "Portfolio":
         """With the same probabilities, and no frailty."""
@@ -49,7 +63,11 @@ class Portfolio:
     def one_loan_of(self, rows: np.ndarray) -> "Portfolio":
         """A single loan for each of these rows, which may repeat."""
         return Portfolio(
-            log_odds=self.log_odds[rows], area=self.area[rows], amount=self.amount[rows], forecast=self.forecast
+            log_odds=self.log_odds[rows],
+            area=self.area[rows],
+            amount=self.amount[rows],
+            forecast=self.forecast,
+            liquidation=None if self.liquidation is None else self.liquidation[rows],
         )
 
     def expected_by_row(self) -> np.ndarray:

@@ -4,6 +4,7 @@ A loan with odds x defaults with probability x / (1 + x), which is the chance th
 log(1 + x) has a point. In an area with frailty b, x = odds × exp(b). So scatter Poisson(exp(b) × Σ odds)
 candidates over the area's loans in proportion to their odds, and keep each with probability log(1 + x) / x.
 The few loans that are likely to default would attract many candidates, and get a plain draw instead.
+Where most defaults cure, one more number decides whether a default is liquidated.
 
 Every random number is a hash of its area, path and place in line. So any path can be replayed alone, a
 scenario meets the same numbers as its baseline, and the loops have no carried state and can use SIMD.
@@ -25,7 +26,8 @@ POISSON_PIECE = 40.0
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _COUNTS = np.uint64(1 << 62)
 _PLAIN = np.uint64(1 << 63)
-"""Added to an area's seed, they keep the Poisson counts' and the plain draws' numbers apart from the candidates'."""
+_LIQUIDATIONS = _COUNTS + _PLAIN
+"""Added to an area's seed, they keep each other kind of number apart from the candidates'."""
 
 
 class SortedLoans(NamedTuple):
@@ -39,6 +41,9 @@ class SortedLoans(NamedTuple):
     """loans: each one's position in the portfolio."""
     odds: np.ndarray
     amount: np.ndarray
+    """Of a liquidation"""
+    liquidation: np.ndarray
+    """Its chance, given a default. It is empty if all defaults are liquidated."""
     starts: np.ndarray
     """areas + 1"""
     splits: np.ndarray
@@ -56,7 +61,7 @@ class Tally(NamedTuple):
     weights: np.ndarray
     """One per path, or none."""
     hits: np.ndarray
-    """For each sorted loan, the summed weights of the paths in which it defaults."""
+    """For each sorted loan, the summed weights of the paths in which it is liquidated."""
     last_hit: np.ndarray
     """For each sorted loan, the latest path in which it defaulted, so that it cannot default twice in one."""
 
@@ -77,7 +82,8 @@ def sort_loans(portfolio: Portfolio) -> SortedLoans:
     return SortedLoans(
         order=order,
         odds=odds,
-        amount=portfolio.amount[order].astype(float),
+        amount=portfolio.liquidated_amount[order],
+        liquidation=np.empty(0) if portfolio.liquidation is None else portfolio.liquidation[order],
         starts=starts,
         splits=splits,
         total_odds=total_odds,
@@ -176,6 +182,8 @@ def _scatter(
     first = np.uint64(loans.starts[area])
     size = np.uint64(loans.splits[area] - loans.starts[area])
     weighted = len(weights) > 0
+    order, liquidation = loans.order, loans.liquidation
+    some_cure = len(liquidation) > 0
 
     # Line the candidates up, and mark each path's first.
     total = np.uint64(0)
@@ -202,6 +210,10 @@ def _scatter(
         x = odds[loan] * factor[path]
         if (u < 1 - x / 2 or u * x < np.log1p(x)) and last_hit[loan] != path:
             last_hit[loan] = path
+            if some_cure:
+                luck = split_mix(seed + _LIQUIDATIONS + keys[path] + np.uint64(order[loan]))
+                if _uniform(luck) > liquidation[loan]:
+                    continue
             losses[path] += amount[loan]
             if weighted:
                 hits[loan] += weights[path]
@@ -250,14 +262,15 @@ def _draw(
                 owner = np.zeros(2 * total + 1, np.uint32)
             _scatter(loans, area, factor, count, keys, seeds[area], tally, owner, before)
 
-        # The others: a plain draw, u < x / (1 + x).
+        # The others: a plain draw, u < x / (1 + x) × the chance of liquidation.
         for row in range(loans.splits[area], loans.starts[area + 1]):
             odds = loans.odds[row]
             amount = loans.amount[row]
+            chance = loans.liquidation[row] if len(loans.liquidation) else 1.0
             seed = seeds[area] + _PLAIN + np.uint64(loans.order[row])
             for path in range(paths):
                 x = odds * factor[path]
-                defaulted[path] = _uniform(split_mix(seed + keys[path])) * (1 + x) < x
+                defaulted[path] = _uniform(split_mix(seed + keys[path])) * (1 + x) < x * chance
                 losses[path] += amount if defaulted[path] else 0.0
             for path in range(len(weights)):
                 hits[row] += weights[path] if defaulted[path] else 0.0

@@ -25,6 +25,8 @@ class ShockKind:
     predictors: tuple[str, ...] = ()
     """What it moves. A shock to the frailty moves none."""
     neutral: float = 0.0
+    worse: int = 1
+    """Whether a larger size raises the loss (1) or lowers it (−1), or whether that depends on the data (0)."""
 
 
 KINDS = {
@@ -32,24 +34,34 @@ KINDS = {
         title="Unemployment", unit="points", limits=(-20, 40), usual=(-3, 10, 0.5), predictors=("unemployment_rate",)
     ),
     "house_prices": ShockKind(
-        title="House prices", unit="%", limits=(-90, 100), usual=(-50, 20, 1), predictors=("hpi_growth", "current_ltv")
+        title="House prices",
+        unit="%",
+        limits=(-90, 100),
+        usual=(-50, 20, 1),
+        predictors=("hpi_growth", "market_ltv", "current_ltv"),
+        worse=-1,
     ),
     "gdp_growth": ShockKind(
-        title="GDP growth", unit="points", limits=(-50, 50), usual=(-15, 5, 0.5), predictors=("gdp_growth",)
+        title="GDP growth", unit="points", limits=(-50, 50), usual=(-15, 5, 0.5), predictors=("gdp_growth",), worse=-1
     ),
     "rate_spread": ShockKind(
         title="Rate spread", unit="points", limits=(-15, 15), usual=(-2, 4, 0.25), predictors=("rate_spread",)
     ),
     "credit_score": ShockKind(
-        title="Credit score", unit="points", limits=(-400, 400), usual=(-100, 50, 5), predictors=("credit_score",)
+        title="Credit score",
+        unit="points",
+        limits=(-400, 400),
+        usual=(-100, 50, 5),
+        predictors=("credit_score",),
+        worse=-1,
     ),
     "debt_to_income": ShockKind(
         title="Debt-to-income", unit="points", limits=(-60, 60), usual=(-10, 20, 1), predictors=("debt_to_income",)
     ),
     "persistence": ShockKind(
-        title="Persistence of the nationwide shock", unit="", limits=(0, 1), usual=(0, 1, 0.05), neutral=-1
+        title="Persistence of the nationwide shock", unit="", limits=(0, 1), usual=(0, 1, 0.05), neutral=-1, worse=0
     ),
-    "replay": ShockKind(title="Replay", unit="×", limits=(0, 5), usual=(0, 2, 0.1)),
+    "replay": ShockKind(title="Replay", unit="×", limits=(0, 5), usual=(0, 2, 0.1), worse=0),
     "frailty": ShockKind(title="Frailty", unit="log-odds", limits=(-5, 5), usual=(-1, 2, 0.1)),
     "regional_frailty": ShockKind(title="Regional frailty", unit="log-odds", limits=(-5, 5), usual=(-1, 3, 0.1)),
     "uncertainty": ShockKind(title="Uncertainty", unit="×", limits=(0, 5), usual=(0, 3, 0.1), neutral=1),
@@ -107,9 +119,17 @@ class Shock(Checked):
 
     @property
     def active(self) -> bool:
-        if self.kind == "regional_frailty" and not self.regional:
-            return False
         return self.size != KINDS[self.kind].neutral
+
+    @property
+    def lacks_its_place(self) -> bool:
+        return self.kind == "regional_frailty" and not self.regional
+
+    @property
+    def direction(self) -> int:
+        """1 if it should raise the loss and −1 if it should lower it; 0 if that depends on the data."""
+        kind = KINDS[self.kind]
+        return kind.worse if self.size > kind.neutral else -kind.worse
 
     def scaled(self, multiple: float) -> "Shock":
         """Further from neutral by this multiple, up to the kind's limits. A persistence is no size, and stays."""
@@ -190,7 +210,7 @@ class Scenario(Checked):
 
     @property
     def active(self) -> list[Shock]:
-        """The shocks that change something, in the order in which they act."""
+        """The shocks that are not neutral, in the order in which they act."""
         return sorted((shock for shock in self.shocks if shock.active), key=lambda shock: list(KINDS).index(shock.kind))
 
     def first(self, kind: str) -> Shock | None:

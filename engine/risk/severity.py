@@ -1,16 +1,33 @@
 """The share of its balance that a default loses."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from engine.base.errors import InputError
-from engine.base.formatting import percent
+from engine.base.formatting import counted, percent
+from engine.risk.liquidation import USUAL_LTV, Liquidation
 
 COSTS = 0.10
 """Of selling the home and of unpaid interest, as a share of the balance. An assumption."""
-MIN_LOSSES = 10
+
+
+class Evidence(NamedTuple):
+    """The defaults behind an estimate, and its means over them by balance."""
+
+    liquidated: int
+    cured: int
+    open: int
+    mean_chance: float
+    mean_share: float
+    relative_error: float
+    """The standard error of the mean share, over that share."""
+
+    @property
+    def defaults(self) -> int:
+        return self.liquidated + self.cured + self.open
 
 
 @dataclass(frozen=True)
@@ -18,30 +35,66 @@ class Severity:
     """`share` of the balance; with a `recovery`, `share` of what the home and the insurer leave unpaid:
 
     share × clip(1 + costs − recovery / LTV − insurance, 0, 1)
+
+    With a `liquidation`, only the defaults that are liquidated lose that, and the others nothing.
     """
 
     share: float = 1.0
     recovery: float | None = None
     """What a forced sale brings, as a share of the home's value."""
-    estimated_from: int = 0
+    recovery_sd: float = 0.0
+    liquidation: Liquidation | None = None
+    evidence: Evidence | None = None
+
+    @property
+    def feels_prices(self) -> bool:
+        return self.recovery is not None
 
     def of(self, ltv_percent: np.ndarray | None, insurance_percent: np.ndarray | float) -> np.ndarray | float:
+        """The mean share that a default loses. A book without an LTV gets an estimate's average."""
         if self.recovery is None:
-            return self.share
+            return self.share * self.liquidation_chance(None)
         if ltv_percent is None:
-            raise InputError("A severity by LTV needs current_ltv, which this book lacks. Use a fixed share.")
-        unpaid = 1 + COSTS - 100 * self.recovery / np.maximum(ltv_percent, 1) - insurance_percent / 100
-        return self.share * unpaid.clip(0, 1)
+            if self.evidence is None:
+                raise InputError("A severity by LTV needs current_ltv, which this book lacks. Use a fixed share.")
+            return self.evidence.mean_share
+        value = 100 / np.maximum(ltv_percent, 1)  # of the home, per unit of balance
+        unpaid = _mean_within_0_and_1(
+            1 + COSTS - self.recovery * value - insurance_percent / 100, self.recovery_sd * value
+        )
+        return self.share * unpaid * self.liquidation_chance(ltv_percent)
+
+    def liquidation_chance(self, ltv_percent: np.ndarray | None) -> np.ndarray | float:
+        if self.liquidation is None:
+            return 1.0
+        if ltv_percent is not None:
+            return self.liquidation.chance(ltv_percent)
+        return self.evidence.mean_chance if self.evidence else float(self.liquidation.chance(USUAL_LTV))
 
     def __str__(self) -> str:
+        if seen := self.evidence:
+            by_ltv = " on average, and more at a higher LTV" if self.feels_prices else ""
+            return (
+                f"{percent(seen.mean_share)} of the balance{by_ltv}, estimated from "
+                f"{counted(seen.defaults, 'default')} ({seen.liquidated:,} liquidated, {seen.cured:,} cured, "
+                f"{seen.open:,} still open)"
+            )
         if self.recovery is None:
-            words = "the whole balance" if self.share == 1 else f"{percent(self.share, 0)} of the balance"
-        else:
-            unpaid = f"what a sale at {percent(self.recovery, 0)} of the home's value and the insurer leave unpaid"
-            words = unpaid if self.share == 1 else f"{percent(self.share, 0)} of {unpaid}"
-        if self.estimated_from:
-            words += f", estimated from {self.estimated_from:,} realised losses"
-        return words
+            return "the whole balance" if self.share == 1 else f"{percent(self.share, 0)} of the balance"
+        unpaid = f"what a sale at {percent(self.recovery, 0)} of the home's value and the insurer leave unpaid"
+        return unpaid if self.share == 1 else f"{percent(self.share, 0)} of {unpaid}"
+
+
+def _mean_within_0_and_1(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """E[clip(x, 0, 1)] for a normal x."""
+    if not sd.any():
+        return mean.clip(0, 1)
+
+    def mean_excess(over: float) -> np.ndarray:
+        z = (mean - over) / sd
+        return sd * (z * ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
+
+    return (mean_excess(0) - mean_excess(1)).clip(0, 1)
 
 
 def parse_severity(text: str) -> Severity | Literal["estimated"]:
@@ -62,31 +115,3 @@ def parse_severity(text: str) -> Severity | Literal["estimated"]:
     if not 0 < share <= 1:
         raise InputError(f'The severity is "{text}". Use whole, a share from 0 to 1, ltv, ltv:RECOVERY or estimated.')
     return Severity(recovery=share) if text.startswith("ltv:") else Severity(share=share)
-
-
-def estimate_severity(
-    loss: np.ndarray, balance: np.ndarray, ltv_percent: np.ndarray | None, insurance_percent: np.ndarray | float
-) -> Severity:
-    """From resolved defaults, those that cost nothing included. Each array has one value per default.
-
-    For each recovery on a grid, and for none, the share is the one that matches the total loss. The pair with the
-    least Σ (loss − fitted loss)² / balance is chosen.
-    """
-    if len(loss) < MIN_LOSSES or loss.sum() <= 0:
-        raise InputError(
-            f"The training window has {len(loss)} defaults with a realised loss, and an estimate needs {MIN_LOSSES}. "
-            "Agency files have them; in your own file, map realized_loss."
-        )
-    recoveries: list[float | None] = [None]
-    if ltv_percent is not None:
-        recoveries += np.arange(0.05, 1.001, 0.01).tolist()
-    best = Severity()
-    least_error = np.inf
-    for recovery in recoveries:
-        unpaid = balance * Severity(recovery=recovery).of(ltv_percent, insurance_percent)
-        share = min(loss.sum() / max(unpaid.sum(), 1e-9), 1.0)
-        error = np.sum((loss - share * unpaid) ** 2 / np.maximum(balance, 1))
-        if error < least_error:
-            best = Severity(share=float(share), recovery=recovery, estimated_from=len(loss))
-            least_error = error
-    return best

@@ -2,6 +2,8 @@
 
 from collections.abc import Generator
 from contextlib import closing
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from pydantic import Field
@@ -12,6 +14,7 @@ from engine.base.threads import in_threads
 from engine.risk.counts import CountRows, draw_counts
 from engine.risk.portfolio import Portfolio
 from engine.risk.sampler import draw_losses, sort_loans
+from engine.risk.strata import Strata
 
 CHUNK_PATHS = 1000
 FEW_LOANS = 16
@@ -23,29 +26,63 @@ class Simulation(Checked):
     seed: int = Field(default=0, ge=0)
 
 
-def simulate_losses(portfolio: Portfolio, simulation: Simulation, progress: Progress = silent) -> np.ndarray:
-    """One loss per path.
+@dataclass(frozen=True)
+class Draws:
+    """Every simulated loss. Without a nationwide shock there are no `strata`, and each draw is a path."""
 
-    Each chunk of paths has its own seed, so the result does not depend on the number of threads, and two
-    portfolios under one seed meet the same draws.
-    """
+    losses: np.ndarray
+    strata: Strata | None = None
+
+    @cached_property
+    def of_paths(self) -> np.ndarray:
+        """The draw that stands for each path."""
+        return np.arange(len(self.losses)) if self.strata is None else self.strata.kept(self.losses)
+
+    def by_path(self) -> np.ndarray:
+        """Equally likely losses."""
+        return self.losses[self.of_paths]
+
+    def error_of_mean(self, values: np.ndarray) -> float:
+        """The standard error of the mean over the paths of a figure that has one value per draw."""
+        return float(values.std() / np.sqrt(len(values))) if self.strata is None else self.strata.error_of_mean(values)
+
+
+def strata_for(portfolio: Portfolio, simulation: Simulation) -> Strata | None:
+    return None if portfolio.forecast.swing is None else Strata(paths=simulation.paths, seed=simulation.seed)
+
+
+def simulate(portfolio: Portfolio, simulation: Simulation, progress: Progress = silent) -> Draws:
+    """Each chunk of draws has its own seed, so the result does not depend on the number of threads, and two
+    portfolios under one seed meet the same draws."""
+    strata = strata_for(portfolio, simulation)
+    count = strata.draws if strata else simulation.paths
     losses = []
-    with closing(_chunks(portfolio, simulation, weights=None)) as chunks:
+    with closing(_chunks(portfolio, simulation, strata, weights=None)) as chunks:
         for chunk in chunks:
             losses.append(chunk)
-            progress(min(len(losses) * CHUNK_PATHS / simulation.paths, 1), "Simulating the year")
-    return np.concatenate(losses)
+            progress(min(len(losses) * CHUNK_PATHS / count, 1), "Simulating the year")
+    return Draws(losses=np.concatenate(losses), strata=strata)
 
 
-def weighted_defaults(portfolio: Portfolio, simulation: Simulation, weights: np.ndarray) -> np.ndarray:
-    """Replay the paths. Gives each row the sum over them of the path's weight × the row's defaults in it."""
-    return sum(_chunks(portfolio, simulation, weights), np.zeros(len(portfolio.amount)))
+def simulate_losses(portfolio: Portfolio, simulation: Simulation, progress: Progress = silent) -> np.ndarray:
+    """One loss per path."""
+    return simulate(portfolio, simulation, progress).by_path()
+
+
+def weighted_losses(portfolio: Portfolio, simulation: Simulation, draws: Draws, weights: np.ndarray) -> np.ndarray:
+    """Replay the draws. Gives each row the sum over the paths of the path's weight × the row's loss in it."""
+    of_draws = np.zeros(len(draws.losses))
+    of_draws[draws.of_paths] = weights
+    liquidations = sum(_chunks(portfolio, simulation, draws.strata, of_draws), np.zeros(len(portfolio.amount)))
+    return liquidations * portfolio.liquidated_amount
 
 
 def _chunks(
-    portfolio: Portfolio, simulation: Simulation, weights: np.ndarray | None
+    portfolio: Portfolio, simulation: Simulation, strata: Strata | None, weights: np.ndarray | None
 ) -> Generator[np.ndarray, None, None]:
-    """For each chunk of paths its losses, or with `weights` each row's weighted defaults."""
+    """For each chunk of draws its losses, or with `weights` each row's weighted liquidations."""
+    count = strata.draws if strata else simulation.paths
+    chances = strata.chances() if strata else None
     few = portfolio.loans <= FEW_LOANS
     row_of_single = np.repeat(np.flatnonzero(few), portfolio.loans[few])
     many = np.flatnonzero(~few)
@@ -57,9 +94,9 @@ def _chunks(
     portfolio.forecast.factor  # noqa: B018 - computed once, before the threads need it
 
     def chunk(start: int) -> np.ndarray:
-        paths = np.arange(start, min(start + CHUNK_PATHS, simulation.paths))
+        paths = np.arange(start, min(start + CHUNK_PATHS, count))
         rng = np.random.Generator(np.random.SFC64([simulation.seed, start]))
-        fields = portfolio.forecast.draw(len(paths), rng)  # areas × paths
+        fields = portfolio.forecast.draw(len(paths), rng, None if chances is None else chances[paths])  # areas × paths
         own_weights = None if weights is None else weights[paths]
         losses_of_many, hits_of_many = draw_counts(counts, fields, paths, own_weights)
         tally = draw_losses(singles, fields, paths, seeds, own_weights)
@@ -69,4 +106,4 @@ def _chunks(
         hits[many] = hits_of_many
         return hits
 
-    yield from in_threads(chunk, range(0, simulation.paths, CHUNK_PATHS))
+    yield from in_threads(chunk, range(0, count, CHUNK_PATHS))

@@ -26,6 +26,7 @@ def known_past(rho, ordinary_sd, rare_sd, rare_chance):
         ordinary_sd=np.array([ordinary_sd]),
         rare_sd=np.array([rare_sd]),
         rare_chance=np.array([rare_chance]),
+        is_rare=np.zeros((1, 2), bool),
     )
 
 
@@ -63,3 +64,10 @@ def test_a_chosen_persistence_acts_after_the_window_and_not_before_it():
 
     assert mean_in(6, persistence=1) == pytest.approx(mean_in(5, persistence=None))
     assert mean_in(-1, persistence=1) == mean_in(-1, persistence=None)
+
+
+def test_no_persistence_returns_to_the_ordinary_years_and_keeps_their_spread():
+    posterior = posterior_of([0, 0.1, 0.3, 0.5, 0.6, 0.5, 0.3, 0.1, 0, -0.1])
+    (_, usual), (mean, passing) = (posterior.with_year(10, each).moments() for each in (None, 0))
+    assert mean[-1] == pytest.approx(0.23, abs=0.03)
+    assert passing[-1, -1] < 1.2 * usual[-1, -1]

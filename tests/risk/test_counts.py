@@ -8,8 +8,8 @@ from scipy.special import logit
 
 from engine.models.fit import fit_model
 from engine.models.forecast import Forecast
-from engine.models.mismatch import mismatches
 from engine.models.settings import FitSettings
+from engine.risk.caveats import warnings_for
 from engine.risk.contributions import allocate
 from engine.risk.exposure import Exposure
 from engine.risk.filters import part_of
@@ -18,7 +18,7 @@ from engine.risk.portfolio import Portfolio
 from engine.risk.rows import count_loans, sample_loans
 from engine.risk.scenario import Shock
 from engine.risk.severity import Severity
-from engine.risk.simulation import FEW_LOANS, Simulation, simulate_losses
+from engine.risk.simulation import FEW_LOANS, Simulation, simulate, simulate_losses
 from tests.risk.worlds import counts_on, grid_map, one_per_row
 
 MAP = grid_map(4)
@@ -73,7 +73,7 @@ def test_the_loss_is_that_of_the_single_loans(both, shocks):
     counts, loans = (exposure.under(shocks) for exposure in both)
     assert counts.expected_loss() == pytest.approx(loans.expected_loss(), rel=1e-9)
     assert counts.chance_variance() == pytest.approx(loans.chance_variance(), rel=1e-9)
-    assert both[0].warnings(shocks) == both[1].warnings(shocks)
+    assert warnings_for(both[0], shocks) == warnings_for(both[1], shocks)
     for one, other in ((counts, loans), (counts.independent(), loans.independent())):
         drawn = simulate_losses(one, Simulation(paths=40_000)), simulate_losses(other, Simulation(paths=40_000, seed=1))
         assert stats.ks_2samp(*drawn).pvalue > 1e-3
@@ -94,8 +94,8 @@ def test_a_huge_books_losses_do_not_bunch_on_the_swings_levels():
 def test_contributions_are_those_of_the_single_loans(both):
     simulation, parts = Simulation(paths=40_000), []
     for exposure in both:
-        losses = simulate_losses(exposure.under(SHOCKS), simulation)
-        distribution = LossDistribution(2005, 1, 1.0, losses.mean(), None, losses)
+        draws = simulate(exposure.under(SHOCKS), simulation)
+        distribution = LossDistribution(2005, 1, 1.0, draws.by_path().mean(), None, draws.by_path(), draws=draws)
         parts.append(allocate(exposure, SHOCKS, simulation, distribution, 0.9))
         assert parts[-1].loans["shortfall"].sum() == pytest.approx(distribution.expected_shortfall(0.9).value)
     for column in ("area", "state", "balance", "current_ltv", "grade"):
@@ -113,9 +113,9 @@ def test_a_filter_keeps_the_same_loans(text):
 
 def test_warnings_on_predictors_count_loans(both):
     odd = BOOK.assign(grade=BOOK["grade"].mask(BOOK["at_risk"] > 100, 50))
-    features, known = both[0].model.hazard.features, ("grade", "current_ltv")
-    (said,) = mismatches(features, known, odd)
-    assert [said] == mismatches(features, known, one_per_row(odd))
+    (said,) = warnings_for(Exposure(both[0].model, odd, Severity()))
+    assert "% of loans" in said
+    assert (said,) == warnings_for(Exposure(both[0].model, one_per_row(odd), Severity()))
 
 
 def test_a_sample_is_of_loans_and_not_of_rows():

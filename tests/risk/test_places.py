@@ -10,6 +10,7 @@ from engine.data.areas.value import no_areas
 from engine.models.fit import fit_model
 from engine.models.settings import FitSettings
 from engine.risk import places
+from engine.risk.caveats import warnings_for
 from engine.risk.exposure import Exposure
 from engine.risk.filters import part_of
 from engine.risk.scenario import Shock
@@ -37,7 +38,7 @@ def partly_placed(model):
         ["", "South", 200, 1e6],
         ["", "", 34, 2e5],
     ]
-    return Exposure(model, book, Severity(), "£")
+    return Exposure(model, book, Severity(), "£", ltv_basis="market")
 
 
 def moved(exposure, shock):
@@ -51,7 +52,7 @@ def test_loans_without_an_area_count_in_the_loss_and_are_named(partly_placed):
     np.testing.assert_allclose(portfolio.expected_by_row(), by_row)
     assert by_row[:3].min() > 0
     assert simulate_losses(portfolio, Simulation(paths=20_000)).mean() == pytest.approx(by_row.sum(), rel=0.01)
-    (said,) = partly_placed.warnings([])
+    (said,) = warnings_for(partly_placed)
     assert said.startswith("Without a usable area: 1,234 loans with a balance of £5.20M. They count in the loss")
 
 
@@ -69,7 +70,8 @@ def test_a_shock_to_a_region_reaches_loans_without_an_area_by_their_region(partl
     reached = partly_placed.loans["state"] == "North"
     assert reached[0]
     np.testing.assert_array_equal(moved(partly_placed, shock), reached)
-    assert "so a shock to one misses them: 34 loans with a balance of £200K." in partly_placed.warnings([shock])[1]
+    said = " ".join(warnings_for(partly_placed, [shock]))
+    assert "so a shock to one misses them: 34 loans with a balance of £200K." in said
 
 
 def test_a_shock_around_an_area_follows_the_maps_own_distances(partly_placed):
@@ -77,7 +79,7 @@ def test_a_shock_around_an_area_follows_the_maps_own_distances(partly_placed):
     reached = partly_placed.loans.loc[moved(partly_placed, shock), "area"]
     assert set(reached) == {"A0001", "A0004", "A0005", "A0006", "A0009"}
     assert partly_placed.in_words(shock).endswith("within 12 km of Square 5, South")
-    assert partly_placed.warnings([shock])[0].endswith("A shock around an area misses them.")
+    assert warnings_for(partly_placed, [shock])[0].endswith("A shock around an area misses them.")
 
 
 @pytest.mark.parametrize(
@@ -91,7 +93,7 @@ def test_a_shock_around_an_area_follows_the_maps_own_distances(partly_placed):
 )
 def test_a_shock_that_misses_is_never_silent(model, place, message):
     north = Exposure(model, BOOK[BOOK["state"] == "North"], Severity())
-    (said,) = north.warnings([Shock(kind="regional_frailty", size=1, **place)])
+    (said,) = warnings_for(north, [Shock(kind="regional_frailty", size=1, **place)])
     assert message in said
 
 
@@ -127,9 +129,9 @@ def test_with_no_map_a_state_can_still_be_shocked():
     panel = COUNTS.assign(area="", state=COUNTS["state"].map({"North": "NV", "South": "TX"}))
     book = panel[panel["year"] == 2005]
     exposure = Exposure(fit_model(panel, SETTINGS, areas=no_areas()), book, Severity())
-    assert exposure.warnings([]) == []
+    assert warnings_for(exposure) == ()
     np.testing.assert_array_equal(moved(exposure, Shock(kind="frailty", size=1, states=["NV"])), book["state"] == "NV")
-    assert exposure.warnings([Shock(kind="frailty", size=1, around="331")])[0].endswith("This run has no map.")
+    assert warnings_for(exposure, [Shock(kind="frailty", size=1, around="331")])[0].endswith("This run has no map.")
 
 
 @pytest.mark.parametrize(

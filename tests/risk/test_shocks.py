@@ -12,7 +12,7 @@ from engine.risk.severity import Severity
 
 @pytest.fixture(scope="module")
 def exposure(responsive):
-    return Exposure(responsive.model, responsive.dataset.book(2005), Severity())
+    return Exposure(responsive.model, responsive.dataset.book(2005), Severity(), ltv_basis="market")
 
 
 def assert_same_log_odds(exposure, shock, **changed):

@@ -10,8 +10,9 @@ from engine.api.losses import loss_if_independent
 from engine.api.stress import change_by_area
 from engine.data import geography
 from engine.risk.presets import PRESETS
+from engine.risk.realised import fit_shortfall
 from engine.risk.scenario import KINDS
-from engine.risk.severity import Severity, estimate_severity
+from engine.risk.severity import Severity
 
 ADVERSE = {"unemployment": 8, "house_prices": -50, "gdp_growth": -12, "rate_spread": 3, "credit_score": -100}
 ADVERSE |= {"debt_to_income": 20, "frailty": 2, "uncertainty": 3}
@@ -43,7 +44,8 @@ def test_a_zero_shock_gives_exactly_the_baseline(run):
 def test_an_adverse_slider_never_lowers_the_expected_loss(run, kind):
     totals = along_the_slider(run, kind)
     assert (np.diff(totals) >= 0).all()
-    assert totals[-1] > totals[0]
+    said = engine.loss(run, scenario=scenario({"kind": kind, "size": ADVERSE[kind]}), paths=100).warnings
+    assert (totals[-1] > totals[0]) != any("This run found no effect of it" in warning for warning in said)
 
 
 @pytest.mark.parametrize("kind", ADVERSE)
@@ -81,8 +83,8 @@ def test_a_value_of_a_filter_that_no_loan_has_is_named(run, where, missed):
 
 
 def test_baseline_and_stress_meet_the_same_draws(run):
-    stressed = engine.loss(run, paths=3000, scenario=scenario({"kind": "frailty", "size": 0.1}))
-    assert np.corrcoef(stressed.losses, engine.loss(run, paths=3000).losses)[0, 1] > 0.95
+    stressed = engine.loss(run, paths=3000, scenario=scenario({"kind": "frailty", "size": 0.01}))
+    assert np.corrcoef(stressed.losses, engine.loss(run, paths=3000).losses)[0, 1] > 0.99
 
 
 @pytest.mark.parametrize("column", ["zip3", "state", "loan_id", "credit_score", "occupancy"])
@@ -129,13 +131,13 @@ def test_severity_is_recovered_from_losses():
     rng = np.random.default_rng(0)
     ltv, balance = rng.uniform(40, 120, 5000), rng.lognormal(12, 0.4, 5000)
     loss = balance * Severity(1, 0.6).of(ltv, 0.0) * (rng.random(5000) < 0.7)
-    found = estimate_severity(loss, balance, ltv, 0.0)
+    found = fit_shortfall(loss, balance, ltv, 0.0)
     assert (found.share, found.recovery) == pytest.approx((0.7, 0.6), abs=0.03)
 
 
 def test_warnings(run, stocked):
-    (far,) = engine.loss(run, paths=100, scenario=scenario({"kind": "unemployment", "size": 30})).warnings
-    assert re.search(r"Unemployment .* leaves its training range.* 100.0% of the balance. Trees are flat", far)
+    far = engine.loss(run, paths=100, scenario=scenario({"kind": "unemployment", "size": 30})).warnings[0]
+    assert re.search(r"Unemployment leaves its training range.* 100.0% of the balance. Trees are flat", far)
     panel = (
         run.dataset.panel(2008, 2011)
         .drop(columns="gdp_growth")
@@ -145,8 +147,8 @@ def test_warnings(run, stocked):
     said = engine.loss(
         odd, paths=100, scenario=scenario({"kind": "credit_score", "size": -1}, {"kind": "gdp_growth", "size": -1})
     ).warnings
-    assert "is left out. This run has no such predictor (gdp_growth)" in said[0]
-    assert "wrong sign" in said[-1]
+    assert "is left out. This run has no such predictor (GDP growth)" in " ".join(said)
+    assert "That is the wrong way. Its coefficient has the wrong sign" in said[0]
 
 
 @pytest.mark.parametrize(

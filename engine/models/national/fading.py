@@ -83,6 +83,8 @@ class FadingPosterior(NamedTuple):
     rare_sd: np.ndarray
     rare_chance: np.ndarray
     """That a year to come is rare. Like ρ and the two sizes, it has one value per component."""
+    is_rare: np.ndarray
+    """components × years"""
 
     @classmethod
     def given(cls, effects: YearEffects) -> "FadingPosterior":
@@ -116,6 +118,7 @@ class FadingPosterior(NamedTuple):
             ordinary_sd=components.ordinary_sd[kept],
             rare_sd=components.rare_sd[kept],
             rare_chance=components.rare_chance()[kept],
+            is_rare=components.is_rare[kept],
         )
 
     def dynamics(self) -> dict[str, float]:
@@ -123,20 +126,29 @@ class FadingPosterior(NamedTuple):
         return {}
 
     def with_year(self, period: int, persistence: float | None = None) -> Mixture:
-        """At a gap of k years from the nearest training year, γ = ρᵏ γ(nearest) + (1 − ρᵏ) level + innovations."""
+        """At a gap of k years from the nearest training year, γ = ρᵏ γ(nearest) + (1 − ρᵏ) level + innovations.
+
+        A given persistence returns to the average of the ordinary years. The level will not do for that: where the
+        data speaks for a ρ near 1, it says next to nothing of the level.
+        """
         mixture = self.mixture
         count = len(mixture.weights)
         years = mixture.means.shape[1] - 1
         nearest = min(max(period, 0), years - 1)
         gap = abs(period - nearest)
         rho = self.persistence
-        if persistence is not None and period >= 0:
+        given = persistence is not None and period >= years
+        if given:
             rho = np.full(count, persistence)
 
         # A linear map that keeps the years' γ, and puts the expected γ of `period` in the level's place.
         step = np.tile(np.eye(years + 1), (count, 1, 1))
         step[:, years, nearest] = rho**gap
         step[:, years, years] = 1 - rho**gap
+        if given:
+            ordinary = ~self.is_rare + 1e-9  # in a short window every year may be rare
+            step[:, years, :years] += step[:, years, years, None] * ordinary / ordinary.sum(axis=1, keepdims=True)
+            step[:, years, years] = 0
         means = each_times(step, mixture.means)
         covariances = step @ mixture.covariances @ step.transpose(0, 2, 1)
 

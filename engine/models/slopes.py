@@ -1,0 +1,155 @@
+"""How well a fit knows its slopes, once the frailty is allowed to explain the same defaults.
+
+A small change δ of the slopes adds x · δ to each row's log-odds. With X̄ the cells' mean predictors, the loans'
+information on δ is the scatter of x within the cells, plus X̄ᵀ (W⁻¹ + K)⁻¹ X̄. So a series that a whole state shares
+is known from the number of places and years, and not from the number of loans.
+
+The fit takes the frailty as smooth, and reads every jump at a state's border as the effect of a state's series. Real
+frailty jumps there too, with laws and programmes. So the errors allow for a further frailty that is shared by state,
+as large and as lasting as the fitted one.
+
+Trees have no slopes. Their error is taken to be that of a straight line in each predictor that a shock can move.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from engine.data.columns import RISK_DIRECTION, loans_per_row
+from engine.models.covariance import summed_blocks, varies_in_time
+from engine.models.features import design_owners, encode, linear_design
+from engine.models.fitted import FittedModel
+from engine.models.frailty import Padding, widened_prior
+from engine.models.grid_solver import line_precision
+from engine.models.hazards import LINED, Hazard, LinearHazard, line_input
+from engine.models.laplace import RIDGE
+from engine.models.layered import YEAR_PRECISION, LayeredFrailty
+from engine.models.toeplitz import lags_between
+from engine.models.training import window_rows
+
+
+@dataclass(frozen=True)
+class SlopeErrors:
+    """Of the columns of `slope_design`."""
+
+    covariance: np.ndarray
+    anchor: np.ndarray
+    """The mean row of the defaults that set the forecast's level. There the slopes' errors cancel."""
+    anchor_weight: float
+    """Σ p (1 − p) over those rows: the last year's if the frailty varies in time, and else the window's."""
+
+
+class _CellSums(NamedTuple):
+    weight: np.ndarray
+    """periods × areas"""
+    means: np.ndarray
+    """periods × areas × columns"""
+    scatter: np.ndarray
+    """Within the cells: columns × columns"""
+
+
+def slope_design(hazard: Hazard, matrix: np.ndarray) -> np.ndarray:
+    """From rows × features to the columns whose slopes are uncertain."""
+    if isinstance(hazard, LinearHazard):
+        return linear_design(hazard.features, matrix)
+    movable, bent = _uncertain(hazard)
+    straight = linear_design(tuple(hazard.features[at] for at in movable), matrix[:, movable])
+    return np.column_stack([straight, *(line_input(hazard.features[at], matrix[:, at]) for at in bent)])
+
+
+def slope_errors(model: FittedModel, panel: pd.DataFrame) -> SlopeErrors:
+    """From the panel that the model was fitted on."""
+    cells = _cell_sums(model, window_rows(panel, model.settings))
+    periods, areas, columns = cells.means.shape
+    by_year = isinstance(model.frailty, LayeredFrailty)
+
+    # Levels: an effect for each year, or one for all. Centring X̄ on them keeps rough solves from blurring the two.
+    levels = np.eye(periods) if by_year else np.ones((periods, 1))
+    level_weight = np.maximum(levels.T @ cells.weight.sum(axis=1), 1e-12)
+    level_means = levels.T @ np.einsum("ts,tsk->tk", cells.weight, cells.means) / level_weight[:, None]
+    centred = cells.means - (levels @ level_means)[:, None, :]
+    design = np.concatenate([centred, np.repeat(levels[:, None, :], areas, axis=1)], axis=2)
+    solved = _solved(model, cells.weight, design)
+    information = np.tensordot(design, solved, axes=([0, 1], [0, 1]))
+    information = (information + information.T) / 2
+    information[:columns, :columns] += cells.scatter + np.diag(_prior_precision(model.hazard))
+
+    # The fit gave the year effects a wide prior. Its errors follow from their real spread: a sandwich.
+    curvature, noise = information, information
+    if isinstance(model.frailty, LayeredFrailty):
+        to_effects = np.hstack([-level_means, np.eye(periods)])
+        to_effects -= to_effects.mean(axis=0)  # the intercept takes their mean
+        squares = to_effects.T @ to_effects
+        curvature = information + YEAR_PRECISION * squares
+        noise = information + YEAR_PRECISION**2 * model.frailty.year_effects.var(ddof=1) * squares
+    noise = noise + _of_regions(model, solved)
+    inverse = np.linalg.pinv(curvature, hermitian=True)
+
+    last = np.flatnonzero(cells.weight.any(axis=1))[-1]
+    return SlopeErrors(
+        covariance=(inverse @ noise @ inverse)[:columns, :columns],
+        anchor=cells.weight[last] @ cells.means[last] / cells.weight[last].sum(),
+        anchor_weight=float(cells.weight[last].sum()),
+    )
+
+
+def _uncertain(hazard: Hazard) -> tuple[list[int], list[int]]:
+    """Of trees: the positions of the features that a shock can move, and of those of them whose own line is bent."""
+    movable = [at for at, each in enumerate(hazard.features) if each.name in RISK_DIRECTION and not each.levels]
+    return movable, [at for at in movable if hazard.features[at].name == "market_ltv"]
+
+
+def _prior_precision(hazard: Hazard) -> np.ndarray:
+    if isinstance(hazard, LinearHazard):
+        return np.full(len(design_owners(hazard.features)), RIDGE)
+    movable, bent = _uncertain(hazard)
+    features = [hazard.features[at] for at in movable + bent]
+    return np.array([line_precision(each, hazard.features) if each.name in LINED else RIDGE for each in features])
+
+
+def _cell_sums(model: FittedModel, rows: pd.DataFrame) -> _CellSums:
+    """A year at a time, so that a large book's design is never whole in memory."""
+    frailty, hazard = model.frailty, model.hazard
+    periods, areas = frailty.weight.shape
+    in_time = isinstance(frailty, LayeredFrailty) or varies_in_time(frailty.layers)
+    columns = len(_prior_precision(hazard))
+    weight, totals = np.zeros((periods, areas)), np.zeros((periods, areas, columns))
+    squares = np.zeros((columns, columns))
+    for year, loans in rows.groupby("year"):
+        matrix, area = encode(hazard.features, loans), model.area_of(loans)
+        period = int(year) - frailty.first_year if in_time else 0
+        odds = np.exp(hazard.log_odds(matrix) + frailty.mean[period, area])
+        at_risk = loans_per_row(loans)
+        own = odds / (1 + odds) ** 2 * (1 if at_risk is None else at_risk)
+        design = slope_design(hazard, matrix)
+        weight[period] += np.bincount(area, own, areas)
+        totals[period] += csr_array((own, (area, np.arange(len(area)))), shape=(areas, len(area))) @ design
+        squares += (design.T * own) @ design
+    means = totals / np.maximum(weight, 1e-300)[:, :, None]
+    return _CellSums(weight=weight, means=means, scatter=squares - np.einsum("tsj,tsk->jk", totals, means))
+
+
+def _solved(model: FittedModel, weight: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """(W⁻¹ + K)⁻¹ design, for a design of periods × areas × columns."""
+    solved = weight[:, :, None] * design
+    if layers := model.frailty.layers:
+        prior = widened_prior(layers, model.frailty.coordinates_km, weight, Padding())
+        pulls = np.ascontiguousarray(solved.transpose(0, 2, 1), np.float32)
+        solved = prior.alpha_for(pulls, accuracy=1e-3).transpose(0, 2, 1)
+    return solved
+
+
+def _of_regions(model: FittedModel, solved: np.ndarray) -> np.ndarray:
+    """The covariance that a frailty shared by region adds to the score, which is `solved`ᵀ × the frailty."""
+    periods, _, columns = solved.shape
+    region = model.areas.table["region"]
+    in_region = pd.get_dummies(region[region != ""]).reindex(region.index, fill_value=False).to_numpy(float)
+    if not model.frailty.layers or in_region.shape[1] in (0, 1, len(region)):
+        return np.zeros((columns, columns))
+    by_region = in_region.T @ solved[:, : len(region)]  # periods × regions × columns
+    by_lag = summed_blocks(model.frailty.layers, np.zeros((1, 1), np.float32), periods)[:, 0, 0]
+    over_time = by_lag[lags_between(periods)]
+    return np.einsum("trj,ts,srk->jk", by_region, over_time, by_region, optimize=True)

@@ -1,0 +1,77 @@
+"""The chance that a default ends in a liquidation, learnt from defaults of which many may still be open.
+
+A cure takes months and a liquidation years, so the resolved defaults flatter a young book. With π the chance of a
+liquidation, and L(t) and C(t) the shares of all liquidations and cures that have come t months after the default,
+
+    P(liquidated) = r π L(t)        P(cured) = r (1 − π) C(t)        P(open) = the rest
+
+π is logistic in the LTV, L and C are Weibull, and r is the share of defaults whose end the file ever shows.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+from scipy.special import expit
+
+USUAL_LTV = 80.0
+
+
+class _Parameters(NamedTuple):
+    log_odds: float
+    per_ten_points: float
+    log_liquidation_months: float
+    log_liquidation_shape: float
+    log_cure_months: float
+    log_cure_shape: float
+    shown_log_odds: float
+
+
+# Wide priors. They matter only with few defaults, or where all are of one age.
+_PRIOR_MEAN = _Parameters(0.0, 0.2, np.log(22), np.log(1.6), np.log(9), np.log(1.2), 5.0)
+_PRIOR_SD = _Parameters(2.5, 0.3, 0.7, 0.4, 0.8, 0.4, 1.5)
+
+
+@dataclass(frozen=True)
+class Liquidation:
+    log_odds: float
+    """At `USUAL_LTV`"""
+    per_point: float = 0.0
+
+    def chance(self, ltv_percent: np.ndarray | float) -> np.ndarray:
+        return np.asarray(expit(self.log_odds + self.per_point * (ltv_percent - USUAL_LTV)))
+
+
+def estimate_liquidation(defaults: pd.DataFrame) -> Liquidation:
+    """From each default's `liquidated`, `cured`, `months` since it began, `balance` and `ltv`. It weighs by balance."""
+    alike = defaults.assign(ltv=defaults["ltv"].round(), weight=defaults["balance"] / defaults["balance"].mean())
+    groups = alike.groupby(["liquidated", "cured", "months", "ltv"], as_index=False)["weight"].sum()
+    liquidated, cured = groups["liquidated"].to_numpy(), groups["cured"].to_numpy()
+    months, weight = groups["months"].to_numpy(float), groups["weight"].to_numpy()
+    tens_above_usual = (groups["ltv"].to_numpy(float) - USUAL_LTV) / 10
+    shows_cures = cured.any()
+
+    def minus_log_posterior(values: np.ndarray) -> float:
+        given = _Parameters(*values)
+        chance = expit(given.log_odds + given.per_ten_points * tens_above_usual)
+        of_liquidated = chance * _weibull(months, given.log_liquidation_months, given.log_liquidation_shape)
+        of_cured = np.zeros(len(months))  # a file that shows no cure at all leaves its cures looking open
+        if shows_cures:
+            shown = expit(given.shown_log_odds)
+            of_liquidated *= shown
+            of_cured = shown * (1 - chance) * _weibull(months, given.log_cure_months, given.log_cure_shape)
+        likelihood = np.select([liquidated, cured], [of_liquidated, of_cured], 1 - of_liquidated - of_cured)
+        prior = 0.5 * np.sum(np.square((values - _PRIOR_MEAN) / _PRIOR_SD))
+        return float(prior - weight @ np.log(np.maximum(likelihood, 1e-12)))
+
+    bounds = [(mean - 8 * sd, mean + 8 * sd) for mean, sd in zip(_PRIOR_MEAN, _PRIOR_SD, strict=True)]
+    bounds[1] = (0.0, 2.0 if np.ptp(tens_above_usual) else 0.0)  # a higher LTV never helps
+    found = _Parameters(*minimize(minus_log_posterior, np.array(_PRIOR_MEAN), method="L-BFGS-B", bounds=bounds).x)
+    return Liquidation(log_odds=float(found.log_odds), per_point=float(found.per_ten_points) / 10)
+
+
+def _weibull(months: np.ndarray, log_scale: float, log_shape: float) -> np.ndarray:
+    """The distribution function."""
+    return -np.expm1(-((months / np.exp(log_scale)) ** np.exp(log_shape)))

@@ -1,0 +1,67 @@
+"""What a loss says of its book's year, places and predictors."""
+
+import re
+
+import pytest
+
+import engine
+from engine.models.fit import fit_model
+from engine.models.settings import FitSettings
+from engine.risk.caveats import warnings_for
+from engine.risk.exposure import Exposure
+from engine.risk.severity import Severity
+from tests.harness.pages import open_page, warnings_on
+from tests.risk.worlds import counts_on, grid_map
+
+
+@pytest.mark.parametrize(
+    ("name", "year", "words"),
+    [
+        ("boosted-spacetime", 2008, "2008 is inside the training window, 2005–2010, so this is a look back"),
+        ("boosted-spacetime", 2003, "2003 is before the training window"),
+        ("boosted-spacetime", 2015, "The frailty is forecast that far without news, and the tail is wider"),
+        ("linear", 2015, "its tail does not allow for that"),
+    ],
+)
+def test_a_year_other_than_the_next_is_explained_in_python_the_command_and_the_page(
+    stocked, frailty, name, year, words
+):
+    said = engine.loss(engine.open_run(stocked, name), year=year, paths=100).warnings
+    assert words in said[0]
+    assert frailty("loss", name, "--year", year, "--paths", 100)["warnings"] == list(said)
+    page = open_page("losses", f"run={name}&year={year}&severity=whole")
+    assert warnings_on(page) == list(said)
+
+
+def test_areas_far_from_any_training_loan_are_called_guesses(stocked):
+    demo = engine.open_dataset(stocked, "demo")
+    east = demo.panel(2005, 2011).query("longitude > -80").drop(columns=["longitude", "latitude"])
+    run = engine.fit(engine.import_loans(stocked, east, "east"), "linear-spatial", train=(2005, 2010), name="east")
+
+    def guesses(**book):
+        return [each for each in engine.loss(run, paths=100, **book).warnings if "Far from any training loan" in each]
+
+    (said,) = guesses(dataset=demo, where="state=CA,NY")
+    assert f"{(demo.book(2011)['state'] == 'CA').sum():,} loans with a balance" in said
+    assert guesses() == []
+
+
+@pytest.mark.parametrize(("odd", "rare"), [("grade", "current_ltv"), ("current_ltv", "grade")])
+def test_the_caveat_with_more_money_at_stake_comes_first(odd, rare):
+    areas = grid_map(4)
+    counts = counts_on(areas)
+    model = fit_model(counts, FitSettings(model="linear", first_year=2000, last_year=2004), areas=areas)
+    book = counts[counts["year"] == 2005].reset_index(drop=True)
+    too_low = {"grade": -2.0, "current_ltv": 0.0}
+    book.loc[:39, odd] = too_low[odd]
+    book.loc[44:, rare] = too_low[rare]
+    first, second = warnings_for(Exposure(model, book, Severity()))
+    titles = {"grade": "Grade", "current_ltv": "Current LTV"}
+    assert first.startswith(titles[odd])
+    assert second.startswith(titles[rare])
+
+
+def test_caveats_hold_no_raw_column_names(run):
+    said = " ".join(engine.loss(run, year=2022, scenario="fed-severely-adverse", paths=100).warnings)
+    assert "GDP growth" in said
+    assert re.findall(r"\w+_\w+", said) == []
