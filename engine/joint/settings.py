@@ -1,5 +1,6 @@
 """The joint models on offer, their priors, and the settings of one fit."""
 
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from pydantic import Field, PositiveFloat, field_validator
@@ -13,10 +14,24 @@ JOINT_MODELS = {
     "jm2": "JM2: joint, outcomes correlated",
 }
 MAX_OUTCOMES = 4
+UNIVARIATE = "uni-"
+"""In a comparison, uni-1 is the joint model of the first outcome alone, and so on."""
 
 
 def short_title(model: str) -> str:
+    if model.startswith(UNIVARIATE):
+        return f"Uni_{model.removeprefix(UNIVARIATE)}"
     return JOINT_MODELS[model].partition(":")[0]
+
+
+def univariate_models(outcomes: Sequence[str]) -> dict[str, str]:
+    """Each univariate model's name in a comparison, and its outcome."""
+    return {f"{UNIVARIATE}{number}": outcome for number, outcome in enumerate(outcomes, 1)}
+
+
+def simplest_first(models: Iterable[str]) -> list[str]:
+    """The benchmarks, then the univariate models, then the multivariate ones."""
+    return sorted(set(models), key=lambda model: (model.startswith("jm"), model))
 
 
 def model_key(name: str) -> str:

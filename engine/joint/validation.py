@@ -1,6 +1,6 @@
 """Scores with censoring, cross-validation, and the Bayesian correlated t-test (sections 2.4 and 4.3)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from itertools import combinations
 from typing import NamedTuple
 
@@ -13,18 +13,28 @@ from engine.base.progress import Progress
 from engine.base.threads import in_threads
 from engine.joint.histories import Histories
 from engine.joint.model import JointModel, fit_joint_model
-from engine.joint.settings import JointSettings
+from engine.joint.settings import JointSettings, simplest_first
 
 ROPE = 0.01
 """Two models are practically equivalent if a score differs by less."""
 OUT_OF_TIME = "out-of-time"
 MAX_STARTS = 17
+_Row = dict[str, object]
 
 
 class _Split(NamedTuple):
     name: str
     train: Histories
     test: Histories
+
+
+class Scores(NamedTuple):
+    """`auc`, `error` and the start's Kaplan-Meier `weight` for each `model`, `fold`, `start` and `horizon`."""
+
+    held_out: pd.DataFrame
+    """Each fold's fit on the loans that it left out. The fold `out-of-time` is a fit of all, on the later loans."""
+    later: pd.DataFrame
+    """Each fold's fit on all the later loans. It has no rows if there are none."""
 
 
 def weighted_auc(event: np.ndarray, risk: np.ndarray) -> float:
@@ -88,52 +98,57 @@ def windows(histories: Histories, horizon: int, lag: int) -> list[tuple[int, int
 
 def cross_validate(
     histories: Histories,
-    candidates: Sequence[JointSettings],
+    candidates: Mapping[str, JointSettings],
     later: Histories | None,
     folds: int,
     horizon: int,
     seed: int,
     progress: Progress,
-) -> pd.DataFrame:
-    """`auc`, `error` and the start's Kaplan-Meier `weight` for each `model`, `fold`, `start` and `horizon`.
-
-    The loans of `later` are scored by a fit on all of `histories`, as the fold `out-of-time`.
-    """
+) -> Scores:
+    """Fit each of the named `candidates` on each fold, and score it on the fold's own loans and on `later`."""
     events = histories.spells.event.sum()
     if not 2 <= folds <= events:
         raise InputError(f"There are {folds} folds for {events} events. Use from 2 to that many.")
-    scored_windows = windows(histories, horizon, candidates[0].lag)
+    scored_windows = windows(histories, horizon, max(settings.lag for settings in candidates.values()))
     splits = _splits(histories, folds, seed)
     if later is not None:
         splits.append(_Split(name=OUT_OF_TIME, train=histories, test=later))
 
-    def score(task: tuple[JointSettings, _Split]) -> list[dict[str, object]]:
-        settings, split = task
-        model = fit_joint_model(split.train, settings).model
-        survival = split.test.by_age()["survival"]
-        found: list[dict[str, object]] = []
-        for start, ahead in scored_windows:
-            auc, error = window_scores(model, split.test, start, ahead)
-            found.append(
-                {
-                    "model": settings.model,
-                    "fold": split.name,
-                    "start": start,
-                    "horizon": ahead,
-                    "auc": auc,
-                    "error": error,
-                    "weight": survival.get(start, 1.0),
-                    "converged": model.converged,
-                }
-            )
-        return found
+    def score(task: tuple[str, _Split]) -> tuple[list[_Row], list[_Row]]:
+        name, split = task
+        model = fit_joint_model(split.train, candidates[name]).model
 
-    tasks = [(settings, split) for split in splits for settings in candidates]
-    rows = []
-    for done, found in enumerate(in_threads(score, tasks), 1):
+        def on(loans: Histories) -> list[_Row]:
+            return [{"model": name, "fold": split.name, **row} for row in _scored(model, loans, scored_windows)]
+
+        return on(split.test), [] if later is None or split.name == OUT_OF_TIME else on(later)
+
+    tasks = [(name, split) for split in splits for name in candidates]
+    held_out_rows, later_rows = [], []
+    for done, (on_held_out, on_later) in enumerate(in_threads(score, tasks), 1):
         progress(done / len(tasks), f"{done} of {len(tasks)} fits are done")
-        rows += found
-    return pd.DataFrame(rows)
+        held_out_rows += on_held_out
+        later_rows += on_later
+    held_out = pd.DataFrame(held_out_rows)
+    return Scores(held_out=held_out, later=pd.DataFrame(later_rows) if later_rows else held_out.head(0))
+
+
+def _scored(model: JointModel, loans: Histories, scored_windows: list[tuple[int, int]]) -> list[_Row]:
+    survival = loans.by_age()["survival"]
+    rows: list[_Row] = []
+    for start, ahead in scored_windows:
+        auc, error = window_scores(model, loans, start, ahead)
+        rows.append(
+            {
+                "start": start,
+                "horizon": ahead,
+                "auc": auc,
+                "error": error,
+                "weight": survival.get(start, 1.0),
+                "converged": model.converged,
+            }
+        )
+    return rows
 
 
 def _splits(histories: Histories, folds: int, seed: int) -> list[_Split]:
@@ -175,13 +190,34 @@ def correlated_t_test(gains: np.ndarray, rope: float = ROPE) -> tuple[float, flo
 
 
 def tests(by_fold: pd.DataFrame, rope: float = ROPE) -> pd.DataFrame:
-    """`correlated_t_test` for each `score` and pair of models, from `summaries`."""
+    """`correlated_t_test` for each `score` and pair of models, from `summaries`.
+
+    `first` is the richer model, and `difference` is its mean score less the second's.
+    """
     rows = []
     for score, sign in (("auc", 1), ("error", -1)):
         table = by_fold[by_fold["fold"] != OUT_OF_TIME].pivot(index="fold", columns="model", values=score).dropna()
         if len(table) < 2:
             continue
-        for first, second in combinations(reversed(table.columns), 2):
-            gains = sign * (table[first] - table[second]).to_numpy()
-            rows.append((score, first, second, *correlated_t_test(gains, rope)))
-    return pd.DataFrame(rows, columns=["score", "first", "second", "first_better", "equivalent", "second_better"])
+        for first, second in combinations(reversed(simplest_first(table.columns)), 2):
+            differences = (table[first] - table[second]).to_numpy()
+            rows.append((score, first, second, *correlated_t_test(sign * differences, rope), differences.mean()))
+    columns = ["score", "first", "second", "first_better", "equivalent", "second_better", "difference"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def curves(scores: pd.DataFrame, horizon: int, against: str | None = None) -> pd.DataFrame:
+    """Each `model`'s mean `auc` and `error` over the folds, `along` the start months and along the horizons.
+
+    `months` is the start, with the given horizon, or else the horizon, from the first start. With `against`, the
+    scores are differences from that model's, as in Figures 8, 9, 12 and 13.
+    """
+    values = scores.set_index(["model", "fold", "start", "horizon"])[["auc", "error"]]
+    if against is not None:
+        reference = values.loc[against].reindex(values.index.droplevel("model"))
+        values = values - reference.to_numpy()
+    rows = values.reset_index()
+    by_start = rows[rows["horizon"] == horizon].assign(along="start", months=rows["start"])
+    by_horizon = rows[rows["start"] == rows["start"].min()].assign(along="horizon", months=rows["horizon"])
+    both = pd.concat([by_start, by_horizon])
+    return both.groupby(["along", "model", "months"])[["auc", "error"]].mean().reset_index()

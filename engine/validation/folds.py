@@ -1,6 +1,7 @@
 """One fit of a backtest: a model's forecast for the year after its window. It needs no disk."""
 
 import time
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -80,7 +81,8 @@ def _forecast(panel: pd.DataFrame, fold: Fold, areas: Areas) -> pd.DataFrame:
 
 def _of_the_total(exposure: Exposure, simulation: Simulation) -> dict[str, float]:
     book, portfolio = exposure.loans, exposure.baseline
-    losses = simulate_losses(portfolio, simulation)
+    # The outcome is the real defaults at their mean severity, so the forecast leaves out who is liquidated too.
+    losses = simulate_losses(replace(portfolio, liquidation=None), simulation)
     realized = portfolio.realized_loss(book["default"].to_numpy())
     distribution = LossDistribution(
         year=exposure.year,

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from engine.data.columns import area_column, loans_per_row
-from engine.risk.exposure import loss_per_default
-from engine.risk.rows import loans_in
+from engine.risk.rows import balance_per_loan, collateral, loans_in
 from engine.risk.severity import Severity
 from engine.validation import scores
 from engine.validation.folds import scored_rows
@@ -43,7 +42,7 @@ def _defaults(rows: pd.DataFrame) -> np.ndarray:
 
 
 def _lost(rows: pd.DataFrame, severity: Severity) -> float:
-    return float(loss_per_default(rows, severity) @ _defaults(rows))
+    return float((balance_per_loan(rows).to_numpy(float) * severity.of(*collateral(rows))) @ _defaults(rows))
 
 
 def _area_rates(before: pd.DataFrame, book: pd.DataFrame) -> np.ndarray:

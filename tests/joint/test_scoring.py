@@ -73,7 +73,7 @@ def test_each_loan_is_scored_once_by_a_fit_that_never_saw_it(histories, monkeypa
     monkeypatch.setattr(validation, "fit_joint_model", fit)
     monkeypatch.setattr(validation, "window_scores", score)
     monkeypatch.setattr(validation, "windows", lambda *_: [(12, 12)])
-    validation.cross_validate(histories, [JointSettings(model="cox")], None, 3, 12, 0, lambda *_: None)
+    validation.cross_validate(histories, {"cox": JointSettings(model="cox")}, None, 3, 12, 0, lambda *_: None)
     assert sorted(loan for _, test in scored for loan in test) == list(histories.loans.index)
     assert all(train == set(histories.loans.index) - test for train, test in scored)
 
