@@ -1,4 +1,5 @@
 from .api.backtests import backtest as backtest
+from .api.books import check_book as check_book
 from .api.datasets import create_demo as create_demo
 from .api.datasets import import_loans as import_loans
 from .api.datasets import join_economy as join_economy
@@ -16,7 +17,7 @@ from .api.joint import open_joint_run as open_joint_run
 from .api.joint import predict_joint as predict_joint
 from .api.losses import contributions as contributions
 from .api.losses import loss as loss
-from .api.results import check_book as check_book
+from .api.predictors import describe_predictors as describe_predictors
 from .api.results import explain as explain
 from .api.results import explain_loan as explain_loan
 from .api.results import frailty_map as frailty_map

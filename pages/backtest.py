@@ -4,14 +4,13 @@ import streamlit as st
 
 from engine.api.runs import default_model, models_for
 from engine.base.errors import InputError
-from engine.base.formatting import DEFAULTS
 from engine.jobs.background import start_backtest
 from engine.models.settings import MODELS
 from engine.validation.plan import Plan
 from engine.views import backtest_tables as tables
 from engine.views.charts import backtests
 from engine.views.glossary import GLOSSARY
-from engine.views.wording import loss_words
+from engine.views.wording import backtest_amounts, loss_words
 from engine.workspace.backtest import open_backtest
 from pages.widgets import display, fit_controls, frame, jobs, pickers, removal, session, view
 
@@ -43,6 +42,7 @@ VIEWS = {
     "percentiles": "Percentiles",
     "areas": "Areas",
     "losses": "Losses",
+    "differences": "Differences",
     "scores": "Scores",
     "calibration": "Calibration",
     "fits": "Parameters",
@@ -103,8 +103,8 @@ if not found.has_percentiles:
     st.info("This backtest was stored without percentiles, bands and the yardstick. Run it again to get them.")
 terms = ("CRPS", "Quantile loss", "AUC", "H-measure", "Calibration error")
 st.subheader("League table", anchor=False, help="\n\n".join(f"**{term}**: {GLOSSARY[term]}" for term in terms))
-unit = "Amounts are numbers of defaults" if currency == DEFAULTS else f"Severity: {found.record.plan.severity}"
-st.caption(f"Lower scores are better, and 95% of areas should be in their bands. {display.plain(unit)}.")
+unit = backtest_amounts(found.record.plan.severity, currency)
+st.caption(f"Lower scores are better, and 95% of areas should be in their bands. {display.plain(unit)}")
 display.table(tables.verdict_table(found), "league")
 
 absent = set()
@@ -133,6 +133,10 @@ elif shown == "areas":
 elif shown == "losses":
     display.chart(backtests.against_realized(folds, "expected_loss", loss_words(currency).expected, currency, plain))
     display.chart(backtests.against_realized(folds, "var_99", "99% quantile", currency, plain))
+elif shown == "differences":
+    display.chart(backtests.differences(by_year, currency))
+    st.caption("Above zero, a model expected more than came. Below zero, it expected too little.")
+    display.table(tables.differences_table(found), "backtest-differences")
 elif shown == "scores":
     display.table(tables.league_table(found), "loan-scores")
     st.caption("Higher is better for the AUC and the H-measure, and lower for the rest.")

@@ -11,7 +11,7 @@ from engine.risk.measures import LEVELS
 from engine.views import places, tables
 from engine.views.charts import losses, map_layers, theme
 from engine.views.glossary import GLOSSARY
-from engine.views.wording import loss_words, rate
+from engine.views.wording import loss_words, rate, realised_basis, realised_in_words
 from pages.widgets import book, display, frame, maps, pickers, session, view
 from pages.widgets.display import Figure
 
@@ -32,15 +32,10 @@ display.headlines(
     Figure(f"{words.expected}, {result.year}", write(result.expected_loss), "Expected loss", share),
     Figure("99% quantile", write(quantile.value), "Value at risk", f"± {write(quantile.standard_error)}"),
     Figure("99% shortfall", write(shortfall.value), "Expected shortfall", f"± {write(shortfall.standard_error)}"),
-    Figure(
-        words.realised,
-        write(result.realized_loss),
-        "Realised loss",
-        "not known yet" if result.realized_loss is None else None,
-    ),
+    Figure(words.realised, write(result.realized_loss), "Realised loss", realised_basis(result)),
 )
-book.describe(result, loans)
-display.warnings(result.warnings)
+book.describe(result, loans, realised=realised_in_words(result))
+display.ranked_warnings(result.warnings)
 with st.container(horizontal=True, horizontal_alignment="distribute"):
     shown = view.tabs("losses", {"distribution": "Distribution", "measures": "Risk measures", "parts": "Contributions"})
     book.report_button(run, asked)

@@ -8,11 +8,10 @@ from engine.base.formatting import percent
 from engine.data.columns import label
 from engine.joint.histories import annual_rate
 from engine.joint.settings import JOINT_MODELS
-from engine.joint.validation import OUT_OF_TIME
 from engine.views import joint_tables
 from engine.views.charts import prepayment
 from engine.workspace.joint import Comparison
-from pages.widgets import borrower, display, frame, jobs, joint_controls, pickers, removal, session, view
+from pages.widgets import borrower, comparison, display, frame, jobs, joint_controls, pickers, removal, session, view
 from pages.widgets.display import Figure, plain
 
 VIEWS = {
@@ -77,25 +76,7 @@ elif shown == "compare":
     if not stored:
         st.info("No comparison is stored yet. It shows whether modelling the outcomes beats using their last values.")
         st.stop()
-    comparison = Comparison(stored[0].record, stored[0].folder)
-    st.caption(f"Over the next {comparison.record.horizon} months. A higher AUC and a lower error are better.")
-    display.table(joint_tables.folds_table(comparison), "folds")
-    scores, tests = comparison.scores(), comparison.tests()
-    later = scores["fold"] == OUT_OF_TIME
-    scores = scores[later == (later.any() and st.toggle("Curves out of time, on the later loans"))]
-    for column, (score, title) in zip(st.columns(2), {"auc": "AUC", "error": "Prediction error"}.items(), strict=True):
-        with column:
-            st.subheader(
-                title, anchor=False, help=f"Models within {comparison.record.rope:g} of each other count as equivalent."
-            )
-            display.chart(prepayment.test_bars(tests[tests["score"] == score]), f"tests-{score}")
-            display.chart(
-                prepayment.scores_by(scores[scores["horizon"] == comparison.record.horizon], "start", score, title)
-            )
-            display.chart(
-                prepayment.scores_by(scores[scores["start"] == scores["start"].min()], "horizon", score, title)
-            )
-    display.downloads(tests, "t-tests", "The tests as")
+    comparison.show(Comparison(stored[0].record, stored[0].folder))
 elif run is None or outcomes is None:
     st.info("No model has been fitted on these histories yet.")
     if not read_only:

@@ -5,6 +5,7 @@ from functools import partial
 import streamlit as st
 
 from engine.api import stress
+from engine.api.books import exposure_of
 from engine.api.losses import loss
 from engine.api.scenarios import named_scenario
 from engine.base.formatting import money
@@ -15,7 +16,8 @@ from engine.risk.reach import in_words
 from engine.risk.scenario import Scenario
 from engine.views import tables
 from engine.views.charts import losses, map_layers, theme
-from engine.views.wording import loss_words, measure_titles, with_unit
+from engine.views.glossary import GLOSSARY
+from engine.views.wording import loss_words, measure_titles, range_in_words, with_unit
 from pages.widgets import book, display, frame, maps, pickers, scenario_files, session, shocks, view
 from pages.widgets.display import Figure
 
@@ -36,7 +38,7 @@ with st.container(horizontal=True):
     book.report_button(run, {**loans, **simulation}, [scenario] if scenario.active else None)
 controls, results = st.columns([4, 7])
 with controls:
-    shocks.sliders(run, scenario, book.regions_of(run, loans))
+    shocks.sliders(exposure_of(run, **loans), scenario, book.regions_of(run, loans))
 
 # A quick estimate is drawn first. The page then refines it, and runs again.
 identity = (run, scenario.active, loans, simulation)
@@ -76,6 +78,9 @@ with results:
             for name, term in TERMS.items()
         )
     )
+    if scenario.active:
+        likely = f"The {titles['expected_loss'].lower()} has a 90% range of {range_in_words(stressed)}."
+        st.markdown(display.plain(likely), help=GLOSSARY["Stress range"])
     quick = "" if final else f":orange-badge[Quick estimate from {QUICK_PATHS:,} paths]"
     book.describe(stressed, loans, quick)
     shown = view.tabs("stress", {name: title for name, title in VIEWS.items() if name != "map" or len(run.areas)})
@@ -119,6 +124,10 @@ with results:
         curves = [losses.Curve(name, theme.level_colour(at), each) for at, (name, each) in enumerate(compared.items())]
         display.chart(losses.tails(curves, currency))
         display.table(tables.comparison_table(compared, "Scenario", currency), "scenarios")
+        for name, each in compared.items():
+            if others := [warning for warning in each.warnings if warning not in stressed.warnings]:
+                with st.expander(display.plain(f"Warnings on {name}")):
+                    display.warnings(others)
     else:
         st.markdown(f"How large must this scenario be for the {loss_words(currency).noun} to reach a given figure?")
         twice = 2 * simulate(run, **loans, **simulation).value_at_risk().value
@@ -136,10 +145,11 @@ with results:
             sizes = "; ".join(in_words(shock, run.areas) for shock in found.scenario.active)
             words = f"{found.multiple:.2f} times this scenario reaches {money(found.reached, currency)}: {sizes}."
             st.success(display.plain(words))
+            display.ranked_warnings([each for each in found.warnings if each not in stressed.warnings])
             st.button(
                 "Put it on the sliders", on_click=shocks.adopt, args=[found.scenario.model_copy(update={"name": ""})]
             )
-    display.warnings(stressed.warnings)
+    display.ranked_warnings(stressed.warnings)
     if scenario.description:
         st.caption(display.plain(scenario.description))
     if not final:

@@ -49,6 +49,15 @@ def test_a_stored_workspace_opens_with_the_same_figures(archive, workspace):
     assert figures(workspace) == pytest.approx(json.loads(archive.with_suffix(".json").read_text()), rel=1e-3)
 
 
+def test_a_stored_run_no_longer_counts_a_fall_in_prices_twice(workspace):
+    with zipfile.ZipFile(FIXTURES / "workspace-1.zip") as stored:
+        stored.extractall(workspace.home)
+    run = engine.open_run(workspace, "boosted-layered")
+    counted_twice = json.loads((FIXTURES / "workspace-1.json").read_text())["boosted-layered stressed"]
+    assert run.dataset.ltv_basis == "origination"
+    assert 0.9 * counted_twice < engine.loss(run, paths=100, scenario="saved").expected_loss < 0.99 * counted_twice
+
+
 def test_every_released_name_argument_and_flag_remains():
     now = interface()
     for name, released in json.loads((FIXTURES / "interface.json").read_text()).items():

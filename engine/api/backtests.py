@@ -7,8 +7,8 @@ from typing import Literal, TypedDict, Unpack
 
 import pandas as pd
 
-from engine.api.books import check_severity, severity_for
 from engine.api.runs import models_for
+from engine.api.severities import check_severity, severity_for
 from engine.base.errors import InputError
 from engine.base.progress import Progress, silent
 from engine.models.settings import TreeSettings, Tuning

@@ -1,4 +1,4 @@
-"""Which book a loss is for, and what its defaults cost. A book is the loans that are held on 1 January of a year."""
+"""Which book a loss is for. A book is the loans that are held on 1 January of a year."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -6,13 +6,12 @@ from typing import TypedDict
 
 import numpy as np
 
-from engine.api.results import book_for
-from engine.base.errors import InputError
-from engine.base.formatting import DEFAULTS
-from engine.models.settings import FitSettings
-from engine.risk.exposure import Exposure, collateral
+from engine.api.results import book_and_notes
+from engine.api.severities import check_severity, severity_for
+from engine.risk.caveats import predictors
+from engine.risk.caveats.caveat import ranked
+from engine.risk.exposure import Exposure
 from engine.risk.filters import part_of, unmatched
-from engine.risk.severity import Severity, estimate_severity, parse_severity
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
 
@@ -47,38 +46,27 @@ def _exposure(run: Run, year: int | None, dataset: Dataset | None, where: tuple[
     scored = dataset or run.dataset
     check_severity(scored, severity)
     chosen = severity_for(run.dataset, run.record.settings, severity)
-    book = book_for(run, year, dataset)
+    book, notes = book_and_notes(run, year, dataset)
     return Exposure(
         model=run.model,
         loans=part_of(book, where, run.areas).reset_index(drop=True),
         severity=chosen,
         currency=scored.currency,
-        notes=tuple(unmatched(book, where, run.areas)),
+        notes=(*notes, *unmatched(book, where, run.areas)),
+        ltv_basis=run.dataset.ltv_basis,
+        known_predictors=run.dataset.record.predictors,
+        trained_areas=_trained_areas(run),
     )
 
 
-def check_severity(scored: Dataset, text: str) -> None:
-    """A share of a number of defaults would look like a number of defaults."""
-    if scored.currency == DEFAULTS and parse_severity(text) != Severity():
-        raise InputError(
-            f'The severity is "{text}", but "{scored.name}" has no balances, so its loss is a number of defaults. '
-            "Leave the severity out, here and in the scenario, or import the data with a balance."
-        )
+def _trained_areas(run: Run) -> np.ndarray:
+    by_area, settings = run.dataset.by_area(), run.record.settings
+    trained = by_area[by_area["year"].between(settings.first_year, settings.last_year) & (by_area["outcomes"] > 0)]
+    return np.flatnonzero(run.areas.ids.isin(trained[run.areas.column]))
 
 
-def has_losses(dataset: Dataset) -> bool:
-    return "losses.parquet" in dataset.record.checksums
-
-
-def severity_for(dataset: Dataset, settings: FitSettings, text: str) -> Severity:
-    """The severity that `text` names. `estimated` learns from the defaults of the training window."""
-    if isinstance(named := parse_severity(text), Severity):
-        return named
-    losses = dataset.table("losses")
-    if losses is None:
-        return estimate_severity(np.empty(0), np.empty(0), None, 0.0)
-    panel = dataset.panel(settings.first_year, settings.last_year)
-    defaults = panel[panel["default"] == 1].drop_duplicates("loan_id")
-    loss = defaults["loan_id"].map(losses.set_index("loan_id")["realized_loss"]).dropna()
-    resolved = defaults.loc[loss.index]
-    return estimate_severity(loss.to_numpy(float), resolved["balance"].to_numpy(), *collateral(resolved))
+def check_book(run: Run, *, year: int | None = None, dataset: Dataset | None = None) -> list[str]:
+    """Sentences on how the book to score differs from the run's: in its map, in its currency, and in predictors that
+    are missing, new or far outside the training range. A loss has them among its own `warnings`."""
+    exposure = exposure_of(run, year=year, dataset=dataset)
+    return [*exposure.notes, *ranked(predictors.caveats(exposure))]

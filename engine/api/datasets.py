@@ -44,6 +44,7 @@ def create_demo(
     progress(0.85, "Storing the data set")
     truth: dict[str, pd.DataFrame | Path] = {
         "losses": demo.losses,
+        "true_losses": demo.true_losses,
         "true_frailty": demo.true_frailty,
         "true_log_odds": demo.panel[["loan_id", "year"]].assign(log_odds=demo.true_log_odds),
     }
@@ -144,7 +145,7 @@ def join_economy(dataset: Dataset, name: str) -> Dataset:
     tables: dict[str, pd.DataFrame | Path] = {
         Path(file).stem: dataset.file(file) for file in record.checksums if file not in (PANEL, AREAS, SHAPES)
     }
-    notes = tuple(note for note in record.notes if "economy series" not in note)
+    notes = tuple(note for note in record.notes if "economy series" not in note and "LTV is not marked" not in note)
     imported = ImportedPanel(
         panel=dataset.panel(),
         areas=dataset.areas,

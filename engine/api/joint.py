@@ -14,7 +14,8 @@ from engine.data.columns import label
 from engine.joint import validation
 from engine.joint.histories import Histories
 from engine.joint.model import fit_joint_model
-from engine.joint.settings import JOINT_MODELS, JointSettings, Priors
+from engine.joint.scaling import learn_scaling
+from engine.joint.settings import JOINT_MODELS, JointSettings, Priors, univariate_models
 from engine.workspace.home import Workspace
 from engine.workspace.joint import Comparison, JointRun, StoredHistories
 from engine.workspace.records import ComparisonRecord, JointRunRecord
@@ -150,6 +151,7 @@ def compare_joint(
     data: StoredHistories,
     *,
     models: Sequence[str] | None = None,
+    univariate: bool = False,
     name: str | None = None,
     folds: int = 10,
     horizon: int = 12,
@@ -160,21 +162,49 @@ def compare_joint(
     progress: Progress = silent,
     **options: Unpack[JointKeywords],
 ) -> Comparison:
-    """Cross-validate the models, and score them out of time: on `holdout`, or else on the later half of the cohorts."""
+    """Cross-validate the models, and score them out of time: on `holdout`, or else on the later half of the cohorts.
+
+    `univariate` adds a joint model of each outcome alone, as `uni-1`, `uni-2` and so on.
+    """
     named = [JointSettings.of(model=model, **options) for model in models or JOINT_MODELS]
-    candidates = list({settings.model: settings for settings in named}.values())
+    candidates = {settings.model: settings for settings in named}
+    alone = _several_outcomes(data.histories, named[0]) if univariate else ()
+    univariate_candidates = {
+        model: named[0].model_copy(update={"model": "jm2", "outcomes": (outcome,)})
+        for model, outcome in univariate_models(alone).items()
+    }
     shelf = data.workspace.comparisons
     name = name or shelf.free_name(f"{data.name[:70]} comparison")
     shelf.check_free(name, replace)
     if not rope >= 0 or seed < 0:
         raise InputError(f"The region of equivalence is {rope:g} and the seed {seed}. Neither can be negative.")
     early, later = (data.histories, holdout.histories) if holdout else _by_cohort(data.histories)
-    scores = validation.cross_validate(early, candidates, later, folds, horizon, seed, progress)
+    scores = validation.cross_validate(early, candidates | univariate_candidates, later, folds, horizon, seed, progress)
     record = ComparisonRecord(
-        name=name, settings=tuple(candidates), horizon=horizon, rope=rope, seed=seed, **_origin(data)
+        name=name,
+        settings=tuple(candidates.values()),
+        horizon=horizon,
+        rope=rope,
+        seed=seed,
+        univariate=alone,
+        **_origin(data),
     )
-    stored = shelf.put(record, lambda folder: scores.to_parquet(folder / "scores.parquet"), replace)
+
+    def write(folder: Path) -> None:
+        scores.held_out.to_parquet(folder / "scores.parquet")
+        scores.later.to_parquet(folder / "later.parquet")
+
+    stored = shelf.put(record, write, replace)
     return Comparison(stored.record, stored.folder)
+
+
+def _several_outcomes(histories: Histories, settings: JointSettings) -> tuple[str, ...]:
+    outcomes = tuple(outcome.name for outcome in learn_scaling(histories, settings).outcomes)
+    if len(outcomes) == 1:
+        raise InputError(
+            f'The only outcome is "{outcomes[0]}", so the joint models are univariate already. Leave out --univariate.'
+        )
+    return outcomes
 
 
 def _by_cohort(histories: Histories) -> tuple[Histories, Histories | None]:

@@ -1,25 +1,29 @@
 """A run's loss distribution, and who contributes to it."""
 
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Unpack
 
-import numpy as np
 import pandas as pd
 
 from engine.api.books import BookKeywords, exposure_of
 from engine.api.scenarios import find_scenario
+from engine.api.severities import recorded_loss
 from engine.base.formatting import DEFAULTS
 from engine.base.progress import Progress, silent
+from engine.models.slopes import SlopeErrors, slope_errors
+from engine.risk.caveats import warnings_for
 from engine.risk.contributions import Contributions, allocate
 from engine.risk.exposure import Exposure
 from engine.risk.measures import LossDistribution
 from engine.risk.portfolio import Portfolio
 from engine.risk.presets import check_preset
+from engine.risk.ranges import expected_loss_range
 from engine.risk.rows import count_loans
 from engine.risk.scenario import Scenario
 from engine.risk.severity import Severity
-from engine.risk.simulation import Simulation, simulate_losses
+from engine.risk.simulation import Draws, Simulation, simulate, strata_for
 from engine.workspace.run import Run
 
 ScenarioLike = Scenario | str | Path | None
@@ -51,7 +55,7 @@ def loss(
     found, exposure = resolve(run, scenario, book)
     portfolio, loans = exposure.under(found.active), exposure.loans
     cache_name = None if found.active else _cache_name(run, exposure, book)
-    losses = _simulated(run, portfolio, simulation, progress, cache_name)
+    draws = _simulated(run, portfolio, simulation, progress, cache_name)
     known = not found.active and loans["default"].notna().all()
     return LossDistribution(
         year=exposure.year,
@@ -59,10 +63,32 @@ def loss(
         balance=float(loans["balance"].sum()),
         expected_loss=portfolio.expected_loss(),
         realized_loss=portfolio.realized_loss(loans["default"].to_numpy(float)) if known else None,
-        losses=losses,
+        losses=draws.by_path(),
         severity="one loan" if exposure.currency == DEFAULTS else str(exposure.severity),
-        warnings=tuple(exposure.warnings(found.active)),
+        warnings=warnings_for(exposure, found.active),
         currency=exposure.currency,
+        expected_loss_range=expected_loss_range(exposure, found.active, slopes_of(run)) if found.active else None,
+        recorded=recorded_loss(book.get("dataset") or run.dataset, loans) if known else None,
+        draws=draws,
+    )
+
+
+@lru_cache(maxsize=8)
+def slopes_of(run: Run) -> SlopeErrors:
+    """It takes a pass over the training window, so it is worked out once, when a scenario first needs it."""
+
+    def compute() -> pd.DataFrame:
+        settings = run.record.settings
+        errors = slope_errors(run.model, run.dataset.panel(settings.first_year, settings.last_year))
+        arrays = {"covariance": [errors.covariance.ravel()], "anchor": [errors.anchor]}
+        return pd.DataFrame(arrays).assign(anchor_weight=errors.anchor_weight)
+
+    kept = run.workspace.cache.table(run.record.id, "slopes", compute).iloc[0]
+    columns = len(kept["anchor"])
+    return SlopeErrors(
+        covariance=kept["covariance"].reshape(columns, columns),
+        anchor=kept["anchor"],
+        anchor_weight=kept["anchor_weight"],
     )
 
 
@@ -88,22 +114,25 @@ def loss_if_independent(
     exposure = resolve(run, None, book)[1]
     name = _cache_name(run, exposure, book)
     portfolio, simulation = exposure.baseline.independent(), Simulation.of(paths=paths, seed=seed)
-    losses = _simulated(run, portfolio, simulation, silent, name and f"independent-{name}")
-    return replace(loss(run, paths=paths, seed=seed, **book), losses=losses)
+    draws = _simulated(run, portfolio, simulation, silent, name and f"independent-{name}")
+    return replace(loss(run, paths=paths, seed=seed, **book), losses=draws.by_path(), draws=draws)
 
 
 def _cache_name(run: Run, exposure: Exposure, book: BookKeywords) -> str | None:
-    """Only the run's own whole book at the usual severity is asked for often enough to keep."""
-    usual = book.get("dataset") in (None, run.dataset) and not book.get("where") and exposure.severity == Severity()
-    return f"losses-{exposure.year}" if usual else None
+    """Only the run's own whole book, at the usual severities, is asked for often enough to keep."""
+    if book.get("dataset") not in (None, run.dataset) or book.get("where"):
+        return None
+    if exposure.severity.evidence:
+        return f"estimated-losses-{exposure.year}"
+    return f"losses-{exposure.year}" if exposure.severity == Severity() else None
 
 
 def _simulated(
     run: Run, portfolio: Portfolio, simulation: Simulation, progress: Progress, cache_name: str | None
-) -> np.ndarray:
-    def simulate() -> pd.DataFrame:
-        return pd.DataFrame({"loss": simulate_losses(portfolio, simulation, progress)})
-
+) -> Draws:
     if cache_name is None or simulation != Simulation():
-        return simulate()["loss"].to_numpy()
-    return run.workspace.cache.table(run.record.id, cache_name, simulate)["loss"].to_numpy()
+        return simulate(portfolio, simulation, progress)
+    kept = run.workspace.cache.table(
+        run.record.id, cache_name, lambda: pd.DataFrame({"loss": simulate(portfolio, simulation, progress).losses})
+    )
+    return Draws(losses=kept["loss"].to_numpy(), strata=strata_for(portfolio, simulation))

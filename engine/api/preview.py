@@ -1,4 +1,4 @@
-"""A look at loan files before they are imported, and a report on them afterwards."""
+"""A look at loan files before they are imported, and templates of them."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,7 +15,7 @@ from engine.data.agency.download import agency_files
 from engine.data.areas import shapes_file
 from engine.data.areas.keys import fields_of
 from engine.data.areas.value import Areas
-from engine.data.columns import COUNTS, RESERVED, label
+from engine.data.columns import COUNTS, RESERVED
 from engine.data.loans.build import build_panel
 from engine.data.loans.gathering import Gathered
 from engine.data.loans.options import ImportOptions
@@ -23,7 +23,6 @@ from engine.data.panel import ImportedPanel
 from engine.data.reconciliation import Reconciliation, Shape, StatusCount
 from engine.data.tables.table import Table
 from engine.workspace import files
-from engine.workspace.dataset import Dataset
 from engine.workspace.home import Workspace
 
 MAX_BYTES = 60 * 2**20
@@ -142,26 +141,6 @@ def _outcome(imported: ImportedPanel) -> Trial:
         areas=areas,
         areas_with_loans=len(areas.among(imported.panel[areas.column])),
     )
-
-
-def predictor_quality(dataset: Dataset) -> pd.DataFrame:
-    """Each predictor's share of missing values and its range or levels."""
-
-    def describe(name: str, values: pd.Series) -> dict[str, object]:
-        if pd.api.types.is_numeric_dtype(values):
-            low, middle, high = (f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.4g}" for x in values.quantile([0, 0.5, 1]))
-            words = f"{low} to {high}, median {middle}" if values.notna().any() else ""
-        else:
-            levels = values.value_counts().index
-            words = ", ".join(map(str, levels[:5])) + (f" and {len(levels) - 5} more" if len(levels) > 5 else "")
-        return {"Predictor": label(name), "Missing": values.isna().mean(), "Values": words}
-
-    def compute() -> pd.DataFrame:
-        panel = dataset.panel()
-        rows = [describe(name, panel[name]) for name in dataset.record.predictors]
-        return pd.DataFrame(rows, columns=["Predictor", "Missing", "Values"])
-
-    return dataset.workspace.cache.table(dataset.record.id, "quality", compute)
 
 
 def template() -> pd.DataFrame:

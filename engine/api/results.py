@@ -10,7 +10,6 @@ from engine.data.columns import has_counts
 from engine.data.loans.roles import ROLES
 from engine.models.explain import MAX_ROWS, Explanation, explain_rows, strongest_interactions
 from engine.models.layered import LayeredFrailty
-from engine.models.mismatch import mismatches
 from engine.models.training import window_rows
 from engine.risk.rows import loans_in, sample_loans
 from engine.workspace.dataset import Dataset
@@ -29,18 +28,40 @@ def predict(run: Run, *, year: int | None = None, dataset: Dataset | None = None
 
 def book_for(run: Run, year: int | None, dataset: Dataset | None) -> pd.DataFrame:
     """The loans to forecast. Another data set that lacks the year after the window offers its latest."""
-    return _book_and_warnings(run, year, dataset)[0]
+    return book_and_notes(run, year, dataset)[0]
 
 
-def _book_and_warnings(run: Run, year: int | None, dataset: Dataset | None) -> tuple[pd.DataFrame, list[str]]:
+def book_and_notes(run: Run, year: int | None, dataset: Dataset | None) -> tuple[pd.DataFrame, list[str]]:
+    """`book_for`, with what was assumed to put another data set's loans in the run's terms."""
     if year is None:
         years = dataset.years if dataset else [run.next_year]
         year = run.next_year if run.next_year in years else years[-1]
     if dataset is None or dataset == run.dataset:
         return run.dataset.book(year), []
     moved = on_map(dataset.book(year), dataset.areas, run.areas)
-    warnings = [each for each in (moved.warning, _currency_warning(dataset, run.dataset)) if each]
-    return _under_the_runs_names(moved.loans, dataset, run.dataset), warnings
+    loans, ltv_note = _with_the_runs_ltv(_under_the_runs_names(moved.loans, dataset, run.dataset), dataset, run.dataset)
+    return loans, [each for each in (moved.warning, _currency_warning(dataset, run.dataset), ltv_note) if each]
+
+
+def _with_the_runs_ltv(loans: pd.DataFrame, own: Dataset, trained_on: Dataset) -> tuple[pd.DataFrame, str | None]:
+    """Where the run learned from an LTV that is marked to market, the book's nearest one takes its place."""
+    if "market_ltv" in trained_on.record.predictors:
+        wanted = "market_ltv"
+    elif trained_on.ltv_basis == "market":
+        wanted = "current_ltv"
+    elif trained_on.ltv_basis == "origination" and own.ltv_basis == "market":
+        return loans, "This book's current LTV is marked to market, and the run learned from one that is not."
+    else:
+        return loans, None
+    if "market_ltv" in loans:
+        return loans.assign(**{wanted: loans["market_ltv"]}), None
+    if "current_ltv" not in loans:
+        return loans, None
+    note = (
+        "The run learned from an LTV that is marked to market, and nothing shows that this book's is. It is used as "
+        "it stands, which understates the risk after a fall in house prices. Join the economy to the book to mark it."
+    )
+    return loans.assign(**{wanted: loans["current_ltv"]}), None if own.ltv_basis == "market" else note
 
 
 def _currency_warning(own: Dataset, trained_on: Dataset) -> str | None:
@@ -63,13 +84,6 @@ def _under_the_runs_names(loans: pd.DataFrame, own: Dataset, trained_on: Dataset
         if role == "term_months" and ("year" in name) != ("year" in wanted):  # format 1 kept terms in years so
             loans[wanted] = loans[wanted] * (12 if "year" in name else 1 / 12)
     return loans
-
-
-def check_book(run: Run, *, year: int | None = None, dataset: Dataset | None = None) -> list[str]:
-    """Sentences on how the book to score differs from the run's: in its map, in its currency, and in predictors that
-    are missing, new or far outside the training range."""
-    loans, warnings = _book_and_warnings(run, year, dataset)
-    return warnings + mismatches(run.model.hazard.features, run.dataset.record.predictors, loans)
 
 
 def frailty_map(run: Run) -> pd.DataFrame:

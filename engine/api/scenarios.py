@@ -57,7 +57,7 @@ def _read(path: Path, beside: Iterable[Path]) -> Scenario:
         text = content.as_utf8(path.name, raw)[0]
         if path.suffix.lower() == ".json" or text.lstrip().startswith((b"{", b"[")):
             scenario = Scenario.parse(text, path.name)
-            if any(shock.size and not shock.active for shock in scenario.shocks if shock.kind == "regional_frailty"):
+            if any(shock.lacks_its_place for shock in scenario.active):
                 raise InputError(f'{path.name}: regional_frailty needs states or an area to be "around".')
             return scenario.model_copy(update={"name": scenario.name or path.stem[:100]})
     return read_federal_reserve(path, sorted(other for other in beside if other.is_file()))

@@ -9,11 +9,15 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from engine.api.books import BookKeywords, exposure_of
-from engine.api.losses import ScenarioLike, loss, resolve
+from engine.api.losses import ScenarioLike, resolve
 from engine.base.errors import InputError
 from engine.base.formatting import money
+from engine.risk.caveats import warnings_for
+from engine.risk.exposure import Exposure
+from engine.risk.measures import LossDistribution, meaning_of
 from engine.risk.presets import PRESETS, is_misplaced
-from engine.risk.scenario import Scenario
+from engine.risk.scenario import KINDS, Scenario
+from engine.risk.simulation import Simulation, simulate_losses
 from engine.workspace.run import Run
 
 MEASURES = {"var_99": "99% quantile", "es_99": "99% shortfall", "expected_loss": "Expected loss"}
@@ -27,6 +31,8 @@ class Reversal:
     """The scenario with each shock multiplied."""
     reached: float
     warnings: tuple[str, ...] = ()
+    meaning: str = ""
+    """As `LossDistribution.meaning`."""
 
 
 def bridge(
@@ -40,15 +46,17 @@ def bridge(
 ) -> pd.DataFrame:
     """`step`, `change` and `total`: the baseline, and then one more shock in each row.
 
-    Shocks multiply each other, so a later one is credited with more.
+    Shocks multiply each other, so a later one is credited with more. `attrs["warnings"]` are those of `loss`.
     """
     found, exposure = resolve(run, scenario, book)
     steps = [found.model_copy(update={"shocks": tuple(found.active[:count])}) for count in range(len(found.active) + 1)]
-    totals = [_measured(run, step, measure, paths, seed, book) for step in steps]
+    totals = [_measured(exposure, step, measure, paths, seed) for step in steps]
     names = ["Baseline"]
     for shock in found.active:
         names.append(exposure.in_words(shock) + (" (left out)" if exposure.why_left_out(shock) else ""))
-    return pd.DataFrame({"step": names, "change": np.diff(totals, prepend=0), "total": totals})
+    table = pd.DataFrame({"step": names, "change": np.diff(totals, prepend=0), "total": totals})
+    table.attrs["warnings"] = warnings_for(exposure, found.active)
+    return table
 
 
 def change_by_area(run: Run, scenario: ScenarioLike, **book: Unpack[BookKeywords]) -> pd.DataFrame:
@@ -93,7 +101,7 @@ def reverse_stress(
 
     @cache
     def reached(multiple: float) -> float:
-        return _measured(run, found.scaled(multiple), measure, paths, seed, book)
+        return _measured(exposure, found.scaled(multiple), measure, paths, seed)
 
     if not reached(0) < target:
         raise InputError(f"With no shock the figure is already {written(reached(0))}. Choose a larger amount.")
@@ -102,18 +110,43 @@ def reverse_stress(
         if high >= MAX_MULTIPLE or found.scaled(2 * high) == found.scaled(high):
             raise InputError(
                 f"No multiple of this scenario reaches {written(target)}: it levels off at {written(reached(high))}. "
-                "Trees are flat beyond what they saw, so add a shock to the frailty."
+                + _why_it_levels_off(exposure, found.scaled(high), target, rises=reached(high) > reached(0))
             )
         low, high = high, 2 * high
     multiple = float(brentq(lambda x: np.log1p(reached(x)) - np.log1p(target), low, high, xtol=1e-3))
     scaled = found.scaled(multiple)
-    warnings = tuple(exposure.warnings(scaled.active))
-    return Reversal(multiple=multiple, scenario=scaled, reached=reached(multiple), warnings=warnings)
+    return Reversal(
+        multiple=multiple,
+        scenario=scaled,
+        reached=reached(multiple),
+        warnings=warnings_for(exposure, scaled.active),
+        meaning=meaning_of(str(exposure.severity), exposure.currency),
+    )
 
 
-def _measured(run: Run, scenario: Scenario, measure: str, paths: int, seed: int, book: BookKeywords) -> float:
+def _why_it_levels_off(exposure: Exposure, largest: Scenario, target: float, rises: bool) -> str:
+    shocks, portfolio = exposure.usable(largest.active), exposure.under(largest.active)
+    if target > (most := portfolio.loans @ portfolio.liquidated_amount):
+        return f"If every loan defaulted, the book would lose {money(most, exposure.currency)}."
+    if all(shock.kind == "persistence" for shock in shocks):
+        return "A persistence has no size to multiply, so add another shock."
+    if not rises:
+        return " ".join(["Its shocks do not raise the figure.", *warnings_for(exposure, shocks)[:1]])
+    hazard = exposure.model.hazard
+    moved = [at for shock in shocks for at in exposure.moved_by(shock.kind)]
+    if exposure.model.settings.kind.boosted and any(not hazard.coefficients[at] for at in moved):
+        return "Trees are flat beyond what they saw, so add a shock to the frailty."
+    if all(shock.size in KINDS[shock.kind].limits for shock in shocks):
+        return "Its shocks are then at the ends of their ranges, so add another."
+    return f"That is at {MAX_MULTIPLE} times its shocks, so start from larger ones."
+
+
+def _measured(exposure: Exposure, scenario: Scenario, measure: str, paths: int, seed: int) -> float:
     if measure not in MEASURES:
         raise InputError(f'The measure is "{measure}". Use one of: {", ".join(MEASURES)}.')
+    portfolio = exposure.under(scenario.active)
     if measure == "expected_loss":
-        return resolve(run, scenario, book)[1].under(scenario.active).expected_loss()
-    return float(loss(run, scenario=scenario, paths=paths, seed=seed, **book).summary()[measure])
+        return portfolio.expected_loss()
+    losses = simulate_losses(portfolio, Simulation.of(paths=paths, seed=seed))
+    bare = LossDistribution(year=exposure.year, loans=0, balance=0, expected_loss=0, realized_loss=None, losses=losses)
+    return float(bare.summary()[measure])

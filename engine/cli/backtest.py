@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 import engine
-from engine.base.formatting import DEFAULTS
 from engine.cli import terminal
 from engine.cli.models import FullGrid, Monotone, Solver, Trees, Tune, TuneMetric, TuneSeconds, tuning
 from engine.cli.risk import SeverityOption
@@ -39,6 +38,7 @@ def backtest(
 ) -> None:
     """Forecast each year from the years before it, and score the models. Running it again resumes."""
     from engine.views.backtest_tables import league_table, verdict_table, years_table
+    from engine.views.wording import backtest_amounts
 
     with terminal.progress_bar() as progress:
         found = engine.backtest(
@@ -60,8 +60,7 @@ def backtest(
     summary = found.summary()
     tables = [verdict_table(found), league_table(found), years_table(found)]
     lines = [f'Stored "{found.name}".', *summary["verdict"]]
-    if found.record.currency == DEFAULTS:
-        lines.append("This data set has no balances, so amounts are numbers of defaults.")
+    lines.append(backtest_amounts(found.record.plan.severity, found.record.currency))
     lines += ["\n" + table.written().to_string(index=False) for table in tables if len(table.rows)]
     lines += [f"Failed: {failure}" for failure in summary["failures"]]
     terminal.finish(as_json, summary, [*lines, *terminal.simulated_note(summary["simulated"])])

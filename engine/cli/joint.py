@@ -167,6 +167,7 @@ def predict(
 def compare(
     data: Data,
     models: Annotated[str | None, typer.Option(metavar="A,B", help="By default all four.")] = None,
+    univariate: Annotated[bool, typer.Option("--univariate", help="Also a joint model of each outcome alone.")] = False,
     name: Annotated[str | None, typer.Option(help="The name to store it under.")] = None,
     folds: Annotated[int, typer.Option(help="Of the cross-validation.")] = 10,
     horizon: Horizon = 12,
@@ -181,13 +182,14 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Compare the models by cross-validation and out of time."""
-    from engine.views.joint_tables import folds_table, tests_table
+    from engine.views.joint_tables import folds_table, out_of_time_words, tests_table, univariate_words
 
     workspace = engine.Workspace()
     with terminal.progress_bar() as progress:
         found = engine.compare_joint(
             engine.open_histories(workspace, data),
             models=models.split(",") if models else None,
+            univariate=univariate,
             name=name,
             folds=folds,
             horizon=horizon,
@@ -198,8 +200,11 @@ def compare(
             progress=progress,
             **terminal.given(outcomes=outcomes, covariates=covariates, link=link, lag=lag),
         )
-    lines = [
-        f'Stored "{found.name}".',
-        *(table(found).written().to_string(index=False) for table in (folds_table, tests_table)),
-    ]
+
+    def tables(out_of_time: bool) -> list[str]:
+        both = [folds_table(found, out_of_time), tests_table(found, out_of_time)]
+        return [table.written().to_string(index=False) for table in both if len(table.rows)]
+
+    lines = [f'Stored "{found.name}".', *univariate_words(found), "\nCross-validation", *tables(out_of_time=False)]
+    lines += ["\nOut of time", *tables(out_of_time=True), out_of_time_words(found)]
     terminal.finish(as_json, found.summary(), [*lines, *terminal.simulated_note(found.record.simulated)])

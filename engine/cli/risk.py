@@ -20,7 +20,8 @@ Where = Annotated[
     list[str] | None, typer.Option(metavar="COLUMN=VALUES", help="As in state=CA,FL or credit_score=:680.")
 ]
 SeverityOption = Annotated[
-    str | None, typer.Option(help="What a default loses: whole, a share such as 0.35, ltv or estimated.")
+    str | None,
+    typer.Option(help="What a default loses: whole (the defaulted balance), a share such as 0.35, ltv or estimated."),
 ]
 
 
@@ -46,32 +47,28 @@ def loss(
     from engine.risk.measures import LEVELS
     from engine.risk.reach import in_words
     from engine.views.tables import comparison_table, measures_table
-    from engine.views.wording import loss_words
+    from engine.views.wording import loss_words, realised_in_words
 
     opened, asked = _asked(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
     found = engine.find_scenario(opened.workspace, scenario) if scenario else None
     result = engine.loss(opened, scenario=found, **asked)
-    warnings = [*engine.check_book(opened, year=year, dataset=asked.get("dataset")), *result.warnings]
     summary = result.summary() | {"measures": result.measures(level or LEVELS).to_dict("records")}
     currency = result.currency
-    if currency == DEFAULTS:
-        lines = [f"{result.year}: {result.loans:,} loans.", "They have no balances, so a loss is a number of defaults."]
-    else:
-        lines = [
-            f"{result.year}: {result.loans:,} loans with a balance of {money(result.balance, currency)}.",
-            f"A default loses {result.severity}.",
-        ]
+    balance = "" if currency == DEFAULTS else f" with a balance of {money(result.balance, currency)}"
+    lines = [f"{result.year}: {result.loans:,} loans{balance}.", result.meaning]
     lines.append(measures_table(result, level or LEVELS, currency).written().to_string(index=False))
     if result.realized_loss is not None:
-        lines.append(f"{loss_words(currency).realised}: {money(result.realized_loss, currency)}")
+        realised = f"{loss_words(currency).realised}: {money(result.realized_loss, currency)}."
+        lines.append(f"{realised} {realised_in_words(result)}".strip())
     if found:
         baseline = engine.loss(opened, scenario=found.model_copy(update={"shocks": ()}), **asked)
         summary |= {"scenario": found.name, "baseline": baseline.summary()}
-        both = comparison_table({"Baseline": baseline, "Stressed": result}, "", currency).written().iloc[:, :-1]
+        both = comparison_table({"Baseline": baseline, "Stressed": result}, "", currency).written()
+        both = both.drop(columns="A default loses", errors="ignore")
         shocks = "; ".join(in_words(shock, opened.areas) for shock in found.active)
         lines = [f"{found.name}: {shocks}.", *lines, both.to_string(index=False)]
-    summary |= {"simulated": opened.record.simulated, "warnings": warnings}
-    terminal.finish(as_json, summary, [*lines, *warnings, *terminal.simulated_note(opened.record.simulated)])
+    summary |= {"simulated": opened.record.simulated, "warnings": result.warnings}
+    terminal.finish(as_json, summary, [*lines, *result.warnings, *terminal.simulated_note(opened.record.simulated)])
 
 
 @commands.command()
@@ -97,9 +94,10 @@ def contributions(
     found = engine.contributions(opened, level=level, scenario=scenario, **asked)
     by = column_named(found.loans, by or found.usual_column())
     write_table(found.by(by).rename(columns={"group": f"{by}_band" if by == "balance" else by}), out)
-    warnings = [*engine.check_book(opened, year=year, dataset=asked.get("dataset")), *found.warnings]
-    result = {"out": str(out), **found.concentration(), "currency": found.currency, "warnings": warnings}
-    terminal.finish(as_json, result, [f"Wrote {out}.", *warnings, *terminal.simulated_note(opened.record.simulated)])
+    result = {"out": str(out), **found.concentration(), "currency": found.currency}
+    result |= {"meaning": found.meaning, "warnings": found.warnings}
+    lines = [f"Wrote {out}.", found.meaning, *found.warnings]
+    terminal.finish(as_json, result, [*lines, *terminal.simulated_note(opened.record.simulated)])
 
 
 @commands.command()
@@ -122,14 +120,14 @@ def reverse(
     opened, asked = _asked(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
     found = engine.reverse_stress(opened, scenario, target, measure=measure, **asked)
     currency = asked.get("dataset", opened.dataset).currency
-    warnings = [*engine.check_book(opened, year=year, dataset=asked.get("dataset")), *found.warnings]
     result = {"multiple": found.multiple, "reached": found.reached, "scenario": found.scenario.model_dump()}
-    result |= {"currency": currency, "warnings": warnings}
+    result |= {"currency": currency, "meaning": found.meaning, "warnings": found.warnings}
     reached = money(found.reached, currency) + (" defaults" if currency == DEFAULTS else "")
     lines = [
         f"{found.multiple:.2f} times the scenario reaches {reached}:",
         *(in_words(shock, opened.areas) for shock in found.scenario.active),
-        *warnings,
+        found.meaning,
+        *found.warnings,
     ]
     terminal.finish(as_json, result, [*lines, *terminal.simulated_note(opened.record.simulated)])
 

@@ -11,9 +11,10 @@ from engine.api.datasets import create_demo, import_loans
 from engine.api.economy import download_economy, import_economy, incomplete_download
 from engine.api.histories import import_histories, open_histories, simulate_histories
 from engine.api.joint import compare_joint, fit_joint
-from engine.api.losses import loss, loss_if_independent
+from engine.api.losses import loss, loss_if_independent, slopes_of
 from engine.api.results import area_table, interactions
 from engine.api.runs import fit_with
+from engine.api.severities import best_severity
 from engine.base.errors import FrailtyError
 from engine.base.formatting import counted
 from engine.base.progress import Progress, portion
@@ -40,9 +41,10 @@ def fit_and_prepare(
     if run.next_year in opened.by_year().index:
         progress(0.92, "Simulating next year's losses")
         if run.record.settings.kind.frailty != "none":
-            loss_if_independent(run)
+            loss_if_independent(run, severity=best_severity(run))
         else:
-            loss(run)
+            loss(run, severity=best_severity(run))
+        slopes_of(run)
 
 
 def _backtest(workspace: Workspace, progress: Progress, dataset: str, plan: dict[str, Any], name: str) -> None:

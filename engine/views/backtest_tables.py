@@ -73,6 +73,15 @@ def years_table(backtest: Backtest) -> Shown:
     )
 
 
+def differences_table(backtest: Backtest) -> Shown:
+    """The expected total less the realised one: a row per year, and a column per model."""
+    rows = backtest.by_year()
+    wide = rows.pivot(index="year", columns="model", values="difference")[rows["model"].unique()]
+    wide.columns = pd.Index([MODELS[model].title for model in wide.columns])
+    amount = partial(money, currency=backtest.record.currency)
+    return Shown(wide.rename_axis("Year").reset_index(), dict.fromkeys(wide, amount))
+
+
 def delong_table(backtest: Backtest) -> Shown:
     rows = backtest.delong()
     return Shown.of(

@@ -21,6 +21,7 @@ GLOSSARY = {
     "Joint model": "One model for a borrower's monthly behaviour and for the event that it foretells.",
     "Loan-year": "One loan in one year, counted if the loan is active on 1 January.",
     "Log-odds": "The logarithm of p / (1 − p), the scale on which effects add up. Adding 0.7 doubles the odds.",
+    "Market LTV": "A loan's balance over what its home is worth today, by local house prices since it was made.",
     "Monotone constraint": "A rule that a worse credit score, LTV, debt ratio, rate spread or economy may only "
     "raise a loan's risk.",
     "Monte Carlo error": "How much a simulated figure would change with another seed. Four times the paths halve it.",
@@ -33,10 +34,13 @@ GLOSSARY = {
     "Quantile loss": "A score for the 99% quantile: falling short of the loss costs 99 times as much as overshooting.",
     "Range": "The distance, or the gap in years, at which the correlation of frailty has fallen to about a half; "
     "in an area's own part, to about a third.",
-    "Realised loss": "What the loans that did default in the year lost.",
-    "Severity": "The share of its balance that a default loses.",
+    "Realised loss": "The loans that did default in the year, each at the severity that the forecast assumes. It is "
+    "not the loss that the lender booked.",
+    "Severity": "The share of its balance that a default loses. Most defaults cure and lose nothing.",
     "SHAP value": "A predictor's share in moving one loan's log-odds away from the average loan's. The shares "
     "add up. They describe the model, and are no proof of a cause.",
+    "Stress range": "Where a stressed expected loss lies with a chance of 90%, given how well the fit knows its slopes "
+    "and the last year's level. It is no range for the year's loss itself.",
     "Training window": "The years from which a model learns. It forecasts the year after them.",
     "Unknown place": "Where loans without a usable area are put. They count in every total, and get the frailty of "
     "an area drawn at random from the book.",

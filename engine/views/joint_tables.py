@@ -37,18 +37,31 @@ def parameters_table(run: JointRun) -> Shown:
     )
 
 
-def folds_table(comparison: Comparison) -> Shown:
-    """Table 2 of the paper."""
-    long = comparison.by_fold()
-    wide = long.pivot(index="fold", columns="model", values=list(SCORES)).loc[long["fold"].unique()]
-    wide.columns = pd.Index([f"{short_title(model)} {SCORES[score]}" for score, model in wide.columns])
-    folds = wide.drop(OUT_OF_TIME, errors="ignore")
-    rows = pd.concat([folds.mean().to_frame("Average").T, wide.drop(folds.index).rename(str.capitalize), folds])
-    return Shown(rows.rename_axis("Fold").reset_index(), dict.fromkeys(wide, "{:.4f}".format))
+def univariate_words(comparison: Comparison) -> list[str]:
+    return [
+        f"{short_title(model)} is the joint model of one outcome: {label(outcome)}."
+        for model, outcome in comparison.univariate.items()
+    ]
 
 
-def tests_table(comparison: Comparison) -> Shown:
-    rows = comparison.tests()
+def folds_table(comparison: Comparison, out_of_time: bool = False) -> Shown:
+    """Tables 2 and D.1 of the paper, or out of time Table 3."""
+    held_out = comparison.by_fold()
+    of_all = held_out["fold"] == OUT_OF_TIME
+    folds = comparison.by_fold(out_of_time=True) if out_of_time else held_out[~of_all]
+    parts = [folds.groupby("model", as_index=False)[list(SCORES)].mean().assign(fold="Average"), folds]
+    if out_of_time:
+        parts.append(held_out[of_all].assign(fold="One fit on all"))
+    long = pd.concat(parts)
+    columns = [(score, model) for score in SCORES for model in comparison.models]
+    wide = long.pivot(index="fold", columns="model", values=list(SCORES))
+    wide = wide.reindex(index=long["fold"].unique(), columns=columns)
+    wide.columns = pd.Index([f"{short_title(model)} {SCORES[score]}" for score, model in columns])
+    return Shown(wide.rename_axis("Fold").reset_index(), dict.fromkeys(wide, "{:.4f}".format))
+
+
+def tests_table(comparison: Comparison, out_of_time: bool = False) -> Shown:
+    rows = comparison.tests(out_of_time=out_of_time)
     return Shown.of(
         rows.assign(
             score=rows["score"].map(SCORES),
@@ -58,7 +71,20 @@ def tests_table(comparison: Comparison) -> Shown:
         score="Score",
         first="A",
         second="B",
+        difference=("A less B", "{:+.4f}".format),
         first_better=("A is better", percent),
         equivalent=("Equivalent", percent),
         second_better=("B is better", percent),
+    )
+
+
+def out_of_time_words(comparison: Comparison) -> str:
+    """What the out-of-time tables are to be read with."""
+    if not comparison.has_later_loans:
+        return "Nothing was scored out of time. That takes histories with two or more cohorts, or --holdout."
+    if comparison.scores(out_of_time=True).empty:
+        return "This comparison was stored without out-of-time tests. Compare again to get them."
+    return (
+        "Every fold's fit is scored on the same later loans. The tests cover how the fits vary, but not the luck of "
+        "those loans, so they are surer than other loans would bear out."
     )

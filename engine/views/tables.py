@@ -137,18 +137,30 @@ def measures_table(distribution: LossDistribution, levels: Sequence[float], curr
 
 
 def comparison_table(distributions: Mapping[str, LossDistribution], what: str, currency: str = "$") -> Shown:
-    rows = [{"name": name, "sd": each.losses.std(), **each.summary()} for name, each in distributions.items()]
+    rows = []
+    for name, each in distributions.items():
+        low, high = each.expected_loss_range or (float("nan"), float("nan"))
+        row = each.summary() | {"name": name, "sd": each.losses.std(), "low": low, "high": high}
+        if each.is_defaulted_balance:
+            row["severity"] = "the whole defaulted balance"
+        elif ", estimated from" in each.severity:
+            row["severity"] = "as estimated"
+        rows.append(row)
     write = partial(money, currency=currency)
     shown = Shown.of(
         pd.DataFrame(rows),
         name=what,
         expected_loss=(loss_words(currency).expected, write),
+        low=("90% range, from", write),
+        high=("90% range, to", write),
         sd=("Standard deviation", write),
         var_99=("99% quantile", write),
         var_99_se=("Its error", write),
         es_99=("99% shortfall", write),
         severity="A default loses",
     )
+    if not any(each.expected_loss_range for each in distributions.values()):
+        shown = shown.without("90% range, from", "90% range, to")
     return shown.without("A default loses") if currency == DEFAULTS else shown
 
 

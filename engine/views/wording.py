@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-from engine.base.formatting import DEFAULTS, percent
+from engine.base.formatting import DEFAULTS, counted, money, percent
+from engine.risk.measures import LossDistribution
+from engine.risk.severity import Severity, parse_severity
 
 
 class LossWords(NamedTuple):
@@ -35,6 +37,46 @@ _DEFAULTS = LossWords(
 
 def loss_words(currency: str) -> LossWords:
     return _DEFAULTS if currency == DEFAULTS else _MONEY
+
+
+def realised_basis(result: LossDistribution) -> str | None:
+    """What the realised figure is, in a few words."""
+    if result.realized_loss is None:
+        return "not known yet"
+    if result.currency == DEFAULTS:
+        return None
+    return "the defaulted balance" if result.is_defaulted_balance else "defaults at the assumed severity"
+
+
+def realised_in_words(result: LossDistribution) -> str:
+    """What the realised figure is, and the file's own loss beside it; "" if there is nothing to add."""
+    if result.realized_loss is None or result.currency == DEFAULTS:
+        return ""
+    what = "the balance of the year's defaults"
+    if not result.is_defaulted_balance:
+        what = "the year's defaults at the assumed severity"
+    if result.recorded is None:
+        return f'"Realised" is {what}. The data holds no losses of its own.'
+    own = money(result.recorded.loss, result.currency)
+    if result.recorded.open_defaults:
+        own += f" so far, with {counted(result.recorded.open_defaults, 'default')} still open"
+    return f'"Realised" is {what}. The file\'s own loss on them is {own}.'
+
+
+def backtest_amounts(severity: str, currency: str) -> str:
+    """What a backtest's amounts are, from its severity as `--severity` takes it."""
+    if currency == DEFAULTS:
+        return "This data set has no balances, so amounts are numbers of defaults."
+    if parse_severity(severity) == Severity():
+        return "Amounts, the realised ones too, are the defaulted balance and no loss."
+    return f'Amounts, the realised ones too, are defaults at the assumed severity "{severity}".'
+
+
+def range_in_words(result: LossDistribution) -> str:
+    """$95M to $150M; "" without a scenario."""
+    if result.expected_loss_range is None:
+        return ""
+    return " to ".join(money(end, result.currency) for end in result.expected_loss_range)
 
 
 def measure_titles(currency: str) -> dict[str, str]:

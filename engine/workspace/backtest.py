@@ -48,10 +48,13 @@ class Backtest(Stored[BacktestRecord]):
 
     def by_year(self) -> pd.DataFrame:
         """Each fit's forecast of the total, the `percentile` of the realised one, the share of `areas_inside` their
-        bands, and what `same_as_last_year` forecast."""
+        bands, what `same_as_last_year` forecast, and the `difference` of the expected total from the realised."""
         folds = self.folds()
         rows = folds[folds["error"].isna()].reindex(columns=_BY_YEAR).reset_index(drop=True)
-        return rows.assign(same_as_last_year=rows["year"].map(self.yardstick().set_index("year")["expected_loss"]))
+        return rows.assign(
+            same_as_last_year=rows["year"].map(self.yardstick().set_index("year")["expected_loss"]),
+            difference=rows["expected_loss"] - rows["realized_loss"],
+        )
 
     def tests(self) -> dict[str, dict[str, float]]:
         """For each model, the p-values behind its `findings`."""

@@ -12,6 +12,7 @@ from engine.base.errors import InputError
 from engine.data.areas.built_in import BUILT_IN, built_in, contiguous_zip3
 from engine.data.areas.value import Areas, Shapes, no_shapes
 from engine.data.columns import COUNTS, has_counts, predictors
+from engine.data.ltv import LTV_COLUMNS, LtvBasis, basis_of
 from engine.data.panel import ImportedPanel
 from engine.data.reconciliation import Reconciliation
 from engine.data.tables.table import column_key
@@ -55,6 +56,15 @@ class Dataset(Stored[DatasetRecord]):
     def currency(self) -> str:
         return self.record.currency
 
+    @cached_property
+    def ltv_basis(self) -> LtvBasis | None:
+        """Whether `current_ltv` is over the home's `market` value or that at `origination`; None if there is none."""
+        if self.record.ltv_basis or "current_ltv" not in self.record.predictors:
+            return self.record.ltv_basis
+        held = {"loan_id", "year", "balance", *self.record.predictors, *(COUNTS if self.record.counts else ())}
+        rows = pd.read_parquet(self.file(PANEL), columns=[name for name in LTV_COLUMNS if name in held])
+        return basis_of(rows, self.record.roles.get("current_ltv", ""))
+
     def predictor_for(self, role: str) -> str | None:
         """The predictor that has this role, under whatever header it came."""
         names = (column_key(self.record.roles.get(role, role)), role)
@@ -74,6 +84,7 @@ class Dataset(Stored[DatasetRecord]):
             "areas": record.areas or "zip3",
             "counts": record.counts,
             "currency": record.currency,
+            "ltv_basis": self.ltv_basis,
             **record.model_dump(mode="json", include={"predictors", "read", "dropped", "roles", "left_out", "notes"}),
             "reconciliation": self.reconciliation and self.reconciliation.summary() | {"assumptions": record.notes},
         }
@@ -82,6 +93,11 @@ class Dataset(Stored[DatasetRecord]):
         """The loan-years, all of them or those of a span of years."""
         bounds = [("year", ">=", first_year), ("year", "<=", last_year)]
         return pd.read_parquet(self.file(PANEL), filters=[b for b in bounds if b[2] is not None] or None)
+
+    def first_defaults(self) -> pd.DataFrame:
+        """The row of each loan's first default."""
+        rows = pd.read_parquet(self.file(PANEL), filters=[("default", "==", 1)])
+        return rows.drop_duplicates("loan_id", ignore_index=True)
 
     def book(self, year: int) -> pd.DataFrame:
         """The loans that are active on 1 January of `year`."""
@@ -177,6 +193,7 @@ def store_dataset(
         counts=counts,
         areas=imported.areas.kind,
         in_us=imported.areas.in_us,
+        ltv_basis=basis_of(panel, imported.roles.get("current_ltv", "")),
     )
 
     def write(folder: Path) -> None:

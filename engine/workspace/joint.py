@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from engine.base.errors import StorageError
+from engine.base.errors import InputError, StorageError
 from engine.joint import validation
 from engine.joint.histories import Histories
 from engine.joint.model import JointModel
 from engine.joint.parameters import ParameterSpace
+from engine.joint.settings import simplest_first, univariate_models
 from engine.workspace.home import Workspace
 from engine.workspace.records import ComparisonRecord, HistoriesRecord, JointRunRecord
 from engine.workspace.shelf import Stored
@@ -89,23 +90,61 @@ class JointRun(Stored[JointRunRecord]):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Stored[ComparisonRecord]):
-    def scores(self) -> pd.DataFrame:
+    """With `out_of_time`, a method gives each fold's fit on all the later loans (Table 3 of the paper).
+
+    That has no rows if there were no later loans, or if the comparison was stored in format 1.
+    """
+
+    @property
+    def univariate(self) -> dict[str, str]:
+        """The univariate models, and the outcome of each."""
+        return univariate_models(self.record.univariate)
+
+    @property
+    def models(self) -> list[str]:
+        return simplest_first([*(settings.model for settings in self.record.settings), *self.univariate])
+
+    def scores(self, *, out_of_time: bool = False) -> pd.DataFrame:
         """`auc` and `error` for each `model`, `fold`, `start` month and `horizon`."""
-        return pd.read_parquet(self.file("scores.parquet"))
+        if out_of_time and self.record.format > 1:
+            return pd.read_parquet(self.file("later.parquet"))
+        held_out = pd.read_parquet(self.file("scores.parquet"))
+        return held_out.head(0) if out_of_time else held_out
 
-    def by_fold(self) -> pd.DataFrame:
-        return validation.summaries(self.scores(), self.record.horizon)
+    @property
+    def has_later_loans(self) -> bool:
+        return bool((self.scores()["fold"] == validation.OUT_OF_TIME).any())
 
-    def tests(self) -> pd.DataFrame:
-        return validation.tests(self.by_fold(), self.record.rope)
+    def by_fold(self, *, out_of_time: bool = False) -> pd.DataFrame:
+        return validation.summaries(self.scores(out_of_time=out_of_time), self.record.horizon)
+
+    def tests(self, *, out_of_time: bool = False) -> pd.DataFrame:
+        return validation.tests(self.by_fold(out_of_time=out_of_time), self.record.rope)
+
+    def curves(self, *, out_of_time: bool = False, against: str | None = None) -> pd.DataFrame:
+        """The mean scores by start month and by horizon, or their differences from the model `against`.
+
+        Out of time, a comparison of format 1 gives those of its one fit on all the earlier loans.
+        """
+        if against is not None and against not in self.models:
+            raise InputError(f'"{self.name}" has no model "{against}". Use one of: {", ".join(self.models)}.')
+        scores = self.scores(out_of_time=out_of_time)
+        if not out_of_time or scores.empty:
+            scores = self.scores()
+            scores = scores[(scores["fold"] == validation.OUT_OF_TIME) == out_of_time]
+        return validation.curves(scores, self.record.horizon, against)
 
     def summary(self) -> dict[str, Any]:
-        folds = self.by_fold().set_index("model")
-        later = folds.pop("fold") == validation.OUT_OF_TIME
+        rows = self.by_fold()
+        later = rows["fold"] == validation.OUT_OF_TIME
         return {
             **self.record.model_dump(include={"name", "histories", "simulated", "horizon", "rope"}),
-            "models": folds[~later].groupby("model").mean().to_dict("index"),
-            "out_of_time": folds[later].to_dict("index"),
+            "models": rows[~later].groupby("model")[["auc", "error"]].mean().to_dict("index"),
+            "out_of_time": rows[later].set_index("model")[["auc", "error"]].to_dict("index"),
             "tests": self.tests().to_dict("records"),
             "converged": bool(self.scores()["converged"].all()),
+            "folds": rows[~later].to_dict("records"),
+            "out_of_time_folds": self.by_fold(out_of_time=True).to_dict("records"),
+            "out_of_time_tests": self.tests(out_of_time=True).to_dict("records"),
+            "univariate": self.univariate,
         }

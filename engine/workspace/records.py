@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from engine import __version__
 from engine.data.areas.value import AreaKind
+from engine.data.ltv import LtvBasis
 from engine.data.reconciliation import Reconciliation
 from engine.joint.scaling import Scaling
 from engine.joint.settings import JointSettings
@@ -60,6 +61,8 @@ class DatasetRecord(Record):
     areas: AreaKind | None = None
     """The kind of the map that is stored beside the panel. Before format 3 none was: it is `contiguous_zip3`."""
     in_us: bool = True
+    ltv_basis: LtvBasis | None = None
+    """None without a `current_ltv`, and before format 4. `Dataset.ltv_basis` knows it for those too."""
 
     @property
     def loan_years(self) -> int:
@@ -129,3 +132,5 @@ class ComparisonRecord(FromHistories):
     horizon: int
     rope: float
     seed: int
+    univariate: tuple[str, ...] = ()
+    """The outcomes that each had a joint model of their own, beside the models of `settings`."""

@@ -5,14 +5,15 @@ from typing import TypedDict
 import pandas as pd
 import streamlit as st
 
-from engine.api.books import BookKeywords, exposure_of, has_losses
-from engine.api.results import check_book
+from engine.api.books import BookKeywords, exposure_of
+from engine.api.severities import best_severity
 from engine.base.errors import InputError
 from engine.base.formatting import DEFAULTS, counted
 from engine.data.areas.value import Areas
 from engine.data.columns import label, predictors
 from engine.risk.filters import filter_text
 from engine.risk.measures import LossDistribution
+from engine.risk.rows import collateral
 from engine.risk.scenario import Scenario
 from engine.risk.severity import parse_severity
 from engine.views import places
@@ -23,10 +24,10 @@ from engine.workspace.run import Run
 from pages.widgets import display, pickers, session, view
 
 SEVERITIES = {
-    "whole": "The whole balance",
-    "share": "A fixed share",
+    "estimated": "As the data's defaults did",
     "ltv": "By LTV and insurance",
-    "estimated": "As in realised losses",
+    "share": "A fixed share",
+    "whole": "The whole defaulted balance",
 }
 
 
@@ -56,12 +57,6 @@ def choose(run: Run) -> tuple[BookKeywords, SimulationKeywords]:
             sizes = view.one_of("paths", [10_000, 100_000, 1_000_000], 100_000)
             paths = st.select_slider("Paths", format_func="{:,}".format, help=GLOSSARY["Monte Carlo error"], **sizes)
             seed = st.number_input("Seed", **view.number("seed", 0, 2**31, 0))
-    if dataset:
-        display.warnings(session.shared(check_book)(run, year=year, dataset=dataset))
-    elif year < run.next_year:
-        st.info(
-            f"{year} is not after the training window, so this is a look back. The forecast is for {run.next_year}."
-        )
     return {"year": year, "dataset": dataset, "where": where, "severity": severity}, {"paths": paths, "seed": seed}
 
 
@@ -71,10 +66,11 @@ def regions_of(run: Run, book: BookKeywords) -> dict[str, str]:
 
 def _severity(run: Run, loans: pd.DataFrame) -> str:
     """The choice stands in the URL as `frailty loss --severity` takes it."""
-    offered = {"ltv": "current_ltv" in loans, "estimated": has_losses(run.dataset)}
-    kinds, text = [kind for kind in SEVERITIES if offered.get(kind, True)], view.recall("severity") or "whole"
+    best = session.shared(best_severity, "Estimating the severity")(run)
+    offered = {"ltv": collateral(loans)[0] is not None, "estimated": best == "estimated"}
+    kinds, text = [kind for kind in SEVERITIES if offered.get(kind, True)], view.recall("severity") or best
     kind = text.partition(":")[0] if text.partition(":")[0] in SEVERITIES else "share"
-    kind, text = (kind, text) if kind in kinds else ("whole", "whole")
+    kind, text = (kind, text) if kind in kinds else (best, best)
     st.session_state["severity-kind"] = kind
     st.selectbox(
         "A default loses",
@@ -82,14 +78,14 @@ def _severity(run: Run, loans: pd.DataFrame) -> str:
         format_func=SEVERITIES.__getitem__,
         key="severity-kind",
         on_change=lambda: view.choose("severity", st.session_state["severity-kind"].replace("share", "0.35")),
-        help=f"{GLOSSARY['Severity']} Some choices need current LTV or realised losses in the data.",
+        help=f"{GLOSSARY['Severity']} Some choices need an LTV or realised losses in the data.",
     )
     if kind in ("share", "ltv"):
         prefix, usual = ("ltv:", 70) if kind == "ltv" else ("", 35)
         words = "A forced sale brings (% of value)" if kind == "ltv" else "Share of the balance (%)"
         bound = view.bind("severity", _percent_in(text, usual), lambda value: f"{prefix}{value / 100:g}")
         return f"{prefix}{st.slider(words, 1, 100, **bound) / 100:g}"
-    view.publish("severity", "" if kind == "whole" else kind)
+    view.publish("severity", "" if kind == best else kind)
     return kind
 
 
@@ -141,12 +137,10 @@ def _filters(loans: pd.DataFrame, in_money: bool) -> list[str]:
     return where
 
 
-def describe(result: LossDistribution, book: BookKeywords, more: str = "") -> None:
+def describe(result: LossDistribution, book: BookKeywords, more: str = "", realised: str = "") -> None:
     part = f" where {' and '.join(book['where'])}" if book["where"] else ""
     of = f" of {book['dataset'].title}" if book["dataset"] else ""
-    in_money = result.currency != DEFAULTS
-    unit = f"A default loses {result.severity}" if in_money else "The figures are numbers of defaults"
-    words = f"{counted(result.loans, 'loan')}{of}{part}, {result.year}. {unit}."
+    words = f"{counted(result.loans, 'loan')}{of}{part}, {result.year}. {result.meaning} {realised}".strip()
     st.caption(f"{display.plain(words)} {more or f'{len(result.losses):,} paths.'}")
 
 

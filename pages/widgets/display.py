@@ -14,6 +14,7 @@ from engine.views.tables import Shown
 from engine.workspace.downloads import EXCEL_ROWS, csv_bytes, excel_bytes
 
 SHOWN_ROWS = 900
+OPEN_WARNINGS = 2
 
 
 def plain(text: object) -> str:
@@ -64,6 +65,15 @@ def warnings(sentences: Sequence[str]) -> None:
         st.warning(plain(sentences[0]))
     elif sentences:
         st.warning("\n".join(f"- {plain(sentence)}" for sentence in sentences))
+
+
+def ranked_warnings(sentences: Sequence[str]) -> None:
+    """The first few, and the others folded away."""
+    shown = len(sentences) if len(sentences) <= OPEN_WARNINGS + 1 else OPEN_WARNINGS
+    warnings(sentences[:shown])
+    if sentences[shown:]:
+        with st.expander(f"{len(sentences) - shown} more warnings, with less money at stake"):
+            warnings(sentences[shown:])
 
 
 def downloads(rows: pd.DataFrame, file_name: str, what: str = "") -> None:

@@ -87,6 +87,11 @@ def new_comparison(data: StoredHistories, outcomes: list[str] | None) -> None:
             st.number_input("Folds", 2, 20, 10, width=140),
             st.number_input("Horizon (months)", 1, 60, 12, width=160),
         )
-        if st.button("Compare the four models", type="primary", help="Some minutes for a few thousand loans."):
+        several = len(outcomes or data.record.outcomes) > 1
+        univariate = several and st.checkbox("Also each outcome alone", help="Whether several outcomes beat one.")
+        if st.button("Compare the models", type="primary", help="Some minutes for a few thousand loans."):
             name = data.workspace.comparisons.free_name(f"{data.name} comparison")
-            jobs.follow(start_joint(data, "compare", name, folds=folds, horizon=horizon, outcomes=outcomes))
+            job = start_joint(
+                data, "compare", name, folds=folds, horizon=horizon, outcomes=outcomes, univariate=univariate
+            )
+            jobs.follow(job)

@@ -3,9 +3,9 @@
 import pandas as pd
 import streamlit as st
 
-from engine.api.preview import predictor_quality
-from engine.base.formatting import percent
+from engine.api.predictors import describe_predictors
 from engine.views.charts import history, map_layers
+from engine.views.predictor_tables import categorical_table, numeric_table
 from engine.views.reconciliation import statuses_table
 from engine.views.tables import COUNT, Shown
 from engine.workspace.dataset import Dataset
@@ -52,5 +52,10 @@ def show(dataset: Dataset) -> None:
     if not record.predictors:
         return
     st.subheader("Predictors", anchor=False)
-    predictors = session.shared(predictor_quality, "Reading the loans")(dataset)
-    display.table(Shown(predictors, {"Missing": percent}), "predictors")
+    found = session.shared(describe_predictors, "Reading the loans")(dataset)
+    weighted = " A row of counts enters once for each of its loans." if record.counts else ""
+    st.caption(f"Over all loan-years. Quartiles and means are of the known values.{weighted}")
+    if not found.numeric.empty:
+        display.table(numeric_table(found), "predictors")
+    if not found.categorical.empty:
+        display.table(categorical_table(found), "predictor-levels")

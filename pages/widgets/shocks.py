@@ -8,7 +8,7 @@ from engine.api.books import BookKeywords
 from engine.api.losses import resolve
 from engine.base.errors import InputError
 from engine.data.areas.value import Areas
-from engine.risk.exposure import why_not
+from engine.risk.exposure import Exposure
 from engine.risk.reach import in_words
 from engine.risk.scenario import KINDS, Scenario, Shock
 from engine.views import places
@@ -18,7 +18,7 @@ from pages.widgets.display import plain
 
 HELP = {
     "unemployment": "Added to the rate of the year before, which is what the model knows on 1 January.",
-    "house_prices": "Against the baseline. It moves house-price growth and each loan's current LTV.",
+    "house_prices": "Against the baseline. It moves house-price growth and each loan's market LTV.",
     "frailty": "Everywhere at once. Adding 0.7 doubles the odds of default.",
     "regional_frailty": "In some states or regions, or fading out around an area. Click on the Map view to place it.",
     "uncertainty": "Multiplies the standard deviation of next year's frailty.",
@@ -109,9 +109,10 @@ def _in_brief(kind: str, shock: Shock | None) -> str:
     return "Pick" if kind == "regional_frailty" else "All"
 
 
-def _slider(run: Run, regions: dict[str, str], scenario: Scenario, kind: str) -> None:
-    about, shock, reason = KINDS[kind], scenario.first(kind), why_not(run.model, kind)
-    if kind == "regional_frailty" and not (len(run.areas) or regions or shock):
+def _slider(exposure: Exposure, regions: dict[str, str], scenario: Scenario, kind: str) -> None:
+    about, shock, reason = KINDS[kind], scenario.first(kind), exposure.why_not(kind)
+    areas = exposure.model.areas
+    if kind == "regional_frailty" and not (len(areas) or regions or shock):
         reason = "This data set has no areas."
     size, (low, high, step) = float(shock.size if shock else about.neutral), map(float, about.usual)
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
@@ -126,36 +127,37 @@ def _slider(run: Run, regions: dict[str, str], scenario: Scenario, kind: str) ->
             **_bound(kind, "size", size),
         )
         if kind not in ("frailty", "uncertainty"):
-            _where(run.areas, regions, kind, shock, bool(reason))
+            _where(areas, regions, kind, shock, bool(reason))
     if reason:
         st.caption(plain(reason))
-    elif kind == "regional_frailty" and shock and shock.size and not shock.active:
+    elif shock and shock.active and shock.lacks_its_place:
         st.caption("Pick where it strikes.")
     elif shock and shock.active and shock.regional:
-        st.caption(plain(in_words(shock, run.areas)))
+        st.caption(plain(in_words(shock, areas)))
 
 
-def sliders(run: Run, scenario: Scenario, regions: dict[str, str]) -> None:
+def sliders(exposure: Exposure, scenario: Scenario, regions: dict[str, str]) -> None:
+    areas, settings = exposure.model.areas, exposure.model.settings
     view.publish("scenario", view.recall("scenario") or "")
     on_predictors = [kind for kind, about in KINDS.items() if about.predictors]
-    if all(why_not(run.model, kind) for kind in on_predictors):
+    if all(exposure.why_not(kind) for kind in on_predictors):
         st.caption("This run has no predictor that a shock can move, such as unemployment or a credit score.")
     else:
         with st.expander("The economy and the book", expanded=True), st.container(gap=None):
             for kind in on_predictors:
-                _slider(run, regions, scenario, kind)
+                _slider(exposure, regions, scenario, kind)
     with st.expander("Frailty", expanded=True), st.container(gap=None):
         for kind in ("frailty", "regional_frailty", "uncertainty"):
-            _slider(run, regions, scenario, kind)
-        replay, reason = scenario.first("replay"), why_not(run.model, "replay")
-        years = sorted({*range(run.record.settings.first_year, run.next_year), *([replay.year or 0] if replay else [])})
+            _slider(exposure, regions, scenario, kind)
+        replay, reason = scenario.first("replay"), exposure.why_not("replay")
+        years = sorted({*range(settings.first_year, settings.last_year + 1), *([replay.year or 0] if replay else [])})
         with st.container(horizontal=True, vertical_alignment="bottom", wrap=False):
             bound = _bound("replay", "year", replay and replay.year, size=1)
             st.selectbox(
                 "Replay a year's map", years, None, placeholder=reason or "None", disabled=bool(reason), **bound
             )
-            _where(run.areas, regions, "replay", replay, replay is None)
-        if not why_not(run.model, "persistence"):
+            _where(areas, regions, "replay", replay, replay is None)
+        if not exposure.why_not("persistence"):
             persistence = scenario.first("persistence")
             st.number_input(
                 KINDS["persistence"].title,
@@ -164,8 +166,9 @@ def sliders(run: Run, scenario: Scenario, regions: dict[str, str]) -> None:
                 None,
                 0.1,
                 placeholder="Let the data decide",
-                help="The share of this year's nationwide shock that remains next year. 0: it passes. 1: it stays.",
+                help="What remains next year of the gap between the nationwide level and its usual one, good or bad. "
+                "0: it passes. 1: it stays.",
                 **_bound("persistence", "size", persistence and persistence.size),
             )
     for shock in (shock for shock in scenario.shocks if shock is not scenario.first(shock.kind)):
-        st.caption(f"Also: {plain(in_words(shock, run.areas))}")
+        st.caption(f"Also: {plain(in_words(shock, areas))}")

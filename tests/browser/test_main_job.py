@@ -25,15 +25,15 @@ def read_the_results(page, forecast_year):
 
 def test_fit_map_drivers_and_losses(visit, workspace):
     engine.create_demo(workspace, loans=20_000)
-    page = visit("fit?train=2005:2010&model=boosted-spacetime", "Fit a model")
+    page = visit("fit?train=2015:2020&model=boosted-spacetime", "Fit a model")
     expect(page.get_by_text("Simulated data")).to_be_visible()
     page.get_by_role("button", name=re.compile("Fit$")).click()
     expect(page.get_by_role("button", name="Cancel")).to_be_visible()
     page.reload()
     expect(page.get_by_test_id("stDataFrame").first).to_be_visible()
     expect(page.get_by_role("button", name="Cancel")).to_have_count(0)
-    assert [run.name for run in engine.list_runs(workspace)] == ["boosted-spacetime 2005-2010"]
-    read_the_results(page, 2011)
+    assert [run.name for run in engine.list_runs(workspace)] == ["boosted-spacetime 2015-2020"]
+    read_the_results(page, 2021)
 
 
 def test_the_real_loans(visit, workspace, reference_data):

@@ -11,3 +11,9 @@ def open_page(name: str, query: str = "") -> AppTest:
     app.switch_page(f"pages/{name}.py").run()
     assert [each.value for each in app.exception] == [], query
     return app
+
+
+def warnings_on(app: AppTest) -> list[str]:
+    """The sentences in a page's warning boxes, as they read."""
+    lines = [line for box in app.warning for line in box.value.splitlines()]
+    return [line.removeprefix("- ").replace("\\", "").replace("\u2060", "") for line in lines]

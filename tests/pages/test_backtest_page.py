@@ -4,10 +4,11 @@ from pathlib import Path
 import pytest
 
 import engine
+from engine.views.charts import backtests
 from tests.pages.test_pages import open_page
 from tests.risk.test_any_map import STATES, counts
 
-VIEWS = ["percentiles", "areas", "losses", "scores&score=crps_bp", "calibration", "fits", "delong"]
+VIEWS = ["percentiles", "areas", "losses", "differences", "scores&score=crps_bp", "calibration", "fits", "delong"]
 
 
 def each_view():
@@ -26,6 +27,19 @@ def test_counts_get_a_verdict_and_a_yardstick(workspace, areas):
         assert list(app.dataframe[0].value["Model"])[-1] == "The same as last year"
         assert not any("$" in chart.proto.spec for chart in app.get("plotly_chart"))
     assert app.multiselect[0].value == ["linear-spacetime", "linear-layered"]
+
+
+def test_differences_are_the_expected_total_less_the_realised_one(workspace):
+    rows = counts("state", STATES, 2000)
+    dataset = engine.import_loans(workspace, rows, "counts")
+    found = engine.backtest(dataset, years=(2005, 2006), models=["linear"], paths=500)
+    totals = rows.groupby("year")["defaults"].sum()
+    expected = (found.folds()["expected_loss"] - totals[[2005, 2006]].to_numpy()).tolist()
+    assert [row["difference"] for row in found.summary()["by_year"]] == pytest.approx(expected)
+    assert open_page("backtest", "tests=differences").dataframe[1].value["Linear"].tolist() == pytest.approx(expected)
+    model, yardstick = backtests.differences(found.by_year(), found.record.currency).data
+    assert list(model.y) == pytest.approx(expected)
+    assert list(yardstick.y) == pytest.approx([totals[2004] - totals[2005], totals[2005] - totals[2006]])
 
 
 def test_an_earlier_backtest_says_what_it_lacks(workspace):

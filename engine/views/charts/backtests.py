@@ -36,11 +36,22 @@ def by_year(
 
 
 def against_realized(folds: pd.DataFrame, column: str, title: str, currency: str, plain: pd.DataFrame) -> go.Figure:
-    """Figures 4 and 5 of the paper, with the realised loss drawn beside the forecasts."""
+    """Forecasts with the realised loss drawn beside them. For the 99% quantile, it is Figure 5 of the paper."""
     chart = by_year(folds, column, title, currency, plain)
     realized = folds.groupby("year")["realized_loss"].max() / theme.money_unit(folds[column].max())[0]
     colour = theme.faded(theme.GREY, 0.35)
     return chart.add_bar(x=realized.index, y=realized, name=loss_words(currency).realised, marker_color=colour)
+
+
+def differences(years: pd.DataFrame, currency: str) -> go.Figure:
+    """Figures 4 and 14 of the paper: the expected total less the realised one, from a backtest's `by_year`."""
+    first = years.drop_duplicates("year").sort_values("year")
+    plain = first.assign(difference=first["same_as_last_year"] - first["realized_loss"]).dropna(subset="difference")
+    title = f"{loss_words(currency).expected} less realised"
+    unit, title = theme.money_axis(years["difference"].abs().max(), title, currency)
+    chart = _lines(theme.figure("Year forecast", title, 400, hovermode="x unified"), years, "year", "difference", unit)
+    chart.add_hline(y=0, line={"color": theme.GREY, "width": 1})
+    return theme.whole_years(_add_yardstick(chart, plain, "difference", unit), len(first))
 
 
 def percentiles(years: pd.DataFrame) -> go.Figure:

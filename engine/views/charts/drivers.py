@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from engine.base.formatting import figure
 from engine.data.columns import label
 from engine.models.explain import Explanation
 from engine.views.charts import theme
@@ -123,5 +124,5 @@ def _shown(value: object) -> str:
     if pd.isna(value):
         return "missing"
     if isinstance(value, float | np.floating):
-        return f"{value:,.0f}" if abs(float(value)) >= 1000 else f"{value:.4g}"
+        return figure(float(value))
     return str(value)

@@ -6,11 +6,20 @@ import plotly.graph_objects as go
 
 from engine.data.columns import label
 from engine.joint.histories import Histories, annual_rate
-from engine.joint.settings import short_title
+from engine.joint.settings import short_title, simplest_first
 from engine.views.charts import theme
 
 AGE = "Loan age (months)"
-COLOURS = {"cox": theme.GREY, "cox-lag": theme.AMBER, "jm1": "#56b4e9", "jm2": "#3069c2"}
+COLOURS = {
+    "cox": theme.GREY,
+    "cox-lag": theme.AMBER,
+    "uni-1": theme.GREEN,
+    "uni-2": "#cc79a7",
+    "uni-3": "#d55e00",
+    "uni-4": "#8c6d31",
+    "jm1": "#56b4e9",
+    "jm2": "#3069c2",
+}
 
 
 def rate_by_age(by_age: pd.DataFrame, title: str, baseline: pd.DataFrame | None = None) -> go.Figure:
@@ -83,14 +92,14 @@ def expected(events: pd.DataFrame) -> go.Figure:
     )
 
 
-def scores_by(scores: pd.DataFrame, along: str, score: str, title: str) -> go.Figure:
-    """The folds' mean score by `start` month or by `horizon`."""
+def scores_by(curves: pd.DataFrame, along: str, score: str, title: str, against: str | None = None) -> go.Figure:
+    """A comparison's `curves` by `start` month or by `horizon`. They may be differences from the model `against`."""
+    title = f"{title} less {short_title(against)}'s" if against else title
     chart = theme.figure("Start month" if along == "start" else "Horizon (months)", title, 320)
-    for model, own in scores.groupby("model"):
-        means = own.groupby(along)[score].mean()
-        chart.add_scatter(
-            x=means.index, y=means, name=short_title(model), mode="lines+markers", line_color=COLOURS[model]
-        )
+    for model in simplest_first(curves["model"]):
+        own = curves[(curves["along"] == along) & (curves["model"] == model)]
+        mode = "lines" if model == against else "lines+markers"
+        chart.add_scatter(x=own["months"], y=own[score], name=short_title(model), mode=mode, line_color=COLOURS[model])
     return chart
 
 

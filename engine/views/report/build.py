@@ -28,7 +28,7 @@ from engine.risk.scenario import Scenario
 from engine.views import frailty_parts, reconciliation, tables
 from engine.views.charts import drivers, history, losses, map_layers, pictures, theme
 from engine.views.glossary import GLOSSARY
-from engine.views.wording import loss_words
+from engine.views.wording import loss_words, realised_in_words
 from engine.workspace import downloads, files
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
@@ -107,7 +107,7 @@ def report_html(
         where=book.get("where") or (),
         baseline=baseline,
         concentration=parts.concentration(),
-        warnings=[*results.check_book(run, year=book.get("year"), dataset=book.get("dataset")), *baseline.warnings],
+        realised=realised_in_words(baseline),
         stressed=stressed,
         charts={
             "rate": history.rate_by_year(run.dataset.by_year(), (run.record.settings.first_year, run.next_year - 1)),

@@ -2,6 +2,7 @@
 
 Format 2 adds the reconciliation, and `prepaid` in the panel. Format 3 adds the currency, counts, and
 the map: `areas.parquet` (`Areas.table`) and, unless it is built in, `shapes.parquet` (`outlines.shapes_table`).
+Format 4 adds whether the current LTV is marked to market.
 """
 
 from engine.workspace.formats.reconciliation import read_reconciliation, write_reconciliation
@@ -48,6 +49,7 @@ def _write_record(record: DatasetRecord) -> Json:
         "counts": record.counts,
         "areas": record.areas,
         "in_us": record.in_us,
+        "ltv_basis": record.ltv_basis,
     }
 
 
@@ -70,7 +72,8 @@ def _read_record(stored: Json) -> DatasetRecord:
         counts=stored.get("counts", False),
         areas=stored.get("areas"),
         in_us=stored.get("in_us", True),
+        ltv_basis=stored.get("ltv_basis"),
     )
 
 
-DATASET = Format(number=3, write=_write_record, read=_read_record)
+DATASET = Format(number=4, write=_write_record, read=_read_record)

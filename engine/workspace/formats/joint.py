@@ -2,7 +2,7 @@
 
 - histories: `rows.parquet` and `loans.parquet`, and from format 2 `gone.parquet`
 - a joint run: `parameters.parquet` and `baseline.parquet`
-- a comparison: `scores.parquet`
+- a comparison: `scores.parquet`, and from format 2 `later.parquet`
 """
 
 from engine.joint.scaling import OutcomeScale, Scaling
@@ -179,10 +179,13 @@ def _write_comparison(record: ComparisonRecord) -> Json:
         "horizon": record.horizon,
         "rope": record.rope,
         "seed": record.seed,
+        "univariate": record.univariate,
     }
 
 
 def _read_comparison(stored: Json) -> ComparisonRecord:
+    if stored["format"] == 1:
+        stored = stored | {"univariate": ()}
     return ComparisonRecord(
         **header_fields(stored),
         histories=stored["histories"],
@@ -192,9 +195,10 @@ def _read_comparison(stored: Json) -> ComparisonRecord:
         horizon=stored["horizon"],
         rope=stored["rope"],
         seed=stored["seed"],
+        univariate=stored["univariate"],
     )
 
 
 HISTORIES = Format(number=2, write=_write_histories, read=_read_histories)
 JOINT_RUN = Format(number=1, write=_write_run, read=_read_run)
-COMPARISON = Format(number=1, write=_write_comparison, read=_read_comparison)
+COMPARISON = Format(number=2, write=_write_comparison, read=_read_comparison)

@@ -1,0 +1,51 @@
+"""A comparison of joint models, by cross-validation or out of time."""
+
+import streamlit as st
+
+from engine.joint.settings import short_title
+from engine.views import joint_tables
+from engine.views.charts import prepayment
+from engine.workspace.joint import Comparison
+from pages.widgets import display, view
+from pages.widgets.display import plain
+
+SAMPLES = {"folds": "Cross-validation", "later": "Out of time"}
+SCORES = {"auc": "AUC", "error": "Prediction error"}
+
+
+def show(comparison: Comparison) -> None:
+    record = comparison.record
+    out_of_time = view.tabs("scored", SAMPLES) == "later"
+    if out_of_time:
+        st.info(plain(joint_tables.out_of_time_words(comparison)))
+        if not comparison.has_later_loans:
+            return
+    suffix = "-out-of-time" if out_of_time else ""
+    reading = f"Over the next {record.horizon} months. A higher AUC and a lower error are better."
+    st.caption(plain(" ".join([reading, *joint_tables.univariate_words(comparison)])))
+    display.table(joint_tables.folds_table(comparison, out_of_time), f"folds{suffix}")
+
+    tests = comparison.tests(out_of_time=out_of_time)
+    if not tests.empty:
+        for column, (score, title) in zip(st.columns(2), SCORES.items(), strict=True):
+            with column:
+                st.subheader(title, anchor=False, help=f"Models within {record.rope:g} of each other are equivalent.")
+                display.chart(prepayment.test_bars(tests[tests["score"] == score]), f"tests-{score}")
+        with st.expander("The tests as a table"):
+            display.table(joint_tables.tests_table(comparison, out_of_time), f"t-tests{suffix}")
+
+    st.subheader("By start month and horizon", anchor=False)
+    against = st.selectbox(
+        "As differences from",
+        **view.one_of("against", comparison.models, None),
+        index=None,
+        format_func=short_title,
+        placeholder="No model",
+        width=260,
+    )
+    curves = comparison.curves(out_of_time=out_of_time, against=against)
+    for column, (score, title) in zip(st.columns(2), SCORES.items(), strict=True):
+        with column:
+            for along in ("start", "horizon"):
+                display.chart(prepayment.scores_by(curves, along, score, title, against), f"{along}-{score}")
+    display.downloads(curves, f"curves{suffix}", "The curves as")

@@ -1,0 +1,27 @@
+"""What the pages on losses say that their amounts are."""
+
+import engine
+from engine.base.formatting import money
+from tests.harness.pages import open_page
+
+
+def captions(page):
+    return " ".join(each.value for each in page.caption).replace("\\", "")
+
+
+def test_it_opens_on_the_estimated_severity(run):
+    page = open_page("losses")
+    assert page.selectbox(key="severity-kind").value == "estimated"
+    assert page.metric[0].value.replace("\\", "") == money(
+        engine.loss(run, severity="estimated", paths=100).expected_loss
+    )
+    assert "is the year's defaults at the assumed severity. The file's own loss on them is" in captions(page)
+
+
+def test_without_losses_it_opens_on_the_whole_balance_and_says_what_that_is(stocked):
+    book = engine.import_loans(stocked, engine.open_dataset(stocked, "demo").panel(2009, 2011), "bare")
+    engine.fit(book, "linear", train=(2009, 2010), name="bare")
+    for name in ("losses", "stress"):
+        page = open_page(name, "data=bare&run=bare")
+        assert page.selectbox(key="severity-kind").value == "whole"
+        assert "the figures are the defaulted balance" in captions(page)
