@@ -1,92 +1,79 @@
-"""How often the true loss passes the forecast's 99% quantile, over simulated worlds.
+"""How often the true loss passes the default model's 99% quantile, over simulated worlds of many forms.
 
-Each world has a known field on every eighth area, a fit on its past, and many possible next years drawn from the
-truth given that past. Averaging over those years measures the same rate as one year per world, with less noise.
+Each world has a frailty on every eighth area, a fit on its past, and many possible next years drawn from the truth
+given that past. Averaging over those years measures the same rate as one year per world, with less noise.
 """
 
-from collections import defaultdict
-from dataclasses import replace
+from itertools import product
 
 import numpy as np
+import pandas as pd
 
+from benchmarks import worlds
 from benchmarks.measure import Options, report
 from engine.base.threads import in_threads
 from engine.data import geography
-from engine.demo.field import FieldSampler
+from engine.data.areas.built_in import contiguous_zip3
 from engine.demo.plain import FIRST_YEAR, plain_panel
-from engine.models.covariance import Covariance, distances
 from engine.models.fit import fit_model
-from engine.models.fitted import FittedModel
-from engine.models.forecast import Forecast
 from engine.models.settings import FitSettings
 from engine.risk.exposure import Exposure
-from engine.risk.portfolio import Portfolio
 from engine.risk.severity import Severity
 from engine.risk.simulation import Simulation, simulate_losses
 
-TRUTH = Covariance(variance=0.45, range_km=800, range_years=5)
-"""Far from where the search for the covariance starts, so that a fit has to find it."""
-AREAS, YEARS, LOANS, PATHS = np.arange(0, 880, 8), 12, 20_000, 10_000
+AREAS, YEARS, BOOKS = np.arange(0, 880, 8), 12, (3000, 40_000)
+FORMS = list(product(worlds.LOCAL_FORMS, worlds.NATIONWIDE_FORMS))
+SEEDS = range(126)
+"""After changing a prior or a setting because of these, judge it on others."""
+UNEMPLOYMENT_SLOPE = 0.08
 
 
-def next_given_past(layer: Covariance) -> tuple[np.ndarray, np.ndarray]:
-    """The weights that predict next year's field from the past ones, and the covariance of the surprise."""
-    blocks = layer.blocks(distances(geography.coordinates_km()[AREAS]), YEARS + 1).astype(float)
-    whole = np.block([[blocks[abs(row - column)] for column in range(YEARS + 1)] for row in range(YEARS + 1)])
-    past = YEARS * len(AREAS)
-    weights = np.linalg.solve(whole[:past, :past] + 1e-4 * layer.variance * np.eye(past), whole[:past, past:]).T
-    return weights, whole[past:, past:] - weights @ whole[:past, past:]
+def true_losses(
+    log_odds: np.ndarray, area: np.ndarray, balance: np.ndarray, futures: np.ndarray, seed: int
+) -> np.ndarray:
+    """Loan by loan in plain NumPy, so that the truth owes nothing to the engine's sampler."""
+    rng, odds = np.random.default_rng(seed), np.exp(log_odds, dtype=np.float32)
+    losses = []
+    for factors in np.exp(futures, dtype=np.float32):
+        own = odds * factors[area]
+        losses.append(balance[rng.random(len(own), np.float32) * (1 + own) < own].sum())
+    return np.array(losses)
 
 
-def exceedances(seed: int, sampler: FieldSampler, true_step: tuple[np.ndarray, np.ndarray]) -> dict[str, float]:
+def one_world(seed: int, loans: int) -> dict[str, float | str]:
+    """The model must also learn ten predictors, and a moving economy that acts through each area's unemployment."""
     rng = np.random.default_rng(seed)
-    field = sampler.draw(rng)
-    panel, true_log_odds = plain_panel(field, LOANS, rng, areas=AREAS, base_log_odds=-4.5)
-    loans = panel.tail(LOANS)
-    weights, true_surprise = true_step
-    truth = Portfolio(
-        log_odds=true_log_odds[-LOANS:],
-        area=np.searchsorted(AREAS, geography.area_index(loans["zip3"])),
-        amount=loans["balance"].to_numpy(),
-        forecast=Forecast(mean=weights @ field[:-1].ravel(), covariance=true_surprise),
-    )
-    true_losses = simulate_losses(truth, Simulation(paths=PATHS, seed=2 * seed))
+    local, nationwide = FORMS[seed % len(FORMS)]
+    frailty = worlds.local(local, AREAS, YEARS, rng).plus(worlds.nationwide(nationwide, YEARS, rng))
+    jobless = np.cumsum(rng.normal(0, 0.8, (YEARS + 1, 1)) + rng.normal(0, 0.4, (YEARS + 1, len(AREAS))), axis=0)
+    effects = UNEMPLOYMENT_SLOPE * jobless + np.vstack([frailty.past, frailty.futures[0]])
+    panel, log_odds = plain_panel(effects, loans, rng, areas=AREAS, predictors=10, base_log_odds=-4.5)
+    area = np.searchsorted(AREAS, geography.area_index(panel["zip3"]))
+    panel["unemployment_rate"] = 10 + jobless[panel["year"] - FIRST_YEAR, area]
 
-    def fitted(model: str) -> FittedModel:
-        return fit_model(panel, FitSettings(model=model, first_year=FIRST_YEAR, last_year=FIRST_YEAR + YEARS - 1))
-
-    def exceedance(portfolio: Portfolio) -> float:
-        quantile = np.quantile(simulate_losses(portfolio, Simulation(paths=PATHS, seed=2 * seed + 1)), 0.99)
-        return float(np.mean(true_losses > quantile))
-
-    spacetime = fitted("linear-spacetime")
-    (layer,) = spacetime.frailty.layers
-    assert isinstance(layer, Covariance)
-    joint = Exposure(spacetime, loans, Severity()).baseline
+    book = panel.tail(loans)
+    futures = frailty.futures + UNEMPLOYMENT_SLOPE * jobless[-1]
+    truth = true_losses(log_odds[-loans:], area[-loans:], book["balance"].to_numpy(), futures, seed)
+    settings = FitSettings(first_year=FIRST_YEAR, last_year=FIRST_YEAR + YEARS - 1)
+    model = fit_model(panel, settings, areas=contiguous_zip3().among(panel["zip3"]))
+    portfolio = Exposure(model, book, Severity()).baseline
+    quantile = np.quantile(simulate_losses(portfolio, Simulation(paths=10_000, seed=seed)), 0.99)
     return {
-        "joint forecast": exceedance(joint),
-        "its expected loss over the truth, less 1": joint.expected_loss() / true_losses.mean() - 1,
-        "independent surprises, as in the paper": exceedance(with_surprises_apart(joint, layer)),
-        "no frailty": exceedance(Exposure(fitted("linear"), loans, Severity()).baseline),
+        "loans": loans,
+        "local": local,
+        "nationwide": nationwide,
+        "passed, %": 100 * float(np.mean(truth > quantile)),
+        "quantile over the truth": float(quantile / np.quantile(truth, 0.99)),
+        "mean over the truth": portfolio.expected_loss() / truth.mean(),
     }
 
 
-def with_surprises_apart(portfolio: Portfolio, layer: Covariance) -> Portfolio:
-    """The same portfolio on `AREAS` alone, with no correlation between the areas' surprises."""
-    _, surprise = next_given_past(layer)
-    covariance = portfolio.forecast.covariance[np.ix_(AREAS, AREAS)] - surprise + np.diag(surprise.diagonal())
-    forecast = Forecast(mean=portfolio.forecast.mean[AREAS], covariance=covariance)
-    return replace(portfolio, area=np.searchsorted(AREAS, portfolio.area), forecast=forecast)
-
-
 def run(options: Options) -> None:
-    sampler = FieldSampler(TRUTH, geography.coordinates_km()[AREAS], YEARS + 1)
-    true_step = next_given_past(TRUTH)
-    worlds = 10 if options.quick else 200
-    rates = defaultdict(list)
-    for found in in_threads(lambda seed: exceedances(seed, sampler, true_step), range(worlds)):
-        for name, rate in found.items():
-            rates[name].append(100 * rate)
-    for name, values in rates.items():
-        low, high = np.quantile(np.random.default_rng(0).choice(values, (5000, worlds)).mean(axis=1), [0.025, 0.975])
-        report(f"{name}, {worlds} worlds (95%: {low:.2f} to {high:.2f})", float(np.mean(values)), "%")
+    cases = list(product(SEEDS[: len(FORMS)] if options.quick else SEEDS, BOOKS))
+    found = pd.DataFrame(in_threads(lambda case: one_world(*case), cases))
+    for column in ("local", "nationwide"):
+        print(found.groupby(["loans", column]).mean(numeric_only=True).round(2).to_string())
+    for loans, own in found.groupby("loans"):
+        rates = own["passed, %"].to_numpy()
+        low, high = np.quantile(np.random.default_rng(0).choice(rates, (5000, len(own))).mean(axis=1), [0.025, 0.975])
+        report(f"{loans:,} loans, {len(own)} worlds: passed (95%: {low:.2f} to {high:.2f})", rates.mean(), "%", most=2)
