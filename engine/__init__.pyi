@@ -1,3 +1,5 @@
+from .api.allowance_changes import allowance_bridge as allowance_bridge
+from .api.allowances import allowance as allowance
 from .api.backtests import backtest as backtest
 from .api.books import check_book as check_book
 from .api.datasets import create_demo as create_demo
@@ -18,6 +20,7 @@ from .api.joint import predict_joint as predict_joint
 from .api.losses import contributions as contributions
 from .api.losses import loss as loss
 from .api.predictors import describe_predictors as describe_predictors
+from .api.projections import project as project
 from .api.results import explain as explain
 from .api.results import explain_loan as explain_loan
 from .api.results import frailty_map as frailty_map
@@ -27,6 +30,8 @@ from .api.scenarios import find_scenario as find_scenario
 from .api.scenarios import save_scenario as save_scenario
 from .api.stress import bridge as bridge
 from .api.stress import reverse_stress as reverse_stress
+from .api.supervision import capital as capital
+from .api.supervision import grade_tests as grade_tests
 from .base.errors import FrailtyError as FrailtyError
 from .base.errors import InputError as InputError
 from .base.errors import MissingLibraryError as MissingLibraryError

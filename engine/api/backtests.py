@@ -7,10 +7,12 @@ from typing import Literal, TypedDict, Unpack
 
 import pandas as pd
 
+from engine.api.events import event_panel, event_years
 from engine.api.runs import models_for
 from engine.api.severities import check_severity, severity_for
 from engine.base.errors import InputError
 from engine.base.progress import Progress, silent
+from engine.data.columns import Event
 from engine.models.settings import TreeSettings, Tuning
 from engine.validation.folds import Fold
 from engine.validation.league import score_folds
@@ -30,6 +32,7 @@ class PlanKeywords(TypedDict, total=False):
     paths: int
     seed: int
     severity: str | float
+    event: Event
 
 
 def backtest(
@@ -46,8 +49,8 @@ def backtest(
 ) -> Backtest:
     """Forecast each of `years` from the years before it, by default with every model that the data set can take.
 
-    Asking again resumes. `options` are further fields of `Plan`: `window`, `solver`, `boosting`, `paths`, `seed`
-    and `severity`.
+    Asking again resumes. `options` are further fields of `Plan`: `window`, `solver`, `boosting`, `paths`, `seed`,
+    `severity` and `event`.
     """
     if models is None:
         models = models_for(dataset, options.get("solver", "grid"))
@@ -58,7 +61,7 @@ def backtest(
 
 def check_plan(dataset: Dataset, plan: Plan, name: str | None, replace: bool = False) -> tuple[str, bool]:
     """The name to store it under, and whether to replace what has it. The same plan may be run again."""
-    known, shelf = dataset.years_with_outcomes, dataset.workspace.backtests
+    known, shelf = event_years(dataset, plan.event), dataset.workspace.backtests
     if len(known) < 2:
         raise InputError(f'A backtest needs at least two years with outcomes, and "{dataset.name}" has {len(known)}.')
     if plan.first_year <= known[0] or plan.last_year > known[-1]:
@@ -70,7 +73,8 @@ def check_plan(dataset: Dataset, plan: Plan, name: str | None, replace: bool = F
         same = stored.record.plan == plan and stored.record.dataset_id == dataset.record.id
         if same and name in (None, stored.record.name):
             return stored.record.name, True
-    name = name or shelf.free_name(f"{dataset.name[:70]} {plan.first_year}-{plan.last_year}")
+    of_what = dataset.name[:70] if plan.event == "default" else f"{dataset.name[:59]} prepayment"
+    name = name or shelf.free_name(f"{of_what} {plan.first_year}-{plan.last_year}")
     shelf.check_free(name, replace)
     return name, replace
 
@@ -84,14 +88,14 @@ def run_plan(
     progress: Progress = silent,
 ) -> Backtest:
     name, replace = check_plan(dataset, plan, name, replace)
-    known, cache, owner = dataset.years_with_outcomes, dataset.workspace.cache, dataset.record.id
+    known, cache, owner = event_years(dataset, plan.event), dataset.workspace.cache, dataset.record.id
     years = [year for year in known if plan.first_year <= year <= plan.last_year]
     fits = [plan.settings(model, year, known[0]) for model in plan.models for year in years]
     folds = [Fold(settings=fit, paths=plan.paths, severity=severity_for(dataset, fit, plan.severity)) for fit in fits]
     results: dict[Fold, pd.DataFrame | str] = {
         fold: kept for fold in folds if (kept := cache.get(owner, _key(fold))) is not None
     }
-    panel = dataset.panel(None, plan.last_year)
+    panel = event_panel(dataset, plan.event, None, plan.last_year)
     if waiting := sorted((fold for fold in folds if fold not in results), key=lambda fold: fold.year):
         progress(len(results) / len(folds), f"{len(results)} of {len(folds)} fits are done")
         areas = dataset.areas

@@ -8,6 +8,7 @@ import numpy as np
 
 from engine.api.results import book_and_notes
 from engine.api.severities import check_severity, severity_for
+from engine.base.errors import InputError
 from engine.risk.caveats import predictors
 from engine.risk.caveats.caveat import ranked
 from engine.risk.exposure import Exposure
@@ -37,6 +38,11 @@ def exposure_of(
     where: Sequence[str] = (),
     severity: str | float | None = None,
 ) -> Exposure:
+    if run.event != "default":
+        raise InputError(
+            f'"{run.name}" forecasts prepayment, and a loss needs a run that forecasts default. This one can stand '
+            "beside it in a projection (--prepayment)."
+        )
     filters = (where,) if isinstance(where, str) else tuple(where)
     return _exposure(run, year, dataset, filters, "whole" if severity is None else str(severity))
 
@@ -68,5 +74,5 @@ def _trained_areas(run: Run) -> np.ndarray:
 def check_book(run: Run, *, year: int | None = None, dataset: Dataset | None = None) -> list[str]:
     """Sentences on how the book to score differs from the run's: in its map, in its currency, and in predictors that
     are missing, new or far outside the training range. A loss has them among its own `warnings`."""
-    exposure = exposure_of(run, year=year, dataset=dataset)
+    exposure = _exposure(run, year, dataset, (), "whole")
     return [*exposure.notes, *ranked(predictors.caveats(exposure))]

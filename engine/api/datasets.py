@@ -44,6 +44,7 @@ def create_demo(
     progress(0.85, "Storing the data set")
     truth: dict[str, pd.DataFrame | Path] = {
         "losses": demo.losses,
+        "terms": demo.terms,
         "true_losses": demo.true_losses,
         "true_frailty": demo.true_frailty,
         "true_log_odds": demo.panel[["loan_id", "year"]].assign(log_odds=demo.true_log_odds),

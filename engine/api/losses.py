@@ -10,6 +10,7 @@ import pandas as pd
 from engine.api.books import BookKeywords, exposure_of
 from engine.api.scenarios import find_scenario
 from engine.api.severities import recorded_loss
+from engine.base.errors import InputError
 from engine.base.formatting import DEFAULTS
 from engine.base.progress import Progress, silent
 from engine.models.slopes import SlopeErrors, slope_errors
@@ -30,6 +31,17 @@ ScenarioLike = Scenario | str | Path | None
 
 
 def resolve(run: Run, scenario: ScenarioLike, book: BookKeywords) -> tuple[Scenario, Exposure]:
+    """For one year's loss."""
+    found, exposure = resolve_paths(run, scenario, book)
+    if found.replay:
+        raise InputError(
+            f"{found.name or 'This scenario'} replays years, which is for a projection (frailty project, or the "
+            'Lifetime page). For one year\'s map, use a shock of the kind "replay".'
+        )
+    return found, exposure
+
+
+def resolve_paths(run: Run, scenario: ScenarioLike, book: BookKeywords) -> tuple[Scenario, Exposure]:
     """A severity among the keywords goes before the scenario's own."""
     found = Scenario() if scenario is None else find_scenario(run.workspace, scenario)
     check_preset(found, run.areas)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from engine.api.events import event_by_area, event_panel, exposed_to
 from engine.base.errors import InputError
 from engine.base.formatting import DEFAULTS
 from engine.data.areas.transfer import on_map
@@ -19,7 +20,8 @@ from engine.workspace.run import Run
 def predict(run: Run, *, year: int | None = None, dataset: Dataset | None = None) -> pd.DataFrame:
     """`loan_id`, `year`, `zip3` or `area`, and `pd`, the probability of default within the year. Counts add `at_risk`.
 
-    By default for the run's own data set, in the year after the window.
+    By default for the run's own data set, in the year after the window. For a prepayment run, `pd` is the probability
+    of an early payoff, given no default in the year.
     """
     loans = book_for(run, year, dataset)
     table = loans[["loan_id", "year", run.areas.column]].assign(pd=run.model.probabilities(loans))
@@ -105,12 +107,12 @@ def _frailty_by_year(run: Run, with_unknown: bool) -> pd.DataFrame:
 
 def area_table(run: Run) -> pd.DataFrame:
     """`frailty_map` with each area's `state`, `place`, `loans`, `outcomes`, `defaults` and `balance`, and its
-    `observed_rate` and `predicted_rate` of default, which are missing where it has no loans. A layered model
+    `observed_rate` and `predicted_rate` of the run's event, which are missing where it has no loans. A layered model
     adds the parts of its frailty. The unknown place is the area "", if it has loans."""
 
     def compute() -> pd.DataFrame:
         areas, keys = run.areas, ["year", run.areas.column]
-        loans = run.dataset.panel(run.record.settings.first_year, run.next_year)
+        loans = exposed_to(run.dataset, run.event, run.dataset.panel(run.record.settings.first_year, run.next_year))
         at_risk = loans_in(loans)
         sums = (
             loans[keys].assign(at_risk=at_risk, expected=at_risk * run.model.probabilities(loans)).groupby(keys).sum()
@@ -121,7 +123,7 @@ def area_table(run: Run) -> pd.DataFrame:
             _frailty_by_year(run, with_unknown)
             .join(names, on=areas.column)
             .fillna({"state": "", "place": "Unknown place" if len(areas) else "Everywhere"})
-            .merge(run.dataset.by_area(), how="left")
+            .merge(event_by_area(run.dataset, run.event), how="left")
             .join((sums["expected"] / sums["at_risk"]).rename("predicted_rate"), on=keys)
         )
         if isinstance(frailty := run.model.frailty, LayeredFrailty):
@@ -142,7 +144,7 @@ def explain(run: Run) -> Explanation:
     settings, cache = run.record.settings, run.workspace.cache
 
     def sample() -> pd.DataFrame:
-        rows = window_rows(run.dataset.panel(settings.first_year, settings.last_year), settings)
+        rows = window_rows(event_panel(run.dataset, run.event, settings.first_year, settings.last_year), settings)
         return sample_loans(rows, MAX_ROWS, settings.seed)
 
     loans = cache.table(run.record.id, "sample", sample)

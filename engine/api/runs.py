@@ -5,8 +5,9 @@ from typing import Literal
 
 import pandas as pd
 
+from engine.api.events import event_by_year, event_panel
 from engine.base.progress import Progress, portion, silent
-from engine.data.columns import loans_per_row
+from engine.data.columns import Event, loans_per_row
 from engine.models.fitted import FittedModel
 from engine.models.settings import DEFAULT_MODEL, MODELS, FitSettings, TreeSettings, Tuning
 from engine.models.training import check_window
@@ -27,13 +28,15 @@ def fit(
     tune: bool | Tuning = False,
     seed: int = 0,
     gpboost_forecast: Literal["joint", "paper"] = "joint",
+    event: Event = "default",
     replace: bool = False,
     progress: Progress = silent,
 ) -> Run:
     """Fit `model` on the years from `train[0]` to `train[1]`, both included, and store it as `name`.
 
     By default `boosted-layered`, or `boosted-spacetime` with GPBoost; for a data set without predictors, the linear
-    one of each.
+    one of each. With `event="prepayment"` it forecasts early payoffs, among the loans that neither default in the
+    year nor are due to mature in it.
     """
     settings = FitSettings.of(
         model=model or default_model(dataset, solver),
@@ -44,6 +47,7 @@ def fit(
         tuning=Tuning() if tune is True else tune or None,
         seed=seed,
         gpboost_forecast=gpboost_forecast,
+        event=event,
     )
     return fit_with(dataset, settings, name, replace, progress)
 
@@ -67,8 +71,9 @@ def models_for(dataset: Dataset, solver: str = "grid") -> list[str]:
 def check_fit(dataset: Dataset, settings: FitSettings, name: str, replace: bool = False) -> None:
     """Refuse at once what would be refused later: the name and the window."""
     dataset.workspace.runs.check_free(name, replace)
-    check_window(dataset.by_year(), settings)
-    check_tuning(dataset.by_year(), settings)
+    by_year = event_by_year(dataset, settings.event)
+    check_window(by_year, settings)
+    check_tuning(by_year, settings)
 
 
 def fit_with(
@@ -78,12 +83,12 @@ def fit_with(
     check_fit(dataset, settings, name, replace)
     progress(0.0, "Reading the loans")
     started = time.perf_counter()
-    panel = dataset.panel(settings.first_year, settings.last_year)
+    panel = event_panel(dataset, settings.event, settings.first_year, settings.last_year)
     model = tune_and_fit(panel, settings, portion(progress, 0, 0.95), areas=dataset.areas)
     seconds = time.perf_counter() - started
     progress(0.95, "Scoring next year")
-    auc = _auc(model, dataset.panel(settings.last_year + 1, settings.last_year + 1))
-    rows = int(dataset.by_year().loc[settings.first_year : settings.last_year, "outcomes"].sum())
+    auc = _auc(model, event_panel(dataset, settings.event, settings.last_year + 1, settings.last_year + 1))
+    rows = int(event_by_year(dataset, settings.event).loc[settings.first_year : settings.last_year, "outcomes"].sum())
     return store_run(dataset, name, model, rows=rows, seconds=seconds, next_year_auc=auc, replace=replace)
 
 

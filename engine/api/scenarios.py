@@ -1,5 +1,6 @@
 """Finding, saving and listing scenarios."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from engine.base.formatting import listed
 from engine.data import sources
 from engine.data.tables import content
 from engine.risk.federal_reserve import MAX_BYTES, is_history, read_federal_reserve
-from engine.risk.presets import PRESETS
+from engine.risk.presets import PRESETS, replay
 from engine.risk.scenario import Scenario
 from engine.workspace import files
 from engine.workspace.home import Workspace
@@ -18,9 +19,11 @@ FILE = "scenario.json"
 
 
 def named_scenario(workspace: Workspace, name: str) -> Scenario | None:
-    """A saved scenario or a preset. It reads no other file, so a visitor's text is safe here."""
+    """A saved scenario, a preset, or `replay:2007:2011`. It reads no other file, so a visitor's text is safe here."""
     if name in workspace.scenarios:
         return Scenario.parse(workspace.scenarios.open(name).file(FILE).read_bytes(), name)
+    if years := re.fullmatch(r"replay:(\d{4})(?:[:-](\d{4}))?", name.casefold()):
+        return replay(int(years[1]), int(years[2] or years[1]))
     return next((each for key, each in PRESETS.items() if name.casefold() in (key, each.name.casefold())), None)
 
 
@@ -57,7 +60,7 @@ def _read(path: Path, beside: Iterable[Path]) -> Scenario:
         text = content.as_utf8(path.name, raw)[0]
         if path.suffix.lower() == ".json" or text.lstrip().startswith((b"{", b"[")):
             scenario = Scenario.parse(text, path.name)
-            if any(shock.lacks_its_place for shock in scenario.active):
+            if any(shock.lacks_its_place for shock in scenario.ever_active):
                 raise InputError(f'{path.name}: regional_frailty needs states or an area to be "around".')
             return scenario.model_copy(update={"name": scenario.name or path.stem[:100]})
     return read_federal_reserve(path, sorted(other for other in beside if other.is_file()))
@@ -80,7 +83,9 @@ def described_scenarios(workspace: Workspace) -> dict[str, str]:
     described = {}
     for name in scenario_names(workspace):
         try:
-            described[name] = "; ".join(map(str, find_scenario(workspace, name).active))
+            found = find_scenario(workspace, name)
+            replayed = [replay(*found.replay).name] if found.replay else []
+            described[name] = "; ".join([*replayed, *map(str, found.ever_active)])
         except FrailtyError as error:
             described[name] = str(error)
     return described

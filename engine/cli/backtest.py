@@ -6,7 +6,7 @@ import typer
 
 import engine
 from engine.cli import terminal
-from engine.cli.models import FullGrid, Monotone, Solver, Trees, Tune, TuneMetric, TuneSeconds, tuning
+from engine.cli.models import EventOption, FullGrid, Monotone, Solver, Trees, Tune, TuneMetric, TuneSeconds, tuning
 from engine.cli.risk import SeverityOption
 from engine.cli.terminal import DatasetName, Json, Replace, Seed
 
@@ -23,6 +23,7 @@ def backtest(
     name: Annotated[str | None, typer.Option(help="By default the data set and the years.")] = None,
     window: Annotated[int | None, typer.Option(help="Train on only this many years before each.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to fit on.")] = None,
+    event: EventOption = "default",
     solver: Solver = "grid",
     trees: Trees = None,
     monotone: Monotone = True,
@@ -54,13 +55,14 @@ def backtest(
             paths=paths,
             seed=seed,
             severity=severity or "whole",
+            event=event,
             replace=replace,
             progress=progress,
         )
     summary = found.summary()
     tables = [verdict_table(found), league_table(found), years_table(found)]
     lines = [f'Stored "{found.name}".', *summary["verdict"]]
-    lines.append(backtest_amounts(found.record.plan.severity, found.record.currency))
+    lines.append(backtest_amounts(found.record.plan.severity, found.record.currency, event))
     lines += ["\n" + table.written().to_string(index=False) for table in tables if len(table.rows)]
     lines += [f"Failed: {failure}" for failure in summary["failures"]]
     terminal.finish(as_json, summary, [*lines, *terminal.simulated_note(summary["simulated"])])

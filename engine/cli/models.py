@@ -16,6 +16,7 @@ commands = typer.Typer()
 Trees = Annotated[int | None, typer.Option(help="How many trees to grow.")]
 Monotone = Annotated[bool, typer.Option(help="Whether a worse economy or borrower may only raise the risk.")]
 Solver = Annotated[Literal["grid", "gpboost"], typer.Option(help="gpboost is the paper's, and slow.")]
+EventOption = Annotated[Literal["default", "prepayment"], typer.Option(help="What to forecast.")]
 Tune = Annotated[bool, typer.Option("--tune", help="Choose the trees' settings on the last training year.")]
 TuneMetric = Annotated[str | None, typer.Option(metavar="auc|log_loss", help="What tuning judges by.")]
 TuneSeconds = Annotated[float | None, typer.Option(help="The time for tuning; by default 30.")]
@@ -36,6 +37,7 @@ def fit(
     model: Annotated[
         str | None, typer.Option(help="linear or boosted, alone or with -spatial, -spacetime or -layered.")
     ] = None,
+    event: EventOption = "default",
     solver: Solver = "grid",
     trees: Trees = None,
     learning_rate: Annotated[float | None, typer.Option(help="By default the solver's own.")] = None,
@@ -55,7 +57,7 @@ def fit(
     replace: Replace = False,
     as_json: Json = False,
 ) -> None:
-    """Fit a default model on a training window, and store it as a run."""
+    """Fit a model of default or prepayment on a training window, and store it as a run."""
     boosting = terminal.given(
         trees=trees, learning_rate=learning_rate, max_depth=max_depth, min_leaf_rows=min_leaf_rows, l2=l2
     )
@@ -70,11 +72,12 @@ def fit(
             tune=tuning(tune, tune_metric, tune_seconds, full_grid),
             seed=seed,
             gpboost_forecast=gpboost_forecast,
+            event=event,
             replace=replace,
             progress=progress,
         )
     summary = run.summary()
-    lines = ['Stored "{name}": {model} on {rows:,} loan-years, in {seconds:.1f} s.'.format(**summary)]
+    lines = ['Stored "{name}": {model} for {event} on {rows:,} loan-years, in {seconds:.1f} s.'.format(**summary)]
     if run.record.settings.tuning and run.record.settings.kind.boosted:
         lines.append("Tuning chose {trees} trees of depth {max_depth}.".format(**summary["boosting"]))
     only_nationwide = run.record.settings.kind.frailty == "layered" and not run.covariance
@@ -92,7 +95,7 @@ def fit(
 
 @commands.command()
 def predict(run: RunName, out: Out, year: Year = None, dataset: OtherDataset = None, as_json: Json = False) -> None:
-    """Write each loan's probability of default."""
+    """Write each loan's probability of the run's event."""
     opened, other = open_run_and_dataset(run, dataset)
     warnings = engine.check_book(opened, year=year, dataset=other)
     _write(engine.predict(opened, year=year, dataset=other), out, opened, as_json, warnings)

@@ -18,6 +18,7 @@ the row. So Σ balance × default is the defaulted balance in both kinds.
 """
 
 from collections.abc import Iterable
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -40,6 +41,19 @@ RISK_DIRECTION = {
 }
 """The predictors with a fixed meaning, and whether a higher value raises (1) or lowers (-1) the risk."""
 
+PREPAYMENT_DIRECTION = {
+    "rate_spread": 1,
+    "current_ltv": -1,
+    "market_ltv": -1,
+    "unemployment_rate": -1,
+    "hpi_growth": 1,
+    "gdp_growth": 1,
+}
+"""The same for an early payoff, which needs a reason to refinance, equity and an income."""
+
+Event = Literal["default", "prepayment"]
+DIRECTIONS: dict[Event, dict[str, int]] = {"default": RISK_DIRECTION, "prepayment": PREPAYMENT_DIRECTION}
+
 ECONOMY = ("unemployment_rate", "hpi_growth", "gdp_growth")
 """Those of them that all loans of a place and year share. Each is in percent."""
 
@@ -54,6 +68,7 @@ LABELS = {
     "balance": "Balance",
     "default": "Default",
     "prepaid": "Prepaid",
+    "vintage": "Vintage",
     "credit_score": "Credit score",
     "longitude": "Longitude",
     "latitude": "Latitude",

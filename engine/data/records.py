@@ -48,6 +48,7 @@ class LoanRecords:
     - `first_seen`: the month at whose end the lender first held it. It is at risk from the next 1 January
     - `defaulted`: the month of its first default, and `default_end`: a `DefaultEnd`, or ""
     - `left`: the month in which it left, and `exit`: an `Exit`, or ""
+    - optionally `matures`, the month of its last payment; its `rate` in percent; and in a live book its `days_late`
 
     A panel gives years only. Its events stand in December.
     """
@@ -133,7 +134,7 @@ def to_panel(records: LoanRecords) -> ImportedPanel:
     warnings = []
     if holes.any():
         warnings.append(f"Single years of loans that are kept have no balance, and are left out: {holes.sum():,}.")
-    months = ("made", "first_seen", "defaulted", "left")
+    months = [name for name in ("made", "first_seen", "defaulted", "left", "matures") if name in records.loans]
     dated = records.loans.assign(**{name: first_day(records.loans[name]) for name in months})
     imported = ImportedPanel(
         panel=panel_in_order,

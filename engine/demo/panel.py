@@ -10,12 +10,14 @@ from engine.base.errors import InputError
 from engine.base.progress import Progress, silent
 from engine.data import geography
 from engine.data.amortisation import share_outstanding
+from engine.data.records import december, first_day
 from engine.data.states import CONTIGUOUS_STATES
 from engine.demo import economy, field
 from engine.demo.loans import default_log_odds, originate, outcomes, prepayment_log_odds
 
 YEARS = economy.YEARS[1:]
 MAX_LOANS = 20_000_000
+TERM_MONTHS = 360
 
 
 @dataclass(frozen=True)
@@ -26,9 +28,11 @@ class SimulatedDemo:
     true_log_odds: np.ndarray
     """The predictors' part of each row's log-odds."""
     losses: pd.DataFrame
-    """`loan_id` and `realized_loss` of each default that is resolved by the end of the last year"""
+    """`loan_id`, `realized_loss` and the year in which it is `resolved`, of each default that is by the last year"""
     true_losses: pd.DataFrame
-    """The same of every default, with the year in which it is `resolved`"""
+    """The same of every default"""
+    terms: pd.DataFrame
+    """`loan_id`, `made`, `matures` and `rate`, as in an imported data set's records"""
 
 
 def simulate_demo(
@@ -89,14 +93,20 @@ def simulate_demo(
         panel=panel,
         true_frailty=true_frailty,
         true_log_odds=np.concatenate(truths),
-        losses=ends[ends["resolved"] <= panel["year"].max()].drop(columns="resolved"),
+        losses=ends[ends["resolved"] <= panel["year"].max()],
         true_losses=ends,
+        terms=_terms(made),
     )
+
+
+def _terms(loans: pd.DataFrame) -> pd.DataFrame:
+    month = december(economy.YEARS[loans["vintage"]]) - loans["months_at_year_end"].to_numpy()
+    return loans[["loan_id", "rate"]].assign(made=first_day(month), matures=first_day(month + TERM_MONTHS))
 
 
 def _on_first_of_january(loans: pd.DataFrame, period: int) -> pd.DataFrame:
     age = (loans["months_at_year_end"] + 12 * (period - loans["vintage"])).to_numpy(float)
-    left = share_outstanding(loans["rate"].to_numpy(), 360, age)
+    left = share_outstanding(loans["rate"].to_numpy(), TERM_MONTHS, age)
     rows = loans.drop(columns=["area", "vintage", "months_at_year_end", "rate"]).assign(
         current_ltv=(loans["original_ltv"] * left).round(1),
         rate_spread=(loans["rate"] - economy.national("mortgage_rate")[period]).round(2),

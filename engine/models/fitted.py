@@ -36,7 +36,7 @@ class FittedModel:
     def marginals(self, year: int) -> tuple[np.ndarray, np.ndarray]:
         """The frailty's mean and standard deviation in `year`."""
         mean, sd = self.frailty.marginals(year)
-        unknown_mean, unknown_variance = random_place(self._unknown_shares, mean, sd)
+        unknown_mean, unknown_variance = random_place(self.unknown_shares, mean, sd)
         on_map = slice(len(self.areas))
         return np.append(mean[on_map], unknown_mean), np.append(sd[on_map], unknown_variance**0.5)
 
@@ -74,13 +74,13 @@ class FittedModel:
         return result
 
     def _with_unknown_place(self, forecast: Forecast) -> Forecast:
-        widened = forecast.with_random_place(self._unknown_shares)
+        widened = forecast.with_random_place(self.unknown_shares)
         if len(forecast.mean) == len(self.areas):
             return widened
         return widened.of(np.r_[: len(self.areas), -1])
 
     @cached_property
-    def _unknown_shares(self) -> np.ndarray:
+    def unknown_shares(self) -> np.ndarray:
         """The chance that the unknown place is each of the frailty's areas.
 
         Training loans without an area get the share W σ² / (1 + W σ²) of their frailty that their record explains.

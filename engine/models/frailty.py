@@ -128,6 +128,10 @@ class Frailty:
             self._forecasts[period] = self._joint(period, None)
         return self._forecasts[period]
 
+    def local_covariance(self, year: int) -> np.ndarray:
+        """Of `layers` in `year`, given any year effects: areas × areas."""
+        return self.forecast(year).covariance
+
     def _period(self, year: int) -> int:
         return year - self.first_year if varies_in_time(self.layers) else 0
 

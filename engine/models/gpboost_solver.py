@@ -74,7 +74,7 @@ def validate(
 
 
 def _boosting(process: Any, training: Training, settings: FitSettings) -> dict[str, Any]:
-    parameters = tree_parameters(training.features, settings.boosting, settings.seed)
+    parameters = tree_parameters(training.features, settings.boosting, settings.seed, settings.event)
     rate = settings.boosting.learning_rate
     if process is None:  # without a Gaussian process GPBoost takes Newton steps, like LightGBM
         return parameters | {"objective": "binary", "learning_rate": rate or NEWTON_RATE}

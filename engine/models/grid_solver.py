@@ -7,7 +7,7 @@ import numpy as np
 from engine.base.errors import InputError
 from engine.base.progress import Progress, portion
 from engine.base.threads import one_blas_thread
-from engine.data.columns import RISK_DIRECTION
+from engine.data.columns import DIRECTIONS, Event
 from engine.models import native
 from engine.models.cells import Cells, CountCells
 from engine.models.covariance import Layer, distances, summed_blocks
@@ -66,7 +66,7 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
 
     lined = _lined(training.features) if settings.boosting.monotone else []
     if kind.boosted:
-        by_row = _lines(training.features, grid.matrix, lined)
+        by_row = _lines(training.features, grid.matrix, lined, settings.event)
     else:
         by_row = Design(matrix=linear_design(training.features, grid.matrix))
     by_cell = _year_effects_and_intercept(periods, areas) if kind.frailty == "layered" else _intercept(periods * areas)
@@ -154,7 +154,7 @@ def line_precision(feature: Feature, features: tuple[Feature, ...]) -> float:
     return ((PRICE_GROWTH_SD if beside_ltv else LINE_SD) * feature.scale) ** -2
 
 
-def _lines(features: tuple[Feature, ...], matrix: np.ndarray, lined: list[int]) -> Design:
+def _lines(features: tuple[Feature, ...], matrix: np.ndarray, lined: list[int], event: Event) -> Design:
     """Straight lines in the economy and the market LTV, to lie under the trees.
 
     The frailty takes up a bad place and year before any tree can, so trees alone find almost no effect of the
@@ -167,7 +167,7 @@ def _lines(features: tuple[Feature, ...], matrix: np.ndarray, lined: list[int]) 
     return Design(
         matrix=design,
         precision=np.array([line_precision(feature, features) for feature in chosen]),
-        sign=np.array([RISK_DIRECTION[feature.name] for feature in chosen]),
+        sign=np.array([DIRECTIONS[event][feature.name] for feature in chosen]),
     )
 
 
@@ -223,7 +223,7 @@ def _grow_trees(
     rate = settings.boosting.learning_rate or NEWTON_RATE
     if rate > 1:
         raise InputError(f"The learning rate is {rate:g}. The grid solver takes Newton steps: use at most 1.")
-    parameters = tree_parameters(training.features, settings.boosting, settings.seed) | {
+    parameters = tree_parameters(training.features, settings.boosting, settings.seed, settings.event) | {
         "objective": "none",
         "learning_rate": rate,
         "max_delta_step": 3.0,

@@ -8,9 +8,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from engine.base.threads import cores
-from engine.data.columns import ECONOMY, RISK_DIRECTION
+from engine.data.columns import DIRECTIONS, ECONOMY, Event
 from engine.models import native
 from engine.models.features import Feature, linear_design
+from engine.models.flat_trees import FlatTrees, flatten
 from engine.models.settings import TreeSettings
 
 LINED = (*ECONOMY, "market_ltv")
@@ -44,6 +45,10 @@ class TreeHazard:
     def booster(self) -> Any:
         return native.load("lightgbm").Booster(model_str=self.trees)
 
+    @cached_property
+    def _flat(self) -> FlatTrees | None:
+        return flatten(self.booster.dump_model())
+
     def uses(self, at: int) -> bool:
         """Whether the feature at this position has a line or a split."""
         return bool(self.coefficients[at] or self.booster.feature_importance()[at])
@@ -62,6 +67,8 @@ class TreeHazard:
 
     def log_odds(self, matrix: np.ndarray) -> np.ndarray:
         """intercept + lines + trees, for each row of `matrix` (rows × features)."""
+        if self._flat is not None:
+            return self.without_trees(matrix) + self._flat.summed(matrix)
         return self.without_trees(matrix) + self.booster.predict(matrix, raw_score=True, num_threads=cores())
 
 
@@ -82,11 +89,13 @@ def line_input(feature: Feature, values: np.ndarray) -> np.ndarray:
     return np.maximum(standard - start, 0) - mean_if_normal
 
 
-def tree_parameters(features: tuple[Feature, ...], boosting: TreeSettings, seed: int) -> dict[str, Any]:
+def tree_parameters(
+    features: tuple[Feature, ...], boosting: TreeSettings, seed: int, event: Event = "default"
+) -> dict[str, Any]:
     """The settings that LightGBM and GPBoost spell alike."""
     directions = [0] * len(features)
     if boosting.monotone:
-        directions = [0 if feature.levels else RISK_DIRECTION.get(feature.name, 0) for feature in features]
+        directions = [0 if feature.levels else DIRECTIONS[event].get(feature.name, 0) for feature in features]
     return {
         "max_depth": boosting.max_depth,
         "num_leaves": min(2**boosting.max_depth, 1024),

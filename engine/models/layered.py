@@ -90,12 +90,12 @@ class LayeredFrailty(Frailty):
             next_response=response.of_mean[-1],
             parts=np.array([local_mean - lasting - own, lasting, nationwide, own], np.float32),
         )
-        frailty.__dict__["_posterior"] = posterior  # fills the cached property
+        frailty.__dict__["national"] = posterior  # fills the cached property
         return frailty
 
     @property
     def dynamics(self) -> dict[str, float]:
-        return self._posterior.dynamics()
+        return self.national.dynamics()
 
     @property
     def named_parts(self) -> dict[str, np.ndarray]:
@@ -108,8 +108,15 @@ class LayeredFrailty(Frailty):
         return self.weight.sum(axis=0) / self.weight.sum()
 
     @cached_property
-    def _posterior(self) -> NationalPosterior:
+    def national(self) -> NationalPosterior:
         return AveragedPosterior.given(_evidence(self.year_effects, self.information))
+
+    def local_covariance(self, year: int) -> np.ndarray:
+        return self._local_in(self._period(year))[0].covariance
+
+    def alpha_response(self) -> np.ndarray:
+        """K⁻¹ M: training years × training years × areas. The second axis is the year whose effect rises."""
+        return _response(widened_prior(self.layers, self.coordinates_km, self.weight, Padding()), Padding()).of_alpha
 
     def _period(self, year: int) -> int:
         return year - self.first_year
@@ -117,7 +124,7 @@ class LayeredFrailty(Frailty):
     def _joint(self, period: int, persistence: float | None) -> Forecast:
         """The frailty in `period` is the local layers given γ̂, less M (γ − γ̂), plus that period's own γ."""
         local, response = self._local_in(period)
-        mixture = self._posterior.with_year(period, persistence)
+        mixture = self.national.with_year(period, persistence)
         effects, effects_covariance = mixture.moments()
         loading = np.vstack([-response, np.ones(len(local.mean))])  # of each γ on each area: (years + 1) × areas
         mean = local.mean + self.year_effects @ response + effects @ loading
@@ -144,7 +151,7 @@ class FadingFrailty(LayeredFrailty):
         return np.full(areas, 1 / areas)
 
     @cached_property
-    def _posterior(self) -> NationalPosterior:
+    def national(self) -> NationalPosterior:
         return FadingPosterior.given(_evidence(self.year_effects, self.information))
 
 

@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from engine.base.checked import Checked
+from engine.data.columns import Event
 
 FrailtyKind = Literal["none", "spatial", "spacetime", "layered"]
 
@@ -118,6 +119,8 @@ class FitSettings(Checked):
     """`paper` centres the frailty on its mode, and conditions each area on the past alone. GPBoost only."""
     gpboost_neighbours: int = Field(default=20, ge=0, le=200)
     """Neighbours in the Vecchia approximation; 0 makes GPBoost exact, which suits small cases only."""
+    event: Event = "default"
+    """What is forecast. The solvers read it from the panel's column `default`, whichever it is."""
 
     @field_validator("model")
     @classmethod

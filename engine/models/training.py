@@ -60,10 +60,11 @@ def check_window(by_year: pd.DataFrame, settings: FitSettings) -> None:
         raise InputError(f"The window {window} is outside the data, which has outcomes for {first}–{last}.")
     inside = known.loc[settings.first_year : settings.last_year]
     defaults = inside["defaults"].sum()
+    happened, column = ("defaulted", "default") if settings.event == "default" else ("was paid off early", "prepaid")
     if defaults == 0:
-        raise InputError(f"No loan defaulted in {window}, so there is nothing to learn. Widen the window.")
+        raise InputError(f"No loan {happened} in {window}, so there is nothing to learn. Widen the window.")
     if defaults == inside["outcomes"].sum():
-        raise InputError(f'Every loan defaulted in {window}. Check the "default" column, or widen the window.')
+        raise InputError(f'Every loan {happened} in {window}. Check the "{column}" column, or widen the window.')
     if len(inside) < settings.kind.min_years:
         raise InputError(
             f"{settings.model} needs at least {settings.kind.min_years} years with outcomes, and {window} has "

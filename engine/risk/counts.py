@@ -98,6 +98,17 @@ def _by_rejection(n: float, odds: float, counter: np.uint64) -> float:
                 return k
 
 
+@numba.njit(inline="always")
+def binomial(n: float, odds: float, counter: np.uint64) -> float:
+    """How many of `n` meet an event with these odds, which are above 0."""
+    rarer = min(odds, 1 / odds)  # where most do, the others are drawn
+    if n * rarer < REJECTION_MEAN * (1 + rarer):
+        drawn = _by_inversion(n, rarer, _uniform(counter))
+    else:
+        drawn = _by_rejection(n, rarer, counter)
+    return drawn if odds <= 1 else n - drawn
+
+
 @kernel(nogil=True, error_model="numpy")
 def _draw(
     rows: CountRows, factors: np.ndarray, keys: np.ndarray, weights: np.ndarray, losses: np.ndarray, hits: np.ndarray
@@ -114,13 +125,7 @@ def _draw(
             odds = of_default * chance / (1 + of_default * (1 - chance))  # of a liquidation
             if not odds > 0:
                 continue
-            rarer = min(odds, 1 / odds)  # where most loans default, the others are drawn
-            counter = rows.seeds[row] + keys[path]
-            if n * rarer < REJECTION_MEAN * (1 + rarer):
-                drawn = _by_inversion(n, rarer, _uniform(counter))
-            else:
-                drawn = _by_rejection(n, rarer, counter)
-            defaults = drawn if odds <= 1 else n - drawn
+            defaults = binomial(n, odds, rows.seeds[row] + keys[path])
             losses[path] += rows.amount[row] * defaults
             if weighted:
                 hits[row] += weights[path] * defaults

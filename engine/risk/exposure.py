@@ -21,7 +21,7 @@ from engine.risk.rows import balance_per_loan, collateral
 from engine.risk.scenario import KINDS, Shock
 from engine.risk.severity import Severity
 
-_FLOORS = {"unemployment_rate": 0.0, "debt_to_income": 0.0, "credit_score": 0.0}
+FLOORS = {"unemployment_rate": 0.0, "debt_to_income": 0.0, "credit_score": 0.0}
 UNMARKED = {
     "origination": "Its current LTV is over the home's value at origination, so prices never moved it in training.",
     "unknown": "Nothing shows that its current LTV follows house prices. If it does, import that column as the "
@@ -206,5 +206,5 @@ def _shocked(predictor: str, values: np.ndarray, change: np.ndarray) -> np.ndarr
         return values / (1 + change / 100)
     if predictor == "hpi_growth":  # the change compounds with the year's growth
         return values + change * (1 + values / 100)
-    floor = np.minimum(values, _FLOORS.get(predictor, -np.inf))  # a value already below its floor is not raised
+    floor = np.minimum(values, FLOORS.get(predictor, -np.inf))  # a value already below its floor is not raised
     return np.maximum(values + change, floor)

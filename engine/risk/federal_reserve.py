@@ -1,4 +1,4 @@
-"""The first year of a supervisory scenario, from the Federal Reserve's CSV files."""
+"""A supervisory scenario, from the Federal Reserve's CSV files."""
 
 import re
 import zlib
@@ -44,19 +44,25 @@ _PUBLISHED = {
 """The editions of 2026, by the `_checksum` of a history's last year or a scenario's first. Names can be changed."""
 
 
-def scenario_between(name: str, before: Year, after: Year, year: int) -> Scenario:
-    """A lower market rate widens the spread of every fixed-rate loan."""
-    sizes = {
-        "unemployment": after.unemployment - before.unemployment,
-        "house_prices": 100 * (after.house_prices / before.house_prices - 1),
-        "gdp_growth": after.gdp_growth - before.gdp_growth,
-        "rate_spread": before.mortgage_rate - after.mortgage_rate,
-    }
-    return Scenario.of(
-        name=name,
-        description=f"The Federal Reserve's scenario for {year}: its changes over the first four quarters.",
-        shocks=[Shock.of(kind=kind, size=round(size, 1)) for kind, size in sizes.items()],
-    )
+def scenario_between(name: str, before: Year, after: Year, year: int, later: Sequence[Year] = ()) -> Scenario:
+    """Each year's changes since `before`. A lower market rate widens the spread of every fixed-rate loan."""
+    changes = [
+        {
+            "unemployment": each.unemployment - before.unemployment,
+            "house_prices": 100 * (each.house_prices / before.house_prices - 1),
+            "gdp_growth": each.gdp_growth - before.gdp_growth,
+            "rate_spread": before.mortgage_rate - each.mortgage_rate,
+        }
+        for each in (after, *later)
+    ]
+    shocks = []
+    for kind in changes[0]:
+        size, *sizes = (round(each[kind], 1) for each in changes)
+        shocks.append(Shock.of(kind=kind, size=size, later=sizes, against="start" if later else "baseline"))
+    description = f"The Federal Reserve's scenario for {year}: its changes over the first four quarters."
+    if later:
+        description += f" A projection follows it into {year + len(later)}."
+    return Scenario.of(name=name, description=description, shocks=shocks)
 
 
 def is_federal_reserve(path: Path) -> bool:
@@ -86,7 +92,11 @@ def read_federal_reserve(path: Path, beside: Sequence[Path]) -> Scenario:
     start = quarters.index[0]
     after = _year(quarters, start, path)
     before, source = _starting_point(path, start, after, beside)
-    scenario = scenario_between(name, before, after, start.year)
+    last = quarters.index[-1]
+    later = [
+        _year(quarters, first, path, count=min((last - first).n + 1, 4)) for first in pd.period_range(start, last)[4::4]
+    ]
+    scenario = scenario_between(name, before, after, start.year, later)
     return scenario.model_copy(update={"description": f"{scenario.description} It starts from {source}."})
 
 
@@ -163,15 +173,15 @@ def _read(path: Path) -> tuple[str, pd.DataFrame]:
     return str(name.texts[0])[:100], quarters.sort_index()
 
 
-def _year(quarters: pd.DataFrame, start: pd.Period, path: Path) -> Year:
-    """Each quarter's GDP growth is at an annual rate, so the year's is their geometric mean."""
-    four = quarters.reindex(pd.period_range(start, periods=4)).to_numpy()
-    unemployment, house_prices, mortgage_rate, gdp_growth = four.T
-    if np.isnan(four).any() or (house_prices <= 0).any():
+def _year(quarters: pd.DataFrame, start: pd.Period, path: Path, count: int = 4) -> Year:
+    """Each quarter's GDP growth is at an annual rate, so that of `count` quarters is their geometric mean."""
+    figures = quarters.reindex(pd.period_range(start, periods=count)).to_numpy()
+    unemployment, house_prices, mortgage_rate, gdp_growth = figures.T
+    if np.isnan(figures).any() or (house_prices <= 0).any():
         raise InputError(f"{path.name} lacks one of {', '.join(_COLUMNS)} in the four quarters from {start}.")
     return Year(
         unemployment=float(unemployment[-1]),
         house_prices=float(house_prices[-1]),
         mortgage_rate=float(mortgage_rate[-1]),
-        gdp_growth=round(100 * (np.prod(1 + gdp_growth / 100) ** 0.25 - 1), 1),
+        gdp_growth=round(100 * (np.prod(1 + gdp_growth / 100) ** (1 / count) - 1), 1),
     )

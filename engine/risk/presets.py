@@ -40,6 +40,19 @@ PRESETS = {
 }
 
 
+def recession(unemployment: float, house_prices: float, years: int) -> Scenario:
+    """Unemployment is so many points higher for `years`, and house prices slide to their trough in that time."""
+    prices = [round(100 * ((1 + house_prices / 100) ** (year / years) - 1), 2) for year in range(1, years + 1)]
+    paths = {"unemployment": [unemployment] * years, "house_prices": prices}
+    shocks = [Shock.of(kind=kind, size=path[0], later=path[1:]) for kind, path in paths.items() if any(path)]
+    return Scenario.of(name="Your recession" if shocks else "", shocks=shocks)
+
+
+def replay(first_year: int, last_year: int) -> Scenario:
+    span = str(first_year) if first_year == last_year else f"{first_year} to {last_year}"
+    return Scenario.of(name=f"{span} again", replay=(first_year, last_year))
+
+
 def is_misplaced(scenario: Scenario, areas: Areas) -> bool:
     """Whether a preset's places would be taken for those of the user's own map that happen to have their codes."""
     preset = next((each for each in PRESETS.values() if each.description == scenario.description), None)

@@ -131,7 +131,7 @@ def split_mix(counter: np.uint64) -> np.uint64:
 
 
 @numba.njit(inline="always")
-def _uniform(bits: np.uint64) -> np.float32:
+def short_uniform(bits: np.uint64) -> np.float32:
     """From the lowest 23 bits, strictly between 0 and 1."""
     return (np.float32(np.int32(bits & np.uint64(0x7FFFFF))) + np.float32(0.5)) * np.float32(2.0**-23)
 
@@ -146,7 +146,7 @@ def _add_poisson(
     `term` comes in as P(0) = exp(−mean), and `left` is scratch. All paths take each step together.
     """
     for path in range(len(mean)):
-        left[path] = _uniform(split_mix(seed + keys[path])) - term[path]
+        left[path] = short_uniform(split_mix(seed + keys[path])) - term[path]
     for k in range(1, 200):
         step = np.float32(1 / k)
         any_more = np.int32(0)
@@ -206,13 +206,13 @@ def _scatter(
         loan = alias[slot + slot + np.uint64(takes_alias)]
 
         # The lower 23 keep it with probability log(1 + x) / x. That is above 1 − x / 2, which spares most logarithms.
-        u = _uniform(bits)
+        u = short_uniform(bits)
         x = odds[loan] * factor[path]
         if (u < 1 - x / 2 or u * x < np.log1p(x)) and last_hit[loan] != path:
             last_hit[loan] = path
             if some_cure:
                 luck = split_mix(seed + _LIQUIDATIONS + keys[path] + np.uint64(order[loan]))
-                if _uniform(luck) > liquidation[loan]:
+                if short_uniform(luck) > liquidation[loan]:
                     continue
             losses[path] += amount[loan]
             if weighted:
@@ -270,7 +270,7 @@ def _draw(
             seed = seeds[area] + _PLAIN + np.uint64(loans.order[row])
             for path in range(paths):
                 x = odds * factor[path]
-                defaulted[path] = _uniform(split_mix(seed + keys[path])) * (1 + x) < x * chance
+                defaulted[path] = short_uniform(split_mix(seed + keys[path])) * (1 + x) < x * chance
                 losses[path] += amount if defaulted[path] else 0.0
             for path in range(len(weights)):
                 hits[row] += weights[path] if defaulted[path] else 0.0

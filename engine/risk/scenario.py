@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -12,7 +12,9 @@ from engine.data.areas.built_in import zip3_map
 from engine.data.states import state_code
 from engine.risk.severity import parse_severity
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 added `later`, `against` and `replay`. A scenario that uses none of them is still written in format 1."""
+LONGEST_PATH = 50
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,10 @@ class Shock(Checked):
     radius_km: float = Field(default=300, ge=0.1, le=5000)
     year: int | None = None
     """For `replay`: the fitted year whose map takes the forecast's place. `size` 1 replays it as it was."""
+    later: tuple[float, ...] = Field(default=(), max_length=LONGEST_PATH)
+    """Its sizes in the second year and after. Only a projection reads them."""
+    against: Literal["baseline", "start"] = "baseline"
+    """What the sizes are added to: each year's baseline, or the values on the first 1 January."""
 
     @model_validator(mode="before")
     @classmethod
@@ -107,11 +113,22 @@ class Shock(Checked):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         low, high = KINDS[self.kind].limits
-        if not low <= self.size <= high:
-            raise ValueError(f"the size of {self.kind} is {self.size:g}. Use {low:g} to {high:g}")
+        if outside := [size for size in self.path if not low <= size <= high]:
+            raise ValueError(f"the size of {self.kind} is {outside[0]:g}. Use {low:g} to {high:g}")
+        if self.later and self.kind in ("persistence", "replay"):
+            raise ValueError(
+                f'{self.kind} takes no "later" sizes. For several years\' maps, give the scenario a "replay"'
+            )
+        if self.against == "start" and not KINDS[self.kind].predictors:
+            raise ValueError(f'{self.kind} moves no predictor, so it cannot be "against" the start')
         if (self.kind == "replay") != (self.year is not None):
             raise ValueError("a replay needs a year, and no other shock takes one")
         return self
+
+    @property
+    def path(self) -> tuple[float, ...]:
+        """Its size in each year."""
+        return (self.size, *self.later)
 
     @property
     def regional(self) -> bool:
@@ -134,9 +151,11 @@ class Shock(Checked):
     def scaled(self, multiple: float) -> "Shock":
         """Further from neutral by this multiple, up to the kind's limits. A persistence is no size, and stays."""
         kind = KINDS[self.kind]
-        size = self.size if self.kind == "persistence" else kind.neutral + multiple * (self.size - kind.neutral)
+        if self.kind == "persistence":
+            return self
         low, high = kind.limits
-        return self.model_copy(update={"size": min(max(size, low), high)})
+        size, *later = (min(max(kind.neutral + multiple * (each - kind.neutral), low), high) for each in self.path)
+        return self.model_copy(update={"size": size, "later": tuple(later)})
 
     def __str__(self) -> str:
         """House prices −25% in FL, NV"""
@@ -171,12 +190,21 @@ class Shock(Checked):
 
 
 class Scenario(Checked):
-    format: int = FORMAT
+    format: int = 1
     name: str = Field(default="", max_length=100)
     description: str = Field(default="", max_length=2000)
     shocks: tuple[Shock, ...] = Field(default=(), max_length=200)
     severity: str | None = None
     """As for `parse_severity`. It applies to the baseline too."""
+    replay: tuple[int, int] | None = None
+    """The first and last of the past years whose economy and maps a projection starts with."""
+
+    @field_validator("replay")
+    @classmethod
+    def _in_order(cls, years: tuple[int, int] | None) -> tuple[int, int] | None:
+        if years and years[0] > years[1]:
+            raise ValueError("it ends before it starts")
+        return years
 
     @field_validator("format")
     @classmethod
@@ -205,13 +233,20 @@ class Scenario(Checked):
             return cls.model_validate(fields)
 
     def to_json(self, indent: int | None = 2) -> str:
-        fields = {"format": self.format, **self.model_dump(exclude_defaults=True)}
+        has_paths = self.replay or any(shock.later or shock.against == "start" for shock in self.shocks)
+        fields = {"format": FORMAT if has_paths else 1, **self.model_dump(exclude_defaults=True, exclude={"format"})}
         return json.dumps(fields, indent=indent, separators=None if indent else (",", ":"), ensure_ascii=False)
 
     @property
     def active(self) -> list[Shock]:
         """The shocks that are not neutral, in the order in which they act."""
-        return sorted((shock for shock in self.shocks if shock.active), key=lambda shock: list(KINDS).index(shock.kind))
+        return [shock for shock in self.ever_active if shock.active]
+
+    @property
+    def ever_active(self) -> list[Shock]:
+        """`active`, and those that act only after the first year."""
+        acting = (shock for shock in self.shocks if shock.active or shock.later)
+        return sorted(acting, key=lambda shock: list(KINDS).index(shock.kind))
 
     def first(self, kind: str) -> Shock | None:
         return next((shock for shock in self.shocks if shock.kind == kind), None)
@@ -222,7 +257,7 @@ class Scenario(Checked):
         shocks = [other for other in self.shocks if other is not old]
         if shock is not None:
             shocks.insert(0, shock)
-        return Scenario.of(shocks=tuple(shocks), severity=self.severity)
+        return Scenario.of(shocks=tuple(shocks), severity=self.severity, replay=self.replay)
 
     def scaled(self, multiple: float) -> "Scenario":
         return self.model_copy(update={"shocks": tuple(shock.scaled(multiple) for shock in self.shocks)})

@@ -5,8 +5,9 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from engine.base.checked import Checked
+from engine.data.columns import Event
 from engine.models.settings import MODELS, FitSettings, TreeSettings, Tuning
-from engine.risk.severity import parse_severity
+from engine.risk.severity import Severity, parse_severity
 
 
 class Plan(Checked):
@@ -23,6 +24,8 @@ class Plan(Checked):
     seed: int = Field(default=0, ge=0, lt=2**31)
     severity: str = "whole"
     """What a default loses, forecast and realised alike. `estimated` learns from each fit's own window."""
+    event: Event = "default"
+    """For prepayment, the amounts are the balance that is paid off early."""
 
     @field_validator("severity", mode="before")
     @classmethod
@@ -36,6 +39,8 @@ class Plan(Checked):
             raise ValueError(f"The years {self.first_year}–{self.last_year} end before they start")
         if len(set(self.models)) < len(self.models):
             raise ValueError("A model is named twice")
+        if self.event == "prepayment" and parse_severity(self.severity) != Severity():
+            raise ValueError("A prepayment loses nothing, so its backtest takes no severity")
         for model in self.models:
             self.settings(model, self.first_year, self.first_year - 1)
         return self
@@ -43,5 +48,5 @@ class Plan(Checked):
     def settings(self, model: str, year: int, data_from: int) -> FitSettings:
         """For the fit that forecasts `year`."""
         start = max(data_from, year - self.window) if self.window else data_from
-        shared = self.model_dump(include={"solver", "boosting", "tuning", "seed"})
+        shared = self.model_dump(include={"solver", "boosting", "tuning", "seed", "event"})
         return FitSettings.of(model=model, first_year=start, last_year=year - 1, **shared)

@@ -4,20 +4,16 @@ import io
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
-from engine import __version__
-from engine.base.errors import FrailtyError, MissingLibraryError
+from engine.base.cluster import cluster_client
+from engine.base.errors import FrailtyError
 from engine.base.threads import cores, one_blas_thread
 from engine.data.areas.value import Areas, no_shapes
 from engine.validation.folds import Fold, forecast_fold
 
-CONNECT_SECONDS = 4
-WORKER_SECONDS = 30
 Finished = Iterator[tuple[Fold, pd.DataFrame | str]]
 
 
@@ -36,7 +32,7 @@ def run_locally(panel: pd.DataFrame, folds: Sequence[Fold], areas: Areas) -> Fin
 
 def run_on_cluster(panel: pd.DataFrame, folds: Sequence[Fold], areas: Areas, address: str) -> Finished:
     """The panel travels inside a task, so the scheduler can hand it out again when a worker dies."""
-    with _client(address) as client, warnings.catch_warnings():
+    with cluster_client(address) as client, warnings.catch_warnings():
         from distributed import as_completed as as_finished
 
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -60,32 +56,3 @@ def run_on_cluster(panel: pd.DataFrame, folds: Sequence[Fold], areas: Areas, add
 
 def _unpack(parquet: bytes) -> pd.DataFrame:
     return pd.read_parquet(io.BytesIO(parquet))
-
-
-def _version() -> str:
-    return __version__
-
-
-@contextmanager
-def _client(address: str) -> Iterator[Any]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise MissingLibraryError('--scheduler needs Dask. In the checkout, run `pip install ".[cluster]"`.') from None
-    try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise FrailtyError(f"The Dask scheduler {address} cannot be reached ({error}). Is it running?") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=WORKER_SECONDS)
-            versions = set(client.run(_version).values())
-        except TimeoutError:
-            raise FrailtyError(f"The scheduler {address} has no worker. Start one: `dask worker {address}`.") from None
-        except ImportError:
-            versions = {"none"}
-        if versions != {__version__}:
-            raise FrailtyError(
-                f"Every worker needs Frailty Atlas {__version__}; they have {', '.join(sorted(versions))}."
-            )
-        yield client

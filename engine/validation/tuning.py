@@ -133,7 +133,7 @@ def _with_pilot(pilot: FittedModel, training: Training, held_out: Training, metr
     later = as_dataset(held_out, reference=data)
 
     def judge(candidate: FitSettings) -> tuple[int, float]:
-        parameters = tree_parameters(training.features, candidate.boosting, candidate.seed)
+        parameters = tree_parameters(training.features, candidate.boosting, candidate.seed, candidate.event)
         parameters |= {
             "objective": "binary",
             "metric": metric,

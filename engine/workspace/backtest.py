@@ -83,6 +83,7 @@ class Backtest(Stored[BacktestRecord]):
         """What `frailty backtest --json` prints."""
         return {
             **self.record.model_dump(include={"name", "dataset", "simulated", "currency"}),
+            "event": self.record.plan.event,
             "severity": self.record.plan.severity,
             "years": league.common_years(self.folds()),
             "models": self.league().to_dict("index"),

@@ -123,7 +123,7 @@ class Dataset(Stored[DatasetRecord]):
         def count() -> pd.DataFrame:
             keys = ["year", self.areas.column]
             columns = [*keys, "default", "balance", *(COUNTS if self.record.counts else ())]
-            return _totals(pd.read_parquet(self.file(PANEL), columns=columns), keys)
+            return totals(pd.read_parquet(self.file(PANEL), columns=columns), keys)
 
         return self.workspace.cache.table(self.record.id, "areas", count)
 
@@ -147,7 +147,7 @@ def _write_areas(areas: Areas, folder: Path) -> None:
         shapes_table(areas.shapes).to_parquet(folder / SHAPES, index=False, compression="zstd")
 
 
-def _totals(panel: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def totals(panel: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     if has_counts(panel.columns):
         loans = panel[[*keys, "defaults", "balance"]].assign(
             loans=panel["at_risk"], outcomes=panel["at_risk"].where(panel["defaults"].notna(), 0)
@@ -174,7 +174,7 @@ def store_dataset(
 ) -> Dataset:
     # Last, so that the other columns keep the places that they have in format 1.
     panel = imported.panel[sorted(imported.panel.columns, key=lambda column: column == "prepaid")]
-    years, counts = _totals(panel, ["year"]), has_counts(panel.columns)
+    years, counts = totals(panel, ["year"]), has_counts(panel.columns)
     record = DatasetRecord(
         name=name,
         simulated=simulated,

@@ -6,6 +6,7 @@ from typing import Any
 
 from engine.base.errors import StorageError
 from engine.data.areas.value import Areas
+from engine.data.columns import Event
 from engine.models.covariance import named_parameters
 from engine.models.fitted import FittedModel
 from engine.workspace.dataset import Dataset, open_dataset
@@ -25,6 +26,11 @@ class Run(Stored[RunRecord]):
         return self.record.settings.last_year + 1
 
     @property
+    def event(self) -> Event:
+        """What it forecasts: `default` or `prepayment`."""
+        return self.record.settings.event
+
+    @property
     def covariance(self) -> dict[str, float]:
         return named_parameters(self.record.layers)
 
@@ -39,6 +45,7 @@ class Run(Stored[RunRecord]):
         return {
             **self.record.model_dump(include=shown),
             **self.record.settings.model_dump(include={"model", "solver", "first_year", "last_year", "boosting"}),
+            "event": self.event,
             "covariance": self.covariance,
             "dynamics": self.dynamics,
         }

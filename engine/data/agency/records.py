@@ -127,6 +127,8 @@ def _lives(loans: pd.DataFrame, first_seen: np.ndarray, left: np.ndarray, why_le
             "default_end": loans["default_end"].astype("str").fillna(""),
             "left": left,
             "exit": pd.array(why_left, "str"),
+            "matures": month_count(loans["maturity"]),
+            "rate": loans["original_rate"].astype(float),
         }
     )
 

@@ -12,7 +12,7 @@ from engine.data.loans.file import LoanFile, this_month
 from engine.data.loans.placing import read_places
 from engine.data.loans.predictors import Outcomes, Predictors, read_predictors
 from engine.data.loans.roles import require_one_amount
-from engine.data.loans.schedule import read_schedule, read_terms
+from engine.data.loans.schedule import contracts, read_schedule, read_terms
 from engine.data.loans.standing import read_standing
 from engine.data.reconciliation import Source
 from engine.data.records import LoanRecords, december, year_of
@@ -52,6 +52,7 @@ def read_live_book(file: LoanFile) -> tuple[LoanRecords, Predictors]:
         share_left = balance / pd.Series(file.numbers("original_balance")).replace(0, np.nan)
         observations["current_ltv"] = (observations["original_ltv"] * share_left).astype(np.float32)
     loans = pd.DataFrame({"loan_id": file.loan_ids, "made": file.made, "first_seen": new_year})
+    loans = loans.assign(**contracts(file, terms, new_year), days_late=standing.days_late)
     reasons = [
         ("already in default", in_default),
         ("already paid off or gone", gone),

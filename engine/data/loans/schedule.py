@@ -51,6 +51,19 @@ def read_terms(file: LoanFile, months_lived: np.ndarray | None = None) -> np.nda
     return terms
 
 
+def contracts(file: LoanFile, terms: np.ndarray | None, month: np.ndarray | float = np.nan) -> pd.DataFrame:
+    """For each row, the month in which its loan `matures` and its `rate`, as far as the file says. `month` is that
+    at whose end the row's age stands."""
+    matures = file.months("maturity_date")
+    if terms is not None:
+        made = np.where(np.isnan(file.made), month - file.numbers("age_months"), file.made)
+        matures = np.where(np.isnan(matures), made + terms, matures)
+    rates = pd.Series(file.numbers("interest_rate"), dtype=float)
+    return pd.DataFrame(
+        {"matures": matures, "rate": rates if file.options.rate is None else rates.fillna(file.options.rate)}
+    )
+
+
 def _with_files_in_years(file: LoanFile, terms: np.ndarray) -> np.ndarray:
     """Among files with terms such as 360, one with only terms such as 30 is in years."""
     terms = terms.copy()

@@ -20,7 +20,7 @@ from engine.data.loans.periods import PERIOD_ROLES, row_months
 from engine.data.loans.placing import read_places
 from engine.data.loans.predictors import Outcomes, Predictors, read_predictors
 from engine.data.loans.roles import DEFAULT_DATE_ROLES, DEFAULT_ROLES, STANDING_ROLES
-from engine.data.loans.schedule import read_terms
+from engine.data.loans.schedule import contracts, read_terms
 from engine.data.loans.staged import Staged
 from engine.data.loans.standing import ask_about, exits, read_standing, reject_disagreements, require_known_reasons
 from engine.data.loans.statuses import DEFAULT_DAYS, Meaning
@@ -90,6 +90,7 @@ def read_snapshots(
     loan = pd.Index(lives["loan_id"]).get_indexer(ends["loan_id"])
     terms = read_terms(file)
     loans = _records(file, lives, loan, months[months <= known_until], terms)
+    loans = loans.join(contracts(file, terms, ends["month"].to_numpy()).groupby(loan).last())
     places = read_places(file)
 
     year = (year_of(ends["month"]) + 1).astype(np.int64)

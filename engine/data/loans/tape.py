@@ -14,7 +14,7 @@ from engine.data.loans.lives import Lives, read_lives
 from engine.data.loans.placing import read_places
 from engine.data.loans.predictors import Outcomes, Predictors, read_predictors
 from engine.data.loans.roles import require_one_amount
-from engine.data.loans.schedule import read_schedule, read_terms
+from engine.data.loans.schedule import contracts, read_schedule, read_terms
 from engine.data.loans.standing import read_standing
 from engine.data.loans.statuses import Meaning
 from engine.data.reconciliation import Source
@@ -76,6 +76,7 @@ def read_tape(file: LoanFile) -> tuple[LoanRecords, Predictors]:
             "default_end": lives.default_end,
             "left": lives.left,
             "exit": lives.exit,
+            **contracts(file, terms),
         }
     )
     entries = file.entries(amount, [("made or acquired after the date of the file", first_seen > lives.known_until)])

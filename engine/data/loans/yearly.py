@@ -13,7 +13,7 @@ from engine.data.loans.periods import panel_years, timing_question
 from engine.data.loans.placing import read_places
 from engine.data.loans.predictors import Outcomes, Predictors, read_predictors
 from engine.data.loans.roles import DEFAULT_DATE_ROLES, DEFAULT_ROLES, EXIT_DATE_ROLES, STATUS_ROLES, require_one_amount
-from engine.data.loans.schedule import read_terms
+from engine.data.loans.schedule import contracts, read_terms
 from engine.data.loans.standing import (
     Standing,
     ask_about,
@@ -67,6 +67,8 @@ def read_panel(file: LoanFile) -> tuple[LoanRecords, Predictors]:
         file.require("default")
     loans = pd.DataFrame({"loan_id": rows.ids, "made": rows.least(file.made)})
     loans["first_seen"] = december(rows.least(year) - 1)
+    contract = contracts(file, terms, december(year - 1))
+    loans = loans.assign(matures=rows.most(contract["matures"]), rate=rows.least(contract["rate"]))
 
     reasons: list[tuple[str, np.ndarray]] = []
     if has_outcomes:
@@ -247,10 +249,7 @@ def _exits(
 
 def _matures(file: LoanFile, rows: _Rows, terms: np.ndarray | None) -> np.ndarray:
     """Rows in whose year the loan is due: by its term, or by a balance that another year's payments would clear."""
-    maturity = file.months("maturity_date")
-    if terms is not None:
-        made = np.where(np.isnan(file.made), december(rows.year - 1) - file.numbers("age_months"), file.made)
-        maturity = np.where(np.isnan(maturity), made + terms, maturity)
+    maturity = contracts(file, terms, december(rows.year - 1))["matures"].to_numpy()
     balance = file.numbers("balance")
     return np.where(
         np.isnan(maturity), balance <= 1.1 * (rows.before(balance) - balance), year_of(maturity) <= rows.year

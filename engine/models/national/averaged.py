@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import betaln, softmax
 
 from engine.models.national import prior
-from engine.models.national.mixture import Mixture, YearEffects, each_times, worth_keeping
+from engine.models.national.mixture import Courses, Mixture, YearEffects, each_times, worth_keeping
 
 CANDIDATE_YEARS = 5
 """How many years of the window may have had an event. Each one doubles the number of components."""
@@ -123,9 +123,7 @@ class AveragedPosterior:
             joint = self.components.ordinary_covariance(periods) + self.components.event_covariance(periods)
             gap = max(-period, period + 1 - years, 0)
             left = np.array([course.response(gap) for course in prior.EVENTS])[self.components.event]
-        with_window = joint[:, :, :years]
-        means = each_times(with_window, self.alpha)
-        covariances = joint - with_window @ self.precision @ with_window.transpose(0, 2, 1)
+        _, means, covariances = self._given_the_loans(joint)
 
         # `left` is what remains of an event in each year on the way. One that matters is taken to be of full size.
         chance = 1 - (1 - self.components.event_chance()) ** np.square(left).sum(axis=1)
@@ -135,6 +133,27 @@ class AveragedPosterior:
             weights=np.concatenate([self.weights * (1 - chance), self.weights * chance]),
             means=np.concatenate([means, means]),
             covariances=np.concatenate([covariances, after_event]),
+        )
+
+    def courses(self, periods: np.ndarray) -> Courses:
+        years = self.alpha.shape[1]
+        both = np.append(np.arange(years), periods)
+        joint = self.components.ordinary_covariance(both) + self.components.event_covariance(both)
+        left = np.array([course.response(max(periods[-1] + 1 - years, 0)) for course in prior.EVENTS])
+        return Courses(
+            mixture=self._given_the_loans(joint),
+            periods=periods,
+            event_chance=self.components.event_chance(),
+            event_left=prior.EVENT_SD * left[self.components.event],
+        )
+
+    def _given_the_loans(self, joint: np.ndarray) -> Mixture:
+        """From each component's prior covariance of the window's γ and then of other years'."""
+        with_window = joint[:, :, : self.alpha.shape[1]]
+        return Mixture(
+            weights=self.weights,
+            means=each_times(with_window, self.alpha),
+            covariances=joint - with_window @ self.precision @ with_window.transpose(0, 2, 1),
         )
 
     def _with_persistence(self, period: int, persistence: float) -> np.ndarray:

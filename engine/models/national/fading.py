@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaln, softmax
 
-from engine.models.national.mixture import Mixture, YearEffects, each_times, worth_keeping
+from engine.models.national.mixture import Courses, Mixture, YearEffects, each_times, worth_keeping
 from engine.models.toeplitz import lags_between
 
 PERSISTENCES = np.array([0.05, 0.15, 0.25, 0.35, 0.45, 0.55, 0.65, 0.75, 0.85, 0.93, 0.99])
@@ -124,6 +124,31 @@ class FadingPosterior(NamedTuple):
     def dynamics(self) -> dict[str, float]:
         """Nothing was weighed."""
         return {}
+
+    def courses(self, periods: np.ndarray) -> Courses:
+        """As `with_year`, for several years at once. The rare innovations to come are the events."""
+        weights, means, covariances = self.mixture
+        years, rho = means.shape[1] - 1, self.persistence[:, None]
+        both = np.append(np.arange(years), periods)
+        nearest = both.clip(0, years - 1)
+        outside = both - nearest  # negative before the window
+        gap = np.abs(outside)
+        step = np.zeros((len(weights), len(both), years + 1))
+        step[:, np.arange(len(both)), nearest] = rho**gap
+        step[:, :, years] = 1 - rho**gap
+
+        # Two years on one side of the window share the innovations up to the nearer of them.
+        shared = np.where(np.outer(outside, outside) > 0, np.minimum.outer(gap, gap), 0)
+        apart, each = np.abs(np.subtract.outer(gap, gap)), rho[:, :, None]
+        innovations = self.ordinary_sd[:, None, None] ** 2 * each**apart * (1 - each ** (2 * shared)) / (1 - each**2)
+        return Courses(
+            mixture=Mixture(
+                weights, each_times(step, means), step @ covariances @ step.transpose(0, 2, 1) + innovations
+            ),
+            periods=periods,
+            event_chance=self.rare_chance,
+            event_left=self.rare_sd[:, None] * rho ** np.arange(max(outside[-1], 0)),
+        )
 
     def with_year(self, period: int, persistence: float | None = None) -> Mixture:
         """At a gap of k years from the nearest training year, γ = ρᵏ γ(nearest) + (1 − ρᵏ) level + innovations.

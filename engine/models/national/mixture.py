@@ -84,7 +84,41 @@ class _Along(NamedTuple):
         return self.weights @ ndtr((values - self.centres[:, None]) / self.sd[:, None])
 
 
+class Courses(NamedTuple):
+    """The training years' γ, and then γ in a run of `periods`: a mixture, plus the events that are still to come."""
+
+    mixture: Mixture
+    periods: np.ndarray
+    event_chance: np.ndarray
+    """In each year after the window. One per component."""
+    event_left: np.ndarray
+    """What an event of one standard deviation adds 0, 1, ... years later: components × `years_ahead`."""
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """count × effects"""
+        weights, means, covariances = self.mixture
+        effects, years_ahead = means.shape[1], self.event_left.shape[1]
+        since = np.subtract.outer(self.periods - (effects - len(self.periods)), np.arange(years_ahead))
+        sizes = rng.multinomial(count, weights / weights.sum())
+        used = np.flatnonzero(sizes)
+        roots = np.linalg.cholesky(covariances[used] + 1e-6 * np.eye(effects))
+        draws = []
+        for component, root in zip(used, roots, strict=True):
+            size = sizes[component]
+            drawn = means[component] + rng.standard_normal((size, effects)) @ root.T
+            strikes = rng.random((size, years_ahead)) < self.event_chance[component]
+            events = np.where(strikes, rng.standard_normal(strikes.shape), 0)
+            left = np.where(since >= 0, self.event_left[component, since.clip(0)], 0)  # periods × years ahead
+            drawn[:, -len(self.periods) :] += events @ left.T
+            draws.append(drawn)
+        return np.concatenate(draws)
+
+
 class NationalPosterior(Protocol):
+    def courses(self, periods: np.ndarray) -> Courses:
+        """The joint distribution of the training years' γ and that of these periods, which follow each other."""
+        ...
+
     def with_year(self, period: int, persistence: float | None = None) -> Mixture:
         """The mixture over the training years' γ and then γ in `period`, which may lie outside them.
 

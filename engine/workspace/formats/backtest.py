@@ -1,6 +1,7 @@
 """A backtest: `record.json`, `folds.parquet`, `calibration.parquet` and `delong.parquet`.
 
 Format 2 added the severity. Format 3 added the currency, `yardstick.parquet`, and the folds' percentiles and bands.
+Format 4 added the event.
 """
 
 from engine.validation.plan import Plan
@@ -21,6 +22,7 @@ def _write_plan(plan: Plan) -> Json:
         "paths": plan.paths,
         "seed": plan.seed,
         "severity": plan.severity,
+        "event": plan.event,
     }
 
 
@@ -36,6 +38,7 @@ def _read_plan(stored: Json) -> Plan:
         paths=stored["paths"],
         seed=stored["seed"],
         severity=stored.get("severity", "whole"),  # format 1 has none
+        event=stored.get("event", "default"),
     )
 
 
@@ -61,4 +64,4 @@ def _read_record(stored: Json) -> BacktestRecord:
     )
 
 
-BACKTEST = Format(number=3, write=_write_record, read=_read_record)
+BACKTEST = Format(number=4, write=_write_record, read=_read_record)

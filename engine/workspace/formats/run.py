@@ -1,6 +1,7 @@
 """A run's `record.json`. Its arrays and trees are in `fitted_model.py`.
 
 Format 2 takes any map. Its layered models have an own part, and the nationwide layer of `models/national/prior.py`.
+Format 3 added the event.
 """
 
 from engine.models.covariance import Covariance, Layer, OwnCovariance
@@ -54,6 +55,7 @@ def _write_settings(settings: FitSettings) -> Json:
         "seed": settings.seed,
         "gpboost_forecast": settings.gpboost_forecast,
         "gpboost_neighbours": settings.gpboost_neighbours,
+        "event": settings.event,
     }
 
 
@@ -68,6 +70,7 @@ def _read_settings(stored: Json) -> FitSettings:
         seed=stored["seed"],
         gpboost_forecast=stored["gpboost_forecast"],
         gpboost_neighbours=stored["gpboost_neighbours"],
+        event=stored.get("event", "default"),
     )
 
 
@@ -127,4 +130,4 @@ def _read_record(stored: Json) -> RunRecord:
     )
 
 
-RUN = Format(number=2, write=_write_record, read=_read_record)
+RUN = Format(number=3, write=_write_record, read=_read_record)

@@ -1,0 +1,115 @@
+"""Why the allowance changed between two dates."""
+
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from engine.api.allowances import Weights, Worked, work_out
+from engine.api.books import exposure_of
+from engine.api.pasts import past_of
+from engine.api.run_offs import LifeKeywords, assembled
+from engine.base.errors import InputError
+from engine.base.progress import Progress, portion, silent
+from engine.data.columns import predictors
+from engine.lifetime import allowance as rules
+from engine.lifetime.allowance import USUAL_STAGE_RATIO, Standard
+from engine.workspace.dataset import Dataset
+from engine.workspace.run import Run
+
+STEPS = ("Run-off", "New loans", "Credit quality", "The economy", "The model")
+
+
+def allowance_bridge(
+    run: Run,
+    standard: Standard = "cecl",
+    *,
+    since: int | None = None,
+    since_dataset: Dataset | None = None,
+    since_run: Run | None = None,
+    since_prepayment: Run | str | None = None,
+    scenarios: Weights = None,
+    stage_ratio: float = USUAL_STAGE_RATIO,
+    progress: Progress = silent,
+    **life: Unpack[LifeKeywords],
+) -> pd.DataFrame:
+    """`step`, `change` and `total`: the opening allowance, and five steps whose last total is the closing one.
+
+    The closing allowance is that of `allowance`. The opening one is of the year `since`, by default the one before,
+    and differs besides in whatever is given of its data set, its run and its prepayment run. Loans are matched by
+    their ids. `attrs["warnings"]` has what to know.
+    """
+    closing = work_out(run, standard, scenarios, stage_ratio, life, portion(progress, 0, 0.25))
+    if since is None and since_dataset is None:
+        since = closing.allowance.year - 1
+    dataset, old_run = life.get("dataset") or run.dataset, since_run or run
+    before: LifeKeywords = life | {"year": since, "dataset": since_dataset or dataset}
+    if since_prepayment is not None:
+        before |= {"prepayment": since_prepayment, "cpr": None, "psa": None}
+    if dataset.record.counts or (since_dataset or dataset).record.counts:
+        raise InputError("Counts do not say which loans carry on from year to year, so they have no bridge.")
+    opening = work_out(old_run, standard, scenarios, stage_ratio, before, portion(progress, 0.25, 0.5))
+    if opening.allowance.year > closing.allowance.year:
+        raise InputError(f"The bridge starts in {opening.allowance.year}, after its end in {closing.allowance.year}.")
+    if opening.allowance.currency != closing.allowance.currency:
+        raise InputError("The two books are in different currencies, so their allowances cannot be bridged.")
+
+    old, new = (each.allowance.loans.set_index("loan_id") for each in (opening, closing))
+    both = new.index.intersection(old.index)
+    sound = both[(old.loc[both, "stage"] < 3) & (new.loc[both, "stage"] < 3)]
+    impaired = both.difference(sound)
+    progress(0.5, "Changing one thing at a time")
+    rolled, borrowers, economy = _in_between(old_run, dataset, opening, closing, sound, before)
+
+    def total(loans: pd.DataFrame, ids: pd.Index) -> float:
+        return float(loans.loc[ids, "allowance"].sum())
+
+    changes = [
+        opening.allowance.total,
+        rolled - total(old, sound) - total(old, old.index.difference(both)),
+        total(new, new.index.difference(both)),
+        borrowers - rolled + total(new, impaired) - total(old, impaired),
+        economy - borrowers,
+        total(new, sound) - economy,
+    ]
+    table = pd.DataFrame(
+        {"step": [f"1 January {opening.allowance.year}", *STEPS], "change": changes, "total": np.cumsum(changes)}
+    )
+    table.attrs["warnings"] = [] if len(both) else ["No loan has the same id in both books, so all count as new."]
+    table.attrs["closing"] = f"1 January {closing.allowance.year}"
+    return table
+
+
+def _in_between(
+    run: Run, dataset: Dataset, opening: Worked, closing: Worked, ids: pd.Index, life: LifeKeywords
+) -> tuple[float, float, float]:
+    """The allowance of the loans that are sound at both dates, by the opening models: once they have aged and paid
+    down, once they have their new borrowers' values and stages, and once they have the new economy and frailty too."""
+    if ids.empty:
+        return 0.0, 0.0, 0.0
+    first, last = opening.run_offs[0], closing.run_offs[0]
+    whole = exposure_of(run, year=last.exposure.year, dataset=dataset)
+    then, now = (each.loans.set_index("loan_id").loc[ids].reset_index() for each in (first.exposure, whole))
+    terms = last.terms.set_axis(last.exposure.loans["loan_id"]).loc[ids].reset_index(drop=True)
+    old_stage, new_stage = (
+        each.allowance.loans.set_index("loan_id").loc[ids, "stage"].to_numpy() for each in (opening, closing)
+    )
+
+    habits, shared = past_of(run.dataset).habits, [name for name in predictors(now.columns) if name in then]
+    paid_down = (now["balance"] / then["balance"].replace(0, np.nan)).fillna(1)
+    of_economy = {name: then[name] for name in shared if name in (*habits.series, "rate_spread")}
+    of_economy |= {name: then[name] * paid_down for name in shared if name in first.setting.ageing.marked}
+    old_economy = now.assign(year=then["year"], **of_economy)
+    of_borrower = {name: then[name] for name in shared if name not in (*of_economy, *habits.steps, "current_ltv")}
+
+    def allowance_of(loans: pd.DataFrame, stage: np.ndarray) -> float:
+        exposure = replace(first.exposure, loans=loans)
+        each = [assembled(run, one.scenario, exposure, terms, None, life).expected.by_loan for one in opening.run_offs]
+        return float(rules.provided(opening.allowance.standard, rules.weighted(each, opening.shares), stage).sum())
+
+    return (
+        allowance_of(old_economy.assign(**of_borrower), old_stage),
+        allowance_of(old_economy, new_stage),
+        allowance_of(now, new_stage),
+    )

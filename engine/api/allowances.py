@@ -1,0 +1,180 @@
+"""The allowance of a book, over weighted scenarios."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple, Unpack
+
+import numpy as np
+import pandas as pd
+
+from engine.api.defaulted import in_default
+from engine.api.losses import ScenarioLike
+from engine.api.pasts import past_of
+from engine.api.run_offs import LifeKeywords, assembled, run_off_of
+from engine.api.scenarios import find_scenario
+from engine.base.errors import InputError
+from engine.base.formatting import DEFAULTS, listed
+from engine.base.progress import Progress, silent
+from engine.lifetime import allowance as rules
+from engine.lifetime.allowance import STANDARDS, USUAL_STAGE_RATIO, Allowance, Standard
+from engine.lifetime.caveats import assumptions, warnings_of
+from engine.lifetime.first_expected import as_first_expected
+from engine.lifetime.projection import vintages
+from engine.lifetime.run_off import RunOff
+from engine.risk.measures import meaning_of
+from engine.risk.scenario import Scenario
+from engine.risk.severity import Severity
+from engine.workspace.dataset import Dataset
+from engine.workspace.run import Run
+
+BASELINE = "baseline"
+Weights = Mapping[str, float] | Sequence[tuple[ScenarioLike, float]] | None
+
+
+class Worked(NamedTuple):
+    """An allowance, and what it was made from. Its `loans` begin with those of the run-offs."""
+
+    allowance: Allowance
+    run_offs: list[RunOff]
+    shares: np.ndarray
+
+
+def allowance(
+    run: Run,
+    standard: Standard = "cecl",
+    *,
+    scenarios: Weights = None,
+    stage_ratio: float = USUAL_STAGE_RATIO,
+    progress: Progress = silent,
+    **life: Unpack[LifeKeywords],
+) -> Allowance:
+    """The allowance under `cecl` or `ifrs9`, loan by loan. It takes the keywords of `project`.
+
+    `scenarios` gives each its weight, as in `{"baseline": 0.7, "housing-crash": 0.3}`. A loan whose risk has risen
+    to `stage_ratio` times what was first expected is in stage 2.
+    """
+    return work_out(run, standard, scenarios, stage_ratio, life, progress).allowance
+
+
+def work_out(
+    run: Run, standard: Standard, scenarios: Weights, stage_ratio: float, life: LifeKeywords, progress: Progress
+) -> Worked:
+    dataset = life.get("dataset") or run.dataset
+    _check(dataset, standard, stage_ratio)
+    chosen, shares = _scenarios(run, scenarios)
+    life = life | {"severity": _one_severity(chosen, life)}
+    run_offs, by_scenario = [], []
+    for at, scenario in enumerate(chosen):
+        progress(at / (len(chosen) + 1), f"Following the loans: {scenario.name}")
+        run_offs.append(run_off_of(run, scenario, None, life))
+        by_scenario.append(run_offs[-1].expected.by_loan)
+    book, mean = run_offs[0], rules.weighted(by_scenario, shares)
+    exposure, count = book.exposure, book.held.loans
+
+    stage, warnings = np.ones(len(count), int), []
+    if standard == "ifrs9":
+        progress(len(chosen) / (len(chosen) + 1), "Comparing each loan with what was first expected")
+        at_first, warnings = _first_expected(run, dataset, book, life)
+        stage = rules.stages(mean, at_first, book.terms["days_late"], stage_ratio)
+    performing = exposure.loans[["loan_id"]].assign(
+        vintage=vintages(book.terms["vintage"]),
+        stage=stage,
+        loans=count,
+        balance=exposure.loans["balance"],
+        lifetime_pd=mean["default"],
+        lifetime_loss=count * mean["loss"],
+        allowance=count * rules.provided(standard, mean, stage),
+    )
+
+    defaulted = in_default(dataset, exposure, life.get("where") or ())
+    lost = np.zeros((len(chosen), len(defaulted.rows)))
+    if len(defaulted.rows):
+        lost[:] = [replace(exposure, loans=defaulted.rows).under(each.active).amount for each in chosen]
+    impaired = defaulted.rows[["loan_id", "balance"]].assign(
+        vintage=vintages(defaulted.vintage),
+        stage=3,
+        loans=1,
+        lifetime_pd=1.0,
+        lifetime_loss=shares @ lost,
+        allowance=shares @ lost,
+    )
+    alone = [count @ rules.provided(standard, each, stage) for each in by_scenario] + lost.sum(axis=1)
+    if exposure.severity == Severity():
+        warnings.insert(
+            0,
+            "Every default loses its whole balance here, so this is many times a real allowance. Choose a severity "
+            "(--severity estimated, ltv, or a share).",
+        )
+    longest = max(run_offs, key=lambda each: bool(each.scenario.ever_active or each.outlook.replay))
+    found = Allowance(
+        standard=standard,
+        year=exposure.year,
+        loans=pd.concat([performing, impaired], ignore_index=True) if len(impaired) else performing,
+        scenarios=pd.DataFrame({"scenario": [each.name for each in chosen], "weight": shares, "allowance": alone}),
+        currency=exposure.currency,
+        meaning=meaning_of(str(exposure.severity), exposure.currency),
+        conventions=(rules.ESTIMATE, *rules.conventions(standard, stage_ratio), *assumptions(longest)),
+        warnings=(*warnings, *defaulted.warnings, *_of_the_scenarios(run_offs)),
+    )
+    return Worked(found, run_offs, shares)
+
+
+def _check(dataset: Dataset, standard: str, stage_ratio: float) -> None:
+    if standard not in STANDARDS:
+        raise InputError(f'The standard is "{standard}". Use {" or ".join(STANDARDS)}.')
+    if not stage_ratio > 1:
+        raise InputError(f"The ratio for stage 2 is {stage_ratio:g}. Use more than 1, such as 2 or 3.")
+    if dataset.currency == DEFAULTS:
+        raise InputError(f'"{dataset.name}" has no balances, so it has no allowance. Import it with a balance.')
+
+
+def _scenarios(run: Run, weights: Weights) -> tuple[list[Scenario], np.ndarray]:
+    pairs = list(weights.items() if isinstance(weights, Mapping) else weights or ()) or [(BASELINE, 1.0)]
+    chosen = []
+    for wanted, _ in pairs:
+        saved = isinstance(wanted, str) and wanted in run.workspace.scenarios
+        if wanted is None or (str(wanted).casefold() == BASELINE and not saved):
+            wanted = Scenario(name="Baseline")
+        found = find_scenario(run.workspace, wanted)
+        chosen.append(found.model_copy(update={"name": found.name or "Your scenario"}))
+    return chosen, rules.as_shares([weight for _, weight in pairs])
+
+
+def _one_severity(scenarios: Sequence[Scenario], life: LifeKeywords) -> str | float | None:
+    """A scenario's own severity applies to the others too, or their amounts would not be of one kind."""
+    own = sorted({each.severity for each in scenarios if each.severity})
+    if life.get("severity") is not None or not own:
+        return life.get("severity")
+    if len(own) > 1:
+        raise InputError(f"The scenarios have different severities, {listed(own)}. Choose one for all (--severity).")
+    return own[0]
+
+
+def _of_the_scenarios(run_offs: Sequence[RunOff]) -> list[str]:
+    """Those that only some scenarios have bear their names."""
+    each = [warnings_of(run_off) for run_off in run_offs]
+    found = [text for text in each[0] if all(text in other for other in each)]
+    shared = set(found)
+    for run_off, texts in zip(run_offs, each, strict=True):
+        found += [f"{run_off.scenario.name}: {text}" for text in texts if text not in shared]
+    return found
+
+
+def _first_expected(run: Run, dataset: Dataset, book: RunOff, life: LifeKeywords) -> tuple[pd.DataFrame, list[str]]:
+    """`Expected.by_loan` as it was first expected, and what the data lacks to tell stages apart."""
+    loans, warnings = book.exposure.loans, []
+    first = loans
+    if not dataset.record.counts:
+        rows = dataset.panel(None, book.exposure.year).drop_duplicates("loan_id").set_index("loan_id")
+        first = rows.loc[loans["loan_id"]].set_axis(loans.index)
+    if ((book.terms["vintage"] >= first["year"] - 1).mean()) < 0.5:
+        warnings.append(
+            "Most loans have no record from the year after they were made. A fall in a borrower's credit before the "
+            "first record cannot be seen, so stage 2 may be too small."
+        )
+    if book.terms["days_late"].isna().all():
+        warnings.append(
+            f"The data has no days past due, so no loan is in stage 2 for being over {rules.DAYS_LATE} days late."
+        )
+    then = replace(book.exposure, loans=as_first_expected(book, first, past_of(run.dataset)))
+    return assembled(run, Scenario(), then, book.terms, None, life, settled=True).expected.by_loan, warnings

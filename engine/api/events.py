@@ -1,0 +1,74 @@
+"""A data set as a model of either event sees it: with that event in the column `default`, and counted in `defaults`.
+
+Prepayment is learnt from the loans that do not default in the year and are not due to mature in it. With q the
+chance that it gives and d that of default, a loan then prepays with the chance (1 − d) q.
+"""
+
+import pandas as pd
+
+from engine.api.terms import months_left
+from engine.base.errors import InputError
+from engine.data.columns import Event
+from engine.workspace.dataset import Dataset, totals
+
+
+def event_panel(dataset: Dataset, event: Event, first_year: int | None, last_year: int | None) -> pd.DataFrame:
+    """`Dataset.panel`. For prepayment, the rows that could not show one have no outcome."""
+    panel = dataset.panel(first_year, last_year)
+    if event == "default":
+        return panel
+    if "prepaid" not in panel or dataset.record.counts:
+        raise _no_prepayments(dataset)
+    return panel.assign(default=panel["prepaid"].where(_can_prepay(dataset, panel) & panel["default"].notna()))
+
+
+def exposed_to(dataset: Dataset, event: Event, rows: pd.DataFrame) -> pd.DataFrame:
+    """Those of a panel's rows that the event's model speaks of."""
+    return rows if event == "default" else rows[_can_prepay(dataset, rows)]
+
+
+def event_by_area(dataset: Dataset, event: Event) -> pd.DataFrame:
+    """`Dataset.by_area`"""
+    if event == "default":
+        return dataset.by_area()
+
+    def count() -> pd.DataFrame:
+        return totals(event_panel(dataset, event, None, None), ["year", dataset.areas.column])
+
+    table = dataset.workspace.cache.table(dataset.record.id, "prepayments", count)
+    if not table["defaults"].any():
+        raise _no_prepayments(dataset)
+    return table
+
+
+def event_by_year(dataset: Dataset, event: Event) -> pd.DataFrame:
+    """`Dataset.by_year`"""
+    if event == "default":
+        return dataset.by_year()
+    table = event_by_area(dataset, event).groupby("year")[["loans", "outcomes", "defaults", "balance"]].sum()
+    return table.assign(default_rate=table["defaults"] / table["outcomes"])
+
+
+def event_years(dataset: Dataset, event: Event) -> list[int]:
+    """The years with outcomes."""
+    by_year = event_by_year(dataset, event)
+    return by_year.index[by_year["outcomes"] > 0].tolist()
+
+
+def shows_prepayments(dataset: Dataset) -> bool:
+    try:
+        event_by_area(dataset, "prepayment")
+    except InputError:
+        return False
+    return True
+
+
+def _can_prepay(dataset: Dataset, rows: pd.DataFrame) -> pd.Series:
+    return (rows["default"] != 1) & ~(months_left(dataset, rows) <= 12)
+
+
+def _no_prepayments(dataset: Dataset) -> InputError:
+    advice = "Import it again, with a prepaid column, a payoff date or a status."
+    if dataset.record.counts:
+        advice = "Counts hold only defaults."
+    return InputError(f'"{dataset.name}" shows no loan that was paid off early. {advice} A projection can take a CPR.')

@@ -1,0 +1,61 @@
+"""What a projection learns from a run's data set, worked out once."""
+
+from functools import lru_cache
+
+import pandas as pd
+
+from engine.api.events import event_by_year, shows_prepayments
+from engine.api.terms import known_terms
+from engine.lifetime.assembly import calm_offset
+from engine.lifetime.history import MARKET_RATE, Past, habits_of
+from engine.workspace.dataset import PANEL, Dataset
+from engine.workspace.run import Run
+
+SAMPLED_ROWS = 60_000
+
+
+@lru_cache(maxsize=4)
+def past_of(dataset: Dataset) -> Past:
+    habits = habits_of(_sample(dataset), dataset.record.predictors, dataset.predictor_for("age_months"))
+
+    def cells() -> pd.DataFrame:
+        column, keys = dataset.areas.column, ["year", "area", "state"]
+        rows = pd.read_parquet(dataset.file(PANEL), columns=["year", column, "state", *habits.series])
+        means = rows[list(habits.series)].groupby([rows["year"], rows[column], rows["state"]]).mean().rename_axis(keys)
+        loans = dataset.by_area().set_index(["year", column])["loans"].rename_axis(keys[:2])
+        table = means.reset_index().join(loans.rename("weight"), on=keys[:2])
+        if "rate_spread" in (some := _sample(dataset)):
+            market = (known_terms(dataset, some)["rate"] - some["rate_spread"]).groupby(some["year"]).median()
+            table[MARKET_RATE] = table["year"].map(market)
+        return table
+
+    return Past(habits=habits, cells=dataset.workspace.cache.table(dataset.record.id, "past", cells))
+
+
+@lru_cache(maxsize=32)
+def calm_offset_of(run: Run, history: range) -> float:
+    rows = _sample(run.dataset)
+    return calm_offset(run.model, rows[rows["year"].isin(history)], past_of(run.dataset), history)
+
+
+@lru_cache(maxsize=32)
+def average_cpr(dataset: Dataset, history: range) -> float | None:
+    """The share of the loans that could prepay in those years, and did. None if the data does not show it."""
+    if not shows_prepayments(dataset):
+        return None
+    sums = event_by_year(dataset, "prepayment").loc[history[0] : history[-1]].sum()
+    return float(sums["defaults"] / sums["outcomes"]) if sums["outcomes"] > sums["defaults"] else None
+
+
+@lru_cache(maxsize=4)
+def _sample(dataset: Dataset) -> pd.DataFrame:
+    """The whole histories of some loans, or all rows of counts."""
+
+    def draw() -> pd.DataFrame:
+        panel = dataset.panel()
+        if dataset.record.counts or len(panel) <= SAMPLED_ROWS:
+            return panel
+        share = pd.util.hash_pandas_object(panel["loan_id"], index=False) / 2.0**64
+        return panel[share < SAMPLED_ROWS / len(panel)].reset_index(drop=True)
+
+    return dataset.workspace.cache.table(dataset.record.id, "some-loans", draw)

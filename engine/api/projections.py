@@ -1,0 +1,75 @@
+"""Following a book through the years."""
+
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from engine.api.losses import ScenarioLike
+from engine.api.run_offs import LifeKeywords, run_off_of
+from engine.api.terms import months_left
+from engine.base.errors import InputError
+from engine.base.progress import Progress, silent
+from engine.lifetime.observed import observed_years
+from engine.lifetime.projection import Projection, projected
+from engine.lifetime.run_off import RunOff
+from engine.risk.simulation import Simulation
+from engine.workspace.dataset import Dataset
+from engine.workspace.run import Run
+
+MOST_PATHS = 1_000_000
+GLIMPSED_ROWS, GLIMPSED_PATHS = 1500, 64
+
+
+def project(
+    run: Run,
+    *,
+    years: int | None = None,
+    scenario: ScenarioLike = None,
+    paths: int = 10_000,
+    seed: int = 0,
+    progress: Progress = silent,
+    **life: Unpack[LifeKeywords],
+) -> Projection:
+    """Follow a book for so many `years`, by default until its loans mature, as they age, prepay, default and lose.
+
+    It takes the keywords of `loss`. Loans prepay as the run `prepayment` forecasts, or at a `cpr` or a `psa` speed.
+    The economy reverts to the average of the years `history` within `reversion` years. `term_months` and `rate` stand
+    in where the data has none. With a Dask `scheduler`, workers share a large book.
+    """
+    simulation = Simulation.of(paths=paths, seed=seed)
+    if paths > MOST_PATHS:
+        raise InputError(f"There are {paths:,} paths. A projection takes at most {MOST_PATHS:,}.")
+    progress(0.0, "Working out the frailty's paths")
+    run_off = run_off_of(run, scenario, years, life)
+    observed = _observed(life.get("dataset") or run.dataset, run_off)
+    return projected(run_off, simulation.paths, simulation.seed, observed, progress)
+
+
+def glimpse(baseline: Projection, stressed: RunOff) -> float:
+    """A first figure for the expected loss of the same book under a scenario, from a few loans and paths.
+
+    Loans are drawn in proportion to their baseline loss, and the figure is that loss times the mean of their ratios.
+    """
+    loss = baseline.run_off.held.loans * baseline.run_off.expected.by_loan["loss"].to_numpy()
+    if not loss.sum() > 0:
+        return 0.0
+    marks = (np.arange(GLIMPSED_ROWS) + 0.5) * loss.sum() / GLIMPSED_ROWS
+    rows, times = np.unique(np.searchsorted(np.cumsum(loss), marks), return_counts=True)
+    before, after = (
+        each.part(rows).expected(each.mean_samples(GLIMPSED_PATHS)).by_loan["loss"]
+        for each in (baseline.run_off, stressed)
+    )
+    return float(loss.sum() * np.average(after / before, weights=times))
+
+
+def _observed(dataset: Dataset, run_off: RunOff) -> pd.DataFrame | None:
+    """A replay of the book's own years is what happened too."""
+    exposure, replay = run_off.exposure, run_off.outlook.replay
+    if dataset.record.counts or run_off.scenario.ever_active or (replay and replay[0] != exposure.year):
+        return None
+    if exposure.loans["default"].isna().all():
+        return None
+    rows = dataset.panel(exposure.year, exposure.year + run_off.outlook.years - 1)
+    rows = rows[rows["loan_id"].isin(exposure.loans["loan_id"])]
+    return observed_years(rows, months_left(dataset, rows), exposure.severity)

@@ -1,0 +1,1 @@
+"""Losses over several years: prepayment, projections and allowances. docs/lifetime.md has the method."""

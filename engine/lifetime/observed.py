@@ -1,0 +1,37 @@
+"""What became of a book: its cumulative incidence of default and of prepayment, by Aalen and Johansen."""
+
+import numpy as np
+import pandas as pd
+
+from engine.risk.rows import collateral
+from engine.risk.severity import Severity
+
+
+def observed_years(rows: pd.DataFrame, months_left: pd.Series, severity: Severity) -> pd.DataFrame:
+    """From the book's rows in its own year and the later ones, and the months that each row's loan has left.
+
+    By `year`: the `loans` whose outcome is known, their `defaults` and `prepayments`, the `loss` at the assumed
+    severity, and the `default_incidence` and `prepayment_incidence` so far. Maturity competes with the two events.
+    A loan that is sold, or whose record stops, is censored.
+    """
+    known = rows["default"].notna()
+    default = rows["default"] == 1
+    prepaid = ~default & (rows["prepaid"] == 1) if "prepaid" in rows else pd.Series(False, rows.index)
+    is_last = rows["year"] == rows.groupby("loan_id")["year"].transform("max")
+    events = pd.DataFrame(
+        {
+            "year": rows["year"],
+            "loans": 1,
+            "defaults": default,
+            "prepayments": prepaid,
+            "maturities": is_last & ~default & ~prepaid & (months_left <= 12),
+            "loss": np.where(default, rows["balance"] * severity.of(*collateral(rows)), 0),
+        }
+    )
+    years = events[known].groupby("year", as_index=False).sum()
+    chances = years[["defaults", "prepayments", "maturities"]].div(years["loans"], axis=0)
+    alive = (1 - chances.sum(axis=1)).cumprod().shift(fill_value=1.0)
+    return years.drop(columns="maturities").assign(
+        default_incidence=(alive * chances["defaults"]).cumsum(),
+        prepayment_incidence=(alive * chances["prepayments"]).cumsum(),
+    )

@@ -1,0 +1,178 @@
+"""A fitted frailty over several years, drawn jointly over areas and years.
+
+A path is the mean, plus a surprise of the local layers (`local_paths`), plus for a layered frailty what a draw of the
+year effects γ does: its own year's, less M (γ − γ̂) of the training years'.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.models.covariance import distances, varies_in_time
+from engine.models.fitted import FittedModel
+from engine.models.forecast import Forecast
+from engine.models.layered import LayeredFrailty
+from engine.models.local_paths import Modes, carried_to, spatial_modes
+from engine.models.national.mixture import Courses
+
+POOL = 16
+MOST_POOLED = 160_000
+"""The nationwide courses are chosen evenly, from mild to severe, out of `POOL` times as many, up to this number."""
+YEARLY_WEIGHT = 0.85
+"""How severe a course is depends less on each later year, as fewer loans are left."""
+
+
+class Surprises(NamedTuple):
+    """What turns standard normals into paths. A *row* is an area, and the last is the unknown place."""
+
+    first_root: np.ndarray | None
+    """rows × areas. None without local layers."""
+    modes: Modes | None
+    """With a map for every row. None if the local layers are the same in every year."""
+    response: np.ndarray | None
+    """M: rows × years × training years. None without a nationwide layer."""
+    unknown_sd: np.ndarray
+    """By year: what the unknown place's frailty has beyond the book's average."""
+
+
+class PathSample(NamedTuple):
+    """So many paths, of which any part can be drawn anywhere, with the same result."""
+
+    surprises: Surprises
+    effects: np.ndarray
+    """γ less its mean: (training years + years) × paths, from the mildest course to the most severe"""
+    seed: tuple[int, ...]
+
+    def deviations(self, paths: range, rows: np.ndarray) -> np.ndarray:
+        """From the mean: `rows` × years × `paths`. Every other path's local surprise mirrors the one before."""
+        first_root, modes, response, unknown_sd = self.surprises
+        rng = np.random.Generator(np.random.SFC64([*self.seed, paths.start]))
+        years, half = len(unknown_sd), (len(paths) + 1) // 2
+        local = np.zeros((len(rows), years, half), np.float32)
+        if first_root is not None:
+            first = first_root @ rng.standard_normal((first_root.shape[1], half), np.float32)
+            local[:] = first[rows, None]
+            if modes is not None:
+                noise = rng.standard_normal((len(modes.roots), years, half), np.float32)
+                noise[:, 0] = modes.loadings @ first[:-1]
+                local[:, 1:] = np.tensordot(modes.maps[rows], modes.roots @ noise, 1)
+            local[rows == len(first_root) - 1] += np.outer(unknown_sd, rng.standard_normal(half))
+
+        if response is None:
+            drawn = np.zeros((len(rows), years, len(paths)), np.float32)
+        else:
+            effects = self.effects[:, paths.start : paths.stop]
+            drawn = np.tensordot(-response[rows], effects[:-years], 1)
+            drawn += effects[-years:]
+        drawn[:, :, ::2] += local
+        drawn[:, :, 1::2] -= local[:, :, : len(paths) // 2]
+        return drawn
+
+
+@dataclass(frozen=True)
+class FrailtyPaths:
+    positions: np.ndarray
+    """Of each row, among the model's areas and its unknown place."""
+    mean: np.ndarray
+    """years × rows"""
+    sd: np.ndarray
+    surprises: Surprises
+    courses: Courses | None
+    _samples: dict[tuple[int, ...], PathSample] = field(default_factory=dict, repr=False, compare=False)
+
+    @classmethod
+    def of(cls, model: FittedModel, year: int, years: int, positions: np.ndarray) -> "FrailtyPaths":
+        """From `year` on, for the areas at these positions, those of the training loans, and the unknown place."""
+        frailty, unknown = model.frailty, len(model.areas)
+        areas = np.union1d(np.flatnonzero(model.unknown_shares), positions[positions < unknown])
+        shares = model.unknown_shares[areas].astype(np.float32)
+
+        def with_unknown(by_area: np.ndarray) -> np.ndarray:
+            return np.concatenate([by_area, np.tensordot(shares, by_area, 1)[None]]).astype(np.float32)
+
+        periods = year - frailty.first_year + np.arange(years)
+        distance_km = distances(frailty.coordinates_km[areas])
+        mean, response, courses = _mean_and_response(model, periods, areas, distance_km)
+
+        first = Forecast(mean=mean[0], covariance=frailty.local_covariance(year)[np.ix_(areas, areas)])
+        variance = np.tile(first.sd**2, (years, 1))  # of the local layers: years × areas
+        of_average = np.full(years, shares @ first.covariance @ shares)
+        modes = None
+        if years > 1 and varies_in_time(frailty.layers):
+            modes = spatial_modes(frailty.layers, distance_km, frailty.weight[:, areas], periods)
+            variance[1:] = (np.square(modes.maps) @ modes.variance).T
+            of_average[1:] = np.square(shares @ modes.maps) @ modes.variance
+            modes = modes._replace(maps=with_unknown(modes.maps))
+
+        average = mean @ shares
+        of_unknown = (variance + np.square(mean - average[:, None])) @ shares
+        nationwide = 0.0 if courses is None else _nationwide_variance(courses, response, shares)
+        return cls(
+            positions=np.append(np.where(areas < unknown, areas, -1), unknown),
+            mean=np.column_stack([mean, average]),
+            sd=np.sqrt(np.column_stack([variance, of_unknown]) + np.reshape(nationwide, (-1, 1))),
+            surprises=Surprises(
+                first_root=None if first.factor is None else with_unknown(first.factor),
+                modes=modes,
+                response=None if courses is None else with_unknown(response),
+                unknown_sd=np.sqrt(np.maximum(of_unknown - of_average, 0)).astype(np.float32),
+            ),
+            courses=courses,
+        )
+
+    @property
+    def is_certain(self) -> bool:
+        return self.surprises.first_root is None and self.courses is None
+
+    def rows_of(self, positions: np.ndarray) -> np.ndarray:
+        order = np.argsort(self.positions)
+        return order[np.searchsorted(self.positions[order], positions)]
+
+    def sample(self, count: int, *seed: int) -> PathSample:
+        if (key := (count, *seed)) not in self._samples:
+            if len(self._samples) > 8:
+                self._samples.clear()
+            effects = np.empty((0, count)) if self.courses is None else _evenly(self.courses, count, seed)
+            self._samples[key] = PathSample(self.surprises, effects.astype(np.float32), seed)
+        return self._samples[key]
+
+
+def _mean_and_response(
+    model: FittedModel, periods: np.ndarray, areas: np.ndarray, distance_km: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, Courses | None]:
+    """The mean (years × areas); and of a layered frailty M (areas × years × training years) and the courses of γ."""
+    frailty = model.frailty
+    response, courses = np.empty(0), None
+    if isinstance(frailty, LayeredFrailty):
+        stack = np.concatenate([frailty.alpha[:, None], frailty.alpha_response()], axis=1)[:, :, areas]
+        carried = carried_to(periods, stack, frailty.layers, distance_km)
+        response = carried[:, 1:].transpose(2, 0, 1)
+        courses = frailty.national.courses(periods)
+        past, ahead = np.split(courses.mixture.weights @ courses.mixture.means, [len(frailty.weight)])
+        mean = carried[:, 0] - (response @ (past - frailty.year_effects)).T + ahead[:, None]
+    elif varies_in_time(frailty.layers):
+        mean = carried_to(periods, frailty.alpha[:, None, areas], frailty.layers, distance_km)[:, 0]
+    else:
+        return np.tile(frailty.mean[0, areas], (len(periods), 1)), response, courses
+    stored = (periods >= 0) & (periods < len(frailty.mean))
+    mean[stored] = frailty.mean[periods[stored]][:, areas]
+    return mean, response, courses
+
+
+def _nationwide_variance(courses: Courses, response: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """What γ adds to the variance of the average area in each year, without the events to come."""
+    loading = np.hstack([-np.tensordot(shares, response, 1), np.eye(len(courses.periods))])
+    return np.einsum("ti,ij,tj->t", loading, courses.mixture.moments()[1], loading)
+
+
+def _evenly(courses: Courses, count: int, seed: tuple[int, ...]) -> np.ndarray:
+    """`PathSample.effects`. Their mean is exactly zero, which removes most of a mean loss's error."""
+    rng, years = np.random.default_rng(seed), len(courses.periods)
+    each = int(np.clip(MOST_POOLED // count, 1, POOL))
+    pool = courses.draw(count * each, rng)
+    severity = np.exp(pool[:, -years:] - pool[:, :-years].mean(axis=1, keepdims=True)) @ YEARLY_WEIGHT ** np.arange(
+        years
+    )
+    chosen = pool[np.argsort(severity)[each * np.arange(count) + rng.integers(each, size=count)]]
+    return np.ascontiguousarray((chosen - chosen.mean(axis=0)).T)
