@@ -64,6 +64,7 @@ elif session.access().read_only:
         st.info("No backtest is stored for this data set, and this dashboard is read-only.")
 else:
     with st.expander("Run a backtest", expanded=not names):
+        event = fit_controls.event(dataset)
         first, last = fit_controls.span(
             "Years to forecast", "years", years, (years[max(len(years) - 5, min(2, len(years) - 1))], years[-1])
         )
@@ -82,7 +83,8 @@ else:
         if st.button("Run the backtest", type="primary", disabled=not models):
             try:
                 job = start_backtest(
-                    dataset, Plan.of(first_year=first, last_year=last, models=models, window=window, tuning=tuning)
+                    dataset,
+                    Plan.of(first_year=first, last_year=last, models=models, window=window, tuning=tuning, event=event),
                 )
                 jobs.follow(job, backtest=job.arguments["name"])
             except InputError as error:
@@ -94,6 +96,7 @@ with st.sidebar:
     found = open_backtest(workspace, view.select("Backtest", "backtest", names, names[0]))
     removal.offer("backtest", names)
 folds, by_year, plain, currency = found.folds(), found.by_year(), found.yardstick(), found.record.currency
+event = found.record.plan.event
 st.subheader("Verdict", anchor=False)
 st.markdown("\n".join(f"- {display.plain(sentence)}" for sentence in found.verdict()))
 if failures := found.failures():
@@ -103,16 +106,17 @@ if not found.has_percentiles:
     st.info("This backtest was stored without percentiles, bands and the yardstick. Run it again to get them.")
 terms = ("CRPS", "Quantile loss", "AUC", "H-measure", "Calibration error")
 st.subheader("League table", anchor=False, help="\n\n".join(f"**{term}**: {GLOSSARY[term]}" for term in terms))
-unit = backtest_amounts(found.record.plan.severity, currency)
+unit = backtest_amounts(found.record.plan.severity, currency, event)
 st.caption(f"Lower scores are better, and 95% of areas should be in their bands. {display.plain(unit)}")
 display.table(tables.verdict_table(found), "league")
 
 absent = set()
+titles = VIEWS | {"losses": "Losses" if event == "default" else "Totals"}
 if not found.has_percentiles:
     absent.add("percentiles")
 if by_year["areas_inside"].isna().all():
     absent.add("areas")
-shown = view.tabs("tests", {name: title for name, title in VIEWS.items() if name not in absent})
+shown = view.tabs("tests", {name: title for name, title in titles.items() if name not in absent})
 if shown == "percentiles":
     display.chart(backtests.percentiles(by_year))
     st.caption(
@@ -122,19 +126,21 @@ if shown == "percentiles":
     ranked = list(by_year.groupby("model")["crps"].mean().sort_values().index)
     usual = default_model(dataset) if default_model(dataset) in ranked else ranked[0]
     model = view.select("Model", "band", ranked, usual, format_func=lambda name: MODELS[name].title, width=260)
-    display.chart(backtests.total_in_its_band(by_year, model, currency, plain))
+    display.chart(backtests.total_in_its_band(by_year, model, currency, plain, event))
     display.table(tables.years_table(found), "backtest-years")
 elif shown == "areas":
     display.chart(backtests.areas_inside(by_year))
     st.caption(
-        "Each area's band is for its number of defaults, with the chance of who defaults included. Areas move "
+        f"Each area's band is for its number of {event}s, with the luck of single loans included. Areas move "
         "together, so a good forecast has most years above 95% and a few far below."
     )
 elif shown == "losses":
-    display.chart(backtests.against_realized(folds, "expected_loss", loss_words(currency).expected, currency, plain))
-    display.chart(backtests.against_realized(folds, "var_99", "99% quantile", currency, plain))
+    display.chart(
+        backtests.against_realized(folds, "expected_loss", loss_words(currency, event).expected, currency, plain, event)
+    )
+    display.chart(backtests.against_realized(folds, "var_99", "99% quantile", currency, plain, event))
 elif shown == "differences":
-    display.chart(backtests.differences(by_year, currency))
+    display.chart(backtests.differences(by_year, currency, event))
     st.caption("Above zero, a model expected more than came. Below zero, it expected too little.")
     display.table(tables.differences_table(found), "backtest-differences")
 elif shown == "scores":
@@ -147,7 +153,7 @@ elif shown == "scores":
     if score == "psi":
         st.caption(GLOSSARY["Population stability"])
 elif shown == "calibration" and not found.calibration().empty:
-    display.chart(backtests.calibration(found.calibration()))
+    display.chart(backtests.calibration(found.calibration(), event))
 elif shown == "fits":
     present = [name for name in PARAMETERS if name in folds]
     parameter = view.select("Parameter", "parameter", present, present[0], format_func=PARAMETERS.get, width=260)

@@ -1,4 +1,4 @@
-"""What drives defaults, by SHAP values."""
+"""What drives defaults or prepayments, by SHAP values."""
 
 import numpy as np
 import streamlit as st
@@ -9,16 +9,17 @@ from engine.data.columns import label
 from engine.views import places
 from engine.views.charts import drivers
 from engine.views.glossary import GLOSSARY
-from engine.views.wording import rate
+from engine.views.wording import PAST_TENSES, VERBS, rate
 from pages.widgets import display, frame, pickers, session, view
 from pages.widgets.display import Figure
 
-frame.begin("Drivers of default")
-run = pickers.run()
+heading = frame.begin("Drivers")
+run = pickers.run(event=None)
+heading.title(f"Drivers of {run.event}", anchor=False)
 if not run.record.features:
     st.info(
-        "This run has no predictors, so all that it knows is where and when loans defaulted. "
-        "To see what drives defaults, import the data with more columns, such as a credit score or a loan type."
+        f"This run has no predictors, so all that it knows is where and when loans {PAST_TENSES[run.event]}. "
+        f"To see what drives {run.event}s, import the data with more columns, such as a credit score or a loan type."
     )
     st.page_link(frame.page("map"), label="See the frailty")
     st.stop()
@@ -35,10 +36,10 @@ if shown == "ranking":
         display.chart(drivers.ranking(explanation))
     with right:
         st.subheader("In which direction", anchor=False)
-        display.chart(drivers.beeswarm(explanation))
+        display.chart(drivers.beeswarm(explanation, event=run.event))
     st.caption(
         f"From {len(explanation.loans):,} loan-years of the window. Each dot is a loan in one year, and dots to the "
-        "right of zero raise its risk. Grey predictors are categories, with no high or low."
+        f"right of zero raise its chance of {run.event}. Grey predictors are categories, with no high or low."
     )
     display.downloads(explanation.table, "shap-values", "SHAP values as")
 elif shown == "dependence":
@@ -52,7 +53,7 @@ elif shown == "dependence":
         placeholder=f"Strongest interaction: {label(strongest)}" if strongest else "Nothing",
         **view.one_of("colour", [other for other in names if other != name], None),
     )
-    display.chart(drivers.dependence(explanation, name, colour_by or strongest))
+    display.chart(drivers.dependence(explanation, name, colour_by or strongest, run.event))
     st.caption(
         "A bend is a non-linear effect. Where the colours separate at one value, the effect depends on the other "
         "predictor too. A linear model has neither."
@@ -63,7 +64,7 @@ else:
     riskiest = scores.loc[scores["pd"].idxmax(), "loan_id"]
     typed = st.text_input(
         row.capitalize(),
-        placeholder=f"{riskiest}, the riskiest in {year}",
+        placeholder=f"{riskiest}, the likeliest to {VERBS[run.event]} in {year}",
         width=360,
         **view.bind("loan", view.recall("loan") or ""),
     )
@@ -71,7 +72,7 @@ else:
     loan = one.loans.iloc[0]
     average = np.average(scores["pd"], weights=scores.get("at_risk"))
     figures = [
-        Figure(f"Probability of default in {year}", rate(run.model.probabilities(one.loans)[0])),
+        Figure(f"Probability of {run.event} in {year}", rate(run.model.probabilities(one.loans)[0])),
         Figure("Average loan", rate(average)),
     ]
     if counts:
@@ -80,5 +81,5 @@ else:
         figures.append(Figure("Balance", money(loan["balance"], currency)))
     place = places.title(run.areas, loan[run.areas.column]) if len(run.areas) else "Nationwide"
     display.headlines(*figures, Figure("Frailty", odds_factor(one.table.at[0, "frailty"]), "Frailty", place))
-    display.chart(drivers.waterfall(one))
+    display.chart(drivers.waterfall(one, event=run.event))
     display.downloads(scores, f"probabilities-{year}", f"All {row}s' probabilities as")

@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from engine.api.events import event_by_year
 from engine.api.fittable import fittable_models, suggested_model, why_not_offered
 from engine.api.runs import suggested_window
 from engine.base.errors import InputError
@@ -25,6 +26,7 @@ if suggested is None:
 
 left, right = st.columns([3, 2], gap="large")
 with left:
+    event = fit_controls.event(dataset)
     window = fit_controls.span("Training window", "train", dataset.years_with_outcomes, suggested, "Training window")
     years = sum(window[0] <= year <= window[1] for year in dataset.years_with_outcomes)
     offered, usual = fittable_models(dataset, years), suggested_model(dataset, years)
@@ -33,28 +35,29 @@ with left:
     if reasons := dict.fromkeys(why_not_offered(dataset, name, years) for name in MODELS if name not in offered):
         st.caption(" ".join(map(str, reasons)))
 with right:
-    display.chart(history.rate_by_year(dataset.by_year(), window, 230))
+    display.chart(history.rate_by_year(event_by_year(dataset, event), window, 230, event))
 expert = fit_controls.expert_settings(MODELS[model], record.counts)
 
 read_only = session.access().read_only
 with st.container(horizontal=True, vertical_alignment="bottom"):
-    usual_name = dataset.workspace.runs.free_name(f"{model} {window[0]}-{window[1]}")
+    of_what = model if event == "default" else f"prepayment {model}"
+    usual_name = dataset.workspace.runs.free_name(f"{of_what} {window[0]}-{window[1]}")
     name = st.text_input("Name of the run", placeholder=usual_name, width=360).strip() or usual_name
     clicked = st.button("Fit", type="primary", icon=":material/play_arrow:", disabled=read_only)
 if read_only:
     st.caption("This dashboard is read-only, so it shows stored runs and fits no new ones.")
 elif clicked:
     try:
-        settings = FitSettings.of(model=model, first_year=window[0], last_year=window[1], **expert)
+        settings = FitSettings.of(model=model, first_year=window[0], last_year=window[1], event=event, **expert)
         jobs.follow(start_fit(dataset, settings, name), data=dataset.name, run=name, year=None)
     except InputError as error:
         st.error(display.plain(error), icon=":material/error:")
 
 st.subheader("Stored runs", anchor=False, help=f"AUC: {GLOSSARY['AUC']}\n\nRange: {GLOSSARY['Range']}")
-if runs := pickers.runs_of(dataset):
+if runs := pickers.runs_of(dataset, event=None):
     display.table(runs_table(runs.values()), "runs")
     with st.container(horizontal=True, vertical_alignment="center"):
-        for page in ("map", "drivers", "losses"):
+        for page in ("map", "drivers", "losses", "lifetime"):
             st.page_link(frame.page(page))
         removal.offer("run", list(runs))
     st.subheader("What the frailty is made of", anchor=False, help=GLOSSARY["Frailty"])

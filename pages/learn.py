@@ -1,4 +1,4 @@
-"""Six short lessons, a glossary and a plan for a class."""
+"""Seven short lessons, a glossary and a plan for a class."""
 
 from importlib import resources
 

@@ -38,7 +38,7 @@ book.describe(result, loans, realised=realised_in_words(result))
 display.ranked_warnings(result.warnings)
 with st.container(horizontal=True, horizontal_alignment="distribute"):
     shown = view.tabs("losses", {"distribution": "Distribution", "measures": "Risk measures", "parts": "Contributions"})
-    book.report_button(run, asked)
+    book.report_button(run, {**asked})
 
 if shown == "distribution":
     others = {name: other for name, other in pickers.runs_of(run.dataset).items() if name != run.name}

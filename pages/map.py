@@ -24,12 +24,12 @@ def year_title(run: Run, layer: str, year: int) -> str:
 
 @session.shared
 def prepared(run: Run, layer: str) -> maps.Prepared:
-    return maps.Prepared.of(map_layers.run_atlas(run.areas, table_of(run), layer))
+    return maps.Prepared.of(map_layers.run_atlas(run.areas, table_of(run), layer, run.event))
 
 
 @session.shared
 def all_years(run: Run, layer: str) -> str:
-    atlas = map_layers.run_atlas(run.areas, table_of(run), layer)
+    atlas = map_layers.run_atlas(run.areas, table_of(run), layer, run.event)
     maps_by_year = {year_title(run, layer, year): map_ for year, map_ in atlas.values.items()}
     return pictures.map_grid(run.areas, maps_by_year, atlas.scale)
 
@@ -51,31 +51,31 @@ def year_map(run: Run, layer: str, years: list[int], area: str | None, region: s
         if st.button(words, icon=f":material/{icon}:", on_click=toggle_play, args=[years], key="play"):
             st.rerun()
         year = st.slider("Year", **view.number("year", years[0], years[-1], years[-1]))
-    st.subheader(f"{map_layers.RUN_LAYERS[layer]} in {year_title(run, layer, year)}", anchor=False)
+    st.subheader(f"{map_layers.layer_titles(run.event)[layer]} in {year_title(run, layer, year)}", anchor=False)
     maps.show(prepared(run, layer), "frailty", year, area, region, lambda clicked: view.choose("area", clicked))
     if (view.recall("area") or None) != area and view.recall("area") in run.areas.ids:
         st.rerun()
 
 
-def show_history(rows: pd.DataFrame) -> None:
+def show_history(run: Run, rows: pd.DataFrame) -> None:
     left, right = st.columns(2)
     with left:
-        display.chart(history.area_frailty(rows))
+        display.chart(history.area_frailty(rows, run.event))
     with right:
-        display.chart(history.area_rates(rows))
+        display.chart(history.area_rates(rows, run.event))
 
 
 frame.begin("Frailty map")
-run = pickers.run()
+run = pickers.run(event=None)
 areas, table = run.areas, table_of(run)
 years = list(range(run.record.settings.first_year, run.next_year + 1))
 layers = map_layers.layers_of(table)
 if len(areas) == 0:
     st.info(maps.NO_MAP)
     st.subheader("The nationwide level", anchor=False, help=GLOSSARY["Nationwide shock"])
-    show_history(table)
+    show_history(run, table)
     frailty_parts.show(run)
-    display.table(nationwide_years(table), "nationwide")
+    display.table(nationwide_years(table, run.event), "nationwide")
     st.stop()
 if "mean" not in layers:
     st.info("This model has no frailty. Fit a spatial, space-time or layered model to see a frailty map.")
@@ -85,7 +85,12 @@ if table.loc[table[areas.column] == "", "loans"].any():
     titles = titles | {UNKNOWN: places.UNKNOWN}
 with st.container(horizontal=True, vertical_alignment="bottom"):
     layer = view.select(
-        "Layer", "layer", layers, layers[0], format_func=map_layers.RUN_LAYERS.get, help=GLOSSARY["Frailty"]
+        "Layer",
+        "layer",
+        layers,
+        layers[0],
+        format_func=map_layers.layer_titles(run.event).get,
+        help=GLOSSARY["Frailty"],
     )
     area = st.selectbox(
         places.heading(areas),
@@ -121,11 +126,11 @@ elif shown == "parts":
     frailty_parts.show(run)
     if "national" in layers:
         st.subheader(PARTS["national"].title, anchor=False, help=GLOSSARY["Nationwide shock"])
-        display.chart(history.nationwide_shock(table))
+        display.chart(history.nationwide_shock(table, run.event))
 else:
     year = st.slider("Year", **view.number("year", years[0], years[-1], years[-1]))
-    display.table(riskiest_areas(areas, table, year), f"areas-{year}")
+    display.table(riskiest_areas(areas, table, year, run.event), f"areas-{year}")
 
 if area:
     st.subheader(display.plain(titles[area]), anchor=False)
-    show_history(table[table[areas.column] == ("" if area == UNKNOWN else area)])
+    show_history(run, table[table[areas.column] == ("" if area == UNKNOWN else area)])

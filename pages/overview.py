@@ -17,7 +17,8 @@ NEXT_STEPS = {
     "drivers": "Read what drives defaults",
     "losses": "Simulate next year's loss",
     "stress": "Stress it",
-    "learn": "New to frailty? Take six short lessons",
+    "lifetime": "Follow it to maturity, and set an allowance",
+    "learn": "New to frailty? Take seven short lessons",
 }
 
 

@@ -35,7 +35,7 @@ titles = measure_titles(currency)
 scenario, names = shocks.current(), scenario_files.offered(run, loans)
 with st.container(horizontal=True):
     scenario_files.toolbar(scenario, names, str(loans["severity"]))
-    book.report_button(run, {**loans, **simulation}, [scenario] if scenario.active else None)
+    book.report_button(run, {**loans, **simulation, "scenarios": [scenario] if scenario.active else None})
 controls, results = st.columns([4, 7])
 with controls:
     shocks.sliders(exposure_of(run, **loans), scenario, book.regions_of(run, loans))

@@ -112,6 +112,7 @@ def work_out(
         loans=pd.concat([performing, impaired], ignore_index=True) if len(impaired) else performing,
         scenarios=pd.DataFrame({"scenario": [each.name for each in chosen], "weight": shares, "allowance": alone}),
         currency=exposure.currency,
+        severity=life["severity"],
         meaning=meaning_of(str(exposure.severity), exposure.currency),
         conventions=(rules.ESTIMATE, *rules.conventions(standard, stage_ratio), *assumptions(longest)),
         warnings=(*warnings, *defaulted.warnings, *_of_the_scenarios(run_offs)),

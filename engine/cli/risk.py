@@ -1,6 +1,5 @@
-"""The commands on losses, scenarios and the report."""
+"""The commands on one year's losses and scenarios."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -25,7 +24,7 @@ SeverityOption = Annotated[
 ]
 
 
-def _asked(run: str, dataset: str | None, **keywords: Any) -> "tuple[engine.Run, dict[str, Any]]":
+def run_and_keywords(run: str, dataset: str | None, **keywords: Any) -> "tuple[engine.Run, dict[str, Any]]":
     opened, other = open_run_and_dataset(run, dataset)
     return opened, terminal.given(dataset=other, **keywords)
 
@@ -49,7 +48,7 @@ def loss(
     from engine.views.tables import comparison_table, measures_table
     from engine.views.wording import loss_words, realised_in_words
 
-    opened, asked = _asked(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
+    opened, asked = run_and_keywords(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
     found = engine.find_scenario(opened.workspace, scenario) if scenario else None
     result = engine.loss(opened, scenario=found, **asked)
     summary = result.summary() | {"measures": result.measures(level or LEVELS).to_dict("records")}
@@ -90,7 +89,7 @@ def contributions(
     from engine.risk.rows import column_named
     from engine.workspace.downloads import write_table
 
-    opened, asked = _asked(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
+    opened, asked = run_and_keywords(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
     found = engine.contributions(opened, level=level, scenario=scenario, **asked)
     by = column_named(found.loans, by or found.usual_column())
     write_table(found.by(by).rename(columns={"group": f"{by}_band" if by == "balance" else by}), out)
@@ -117,7 +116,7 @@ def reverse(
     """Find how large a scenario must be for the loss to reach an amount."""
     from engine.risk.reach import in_words
 
-    opened, asked = _asked(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
+    opened, asked = run_and_keywords(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
     found = engine.reverse_stress(opened, scenario, target, measure=measure, **asked)
     currency = asked.get("dataset", opened.dataset).currency
     result = {"multiple": found.multiple, "reached": found.reached, "scenario": found.scenario.model_dump()}
@@ -130,23 +129,3 @@ def reverse(
         *found.warnings,
     ]
     terminal.finish(as_json, result, [*lines, *terminal.simulated_note(opened.record.simulated)])
-
-
-@commands.command()
-def report(
-    run: RunName,
-    out: Annotated[Path, typer.Option(help="The HTML file to write.")],
-    scenario: Annotated[list[str] | None, typer.Option(metavar="NAME_OR_FILE", help="By default the presets.")] = None,
-    year: Year = None,
-    dataset: OtherDataset = None,
-    severity: SeverityOption = None,
-    where: Where = None,
-    paths: Paths = 100_000,
-    seed: Seed = 0,
-    as_json: Json = False,
-) -> None:
-    """Write a report as one HTML file that opens offline."""
-    opened, asked = _asked(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
-    with terminal.progress_bar() as progress:
-        engine.write_report(opened, out, scenarios=scenario or None, progress=progress, **asked)
-    terminal.finish(as_json, {"out": str(out)}, [f"Wrote {out}."])

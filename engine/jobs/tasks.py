@@ -9,6 +9,7 @@ from typing import Any
 from engine.api.backtests import run_plan
 from engine.api.datasets import create_demo, import_loans
 from engine.api.economy import download_economy, import_economy, incomplete_download
+from engine.api.events import shows_prepayments
 from engine.api.histories import import_histories, open_histories, simulate_histories
 from engine.api.joint import compare_joint, fit_joint
 from engine.api.losses import loss, loss_if_independent, slopes_of
@@ -38,7 +39,7 @@ def fit_and_prepare(
     area_table(run)
     progress(0.82, "Computing SHAP values")
     interactions(run)
-    if run.next_year in opened.by_year().index:
+    if run.event == "default" and run.next_year in opened.by_year().index:
         progress(0.92, "Simulating next year's losses")
         if run.record.settings.kind.frailty != "none":
             loss_if_independent(run, severity=best_severity(run))
@@ -93,14 +94,17 @@ def _joint(workspace: Workspace, progress: Progress, data: str, action: str, **o
 
 
 def _demo(workspace: Workspace, progress: Progress) -> None:
-    """The demo, a run with frailty, and one without to compare it with. Whatever exists is kept."""
+    """The demo, a run with frailty, one without to compare it with, and one of prepayment. Whatever exists is kept."""
     if "demo" not in workspace.datasets:
         create_demo(workspace, progress=portion(progress, 0, 0.1))
-    for (name, model), span in zip(DEMO_RUNS.items(), [(0.1, 0.3), (0.3, 0.85)], strict=True):
+    for (name, model), span in zip(DEMO_RUNS.items(), [(0.1, 0.25), (0.25, 0.6)], strict=True):
         if name not in workspace.runs:
             fit_and_prepare(workspace, portion(progress, *span), "demo", {"model": model, **DEMO_WINDOW}, name)
+    if "demo-prepayment" not in workspace.runs and shows_prepayments(open_dataset(workspace, "demo")):
+        settings = {"event": "prepayment", **DEMO_WINDOW}
+        fit_and_prepare(workspace, portion(progress, 0.6, 0.9), "demo", settings, "demo-prepayment")
     if "prepayment-demo" not in workspace.histories:
-        _histories(workspace, portion(progress, 0.85, 1), "prepayment-demo")
+        _histories(workspace, portion(progress, 0.9, 1), "prepayment-demo")
 
 
 TASKS: dict[str, Callable[..., None]] = {

@@ -28,6 +28,8 @@ class Allowance:
     scenarios: pd.DataFrame
     """Each `scenario`, its `weight`, and the `allowance` under it alone."""
     currency: str
+    severity: str | float | None
+    """As it was asked for, or as the scenarios have it."""
     meaning: str
     conventions: tuple[str, ...]
     warnings: tuple[str, ...]

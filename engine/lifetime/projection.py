@@ -1,5 +1,6 @@
 """A book's losses over several years."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +13,7 @@ from engine.lifetime.caveats import assumptions, warnings_of
 from engine.lifetime.parts import Samples
 from engine.lifetime.run_off import RunOff
 from engine.risk.contributions import Contributions
-from engine.risk.measures import LossDistribution
+from engine.risk.measures import LEVELS, LossDistribution
 from engine.risk.rows import count_loans
 
 FAN = {
@@ -82,9 +83,9 @@ class Projection:
         by_year = self.run_off.expected.by_year
         return (by_year["balance"] + by_year["closing_balance"]).to_numpy() / 2
 
-    def measures(self) -> pd.DataFrame:
+    def measures(self, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
         """As `LossDistribution.measures`."""
-        table = self.distribution.measures()
+        table = self.distribution.measures(levels)
         table.loc[0, "standard_error"] = self.expected_loss_error
         return table.assign(share_error=table["standard_error"] / self.distribution.balance)
 

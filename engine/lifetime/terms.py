@@ -10,6 +10,10 @@ from engine.base.formatting import counted
 from engine.data.loans.schedule import MOST_YEARS, USUAL_RATE
 
 
+class UnknownLife(InputError):
+    """No loan has a term, and no horizon was given."""
+
+
 class Terms(NamedTuple):
     table: pd.DataFrame
     """As `known_terms`, with `months_left` and `rate` for every loan. A loan that never matures has infinity left."""
@@ -57,7 +61,7 @@ def _months_left(
     if not lacking.all():
         return left.fillna(left.median()), [f"{without} They get the book's median, {left.median():.0f} months left."]
     if whole_life:
-        raise InputError(
+        raise UnknownLife(
             "These loans have no term or maturity date, so their life is unknown. Give their term (--term 360), or "
             "a horizon (--years 5), or import the file again with --map term_months=COLUMN and their origination date."
         )

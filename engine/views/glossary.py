@@ -1,8 +1,11 @@
 """The product's terms in plain words, shared by the help texts, the Learn page and the report."""
 
 GLOSSARY = {
+    "Allowance": "What a lender sets aside for the losses that it expects. CECL covers every loan's whole life. "
+    "IFRS 9 covers 12 months, or the whole life once a loan's risk has risen significantly.",
     "AUC": "The chance that a loan which defaults was given a higher risk than one which does not. "
     "0.5 is guessing and 1 is perfect.",
+    "Average life": "The years for which an average unit of today's balance will still be owed.",
     "Calibration error": "The average gap between predicted and observed default rates, over 20 groups of loans.",
     "Counts": "Data in which a row stands for many loans: how many were at risk in an area and year, and how many "
     "of them defaulted, as its source defines that.",
@@ -18,7 +21,11 @@ GLOSSARY = {
     "Gaussian process": "A random map in which nearby places and years have similar values. Its variance and "
     "ranges say how large and how wide its hills are.",
     "H-measure": "The share of the cost of wrong decisions that a ranking saves, from 0 to 1.",
+    "History": "The past years to whose average the economy returns, once the forecast or the scenario has ended.",
+    "Jeffreys test": "Whether a grade had more defaults than its chance of default allows, if loans default "
+    "independently. A p-value below 0.05 says so. Under frailty, such years are far more common.",
     "Joint model": "One model for a borrower's monthly behaviour and for the event that it foretells.",
+    "Lifetime loss": "The loss from all the defaults of today's loans, until each is paid off or matures.",
     "Loan-year": "One loan in one year, counted if the loan is active on 1 January.",
     "Log-odds": "The logarithm of p / (1 − p), the scale on which effects add up. Adding 0.7 doubles the odds.",
     "Market LTV": "A loan's balance over what its home is worth today, by local house prices since it was made.",
@@ -31,6 +38,7 @@ GLOSSARY = {
     "some passes within years.",
     "Population stability": "How much the loans' risk scores have shifted since the year before. Below 0.1 is "
     "stable, and above 0.25 a marked shift.",
+    "PSA": "A prepayment speed that rises over a loan's first 30 months. 100% PSA ends at a CPR of 6%.",
     "Quantile loss": "A score for the 99% quantile: falling short of the loss costs 99 times as much as overshooting.",
     "Range": "The distance, or the gap in years, at which the correlation of frailty has fallen to about a half; "
     "in an area's own part, to about a third.",

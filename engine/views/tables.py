@@ -9,7 +9,7 @@ import pandas as pd
 
 from engine.base.formatting import DEFAULTS, money, percent
 from engine.data.areas.value import Areas
-from engine.data.columns import has_counts, label
+from engine.data.columns import Event, has_counts, label
 from engine.risk.contributions import Contributions
 from engine.risk.measures import LossDistribution
 from engine.views import places
@@ -67,6 +67,7 @@ def _run_row(run: Run) -> dict[str, Any]:
         **run.summary(),
         **run.covariance,
         "model": f"{settings.kind.title} (GPBoost)" if settings.solver == "gpboost" else settings.kind.title,
+        "event": run.event.capitalize(),
         "window": f"{settings.first_year}–{settings.last_year}",
         "converged": "Yes" if run.record.converged else "No",
     }
@@ -77,6 +78,7 @@ def runs_table(runs: Iterable[Run]) -> Shown:
     return Shown.of(
         pd.DataFrame(rows),
         name="Run",
+        event="Forecasts",
         model="Model",
         window="Window",
         next_year_auc=("Next year's AUC", "{:.3f}".format),
@@ -88,14 +90,14 @@ def runs_table(runs: Iterable[Run]) -> Shown:
     )
 
 
-def _rates_and_odds(rows: pd.DataFrame, **first: str) -> Shown:
+def _rates_and_odds(rows: pd.DataFrame, event: Event, /, **first: str) -> Shown:
     """Rows of `area_table`, after the columns that say what each is."""
     odds = {name: np.exp(rows["mean"] + z * rows["sd"]) for name, z in (("odds", 0), ("low", -1.96), ("high", 1.96))}
     times = "× {:.2f}".format
     return Shown.of(
         rows.assign(**odds),
         **first,
-        odds=("Odds of default", times),
+        odds=(f"Odds of {event}", times),
         low=("95% from", times),
         high=("95% to", times),
         loans=("Loans", COUNT),
@@ -104,7 +106,7 @@ def _rates_and_odds(rows: pd.DataFrame, **first: str) -> Shown:
     )
 
 
-def riskiest_areas(areas: Areas, table: pd.DataFrame, year: int) -> Shown:
+def riskiest_areas(areas: Areas, table: pd.DataFrame, year: int, event: Event = "default") -> Shown:
     """One year of `area_table`, the highest frailty first. The unknown place is listed if it has loans."""
     listed = (table["year"] == year) & ((table[areas.column] != "") | (table["loans"] > 0))
     rows = table[listed].sort_values(["mean", "predicted_rate"], ascending=False)
@@ -112,17 +114,21 @@ def riskiest_areas(areas: Areas, table: pd.DataFrame, year: int) -> Shown:
     names = [places.title(areas, area) for area in ids]
     if areas.kind == "zip3":
         names = [name.removeprefix(f"{area} ") for area, name in zip(ids, names, strict=True)]
-        return _rates_and_odds(rows.assign(place=names), zip3="ZIP3", place="Place")
-    return _rates_and_odds(rows.assign(place=names), area="Code", place=places.heading(areas))
+        return _rates_and_odds(rows.assign(place=names), event, zip3="ZIP3", place="Place")
+    return _rates_and_odds(rows.assign(place=names), event, area="Code", place=places.heading(areas))
 
 
-def nationwide_years(table: pd.DataFrame) -> Shown:
+def nationwide_years(table: pd.DataFrame, event: Event = "default") -> Shown:
     """The `area_table` of a run without areas, which has a row per year."""
-    return _rates_and_odds(table, year="Year")
+    return _rates_and_odds(table, event, year="Year")
 
 
 def measures_table(distribution: LossDistribution, levels: Sequence[float], currency: str = "$") -> Shown:
-    rows, words, write = distribution.measures(levels), loss_words(currency), partial(money, currency=currency)
+    return shown_measures(distribution.measures(levels), currency)
+
+
+def shown_measures(rows: pd.DataFrame, currency: str) -> Shown:
+    words, write = loss_words(currency), partial(money, currency=currency)
     names = rows["measure"].map(label).replace("Expected loss", words.expected)
     return Shown.of(
         rows.assign(

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from engine.base.formatting import DEFAULTS, counted, money, percent
+from engine.data.columns import Event
 from engine.risk.measures import LossDistribution
 from engine.risk.severity import Severity, parse_severity
 
@@ -35,7 +36,21 @@ _DEFAULTS = LossWords(
 )
 
 
-def loss_words(currency: str) -> LossWords:
+_PREPAID = LossWords(
+    noun="prepaid balance",
+    expected="Expected prepayments",
+    realised="Realised prepayments",
+    in_the_year="Balance prepaid in the year",
+    chance="Chance of more prepayments",
+    balance="Balance",
+)
+VERBS: dict[Event, str] = {"default": "default", "prepayment": "prepay"}
+PAST_TENSES: dict[Event, str] = {"default": "defaulted", "prepayment": "prepaid"}
+
+
+def loss_words(currency: str, event: Event = "default") -> LossWords:
+    if event == "prepayment":
+        return _PREPAID
     return _DEFAULTS if currency == DEFAULTS else _MONEY
 
 
@@ -63,8 +78,10 @@ def realised_in_words(result: LossDistribution) -> str:
     return f'"Realised" is {what}. The file\'s own loss on them is {own}.'
 
 
-def backtest_amounts(severity: str, currency: str) -> str:
+def backtest_amounts(severity: str, currency: str, event: Event = "default") -> str:
     """What a backtest's amounts are, from its severity as `--severity` takes it."""
+    if event == "prepayment":
+        return "Amounts are the balance that is paid off early, among loans that neither default nor mature that year."
     if currency == DEFAULTS:
         return "This data set has no balances, so amounts are numbers of defaults."
     if parse_severity(severity) == Severity():

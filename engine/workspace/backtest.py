@@ -73,7 +73,7 @@ class Backtest(Stored[BacktestRecord]):
         return [
             *verdict.on_each_model(folds, self.tests()),
             *verdict.on_the_yardstick(folds, self.yardstick()),
-            *verdict.on_the_league(folds, self.delong(), self.record.currency),
+            *verdict.on_the_league(folds, self.delong(), self.record.currency, self.record.plan.event),
         ]
 
     def failures(self) -> list[str]:

@@ -1,5 +1,6 @@
 """The sidebar of the pages on losses: which loans, what a default costs, and how many paths."""
 
+from collections.abc import Sequence
 from typing import TypedDict
 
 import pandas as pd
@@ -14,11 +15,10 @@ from engine.data.columns import label, predictors
 from engine.risk.filters import filter_text
 from engine.risk.measures import LossDistribution
 from engine.risk.rows import collateral
-from engine.risk.scenario import Scenario
 from engine.risk.severity import parse_severity
 from engine.views import places
 from engine.views.glossary import GLOSSARY
-from engine.views.report.build import report_html
+from engine.views.report.build import ReportKeywords, report_html
 from engine.workspace.dataset import list_datasets
 from engine.workspace.run import Run
 from pages.widgets import display, pickers, session, view
@@ -40,7 +40,7 @@ class Asked(BookKeywords, SimulationKeywords):
     """All that the sidebar decides."""
 
 
-def choose(run: Run) -> tuple[BookKeywords, SimulationKeywords]:
+def choose(run: Run, sizes: Sequence[int] = (10_000, 100_000, 1_000_000)) -> tuple[BookKeywords, SimulationKeywords]:
     others = {each.name: each for each in list_datasets(run.workspace) if each != run.dataset}
     with st.sidebar:
         name = others and st.selectbox(
@@ -54,8 +54,8 @@ def choose(run: Run) -> tuple[BookKeywords, SimulationKeywords]:
         with st.expander("Part of the book"):
             where = (*_places(run.areas, loans), *_filters(loans, in_money))
         with st.expander("Simulation"):
-            sizes = view.one_of("paths", [10_000, 100_000, 1_000_000], 100_000)
-            paths = st.select_slider("Paths", format_func="{:,}".format, help=GLOSSARY["Monte Carlo error"], **sizes)
+            bound = view.one_of("paths", sizes, sizes[1])
+            paths = st.select_slider("Paths", format_func="{:,}".format, help=GLOSSARY["Monte Carlo error"], **bound)
             seed = st.number_input("Seed", **view.number("seed", 0, 2**31, 0))
     return {"year": year, "dataset": dataset, "where": where, "severity": severity}, {"paths": paths, "seed": seed}
 
@@ -144,13 +144,15 @@ def describe(result: LossDistribution, book: BookKeywords, more: str = "", reali
     st.caption(f"{display.plain(words)} {more or f'{len(result.losses):,} paths.'}")
 
 
-def report_button(run: Run, asked: Asked, scenarios: list[Scenario] | None = None) -> None:
+def report_button(run: Run, asked: ReportKeywords) -> None:
+    """Loans prepay as the data set's newest prepayment run says, unless the page has asked how."""
+    usual: ReportKeywords = {"prepayment": next(iter(pickers.runs_of(run.dataset, "prepayment")), None)}
     st.download_button(
         "Report",
-        lambda: report_html(run, scenarios=scenarios, **asked),
+        lambda: report_html(run, **(usual | asked)),
         "report.html",
         "text/html",
         on_click="ignore",
         icon=":material/description:",
-        help="One HTML file that opens offline and prints. It takes some seconds to write.",
+        help="One HTML file that opens offline and prints. It can take a minute to write.",
     )

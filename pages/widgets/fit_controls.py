@@ -4,12 +4,23 @@ from typing import Any
 
 import streamlit as st
 
+from engine.api.events import shows_prepayments
+from engine.data.columns import Event
 from engine.models.settings import ModelKind, TreeSettings
 from engine.views.glossary import GLOSSARY
-from pages.widgets import view
+from engine.workspace.dataset import Dataset
+from pages.widgets import session, view
 
 METRICS = {"auc": "AUC", "log_loss": "Log-loss"}
 SOLVERS = {"grid": "Grid: seconds", "gpboost": "GPBoost, the paper's own: minutes"}
+
+
+def event(dataset: Dataset) -> Event:
+    """Prepayment is offered where the data shows it."""
+    if not session.shared(shows_prepayments)(dataset):
+        return "default"
+    events: list[Event] = ["default", "prepayment"]
+    return view.select("What to forecast", "event", events, events[0], format_func=str.capitalize, width=220)
 
 
 def span(label: str, name: str, years: list[int], default: tuple[int, int], term: str | None = None) -> tuple[int, int]:

@@ -6,6 +6,7 @@ from contextvars import ContextVar
 
 import streamlit as st
 from streamlit import runtime
+from streamlit.delta_generator import DeltaGenerator
 
 from engine.api.housekeeping import problems
 from engine.base.errors import FrailtyError
@@ -22,6 +23,7 @@ PAGES = {
     "drivers": ("Drivers", "bar_chart"),
     "losses": ("Losses", "trending_down"),
     "stress": ("Stress", "bolt"),
+    "lifetime": ("Lifetime", "timeline"),
     "backtest": ("Backtest", "fact_check"),
     "prepayment": ("Prepayment", "payments"),
     "learn": ("Learn", "school"),
@@ -69,13 +71,18 @@ def _warm_up_once() -> None:
         later.start()
 
 
-def begin(title: str) -> None:
-    """Every page's first call. A fresh server runs a deep-linked page without app.py, so this adds the frame."""
+def begin(title: str) -> DeltaGenerator:
+    """Every page's first call. A fresh server runs a deep-linked page without app.py, so this adds the frame.
+
+    It gives the title's place, for a page that learns its title later.
+    """
     if not _framed.get():
         show()
         st.stop()
-    st.title(title, anchor=False)
+    heading = st.empty()
+    heading.title(title, anchor=False)
     if found := problems(session.workspace()):
         with st.expander(f"{len(found)} stored item(s) cannot be opened", icon=":material/warning:"):
             for problem in found:
                 st.warning(plain(problem))
+    return heading

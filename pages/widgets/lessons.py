@@ -8,7 +8,7 @@ from engine.data.areas.built_in import contiguous_zip3
 from engine.data.columns import label
 from engine.views.charts import lessons, losses, pictures, scales, theme
 from engine.views.glossary import GLOSSARY
-from engine.views.lessons import experiments
+from engine.views.lessons import experiments, lifetimes
 from pages.widgets import borrower, display, view
 from pages.widgets.display import Figure
 
@@ -86,4 +86,29 @@ def prepayment() -> None:
     borrower.show(model, histories, histories.example(who == "early"), histories.outcomes, "prepayment")
 
 
-PICTURES = {"1": clusters, "2": random_maps, "3": finding_it, "4": lines_and_trees, "5": tail, "6": prepayment}
+def whole_lives() -> None:
+    with st.container(horizontal=True, gap="medium"):
+        cpr = st.slider("CPR (%)", step=1, help=GLOSSARY["CPR"], **view.number("speed", 0, 40, 15))
+        persistence = st.slider("Persistence of the frailty", step=0.1, **view.number("lasting", 0.0, 1.0, 0.9))
+    chosen = lifetimes.lifetime_loss(cpr / 100, persistence)
+    display.headlines(
+        Figure("Expected lifetime loss", money(chosen.expected_loss), "Lifetime loss"),
+        Figure("99% quantile", money(chosen.value_at_risk().value), "Value at risk"),
+        Figure("Expected, without prepayment", money(lifetimes.lifetime_loss(0, persistence).expected_loss)),
+    )
+    curves = [
+        losses.Curve("As chosen", theme.RED, chosen),
+        losses.Curve("If the frailty passed each year", theme.GREY, lifetimes.lifetime_loss(cpr / 100, 0)),
+    ]
+    display.chart(losses.distributions(curves, "$", height=320, title="Lifetime loss"))
+
+
+PICTURES = {
+    "1": clusters,
+    "2": random_maps,
+    "3": finding_it,
+    "4": lines_and_trees,
+    "5": tail,
+    "6": prepayment,
+    "7": whole_lives,
+}

@@ -5,6 +5,7 @@ from typing import NoReturn
 
 import streamlit as st
 
+from engine.data.columns import Event
 from engine.jobs.background import start_demo
 from engine.models.settings import MODELS
 from engine.workspace.dataset import Dataset, list_datasets
@@ -24,24 +25,30 @@ def dataset() -> Dataset:
     return session.loaded(found[st.sidebar.selectbox("Data set", format_func=lambda name: found[name].title, **bound)])
 
 
-def runs_of(chosen: Dataset) -> dict[str, Run]:
-    return {each.name: each for each in list_runs(chosen.workspace) if each.record.dataset_id == chosen.record.id}
+def runs_of(chosen: Dataset, event: Event | None = "default") -> dict[str, Run]:
+    """Those of default come first."""
+    own = [each for each in list_runs(chosen.workspace) if each.record.dataset_id == chosen.record.id]
+    return {each.name: each for each in sorted(own, key=lambda each: each.event) if event in (None, each.event)}
 
 
-def run() -> Run:
+def run(event: Event | None = "default") -> Run:
     """The chosen run, described under the page's title."""
     chosen = dataset()
-    found = runs_of(chosen)
+    found = runs_of(chosen, event)
     if not found:
-        st.info(f"No model has been fitted on {plain(chosen.title)} yet.", icon=":material/info:")
+        st.info(
+            f"No model{' of default' if runs_of(chosen, None) else ''} has been fitted on {plain(chosen.title)} yet.",
+            icon=":material/info:",
+        )
         st.page_link(frame.page("fit"), label="Fit a model")
         st.stop()
     name = view.recall("run")
     view.choose("run", name if name in found else next(iter(found)))
     picked = session.loaded(found[st.sidebar.selectbox("Run", **view.one_of("run", list(found), None))])
     settings = picked.record.settings
-    describe(chosen, f"{MODELS[settings.model].title} model, trained on {settings.first_year}–{settings.last_year}")
-    if not picked.record.converged:
+    model = "model" if picked.event == "default" else "model of prepayment"
+    describe(chosen, f"{MODELS[settings.model].title} {model}, trained on {settings.first_year}–{settings.last_year}")
+    if event is None and not picked.record.converged:  # a loss has it among its own warnings
         st.warning("This fit did not converge. Treat its frailty and its tail with care.")
     return picked
 

@@ -1,9 +1,11 @@
 """Loading, saving and downloading scenarios."""
 
+from contextlib import suppress
+
 import streamlit as st
 
 from engine.api.books import BookKeywords
-from engine.api.scenarios import named_scenario, save_scenario, uploaded_scenario
+from engine.api.scenarios import find_scenario, named_scenario, save_scenario, uploaded_scenario
 from engine.api.stress import presets_for
 from engine.base.errors import FrailtyError
 from engine.data.sources import Upload
@@ -26,10 +28,18 @@ def _load(key: str) -> None:
         st.session_state["scenario problem"] = str(error)
 
 
-def offered(run: Run, book: BookKeywords) -> list[str]:
+def offered(run: Run, book: BookKeywords, with_replays: bool = False) -> list[str]:
     """The saved scenarios, and then the presets that reach this book."""
     saved = [stored.record.name for stored in run.workspace.scenarios.scan()[0]]
+    saved = [name for name in saved if with_replays or not _replays(run, name)]
     return list(dict.fromkeys([*saved, *(preset.name for preset in session.shared(presets_for)(run, **book))]))
+
+
+def _replays(run: Run, name: str) -> bool:
+    """One that cannot be read is offered, and says why when it is chosen."""
+    with suppress(FrailtyError):
+        return find_scenario(run.workspace, name).replay is not None
+    return False
 
 
 def toolbar(scenario: Scenario, names: list[str], severity: str) -> None:

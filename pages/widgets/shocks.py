@@ -46,7 +46,10 @@ def misfit(run: Run, scenario: Scenario, book: BookKeywords) -> str | None:
 
 
 def adopt(scenario: Scenario) -> None:
-    view.choose("scenario", scenario.model_copy(update={"severity": None}).to_json(None) if scenario.shocks else None)
+    view.choose(
+        "scenario",
+        scenario.model_copy(update={"severity": None}).to_json(None) if scenario.shocks or scenario.replay else None,
+    )
     if scenario.severity:
         view.choose("severity", scenario.severity)
 

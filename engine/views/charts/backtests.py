@@ -3,6 +3,7 @@
 import pandas as pd
 import plotly.graph_objects as go
 
+from engine.data.columns import Event
 from engine.models.settings import MODELS
 from engine.validation import yardstick
 from engine.validation.bands import TAIL
@@ -35,19 +36,21 @@ def by_year(
     return theme.whole_years(_add_yardstick(chart, plain, column, unit), folds["year"].nunique())
 
 
-def against_realized(folds: pd.DataFrame, column: str, title: str, currency: str, plain: pd.DataFrame) -> go.Figure:
+def against_realized(
+    folds: pd.DataFrame, column: str, title: str, currency: str, plain: pd.DataFrame, event: Event = "default"
+) -> go.Figure:
     """Forecasts with the realised loss drawn beside them. For the 99% quantile, it is Figure 5 of the paper."""
     chart = by_year(folds, column, title, currency, plain)
     realized = folds.groupby("year")["realized_loss"].max() / theme.money_unit(folds[column].max())[0]
     colour = theme.faded(theme.GREY, 0.35)
-    return chart.add_bar(x=realized.index, y=realized, name=loss_words(currency).realised, marker_color=colour)
+    return chart.add_bar(x=realized.index, y=realized, name=loss_words(currency, event).realised, marker_color=colour)
 
 
-def differences(years: pd.DataFrame, currency: str) -> go.Figure:
+def differences(years: pd.DataFrame, currency: str, event: Event = "default") -> go.Figure:
     """Figures 4 and 14 of the paper: the expected total less the realised one, from a backtest's `by_year`."""
     first = years.drop_duplicates("year").sort_values("year")
     plain = first.assign(difference=first["same_as_last_year"] - first["realized_loss"]).dropna(subset="difference")
-    title = f"{loss_words(currency).expected} less realised"
+    title = f"{loss_words(currency, event).expected} less realised"
     unit, title = theme.money_axis(years["difference"].abs().max(), title, currency)
     chart = _lines(theme.figure("Year forecast", title, 400, hovermode="x unified"), years, "year", "difference", unit)
     chart.add_hline(y=0, line={"color": theme.GREY, "width": 1})
@@ -63,9 +66,11 @@ def percentiles(years: pd.DataFrame) -> go.Figure:
     return chart.update_yaxes(range=[-3, 103], dtick=25, hoverformat=".1f")
 
 
-def total_in_its_band(years: pd.DataFrame, model: str, currency: str, plain: pd.DataFrame) -> go.Figure:
+def total_in_its_band(
+    years: pd.DataFrame, model: str, currency: str, plain: pd.DataFrame, event: Event = "default"
+) -> go.Figure:
     """One model's median and 95% band, with what came."""
-    own, colour, words = years[years["model"] == model], theme.MODEL_COLOURS[model], loss_words(currency)
+    own, colour, words = years[years["model"] == model], theme.MODEL_COLOURS[model], loss_words(currency, event)
     unit, title = theme.money_axis(own[["band_to", "realized_loss"]].max().max(), words.in_the_year, currency)
     chart = theme.figure("Year forecast", title, 400, hovermode="x unified")
     chart.add_trace(theme.band(own["year"], own["band_from"] / unit, own["band_to"] / unit, colour, "95% band"))
@@ -82,8 +87,8 @@ def areas_inside(years: pd.DataFrame) -> go.Figure:
     return chart.update_yaxes(tickformat=".0%", hoverformat=".1%")
 
 
-def calibration(bins: pd.DataFrame) -> go.Figure:
-    chart = theme.figure("Predicted default rate", "Observed default rate", 460)
+def calibration(bins: pd.DataFrame, event: Event = "default") -> go.Figure:
+    chart = theme.figure(f"Predicted {event} rate", f"Observed {event} rate", 460)
     ends = [bins["predicted"].min(), bins["predicted"].max()]
     chart.add_scatter(x=ends, y=ends, name="Perfect", mode="lines", line={"color": theme.GREY, "dash": "dot"})
     axis = {"type": "log", "tickformat": ".2~%", "dtick": "D2"}

@@ -5,11 +5,11 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from engine.base.formatting import figure
-from engine.data.columns import label
+from engine.data.columns import Event, label
 from engine.models.explain import Explanation
 from engine.views.charts import theme
 
-EFFECT = "Effect on the log-odds of default"
+EFFECT = "Effect on the log-odds of {}"
 FRAILTY = "Frailty (place and year)"
 SWARM_ROWS, DEPENDENCE_ROWS = 600, 3000
 
@@ -31,10 +31,10 @@ def ranking(explanation: Explanation, count: int = 12) -> go.Figure:
     return chart.update_yaxes(autorange="reversed", type="category")
 
 
-def beeswarm(explanation: Explanation, count: int = 12) -> go.Figure:
+def beeswarm(explanation: Explanation, count: int = 12, event: Event = "default") -> go.Figure:
     """A dot per loan-year and predictor. Categories have no high or low, and are grey."""
     names = list(explanation.ranking().index[:count])
-    chart = theme.figure(EFFECT, None, _height(len(names) + 1), showlegend=False)
+    chart = theme.figure(EFFECT.format(event), None, _height(len(names) + 1), showlegend=False)
     effects, loans = explanation.values.head(SWARM_ROWS), explanation.loans.head(SWARM_ROWS)
     for row, name in enumerate(names):
         values = loans[name]
@@ -60,11 +60,11 @@ def _jitter(x: np.ndarray) -> np.ndarray:
     return (np.random.default_rng(0).uniform(-0.38, 0.38, len(x)) * np.sqrt(density)).astype(np.float32)
 
 
-def dependence(explanation: Explanation, name: str, colour_by: str | None) -> go.Figure:
+def dependence(explanation: Explanation, name: str, colour_by: str | None, event: Event = "default") -> go.Figure:
     """One predictor's effect against its value. Colours that separate show an interaction."""
     loans = explanation.loans.head(DEPENDENCE_ROWS)
     effect, x = explanation.values[name].to_numpy()[: len(loans)], loans[name]
-    chart = theme.figure(theme.text(label(name)), EFFECT, 440)
+    chart = theme.figure(theme.text(label(name)), EFFECT.format(event), 440)
     if not pd.api.types.is_numeric_dtype(x):
         codes, levels = pd.factorize(x.astype("str").fillna("missing"), sort=True)
         x = pd.Series(codes + np.random.default_rng(0).uniform(-0.25, 0.25, len(codes)))
@@ -91,7 +91,7 @@ def dependence(explanation: Explanation, name: str, colour_by: str | None) -> go
     return chart.add_hline(0, line={"color": theme.GREY, "width": 1})
 
 
-def waterfall(explanation: Explanation, count: int = 9) -> go.Figure:
+def waterfall(explanation: Explanation, count: int = 9, event: Event = "default") -> go.Figure:
     """From the average loan's log-odds to those of the explanation's first loan."""
     effects, row, loan = explanation.values.iloc[0], explanation.table.iloc[0], explanation.loans.iloc[0]
     largest = effects.abs().sort_values(ascending=False).index[:count]
@@ -100,7 +100,7 @@ def waterfall(explanation: Explanation, count: int = 9) -> go.Figure:
         steps.append((f"{len(effects) - count} other predictors", effects.drop(largest).sum()))
     if row["frailty"]:
         steps.append((FRAILTY, row["frailty"]))
-    chart = theme.figure("Log-odds of default", None, _height(len(steps) + 1))
+    chart = theme.figure(f"Log-odds of {event}", None, _height(len(steps) + 1))
     chart.add_waterfall(
         orientation="h",
         base=row["base"],

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from engine.data.columns import Event
 from engine.views.charts import theme
-
-ODDS = "Odds of default ×"
 
 
 def _rate_format(rates: pd.Series) -> str:
@@ -20,10 +19,12 @@ def counts_by_year(by_year: pd.DataFrame, column: str, title: str, colour: str =
     return theme.whole_years(chart, len(by_year))
 
 
-def rate_by_year(by_year: pd.DataFrame, window: tuple[int, int] | None = None, height: int = 280) -> go.Figure:
-    """The default rate, with a training window shaded."""
+def rate_by_year(
+    by_year: pd.DataFrame, window: tuple[int, int] | None = None, height: int = 280, event: Event = "default"
+) -> go.Figure:
+    """The event's rate, with a training window shaded."""
     ticks = _rate_format(by_year["default_rate"])
-    chart = theme.figure("Year", "Default rate", height, yaxis_tickformat=ticks, yaxis_rangemode="tozero")
+    chart = theme.figure("Year", f"{event.capitalize()} rate", height, yaxis_tickformat=ticks, yaxis_rangemode="tozero")
     chart.add_scatter(
         x=by_year.index,
         y=by_year["default_rate"],
@@ -36,10 +37,10 @@ def rate_by_year(by_year: pd.DataFrame, window: tuple[int, int] | None = None, h
     return theme.whole_years(chart, len(by_year))
 
 
-def area_frailty(history: pd.DataFrame) -> go.Figure:
+def area_frailty(history: pd.DataFrame, event: Event = "default") -> go.Figure:
     """One area's rows of `area_table`. The last is the forecast."""
     year, mean, reach = history["year"], history["mean"], 1.96 * history["sd"]
-    chart = theme.figure("Year", ODDS, 300, yaxis_type="log")
+    chart = theme.figure("Year", f"Odds of {event} ×", 300, yaxis_type="log")
     chart.add_trace(theme.band(year, np.exp(mean - reach), np.exp(mean + reach), theme.BLUE, "95% band"))
     return _odds_by_year(chart, np.exp(mean).set_axis(year), "Frailty")
 
@@ -59,15 +60,15 @@ def _odds_by_year(chart: go.Figure, odds: pd.Series, name: str) -> go.Figure:
     return theme.whole_years(chart, len(odds))
 
 
-def nationwide_shock(table: pd.DataFrame) -> go.Figure:
+def nationwide_shock(table: pd.DataFrame, event: Event = "default") -> go.Figure:
     """The part of a layered run's `area_table` that all areas share. The last year is the forecast."""
     odds = np.exp(table.groupby("year")["national"].first())
-    return _odds_by_year(theme.figure("Year", ODDS, 300, yaxis_type="log"), odds, "Nationwide shock")
+    return _odds_by_year(theme.figure("Year", f"Odds of {event} ×", 300, yaxis_type="log"), odds, "Nationwide shock")
 
 
-def area_rates(history: pd.DataFrame) -> go.Figure:
+def area_rates(history: pd.DataFrame, event: Event = "default") -> go.Figure:
     ticks = _rate_format(history["predicted_rate"])
-    chart = theme.figure("Year", "Default rate", 300, yaxis_tickformat=ticks, yaxis_rangemode="tozero")
+    chart = theme.figure("Year", f"{event.capitalize()} rate", 300, yaxis_tickformat=ticks, yaxis_rangemode="tozero")
     chart.add_bar(
         x=history["year"],
         y=history["observed_rate"],

@@ -9,7 +9,7 @@ from engine.views.charts import drivers, theme
 
 
 def line_against_trees(line: Explanation, trees: Explanation, name: str) -> go.Figure:
-    chart, x = theme.figure(label(name), drivers.EFFECT, 380), trees.loans[name]
+    chart, x = theme.figure(label(name), drivers.EFFECT.format("default"), 380), trees.loans[name]
     dots = {"size": 5, "color": theme.faded(theme.MODEL_COLOURS["boosted"], 0.7)}
     chart.add_scatter(x=x, y=trees.values[name], name="Trees", mode="markers", marker=dots)
     ends = [x.idxmin(), x.idxmax()]

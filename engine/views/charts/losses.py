@@ -40,12 +40,12 @@ def _span(curves: Sequence[Curve], share: float, realized: float | None) -> tupl
 
 
 def distributions(
-    curves: Sequence[Curve], currency: str, realized: float | None = None, height: int = 400
+    curves: Sequence[Curve], currency: str, realized: float | None = None, height: int = 400, title: str | None = None
 ) -> go.Figure:
     """Densities with each one's 99% quantile, the first one's mean, and the realised loss."""
     low, high = _span(curves, 0.0005, realized)
     words = loss_words(currency)
-    unit, title = theme.money_axis(high, words.in_the_year, currency)
+    unit, title = theme.money_axis(high, title or words.in_the_year, currency)
     chart = theme.figure(title, "How likely", height, yaxis_showticklabels=False, showlegend=len(curves) > 1)
     peak = 0.0
     for curve, line in zip(curves, _lines(curves), strict=True):
@@ -95,11 +95,11 @@ def tails(curves: Sequence[Curve], currency: str, height: int = 360) -> go.Figur
     return chart.update_yaxes(type="log", tickvals=list(ticks), ticktext=list(ticks.values()))
 
 
-def bridge(steps: pd.DataFrame, measure: str, currency: str) -> go.Figure:
-    """From the baseline to the stressed figure, a shock at a time."""
+def bridge(steps: pd.DataFrame, measure: str, currency: str, end: str = "Stressed") -> go.Figure:
+    """From the first total to the last, a step at a time."""
     unit, title = theme.money_axis(steps["total"].max(), measure, currency)
     amounts = [*steps["change"], steps["total"].iloc[-1]]
-    names = ["<br>".join(map(theme.text, textwrap.wrap(step, 28))) for step in [*steps["step"], "Stressed"]]
+    names = ["<br>".join(map(theme.text, textwrap.wrap(step, 28))) for step in [*steps["step"], end]]
     chart = theme.figure(title, None, 110 + 48 * len(names))
     chart.add_waterfall(
         orientation="h",

@@ -7,11 +7,12 @@ import pandas as pd
 
 from engine.base.formatting import counted, money, odds_factor, percent
 from engine.data.areas.value import Areas
+from engine.data.columns import Event
 from engine.risk.contributions import Contributions
 from engine.views.charts import scales
 from engine.views.charts.choropleth import Atlas
 from engine.views.frailty_parts import PARTS
-from engine.views.wording import loss_words, rate
+from engine.views.wording import PAST_TENSES, VERBS, loss_words, rate
 from engine.workspace.dataset import Dataset
 
 RUN_LAYERS = {
@@ -23,22 +24,28 @@ RUN_LAYERS = {
 }
 
 
+def layer_titles(event: Event) -> dict[str, str]:
+    return RUN_LAYERS | {"observed_rate": f"Observed {event} rate", "predicted_rate": f"Predicted {event} rate"}
+
+
 def layers_of(table: pd.DataFrame) -> list[str]:
     """The layers that a run's `area_table` has. Without frailty, those are the rates."""
     return [layer for layer in RUN_LAYERS if layer.endswith("_rate") or (layer in table and table[layer].any())]
 
 
-def run_atlas(areas: Areas, table: pd.DataFrame, layer: str) -> Atlas:
+def run_atlas(areas: Areas, table: pd.DataFrame, layer: str, event: Event = "default") -> Atlas:
     """A frame per year of a run's `area_table`."""
     unknown = table[areas.column] == ""
     elsewhere, table = table[unknown & (table["loans"] > 0)], table[~unknown]
     values = table[layer].to_numpy(float)
     if layer.endswith("_rate"):
         both = table[["observed_rate", "predicted_rate"]].to_numpy(float)[table["loans"] > 0]
-        scale = scales.rate_scale(both, RUN_LAYERS[layer], "no loans or outcomes")
+        scale = scales.rate_scale(both, layer_titles(event)[layer], "no loans or outcomes")
+    elif layer == "sd":
+        scale = scales.uncertainty_scale(values)
     else:
-        scale = scales.uncertainty_scale(values) if layer == "sd" else scales.odds_scale(table["mean"].to_numpy())
-    sentences = np.array([_sentence(layer, row) for row in table.to_dict("records")], object)
+        scale = scales.odds_scale(table["mean"].to_numpy(), f"Frailty: the odds of {event} are multiplied by")
+    sentences = np.array([_sentence(layer, row, event) for row in table.to_dict("records")], object)
     years = table.groupby("year").indices
     return Atlas(
         areas,
@@ -46,7 +53,7 @@ def run_atlas(areas: Areas, table: pd.DataFrame, layer: str) -> Atlas:
         {int(year): values[rows] for year, rows in years.items()},
         {int(year): list(sentences[rows]) for year, rows in years.items()},
         {
-            row["year"]: _off_the_map(row["loans"], "loan", _sentence(layer, row))
+            row["year"]: _off_the_map(row["loans"], "loan", _sentence(layer, row, event))
             for row in elsewhere.to_dict("records")
         },
     )
@@ -57,26 +64,28 @@ def _off_the_map(count: float, unit: str, sentence: str = "") -> str:
     return f"{words} {sentence}." if sentence else words
 
 
-def _sentence(layer: str, row: dict) -> str:
+def _sentence(layer: str, row: dict, event: Event) -> str:
     likely = f"{odds_factor(row['mean'] - 1.96 * row['sd'])} to {odds_factor(row['mean'] + 1.96 * row['sd'])}"
     if layer == "observed_rate":
-        return _observed(row["defaults"], row["outcomes"])
+        return _observed(row["defaults"], row["outcomes"], event=event)
     if layer == "predicted_rate":
-        return f"{rate(row[layer])} of {row['loans']:,} loans expected to default" if row["loans"] else "No loans"
+        return (
+            f"{rate(row[layer])} of {row['loans']:,} loans expected to {VERBS[event]}" if row["loans"] else "No loans"
+        )
     if layer == "sd":
-        return f"Standard deviation {row['sd']:.2f}: the odds of default are {likely} (95%)"
+        return f"Standard deviation {row['sd']:.2f}: the odds of {event} are {likely} (95%)"
     if np.isnan(row[layer]):  # the unknown place has no parts
         return ""
-    odds = f"Odds of default {odds_factor(row[layer])}"
+    odds = f"Odds of {event} {odds_factor(row[layer])}"
     if layer != "mean":
         return odds
     return f"{odds} (95%: {likely})" if row["loans"] else f"{odds} (95%: {likely}), with no loans here this year"
 
 
-def _observed(defaults: float, outcomes: float, unit: str = "loans") -> str:
+def _observed(defaults: float, outcomes: float, unit: str = "loans", event: Event = "default") -> str:
     if not outcomes:
         return "No loans with a known outcome"
-    return f"{rate(defaults / outcomes)}: {defaults:,.0f} of {outcomes:,.0f} {unit} defaulted"
+    return f"{rate(defaults / outcomes)}: {defaults:,.0f} of {outcomes:,.0f} {unit} {PAST_TENSES[event]}"
 
 
 def observed_atlas(dataset: Dataset) -> Atlas:

@@ -94,4 +94,20 @@ LESSONS = {
         r"y_t = U_0 + U_1 t + \text{noise}, \qquad P(\text{prepay in } t) = \operatorname{logistic}\big(a_t + "
         r"\lambda (U_0 + U_1 t)\big)",
     ),
+    "7": Lesson(
+        "Lifetimes",
+        "What do thirty years add to one?",
+        "A lender holds 2,000 new 30-year loans of $200,000. Each has a 2% chance of default in a year, and a default "
+        "loses 30% of what is owed. Loans that **prepay** leave before they can default. One frailty moves all of "
+        "them, and some of it lasts from each year to the next.",
+        "Prepayment shortens the loans' lives, and the lifetime loss with them. A frailty that passes averages out "
+        "over the years, as chance does over the loans. One that lasts does not, so the tail stays fat, though no "
+        "single year is any riskier.",
+        "Raise the CPR from 0% to 15%: how much of the expected loss goes? Then move the persistence from 0 to 0.9. "
+        "Which figure moves?",
+        "About two thirds goes, so an allowance rests as much on prepayment as on default. The persistence hardly "
+        "moves the expected loss, and raises the 99% quantile by about a half: bad years now come in runs.",
+        r"S_t = S_{t-1} (1 - d_t)(1 - q_t), \qquad \text{loss} = \sum_t S_{t-1}\, d_t \times \text{balance}_t \times "
+        r"\text{severity}",
+    ),
 }

@@ -16,25 +16,34 @@ from markupsafe import Markup, escape
 
 from engine import __version__
 from engine.api import results, stress
-from engine.api.books import BookKeywords
+from engine.api.allowances import Weights
 from engine.api.losses import ScenarioLike, contributions, loss
+from engine.api.run_offs import LifeKeywords, book_part
 from engine.api.scenarios import find_scenario
 from engine.base import formatting
-from engine.base.progress import Progress, silent
+from engine.base.progress import Progress, portion, silent
 from engine.data.columns import label
+from engine.lifetime.allowance import USUAL_STAGE_RATIO, Standard
 from engine.risk.contributions import Contributions
 from engine.risk.measures import LEVELS, LossDistribution
 from engine.risk.scenario import Scenario
 from engine.views import frailty_parts, reconciliation, tables
 from engine.views.charts import drivers, history, losses, map_layers, pictures, theme
 from engine.views.glossary import GLOSSARY
+from engine.views.report.lifetime import Accounting, lifetime_sections
+from engine.views.report.validation import validation_sections
 from engine.views.wording import loss_words, realised_in_words
 from engine.workspace import downloads, files
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
 
+LIFETIME_PATHS = 5000
 
-class ReportKeywords(BookKeywords, total=False):
+
+class ReportKeywords(LifeKeywords, total=False):
+    standard: Standard
+    weights: Weights
+    stage_ratio: float
     scenarios: Sequence[ScenarioLike] | None
     paths: int
     seed: int
@@ -49,7 +58,8 @@ class Stressed(NamedTuple):
 
 
 def write_report(run: Run, path: str | Path, **options: Unpack[ReportKeywords]) -> None:
-    """Write one HTML file that opens offline. It takes the keywords of `loss`, with a list of `scenarios`."""
+    """Write one HTML file that opens offline. It takes the keywords of `project`, with a list of `scenarios` to
+    show, and the `standard`, the scenarios' `weights` and the `stage_ratio` of the allowance."""
     files.write_text(downloads.writable(path), report_html(run, **options))
 
 
@@ -60,9 +70,13 @@ def report_html(
     paths: int = 100_000,
     seed: int = 0,
     progress: Progress = silent,
-    **book: Unpack[BookKeywords],
+    standard: Standard = "cecl",
+    weights: Weights = None,
+    stage_ratio: float = USUAL_STAGE_RATIO,
+    **life: Unpack[LifeKeywords],
 ) -> str:
     """By default with the presets that reach the book."""
+    book = book_part(life)
     wanted = stress.presets_for(run, **book) if scenarios is None else scenarios
     chosen = [find_scenario(run.workspace, each) for each in wanted if each]
     scored = book.get("dataset") or run.dataset
@@ -72,7 +86,9 @@ def report_html(
     parts = contributions(run, paths=paths, seed=seed, **book)
     stressed = []
     for at, scenario in enumerate(chosen):
-        progress(0.2 + 0.6 * at / len(chosen), "Simulating the scenarios")
+        if scenario.replay:  # it has no single year
+            continue
+        progress(0.1 + 0.3 * at / len(chosen), "Simulating the scenarios")
         stressed.append(
             Stressed(
                 title=f"{at + 1}. {scenario.name or 'Your scenario'}",
@@ -81,7 +97,16 @@ def report_html(
                 bridge=tables.bridge_table(stress.bridge(run, scenario, **book), currency),
             )
         )
-    progress(0.8, "Drawing the maps and drivers")
+    lifetime = lifetime_sections(
+        run,
+        chosen,
+        Accounting(standard, weights, stage_ratio),
+        min(paths, LIFETIME_PATHS),
+        seed,
+        life,
+        portion(progress, 0.4, 0.85),
+    )
+    progress(0.85, "Drawing the maps and drivers")
     by_area = results.area_table(run)
     by_place = tables.riskiest_areas(areas, by_area, run.next_year) if len(areas) else tables.nationwide_years(by_area)
     curve = losses.Curve(run.name, theme.MODEL_COLOURS[run.record.settings.model], baseline)
@@ -109,6 +134,8 @@ def report_html(
         concentration=parts.concentration(),
         realised=realised_in_words(baseline),
         stressed=stressed,
+        lifetime=lifetime,
+        validation=validation_sections(run, paths, seed, book),
         charts={
             "rate": history.rate_by_year(run.dataset.by_year(), (run.record.settings.first_year, run.next_year - 1)),
             **_driver_charts(run),

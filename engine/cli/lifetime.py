@@ -1,0 +1,155 @@
+"""The commands on losses over several years."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import engine
+from engine.base.formatting import DEFAULTS, counted, money, percent
+from engine.cli import life_options as life
+from engine.cli import terminal
+from engine.cli.risk import SeverityOption, Where, run_and_keywords
+from engine.cli.terminal import Json, OtherDataset, RunName, Seed, Year
+
+commands = typer.Typer()
+
+_SCENARIO = "A preset, a saved scenario, a JSON file, the Federal Reserve's CSV, or past years as in replay:2007:2011."
+
+
+@commands.command()
+def project(
+    run: RunName,
+    years: Annotated[int | None, typer.Option(help="How many years. By default until the loans mature.")] = None,
+    prepayment: life.Prepayment = None,
+    cpr: life.Cpr = None,
+    psa: life.Psa = None,
+    year: Year = None,
+    dataset: OtherDataset = None,
+    scenario: Annotated[str | None, typer.Option(metavar="NAME_OR_FILE", help=_SCENARIO)] = None,
+    severity: SeverityOption = None,
+    where: Where = None,
+    history: life.History = None,
+    reversion: life.Reversion = None,
+    term: life.Term = None,
+    rate: life.Rate = None,
+    level: Annotated[list[float] | None, typer.Option(help="Instead of 0.95, 0.99 and 0.999.")] = None,
+    by: Annotated[
+        str | None, typer.Option(help="Give contributions by area, state, vintage, loan_id or a predictor.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="A file for the years, or with --by for the contributions.")] = None,
+    paths: Annotated[int, typer.Option(help="How many courses of the frailty to simulate.")] = 10_000,
+    seed: Seed = 0,
+    scheduler: life.Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Follow a book over several years, or its whole life, as loans age, prepay, default and lose."""
+    from engine.risk.measures import LEVELS
+    from engine.risk.rows import column_named
+    from engine.views import lifetime_tables, tables
+    from engine.views.wording import loss_words
+    from engine.workspace.downloads import writable, write_table
+
+    opened, asked = run_and_keywords(run, dataset, year=year, severity=severity, where=where, scheduler=scheduler)
+    asked |= life.ahead(prepayment, cpr, psa, history, reversion, term, rate)
+    out = out and writable(out)
+    with terminal.progress_bar() as progress:
+        found = engine.project(
+            opened, years=years, scenario=scenario, paths=paths, seed=seed, progress=progress, **asked
+        )
+    total, currency, measures = found.distribution, found.currency, found.measures(level or LEVELS)
+    summary = found.summary() | {"measures": measures.to_dict("records"), "simulated": opened.record.simulated}
+    balance = "" if currency == DEFAULTS else f" with a balance of {money(total.balance, currency)}"
+    lines = [
+        f"{loss_words(currency).expected} {lifetime_tables.horizon(found)}: {money(found.expected_loss, currency)}, with "
+        f"a 99% quantile of {money(total.value_at_risk().value, currency)}.",
+        f"{counted(total.loans, 'loan')}{balance}. {total.meaning}",
+    ]
+    if found.nine_quarter_loss_rate is not None:
+        lines.append(f"Nine-quarter loss rate: {percent(found.nine_quarter_loss_rate, 2)}.")
+    if found.average_life is not None:
+        lines.append(f"Average life: {found.average_life:.1f} years.")
+    shown, rows = [tables.shown_measures(measures, currency), lifetime_tables.years_table(found)], found.years
+    if by:
+        parts = found.contributions()
+        by = column_named(parts.loans, by)
+        rows = parts.by(by)
+        summary["contributions"] = rows.to_dict("records")
+        rows = rows.rename(columns={"group": f"{by}_band" if by == "balance" else by})
+        shown.append(tables.contributions_table(parts, by))
+    if out:
+        write_table(rows, out)
+    lines += [f"\n{table.written(50).to_string(index=False)}" for table in shown]
+    lines += ["", *filter(None, [lifetime_tables.observed_in_words(found)]), *found.warnings, *found.assumptions]
+    terminal.finish(as_json, summary, [*lines, *terminal.simulated_note(opened.record.simulated)])
+
+
+@commands.command()
+def allowance(
+    run: RunName,
+    standard: life.StandardOption = "cecl",
+    scenario: Annotated[list[str] | None, typer.Option(metavar="NAME=WEIGHT", help=life.WEIGHT_HELP)] = None,
+    prepayment: life.Prepayment = None,
+    cpr: life.Cpr = None,
+    psa: life.Psa = None,
+    year: Year = None,
+    dataset: OtherDataset = None,
+    severity: SeverityOption = None,
+    where: Where = None,
+    history: life.History = None,
+    reversion: life.Reversion = None,
+    term: life.Term = None,
+    rate: life.Rate = None,
+    stage_ratio: life.StageRatio = 3.0,
+    since: Annotated[int | None, typer.Option(metavar="YEAR", help="Explain the change since this year.")] = None,
+    since_dataset: Annotated[str | None, typer.Option(help="The book at that date, if it is another.")] = None,
+    since_run: Annotated[str | None, typer.Option(help="The run at that date, if it was another.")] = None,
+    since_prepayment: Annotated[str | None, typer.Option(help="The same for the prepayment run.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A file for each loan's allowance.")] = None,
+    scheduler: life.Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Estimate the allowance under CECL or IFRS 9, and explain its change since an earlier date."""
+    from engine.lifetime.allowance import STANDARDS
+    from engine.lifetime.capital import COMPARISON
+    from engine.views import lifetime_tables as tables
+    from engine.workspace.downloads import writable, write_table
+
+    opened, book = run_and_keywords(run, dataset, year=year, severity=severity, where=where)
+    asked = book | life.ahead(prepayment, cpr, psa, history, reversion, term, rate)
+    asked |= {"scenarios": life.weights(scenario), "stage_ratio": stage_ratio, "scheduler": scheduler}
+    earlier = terminal.given(
+        since=since,
+        since_dataset=since_dataset and engine.open_dataset(opened.workspace, since_dataset),
+        since_run=since_run and engine.open_run(opened.workspace, since_run),
+        since_prepayment=since_prepayment,
+    )
+    out = out and writable(out)
+    with terminal.progress_bar() as progress:
+        found = engine.allowance(opened, standard, progress=progress, **asked)
+    capital, currency = engine.capital(opened, **book | {"severity": found.severity}), found.currency
+    summary = found.summary() | {"capital": capital._asdict(), "simulated": opened.record.simulated}
+    shown = [
+        tables.allowance_table(found, "stage"),
+        tables.weights_table(found),
+        tables.allowance_table(found, "vintage"),
+    ]
+    warnings = list(found.warnings)
+    if earlier:
+        steps = engine.allowance_bridge(opened, standard, **earlier, **asked)
+        warnings += steps.attrs["warnings"]
+        summary |= {"bridge": steps.to_dict("records"), "warnings": warnings}
+        shown.append(tables.change_table(steps, currency))
+    if out:
+        write_table(found.loans, out)
+    lines = [
+        f"Allowance under {STANDARDS[standard]} on 1 January {found.year}: {money(found.total, currency)}, on a balance "
+        f"of {money(found.balance, currency)}.",
+        found.meaning,
+        *(f"\n{table.written().to_string(index=False)}" for table in [*shown, tables.capital_table(capital, currency)]),
+        "",
+        *warnings,
+        *found.conventions,
+        COMPARISON,
+    ]
+    terminal.finish(as_json, summary, [*lines, *terminal.simulated_note(opened.record.simulated)])

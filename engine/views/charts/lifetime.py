@@ -1,0 +1,101 @@
+"""A book over the years."""
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from engine.lifetime.projection import Projection
+from engine.views.charts import theme
+from engine.views.lifetime_tables import SERIES
+from engine.views.wording import loss_words
+
+SHOWN_YEARS_AHEAD = 12
+
+
+def fan(found: Projection, baseline: Projection | None = None, height: int = 400) -> go.Figure:
+    """The loss so far at the end of each year, from nothing at the start. `baseline` adds its expected one."""
+    start = pd.DataFrame({"year": [found.distribution.year - 1]})
+    years, words = pd.concat([start, found.years]).fillna(0), loss_words(found.currency)
+    unit, title = theme.money_axis(years["cumulative_99"].max(), f"{words.noun.capitalize()} so far", found.currency)
+    colour = theme.RED if baseline else theme.BLUE
+    chart, x = theme.figure("End of the year", title, height, hovermode="x unified"), years["year"]
+    for low, high, name in (("05", "95", "90% of paths"), ("25", "75", "Half of them")):
+        chart.add_trace(
+            theme.band(x, years[f"cumulative_{low}"] / unit, years[f"cumulative_{high}"] / unit, colour, name)
+        )
+    chart.add_scatter(
+        x=x, y=years["cumulative_loss"] / unit, name="Expected", mode="lines", line={"color": colour, "width": 3}
+    )
+    chart.add_scatter(
+        x=x,
+        y=years["cumulative_99"] / unit,
+        name="99% quantile",
+        mode="lines",
+        line={"color": colour, "dash": "dash", "width": 1.5},
+    )
+    if baseline:
+        usual = [0, *baseline.years["cumulative_loss"] / unit]
+        chart.add_scatter(x=x, y=usual, name="Baseline", mode="lines", line_color=theme.BLUE)
+    if found.observed is not None:
+        seen, marker = found.observed, {"color": theme.RED, "size": 8, "symbol": "diamond"}
+        chart.add_scatter(
+            x=seen["year"], y=seen["loss"].cumsum() / unit, name="Realised", mode="markers", marker=marker
+        )
+    chart.update_layout(legend_traceorder="normal").update_yaxes(hoverformat=",.1f", rangemode="tozero")
+    return theme.whole_years(chart, len(years))
+
+
+def run_off(found: Projection, height: int = 360) -> go.Figure:
+    """Where the loans are at the end of each year."""
+    years, loans = found.years, found.distribution.loans
+    gone = years[["defaults", "prepayments", "maturities"]].cumsum() / loans
+    states = [
+        ("Defaulted", gone["defaults"], 0, theme.RED),
+        ("Paying", 1 - gone.sum(axis=1), 1, theme.BLUE),
+        ("Matured", gone["maturities"], 0, theme.GREY),
+        ("Prepaid", gone["prepayments"], 0, theme.AMBER),
+    ]
+    chart = theme.figure("End of the year", "Share of today's loans", height, hovermode="x unified")
+    for name, shares, at_first, colour in states:
+        chart.add_scatter(
+            x=[years["year"].iloc[0] - 1, *years["year"]],
+            y=[at_first, *shares.clip(0)],
+            name=name,
+            mode="lines",
+            stackgroup="loans",
+            line={"color": colour, "width": 1},
+            fillcolor=theme.faded(colour, 0.55),
+        )
+    chart.update_layout(legend_traceorder="normal").update_yaxes(tickformat=".0%", hoverformat=".1%", range=[0, 1])
+    return theme.whole_years(chart, len(years) + 1)
+
+
+def economy(found: Projection, name: str, past: pd.Series | None, baseline: Projection | None = None) -> go.Figure:
+    """One series as the model knows it on each 1 January. The history that it reverts to is shaded."""
+    chart = theme.figure("1 January", SERIES[name], 280, hovermode="x unified", showlegend=True)
+    count = min(len(found.economy), SHOWN_YEARS_AHEAD)
+    if past is not None:
+        past, history = past.loc[: found.distribution.year].dropna(), found.run_off.outlook.history
+        chart.add_scatter(x=past.index, y=past, name="Past", mode="lines", line_color=theme.GREY)
+        chart.add_vrect(history[0] - 0.5, history[-1] + 0.5, fillcolor=theme.GREY, opacity=0.12, line_width=0)
+        count += len(past)
+    paths = [("Baseline", baseline or found, theme.BLUE), *([("Scenario", found, theme.RED)] if baseline else [])]
+    for title, each, colour in paths:
+        years = each.economy.head(SHOWN_YEARS_AHEAD)
+        chart.add_scatter(x=years["year"], y=years[name], name=title, line_color=colour, marker_size=4)
+    return theme.whole_years(chart.update_yaxes(hoverformat=".1f"), count)
+
+
+def incidence(found: Projection) -> go.Figure:
+    """Expected against observed, for a projection that has `observed` years."""
+    years = found.years.merge(found.observed, on="year", suffixes=("", "_seen"))
+    chart = theme.figure("End of the year", "Share of the loans so far", 360, hovermode="x unified")
+    for event, word, colour in (("default", "Defaulted", theme.RED), ("prepayment", "Prepaid", theme.AMBER)):
+        expected = years[f"{event}s"].cumsum() / found.distribution.loans
+        open_dots = {"size": 6, "symbol": "circle-open"}
+        chart.add_scatter(x=years["year"], y=expected, name=f"{word}, expected", line_color=colour, marker=open_dots)
+        marker = {"color": colour, "size": 9, "symbol": "diamond"}
+        chart.add_scatter(
+            x=years["year"], y=years[f"{event}_incidence"], name=f"{word}, seen", mode="markers", marker=marker
+        )
+    chart.update_yaxes(tickformat=".0%", hoverformat=".2%", rangemode="tozero")
+    return theme.whole_years(chart, len(years))

@@ -1,0 +1,160 @@
+"""Projections and allowances as people read them, for the page, the terminal and the report."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Literal
+
+import pandas as pd
+
+from engine.base.formatting import DEFAULTS, money, percent
+from engine.lifetime.allowance import Allowance
+from engine.lifetime.capital import Capital
+from engine.lifetime.projection import Projection
+from engine.views.tables import COUNT, Shown
+from engine.views.wording import loss_words, rate
+
+SERIES = {
+    "unemployment_rate": "Unemployment (%)",
+    "house_prices": "House prices (today = 100)",
+    "hpi_growth": "House-price growth (%)",
+    "gdp_growth": "GDP growth (%)",
+    "rate_spread": "Rate spread (points)",
+}
+_STAGES = {
+    "cecl": {1: "Performing", 3: "In default"},
+    "ifrs9": {1: "Stage 1: 12 months", 2: "Stage 2: risk has risen", 3: "Stage 3: in default"},
+}
+_P_VALUE = "{:.3f}".format
+
+
+def horizon(found: Projection) -> str:
+    """from 2022 to maturity; in 2022–2026"""
+    first, last = found.years["year"].iloc[[0, -1]]
+    if found.whole_life:
+        return f"from {first} to maturity"
+    return f"in {first}" if first == last else f"in {first}–{last}"
+
+
+def years_table(found: Projection) -> Shown:
+    write = partial(money, currency=found.currency)
+    shown = Shown.of(
+        found.years,
+        year="Year",
+        loans=("Loans", COUNT),
+        balance=("Balance", write),
+        defaults=("Defaults", COUNT),
+        prepayments=("Prepayments", COUNT),
+        loss=("Expected loss", write),
+        var_99=("99% quantile", write),
+        cumulative_loss=("Expected so far", write),
+        cumulative_99=("99% so far", write),
+    )
+    return shown.without("Balance", "Expected loss") if found.currency == DEFAULTS else shown
+
+
+def economy_table(found: Projection) -> Shown:
+    series = {name: (title, "{:.1f}".format) for name, title in SERIES.items() if name in found.economy}
+    return Shown.of(found.economy, year="Year", **series)
+
+
+def scenarios_table(projections: Mapping[str, Projection]) -> Shown:
+    currency = next(iter(projections.values())).currency
+    write = partial(money, currency=currency)
+    return Shown.of(
+        pd.DataFrame([each.summary() | {"name": name} for name, each in projections.items()]),
+        name="Scenario",
+        expected_loss=(loss_words(currency).expected, write),
+        var_99=("99% quantile", write),
+        es_99=("99% shortfall", write),
+        nine_quarter_loss_rate=("Nine-quarter loss rate", rate),
+        average_life=("Average life (years)", "{:.1f}".format),
+    )
+
+
+def observed_table(found: Projection) -> Shown:
+    """For a projection that has `observed` years."""
+    write = partial(money, currency=found.currency)
+    return Shown.of(
+        found.years.merge(found.observed, on="year", suffixes=("", "_seen")),
+        year="Year",
+        defaults=("Defaults expected", COUNT),
+        defaults_seen=("Defaults seen", COUNT),
+        prepayments=("Prepayments expected", COUNT),
+        prepayments_seen=("Prepayments seen", COUNT),
+        loss=("Loss expected", write),
+        loss_seen=("Loss seen", write),
+        default_incidence=("Defaulted so far", percent),
+        prepayment_incidence=("Prepaid so far", percent),
+    )
+
+
+def observed_in_words(found: Projection) -> str:
+    """Empty if nothing has been observed."""
+    if (seen := found.against_what_happened()) is None:
+        return ""
+    write = partial(money, currency=found.currency)
+    return (
+        f"Up to the end of {seen['last_year']}, {seen['defaults']:,.0f} loans defaulted against "
+        f"{seen['expected_defaults']:,.0f} expected, and {seen['prepayments']:,.0f} prepaid against "
+        f"{seen['expected_prepayments']:,.0f}. At the assumed severity they lost {write(seen['loss'])}, and the 90% "
+        f"band was {write(seen['band_from'])} to {write(seen['band_to'])}."
+    )
+
+
+def allowance_table(found: Allowance, by: Literal["stage", "vintage"]) -> Shown:
+    """With a last row for all."""
+    write, rows = partial(money, currency=found.currency), found.by(by)
+    rows["group"] = rows[by].map(_STAGES[found.standard]) if by == "stage" else rows[by]
+    summary = found.summary()
+    total = {"group": "All", **{name: summary[name] for name in ("loans", "balance", "allowance", "coverage")}}
+    return Shown.of(
+        pd.concat([rows, pd.DataFrame([total])]),
+        group="Vintage" if by == "vintage" else "Status",
+        loans=("Loans", COUNT),
+        balance=("Balance", write),
+        allowance=("Allowance", write),
+        coverage=("Of the balance", lambda share: percent(share, 2)),
+    )
+
+
+def weights_table(found: Allowance) -> Shown:
+    write = partial(money, currency=found.currency)
+    return Shown.of(
+        found.scenarios, scenario="Scenario", weight=("Weight", percent), allowance=("Allowance under it", write)
+    )
+
+
+def change_table(steps: pd.DataFrame, currency: str) -> Shown:
+    """From `allowance_bridge`: the opening, each step and the closing."""
+    rows = pd.DataFrame(
+        {"step": [*steps["step"], steps.attrs["closing"]], "amount": [*steps["change"], steps["total"].iloc[-1]]}
+    )
+    return Shown.of(rows, step="Step", amount=("Allowance", partial(money, currency=currency)))
+
+
+def capital_table(found: Capital, currency: str) -> Shown:
+    amounts = {
+        "Economic capital, one year at 99.9%": found.economic,
+        "Basel's IRB capital": found.irb,
+        "Its risk-weighted assets": found.risk_weighted_assets,
+    }
+    rows = pd.DataFrame({"what": list(amounts), "amount": list(amounts.values())})
+    return Shown.of(
+        rows.assign(share=rows["amount"] / found.balance),
+        what="Measure",
+        amount=("Amount", partial(money, currency=currency)),
+        share=("Of the balance", lambda share: percent(share, 2)),
+    )
+
+
+def grades_table(grades: pd.DataFrame) -> Shown:
+    return Shown.of(
+        grades,
+        grade="Chance of default",
+        loans=("Loans", COUNT),
+        pd=("Forecast", lambda share: percent(share, 2)),
+        default_rate=("Observed", lambda share: percent(share, 2)),
+        defaults=("Defaults", COUNT),
+        jeffreys=("Jeffreys p-value", _P_VALUE),
+        under_frailty=("p-value under frailty", _P_VALUE),
+    )

@@ -1,0 +1,68 @@
+"""The report's sections on the loans' whole life and on the allowance."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from engine.api.allowances import Weights, allowance
+from engine.api.projections import project
+from engine.api.run_offs import LifeKeywords
+from engine.base.formatting import DEFAULTS
+from engine.base.progress import Progress, portion
+from engine.lifetime.allowance import STANDARDS, Standard
+from engine.lifetime.terms import UnknownLife
+from engine.risk.scenario import Scenario
+from engine.views import lifetime_tables as tables
+from engine.views.charts import lifetime as charts
+from engine.workspace.run import Run
+
+
+class Accounting(NamedTuple):
+    standard: Standard
+    weights: Weights
+    stage_ratio: float
+
+
+def lifetime_sections(
+    run: Run,
+    scenarios: Sequence[Scenario],
+    accounting: Accounting,
+    paths: int,
+    seed: int,
+    life: LifeKeywords,
+    progress: Progress,
+) -> dict[str, Any]:
+    """What `lifetime.html` shows. For loans without terms, that is why it cannot."""
+    steps = len(scenarios) + 2
+    try:
+        baseline = project(run, paths=paths, seed=seed, progress=portion(progress, 0, 1 / steps), **life)
+    except UnknownLife as error:
+        return {"projection": None, "why_not": str(error)}
+    projections = {"Baseline": baseline}
+    for at, scenario in enumerate(scenarios, 1):
+        share = portion(progress, at / steps, (at + 1) / steps)
+        title = f"{at}. {scenario.name or 'Your scenario'}"
+        projections[title] = project(run, scenario=scenario, paths=paths, seed=seed, progress=share, **life)
+    sections = {
+        "projection": baseline,
+        "fan": charts.fan(baseline),
+        "run_off": charts.run_off(baseline, 300),
+        "years": tables.years_table(baseline),
+        "economy": tables.economy_table(baseline),
+        "scenarios": tables.scenarios_table(projections),
+        "warnings": {title: each.warnings for title, each in projections.items()},
+        "observed": tables.observed_in_words(baseline),
+        "allowance": None,
+    }
+    if baseline.currency == DEFAULTS:
+        return sections
+    standard, weights, ratio = accounting
+    found = allowance(
+        run, standard, scenarios=weights, stage_ratio=ratio, progress=portion(progress, 1 - 1 / steps, 1), **life
+    )
+    return sections | {
+        "allowance": found,
+        "standard": STANDARDS[standard],
+        "stages": tables.allowance_table(found, "stage"),
+        "vintages": tables.allowance_table(found, "vintage"),
+        "weights": tables.weights_table(found),
+    }

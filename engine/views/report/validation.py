@@ -1,0 +1,39 @@
+"""The report's evidence for a validator: tests by grade, stored backtests, and Basel's capital."""
+
+from typing import Any
+
+from engine.api.books import BookKeywords, exposure_of
+from engine.api.supervision import capital, grade_tests
+from engine.base.formatting import DEFAULTS
+from engine.lifetime.capital import COMPARISON
+from engine.views import backtest_tables, lifetime_tables
+from engine.views.wording import backtest_amounts
+from engine.workspace.backtest import Backtest
+from engine.workspace.run import Run
+
+MOST_BACKTESTS, GRADE_PATHS = 3, 10_000
+
+
+def validation_sections(run: Run, paths: int, seed: int, book: BookKeywords) -> dict[str, Any]:
+    exposure = exposure_of(run, **book)
+    sections: dict[str, Any] = {"capital": None, "comparison": COMPARISON, "grades": None}
+    if exposure.currency != DEFAULTS:
+        sections["capital"] = lifetime_tables.capital_table(
+            capital(run, paths=paths, seed=seed, **book), exposure.currency
+        )
+    if exposure.loans["default"].notna().any():
+        sections["grades"] = lifetime_tables.grades_table(
+            grade_tests(run, paths=min(paths, GRADE_PATHS), seed=seed, **book)
+        )
+    stored = [each for each in run.workspace.backtests.scan()[0] if each.record.dataset_id == run.record.dataset_id]
+    return sections | {"backtests": [_backtest(Backtest(each.record, each.folder)) for each in stored[:MOST_BACKTESTS]]}
+
+
+def _backtest(found: Backtest) -> dict[str, Any]:
+    plan = found.record.plan
+    return {
+        "name": found.name,
+        "verdict": found.verdict(),
+        "amounts": backtest_amounts(plan.severity, found.record.currency, plan.event),
+        "table": backtest_tables.verdict_table(found),
+    }

@@ -1,0 +1,121 @@
+"""A book over its whole life: its losses, its run-off, the economy's path and the allowance."""
+
+from functools import partial
+
+import streamlit as st
+
+from engine.api.pasts import past_of
+from engine.api.projections import glimpse, project
+from engine.api.run_offs import LifeKeywords, run_off_of
+from engine.base.formatting import DEFAULTS, counted, money
+from engine.data.columns import has_counts, predictors
+from engine.jobs import turns
+from engine.lifetime.projection import Projection
+from engine.views import lifetime_tables, tables
+from engine.views.charts import lifetime, map_layers
+from engine.views.report.build import ReportKeywords
+from engine.views.wording import loss_words, rate
+from pages.widgets import allowance, book, display, frame, maps, outlook, pickers, scenario_files, session, view
+from pages.widgets.display import Figure
+
+VIEWS = {
+    "loss": "Loss",
+    "book": "Run-off",
+    "economy": "Economy",
+    "parts": "Contributions",
+    "seen": "What happened",
+    "allowance": "Allowance",
+}
+
+frame.begin("Lifetime loss")
+run = pickers.run()
+loans, simulation = book.choose(run, sizes=(500, 2000, 10_000, 50_000))
+life: LifeKeywords = {**loans, **outlook.ahead(run, loans)}
+names = scenario_files.offered(run, loans, with_replays=True)
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    chosen, years = outlook.path(names), outlook.horizon()
+    report_place = st.container()
+scenario = outlook.scenario(run, chosen)
+stressed = bool(scenario.ever_active or scenario.replay)
+
+baseline = session.shared(project, "Following the loans through the years", 4)(run, years=years, **life, **simulation)
+currency, words = baseline.currency, loss_words(baseline.currency)
+write = partial(money, currency=currency)
+expected = f"{words.expected}, {'whole life' if baseline.whole_life else counted(len(baseline.years), 'year')}"
+headline_place, identity = st.empty(), (run, scenario, years, life, simulation)
+
+
+def under_the_scenario() -> Projection:
+    """A first figure stands in the headlines' place meanwhile."""
+    with turns.FIRST_FIGURES.turn(session.interruptible):
+        first = glimpse(baseline, run_off_of(run, scenario, years, life))
+    with headline_place.container():
+        waiting = [Figure(title, "…") for title in ("99% quantile", "Nine-quarter loss rate", "Average life")]
+        display.headlines(Figure(expected, write(first), "Lifetime loss", "quick estimate"), *waiting)
+    with turns.REFINEMENTS.turn(session.interruptible):
+        return project(run, years=years, scenario=scenario, progress=session.interruptible, **life, **simulation)
+
+
+found = session.kept("projected", identity, under_the_scenario, "Refining") if stressed else baseline
+total, quantile = found.distribution, found.distribution.value_at_risk()
+note = (
+    f"from {write(baseline.expected_loss)}"
+    if stressed
+    else f"{rate(found.expected_loss / (total.balance or 1))} of {write(total.balance)}"
+)
+with headline_place.container():
+    display.headlines(
+        Figure(expected, write(found.expected_loss), "Lifetime loss", note),
+        Figure("99% quantile", write(quantile.value), "Value at risk", f"± {write(quantile.standard_error)}"),
+        Figure("Nine-quarter loss rate", rate(found.nine_quarter_loss_rate), note="of the average balance"),
+        Figure("Average life", f"{found.average_life:.1f} years" if found.average_life else "–", "Average life"),
+    )
+book.describe(total, loans, realised=found.assumptions[0])
+
+absent = {"seen"} if found.observed is None else set()
+if currency == DEFAULTS:
+    absent.add("allowance")
+shown = view.tabs("lifetime", {name: title for name, title in VIEWS.items() if name not in absent})
+usual = baseline if stressed else None
+report: ReportKeywords = {**life, "seed": simulation["seed"], "scenarios": [scenario] if stressed else None}
+
+if shown == "loss":
+    display.chart(lifetime.fan(found, usual))
+    with st.expander("By year, and all risk measures"):
+        display.table(lifetime_tables.years_table(found), "lifetime-years")
+        display.table(tables.shown_measures(found.measures(), currency), "lifetime-measures")
+elif shown == "book":
+    display.chart(lifetime.run_off(found))
+    display.table(lifetime_tables.years_table(found), "lifetime-years")
+elif shown == "economy":
+    past = past_of(run.dataset)
+    if not past.habits.series:
+        st.info("This data set has no economy. Join one on the Data page, and fit the model again.")
+    columns = st.columns(2)
+    for at, name in enumerate(name for name in lifetime_tables.SERIES if name in found.economy):
+        with columns[at % 2]:
+            display.chart(lifetime.economy(found, name, past.nationwide(name) if name in past.cells else None, usual))
+    st.caption("Means over today's loans. The shaded years are the history, which you choose in the sidebar.")
+    display.downloads(lifetime_tables.economy_table(found).rows, "economy-path")
+elif shown == "parts":
+    parts = session.kept("lifetime parts", identity, found.contributions, "Replaying the worst paths")
+    groups = ["vintage", parts.usual_column(), run.areas.column, *predictors(found.run_off.exposure.loans.columns)]
+    title = partial(tables.group_title, run.areas, counts=has_counts(parts.loans.columns))
+    column = view.select("Group by", "by", list(dict.fromkeys(groups)), "vintage", format_func=title, width=320)
+    display.table(tables.contributions_table(parts, column), "lifetime-contributions")
+    maps.show(maps.Prepared.of(map_layers.contribution_atlas(parts)), "lifetime-shortfall")
+elif shown == "seen":
+    st.markdown(display.plain(lifetime_tables.observed_in_words(found)))
+    display.chart(lifetime.incidence(found))
+    display.table(lifetime_tables.observed_table(found), "what-happened")
+    st.caption("For a longer test, fit a run that ends earlier. Loans that were sold count until they left.")
+else:
+    choice = allowance.choose(scenario, names, run)
+    allowance.show(run, choice, life, said=found.warnings)
+    report |= {"standard": choice.standard, "weights": choice.weights, "stage_ratio": choice.stage_ratio}
+
+display.ranked_warnings(found.warnings)
+with st.expander("What is taken as given"):
+    st.markdown("\n".join(f"- {display.plain(each)}" for each in found.assumptions))
+with report_place:
+    book.report_button(run, report)

@@ -1,0 +1,107 @@
+"""The Lifetime page's view of the allowance."""
+
+from typing import NamedTuple
+
+import streamlit as st
+
+from engine.api.allowance_changes import allowance_bridge
+from engine.api.allowances import allowance
+from engine.api.run_offs import LifeKeywords, book_part
+from engine.api.scenarios import find_scenario
+from engine.api.supervision import capital
+from engine.base.formatting import money, percent
+from engine.lifetime.allowance import ESTIMATE, STANDARDS, USUAL_STAGE_RATIO, Standard
+from engine.lifetime.capital import COMPARISON
+from engine.risk.scenario import Scenario
+from engine.views import lifetime_tables as tables
+from engine.views.charts import losses
+from engine.workspace.run import Run
+from pages.widgets import display, session, view
+from pages.widgets.display import Figure
+
+PARTS = {"stage": "Summary", "vintage": "By vintage", "change": "Since last year", "capital": "Capital"}
+
+
+class Choice(NamedTuple):
+    standard: Standard
+    weights: list[tuple[Scenario, float]]
+    stage_ratio: float
+
+
+def choose(scenario: Scenario, names: list[str], run: Run) -> Choice:
+    """The page's own scenario is weighed first, and the baseline takes what the others leave."""
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        standards = list(STANDARDS)
+        standard = view.select("Standard", "standard", standards, standards[0], format_func=STANDARDS.get, width=130)
+        ratio = USUAL_STAGE_RATIO
+        if standard == "ifrs9":
+            bound = view.number("stage-ratio", 1.1, 10.0, ratio)
+            ratio = st.number_input("Stage 2 from a risk of ×", step=0.5, format="%g", width=170, **bound)
+        others = [name for name in names if name != scenario.name]
+        more = st.multiselect("Other scenarios to weigh", placeholder="None", **view.several("weighed", others))
+    weighed = {"weight": scenario} if scenario.ever_active or scenario.replay else {}
+    weighed |= {f"weight of {name}": find_scenario(run.workspace, name) for name in more}
+    with st.container(horizontal=True):
+        weights = [
+            (
+                each,
+                st.number_input(
+                    display.plain(f"Weight of {each.name} (%)"), step=5, width=260, **view.number(key, 0, 100, 20)
+                ),
+            )
+            for key, each in weighed.items()
+        ]
+    rest = 100 - sum(weight for _, weight in weights)
+    if rest < 0:
+        st.warning(f"The weights add up to {100 - rest}%. Lower them to 100% or less; the baseline takes the rest.")
+        st.stop()
+    return Choice(standard, [(Scenario(name="Baseline"), rest), *weights], ratio)
+
+
+def show(run: Run, choice: Choice, life: LifeKeywords, said: tuple[str, ...]) -> None:
+    """`said` are the warnings that the page has shown already."""
+    asked = (run, choice.standard)
+    found = session.shared(allowance, "Following each loan", 4)(
+        *asked, scenarios=choice.weights, stage_ratio=choice.stage_ratio, **life
+    )
+    currency = found.currency
+    display.headlines(
+        Figure(
+            f"Allowance, 1 January {found.year}", money(found.total, currency), "Allowance", STANDARDS[found.standard]
+        ),
+        Figure(
+            "Of the balance",
+            percent(found.summary()["coverage"], 2),
+            note=f"{money(found.balance, currency)}, with defaults",
+        ),
+    )
+    st.caption(ESTIMATE)
+    display.ranked_warnings([each for each in found.warnings if each not in said])
+    shown = view.tabs("allowance", PARTS)
+    if shown == "stage":
+        display.table(tables.allowance_table(found, "stage"), "allowance")
+        if len(found.scenarios) > 1:
+            display.table(tables.weights_table(found), "allowance-scenarios")
+        display.downloads(found.loans, "allowance-by-loan", "Every loan as")
+    elif shown == "vintage":
+        display.table(tables.allowance_table(found, "vintage"), "allowance-vintages")
+    elif shown == "capital":
+        needed = session.shared(capital, "Simulating the year")(run, **book_part(life))
+        display.table(tables.capital_table(needed, currency), "capital")
+        st.caption(COMPARISON)
+    elif found.year - 1 not in (life["dataset"] or run.dataset).years:
+        st.info(
+            "This book has no earlier year. To compare it with another file, use `frailty allowance --since-dataset`."
+        )
+    else:
+        steps = session.shared(allowance_bridge, "Changing one thing at a time", 4)(
+            *asked, scenarios=choice.weights, stage_ratio=choice.stage_ratio, **life
+        )
+        display.warnings(steps.attrs["warnings"])
+        display.chart(losses.bridge(steps, "Allowance", currency, end=steps.attrs["closing"]))
+        st.caption(
+            "Both dates use this run, so the model's step is nothing. `frailty allowance --since-run` takes another."
+        )
+        display.downloads(tables.change_table(steps, currency).rows, "allowance-bridge")
+    with st.expander("Conventions"):
+        st.markdown("\n".join(f"- {display.plain(each)}" for each in found.conventions))
