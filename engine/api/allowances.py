@@ -71,7 +71,8 @@ def work_out(
     book, mean = run_offs[0], rules.weighted(by_scenario, shares)
     exposure, count = book.exposure, book.held.loans
 
-    stage, warnings = np.ones(len(count), int), []
+    stage = np.ones(len(count), int)
+    warnings: list[str] = []
     if standard == "ifrs9":
         progress(len(chosen) / (len(chosen) + 1), "Comparing each loan with what was first expected")
         at_first, warnings = _first_expected(run, dataset, book, life)

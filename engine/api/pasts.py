@@ -34,8 +34,12 @@ def past_of(dataset: Dataset) -> Past:
 
 @lru_cache(maxsize=32)
 def calm_offset_of(run: Run, history: range) -> float:
-    rows = _sample(run.dataset)
-    return calm_offset(run.model, rows[rows["year"].isin(history)], past_of(run.dataset), history)
+    def work_out() -> pd.DataFrame:
+        rows = _sample(run.dataset)
+        offset = calm_offset(run.model, rows[rows["year"].isin(history)], past_of(run.dataset), history)
+        return pd.DataFrame({"offset": [offset]})
+
+    return run.workspace.cache.table(run.record.id, f"calm-{history[0]}-{history[-1]}", work_out)["offset"].item()
 
 
 @lru_cache(maxsize=32)

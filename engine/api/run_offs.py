@@ -1,13 +1,12 @@
 """Making a book ready for a projection: its terms, how it prepays, and the outlook."""
 
 from dataclasses import replace
-from functools import lru_cache
 from typing import TypedDict
 
-import numpy as np
 import pandas as pd
 
 from engine.api.books import BookKeywords
+from engine.api.frailty_paths import frailty_paths
 from engine.api.losses import ScenarioLike, resolve_paths
 from engine.api.pasts import average_cpr, calm_offset_of, past_of
 from engine.api.terms import known_terms
@@ -18,7 +17,6 @@ from engine.lifetime.economy import Outlook
 from engine.lifetime.run_off import RunOff
 from engine.lifetime.speeds import Speed
 from engine.lifetime.terms import completed, years_left
-from engine.models.paths import FrailtyPaths
 from engine.risk.exposure import Exposure
 from engine.risk.rows import loans_in
 from engine.risk.scenario import Scenario
@@ -91,8 +89,7 @@ def assembled(
     outlook = replace(_outlook(run, scenario, min(years or longest, longest), keywords), settled=settled)
 
     def forecaster(of: Run) -> Forecaster:
-        positions = np.unique(exposure.places.position).astype(np.int64).tobytes()
-        paths = _paths(of, exposure.year, outlook.years, positions)
+        paths = frailty_paths(of, exposure.year, outlook.years, exposure.places.position)
         return Forecaster(model=of.model, paths=paths, calm_offset=calm_offset_of(of, outlook.history))
 
     how, in_words, warnings = _prepayment(run, outlook.history, keywords)
@@ -112,11 +109,6 @@ def assembled(
         notes=(*notes, *warnings),
         scheduler=keywords.get("scheduler"),
     )
-
-
-@lru_cache(maxsize=6)
-def _paths(run: Run, year: int, years: int, positions: bytes) -> FrailtyPaths:
-    return FrailtyPaths.of(run.model, year, years, np.frombuffer(positions, np.int64))
 
 
 def _outlook(run: Run, scenario: Scenario, years: int, keywords: AheadKeywords) -> Outlook:

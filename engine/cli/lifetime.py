@@ -61,8 +61,8 @@ def project(
     summary = found.summary() | {"measures": measures.to_dict("records"), "simulated": opened.record.simulated}
     balance = "" if currency == DEFAULTS else f" with a balance of {money(total.balance, currency)}"
     lines = [
-        f"{loss_words(currency).expected} {lifetime_tables.horizon(found)}: {money(found.expected_loss, currency)}, with "
-        f"a 99% quantile of {money(total.value_at_risk().value, currency)}.",
+        f"{loss_words(currency).expected} {lifetime_tables.horizon(found)}: {money(found.expected_loss, currency)}, "
+        f"with a 99% quantile of {money(total.value_at_risk().value, currency)}.",
         f"{counted(total.loans, 'loan')}{balance}. {total.meaning}",
     ]
     if found.nine_quarter_loss_rate is not None:
@@ -127,7 +127,8 @@ def allowance(
     out = out and writable(out)
     with terminal.progress_bar() as progress:
         found = engine.allowance(opened, standard, progress=progress, **asked)
-    capital, currency = engine.capital(opened, **book | {"severity": found.severity}), found.currency
+    book["severity"] = found.severity
+    capital, currency = engine.capital(opened, **book), found.currency
     summary = found.summary() | {"capital": capital._asdict(), "simulated": opened.record.simulated}
     shown = [
         tables.allowance_table(found, "stage"),
@@ -143,8 +144,8 @@ def allowance(
     if out:
         write_table(found.loans, out)
     lines = [
-        f"Allowance under {STANDARDS[standard]} on 1 January {found.year}: {money(found.total, currency)}, on a balance "
-        f"of {money(found.balance, currency)}.",
+        f"Allowance under {STANDARDS[standard]} on 1 January {found.year}: {money(found.total, currency)}, on a "
+        f"balance of {money(found.balance, currency)}.",
         found.meaning,
         *(f"\n{table.written().to_string(index=False)}" for table in [*shown, tables.capital_table(capital, currency)]),
         "",

@@ -106,8 +106,8 @@ def conventions(standard: Standard, ratio: float) -> list[str]:
     return [
         "IFRS 9: stage 1 carries the loss from the next 12 months' defaults, and stage 2 that from its whole life. "
         "Each year's loss is discounted from the middle of that year, at the loan's own interest rate.",
-        f"A loan is in stage 2 if it is more than {DAYS_LATE} days late, or if its risk per year of its remaining life, "
-        f"weighted over the scenarios, is {ratio:g} times what was first expected. That is worked out with this run, "
-        "from the loan's first record and the history's average economy and frailty.",
+        f"A loan is in stage 2 if it is more than {DAYS_LATE} days late, or if its risk per year of its remaining "
+        f"life, weighted over the scenarios, is {ratio:g} times what was first expected. That is worked out with this "
+        "run, from the loan's first record and the history's average economy and frailty.",
         f"Stage 3 is default. {in_default}",
     ]

@@ -1,7 +1,7 @@
 """What a data set's past says about its predictors: which move with time, how, and where they have been."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -62,6 +62,7 @@ class Past:
     habits: Habits
     cells: pd.DataFrame
     """For each `year`, `area` and `state` with loans: their number as `weight`, each series, and `MARKET_RATE`."""
+    _tables: dict[tuple[str, str], pd.DataFrame] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def years(self) -> range:
@@ -69,14 +70,14 @@ class Past:
 
     def nationwide(self, name: str) -> pd.Series:
         """The mean over the loans, by year."""
-        return self._means(name, ["year"]).reindex(self.years)
+        return self._means(name, "nation")[""].rename(name)
 
     def at(self, name: str, years: range, places: Places) -> np.ndarray:
         """years × places. A place without loans in a year has its state's value, or else the nation's."""
         ids = np.append(places.areas.ids, "")[places.position]
         values = np.full((len(years), len(ids)), np.nan)
         for level, names in (("area", ids), ("state", places.region.to_numpy())):
-            table = self._means(name, ["year", level]).unstack().reindex(index=years, columns=names)
+            table = self._means(name, level).reindex(index=years, columns=names)
             values = np.where(np.isnan(values) & (names != ""), table.to_numpy(float), values)
         return np.where(np.isnan(values), self.nationwide(name).reindex(years).to_numpy()[:, None], values)
 
@@ -84,7 +85,16 @@ class Past:
         """For each place; NaN if none of the years has a value."""
         return pd.DataFrame(self.at(name, years, places)).mean().to_numpy()
 
-    def _means(self, name: str, keys: list[str]) -> pd.Series:
-        weight = self.cells["weight"].where(self.cells[name].notna())
-        sums = self.cells[keys].assign(total=weight * self.cells[name], weight=weight).groupby(keys).sum()
-        return sums["total"] / sums["weight"].replace(0, np.nan)
+    def _means(self, name: str, level: str) -> pd.DataFrame:
+        """Over the loans: years × the areas, the states, or the one nation."""
+        if (name, level) not in self._tables:
+            cells = self.cells.assign(nation="")
+            weight = cells["weight"].where(cells[name].notna())
+            sums = (
+                pd.DataFrame({"total": weight * cells[name], "weight": weight})
+                .groupby([cells["year"], cells[level]])
+                .sum()
+            )
+            means = sums["total"] / sums["weight"].replace(0, np.nan)
+            self._tables[name, level] = means.unstack().reindex(self.years)
+        return self._tables[name, level]

@@ -53,7 +53,7 @@ class Samples(NamedTuple):
     seed: int
 
     @property
-    def count(self) -> int:
+    def paths(self) -> int:
         return self.default.effects.shape[1]
 
 
@@ -123,9 +123,9 @@ class Part:
         def draw(paths: range) -> np.ndarray:
             return survival.drawn(lives, self._factors(samples, paths), np.array(paths), samples.seed)[0]
 
-        for chunk in in_threads(draw, _chunks(samples.count)):
+        for chunk in in_threads(draw, _chunks(samples.paths)):
             losses.append(chunk)
-            progress(min(len(losses) * CHUNK_PATHS / samples.count, 1), "Simulating the paths")
+            progress(min(len(losses) * CHUNK_PATHS / samples.paths, 1), "Simulating the paths")
         return np.hstack(losses)
 
     def weighted_losses(self, samples: Samples, weights: np.ndarray) -> np.ndarray:
@@ -138,7 +138,7 @@ class Part:
             factors = Factors(*(each.take(kept, axis=2) for each in self._factors(samples, paths)))
             return survival.drawn(lives, factors, paths.start + kept, samples.seed, own[kept])[1]
 
-        needed = [paths for paths in _chunks(samples.count) if weights[paths.start : paths.stop].any()]
+        needed = [paths for paths in _chunks(samples.paths) if weights[paths.start : paths.stop].any()]
         return sum(in_threads(draw, needed), np.zeros(len(self.loans)))
 
     def _chances(self, samples: Samples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -146,10 +146,10 @@ class Part:
         lives, by_path = self._lives, []
         defaults, survivors = np.zeros((2, *lives.amount.shape), np.float32)
         for sums in in_threads(
-            lambda paths: survival.summed(lives, self._factors(samples, paths)), _chunks(samples.count)
+            lambda paths: survival.summed(lives, self._factors(samples, paths)), _chunks(samples.paths)
         ):
-            defaults += sums.defaults / samples.count
-            survivors += sums.survivors / samples.count
+            defaults += sums.defaults / samples.paths
+            survivors += sums.survivors / samples.paths
             by_path.append(sums.losses)
         log_odds = self._default.log_odds[:, 0].astype(float)
         exact = self.setting.first_year.moments(log_odds, self.held.place)[0]

@@ -82,8 +82,13 @@ class FrailtyPaths:
     _samples: dict[tuple[int, ...], PathSample] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
-    def of(cls, model: FittedModel, year: int, years: int, positions: np.ndarray) -> "FrailtyPaths":
-        """From `year` on, for the areas at these positions, those of the training loans, and the unknown place."""
+    def of(
+        cls, model: FittedModel, year: int, years: int, positions: np.ndarray, alpha_response: np.ndarray | None = None
+    ) -> "FrailtyPaths":
+        """From `year` on, for the areas at these positions, those of the training loans, and the unknown place.
+
+        A layered frailty's `alpha_response` takes seconds, so a caller that has kept it can pass it in.
+        """
         frailty, unknown = model.frailty, len(model.areas)
         areas = np.union1d(np.flatnonzero(model.unknown_shares), positions[positions < unknown])
         shares = model.unknown_shares[areas].astype(np.float32)
@@ -93,7 +98,7 @@ class FrailtyPaths:
 
         periods = year - frailty.first_year + np.arange(years)
         distance_km = distances(frailty.coordinates_km[areas])
-        mean, response, courses = _mean_and_response(model, periods, areas, distance_km)
+        mean, response, courses = _mean_and_response(model, periods, areas, distance_km, alpha_response)
 
         first = Forecast(mean=mean[0], covariance=frailty.local_covariance(year)[np.ix_(areas, areas)])
         variance = np.tile(first.sd**2, (years, 1))  # of the local layers: years × areas
@@ -139,13 +144,15 @@ class FrailtyPaths:
 
 
 def _mean_and_response(
-    model: FittedModel, periods: np.ndarray, areas: np.ndarray, distance_km: np.ndarray
+    model: FittedModel, periods: np.ndarray, areas: np.ndarray, distance_km: np.ndarray, of_alpha: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray, Courses | None]:
     """The mean (years × areas); and of a layered frailty M (areas × years × training years) and the courses of γ."""
     frailty = model.frailty
     response, courses = np.empty(0), None
     if isinstance(frailty, LayeredFrailty):
-        stack = np.concatenate([frailty.alpha[:, None], frailty.alpha_response()], axis=1)[:, :, areas]
+        if of_alpha is None:
+            of_alpha = frailty.alpha_response()
+        stack = np.concatenate([frailty.alpha[:, None], of_alpha], axis=1)[:, :, areas]
         carried = carried_to(periods, stack, frailty.layers, distance_km)
         response = carried[:, 1:].transpose(2, 0, 1)
         courses = frailty.national.courses(periods)
@@ -171,8 +178,7 @@ def _evenly(courses: Courses, count: int, seed: tuple[int, ...]) -> np.ndarray:
     rng, years = np.random.default_rng(seed), len(courses.periods)
     each = int(np.clip(MOST_POOLED // count, 1, POOL))
     pool = courses.draw(count * each, rng)
-    severity = np.exp(pool[:, -years:] - pool[:, :-years].mean(axis=1, keepdims=True)) @ YEARLY_WEIGHT ** np.arange(
-        years
-    )
+    above_the_past = pool[:, -years:] - pool[:, :-years].mean(axis=1, keepdims=True)
+    severity = np.exp(above_the_past) @ YEARLY_WEIGHT ** np.arange(years)
     chosen = pool[np.argsort(severity)[each * np.arange(count) + rng.integers(each, size=count)]]
     return np.ascontiguousarray((chosen - chosen.mean(axis=0)).T)
