@@ -13,6 +13,7 @@ TITLES = {
     "drivers": "Drivers of default",
     "losses": "Portfolio loss",
     "stress": "Stress test",
+    "lifetime": "Lifetime loss",
 }
 HOSTILE = '<img src="http://127.0.0.1:1/x"> **a** ![b](c) :red[d] $e$ www.f.test :smile:'
 
@@ -30,7 +31,7 @@ def test_all_lessons_and_every_page(visit, stocked):
         expect(page.get_by_text(lesson.takeaway)).to_be_visible()
         expect(page.locator("[data-testid=stPlotlyChart] .main-svg, figure img").first).to_be_visible()
         expect(page.get_by_text(lesson.answer)).to_be_hidden()
-        if number != "6":
+        if number != "7":
             page.get_by_role("button", name=f"Next: {LESSONS[str(int(number) + 1)].title}").click()
             expect(page).to_have_url(re.compile(f"lesson={int(number) + 1}"))
     for name, (link, _) in list(PAGES.items())[:-1]:

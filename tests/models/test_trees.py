@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from engine.models.features import encode
 from engine.models.fit import fit_model
+from engine.models.flat_trees import flatten
 from engine.models.settings import FitSettings, TreeSettings
 
 
@@ -60,3 +62,15 @@ def test_one_split_can_set_apart_any_group_of_levels():
     risky = np.isin(kind, ["b", "d"])
     found = log_odds(loans_with(np.where(risky, 0.4, 0.05), kind=pd.Categorical(kind)), trees=2, max_depth=1)
     assert found[risky].min() > found[~risky].max()
+
+
+@pytest.mark.parametrize("depth", [1, 3, 5])
+def test_the_quick_sum_of_the_trees_is_lightgbms(depth):
+    rng = np.random.default_rng(1)
+    x, level = rng.normal(size=20_001).round(2), rng.integers(70, size=20_001)
+    loans = loans_with(0.1 + 0.2 * (x > 0.3) + 0.3 * (level % 3 == 0), x=x, kind=pd.Categorical(level.astype(str)))
+    trees = TreeSettings(trees=30, max_depth=depth, min_leaf_rows=5)
+    hazard = fit_model(loans, FitSettings(model="boosted", first_year=2000, last_year=2000, boosting=trees)).hazard
+    matrix = encode(hazard.features, loans)
+    theirs = hazard.booster.predict(matrix, raw_score=True)
+    np.testing.assert_allclose(flatten(hazard.booster.dump_model()).summed(matrix), theirs, atol=1e-12)

@@ -33,7 +33,16 @@ VIEWS = {
         f'stress={view}&scenario={{"shocks":[{{"kind":"house_prices","size":-70}}]}}'
         for view in ("loss", "map", "bridge", "compare", "reverse")
     ],
-    "learn": [f"lesson={lesson}" for lesson in (2, 3, 4, 5, 6, "glossary", "class")],
+    "lifetime": [
+        *(f"paths=500&lifetime={view}&jobless=3&fall=20" for view in ("loss", "book", "economy", "parts")),
+        "paths=500&lifetime=seen&horizon=5&prepay=(psa)",
+        "paths=500&path=(replay)&prepay=(cpr)&history=2005:2007",
+        *(
+            f"paths=500&lifetime=allowance&standard=ifrs9&path=Housing crash&allowance={view}"
+            for view in ("stage", "vintage", "change", "capital")
+        ),
+    ],
+    "learn": [f"lesson={lesson}" for lesson in (2, 3, 4, 5, 6, 7, "glossary", "class")],
     "backtest": [f"tests={view}" for view in ("areas", "losses", "scores", "calibration", "fits", "delong")],
     "prepayment": [f"prepayment={view}" for view in ("model", "borrower", "forecast", "compare", "import")],
 }

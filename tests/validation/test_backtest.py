@@ -1,6 +1,4 @@
 import socket
-import subprocess
-import sys
 import zipfile
 from pathlib import Path
 
@@ -15,6 +13,7 @@ from engine.models.settings import FitSettings
 from engine.validation import league, runners, tuning, verdict
 from engine.validation.folds import Fold, forecast_fold
 from engine.views.backtest_tables import verdict_table
+from tests.harness.cluster import two_workers
 
 TREES = engine.TreeSettings(trees=15)
 PLAN = {"years": (2003, 2005), "models": ["linear", "boosted", "boosted-layered"], "boosting": TREES, "paths": 1000}
@@ -89,42 +88,14 @@ def test_a_stopped_backtest_resumes(dataset, monkeypatch):
 
 
 def test_a_cluster_gives_the_same_scores_although_a_worker_is_killed(dataset, tmp_path):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
-    dask = [sys.executable, "-m", "dask"]
-    scheduler = [*dask, "scheduler", "--host", address, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    worker = [
-        *dask,
-        "worker",
-        address,
-        "--host",
-        "127.0.0.1",
-        "--nthreads",
-        "1",
-        "--no-nanny",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-    ]
-    processes = [
-        subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) for command in (scheduler, worker, worker)
-    ]
-    try:
-        from distributed import Client
-
-        with Client(address, timeout=90, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=90)
+    with two_workers(tmp_path) as cluster:
 
         def kill_a_worker(share, step):
             if step.startswith("3 of"):
-                processes[1].kill()
+                cluster.workers[0].kill()
 
-        remote = engine.backtest(dataset, **PLAN, scheduler=address, progress=kill_a_worker).league()
-        assert processes[1].wait(10) < 0
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+        remote = engine.backtest(dataset, **PLAN, scheduler=cluster.address, progress=kill_a_worker).league()
+        assert cluster.workers[0].wait(10) < 0
     dataset.workspace.cache.forget(dataset.record.id)
     local = engine.backtest(dataset, **PLAN).league()
     assert list(local["years"]) == [3, 3, 3]

@@ -1,0 +1,148 @@
+"""The economy's path, scenarios over several years, and what is assumed or refused."""
+
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import engine
+from engine.api.pasts import past_of
+from engine.api.projections import glimpse
+from engine.api.run_offs import run_off_of
+from engine.risk import presets
+from engine.risk.scenario import KINDS
+
+
+def projected(run, *shocks, **asked):
+    asked = {"years": 8, "paths": 100, "cpr": 0.1, "scenario": engine.Scenario.of(shocks=shocks)} | asked
+    return engine.project(run, **asked)
+
+
+@pytest.fixture(scope="module")
+def baseline(layered):
+    return projected(layered)
+
+
+def test_the_economy_reverts_in_a_line_to_the_chosen_history(layered):
+    nationwide = past_of(layered.dataset).nationwide("unemployment_rate")
+    calm, hard = (projected(layered, history=years, reversion=4) for years in ((2005, 2007), (2010, 2012)))
+    for found, (first, last) in ((calm, (2005, 2007)), (hard, (2010, 2012))):
+        path = found.economy["unemployment_rate"]
+        np.testing.assert_allclose(path, np.interp(range(8), [0, 4], [path[0], path[7]]), rtol=1e-6)
+        assert path[7] == pytest.approx(nationwide.loc[first:last].mean(), abs=0.2)
+        assert f"average of {first}–{last}" in " ".join(found.assumptions)
+    assert hard.years["loss"][0] == calm.years["loss"][0]
+    assert hard.years["loss"][5] > 1.5 * calm.years["loss"][5]
+
+
+def test_a_path_is_followed_and_then_fades(layered, baseline):
+    found = projected(layered, {"kind": "unemployment", "size": 0, "later": [3, 6]})
+    gap = found.economy["unemployment_rate"] - baseline.economy["unemployment_rate"]
+    np.testing.assert_allclose(gap, [0, 3, 6, 4, 2, 0, 0, 0], atol=1e-5)
+    assert found.years["loss"][0] == baseline.years["loss"][0]
+    assert found.years["loss"][2] > 1.1 * baseline.years["loss"][2]
+
+
+def test_prices_stay_down_and_raise_later_severities(layered):
+    usual, fallen = (
+        projected(layered, *shocks, severity="ltv") for shocks in ([], [{"kind": "house_prices", "size": -30}])
+    )
+    np.testing.assert_allclose(fallen.economy["house_prices"], 0.7 * usual.economy["house_prices"], rtol=1e-6)
+    per_default = [each.years["loss"] / each.years["defaults"] for each in (usual, fallen)]
+    assert (per_default[1] > 1.2 * per_default[0]).all()
+
+
+@pytest.mark.parametrize("kind", [kind for kind, each in KINDS.items() if each.worse])
+def test_a_shock_in_later_years_moves_only_them_and_only_its_place(layered, baseline, kind):
+    size = KINDS[kind].usual[0 if KINDS[kind].worse < 0 else 1]
+    found = projected(layered, {"kind": kind, "size": KINDS[kind].neutral, "later": [size], "states": ["CA"]})
+    change = found.run_off.expected.by_loan["loss"] - baseline.run_off.expected.by_loan["loss"]
+    in_place = found.run_off.exposure.loans["state"] == "CA"
+    assert found.years["loss"][0] == pytest.approx(baseline.years["loss"][0])
+    assert change[~in_place].abs().max() < 0.5
+    assert change[in_place].sum() > 1000 or any(KINDS[kind].title in each for each in found.warnings)
+
+
+def test_past_years_come_again(layered, baseline):
+    again = projected(layered, scenario="replay:2007:2011")
+    past = past_of(layered.dataset).nationwide("unemployment_rate")
+    np.testing.assert_allclose(again.economy["unemployment_rate"][:5], past.loc[2007:2011], atol=0.2)
+    places = again.run_off.exposure.places.position
+    np.testing.assert_allclose(again.run_off.setting.default.field.mean[2], layered.model.marginals(2009)[0][places])
+    assert again.years["loss"][3] > 1.5 * baseline.years["loss"][3]
+    with pytest.raises(engine.InputError, match="replays years, which is for a projection"):
+        engine.loss(layered, scenario="replay:2007:2011")
+
+
+def test_a_replay_of_the_books_own_years_is_close_to_what_happened(layered):
+    found = engine.project(layered, year=2007, years=5, prepayment="prepayment", scenario="replay:2007:2011", paths=100)
+    seen = found.against_what_happened()
+    assert seen["expected_defaults"] == pytest.approx(seen["defaults"], rel=0.15)
+    assert seen["expected_prepayments"] == pytest.approx(seen["prepayments"], rel=0.15)
+
+
+def test_the_federal_reserves_file_is_followed_to_its_end(layered, reference_data):
+    path = reference_data / "economy/2026_Final_Supervisory_Severely_Adverse_Domestic.csv"
+    ends = pd.read_csv(path).iloc[[3, 7, 11, 12]]
+    found, usual = projected(layered, scenario=path), projected(layered)
+    rise = found.economy["unemployment_rate"][:4] - usual.economy["unemployment_rate"][0]
+    np.testing.assert_allclose(rise, ends["Unemployment rate"] - 4.5, atol=0.01)
+    np.testing.assert_allclose(found.economy["house_prices"][:4], ends["House Price Index (Level)"] / 3.234, atol=0.06)
+    assert found.nine_quarter_loss_rate > 1.5 * usual.nine_quarter_loss_rate
+    assert any("only the first year" in each for each in projected(layered, scenario="fed-severely-adverse").warnings)
+
+
+def test_only_a_scenario_with_paths_needs_the_new_format():
+    assert json.loads(presets.PRESETS["housing-crash"].to_json())["format"] == 1
+    for scenario in (presets.recession(3, -20, 3), presets.replay(2007, 2011)):
+        read = engine.Scenario.parse(scenario.to_json(), "It")
+        assert (read.format, read.shocks, read.replay) == (2, scenario.shocks, scenario.replay)
+
+
+def test_a_first_figure_is_within_three_percent(layered):
+    life = {"prepayment": "prepayment", "severity": "estimated"}
+    usual = engine.project(layered, paths=100, **life)
+    for scenario in (presets.recession(5, -30, 3), presets.replay(2007, 2011)):
+        stressed = run_off_of(layered, scenario, None, life)
+        assert glimpse(usual, stressed) == pytest.approx(stressed.expected.by_year["loss"].sum(), rel=0.03)
+
+
+def test_ages_far_past_the_training_are_warned_of(lives):
+    young = engine.import_loans(lives.workspace, lives.panel().query("age_months <= 24"), "young")
+    run = engine.fit(young, "linear", train=(2000, 2007), name="young")
+    said = [" ".join(projected(run, years=years).warnings) for years in (1, 8)]
+    assert "far outside its training range" not in said[0]
+    assert re.search(r"(?i)age.*far outside its training range, 0 to 24", said[1])
+
+
+def test_missing_terms_and_rates_are_stated_or_refused(steady, frailty):
+    assert "--term 360" in frailty("project", "steady", refused=True)
+    said = " ".join(frailty("project", "steady", "--term", 60, "--paths", 100)["warnings"])
+    assert "1,000 loans. They get a term of 60 months" in said and "Without an interest rate: 1,000 loans" in said
+    assert "never mature" in " ".join(frailty("project", "steady", "--years", 3, "--paths", 100)["warnings"])
+
+
+@pytest.mark.parametrize("cpr", ["0.15", "15", "15%"])
+def test_a_cpr_is_a_share_or_a_percentage(steady, frailty, cpr):
+    found = frailty("project", "steady", "--years", 2, "--cpr", cpr, "--paths", 100)
+    assert found["years"][0]["prepayments"] == pytest.approx(0.15 * 980, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("asked", "words"),
+    [
+        ({"years": 0}, "horizon is 0 years"),
+        ({"cpr": "fast"}, 'CPR is "fast"'),
+        ({"psa": 100}, "only one of"),
+        ({"cpr": None, "psa": -1}, "PSA speed is -1"),
+        ({"cpr": None, "prepayment": "layered"}, "forecasts default"),
+        ({"history": (1990, 2005)}, "training window, 2003–2014"),
+        ({"scenario": "replay:1980:1985"}, "covers 2000–2022"),
+        ({"term_months": 0}, "term is 0 months"),
+    ],
+)
+def test_bad_input_is_named(layered, asked, words):
+    with pytest.raises(engine.InputError, match=words):
+        projected(layered, **asked)
