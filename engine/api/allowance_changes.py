@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from engine.api.allowances import Weights, Worked, work_out
-from engine.api.books import exposure_of
 from engine.api.pasts import past_of
 from engine.api.run_offs import LifeKeywords, assembled
 from engine.base.errors import InputError
@@ -55,12 +54,16 @@ def allowance_bridge(
     if opening.allowance.currency != closing.allowance.currency:
         raise InputError("The two books are in different currencies, so their allowances cannot be bridged.")
 
-    old, new = (each.allowance.loans.set_index("loan_id") for each in (opening, closing))
+    unchanged = closing  # the closing book, by the opening models
+    if since_run is not None or since_prepayment is not None:
+        now: LifeKeywords = before | {"year": closing.allowance.year, "dataset": dataset}
+        unchanged = work_out(old_run, standard, scenarios, stage_ratio, now, portion(progress, 0.5, 0.7))
+    old, new = (each.allowance.loans.set_index("loan_id") for each in (opening, unchanged))
     both = new.index.intersection(old.index)
     sound = both[(old.loc[both, "stage"] < 3) & (new.loc[both, "stage"] < 3)]
     impaired = both.difference(sound)
-    progress(0.5, "Changing one thing at a time")
-    rolled, borrowers, economy = _in_between(old_run, dataset, opening, closing, sound, before)
+    progress(0.7, "Changing one thing at a time")
+    rolled, borrowers = _in_between(old_run, opening, unchanged, sound, before)
 
     def total(loans: pd.DataFrame, ids: pd.Index) -> float:
         return float(loans.loc[ids, "allowance"].sum())
@@ -70,8 +73,8 @@ def allowance_bridge(
         rolled - total(old, sound) - total(old, old.index.difference(both)),
         total(new, new.index.difference(both)),
         borrowers - rolled + total(new, impaired) - total(old, impaired),
-        economy - borrowers,
-        total(new, sound) - economy,
+        total(new, sound) - borrowers,
+        closing.allowance.total - unchanged.allowance.total,
     ]
     table = pd.DataFrame(
         {"step": [f"1 January {opening.allowance.year}", *STEPS], "change": changes, "total": np.cumsum(changes)}
@@ -81,16 +84,13 @@ def allowance_bridge(
     return table
 
 
-def _in_between(
-    run: Run, dataset: Dataset, opening: Worked, closing: Worked, ids: pd.Index, life: LifeKeywords
-) -> tuple[float, float, float]:
-    """The allowance of the loans that are sound at both dates, by the opening models: once they have aged and paid
-    down, once they have their new borrowers' values and stages, and once they have the new economy and frailty too."""
+def _in_between(run: Run, opening: Worked, closing: Worked, ids: pd.Index, life: LifeKeywords) -> tuple[float, float]:
+    """The allowance of the loans that are sound at both dates, in the opening economy: once they have aged and paid
+    down, and once they have their new borrowers' values and stages too."""
     if ids.empty:
-        return 0.0, 0.0, 0.0
+        return 0.0, 0.0
     first, last = opening.run_offs[0], closing.run_offs[0]
-    whole = exposure_of(run, year=last.exposure.year, dataset=dataset)
-    then, now = (each.loans.set_index("loan_id").loc[ids].reset_index() for each in (first.exposure, whole))
+    then, now = (each.exposure.loans.set_index("loan_id").loc[ids].reset_index() for each in (first, last))
     terms = last.terms.set_axis(last.exposure.loans["loan_id"]).loc[ids].reset_index(drop=True)
     old_stage, new_stage = (
         each.allowance.loans.set_index("loan_id").loc[ids, "stage"].to_numpy() for each in (opening, closing)
@@ -108,8 +108,4 @@ def _in_between(
         each = [assembled(run, one.scenario, exposure, terms, None, life).expected.by_loan for one in opening.run_offs]
         return float(rules.provided(opening.allowance.standard, rules.weighted(each, opening.shares), stage).sum())
 
-    return (
-        allowance_of(old_economy.assign(**of_borrower), old_stage),
-        allowance_of(old_economy, new_stage),
-        allowance_of(now, new_stage),
-    )
+    return allowance_of(old_economy.assign(**of_borrower), old_stage), allowance_of(old_economy, new_stage)

@@ -10,9 +10,11 @@ from engine.api.backtests import run_plan
 from engine.api.datasets import create_demo, import_loans
 from engine.api.economy import download_economy, import_economy, incomplete_download
 from engine.api.events import shows_prepayments
+from engine.api.frailty_paths import alpha_response_of
 from engine.api.histories import import_histories, open_histories, simulate_histories
 from engine.api.joint import compare_joint, fit_joint
 from engine.api.losses import loss, loss_if_independent, slopes_of
+from engine.api.pasts import calm_offset_of
 from engine.api.results import area_table, interactions
 from engine.api.runs import fit_with
 from engine.api.severities import best_severity
@@ -46,6 +48,9 @@ def fit_and_prepare(
         else:
             loss(run, severity=best_severity(run))
         slopes_of(run)
+    progress(0.96, "Preparing for projections")
+    alpha_response_of(run)
+    calm_offset_of(run, range(run.record.settings.first_year, run.next_year))
 
 
 def _backtest(workspace: Workspace, progress: Progress, dataset: str, plan: dict[str, Any], name: str) -> None:

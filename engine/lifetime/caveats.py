@@ -6,6 +6,7 @@ from engine.lifetime.parts import Risk
 from engine.lifetime.run_off import RunOff
 from engine.risk.caveats import warnings_for
 from engine.risk.caveats.caveat import Caveat, ranked
+from engine.risk.caveats.shocks import caveats_of_paths
 from engine.risk.presets import PRESETS
 
 LITTLE = 0.01
@@ -44,7 +45,9 @@ def warnings_of(run_off: RunOff) -> tuple[str, ...]:
         of_the_whole.append(f"These change during a loan's life, and are held at today's values: {listed(restless)}.")
     ahead = ranked([*(Caveat(text, total) for text in of_the_whole), *_beyond_the_range(run_off, total)])
     shocks = [shock for shock in run_off.scenario.active if not shock.later or run_off.exposure.why_left_out(shock)]
-    return tuple(dict.fromkeys([*ahead, *warnings_for(run_off.exposure, shocks)]))
+    paths = [shock for shock in run_off.scenario.ever_active if shock.later and shock.at_its_peak().active]
+    of_paths = ranked(caveats_of_paths(run_off.exposure, paths))
+    return tuple(dict.fromkeys([*ahead, *of_paths, *warnings_for(run_off.exposure, shocks)]))
 
 
 def _of_the_scenario(run_off: RunOff) -> list[str]:

@@ -148,6 +148,11 @@ class Shock(Checked):
         kind = KINDS[self.kind]
         return kind.worse if self.size > kind.neutral else -kind.worse
 
+    def at_its_peak(self) -> "Shock":
+        """For one year, at the size of its path that is furthest from neutral."""
+        peak = max(self.path, key=lambda size: abs(size - KINDS[self.kind].neutral))
+        return self.model_copy(update={"size": peak, "later": ()})
+
     def scaled(self, multiple: float) -> "Shock":
         """Further from neutral by this multiple, up to the kind's limits. A persistence is no size, and stays."""
         kind = KINDS[self.kind]

@@ -49,6 +49,7 @@ def test_ifrs_9_stages_and_discounts_by_hand(steady, workspace):
     )
     live = engine.import_loans(workspace, book, "live", as_of="2001-12-31")
     found = engine.allowance(steady, "ifrs9", dataset=live, cpr=0, severity=0.25).loans.set_index("loan_id")
+    found = found.loc[book["loan_id"]]
     first_year = 0.02 * 0.25e6 / 1.01**6
     second_year = 0.98 * 0.02 * 0.25e6 * (1.01**24 - 1.01**12) / (1.01**24 - 1) / 1.01**18
     assert list(found["stage"]) == [1, 1, 2, 3]
@@ -89,15 +90,15 @@ def test_the_bridge_closes_and_finds_the_economy(layered, standard):
     assert steps.sum() == pytest.approx(closing, rel=1e-12)
     assert steps["Run-off"] < 0 < steps["New loans"]
     assert steps["The economy"] > 0.2 * opening
-    assert abs(steps["The model"]) < 1e-4 * closing
+    assert steps["The model"] == 0
 
 
 def test_another_run_on_the_same_book_is_all_the_model(layered, cecl):
-    other = engine.fit(layered.dataset, "linear", train=(2003, 2014), name="other")
+    other = engine.fit(layered.dataset, "linear", train=(2008, 2014), name="other")
     steps = engine.allowance_bridge(layered, since=2015, since_run=other, **LIFE).set_index("step")["change"]
     moved = cecl.total - engine.allowance(other, **LIFE).total
     assert abs(moved) > 0.01 * cecl.total
-    assert steps["The model"] == pytest.approx(moved, rel=1e-3)
+    assert steps["The model"] == pytest.approx(moved, rel=1e-6)
 
 
 def test_the_command(steady, frailty, tmp_path):

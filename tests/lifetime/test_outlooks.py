@@ -42,7 +42,16 @@ def test_a_path_is_followed_and_then_fades(layered, baseline):
     gap = found.economy["unemployment_rate"] - baseline.economy["unemployment_rate"]
     np.testing.assert_allclose(gap, [0, 3, 6, 4, 2, 0, 0, 0], atol=1e-5)
     assert found.years["loss"][0] == baseline.years["loss"][0]
-    assert found.years["loss"][2] > 1.1 * baseline.years["loss"][2]
+    worse = projected(layered, {"kind": "frailty", "size": 0, "later": [0.5, 1]})
+    assert worse.years["loss"][2] == pytest.approx(np.e * baseline.years["loss"][2], rel=0.2)
+
+
+def test_a_path_that_the_run_does_not_feel_says_so(lives):
+    rng, panel = np.random.default_rng(0), lives.panel()
+    helpful = panel.assign(unemployment_rate=6 - panel["x1"] + rng.normal(size=len(panel))).drop(columns="x1")
+    run = engine.fit(engine.import_loans(lives.workspace, helpful, "helpful"), "linear", train=(2000, 2007), name="h")
+    said = " ".join(projected(run, {"kind": "unemployment", "size": 0, "later": [3, 6]}).warnings)
+    assert re.search(r"at its peak: Unemployment \+6 points (does not move|lowers) the", said)
 
 
 def test_prices_stay_down_and_raise_later_severities(layered):

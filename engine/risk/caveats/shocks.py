@@ -27,10 +27,25 @@ def caveats(exposure: Exposure, shocks: Sequence[Shock]) -> list[Caveat]:
         if shock not in usable:
             found.append(Caveat(f"{words} is left out. {exposure.why_left_out(shock)}", expected))
             continue
-        found += _direction(exposure, shock)
-        if notes := placing_warnings(shock, exposure.places):
-            found.append(Caveat(" ".join([f"{words}.", *notes]), abs(exposure.effect(shock))))
-    return found + _of_the_predictors(exposure, usable) + _of_house_prices(exposure, usable)
+        found += _direction(exposure, shock) + _placing(exposure, shock)
+    return found + _of_the_predictors(exposure, usable, ranges=True) + _of_house_prices(exposure, usable)
+
+
+def caveats_of_paths(exposure: Exposure, shocks: Sequence[Shock]) -> list[Caveat]:
+    """For shocks over several years, each tried at its peak. A projection checks the ranges itself, year by year."""
+    peaks = exposure.usable([shock.at_its_peak() for shock in shocks])
+    found = [
+        Caveat(f"Tried for one year, at its peak: {caveat.text}", caveat.at_stake)
+        for peak in peaks
+        for caveat in _direction(exposure, peak) + _placing(exposure, peak)
+    ]
+    return found + _of_the_predictors(exposure, peaks, ranges=False) + _of_house_prices(exposure, peaks)
+
+
+def _placing(exposure: Exposure, shock: Shock) -> list[Caveat]:
+    if notes := placing_warnings(shock, exposure.places):
+        return [Caveat(" ".join([f"{exposure.in_words(shock)}.", *notes]), abs(exposure.effect(shock)))]
+    return []
 
 
 def _direction(exposure: Exposure, shock: Shock) -> list[Caveat]:
@@ -73,7 +88,7 @@ def _why_unmoved(exposure: Exposure, shock: Shock) -> str:
     return "It is too small, or the loans that it reaches have nothing to lose."
 
 
-def _of_the_predictors(exposure: Exposure, shocks: Sequence[Shock]) -> list[Caveat]:
+def _of_the_predictors(exposure: Exposure, shocks: Sequence[Shock], ranges: bool) -> list[Caveat]:
     model, hazard = exposure.model, exposure.model.hazard
     stakes: dict[int, float] = {}
     for shock in shocks:
@@ -92,7 +107,8 @@ def _of_the_predictors(exposure: Exposure, shocks: Sequence[Shock]) -> list[Cave
         if isinstance(hazard, LinearHazard) and _slope(hazard, at) * RISK_DIRECTION[hazard.features[at].name] < 0:
             text = f"{name} has a coefficient of the wrong sign: a worse value lowers the risk."
             found.append(Caveat(sentence(text), stake))
-        found += _leaves_its_range(exposure, at, shocked[:, at], stake)
+        if ranges:
+            found += _leaves_its_range(exposure, at, shocked[:, at], stake)
 
     of_economy = sum(stake for at, stake in stakes.items() if hazard.features[at].name in ECONOMY)
     has_lines = model.settings.solver == "grid" and model.settings.boosting.monotone

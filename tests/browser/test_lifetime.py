@@ -1,0 +1,71 @@
+"""From a first start, and from a tape, to an allowance and its report."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+from playwright.sync_api import expect
+
+import engine
+from engine.base.formatting import money
+from tests.harness.browser import TALL, go_to, press, settle
+
+
+def figure(page, title):
+    return page.get_by_test_id("stMetric").filter(has_text=title).get_by_test_id("stMetricValue")
+
+
+def read_the_allowance_and_its_report(page, folder):
+    page.get_by_role("radio", name="Allowance").click()
+    expect(figure(page, "Allowance, 1 January")).to_contain_text("$")
+    settle(page, "Lifetime loss")
+    shown = figure(page, "Allowance, 1 January").inner_text()
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Report").click()
+    download.value.save_as(folder / "report.html")
+    report = page.context.new_page()
+    report.goto((folder / "report.html").as_uri())
+    for words in (shown, "no accounting opinion", "Lifetime loss"):
+        expect(report.locator("body")).to_contain_text(words)
+    report.close()
+    return shown
+
+
+def test_from_the_first_start(visit, workspace, tmp_path):
+    page = visit("", "Overview")
+    page.set_viewport_size(TALL)
+    expect(page.get_by_role("button", name="Cancel")).to_be_visible()
+    expect(page.get_by_role("button", name="Cancel")).to_have_count(0, timeout=600_000)
+    go_to(page, "Lifetime", "Lifetime loss")
+    expect(page.get_by_text("demo-prepayment").first).to_be_visible()
+    calm = figure(page, "Expected loss, whole life").inner_text()
+    press(page, "House prices fall", "PageUp", 2)
+    expect(page.get_by_text(f"from {calm}")).to_be_visible()
+    settle(page, "Lifetime loss")
+
+    shown = read_the_allowance_and_its_report(page, tmp_path)
+    run = engine.open_run(workspace, "demo-layered")
+    baseline = engine.allowance(run, prepayment="demo-prepayment", severity="estimated")
+    assert shown != money(baseline.total, "$")
+    page.get_by_role("spinbutton", name="Weight of").fill("0")
+    page.keyboard.press("Enter")
+    expect(figure(page, "Allowance, 1 January")).to_have_text(money(baseline.total, "$"))
+
+
+def test_from_an_uploaded_tape(visit, stocked, tmp_path):
+    tape = pd.read_csv(Path(__file__).parents[1] / "fixtures/cases/plain_tape.csv")
+    tape.to_excel(tmp_path / "tape.xlsx", index=False)
+    page = visit("data", "Data")
+    page.set_viewport_size(TALL)
+    page.locator("input[type=file]").set_input_files(tmp_path / "tape.xlsx")
+    expect(page.get_by_role("heading", name="Reconciliation")).to_be_visible()
+    settle(page, "Data")
+    page.get_by_test_id("stBaseButton-primary").click()
+    expect(page.get_by_test_id("stMetric").first).to_contain_text(re.compile(r"1,\d{3}"))
+    settle(page, "Data")
+    go_to(page, "Fit", "Fit a model")
+    page.get_by_test_id("stBaseButton-primary").click()
+    expect(page.get_by_test_id("stDataFrame").filter(has_text="Converged")).to_be_visible()
+    go_to(page, "Lifetime", "Lifetime loss")
+    expect(page.get_by_text("Simulated data")).to_have_count(0)
+    read_the_allowance_and_its_report(page, tmp_path)
