@@ -17,6 +17,8 @@ NAMES = [
     "steadiness",
     "stress",
     "shocks",
+    "lifetime",
+    "bands",
     "backtest",
     "real",
     "speed",

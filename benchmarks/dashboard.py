@@ -14,7 +14,7 @@ from playwright.sync_api import Page
 import engine
 from benchmarks.measure import Options, report, timed
 from engine.base.progress import silent
-from engine.jobs.tasks import fit_and_prepare
+from engine.jobs.tasks import DEMO_WINDOW, fit_and_prepare
 from tests.harness import browser
 
 STOPWATCH = """
@@ -53,6 +53,7 @@ PAGES = {
     "Drivers": "Drivers",
     "Losses": "Portfolio loss",
     "Stress": "Stress",
+    "Lifetime": "Lifetime loss",
     "Fit": "Fit",
     "Overview": "Overview",
 }
@@ -80,7 +81,9 @@ def repeated(page: Page, what: str, selector: str, slider: str, key: str, most: 
 def journey(options: Options, loans: int, whole: bool) -> None:
     workspace = engine.Workspace(options.folder / str(loans))
     rows = engine.create_demo(workspace, loans=loans).record.loan_years
-    fit_and_prepare(workspace, silent, "demo", {"first_year": 2000, "last_year": 2021}, "run")
+    fit_and_prepare(workspace, silent, "demo", DEMO_WINDOW, "run")
+    if loans <= 100_000:
+        fit_and_prepare(workspace, silent, "demo", {"event": "prepayment", **DEMO_WINDOW}, "prepayment")
     print(f"  {rows:,} loan-years", flush=True)
     with browser.chromium() as chromium:
         page = chromium.new_page(viewport={"width": 1366, "height": 900})
@@ -114,12 +117,14 @@ def journey(options: Options, loans: int, whole: bool) -> None:
                 page.wait_for_timeout(3000)
                 repeated(page, "a map year", "h3", "Year", "ArrowLeft", 0.3, 1)
             else:
+                browser.go_to(page, "Lifetime", "Lifetime loss")
+                repeated(page, "a lifetime slider", METRICS, "House prices fall", "ArrowRight", 1, 5)
                 lessons(page)
 
 
 def lessons(page: Page) -> None:
     browser.go_to(page, "Learn", "Learn")
-    sliders = ["Variance", "Range (km)", "Loans in", "Trees", "Reach", "Months of"]
+    sliders = ["Variance", "Range (km)", "Loans in", "Trees", "Reach", "Months of", "CPR"]
     for number, slider in enumerate(sliders, 1):
         page.get_by_role("radio", name=f"{number}. ").click()
         page.wait_for_timeout(2500)

@@ -65,10 +65,11 @@ def show(run: Run, choice: Choice, life: LifeKeywords, said: tuple[str, ...]) ->
         *asked, scenarios=choice.weights, stage_ratio=choice.stage_ratio, **life
     )
     currency = found.currency
+    note = STANDARDS[found.standard]
+    if impaired := found.loans.query("stage == 3")["allowance"].sum():
+        note += f", of which {money(impaired, currency)} for loans in default"
     display.headlines(
-        Figure(
-            f"Allowance, 1 January {found.year}", money(found.total, currency), "Allowance", STANDARDS[found.standard]
-        ),
+        Figure(f"Allowance, 1 January {found.year}", money(found.total, currency), "Allowance", note),
         Figure(
             "Of the balance",
             percent(found.summary()["coverage"], 2),

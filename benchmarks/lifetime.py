@@ -1,0 +1,73 @@
+"""Projections of large simulated books, and of Lending Club's real ones against what became of them."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import engine
+from benchmarks.measure import Options, isolated, report
+from engine.base.progress import silent
+from engine.jobs.tasks import DEMO_WINDOW, fit_and_prepare
+from tests.harness.cluster import two_workers
+
+TEN_YEARS = {"years": 10, "paths": 10_000}
+WHOLE_LIFE = {"paths": 100}
+"""The expected loss does not depend on the number of paths."""
+
+
+def projected(home: Path, book: str, asked: dict[str, Any]) -> np.ndarray:
+    """From opening the stored runs to the losses of the paths."""
+    workspace = engine.Workspace(home)
+    run, dataset = engine.open_run(workspace, "default"), engine.open_dataset(workspace, book)
+    life = {"prepayment": "prepayment", "severity": "estimated", "term_months": 360, "rate": 5.0}
+    return engine.project(run, dataset=dataset, **life, **asked).distribution.losses
+
+
+def large_books(options: Options) -> None:
+    """The books are drawn, with replacement, from the demo's loans of 2022."""
+    workspace = engine.Workspace(options.folder / "demo")
+    demo = engine.create_demo(workspace, loans=20_000 if options.quick else 100_000)
+    for event in ("default", "prepayment"):
+        fit_and_prepare(workspace, silent, "demo", {"event": event, **DEMO_WINDOW}, event)
+    small, large = (5000, 50_000) if options.quick else (100_000, 1_000_000)
+    for loans in (small, large):
+        rows = demo.panel(2022, 2022).sample(loans, replace=True, random_state=0).drop(columns="prepaid")
+        engine.import_loans(workspace, rows.assign(loan_id=np.arange(loans)), str(loans))
+    isolated(projected, workspace.home, str(small), {"years": 2, "paths": 100})  # compiles the kernels
+
+    for what, asked, most in (("expected lifetime loss", WHOLE_LIFE, 15), ("10,000 ten-year paths", TEN_YEARS, 30)):
+        few, many = (isolated(projected, workspace.home, str(loans), asked) for loans in (small, large))
+        report(f"{what}, {small:,} loans ({few.peak_gb:.1f} GB)", few.seconds, "s", most=most)
+        report(f"  {large:,} loans ({many.seconds:.0f} s), over that", many.seconds / few.seconds, "×", most=11)
+        report("  their memory", many.peak_gb, "GB", most=4)
+    with two_workers(options.folder) as cluster:
+        spread = isolated(projected, workspace.home, str(large), TEN_YEARS | {"scheduler": cluster.address})
+    gap = np.abs(spread.value / many.value - 1).max()
+    report(f"  on two Dask workers ({spread.seconds:.0f} s): largest relative difference of a path", gap, most=1e-6)
+
+
+def lending_club(options: Options, file: Path) -> None:
+    club = engine.import_loans(engine.Workspace(options.folder / "club"), file, "club")
+    rows = []
+    for year in [2012] if options.quick else [year for year in club.years if year > 2009]:
+        default, prepayment = (
+            engine.fit(club, train=(2008, year - 1), name=f"{event} {year}", event=event)
+            for event in ("default", "prepayment")
+        )
+        if seen := engine.project(default, prepayment=prepayment, paths=2000).against_what_happened():
+            rows.append({"year": year} | {name: value for name, value in seen.items() if name != "years"})
+    table = pd.DataFrame(rows).set_index("year")
+    table["error, %"] = 100 * (table["expected_defaults"] / table["defaults"] - 1)
+    print(table.round(1).to_string())
+    report("Lending Club's book of 2012: error of its defaults", abs(table.at[2012, "error, %"]), "%", most=12)
+
+
+def run(options: Options) -> None:
+    large_books(options)
+    if reference := os.environ.get("FRAILTY_REFERENCE_DATA"):
+        lending_club(options, Path(reference) / "loans/lendingclub_loan_years.csv.gz")
+    else:
+        print("  Lending Club is skipped: FRAILTY_REFERENCE_DATA is not set.")
