@@ -11,6 +11,7 @@ import engine
 from benchmarks.measure import Options, isolated, report
 from engine.base.progress import silent
 from engine.jobs.tasks import DEMO_WINDOW, fit_and_prepare
+from engine.models.settings import DEFAULT_MODEL
 from tests.harness.cluster import two_workers
 
 TEN_YEARS = {"years": 10, "paths": 10_000}
@@ -52,9 +53,10 @@ def large_books(options: Options) -> None:
 def lending_club(options: Options, file: Path) -> None:
     club = engine.import_loans(engine.Workspace(options.folder / "club"), file, "club")
     rows = []
-    for year in [2012] if options.quick else [year for year in club.years if year > 2009]:
+    for year in [2012] if options.quick else [year for year in club.years if year > 2008]:
+        model = DEFAULT_MODEL if year - 2008 >= 3 else "boosted-spatial"  # the default model needs three years
         default, prepayment = (
-            engine.fit(club, train=(2008, year - 1), name=f"{event} {year}", event=event)
+            engine.fit(club, model, train=(2008, year - 1), name=f"{event} {year}", event=event)
             for event in ("default", "prepayment")
         )
         if seen := engine.project(default, prepayment=prepayment, paths=2000).against_what_happened():

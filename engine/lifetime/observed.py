@@ -12,11 +12,12 @@ def observed_years(rows: pd.DataFrame, months_left: pd.Series, severity: Severit
 
     By `year`: the `loans` whose outcome is known, their `defaults` and `prepayments`, the `loss` at the assumed
     severity, and the `default_incidence` and `prepayment_incidence` so far. Maturity competes with the two events.
-    A loan that is sold, or whose record stops, is censored.
+    A loan that is sold, or whose record stops, is censored. Prepayments are blank in a year that cannot show them.
     """
     known = rows["default"].notna()
     default = rows["default"] == 1
-    prepaid = ~default & (rows["prepaid"] == 1) if "prepaid" in rows else pd.Series(False, rows.index)
+    flag = rows["prepaid"] if "prepaid" in rows else pd.Series(np.nan, rows.index)
+    prepaid = ~default & (flag == 1)
     is_last = rows["year"] == rows.groupby("loan_id")["year"].transform("max")
     events = pd.DataFrame(
         {
@@ -31,7 +32,9 @@ def observed_years(rows: pd.DataFrame, months_left: pd.Series, severity: Severit
     years = events[known].groupby("year", as_index=False).sum()
     chances = years[["defaults", "prepayments", "maturities"]].div(years["loans"], axis=0)
     alive = (1 - chances.sum(axis=1)).cumprod().shift(fill_value=1.0)
+    shows_prepayments = years["year"].isin(rows.loc[~default & flag.notna(), "year"])
     return years.drop(columns="maturities").assign(
+        prepayments=years["prepayments"].where(shows_prepayments),
         default_incidence=(alive * chances["defaults"]).cumsum(),
-        prepayment_incidence=(alive * chances["prepayments"]).cumsum(),
+        prepayment_incidence=(alive * chances["prepayments"]).cumsum().where(shows_prepayments),
     )

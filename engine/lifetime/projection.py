@@ -107,13 +107,18 @@ class Projection:
         )
 
     def against_what_happened(self) -> dict[str, Any] | None:
-        """Expected and observed totals over the years whose outcomes are known, and the loss's 90% band."""
+        """Expected and observed totals over the years whose outcomes are known, and the loss's 90% band.
+
+        Prepayments are summed over the years that show them.
+        """
         if self.observed is None:
             return None
         expected = self.years[self.years["year"] <= self.observed["year"].max()]
+        shown = self.observed.loc[self.observed["prepayments"].notna(), "year"]
         return {
             "last_year": int(expected["year"].max()),
-            **{f"expected_{name}": float(expected[name].sum()) for name in ("defaults", "prepayments", "loss")},
+            **{f"expected_{name}": float(expected[name].sum()) for name in ("defaults", "loss")},
+            "expected_prepayments": float(expected.loc[expected["year"].isin(shown), "prepayments"].sum()),
             **{name: float(self.observed[name].sum()) for name in ("defaults", "prepayments", "loss")},
             "band_from": float(expected["cumulative_05"].iloc[-1]),
             "band_to": float(expected["cumulative_95"].iloc[-1]),

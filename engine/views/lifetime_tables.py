@@ -93,12 +93,17 @@ def observed_in_words(found: Projection) -> str:
     if (seen := found.against_what_happened()) is None:
         return ""
     write = partial(money, currency=found.currency)
-    return (
+    words = (
         f"Up to the end of {seen['last_year']}, {seen['defaults']:,.0f} loans defaulted against "
-        f"{seen['expected_defaults']:,.0f} expected, and {seen['prepayments']:,.0f} prepaid against "
-        f"{seen['expected_prepayments']:,.0f}. At the assumed severity they lost {write(seen['loss'])}, and the 90% "
-        f"band was {write(seen['band_from'])} to {write(seen['band_to'])}."
+        f"{seen['expected_defaults']:,.0f} expected. At the assumed severity they lost {write(seen['loss'])}, and the "
+        f"90% band was {write(seen['band_from'])} to {write(seen['band_to'])}."
     )
+    if seen["prepayments"] or seen["expected_prepayments"]:
+        words += (
+            f" In the years that show it, {seen['prepayments']:,.0f} prepaid against "
+            f"{seen['expected_prepayments']:,.0f}."
+        )
+    return words
 
 
 def allowance_table(found: Allowance, by: Literal["stage", "vintage"]) -> Shown:

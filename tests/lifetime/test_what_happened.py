@@ -70,6 +70,14 @@ def test_a_projection_shows_what_became_of_its_book(lives, pair):
     assert engine.project(pair[0], scenario="regional-disaster", years=2, paths=100).observed is None
 
 
+def test_prepayments_that_cannot_be_seen_are_not_counted_as_none(lives, pair):
+    panel = lives.panel().drop(columns="prepaid")
+    unflagged = engine.import_loans(lives.workspace, panel, "unflagged")  # its last year cannot show who leaves
+    found = engine.project(pair[0], dataset=unflagged, year=2011, cpr=0.2, paths=100)
+    assert list(found.observed["prepayments"].isna()) == [False, True]
+    assert found.against_what_happened()["expected_prepayments"] == pytest.approx(found.years["prepayments"][0])
+
+
 def test_lending_clubs_book_of_2012(frailty, reference_data):
     frailty("import", reference_data / "loans/lendingclub_loan_years.csv.gz", "--name", "club")
     for event in ("default", "prepayment"):
