@@ -11,7 +11,10 @@ from benchmarks.measure import Options
 
 NAMES = [
     "demo",
+    "first_start",
     "importing",
+    "tables",
+    "large",
     "coverage",
     "surprises",
     "steadiness",

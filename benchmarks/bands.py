@@ -14,6 +14,7 @@ import pandas as pd
 
 import engine
 from benchmarks.measure import Options, report
+from engine.base.threads import one_core
 from engine.data import geography
 from engine.models.covariance import Covariance, distances, summed_blocks
 from engine.models.national import prior
@@ -56,6 +57,7 @@ def nationwide(rng: np.random.Generator) -> np.ndarray:
     return (both - both[0, :PAST].mean())[:, :, None]
 
 
+@one_core()
 def one_world(folder: Path, seed: int) -> dict[str, float]:
     rng = np.random.default_rng(seed)
     years, start = PAST + AHEAD, FIRST_YEAR + PAST

@@ -23,7 +23,7 @@ def projected(home: Path, book: str, asked: dict[str, Any]) -> np.ndarray:
     """From opening the stored runs to the losses of the paths."""
     workspace = engine.Workspace(home)
     run, dataset = engine.open_run(workspace, "default"), engine.open_dataset(workspace, book)
-    life = {"prepayment": "prepayment", "severity": "estimated", "term_months": 360, "rate": 5.0}
+    life: dict[str, Any] = {"prepayment": "prepayment", "severity": "estimated", "term_months": 360, "rate": 5.0}
     return engine.project(run, dataset=dataset, **life, **asked).distribution.losses
 
 

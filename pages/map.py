@@ -3,7 +3,6 @@
 import pandas as pd
 import streamlit as st
 
-from engine.api.results import area_table
 from engine.views import places
 from engine.views.charts import history, map_layers, pictures
 from engine.views.frailty_parts import PARTS
@@ -15,22 +14,12 @@ from pages.widgets import display, frailty_parts, frame, maps, pickers, session,
 PLAY_SECONDS = 0.9
 UNKNOWN = "(unknown)"
 """The unknown place in the URL, where its own id, "", means no choice."""
-table_of = session.shared(area_table, "Summing up each area")
-
-
-def year_title(run: Run, layer: str, year: int) -> str:
-    return f"{year} (forecast)" if year == run.next_year and layer != "observed_rate" else str(year)
-
-
-@session.shared
-def prepared(run: Run, layer: str) -> maps.Prepared:
-    return maps.Prepared.of(map_layers.run_atlas(run.areas, table_of(run), layer, run.event))
 
 
 @session.shared
 def all_years(run: Run, layer: str) -> str:
-    atlas = map_layers.run_atlas(run.areas, table_of(run), layer, run.event)
-    maps_by_year = {year_title(run, layer, year): map_ for year, map_ in atlas.values.items()}
+    atlas = map_layers.run_atlas(run.areas, maps.table_of(run), layer, run.event)
+    maps_by_year = {maps.year_title(run, layer, year): map_ for year, map_ in atlas.values.items()}
     return pictures.map_grid(run.areas, maps_by_year, atlas.scale)
 
 
@@ -50,9 +39,9 @@ def year_map(run: Run, layer: str, years: list[int], area: str | None, region: s
         words, icon = ("Pause", "pause") if upcoming else ("Play", "play_arrow")
         if st.button(words, icon=f":material/{icon}:", on_click=toggle_play, args=[years], key="play"):
             st.rerun()
-        year = st.slider("Year", **view.number("year", years[0], years[-1], years[-1]))
-    st.subheader(f"{map_layers.layer_titles(run.event)[layer]} in {year_title(run, layer, year)}", anchor=False)
-    maps.show(prepared(run, layer), "frailty", year, area, region, lambda clicked: view.choose("area", clicked))
+        year = st.slider("Year", **view.number("year", years[0], years[-1], maps.opening_year(run)))
+    st.subheader(maps.heading(run, layer, year), anchor=False)
+    maps.show(maps.of_run(run, layer), "frailty", year, area, region, lambda clicked: view.choose("area", clicked))
     if (view.recall("area") or None) != area and view.recall("area") in run.areas.ids:
         st.rerun()
 
@@ -67,7 +56,7 @@ def show_history(run: Run, rows: pd.DataFrame) -> None:
 
 frame.begin("Frailty map")
 run = pickers.run(event=None)
-areas, table = run.areas, table_of(run)
+areas, table = run.areas, maps.table_of(run)
 years = list(range(run.record.settings.first_year, run.next_year + 1))
 layers = map_layers.layers_of(table)
 if len(areas) == 0:
@@ -128,7 +117,7 @@ elif shown == "parts":
         st.subheader(PARTS["national"].title, anchor=False, help=GLOSSARY["Nationwide shock"])
         display.chart(history.nationwide_shock(table, run.event))
 else:
-    year = st.slider("Year", **view.number("year", years[0], years[-1], years[-1]))
+    year = st.slider("Year", **view.number("year", years[0], years[-1], maps.opening_year(run)))
     display.table(riskiest_areas(areas, table, year, run.event), f"areas-{year}")
 
 if area:

@@ -1,4 +1,4 @@
-"""The book at a glance."""
+"""The book and its run at a glance."""
 
 import streamlit as st
 
@@ -7,7 +7,7 @@ from engine.views.charts import history, map_layers, theme
 from engine.views.tables import years_table
 from engine.views.wording import rate
 from engine.workspace.dataset import Dataset
-from pages.widgets import display, frame, maps, pickers, session
+from pages.widgets import display, frame, maps, outline, pickers, session
 from pages.widgets.display import Figure
 
 NEXT_STEPS = {
@@ -30,6 +30,10 @@ def observed_map(dataset: Dataset) -> maps.Prepared:
 frame.begin("Overview")
 dataset = pickers.dataset()
 record, by_year = dataset.record, dataset.by_year()
+run = pickers.run_of(dataset) if pickers.runs_of(dataset) else None
+if run:
+    outline.show(run)
+    st.header("The data", anchor=False)
 pickers.describe(dataset, record.source)
 
 outcomes, last_year = by_year["outcomes"].sum(), by_year.index[-1]

@@ -167,8 +167,8 @@ def _first_expected(run: Run, dataset: Dataset, book: RunOff, life: LifeKeywords
     loans, warnings = book.exposure.loans, []
     first = loans
     if not dataset.record.counts:
-        rows = dataset.panel(None, book.exposure.year).drop_duplicates("loan_id").set_index("loan_id")
-        first = rows.loc[loans["loan_id"]].set_axis(loans.index)
+        rows = dataset.rows_of(loans["loan_id"], None, book.exposure.year)
+        first = rows.drop_duplicates("loan_id").set_index("loan_id").loc[loans["loan_id"]].set_axis(loans.index)
     if ((book.terms["vintage"] >= first["year"] - 1).mean()) < 0.5:
         warnings.append(
             "Most loans have no record from the year after they were made. A fall in a borrower's credit before the "

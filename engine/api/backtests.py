@@ -10,6 +10,7 @@ import pandas as pd
 from engine.api.events import event_panel, event_years
 from engine.api.runs import models_for
 from engine.api.severities import check_severity, severity_for
+from engine.api.windows import check_fits
 from engine.base.errors import InputError
 from engine.base.progress import Progress, silent
 from engine.data.columns import Event
@@ -69,6 +70,7 @@ def check_plan(dataset: Dataset, plan: Plan, name: str | None, replace: bool = F
             f"The years are {plan.first_year}–{plan.last_year}. This data set can test {known[1]}–{known[-1]}."
         )
     check_severity(dataset, plan.severity)
+    check_fits(dataset, "A backtest")
     for stored in shelf.scan()[0]:
         same = stored.record.plan == plan and stored.record.dataset_id == dataset.record.id
         if same and name in (None, stored.record.name):

@@ -1,19 +1,24 @@
 """Making data sets."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Unpack
 
 import pandas as pd
 
+from engine.api import large_panels
 from engine.api.economy import economy
 from engine.api.housekeeping import check_unused
+from engine.api.windows import check_fits
+from engine.base import memory
 from engine.base.errors import InputError
 from engine.base.progress import Progress, portion, silent
 from engine.data import sources
 from engine.data.agency.download import agency_files
 from engine.data.areas.shapes_file import holds_shapes
 from engine.data.economy.join import with_economy
+from engine.data.joining import Disagreement
 from engine.data.loans import build
 from engine.data.loans.build import build_panel
 from engine.data.loans.file import LoanFile
@@ -70,20 +75,19 @@ def import_loans(
     chosen = ImportOptions.of(**options)
     check_dataset_name(workspace, name, replace)
     progress(0.0, "Reading the files")
+    enrich = partial(with_economy, economy=economy(workspace)) if chosen.economy else _as_it_is
     with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
         if isinstance(source, pd.DataFrame):
             origin = "A DataFrame"
             file = open_remembered(workspace, table_from_frame(source, "The DataFrame", chosen), chosen)
-            read = Read(build_panel(file, scratch), file)
+            read = Read(enrich(build_panel(file, scratch)), file)
         else:
             given, chosen = _without_shapes(sources.as_paths(source), chosen)
             origin = ", ".join(path.name for path in given)
-            read = read_files(
-                workspace, sources.plain_files(given, scratch), chosen, scratch, portion(progress, 0.02, 0.9)
-            )
-        imported = with_economy(read.imported, economy(workspace)) if chosen.economy else read.imported
+            paths = sources.plain_files(given, scratch)
+            read = read_files(workspace, paths, chosen, scratch, portion(progress, 0.02, 0.9), enrich)
         progress(0.9, "Storing the data set")
-        dataset = store_dataset(workspace, name, imported, source=origin, replace=replace)
+        dataset = store_dataset(workspace, name, read.imported, source=origin, replace=replace)
     if read.file and (read.file.options.mapping or read.file.options.statuses):
         workspace.mappings.remember(read.file.table.headers, read.file.options.mapping, read.file.options.statuses)
     return dataset
@@ -105,21 +109,47 @@ class Read(NamedTuple):
     """None for agency files, which have no roles to remember."""
 
 
+def _as_it_is(imported: ImportedPanel) -> ImportedPanel:
+    return imported
+
+
 def read_files(
-    workspace: Workspace, paths: list[Path], options: ImportOptions, scratch: Path, progress: Progress
+    workspace: Workspace,
+    paths: list[Path],
+    options: ImportOptions,
+    scratch: Path,
+    progress: Progress,
+    enrich: Callable[[ImportedPanel], ImportedPanel] = _as_it_is,
 ) -> Read:
+    """`enrich` is applied to the panel, or to each part of a large one."""
     if agency := agency_files(paths):
         from engine.data.agency.build import build_agency_panel
 
-        return Read(build_agency_panel(agency, options, scratch, progress), None)
+        return Read(enrich(build_agency_panel(agency, options, scratch, progress)), None)
+
+    def build_part(table: Table, chosen: ImportOptions) -> ImportedPanel:
+        return enrich(build_panel(open_remembered(workspace, table, chosen), scratch))
+
     gathered = Gathered(paths, options)
-    if gathered.size > build.IN_MEMORY_BYTES:
+    needed, why_whole = gathered.bytes_in_memory, "Only panels and monthly snapshots with loan ids are read in parts."
+    if gathered.size > build.IN_MEMORY_BYTES or needed > large_panels.LARGE_BYTES:
         head = open_remembered(workspace, gathered.head(), options)
         if imported := build.build_large_snapshots(head, gathered, scratch, progress):
-            return Read(imported, head)
+            return Read(enrich(imported), head)
+        head = open_remembered(workspace, head.table, options)
+        if needed > large_panels.LARGE_BYTES and large_panels.may_be_panel(head):
+            try:
+                return Read(large_panels.read_large_panel(head, gathered, scratch, build_part, progress), head)
+            except Disagreement as error:
+                why_whole = f"It cannot be read in parts, which differ in {error}."
+    if needed > memory.total_bytes():
+        raise InputError(
+            f"{gathered.paths[0].name} needs about {needed / 1e9:.0f} GB of memory, and this machine has "
+            f"{memory.total_bytes() / 1e9:.0f}. {why_whole} Import fewer loans or columns."
+        )
     file = open_remembered(workspace, gathered.whole(), options)
     progress(0.45, "Checking the columns")
-    return Read(build_panel(file, scratch), file)
+    return Read(enrich(build_panel(file, scratch)), file)
 
 
 def open_remembered(workspace: Workspace, table: Table, options: ImportOptions) -> LoanFile:
@@ -141,6 +171,7 @@ def join_economy(dataset: Dataset, name: str) -> Dataset:
     """A copy of a data set with the economy series that it lacks. Its runs stay with the original."""
     workspace, record = dataset.workspace, dataset.record
     check_dataset_name(workspace, name)
+    check_fits(dataset, "Joining the economy later, and not at the import,")
     if (series := economy(workspace)) is None:
         raise InputError("The workspace has no economy series yet. Import or download them first.")
     tables: dict[str, pd.DataFrame | Path] = {

@@ -9,12 +9,16 @@ import pandas as pd
 from engine.api.terms import months_left
 from engine.base.errors import InputError
 from engine.data.columns import Event
-from engine.workspace.dataset import Dataset, totals
+from engine.workspace.dataset import Dataset, totals_of
 
 
 def event_panel(dataset: Dataset, event: Event, first_year: int | None, last_year: int | None) -> pd.DataFrame:
-    """`Dataset.panel`. For prepayment, the rows that could not show one have no outcome."""
-    panel = dataset.panel(first_year, last_year)
+    """`Dataset.panel`, `with_event`."""
+    return with_event(dataset, event, dataset.panel(first_year, last_year))
+
+
+def with_event(dataset: Dataset, event: Event, panel: pd.DataFrame) -> pd.DataFrame:
+    """For prepayment, the rows that could not show one have no outcome."""
     if event == "default":
         return panel
     if "prepaid" not in panel or dataset.record.counts:
@@ -33,7 +37,9 @@ def event_by_area(dataset: Dataset, event: Event) -> pd.DataFrame:
         return dataset.by_area()
 
     def count() -> pd.DataFrame:
-        return totals(event_panel(dataset, event, None, None), ["year", dataset.areas.column])
+        return totals_of(
+            (with_event(dataset, event, piece) for piece in dataset.pieces()), ["year", dataset.areas.column]
+        )
 
     table = dataset.workspace.cache.table(dataset.record.id, "prepayments", count)
     if not table["defaults"].any():

@@ -5,11 +5,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from engine.api.scenarios import described_scenarios
 from engine.base.errors import InputError, StorageError
 from engine.workspace import files
-from engine.workspace.dataset import list_datasets, open_dataset
-from engine.workspace.downloads import write_table
+from engine.workspace.dataset import Dataset, list_datasets, open_dataset
+from engine.workspace.downloads import check_excel_rows, write_pieces, write_table
 from engine.workspace.home import Workspace
 from engine.workspace.joint import StoredHistories
 from engine.workspace.run import list_runs
@@ -75,15 +77,27 @@ def export(
             for file in [item.folder / RECORD, *map(item.file, item.record.checksums)]:
                 archive.write(file, file.relative_to(workspace.home))
     elif kind == "dataset":
-        dataset = open_dataset(workspace, name)
-        panel = dataset.panel()
-        outcomes = set(panel.columns) - set(dataset.record.predictors)
-        whole = {"defaults": "Int64"} if dataset.record.counts else {"default": "Int8", "prepaid": "Int8"}
-        write_table(panel.astype({name: kind for name, kind in whole.items() if name in outcomes}), path)
+        _export_panel(open_dataset(workspace, name), path)
     elif kind == "histories":
         write_table(StoredHistories(item.record, item.folder, workspace).table(), path)
     else:
         raise InputError(f'A {workspace.shelves[kind].noun} is exported as a .zip file, not as "{path.name}".')
+
+
+def _export_panel(dataset: Dataset, path: Path) -> None:
+    whole = {"defaults": "Int64"} if dataset.record.counts else {"default": "Int8", "prepaid": "Int8"}
+
+    def with_whole_outcomes(rows: pd.DataFrame) -> pd.DataFrame:
+        outcomes = set(rows.columns) - set(dataset.record.predictors)
+        return rows.astype({name: kind for name, kind in whole.items() if name in outcomes})
+
+    if dataset.record.counts:
+        write_table(with_whole_outcomes(dataset.panel()), path)
+    elif path.suffix.lower() == ".xlsx":
+        check_excel_rows(dataset.record.loan_years)
+        write_table(with_whole_outcomes(dataset.panel()), path)
+    else:
+        write_pieces(map(with_whole_outcomes, dataset.pieces()), path)
 
 
 def remove(workspace: Workspace, name: str, *, kind: str | None = None, with_runs: bool = False) -> None:

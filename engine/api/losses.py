@@ -10,6 +10,7 @@ import pandas as pd
 from engine.api.books import BookKeywords, exposure_of
 from engine.api.scenarios import find_scenario
 from engine.api.severities import recorded_loss
+from engine.api.windows import window_of
 from engine.base.errors import InputError
 from engine.base.formatting import DEFAULTS
 from engine.base.progress import Progress, silent
@@ -90,8 +91,7 @@ def slopes_of(run: Run) -> SlopeErrors:
     """It takes a pass over the training window, so it is worked out once, when a scenario first needs it."""
 
     def compute() -> pd.DataFrame:
-        settings = run.record.settings
-        errors = slope_errors(run.model, run.dataset.panel(settings.first_year, settings.last_year))
+        errors = slope_errors(run.model, window_of(run.dataset, run.record.settings))
         arrays = {"covariance": [errors.covariance.ravel()], "anchor": [errors.anchor]}
         return pd.DataFrame(arrays).assign(anchor_weight=errors.anchor_weight)
 

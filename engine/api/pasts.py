@@ -8,7 +8,7 @@ from engine.api.events import event_by_year, shows_prepayments
 from engine.api.terms import known_terms
 from engine.lifetime.assembly import calm_offset
 from engine.lifetime.history import MARKET_RATE, Past, habits_of
-from engine.workspace.dataset import PANEL, Dataset
+from engine.workspace.dataset import Dataset, stacked
 from engine.workspace.run import Run
 
 SAMPLED_ROWS = 60_000
@@ -20,8 +20,9 @@ def past_of(dataset: Dataset) -> Past:
 
     def cells() -> pd.DataFrame:
         column, keys = dataset.areas.column, ["year", "area", "state"]
-        rows = pd.read_parquet(dataset.file(PANEL), columns=["year", column, "state", *habits.series])
-        means = rows[list(habits.series)].groupby([rows["year"], rows[column], rows["state"]]).mean().rename_axis(keys)
+        pieces = dataset.pieces(columns=["year", column, "state", *habits.series])
+        means = pd.concat(piece.groupby(["year", column, "state"]).mean() for piece in pieces)
+        means = means.groupby(level=[0, 1, 2]).mean().rename_axis(keys)
         loans = dataset.by_area().set_index(["year", column])["loans"].rename_axis(keys[:2])
         table = means.reset_index().join(loans.rename("weight"), on=keys[:2])
         if "rate_spread" in (some := _sample(dataset)):
@@ -56,10 +57,14 @@ def _sample(dataset: Dataset) -> pd.DataFrame:
     """The whole histories of some loans, or all rows of counts."""
 
     def draw() -> pd.DataFrame:
-        panel = dataset.panel()
-        if dataset.record.counts or len(panel) <= SAMPLED_ROWS:
-            return panel
-        share = pd.util.hash_pandas_object(panel["loan_id"], index=False) / 2.0**64
-        return panel[share < SAMPLED_ROWS / len(panel)].reset_index(drop=True)
+        if dataset.record.counts or dataset.record.loan_years <= SAMPLED_ROWS:
+            return dataset.panel()
+        share = SAMPLED_ROWS / dataset.record.loan_years
+        return stacked([piece[_luck(piece["loan_id"]) < share] for piece in dataset.pieces()])
 
     return dataset.workspace.cache.table(dataset.record.id, "some-loans", draw)
+
+
+def _luck(loan_ids: pd.Series) -> pd.Series:
+    """A number from 0 to 1 that is the same in all of a loan's rows."""
+    return pd.util.hash_pandas_object(loan_ids, index=False, categorize=False) / 2.0**64

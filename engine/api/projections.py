@@ -70,6 +70,5 @@ def _observed(dataset: Dataset, run_off: RunOff) -> pd.DataFrame | None:
         return None
     if exposure.loans["default"].isna().all():
         return None
-    rows = dataset.panel(exposure.year, exposure.year + run_off.outlook.years - 1)
-    rows = rows[rows["loan_id"].isin(exposure.loans["loan_id"])]
+    rows = dataset.rows_of(exposure.loans["loan_id"], exposure.year, exposure.year + run_off.outlook.years - 1)
     return observed_years(rows, months_left(dataset, rows), exposure.severity)

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from engine.api.events import event_by_area, event_panel, exposed_to
+from engine.api.events import event_by_area, exposed_to
+from engine.api.windows import window_of
 from engine.base.errors import InputError
 from engine.base.formatting import DEFAULTS
 from engine.data.areas.transfer import on_map
-from engine.data.columns import has_counts
+from engine.data.columns import COUNTS, has_counts
 from engine.data.loans.roles import ROLES
 from engine.models.explain import MAX_ROWS, Explanation, explain_rows, strongest_interactions
 from engine.models.layered import LayeredFrailty
@@ -112,13 +113,10 @@ def area_table(run: Run) -> pd.DataFrame:
 
     def compute() -> pd.DataFrame:
         areas, keys = run.areas, ["year", run.areas.column]
-        loans = exposed_to(run.dataset, run.event, run.dataset.panel(run.record.settings.first_year, run.next_year))
-        at_risk = loans_in(loans)
-        sums = (
-            loans[keys].assign(at_risk=at_risk, expected=at_risk * run.model.probabilities(loans)).groupby(keys).sum()
-        )
+        pieces = run.dataset.pieces(run.record.settings.first_year, run.next_year)
+        sums = pd.concat([_expected_events(run, piece) for piece in pieces]).groupby(keys).sum()
         names = areas.table[["region", "name"]].set_axis(["state", "place"], axis=1)
-        with_unknown = bool((run.model.area_of(loans) == len(areas)).any())
+        with_unknown = not sums.index.get_level_values(areas.column).isin(areas.ids).all()
         table = (
             _frailty_by_year(run, with_unknown)
             .join(names, on=areas.column)
@@ -139,13 +137,20 @@ def area_table(run: Run) -> pd.DataFrame:
     return run.workspace.cache.table(run.record.id, "areas", compute)
 
 
+def _expected_events(run: Run, rows: pd.DataFrame) -> pd.DataFrame:
+    """`at_risk` and `expected`, by year and area."""
+    loans, keys = exposed_to(run.dataset, run.event, rows), ["year", run.areas.column]
+    at_risk = loans_in(loans)
+    return loans[keys].assign(at_risk=at_risk, expected=at_risk * run.model.probabilities(loans)).groupby(keys).sum()
+
+
 def explain(run: Run) -> Explanation:
     """SHAP values for up to 10,000 loan-years of the window, drawn with the run's seed."""
     settings, cache = run.record.settings, run.workspace.cache
 
     def sample() -> pd.DataFrame:
-        rows = window_rows(event_panel(run.dataset, run.event, settings.first_year, settings.last_year), settings)
-        return sample_loans(rows, MAX_ROWS, settings.seed)
+        drawn = sample_loans(window_rows(window_of(run.dataset, settings), settings), MAX_ROWS, settings.seed)
+        return drawn if settings.one_in == 1 else drawn.drop(columns=list(COUNTS))
 
     loans = cache.table(run.record.id, "sample", sample)
     return Explanation(loans, cache.table(run.record.id, "shap", lambda: explain_rows(run.model, loans, loans).table))

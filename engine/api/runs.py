@@ -6,6 +6,7 @@ from typing import Literal
 import pandas as pd
 
 from engine.api.events import event_by_year, event_panel
+from engine.api.windows import sampling_for, window_of
 from engine.base.progress import Progress, portion, silent
 from engine.data.columns import Event, loans_per_row
 from engine.models.fitted import FittedModel
@@ -29,6 +30,7 @@ def fit(
     seed: int = 0,
     gpboost_forecast: Literal["joint", "paper"] = "joint",
     event: Event = "default",
+    most_rows: int | None = None,
     replace: bool = False,
     progress: Progress = silent,
 ) -> Run:
@@ -37,6 +39,9 @@ def fit(
     By default `boosted-layered`, or `boosted-spacetime` with GPBoost; for a data set without predictors, the linear
     one of each. With `event="prepayment"` it forecasts early payoffs, among the loans that neither default in the
     year nor are due to mature in it.
+
+    A window of more than `most_rows` loan-years, by default what suits the memory, is fitted on every event and a
+    weighted sample of the rest.
     """
     settings = FitSettings.of(
         model=model or default_model(dataset, solver),
@@ -49,7 +54,7 @@ def fit(
         gpboost_forecast=gpboost_forecast,
         event=event,
     )
-    return fit_with(dataset, settings, name, replace, progress)
+    return fit_with(dataset, settings, name, replace, progress, most_rows)
 
 
 def default_model(dataset: Dataset, solver: str = "grid") -> str:
@@ -77,14 +82,19 @@ def check_fit(dataset: Dataset, settings: FitSettings, name: str, replace: bool 
 
 
 def fit_with(
-    dataset: Dataset, settings: FitSettings, name: str, replace: bool = False, progress: Progress = silent
+    dataset: Dataset,
+    settings: FitSettings,
+    name: str,
+    replace: bool = False,
+    progress: Progress = silent,
+    most_rows: int | None = None,
 ) -> Run:
     """`fit`, with the settings as one object."""
     check_fit(dataset, settings, name, replace)
     progress(0.0, "Reading the loans")
     started = time.perf_counter()
-    panel = event_panel(dataset, settings.event, settings.first_year, settings.last_year)
-    model = tune_and_fit(panel, settings, portion(progress, 0, 0.95), areas=dataset.areas)
+    settings = settings.model_copy(update={"one_in": sampling_for(dataset, settings, most_rows)})
+    model = tune_and_fit(window_of(dataset, settings), settings, portion(progress, 0, 0.95), areas=dataset.areas)
     seconds = time.perf_counter() - started
     progress(0.95, "Scoring next year")
     auc = _auc(model, event_panel(dataset, settings.event, settings.last_year + 1, settings.last_year + 1))

@@ -1,6 +1,7 @@
 """The commands that fit a model and read its results."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -8,6 +9,7 @@ import typer
 
 import engine
 from engine.base.formatting import covariance_words
+from engine.base.progress import portion
 from engine.cli import terminal
 from engine.cli.terminal import DatasetName, Json, Name, OtherDataset, Out, Replace, RunName, Seed, Year
 
@@ -53,11 +55,19 @@ def fit(
         Literal["joint", "paper"],
         typer.Option(help="paper ignores the correlation of next year's surprises."),
     ] = "joint",
+    most_rows: Annotated[
+        int | None, typer.Option(help="Sample a larger window down to this. By default, what suits the memory.")
+    ] = None,
+    prepare: Annotated[
+        bool, typer.Option(help="Work out what the dashboard's pages need, so that they open at once.")
+    ] = True,
     seed: Seed = 0,
     replace: Replace = False,
     as_json: Json = False,
 ) -> None:
     """Fit a model of default or prepayment on a training window, and store it as a run."""
+    from engine.api import preparing
+
     boosting = terminal.given(
         trees=trees, learning_rate=learning_rate, max_depth=max_depth, min_leaf_rows=min_leaf_rows, l2=l2
     )
@@ -74,10 +84,15 @@ def fit(
             gpboost_forecast=gpboost_forecast,
             event=event,
             replace=replace,
-            progress=progress,
+            most_rows=most_rows,
+            progress=portion(progress, 0, 0.7 if prepare else 1),
         )
+        if prepare:
+            with suppress(engine.FrailtyError):  # the run is stored, and the page that lacks something will say why
+                preparing.prepare(run, portion(progress, 0.7, 1))
     summary = run.summary()
     lines = ['Stored "{name}": {model} for {event} on {rows:,} loan-years, in {seconds:.1f} s.'.format(**summary)]
+    lines += filter(None, [run.record.settings.sampling_in_words])
     if run.record.settings.tuning and run.record.settings.kind.boosted:
         lines.append("Tuning chose {trees} trees of depth {max_depth}.".format(**summary["boosting"]))
     only_nationwide = run.record.settings.kind.frailty == "layered" and not run.covariance

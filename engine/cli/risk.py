@@ -54,8 +54,12 @@ def loss(
     summary = result.summary() | {"measures": result.measures(level or LEVELS).to_dict("records")}
     currency = result.currency
     balance = "" if currency == DEFAULTS else f" with a balance of {money(result.balance, currency)}"
-    lines = [f"{result.year}: {result.loans:,} loans{balance}.", result.meaning]
-    lines.append(measures_table(result, level or LEVELS, currency).written().to_string(index=False))
+    lines = [
+        f"{loss_words(currency).expected} in {result.year}: {money(result.expected_loss, currency)}, with a 99% "
+        f"quantile of {money(result.value_at_risk().value, currency)}.",
+        f"{result.loans:,} loans{balance}. {result.meaning}",
+        f"\n{measures_table(result, level or LEVELS, currency).written().to_string(index=False)}\n",
+    ]
     if result.realized_loss is not None:
         realised = f"{loss_words(currency).realised}: {money(result.realized_loss, currency)}."
         lines.append(f"{realised} {realised_in_words(result)}".strip())
@@ -65,7 +69,7 @@ def loss(
         both = comparison_table({"Baseline": baseline, "Stressed": result}, "", currency).written()
         both = both.drop(columns="A default loses", errors="ignore")
         shocks = "; ".join(in_words(shock, opened.areas) for shock in found.active)
-        lines = [f"{found.name}: {shocks}.", *lines, both.to_string(index=False)]
+        lines = [f"{found.name}: {shocks}.", *lines, both.to_string(index=False), ""]
     summary |= {"simulated": opened.record.simulated, "warnings": result.warnings}
     terminal.finish(as_json, summary, [*lines, *result.warnings, *terminal.simulated_note(opened.record.simulated)])
 
@@ -87,6 +91,7 @@ def contributions(
 ) -> None:
     """Write who contributes to the expected loss and the shortfall."""
     from engine.risk.rows import column_named
+    from engine.views.tables import contributions_table
     from engine.workspace.downloads import write_table
 
     opened, asked = run_and_keywords(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
@@ -95,7 +100,8 @@ def contributions(
     write_table(found.by(by).rename(columns={"group": f"{by}_band" if by == "balance" else by}), out)
     result = {"out": str(out), **found.concentration(), "currency": found.currency}
     result |= {"meaning": found.meaning, "warnings": found.warnings}
-    lines = [f"Wrote {out}.", found.meaning, *found.warnings]
+    largest = contributions_table(found, by).written(5).to_string(index=False)
+    lines = [largest, f"\nWrote all of them to {out}.", found.meaning, *found.warnings]
     terminal.finish(as_json, result, [*lines, *terminal.simulated_note(opened.record.simulated)])
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -15,6 +16,13 @@ from engine.data.reconciliation import Reconciliation, Unmatched, Unplaced
 from engine.data.tables.table import column_key
 
 LISTED_ADDRESSES = 100
+ROW_GROUP = 100_000
+"""Of a stored panel, so that reading one year skips most others."""
+
+
+class PanelFile(NamedTuple):
+    path: Path
+    loans: int
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,8 @@ class ImportedPanel:
     read: dict[str, int] = field(default_factory=dict)
     """For agency files: the `loans` with a history and their `defaults`, before any is dropped."""
     reconciliation: Reconciliation | None = None
+    whole: PanelFile | None = None
+    """The rows of a panel that is too large for memory, as they are to be stored. `panel` then has only some loans."""
 
     @property
     def currency(self) -> str:
@@ -62,15 +72,7 @@ def with_unplaced(imported: ImportedPanel, rows: pd.DataFrame) -> ImportedPanel:
     table = unplaced_loans(rows, imported.areas)
     if table.empty or imported.reconciliation is None:
         return imported
-    by_address = table.groupby(["address", "reason"], as_index=False)[["loans", "loan_years"]].sum()
-    commonest = by_address.sort_values("loans", ascending=False, kind="stable").head(LISTED_ADDRESSES)
-    each_once = table.drop_duplicates("loan_id")
-    unplaced = Unplaced(
-        loans=each_once["loans"].sum(),
-        loan_years=table["loan_years"].sum(),
-        reasons=each_once.groupby("reason")["loans"].sum().sort_values(ascending=False, kind="stable").to_dict(),
-        addresses=tuple(Unmatched(**row) for row in commonest.to_dict("records")),
-    )
+    unplaced = unplaced_account(table)
     what = counted(unplaced.loans, "loan-year" if has_counts(rows.columns) else "loan")
     note = f"Kept without an area: {what}. Such a loan counts in every loss, with the frailty of an unknown place."
     return replace(
@@ -78,4 +80,17 @@ def with_unplaced(imported: ImportedPanel, rows: pd.DataFrame) -> ImportedPanel:
         notes=(*imported.notes, note),
         tables=imported.tables | {"unplaced": table},
         reconciliation=imported.reconciliation.model_copy(update={"unplaced": unplaced}),
+    )
+
+
+def unplaced_account(table: pd.DataFrame) -> Unplaced:
+    """From the table `unplaced`."""
+    by_address = table.groupby(["address", "reason"], as_index=False)[["loans", "loan_years"]].sum()
+    commonest = by_address.sort_values("loans", ascending=False, kind="stable").head(LISTED_ADDRESSES)
+    each_once = table.drop_duplicates("loan_id")
+    return Unplaced(
+        loans=each_once["loans"].sum(),
+        loan_years=table["loan_years"].sum(),
+        reasons=each_once.groupby("reason")["loans"].sum().sort_values(ascending=False, kind="stable").to_dict(),
+        addresses=tuple(Unmatched(**row) for row in commonest.to_dict("records")),
     )

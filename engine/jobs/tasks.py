@@ -10,14 +10,10 @@ from engine.api.backtests import run_plan
 from engine.api.datasets import create_demo, import_loans
 from engine.api.economy import download_economy, import_economy, incomplete_download
 from engine.api.events import shows_prepayments
-from engine.api.frailty_paths import alpha_response_of
 from engine.api.histories import import_histories, open_histories, simulate_histories
 from engine.api.joint import compare_joint, fit_joint
-from engine.api.losses import loss, loss_if_independent, slopes_of
-from engine.api.pasts import calm_offset_of
-from engine.api.results import area_table, interactions
+from engine.api.preparing import prepare
 from engine.api.runs import fit_with
-from engine.api.severities import best_severity
 from engine.base.errors import FrailtyError
 from engine.base.formatting import counted
 from engine.base.progress import Progress, portion
@@ -28,29 +24,21 @@ from engine.workspace.home import Workspace
 from engine.workspace.jobs import Status
 
 DEMO_WINDOW = {"first_year": 2000, "last_year": 2021}
-DEMO_RUNS = {"demo-no-frailty": "boosted", "demo-layered": DEFAULT_MODEL}
+DEMO_RUNS: dict[str, dict[str, Any]] = {
+    "demo-layered": {"model": DEFAULT_MODEL},
+    "demo-prepayment": {"event": "prepayment"},
+    "demo-no-frailty": {"model": "boosted"},
+}
+DEMO_BACKTEST = {"first_year": 2008, "last_year": 2012, "models": ["linear", "boosted", DEFAULT_MODEL]}
+"""The demo's crisis."""
 
 
 def fit_and_prepare(
     workspace: Workspace, progress: Progress, dataset: str, settings: dict[str, Any], name: str
 ) -> None:
-    """Fit, then fill the cache so that every page opens at once."""
     opened = open_dataset(workspace, dataset)
-    run = fit_with(opened, FitSettings.of(**settings), name, progress=portion(progress, 0, 0.75))
-    progress(0.75, "Summing up each area")
-    area_table(run)
-    progress(0.82, "Computing SHAP values")
-    interactions(run)
-    if run.event == "default" and run.next_year in opened.by_year().index:
-        progress(0.92, "Simulating next year's losses")
-        if run.record.settings.kind.frailty != "none":
-            loss_if_independent(run, severity=best_severity(run))
-        else:
-            loss(run, severity=best_severity(run))
-        slopes_of(run)
-    progress(0.96, "Preparing for projections")
-    alpha_response_of(run)
-    calm_offset_of(run, range(run.record.settings.first_year, run.next_year))
+    run = fit_with(opened, FitSettings.of(**settings), name, progress=portion(progress, 0, 0.7))
+    prepare(run, portion(progress, 0.7, 1))
 
 
 def _backtest(workspace: Workspace, progress: Progress, dataset: str, plan: dict[str, Any], name: str) -> None:
@@ -99,17 +87,18 @@ def _joint(workspace: Workspace, progress: Progress, data: str, action: str, **o
 
 
 def _demo(workspace: Workspace, progress: Progress) -> None:
-    """The demo, a run with frailty, one without to compare it with, and one of prepayment. Whatever exists is kept."""
+    """In the order in which a new user needs them. Whatever exists is kept."""
     if "demo" not in workspace.datasets:
-        create_demo(workspace, progress=portion(progress, 0, 0.1))
-    for (name, model), span in zip(DEMO_RUNS.items(), [(0.1, 0.25), (0.25, 0.6)], strict=True):
-        if name not in workspace.runs:
-            fit_and_prepare(workspace, portion(progress, *span), "demo", {"model": model, **DEMO_WINDOW}, name)
-    if "demo-prepayment" not in workspace.runs and shows_prepayments(open_dataset(workspace, "demo")):
-        settings = {"event": "prepayment", **DEMO_WINDOW}
-        fit_and_prepare(workspace, portion(progress, 0.6, 0.9), "demo", settings, "demo-prepayment")
+        create_demo(workspace, progress=portion(progress, 0, 0.05))
+    demo = open_dataset(workspace, "demo")
+    for at, (name, settings) in enumerate(DEMO_RUNS.items()):
+        if name not in workspace.runs and (settings.get("event") != "prepayment" or shows_prepayments(demo)):
+            share = portion(progress, 0.05 + 0.2 * at, 0.25 + 0.2 * at)
+            fit_and_prepare(workspace, share, "demo", settings | DEMO_WINDOW, name)
     if "prepayment-demo" not in workspace.histories:
-        _histories(workspace, portion(progress, 0.9, 1), "prepayment-demo")
+        _histories(workspace, portion(progress, 0.65, 0.7), "prepayment-demo")
+    if "demo-crisis" not in workspace.backtests:
+        _backtest(workspace, portion(progress, 0.7, 1), "demo", DEMO_BACKTEST, "demo-crisis")
 
 
 TASKS: dict[str, Callable[..., None]] = {

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
+from engine.base.formatting import money
+from engine.base.notebook import as_html
 
 Standard = Literal["cecl", "ifrs9"]
 STANDARDS: dict[Standard, str] = {"cecl": "CECL", "ifrs9": "IFRS 9"}
@@ -33,6 +35,16 @@ class Allowance:
     meaning: str
     conventions: tuple[str, ...]
     warnings: tuple[str, ...]
+
+    def _repr_html_(self) -> str:
+        return as_html(
+            f"Allowance under {STANDARDS[self.standard]} on 1 January {self.year}: {money(self.total, self.currency)}",
+            self.by("stage"),
+            [self.meaning, *self.warnings, ESTIMATE],
+            amounts=["balance", "allowance"],
+            shares=["coverage"],
+            currency=self.currency,
+        )
 
     @property
     def total(self) -> float:

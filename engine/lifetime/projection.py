@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from engine.base.formatting import DEFAULTS
+from engine.base.notebook import as_html
 from engine.base.progress import Progress, silent
 from engine.lifetime.caveats import assumptions, warnings_of
 from engine.lifetime.parts import Samples
@@ -40,6 +41,13 @@ class Projection:
     assumptions: tuple[str, ...]
     run_off: RunOff = field(repr=False)
     samples: Samples = field(repr=False)
+
+    def _repr_html_(self) -> str:
+        amounts = ["balance", "loss", "cumulative_loss", "cumulative_99"]
+        years = self.years[["year", "loans", "defaults", "prepayments", *amounts]]
+        title = f"The loss of {self.distribution.loans:,} loans in {years['year'].min()}–{years['year'].max()}"
+        by_year = as_html("By year", years, self.assumptions, amounts=amounts, currency=self.currency)
+        return self.distribution.as_html(title, self.measures()) + by_year
 
     @property
     def expected_loss(self) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from engine.base.notebook import as_html
 from engine.models.features import design_owners, encode, linear_design
 from engine.models.fitted import FittedModel
 from engine.models.hazards import Hazard, LinearHazard
@@ -22,6 +23,10 @@ class Explanation:
     """The explained rows of the panel."""
     table: pd.DataFrame
     """`loan_id`, `year`, `zip3` or `area`, `base`, `shap_<predictor>` for each predictor, `frailty`, `log_odds`."""
+
+    def _repr_html_(self) -> str:
+        ranking = self.ranking().rename_axis("predictor").reset_index(name="mean_absolute_shap")
+        return as_html(f"What moves the log-odds of {len(self.table):,} loan-years", ranking)
 
     @property
     def values(self) -> pd.DataFrame:

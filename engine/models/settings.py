@@ -121,6 +121,8 @@ class FitSettings(Checked):
     """Neighbours in the Vecchia approximation; 0 makes GPBoost exact, which suits small cases only."""
     event: Event = "default"
     """What is forecast. The solvers read it from the panel's column `default`, whichever it is."""
+    one_in: int = Field(default=1, ge=1)
+    """Above 1, the fit has every event, and a weighted sample of one in so many of the other loan-years."""
 
     @field_validator("model")
     @classmethod
@@ -144,6 +146,13 @@ class FitSettings(Checked):
     @property
     def kind(self) -> ModelKind:
         return MODELS[self.model]
+
+    @property
+    def sampling_in_words(self) -> str:
+        """Empty if the fit has every row."""
+        if self.one_in == 1:
+            return ""
+        return f"It learned from every {self.event}, and a weighted sample of 1 in {self.one_in:,} other loan-years."
 
     @property
     def years(self) -> int:

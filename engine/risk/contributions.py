@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
+from engine.base.notebook import as_html
 from engine.data.areas.value import Areas
 from engine.risk.exposure import Exposure
 from engine.risk.measures import LossDistribution
@@ -31,6 +32,16 @@ class Contributions:
     warnings: tuple[str, ...] = ()
     meaning: str = ""
     """As `LossDistribution.meaning`."""
+
+    def _repr_html_(self) -> str:
+        return as_html(
+            f"The largest parts of the {100 * self.level:g}% shortfall, by {self.usual_column()}",
+            self.by(self.usual_column()).head(10),
+            [self.meaning, *self.warnings],
+            amounts=AMOUNTS,
+            shares=["shortfall_share"],
+            currency=self.currency,
+        )
 
     def by(self, column: str) -> pd.DataFrame:
         """`loans`, `balance`, `expected_loss`, `shortfall` and `shortfall_share`. Numbers are cut into five bands.

@@ -10,6 +10,7 @@ import pandas as pd
 
 from engine.base.errors import InputError
 from engine.base.formatting import DEFAULTS
+from engine.base.notebook import as_html
 from engine.risk.severity import Severity
 from engine.risk.simulation import Draws
 
@@ -63,6 +64,19 @@ class LossDistribution:
     """Beside `realized_loss`, if the data set holds its own losses."""
     draws: Draws | None = None
     """What `losses` were taken from, if not every draw is a path."""
+
+    def _repr_html_(self) -> str:
+        return self.as_html(f"The loss of {self.loans:,} loans in {self.year}", self.measures())
+
+    def as_html(self, title: str, measures: pd.DataFrame) -> str:
+        return as_html(
+            title,
+            measures.drop(columns="share_error"),
+            [self.meaning, *self.warnings],
+            amounts=["value", "standard_error"],
+            shares=["level", "share"],
+            currency=self.currency,
+        )
 
     @property
     def is_defaulted_balance(self) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from engine.base.notebook import as_html
 from engine.validation import findings, league, verdict
 from engine.workspace.home import Workspace
 from engine.workspace.records import BacktestRecord
@@ -18,6 +19,11 @@ _BY_YEAR = [
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Backtest(Stored[BacktestRecord]):
+    def _repr_html_(self) -> str:
+        scores = self.league()[["auc", "crps", "quantile_loss", "exceedances", "years"]].rename_axis("model")
+        amounts, currency = ["crps", "quantile_loss"], self.record.currency
+        return as_html(self.title, scores.reset_index(), self.verdict(), amounts=amounts, currency=currency)
+
     def folds(self) -> pd.DataFrame:
         """A row per `model` and `year`, with its scores, forecast, parameters and any `error`."""
         return pd.read_parquet(self.file("folds.parquet"))

@@ -1,19 +1,25 @@
 """A stored data set: a loan-year panel and what is known about its import."""
 
 import shutil
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from engine.base.errors import InputError
+from engine.base.notebook import as_html
 from engine.data.areas.built_in import BUILT_IN, built_in, contiguous_zip3
 from engine.data.areas.value import Areas, Shapes, no_shapes
 from engine.data.columns import COUNTS, has_counts, predictors
 from engine.data.ltv import LTV_COLUMNS, LtvBasis, basis_of
-from engine.data.panel import ImportedPanel
+from engine.data.panel import ROW_GROUP, ImportedPanel
 from engine.data.reconciliation import Reconciliation
 from engine.data.tables.table import column_key
 from engine.workspace.home import Workspace
@@ -21,11 +27,19 @@ from engine.workspace.records import DatasetRecord, YearSummary
 from engine.workspace.shelf import Stored
 
 PANEL, AREAS, SHAPES = "panel.parquet", "areas.parquet", "shapes.parquet"
+PIECE_GROUPS = 10
+"""Row groups in a piece of a panel."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Dataset(Stored[DatasetRecord]):
     workspace: Workspace
+
+    def _repr_html_(self) -> str:
+        years, warnings = self.by_year().reset_index(), self.reconciliation.warnings if self.reconciliation else ()
+        return as_html(
+            self.title, years, warnings, amounts=["balance"], shares=["default_rate"], currency=self.currency
+        )
 
     @property
     def years(self) -> list[int]:
@@ -94,9 +108,20 @@ class Dataset(Stored[DatasetRecord]):
         bounds = [("year", ">=", first_year), ("year", "<=", last_year)]
         return pd.read_parquet(self.file(PANEL), filters=[b for b in bounds if b[2] is not None] or None)
 
+    def pieces(
+        self, first_year: int | None = None, last_year: int | None = None, columns: Sequence[str] | None = None
+    ) -> Iterator[pd.DataFrame]:
+        """`panel`, up to a million rows at a time. Any `columns` must include the year."""
+        return _pieces(self.file(PANEL), first_year or self.years[0], last_year or self.years[-1], columns)
+
+    def rows_of(self, loan_ids: pd.Series, first_year: int | None, last_year: int | None) -> pd.DataFrame:
+        """These loans' part of the `panel`."""
+        wanted = pa.array(loan_ids)
+        return stacked([piece[_among(piece["loan_id"], wanted)] for piece in self.pieces(first_year, last_year)])
+
     def first_defaults(self) -> pd.DataFrame:
         """The row of each loan's first default."""
-        rows = pd.read_parquet(self.file(PANEL), filters=[("default", "==", 1)])
+        rows = stacked([piece[piece["default"] == 1] for piece in self.pieces()])
         return rows.drop_duplicates("loan_id", ignore_index=True)
 
     def book(self, year: int) -> pd.DataFrame:
@@ -123,7 +148,7 @@ class Dataset(Stored[DatasetRecord]):
         def count() -> pd.DataFrame:
             keys = ["year", self.areas.column]
             columns = [*keys, "default", "balance", *(COUNTS if self.record.counts else ())]
-            return totals(pd.read_parquet(self.file(PANEL), columns=columns), keys)
+            return totals_of(self.pieces(columns=columns), keys)
 
         return self.workspace.cache.table(self.record.id, "areas", count)
 
@@ -131,6 +156,28 @@ class Dataset(Stored[DatasetRecord]):
         """A table that is kept beside the panel, such as the demo's `true_frailty`; None if there is none."""
         file = f"{name}.parquet"
         return pd.read_parquet(self.file(file)) if file in self.record.checksums else None
+
+
+def _pieces(path: Path, first_year: float, last_year: float, columns: Sequence[str] | None) -> Iterator[pd.DataFrame]:
+    with pq.ParquetFile(path) as file:
+        at = file.schema_arrow.get_field_index("year")
+        spans = [file.metadata.row_group(group).column(at).statistics for group in range(file.num_row_groups)]
+        groups = [group for group, span in enumerate(spans) if span.min <= last_year and span.max >= first_year]
+        for start in range(0, len(groups), PIECE_GROUPS):
+            rows = file.read_row_groups(groups[start : start + PIECE_GROUPS], columns).to_pandas()
+            inside = rows["year"].between(first_year, last_year)
+            yield rows if inside.all() else rows[inside].reset_index(drop=True)
+
+
+def _among(ids: pd.Series, wanted: pa.Array) -> np.ndarray:
+    """`Series.isin` would make a Python object of each of `wanted`."""
+    return np.asarray(pc.is_in(pa.array(ids), wanted))
+
+
+def stacked(pieces: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Rows from the pieces of one panel, whose categories may differ in their levels."""
+    kinds = dict.fromkeys(pieces[0].select_dtypes("category"), "category")
+    return pd.concat(pieces, ignore_index=True).astype(kinds)
 
 
 def _stored_shapes(dataset: Stored[DatasetRecord]) -> Shapes:
@@ -163,6 +210,10 @@ def totals(panel: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return totals.astype({"defaults": int})
 
 
+def totals_of(pieces: Iterable[pd.DataFrame], keys: list[str]) -> pd.DataFrame:
+    return pd.concat(totals(piece, keys) for piece in pieces).groupby(keys, as_index=False).sum()
+
+
 def store_dataset(
     workspace: Workspace,
     name: str,
@@ -174,12 +225,18 @@ def store_dataset(
 ) -> Dataset:
     # Last, so that the other columns keep the places that they have in format 1.
     panel = imported.panel[sorted(imported.panel.columns, key=lambda column: column == "prepaid")]
-    years, counts = totals(panel, ["year"]), has_counts(panel.columns)
+    counts, whole = has_counts(panel.columns), imported.whole
+    if whole:
+        years = totals_of(_pieces(whole.path, -np.inf, np.inf, ["year", "default", "balance"]), ["year"])
+        loans = whole.loans
+    else:
+        years = totals(panel, ["year"])
+        loans = years["loans"].max() if counts else panel["loan_id"].nunique()
     record = DatasetRecord(
         name=name,
         simulated=simulated,
         source=source,
-        loans=years["loans"].max() if counts else panel["loan_id"].nunique(),
+        loans=loans,
         years=tuple(YearSummary(**row) for row in years.to_dict("records")),
         predictors=tuple(predictors(panel.columns)),
         dropped=imported.dropped,
@@ -197,7 +254,10 @@ def store_dataset(
     )
 
     def write(folder: Path) -> None:
-        panel.to_parquet(folder / PANEL, index=False, row_group_size=100_000)
+        if whole:
+            shutil.move(whole.path, folder / PANEL)
+        else:
+            panel.to_parquet(folder / PANEL, index=False, row_group_size=ROW_GROUP)
         _write_areas(imported.areas, folder)
         for table_name, table in imported.tables.items():
             if isinstance(table, Path):

@@ -2,15 +2,22 @@
 
 import gzip
 import io
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
 
 from engine.base.errors import InputError
+from engine.base.threads import in_threads
 from engine.workspace import files
 
 FORMULA_START = r"^(?:\s*[=+\-@]|[\t\r])"
 EXCEL_ROWS = 1_048_575
+BLOCK_ROWS = 100_000
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
@@ -23,10 +30,14 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     return safe.to_csv(index=False, lineterminator="\n").encode()
 
 
+def check_excel_rows(rows: int) -> None:
+    if rows > EXCEL_ROWS:
+        raise InputError(f"Excel holds {EXCEL_ROWS:,} rows, and this table has {rows:,}. Use CSV or Parquet.")
+
+
 def excel_bytes(table: pd.DataFrame) -> bytes:
     """A workbook whose text cells are text, whatever they start with."""
-    if len(table) > EXCEL_ROWS:
-        raise InputError(f"Excel holds {EXCEL_ROWS:,} rows, and this table has {len(table):,}. Use CSV or Parquet.")
+    check_excel_rows(len(table))
     buffer = io.BytesIO()
     with pd.ExcelWriter(buffer, engine="xlsxwriter") as writer:
         sheet = writer.book.add_worksheet("Table")
@@ -55,6 +66,48 @@ def write_table(table: pd.DataFrame, path: str | Path) -> None:
                 temporary.write_bytes(gzip.compress(csv_bytes(table), compresslevel=3))
             case _:
                 temporary.write_bytes(csv_bytes(table))
+
+
+def write_pieces(pieces: Iterable[pd.DataFrame], path: str | Path) -> None:
+    """`write_table` for a large table, as Parquet or CSV. Its pieces have the same columns."""
+    path = writable(path)
+    with files.replacing(path) as temporary:
+        if path.suffix.lower() == ".parquet":
+            _write_parquet(pieces, temporary)
+            return
+        with temporary.open("wb") as file:
+            for block in _csv_blocks(pieces, packed=path.suffix.lower() == ".gz"):
+                file.write(block)
+
+
+def _write_parquet(pieces: Iterable[pd.DataFrame], path: Path) -> None:
+    tables = (pa.Table.from_pandas(piece, preserve_index=False) for piece in pieces)
+    first = next(tables)
+    with pq.ParquetWriter(path, first.schema) as writer:
+        for table in chain([first], tables):
+            writer.write_table(table.cast(first.schema))
+
+
+def _csv_blocks(pieces: Iterable[pd.DataFrame], packed: bool) -> Iterator[bytes]:
+    def finished(text: bytes) -> bytes:
+        return gzip.compress(text, compresslevel=3) if packed else text  # gzip's members may follow each other
+
+    for number, piece in enumerate(pieces):
+        if number == 0:
+            yield finished(csv_bytes(piece.head(0)))
+        blocks = (piece.iloc[start : start + BLOCK_ROWS] for start in range(0, len(piece), BLOCK_ROWS))
+        yield from in_threads(lambda block: finished(_csv_rows(block)), blocks)
+
+
+def _csv_rows(rows: pd.DataFrame) -> bytes:
+    """Arrow quotes all text or none, so it is asked to only where a cell needs that."""
+    texts = {name: rows[name].astype("str") for name in rows if not pd.api.types.is_numeric_dtype(rows[name])}
+    table = pa.Table.from_pandas(rows.assign(**{name: _defused(text) for name, text in texts.items()}), None, False)
+    plain = not any(text.str.contains('[",\r\n]').any() for text in texts.values())
+    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none" if plain else "needed")
+    buffer = pa.BufferOutputStream()
+    pyarrow.csv.write_csv(table, buffer, options)
+    return buffer.getvalue().to_pybytes()
 
 
 def _defused(text: pd.Series) -> pd.Series:

@@ -4,7 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
+import pandas as pd
+
 from engine.base.errors import StorageError
+from engine.base.notebook import as_html
 from engine.data.areas.value import Areas
 from engine.data.columns import Event
 from engine.models.covariance import named_parameters
@@ -19,6 +22,11 @@ from engine.workspace.shelf import Stored
 @dataclass(frozen=True, repr=False, eq=False)
 class Run(Stored[RunRecord]):
     workspace: Workspace
+
+    def _repr_html_(self) -> str:
+        shown = ("dataset", "event", "model", "first_year", "last_year", "rows", "next_year_auc", "converged")
+        row = {name: self.summary()[name] for name in shown} | self.covariance
+        return as_html(self.title, pd.DataFrame([row]), filter(None, [self.record.settings.sampling_in_words]))
 
     @property
     def next_year(self) -> int:
@@ -46,6 +54,7 @@ class Run(Stored[RunRecord]):
             **self.record.model_dump(include=shown),
             **self.record.settings.model_dump(include={"model", "solver", "first_year", "last_year", "boosting"}),
             "event": self.event,
+            "one_in": self.record.settings.one_in,
             "covariance": self.covariance,
             "dynamics": self.dynamics,
         }

@@ -7,6 +7,7 @@ import pandas as pd
 import streamlit as st
 
 from engine.api.books import BookKeywords, exposure_of
+from engine.api.outline import prepayment_beside
 from engine.api.severities import best_severity
 from engine.base.errors import InputError
 from engine.base.formatting import DEFAULTS, counted
@@ -146,7 +147,7 @@ def describe(result: LossDistribution, book: BookKeywords, more: str = "", reali
 
 def report_button(run: Run, asked: ReportKeywords) -> None:
     """Loans prepay as the data set's newest prepayment run says, unless the page has asked how."""
-    usual: ReportKeywords = {"prepayment": next(iter(pickers.runs_of(run.dataset, "prepayment")), None)}
+    usual: ReportKeywords = {"prepayment": prepayment_beside(run)}
     st.download_button(
         "Report",
         lambda: report_html(run, **(usual | asked)),

@@ -28,11 +28,18 @@ PAGES = {
     "prepayment": ("Prepayment", "payments"),
     "learn": ("Learn", "school"),
 }
+SECTIONS = {
+    "": ("overview", "data"),
+    "Model": ("fit", "map", "drivers", "backtest"),
+    "Risk": ("losses", "stress", "lifetime"),
+    "More": ("prepayment", "learn"),
+}
 WARM_UP_AFTER_SECONDS = 3
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] {padding: 3.9rem 2rem 4rem; max-width: 1400px}
 [data-testid="stMetricValue"] {font-size: clamp(1.2rem, 2.1vw, 1.7rem)}
 [data-testid="stMetricLabel"] * {white-space: normal}
+[data-testid="stSidebarNavLinkContainer"] a {margin-block: 0}
 </style>"""
 _framed = ContextVar("framed", default=False)
 
@@ -46,7 +53,7 @@ def page(name: str) -> st.Page:
 def show() -> None:
     # Before the navigation, which would otherwise fetch each page's icon from the web for the browser's tab.
     st.set_page_config(page_icon=str(ASSETS / "icon.svg"), layout="wide", initial_sidebar_state=240)
-    current = st.navigation([page(name) for name in PAGES], expanded=True)
+    current = st.navigation({title: list(map(page, names)) for title, names in SECTIONS.items()}, expanded=True)
     st.set_page_config(f"{current.title} · Frailty Atlas")
     st.logo(str(ASSETS / "logo.svg"), size="large", icon_image=str(ASSETS / "icon.svg"))
     st.html(_STYLE)

@@ -24,11 +24,11 @@ def show() -> None:
     with st.container():
         for job in recent:
             if job.status.active:
-                followed.setdefault(job.id, {"run": None} if job.task == "demo" else {})
+                followed.setdefault(job.id, {})
             elif job.id in followed:
                 _conclude(job, followed.pop(job.id))
         if active := [job.id for job in recent if job.status.active]:
-            _progress(active)
+            _progress(active, _stored())
 
 
 def last_failure(*tasks: str) -> None:
@@ -49,11 +49,18 @@ def _conclude(job: Job, choices: dict[str, object]) -> None:
             view.choose(name, value)
 
 
+def _stored() -> int:
+    """How many data sets and runs there are."""
+    workspace = session.workspace()
+    return sum(len(shelf.scan()[0]) for shelf in (workspace.datasets, workspace.runs))
+
+
 @st.fragment(run_every=0.7)
-def _progress(job_ids: list[str]) -> None:
+def _progress(job_ids: list[str], stored: int) -> None:
+    """The demo shows each part as soon as it is `stored`."""
     jobs = session.workspace().jobs
     for job in map(jobs.get, job_ids):
-        if job is None or not job.status.active:
+        if job is None or not job.status.active or (job.task == "demo" and _stored() != stored):
             st.rerun()
         with st.container(border=True, horizontal=True, vertical_alignment="center"):
             st.progress(job.status.share, plain(f"{job.title}. {job.status.message}"))

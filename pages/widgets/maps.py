@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 import streamlit as st
 from streamlit import runtime
 
+from engine.api.results import area_table
 from engine.data.areas.value import Areas
-from engine.views.charts import choropleth
+from engine.views.charts import choropleth, map_layers
 from engine.views.charts.choropleth import Atlas
 from engine.views.charts.scales import Scale
+from engine.workspace.run import Run
+from pages.widgets import session
 from pages.widgets.display import plain
 
 NO_MAP = (
@@ -29,6 +32,29 @@ class Prepared(NamedTuple):
     @classmethod
     def of(cls, atlas: Atlas) -> "Prepared":
         return cls(atlas.areas, atlas.document() if len(atlas.areas) else b"", atlas.scale, atlas.notes)
+
+
+table_of = session.shared(area_table, "Summing up each area")
+
+
+@session.shared
+def of_run(run: Run, layer: str) -> Prepared:
+    return Prepared.of(map_layers.run_atlas(run.areas, table_of(run), layer, run.event))
+
+
+def year_title(run: Run, layer: str, year: int) -> str:
+    return f"{year} (forecast)" if year == run.next_year and layer != "observed_rate" else str(year)
+
+
+def heading(run: Run, layer: str, year: int) -> str:
+    return f"{map_layers.layer_titles(run.event)[layer]} in {year_title(run, layer, year)}"
+
+
+def opening_year(run: Run) -> int:
+    """The forecast, for real loans. Nobody acts on a simulated book, so it opens on its most varied map."""
+    if not run.record.simulated or run.record.settings.kind.frailty not in ("spacetime", "layered"):
+        return run.next_year
+    return int(table_of(run).groupby("year")["mean"].std(ddof=0).idxmax())
 
 
 def show(

@@ -33,7 +33,11 @@ def runs_of(chosen: Dataset, event: Event | None = "default") -> dict[str, Run]:
 
 def run(event: Event | None = "default") -> Run:
     """The chosen run, described under the page's title."""
-    chosen = dataset()
+    return run_of(dataset(), event)
+
+
+def run_of(chosen: Dataset, event: Event | None = "default") -> Run:
+    """Until the visitor chooses, it is the newest run with a frailty, if there is one."""
     found = runs_of(chosen, event)
     if not found:
         st.info(
@@ -43,11 +47,13 @@ def run(event: Event | None = "default") -> Run:
         st.page_link(frame.page("fit"), label="Fit a model")
         st.stop()
     name = view.recall("run")
-    view.choose("run", name if name in found else next(iter(found)))
+    usual = min(found.values(), key=lambda each: (each.event, each.record.settings.kind.frailty == "none"))
+    view.choose("run", name if name in found else usual.name)
     picked = session.loaded(found[st.sidebar.selectbox("Run", **view.one_of("run", list(found), None))])
     settings = picked.record.settings
     model = "model" if picked.event == "default" else "model of prepayment"
-    describe(chosen, f"{MODELS[settings.model].title} {model}, trained on {settings.first_year}–{settings.last_year}")
+    words = f"{MODELS[settings.model].title} {model}, trained on {settings.first_year}–{settings.last_year}"
+    describe(chosen, ". ".join(filter(None, [words, settings.sampling_in_words])))
     if event is None and not picked.record.converged:  # a loss has it among its own warnings
         st.warning("This fit did not converge. Treat its frailty and its tail with care.")
     return picked

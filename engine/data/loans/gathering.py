@@ -17,11 +17,14 @@ from engine.data.loans.roles import EVENT_DATE_ROLES, PLACE_ROLES, ROLES, assign
 from engine.data.loans.units import scale_of
 from engine.data.tables import content
 from engine.data.tables.delimited import read_in_pieces
-from engine.data.tables.read import WORKBOOK_MARKS, read_table
+from engine.data.tables.read import WORKBOOK_MARKS, parquet_pieces, parquet_values, read_table
 from engine.data.tables.table import Table, column_key, stack
 from engine.data.tables.workbook import read_likely_sheets
 
 PIECE_BYTES = 12 * 2**20
+"""Of text. A piece of a Parquet file has as many values."""
+MEMORY_PER_BYTE, MEMORY_PER_VALUE = 7, 30
+"""What an import in memory needs, in bytes, for text and for Parquet."""
 _MAY_BE_ABSENT = (
     "realized_loss",
     "liquidated",
@@ -49,11 +52,20 @@ class Gathered:
     def size(self) -> int:
         return sum(path.stat().st_size for path in self.paths)
 
+    @property
+    def bytes_in_memory(self) -> int:
+        """About what importing them at once needs."""
+        sizes = ((parquet_values(path), path.stat().st_size) for path in self.paths)
+        return sum(MEMORY_PER_BYTE * size if values is None else MEMORY_PER_VALUE * values for values, size in sizes)
+
     def whole(self) -> Table:
         tables = [table for path in self.paths for table in self._tables_of(path)]
         dated_by = _period_role([table.name for table in tables])
         tables = [self._dated(table, dated_by) for table in tables]
-        table = stack(_with_the_same_columns(tables, self.options))
+        return self.finished(stack(_with_the_same_columns(tables, self.options)))
+
+    def finished(self, table: Table) -> Table:
+        """A table that has all rows of its loans, with what only those can show."""
         return self._with_skipped(self._undated_unless_loans_recur(table))
 
     def head(self) -> Table:
@@ -65,8 +77,9 @@ class Gathered:
         first, done = None, 0
         dated_by = _period_role([path.name for path in self.paths])
         for path in self.paths:
+            piece_bytes = PIECE_BYTES * path.stat().st_size / (parquet_values(path) or path.stat().st_size or 1)
             for number, piece in enumerate(self._pieces_of(path, PIECE_BYTES)):
-                progress(min((done + number * PIECE_BYTES) / self.size, 1), f"Reading {path.name}")
+                progress(min((done + number * piece_bytes) / self.size, 1), f"Reading {path.name}")
                 piece = self._dated(piece, dated_by)
                 first = first or replace(piece, frame=piece.frame.head(1), rows=piece.rows[:1])
                 yield _with_the_same_columns([first, piece], self.options)[1]
@@ -120,7 +133,9 @@ class Gathered:
     def _pieces_of(self, path: Path, size: int) -> Iterator[Table]:
         with path.open("rb") as file:
             start = file.read(4096)
-        if path.stat().st_size <= size or not content.is_plain_text(start):
+        if (parquet_values(path) or 0) > size:
+            yield from parquet_pieces(path, self.options, size)
+        elif path.stat().st_size <= size or not content.is_plain_text(start):
             yield read_table(path, self.options, self._recognise)
         else:
             yield from read_in_pieces(path, self.options, self._recognise, size)

@@ -48,7 +48,9 @@ def check_width(name: str, columns: int) -> None:
 def read_bytes(path: Path) -> bytes:
     try:
         if path.stat().st_size > MAX_TABLE_BYTES:
-            raise InputError(f"{path.name} is larger than {MAX_TABLE_BYTES // 2**30} GB. Save it as Parquet.")
+            raise InputError(
+                f"{path.name} is larger than {MAX_TABLE_BYTES // 2**30} GB. Save it as UTF-8 CSV or Parquet."
+            )
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
+from engine.data.tables.content import MAX_COLUMNS
 from engine.data.tables.table import column_key
 
 HEAD_ROWS = 60
@@ -18,7 +19,7 @@ Recognise = Callable[[str], bool]
 def header_row(head: Sequence[Sequence[str]], recognise: Recognise) -> tuple[int, int]:
     """The header's position among the first rows, and how many of its names are recognised."""
     filled = [[cell for cell in row if cell.strip()] for row in head]
-    known = [len({key for key in map(column_key, row) if recognise(key)}) for row in filled]
+    known = [len({key for key in map(column_key, row[:MAX_COLUMNS]) if recognise(key)}) for row in filled]
     if max(known, default=0) >= 2:
         return known.index(max(known)), max(known)
     width = max(map(len, filled), default=0)

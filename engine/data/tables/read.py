@@ -1,12 +1,15 @@
 """From a file of any supported kind, or a DataFrame, to a `Table`. The content decides, not the name."""
 
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from engine.base.errors import InputError
 from engine.data.tables import content, layout, statistical
@@ -26,11 +29,39 @@ def read_table(path: Path, spelling: Spelling, recognise: layout.Recognise) -> T
         return replace(table_from_frame(frame, path.name, spelling), notes=tuple(notes))
     if not raw.startswith(b"PAR1"):
         return read_delimited(path.name, raw, spelling, recognise)
-    try:
+    with _as_parquet(path):
         frame = pd.read_parquet(io.BytesIO(raw))
+    return table_from_frame(frame, path.name, spelling)
+
+
+def parquet_values(path: Path) -> int | None:
+    """Its rows times its columns; None if it is no Parquet file."""
+    with path.open("rb") as file:
+        if file.read(4) != b"PAR1":
+            return None
+    with _as_parquet(path):
+        about = pq.read_metadata(path)
+    return about.num_rows * about.num_columns
+
+
+def parquet_pieces(path: Path, spelling: Spelling, values: int) -> Iterator[Table]:
+    """Tables of about so many values."""
+    with _as_parquet(path), pq.ParquetFile(path, pre_buffer=False) as file:
+        rows_before = 0
+        for batch in file.iter_batches(max(values // file.metadata.num_columns, 1)):
+            piece = table_from_frame(pa.Table.from_batches([batch], file.schema_arrow).to_pandas(), path.name, spelling)
+            yield replace(piece, rows=piece.rows + rows_before)
+            rows_before += len(batch)
+
+
+@contextmanager
+def _as_parquet(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
     except (pa.ArrowException, OSError, ValueError):
         raise InputError(f"{path.name} starts as a Parquet file, but is cut short or damaged.") from None
-    return table_from_frame(frame, path.name, spelling)
 
 
 def table_from_frame(frame: pd.DataFrame, name: str, spelling: Spelling) -> Table:

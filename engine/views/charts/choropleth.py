@@ -20,7 +20,7 @@ from engine.views.charts.outlines import corners, outlines_of
 from engine.views.charts.scales import Scale
 
 LAYER_ID = "areas"
-WIDTH = 700
+WIDTH = 860
 DEGREES_ACROSS = 9
 """The longer side of any map."""
 

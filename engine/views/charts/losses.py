@@ -33,8 +33,12 @@ def _lines(curves: Sequence[Curve]) -> list[dict[str, object]]:
     ]
 
 
-def _span(curves: Sequence[Curve], share: float, realized: float | None) -> tuple[float, float]:
-    ends = [end for curve in curves for end in np.quantile(curve.distribution.losses, [share, 1 - 6 * share])]
+def _span(curves: Sequence[Curve], realized: float | None) -> tuple[float, float]:
+    """It ends a little past the 99% quantile. The rarer years are for `tails`."""
+    ends = []
+    for curve in curves:
+        low, high = np.quantile(curve.distribution.losses, [0.0005, 0.99])
+        ends += [low, high + 0.15 * (high - low)]
     ends += [] if realized is None else [0.97 * realized, 1.03 * realized]
     return min(ends), max(*ends, min(ends) + 1)
 
@@ -43,7 +47,7 @@ def distributions(
     curves: Sequence[Curve], currency: str, realized: float | None = None, height: int = 400, title: str | None = None
 ) -> go.Figure:
     """Densities with each one's 99% quantile, the first one's mean, and the realised loss."""
-    low, high = _span(curves, 0.0005, realized)
+    low, high = _span(curves, realized)
     words = loss_words(currency)
     unit, title = theme.money_axis(high, title or words.in_the_year, currency)
     chart = theme.figure(title, "How likely", height, yaxis_showticklabels=False, showlegend=len(curves) > 1)
@@ -83,7 +87,7 @@ def distributions(
 def tails(curves: Sequence[Curve], currency: str, height: int = 360) -> go.Figure:
     """The chance of losing more than each amount, on a scale that shows rare years."""
     words = loss_words(currency)
-    unit, title = theme.money_axis(_span(curves, 0.0005, None)[1], words.in_the_year, currency)
+    unit, title = theme.money_axis(_span(curves, None)[1], words.in_the_year, currency)
     chart = theme.figure(title, words.chance, height, showlegend=len(curves) > 1)
     for curve, line in zip(curves, _lines(curves), strict=True):
         chance = np.geomspace(0.9, min(20 / len(curve.distribution.losses), 0.05), 80)

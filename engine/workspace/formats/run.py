@@ -1,7 +1,7 @@
 """A run's `record.json`. Its arrays and trees are in `fitted_model.py`.
 
 Format 2 takes any map. Its layered models have an own part, and the nationwide layer of `models/national/prior.py`.
-Format 3 added the event.
+Format 3 added the event, and the sampling of a large window.
 """
 
 from engine.models.covariance import Covariance, Layer, OwnCovariance
@@ -56,6 +56,7 @@ def _write_settings(settings: FitSettings) -> Json:
         "gpboost_forecast": settings.gpboost_forecast,
         "gpboost_neighbours": settings.gpboost_neighbours,
         "event": settings.event,
+        "one_in": settings.one_in,
     }
 
 
@@ -71,6 +72,7 @@ def _read_settings(stored: Json) -> FitSettings:
         gpboost_forecast=stored["gpboost_forecast"],
         gpboost_neighbours=stored["gpboost_neighbours"],
         event=stored.get("event", "default"),
+        one_in=stored.get("one_in", 1),
     )
 
 

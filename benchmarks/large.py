@@ -1,0 +1,74 @@
+"""Simulated books that are too large to fit whole: a sample against all rows, and 100 million loan-years end to end."""
+
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from scipy.special import expit
+
+import engine
+from benchmarks.cases import TRUTH
+from benchmarks.measure import Measured, Options, isolated, report, timed
+from engine.data import geography
+from engine.demo.field import draw_field
+
+FIRST_YEAR, YEARS, PREDICTORS = 2000, 20, 8
+WINDOW = (FIRST_YEAR, FIRST_YEAR + YEARS - 2)
+
+
+def write_book(path: Path, rows: int) -> None:
+    """A year at a time. A new loan takes the place of each that defaults or prepays, and the truth needs trees."""
+    rng, loans, zip3 = np.random.default_rng(0), rows // YEARS, pa.array(geography.areas().index)
+    field = draw_field(TRUTH, geography.coordinates_km(), YEARS, rng)
+    ids, area = np.arange(loans), rng.integers(len(zip3), size=loans)
+    balance, x = rng.lognormal(12, 0.4, loans), rng.standard_normal((PREDICTORS, loans), np.float32).round(2)
+    writer = None
+    for at in range(YEARS):
+        log_odds = -5.2 + 0.6 * x[0] + 0.4 * np.abs(x[1]) + 0.5 * (x[2] > 0) * x[3] + field[at, area]
+        default = rng.random(loans) < expit(log_odds)
+        prepaid = ~default & (rng.random(loans) < 0.12)
+        columns = {"loan_id": ids, "year": np.full(loans, FIRST_YEAR + at), "zip3": zip3.take(area)}
+        columns |= {"balance": balance.round(), "default": default.astype(np.int8), "prepaid": prepaid.astype(np.int8)}
+        table = pa.table(columns | {f"x{number + 1}": values for number, values in enumerate(x)})
+        writer = writer or pq.ParquetWriter(path, table.schema)
+        writer.write_table(table)
+        leaves = default | prepaid
+        ids, balance = (
+            np.where(leaves, ids + loans, ids),
+            np.where(leaves, rng.lognormal(12, 0.4, loans), 0.98 * balance),
+        )
+        x = np.where(leaves, rng.standard_normal(x.shape, np.float32).round(2), x)
+    assert writer is not None
+    writer.close()
+
+
+def sample_against_all(folder: Path, rows: int) -> None:
+    write_book(folder / "medium.parquet", rows)
+    book = engine.import_loans(engine.Workspace(folder / "medium"), folder / "medium.parquet", "book")
+    runs = [engine.fit(book, train=WINDOW, name=str(most), most_rows=most) for most in (rows, rows // 5)]
+    (full_auc, auc), (full_tail, tail) = zip(
+        *((run.record.next_year_auc or 0, engine.loss(run).value_at_risk().value) for run in runs), strict=True
+    )
+    times = " and ".join(f"{run.record.seconds:.0f} s" for run in runs)
+    what = f"{rows:,} rows, all and 1 in {runs[1].record.settings.one_in} ({times})"
+    report(f"{what}: AUC lost", full_auc - auc, most=0.002)
+    report("the difference of their 99% quantiles", 100 * abs(tail / full_tail - 1), "%", most=2)
+
+
+def to_a_loss(folder: Path) -> None:
+    imported = timed(engine.import_loans, engine.Workspace(folder / "large"), folder / "large.parquet", "book")
+    fitted = timed(engine.fit, imported.value, train=WINDOW, name="run")
+    simulated = timed(engine.loss, fitted.value)
+    print(f"  {imported.value.record.loan_years:,} loan-years. {fitted.value.record.settings.sampling_in_words}")
+    steps: dict[str, Measured] = {"the import": imported, "the fit": fitted}
+    for name, step in (steps | {f"100,000 paths of {simulated.value.loans:,} loans": simulated}).items():
+        report(f"{name} ({step.peak_gb:.1f} GB so far)", step.seconds, "s")
+
+
+def run(options: Options) -> None:
+    isolated(sample_against_all, options.folder, 400_000 if options.quick else 4_000_000)
+    isolated(write_book, options.folder / "large.parquet", 10_000_000 if options.quick else 100_000_000)
+    whole = isolated(to_a_loss, options.folder)
+    report("from Parquet to a loss distribution", whole.seconds / 60, "min", most=15)
+    report("its peak memory", whole.peak_gb, "GB", most=8)

@@ -1,0 +1,205 @@
+"""One imported panel from the parts of a large file, which were read each by itself and must agree."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from engine.base.progress import Progress
+from engine.data.columns import predictors
+from engine.data.panel import ROW_GROUP, ImportedPanel, PanelFile, unplaced_account
+from engine.data.reconciliation import Amount, Flow, Reconciliation, StatusCount, Unplaced, YearAccount
+
+Summed = TypeVar("Summed", Amount, Flow)
+OTHER_UNIT = 5
+"""A column whose typical value differs so many times between two parts was read in two units."""
+_NOTHING = Flow(opening=0, entered=0, defaulted=0, prepaid=0, other_exits=0, paid_down=0, closing=0)
+
+
+class Disagreement(Exception):
+    """Two parts were read in different ways. Its text says in what."""
+
+
+@dataclass(frozen=True)
+class Part:
+    imported: ImportedPanel
+    """Its `panel` has the columns and no rows, and its `tables` are files."""
+    path: Path
+    """Of the rows, with a row group for each of `years`."""
+    years: list[int]
+    loans: int
+    typical: pd.Series
+    """The median size of each numeric column's values but 0, where it has enough."""
+
+    @classmethod
+    def stored(cls, imported: ImportedPanel, folder: Path) -> "Part":
+        folder.mkdir()
+        panel, tables = imported.panel, {name: folder / f"{name}.parquet" for name in imported.tables}
+        for name, table in imported.tables.items():
+            assert isinstance(table, pd.DataFrame)
+            table.to_parquet(tables[name], index=False)
+        rows, by_year = pa.Table.from_pandas(panel, preserve_index=False), panel["year"].value_counts().sort_index()
+        with pq.ParquetWriter(folder / "rows", rows.schema, use_dictionary=False) as writer:
+            for end, count in zip(by_year.cumsum(), by_year, strict=True):
+                writer.write_table(rows.slice(end - count, count), row_group_size=count)
+        sizes = panel[["balance", *predictors(panel.columns)]].iloc[:: len(panel) // 20_000 + 1].select_dtypes("number")
+        sizes = sizes.abs().replace(0, np.nan)
+        return cls(
+            imported=replace(imported, panel=panel.iloc[[]].copy(), tables=dict(tables)),
+            path=folder / "rows",
+            years=by_year.index.tolist(),
+            loans=panel["loan_id"].nunique(),
+            typical=sizes.median().where(sizes.count() >= 100),
+        )
+
+    @property
+    def account(self) -> Reconciliation:
+        assert self.imported.reconciliation is not None
+        return self.imported.reconciliation
+
+
+def joined(parts: Sequence[Part], folder: Path, progress: Progress) -> ImportedPanel:
+    _check_agreement(parts)
+    first, names = parts[0].imported, dict.fromkeys(name for part in parts for name in part.imported.tables)
+    tables: dict[str, pd.DataFrame | Path] = {name: _joined_table(parts, name, folder) for name in names}
+    unplaced = Unplaced()
+    if isinstance(file := tables.get("unplaced"), Path):
+        tables["unplaced"] = table = pd.read_parquet(file)
+        unplaced = unplaced_account(table)
+    account = _joined_account([part.account for part in parts]).model_copy(update={"unplaced": unplaced})
+    note = (
+        f"The loans were read in {len(parts)} parts. The reconciliation's figures are of all of them, but a count in "
+        "a note or a warning may be that of one part."
+    )
+    _write_rows(parts, folder / "panel.parquet", progress)
+    return replace(
+        first,
+        panel=pd.read_parquet(parts[0].path),
+        whole=PanelFile(path=folder / "panel.parquet", loans=sum(part.loans for part in parts)),
+        dropped={reason: amount.rows for reason, amount in account.reasons.items()},
+        notes=(note, *_each_kind_once([part.imported.notes for part in parts])),
+        tables=tables,
+        reconciliation=account,
+    )
+
+
+def _check_agreement(parts: Sequence[Part]) -> None:
+    first, years = parts[0], sorted({year for part in parts for year in part.years})
+    finished: dict[int, bool] = {}
+    for part in parts:
+        kinds, usual = (each.imported.panel.dtypes.astype(str) for each in (part, first))
+        if differing := set(kinds.items()) ^ set(usual.items()):
+            raise Disagreement(f'the column "{min(differing)[0]}"')
+        if part.imported.roles != first.imported.roles or part.account.source != first.account.source:
+            raise Disagreement("its shape, its currency or its columns' roles")
+        if not part.imported.areas.table.equals(first.imported.areas.table):
+            raise Disagreement("its map")
+        if part.years != years[-len(part.years) :]:
+            raise Disagreement("its years, since some have very few loans")
+        if any(finished.setdefault(year.year, year.finished) != year.finished for year in part.account.years):
+            raise Disagreement("which years are over")
+    typical = pd.DataFrame([part.typical for part in parts])
+    if len(rescaled := typical.columns[typical.max() > OTHER_UNIT * typical.min()]):
+        raise Disagreement(f'the unit of "{rescaled[0]}"')
+
+
+def _each_kind_once(by_part: Sequence[Sequence[str]]) -> tuple[str, ...]:
+    """Of sentences that differ only in their figures, those of the first part that has any."""
+    seen: set[str] = set()
+    kept = []
+    for sentences in by_part:
+        kinds = [re.sub(r"\d[\d,.]*", "#", sentence) for sentence in sentences]
+        kept += [sentence for sentence, kind in zip(sentences, kinds, strict=True) if kind not in seen]
+        seen.update(kinds)
+    return tuple(kept)
+
+
+def _summed(terms: Sequence[Summed]) -> Summed:
+    kind = type(terms[0])
+    return kind(**{name: round(sum(getattr(term, name) for term in terms), 2) for name in kind.model_fields})
+
+
+def _joined_account(accounts: Sequence[Reconciliation]) -> Reconciliation:
+    reasons = {
+        reason: _summed([each.reasons[reason] for each in accounts if reason in each.reasons])
+        for reason in sorted({reason for each in accounts for reason in each.reasons})
+    }
+    statuses: Counter[tuple[str, str]] = Counter()
+    for status in (status for each in accounts for status in each.statuses):
+        statuses[status.value, status.meaning] += status.rows
+    longest = max(accounts, key=lambda each: len(each.years))
+    return Reconciliation(
+        source=longest.source,
+        read=_summed([each.read for each in accounts]),
+        kept=_summed([each.kept for each in accounts]),
+        reasons=dict(sorted(reasons.items(), key=lambda item: -item[1].rows)),
+        years=tuple(
+            YearAccount(
+                year=year.year,
+                finished=year.finished,
+                loans=_summed([_flow(each, year.year, "loans") for each in accounts]),
+                balance=_summed([_flow(each, year.year, "balance") for each in accounts]),
+            )
+            for year in longest.years
+        ),
+        statuses=tuple(
+            StatusCount(value=value, meaning=meaning, rows=rows) for (value, meaning), rows in statuses.most_common()
+        ),
+        warnings=_each_kind_once([each.warnings for each in accounts]),
+    )
+
+
+def _flow(account: Reconciliation, year: int, of: str) -> Flow:
+    """A part's first loans enter in the year before its first."""
+    at = year - account.years[0].year
+    if at >= 0:
+        return getattr(account.years[at], of)
+    opening = getattr(account.years[0], of).opening if at == -1 else 0
+    return _NOTHING.model_copy(update={"entered": opening, "closing": opening})
+
+
+def _joined_table(parts: Sequence[Part], name: str, folder: Path) -> Path:
+    files = [part.imported.tables[name] for part in parts if name in part.imported.tables]
+    filled = [file for file in files if pq.read_metadata(file).num_rows] or files[:1]
+    schema = pa.unify_schemas([pq.read_schema(file) for file in filled], promote_options="permissive")
+    with pq.ParquetWriter(folder / f"{name}.parquet", schema) as writer:
+        for file in filled:
+            writer.write_table(pq.read_table(file, schema=schema))
+    return folder / f"{name}.parquet"
+
+
+def _levels(parts: Sequence[Part], name: str) -> dict[str, str]:
+    """From each part's spelling of a level to the first part's."""
+    levels = [level for part in parts for level in part.imported.panel[name].cat.categories]
+    spelling = {level.casefold(): level for level in reversed(levels)}
+    return {level: spelling[level.casefold()] for level in levels}
+
+
+def _write_rows(parts: Sequence[Part], path: Path, progress: Progress) -> None:
+    """A year at a time, in the order of `arranged`."""
+    first, years = parts[0].imported, max((part.years for part in parts), key=len)
+    levels = {name: _levels(parts, name) for name in first.panel.select_dtypes("category")}
+    kinds = {name: pd.CategoricalDtype(pd.Index(sorted(set(levels[name].values())), dtype="str")) for name in levels}
+    columns = sorted(first.panel.columns, key=lambda column: column == "prepaid")
+    schema = pa.Schema.from_pandas(first.panel[columns].astype(kinds), preserve_index=False)
+    with pq.ParquetWriter(path, schema) as writer:
+        for at, year in enumerate(years):
+            progress(at / len(years), f"Putting the loans of {year} in order")
+            groups = [_year_of(part, year) for part in parts if year in part.years]
+            table = pa.concat_tables(groups, promote_options="permissive")
+            rows = table.sort_by([(first.areas.column, "ascending"), ("loan_id", "ascending")]).to_pandas()
+            for name, kind in kinds.items():
+                rows[name] = rows[name].map(levels[name], na_action="ignore").astype("str").astype(kind)
+            writer.write_table(pa.Table.from_pandas(rows[columns], schema, preserve_index=False), ROW_GROUP)
+
+
+def _year_of(part: Part, year: int) -> pa.Table:
+    with pq.ParquetFile(part.path) as file:
+        return file.read_row_group(part.years.index(year))

@@ -1,0 +1,58 @@
+"""Where a run's risk is, and how far to trust it, in a few words."""
+
+from functools import partial
+
+import pandas as pd
+
+from engine.api.outline import Outline, backtest_of
+from engine.base.formatting import counted, listed, money, percent
+from engine.views import places
+from engine.views.tables import Shown
+from engine.workspace.run import Run
+
+LARGEST = 8
+
+
+def largest_places(run: Run, found: Outline) -> Shown:
+    rows, total = found.by_place.head(LARGEST), found.by_place.sum()
+    by_state = rows.index.name == "state"
+    names = places.regions(run.areas, rows.index) if by_state else places.titles(run.areas)
+    table = pd.DataFrame(
+        {
+            "place": [names.get(each, each) or places.UNKNOWN for each in rows.index],
+            "loss": rows["expected_loss"].to_numpy(),
+            "of_loss": rows["expected_loss"].to_numpy() / (total["expected_loss"] or 1),
+            "of_balance": rows["balance"].to_numpy() / (total["balance"] or 1),
+        }
+    )
+    return Shown.of(
+        table,
+        place=places.region_noun(run.areas).capitalize() if by_state else places.heading(run.areas),
+        loss=("Expected", partial(money, currency=found.next_year.currency)),
+        of_loss=("Of the loss", percent),
+        of_balance=("Of the book", percent),
+    )
+
+
+def evidence(run: Run) -> list[str]:
+    """What speaks for or against the run's figures, apart from their own warnings."""
+    record, sentences = run.record, []
+    if record.settings.kind.frailty == "none":
+        sentences.append("This model has no frailty, so its 99% quantile is likely to be far too low.")
+    if sampling := record.settings.sampling_in_words:
+        sentences.append(sampling)
+    if auc := record.next_year_auc:
+        sentences.append(f"It ranks the loans of {run.next_year}, after its window, with an AUC of {auc:.2f}.")
+    if (backtest := backtest_of(run)) is None:
+        return [*sentences, "This kind of model has not been backtested on this data set."]
+    years = backtest.by_year()
+    if (years := years[years["model"] == record.settings.model]).empty:
+        return [*sentences, "Every fit of this kind of model failed in its backtest."]
+    passed = int((years["realized_loss"] > years["var_99"]).sum())
+    sentences.append(
+        f"In a backtest of {counted(len(years), 'year')}, {years['year'].min()}–{years['year'].max()}, the loss "
+        f"passed this kind of model's 99% quantile in {passed or 'none'}."
+    )
+    if findings := backtest.findings().get(record.settings.model):
+        sentences.append(f"That backtest finds it {listed(findings)}.")
+    return sentences

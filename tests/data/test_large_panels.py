@@ -1,0 +1,97 @@
+"""A panel that is read in parts equals the same panel read at once, and is exported in pieces."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import engine
+from engine.api import large_panels
+from engine.base import memory
+from engine.data.loans import gathering
+from engine.demo.panel import simulate_demo
+from engine.workspace import dataset as stored
+from engine.workspace import downloads
+
+
+@pytest.fixture(scope="module")
+def rows():
+    """With a rare first year, loans off the map, faulty and repeated rows, a rare level, and a row number."""
+    panel = simulate_demo(6000, 0).panel.query("2004 <= year <= 2011").reset_index(drop=True)
+    panel = panel[["loan_id", "year", "zip3", "balance", "default", "credit_score", "occupancy", "current_ltv"]]
+    early = panel.query("year == 2004").head(1).assign(year=2003, default=0)
+    panel = pd.concat([early, panel, panel.iloc[[50, 900]]], ignore_index=True).astype({"occupancy": "str"})
+    panel.loc[panel["loan_id"].isin(panel["loan_id"][100:110]), "zip3"] = "090"
+    panel.loc[[7, 3000], "balance"] = -5
+    panel.loc[[20, 21], "occupancy"] = ["Houseboat", None]
+    return panel.assign(line=np.arange(len(panel)))
+
+
+@pytest.fixture
+def in_parts(monkeypatch):
+    def switch_on():
+        monkeypatch.setattr(large_panels, "LARGE_BYTES", 0)
+        monkeypatch.setattr(large_panels, "PART_BYTES", 600_000)
+        monkeypatch.setattr(gathering, "PIECE_BYTES", 30_000)
+
+    return switch_on
+
+
+def written(rows, folder, kind):
+    if kind == "by year":
+        for year, own in rows.drop(columns="line").groupby("year"):
+            own.drop(columns="year").to_csv(folder / f"book {year}.csv", index=False)
+        return folder
+    if kind == "parquet":
+        rows.assign(loan_id=pd.factorize(rows["loan_id"])[0]).to_parquet(folder / "book.parquet")
+    else:
+        rows.to_csv(folder / "book.csv", index=False)
+    return folder / f"book.{kind}"
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet", "by year"])
+def test_parts_give_the_same_data_set(rows, workspace, tmp_path_factory, in_parts, kind):
+    source = written(rows, tmp_path_factory.mktemp("files"), kind)
+    whole = engine.import_loans(workspace, source, "whole")
+    in_parts()
+    parts = engine.import_loans(workspace, source, "parts")
+
+    assert "were read in" in parts.record.notes[0]
+    pd.testing.assert_frame_equal(parts.panel(), whole.panel())
+    pd.testing.assert_frame_equal(parts.by_year(), whole.by_year())
+    for name in ("loans", "predictors", "dropped", "roles", "left_out", "ltv_basis"):
+        assert getattr(parts.record, name) == getattr(whole.record, name), name
+    ours, theirs = parts.reconciliation, whole.reconciliation
+    assert ours.unplaced == theirs.unplaced and ours.unplaced.loans == 10
+    assert dict(ours.read) == pytest.approx(dict(theirs.read))
+    for of in ("loans", "balance"):
+        pd.testing.assert_frame_equal(ours.by_year(of), theirs.by_year(of))
+    for name, keys in (("records", ["loan_id"]), ("set_aside", ["file", "row"]), ("unplaced", ["loan_id"])):
+        tables = (each.table(name).sort_values(keys, ignore_index=True) for each in (parts, whole))
+        pd.testing.assert_frame_equal(*tables)
+
+
+def test_parts_that_disagree_are_read_at_once_or_refused(rows, workspace, tmp_path, in_parts, monkeypatch):
+    rows.assign(rare=np.where(rows.index == 5, 1.5, np.nan)).to_csv(tmp_path / "book.csv", index=False)
+    in_parts()
+    assert "rare" in engine.import_loans(workspace, tmp_path / "book.csv", "whole").record.predictors
+    monkeypatch.setattr(memory, "total_bytes", lambda: 1000)
+    with pytest.raises(engine.InputError, match=r'GB of memory.*differ in the column "rare"'):
+        engine.import_loans(workspace, tmp_path / "book.csv", "refused")
+
+
+def test_a_tape_that_is_too_large_is_refused_unread(workspace, tmp_path, monkeypatch):
+    (tmp_path / "tape.csv").write_text("loan_id,zip,origination_date,original_balance\n1,02134,never,5\n")
+    monkeypatch.setattr(memory, "total_bytes", lambda: 100)
+    with pytest.raises(engine.InputError, match="Only panels and monthly snapshots"):
+        engine.import_loans(workspace, tmp_path / "tape.csv", "tape")
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.csv.gz", "out.parquet"])
+def test_an_export_in_pieces_comes_back_whole(rows, workspace, tmp_path, monkeypatch, name):
+    monkeypatch.setattr(stored, "ROW_GROUP", 300)
+    monkeypatch.setattr(downloads, "BLOCK_ROWS", 700)
+    odd = rows.assign(occupancy=rows["occupancy"].mask(rows.index == 4000, 'Let, "furnished"'))
+    first = engine.import_loans(workspace, odd, "first")
+    assert len(list(first.pieces())) > 2
+    engine.export(workspace, "first", tmp_path / name)
+    pd.testing.assert_frame_equal(engine.import_loans(workspace, tmp_path / name, "again").panel(), first.panel())

@@ -1,0 +1,23 @@
+import engine
+
+HOSTILE = "<script>x</script>"
+
+
+def test_results_show_as_tables_with_their_text_escaped(stocked):
+    demo = engine.open_dataset(stocked, "demo")
+    run = engine.fit(demo, "linear", train=(2005, 2010), name=HOSTILE)
+    loss = engine.loss(run, paths=200)
+    shown = {
+        "simulated": demo,
+        "&lt;script&gt;": run,
+        "value_at_risk": loss,
+        "shortfall": engine.contributions(run, paths=200),
+        "credit_score": engine.explain(run),
+        "prepayments": engine.project(run, years=3, paths=100),
+        "no accounting opinion": engine.allowance(run),
+        "crps": engine.backtest(demo, years=(2009, 2010), models=["linear"], paths=200),
+    }
+    for words, result in shown.items():
+        html = result._repr_html_()
+        assert "<table" in html and words in html and HOSTILE not in html
+    assert "defaulted balance" in loss._repr_html_() and "99.00%" in loss._repr_html_()
