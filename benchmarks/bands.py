@@ -21,7 +21,7 @@ from engine.models.national import prior
 from tests.harness.lives import FIRST_YEAR, invented_lives, plain_losses, true_log_odds
 
 AREAS, LOANS, PAST, AHEAD, FUTURES = np.arange(0, 880, 16), 6000, 12, 5, 400
-SEEDS = range(100)
+SEEDS = range(100, 180)
 """After changing a prior or a setting because of these, judge it on others."""
 UNEMPLOYMENT_SLOPE = 0.08
 

@@ -44,7 +44,9 @@ class RunOff:
     scheduler: str | None = None
 
     def samples(self, count: int, seed: int, purpose: int = 0) -> Samples:
-        of_prepayment = self.prepayment_paths.sample(count, seed, purpose, 1) if self.prepayment_paths else None
+        of_prepayment = (
+            self.prepayment_paths.sample(count, seed, purpose, 1).shuffled() if self.prepayment_paths else None
+        )
         return Samples(default=self.default_paths.sample(count, seed, purpose, 0), prepayment=of_prepayment, seed=seed)
 
     def mean_samples(self, count: int = MEAN_PATHS) -> Samples:

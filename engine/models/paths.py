@@ -44,6 +44,10 @@ class PathSample(NamedTuple):
     """γ less its mean: (training years + years) × paths, from the mildest course to the most severe"""
     seed: tuple[int, ...]
 
+    def shuffled(self) -> "PathSample":
+        """With its courses in a random order. Two samples that both run from mild to severe are not independent."""
+        return self._replace(effects=np.random.default_rng([*self.seed, 1]).permutation(self.effects, axis=1))
+
     def deviations(self, paths: range, rows: np.ndarray) -> np.ndarray:
         """From the mean: `rows` × years × `paths`. Every other path's local surprise mirrors the one before."""
         first_root, modes, response, unknown_sd = self.surprises

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import ks_2samp
+from scipy.stats import ks_2samp, spearmanr
 
 import engine
 from engine.lifetime import run_off
@@ -89,6 +89,16 @@ def test_one_year_of_a_projection_is_the_loss(layered, asked):
         assert found.distribution.value_at_risk(level).value == pytest.approx(year.value_at_risk(level).value, rel=0.05)
     longer = engine.project(layered, years=3, prepayment="prepayment", paths=200, **asked)
     assert longer.years["loss"][0] == pytest.approx(year.expected_loss, rel=1e-6)
+
+
+def test_the_two_nationwide_levels_are_drawn_independently(lives):
+    default, prepayment = (
+        engine.fit(lives, "linear-layered", train=(2000, 2007), name=f"layered {event}", event=event)
+        for event in ("default", "prepayment")
+    )
+    samples = engine.project(default, prepayment=prepayment, years=5, paths=4000).samples
+    ahead = [each.effects[-5:].mean(axis=0) for each in (samples.default, samples.prepayment)]
+    assert abs(spearmanr(*ahead).statistic) < 0.05
 
 
 def test_counts_give_the_distribution_of_their_loans(workspace):
