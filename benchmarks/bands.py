@@ -66,7 +66,7 @@ def one_world(folder: Path, seed: int) -> dict[str, float]:
     of_prepayment = local(rng) + nationwide(rng)
     panel = invented_lives(of_default[0], of_prepayment[0], AREAS, LOANS, rng)
     area = np.searchsorted(AREAS, geography.area_index(panel["zip3"]))
-    panel["unemployment_rate"] = 15 + jobless[panel["year"] - FIRST_YEAR, area]
+    panel["unemployment_rate"] = 25 + jobless[panel["year"] - FIRST_YEAR, area]
 
     in_book = (panel["year"] == start).to_numpy()
     book = panel[in_book]

@@ -78,6 +78,17 @@ def repeated(page: Page, what: str, selector: str, slider: str, key: str, most: 
     )
 
 
+def refined(page: Page) -> None:
+    times = []
+    for _ in range(5):
+        started = time.perf_counter()
+        clock(page, METRICS, lambda: browser.press(page, "Credit score", "ArrowLeft"))
+        page.wait_for_function("!document.body.innerText.includes('Quick estimate')", polling=50)
+        times.append(time.perf_counter() - started)
+        page.wait_for_timeout(1500)
+    report("the same, until it is refined", median(times), "s", most=2)
+
+
 def journey(options: Options, loans: int, whole: bool) -> None:
     workspace = engine.Workspace(options.folder / str(loans))
     rows = engine.create_demo(workspace, loans=loans).record.loan_years
@@ -102,7 +113,7 @@ def journey(options: Options, loans: int, whole: bool) -> None:
                 most=5,
             )
             page.wait_for_timeout(8000)
-            for visit in ("first", "next") if whole else ():
+            for visit in ("first", "next") if whole else ("first",):
                 for link, title in PAGES.items():
                     total, share = clock(
                         page, "h1", page.get_by_test_id("stSidebarNav").get_by_role("link", name=link).click
@@ -111,7 +122,9 @@ def journey(options: Options, loans: int, whole: bool) -> None:
                     browser.settle(page, title)
                     page.wait_for_timeout(1000)
             browser.go_to(page, "Stress", "Stress")
-            repeated(page, "a stress slider", METRICS, "Credit score", "ArrowLeft", 1, 4)
+            repeated(page, "a stress slider", METRICS, "Credit score", "ArrowLeft", 1 if whole else 0.3, 4)
+            if not whole:
+                refined(page)
             if whole:
                 browser.go_to(page, "Map", "Frailty map")
                 page.wait_for_timeout(3000)

@@ -65,9 +65,9 @@ def run(options: Options) -> None:
         report("until all are refined", time.perf_counter() - started, "s")
         report(f"the server's memory with {visitors} visitors", process.memory_info().rss / 1e9, "GB")
         run_ = engine.open_run(workspace, "run")
+        moved = [engine.Scenario.of(**scenario(size + 0.1)) for size in sizes]
         expected = [
-            money(engine.loss(run_, scenario=engine.Scenario.of(**scenario(size + 0.1)), paths=100).expected_loss)
-            for size in sizes
+            money(engine.loss(run_, scenario=each, severity="estimated", paths=100).expected_loss) for each in moved
         ]
         shown = [page.locator(METRICS).first.inner_text() for page in pages]
         report(

@@ -52,8 +52,8 @@ def under_the_scenario() -> Projection:
     with headline_place.container():
         waiting = [Figure(title, "…") for title in ("99% quantile", "Nine-quarter loss rate", "Average life")]
         display.headlines(Figure(expected, write(first), "Lifetime loss", "quick estimate"), *waiting)
-    with turns.REFINEMENTS.turn(session.interruptible):
-        return project(run, years=years, scenario=scenario, progress=session.interruptible, **life, **simulation)
+    with turns.REFINEMENTS.turn(session.interruptible) as progress:
+        return project(run, years=years, scenario=scenario, progress=progress, **life, **simulation)
 
 
 found = session.kept("projected", identity, under_the_scenario, "Refining") if stressed else baseline

@@ -47,8 +47,8 @@ drawn = simulation if final else simulation | {"paths": QUICK_PATHS}
 
 
 def stressed_loss(queue: turns.Queue, how: book.SimulationKeywords) -> LossDistribution:
-    with queue.turn(session.interruptible):
-        return loss(run, scenario=scenario, progress=session.interruptible, **loans, **how)
+    with queue.turn(session.interruptible) as progress:
+        return loss(run, scenario=scenario, progress=progress, **loans, **how)
 
 
 def refined() -> LossDistribution:

@@ -3,6 +3,7 @@ import time
 
 import pytest
 
+from engine.jobs import turns
 from engine.jobs.turns import Queue
 
 
@@ -36,3 +37,17 @@ def test_one_who_gives_up_leaves_the_queue():
             pytest.fail("It was not its turn")
         assert len(queue) == 1
     assert len(queue) == 0
+
+
+def test_long_work_makes_way(monkeypatch):
+    quick, served = Queue(), []
+    slow = Queue(yields_to=quick)
+    with slow.turn() as progress:
+        waiting = join(slow, "short", served)
+        progress(0.1, "")
+        assert served == []
+        monkeypatch.setattr(turns, "TURN_SECONDS", 0)
+        progress(0.2, "")
+        served.append("long")
+    waiting.join()
+    assert served == ["short", "long"]

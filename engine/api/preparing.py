@@ -7,7 +7,7 @@ from engine.api.pasts import calm_offset_of
 from engine.api.results import area_table, interactions
 from engine.api.severities import best_severity
 from engine.base.progress import Progress, silent
-from engine.workspace.run import Run
+from engine.workspace.run import Run, list_runs
 
 
 def prepare(run: Run, progress: Progress = silent) -> None:
@@ -18,6 +18,8 @@ def prepare(run: Run, progress: Progress = silent) -> None:
     progress(0.4, "Preparing for projections")
     alpha_response_of(run)
     calm_offset_of(run, range(run.record.settings.first_year, run.next_year))
+    if run.event == "prepayment":
+        _prepare_beside(run)
     if not has_next_year(run):
         return
     progress(0.55, "Simulating next year's losses")
@@ -26,3 +28,12 @@ def prepare(run: Run, progress: Progress = silent) -> None:
     slopes_of(run)
     progress(0.85, "Following the loans to maturity")
     lifetime_loss(run, prepayment_beside(run))
+
+
+def _prepare_beside(prepayment: Run) -> None:
+    """The newest default run of the data set now prepays by this one."""
+    same_data = (
+        each for each in list_runs(prepayment.workspace) if each.record.dataset_id == prepayment.record.dataset_id
+    )
+    if run := next(filter(has_next_year, same_data), None):
+        lifetime_loss(run, prepayment)

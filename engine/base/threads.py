@@ -1,8 +1,9 @@
 """Sharing the cores. Idle BLAS and OpenMP threads spin, so only one pool at a time may have more than one thread."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -12,7 +13,8 @@ from threadpoolctl import ThreadpoolController
 
 A = TypeVar("A")
 B = TypeVar("B")
-
+AHEAD = 2
+"""Items for each thread"""
 
 _one_of_many = ContextVar("one_of_many", default=False)
 
@@ -49,10 +51,17 @@ def one_core() -> Iterator[None]:
 
 
 def in_threads(work: Callable[[A], B], items: Iterable[A]) -> Generator[B, None, None]:
-    """`map`, for work that releases the GIL. What has not begun is dropped if the caller stops early."""
-    pool = ThreadPoolExecutor(cores(), initializer=_one_of_many.set, initargs=(True,))
+    """`map`, for work that releases the GIL. It runs only a few items ahead, so it rests while its caller does."""
+    workers = cores()
+    pool = ThreadPoolExecutor(workers, initializer=_one_of_many.set, initargs=(True,))
     try:
         with one_blas_thread():
-            yield from pool.map(work, items)
+            begun: deque[Future[B]] = deque()
+            for item in items:
+                begun.append(pool.submit(work, item))
+                if len(begun) > AHEAD * workers:
+                    yield begun.popleft().result()
+            while begun:
+                yield begun.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)

@@ -1,14 +1,19 @@
 """Taking turns at the cores, so that a class that moves its sliders at once sees first figures soon."""
 
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from engine.base.progress import Progress
+
 POLL_SECONDS = 0.1
+TURN_SECONDS = 2.5
+"""Work that takes longer goes to the back of its queue."""
 
 
 class Queue:
-    """Work runs one at a time, in the order of arrival. None starts while the queue it `yields_to` has work."""
+    """Work runs one at a time, in the order of arrival. None goes on while the queue it `yields_to` has work."""
 
     def __init__(self, yields_to: "Queue | None" = None) -> None:
         self._tickets: list[object] = []
@@ -20,14 +25,35 @@ class Queue:
         return len(self._tickets)
 
     @contextmanager
-    def turn(self, while_waiting: Callable[[], object] = lambda: None) -> Iterator[None]:
-        """`while_waiting` is called now and then, and can give up the place by raising."""
-        ticket = object()
-        self._tickets.append(ticket)
-        try:
+    def turn(self, while_waiting: Callable[[], object] = lambda: None) -> Iterator[Progress]:
+        """`while_waiting` is called now and then, and can give up the place by raising.
+
+        It gives the progress for long work to report to, which is where that work makes way for others.
+        """
+        ticket, used, since = object(), 0.0, time.monotonic()
+
+        def wait() -> None:
+            nonlocal since
+            while_waiting()
             while not self._comes_up(ticket):
                 while_waiting()
-            yield
+            since = time.monotonic()
+
+        def make_way(share: float, step: str) -> None:
+            nonlocal used
+            used += time.monotonic() - since
+            if used >= TURN_SECONDS:
+                used = 0.0
+                with self._changed:
+                    self._tickets.remove(ticket)
+                    self._tickets.append(ticket)
+                    self._changed.notify_all()
+            wait()
+
+        self._tickets.append(ticket)
+        try:
+            wait()
+            yield make_way
         finally:
             with self._changed:
                 self._tickets.remove(ticket)

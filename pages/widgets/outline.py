@@ -7,7 +7,6 @@ import streamlit as st
 from engine.api.outline import has_next_year, lifetime_loss, outline, prepayment_beside
 from engine.base.formatting import counted, money
 from engine.views import outline as words_on
-from engine.views.tables import Shown
 from engine.views.wording import loss_words, rate
 from engine.workspace.run import Run
 from pages.widgets import display, frame, maps, session
@@ -18,6 +17,11 @@ def show(run: Run) -> None:
     if not has_next_year(run):
         st.info(f"This data set has no loans in {run.next_year}. The Losses page scores another year or book.")
         return
+    headline_place, caption_place = st.empty(), st.empty()
+    left, right = st.columns([3, 2]) if len(run.areas) else (None, None)
+    if left:
+        with left:
+            _map(run)
     found = session.shared(outline, "Simulating the year")(run)
     year, prepayment = found.next_year, prepayment_beside(run)
     words, write = loss_words(year.currency), partial(money, currency=year.currency)
@@ -26,13 +30,15 @@ def show(run: Run) -> None:
         Figure(f"{words.expected}, {year.year}", write(year.expected_loss), "Expected loss", share),
         Figure("99% quantile", write(year.value_at_risk().value), "Value at risk", "one year in 100 is worse"),
     ]
-    whole_life, headline_place = f"{words.expected}, whole life", st.empty()
+    whole_life = f"{words.expected}, whole life"
     with headline_place.container():
         display.headlines(*figures, Figure(whole_life, "…"))
-    st.caption(display.plain(f"{counted(year.loans, 'loan')} on 1 January {year.year}. {year.meaning}"))
+    caption_place.caption(display.plain(f"{counted(year.loans, 'loan')} on 1 January {year.year}. {year.meaning}"))
 
-    if len(run.areas):
-        _places(run, words_on.largest_places(run, found))
+    if right:
+        with right:
+            st.subheader(f"Where the risk is, {run.next_year}", anchor=False)
+            display.table(words_on.largest_places(run, found), "largest-places")
     st.subheader("How far to trust it", anchor=False)
     st.markdown("\n".join(f"- {display.plain(sentence)}" for sentence in words_on.evidence(run)))
     display.ranked_warnings(year.warnings)
@@ -44,13 +50,8 @@ def show(run: Run) -> None:
         display.headlines(*figures, Figure(whole_life, write(lifetime), "Lifetime loss", note))
 
 
-def _places(run: Run, largest: Shown) -> None:
-    left, right = st.columns([3, 2])
-    with left:
-        layer = "predicted_rate" if run.record.settings.kind.frailty == "none" else "mean"
-        year = maps.opening_year(run)
-        st.subheader(maps.heading(run, layer, year), anchor=False)
-        maps.show(maps.of_run(run, layer), "outline", year, width=560)
-    with right:
-        st.subheader(f"Where the risk is, {run.next_year}", anchor=False)
-        display.table(largest, "largest-places")
+def _map(run: Run) -> None:
+    layer = "predicted_rate" if run.record.settings.kind.frailty == "none" else "mean"
+    year = maps.opening_year(run)
+    st.subheader(maps.heading(run, layer, year), anchor=False)
+    maps.show(maps.of_run(run, layer), "outline", year, width=560)
