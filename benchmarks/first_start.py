@@ -1,7 +1,11 @@
 """A new user's waits on the simulated demo: for the first frailty map, and for the default model beside plain trees."""
 
+import os
+import subprocess
+import sys
 import time
-from statistics import median
+
+import numpy as np
 
 import engine
 from benchmarks.measure import Options, report
@@ -27,14 +31,27 @@ def first_map(options: Options) -> None:
             report("until the demo is whole, with its backtest", time.perf_counter() - started, "s")
 
 
+def fit_by_command(workspace: engine.Workspace, model: str) -> tuple[float, float]:
+    """The seconds of the whole command, and of its fit alone."""
+    window = "{first_year}:{last_year}".format(**DEMO_WINDOW)
+    command = ["fit", "demo", "--model", model, "--train", window, "--name", model, "--replace", "--no-prepare"]
+    started = time.perf_counter()
+    environment = os.environ | {"FRAILTY_HOME": str(workspace.home)}
+    subprocess.run([sys.executable, "-m", "engine.cli", *command], env=environment, check=True, capture_output=True)
+    return time.perf_counter() - started, engine.open_run(workspace, model).record.seconds
+
+
 def beside_plain_trees(options: Options, loans: int, most: float) -> None:
-    demo = engine.create_demo(engine.Workspace(options.folder / str(loans)), loans=loans)
-    window = (DEMO_WINDOW["first_year"], DEMO_WINDOW["last_year"])
-    seconds: dict[str, list[float]] = {"boosted": [], DEFAULT_MODEL: []}
-    for model in [*seconds] * 3:
-        seconds[model].append(engine.fit(demo, model, train=window, name=model, replace=True).record.seconds)
-    plain, default = map(median, seconds.values())
-    report(f"{loans:,} loans: the default model ({default:.1f} s) over boosted", default / plain, "×", most=most)
+    workspace = engine.Workspace(options.folder / str(loans))
+    engine.create_demo(workspace, loans=loans)
+    seconds = [[fit_by_command(workspace, model) for model in ("boosted", DEFAULT_MODEL)] for _ in range(3)]
+    for what, (plain, default) in zip(("command", "fit alone"), np.median(seconds, axis=0).T, strict=True):
+        report(
+            f"{loans:,} loans: the default model's {what} ({default:.1f} s) over boosted's",
+            default / plain,
+            "×",
+            most=most,
+        )
 
 
 def run(options: Options) -> None:

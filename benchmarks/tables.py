@@ -1,4 +1,7 @@
-"""Importing and exporting a simulated panel as CSV, beside PyArrow alone; and refusing a file that is too wide."""
+"""Importing and exporting a simulated panel as CSV, beside PyArrow alone; and refusing a file that is too wide.
+
+No time includes loading the libraries, and every peak of memory does.
+"""
 
 from contextlib import suppress
 from pathlib import Path
@@ -6,6 +9,8 @@ from pathlib import Path
 import pyarrow.csv
 
 import engine
+import engine.api.datasets
+import engine.api.housekeeping
 from benchmarks.measure import Options, isolated, report, timed
 
 
@@ -36,7 +41,7 @@ def refuse_wide_file(folder: Path) -> None:
 
 def run(options: Options) -> None:
     folder = options.folder
-    isolated(write_panel, folder, 50_000 if options.quick else 900_000)
+    isolated(write_panel, folder, 50_000 if options.quick else 1_105_000)
     size_gb = (folder / "panel.csv").stat().st_size / 1e9
     read, write = isolated(arrow_seconds, folder).value
     imported = isolated(import_panel, folder)

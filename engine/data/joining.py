@@ -196,7 +196,9 @@ def _write_rows(parts: Sequence[Part], path: Path, progress: Progress) -> None:
             table = pa.concat_tables(groups, promote_options="permissive")
             rows = table.sort_by([(first.areas.column, "ascending"), ("loan_id", "ascending")]).to_pandas()
             for name, kind in kinds.items():
-                rows[name] = rows[name].map(levels[name], na_action="ignore").astype("str").astype(kind)
+                spelt = rows[name].cat.categories.map(levels[name])
+                codes = np.append(kind.categories.get_indexer(spelt), -1)  # a missing value's code is -1
+                rows[name] = pd.Categorical.from_codes(codes[rows[name].cat.codes], dtype=kind)
             writer.write_table(pa.Table.from_pandas(rows[columns], schema, preserve_index=False), ROW_GROUP)
 
 

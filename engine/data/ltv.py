@@ -48,7 +48,8 @@ def unmarked_ltv(panel: pd.DataFrame, basis: LtvBasis | None) -> pd.Series | Non
 def _some_loans(panel: pd.DataFrame) -> pd.DataFrame:
     rows = panel[[name for name in LTV_COLUMNS if name in panel]]
     if len(rows) > 10 * SAMPLED_LOANS:
-        rows = rows[rows["loan_id"].isin(rows["loan_id"].sample(SAMPLED_LOANS, random_state=0))]
+        loan = pd.Series(pd.factorize(rows["loan_id"])[0])
+        rows = rows[loan.isin(loan.sample(SAMPLED_LOANS, random_state=0)).to_numpy()]
     return rows[(rows["current_ltv"] > 0) & (rows["balance"] > 0)]
 
 

@@ -6,10 +6,12 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, PositiveFloat
 
 from engine.base.threads import in_threads
+from engine.models.toeplitz import Fourier
 
 ROOT_3 = 3**0.5
 BAND_ENTRIES = 100_000
 """Blocks are worked out in bands of about so many entries, which stay in the processor's cache."""
+BAND_ROWS = 32
 THREADS_FROM_AREAS = 1500
 """On a smaller map, threads cost more than they save."""
 
@@ -58,25 +60,35 @@ class Covariance(BaseModel):
         _by_bands(fill, len(space))
         return blocks if len(blocks) == lags else np.broadcast_to(blocks, (lags, *space.shape))
 
-    def range_derivatives(self, distance_km: np.ndarray, lags: int) -> Iterator[np.ndarray]:
-        """The derivative of `blocks` in the logarithm of each range, in the order of `parameters`.
+    def range_derivative(self, distance_km: np.ndarray) -> np.ndarray:
+        """The derivative of the block at lag 0 in the logarithm of `range_km`.
 
-        It is 3 × variance × exp(−√3 r) × that range's term of r², and shaped like `blocks`.
+        A range's derivative is 3 × variance × exp(−√3 r) × that range's term of r².
         """
-        space, time = self._squared(distance_km, lags)
-        in_space = np.empty((len(time), *space.shape), np.float32)
-        in_time = np.empty_like(in_space)
+        space, time = self._squared(distance_km, 1)
+        _, decay = next(self._decays(space, time))
+        return 3 * decay * space
 
-        def fill(rows: slice) -> None:
-            for lag, (_, decay) in enumerate(self._decays(space[rows], time)):
-                decay *= 3
-                np.multiply(decay, space[rows], out=in_space[lag, rows])
-                np.multiply(decay, time[lag], out=in_time[lag, rows])
+    def range_derivatives_times(self, distance_km: np.ndarray, fields: np.ndarray) -> list[np.ndarray]:
+        """K′ × a stack of `fields`, for the logarithms of `range_km` and `range_years`.
 
-        _by_bands(fill, len(space))
-        yield np.broadcast_to(in_space, (lags, *space.shape))
-        if self.range_years is not None:
-            yield in_time
+        Each K′ is used once, so it is never stored. A band of its lower triangle is made, and serves both triangles.
+        """
+        periods, _, areas = fields.shape
+        space, time = self._squared(distance_km, periods)
+        fourier = Fourier(periods)
+        waves = fourier.waves(fields)
+        to_spectra = 3 * np.vstack([fourier.cosines, fourier.cosines * time])
+        products = np.zeros((2, *waves.shape), np.float32)
+        for start in range(0, areas, BAND_ROWS):
+            end = min(start + BAND_ROWS, areas)
+            band = space[start:end, :end]
+            decays = np.array([decay.ravel().copy() for _, decay in self._decays(band, time)])
+            spectra = (to_spectra @ decays).reshape(2, periods, *band.shape)
+            spectra[0] *= band
+            products[..., :end] += waves[..., start:end] @ spectra
+            products[..., start:end] += waves[..., :start] @ spectra[..., :start].swapaxes(2, 3)
+        return [fourier.fields(product) for product in products]
 
     def _decays(self, space: np.ndarray, time: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each lag, −√3 r and variance × exp(−√3 r), in two arrays shaped like `space` that are used again."""

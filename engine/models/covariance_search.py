@@ -14,7 +14,7 @@ from engine.models.covariance import Covariance, Layer, OwnCovariance, own_by_la
 from engine.models.laplace import ModeFinder
 from engine.models.preconditioner import Preconditioner
 from engine.models.scale import Bounds
-from engine.models.toeplitz import BlockToeplitz, Operator, inner, lasting, solve_weighted, whiten, within_areas
+from engine.models.toeplitz import inner, lasting, solve_weighted, whiten, within_areas
 
 EXACT_CELLS = 400
 """Up to this many occupied cells, one probe per cell makes the traces exact."""
@@ -157,8 +157,7 @@ class CovarianceSearch:
         """K′α, as periods × parameters × areas; and each tr(P K′), from `left` = W½ B⁻¹ z and `right` = W½ z̃."""
         alpha_and_probes = np.concatenate([self._mode.point.alpha[:, None, :], right], axis=1)
         moves, traces = [], []
-        for derivative in self._derivatives():
-            image = derivative(alpha_and_probes)
+        for image in self._derivatives_times(alpha_and_probes):
             moves.append(image[:, 0].astype(float))
             traces.append(inner(left, image[:, 1:]).sum())
         return np.stack(moves, axis=1), np.array(traces)
@@ -171,18 +170,17 @@ class CovarianceSearch:
         skew_over_weight = whiten(whiten(sums.skew, sums.weight), sums.weight)
         return 0.5 * leverage * skew_over_weight
 
-    def _derivatives(self) -> Iterator[Operator]:
-        """K′ for each log-parameter. For a variance it is the layer's own covariance."""
-        periods = self._mode.cells.shape[0]
+    def _derivatives_times(self, fields: np.ndarray) -> Iterator[np.ndarray]:
+        """K′ × `fields` for each log-parameter. For a variance K′ is the layer's own covariance."""
         for layer in self.layers:
             if isinstance(layer, OwnCovariance):
-                yield from map(within_areas, layer.derivatives(periods))
+                yield from (within_areas(by_lag)(fields) for by_lag in layer.derivatives(len(fields)))
             elif layer.range_years is None:
-                yield lasting(layer.blocks(self._distance_km, 1)[0])
-                yield from (lasting(blocks[0]) for blocks in layer.range_derivatives(self._distance_km, 1))
+                yield lasting(layer.blocks(self._distance_km, 1)[0])(fields)
+                yield lasting(layer.range_derivative(self._distance_km))(fields)
             else:
-                yield self._spacetime_part
-                yield from map(BlockToeplitz, layer.range_derivatives(self._distance_km, periods))
+                yield self._spacetime_part(fields)
+                yield from layer.range_derivatives_times(self._distance_km, fields)
 
     def _spacetime_part(self, fields: np.ndarray) -> np.ndarray:
         """The one space-time layer times `fields`. K less the other layers is cheaper than building its blocks."""

@@ -11,22 +11,14 @@ from engine.base.kernels import kernel
 
 Operator = Callable[[np.ndarray], np.ndarray]
 MAX_ITERATIONS = 2000
+CACHED_ENTRIES = 4096
+"""So many entries of every lag's block stay in the processor's cache."""
 
 
-class BlockToeplitz:
-    """Multiplies fields by K, given one symmetric areas × areas block per lag.
+class Fourier:
+    """The transform in time that makes a circulant of 2T − 1 periods block diagonal."""
 
-    K is embedded in a circulant of 2T − 1 periods, which a Fourier transform in time makes block diagonal.
-    That is exact, and takes T products with a block instead of T². Blocks that keep only some areas' rows take
-    fields over those areas, and give fields over all.
-    """
-
-    def __init__(self, blocks: np.ndarray) -> None:
-        """`blocks` is lags × areas × areas. The circulant's block at frequency f is Σ block(lag) cos(angle(f, lag)).
-
-        That sum runs over negative lags too, so every lag but 0 counts twice. So does every frequency but 0.
-        """
-        periods = len(blocks)
+    def __init__(self, periods: int) -> None:
         length = 2 * periods - 1
         angle = 2 * np.pi * np.outer(np.arange(periods), np.arange(periods)) / length
         twice = np.where(np.arange(periods) > 0, 2.0, 1.0)
@@ -34,17 +26,46 @@ class BlockToeplitz:
         waves = np.stack([np.cos(angle), np.sin(angle)], axis=1).reshape(2 * periods, periods)
         self._forward = waves.astype(np.float32)
         self._backward = (waves.T * np.repeat(twice, 2) / length).astype(np.float32)
-        cosines = (np.cos(angle) * twice).astype(np.float32)
-        self._spectrum = (cosines @ blocks.reshape(periods, -1)).reshape(blocks.shape)
+        self.cosines = (np.cos(angle) * twice).astype(np.float32)
+        """The circulant's block at frequency f is Σ cosines[f, lag] × block(lag).
+
+        That sum runs over negative lags too, so every lag but 0 counts twice. So does every frequency but 0.
+        """
+
+    def waves(self, fields: np.ndarray) -> np.ndarray:
+        """From a field or a stack of m to frequencies × 2m × areas."""
+        waves = self._forward @ fields.reshape(len(fields), -1).astype(np.float32, copy=False)
+        return waves.reshape(len(fields), -1, fields.shape[-1])
+
+    def fields(self, waves: np.ndarray) -> np.ndarray:
+        """The reverse of `waves`, as a stack."""
+        return (self._backward @ waves.reshape(2 * len(waves), -1)).reshape(len(waves), -1, waves.shape[-1])
+
+
+class BlockToeplitz:
+    """Multiplies fields by K, given one symmetric areas × areas block per lag.
+
+    K is embedded in a circulant (`Fourier`). That is exact, and takes T products with a block instead of T². Blocks
+    that keep only some areas' rows take fields over those areas, and give fields over all.
+    """
+
+    def __init__(self, blocks: np.ndarray) -> None:
+        """`blocks` is lags × areas × areas."""
+        self._fourier = Fourier(len(blocks))
+        by_lag = blocks.reshape(len(blocks), -1)
+        spectrum = np.empty(by_lag.shape, np.result_type(blocks, np.float32))
+        for start in range(0, by_lag.shape[1], CACHED_ENTRIES):
+            entries = slice(start, start + CACHED_ENTRIES)
+            np.matmul(self._fourier.cosines, by_lag[:, entries], out=spectrum[:, entries])
+        self._spectrum = spectrum.reshape(blocks.shape)
 
     def __call__(self, fields: np.ndarray) -> np.ndarray:
         """K times a field or a stack of m fields, in float32."""
-        periods, areas, all_areas = self._spectrum.shape
-        waves = self._forward @ fields.reshape(periods, -1).astype(np.float32, copy=False)
-        waves = waves.reshape(periods, -1, areas)  # frequencies × 2m × areas
+        _, areas, all_areas = self._spectrum.shape
+        waves = self._fourier.waves(fields)
         one_field = waves.shape[1] == 2 and areas == all_areas
         product = _pair_product(self._spectrum, waves) if one_field else waves @ self._spectrum
-        return (self._backward @ product.reshape(2 * periods, -1)).reshape(*fields.shape[:-1], all_areas)
+        return self._fourier.fields(product).reshape(*fields.shape[:-1], all_areas)
 
 
 @kernel(nogil=True, fastmath=True)

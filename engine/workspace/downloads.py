@@ -92,11 +92,17 @@ def _csv_blocks(pieces: Iterable[pd.DataFrame], packed: bool) -> Iterator[bytes]
     def finished(text: bytes) -> bytes:
         return gzip.compress(text, compresslevel=3) if packed else text  # gzip's members may follow each other
 
-    for number, piece in enumerate(pieces):
-        if number == 0:
-            yield finished(csv_bytes(piece.head(0)))
-        blocks = (piece.iloc[start : start + BLOCK_ROWS] for start in range(0, len(piece), BLOCK_ROWS))
-        yield from in_threads(lambda block: finished(_csv_rows(block)), blocks)
+    def blocks() -> Iterator[tuple[pd.DataFrame, bool]]:
+        for number, piece in enumerate(pieces):
+            if number == 0:
+                yield piece.head(0), True
+            yield from ((piece.iloc[start : start + BLOCK_ROWS], False) for start in range(0, len(piece), BLOCK_ROWS))
+
+    def written(block: tuple[pd.DataFrame, bool]) -> bytes:
+        rows, is_header = block
+        return finished(csv_bytes(rows) if is_header else _csv_rows(rows))
+
+    return in_threads(written, blocks())
 
 
 def _csv_rows(rows: pd.DataFrame) -> bytes:

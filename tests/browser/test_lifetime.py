@@ -35,7 +35,11 @@ def test_from_the_first_start(visit, workspace, tmp_path):
     page = visit("", "Overview")
     page.set_viewport_size(TALL)
     expect(page.get_by_role("button", name="Cancel")).to_be_visible()
-    expect(page.get_by_role("button", name="Cancel")).to_have_count(0, timeout=600_000)
+    while "demo-prepayment" not in workspace.runs:
+        (job,) = workspace.jobs.active()
+        page.wait_for_timeout(500)
+    workspace.jobs.cancel(job.id)  # the rest of the demo is not needed
+    expect(page.get_by_role("button", name="Cancel")).to_have_count(0)
     go_to(page, "Lifetime", "Lifetime loss")
     expect(page.get_by_text("demo-prepayment").first).to_be_visible()
     calm = figure(page, "Expected loss, whole life").inner_text()

@@ -8,6 +8,7 @@ from tests.harness.browser import drawn_map, go_to, press, settle, until
 
 def read_the_results(page, forecast_year):
     go_to(page, "Map", "Frailty map")
+    press(page, "Year", "End")
     expect(page.get_by_text(f"Frailty in {forecast_year} (forecast)")).to_be_visible()
     forecast = drawn_map(page)
     press(page, "Year", "ArrowLeft", 2)

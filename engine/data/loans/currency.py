@@ -49,7 +49,7 @@ def _evidence(file: LoanFile) -> list[tuple[str, set[str]]]:
     return [
         *((column.header, _marks(f"{column.header} {column.key}".lower())) for column in amounts),
         *((column.header, _codes(column)) for column in named),
-        *((column.header, _marks(_decorations(column))) for column in amounts if not column.typed_number),
+        *((column.header, _marks(_decorations(column))) for column in amounts),
     ]
 
 
@@ -65,4 +65,6 @@ def _codes(column: Column) -> set[str]:
 
 
 def _decorations(column: Column) -> str:
+    if column.typed_number or column.only_digits:
+        return ""
     return " ".join(column.tokens.str.replace(r"[\d.,\s-]+", " ", regex=True).unique())

@@ -46,7 +46,8 @@ def split_by_loan(pieces: Iterable[Table], id_key: str, count: int, folder: Path
     folder.mkdir()
     written = []
     for number, piece in enumerate(pieces):
-        part = _part_of(piece.columns[id_key], count)
+        ids = Column(piece, id_key, piece.frame[id_key])  # `columns` would make a cycle, which keeps the piece alive
+        part = _part_of(ids, count)
         order = np.argsort(part, kind="stable")
         rows = pa.Table.from_pandas(piece.frame.assign(**{_ROW: piece.rows}), preserve_index=False).take(order)
         batch, path = rows.combine_chunks().to_batches()[0], folder / f"{number}.arrow"

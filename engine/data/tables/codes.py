@@ -12,7 +12,8 @@ ZIP_REMEDY = "Use a ZIP code such as 02134, 02134-1234, 021 or 021xx."
 
 
 def looks_like_flags(column: Column) -> bool:
-    return bool(column.tokens.isin(list(FLAGS)).all())
+    start = Column(column.table, column.header, column.values.head(100))
+    return all(part.tokens.isin(list(FLAGS)).all() for part in (start, column))
 
 
 def flags(column: Column, blank: str = "") -> np.ndarray:

@@ -16,8 +16,9 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from engine.base.errors import InputError
+from engine.base.threads import in_threads
 from engine.data.tables import content, layout
-from engine.data.tables.table import TOLERATED_SHARE, Spelling, Table, named_columns
+from engine.data.tables.table import TOLERATED_SHARE, Spelling, Table, column_key, named_columns
 
 DELIMITERS = ",;\t|"
 
@@ -51,11 +52,23 @@ def read_in_pieces(path: Path, spelling: Spelling, recognise: layout.Recognise, 
         header_lines = layout.header_row(head, recognise)[0] + 1
         header = b"".join(start.splitlines(keepends=True)[:header_lines])
         file.seek(len(header))
-        rows_before = 0
-        while block := _whole_rows(file, size):
-            if block.strip():
-                yield read_delimited(path.name, header + block, spelling, recognise, rows_before)
-            rows_before += block.count(b"\n")
+        in_header = set(filter(recognise, map(column_key, layout.clean_headers(head[header_lines - 1]))))
+
+        def read(block: tuple[bytes, int]) -> Table:
+            return read_delimited(path.name, header + block[0], spelling, in_header.__contains__, rows_before=block[1])
+
+        blocks = _blocks(file, size)
+        yield from map(read, islice(blocks, 1))  # alone, since many callers want no more
+        yield from in_threads(read, blocks)
+
+
+def _blocks(file: BinaryIO, size: int) -> Iterator[tuple[bytes, int]]:
+    """Each with the number of rows before it."""
+    rows_before = 0
+    while block := _whole_rows(file, size):
+        if not block.isspace():
+            yield block, rows_before
+        rows_before += block.count(b"\n")
 
 
 def _whole_rows(file: BinaryIO, size: int) -> bytes:

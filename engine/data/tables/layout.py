@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
+from engine.data.tables import plain
 from engine.data.tables.content import MAX_COLUMNS
 from engine.data.tables.table import column_key
 
@@ -35,7 +36,7 @@ def data_only(name: str, cells: pd.DataFrame, headers: list[str]) -> tuple[pd.Da
 
     `cells` is text, indexed by row number.
     """
-    cells = cells.apply(lambda column: column.str.strip())
+    cells = cells.apply(lambda column: column if plain.holds_only(column, plain.VISIBLE_ASCII) else column.str.strip())
     filled = (cells != "").to_numpy(bool)
     used = filled.any(axis=0) | np.array([bool(header) for header in headers])
     cells, filled = cells.loc[:, used], filled[:, used]
@@ -43,16 +44,16 @@ def data_only(name: str, cells: pd.DataFrame, headers: list[str]) -> tuple[pd.Da
     if not filled.any():
         raise InputError(f"{name} has a header but no rows.")
     count, first = filled.sum(axis=1), filled.argmax(axis=1)
+    last = np.flatnonzero(count > 1)[-1] if (count > 1).any() else len(cells)
+    may_be_total = (count < len(headers)) | (np.arange(len(cells)) == last)
 
     total, repeated, remark = np.zeros((3, len(cells)), bool)
     for position in np.unique(first):
         starts_here, column = first == position, cells.iloc[:, position]
-        total |= starts_here & column.str.fullmatch(TOTAL).to_numpy(bool)
+        total[starts_here & may_be_total] = column[starts_here & may_be_total].str.fullmatch(TOTAL).to_numpy(bool)
         repeated |= starts_here & (column.str.removeprefix("\ufeff") == headers[position]).to_numpy(bool)
         remark |= starts_here & (count == 1) & column.str.match(r"#|//|-{3}|={3}").to_numpy(bool)
     repeated &= (cells.iloc[:, -1] == headers[-1]).to_numpy(bool)
-    last = np.flatnonzero(count > 1)[-1] if (count > 1).any() else len(cells)
-    total &= (count < len(headers)) | (np.arange(len(cells)) == last)
     remark |= (np.arange(len(cells)) > last) & (count > 0) & (first == 0)
     units = cells.iloc[0].str.fullmatch(r"|[(\[].*[)\]]|[%$€£]|USD|months|years|-")
     remark[0] |= bool(count[0] and units.all() and not cells.iloc[0].str.contains(r"\d").any())
@@ -67,4 +68,4 @@ def data_only(name: str, cells: pd.DataFrame, headers: list[str]) -> tuple[pd.Da
     kept = (count > 0) & ~total & ~repeated & ~remark
     if not kept.any():
         raise InputError(f"{name} has a header but no rows.")
-    return cells[kept], headers, notes
+    return (cells if kept.all() else cells[kept]), headers, notes

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from engine.data.tables import plain
 from engine.data.tables.money import CODES, SYMBOLS
 from engine.data.tables.table import Column
 
@@ -65,16 +66,30 @@ def _style(column: Column, bare: pd.Series, fits: dict[str, np.ndarray]) -> str:
     )
 
 
+def _plain_numbers(column: Column) -> np.ndarray | None:
+    """None unless all are written like -1200.5, and no point may separate thousands."""
+    if not column.only_digits:
+        return None
+    if not plain.holds_only(column.values, plain.OF_NUMBERS.replace(b".", b"")):
+        decimal = column.table.spelling.decimal
+        some = column.values.iloc[:: len(column.values) // 1000 + 1]
+        if decimal == "comma" or not (decimal or some.str.contains(r"\.(?:\d\d?|\d{4,})$").any()):
+            return None
+    return plain.as_numbers(column.values)
+
+
 def try_numbers(column: Column) -> tuple[np.ndarray, np.ndarray]:
     """Each row's number, NaN where it is missing or unreadable, and which rows are unreadable."""
     if column.typed_number:
         values = column.values.to_numpy(float, na_value=np.nan)
         return values, np.isinf(values)
+    if (quickly := _plain_numbers(column)) is not None:
+        return quickly, np.isinf(quickly)
     bare = _bare(column)
     fits = _fits(bare)
     style = _style(column, bare, fits)
-    plain = bare.str.replace(",", "") if style == "point" else bare.str.replace(".", "").str.replace(",", ".")
-    values = plain.where(fits[style]).astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)
+    digits = bare.str.replace(",", "") if style == "point" else bare.str.replace(".", "").str.replace(",", ".")
+    values = digits.where(fits[style]).astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)
     return column.spread(values), column.spread(~np.isfinite(values) & (column.tokens != "").to_numpy(bool))
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from engine.base.checked import Checked
 from engine.base.errors import InputError, Question
+from engine.data.tables import plain
 
 BLANKS = {"", "na", "n/a", "nan", "nat", "null", "<na>", "#n/a", "#na", "#null!", "#div/0!", "#value!", "\\n"}
 NO_VALUE = {"none", "-", "--", "–", "—", ".", "?", "unknown", "missing", "n.a.", "(na)", "(d)", "$-", "$ -"}
@@ -137,13 +138,19 @@ class Column:
         return pd.api.types.is_numeric_dtype(self.values)
 
     @cached_property
+    def only_digits(self) -> bool:
+        """Whether it is text of nothing but digits, points and minus signs."""
+        return plain.holds_only(self.values, plain.OF_NUMBERS)
+
+    @cached_property
     def _factorised(self) -> tuple[np.ndarray, pd.Series]:
         codes, distinct = pd.factorize(self.values, use_na_sentinel=False)
         texts = pd.Series(distinct).astype("str").fillna("")
         if self.typed_number:
             texts = texts.str.removesuffix(".0")
-        texts = texts.str.replace("[\u200b\ufeff]", "", regex=True).str.strip()
-        texts = texts.str.replace(r'^="(.*)"$', r"\1", regex=True).str.normalize("NFC")
+        if not plain.holds_only(texts, plain.VISIBLE_ASCII.replace(b'"', b"")):
+            texts = texts.str.replace("[\u200b\ufeff]", "", regex=True).str.strip()
+            texts = texts.str.replace(r'^="(.*)"$', r"\1", regex=True).str.normalize("NFC")
         return codes, texts.mask(texts.str.lower().isin(BLANKS), "")
 
     @property
@@ -154,7 +161,8 @@ class Column:
     @cached_property
     def tokens(self) -> pd.Series:
         """`texts` in lower case, with "" also for the marks that stand for no number, date or code."""
-        lower = self.texts.str.normalize("NFKC").str.lower().str.removeprefix("'")
+        is_ascii = plain.holds_only(self.texts, plain.VISIBLE_ASCII + b" ")
+        lower = (self.texts if is_ascii else self.texts.str.normalize("NFKC")).str.lower().str.removeprefix("'")
         return lower.mask(lower.isin(NO_VALUE), "")
 
     @cached_property
