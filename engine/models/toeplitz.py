@@ -57,7 +57,7 @@ class BlockToeplitz:
         for start in range(0, by_lag.shape[1], CACHED_ENTRIES):
             entries = slice(start, start + CACHED_ENTRIES)
             np.matmul(self._fourier.cosines, by_lag[:, entries], out=spectrum[:, entries])
-        self._spectrum = spectrum.reshape(blocks.shape)
+        self._spectrum: np.ndarray = spectrum.reshape(blocks.shape)
 
     def __call__(self, fields: np.ndarray) -> np.ndarray:
         """K times a field or a stack of m fields, in float32."""
