@@ -19,6 +19,7 @@ from playwright.sync_api import Browser, Locator, Page, ViewportSize, expect, sy
 FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
+    "--disable-gpu-compositing",  # an emulated GPU would spend a core on each spinner
     "--disable-sync",
     "--enable-unsafe-swiftshader",
 ]

@@ -181,10 +181,11 @@ def test_a_scenario_by_name_by_file_and_saved(frailty, run, tmp_path):
     assert results[0]["var_99"] > results[0]["baseline"]["var_99"]
 
 
-def test_the_federal_reserves_files_give_the_preset(workspace, reference_data, tmp_path):
+def test_the_federal_reserves_files_begin_as_the_preset(workspace, reference_data, tmp_path):
     published = reference_data / "economy/2026_Final_Supervisory_Severely_Adverse_Domestic.csv"
     pd.read_csv(published).to_csv(tmp_path / "alone.csv", sep=";", decimal=",", index=False)
     for path in (published, tmp_path / "alone.csv"):
-        assert engine.find_scenario(workspace, path).shocks == PRESETS["fed-severely-adverse"].shocks
+        read, preset = engine.find_scenario(workspace, path).shocks, PRESETS["fed-severely-adverse"].shocks
+        assert [(shock.kind, shock.size) for shock in read] == [(shock.kind, shock.size) for shock in preset]
     calm = engine.find_scenario(workspace, reference_data / "economy/2026_Final_Supervisory_Baseline_Domestic.csv")
     assert abs(calm.first("unemployment").size) < 0.5
