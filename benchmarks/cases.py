@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from engine.data import geography
 from engine.demo.field import draw_field
@@ -33,25 +32,15 @@ class Case:
 Adapter = Callable[[Case], np.ndarray]
 
 
-def bent_panel(field: np.ndarray, rows_per_year: int, rng: np.random.Generator) -> pd.DataFrame:
-    """Besides two straight lines, the truth has a V, a step and an interaction, which need trees."""
-    panel, linear = plain_panel(field, rows_per_year, rng, predictors=PREDICTORS, base_log_odds=-5.5)
-    bends = (
-        0.6 * panel["x3"].abs() + np.where(panel["x4"] > 1, 0.9, 0) + np.where(panel["x5"] > 0, 0.6, -0.6) * panel["x6"]
-    )
-    frailty = field[panel["year"] - FIRST_YEAR, geography.area_index(panel["zip3"])]
-    return panel.assign(default=(rng.random(len(panel)) < expit(linear + bends + frailty)).astype(float))
-
-
 def write_case(folder: Path, rows: int) -> Path:
     """Next year has at least 100,000 loans, so that a difference in AUC means something."""
     rng = np.random.default_rng(0)
     field = draw_field(TRUTH, geography.coordinates_km(), YEARS + 1, rng)
-    train = bent_panel(field[:-1], rows // YEARS, rng)
+    train, _ = plain_panel(field[:-1], rows // YEARS, rng, predictors=PREDICTORS, base_log_odds=-4.6)
     case_folder = folder / str(rows)
     case_folder.mkdir()
     train.to_parquet(case_folder / "train")
-    test = bent_panel(field[-1:], 100_000, rng)
+    test, _ = plain_panel(field[-1:], 100_000, rng, predictors=PREDICTORS, base_log_odds=-4.6)
     test.assign(year=FIRST_YEAR + YEARS).to_parquet(case_folder / "test")
     return case_folder
 

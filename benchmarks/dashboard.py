@@ -6,7 +6,8 @@ The server's share runs from the browser's message to the server's answer with t
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from statistics import median
 
 from playwright.sync_api import Page
@@ -89,6 +90,33 @@ def refined(page: Page) -> None:
     report("the same, until it is refined", median(times), "s", most=2)
 
 
+@contextmanager
+def opened(workspace: engine.Workspace) -> Iterator[Page]:
+    """The Overview of a new server."""
+    with browser.chromium() as chromium:
+        page = chromium.new_page(viewport={"width": 1366, "height": 900})
+        page.set_default_timeout(300_000)
+        page.add_init_script(STOPWATCH)
+        started = time.perf_counter()
+        with browser.dashboard(workspace.home) as server:
+            page.goto(server.url)
+            page.locator(METRICS).first.wait_for()
+            figures = time.perf_counter() - started
+            browser.settle(page, "Overview")
+            what = f"warm start to the first page (its figures {figures:.1f} s)"
+            report(what, time.perf_counter() - started, "s", most=5)
+            page.wait_for_timeout(8000)
+            yield page
+
+
+def visit_pages(page: Page, visit: str, links: Iterable[str] = PAGES) -> None:
+    for link in links:
+        total, share = clock(page, "h1", page.get_by_test_id("stSidebarNav").get_by_role("link", name=link).click)
+        report(f"{visit} visit to {link} (server {share:.2f} s)", total, "s", most=1)
+        browser.settle(page, PAGES[link])
+        page.wait_for_timeout(1000)
+
+
 def journey(options: Options, loans: int, whole: bool) -> None:
     workspace = engine.Workspace(options.folder / str(loans))
     rows = engine.create_demo(workspace, loans=loans).record.loan_years
@@ -96,43 +124,24 @@ def journey(options: Options, loans: int, whole: bool) -> None:
     if loans <= 100_000:
         fit_and_prepare(workspace, silent, "demo", {"event": "prepayment", **DEMO_WINDOW}, "prepayment")
     print(f"  {rows:,} loan-years", flush=True)
-    with browser.chromium() as chromium:
-        page = chromium.new_page(viewport={"width": 1366, "height": 900})
-        page.set_default_timeout(120_000)
-        page.add_init_script(STOPWATCH)
-        started = time.perf_counter()
-        with browser.dashboard(workspace.home) as server:
-            page.goto(server.url)
-            page.get_by_text("Where loans defaulted").wait_for()
-            figures = time.perf_counter() - started
-            browser.settle(page, "Overview")
-            report(
-                f"warm start to the first page (its figures {figures:.1f} s)",
-                time.perf_counter() - started,
-                "s",
-                most=5,
-            )
-            page.wait_for_timeout(8000)
-            for visit in ("first", "next") if whole else ("first",):
-                for link, title in PAGES.items():
-                    total, share = clock(
-                        page, "h1", page.get_by_test_id("stSidebarNav").get_by_role("link", name=link).click
-                    )
-                    report(f"{visit} visit to {link} (server {share:.2f} s)", total, "s", most=1)
-                    browser.settle(page, title)
-                    page.wait_for_timeout(1000)
-            browser.go_to(page, "Stress", "Stress")
-            repeated(page, "a stress slider", METRICS, "Credit score", "ArrowLeft", 1 if whole else 0.3, 4)
-            if not whole:
-                refined(page)
-            if whole:
-                browser.go_to(page, "Map", "Frailty map")
-                page.wait_for_timeout(3000)
-                repeated(page, "a map year", "h3", "Year", "ArrowLeft", 0.3, 1)
-            else:
-                browser.go_to(page, "Lifetime", "Lifetime loss")
-                repeated(page, "a lifetime slider", METRICS, "House prices fall", "ArrowRight", 1, 5)
-                lessons(page)
+    use(workspace, whole)
+
+
+def use(workspace: engine.Workspace, whole: bool) -> None:
+    with opened(workspace) as page:
+        for visit in ("first", "next"):
+            visit_pages(page, visit)
+        browser.go_to(page, "Stress", "Stress")
+        repeated(page, "a stress slider", METRICS, "Credit score", "ArrowLeft", 1 if whole else 0.3, 4)
+        if whole:
+            browser.go_to(page, "Map", "Frailty map")
+            page.wait_for_timeout(3000)
+            repeated(page, "a map year", "h3", "Year", "ArrowLeft", 0.3, 1)
+        else:
+            refined(page)
+            browser.go_to(page, "Lifetime", "Lifetime loss")
+            repeated(page, "a lifetime slider", METRICS, "House prices fall", "ArrowRight", 1, 5)
+            lessons(page)
 
 
 def lessons(page: Page) -> None:

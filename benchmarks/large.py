@@ -8,8 +8,10 @@ import pyarrow.parquet as pq
 from scipy.special import expit
 
 import engine
+from benchmarks import dashboard
 from benchmarks.cases import TRUTH
 from benchmarks.measure import Measured, Options, isolated, report, timed
+from engine.api.preparing import prepare
 from engine.data import geography
 from engine.demo.field import draw_field
 
@@ -66,9 +68,21 @@ def to_a_loss(folder: Path) -> None:
         report(f"{name} ({step.peak_gb:.1f} GB so far)", step.seconds, "s")
 
 
+def prepare_pages(folder: Path) -> None:
+    prepare(engine.open_run(engine.Workspace(folder / "large"), "run"))
+
+
+def pages(folder: Path) -> None:
+    report("preparing its pages", isolated(prepare_pages, folder).seconds, "s")
+    with dashboard.opened(engine.Workspace(folder / "large")) as page:
+        for visit in ("first", "next"):
+            dashboard.visit_pages(page, visit, ["Map", "Drivers", "Losses", "Stress", "Fit", "Overview"])
+
+
 def run(options: Options) -> None:
     isolated(sample_against_all, options.folder, 400_000 if options.quick else 4_000_000)
     isolated(write_book, options.folder / "large.parquet", 10_000_000 if options.quick else 100_000_000)
     whole = isolated(to_a_loss, options.folder)
     report("from Parquet to a loss distribution", whole.seconds / 60, "min", most=15)
     report("its peak memory", whole.peak_gb, "GB", most=8)
+    pages(options.folder)

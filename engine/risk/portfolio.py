@@ -8,6 +8,8 @@ from scipy.special import logit
 
 from engine.models.forecast import Forecast
 
+CACHED_ROWS = 8192
+
 
 @dataclass(frozen=True)
 class Portfolio:
@@ -57,8 +59,10 @@ class Portfolio:
 
     def independent(self) -> "Portfolio":
         """With the same probabilities, and no frailty."""
-        certain = Forecast(mean=np.zeros(1), covariance=np.zeros((1, 1)))
-        return replace(self, log_odds=logit(self.probabilities()), area=np.zeros_like(self.area), forecast=certain)
+        block = np.arange(len(self.area)) // CACHED_ROWS  # drawn as an area, whose tables stay in the processor's cache
+        blocks = block.max(initial=0) + 1
+        certain = Forecast(mean=np.zeros(blocks), covariance=np.zeros((blocks, blocks)))
+        return replace(self, log_odds=logit(self.probabilities()), area=block, forecast=certain)
 
     def one_loan_of(self, rows: np.ndarray) -> "Portfolio":
         """A single loan for each of these rows, which may repeat."""

@@ -20,6 +20,8 @@ from engine.models.cells import to_odds
 from engine.risk.portfolio import Portfolio
 
 PLAIN_DRAW_ODDS = 0.7
+LARGEST_TABLE = 2**23
+"""Of one area's loans. `_scatter` multiplies it by 41 random bits."""
 MAX_FRAILTY = 25.0
 POISSON_PIECE = 40.0
 """The largest mean that is drawn in one go; exp(−mean) must not underflow in float32."""
@@ -76,6 +78,7 @@ def sort_loans(portfolio: Portfolio) -> SortedLoans:
     high_frailty = portfolio.forecast.mean + sd * np.maximum(2, sd)
     rare = odds * to_odds(high_frailty)[area] < PLAIN_DRAW_ODDS
     starts = np.searchsorted(area, np.arange(areas + 1))
+    rare &= np.arange(len(area)) - starts[area] < LARGEST_TABLE
     splits = starts[:-1] + np.bincount(area[rare], minlength=areas)
     total_odds = np.bincount(area, weights=np.where(rare, odds, 0.0), minlength=areas)
     cutoff, alias = _alias_tables(odds, starts, splits, total_odds)
