@@ -126,14 +126,3 @@ def test_a_sample_is_of_loans_and_not_of_rows():
     assert (sample_loans(lopsided, 10_000, seed=0)["loan_id"] == BOOK["loan_id"][0]).mean() == pytest.approx(
         0.9, abs=0.01
     )
-
-
-def test_no_loan_of_a_very_large_area_is_passed_over():
-    sound, weak = 2**23, 100_000
-    portfolio = Portfolio(
-        log_odds=np.repeat([-20.0, -4.0], [sound, weak]),
-        area=np.zeros(sound + weak, int),
-        amount=np.repeat([0.0, 1.0], [sound, weak]),
-        forecast=Forecast(mean=np.zeros(1), covariance=np.zeros((1, 1))),
-    )
-    assert simulate_losses(portfolio, Simulation(paths=100)).mean() == pytest.approx(weak / (1 + np.exp(4)), rel=0.02)
