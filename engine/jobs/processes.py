@@ -48,7 +48,10 @@ def start(
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
-                env=os.environ | {"PYTHONPATH": search_path},
+                # Threads that spin while they wait would take the cores from the dashboard, and from each other.
+                env={"OMP_WAIT_POLICY": "passive", "OPENBLAS_THREAD_TIMEOUT": "10"}
+                | os.environ
+                | {"PYTHONPATH": search_path},
                 **_DETACHED,
             )
     try:

@@ -29,7 +29,7 @@ UNMARKED = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Exposure:
     model: FittedModel
     loans: pd.DataFrame

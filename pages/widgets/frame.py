@@ -1,6 +1,7 @@
 """Navigation, and the frame around every page."""
 
 import functools
+import gc
 import threading
 from contextvars import ContextVar
 
@@ -73,9 +74,16 @@ def show() -> None:
 def _warm_up_once() -> None:
     """Once the browser has drawn the server's first page, and only in a real server."""
     if runtime.exists() and not st.get_option("global.appTest"):
-        later = threading.Timer(WARM_UP_AFTER_SECONDS, warm_up)
+        gc.freeze()
+        later = threading.Timer(WARM_UP_AFTER_SECONDS, _warm_up)
         later.daemon = True
         later.start()
+
+
+def _warm_up() -> None:
+    warm_up()
+    gc.collect()
+    gc.freeze()  # Streamlit collects garbage after every run, and going through the libraries would double its time
 
 
 def begin(title: str) -> DeltaGenerator:

@@ -1,5 +1,7 @@
 """How a book's predictors differ from those that the model learned from."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from engine.base.formatting import listed, percent, sentence
@@ -14,8 +16,17 @@ LITTLE = 0.01
 """Predictors on which less of the expected loss depends share one sentence."""
 
 
+_known: WeakKeyDictionary[Exposure, list[Caveat]] = WeakKeyDictionary()
+
+
 def caveats(exposure: Exposure) -> list[Caveat]:
-    """Missing predictors, new ones, and values that training never saw."""
+    """Missing predictors, new ones, and values that training never saw. They are the same under every scenario."""
+    if exposure not in _known:
+        _known[exposure] = _caveats(exposure)
+    return list(_known[exposure])
+
+
+def _caveats(exposure: Exposure) -> list[Caveat]:
     loans, features = exposure.loans, exposure.model.hazard.features
     missing = [at for at, each in enumerate(features) if each.name not in loans or loans[each.name].isna().all()]
     found = []
