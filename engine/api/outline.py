@@ -34,10 +34,14 @@ def outline(run: Run) -> Outline:
     return Outline(next_year=loss(run, year=run.next_year, severity=severity), by_place=by_place)
 
 
+def runs_beside(run: Run) -> list[Run]:
+    """All runs of its data set, the newest first."""
+    return [each for each in list_runs(run.workspace) if each.record.dataset_id == run.record.dataset_id]
+
+
 def prepayment_beside(run: Run) -> Run | None:
     """The newest prepayment run of the same data set."""
-    same_data = (each for each in list_runs(run.workspace) if each.record.dataset_id == run.record.dataset_id)
-    return next((each for each in same_data if each.event == "prepayment"), None)
+    return next((each for each in runs_beside(run) if each.event == "prepayment"), None)
 
 
 def lifetime_loss(run: Run, prepayment: Run | None) -> float | None:

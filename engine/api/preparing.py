@@ -2,12 +2,12 @@
 
 from engine.api.frailty_paths import alpha_response_of
 from engine.api.losses import loss, loss_if_independent, slopes_of
-from engine.api.outline import has_next_year, lifetime_loss, prepayment_beside
+from engine.api.outline import has_next_year, lifetime_loss, prepayment_beside, runs_beside
 from engine.api.pasts import calm_offset_of
 from engine.api.results import area_table, interactions
 from engine.api.severities import best_severity
 from engine.base.progress import Progress, silent
-from engine.workspace.run import Run, list_runs
+from engine.workspace.run import Run
 
 
 def prepare(run: Run, progress: Progress = silent) -> None:
@@ -32,8 +32,5 @@ def prepare(run: Run, progress: Progress = silent) -> None:
 
 def _prepare_beside(prepayment: Run) -> None:
     """The newest default run of the data set now prepays by this one."""
-    same_data = (
-        each for each in list_runs(prepayment.workspace) if each.record.dataset_id == prepayment.record.dataset_id
-    )
-    if run := next(filter(has_next_year, same_data), None):
+    if run := next(filter(has_next_year, runs_beside(prepayment)), None):
         lifetime_loss(run, prepayment)

@@ -25,7 +25,8 @@ class Run(Stored[RunRecord]):
 
     def _repr_html_(self) -> str:
         shown = ("dataset", "event", "model", "first_year", "last_year", "rows", "next_year_auc", "converged")
-        row = {name: self.summary()[name] for name in shown} | self.covariance
+        summary = self.summary()
+        row = {name: summary[name] for name in shown} | self.covariance
         return as_html(self.title, pd.DataFrame([row]), filter(None, [self.record.settings.sampling_in_words]))
 
     @property
