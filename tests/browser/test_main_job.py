@@ -6,9 +6,10 @@ import engine
 from tests.harness.browser import drawn_map, go_to, press, settle, until
 
 
-def read_the_results(page, forecast_year):
+def read_the_results(page, forecast_year, simulated=False):
     go_to(page, "Map", "Frailty map")
-    press(page, "Year", "End")
+    if simulated:  # it opens on its most varied year, and real loans on the forecast
+        press(page, "Year", "End")
     expect(page.get_by_text(f"Frailty in {forecast_year} (forecast)")).to_be_visible()
     forecast = drawn_map(page)
     press(page, "Year", "ArrowLeft", 2)
@@ -34,7 +35,7 @@ def test_fit_map_drivers_and_losses(visit, workspace):
     expect(page.get_by_test_id("stDataFrame").first).to_be_visible()
     expect(page.get_by_role("button", name="Cancel")).to_have_count(0)
     assert [run.name for run in engine.list_runs(workspace)] == ["boosted-spacetime 2015-2020"]
-    read_the_results(page, 2021)
+    read_the_results(page, 2021, simulated=True)
 
 
 def test_the_real_loans(visit, workspace, reference_data):

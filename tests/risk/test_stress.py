@@ -186,6 +186,6 @@ def test_the_federal_reserves_files_begin_as_the_preset(workspace, reference_dat
     pd.read_csv(published).to_csv(tmp_path / "alone.csv", sep=";", decimal=",", index=False)
     for path in (published, tmp_path / "alone.csv"):
         read, preset = engine.find_scenario(workspace, path).shocks, PRESETS["fed-severely-adverse"].shocks
-        assert [(shock.kind, shock.size) for shock in read] == [(shock.kind, shock.size) for shock in preset]
+        assert tuple(shock.model_copy(update={"later": (), "against": "baseline"}) for shock in read) == preset
     calm = engine.find_scenario(workspace, reference_data / "economy/2026_Final_Supervisory_Baseline_Domestic.csv")
     assert abs(calm.first("unemployment").size) < 0.5
