@@ -11,7 +11,6 @@ from engine.views.tables import nationwide_years, riskiest_areas
 from engine.workspace.run import Run
 from pages.widgets import display, frailty_parts, frame, maps, pickers, session, view
 
-PLAY_SECONDS = 0.9
 UNKNOWN = "(unknown)"
 """The unknown place in the URL, where its own id, "", means no choice."""
 
@@ -23,25 +22,18 @@ def all_years(run: Run, layer: str) -> str:
     return pictures.map_grid(run.areas, maps_by_year, atlas.scale)
 
 
-def toggle_play(years: list[int]) -> None:
-    playing = st.session_state.get("upcoming") is not None
-    year = st.session_state["choice-year"]
-    st.session_state["upcoming"] = None if playing else iter([y for y in years if y > year] or years)
-
-
+@st.fragment
 def year_map(run: Run, layer: str, years: list[int], area: str | None, region: str | None) -> None:
-    if (upcoming := st.session_state.get("upcoming")) is not None:
-        if (year := next(upcoming, None)) is None:
-            st.session_state["upcoming"] = None
-            st.rerun()
-        view.choose("year", year)
-    with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
-        words, icon = ("Pause", "pause") if upcoming else ("Play", "play_arrow")
-        if st.button(words, icon=f":material/{icon}:", on_click=toggle_play, args=[years], key="play"):
-            st.rerun()
-        year = st.slider("Year", **view.number("year", years[0], years[-1], maps.opening_year(run)))
-    st.subheader(maps.heading(run, layer, year), anchor=False)
-    maps.show(maps.of_run(run, layer), "frailty", year, area, region, lambda clicked: view.choose("area", clicked))
+    """The years change in the browser. A chosen one comes here only to stand in the URL."""
+    maps.show(
+        maps.of_run(run, layer),
+        "frailty",
+        view.remembered("year", years, maps.opening_year(run)),
+        marked=area,
+        region=region,
+        on_click=lambda clicked: view.choose("area", clicked),
+        headings={year: maps.heading(run, layer, year) for year in years},
+    )
     if (view.recall("area") or None) != area and view.recall("area") in run.areas.ids:
         st.rerun()
 
@@ -107,8 +99,7 @@ shown = view.tabs(
 )
 
 if shown == "year":
-    playing = st.session_state.get("upcoming") is not None
-    st.fragment(year_map, run_every=PLAY_SECONDS if playing else None)(run, layer, years, area, region)
+    year_map(run, layer, years, area, region)
 elif shown == "all":
     st.html(all_years(run, layer))
 elif shown == "parts":

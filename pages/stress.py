@@ -6,7 +6,7 @@ import streamlit as st
 
 from engine.api import stress
 from engine.api.books import exposure_of
-from engine.api.losses import loss
+from engine.api.losses import loss, quick_loss
 from engine.api.scenarios import named_scenario
 from engine.base.formatting import money
 from engine.jobs import turns
@@ -21,7 +21,6 @@ from engine.views.wording import loss_words, measure_titles, range_in_words, wit
 from pages.widgets import book, display, frame, maps, pickers, scenario_files, session, shocks, view
 from pages.widgets.display import Figure
 
-QUICK_PATHS = 5_000
 TERMS = {"expected_loss": "Expected loss", "var_99": "Value at risk", "es_99": "Expected shortfall"}
 VIEWS = {"loss": "Loss", "map": "Map", "bridge": "By shock", "compare": "Compare", "reverse": "Reverse"}
 USUALLY_COMPARED = (PRESETS["mild-recession"].name, PRESETS["housing-crash"].name)
@@ -33,39 +32,29 @@ loans, simulation = book.choose(run)
 currency = (loans["dataset"] or run.dataset).currency
 titles = measure_titles(currency)
 scenario, names = shocks.current(), scenario_files.offered(run, loans)
-with st.container(horizontal=True):
-    scenario_files.toolbar(scenario, names, str(loans["severity"]))
-    book.report_button(run, {**loans, **simulation, "scenarios": [scenario] if scenario.active else None})
+toolbar_place = st.container(horizontal=True)
 controls, results = st.columns([4, 7])
-with controls:
-    shocks.sliders(exposure_of(run, **loans), scenario, book.regions_of(run, loans))
-
-# A quick estimate is drawn first. The page then refines it, and runs again.
 identity = (run, scenario.active, loans, simulation)
-final = not scenario.active or simulation["paths"] <= QUICK_PATHS or session.has_kept("stressed", identity)
-drawn = simulation if final else simulation | {"paths": QUICK_PATHS}
 
 
-def stressed_loss(queue: turns.Queue, how: book.SimulationKeywords) -> LossDistribution:
-    with queue.turn(session.interruptible) as progress:
-        return loss(run, scenario=scenario, progress=progress, **loans, **how)
+def sketched() -> tuple[LossDistribution, LossDistribution] | None:
+    """A quick estimate of the baseline and of the scenario. The page then refines it, and runs again."""
+    if not scenario.active or session.has_kept("stressed", identity):
+        return None
+    with turns.FIRST_FIGURES.turn(session.interruptible):
+        calm, shocked = session.shared(quick_loss)(run, **loans), quick_loss(run, scenario, **loans)
+    return (calm, shocked) if calm and shocked else None
 
 
 def refined() -> LossDistribution:
-    return session.kept("stressed", identity, lambda: stressed_loss(turns.REFINEMENTS, simulation), "Refining")
+    def work_out() -> LossDistribution:
+        with turns.REFINEMENTS.turn(session.interruptible) as progress:
+            return loss(run, scenario=scenario, progress=progress, **loans, **simulation)
+
+    return session.kept("stressed", identity, work_out, "Refining")
 
 
-with results:
-    if problem := shocks.misfit(run, scenario, loans):
-        st.warning(f"{display.plain(problem)} Pick another place for it, or press Reset.")
-        st.stop()
-    baseline = simulate(run, **loans, **drawn)
-    if not scenario.active:
-        stressed = baseline
-    elif final:
-        stressed = refined()
-    else:
-        stressed = stressed_loss(turns.FIRST_FIGURES, drawn)
+def show_headlines(baseline: LossDistribution, stressed: LossDistribution) -> None:
     before, after = baseline.summary(), stressed.summary()
     display.headlines(
         *(
@@ -79,17 +68,43 @@ with results:
         )
     )
     if scenario.active:
-        likely = f"The {titles['expected_loss'].lower()} has a 90% range of {range_in_words(stressed)}."
+        # Its line is held from the first figures on, or the chart would jump.
+        likely = f"The {titles['expected_loss'].lower()} has a 90% range of "
+        likely += f"{range_in_words(stressed)}." if stressed.expected_loss_range else "…"
         st.markdown(display.plain(likely), help=GLOSSARY["Stress range"])
-    quick = "" if final else f":orange-badge[Quick estimate from {QUICK_PATHS:,} paths]"
-    book.describe(stressed, loans, quick)
+
+
+# The first figures go out before the sliders, which the browser already shows.
+problem = shocks.misfit(run, scenario, loans)
+quick = None if problem else sketched()
+if quick:
+    with results:
+        show_headlines(*quick)
+        book.describe(quick[1], loans, ":orange-badge[Quick estimate]")
+with toolbar_place:
+    scenario_files.toolbar(scenario, names, str(loans["severity"]))
+    book.report_button(run, {**loans, **simulation, "scenarios": [scenario] if scenario.active else None})
+with controls:
+    shocks.sliders(exposure_of(run, **loans), scenario, book.regions_of(run, loans))
+
+with results:
+    if problem:
+        st.warning(f"{display.plain(problem)} Pick another place for it, or press Reset.")
+        st.stop()
+    if quick:
+        baseline, stressed = quick
+    else:
+        baseline = simulate(run, **loans, **simulation)
+        stressed = refined() if scenario.active else baseline
+        show_headlines(baseline, stressed)
+        book.describe(stressed, loans)
     shown = view.tabs("stress", {name: title for name, title in VIEWS.items() if name != "map" or len(run.areas)})
 
     if shown == "loss":
         curves = [losses.Curve("Stressed", theme.RED, stressed)] if scenario.active else []
         curves.append(losses.Curve("Baseline", theme.BLUE, baseline))
         display.chart(losses.distributions(curves, currency), "stressed-loss")
-        if final:
+        if not quick:
             with st.expander("All risk measures under this scenario"):
                 display.table(tables.measures_table(stressed, LEVELS, currency), "stressed-measures")
     elif shown == "map":
@@ -100,13 +115,14 @@ with results:
             "change",
             marked=regional.around if regional else None,
             on_click=partial(shocks.place_regional_shock, run.areas),
-            width=460,
         )
         st.caption(f"Click any {run.areas.noun} to centre the regional frailty shock on it.")
+    elif quick and shown != "reverse":
+        pass  # these views wait for the refined figures
     elif shown == "bridge":
         measure = view.select("Figure", "bridge", list(TERMS), "expected_loss", format_func=titles.get, width=220)
         steps = session.shared(stress.bridge, "Adding the shocks one by one")(
-            run, scenario, measure=measure, **loans, **drawn
+            run, scenario, measure=measure, **loans, **simulation
         )
         display.chart(losses.bridge(steps, titles[measure], currency))
         st.caption("Shocks multiply each other, so a later one is credited with more.")
@@ -149,9 +165,9 @@ with results:
             st.button(
                 "Put it on the sliders", on_click=shocks.adopt, args=[found.scenario.model_copy(update={"name": ""})]
             )
+    if quick:
+        refined()
+        st.rerun()
     display.ranked_warnings(stressed.warnings)
     if scenario.description:
         st.caption(display.plain(scenario.description))
-    if not final:
-        refined()
-        st.rerun()

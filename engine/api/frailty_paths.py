@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 
 from engine.models.layered import LayeredFrailty
 from engine.models.paths import FrailtyPaths
@@ -21,12 +20,17 @@ def alpha_response_of(run: Run) -> np.ndarray | None:
     frailty = run.model.frailty
     if not isinstance(frailty, LayeredFrailty):
         return None
-    table = run.workspace.cache.table(
-        run.record.id, "alpha-response", lambda: pd.DataFrame({"value": frailty.alpha_response().ravel()})
-    )
-    return table["value"].to_numpy().reshape(len(frailty.weight), *frailty.weight.shape)
+    return run.workspace.cache.arrays(run.record.id, "alpha-response", lambda: {"all": frailty.alpha_response()})["all"]
 
 
 @lru_cache(maxsize=8)
 def _paths(run: Run, year: int, years: int, further: tuple[int, ...]) -> FrailtyPaths:
-    return FrailtyPaths.of(run.model, year, years, np.array(further, np.intp), alpha_response_of(run))
+    """They take megabytes, so only those of the year after the window are kept on disk."""
+
+    def work_out() -> FrailtyPaths:
+        return FrailtyPaths.of(run.model, year, years, np.array(further, np.intp), alpha_response_of(run))
+
+    if year != run.next_year or further:
+        return work_out()
+    kept = run.workspace.cache.arrays(run.record.id, f"paths-{years}", lambda: work_out().to_arrays())
+    return FrailtyPaths.from_arrays(kept, run.model.frailty)

@@ -5,6 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Unpack
 
+import numpy as np
 import pandas as pd
 
 from engine.api.books import BookKeywords, exposure_of
@@ -26,6 +27,8 @@ from engine.risk.rows import count_loans
 from engine.risk.scenario import Scenario
 from engine.risk.severity import Severity
 from engine.risk.simulation import Draws, Simulation, simulate, strata_for
+from engine.risk.sketch import sketch
+from engine.workspace.cache import Arrays
 from engine.workspace.run import Run
 
 ScenarioLike = Scenario | str | Path | None
@@ -70,19 +73,34 @@ def loss(
     cache_name = None if found.active else _cache_name(run, exposure, book)
     draws = _simulated(run, portfolio, simulation, progress, cache_name)
     known = not found.active and loans["default"].notna().all()
-    return LossDistribution(
-        year=exposure.year,
-        loans=count_loans(loans),
-        balance=float(loans["balance"].sum()),
-        expected_loss=portfolio.expected_loss(),
+    return replace(
+        _distribution(exposure, portfolio, draws.by_path()),
         realized_loss=portfolio.realized_loss(loans["default"].to_numpy(float)) if known else None,
-        losses=draws.by_path(),
-        severity="one loan" if exposure.currency == DEFAULTS else str(exposure.severity),
         warnings=warnings_for(exposure, found.active),
-        currency=exposure.currency,
         expected_loss_range=expected_loss_range(exposure, found.active, slopes_of(run)) if found.active else None,
         recorded=recorded_loss(book.get("dataset") or run.dataset, loans) if known else None,
         draws=draws,
+    )
+
+
+def quick_loss(run: Run, scenario: ScenarioLike = None, **book: Unpack[BookKeywords]) -> LossDistribution | None:
+    """A `sketch` to show until `loss` is done, without its warnings and errors. None if the book is too lumpy."""
+    found, exposure = resolve(run, scenario, book)
+    portfolio = exposure.under(found.active)
+    losses = sketch(portfolio)
+    return None if losses is None else _distribution(exposure, portfolio, losses)
+
+
+def _distribution(exposure: Exposure, portfolio: Portfolio, losses: np.ndarray) -> LossDistribution:
+    return LossDistribution(
+        year=exposure.year,
+        loans=count_loans(exposure.loans),
+        balance=float(exposure.loans["balance"].sum()),
+        expected_loss=portfolio.expected_loss(),
+        realized_loss=None,
+        losses=losses,
+        severity="one loan" if exposure.currency == DEFAULTS else str(exposure.severity),
+        currency=exposure.currency,
     )
 
 
@@ -90,18 +108,12 @@ def loss(
 def slopes_of(run: Run) -> SlopeErrors:
     """It takes a pass over the training window, so it is worked out once, when a scenario first needs it."""
 
-    def compute() -> pd.DataFrame:
+    def compute() -> Arrays:
         errors = slope_errors(run.model, window_of(run.dataset, run.record.settings))
-        arrays = {"covariance": [errors.covariance.ravel()], "anchor": [errors.anchor]}
-        return pd.DataFrame(arrays).assign(anchor_weight=errors.anchor_weight)
+        return {"covariance": errors.covariance, "anchor": errors.anchor, "weight": np.array(errors.anchor_weight)}
 
-    kept = run.workspace.cache.table(run.record.id, "slopes", compute).iloc[0]
-    columns = len(kept["anchor"])
-    return SlopeErrors(
-        covariance=kept["covariance"].reshape(columns, columns),
-        anchor=kept["anchor"],
-        anchor_weight=kept["anchor_weight"],
-    )
+    kept = run.workspace.cache.arrays(run.record.id, "slopes", compute)
+    return SlopeErrors(covariance=kept["covariance"], anchor=kept["anchor"], anchor_weight=float(kept["weight"]))
 
 
 def contributions(

@@ -6,8 +6,9 @@ import pandas as pd
 
 from engine.api.books import exposure_of
 from engine.api.losses import loss
-from engine.api.run_offs import run_off_of
+from engine.api.projections import project
 from engine.api.severities import best_severity
+from engine.api.usual_projection import USUAL_SIMULATION
 from engine.lifetime.terms import UnknownLife
 from engine.risk.measures import LossDistribution
 from engine.workspace.backtest import Backtest
@@ -48,8 +49,8 @@ def lifetime_loss(run: Run, prepayment: Run | None) -> float | None:
     """The expected loss over the loans' whole life; None if they have no terms."""
 
     def work_out() -> pd.DataFrame:
-        run_off = run_off_of(run, None, None, {"severity": best_severity(run), "prepayment": prepayment})
-        return run_off.expected.by_year[["loss"]]
+        found = project(run, paths=USUAL_SIMULATION.paths, severity=best_severity(run), prepayment=prepayment)
+        return found.years[["loss"]]
 
     name = f"lifetime-{prepayment.record.id if prepayment else 'average'}"
     try:

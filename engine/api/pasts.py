@@ -8,6 +8,7 @@ from engine.api.events import event_by_year, shows_prepayments
 from engine.api.terms import known_terms
 from engine.lifetime.assembly import calm_offset
 from engine.lifetime.history import MARKET_RATE, Past, habits_of
+from engine.risk.rows import loans_in
 from engine.workspace.dataset import Dataset, stacked
 from engine.workspace.run import Run
 
@@ -19,18 +20,25 @@ def past_of(dataset: Dataset) -> Past:
     habits = habits_of(_sample(dataset), dataset.record.predictors, dataset.predictor_for("age_months"))
 
     def cells() -> pd.DataFrame:
-        column, keys = dataset.areas.column, ["year", "area", "state"]
-        pieces = dataset.pieces(columns=["year", column, "state", *habits.series])
-        means = pd.concat(piece.groupby(["year", column, "state"]).mean() for piece in pieces)
-        means = means.groupby(level=[0, 1, 2]).mean().rename_axis(keys)
-        loans = dataset.by_area().set_index(["year", column])["loans"].rename_axis(keys[:2])
-        table = means.reset_index().join(loans.rename("weight"), on=keys[:2])
+        column, series = dataset.areas.column, list(habits.series)
+        pieces = dataset.pieces(
+            columns=["year", column, "state", *series, *(["at_risk"] if dataset.record.counts else [])]
+        )
+        sums = pd.concat(_sums_by_cell(piece, column, series) for piece in pieces).groupby(level=[0, 1, 2]).sum()
+        means = pd.DataFrame({name: sums["sum", name] / sums["count", name] for name in series}, sums.index)
+        table = means.assign(weight=sums["sum", "at_risk"]).rename_axis(["year", "area", "state"]).reset_index()
         if "rate_spread" in (some := _sample(dataset)):
             market = (known_terms(dataset, some)["rate"] - some["rate_spread"]).groupby(some["year"]).median()
             table[MARKET_RATE] = table["year"].map(market)
         return table
 
     return Past(habits=habits, cells=dataset.workspace.cache.table(dataset.record.id, "past", cells))
+
+
+def _sums_by_cell(rows: pd.DataFrame, column: str, series: list[str]) -> pd.DataFrame:
+    """The `sum` and the `count` of each series and of `at_risk`, by year, area and state."""
+    cells = rows.assign(at_risk=loans_in(rows)).groupby(["year", column, "state"])[[*series, "at_risk"]]
+    return pd.concat({"sum": cells.sum(), "count": cells.count()}, axis=1)
 
 
 @lru_cache(maxsize=32)

@@ -8,6 +8,7 @@ import pandas as pd
 from engine.api.losses import ScenarioLike
 from engine.api.run_offs import LifeKeywords, run_off_of
 from engine.api.terms import months_left
+from engine.api.usual_projection import USUAL_SIMULATION, kept_losses, usual_name
 from engine.base.errors import InputError
 from engine.base.progress import Progress, silent
 from engine.lifetime.observed import observed_years
@@ -43,7 +44,11 @@ def project(
     progress(0.0, "Working out the frailty's paths")
     run_off = run_off_of(run, scenario, years, life)
     observed = _observed(life.get("dataset") or run.dataset, run_off)
-    return projected(run_off, simulation.paths, simulation.seed, observed, progress)
+    if scenario is None and years is None and simulation == USUAL_SIMULATION and (name := usual_name(run, life)):
+        losses = kept_losses(run, run_off, name, progress)
+    else:
+        losses = run_off.simulated(run_off.samples(simulation.paths, simulation.seed), progress)
+    return projected(run_off, losses, simulation.seed, observed)
 
 
 def glimpse(baseline: Projection, stressed: RunOff) -> float:

@@ -4,14 +4,15 @@ import os
 import socket
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from engine.api import access
-from engine.base.errors import InputError
-from engine.base.paths import DASHBOARD
+from engine.base.errors import FrailtyError, InputError
+from engine.base.paths import DASHBOARD, workspace_home
 from engine.cli import terminal
 from engine.cli.terminal import Json
 
@@ -45,6 +46,8 @@ def app(
         os.environ[access.READ_ONLY] = "1"
     if import_folder:
         os.environ[access.IMPORT_FOLDER] = str(import_folder.resolve())
+    if not read_only:
+        _begin_the_demo()
     shown = "localhost" if host in ("0.0.0.0", "::", "::1") else host
     url = f"http://{shown}:{port}"
     terminal.finish(as_json, {"url": url}, [f"Frailty Atlas is starting at {url}. Stop it with Ctrl+C."])
@@ -65,6 +68,18 @@ def app(
     if sys.platform == "win32":  # it cannot replace a process, and would return to the prompt at once
         raise typer.Exit(subprocess.call(streamlit))
     os.execv(sys.executable, streamlit)
+
+
+def _begin_the_demo() -> None:
+    """In a new workspace, while the server and the browser load. The first page would do it, some seconds later."""
+    if (workspace_home() / "datasets").exists():  # spares later starts the imports
+        return
+    from engine.jobs.processes import start_demo
+    from engine.workspace.home import Workspace
+
+    with suppress(FrailtyError):  # the first page says why
+        if (workspace := Workspace()).is_new:
+            start_demo(workspace)
 
 
 def _free_port(host: str, ports: list[int]) -> int:

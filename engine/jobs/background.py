@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from filelock import FileLock
-
 from engine.api.backtests import check_plan
 from engine.api.datasets import check_dataset_name
 from engine.api.histories import check_histories_name
@@ -15,7 +13,6 @@ from engine.data.sources import Upload
 from engine.jobs.processes import start
 from engine.models.settings import FitSettings
 from engine.validation.plan import Plan
-from engine.workspace import files
 from engine.workspace.dataset import Dataset
 from engine.workspace.home import Workspace
 from engine.workspace.jobs import Job
@@ -60,17 +57,3 @@ def start_histories(workspace: Workspace, name: str, source: Sequence[Path | Upl
 def start_joint(data: StoredHistories, action: Literal["fit", "compare"], name: str, **options: Any) -> Job:
     arguments = {"data": data.name, "action": action, "name": name, **options}
     return start(data.workspace, f"{'Fitting' if action == 'fit' else 'Running'} {name}", "joint", arguments)
-
-
-def start_demo(workspace: Workspace) -> Job:
-    """Prepare the demo and a fitted run, unless that is already under way."""
-    with files.writing(workspace.home):
-        workspace.home.mkdir(parents=True, exist_ok=True)
-        with FileLock(workspace.home / ".demo.lock"):
-            running = [job for job in workspace.jobs.active() if job.task == "demo"]
-            return running[0] if running else start(workspace, "Preparing the simulated demo", "demo", {})
-
-
-def is_first_start(workspace: Workspace) -> bool:
-    """Whether the workspace has neither data nor a job behind it. A cancelled demo does not start again."""
-    return not workspace.jobs.recent() and not any(workspace.datasets.scan())

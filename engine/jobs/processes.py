@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import psutil
+from filelock import FileLock
 
 from engine.data.sources import Upload, saved, saved_together
 from engine.workspace import files
@@ -59,6 +60,16 @@ def start(
         job = Job(id=place.name, title=title, task=task, arguments=arguments, pid=child.pid, process_started=started)
         workspace.jobs.put(job)
     finally:
-        # Closing its input tells the child that job.json is there; waiting leaves no zombie.
-        threading.Thread(target=child.communicate, daemon=True).start()
+        assert child.stdin is not None
+        child.stdin.close()  # tells the child that job.json is there
+        threading.Thread(target=child.wait, daemon=True).start()  # leaves no zombie
     return job
+
+
+def start_demo(workspace: Workspace) -> Job:
+    """Prepare the demo and a fitted run, unless that is already under way."""
+    with files.writing(workspace.home):
+        workspace.home.mkdir(parents=True, exist_ok=True)
+        with FileLock(workspace.home / ".demo.lock"):
+            running = [job for job in workspace.jobs.active() if job.task == "demo"]
+            return running[0] if running else start(workspace, "Preparing the simulated demo", "demo", {})

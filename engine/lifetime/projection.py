@@ -9,7 +9,6 @@ import pandas as pd
 
 from engine.base.formatting import DEFAULTS
 from engine.base.notebook import as_html
-from engine.base.progress import Progress, silent
 from engine.lifetime.caveats import assumptions, warnings_of
 from engine.lifetime.parts import Samples
 from engine.lifetime.run_off import RunOff
@@ -40,7 +39,11 @@ class Projection:
     """`observed_years`, as far as the data set goes. None under a shock, and for counts."""
     assumptions: tuple[str, ...]
     run_off: RunOff = field(repr=False)
-    samples: Samples = field(repr=False)
+    seed: int
+
+    @property
+    def samples(self) -> Samples:
+        return self.run_off.samples(len(self.distribution.losses), self.seed)
 
     def _repr_html_(self) -> str:
         amounts = ["balance", "loss", "cumulative_loss", "cumulative_99"]
@@ -158,11 +161,9 @@ def vintages(years: pd.Series) -> pd.Series:
     return years.astype("Int64").astype("str").fillna("unknown")
 
 
-def projected(
-    run_off: RunOff, paths: int, seed: int, observed: pd.DataFrame | None = None, progress: Progress = silent
-) -> Projection:
-    exposure, samples = run_off.exposure, run_off.samples(paths, seed)
-    losses = run_off.simulated(samples, progress)
+def projected(run_off: RunOff, losses: np.ndarray, seed: int, observed: pd.DataFrame | None) -> Projection:
+    """`losses` is what the run-off `simulated` from its samples of this seed."""
+    exposure = run_off.exposure
     expected = run_off.expected
     years = pd.Index(exposure.year + np.arange(len(losses)), name="year")
     distribution = LossDistribution(
@@ -195,5 +196,5 @@ def projected(
         observed=observed,
         assumptions=assumptions(run_off),
         run_off=run_off,
-        samples=samples,
+        seed=seed,
     )

@@ -57,12 +57,15 @@ class RunOff:
     def expected(self) -> Expected:
         return _joined(list(self._on_parts(partial(_expected, samples=self.mean_samples()), silent)))
 
+    def remember(self, expected: Expected) -> None:
+        self.__dict__["expected"] = expected  # fills the cached property
+
     def simulated(self, samples: Samples, progress: Progress = silent) -> np.ndarray:
         """The losses, years × paths. `expected` is worked out on the way."""
         if "expected" in self.__dict__:
             return reduce(np.add, self._on_parts(partial(_losses, samples=samples), progress))
         both = list(self._on_parts(partial(_both, for_means=self.mean_samples(), samples=samples), progress))
-        self.__dict__["expected"] = _joined([expected for expected, _ in both])  # fills the cached property
+        self.remember(_joined([expected for expected, _ in both]))
         return reduce(np.add, (losses for _, losses in both))
 
     def weighted_losses(self, samples: Samples, weights: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ year effects γ does: its own year's, less M (γ − γ̂) of the training years
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from engine.models.covariance import distances, varies_in_time
 from engine.models.fitted import FittedModel
 from engine.models.forecast import Forecast
+from engine.models.frailty import Frailty
 from engine.models.layered import LayeredFrailty
 from engine.models.local_paths import Modes, carried_to, spatial_modes
 from engine.models.national.mixture import Courses
@@ -82,7 +84,9 @@ class FrailtyPaths:
     """years × rows"""
     sd: np.ndarray
     surprises: Surprises
-    courses: Courses | None
+    frailty: Frailty = field(repr=False)
+    periods: np.ndarray
+    """The years, counted from the first of the training window."""
     _samples: dict[tuple[int, ...], PathSample] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
@@ -127,12 +131,41 @@ class FrailtyPaths:
                 response=None if courses is None else with_unknown(response),
                 unknown_sd=np.sqrt(np.maximum(of_unknown - of_average, 0)).astype(np.float32),
             ),
-            courses=courses,
+            frailty=frailty,
+            periods=periods,
         )
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        """All that takes time to work out."""
+        surprises = self.surprises._asdict()
+        modes = surprises.pop("modes")
+        own = {"positions": self.positions, "mean": self.mean, "sd": self.sd, "periods": self.periods}
+        every = own | surprises | (modes._asdict() if modes else {})
+        return {name: values for name, values in every.items() if values is not None}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, np.ndarray], frailty: Frailty) -> "FrailtyPaths":
+        return cls(
+            positions=arrays["positions"],
+            mean=arrays["mean"],
+            sd=arrays["sd"],
+            surprises=Surprises(
+                first_root=arrays.get("first_root"),
+                modes=Modes(**{name: arrays[name] for name in Modes._fields}) if "maps" in arrays else None,
+                response=arrays.get("response"),
+                unknown_sd=arrays["unknown_sd"],
+            ),
+            frailty=frailty,
+            periods=arrays["periods"],
+        )
+
+    @cached_property
+    def courses(self) -> Courses | None:
+        return self.frailty.national.courses(self.periods) if isinstance(self.frailty, LayeredFrailty) else None
 
     @property
     def is_certain(self) -> bool:
-        return self.surprises.first_root is None and self.courses is None
+        return self.surprises.first_root is None and self.surprises.response is None
 
     def rows_of(self, positions: np.ndarray) -> np.ndarray:
         order = np.argsort(self.positions)

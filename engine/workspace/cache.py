@@ -1,17 +1,21 @@
-"""Tables derived from stored objects. The cache can be deleted at any time, and works without write access."""
+"""A cache of what is derived from stored objects. It can be deleted at any time, and works without write access."""
 
 import shutil
+import zipfile
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from engine.base.errors import StorageError
 from engine.workspace import files
+
+Arrays = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -27,20 +31,32 @@ class Cache:
 
     def get(self, owner_id: str, name: str) -> pd.DataFrame | None:
         with suppress(OSError, ValueError):
-            return pd.read_parquet(self._path(owner_id, name), page_checksum_verification=True)
+            return pd.read_parquet(self._path(owner_id, name, "parquet"), page_checksum_verification=True)
         return None
 
     def put(self, owner_id: str, name: str, table: pd.DataFrame) -> None:
-        path = self._path(owner_id, name)
+        self._write(self._path(owner_id, name, "parquet"), partial(table.to_parquet, write_page_checksum=True))
+
+    def arrays(self, owner_id: str, name: str, compute: Callable[[], Arrays]) -> Arrays:
+        """As `table`, for named arrays."""
+        path = self._path(owner_id, name, "npz")
+        with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile), path.open("rb") as file:
+            return dict(np.load(file))
+        arrays = compute()
+        self._write(path, lambda file: np.savez(file, allow_pickle=False, **arrays))
+        return arrays
+
+    def _write(self, path: Path, write: Callable[[Path], object]) -> None:
         with suppress(OSError, StorageError), files.scratch_folder(self.scratch) as scratch:
-            table.to_parquet(scratch / "table", write_page_checksum=True)
+            write(scratch / path.name)
             path.parent.mkdir(parents=True, exist_ok=True)
+            name = path.name.rsplit(".", 2)[0]
             for outdated in set(path.parent.glob(f"{name}.*")) - {path}:
                 outdated.unlink()
-            (scratch / "table").replace(path)
+            (scratch / path.name).replace(path)
 
-    def _path(self, owner_id: str, name: str) -> Path:
-        return self.folder / owner_id / f"{name}.{_code_fingerprint()}.parquet"
+    def _path(self, owner_id: str, name: str, suffix: str) -> Path:
+        return self.folder / owner_id / f"{name}.{_code_fingerprint()}.{suffix}"
 
     def forget(self, owner_id: str) -> None:
         shutil.rmtree(self.folder / owner_id, ignore_errors=True)

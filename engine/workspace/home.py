@@ -1,11 +1,9 @@
 """The workspace: the folder that holds everything a user has stored."""
 
-import os
 from pathlib import Path
 
-import platformdirs
-
 from engine.base.errors import StorageError
+from engine.base.paths import workspace_home
 from engine.workspace.cache import Cache
 from engine.workspace.formats.backtest import BACKTEST
 from engine.workspace.formats.dataset import DATASET
@@ -21,8 +19,7 @@ class Workspace:
     """`home` defaults to `FRAILTY_HOME`, and then to the user's data folder. It is created on the first write."""
 
     def __init__(self, home: str | Path | None = None) -> None:
-        home = home or os.environ.get("FRAILTY_HOME") or platformdirs.user_data_path("frailty-atlas", False)
-        self.home = Path(home).expanduser().absolute()
+        self.home = workspace_home(home)
         if self.home.exists() and not self.home.is_dir():
             raise StorageError(f"The workspace {self.home} is a file. Point FRAILTY_HOME at a folder.")
         self.scratch = self.home / "scratch"
@@ -37,6 +34,11 @@ class Workspace:
         self.mappings = Mappings(self.home / "mappings")
         self.cache = Cache(self.home / "cache", self.scratch)
         self.jobs = Jobs(self.home / "jobs", self.scratch)
+
+    @property
+    def is_new(self) -> bool:
+        """Whether it has neither data nor a job behind it. So a cancelled demo does not start again."""
+        return not self.jobs.recent() and not any(self.datasets.scan())
 
     @property
     def shelves(self) -> dict[str, Shelf]:

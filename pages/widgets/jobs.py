@@ -4,7 +4,7 @@ from typing import NoReturn
 
 import streamlit as st
 
-from engine.jobs.background import is_first_start, start_demo
+from engine.jobs.processes import start_demo
 from engine.workspace.jobs import Job
 from pages.widgets import session, view
 from pages.widgets.display import plain
@@ -18,7 +18,7 @@ def follow(job: Job, **choices: object) -> NoReturn:
 
 def show() -> None:
     workspace = session.workspace()
-    if not session.access().read_only and is_first_start(workspace):
+    if not session.access().read_only and workspace.is_new:
         start_demo(workspace)
     followed, recent = st.session_state.setdefault("followed", {}), workspace.jobs.recent()
     with st.container():

@@ -1,6 +1,7 @@
 """The interactive map on a page."""
 
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import streamlit as st
@@ -12,13 +13,15 @@ from engine.views.charts import choropleth, map_layers
 from engine.views.charts.choropleth import Atlas
 from engine.views.charts.scales import Scale
 from engine.workspace.run import Run
-from pages.widgets import session
-from pages.widgets.display import plain
+from pages.widgets import session, view
 
 NO_MAP = (
     "There is no map, because this data set has no areas. For one, import the loans with a ZIP code, a county, "
     "a state, coordinates, or an area of your own shapes."
 )
+_SOURCES = {
+    kind: (Path(__file__).parent / "map_view" / f"map.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
+}
 
 
 class Prepared(NamedTuple):
@@ -64,36 +67,37 @@ def show(
     marked: str | None = None,
     region: str | None = None,
     on_click: Callable[[str], None] | None = None,
-    width: int = choropleth.WIDTH,
+    headings: Mapping[int, str] | None = None,
 ) -> None:
+    """With `headings` by year, the map has a slider and Play, and records the visitor's choice of year."""
+
     def clicked() -> None:
-        for area in st.session_state[key].selection.objects.get(choropleth.LAYER_ID, []):
-            if on_click:
-                on_click(area["area"])
+        if on_click and (area := st.session_state[key].get("area")) in areas.ids:
+            on_click(area)
+
+    def moved() -> None:
+        if year := st.session_state[key].get("year"):
+            view.choose("year", year)
 
     areas = prepared.areas
     if len(areas) == 0:
         st.caption(NO_MAP)
         return
-    deck = choropleth.deck(
-        areas,
-        areas_url=_serve(prepared.document, key),
-        borders_url=_serve(choropleth.borders_document(areas), "borders"),
-        frame=frame,
-        marked=marked,
-        region=region,
-        width=width,
-    )
-    st.pydeck_chart(
-        deck,
-        height=choropleth.height(areas, width),
-        key=key,
-        on_select=clicked if on_click else "ignore",
-        alt=f"Map of {areas.plural}. {prepared.scale.title}",
-    )
+    data = {
+        "shapes": _serve(choropleth.shapes_document(areas), f"{key}-shapes"),
+        "frames": _serve(prepared.document, key),
+        "frame": frame,
+        "headings": headings,
+        "notes": prepared.notes,
+        "whole": choropleth.view_of(areas, None),
+        "view": choropleth.view_of(areas, region),
+        "marked": marked,
+        "clickable": on_click is not None,
+        "description": f"Map of {areas.plural}. {prepared.scale.title}",
+    }
+    component = st.components.v2.component("map", isolate_styles=False, **_SOURCES)
+    component(key=key, data=data, on_area_change=clicked, on_year_change=moved)
     st.html(prepared.scale.legend())
-    if frame in prepared.notes:
-        st.caption(plain(prepared.notes[frame]))
 
 
 def _serve(document: bytes, slot: str) -> str:

@@ -54,4 +54,4 @@ def _map(run: Run) -> None:
     layer = "predicted_rate" if run.record.settings.kind.frailty == "none" else "mean"
     year = maps.opening_year(run)
     st.subheader(maps.heading(run, layer, year), anchor=False)
-    maps.show(maps.of_run(run, layer), "outline", year, width=560)
+    maps.show(maps.of_run(run, layer), "outline", year)

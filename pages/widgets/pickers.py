@@ -6,7 +6,7 @@ from typing import NoReturn
 import streamlit as st
 
 from engine.data.columns import Event
-from engine.jobs.background import start_demo
+from engine.jobs.processes import start_demo
 from engine.models.settings import MODELS
 from engine.workspace.dataset import Dataset, list_datasets
 from engine.workspace.run import Run, list_runs

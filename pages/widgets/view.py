@@ -57,10 +57,17 @@ def bind(name: str, value: Any, write: Callable[[Any], object] = lambda value: v
     return {"key": key, "on_change": lambda: choose(name, write(st.session_state[key]))}
 
 
+def remembered(name: str, options: Sequence[T], default: T) -> T:
+    """The visitor's choice if it is among the `options`, for a control that records it by `choose`."""
+    value = next((option for option in options if str(option) == recall(name)), default)
+    if name in _choices():
+        publish(name, "" if value is None else str(value))
+    return value
+
+
 def one_of(name: str, options: Sequence[T], default: T | None) -> dict[str, Any]:
     """`bind` for a widget that takes `options`."""
-    value = next((option for option in options if str(option) == recall(name)), default)
-    return {"options": options, **bind(name, value)}
+    return {"options": options, **bind(name, remembered(name, options, default))}
 
 
 def select(label: str, name: str, options: Sequence[T], default: T, **more: Any) -> T:

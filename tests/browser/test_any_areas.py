@@ -4,7 +4,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 import engine
-from tests.harness.browser import drawn_map, go_to, settle, until
+from tests.harness.browser import drawn_map, go_to, settle
 from tests.harness.maps import invented_counts, write_tall_map
 
 
@@ -14,13 +14,13 @@ def figure(page, title):
 
 def spot(page, east=0, south=0):
     """A position on the map, in pixels from its middle."""
-    box = page.get_by_test_id("stDeckGlJsonChart").bounding_box()
+    box = page.get_by_test_id("map-shapes").bounding_box()
     return {"x": box["width"] / 2 + east, "y": box["height"] / 2 + south}
 
 
 def hover(page, position=None):
     page.mouse.move(0, 0)
-    page.get_by_test_id("stDeckGlJsonChart").hover(position=position)
+    page.get_by_test_id("map-shapes").hover(position=position)
 
 
 def drawn_box(pixels):
@@ -61,10 +61,12 @@ def test_england_and_wales_from_an_upload_to_a_regional_shock(visit, stocked, re
     go_to(page, "Stress", "Stress test")
     expect(figure(page, "Expected defaults")).to_contain_text("baseline")
     page.get_by_role("radio", name="Map").click()
-    chart = page.get_by_test_id("stDeckGlJsonChart")
+    chart = page.get_by_test_id("map-shapes")
     mid_wales = spot(page, east=-60, south=55)
-    until(lambda: hover(page, mid_wales), chart.get_by_text("Powys"))
-    until(lambda: chart.click(position=mid_wales), page.get_by_text("within 70 km of Powys"))
+    hover(page, mid_wales)
+    expect(page.get_by_role("tooltip").get_by_text("Powys")).to_be_visible()
+    chart.click(position=mid_wales)
+    expect(page.get_by_text("within 70 km of Powys")).to_be_visible()
     expect(figure(page, "Expected defaults")).to_contain_text("from")
     expect(page).to_have_url(re.compile(r"around.{1,9}W06000023"))
     settle(page, "Stress test")
@@ -81,9 +83,11 @@ def test_the_county_map_is_drawn(visit, workspace):
     country = drawn_map(page)
     width, height, margin = drawn_box(country)
     assert 1.3 < width / height < 1.8 and margin > 0
-    chart = page.get_by_test_id("stDeckGlJsonChart")
-    until(lambda: hover(page), chart.get_by_text(re.compile(r"County, (KS|NE|OK)")))
-    until(chart.click, page.get_by_role("heading", name=re.compile(r"County, (KS|NE|OK)")))
+    chart = page.get_by_test_id("map-shapes")
+    hover(page)
+    expect(page.get_by_role("tooltip").get_by_text(re.compile(r"County, (KS|NE|OK)"))).to_be_visible()
+    chart.click()
+    expect(page.get_by_role("heading", name=re.compile(r"County, (KS|NE|OK)"))).to_be_visible()
     settle(page, "Frailty map")
     page.mouse.move(0, 0)
     after_a_click = drawn_map(page)
@@ -101,9 +105,11 @@ def test_a_shapes_name_stays_text_in_the_tooltip(visit, workspace, tmp_path):
     dataset = engine.import_loans(workspace, invented_counts("area", ids), "towns", areas=shapes)
     engine.fit(dataset, "linear-spatial", train=(2010, 2014), name="run")
     page = visit("map", "Frailty map")
-    chart = page.get_by_test_id("stDeckGlJsonChart")
-    until(lambda: hover(page), chart.get_by_text("Odds of default"))
-    assert chart.locator("b").inner_text().replace("\u2060", "") == name
-    until(chart.click, page.get_by_text("95% band"))
+    chart = page.get_by_test_id("map-shapes")
+    hover(page)
+    expect(page.get_by_role("tooltip").get_by_text("Odds of default")).to_be_visible()
+    assert page.get_by_role("tooltip").locator("b").inner_text() == name
+    chart.click()
+    expect(page.get_by_text("95% band")).to_be_visible()
     assert page.locator("h3").last.inner_text().replace("\u2060", "").strip() == name
     assert page.locator("[data-testid=stMain] :is(img, .katex)").count() == 0

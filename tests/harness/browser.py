@@ -7,14 +7,14 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
-from playwright.sync_api import Browser, Locator, Page, ViewportSize, expect, sync_playwright
+from playwright.sync_api import Browser, Page, ViewportSize, sync_playwright
 
 FLAGS = [
     "--disable-background-networking",
@@ -93,7 +93,8 @@ def go_to(page: Page, link: str, title: str) -> None:
 
 def press(page: Page, slider: str, key: str, times: int = 1) -> None:
     """Move a slider with the keyboard."""
-    thumb = page.get_by_test_id("stSlider").filter(has_text=slider).first.get_by_role("slider").last
+    of_streamlit = page.get_by_test_id("stSlider").filter(has_text=slider).first.get_by_role("slider").last
+    thumb = of_streamlit.or_(page.get_by_test_id("map").get_by_role("slider", name=slider))
     for _ in range(times):
         thumb.press(key)
 
@@ -101,7 +102,7 @@ def press(page: Page, slider: str, key: str, times: int = 1) -> None:
 def drawn_map(page: Page, unlike: np.ndarray | None = None, least_share: float = 0.05) -> np.ndarray:
     """The map's pixels, once `least_share` of them have a colour and it differs from an earlier picture."""
     for _ in range(100):
-        shot = page.get_by_test_id("stDeckGlJsonChart").first.screenshot()
+        shot = page.get_by_test_id("map-shapes").first.screenshot()
         pixels = np.asarray(Image.open(io.BytesIO(shot)).convert("RGB"), int)
         coloured = np.ptp(pixels, axis=2) > 8
         changed = unlike is None or (np.abs(pixels - unlike).max(axis=2) > 8).mean() > 0.6 * least_share
@@ -109,12 +110,3 @@ def drawn_map(page: Page, unlike: np.ndarray | None = None, least_share: float =
             return pixels
         time.sleep(0.2)
     raise AssertionError("The map was not drawn.")
-
-
-def until(act: Callable[[], object], outcome: Locator) -> None:
-    """A busy machine can drop a mouse move, or stretch a click until deck.gl takes it for a drag."""
-    for _ in range(10):
-        act()
-        with suppress(AssertionError):
-            return expect(outcome).to_be_visible(timeout=8000)
-    raise AssertionError(f"{outcome} never showed.")

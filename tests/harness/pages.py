@@ -1,5 +1,7 @@
 """The dashboard's pages without a browser."""
 
+import json
+
 from streamlit.testing.v1 import AppTest
 
 from engine.base.paths import DASHBOARD
@@ -17,3 +19,9 @@ def warnings_on(app: AppTest) -> list[str]:
     """The sentences in a page's warning boxes, as they read."""
     lines = [line for box in app.warning for line in box.value.splitlines()]
     return [line.removeprefix("- ").replace("\\", "").replace("\u2060", "") for line in lines]
+
+
+def words_on_maps(app: AppTest) -> list[str]:
+    """The headings and notes of the frames on which a page's maps open."""
+    maps = [json.loads(each.proto.json) for each in app.get("bidi_component")]
+    return [(each[part] or {}).get(str(each["frame"]), "") for each in maps for part in ("headings", "notes")]

@@ -3,7 +3,6 @@
 import pytest
 
 import engine
-from pages.widgets import jobs
 from pages.widgets.frame import PAGES
 from tests.harness.pages import open_page
 
@@ -66,7 +65,7 @@ def test_each_view_opens_without_an_error(stocked, name):
 
 @pytest.mark.parametrize("name", PAGES)
 def test_an_empty_workspace_says_what_to_do(name, monkeypatch):
-    monkeypatch.setattr(jobs, "is_first_start", lambda workspace: False)
+    monkeypatch.setattr(engine.Workspace, "is_new", False)
     app = open_page(name)
     assert name in ("data", "learn") or {"Prepare the demo", "Simulate a demo"} & {
         button.label for button in app.button
