@@ -6,25 +6,20 @@ import streamlit as st
 
 from engine.api import stress
 from engine.api.books import exposure_of
-from engine.api.losses import loss, quick_loss
 from engine.api.scenarios import named_scenario
 from engine.base.formatting import money
-from engine.jobs import turns
-from engine.risk.measures import LEVELS, LossDistribution
+from engine.risk.measures import LEVELS
 from engine.risk.presets import PRESETS
 from engine.risk.reach import in_words
 from engine.risk.scenario import Scenario
 from engine.views import tables
 from engine.views.charts import losses, map_layers, theme
-from engine.views.glossary import GLOSSARY
-from engine.views.wording import loss_words, measure_titles, range_in_words, with_unit
-from pages.widgets import book, display, frame, maps, pickers, scenario_files, session, shocks, view
-from pages.widgets.display import Figure
+from engine.views.wording import loss_words, measure_titles, with_unit
+from pages.widgets import book, display, frame, maps, pickers, scenario_files, session, shocks, stress_figures, view
+from pages.widgets.stress_figures import TERMS, simulate
 
-TERMS = {"expected_loss": "Expected loss", "var_99": "Value at risk", "es_99": "Expected shortfall"}
 VIEWS = {"loss": "Loss", "map": "Map", "bridge": "By shock", "compare": "Compare", "reverse": "Reverse"}
 USUALLY_COMPARED = (PRESETS["mild-recession"].name, PRESETS["housing-crash"].name)
-simulate = session.shared(loss, "Simulating the year")
 
 frame.begin("Stress test")
 run = pickers.run()
@@ -32,72 +27,20 @@ loans, simulation = book.choose(run)
 currency = (loans["dataset"] or run.dataset).currency
 titles = measure_titles(currency)
 scenario, names = shocks.current(), scenario_files.offered(run, loans)
-toolbar_place = st.container(horizontal=True)
-controls, results = st.columns([4, 7])
-identity = (run, scenario.active, loans, simulation)
-
-
-def sketched() -> tuple[LossDistribution, LossDistribution] | None:
-    """A quick estimate of the baseline and of the scenario. The page then refines it, and runs again."""
-    if not scenario.active or session.has_kept("stressed", identity):
-        return None
-    with turns.FIRST_FIGURES.turn(session.interruptible):
-        calm, shocked = session.shared(quick_loss)(run, **loans), quick_loss(run, scenario, **loans)
-    return (calm, shocked) if calm and shocked else None
-
-
-def refined() -> LossDistribution:
-    def work_out() -> LossDistribution:
-        with turns.REFINEMENTS.turn(session.interruptible) as progress:
-            return loss(run, scenario=scenario, progress=progress, **loans, **simulation)
-
-    return session.kept("stressed", identity, work_out, "Refining")
-
-
-def show_headlines(baseline: LossDistribution, stressed: LossDistribution) -> None:
-    before, after = baseline.summary(), stressed.summary()
-    display.headlines(
-        *(
-            Figure(
-                titles[name],
-                money(after[name], currency),
-                term,
-                f"from {money(before[name], currency)}" if scenario.active else "baseline",
-            )
-            for name, term in TERMS.items()
-        )
-    )
-    if scenario.active:
-        # Its line is held from the first figures on, or the chart would jump.
-        likely = f"The {titles['expected_loss'].lower()} has a 90% range of "
-        likely += f"{range_in_words(stressed)}." if stressed.expected_loss_range else "…"
-        st.markdown(display.plain(likely), help=GLOSSARY["Stress range"])
-
-
-# The first figures go out before the sliders, which the browser already shows.
-problem = shocks.misfit(run, scenario, loans)
-quick = None if problem else sketched()
-if quick:
-    with results:
-        show_headlines(*quick)
-        book.describe(quick[1], loans, ":orange-badge[Quick estimate]")
-with toolbar_place:
+with st.container(horizontal=True):
     scenario_files.toolbar(scenario, names, str(loans["severity"]))
     book.report_button(run, {**loans, **simulation, "scenarios": [scenario] if scenario.active else None})
+controls, results = st.columns([4, 7])
 with controls:
     shocks.sliders(exposure_of(run, **loans), scenario, book.regions_of(run, loans))
 
 with results:
-    if problem:
+    if problem := shocks.misfit(run, scenario, loans):
         st.warning(f"{display.plain(problem)} Pick another place for it, or press Reset.")
         st.stop()
-    if quick:
-        baseline, stressed = quick
-    else:
-        baseline = simulate(run, **loans, **simulation)
-        stressed = refined() if scenario.active else baseline
-        show_headlines(baseline, stressed)
-        book.describe(stressed, loans)
+    # A quick estimate is drawn first. The page then refines it, and runs again.
+    baseline, stressed, quick = pair = stress_figures.at_hand(run, scenario, loans, simulation)
+    stress_figures.show(run, loans, simulation, pair)
     shown = view.tabs("stress", {name: title for name, title in VIEWS.items() if name != "map" or len(run.areas)})
 
     if shown == "loss":
@@ -146,6 +89,7 @@ with results:
                     display.warnings(others)
     else:
         st.markdown(f"How large must this scenario be for the {loss_words(currency).noun} to reach a given figure?")
+        identity = (run, scenario.active, loans, simulation)
         twice = 2 * simulate(run, **loans, **simulation).value_at_risk().value
         unit, multiple = theme.money_unit(twice)
         with st.form("reverse", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
@@ -166,7 +110,7 @@ with results:
                 "Put it on the sliders", on_click=shocks.adopt, args=[found.scenario.model_copy(update={"name": ""})]
             )
     if quick:
-        refined()
+        stress_figures.refined(run, scenario, loans, simulation)
         st.rerun()
     display.ranked_warnings(stressed.warnings)
     if scenario.description:

@@ -43,6 +43,8 @@ def exposure_of(
             f'"{run.name}" forecasts prepayment, and a loss needs a run that forecasts default. This one can stand '
             "beside it in a projection (--prepayment)."
         )
+    if year is None and dataset is None:
+        year = run.next_year
     filters = (where,) if isinstance(where, str) else tuple(where)
     return _exposure(run, year, dataset, filters, "whole" if severity is None else str(severity))
 
@@ -52,7 +54,7 @@ def _exposure(run: Run, year: int | None, dataset: Dataset | None, where: tuple[
     scored = dataset or run.dataset
     check_severity(scored, severity)
     chosen = severity_for(run.dataset, run.record.settings, severity)
-    book, notes = book_and_notes(run, year, dataset)
+    book, notes = _book(run, year, dataset)
     return Exposure(
         model=run.model,
         loans=part_of(book, where, run.areas).reset_index(drop=True),
@@ -65,6 +67,11 @@ def _exposure(run: Run, year: int | None, dataset: Dataset | None, where: tuple[
     )
 
 
+_book = lru_cache(maxsize=3)(book_and_notes)
+"""One reading serves every severity and filter."""
+
+
+@lru_cache(maxsize=8)
 def _trained_areas(run: Run) -> np.ndarray:
     by_area, settings = run.dataset.by_area(), run.record.settings
     trained = by_area[by_area["year"].between(settings.first_year, settings.last_year) & (by_area["outcomes"] > 0)]

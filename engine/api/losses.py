@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Unpack
 
 import numpy as np
-import pandas as pd
 
 from engine.api.books import BookKeywords, exposure_of
 from engine.api.scenarios import find_scenario
 from engine.api.severities import recorded_loss
+from engine.api.usual_loss import kept_loss, usual_name
 from engine.api.windows import window_of
 from engine.base.errors import InputError
 from engine.base.formatting import DEFAULTS
@@ -25,8 +25,7 @@ from engine.risk.presets import check_preset
 from engine.risk.ranges import expected_loss_range
 from engine.risk.rows import count_loans
 from engine.risk.scenario import Scenario
-from engine.risk.severity import Severity
-from engine.risk.simulation import Draws, Simulation, simulate, strata_for
+from engine.risk.simulation import Simulation, simulate
 from engine.risk.sketch import sketch
 from engine.workspace.cache import Arrays
 from engine.workspace.run import Run
@@ -69,18 +68,22 @@ def loss(
     """
     simulation = Simulation.of(paths=paths, seed=seed)
     found, exposure = resolve(run, scenario, book)
-    portfolio, loans = exposure.under(found.active), exposure.loans
-    cache_name = None if found.active else _cache_name(run, exposure, book)
-    draws = _simulated(run, portfolio, simulation, progress, cache_name)
-    known = not found.active and loans["default"].notna().all()
-    return replace(
-        _distribution(exposure, portfolio, draws.by_path()),
-        realized_loss=portfolio.realized_loss(loans["default"].to_numpy(float)) if known else None,
-        warnings=warnings_for(exposure, found.active),
-        expected_loss_range=expected_loss_range(exposure, found.active, slopes_of(run)) if found.active else None,
-        recorded=recorded_loss(book.get("dataset") or run.dataset, loans) if known else None,
-        draws=draws,
-    )
+
+    def work_out() -> LossDistribution:
+        portfolio, loans = exposure.under(found.active), exposure.loans
+        draws = simulate(portfolio, simulation, progress)
+        known = not found.active and loans["default"].notna().all()
+        return replace(
+            _distribution(exposure, portfolio, draws.by_path()),
+            realized_loss=portfolio.realized_loss(loans["default"].to_numpy(float)) if known else None,
+            warnings=warnings_for(exposure, found.active),
+            expected_loss_range=expected_loss_range(exposure, found.active, slopes_of(run)) if found.active else None,
+            recorded=recorded_loss(book.get("dataset") or run.dataset, loans) if known else None,
+            draws=draws,
+        )
+
+    name = None if found.active else usual_name(run, exposure, book, simulation)
+    return kept_loss(run, name, work_out) if name else work_out()
 
 
 def quick_loss(run: Run, scenario: ScenarioLike = None, **book: Unpack[BookKeywords]) -> LossDistribution | None:
@@ -135,28 +138,11 @@ def loss_if_independent(
     run: Run, *, paths: int = 100_000, seed: int = 0, **book: Unpack[BookKeywords]
 ) -> LossDistribution:
     """The same probabilities of default with no frailty to tie them together, to show the tail that it adds."""
-    exposure = resolve(run, None, book)[1]
-    name = _cache_name(run, exposure, book)
-    portfolio, simulation = exposure.baseline.independent(), Simulation.of(paths=paths, seed=seed)
-    draws = _simulated(run, portfolio, simulation, silent, name and f"independent-{name}")
-    return replace(loss(run, paths=paths, seed=seed, **book), losses=draws.by_path(), draws=draws)
+    exposure, simulation = resolve(run, None, book)[1], Simulation.of(paths=paths, seed=seed)
 
+    def work_out() -> LossDistribution:
+        draws = simulate(exposure.baseline.independent(), simulation)
+        return replace(loss(run, paths=paths, seed=seed, **book), losses=draws.by_path(), draws=draws)
 
-def _cache_name(run: Run, exposure: Exposure, book: BookKeywords) -> str | None:
-    """Only the run's own whole book, at the usual severities, is asked for often enough to keep."""
-    if book.get("dataset") not in (None, run.dataset) or book.get("where"):
-        return None
-    if exposure.severity.evidence:
-        return f"estimated-losses-{exposure.year}"
-    return f"losses-{exposure.year}" if exposure.severity == Severity() else None
-
-
-def _simulated(
-    run: Run, portfolio: Portfolio, simulation: Simulation, progress: Progress, cache_name: str | None
-) -> Draws:
-    if cache_name is None or simulation != Simulation():
-        return simulate(portfolio, simulation, progress)
-    kept = run.workspace.cache.table(
-        run.record.id, cache_name, lambda: pd.DataFrame({"loss": simulate(portfolio, simulation, progress).losses})
-    )
-    return Draws(losses=kept["loss"].to_numpy(), strata=strata_for(portfolio, simulation))
+    name = usual_name(run, exposure, book, simulation)
+    return kept_loss(run, f"independent-{name}", work_out) if name else work_out()

@@ -1,5 +1,6 @@
 """A risk manager's first questions about a run, answered for its own book in the year after its window."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import pandas as pd
@@ -12,6 +13,7 @@ from engine.api.usual_projection import USUAL_SIMULATION
 from engine.lifetime.terms import UnknownLife
 from engine.risk.measures import LossDistribution
 from engine.workspace.backtest import Backtest
+from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run, list_runs
 
 
@@ -28,21 +30,30 @@ def has_next_year(run: Run) -> bool:
 def outline(run: Run) -> Outline:
     """At the severity that the dashboard opens on."""
     severity = best_severity(run)
-    exposure = exposure_of(run, year=run.next_year, severity=severity)
-    loans = exposure.loans.assign(expected_loss=exposure.baseline.expected_by_row())
-    place = "state" if (loans["state"] != "").any() else run.areas.column
-    by_place = loans.groupby(place)[["balance", "expected_loss"]].sum().sort_values("expected_loss", ascending=False)
+
+    def sum_up() -> pd.DataFrame:
+        exposure = exposure_of(run, severity=severity)
+        loans = exposure.loans.assign(expected_loss=exposure.baseline.expected_by_row())
+        place = "state" if (loans["state"] != "").any() else run.areas.column
+        return loans.groupby(place)[["balance", "expected_loss"]].sum().sort_values("expected_loss", ascending=False)
+
+    by_place = run.workspace.cache.table(run.record.id, "largest-places", sum_up)
     return Outline(next_year=loss(run, year=run.next_year, severity=severity), by_place=by_place)
 
 
-def runs_beside(run: Run) -> list[Run]:
-    """All runs of its data set, the newest first."""
-    return [each for each in list_runs(run.workspace) if each.record.dataset_id == run.record.dataset_id]
+def runs_on(dataset: Dataset) -> list[Run]:
+    """The newest first."""
+    return [each for each in list_runs(dataset.workspace) if each.record.dataset_id == dataset.record.id]
+
+
+def usual_run(runs: Iterable[Run]) -> Run:
+    """The first run of default with a frailty, if there is one."""
+    return min(runs, key=lambda each: (each.event, each.record.settings.kind.frailty == "none"))
 
 
 def prepayment_beside(run: Run) -> Run | None:
     """The newest prepayment run of the same data set."""
-    return next((each for each in runs_beside(run) if each.event == "prepayment"), None)
+    return next((each for each in runs_on(run.dataset) if each.event == "prepayment"), None)
 
 
 def lifetime_loss(run: Run, prepayment: Run | None) -> float | None:

@@ -59,6 +59,13 @@ class Queue:
                 self._tickets.remove(ticket)
                 self._changed.notify_all()
 
+    def wait_until_idle(self, while_waiting: Callable[[], object] = lambda: None) -> None:
+        """For at most `TURN_SECONDS`."""
+        deadline = time.monotonic() + TURN_SECONDS
+        while self._tickets and time.monotonic() < deadline:
+            while_waiting()
+            time.sleep(POLL_SECONDS)
+
     def _comes_up(self, ticket: object) -> bool:
         with self._changed:
             return self._changed.wait_for(lambda: self._tickets[0] is ticket and not self._yields_to, POLL_SECONDS)

@@ -1,24 +1,33 @@
-"""Loading libraries and compiled kernels ahead of time, so that no later click waits for them."""
+"""Loading libraries, compiled kernels and the first run ahead of time, so that no later click waits for them."""
 
 import importlib
 from contextlib import suppress
 
-import numpy as np
-
+from engine.api.losses import quick_loss
+from engine.api.outline import has_next_year, prepayment_beside, runs_on, usual_run
+from engine.api.run_offs import run_off_of
+from engine.api.severities import best_severity
 from engine.base.errors import FrailtyError
-from engine.models.forecast import Forecast
-from engine.risk.portfolio import Portfolio
-from engine.risk.sketch import sketch
+from engine.workspace.dataset import list_datasets
+from engine.workspace.home import Workspace
+
+MOST_LOANS = 200_000
+"""A larger book would take too much time and memory to load unasked."""
 
 
-def warm_up() -> None:
-    one_area = Forecast(mean=np.zeros(1), covariance=np.ones((1, 1)))
-    sketch(Portfolio(log_odds=np.zeros(1), area=np.zeros(1, int), amount=np.ones(1), forecast=one_area))
+def warm_up(workspace: Workspace) -> None:
+    with suppress(FrailtyError):  # the page that needs the run will say what is wrong
+        _load_first_run(workspace)
     with suppress(FrailtyError):  # the page that needs a missing library will say so
         from engine.models import native
 
         native.load("lightgbm")
-        for module in ("engine.views.report.build", "engine.api.joint", "pandas.io.formats.style"):
+        for module in (
+            "engine.views.report.build",
+            "engine.jobs.background",
+            "engine.api.joint",
+            "pandas.io.formats.style",
+        ):
             importlib.import_module(module)
         from engine.views.lessons import experiments
 
@@ -26,3 +35,13 @@ def warm_up() -> None:
         experiments.find_shock(1.0, 10_000)
         experiments.explained(0)
         experiments.borrowers()
+
+
+def _load_first_run(workspace: Workspace) -> None:
+    """The one on which the dashboard opens."""
+    runs = [run for dataset in list_datasets(workspace)[:1] for run in runs_on(dataset)]
+    if not runs or not has_next_year(run := usual_run(runs)):
+        return
+    if run.dataset.by_year().at[run.next_year, "loans"] <= MOST_LOANS:
+        quick_loss(run, severity=best_severity(run))
+        run_off_of(run, None, None, {"severity": best_severity(run), "prepayment": prepayment_beside(run)})

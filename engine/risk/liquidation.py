@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
+import scipy
 from scipy.special import expit
 
 USUAL_LTV = 80.0
@@ -68,7 +68,9 @@ def estimate_liquidation(defaults: pd.DataFrame) -> Liquidation:
 
     bounds = [(mean - 8 * sd, mean + 8 * sd) for mean, sd in zip(_PRIOR_MEAN, _PRIOR_SD, strict=True)]
     bounds[1] = (0.0, 2.0 if np.ptp(tens_above_usual) else 0.0)  # a higher LTV never helps
-    found = _Parameters(*minimize(minus_log_posterior, np.array(_PRIOR_MEAN), method="L-BFGS-B", bounds=bounds).x)
+    found = _Parameters(
+        *scipy.optimize.minimize(minus_log_posterior, np.array(_PRIOR_MEAN), method="L-BFGS-B", bounds=bounds).x
+    )
     return Liquidation(log_odds=float(found.log_odds), per_point=float(found.per_ten_points) / 10)
 
 

@@ -156,7 +156,7 @@ class LossDistribution:
 
     def chance_of_exceeding(self, amount: float) -> float:
         """The share of paths that lose more than `amount`."""
-        return float(np.mean(self.losses > amount))
+        return (len(self.losses) - int(np.searchsorted(self._sorted, amount, "right"))) / len(self.losses)
 
     def summary(self) -> dict[str, Any]:
         """The headline figures, under the names that `frailty loss --json` prints."""

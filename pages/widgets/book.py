@@ -20,7 +20,7 @@ from engine.risk.severity import parse_severity
 from engine.views import places
 from engine.views.glossary import GLOSSARY
 from engine.views.report.build import ReportKeywords, report_html
-from engine.workspace.dataset import list_datasets
+from engine.workspace.dataset import Dataset, list_datasets
 from engine.workspace.run import Run
 from pages.widgets import display, pickers, session, view
 
@@ -53,7 +53,8 @@ def choose(run: Run, sizes: Sequence[int] = (10_000, 100_000, 1_000_000)) -> tup
         in_money = (dataset or run.dataset).currency != DEFAULTS
         severity = _severity(run, loans) if in_money else "whole"
         with st.expander("Part of the book"):
-            where = (*_places(run.areas, loans), *_filters(loans, in_money))
+            states, varying = _contents(run, year, dataset)
+            where = (*_places(run.areas, states), *_filters(loans, varying, in_money))
         with st.expander("Simulation"):
             bound = view.one_of("paths", sizes, sizes[1])
             paths = st.select_slider("Paths", format_func="{:,}".format, help=GLOSSARY["Monte Carlo error"], **bound)
@@ -61,6 +62,15 @@ def choose(run: Run, sizes: Sequence[int] = (10_000, 100_000, 1_000_000)) -> tup
     return {"year": year, "dataset": dataset, "where": where, "severity": severity}, {"paths": paths, "seed": seed}
 
 
+@session.shared
+def _contents(run: Run, year: int, dataset: Dataset | None) -> tuple[list[str], list[str]]:
+    """A book's states, and the columns in which its loans differ."""
+    loans = exposure_of(run, year=year, dataset=dataset).loans
+    candidates = ["balance", *predictors(loans.columns)]
+    return list(loans["state"].unique()), [name for name in candidates if loans[name].nunique() > 1]
+
+
+@session.shared
 def regions_of(run: Run, book: BookKeywords) -> dict[str, str]:
     return places.regions(run.areas, exposure_of(run, **book).loans["state"].unique())
 
@@ -98,9 +108,9 @@ def _percent_in(text: str, usual: int) -> int:
     return usual if isinstance(parsed, str) else max(round(100 * (parsed.recovery or parsed.share)), 1)
 
 
-def _places(areas: Areas, loans: pd.DataFrame) -> list[str]:
+def _places(areas: Areas, states: list[str]) -> list[str]:
     where = []
-    if regions := places.regions(areas, loans["state"].unique()):
+    if regions := places.regions(areas, states):
         title = f"{places.region_noun(areas).capitalize()}s"
         bound = view.several("states", list(regions))
         if chosen := st.multiselect(title, format_func=regions.__getitem__, placeholder="All", **bound):
@@ -114,9 +124,8 @@ def _places(areas: Areas, loans: pd.DataFrame) -> list[str]:
     return where
 
 
-def _filters(loans: pd.DataFrame, in_money: bool) -> list[str]:
-    candidates = ["balance", *predictors(loans.columns)] if in_money else predictors(loans.columns)
-    columns = [name for name in candidates if loans[name].nunique() > 1]
+def _filters(loans: pd.DataFrame, varying: list[str], in_money: bool) -> list[str]:
+    columns = [name for name in varying if in_money or name != "balance"]
     if not columns:
         return []
     where = []

@@ -3,6 +3,7 @@
 import functools
 import gc
 import threading
+import time
 from contextvars import ContextVar
 
 import streamlit as st
@@ -35,12 +36,14 @@ SECTIONS = {
     "Risk": ("losses", "stress", "lifetime"),
     "More": ("prepayment", "learn"),
 }
-WARM_UP_AFTER_SECONDS = 3
+WARM_UP_AFTER_SECONDS = 1
 _STYLE = """<style>
 [data-testid="stMainBlockContainer"] {padding: 3.9rem 2rem 4rem; max-width: 1400px}
 [data-testid="stMetricValue"] {font-size: clamp(1.2rem, 2.1vw, 1.7rem)}
 [data-testid="stMetricLabel"] * {white-space: normal}
 [data-testid="stSidebarNavLinkContainer"] a {margin-block: 0}
+[data-testid="stColumn"]:has(.st-key-figures-ahead)
+:is(.frailty-map, .stPlotlyChart, .stDataFrame, .stAlert) {opacity: 0.33; transition: opacity 0.3s}
 </style>"""
 _framed = ContextVar("framed", default=False)
 
@@ -81,7 +84,10 @@ def _warm_up_once() -> None:
 
 
 def _warm_up() -> None:
-    warm_up()
+    workspace = session.workspace()
+    while workspace.jobs.active():  # the visitor is waiting for that
+        time.sleep(1)
+    warm_up(workspace)
     gc.collect()
     gc.freeze()  # Streamlit collects garbage after every run, and going through the libraries would double its time
 

@@ -5,11 +5,12 @@ from typing import NoReturn
 
 import streamlit as st
 
+from engine.api.outline import runs_on, usual_run
 from engine.data.columns import Event
 from engine.jobs.processes import start_demo
 from engine.models.settings import MODELS
 from engine.workspace.dataset import Dataset, list_datasets
-from engine.workspace.run import Run, list_runs
+from engine.workspace.run import Run
 from engine.workspace.shelf import Stored
 from pages.widgets import frame, jobs, session, view
 from pages.widgets.display import plain
@@ -27,8 +28,8 @@ def dataset() -> Dataset:
 
 def runs_of(chosen: Dataset, event: Event | None = "default") -> dict[str, Run]:
     """Those of default come first."""
-    own = [each for each in list_runs(chosen.workspace) if each.record.dataset_id == chosen.record.id]
-    return {each.name: each for each in sorted(own, key=lambda each: each.event) if event in (None, each.event)}
+    own = sorted(runs_on(chosen), key=lambda each: each.event)
+    return {each.name: each for each in own if event in (None, each.event)}
 
 
 def run(event: Event | None = "default") -> Run:
@@ -47,8 +48,7 @@ def run_of(chosen: Dataset, event: Event | None = "default") -> Run:
         st.page_link(frame.page("fit"), label="Fit a model")
         st.stop()
     name = view.recall("run")
-    usual = min(found.values(), key=lambda each: (each.event, each.record.settings.kind.frailty == "none"))
-    view.choose("run", name if name in found else usual.name)
+    view.choose("run", name if name in found else usual_run(found.values()).name)
     picked = session.loaded(found[st.sidebar.selectbox("Run", **view.one_of("run", list(found), None))])
     settings = picked.record.settings
     model = "model" if picked.event == "default" else "model of prepayment"

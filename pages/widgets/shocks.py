@@ -1,8 +1,10 @@
 """The sliders of a scenario. The scenario itself stands in the URL, and each slider shows its part of it."""
 
+from contextlib import suppress
 from typing import Any
 
 import streamlit as st
+from streamlit.errors import StreamlitAPIException
 
 from engine.api.books import BookKeywords
 from engine.api.losses import resolve
@@ -16,6 +18,8 @@ from engine.workspace.run import Run
 from pages.widgets import view
 from pages.widgets.display import plain
 
+FIRST_FIGURES, MOVED = "first figures", "a slider has moved"
+"""The fragment that a slider runs ahead of the page, and the entry of the session's state that tells it so."""
 HELP = {
     "unemployment": "Added to the rate of the year before, which is what the model knows on 1 January.",
     "house_prices": "Against the baseline. It moves house-price growth and each loan's market LTV.",
@@ -79,6 +83,13 @@ def _bound(kind: str, field: str, value: Any, **also: Any) -> dict[str, Any]:
     return {"key": key, "on_change": lambda: change(kind, **{field: st.session_state[key]}, **also)}
 
 
+def _slid(kind: str, key: str) -> None:
+    change(kind, size=st.session_state[key])
+    st.session_state[MOVED] = True
+    with suppress(StreamlitAPIException):  # while there are no figures yet
+        st.rerun(FIRST_FIGURES)
+
+
 def _where(areas: Areas, regions: dict[str, str], kind: str, shock: Shock | None, disabled: bool) -> None:
     """A scenario may come from a link or from another map, so its places are offered beside this map's."""
     states, around = list(shock.states if shock else ()), shock.around if shock else None
@@ -118,6 +129,8 @@ def _slider(exposure: Exposure, regions: dict[str, str], scenario: Scenario, kin
     if kind == "regional_frailty" and not (len(areas) or regions or shock):
         reason = "This data set has no areas."
     size, (low, high, step) = float(shock.size if shock else about.neutral), map(float, about.usual)
+    key = f"shock-{kind}-size"
+    st.session_state[key] = size
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
         st.slider(
             f"{about.title} ({about.unit})",
@@ -127,7 +140,9 @@ def _slider(exposure: Exposure, regions: dict[str, str], scenario: Scenario, kin
             format="%.1f" if about.unit == "×" else "%+g",
             disabled=bool(reason),
             help=HELP.get(kind),
-            **_bound(kind, "size", size),
+            key=key,
+            on_change=_slid,
+            args=[kind, key],
         )
         if kind not in ("frailty", "uncertainty"):
             _where(areas, regions, kind, shock, bool(reason))

@@ -1,5 +1,6 @@
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.harness.browser import press, settle
@@ -40,3 +41,22 @@ def test_stress_save_reload_and_report(visit, stocked, tmp_path):
     expect(report.get_by_role("heading", name="Weak <b>borrowers</b>")).to_be_visible()
     expect(report.locator(".js-plotly-plot")).to_have_count(7)
     expect(report.get_by_text("These loans are simulated")).to_be_visible()
+
+
+def test_a_slider_gives_a_labelled_estimate_first_and_dims_the_older_chart(visit, stocked):
+    page = visit("stress?severity=0.35", "Stress test")
+    page.evaluate(
+        """() => new MutationObserver(() => {
+            const ahead = document.querySelector('.st-key-figures-ahead');
+            if (ahead?.textContent.includes('Quick estimate')) window.first = ahead.textContent;
+            const chart = document.querySelector('.stPlotlyChart');
+            if (ahead && chart.getAnimations().length + (getComputedStyle(chart).opacity < 1)) window.dimmed = true;
+        }).observe(document.body, {subtree: true, childList: true, characterData: true, attributes: true})"""
+    )
+    press(page, "Frailty (log-odds)", "End")
+    expect(page.get_by_text(re.compile(r"90% range of \$"))).to_be_visible()
+    settle(page, "Stress test")
+    expect(page.locator(".stPlotlyChart")).to_have_css("opacity", "1")
+    quick = float(re.search(r"99% quantile.*?\$([\d.]+)M", page.evaluate("window.first"))[1])
+    assert quick == pytest.approx(millions(quantile(page)), rel=0.03) and page.evaluate("window.dimmed")
+    assert "Quick estimate" not in page.get_by_test_id("stMain").inner_text()

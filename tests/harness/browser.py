@@ -21,7 +21,6 @@ FLAGS = [
     "--disable-component-update",
     "--disable-gpu-compositing",  # an emulated GPU would spend a core on each spinner
     "--disable-sync",
-    "--enable-unsafe-swiftshader",
 ]
 TALL = ViewportSize(width=1366, height=2800)
 """A window that needs no scrolling. Scrolling to a select box closes its list."""

@@ -88,10 +88,15 @@ class Areas:
 
     def title(self, area: str) -> str:
         """701 New Orleans, LA; Baldwin County, AL; Alabama; Hartlepool"""
-        name, region = self.table.at[area, "name"], self.table.at[area, "region"]
+        name, region = self._names[area]
         if self.kind == "zip3":
             return f"{area} {name}, {region}"
         return f"{name}, {region}" if region and self.kind != "state" else name
+
+    @cached_property
+    def _names(self) -> dict[str, tuple[str, str]]:
+        """Each area's name and region."""
+        return {area: (name, region) for area, name, region in self.table[["name", "region"]].itertuples()}
 
     def among(self, ids: pd.Series) -> "Areas":
         """The part of the map that these ids name."""

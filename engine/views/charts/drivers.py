@@ -12,6 +12,8 @@ from engine.views.charts import theme
 EFFECT = "Effect on the log-odds of {}"
 FRAILTY = "Frailty (place and year)"
 SWARM_ROWS, DEPENDENCE_ROWS = 600, 3000
+SWARM_COLUMNS, SWARM_LINES = 110, 9
+"""A swarm's dots are cells of one picture, with so many across and so many for each predictor."""
 
 
 def _height(rows: int) -> int:
@@ -36,16 +38,18 @@ def beeswarm(explanation: Explanation, count: int = 12, event: Event = "default"
     names = list(explanation.ranking().index[:count])
     chart = theme.figure(EFFECT.format(event), None, _height(len(names) + 1), showlegend=False)
     effects, loans = explanation.values.head(SWARM_ROWS), explanation.loans.head(SWARM_ROWS)
+    edges = np.histogram_bin_edges(effects[names].to_numpy(float), SWARM_COLUMNS)
+    coloured, grey = np.full((2, len(names), SWARM_LINES, SWARM_COLUMNS), np.nan, np.float32)
     for row, name in enumerate(names):
-        values = loans[name]
-        colour = {"color": theme.GREY}
-        if pd.api.types.is_numeric_dtype(values):
-            colour = {
-                "color": values.rank(pct=True).fillna(0.5).to_numpy(np.float32),
-                "coloraxis": "coloraxis",
-            }
-        x = effects[name].to_numpy(np.float32)
-        chart.add_scattergl(x=x, y=row + _jitter(x), mode="markers", marker={"size": 4, **colour}, hoverinfo="x")
+        column = np.digitize(effects[name], edges[1:-1])
+        line = np.rint((SWARM_LINES - 1) * (0.5 + _jitter(effects[name].to_numpy()))).astype(int)
+        if pd.api.types.is_numeric_dtype(loans[name]):
+            coloured[row, line, column] = loans[name].rank(pct=True).fillna(0.5)
+        else:
+            grey[row, line, column] = 0
+    cells = {"x": edges, "y0": 0.5 / SWARM_LINES - 0.5, "dy": 1 / SWARM_LINES, "hoverinfo": "x", "hoverongaps": False}
+    chart.add_heatmap(z=coloured.reshape(-1, SWARM_COLUMNS), coloraxis="coloraxis", **cells)
+    chart.add_heatmap(z=grey.reshape(-1, SWARM_COLUMNS), colorscale=[theme.GREY] * 2, showscale=False, **cells)
     bar = {"title": {"text": "Value"}, "tickvals": [0.02, 0.98], "ticktext": ["Low", "High"], "thickness": 10}
     chart.update_layout(coloraxis={"colorscale": theme.LOW_TO_HIGH, "cmin": 0, "cmax": 1, "colorbar": bar})
     chart.add_vline(0, line={"color": theme.GREY, "width": 1})
@@ -75,18 +79,18 @@ def dependence(explanation: Explanation, name: str, colour_by: str | None, event
     other = loans[colour_by] if colour_by else None
     title = {"text": theme.text(label(colour_by or ""))}
     if other is None:
-        chart.add_scattergl(x=x, y=effect, marker={"size": 5, "color": theme.BLUE}, **dots)
+        chart.add_scatter(x=x, y=effect, marker={"size": 5, "color": theme.BLUE}, **dots)
     elif pd.api.types.is_numeric_dtype(other):
         low, high = other.quantile([0.05, 0.95]) if other.nunique() > 5 else (other.min(), other.max())
         bar = {"title": title | {"side": "right"}, "thickness": 10}
         marker = {"size": 5, "color": other, "colorscale": theme.LOW_TO_HIGH, "cmin": low, "cmax": high}
-        chart.add_scattergl(x=x, y=effect, marker=marker | {"colorbar": bar}, **dots)
+        chart.add_scatter(x=x, y=effect, marker=marker | {"colorbar": bar}, **dots)
     else:
         groups = other.astype("str").fillna("missing")
         groups = groups.where(groups.isin(groups.value_counts().index[:6]), "all others")
         for level, colour in zip(groups.value_counts().index, theme.LEVEL_COLOURS, strict=False):
             rows, marker = (groups == level).to_numpy(), {"size": 5, "color": colour}
-            chart.add_scattergl(x=x[rows], y=effect[rows], name=theme.text(level), marker=marker, **dots)
+            chart.add_scatter(x=x[rows], y=effect[rows], name=theme.text(level), marker=marker, **dots)
         chart.update_layout(legend_title=title)
     return chart.add_hline(0, line={"color": theme.GREY, "width": 1})
 

@@ -212,10 +212,8 @@ def _account(dataset: Dataset) -> dict[str, Any]:
 
 
 def _chart(figure: go.Figure) -> Markup:
-    """At a width that fits paper, and without WebGL, which often prints blank."""
+    """At a width that fits paper."""
     drawn = figure.update_layout(width=700).to_dict()
-    for trace in drawn["data"]:
-        trace["type"] = trace["type"].replace("scattergl", "scatter")
     options = {"displayModeBar": False}
     return Markup(plotly.io.to_html(drawn, options, include_plotlyjs=False, full_html=False, validate=False))
 

@@ -1,0 +1,92 @@
+"""What is kept in the cache gives the figures of a fresh calculation, and only to the question that it answers."""
+
+import dataclasses
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import engine
+from engine.api import books, frailty_paths
+from engine.api.losses import loss_if_independent
+from engine.api.outline import outline
+from engine.api.preparing import prepare
+from engine.api.run_offs import run_off_of
+from engine.lifetime.projection import projected
+from engine.lifetime.run_off import RunOff
+from engine.models.paths import FrailtyPaths
+from engine.risk.exposure import Exposure
+
+
+@pytest.fixture(scope="module")
+def prepared(tmp_path_factory):
+    demo = engine.create_demo(engine.Workspace(tmp_path_factory.mktemp("prepared")), loans=20_000)
+    run = engine.fit(demo, "linear-layered", train=(2007, 2010), name="run")
+    prepare(run)
+    return run
+
+
+def as_a_new_process(run):
+    books._exposure.cache_clear()
+    frailty_paths._paths.cache_clear()
+    return engine.open_run(run.workspace, run.name)
+
+
+def refuse(*arguments, **keywords):
+    raise AssertionError("It was worked out again.")
+
+
+def test_the_usual_loss_needs_no_model_and_equals_a_fresh_one(prepared, monkeypatch):
+    fresh = engine.loss(prepared, severity="estimated", where=["balance=0:"])
+    monkeypatch.setattr(Exposure, "baseline", property(refuse))
+    run = as_a_new_process(prepared)
+    kept = outline(run).next_year
+    assert (kept.summary(), kept.warnings) == (fresh.summary(), fresh.warnings) and kept.recorded
+    assert loss_if_independent(run, severity="estimated").value_at_risk().value < kept.value_at_risk().value
+
+
+def test_the_usual_projection_is_not_worked_out_again(prepared, monkeypatch):
+    run_off = run_off_of(prepared, None, None, {"severity": "estimated"})
+    fresh = projected(run_off, run_off.simulated(run_off.samples(2000, 0)), 0, None)
+    monkeypatch.setattr(RunOff, "_on_parts", refuse)
+    monkeypatch.setattr(FrailtyPaths, "of", refuse)
+    asked = {"year": 2011, "where": (), "history": (2007, 2010), "reversion": 3, "prepayment": None}
+    kept = engine.project(as_a_new_process(prepared), paths=2000, severity="estimated", **asked)
+    assert kept.summary() == dataclasses.replace(fresh, observed=kept.observed).summary()
+    pd.testing.assert_frame_equal(kept.run_off.expected.by_loan, run_off.expected.by_loan)
+
+
+@pytest.mark.parametrize(
+    "other",
+    [{"cpr": 0.3}, {"seed": 1}, {"years": 3}, {"reversion": 0}, {"severity": None}, {"where": ["state=CA"]}],
+    ids=str,
+)
+def test_another_projection_is_not_given_the_usual_one(prepared, other):
+    usual = {"paths": 2000, "severity": "estimated"}
+    losses = [engine.project(prepared, **asked).distribution.losses for asked in (usual, usual | other)]
+    assert not np.allclose(*losses)
+
+
+def test_paths_from_the_cache_draw_what_fresh_ones_do(prepared):
+    fresh = FrailtyPaths.of(prepared.model, 2011, 4, np.arange(5))
+    kept = FrailtyPaths.from_arrays(fresh.to_arrays(), prepared.model.frailty)
+    first, second = (each.sample(8, 1).deviations(range(8), np.arange(5)) for each in (fresh, kept))
+    assert np.array_equal(first, second) and np.array_equal(fresh.sd, kept.sd)
+
+
+@pytest.mark.parametrize("damage", [lambda old: b"", lambda old: old[:200], lambda old: old.replace(b"\x07", b"\x08")])
+def test_damaged_arrays_are_worked_out_again(workspace, damage):
+    def kept():
+        return workspace.cache.arrays("owner", "name", lambda: {"values": np.full(100, 7)})["values"]
+
+    kept()
+    (path,) = workspace.cache.folder.glob("owner/*")
+    path.write_bytes(damage(path.read_bytes()))
+    assert (kept() == 7).all()
+
+
+def test_the_cache_can_be_deleted(prepared):
+    before = engine.project(prepared, paths=2000, severity="estimated").summary()
+    shutil.rmtree(prepared.workspace.cache.folder)
+    assert engine.project(as_a_new_process(prepared), paths=2000, severity="estimated").summary() == before
