@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 import engine
 from engine.base.formatting import money
-from tests.harness.browser import TALL, go_to, press, settle
+from tests.harness.browser import TALL, dashboard, go_to, press, settle
 
 
 def figure(page, title):
@@ -73,3 +73,13 @@ def test_from_an_uploaded_tape(visit, stocked, tmp_path):
     go_to(page, "Lifetime", "Lifetime loss")
     expect(page.get_by_text("Simulated data")).to_have_count(0)
     read_the_allowance_and_its_report(page, tmp_path)
+
+
+def test_a_first_start_begins_the_demo_before_any_visit_unless_read_only(workspace):
+    with dashboard(workspace.home, "--read-only"):
+        assert workspace.jobs.recent() == []
+    with dashboard(workspace.home):
+        (job,) = workspace.jobs.active()
+        workspace.jobs.cancel(job.id)
+    with dashboard(workspace.home):
+        assert job.task == "demo" and workspace.jobs.active() == []

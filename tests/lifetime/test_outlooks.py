@@ -155,3 +155,14 @@ def test_a_cpr_is_a_share_or_a_percentage(steady, frailty, cpr):
 def test_bad_input_is_named(layered, asked, words):
     with pytest.raises(engine.InputError, match=words):
         projected(layered, **asked)
+
+
+def test_loans_with_only_a_state_count_once_in_the_nations_economy(workspace):
+    number = np.arange(1200)
+    loans = pd.DataFrame({"loan_id": number, "year": 2000 + number % 2, "balance": 1e5, "default": number % 25 == 0})
+    placed = number < 900
+    loans["zip3"] = np.where(placed, "021", "")
+    loans["state"] = np.where(placed, "MA", np.array(["CA", "TX", "FL"])[number % 3])
+    loans["unemployment_rate"] = np.where(placed, 4.0, 8.0) + number % 2
+    past = past_of(engine.import_loans(workspace, loans, "loans"))
+    assert past.nationwide("unemployment_rate").tolist() == pytest.approx([5, 6])
