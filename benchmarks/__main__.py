@@ -18,6 +18,7 @@ NAMES = [
     "coverage",
     "surprises",
     "steadiness",
+    "quick_estimates",
     "stress",
     "shocks",
     "lifetime",

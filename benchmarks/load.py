@@ -10,7 +10,7 @@ from statistics import median
 from urllib.parse import quote
 
 import psutil
-from playwright.sync_api import Page
+from playwright.sync_api import Browser, Page
 
 import engine
 from benchmarks.dashboard import METRICS, STOPWATCH, WATCH
@@ -19,8 +19,6 @@ from engine.base.formatting import money
 from engine.base.progress import silent
 from engine.jobs.tasks import fit_and_prepare
 from tests.harness import browser
-
-STILL = "*, ::before, ::after {animation: none !important; transition: none !important}"
 
 
 def scenario(size: float) -> dict[str, object]:
@@ -39,6 +37,19 @@ def move_sliders(pages: list[Page], key: str) -> list[float]:
     return seconds
 
 
+def beside_a_million(chromium: Browser, url: str, page: Page) -> None:
+    with chromium.new_context() as context:
+        greedy = context.new_page()
+        greedy.goto(f"{url}/stress?stress=reverse&paths=1000000&scenario={quote(json.dumps(scenario(0.55)))}")
+        greedy.get_by_text("Quick estimate").wait_for()
+        started = time.perf_counter()
+        (first,) = move_sliders([page], "ArrowRight")
+        report("the same beside another's million paths", first, "s")
+        report("until it is refined", time.perf_counter() - started, "s")
+        greedy.get_by_text("1,000,000 paths").wait_for(timeout=300_000)
+    move_sliders([page], "ArrowLeft")
+
+
 def run(options: Options) -> None:
     workspace, visitors = engine.Workspace(options.folder / "home"), 3 if options.quick else 30
     engine.create_demo(workspace, loans=20_000 if options.quick else 100_000)
@@ -51,16 +62,17 @@ def run(options: Options) -> None:
             page.set_default_timeout(300_000)
             page.add_init_script(STOPWATCH)
             page.goto(f"{server.url}/stress?stress=reverse&scenario={quote(json.dumps(scenario(size)))}")
-            page.add_style_tag(content=STILL)
+            page.add_style_tag(content=browser.STILL)
             page.get_by_text("100,000 paths").wait_for()
             if len(pages) == 1:
                 report("the server's memory with one visitor", process.memory_info().rss / 1e9, "GB")
         (alone,) = move_sliders(pages[:1], "ArrowRight")
         move_sliders(pages[:1], "ArrowLeft")
         report("one moves a slider while the others watch: its first figures", alone, "s")
+        beside_a_million(chromium, server.url, pages[0])
         started = time.perf_counter()
         seconds = move_sliders(pages, "ArrowRight")
-        report(f"all {visitors} move it at once: first figures, median", median(seconds), "s")
+        report(f"all {visitors} move it at once: first figures, median", median(seconds), "s", most=3)
         report("the slowest", max(seconds), "s")
         report("until all are refined", time.perf_counter() - started, "s")
         report(f"the server's memory with {visitors} visitors", process.memory_info().rss / 1e9, "GB")

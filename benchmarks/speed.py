@@ -13,6 +13,7 @@ from benchmarks.cases import Adapter, Case, read_case, write_case
 from benchmarks.measure import Measured, Options, report, timed
 from benchmarks.plot import time_against_rows
 from benchmarks.rivals import gpboost_paper, lightgbm_plain, numpy_draws, scikit_learn
+from engine.models import native
 from engine.models.fit import fit_model
 from engine.risk.exposure import Exposure
 from engine.risk.severity import Severity
@@ -30,6 +31,8 @@ def _scored(adapter: Adapter, case_folder: Path, model: str, trees: int, pipe: A
     case = read_case(case_folder, model, trees)
     few = case.train[case.train["zip3"] < "015"].iloc[:: max(len(case.train) // 1_000_000, 1)]
     ours(Case(few, few, case.settings))  # loads the compiled kernels
+    if adapter.__module__ == gpboost_paper.__name__:
+        native.load("gpboost")
     pipe.send("ready")
     measured = timed(adapter, case)
     pipe.send(Measured(auc(case.test["default"].to_numpy(), measured.value), measured.seconds, measured.peak_gb))

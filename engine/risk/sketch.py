@@ -6,22 +6,23 @@ moves the book most, and the luck of the loans. They are spread evenly, with mor
 years. The rest of the frailty comes from a few random maps.
 """
 
+from functools import cache
+
 import numpy as np
+import scipy
 from scipy.special import ndtr, ndtri
 
 from engine.base.kernels import kernel
 from engine.models.cells import to_odds
 from engine.risk.portfolio import Portfolio
 
-MAPS, POINTS_PER_MAP = 256, 16
+MAPS, POINTS_PER_MAP = 256, 32
 TABLE_SIZE = 128
 QUANTILES = 20_000
 CENTRE, SPREAD = 0.6, 1.3
 """Of the normal distribution that stands in for a standard one, to reach the bad years."""
 LARGEST_SHARE = 0.25
 """Where one loan's loss is more than this share of the 99% quantile, the distribution is too lumpy to sketch."""
-_STEPS = 1.2207440846 ** -np.arange(1.0, 4.0)
-"""Their multiples fill the unit cube evenly: the base solves x⁴ = x + 1."""
 
 
 def sketch(portfolio: Portfolio) -> np.ndarray | None:
@@ -35,9 +36,10 @@ def sketch(portfolio: Portfolio) -> np.ndarray | None:
     return None if lumpy else quantiles
 
 
+@cache
 def _points() -> tuple[np.ndarray, np.ndarray]:
     """3 × points, and the weights that make them three standard normals."""
-    wide = ndtri((0.5 + np.outer(_STEPS, np.arange(MAPS * POINTS_PER_MAP))) % 1)
+    wide = ndtri(scipy.stats.qmc.Sobol(3, rng=0).random(MAPS * POINTS_PER_MAP).T)
     points = CENTRE + SPREAD * wide
     weights = np.exp((wide**2 - points**2).sum(axis=0) / 2)
     return points, weights / weights.sum()

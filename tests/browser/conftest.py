@@ -30,6 +30,10 @@ def visit(chromium, workspace):
     with ExitStack() as stack:
         page = stack.enter_context(chromium.new_context(viewport={"width": 1366, "height": 1000})).new_page()
         page.set_default_timeout(120_000)
+        page.add_init_script(
+            f"{{ const sheet = new CSSStyleSheet(); sheet.replaceSync('{tools.STILL}');"
+            "document.adoptedStyleSheets.push(sheet); }"
+        )
         page.context.on("request", lambda request: requests.append(request.url))
         page.on("websocket", lambda socket: requests.append(socket.url.replace("ws:", "http:")))
         page.on("console", console)

@@ -50,7 +50,7 @@ def test_a_slider_gives_a_labelled_estimate_first_and_dims_the_older_chart(visit
             const ahead = document.querySelector('.st-key-figures-ahead');
             if (ahead?.textContent.includes('Quick estimate')) window.first = ahead.textContent;
             const chart = document.querySelector('.stPlotlyChart');
-            if (ahead && chart.getAnimations().length + (getComputedStyle(chart).opacity < 1)) window.dimmed = true;
+            if (ahead && getComputedStyle(chart).opacity < 1) window.dimmed = true;
         }).observe(document.body, {subtree: true, childList: true, characterData: true, attributes: true})"""
     )
     press(page, "Frailty (log-odds)", "End")

@@ -24,6 +24,8 @@ FLAGS = [
 ]
 TALL = ViewportSize(width=1366, height=2800)
 """A window that needs no scrolling. Scrolling to a select box closes its list."""
+STILL = "*, ::before, ::after {animation: none !important; transition: none !important}"
+"""A style sheet. Spinners that are drawn in software take the cores from the work that they wait for."""
 NO_CHROMIUM = (
     "Chromium was not found. Install it (`sudo apt-get install chromium`, or Google Chrome), "
     "or name its program in FRAILTY_CHROMIUM."
@@ -81,7 +83,8 @@ def settle(page: Page, title: str) -> None:
     page.wait_for_function(
         """() => document.querySelector('[data-test-script-state=notRunning]')
             && !document.querySelector('[data-testid=stSkeleton], [data-stale=true]')
-            && [...document.querySelectorAll('[data-testid=stPlotlyChart]')].every(c => c.querySelector('.main-svg'))"""
+            && [...document.querySelectorAll('.stPlotlyChart')].every(each => each.querySelector('.main-svg'))""",
+        polling=50,
     )
 
 

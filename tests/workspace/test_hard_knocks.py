@@ -3,6 +3,7 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -40,6 +41,7 @@ def test_a_full_or_unwritable_disk(frailty, stocked, monkeypatch, code, message)
 
     before = contents(stocked)
     monkeypatch.setattr(pd.DataFrame, "to_parquet", refuse)
+    monkeypatch.setattr(np, "savez", refuse)
     assert message in frailty("demo", "--name", "new", "--loans", 100, refused=True)
     assert frailty("loss", "linear")["var_99"] > 0  # although it cannot be cached
     assert contents(stocked) == before

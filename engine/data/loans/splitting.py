@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from engine.base.kernels import kernel
+from engine.data.tables.plain import buffers_of
 from engine.data.tables.table import Column, Table, stack
 
 _ROW = "row in the file"
@@ -61,9 +62,7 @@ def split_by_loan(pieces: Iterable[Table], id_key: str, count: int, folder: Path
 def _part_of(ids: Column, count: int) -> np.ndarray:
     values = ids.values if pd.api.types.is_integer_dtype(ids.values) else ids.as_text()
     texts = pa.chunked_array(pa.array(values)).cast(pa.large_string()).fill_null("").combine_chunks()
-    _, offsets, characters = texts.buffers()
-    ends = np.frombuffer(offsets, np.int64)[texts.offset : texts.offset + len(texts) + 1]
-    return (_hashes(np.frombuffer(characters or b"", np.uint8), ends) % np.uint64(count)).astype(np.uint16)
+    return (_hashes(*buffers_of(texts)) % np.uint64(count)).astype(np.uint16)
 
 
 @kernel(nogil=True)

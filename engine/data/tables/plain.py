@@ -17,10 +17,16 @@ def holds_only(texts: pd.Series, characters: bytes) -> bool:
     return not any(_bytes_of(chunk).translate(None, characters) for chunk in chunks if len(chunk))
 
 
-def _bytes_of(texts: pa.LargeStringArray) -> bytes:
+def buffers_of(texts: pa.LargeStringArray) -> tuple[np.ndarray, np.ndarray]:
+    """The bytes that hold the texts, and where each starts and the last ends."""
     _, offsets, characters = texts.buffers()
-    start, end = np.frombuffer(offsets, np.int64)[[texts.offset, texts.offset + len(texts)]]
-    return characters[start:end].to_pybytes() if end > start else b""
+    edges = np.frombuffer(offsets, np.int64)[texts.offset : texts.offset + len(texts) + 1]
+    return np.frombuffer(characters or b"", np.uint8), edges
+
+
+def _bytes_of(texts: pa.LargeStringArray) -> bytes:
+    characters, edges = buffers_of(texts)
+    return characters[edges[0] : edges[-1]].tobytes()
 
 
 def as_numbers(texts: pd.Series) -> np.ndarray | None:
