@@ -1,7 +1,8 @@
 """Thirty browser connections on the simulated demo, each with a scenario of its own, that all move a slider at once.
 
 The browsers share the machine with the server. They show the Stress page's figures without a chart or animations,
-since drawing thirty of those in software would take all the cores.
+since drawing thirty of those in software would take all the cores. Even so they take over half of them, so the same is
+first done by visitors without browsers.
 """
 
 import json
@@ -15,6 +16,7 @@ from playwright.sync_api import Browser, Page
 import engine
 from benchmarks.dashboard import METRICS, STOPWATCH, WATCH
 from benchmarks.measure import Options, report
+from benchmarks.visitors import slide_at_once
 from engine.base.formatting import money
 from engine.base.progress import silent
 from engine.jobs.tasks import fit_and_prepare
@@ -50,11 +52,22 @@ def beside_a_million(chromium: Browser, url: str, page: Page) -> None:
     move_sliders([page], "ArrowLeft")
 
 
+def without_browsers(workspace: engine.Workspace, sizes: list[float]) -> None:
+    with browser.dashboard(workspace.home, "--read-only") as server:
+        slide_at_once(server.url, "Frailty (log-odds)", [0.3])
+        time.sleep(10)  # the server warms up
+        first, refined = zip(*slide_at_once(server.url, "Frailty (log-odds)", sizes), strict=True)
+    report(f"{len(sizes)} visitors without browsers: first figures, median", median(first), "s", most=3)
+    report("the slowest", max(first), "s")
+    report("until all are refined", max(refined), "s")
+
+
 def run(options: Options) -> None:
     workspace, visitors = engine.Workspace(options.folder / "home"), 3 if options.quick else 30
     engine.create_demo(workspace, loans=20_000 if options.quick else 100_000)
     fit_and_prepare(workspace, silent, "demo", {"first_year": 2000, "last_year": 2021}, "run")
     sizes = [number / 10 - 1 for number in range(visitors)]
+    without_browsers(workspace, [size + 0.05 for size in sizes])
     with browser.dashboard(workspace.home, "--read-only") as server, browser.chromium() as chromium:
         process, pages = psutil.Process(server.pid), []
         for size in sizes:

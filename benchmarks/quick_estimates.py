@@ -20,8 +20,8 @@ def random_scenario(run: engine.Run, rng: np.random.Generator) -> engine.Scenari
 
 
 def run(options: Options) -> None:
-    rng, count = np.random.default_rng(5), 3 if options.quick else 20
-    demo = engine.create_demo(engine.Workspace(options.folder), loans=100_000, seed=5)
+    rng, count = np.random.default_rng(6), 3 if options.quick else 20
+    demo = engine.create_demo(engine.Workspace(options.folder), loans=100_000, seed=6)
     for model in ("boosted-layered", "linear-spacetime"):
         fitted, errors = engine.fit(demo, model, train=(2004, 2016), name=model), []
         for _ in range(count):

@@ -21,8 +21,8 @@ TABLE_SIZE = 128
 QUANTILES = 20_000
 CENTRE, SPREAD = 0.6, 1.3
 """Of the normal distribution that stands in for a standard one, to reach the bad years."""
-LARGEST_SHARE = 0.25
-"""Where one loan's loss is more than this share of the 99% quantile, the distribution is too lumpy to sketch."""
+LARGEST_SHARE = 0.12
+"""Of the 99% quantile. Where the loans that make the variance each lose more, the loss is too lumpy to sketch."""
 
 
 def sketch(portfolio: Portfolio) -> np.ndarray | None:
@@ -32,8 +32,14 @@ def sketch(portfolio: Portfolio) -> np.ndarray | None:
     quantiles = _equally_likely(_gamma_quantile(mean, variance, luck), weights)
     quantiles *= portfolio.expected_loss() / (quantiles.mean() or 1)
     quantiles = np.minimum(quantiles, portfolio.loans @ portfolio.liquidated_amount)
-    lumpy = portfolio.liquidated_amount.max() >= LARGEST_SHARE * quantiles[round(0.99 * QUANTILES)]
+    lumpy = _lump(portfolio) >= LARGEST_SHARE * quantiles[round(0.99 * QUANTILES)]
     return None if lumpy else quantiles
+
+
+def _lump(portfolio: Portfolio) -> float:
+    """A liquidation's size, averaged by each row's part in the variance."""
+    weights = portfolio.expected_by_row() * portfolio.liquidated_amount
+    return float(weights @ portfolio.liquidated_amount / (weights.sum() or 1))
 
 
 @cache

@@ -1,0 +1,51 @@
+"""Visitors without browsers, who speak Streamlit's protocol. They leave the cores to the server, as a class does."""
+
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from streamlit.proto.BackMsg_pb2 import BackMsg  # noqa: TID251
+from streamlit.proto.ForwardMsg_pb2 import ForwardMsg  # noqa: TID251
+from websockets.sync.client import ClientConnection, connect
+
+
+def _messages(socket: ClientConnection) -> Iterator[ForwardMsg]:
+    """Until a run of the whole page has ended."""
+    while True:
+        answer = socket.recv(300)
+        assert isinstance(answer, bytes)
+        message = ForwardMsg.FromString(answer)
+        if message.HasField("script_finished") and message.script_finished == ForwardMsg.FINISHED_SUCCESSFULLY:
+            return
+        yield message
+
+
+def _element(message: ForwardMsg) -> Any:
+    return message.delta.new_element
+
+
+def slide_at_once(url: str, slider: str, values: list[float]) -> list[tuple[float, float]]:
+    """Each visitor opens Stress, with its chart. It gives their seconds to the first figures and the refined page."""
+    together = threading.Barrier(len(values), timeout=300)
+
+    def visit(value: float) -> tuple[float, float]:
+        with connect(f"{url.replace('http', 'ws')}/_stcore/stream", max_size=None, proxy=None) as socket:
+            request = BackMsg()
+            request.rerun_script.page_name = "stress"
+            socket.send(request.SerializeToString())
+            page = list(_messages(socket))
+            (wanted,) = {each.slider.id for each in map(_element, page) if each.slider.label == slider}
+            (request.rerun_script.page_script_hash,) = {each.navigation.page_script_hash for each in page} - {""}
+            request.rerun_script.widget_states.widgets.add(id=wanted).double_array_value.data.append(value)
+            together.wait()
+            started = time.perf_counter()
+            socket.send(request.SerializeToString())
+            shown = [(time.perf_counter(), _element(each)) for each in _messages(socket)]
+            assert any("100,000 paths" in element.markdown.body for _, element in shown)
+            figures = [moment for moment, element in shown if element.metric.delta.startswith("from")]
+            return figures[2] - started, time.perf_counter() - started
+
+    with ThreadPoolExecutor(len(values)) as pool:
+        return list(pool.map(visit, values))
