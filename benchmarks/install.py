@@ -29,8 +29,9 @@ def main_job(folder: Path, requirement: str) -> None:
     with browser.dashboard(folder / "home", command=[frailty]) as server, browser.chromium() as chromium:
         page = chromium.new_page()
         page.set_default_timeout(120_000)
-        page.goto(f"{server.url}/map?model=linear")
+        page.goto(f"{server.url}/map?model=linear&year=2011")
         page.get_by_text("Frailty in 2011 (forecast)").wait_for()
+        browser.drawn_map(page)
         browser.go_to(page, "Fit", "Fit a model")
         page.get_by_test_id("stBaseButton-primary").click()
         page.get_by_text(": done.").wait_for()
