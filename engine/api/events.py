@@ -6,7 +6,7 @@ chance that it gives and d that of default, a loan then prepays with the chance 
 
 import pandas as pd
 
-from engine.api.terms import months_left
+from engine.api.terms import FEW_ROWS, months_left
 from engine.base.errors import InputError
 from engine.data.columns import Event
 from engine.workspace.dataset import Dataset, totals_of
@@ -62,11 +62,17 @@ def event_years(dataset: Dataset, event: Event) -> list[int]:
 
 
 def shows_prepayments(dataset: Dataset) -> bool:
-    try:
-        event_by_area(dataset, "prepayment")
-    except InputError:
+    """A large book answers from its first few prepayments, without counting them all."""
+
+    def look() -> pd.DataFrame:
+        prepaid = (piece[piece["prepaid"] == 1] for piece in dataset.pieces() if "prepaid" in piece)
+        batches = (rows for every in prepaid for rows in (every[:FEW_ROWS], every[FEW_ROWS:]) if len(rows))
+        shown = any(with_event(dataset, "prepayment", rows)["default"].eq(1).any() for rows in batches)
+        return pd.DataFrame({"shown": [shown]})
+
+    if dataset.record.counts:
         return False
-    return True
+    return bool(dataset.workspace.cache.table(dataset.record.id, "shows-prepayments", look)["shown"].item())
 
 
 def _can_prepay(dataset: Dataset, rows: pd.DataFrame) -> pd.Series:

@@ -60,14 +60,15 @@ def lifetime_loss(run: Run, prepayment: Run | None) -> float | None:
     """The expected loss over the loans' whole life; None if they have no terms."""
 
     def work_out() -> pd.DataFrame:
-        found = project(run, paths=USUAL_SIMULATION.paths, severity=best_severity(run), prepayment=prepayment)
+        try:
+            found = project(run, paths=USUAL_SIMULATION.paths, severity=best_severity(run), prepayment=prepayment)
+        except UnknownLife:
+            return pd.DataFrame({"loss": []})
         return found.years[["loss"]]
 
     name = f"lifetime-{prepayment.record.id if prepayment else 'average'}"
-    try:
-        return float(run.workspace.cache.table(run.record.id, name, work_out)["loss"].sum())
-    except UnknownLife:
-        return None
+    by_year = run.workspace.cache.table(run.record.id, name, work_out)
+    return float(by_year["loss"].sum()) if len(by_year) else None
 
 
 def backtest_of(run: Run) -> Backtest | None:

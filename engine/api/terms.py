@@ -8,6 +8,9 @@ import pandas as pd
 from engine.data.records import december, month_count, year_of
 from engine.workspace.dataset import Dataset
 
+FEW_ROWS, MANY_LOANS = 1000, 1_000_000
+"""For so few rows of a data set with so many loans, only their own contracts are parsed."""
+
 
 def known_terms(dataset: Dataset, rows: pd.DataFrame) -> pd.DataFrame:
     """For rows of its panel: `age_months` and `months_left` on 1 January, `rate` in percent, the `vintage`, and
@@ -53,17 +56,25 @@ def _predictor(dataset: Dataset, rows: pd.DataFrame, role: str) -> pd.Series:
 
 
 def _recorded(dataset: Dataset, rows: pd.DataFrame) -> pd.DataFrame:
-    return _contracts(dataset).reindex(rows["loan_id"]).set_axis(rows.index)
+    few = len(rows) <= FEW_ROWS and dataset.record.loans >= MANY_LOANS
+    contracts = _contracts(dataset, rows["loan_id"]) if few else _all_contracts(dataset)
+    return contracts.reindex(rows["loan_id"]).set_axis(rows.index)
 
 
 @lru_cache(maxsize=4)
-def _contracts(dataset: Dataset) -> pd.DataFrame:
+def _all_contracts(dataset: Dataset) -> pd.DataFrame:
+    return _contracts(dataset, None)
+
+
+def _contracts(dataset: Dataset, loan_ids: pd.Series | None) -> pd.DataFrame:
     """By `loan_id`, with dates as months."""
     table = dataset.table("records")
     if table is None:
         table = dataset.table("terms")
     if table is None:
         table = pd.DataFrame({"loan_id": pd.Series(dtype="str")})
+    if loan_ids is not None:
+        table = table[table["loan_id"].isin(loan_ids)]
     table = table.drop_duplicates("loan_id").set_index("loan_id")
     months = {name: month_count(table[name]) for name in ("made", "matures") if name in table}
     return table.assign(**months).reindex(columns=["made", "matures", "rate", "days_late"]).astype(float)

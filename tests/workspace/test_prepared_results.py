@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.api import books, frailty_paths
+from engine.api import books, events, frailty_paths, terms
 from engine.api.losses import loss_if_independent
-from engine.api.outline import outline
+from engine.api.outline import lifetime_loss, outline
 from engine.api.preparing import prepare
 from engine.api.run_offs import run_off_of
 from engine.lifetime.projection import projected
@@ -90,3 +90,27 @@ def test_the_cache_can_be_deleted(prepared):
     before = engine.project(prepared, paths=2000, severity="estimated").summary()
     shutil.rmtree(prepared.workspace.cache.folder)
     assert engine.project(as_a_new_process(prepared), paths=2000, severity="estimated").summary() == before
+
+
+def test_that_loans_have_no_terms_is_found_out_once(workspace, monkeypatch):
+    loans = pd.DataFrame({"loan_id": range(400), "year": [2000, 2001] * 200, "default": [1] * 20 + [0] * 380})
+    run = engine.fit(
+        engine.import_loans(workspace, loans.assign(balance=1e5, zip3="021"), "bare"),
+        "linear",
+        train=(2000, 2000),
+        name="run",
+    )
+    assert lifetime_loss(run, None) is None
+    monkeypatch.setattr(terms, "_recorded", refuse)
+    assert lifetime_loss(run, None) is None
+
+
+def test_a_large_book_shows_its_prepayments_without_a_count_of_all(workspace, monkeypatch):
+    demo = engine.create_demo(workspace, loans=2000)
+    rows = demo.book(2010)
+    expected = terms.known_terms(demo, rows)
+    monkeypatch.setattr(terms, "MANY_LOANS", 2000)
+    monkeypatch.setattr(terms, "_all_contracts", refuse)
+    monkeypatch.setattr(events, "totals_of", refuse)
+    assert events.shows_prepayments(demo)
+    pd.testing.assert_frame_equal(terms.known_terms(demo, rows), expected)
