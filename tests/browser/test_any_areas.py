@@ -62,6 +62,8 @@ def test_england_and_wales_from_an_upload_to_a_regional_shock(visit, stocked, re
     expect(figure(page, "Expected defaults")).to_contain_text("baseline")
     page.get_by_role("radio", name="Map").click()
     chart = page.get_by_test_id("map-shapes")
+    expect(chart.locator(".areas path").first).to_be_attached()
+    settle(page, "Stress test")
     mid_wales = spot(page, east=-60, south=55)
     hover(page, mid_wales)
     expect(page.get_by_role("tooltip").get_by_text("Powys")).to_be_visible()
@@ -106,6 +108,7 @@ def test_a_shapes_name_stays_text_in_the_tooltip(visit, workspace, tmp_path):
     engine.fit(dataset, "linear-spatial", train=(2010, 2014), name="run")
     page = visit("map", "Frailty map")
     chart = page.get_by_test_id("map-shapes")
+    expect(chart.locator(".areas path").first).to_be_attached()
     hover(page)
     expect(page.get_by_role("tooltip").get_by_text("Odds of default")).to_be_visible()
     assert page.get_by_role("tooltip").locator("b").inner_text() == name
