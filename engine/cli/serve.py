@@ -46,7 +46,7 @@ def app(
         os.environ[access.READ_ONLY] = "1"
     if import_folder:
         os.environ[access.IMPORT_FOLDER] = str(import_folder.resolve())
-    if not read_only:
+    if not access.Access.from_environment(host).read_only:
         _begin_the_demo()
     shown = "localhost" if host in ("0.0.0.0", "::", "::1") else host
     url = f"http://{shown}:{port}"

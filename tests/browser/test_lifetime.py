@@ -83,3 +83,12 @@ def test_a_first_start_begins_the_demo_before_any_visit_unless_read_only(workspa
         workspace.jobs.cancel(job.id)
     with dashboard(workspace.home):
         assert job.task == "demo" and workspace.jobs.active() == []
+
+
+def test_a_server_that_the_environment_makes_read_only_begins_no_demo(workspace, monkeypatch):
+    monkeypatch.setenv("FRAILTY_READ_ONLY", "1")
+    with dashboard(workspace.home):
+        begun = workspace.jobs.recent()
+    for job in begun:
+        workspace.jobs.cancel(job.id)
+    assert begun == []
