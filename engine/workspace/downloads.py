@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import string
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
@@ -13,11 +14,14 @@ import pyarrow.parquet as pq
 
 from engine.base.errors import InputError
 from engine.base.threads import in_threads
+from engine.data.tables import plain
 from engine.workspace import files
 
 FORMULA_START = r"^(?:\s*[=+\-@]|[\t\r])"
 EXCEL_ROWS = 1_048_575
 BLOCK_ROWS = 100_000
+HARMLESS = (string.ascii_letters + string.digits).encode()
+"""Text of only these needs no apostrophe and no quotation marks."""
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
@@ -107,12 +111,20 @@ def _csv_blocks(pieces: Iterable[pd.DataFrame], packed: bool) -> Iterator[bytes]
 
 def _csv_rows(rows: pd.DataFrame) -> bytes:
     """Arrow quotes all text or none, so it is asked to only where a cell needs that."""
-    texts = {name: rows[name].astype("str") for name in rows if not pd.api.types.is_numeric_dtype(rows[name])}
-    table = pa.Table.from_pandas(rows.assign(**{name: _defused(text) for name, text in texts.items()}), None, False)
-    plain = not any(text.str.contains('[",\r\n]').any() for text in texts.values())
-    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none" if plain else "needed")
+    columns, needs_quotes = [], False
+    for _, values in rows.items():
+        if pd.api.types.is_numeric_dtype(values):
+            columns.append(pa.array(values, from_pandas=True))
+            continue
+        codes, distinct = pd.factorize(values)
+        texts = pd.Series(distinct).astype("str")
+        if not plain.holds_only(texts, HARMLESS):
+            texts = _defused(texts)
+            needs_quotes |= texts.str.contains('[",\r\n]').any()
+        columns.append(pa.array(texts).take(pa.array(codes, mask=codes < 0)))
+    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="needed" if needs_quotes else "none")
     buffer = pa.BufferOutputStream()
-    pyarrow.csv.write_csv(table, buffer, options)
+    pyarrow.csv.write_csv(pa.table(columns, list(map(str, rows.columns))), buffer, options)
     return buffer.getvalue().to_pybytes()
 
 
