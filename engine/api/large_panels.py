@@ -1,6 +1,5 @@
 """Importing a panel that is too large to read at once. Each part of its loans is imported as a small file would be."""
 
-import gc
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +20,7 @@ from engine.data.tables.table import Table
 
 LARGE_BYTES = 2 * 2**30
 """A panel that would need more memory than this is read in parts, each of which needs about `PART_BYTES`."""
-PART_BYTES = 160 * 2**20
+PART_BYTES = 240 * 2**20
 FEWEST_NUMBERED = 100
 
 
@@ -43,7 +42,6 @@ def read_large_panel(
     parts = split_by_loan(gathered.pieces(portion(progress, 0, 0.3)), head.roles["loan_id"], count, scratch / "pieces")
 
     def read(number: int) -> Part:
-        gc.collect()  # a table and its columns refer to each other, so the last part's are still there
         table = gathered.finished(parts.table(number))
         if table.frame.empty:
             raise Disagreement("its loans, since it has too few ids")

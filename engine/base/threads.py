@@ -50,16 +50,20 @@ def one_core() -> Iterator[None]:
         _one_of_many.reset(token)
 
 
-def in_threads(work: Callable[[A], B], items: Iterable[A]) -> Generator[B, None, None]:
-    """`map`, for work that releases the GIL. It runs only a few items ahead, so it rests while its caller does."""
+def in_threads(work: Callable[[A], B], items: Iterable[A], most_ahead: int | None = None) -> Generator[B, None, None]:
+    """`map`, for work that releases the GIL. It runs only a few items ahead, so it rests while its caller does.
+
+    `most_ahead` is for results so large that memory holds few of them.
+    """
     workers = cores()
+    ahead = most_ahead or AHEAD * workers
     pool = ThreadPoolExecutor(workers, initializer=_one_of_many.set, initargs=(True,))
     try:
         with one_blas_thread():
             begun: deque[Future[B]] = deque()
             for item in items:
                 begun.append(pool.submit(work, item))
-                if len(begun) > AHEAD * workers:
+                if len(begun) > ahead:
                     yield begun.popleft().result()
             while begun:
                 yield begun.popleft().result()

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from engine.base.progress import Progress
+from engine.base.threads import in_threads
 from engine.data.columns import predictors
 from engine.data.panel import ROW_GROUP, ImportedPanel, PanelFile, unplaced_account
 from engine.data.reconciliation import Amount, Flow, Reconciliation, StatusCount, Unplaced, YearAccount
@@ -46,7 +47,7 @@ class Part:
             assert isinstance(table, pd.DataFrame)
             table.to_parquet(tables[name], index=False)
         rows, by_year = pa.Table.from_pandas(panel, preserve_index=False), panel["year"].value_counts().sort_index()
-        with pq.ParquetWriter(folder / "rows", rows.schema, use_dictionary=False) as writer:
+        with pq.ParquetWriter(folder / "rows", rows.schema, use_dictionary=False, write_statistics=False) as writer:
             for end, count in zip(by_year.cumsum(), by_year, strict=True):
                 writer.write_table(rows.slice(end - count, count), row_group_size=count)
         sizes = panel[["balance", *predictors(panel.columns)]].iloc[:: len(panel) // 20_000 + 1].select_dtypes("number")
@@ -189,17 +190,21 @@ def _write_rows(parts: Sequence[Part], path: Path, progress: Progress) -> None:
     kinds = {name: pd.CategoricalDtype(pd.Index(sorted(set(levels[name].values())), dtype="str")) for name in levels}
     columns = sorted(first.panel.columns, key=lambda column: column == "prepaid")
     schema = pa.Schema.from_pandas(first.panel[columns].astype(kinds), preserve_index=False)
+
+    def in_order(year: int) -> pa.Table:
+        groups = [_year_of(part, year) for part in parts if year in part.years]
+        table = pa.concat_tables(groups, promote_options="permissive")
+        rows = table.sort_by([(first.areas.column, "ascending"), ("loan_id", "ascending")]).to_pandas()
+        for name, kind in kinds.items():
+            spelt = rows[name].cat.categories.map(levels[name])
+            codes = np.append(kind.categories.get_indexer(spelt), -1)  # a missing value's code is -1
+            rows[name] = pd.Categorical.from_codes(codes[rows[name].cat.codes], dtype=kind)
+        return pa.Table.from_pandas(rows[columns], schema, preserve_index=False)
+
     with pq.ParquetWriter(path, schema) as writer:
-        for at, year in enumerate(years):
-            progress(at / len(years), f"Putting the loans of {year} in order")
-            groups = [_year_of(part, year) for part in parts if year in part.years]
-            table = pa.concat_tables(groups, promote_options="permissive")
-            rows = table.sort_by([(first.areas.column, "ascending"), ("loan_id", "ascending")]).to_pandas()
-            for name, kind in kinds.items():
-                spelt = rows[name].cat.categories.map(levels[name])
-                codes = np.append(kind.categories.get_indexer(spelt), -1)  # a missing value's code is -1
-                rows[name] = pd.Categorical.from_codes(codes[rows[name].cat.codes], dtype=kind)
-            writer.write_table(pa.Table.from_pandas(rows[columns], schema, preserve_index=False), ROW_GROUP)
+        for at, table in enumerate(in_threads(in_order, years, most_ahead=1)):
+            progress(at / len(years), f"Putting the loans of {years[at]} in order")
+            writer.write_table(table, ROW_GROUP)
 
 
 def _year_of(part: Part, year: int) -> pa.Table:

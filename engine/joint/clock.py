@@ -50,7 +50,8 @@ def read_clock(columns: Mapping[str, Column], loan_id: pd.Series, event: np.ndar
     column.require(periods % 1 == 0, "Use a date, or the loan's age in whole periods.")
     numbered = not dated and origin is not None and _holds_periods(origin)
     start = None if origin is None else _periods(origin) if numbered else _months(origin)
-    others = [other for other in column.table.columns.values() if other not in (column, origin)]
+    taken = [column.header] if origin is None else [column.header, origin.header]
+    others = [other for other in column.table.columns.values() if other.header not in taken]
     ages = _age_column(others, periods, loan_id)
 
     if time is None and (dated or (ages is not None and not _is_age(column))):

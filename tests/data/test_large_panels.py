@@ -1,5 +1,8 @@
 """A panel that is read in parts equals the same panel read at once, and is exported in pieces."""
 
+import gc
+import weakref
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +11,8 @@ import engine
 from engine.api import large_panels
 from engine.base import memory
 from engine.data.loans import gathering
+from engine.data.tables.read import table_from_frame
+from engine.data.tables.table import Spelling
 from engine.demo.panel import simulate_demo
 from engine.workspace import dataset as stored
 from engine.workspace import downloads
@@ -95,3 +100,24 @@ def test_an_export_in_pieces_comes_back_whole(rows, workspace, tmp_path, monkeyp
     assert len(list(first.pieces())) > 2
     engine.export(workspace, "first", tmp_path / name)
     pd.testing.assert_frame_equal(engine.import_loans(workspace, tmp_path / name, "again").panel(), first.panel())
+
+
+def test_a_table_is_freed_without_the_garbage_collector():
+    table = table_from_frame(pd.DataFrame({"balance": ["1", "2"]}), "book", Spelling())
+    assert table.columns["balance"].frequent == {"1": 1, "2": 1}
+    frame = weakref.ref(table.frame)
+    gc.disable()
+    try:
+        del table
+        assert frame() is None
+    finally:
+        gc.enable()
+
+
+@pytest.mark.parametrize("kind", ["str", "category"])
+@pytest.mark.parametrize("texts", [["A1", None], [None, None], ["=1+1", " @a", "-", None], ['a "b", c', "d\ne", "f"]])
+def test_pieces_are_written_as_a_whole_table_is(tmp_path, texts, kind):
+    table = pd.DataFrame({"text": pd.Series(texts, dtype=kind), "number": np.arange(len(texts))})
+    downloads.write_pieces([table], tmp_path / "pieces.csv")
+    downloads.write_table(table, tmp_path / "whole.csv")
+    pd.testing.assert_frame_equal(*(pd.read_csv(tmp_path / name) for name in ("pieces.csv", "whole.csv")))

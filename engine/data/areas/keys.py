@@ -136,7 +136,7 @@ def best_match(
 def _frequent(column: Column) -> pd.Series:
     """The commonest texts, with their counts of rows."""
     counts = column.values.value_counts().head(500)
-    sample = Column(column.table, column.header, counts.index.to_series().reset_index(drop=True))
+    sample = column.of(counts.index.to_series())
     texts = pd.Index(sample.spread_text(sample.texts), dtype="str")
     return counts.set_axis(texts)[(texts != "") & (counts > 0).to_numpy()]
 

@@ -159,6 +159,11 @@ class LoanFile:
         ids[unread] = [f"({self.table.where(at)})" for at in np.flatnonzero(unread).tolist()]
         return ids
 
+    @cached_property
+    def loan_numbers(self) -> tuple[np.ndarray, pd.Index]:
+        """Each row's position among the distinct `loan_ids`, and those."""
+        return pd.factorize(self.loan_ids)
+
     def _with_their_zeros(self, ids: pd.Series) -> pd.Series:
         """A spreadsheet turns 0007 into 7 in some of the files. Within one file they would be two loans."""
         bare = ids.str.replace(r"^0+(\d+)$", r"\1", regex=True)
@@ -169,7 +174,7 @@ class LoanFile:
 
     def reject_repeats(self, year: np.ndarray | None = None) -> None:
         """The later rows of a loan, or of a loan in a year."""
-        keys = pd.DataFrame({"loan_id": self.loan_ids, "year": 0 if year is None else year})[~self.faults.rows]
+        keys = pd.DataFrame({"loan": self.loan_numbers[0], "year": 0 if year is None else year})[~self.faults.rows]
         repeated = keys.duplicated().reindex(range(self.size), fill_value=False).to_numpy()
         if not repeated.any():
             return

@@ -36,14 +36,14 @@ def ask_for_status(file: LoanFile) -> None:
         for key, column in file.spare_columns().items():
             if ROLES["days_late"].rank("days_late", key) and column.frequent and not file.has("default"):
                 raise _ask(file, column, "days_late", "days past due, or else months (--map months_late=COLUMN)")
-    if file.has(*STATUS_ROLES) or "status" in file.options.mapping:
+    if file.has(*STATUS_ROLES) or "status" in file.options.mapping or (file.has("default") and file.has("year")):
         return
     for key, column in file.spare_columns().items():
         meanings = {meaning_of(text) for text in column.frequent} if len(column.frequent) <= 30 else set()
         tells_of_ends = len(meanings) > 1 and max(meanings) >= Meaning.PREPAID and contents.status_words(column)
         in_words = not contents.numbers(column)
         of_the_borrower = words(key) & {"purpose", "prior", "previous", "history", "credit", "grade", "rating"}
-        if tells_of_ends and in_words and not of_the_borrower and not (file.has("default") and file.has("year")):
+        if tells_of_ends and in_words and not of_the_borrower:
             raise _ask(file, column, "status", "the loans' status")
 
 

@@ -120,16 +120,19 @@ def reason_by_content(values: pd.Series, loans: int, default: np.ndarray) -> str
 
 def marks_only(values: pd.Series, event: np.ndarray) -> bool:
     """Whether a column is filled only in rows with the event, or only in those without, beyond all chance."""
-    if len(event) != len(values) or not 0 < (rate := np.nanmean(np.append(event, 0.5))) < 1:
+    if len(event) != len(values):
         return False
+    has_it, lacks_it = event == 1, event == 0
+    events, others = np.count_nonzero(has_it), np.count_nonzero(lacks_it)
     filled = values.notna().to_numpy()
     if filled.all() and pd.api.types.is_numeric_dtype(values):
         filled = values.to_numpy() != 0
-    with_event, without = (int((filled & (event == outcome)).sum()) for outcome in (1, 0))
-    if not without and with_event >= 0.3 * np.sum(event == 1):
+    with_event, without = np.count_nonzero(filled & has_it), np.count_nonzero(filled & lacks_it)
+    if not without and with_event >= 0.3 * events:
+        rate = (events + 0.5) / (events + others + 1)
         return bool(with_event * np.log(rate) < np.log(BEYOND_CHANCE))
-    if not with_event and without >= 0.9 * np.sum(event == 0):
-        return bool(np.sum(event == 1) >= 5 and without >= 5)
+    if not with_event and without >= 0.9 * others:
+        return bool(events >= 5 and without >= 5)
     return False
 
 

@@ -40,7 +40,7 @@ def _loans_recur(file: LoanFile) -> bool:
     if not file.has("loan_id"):
         return False
     periods = [file.roles[role] for role in ("year", "snapshot_date", "month") if file.has(role)]
-    distinct = file.table.frame[periods].assign(loan=file.loan_ids.to_numpy()).drop_duplicates()
+    distinct = file.table.frame[periods].assign(loan=file.loan_numbers[0]).drop_duplicates()
     return bool(distinct["loan"].duplicated().sum() > 0.01 * file.size)
 
 

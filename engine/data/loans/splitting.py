@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from engine.base.kernels import kernel
+from engine.base.threads import in_threads
 from engine.data.tables.plain import buffers_of
 from engine.data.tables.table import Column, Table, stack
 
@@ -45,18 +46,19 @@ class Parts:
 
 def split_by_loan(pieces: Iterable[Table], id_key: str, count: int, folder: Path) -> Parts:
     folder.mkdir()
-    written = []
-    for number, piece in enumerate(pieces):
-        ids = Column(piece, id_key, piece.frame[id_key])  # `columns` would make a cycle, which keeps the piece alive
-        part = _part_of(ids, count)
+
+    def write(numbered: tuple[int, Table]) -> tuple[Table, Path]:
+        number, piece = numbered
+        part = _part_of(piece.columns[id_key], count)
         order = np.argsort(part, kind="stable")
         rows = pa.Table.from_pandas(piece.frame.assign(**{_ROW: piece.rows}), preserve_index=False).take(order)
         batch, path = rows.combine_chunks().to_batches()[0], folder / f"{number}.arrow"
         with pa.ipc.new_file(str(path), batch.schema, options=pa.ipc.IpcWriteOptions(compression="lz4")) as writer:
             for start, end in pairwise(np.searchsorted(part[order], np.arange(count + 1))):
                 writer.write_batch(batch.slice(start, end - start))
-        written.append((replace(piece, frame=pd.DataFrame(), rows=np.empty(0, int)), path))
-    return Parts(count=count, pieces=written)
+        return replace(piece, frame=pd.DataFrame(), rows=np.empty(0, int)), path
+
+    return Parts(count=count, pieces=list(in_threads(write, enumerate(pieces))))
 
 
 def _part_of(ids: Column, count: int) -> np.ndarray:

@@ -1,6 +1,5 @@
 """A loan table of any size, copied piece by piece to Parquet so that DuckDB can work on it out of core."""
 
-import gc
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -40,7 +39,6 @@ class Staged:
             self._as_cells(piece).to_parquet(parts[-1], index=False)
             self._unsplit += piece.unsplit
             self.rows += len(piece.frame)
-            gc.collect()  # a table and its columns refer to each other, so nothing else frees the last piece
         self.database.read_parquet(parts, hive_partitioning=False).create_view("cells")
 
     def _as_cells(self, piece: Table) -> pd.DataFrame:

@@ -63,7 +63,8 @@ def scale_of(key: str) -> float:
 def _in_percent(values: np.ndarray, column: Column, below: float, notes: list[str]) -> np.ndarray:
     """Each file has its own way, but one of a few rows, which may all be small, follows the whole."""
 
-    signed = np.zeros(len(values), bool) if column.typed_number else column.spread(column.tokens.str.contains("%"))
+    bare = column.typed_number or column.only_digits
+    signed = np.zeros(len(values), bool) if bare else column.spread(column.tokens.str.contains("%"))
 
     def are_fractions(rows: slice) -> bool:
         sizes = np.abs(values[rows][np.abs(values[rows]) > 0])

@@ -32,7 +32,7 @@ class _Rows:
     """The rows of a panel as histories: each has a `loan`, which is a position in `ids`, and a `year`."""
 
     def __init__(self, file: LoanFile, year: np.ndarray) -> None:
-        self.loan, self.ids = pd.factorize(file.loan_ids)
+        self.loan, self.ids = file.loan_numbers
         self.year = year
         self.years = np.unique(year[~np.isnan(year)])
         order = np.lexsort((year, self.loan))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from engine.data.tables import plain
 from engine.data.tables.table import Column
 
 _YES = ("1", "1.0", "1.00", "1,0", "1,00", "y", "yes", "t", "true", "ja", "wahr", "oui", "vrai")
@@ -12,13 +13,13 @@ ZIP_REMEDY = "Use a ZIP code such as 02134, 02134-1234, 021 or 021xx."
 
 
 def looks_like_flags(column: Column) -> bool:
-    start = Column(column.table, column.header, column.values.head(100))
-    return all(part.tokens.isin(list(FLAGS)).all() for part in (start, column))
+    start = column.of(column.values.head(100))
+    return all(plain.among(part.tokens, FLAGS).all() for part in (start, column))
 
 
 def flags(column: Column, blank: str = "") -> np.ndarray:
     """1, 0 or NaN. `blank` ends the error's sentence with what an empty cell means."""
-    column.require(column.spread(column.tokens.isin(list(FLAGS))), f"Use 0/1, yes/no or true/false{blank}.")
+    column.require(column.spread(plain.among(column.tokens, FLAGS)), f"Use 0/1, yes/no or true/false{blank}.")
     return column.spread(column.tokens.map(FLAGS).to_numpy(float))
 
 

@@ -89,6 +89,6 @@ def as_utf8(name: str, content: bytes) -> tuple[bytes, list[str]]:
         except UnicodeDecodeError:
             content = content.decode(errors="windows-1252").encode()
             notes.append(f"{name} has bytes that are not UTF-8. They were read as Windows-1252.")
-    if not content.strip():
+    if not content or content.isspace():
         raise InputError(f"{name} is empty.")
     return content, notes

@@ -174,7 +174,8 @@ def _order(column: Column) -> str:
 
 
 def looks_like_dates(column: Column) -> bool:
-    sample = [text for text in column.tokens.head(50).str.replace(_TIME, "", regex=True) if text]
+    first = column.of(column.distinct.head(50))
+    sample = [text for text in first.tokens.str.replace(_TIME, "", regex=True) if text]
     written = [text for text in sample if not re.fullmatch(r"[\d.,]+", text) or text.count(".") == 2]
     found = sum(bool(_parse(text, "mdy") or _parse(text, "dmy")) for text in written)
     return bool(sample) and found > 0.8 * len(sample)

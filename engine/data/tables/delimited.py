@@ -35,9 +35,9 @@ def read_delimited(
     at, _ = layout.header_row(head, recognise)
     headers = layout.clean_headers(head[at])
     content.check_width(name, len(headers))
-    spaced = len(headers) > 1 and re.search(f'{re.escape(delimiter)} +"'.encode(), text[: 2**20])
+    spaced = len(headers) > 1 and _has_spaced_quotes(text, delimiter)
     unsplit: dict[int, str] | None = {} if spelling.SETS_ROWS_ASIDE else None
-    cells = _cells(name, text, delimiter, len(headers), at + 1, bool(spaced), unsplit=unsplit)
+    cells = _cells(name, text, delimiter, len(headers), at + 1, spaced, unsplit=unsplit)
     cells.index += np.int64(rows_before)
     cells, headers, skipped = layout.data_only(name, cells, headers)
     table = _table(name, cells, headers, spelling, delimiter, notes + skipped)
@@ -68,14 +68,18 @@ def _blocks(file: BinaryIO, size: int) -> Iterator[tuple[bytes, int]]:
     while block := _whole_rows(file, size):
         if not block.isspace():
             yield block, rows_before
-        rows_before += block.count(b"\n")
+        rows_before += _count(block, "\n")
+
+
+def _count(text: bytes, character: str) -> int:
+    """`bytes.count` is slower, and holds up other threads."""
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord(character)))
 
 
 def _whole_rows(file: BinaryIO, size: int) -> bytes:
     """About `size` bytes, ending outside quotation marks. A short rest, which may be only a total, comes along."""
-    block = file.read(size) + file.readline()
-    quotes = block.count(b'"')
-    more: list[bytes] = []
+    block, more = file.read(size), [file.readline()]
+    quotes = _count(block, '"') + more[0].count(b'"')
     while quotes % 2 and len(more) < 1000 and (line := file.readline()):
         more.append(line)
         quotes += line.count(b'"')
@@ -89,7 +93,7 @@ def _whole_rows(file: BinaryIO, size: int) -> bytes:
 def read_headless(path: Path, delimiter: str, headers: list[str], skip: int, spelling: Spelling) -> Table:
     """A file whose columns are known, below `skip` rows of titles or headers."""
     text, _ = content.as_utf8(path.name, content.read_bytes(path))
-    spaced = re.search(f'{re.escape(delimiter)} +"'.encode(), text[: 2**20]) is not None
+    spaced = _has_spaced_quotes(text, delimiter)
     cells = _cells(path.name, text.replace(b"\r\r\n", b"\n"), delimiter, len(headers), skip, spaced, whole_rows=True)
     cells, headers, notes = layout.data_only(path.name, cells, headers)
     return _table(path.name, cells, headers, spelling, delimiter, notes)
@@ -101,6 +105,11 @@ def _table(
     named = named_columns(name, headers)
     frame = cells.set_axis(list(named), axis=1).reset_index(drop=True)
     return Table(frame, named, cells.index.to_numpy(), ((name, len(frame)),), spelling, delimiter, tuple(notes))
+
+
+def _has_spaced_quotes(text: bytes, delimiter: str) -> bool:
+    start = text[: 2**20]
+    return b'"' in start and re.search(f'{re.escape(delimiter)} +"'.encode(), start) is not None
 
 
 def _split(text: str, delimiter: str, rows: int | None = None) -> list[list[str]]:
@@ -135,7 +144,10 @@ def _cells(
     whole_rows: bool = False,
     unsplit: dict[int, str] | None = None,
 ) -> pd.DataFrame:
-    """The rows below the header as text, indexed by row number. A few rows with too many cells go to `unsplit`."""
+    """The rows below the header, indexed by row number. A few rows with too many cells go to `unsplit`.
+
+    `text` must be sound UTF-8.
+    """
     ragged: dict[int, list[str]] = {}
 
     def set_aside(row: arrow_csv.InvalidRow) -> str:
@@ -153,11 +165,11 @@ def _cells(
             arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
             arrow_csv.ParseOptions(
                 delimiter=delimiter,
-                newlines_in_values=True,
+                newlines_in_values=b'"' in text,
                 ignore_empty_lines=False,
                 invalid_row_handler=set_aside,
             ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
         ).to_pandas()
     except (pa.ArrowInvalid, csv.Error) as error:
         raise InputError(f"{name} cannot be split into cells ({error}). Check its quotation marks.") from None

@@ -37,7 +37,7 @@ def data_only(name: str, cells: pd.DataFrame, headers: list[str]) -> tuple[pd.Da
     `cells` is text, indexed by row number.
     """
     cells = cells.apply(lambda column: column if plain.holds_only(column, plain.VISIBLE_ASCII) else column.str.strip())
-    filled = (cells != "").to_numpy(bool)
+    filled = np.array([plain.filled(column) for _, column in cells.items()], bool).reshape(cells.shape[::-1]).T
     used = filled.any(axis=0) | np.array([bool(header) for header in headers])
     cells, filled = cells.loc[:, used], filled[:, used]
     headers = [header for header, kept in zip(headers, used, strict=True) if kept]
@@ -48,12 +48,15 @@ def data_only(name: str, cells: pd.DataFrame, headers: list[str]) -> tuple[pd.Da
     may_be_total = (count < len(headers)) | (np.arange(len(cells)) == last)
 
     total, repeated, remark = np.zeros((3, len(cells)), bool)
+    may_be_header = (cells.iloc[:, -1] == headers[-1]).to_numpy(bool)
     for position in np.unique(first):
         starts_here, column = first == position, cells.iloc[:, position]
-        total[starts_here & may_be_total] = column[starts_here & may_be_total].str.fullmatch(TOTAL).to_numpy(bool)
-        repeated |= starts_here & (column.str.removeprefix("\ufeff") == headers[position]).to_numpy(bool)
-        remark |= starts_here & (count == 1) & column.str.match(r"#|//|-{3}|={3}").to_numpy(bool)
-    repeated &= (cells.iloc[:, -1] == headers[-1]).to_numpy(bool)
+        rows = starts_here & may_be_total
+        total[rows] = column[rows].str.fullmatch(TOTAL).to_numpy(bool)
+        rows = starts_here & may_be_header
+        repeated[rows] = (column[rows].str.removeprefix("\ufeff") == headers[position]).to_numpy(bool)
+        rows = starts_here & (count == 1)
+        remark[rows] = column[rows].str.match(r"#|//|-{3}|={3}").to_numpy(bool)
     remark |= (np.arange(len(cells)) > last) & (count > 0) & (first == 0)
     units = cells.iloc[0].str.fullmatch(r"|[(\[].*[)\]]|[%$€£]|USD|months|years|-")
     remark[0] |= bool(count[0] and units.all() and not cells.iloc[0].str.contains(r"\d").any())

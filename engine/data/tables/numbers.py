@@ -75,7 +75,8 @@ def _plain_numbers(column: Column) -> np.ndarray | None:
         some = column.values.iloc[:: len(column.values) // 1000 + 1]
         if decimal == "comma" or not (decimal or some.str.contains(r"\.(?:\d\d?|\d{4,})$").any()):
             return None
-    return plain.as_numbers(column.values)
+    of_distinct = plain.as_numbers(column.distinct)
+    return None if of_distinct is None else column.spread(of_distinct)
 
 
 def try_numbers(column: Column) -> tuple[np.ndarray, np.ndarray]:

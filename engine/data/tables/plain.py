@@ -1,5 +1,7 @@
 """Short cuts for columns of text that need no cleaning, as most of a large file's do."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -13,8 +15,32 @@ def holds_only(texts: pd.Series, characters: bytes) -> bool:
     """Whether a column is text, and has no other characters."""
     if texts.dtype != "str":
         return False
-    chunks = pa.chunked_array(pa.array(texts, pa.large_string())).chunks
-    return not any(_bytes_of(chunk).translate(None, characters) for chunk in chunks if len(chunk))
+    return all(_all_among(_bytes_of(chunk), characters) for chunk in _chunks(texts))
+
+
+def filled(texts: pd.Series) -> np.ndarray:
+    """Which cells are not empty, in a column of text. A missing one may count as either."""
+    return np.concatenate([np.zeros(0, bool), *(np.diff(buffers_of(chunk)[1]) > 0 for chunk in _chunks(texts))])
+
+
+def among(texts: pd.Series, wanted: Collection[str]) -> np.ndarray:
+    """`Series.isin` for text, which spends a millisecond on converting `wanted`."""
+    found = pc.is_in(pa.array(texts, pa.large_string()), pa.array(list(wanted), pa.large_string()))
+    return np.asarray(found)
+
+
+def _chunks(texts: pd.Series) -> list[pa.LargeStringArray]:
+    return [chunk for chunk in pa.chunked_array(pa.array(texts, pa.large_string())).chunks if len(chunk)]
+
+
+def _all_among(found: np.ndarray, characters: bytes) -> bool:
+    """Comparing is many times quicker than looking each byte up, and few are missing from the range."""
+    if not len(found):
+        return True
+    low, high = int(found.min()), int(found.max())
+    if low not in characters or high not in characters:
+        return False
+    return not any((found == code).any() for code in set(range(low, high)) - set(characters))
 
 
 def buffers_of(texts: pa.LargeStringArray) -> tuple[np.ndarray, np.ndarray]:
@@ -24,17 +50,16 @@ def buffers_of(texts: pa.LargeStringArray) -> tuple[np.ndarray, np.ndarray]:
     return np.frombuffer(characters or b"", np.uint8), edges
 
 
-def _bytes_of(texts: pa.LargeStringArray) -> bytes:
+def _bytes_of(texts: pa.LargeStringArray) -> np.ndarray:
     characters, edges = buffers_of(texts)
-    return characters[edges[0] : edges[-1]].tobytes()
+    return characters[edges[0] : edges[-1]]
 
 
 def as_numbers(texts: pd.Series) -> np.ndarray | None:
     """Of a column that holds only `OF_NUMBERS`, with a decimal point. None if a cell is neither a number nor empty."""
     cells = pa.array(texts)
-    empty = pc.equal(cells, "")
-    if pc.any(empty).as_py():
-        cells = pc.if_else(empty, None, cells)
+    if not filled(texts).all():
+        cells = pc.if_else(pc.equal(cells, ""), None, cells)
     try:
         return np.array(cells.cast(pa.float64()).to_numpy(zero_copy_only=False))
     except pa.ArrowInvalid:

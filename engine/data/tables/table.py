@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import ClassVar, Literal, NoReturn, TypedDict
 
@@ -53,6 +54,7 @@ class RowError(InputError):
         self.rows, self.remedy, self.reason = rows, remedy, reason
 
 
+@lru_cache(maxsize=4096)
 def column_key(header: str) -> str:
     """The same name for "Loan ID", "loanId" and " LOAN-ID "."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", header))
@@ -83,7 +85,8 @@ class Table:
 
     @cached_property
     def columns(self) -> dict[str, "Column"]:
-        return {key: Column(self, header, self.frame[key]) for key, header in self.headers.items()}
+        twin = replace(self)  # columns that held this table would make a cycle, and keep its rows in memory
+        return {key: Column(twin, header, self.frame[key]) for key, header in self.headers.items()}
 
     def find(self, header: str) -> str:
         """The key of the column that a user names, in any case and spacing."""
@@ -145,33 +148,46 @@ class Column:
     @cached_property
     def _factorised(self) -> tuple[np.ndarray, pd.Series]:
         codes, distinct = pd.factorize(self.values, use_na_sentinel=False)
-        texts = pd.Series(distinct).astype("str").fillna("")
+        return codes, pd.Series(distinct)
+
+    @property
+    def distinct(self) -> pd.Series:
+        """The distinct values as they are, in the order in which they first appear."""
+        return self._factorised[1]
+
+    def of(self, values: pd.Series) -> "Column":
+        """A few of its values as a column, to judge them without cleaning all the others."""
+        return Column(self.table, self.header, values.reset_index(drop=True))
+
+    @cached_property
+    def texts(self) -> pd.Series:
+        """The distinct values, trimmed, with "" for a missing one."""
+        texts = self.distinct.astype("str").fillna("")
         if self.typed_number:
             texts = texts.str.removesuffix(".0")
         if not plain.holds_only(texts, plain.VISIBLE_ASCII.replace(b'"', b"")):
             texts = texts.str.replace("[\u200b\ufeff]", "", regex=True).str.strip()
             texts = texts.str.replace(r'^="(.*)"$', r"\1", regex=True).str.normalize("NFC")
-        return codes, texts.mask(texts.str.lower().isin(BLANKS), "")
-
-    @property
-    def texts(self) -> pd.Series:
-        """The distinct values, trimmed, with "" for a missing one."""
-        return self._factorised[1]
+        return texts.mask(plain.among(texts.str.lower(), BLANKS), "")
 
     @cached_property
     def tokens(self) -> pd.Series:
         """`texts` in lower case, with "" also for the marks that stand for no number, date or code."""
         is_ascii = plain.holds_only(self.texts, plain.VISIBLE_ASCII + b" ")
         lower = (self.texts if is_ascii else self.texts.str.normalize("NFKC")).str.lower().str.removeprefix("'")
-        return lower.mask(lower.isin(NO_VALUE), "")
+        return lower.mask(plain.among(lower, NO_VALUE), "")
 
     @cached_property
     def frequent(self) -> dict[str, int]:
         """The commonest `tokens` but the blank, with their counts of rows. It is quick on a column of any size."""
-        counts = self.values.value_counts().head(300)
-        tokens = Column(self.table, self.header, counts.index.to_series().reset_index(drop=True))
-        totals = counts.groupby(tokens.spread(tokens.tokens), sort=False).sum()
-        return {str(token): int(count) for token, count in totals.items() if token and count}
+        counts = np.bincount(self._factorised[0], minlength=len(self.distinct))
+        counts[self.distinct.isna().to_numpy()] = 0
+        commonest = np.argsort(-counts, kind="stable")[:300]
+        some = self.of(self.distinct.take(commonest))
+        totals: Counter[str] = Counter()
+        for token, count in zip(some.spread(some.tokens), counts[commonest].tolist(), strict=True):
+            totals[token] += count
+        return {token: count for token, count in totals.items() if token and count}
 
     def as_text(self) -> pd.Series:
         """Each row's text, with "" for a missing one."""
