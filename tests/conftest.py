@@ -1,8 +1,10 @@
 import json
 import os
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
 import pytest
 
 import engine
@@ -22,6 +24,20 @@ def reference_data():
 def private_home(tmp_path, monkeypatch):
     """No test touches the user's own workspace."""
     monkeypatch.setenv("FRAILTY_HOME", str(tmp_path / "home"))
+
+
+@pytest.fixture(autouse=True)
+def no_job_outlives_its_test():
+    """One that did would take the cores from all later tests."""
+    yield
+    jobs = []
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            jobs += [child] if "engine.jobs.tasks" in child.cmdline() else []
+    _, running = psutil.wait_procs(jobs, timeout=20)
+    for job in running:
+        job.kill()
+    assert running == []
 
 
 @pytest.fixture

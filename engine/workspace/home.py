@@ -37,8 +37,8 @@ class Workspace:
 
     @property
     def is_new(self) -> bool:
-        """Whether it has neither data nor a job behind it. So a cancelled demo does not start again."""
-        return not self.jobs.recent() and not any(self.datasets.scan())
+        """Whether it holds nothing, and has no job behind it. So a cancelled demo does not start again."""
+        return not self.jobs.recent() and not any(any(shelf.scan()) for shelf in self.shelves.values())
 
     @property
     def shelves(self) -> dict[str, Shelf]:

@@ -34,3 +34,9 @@ def test_a_killed_fit_is_reported_as_failed(stocked):
     wait(stocked, job, lambda status: status.state == "running")
     job.process().kill()
     assert "ended unexpectedly" in wait(stocked, job, lambda status: not status.active).message
+
+
+def test_a_workspace_with_only_histories_gets_no_demo_unasked(workspace):
+    assert workspace.is_new
+    engine.simulate_histories(workspace, "sim", loans=50)
+    assert not workspace.is_new
