@@ -25,12 +25,16 @@ class GridPrior:
     @cached_property
     def from_held(self) -> Operator:
         """K times fields over the areas with loans, which gives fields over all areas."""
-        return BlockToeplitz(self.blocks[:, self.held])
+        return BlockToeplitz(self._only_held(self.blocks, axis=1))
 
     @cached_property
     def held_blocks(self) -> np.ndarray:
         """The blocks among the areas with loans."""
-        return self.blocks[:, self.held][:, :, self.held]
+        return self._only_held(self._only_held(self.blocks, axis=1), axis=2)
+
+    def _only_held(self, blocks: np.ndarray, axis: int) -> np.ndarray:
+        """Indexing would leave the lags innermost in memory, which slows every product with a block."""
+        return blocks if isinstance(self.held, slice) else blocks.take(self.held, axis)
 
     def times(self, fields: np.ndarray) -> np.ndarray:
         """K times a field or a stack of fields that are zero where there are no loans."""

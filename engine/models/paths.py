@@ -121,7 +121,7 @@ class FrailtyPaths:
         average = mean @ shares
         of_unknown = (variance + np.square(mean - average[:, None])) @ shares
         nationwide = 0.0 if courses is None else _nationwide_variance(courses, response, shares)
-        return cls(
+        paths = cls(
             positions=np.append(np.where(areas < unknown, areas, -1), unknown),
             mean=np.column_stack([mean, average]),
             sd=np.sqrt(np.column_stack([variance, of_unknown]) + np.reshape(nationwide, (-1, 1))),
@@ -134,6 +134,8 @@ class FrailtyPaths:
             frailty=frailty,
             periods=periods,
         )
+        paths.__dict__["courses"] = courses  # fills the cached property
+        return paths
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         """All that takes time to work out."""
