@@ -59,6 +59,7 @@ PAGES = {
     "Stress": "Stress",
     "Lifetime": "Lifetime loss",
     "Fit": "Fit",
+    "Data": "Data",
     "Overview": "Overview",
 }
 METRICS = "[data-testid=stMetricValue]"

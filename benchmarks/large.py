@@ -76,7 +76,9 @@ def pages(folder: Path) -> None:
     report("preparing its pages", isolated(prepare_pages, folder).seconds, "s")
     with dashboard.opened(engine.Workspace(folder / "large")) as page:
         for visit in ("first", "next"):
-            dashboard.visit_pages(page, visit, ["Map", "Drivers", "Losses", "Stress", "Fit", "Overview"])
+            dashboard.visit_pages(
+                page, visit, ["Map", "Drivers", "Losses", "Stress", "Lifetime", "Fit", "Data", "Overview"]
+            )
 
 
 def run(options: Options) -> None:

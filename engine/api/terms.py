@@ -8,8 +8,9 @@ import pandas as pd
 from engine.data.records import december, month_count, year_of
 from engine.workspace.dataset import Dataset
 
+CONTRACT = ["made", "matures", "rate", "days_late"]
 FEW_ROWS, MANY_LOANS = 1000, 1_000_000
-"""For so few rows of a data set with so many loans, only their own contracts are parsed."""
+"""For so few rows of a data set with so many loans, only their own contracts are read."""
 
 
 def known_terms(dataset: Dataset, rows: pd.DataFrame) -> pd.DataFrame:
@@ -68,13 +69,11 @@ def _all_contracts(dataset: Dataset) -> pd.DataFrame:
 
 def _contracts(dataset: Dataset, loan_ids: pd.Series | None) -> pd.DataFrame:
     """By `loan_id`, with dates as months."""
-    table = dataset.table("records")
+    table = dataset.part_of_table("records", ["loan_id", *CONTRACT], loan_ids)
     if table is None:
-        table = dataset.table("terms")
+        table = dataset.part_of_table("terms", ["loan_id", *CONTRACT], loan_ids)
     if table is None:
         table = pd.DataFrame({"loan_id": pd.Series(dtype="str")})
-    if loan_ids is not None:
-        table = table[table["loan_id"].isin(loan_ids)]
     table = table.drop_duplicates("loan_id").set_index("loan_id")
     months = {name: month_count(table[name]) for name in ("made", "matures") if name in table}
-    return table.assign(**months).reindex(columns=["made", "matures", "rate", "days_late"]).astype(float)
+    return table.assign(**months).reindex(columns=CONTRACT).astype(float)

@@ -157,6 +157,15 @@ class Dataset(Stored[DatasetRecord]):
         file = f"{name}.parquet"
         return pd.read_parquet(self.file(file)) if file in self.record.checksums else None
 
+    def part_of_table(self, name: str, columns: Sequence[str], loan_ids: pd.Series | None) -> pd.DataFrame | None:
+        """Those of the `columns` that a `table` has, for these loans or for all. The rest is not read."""
+        if (file := f"{name}.parquet") not in self.record.checksums:
+            return None
+        path = self.file(file)
+        present = [column for column in columns if column in pq.read_schema(path).names]
+        rows = None if loan_ids is None else pc.field("loan_id").isin(pa.array(loan_ids))
+        return pq.read_table(path, columns=present, filters=rows).to_pandas()
+
 
 def _pieces(path: Path, first_year: float, last_year: float, columns: Sequence[str] | None) -> Iterator[pd.DataFrame]:
     with pq.ParquetFile(path) as file:
