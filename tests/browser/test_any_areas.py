@@ -4,7 +4,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 import engine
-from tests.harness.browser import drawn_map, go_to, settle
+from tests.harness.browser import drawn_map, finished_map, go_to, settle
 from tests.harness.maps import invented_counts, write_tall_map
 
 
@@ -48,7 +48,7 @@ def test_england_and_wales_from_an_upload_to_a_regional_shock(visit, stocked, re
 
     go_to(page, "Map", "Frailty map")
     expect(page.get_by_text("Frailty in 2010 (forecast)")).to_be_visible()
-    forecast = drawn_map(page, least_share=0.02)
+    forecast = finished_map(page, least_share=0.02)
     width, height, margin = drawn_box(forecast)
     assert 1.05 < height / width < 1.3 and height > 0.9 * len(forecast) and margin > 0
     page.get_by_role("button", name="Play").click()
@@ -82,7 +82,7 @@ def test_the_county_map_is_drawn(visit, workspace):
     counts = invented_counts("fips", ["02020", "06037", "12086", "15003", "20169", "36061", "48201", "72127"])
     engine.fit(engine.import_loans(workspace, counts, "counties"), "linear-spatial", train=(2010, 2014), name="run")
     page = visit("map?layer=sd", "Frailty map")
-    country = drawn_map(page)
+    country = finished_map(page)
     width, height, margin = drawn_box(country)
     assert 1.3 < width / height < 1.8 and margin > 0
     chart = page.get_by_test_id("map-shapes")
@@ -92,7 +92,7 @@ def test_the_county_map_is_drawn(visit, workspace):
     expect(page.get_by_role("heading", name=re.compile(r"County, (KS|NE|OK)"))).to_be_visible()
     settle(page, "Frailty map")
     page.mouse.move(0, 0)
-    after_a_click = drawn_map(page)
+    after_a_click = finished_map(page)
     assert (np.abs(after_a_click - country).max(axis=2) > 8).mean() < 0.03, "the other counties keep their colours"
 
     page.get_by_role("combobox", name="Zoom to").fill("Hawaii")

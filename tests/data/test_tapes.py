@@ -115,7 +115,8 @@ def test_the_lending_club_tape_reaches_a_loss_with_no_leak(frailty, reference_da
     assert imported["loans"] + sum(imported["dropped"].values()) == 42_535
     leaks = ("pymnt", "total_rec", "recover", "out_prncp", "settlement", "last_credit", "hardship", "loan_status")
     assert [name for name in imported["predictors"] if any(word in name for word in leaks)] == []
-    assert 0.65 < frailty("fit", "tape", "--train", "2008:2011", "--name", "run")["next_year_auc"] < 0.72
+    fitted = frailty("fit", "tape", "--train", "2008:2011", "--name", "run", "--no-prepare")
+    assert 0.65 < fitted["next_year_auc"] < 0.72
     assert frailty("map", "run", "--out", tmp_path / "map.csv")["rows"] > 4000
     loss = frailty("loss", "run", "--paths", 2000)
     assert loss["realized_loss"] == pytest.approx(loss["expected_loss"], rel=0.4)

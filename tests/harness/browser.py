@@ -112,3 +112,11 @@ def drawn_map(page: Page, unlike: np.ndarray | None = None, least_share: float =
             return pixels
         time.sleep(0.2)
     raise AssertionError("The map was not drawn.")
+
+
+def finished_map(page: Page, least_share: float = 0.05) -> np.ndarray:
+    """`drawn_map`, once it no longer changes. A busy browser paints it in strips."""
+    pixels = drawn_map(page, least_share=least_share)
+    while not np.array_equal(pixels, again := drawn_map(page, least_share=least_share)):
+        pixels = again
+    return pixels

@@ -81,7 +81,7 @@ def test_prepayments_that_cannot_be_seen_are_not_counted_as_none(lives, pair):
 def test_lending_clubs_book_of_2012(frailty, reference_data):
     frailty("import", reference_data / "loans/lendingclub_loan_years.csv.gz", "--name", "club")
     for event in ("default", "prepayment"):
-        frailty("fit", "club", "--train", "2008:2011", "--event", event, "--name", event)
+        frailty("fit", "club", "--train", "2008:2011", "--event", event, "--name", event, "--no-prepare")
     found = frailty("project", "default", "--prepayment", "prepayment", "--paths", 500)
     assert found["observed"]["defaults"] == 4326
     assert sum(year["defaults"] for year in found["years"]) == pytest.approx(4326, rel=0.12)

@@ -66,7 +66,9 @@ def test_the_demos_three_events_show(workspace):
 def test_lending_club_by_command(frailty, reference_data, tmp_path):
     imported = frailty("import", reference_data / "loans/lendingclub_loan_years.csv.gz", "--name", "club")
     assert (imported["loan_years"], imported["dropped"]) == (105_125, {})
-    fitted = frailty("fit", "club", "--model", "boosted-spacetime", "--train", "2008:2011", "--name", "run")
+    fitted = frailty(
+        "fit", "club", "--model", "boosted-spacetime", "--train", "2008:2011", "--name", "run", "--no-prepare"
+    )
     assert fitted["next_year_auc"] >= 0.665
     assert frailty("map", "run", "--out", tmp_path / "map.csv")["rows"] == 5 * 893
     assert frailty("explain", "run", "--out", tmp_path / "shap.csv")["rows"] == 10_000
