@@ -15,6 +15,9 @@ A = TypeVar("A")
 B = TypeVar("B")
 AHEAD = 2
 """Items for each thread"""
+IDLE_THREADS_SLEEP = {"OMP_WAIT_POLICY": "passive", "OPENBLAS_THREAD_TIMEOUT": "10"}
+"""For the environment of a process that has yet to load its libraries. Threads that spin while they wait take the
+cores from other programs, and from each other."""
 
 _one_of_many = ContextVar("one_of_many", default=False)
 

@@ -1,12 +1,15 @@
 """The `frailty` command. Its modules import the engine only inside each command, so that help is quick."""
 
 import io
+import os
 import sys
 
 from engine.base.errors import FrailtyError
+from engine.base.threads import IDLE_THREADS_SLEEP
 
 
 def main(arguments: list[str] | None = None) -> None:
+    os.environ.update(IDLE_THREADS_SLEEP | os.environ)
     from engine.cli.commands import app
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows code page has no minus sign

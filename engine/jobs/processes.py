@@ -11,6 +11,7 @@ from typing import Any
 import psutil
 from filelock import FileLock
 
+from engine.base.threads import IDLE_THREADS_SLEEP
 from engine.data.sources import Upload, saved, saved_together
 from engine.workspace import files
 from engine.workspace.home import Workspace
@@ -49,10 +50,7 @@ def start(
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
-                # Threads that spin while they wait would take the cores from the dashboard, and from each other.
-                env={"OMP_WAIT_POLICY": "passive", "OPENBLAS_THREAD_TIMEOUT": "10"}
-                | os.environ
-                | {"PYTHONPATH": search_path},
+                env=IDLE_THREADS_SLEEP | os.environ | {"PYTHONPATH": search_path},
                 **_DETACHED,
             )
     try:
