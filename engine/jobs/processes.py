@@ -1,4 +1,4 @@
-"""Starting a job's child process. Jobs run one at a time, in the order in which they were started."""
+"""Starting a job's child process. Jobs take turns, in the order in which they were started."""
 
 import os
 import subprocess

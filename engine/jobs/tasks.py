@@ -113,7 +113,7 @@ TASKS: dict[str, Callable[..., None]] = {
 
 
 def work(workspace: Workspace, job_id: str) -> None:
-    """Wait for the job's turn, run it, and report how it ended."""
+    """Wait for the job's turn, run it, and report how it ended. None waits for the demo, which takes minutes."""
     jobs, last_report = workspace.jobs, (0.0, 0.0)
 
     def progress(share: float, step: str) -> None:
@@ -124,7 +124,7 @@ def work(workspace: Workspace, job_id: str) -> None:
 
     if (job := jobs.get(job_id)) is None:
         return
-    while ahead := sum(other.id < job_id for other in jobs.active()):
+    while ahead := sum(other.id < job_id and other.task != "demo" for other in jobs.active()):
         jobs.report(job_id, Status(message=f"Waiting for {counted(ahead, 'earlier job')}"))
         time.sleep(0.5)
     try:

@@ -2,6 +2,7 @@ import time
 
 import engine
 from engine.jobs.background import start_fit
+from engine.jobs.processes import start_demo
 from engine.models.settings import FitSettings, TreeSettings
 
 QUICK = FitSettings(model="linear", first_year=2000, last_year=2005)
@@ -27,6 +28,16 @@ def test_fits_queue_and_a_cancelled_one_leaves_nothing(stocked):
     assert stocked.jobs.get(slow.id).status.state == "cancelled"
     assert slow.process() is None
     assert "quick" in stocked.runs and "slow" not in stocked.runs
+
+
+def test_a_users_job_does_not_wait_for_the_demo(stocked):
+    demo = start_demo(stocked)
+    try:
+        job = start_fit(engine.open_dataset(stocked, "demo"), QUICK, "quick")
+        assert wait(stocked, job, lambda status: status.message != "Starting").state == "running"
+        stocked.jobs.cancel(job.id)
+    finally:
+        stocked.jobs.cancel(demo.id)
 
 
 def test_a_killed_fit_is_reported_as_failed(stocked):
