@@ -70,7 +70,10 @@ with headline_place.container():
         Figure("Nine-quarter loss rate", rate(found.nine_quarter_loss_rate), note="of the average balance"),
         Figure("Average life", f"{found.average_life:.1f} years" if found.average_life else "–", "Average life"),
     )
-book.describe(total, loans, realised=found.assumptions[0])
+taken = found.assumptions[0]
+if term := life.get("term_months"):
+    taken += f" The data has no terms, so each loan is given {counted(term, 'month')}."
+book.describe(total, loans, realised=taken)
 
 absent = {"seen"} if found.observed is None else set()
 if currency == DEFAULTS:

@@ -18,7 +18,7 @@ def assumptions(run_off: RunOff) -> tuple[str, ...]:
     history = f"{outlook.history[0]}–{outlook.history[-1]}"
     pace = f"over {outlook.reversion} years" if outlook.reversion > 1 else "at once"
     after = "the scenario's years" if outlook.replay or run_off.scenario.ever_active else "the first year"
-    found = [f"Loans prepay {run_off.prepayment}."]
+    found = ["No loan prepays." if run_off.prepayment == "never" else f"Loans prepay {run_off.prepayment}."]
     if habits.series:
         found.append(
             f"The economy's path is taken as given, and adds nothing to the spread. After {after} it reverts {pace} "

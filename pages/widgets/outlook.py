@@ -48,7 +48,8 @@ def ahead(run: Run, book: BookKeywords) -> AheadKeywords:
             chosen["term_months"] = st.number_input("Term in months (the data has none)", step=12, **term)
         if known["rate"].isna().all():
             rate = view.number("rate", 0.0, 100.0, USUAL_RATE)
-            chosen["rate"] = st.number_input("Interest rate in % (the data has none)", step=0.25, **rate)
+            given = st.number_input("Interest rate in % (the data has none)", step=0.25, **rate)
+            chosen["rate"] = None if given == USUAL_RATE else given  # the projection without one is prepared
     return chosen
 
 

@@ -4,7 +4,8 @@ import pytest
 
 import engine
 from pages.widgets.frame import PAGES
-from tests.harness.pages import open_page
+from tests.harness.maps import invented_counts
+from tests.harness.pages import open_page, warnings_on
 
 VIEWS = {
     "data": ["section=quality", "section=economy"],
@@ -106,3 +107,11 @@ def test_a_slider_without_its_predictor_is_disabled_with_the_reason(stocked):
     app = open_page("stress")
     assert app.slider(key="shock-unemployment-size").disabled and not app.slider(key="shock-credit_score-size").disabled
     assert any("has no such predictor" in each.value for each in app.caption)
+
+
+def test_a_term_that_the_data_lacks_is_stated_beside_the_lifetime_figures(workspace):
+    counts = invented_counts("state", ["CA", "NV", "TX"])
+    engine.fit(engine.import_loans(workspace, counts, "counts"), "linear-spatial", train=(2010, 2014), name="run")
+    app = open_page("lifetime", "paths=500")
+    assert any("each loan is given 360 months" in each.value for each in app.caption)
+    assert any("an assumption" in sentence for sentence in warnings_on(app))
