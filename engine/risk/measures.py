@@ -115,11 +115,16 @@ class LossDistribution:
         return Estimate(value=quantile, standard_error=float(slope * share_error))
 
     def expected_shortfall(self, level: float = 0.99) -> Estimate:
-        """The mean of the worst 1 − `level` of the paths: VaR + E[(loss − VaR)⁺] / (1 − level)."""
-        threshold = self.value_at_risk(level).value
+        """The mean of the worst 1 − `level` of the paths: VaR + E[(loss − VaR)⁺] / (1 − level).
+
+        With so few paths that none lies beyond the quantile, it has the quantile's error.
+        """
+        threshold, of_threshold = self.value_at_risk(level)
         excess = np.maximum(self.losses - threshold, 0).mean()
         error = self.all_draws.error_of_mean(np.maximum(self.all_draws.losses - threshold, 0))
-        return Estimate(value=threshold + float(excess) / (1 - level), standard_error=error / (1 - level))
+        return Estimate(
+            value=threshold + float(excess) / (1 - level), standard_error=error / (1 - level) or of_threshold
+        )
 
     def tail_weights(self, level: float) -> np.ndarray:
         """Each path's weight in the expected shortfall. Paths at the quantile share what the worse ones leave."""
