@@ -9,6 +9,7 @@ def test_results_show_as_tables_with_their_text_escaped(stocked):
     loss = engine.loss(run, paths=200)
     shown = {
         "simulated": demo,
+        "Kept": engine.import_loans(stocked, demo.panel(2005, 2006), "two years").reconciliation,
         "&lt;script&gt;": run,
         "value_at_risk": loss,
         "shortfall": engine.contributions(run, paths=200),

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, SerializeAsAny
 
+from engine.base.notebook import as_html
+
 Shape = Literal["panel", "tape", "book", "monthly", "counts"]
 SHAPES: dict[Shape, str] = {
     "panel": "a panel, with one row per loan and year",
@@ -121,6 +123,13 @@ class Reconciliation(_Frozen):
         flows = {year.year: (year.loans if of == "loans" else year.balance).model_dump() for year in self.years}
         table = pd.DataFrame.from_dict(flows, orient="index").rename_axis("year")
         return table.drop(columns="paid_down").astype(int) if of == "loans" else table
+
+    def _repr_html_(self) -> str:
+        parts = {"Read": self.read, "Kept": self.kept} | {f"Set aside: {why}": n for why, n in self.reasons.items()}
+        rows = [(name, part.rows, part.balance) for name, part in parts.items()]
+        table = pd.DataFrame(rows, columns=["", self.source.unit, "balance"])
+        in_all = as_html("Reconciliation", table, self.warnings, amounts=["balance"], currency=self.source.currency)
+        return in_all + as_html("Loans by year", self.by_year().reset_index())
 
     def summary(self) -> dict[str, Any]:
         """Under the names that `frailty import --json` prints."""
