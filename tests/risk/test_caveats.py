@@ -8,6 +8,7 @@ import engine
 from engine.models.fit import fit_model
 from engine.models.settings import FitSettings
 from engine.risk.caveats import warnings_for
+from engine.risk.caveats.caveat import Caveat, ranked
 from engine.risk.exposure import Exposure
 from engine.risk.severity import Severity
 from tests.harness.pages import open_page, warnings_on
@@ -65,3 +66,8 @@ def test_caveats_hold_no_raw_column_names(run):
     said = " ".join(engine.loss(run, year=2022, scenario="fed-severely-adverse", paths=100).warnings)
     assert "GDP growth" in said
     assert re.findall(r"\w+_\w+", said) == []
+
+
+def test_rounding_errors_do_not_reorder_warnings():
+    caveats = [Caveat("small", 0.29), Caveat("whole", 0.3), Caveat("whole, by rows", 0.1 + 0.2), Caveat("large", 0.31)]
+    assert ranked(caveats) == ("large", "whole", "whole, by rows", "small")
