@@ -184,7 +184,7 @@ def test_the_real_loans_go_from_import_to_report_without_zip_codes(
     source = reference_data / "loans/lendingclub_loan_years.csv.gz"
     rows = pd.read_csv(source, usecols=["year", "balance"])
     assert frailty("import", source, "--name", "club", "--areas", areas)["loan_years"] == len(rows)
-    frailty("fit", "club", "--train", "2008:2011", "--name", "run")
+    frailty("fit", "club", "--train", "2008:2011", "--name", "run", "--no-prepare")
     loss, book = frailty("loss", "run", "--paths", 2000), rows[rows["year"] == 2012]
     assert (loss["loans"], loss["balance"]) == (len(book), pytest.approx(book["balance"].sum()))
     frailty("report", "run", "--out", tmp_path / "report.html", "--paths", 2000)
