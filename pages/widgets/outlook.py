@@ -6,6 +6,7 @@ from engine.api.books import BookKeywords, exposure_of
 from engine.api.run_offs import USUAL_REVERSION, AheadKeywords
 from engine.api.scenarios import find_scenario
 from engine.api.terms import known_terms
+from engine.base.formatting import counted
 from engine.data.loans.schedule import MOST_YEARS, USUAL_RATE
 from engine.risk import presets
 from engine.risk.scenario import Scenario
@@ -19,10 +20,12 @@ SPEEDS = {"(average)": "The data's average CPR", "(cpr)": "A constant CPR", "(ps
 RECESSION, REPLAY = "(recession)", "(replay)"
 OWN = {RECESSION: "The baseline, or your own recession", REPLAY: "Past years again"}
 HORIZONS = {"life": "Whole life", **{str(years): f"{years} years" for years in (2, 3, 5, 10)}}
+MOST_ROWS_UNASKED = 200_000
+"""No fit prepares a projection with a guessed term, and for a larger book one takes too long to begin unasked."""
 
 
 def ahead(run: Run, book: BookKeywords) -> AheadKeywords:
-    """In the sidebar."""
+    """In the sidebar. It stops the page until a large book without terms has been given one."""
     runs, settings = pickers.runs_of(run.dataset, "prepayment"), run.record.settings
     chosen: AheadKeywords = {"prepayment": None}
     with st.sidebar:
@@ -50,7 +53,18 @@ def ahead(run: Run, book: BookKeywords) -> AheadKeywords:
             rate = view.number("rate", 0.0, 100.0, USUAL_RATE)
             given = st.number_input("Interest rate in % (the data has none)", step=0.25, **rate)
             chosen["rate"] = None if given == USUAL_RATE else given  # the projection without one is prepared
+    if (months := chosen.get("term_months")) and len(known) > MOST_ROWS_UNASKED and view.recall("term") is None:
+        _ask_for_a_term(months)
     return chosen
+
+
+def _ask_for_a_term(months: int) -> None:
+    st.info(
+        "The data has no terms, and following a book of this size can take minutes. "
+        "Set the loans' term in the sidebar, or go on with the one that stands there."
+    )
+    st.button(f"Go on with {counted(months, 'month')}", type="primary", on_click=view.choose, args=("term", months))
+    st.stop()
 
 
 def horizon() -> int | None:

@@ -115,3 +115,14 @@ def test_a_term_that_the_data_lacks_is_stated_beside_the_lifetime_figures(worksp
     app = open_page("lifetime", "paths=500")
     assert any("each loan is given 360 months" in each.value for each in app.caption)
     assert any("an assumption" in sentence for sentence in warnings_on(app))
+
+
+def test_a_large_book_without_terms_is_followed_only_once_it_has_been_given_one(workspace, monkeypatch):
+    monkeypatch.setattr("pages.widgets.outlook.MOST_ROWS_UNASKED", 2)
+    counts = invented_counts("state", ["CA", "NV", "TX"])
+    engine.fit(engine.import_loans(workspace, counts, "counts"), "linear-spatial", train=(2010, 2014), name="run")
+    app = open_page("lifetime", "paths=500")
+    assert "has no terms" in app.info[0].value and not app.metric
+    next(button for button in app.button if button.label == "Go on with 360 months").click().run()
+    assert app.metric and any("each loan is given 360 months" in each.value for each in app.caption)
+    assert open_page("lifetime", "paths=500&term=60").metric
