@@ -29,14 +29,35 @@ commands = typer.Typer()
 @commands.command()
 def backtest(
     dataset: DatasetName,
-    years: Annotated[str, typer.Option(metavar="FIRST:LAST", help="The years to forecast.")],
+    years: Annotated[str, typer.Option(metavar="FIRST:LAST", help="The years to forecast, as in 2008:2022.")],
     models: Annotated[
-        str | None, typer.Option(metavar="A,B", help="By default all that can forecast every one of the years.")
+        str | None,
+        typer.Option(
+            metavar="A,B",
+            help="The models to compare: any that fit takes, or anchored. By default all that can be fitted for every "
+            "year.",
+        ),
     ] = None,
-    name: Annotated[str | None, typer.Option(help="By default the data set and the years.")] = None,
-    window: Annotated[int | None, typer.Option(help="Train on only this many years before each.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to fit on.")] = None,
-    horizon: Annotated[int | None, typer.Option(help="Also project each year's book for so many years.")] = None,
+    name: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The name to store it under. By default the data set and the years."),
+    ] = None,
+    window: Annotated[
+        int | None,
+        typer.Option(
+            metavar="YEARS", help="Train on a rolling window of this length. By default on all earlier years."
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS", help="A Dask scheduler that spreads the fits over a cluster, as in tcp://HOST:8786."
+        ),
+    ] = None,
+    horizon: Annotated[
+        int | None,
+        typer.Option(metavar="YEARS", help="Also test a projection of each year's book over this many years."),
+    ] = None,
     cpr: life.Cpr = None,
     term: life.Term = None,
     rate: life.Rate = None,
@@ -48,13 +69,17 @@ def backtest(
     tune_metric: TuneMetric = None,
     tune_seconds: TuneSeconds = None,
     full_grid: FullGrid = False,
-    paths: Annotated[int, typer.Option(help="Simulated losses for each fit.")] = 20_000,
+    paths: Annotated[int, typer.Option(metavar="N", help="The number of simulated paths for each fit.")] = 20_000,
     seed: Seed = 0,
     severity: SeverityOption = None,
     keep: Keep = None,
     drop: Drop = None,
     anchor: Annotated[
-        Literal["none"] | None, typer.Option(help="Never start from the published model. By default, only after 2022.")
+        Literal["none"] | None,
+        typer.Option(
+            help="Never start from the published model. By default layered models do for years after 2022, which its "
+            "estimates have not seen."
+        ),
     ] = None,
     replace: Replace = False,
     as_json: Json = False,

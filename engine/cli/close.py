@@ -15,9 +15,7 @@ from engine.cli.terminal import Json, OtherDataset, RunName, Where, Year
 
 commands = typer.Typer()
 
-Amounts = Annotated[
-    list[str] | None, typer.Option(metavar="AMOUNT|SEGMENT=AMOUNT", help="The period's, instead of the file's.")
-]
+_AMOUNTS = "AMOUNT|SEGMENT=AMOUNT"
 PRINTED = ("Roll-forward", "Bridge", "Overlays", "Coverage", "Challengers")
 SHOWN_DIFFERENCES = 30
 
@@ -25,27 +23,78 @@ SHOWN_DIFFERENCES = 30
 @commands.command()
 def close(
     run: RunName,
-    name: Annotated[str | None, typer.Option(help="The name to store it under. By default its date.")] = None,
+    name: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The name to store it under. By default its date.")
+    ] = None,
     as_of: Annotated[
-        str | None, typer.Option(metavar="YYYY-MM-DD", help="A month's last day. By default the data's latest.")
+        str | None,
+        typer.Option(metavar="YYYY-MM-DD", help="The closing date, a month end. By default the data's latest date."),
     ] = None,
-    since: Annotated[str | None, typer.Option(metavar="CLOSE", help="The last close, which it opens with.")] = None,
-    opening: Annotated[str | None, typer.Option(metavar="AMOUNT", help="Instead, the booked allowance.")] = None,
+    since: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CLOSE",
+            help="The previous close, which gives the opening allowance. Without it or --opening there is no "
+            "roll-forward.",
+        ),
+    ] = None,
+    opening: Annotated[
+        str | None, typer.Option(metavar="AMOUNT", help="Instead of --since: the opening allowance as booked.")
+    ] = None,
     opening_date: Annotated[
-        str | None, typer.Option(metavar="YYYY-MM-DD", help="Its date. By default the last quarter's end.")
+        str | None,
+        typer.Option(metavar="YYYY-MM-DD", help="The date of --opening. By default the previous quarter end."),
     ] = None,
-    charge_offs: Amounts = None,
-    recoveries: Amounts = None,
-    by: Annotated[str | None, typer.Option(metavar="COLUMN", help="The segments. By default the last close's.")] = None,
-    grade: Annotated[str | None, typer.Option(metavar="COLUMN", help="The credit grades, likewise.")] = None,
-    overlays: Annotated[Path | None, typer.Option(help="A spreadsheet of overlays and assessed loans.")] = None,
+    charge_offs: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar=_AMOUNTS,
+            help="The period's gross charge-offs, in total or once for each segment. By default the file's.",
+        ),
+    ] = None,
+    recoveries: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar=_AMOUNTS, help="The period's recoveries, in total or once for each segment. By default the file's."
+        ),
+    ] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="The column that defines the segments. By default the previous close's, or else a column such as the "
+            "loan type.",
+        ),
+    ] = None,
+    grade: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="The column of credit grades for the vintage disclosure. By default the previous close's, a column "
+            "of grades or ratings, or the credit score.",
+        ),
+    ] = None,
+    overlays: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A spreadsheet of management overlays and individually assessed loans."),
+    ] = None,
     keep_overlay: Annotated[
-        list[str] | None, typer.Option(metavar="NAME|all", help="One of the last close's that stays.")
+        list[str] | None,
+        typer.Option(
+            metavar="NAME|all",
+            help="Carry forward an overlay of the previous close. Each must be kept, released or given again.",
+        ),
     ] = None,
-    release_overlay: Annotated[list[str] | None, typer.Option(metavar="NAME|all", help="One that goes.")] = None,
-    draft: Annotated[bool, typer.Option("--draft", help="Work it out, and store nothing.")] = False,
+    release_overlay: Annotated[
+        list[str] | None, typer.Option(metavar="NAME|all", help="Release an overlay of the previous close.")
+    ] = None,
+    draft: Annotated[bool, typer.Option("--draft", help="Show the figures without storing the close.")] = False,
     out: Annotated[
-        list[Path] | None, typer.Option(help="The workbook (.xlsx), the report (.html) or the archive (.zip).")
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Write the workbook (.xlsx), the report (.html) or the archive (.zip). Repeat it for several.",
+        ),
     ] = None,
     standard: life.StandardOption = "cecl",
     scenario: Annotated[list[str] | None, typer.Option(metavar="NAME=WEIGHT", help=life.WEIGHT_HELP)] = None,
@@ -130,10 +179,12 @@ def _amounts(entries: list[str] | None, option: str) -> float | dict[str, float]
 @commands.command()
 def rerun(
     name: Annotated[str, typer.Argument(metavar="CLOSE", help="A stored close.")],
-    out: Annotated[Path | None, typer.Option(help="A file for every figure that differs.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write every figure that differs to this file.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Work a close out again from its own copies, and compare every figure. It exits with 1 if any differs."""
+    """Recompute a close from its archived inputs, and compare every figure. It exits with 1 if any differs."""
     from engine.workspace.downloads import write_table
     from engine.workspace.outputs import writable
 

@@ -17,12 +17,12 @@ commands = typer.Typer()
 @commands.command()
 def demo(
     name: Name = "demo",
-    loans: Annotated[int, typer.Option(help="How many loans to simulate.")] = 100_000,
+    loans: Annotated[int, typer.Option(metavar="N", help="The number of loans to simulate.")] = 100_000,
     seed: Seed = 0,
     replace: Replace = False,
     as_json: Json = False,
 ) -> None:
-    """Simulate a mortgage book for 2000-2022."""
+    """Simulate a mortgage book from 2000 to June 2023."""
     with terminal.progress_bar() as progress:
         dataset = engine.create_demo(
             engine.Workspace(), name, loans=loans, seed=seed, replace=replace, progress=progress
@@ -35,98 +35,198 @@ def import_(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files, folders or zips.")],
     name: Name,
     roles: Map = None,
-    keep: Annotated[list[str] | None, typer.Option(help="Use this column although it would be left out.")] = None,
-    drop: Annotated[list[str] | None, typer.Option(help="Do not use this column as a predictor.")] = None,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="Use this column as a predictor although it would be left out. Repeat it for several.",
+        ),
+    ] = None,
+    drop: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Do not use this column as a predictor. Repeat it for several."),
+    ] = None,
     decimal: Decimal = None,
     dates: Dates = None,
     sheet: Sheet = None,
-    as_of: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The date of a tape or live book.")] = None,
-    outcomes: Annotated[bool, typer.Option(help="Whether the file has outcomes, or is only to be scored.")] = True,
-    all_products: Annotated[
-        bool, typer.Option("--all-products/--paper-products", help="Agency files: all loans, or only 30-year fixed.")
+    as_of: Annotated[
+        str | None,
+        typer.Option(
+            metavar="YYYY-MM-DD",
+            help="The reporting date of a tape or live book. By default the file's own date, or its latest.",
+        ),
+    ] = None,
+    outcomes: Annotated[
+        bool, typer.Option(help="--no-outcomes imports loans only to be scored, and not to be trained on.")
     ] = True,
-    economy: Annotated[bool, typer.Option(help="Whether to add the workspace's economy series.")] = True,
+    all_products: Annotated[
+        bool,
+        typer.Option(
+            "--all-products/--paper-products",
+            help="Agency files: keep all loans, or only 30-year fixed-rate ones as in the paper.",
+        ),
+    ] = True,
+    economy: Annotated[bool, typer.Option(help="Whether to add the workspace's economic series as predictors.")] = True,
     status: Annotated[
-        list[str] | None, typer.Option(metavar="VALUE=MEANING", help="A status means open, default, prepaid or other.")
+        list[str] | None,
+        typer.Option(
+            metavar="VALUE=MEANING",
+            help="What a status value means: open, default, prepaid or other, as in Workout=open. Repeat it for each "
+            "value.",
+        ),
     ] = None,
     forbearance: Annotated[
-        Literal["count", "ignore"] | None, typer.Option(help="Whether months in forbearance can make a default.")
+        Literal["count", "ignore"] | None,
+        typer.Option(
+            help="Whether 90 days past due in forbearance counts as a default, as in the paper, or is ignored."
+        ),
     ] = None,
     shape: Annotated[
-        Literal["panel", "tape", "book", "monthly", "counts"] | None, typer.Option(help="What the file is, if unclear.")
+        Literal["panel", "tape", "book", "monthly", "counts"] | None,
+        typer.Option(
+            help="The file's layout: a row per loan and year (panel), per loan with its outcome (tape), per loan held "
+            "today (book), per loan and period (monthly), or per area and year (counts). By default the rows "
+            "decide."
+        ),
     ] = None,
     timing: Annotated[
-        Literal["start", "end"] | None, typer.Option(help="Whether a yearly row stands before its outcome or after.")
+        Literal["start", "end"] | None,
+        typer.Option(
+            help="Whether a yearly row shows the loan at the start of the year, before its outcome, or at the end."
+        ),
     ] = None,
-    term_unit: Annotated[Literal["months", "years"] | None, typer.Option(help="The terms' unit, if unclear.")] = None,
-    rate: Annotated[float | None, typer.Option(help="The interest rate in percent, for loans without one.")] = None,
-    term: Annotated[int | None, typer.Option(metavar="MONTHS", help="The term, for loans without one.")] = None,
+    term_unit: Annotated[Literal["months", "years"] | None, typer.Option(help="The unit of loan terms.")] = None,
+    rate: Annotated[
+        float | None,
+        typer.Option(
+            metavar="PERCENT",
+            help="The interest rate of loans that have none. By default the median of their vintage, if most have one.",
+        ),
+    ] = None,
+    term: Annotated[
+        int | None,
+        typer.Option(
+            metavar="MONTHS", help="The term of loans that have none. By default the median, if most have one."
+        ),
+    ] = None,
     balances: Annotated[
-        Literal["scheduled", "original"] | None, typer.Option(help="What is owed, if only the amount lent is given.")
+        Literal["scheduled", "original"] | None,
+        typer.Option(help="If the file has only original balances: amortize them on schedule, or keep them."),
     ] = None,
     amounts_in: Annotated[
         Literal["units", "thousands", "millions", "cents"] | None,
-        typer.Option(help="The unit of balances and losses, if unclear."),
+        typer.Option(help="The unit of balances and losses. A unit in a header takes precedence."),
     ] = None,
-    rates_in: Annotated[Literal["percent", "bps"] | None, typer.Option(help="The rates' unit, if unclear.")] = None,
+    rates_in: Annotated[Literal["percent", "bps"] | None, typer.Option(help="The unit of interest rates.")] = None,
     vanished: Annotated[
-        Literal["prepaid", "other"] | None, typer.Option(help="What became of a mass of loans that leave at once.")
+        Literal["prepaid", "other"] | None,
+        typer.Option(
+            help="Whether loans that leave in bulk with no stated reason prepaid, or left otherwise, as in a sale."
+        ),
     ] = None,
     unpaid: Annotated[
-        Literal["default", "open"] | None, typer.Option(help="Open loans whose dates of payment are long past.")
+        Literal["default", "open"] | None,
+        typer.Option(help="Whether open loans whose last payment or due date is long past are in default."),
     ] = None,
     history_order: Annotated[
-        Literal["newest-last", "newest-first"] | None, typer.Option(help="A pay-history string's order, if unclear.")
+        Literal["newest-last", "newest-first"] | None,
+        typer.Option(help="Which end of a pay-history string is the latest month."),
     ] = None,
     liquidations: Annotated[
-        Literal["defaults", "exits"] | None, typer.Option(help="What a column of liquidations marks, if unclear.")
+        Literal["defaults", "exits"] | None,
+        typer.Option(help="Whether a liquidation column marks only defaults, or all exits, including payoffs."),
     ] = None,
     negative_balances: Annotated[
-        Literal["omit", "positive"] | None, typer.Option(help="Negative rows that belong to no other row's loan.")
+        Literal["omit", "positive"] | None,
+        typer.Option(help="Omit negative balances that offset no other loan, or read them as positive."),
     ] = None,
-    totals: Annotated[Literal["ignore"] | None, typer.Option(help="Let the loans differ from a stated total.")] = None,
+    totals: Annotated[
+        Literal["ignore"] | None,
+        typer.Option(help="Import the loans even if they do not add up to a total that the file states."),
+    ] = None,
     bad_rows: Annotated[
-        Literal["set-aside"] | None, typer.Option(help="Set aside any number of rows that cannot be used.")
+        Literal["set-aside"] | None, typer.Option(help="Set aside any number of unusable rows. By default at most 1%.")
     ] = None,
     early_years: Annotated[
-        Literal["keep", "drop"] | None, typer.Option(help="Whether first years in which no loan leaves count.")
+        Literal["keep", "drop"] | None,
+        typer.Option(help="Keep the first years in which no loan leaves, or drop them for survivorship bias."),
     ] = None,
     undated_exits: Annotated[
-        Literal["latest"] | None, typer.Option(help="Count loans that left on no known date for as long as possible.")
+        Literal["latest"] | None,
+        typer.Option(
+            help="Keep loans with no exit date at risk until maturity or the file's date. This understates the "
+            "default rate."
+        ),
     ] = None,
     epoch: Annotated[
-        Literal["excel", "sas", "unix"] | None, typer.Option(help="Whose day numbers the dates are, if unclear.")
+        Literal["excel", "sas", "unix"] | None,
+        typer.Option(help="The date system of dates that are written as day numbers."),
     ] = None,
     areas: Annotated[
         str | None,
-        typer.Option(metavar="MAP|FILE", help="zip3, county, state, points, none, or a file of your own shapes."),
+        typer.Option(
+            metavar="MAP|FILE",
+            help="The map: zip3, county, state, points (hexagons from coordinates), none, or your own shapes as "
+            "GeoJSON, TopoJSON, a GeoPackage or a shapefile. By default the columns decide.",
+        ),
     ] = None,
     area_key: Annotated[
-        str | None, typer.Option(metavar="FIELD", help="The field of those shapes that the loans name.")
+        str | None,
+        typer.Option(
+            metavar="FIELD", help="The field of your own shapes that identifies an area. By default the best match."
+        ),
     ] = None,
-    hexagon_km: Annotated[float | None, typer.Option(help="With --areas points: how wide a hexagon is.")] = None,
-    currency: Annotated[str | None, typer.Option(metavar="CODE", help="Such as GBP. Nothing is converted.")] = None,
+    hexagon_km: Annotated[
+        float | None,
+        typer.Option(
+            metavar="KM", help="With --areas points: the width of a hexagon. By default one holds about 20 loans."
+        ),
+    ] = None,
+    currency: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CODE",
+            help="The currency of the amounts, such as GBP. Nothing is converted. By default the file's, or dollars "
+            "in the US.",
+        ),
+    ] = None,
     balance_is: Annotated[
-        Literal["total", "each"] | None, typer.Option(help="Counts: whether a balance is of a row or of each loan.")
+        Literal["total", "each"] | None,
+        typer.Option(help="Counts: whether a balance is the row's total, or that of each loan."),
     ] = None,
     repeated_rows: Annotated[
-        Literal["add", "last"] | None, typer.Option(help="Counts: add up rows of one area and year, or keep the last.")
+        Literal["add", "last"] | None,
+        typer.Option(help="Counts: add up rows with the same area, year and predictors, or keep the last."),
     ] = None,
     off_map: Annotated[
-        Literal["loans", "totals"] | None, typer.Option(help="Counts: what large rows that are not on the map hold.")
+        Literal["loans", "totals"] | None,
+        typer.Option(
+            help="Counts: whether large rows that are not on the map are further loans, or totals of other rows."
+        ),
     ] = None,
     blank_defaults: Annotated[
-        Literal["none", "unknown"] | None, typer.Option(help="Counts: what a blank number of defaults means.")
+        Literal["none", "unknown"] | None,
+        typer.Option(help="Counts: whether a blank number of defaults means none, or unknown."),
     ] = None,
-    add: Annotated[bool, typer.Option("--add", help="Add later snapshots to the data set of this name.")] = False,
+    add: Annotated[
+        bool,
+        typer.Option("--add", help="Add later snapshots, such as a new quarter, to the stored data set of this name."),
+    ] = False,
     overlap: Annotated[
-        Literal["keep", "replace"] | None, typer.Option(help="With --add: whether stored months stay, or are restated.")
+        Literal["keep", "replace"] | None,
+        typer.Option(help="With --add: keep the months that are already stored, or restate them from the file."),
     ] = None,
-    gap: Annotated[Literal["accept"] | None, typer.Option(help="With --add: let months be missing.")] = None,
+    gap: Annotated[
+        Literal["accept"] | None,
+        typer.Option(help="With --add: accept missing months between the stored data and the file."),
+    ] = None,
     replace: Replace = False,
     as_json: Json = False,
 ) -> None:
-    """Store a panel, a tape, a live book, monthly snapshots, counts or agency files as a data set."""
+    """Store a panel, a tape, a live book, monthly snapshots, counts or agency files as a data set.
+
+    Most options answer a question. If the file leaves something unclear, the import stops and names the option.
+    """
     options = terminal.given(keep=keep, drop=drop, decimal=decimal, date_order=dates, sheet=sheet, as_of=as_of)
     options |= terminal.given(shape=shape, timing=timing, term_unit=term_unit, rate=rate, epoch=epoch)
     options |= terminal.given(areas=areas, area_key=area_key, hexagon_km=hexagon_km)

@@ -16,15 +16,22 @@ commands = typer.Typer()
 def dfast(
     dataset: terminal.DatasetName,
     scenario: Annotated[
-        str, typer.Option(metavar="FILE", help="The Board's file, with its history beside it; or a stored scenario.")
+        str,
+        typer.Option(
+            metavar="FILE",
+            help="A Federal Reserve scenario file, with its Historic Domestic file in the same folder; or a stored "
+            "scenario, such as fed-severely-adverse.",
+        ),
     ],
     as_of: terminal.AsOf = None,
     where: Where = None,
-    run: Annotated[str | None, typer.Option(help="The run to set beside it. By default the data set's newest.")] = None,
-    out: Annotated[Path | None, typer.Option(help="A file for the quarters.")] = None,
+    run: Annotated[
+        str | None, typer.Option(metavar="RUN", help="Your own run to compare with. By default the data set's newest.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the nine quarters to this file.")] = None,
     as_json: terminal.Json = False,
 ) -> None:
-    """Give the nine-quarter loss rate of first liens, by the Federal Reserve's own equations."""
+    """Estimate the nine-quarter DFAST loss rate of first liens, with the Federal Reserve's published model."""
     from engine.views import economy_tables as tables
     from engine.workspace.downloads import write_table
     from engine.workspace.outputs import writable

@@ -22,16 +22,33 @@ def _percent(words: str) -> Any:
 def disaster(
     run: RunName,
     at: Annotated[
-        list[str] | None, typer.Option(metavar="AREA", help="An area's id. Repeat it for a track, or leave it out.")
+        list[str] | None,
+        typer.Option(
+            metavar="AREA",
+            help="The id of an area that it strikes. Repeat it for a track of up to 50. Leave it out to rank the "
+            "costliest places.",
+        ),
     ] = None,
-    like: Annotated[str, typer.Option(metavar="ida|harvey|maria|katrina", help="How severe it is.")] = "katrina",
-    radius: Annotated[float | None, typer.Option(metavar="KM", help="Its reach, instead of that hurricane's.")] = None,
-    size: Annotated[float | None, _percent("Loans on the track that go 90 days past due.")] = None,
-    damaged: Annotated[float | None, _percent("Of those, the ones with a badly damaged home.")] = None,
-    insured: Annotated[float | None, _percent("Of those homes, the ones that insurance or aid makes good.")] = None,
-    value_lost: Annotated[float | None, _percent("What each of the other homes loses.")] = None,
-    top: Annotated[int, typer.Option(min=1, help="How many places to list.")] = 10,
-    save: Annotated[str | None, typer.Option(metavar="NAME", help="Store it as a scenario.")] = None,
+    like: Annotated[
+        str,
+        typer.Option(
+            metavar="ida|harvey|maria|katrina",
+            help="The hurricane that sets its size and radius, from mildest to worst.",
+        ),
+    ] = "katrina",
+    radius: Annotated[float | None, typer.Option(metavar="KM", help="Its radius. By default that hurricane's.")] = None,
+    size: Annotated[
+        float | None, _percent("The share of loans on the track that go 90 days past due. By default that hurricane's.")
+    ] = None,
+    damaged: Annotated[
+        float | None, _percent("The share of those loans whose home is badly damaged. By default 15.")
+    ] = None,
+    insured: Annotated[
+        float | None, _percent("The share of those homes that insurance or aid covers. By default 30.")
+    ] = None,
+    value_lost: Annotated[float | None, _percent("The loss of value of each uninsured home. By default 50.")] = None,
+    top: Annotated[int, typer.Option(min=1, metavar="N", help="How many places to list.")] = 10,
+    save: Annotated[str | None, typer.Option(metavar="NAME", help="Store it as a scenario under this name.")] = None,
     replace: terminal.Replace = False,
     as_of: terminal.AsOf = None,
     year: Year = None,
@@ -42,7 +59,7 @@ def disaster(
     assume: terminal.Assume = None,
     as_json: Json = False,
 ) -> None:
-    """Place a disaster and see its cost, or rank the places where it would cost most."""
+    """Estimate the loss from a natural disaster, or rank the places where it would cost most."""
     from engine.api.request import exposure_of
     from engine.scenario.reach import in_words
     from engine.views import disasters as views
@@ -71,7 +88,7 @@ def disaster(
         result = {"as_of": options.as_of, "places": ranking.to_dict("records"), "currency": exposure.currency}
         result |= {"options": options.model_dump(), "warnings": ranking.attrs["warnings"]}
         lines = [
-            f"{shock} with a reach of {shock.radius_km:g} km, as of {day_in_words(options.as_of)}:",
+            f"{shock} with a radius of {shock.radius_km:g} km, as of {day_in_words(options.as_of)}:",
             f"\n{rows.to_string(index=False)}\n",
         ]
     lines += result["warnings"]

@@ -10,7 +10,9 @@ from engine.base.errors import InputError
 from engine.cli import data, terminal
 from engine.cli.terminal import DatasetName, Dates, Decimal, Json, Name, Out, Sheet
 
-commands = typer.Typer(name="economy", help="Economy series, which later imports add to loans.", no_args_is_help=True)
+commands = typer.Typer(
+    name="economy", help="Manage the economic series that imports add to loans.", no_args_is_help=True
+)
 
 
 @commands.command("import")
@@ -19,12 +21,26 @@ def import_(
     decimal: Decimal = None,
     dates: Dates = None,
     sheet: Sheet = None,
-    series: Annotated[str | None, typer.Option(help='The series that a column called "value" holds.')] = None,
-    area: Annotated[str | None, typer.Option(help="US or a state, for a table that names no place.")] = None,
-    units: Annotated[
-        list[str] | None, typer.Option(metavar="[SERIES=]percent|fraction", help="The unit of rates, if unclear.")
+    series: Annotated[
+        str | None,
+        typer.Option(metavar="SERIES", help='The series in a column called "value", such as unemployment_rate.'),
     ] = None,
-    dataset: Annotated[str | None, typer.Option(help="The data set whose areas, or whole map, a table is for.")] = None,
+    area: Annotated[
+        str | None,
+        typer.Option(
+            metavar="US|STATE", help="Whose figures a table holds, if it names no place: US, or a state such as NV."
+        ),
+    ] = None,
+    units: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[SERIES=]percent|fraction",
+            help="The unit of rates, for all series or for one. Needed only if the file leaves it unclear.",
+        ),
+    ] = None,
+    dataset: Annotated[
+        str | None, typer.Option(metavar="DATASET", help="The data set whose areas, or whole map, the table describes.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Read files from FRED, FHFA, BLS, BEA or the Federal Reserve's history, or a table by state and year."""
@@ -47,11 +63,17 @@ def import_(
 
 @commands.command()
 def download(
-    mirror: Annotated[str | None, typer.Option(metavar="URL", help="A web folder with copies of the files.")] = None,
-    timeout: Annotated[float, typer.Option(min=0.1, help="Seconds to wait for a server.")] = 20,
+    mirror: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="A web folder with copies of the files, instead of the publishers' sites."),
+    ] = None,
+    timeout: Annotated[float, typer.Option(min=0.1, metavar="SECONDS", help="How long to wait for a server.")] = 20,
     as_json: Json = False,
 ) -> None:
-    """Fetch the series that need no key, and the Federal Reserve's scenarios. Run it again for missing files."""
+    """Download the public series and the Federal Reserve's scenarios.
+
+    It exits with 2 if a file is missing, and resumes when run again.
+    """
     from engine.api.economy import NothingDownloadedError, incomplete_download
 
     try:
@@ -70,7 +92,7 @@ def download(
 
 @commands.command()
 def join(dataset: DatasetName, name: Name, as_json: Json = False) -> None:
-    """Copy a data set, with the series that it lacks."""
+    """Copy a data set, adding the economic series that it lacks."""
     data.report(engine.join_economy(engine.open_dataset(engine.Workspace(), dataset), name), as_json)
 
 

@@ -9,21 +9,52 @@ import engine
 from engine.cli import terminal
 from engine.cli.terminal import Dates, Decimal, Json, Map, Name, Out, Replace, RunName, Seed, Sheet
 
-commands = typer.Typer(name="joint", help="The joint model of monthly behaviour and prepayment.", no_args_is_help=True)
+commands = typer.Typer(name="joint", help="The joint model of monthly behavior and prepayment.", no_args_is_help=True)
 
 Data = Annotated[str, typer.Argument(metavar="DATA", help="Stored histories, or a data set that has monthly ones.")]
 Outcomes = Annotated[
-    list[str] | None, typer.Option("--outcome", help="By default all numbers that change within loans.")
+    list[str] | None,
+    typer.Option(
+        "--outcome",
+        metavar="COLUMN",
+        help="A monthly outcome to model. Repeat it for several, up to four in a fit. By default all numbers that "
+        "change within loans.",
+    ),
 ]
-Covariates = Annotated[list[str] | None, typer.Option("--covariate", help="Of the hazard; by default all.")]
+Covariates = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--covariate", metavar="COLUMN", help="A covariate of the hazard. Repeat it for several. By default all."
+    ),
+]
 OutcomeCovariates = Annotated[
-    list[str] | None, typer.Option("--outcome-covariate", help="Of the outcomes; by default none.")
+    list[str] | None,
+    typer.Option(
+        "--outcome-covariate",
+        metavar="COLUMN",
+        help="A covariate of the outcomes' intercepts and trends. By default none.",
+    ),
 ]
 NoTrend = Annotated[list[str] | None, typer.Option(metavar="OUTCOME", help="Give this outcome no fixed slope.")]
-Link = Annotated[str | None, typer.Option(metavar="current-value|random-effects", help="What the hazard sees.")]
-Lag = Annotated[int | None, typer.Option(help="Of cox-lag; by default 12 months.")]
-Priors = Annotated[list[str] | None, typer.Option("--prior", metavar="NAME=VALUE", help="See docs/prepayment.md.")]
-Horizon = Annotated[int, typer.Option(help="Months ahead.")]
+Link = Annotated[
+    str | None,
+    typer.Option(
+        metavar="current-value|random-effects",
+        help="What the hazard depends on: each outcome's current value (the default), or only the loan's random "
+        "effects.",
+    ),
+]
+Lag = Annotated[int | None, typer.Option(metavar="MONTHS", help="The lag of the cox-lag benchmark. By default 12.")]
+Priors = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--prior",
+        metavar="NAME=VALUE",
+        help="Change a prior: coefficient_precision, noise_shape, noise_rate, wishart_degrees, wishart_scale, "
+        "baseline_sd_bound or baseline_sd_chance. By default the paper's.",
+    ),
+]
+Horizon = Annotated[int, typer.Option(metavar="MONTHS", help="The prediction horizon.")]
 
 
 def _report_histories(data: Any, as_json: bool) -> None:
@@ -43,8 +74,13 @@ def _report_histories(data: Any, as_json: bool) -> None:
 @commands.command()
 def simulate(
     name: Name = "prepayment-demo",
-    kind: Annotated[str, typer.Option(metavar="loans|paper", help="A realistic demo, or the paper's study.")] = "loans",
-    loans: Annotated[int, typer.Option(help="How many loans to simulate.")] = 5000,
+    kind: Annotated[
+        str,
+        typer.Option(
+            metavar="loans|paper", help="loans is a realistic demo, and paper is the paper's simulation study."
+        ),
+    ] = "loans",
+    loans: Annotated[int, typer.Option(metavar="N", help="The number of loans to simulate.")] = 5000,
     seed: Seed = 0,
     replace: Replace = False,
     as_json: Json = False,
@@ -63,8 +99,18 @@ def import_(
     name: Name,
     roles: Map = None,
     outcomes: Outcomes = None,
-    event: Annotated[str, typer.Option(help="prepayment, default, or another event's column.")] = "prepayment",
-    time: Annotated[str | None, typer.Option(metavar="age|calendar", help="What numbered months count.")] = None,
+    event: Annotated[
+        str,
+        typer.Option(metavar="EVENT", help="The event to model: prepayment, default, or the column of another event."),
+    ] = "prepayment",
+    time: Annotated[
+        str | None,
+        typer.Option(
+            metavar="age|calendar",
+            help="Whether numbered months are each loan's age or calendar periods. Needed only if the file leaves it "
+            "unclear.",
+        ),
+    ] = None,
     decimal: Decimal = None,
     dates: Dates = None,
     sheet: Sheet = None,
@@ -94,7 +140,14 @@ def import_(
 def fit(
     data: Data,
     name: Name,
-    model: Annotated[str, typer.Option(metavar="jm2|jm1|cox|cox-lag", help="The model.")] = "jm2",
+    model: Annotated[
+        str,
+        typer.Option(
+            metavar="jm2|jm1|cox|cox-lag",
+            help="jm2 and jm1 are joint models with correlated and independent outcomes. cox and cox-lag are "
+            "benchmarks on the last and on lagged values.",
+        ),
+    ] = "jm2",
     outcomes: Outcomes = None,
     covariates: Covariates = None,
     outcome_covariates: OutcomeCovariates = None,
@@ -136,10 +189,26 @@ def fit(
 def predict(
     run: RunName,
     out: Out,
-    data: Annotated[str | None, typer.Option("--data", "--dataset", help="Other histories than the run's own.")] = None,
-    month: Annotated[int | None, typer.Option(help="Predict from this loan age; by default each loan's last.")] = None,
+    data: Annotated[
+        str | None,
+        typer.Option(
+            "--data",
+            "--dataset",
+            metavar="DATA",
+            help="The histories to score. By default those that the run was fitted on.",
+        ),
+    ] = None,
+    month: Annotated[
+        int | None, typer.Option(metavar="MONTHS", help="The loan age to predict from. By default each loan's latest.")
+    ] = None,
     horizon: Horizon = 12,
-    method: Annotated[str, typer.Option(metavar="laplace|empirical-bayes", help="Laplace is the closer.")] = "laplace",
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="laplace|empirical-bayes",
+            help="The approximation over each loan's random effects. laplace is more accurate.",
+        ),
+    ] = "laplace",
     as_json: Json = False,
 ) -> None:
     """Write each open loan's probability of the event."""
@@ -166,13 +235,35 @@ def predict(
 @commands.command()
 def compare(
     data: Data,
-    models: Annotated[str | None, typer.Option(metavar="A,B", help="By default all that differ.")] = None,
-    univariate: Annotated[bool, typer.Option("--univariate", help="Also a joint model of each outcome alone.")] = False,
-    name: Annotated[str | None, typer.Option(help="The name to store it under.")] = None,
-    folds: Annotated[int, typer.Option(help="Of the cross-validation.")] = 10,
+    models: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B", help="The models to compare, of jm2, jm1, cox and cox-lag. By default all that differ."
+        ),
+    ] = None,
+    univariate: Annotated[
+        bool, typer.Option("--univariate", help="Also compare a joint model of each outcome alone.")
+    ] = False,
+    name: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help='The name to store it under. By default that of the histories, with "comparison".'
+        ),
+    ] = None,
+    folds: Annotated[int, typer.Option(metavar="N", help="The number of cross-validation folds.")] = 10,
     horizon: Horizon = 12,
-    holdout: Annotated[str | None, typer.Option(help="Later histories; by default the later cohorts.")] = None,
-    rope: Annotated[float, typer.Option(help="The difference that counts as none.")] = 0.01,
+    holdout: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DATA", help="Later histories for the out-of-time test. By default the later half of the cohorts."
+        ),
+    ] = None,
+    rope: Annotated[
+        float,
+        typer.Option(
+            metavar="DIFFERENCE", help="The region of practical equivalence: scores that differ by less count as equal."
+        ),
+    ] = 0.01,
     outcomes: Outcomes = None,
     covariates: Covariates = None,
     link: Link = None,

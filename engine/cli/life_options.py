@@ -9,44 +9,109 @@ from engine.base.errors import InputError
 from engine.cli import terminal
 
 Prepayment = Annotated[
-    str | None, typer.Option(metavar="RUN", help="A prepayment run. By default the newest of the same data and window.")
+    str | None,
+    typer.Option(
+        metavar="RUN",
+        help="The prepayment run. By default the newest of the same data set and window. Without one, an anchored run "
+        "uses the published equation, and any other run the historical CPR.",
+    ),
 ]
 Cpr = Annotated[
-    str | None, typer.Option(help="Or a constant yearly rate, as 0.15 or 15%. With no such run, the history's.")
+    str | None,
+    typer.Option(
+        metavar="RATE", help="A constant annual prepayment rate (CPR), as 0.15 or 15%, instead of a prepayment model."
+    ),
 ]
-Psa = Annotated[float | None, typer.Option(help="Or a speed in percent of the PSA standard, such as 150.")]
+Psa = Annotated[
+    float | None,
+    typer.Option(
+        metavar="PERCENT",
+        help="A prepayment speed in percent of the PSA standard, such as 150, instead of a prepayment model.",
+    ),
+]
 ForecastOption = Annotated[
     list[str] | None,
     typer.Option(
         "--forecast",
         metavar="FILE_OR_FIGURES",
-        help="A spreadsheet, the Federal Reserve's baseline, or a series by quarter, as in unemployment=4.5,5,5.5.",
+        help="The economic forecast: a spreadsheet, the Federal Reserve's baseline file, or quarterly percents for "
+        "unemployment, hpi_growth or mortgage_rate, as in unemployment=4.5,5,5.5 (repeat it for each series). "
+        "Without one, the economy reverts from today's.",
     ),
 ]
 Supportable = Annotated[
     float | None,
-    typer.Option(metavar="YEARS", help="The reasonable and supportable period. By default the forecast's length."),
+    typer.Option(
+        metavar="YEARS",
+        help="The reasonable and supportable period, in steps of 0.25. By default the forecast's length. A shorter "
+        "period cuts the forecast, and a longer one holds its last figures.",
+    ),
 ]
-Reversion = Annotated[int | None, typer.Option(metavar="YEARS", help="The reversion period; by default 3.")]
+Reversion = Annotated[
+    int | None,
+    typer.Option(
+        metavar="YEARS",
+        help="The reversion period, over which the economy moves in a straight line to its long run. By default 3.",
+    ),
+]
 History = Annotated[
     str | None,
-    typer.Option(metavar="FIRST:LAST", help="The years whose average is the long run. By default all that are stored."),
+    typer.Option(
+        metavar="FIRST:LAST",
+        help="The years whose average is the long-run economy. By default the longest stored history.",
+    ),
 ]
 LongRun = Annotated[
     list[str] | None,
-    typer.Option(metavar="SERIES=PERCENT", help="Instead, a level of unemployment, hpi_growth or mortgage_rate."),
+    typer.Option(
+        metavar="SERIES=PERCENT",
+        help="Set the long-run level of unemployment, hpi_growth or mortgage_rate, as in hpi_growth=2.5. Repeat it "
+        "for each series. By default it comes from the history.",
+    ),
 ]
 Economy = Annotated[
     Literal["random", "given"] | None,
-    typer.Option(help="Whether paths draw the economy. By default they do, unless a scenario fixes it."),
+    typer.Option(
+        help="random simulates economies around the forecast, and given takes the forecast as certain. By default "
+        "random, unless a scenario fixes the economy."
+    ),
 ]
-EconomyOut = Annotated[Path | None, typer.Option(help="A file for the economy's history and path.")]
-Term = Annotated[int | None, typer.Option(metavar="MONTHS", help="The term of loans that have none.")]
-Rate = Annotated[float | None, typer.Option(metavar="PERCENT", help="The interest rate of loans that have none.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, to share a large book.")]
-StandardOption = Annotated[Literal["cecl", "ifrs9"], typer.Option(help="The allowance's accounting standard.")]
-StageRatio = Annotated[float, typer.Option(help="How many times a loan's risk must rise for IFRS 9's stage 2.")]
-WEIGHT_HELP = "A scenario of the allowance and its weight, as in baseline=0.7. They add up to 1."
+EconomyOut = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write the economy's history and projected path to this file.")
+]
+Term = Annotated[
+    int | None,
+    typer.Option(
+        metavar="MONTHS",
+        help="The term of loans that have none. By default the book's median, for up to 10% of the balance.",
+    ),
+]
+Rate = Annotated[
+    float | None,
+    typer.Option(
+        metavar="PERCENT",
+        help="The interest rate of loans that have none. By default the book's median, for up to 10% of the balance.",
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS", help="A Dask scheduler that spreads a large book over a cluster, as in tcp://HOST:8786."
+    ),
+]
+StandardOption = Annotated[Literal["cecl", "ifrs9"], typer.Option(help="The accounting standard.")]
+StageRatio = Annotated[
+    float,
+    typer.Option(
+        metavar="RATIO",
+        help="IFRS 9's SICR threshold: a loan is in stage 2 once its annualized lifetime PD is this multiple of that "
+        "at origination.",
+    ),
+]
+WEIGHT_HELP = (
+    "A scenario and its probability weight, as in baseline=0.7. Repeat it for each; the weights add up to 1 or 100. "
+    "By default the baseline alone."
+)
 
 
 def ahead(

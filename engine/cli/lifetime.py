@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
-_SCENARIO = "A preset, a saved scenario, a JSON file, the Federal Reserve's CSV, or past years as in replay:2007:2011."
+_SCENARIO = (
+    "A stress scenario: a preset such as housing-crash, a saved scenario, a JSON file, a Federal Reserve CSV file, or "
+    "a replay of past years as in replay:2007:2011. By default the baseline."
+)
 
 
 def _economy(found: "Projection | Allowance", out: Path | None, run: "engine.Run") -> "list[Shown]":
@@ -35,7 +38,9 @@ def _economy(found: "Projection | Allowance", out: Path | None, run: "engine.Run
 @commands.command()
 def project(
     run: RunName,
-    years: Annotated[int | None, typer.Option(help="How many years. By default until the loans mature.")] = None,
+    years: Annotated[
+        int | None, typer.Option(metavar="YEARS", help="The horizon. By default until the loans mature.")
+    ] = None,
     prepayment: life.Prepayment = None,
     cpr: life.Cpr = None,
     psa: life.Psa = None,
@@ -55,19 +60,37 @@ def project(
     reversion: life.Reversion = None,
     term: life.Term = None,
     rate: life.Rate = None,
-    level: Annotated[list[float] | None, typer.Option(help="Instead of 0.95, 0.99 and 0.999.")] = None,
+    level: Annotated[
+        list[float] | None,
+        typer.Option(
+            metavar="LEVEL",
+            help="A confidence level for VaR and expected shortfall. Repeat it for several. By default 0.95, 0.99 and "
+            "0.999.",
+        ),
+    ] = None,
     by: Annotated[
-        str | None, typer.Option(help="Give contributions by area, state, vintage, loan_id or a predictor.")
+        str | None,
+        typer.Option(
+            metavar="COLUMN", help="Also show risk contributions by area, state, vintage, loan_id or a predictor."
+        ),
     ] = None,
     quarters: Annotated[bool, typer.Option("--quarters", help="Show and write quarters instead of years.")] = False,
-    out: Annotated[Path | None, typer.Option(help="A file for the years, or with --by for the contributions.")] = None,
-    paths: Annotated[int, typer.Option(help="How many paths to simulate.")] = 10_000,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the years or quarters to this file, or with --by the contributions."),
+    ] = None,
+    paths: Annotated[
+        int,
+        typer.Option(
+            metavar="N", help="The number of simulated paths. More are drawn if a confidence level needs them."
+        ),
+    ] = 10_000,
     seed: Seed = 0,
     economy_out: life.EconomyOut = None,
     scheduler: life.Scheduler = None,
     as_json: Json = False,
 ) -> None:
-    """Follow a book over several years, or its whole life, as loans age, prepay, default and lose."""
+    """Project balances, prepayments, defaults and losses over several years, or the book's lifetime."""
     from engine.api.projections import MOST_PATHS
     from engine.portfolio.rows import column_named
     from engine.projection.one_year.simulation import enough_paths
@@ -91,8 +114,8 @@ def project(
     given = ", given this path of the economy" if found.is_given_path else ""
     balance = "" if currency == DEFAULTS else f" with a balance of {money(total.balance, currency)}"
     lines = [
-        f"{loss_words(total).expected} {lifetime_tables.horizon(found)}: {money(found.expected_loss, currency)}, "
-        f"with a 99% quantile of {money(total.value_at_risk().value, currency)}{given}.",
+        f"{loss_words(total).expected} {lifetime_tables.horizon(found)}: {money(found.expected_loss, currency)}, with "
+        f"a 99% VaR of {money(total.value_at_risk().value, currency)}{given}.",
         f"{counted(total.loans, 'loan')}{balance}. {total.meaning}",
     ]
     if found.run_off.scenario.is_stressed:
@@ -101,7 +124,7 @@ def project(
         summary["baseline"] = usual.distribution.summary() | {"given_path": usual.is_given_path}
         lines.append(
             f"The baseline{', given its path' * usual.is_given_path}: {money(usual.expected_loss, currency)}, with a "
-            f"99% quantile of {money(usual.distribution.value_at_risk().value, currency)}."
+            f"99% VaR of {money(usual.distribution.value_at_risk().value, currency)}."
         )
     lines += filter(None, [economy_tables.path_in_words(found), economy_tables.variance_in_words(found)])
     if found.average_life is not None:
@@ -148,14 +171,33 @@ def allowance(
     term: life.Term = None,
     rate: life.Rate = None,
     stage_ratio: life.StageRatio = 3.0,
-    since: Annotated[str | None, typer.Option(metavar="DATE_OR_YEAR", help="Explain the change since then.")] = None,
-    since_dataset: Annotated[str | None, typer.Option(help="The book at that date, if it is another.")] = None,
-    since_run: Annotated[str | None, typer.Option(help="The run at that date, if it was another.")] = None,
-    since_prepayment: Annotated[str | None, typer.Option(help="The same for the prepayment run.")] = None,
-    since_forecast: Annotated[
-        list[str] | None, typer.Option(help="The forecast at that date, if there was one.")
+    since: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DATE_OR_YEAR",
+            help="Also show the bridge from the allowance at this earlier month end, or at the start of this year.",
+        ),
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="A file for each loan's allowance.")] = None,
+    since_dataset: Annotated[
+        str | None,
+        typer.Option(metavar="DATASET", help="The data set at that earlier date. By default the same as today's."),
+    ] = None,
+    since_run: Annotated[
+        str | None, typer.Option(metavar="RUN", help="The run at that earlier date. By default the same as today's.")
+    ] = None,
+    since_prepayment: Annotated[
+        str | None, typer.Option(metavar="RUN", help="The prepayment run at that earlier date, if it was another.")
+    ] = None,
+    since_forecast: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE_OR_FIGURES",
+            help="The economic forecast at that earlier date, written as for --forecast. By default none.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write each loan's allowance, stage, PD and LGD to this file.")
+    ] = None,
     economy_out: life.EconomyOut = None,
     scheduler: life.Scheduler = None,
     as_json: Json = False,

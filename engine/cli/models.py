@@ -15,21 +15,36 @@ from engine.cli.terminal import DatasetName, Json, Name, OtherDataset, Out, Repl
 
 commands = typer.Typer()
 
-Trees = Annotated[int | None, typer.Option(help="How many trees to grow.")]
-Monotone = Annotated[bool, typer.Option(help="Whether a worse economy or borrower may only raise the risk.")]
-Solver = Annotated[Literal["grid", "gpboost"], typer.Option(help="gpboost is the paper's, and slow.")]
-EventOption = Annotated[Literal["default", "prepayment"], typer.Option(help="What to forecast.")]
-Tune = Annotated[bool, typer.Option("--tune", help="Choose the trees' settings on the last training year.")]
-TuneMetric = Annotated[str | None, typer.Option(metavar="auc|log_loss", help="What tuning judges by.")]
-TuneSeconds = Annotated[float | None, typer.Option(help="The time for tuning; by default 30.")]
+Trees = Annotated[int | None, typer.Option(metavar="N", help="The number of trees. By default 150.")]
+Monotone = Annotated[
+    bool, typer.Option(help="Monotone constraints: a worse economy or borrower can only raise the PD.")
+]
+Solver = Annotated[
+    Literal["grid", "gpboost"],
+    typer.Option(help="The fitting method. gpboost is the paper's: it is slow, and has no layered model."),
+]
+EventOption = Annotated[Literal["default", "prepayment"], typer.Option(help="The event to model.")]
+Tune = Annotated[
+    bool, typer.Option("--tune", help="Tune the trees' settings, with the last training year as a holdout.")
+]
+TuneMetric = Annotated[str | None, typer.Option(metavar="auc|log_loss", help="The metric to tune for. By default auc.")]
+TuneSeconds = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="The time budget for tuning. By default 30.")
+]
 Keep = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="PREDICTOR", help="Use one such as days past due, which is left out. It serves one year only."
+        metavar="PREDICTOR",
+        help="Keep a predictor that would be left out, such as days past due. The run then serves one-year forecasts "
+        "only.",
     ),
 ]
-Drop = Annotated[list[str] | None, typer.Option(metavar="PREDICTOR", help="Do without this predictor.")]
-FullGrid = Annotated[bool, typer.Option("--full-grid", help="Tune over the paper's whole grid, with gpboost.")]
+Drop = Annotated[
+    list[str] | None, typer.Option(metavar="PREDICTOR", help="Leave out this predictor. Repeat it for several.")
+]
+FullGrid = Annotated[
+    bool, typer.Option("--full-grid", help="Tune over the paper's whole grid. It needs --solver gpboost.")
+]
 
 
 def tuning(tune: bool, metric: str | None, seconds: float | None, full_grid: bool) -> "engine.Tuning | bool":
@@ -43,23 +58,43 @@ def fit(
     dataset: DatasetName,
     name: Name,
     train: Annotated[
-        str | None, typer.Option(metavar="FIRST:LAST", help="The training years. By default all that are finished.")
+        str | None,
+        typer.Option(metavar="FIRST:LAST", help="The training window, as in 2000:2014. By default all complete years."),
     ] = None,
     model: Annotated[
         str | None,
-        typer.Option(help="linear or boosted, alone or with -spatial, -spacetime or -layered; or published."),
+        typer.Option(
+            metavar="MODEL",
+            help="linear or boosted, alone or with -spatial, -spacetime or -layered; or published, which needs no "
+            "outcomes. By default boosted-layered, or the nearest that the data allows.",
+        ),
     ] = None,
     anchor: Annotated[
         Literal["published", "none"] | None,
-        typer.Option(help="Where the fit starts. Layered models of US mortgages start from the published one."),
+        typer.Option(
+            help="Whether the fit starts from the Federal Reserve's published model. By default layered models of US "
+            "mortgages do."
+        ),
     ] = None,
     event: EventOption = "default",
     solver: Solver = "grid",
     trees: Trees = None,
-    learning_rate: Annotated[float | None, typer.Option(help="By default the solver's own.")] = None,
-    max_depth: Annotated[int | None, typer.Option(help="The depth of each tree.")] = None,
-    min_leaf_rows: Annotated[int | None, typer.Option(help="The fewest loan-years in a leaf.")] = None,
-    l2: Annotated[float | None, typer.Option(help="The penalty on leaf values.")] = None,
+    learning_rate: Annotated[
+        float | None,
+        typer.Option(
+            metavar="RATE",
+            help="The trees' learning rate. By default 0.1, which gpboost scales for models with a frailty.",
+        ),
+    ] = None,
+    max_depth: Annotated[
+        int | None, typer.Option(metavar="N", help="The maximum depth of a tree. By default 3.")
+    ] = None,
+    min_leaf_rows: Annotated[
+        int | None, typer.Option(metavar="N", help="The minimum number of loan-years in a leaf. By default 100.")
+    ] = None,
+    l2: Annotated[
+        float | None, typer.Option(metavar="PENALTY", help="The L2 penalty on leaf values. By default 10.")
+    ] = None,
     monotone: Monotone = True,
     tune: Tune = False,
     tune_metric: TuneMetric = None,
@@ -67,15 +102,23 @@ def fit(
     full_grid: FullGrid = False,
     gpboost_forecast: Annotated[
         Literal["joint", "paper"],
-        typer.Option(help="paper ignores the correlation of next year's surprises."),
+        typer.Option(
+            help="How gpboost forecasts the frailty. paper follows the paper, which ignores the correlation between "
+            "areas' shocks next year."
+        ),
     ] = "joint",
     most_rows: Annotated[
-        int | None, typer.Option(help="Sample a larger window down to this. By default, what suits the memory.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Fit on a weighted sample of about this many loan-years, with every event. By default only if memory "
+            "is short.",
+        ),
     ] = None,
     keep: Keep = None,
     drop: Drop = None,
     prepare: Annotated[
-        bool, typer.Option(help="Work out what the dashboard's pages need, so that they open at once.")
+        bool, typer.Option(help="Precompute the dashboard's figures, so that its pages open at once.")
     ] = True,
     seed: Seed = 0,
     replace: Replace = False,
@@ -143,7 +186,7 @@ def predict(
     where: Where = None,
     as_json: Json = False,
 ) -> None:
-    """Write each loan's probability of the run's event."""
+    """Write each loan's 12-month PD, or its prepayment probability for a prepayment run."""
     opened, other = open_run_and_dataset(run, dataset)
     book = terminal.given(as_of=as_of, year=year, dataset=other, exchange_rate=exchange_rate, assume=assume)
     table = engine.predict(opened, where=where or (), **book)
@@ -152,7 +195,7 @@ def predict(
 
 @commands.command("map")
 def map_(run: RunName, out: Out, as_json: Json = False) -> None:
-    """Write the frailty's mean and sd for every area and year."""
+    """Write the frailty's mean and standard deviation for every area and year."""
     opened, _ = open_run_and_dataset(run)
     _write(engine.frailty_map(opened), out, opened, as_json)
 
@@ -179,7 +222,7 @@ def explain(
 
 @commands.command()
 def experience(run: RunName, as_json: Json = False) -> None:
-    """Set the lender's own defaults and LGD beside the published model's, by score, LTV and year."""
+    """Compare the lender's own default rates and LGD with the published model's, by score, LTV and year."""
     from engine.models.published import SOURCE
     from engine.views import experience_tables as tables
 

@@ -17,8 +17,13 @@ commands = typer.Typer()
 @commands.command()
 def report(
     run: RunName,
-    out: Annotated[Path, typer.Option(help="The HTML file to write.")],
-    scenario: Annotated[list[str] | None, typer.Option(metavar="NAME_OR_FILE", help="By default the presets.")] = None,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The HTML file to write.")],
+    scenario: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME_OR_FILE", help="A stress scenario to include. Repeat it for several. By default the presets."
+        ),
+    ] = None,
     as_of: terminal.AsOf = None,
     year: Year = None,
     dataset: OtherDataset = None,

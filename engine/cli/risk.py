@@ -12,13 +12,23 @@ from engine.cli.terminal import Json, OtherDataset, Out, RunName, Seed, Where, Y
 
 commands = typer.Typer()
 
-_SCENARIO = {"metavar": "NAME_OR_FILE", "help": "A preset, a saved scenario, a JSON file or the Federal Reserve's CSV."}
-ScenarioOption = Annotated[str | None, typer.Option(metavar=_SCENARIO["metavar"], help=_SCENARIO["help"])]
-Paths = Annotated[int, typer.Option(help="How many years to simulate, or more if a level needs them.")]
+_SCENARIO = (
+    "A stress scenario: a preset (mild-recession, housing-crash, regional-disaster, fed-severely-adverse), a saved "
+    "scenario, a JSON file or a Federal Reserve CSV file."
+)
+ScenarioOption = Annotated[str | None, typer.Option(metavar="NAME_OR_FILE", help=_SCENARIO)]
+Paths = Annotated[
+    int,
+    typer.Option(metavar="N", help="The number of simulated paths. More are drawn if a confidence level needs them."),
+]
 SeverityOption = Annotated[
     str | None,
     typer.Option(
-        help="The LGD: anchored, estimated or published (by default what suits the run), a share, ltv or whole."
+        metavar="LGD",
+        help="The LGD. published: the Federal Reserve's model. anchored: that model, adjusted to your own defaults. "
+        "estimated: from your own defaults alone. ltv, or ltv:0.6 with a recovery rate: from each loan's LTV. A "
+        "share such as 0.35: fixed. whole: 100%, which gives the defaulted balance. By default anchored for an "
+        "anchored run, and otherwise estimated if the data allows.",
     ),
 ]
 
@@ -39,12 +49,19 @@ def loss(
     where: Where = None,
     exchange_rate: terminal.ExchangeRate = None,
     assume: terminal.Assume = None,
-    level: Annotated[list[float] | None, typer.Option(help="Instead of 0.95, 0.99 and 0.999.")] = None,
+    level: Annotated[
+        list[float] | None,
+        typer.Option(
+            metavar="LEVEL",
+            help="A confidence level for VaR and expected shortfall. Repeat it for several. By default 0.95, 0.99 and "
+            "0.999.",
+        ),
+    ] = None,
     paths: Paths = 100_000,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Simulate a year's portfolio loss, as forecast or under a scenario."""
+    """Simulate the 12-month loss distribution: expected loss, VaR and expected shortfall."""
     from engine.projection.one_year.simulation import enough_paths
     from engine.scenario.reach import in_words
     from engine.views.tables import comparison_table, measures_table
@@ -59,8 +76,8 @@ def loss(
     currency = result.currency
     balance = "" if currency == DEFAULTS else f" with a balance of {money(result.balance, currency)}"
     lines = [
-        f"{loss_words(result).expected} in {result.period}: {money(result.expected_loss, currency)}, with a 99% "
-        f"quantile of {money(result.value_at_risk().value, currency)}.",
+        f"{loss_words(result).expected} in {result.period}: {money(result.expected_loss, currency)}, with a 99% VaR "
+        f"of {money(result.value_at_risk().value, currency)}.",
         f"{result.loans:,} loans{balance}. {result.meaning}",
         f"\n{measures_table(result, level).written().to_string(index=False)}\n",
     ]
@@ -81,8 +98,17 @@ def loss(
 def contributions(
     run: RunName,
     out: Out,
-    by: Annotated[str | None, typer.Option(help="area, zip3, state, loan_id or a predictor. By default state.")] = None,
-    level: Annotated[float, typer.Option(help="Of the expected shortfall.")] = 0.99,
+    by: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="Group by area, zip3, state, loan_id or a predictor. By default state, or area if there are no "
+            "states.",
+        ),
+    ] = None,
+    level: Annotated[
+        float, typer.Option(metavar="LEVEL", help="The confidence level of the expected shortfall.")
+    ] = 0.99,
     as_of: terminal.AsOf = None,
     year: Year = None,
     dataset: OtherDataset = None,
@@ -95,7 +121,7 @@ def contributions(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Write who contributes to the expected loss and the shortfall."""
+    """Write the contributions to expected loss and expected shortfall, by segment or loan."""
     from engine.portfolio.rows import column_named
     from engine.views.tables import contributions_table
     from engine.workspace.downloads import write_table
@@ -116,9 +142,15 @@ def contributions(
 @commands.command()
 def reverse(
     run: RunName,
-    scenario: Annotated[str, typer.Option(metavar=_SCENARIO["metavar"], help=_SCENARIO["help"])],
-    target: Annotated[float, typer.Option(help="The loss to reach.")],
-    measure: Annotated[str, typer.Option(help="var_99, es_99 or expected_loss.")] = "var_99",
+    scenario: Annotated[str, typer.Option(metavar="NAME_OR_FILE", help=_SCENARIO)],
+    target: Annotated[float, typer.Option(metavar="AMOUNT", help="The loss to reach, in the book's currency.")],
+    measure: Annotated[
+        str,
+        typer.Option(
+            metavar="var_99|es_99|expected_loss",
+            help="The figure that must reach it: 99% VaR, 99% expected shortfall or expected loss.",
+        ),
+    ] = "var_99",
     as_of: terminal.AsOf = None,
     year: Year = None,
     dataset: OtherDataset = None,
@@ -130,7 +162,7 @@ def reverse(
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Find how large a scenario must be for the loss to reach an amount."""
+    """Run a reverse stress test: find the multiple of a scenario at which the loss reaches a target."""
     from engine.scenario.reach import in_words
 
     opened, asked = run_and_keywords(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)

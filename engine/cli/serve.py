@@ -23,12 +23,33 @@ USUAL_PORT = 8501
 
 @commands.command()
 def app(
-    port: Annotated[int | None, typer.Option(min=1, max=65535, help="By default the first free from 8501.")] = None,
-    host: Annotated[str, typer.Option(help="0.0.0.0 serves other machines, with no login.")] = "127.0.0.1",
-    read_only: Annotated[bool, typer.Option("--read-only", help="Visitors explore, but change nothing.")] = False,
+    port: Annotated[
+        int | None,
+        typer.Option(min=1, max=65535, metavar="PORT", help="The port. By default the first free one from 8501."),
+    ] = None,
+    host: Annotated[
+        str,
+        typer.Option(
+            metavar="ADDRESS",
+            help="The address to listen on. 0.0.0.0 serves other machines, with no login, and turns off imports by "
+            "path.",
+        ),
+    ] = "127.0.0.1",
+    read_only: Annotated[
+        bool,
+        typer.Option(
+            "--read-only",
+            help="Visitors can explore, but cannot import, fit, save or remove. The same as FRAILTY_READ_ONLY=1.",
+        ),
+    ] = False,
     import_folder: Annotated[
         Path | None,
-        typer.Option(exists=True, file_okay=False, help="The only folder that visitors import from."),
+        typer.Option(
+            exists=True,
+            file_okay=False,
+            metavar="FOLDER",
+            help="The only folder from which visitors can import by path. The same as FRAILTY_IMPORT_FOLDER.",
+        ),
     ] = None,
     browser: Annotated[bool, typer.Option(help="Whether to open a browser.")] = True,
     as_json: Json = False,

@@ -12,7 +12,14 @@ from engine.cli.terminal import Json
 commands = typer.Typer()
 
 Stored = Annotated[str, typer.Argument(help="A name that `frailty list` shows.")]
-Kind = Annotated[str | None, typer.Option(help="dataset, run and so on, if several things share the name.")]
+Kind = Annotated[
+    str | None,
+    typer.Option(
+        metavar="KIND",
+        help="What to take if several things share the name: dataset, run, backtest, close, scenario, histories, "
+        "joint-run, comparison or economy.",
+    ),
+]
 _LINES = {
     "datasets": ("Data sets", "{loans:,} loans, {first_year}-{last_year}"),
     "runs": ("Runs", "{model} on {dataset}, {first_year}-{last_year}"),
@@ -46,9 +53,23 @@ def list_(as_json: Json = False) -> None:
 @commands.command()
 def export(
     name: Stored,
-    out: Annotated[Path, typer.Option(help="A .zip; a data set also as a table, and a close as .xlsx or .html.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="FILE",
+            help="The file to write: .zip for anything stored; .csv, .csv.gz, .xlsx or .parquet for a table; .xlsx or "
+            ".html for a close.",
+        ),
+    ],
     kind: Kind = None,
-    table: Annotated[str | None, typer.Option(help="Of a data set, instead of its panel: set_aside, records.")] = None,
+    table: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TABLE",
+            help="Write one table of a close, or a data set's table other than its panel, such as set_aside, unplaced "
+            "or records.",
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Write a data set as a table, a close as its workbook or report, or anything stored as a .zip."""
@@ -60,11 +81,13 @@ def export(
 def remove(
     name: Stored,
     kind: Kind = None,
-    with_runs: Annotated[bool, typer.Option("--with-runs", help="Also what was made from a data set.")] = False,
-    unlock: Annotated[bool, typer.Option("--unlock", help="Needed to remove a close.")] = False,
+    with_runs: Annotated[
+        bool, typer.Option("--with-runs", help="Also remove the runs and other results that depend on it.")
+    ] = False,
+    unlock: Annotated[bool, typer.Option("--unlock", help="Confirm the removal of a close, which is locked.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Remove something stored, for good."""
+    """Permanently remove something stored."""
     from engine.api.housekeeping import in_words
 
     workspace = engine.Workspace()

@@ -21,34 +21,76 @@ def _writable(out: Path) -> Path:
     return writable(out, engine.Workspace())
 
 
-Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
-Name = Annotated[str, typer.Option(help="The name to store it under.")]
-Replace = Annotated[bool, typer.Option("--replace", help="Replace what has that name.")]
-Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+Json = Annotated[
+    bool, typer.Option("--json", help="Print the result as one JSON object. Progress goes to standard error.")
+]
+Name = Annotated[str, typer.Option(metavar="NAME", help="The name to store it under.")]
+Replace = Annotated[bool, typer.Option("--replace", help="Replace what is already stored under that name.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="The random seed. The same seed gives the same result.")]
 RunName = Annotated[str, typer.Argument(metavar="RUN", help="A stored run.")]
 DatasetName = Annotated[str, typer.Argument(metavar="DATASET", help="A stored data set.")]
-Out = Annotated[Path, typer.Option(callback=_writable, help="The file to write: .csv, .csv.gz, .xlsx or .parquet.")]
+Out = Annotated[
+    Path, typer.Option(callback=_writable, metavar="FILE", help="The file to write: .csv, .csv.gz, .xlsx or .parquet.")
+]
 Where = Annotated[
-    list[str] | None, typer.Option(metavar="COLUMN=VALUES", help="As in state=CA,FL or credit_score=:680.")
+    list[str] | None,
+    typer.Option(
+        metavar="COLUMN=VALUES",
+        help="Use only the loans that meet a filter, as in state=CA,FL, status=30,60 or credit_score=:680 (a range is "
+        "LOW:HIGH). Repeat it to combine filters.",
+    ),
 ]
 AsOf = Annotated[
     str | None,
     typer.Option(
-        metavar="YYYY-MM-DD", help="A month's last day. By default the data's latest, or an earlier window's end."
+        metavar="YYYY-MM-DD",
+        help="The reporting date, a month end. By default the data's latest date, or the end of the training window "
+        "if that is before the data's last full year.",
     ),
 ]
-Year = Annotated[int | None, typer.Option(help="Instead of --as-of: 31 December of the year before.")]
-OtherDataset = Annotated[str | None, typer.Option(help="Another data set than the run's own.")]
+Year = Annotated[
+    int | None,
+    typer.Option(metavar="YEAR", help="Instead of --as-of: the year to forecast, from 31 December of the year before."),
+]
+OtherDataset = Annotated[
+    str | None,
+    typer.Option(metavar="DATASET", help="The data set to score. By default the one that the run was fitted on."),
+]
 ExchangeRate = Annotated[
-    float | None, typer.Option(help="For a book in another currency: what one unit is worth in the run's.")
+    float | None,
+    typer.Option(
+        metavar="RATE",
+        help="For a book in another currency: the value of one unit in the run's currency. It converts predictors "
+        "that are amounts. Results stay in the book's currency.",
+    ),
 ]
 Assume = Annotated[
-    list[str] | None, typer.Option(metavar="typical-values|ltv-as-is", help="The answer to a question on the book.")
+    list[str] | None,
+    typer.Option(
+        metavar="typical-values|ltv-as-is",
+        help="Score a book that differs from the training data. typical-values fills missing predictors with training "
+        "medians. ltv-as-is accepts an LTV that is not marked to market as the run's was.",
+    ),
 ]
-Map = Annotated[list[str] | None, typer.Option("--map", metavar="ROLE=COLUMN", help="Give a column its role.")]
-Decimal = Annotated[Literal["point", "comma"] | None, typer.Option(help="The decimal mark, if unclear.")]
-Dates = Annotated[Literal["mdy", "dmy", "ymd"] | None, typer.Option(help="The order within dates, if unclear.")]
-Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
+Map = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--map",
+        metavar="ROLE=COLUMN",
+        help="Say which column has a role, as in balance=UPB. ROLE= says that no column has it. Repeat it for each "
+        "role. By default the headers and values decide.",
+    ),
+]
+Decimal = Annotated[
+    Literal["point", "comma"] | None, typer.Option(help="The decimal mark. Needed only if the file leaves it unclear.")
+]
+Dates = Annotated[
+    Literal["mdy", "dmy", "ymd"] | None,
+    typer.Option(help="The order of month, day and year in dates. Needed only if the file leaves it unclear."),
+]
+Sheet = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The sheet of a workbook to read. By default its contents decide.")
+]
 
 
 def finish(as_json: bool, result: Mapping[str, Any], lines: Iterable[str]) -> None:
