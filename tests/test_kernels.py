@@ -10,11 +10,12 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
+KERNEL = "from engine.base.kernels import kernel\n"
 PACKAGE = {
     "constants": "import numpy as np\nSTEP = 1\nTABLE = np.zeros(5000)\nWEIGHTS = (1, 1)\n",
     "shapes": "from typing import NamedTuple\nclass Pair(NamedTuple):\n    low: int\n    high: int\n",
-    "inner": "import numba\nfrom sample.constants import STEP\n@numba.njit\ndef step():\n    return STEP\n",
-    "helpers": "import numba\nfrom sample import inner\n@numba.njit\ndef helper():\n    return 10 * inner.step()\n",
+    "inner": f"{KERNEL}from sample.constants import STEP\n@kernel()\ndef step():\n    return STEP\n",
+    "helpers": f"{KERNEL}from sample.inner import step\n@kernel()\ndef helper():\n    return 10 * step()\n",
     "plain": "def words():\n    return 'before'\n",
     "main": """
 from engine.base.kernels import kernel
@@ -27,7 +28,7 @@ from sample.shapes import Pair
 def total(pair):
     return helper() + TABLE[2500] + WEIGHTS[1] + pair.high
 
-print([float(total(Pair(low=0, high=100))), sum(total.stats.cache_hits.values())])
+print([float(total(Pair(low=0, high=100))), sum(total.compiled.stats.cache_hits.values())])
 """,
 }
 
@@ -72,11 +73,11 @@ def test_an_edit_to_the_sampler_renews_the_kernels_that_can_inline_it_and_no_oth
     shutil.copytree(ROOT / "engine", tmp_path / "engine", ignore=shutil.ignore_patterns("__pycache__"))
     names = """
 import json
-from numba.extending import is_jitted
+from engine.base.kernels import Kernel
 from engine.projection.lifetime import survival
 from engine.models import cells
 from engine.projection.one_year import counts
-kernels = lambda module: [each.py_func.__qualname__ for each in vars(module).values() if is_jitted(each)]
+kernels = lambda module: [each.__qualname__ for each in vars(module).values() if isinstance(each, Kernel)]
 print(json.dumps([kernels(module) for module in (survival, counts, cells)]))
 """
     before = printed(tmp_path, "-c", names)

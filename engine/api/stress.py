@@ -6,7 +6,7 @@ from typing import Unpack
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
+import scipy
 
 from engine.api.losses import resolve_one_year
 from engine.api.request import BookKeywords, exposure_of
@@ -121,7 +121,7 @@ def reverse_stress(
                 + _why_it_levels_off(exposure, found.scaled(high), target, rises=reached(high) > reached(0))
             )
         low, high = high, 2 * high
-    multiple = float(brentq(lambda x: np.log1p(reached(x)) - np.log1p(target), low, high, xtol=1e-3))
+    multiple = float(scipy.optimize.brentq(lambda x: np.log1p(reached(x)) - np.log1p(target), low, high, xtol=1e-3))
     scaled = found.scaled(multiple)
     lgd = exposure.mean_lgd(exposure.under(scaled.active))
     return Reversal(

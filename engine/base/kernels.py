@@ -2,47 +2,88 @@
 
 import hashlib
 import inspect
+import threading
 from collections.abc import Callable, Iterator
+from functools import update_wrapper
 from pathlib import Path
+from types import CodeType, FunctionType
 from typing import Any
 
-import numba
 import numpy as np
-from numba.extending import is_jitted
+
+_loading = threading.RLock()
+
+
+class Kernel:
+    """A function that numba compiles. numba is slow to import, so it loads at the first call of one."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        update_wrapper(self, function)
+        self.function, self._options = function, options
+        self._compiled: Any = None
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return (self._compiled or self.compiled)(*arguments, **keywords)
+
+    @property
+    def compiled(self) -> Any:
+        """numba's dispatcher, which keeps its machine code on disk where it finds a folder that it may write to.
+
+        Where it finds none, as in a locked-down container, each process compiles the kernel again.
+        """
+        with _loading:
+            if self._compiled is None:
+                import numba  # noqa: TID251
+
+                function = _with_compiled_helpers(self.function)
+                try:
+                    self._compiled = numba.njit(cache=True, **self._options)(function)
+                except RuntimeError:
+                    self._compiled = numba.njit(**self._options)(function)
+            return self._compiled
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """`numba.njit`, with the machine code kept on disk where numba finds a folder that it may write to.
-
-    Where it finds none, as in a locked-down container, each process compiles the kernel again.
+    """`numba.njit`. One kernel can call another that its module holds by name.
 
     numba keeps the code under the function's name, and renews it only when the function's own file changes. So the
     name gets a digest of what else can be compiled in: the helpers and constants that its module holds by then.
     """
 
-    def compile_(function: Callable[..., Any]) -> Any:
+    def declare(function: Callable[..., Any]) -> Kernel:
         parts = _compiled_in(function.__globals__, seen={function.__module__})
         function.__qualname__ += "_" + hashlib.sha256(b"\0".join(parts)).hexdigest()[:12]
-        try:
-            return numba.njit(cache=True, **options)(function)
-        except RuntimeError:
-            return numba.njit(**options)(function)
+        return Kernel(function, options)
 
-    return compile_
+    return declare
+
+
+def _with_compiled_helpers(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A copy that sees numba's dispatchers where its module has other kernels."""
+    held = function.__globals__
+    helpers = {name: each.compiled for name in _names(function.__code__) if isinstance(each := held.get(name), Kernel)}
+    copy = FunctionType(function.__code__, held | helpers, argdefs=function.__defaults__)
+    copy.__qualname__ = function.__qualname__
+    return copy
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    """The globals that it reads, also in its comprehensions and inner functions."""
+    yield from code.co_names
+    for inner in filter(inspect.iscode, code.co_consts):
+        yield from _names(inner)
 
 
 def _compiled_in(namespace: dict[str, Any], seen: set[str]) -> Iterator[bytes]:
     """A module's constants; and the source, with all this in turn, of the modules whose helpers it can call."""
-    package = namespace["__name__"].partition(".")[0]
     for name, value in namespace.items():
-        module = inspect.getmodule(value.py_func) if is_jitted(value) else value
-        if not inspect.ismodule(module):
+        if not isinstance(value, Kernel):
             if not name.startswith("__") and (constant := _constant(value)):
                 yield name.encode() + constant
-        elif module.__name__.partition(".")[0] == package and module.__name__ not in seen:
-            seen.add(module.__name__)
-            yield Path(inspect.getfile(module)).read_bytes()
-            yield from _compiled_in(vars(module), seen)
+        elif value.function.__module__ not in seen:
+            seen.add(value.function.__module__)
+            yield Path(inspect.getfile(value.function)).read_bytes()
+            yield from _compiled_in(value.function.__globals__, seen)
 
 
 def _constant(value: object) -> bytes:

@@ -11,7 +11,6 @@ compiler keeps in registers; arrays would be allocated for each loan.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from engine.base.kernels import kernel
@@ -44,17 +43,17 @@ class Integrals(NamedTuple):
     """months: summed over the loans with their signs."""
 
 
-@numba.njit(inline="always")
+@kernel(inline="always")
 def _dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1]
 
 
-@numba.njit(inline="always")
+@kernel(inline="always")
 def _apply(matrix: Matrix, vector: Vector) -> Vector:
     return _dot(matrix[0], vector), _dot(matrix[1], vector)
 
 
-@numba.njit(inline="always")
+@kernel(inline="always")
 def _product(a: Matrix, b: Matrix) -> Matrix:
     columns = ((b[0][0], b[1][0]), (b[0][1], b[1][1]))
     return _apply(columns, a[0]), _apply(columns, a[1])
@@ -138,7 +137,7 @@ def _find_mode(
     return value - 0.5 * np.log(determinant), v, alpha, h
 
 
-@numba.njit(inline="always")
+@kernel(inline="always")
 def _determinant_slope(p: float, x: float, posterior: Matrix) -> float:
     """The derivative of −½ log|I + HS| by one month's log-odds: −½ p (1 − p) (1 − 2p) zᵀCz."""
     z = (1.0, x)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy.special import softmax
 
 from engine.base.errors import FrailtyError
@@ -146,8 +147,6 @@ def _climb(density: Density, vector: np.ndarray, curvature: np.ndarray, penalty:
     BFGS runs in coordinates that the measured curvature whitens, which makes its first step Newton's.
     It cannot leave a saddle, as between two outcomes that are alike, so there it starts a step to one side.
     """
-    from scipy.optimize import minimize  # slow to import, and every page loads this module
-
     precision, definite = _definite(curvature + penalty)
     root = np.linalg.inv(np.linalg.cholesky(precision)).T
 
@@ -159,8 +158,8 @@ def _climb(density: Density, vector: np.ndarray, curvature: np.ndarray, penalty:
         return 0.5 * point @ penalty @ point - value, root.T @ (penalty @ point - slope)
 
     options = {"maxiter": STEPS_PER_ROUND, "gtol": 2e-3, "ftol": 0, "maxcor": 30}
-    found = minimize(cost, np.zeros(len(vector)), jac=True, method="L-BFGS-B", options=options)
+    found = scipy.optimize.minimize(cost, np.zeros(len(vector)), jac=True, method="L-BFGS-B", options=options)
     if found.nit == 0 and not definite:
         aside = np.linalg.eigh(root.T @ (curvature + penalty) @ root).eigenvectors[:, 0]
-        found = minimize(cost, aside, jac=True, method="L-BFGS-B", options=options)
+        found = scipy.optimize.minimize(cost, aside, jac=True, method="L-BFGS-B", options=options)
     return np.asarray(vector + root @ found.x)

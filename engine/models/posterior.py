@@ -12,7 +12,7 @@ its broadest contrasts, and `nearby` gives the variances within the window.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from engine.models.grid_prior import GridPrior
 from engine.models.nearby import with_crowded_cells
@@ -63,7 +63,7 @@ def uncertainty(prior: GridPrior, period: int, rank: int = RANK) -> Uncertainty:
     if not exact:
         jitter += 1e-3
     gram[np.diag_indices(len(gram))] += jitter
-    explained = _solve_lower(linalg.cholesky(gram, lower=True), cross)  # E: patterns × periods × areas
+    explained = _solve_lower(scipy.linalg.cholesky(gram, lower=True), cross)  # E: patterns × periods × areas
 
     by_patterns = np.einsum("mts,mts->ts", explained, explained)  # the diagonal of Eᵀ E
     by_others = patterns.other_reduction @ patterns.other_modes**2
@@ -136,7 +136,9 @@ def _cross_and_gram(patterns: _Patterns, prior: GridPrior) -> tuple[np.ndarray, 
 def _solve_lower(factor: np.ndarray, cross: np.ndarray) -> np.ndarray:
     """L⁻¹ `cross` along its first axis. It is large, so it is overwritten: BLAS solves X Lᵀ = crossᵀ in place."""
     transposed = cross.reshape(len(cross), -1).T
-    solved = linalg.blas.strsm(1.0, factor.astype(np.float32), transposed, side=1, lower=1, trans_a=1, overwrite_b=1)
+    solved = scipy.linalg.blas.strsm(
+        1.0, factor.astype(np.float32), transposed, side=1, lower=1, trans_a=1, overwrite_b=1
+    )
     return solved.T.reshape(cross.shape)
 
 

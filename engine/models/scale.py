@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from engine.models.covariance import Covariance, Layer, OwnCovariance
 from engine.models.settings import FrailtyKind
@@ -26,7 +26,7 @@ class MapScale:
         places = np.unique(coordinates_km, axis=0)
         if len(places) < 2:  # no distance is ever measured, so any scale will do
             return cls(radius_km=100, spacing_km=100)
-        to_nearest = KDTree(places).query(places, k=2)[0][:, 1]
+        to_nearest = scipy.spatial.KDTree(places).query(places, k=2)[0][:, 1]
         return cls(radius_km=float(np.sqrt(places.var(axis=0).sum())), spacing_km=float(np.median(to_nearest)))
 
     @classmethod

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
+import scipy
 
 from engine.data.columns import RISK_DIRECTION, loans_per_row
 from engine.models.covariance import summed_blocks, varies_in_time
@@ -151,7 +151,7 @@ def _cell_sums(model: FittedModel, rows: pd.DataFrame) -> _CellSums:
         own = odds / (1 + odds) ** 2 * (1 if at_risk is None else at_risk)
         design = slope_design(model, matrix, published_inputs(loans, model.settings))
         weight[period] += np.bincount(area, own, areas)
-        totals[period] += csr_array((own, (area, np.arange(len(area)))), shape=(areas, len(area))) @ design
+        totals[period] += scipy.sparse.csr_array((own, (area, np.arange(len(area)))), shape=(areas, len(area))) @ design
         squares += (design.T * own) @ design
     means = totals / np.maximum(weight, 1e-300)[:, :, None]
     return _CellSums(weight=weight, means=means, scatter=squares - np.einsum("tsj,tsk->jk", totals, means))

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import scipy
-from scipy.spatial.distance import cdist
 
 from engine.data.areas.built_in import zip3_map
 from engine.data.areas.value import Areas
@@ -74,7 +73,9 @@ class Ground(NamedTuple):
         """For a disaster centered on each site, Σ intensity × `by_place` (places × columns): sites × columns."""
         by_site, points = self.shares.T @ by_place, self.points_km
         chunks = (points[start : start + CENTRES_AT_ONCE] for start in range(0, len(points), CENTRES_AT_ONCE))
-        return np.vstack([fading(cdist(centres, points), radius_km) @ by_site for centres in chunks])
+        return np.vstack(
+            [fading(scipy.spatial.distance.cdist(centres, points), radius_km) @ by_site for centres in chunks]
+        )
 
     @property
     def points_km(self) -> np.ndarray:
@@ -100,7 +101,7 @@ def _points_km(areas: Areas, on_sphere: bool) -> np.ndarray:
 
 
 def _to_track_km(points: np.ndarray, track: np.ndarray) -> np.ndarray:
-    distance = cdist(points, track).min(axis=1)
+    distance = scipy.spatial.distance.cdist(points, track).min(axis=1)
     for start, step in zip(track, np.diff(track, axis=0), strict=False):
         if step.any():
             nearest = start + np.outer(((points - start) @ step / (step @ step)).clip(0, 1), step)

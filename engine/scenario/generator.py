@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import toeplitz
+import scipy
 from scipy.special import stdtrit
 
 from engine.models.national.prior import Course
@@ -169,7 +169,7 @@ class EconomySample(NamedTuple):
 def _response(name: str) -> np.ndarray:
     """At the start of each year, to a shock in each year but the last."""
     after = DYNAMICS[name].course.response(DRAWN_YEARS - 1)
-    return toeplitz(np.append(0, after), np.zeros(DRAWN_YEARS - 1))
+    return scipy.linalg.toeplitz(np.append(0, after), np.zeros(DRAWN_YEARS - 1))
 
 
 def _prior_covariance(regions: int) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from engine.base.formatting import DEFAULTS, counted, day_in_words, money, percent
 from engine.data.loan_months import last_day, year_of
@@ -99,7 +99,7 @@ def _far_areas(exposure: Exposure) -> list[Caveat]:
     limit_km = 3 * MapScale.of(areas.coordinates_km).spacing_km
     if len(trained):
         known = areas.coordinates_km[trained]
-        to_training_km = KDTree(known).query(areas.coordinates_km)[0]
+        to_training_km = scipy.spatial.KDTree(known).query(areas.coordinates_km)[0]
         ranges_km = [layer.range_km for layer in exposure.model.frailty.layers if isinstance(layer, Covariance)]
         radius_km = float(np.sqrt(known.var(axis=0).sum()))
         limit_km = max(limit_km, min(radius_km, max(ranges_km, default=0.3 * radius_km)))

@@ -8,7 +8,6 @@ would not: they take a varying share of one stream.
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from engine.base.kernels import kernel
@@ -57,13 +56,13 @@ def draw_counts(
     return losses, hits
 
 
-@numba.njit(inline="always")
+@kernel(inline="always")
 def _uniform(counter: np.uint64) -> float:
     """Strictly between 0 and 1."""
     return (float(np.int64(split_mix(counter) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
-@numba.njit(inline="always")
+@kernel(inline="always")
 def _by_inversion(n: float, odds: float, u: float) -> float:
     """The number of terms P(k) = P(k − 1) × odds × (n + 1 − k) / k that `u` outlasts."""
     k = 0.0
@@ -75,7 +74,7 @@ def _by_inversion(n: float, odds: float, u: float) -> float:
     return k
 
 
-@numba.njit(inline="always")
+@kernel(inline="always")
 def _by_rejection(n: float, odds: float, counter: np.uint64) -> float:
     """Hörmann's transformed rejection with squeeze (BTRS, 1993), for odds of at most 1. The constants are his."""
     p = odds / (1 + odds)
@@ -98,7 +97,7 @@ def _by_rejection(n: float, odds: float, counter: np.uint64) -> float:
                 return k
 
 
-@numba.njit(inline="always")
+@kernel(inline="always")
 def binomial(n: float, odds: float, counter: np.uint64) -> float:
     """How many of `n` meet an event with these odds, which are above 0."""
     rarer = min(odds, 1 / odds)  # where most do, the others are drawn

@@ -12,7 +12,6 @@ scenario meets the same numbers as its baseline, and the loops have no carried s
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from engine.base.kernels import kernel
@@ -124,7 +123,7 @@ def _alias_tables(
     return (np.maximum(cutoff, 0) * 2.0**41).astype(np.uint64), pairs
 
 
-@numba.njit(inline="always")
+@kernel(inline="always")
 def split_mix(counter: np.uint64) -> np.uint64:
     """SplitMix64's output at this place in its stream."""
     state = counter * _GOLDEN
@@ -133,7 +132,7 @@ def split_mix(counter: np.uint64) -> np.uint64:
     return state ^ (state >> np.uint64(31))
 
 
-@numba.njit(inline="always")
+@kernel(inline="always")
 def short_uniform(bits: np.uint64) -> np.float32:
     """From the lowest 23 bits, strictly between 0 and 1."""
     return (np.float32(np.int32(bits & np.uint64(0x7FFFFF))) + np.float32(0.5)) * np.float32(2.0**-23)

@@ -1,7 +1,7 @@
 """The lender's own default rates and LGDs beside the published model's."""
 
 import plotly.graph_objects as go
-from scipy.stats import gamma
+from scipy.special import gammaincinv
 
 from engine.api.experience import Experience
 from engine.data.columns import Event
@@ -15,7 +15,7 @@ def rates(found: Experience, by: str, event: Event, fitted: bool) -> go.Figure:
     """The bars show how far chance alone could have moved each seen rate, nine times in ten."""
     rows = found.by(by)
     loans, seen = rows["loan_years"], rows["seen"]
-    low, high = (gamma.ppf(chance, seen + 0.5) for chance in (0.05, 0.95))
+    low, high = (gammaincinv(seen + 0.5, chance) for chance in (0.05, 0.95))
     chart = theme.figure(GROUPINGS[by], f"{event.capitalize()}s per year", 340, hovermode="x unified")
     errors = {"array": (high - seen) / loans, "arrayminus": (seen - low).clip(0) / loans, "thickness": 1}
     chart.add_scatter(
