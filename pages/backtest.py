@@ -20,14 +20,14 @@ SCORES = {
     "crps": "CRPS",
     "crps_bp": "CRPS (basis points)",
     "quantile_loss": "99% quantile loss",
-    "psi": "Population stability",
+    "psi": "PSI",
 }
 PARAMETERS = {
     "variance": "Variance",
     "range_km": "Range (km)",
     "range_years": "Range (years)",
-    "lasting_variance": "Variance of the lasting layer",
-    "own_variance": "Variance of each area's own part",
+    "lasting_variance": "Variance of the permanent regional part",
+    "own_variance": "Variance of the area-specific part",
     "trees": "Trees",
     "max_depth": "Depth",
     "min_leaf_rows": "Rows per leaf",
@@ -77,9 +77,8 @@ if failures := found.failures():
     with st.expander(f"{len(failures)} fit(s) failed. The table covers the years that every model forecast."):
         display.warnings(failures)
 if not found.has_percentiles:
-    st.info("This backtest was stored without percentiles, bands and the yardstick. Run it again to get them.")
-terms = ("CRPS", "Quantile loss", "AUC", "H-measure", "Calibration error")
-st.subheader("League table", anchor=False, help="\n\n".join(f"**{term}**: {GLOSSARY[term]}" for term in terms))
+    st.info("This backtest was stored without percentiles, bands and the naive benchmark. Run it again to get them.")
+st.subheader("Model comparison", anchor=False)
 unit = backtest_amounts(found.record.plan, currency)
 st.caption(f"Lower scores are better, and 95% of areas should be in their bands. {display.plain(unit)}")
 display.table(tables.verdict_table(found), "league")
@@ -94,14 +93,14 @@ shown = view.tabs("tests", {name: title for name, title in titles.items() if nam
 if shown == "horizon":
     display.table(tables.horizon_table(found), "backtest-horizon")
     st.caption(
-        "Each book is projected with no knowledge of the economy that came. Its band is for the defaults seen, each at "
+        "Each book is projected with no knowledge of the later economy. Its band is for the actual defaults, each at "
         "the LGD that was assumed. Books overlap, so one crisis counts in several."
     )
 elif shown == "percentiles":
     display.chart(backtests.percentiles(by_year))
     st.caption(
         "A good forecast's years scatter evenly from 0 to 100, with one in 20 in the red strips. Years near the top "
-        "mean that it was too low, near both ends too sure, and all near the middle too wide."
+        "mean that it was too low, near both ends too narrow, and all near the middle too wide."
     )
     ranked = list(by_year.groupby("model")["crps"].mean().sort_values().index)
     usual = default_model(dataset, len(years))
@@ -112,15 +111,15 @@ elif shown == "percentiles":
 elif shown == "areas":
     display.chart(backtests.areas_inside(by_year))
     st.caption(
-        f"Each area's band is for its number of {event}s, with the luck of single loans included. Areas move "
+        f"Each area's band is for its number of {event}s, with idiosyncratic risk included. Areas move "
         "together, so a good forecast has most years above 95% and a few far below."
     )
 elif shown == "losses":
     display.chart(backtests.against_realized(folds, "expected_loss", words.expected, currency, plain, words))
-    display.chart(backtests.against_realized(folds, "var_99", "99% quantile", currency, plain, words))
+    display.chart(backtests.against_realized(folds, "var_99", "99% VaR", currency, plain, words))
 elif shown == "differences":
     display.chart(backtests.differences(by_year, currency, words))
-    st.caption("Above zero, a model expected more than came. Below zero, it expected too little.")
+    st.caption("Above zero, a model overpredicted. Below zero, it underpredicted.")
     display.table(tables.differences_table(found), "backtest-differences")
 elif shown == "scores":
     display.table(tables.league_table(found), "loan-scores")
@@ -130,7 +129,7 @@ elif shown == "scores":
     is_amount = score in ("crps", "quantile_loss")
     display.chart(backtests.by_year(folds, score, SCORES[score], currency if is_amount else None, plain))
     if score == "psi":
-        st.caption(GLOSSARY["Population stability"])
+        st.caption(GLOSSARY["PSI"])
 elif shown == "calibration" and not found.calibration().empty:
     display.chart(backtests.calibration(found.calibration(), event))
 elif shown == "fits":

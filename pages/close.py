@@ -15,6 +15,7 @@ from pages.widgets import (
     errors,
     forecast,
     frame,
+    labeled,
     outlook,
     pickers,
     scenario_files,
@@ -59,7 +60,7 @@ identity = (run, request.prepayment, life, choice, inputs.keywords)
 if not session.has_kept("draft", identity):
     if inputs.lacking:
         st.info(f"Still needed: {inputs.lacking}.", icon=":material/info:")
-    if not st.button("Work out the close", type="primary", disabled=bool(inputs.lacking)):
+    if not st.button("Compute the close", type="primary", disabled=bool(inputs.lacking)):
         st.stop()
 draft = session.kept(
     "draft",
@@ -73,13 +74,13 @@ draft = session.kept(
         **inputs.keywords,
         **life,
     ),
-    "Working out the close",
+    "Computing the close",
 )
 st.divider()
 if not session.access().read_only:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         usual = workspace.closes.free_name(draft.as_of)
-        name = st.text_input("Name of the close", placeholder=usual, width=300).strip() or usual
+        name = labeled.text_input("Name of the close", placeholder=usual, width=300).strip() or usual
         clicked = st.button("Store and lock", type="primary")
     if clicked:
         with errors.in_place():

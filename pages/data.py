@@ -12,7 +12,20 @@ from engine.data.states import STATE_NAMES
 from engine.jobs.background import start_economy
 from engine.views.tables import Shown
 from engine.workspace.dataset import list_datasets
-from pages.widgets import display, errors, frame, importing, jobs, pickers, quality, removal, scoring, session, view
+from pages.widgets import (
+    display,
+    errors,
+    frame,
+    importing,
+    jobs,
+    labeled,
+    pickers,
+    quality,
+    removal,
+    scoring,
+    session,
+    view,
+)
 from pages.widgets.controls import BY_OPTION
 
 WHERE_TO_GET = """
@@ -77,11 +90,13 @@ else:
         with st.expander("Answers, if the import asks"):  # other files start without them
             with st.container(horizontal=True):
                 answers = {
-                    "series": st.selectbox(
+                    "series": labeled.selectbox(
                         BY_OPTION["series"].label, SERIES, None, format_func=label, key=f"series-{identity}"
                     ),
-                    "area": st.selectbox(BY_OPTION["area"].label, [NATION, *STATE_NAMES], None, key=f"area-{identity}"),
-                    "dataset": st.selectbox(
+                    "area": labeled.selectbox(
+                        BY_OPTION["area"].label, [NATION, *STATE_NAMES], None, key=f"area-{identity}"
+                    ),
+                    "dataset": labeled.selectbox(
                         "For the map of",
                         [each.name for each in list_datasets(workspace)],
                         None,
@@ -91,7 +106,9 @@ else:
                 units = {
                     name: unit
                     for unit in ("percent", "fraction")
-                    for name in st.multiselect(f"In {unit}s", IN_PERCENT, format_func=label, key=f"{unit}-{identity}")
+                    for name in labeled.multiselect(
+                        f"In {unit}s", IN_PERCENT, format_func=label, key=f"{unit}-{identity}"
+                    )
                 }
             spelling = importing.spelling(identity)
         with errors.in_place(), st.container(horizontal=True):

@@ -47,7 +47,7 @@ if found:
     damaged = f"{words.expected_count(totals['damaged'])} with uninsured damage"
     display.headlines(
         Figure(f"{words.added_title(found.noun)}, 12 months", write(found.added_loss), "Disaster", before_and_after),
-        Figure("Loans in the footprint", COUNT(totals["loans"]), "Footprint", held),
+        Figure("Loans in the footprint", COUNT(totals["loans"]), note=held),
         Figure("Go 90 days past due", words.expected_count(totals["defaults"]), "Forbearance", damaged),
     )
     st.caption(

@@ -8,7 +8,7 @@ from engine.data.columns import label
 from engine.views.charts import drivers
 from engine.views.glossary import GLOSSARY
 from engine.views.wording import PAST_TENSES
-from pages.widgets import display, experience, frame, pickers, scored_loans, session, view
+from pages.widgets import display, experience, frame, labeled, pickers, scored_loans, session, view
 
 EXPLAINED = {"book": "The book that is scored", "window": "The training window"}
 
@@ -69,22 +69,24 @@ if shown == "ranking":
         st.subheader("In which direction", anchor=False)
         display.chart(drivers.beeswarm(explanation, event=run.event))
     st.caption(
-        f"{source} The dots are some of them, and those to the right of zero raise the chance of {run.event}. "
+        f"{source} The dots are some of them, and those to the right of zero raise the odds of {run.event}. "
         "Grey predictors are categories, with no high or low."
     )
     display.downloads(explanation.table, file_name, "SHAP values as")
 else:
     names = list(explanation.ranking().index)
     left, right = st.columns(2)
-    name = left.selectbox("Predictor", format_func=label, **view.one_of("predictor", names, names[0]))
+    with left:
+        name = labeled.selectbox("Predictor", format_func=label, **view.one_of("predictor", names, names[0]))
     strongest = session.shared(results.interactions, "Looking for interactions")(run).get(name)
-    colour_by = right.selectbox(
-        "Colour by",
-        index=None,
-        format_func=label,
-        placeholder=f"Strongest interaction: {label(strongest)}" if strongest else "Nothing",
-        **view.one_of("colour", [other for other in names if other != name], None),
-    )
+    with right:
+        colour_by = labeled.selectbox(
+            "Colour by",
+            index=None,
+            format_func=label,
+            placeholder=f"Strongest interaction: {label(strongest)}" if strongest else "Nothing",
+            **view.one_of("colour", [other for other in names if other != name], None),
+        )
     display.chart(drivers.dependence(explanation, name, colour_by or strongest, run.event))
     st.caption(
         f"{source} A bend is a non-linear effect. Where the colours separate at one value, the effect depends on the "

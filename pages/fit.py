@@ -20,6 +20,7 @@ from pages.widgets import (
     frailty_parts,
     frame,
     jobs,
+    labeled,
     pickers,
     removal,
     scoring,
@@ -47,7 +48,7 @@ left, right = st.columns([3, 2], gap="large")
 with left:
     event = fit_controls.event(dataset)
     known = event_years(dataset, event)
-    window = fit_controls.span("Training window", "train", known, default_window(dataset, event), "Training window")
+    window = fit_controls.span("Training window", "train", known, default_window(dataset, event))
     years = sum(window[0] <= year <= window[1] for year in known)
     left_out = fit_controls.left_out(dataset, window)
     reasons = {
@@ -67,7 +68,7 @@ read_only = session.access().read_only
 with st.container(horizontal=True, vertical_alignment="bottom"):
     of_what = model if event == "default" else f"prepayment {model}"
     usual_name = dataset.workspace.runs.free_name(f"{of_what} {window[0]}-{window[1]}")
-    name = st.text_input("Name of the run", placeholder=usual_name, width=360).strip() or usual_name
+    name = labeled.text_input("Name of the run", placeholder=usual_name, width=360).strip() or usual_name
     clicked = st.button("Fit", type="primary", icon=":material/play_arrow:", disabled=read_only)
 if read_only:
     st.caption("This dashboard is read-only, so it shows stored runs and fits no new ones.")
@@ -84,7 +85,7 @@ elif clicked:
         )
         jobs.follow(start_fit(dataset, settings, name), data=dataset.name, run=name, **{"year": None, "as-of": None})
 
-st.subheader("Stored runs", anchor=False, help=f"AUC: {GLOSSARY['AUC']}\n\nRange: {GLOSSARY['Range']}")
+st.subheader("Stored runs", anchor=False)
 if runs := pickers.runs_of(dataset, event=None):
     display.table(runs_table(runs.values()), "runs")
     with st.container(horizontal=True, vertical_alignment="center"):

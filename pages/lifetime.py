@@ -43,7 +43,7 @@ VIEWS = {
     "late": "Delinquency",
     "economy": "Economy",
     "parts": "Contributions",
-    "seen": "What happened",
+    "seen": "Actual vs. expected",
     "allowance": "Allowance",
 }
 
@@ -78,13 +78,13 @@ with report_place:
     paths = Simulation().paths if simulation["paths"] == DEFAULT_PATHS else simulation["paths"]
     reports.button(run, life.copy(), {**simulation, "paths": paths}, [scenario] if stressed else [])
 life["prepayment"] = request.prepayment  # so that a result in memory does not outlive a newer run
-shared_projection = session.shared(project, "Following the loans through the years", 4)
+shared_projection = session.shared(project, "Projecting the loans", 4)
 baseline = shared_projection(run, years=years, **life, **simulation)
 currency, words = baseline.currency, loss_words(baseline.distribution)
 yearly_rate = lifetime_tables.yearly_rate_title(baseline.distribution)
 heading.title(f"Lifetime {words.noun}", anchor=False)
 write = partial(money, currency=currency)
-expected = f"{words.expected}, {'whole life' if baseline.whole_life else counted(len(baseline.years), 'year')}"
+expected = f"{words.expected}, {'lifetime' if baseline.whole_life else counted(len(baseline.years), 'year')}"
 headline_place, identity = st.empty(), (run, scenario, years, life, simulation)
 
 
@@ -93,7 +93,7 @@ def under_the_scenario() -> Projection:
     with turns.FIRST_FIGURES.turn(session.interruptible):
         first = glimpse(baseline, stressed_run_off)
     with headline_place.container():
-        waiting = [Figure(title, "…") for title in ("99% quantile", yearly_rate, "Average life")]
+        waiting = [Figure(title, "…") for title in ("99% VaR", yearly_rate, "Average life")]
         display.headlines(Figure(expected, write(first), "Lifetime loss", "quick estimate"), *waiting)
     with turns.REFINEMENTS.turn(session.interruptible) as progress:
         return project(run, years=years, scenario=scenario, progress=progress, **life, **simulation)
@@ -114,11 +114,10 @@ with headline_place.container():
         Figure(
             lifetime_tables.quantile_title(found),
             write(quantile.value),
-            "Value at risk",
-            f"± {write(quantile.standard_error)}",
+            note=f"± {write(quantile.standard_error)}",
         ),
-        Figure(yearly_rate, lifetime_tables.basis_points(found.yearly_loss_rate), note="of the balance owed"),
-        Figure("Average life", f"{found.average_life:.1f} years" if found.average_life else "–", "Average life"),
+        Figure(yearly_rate, lifetime_tables.basis_points(found.yearly_loss_rate), note="of the outstanding balance"),
+        Figure("Average life", f"{found.average_life:.1f} years" if found.average_life else "–"),
     )
 said = f"{lifetime_tables.open_defaults_in_words(found)} {economy_tables.path_in_words(found)}"
 book.describe(
@@ -153,7 +152,7 @@ with errors.in_place():
     elif shown == "economy":
         forecast.show_path(found, usual)
     elif shown == "parts":
-        parts = session.kept("lifetime parts", identity, found.contributions, "Replaying the worst paths")
+        parts = session.kept("lifetime parts", identity, found.contributions, "Allocating the expected shortfall")
         groups = [
             "vintage",
             "status",
@@ -178,5 +177,5 @@ with errors.in_place():
             allowance.show(run, weighting, life, said=found.warnings)
 
 display.ranked_warnings(found.warnings)
-with st.expander("What is taken as given"):
+with st.expander("Assumptions"):
     st.markdown("\n".join(f"- {display.plain(each)}" for each in found.conventions))

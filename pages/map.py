@@ -18,6 +18,7 @@ from pages.widgets import (
     errors,
     frailty_parts,
     frame,
+    labeled,
     map_focus,
     map_panels,
     maps,
@@ -75,11 +76,11 @@ scope_place, controls = st.container(), st.container(horizontal=True, vertical_a
 with controls:
     layer = view.select("Layer", "layer", layers, layers[0], format_func=layer_titles.get, help=GLOSSARY["Frailty"])
     area, focus = map_focus.choose(areas, titles)
-views = {"year": "One year", "all": "All years", "table": f"Riskiest {areas.plural}", "parts": "Its parts"}
+views = {"year": "One year", "all": "All years", "table": f"Riskiest {areas.plural}", "parts": "Components"}
 with st.container(horizontal=True, vertical_alignment="center"):
     shown = "book" if layer in book_maps.LAYERS else view.tabs("show", views)
     if shown in ("year", "book"):
-        raised = st.toggle("Exposure as height", **view.switch("height"))
+        raised = labeled.toggle("Balance as height", **view.switch("height"))
         st.button("Whole map", icon=":material/zoom_out_map:", type="tertiary", on_click=map_focus.show_whole)
 
 if shown == "book":
@@ -102,7 +103,7 @@ elif shown == "parts":
         st.subheader(PARTS["national"].title, anchor=False, help=GLOSSARY["Nationwide shock"])
         display.chart(history.nationwide_shock(table, run.event))
 else:
-    year = st.slider("Year", **view.number("year", years[0], years[-1], run_maps.opening_year(run)))
+    year = labeled.slider("Year", **view.number("year", years[0], years[-1], run_maps.opening_year(run)))
     display.table(riskiest_areas(areas, table, year, run.event), f"areas-{year}")
 if layer in PARTS:
     st.caption(f"One part of the frailty, on the scale of the whole. {PARTS[layer].meaning}")

@@ -18,7 +18,7 @@ NEXT_STEPS = {
     "drivers": "Read what drives defaults",
     "losses": "Simulate next year's loss",
     "stress": "Stress it",
-    "lifetime": "Follow it to maturity, and set an allowance",
+    "lifetime": "Project lifetime losses, and set an allowance",
     "learn": "New to frailty? Take nine short lessons",
 }
 
@@ -44,8 +44,8 @@ if record.counts:  # they do not say which loans carry on from one year to the n
 else:
     figures = [Figure("Loans", f"{record.loans:,}", note=span)]
 figures += [
-    Figure("Loan-years", f"{record.loan_years:,}", "Loan-year", span if record.counts else None),
-    Figure("Defaults", f"{record.defaults:,}", "Counts" if record.counts else "Default"),
+    Figure("Loan-years", f"{record.loan_years:,}", note=span if record.counts else None),
+    Figure("Defaults", f"{record.defaults:,}", "Counts" if record.counts else None),
     Figure("Default rate", rate(record.defaults / outcomes if outcomes else None), note="per year"),
 ]
 if dataset.currency != DEFAULTS:

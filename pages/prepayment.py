@@ -1,4 +1,4 @@
-"""Prepayment, foretold by borrowers' monthly behaviour."""
+"""Prepayment, predicted from borrowers' monthly behaviour."""
 
 import streamlit as st
 
@@ -11,7 +11,19 @@ from engine.joint.settings import JOINT_MODELS
 from engine.views import joint_tables
 from engine.views.charts import prepayment
 from engine.workspace.joint import Comparison
-from pages.widgets import borrower, comparison, display, frame, jobs, joint_controls, pickers, removal, session, view
+from pages.widgets import (
+    borrower,
+    comparison,
+    display,
+    frame,
+    jobs,
+    joint_controls,
+    labeled,
+    pickers,
+    removal,
+    session,
+    view,
+)
 from pages.widgets.display import Figure, plain
 
 VIEWS = {
@@ -60,11 +72,11 @@ elif shown == "behaviour":
     display.headlines(
         Figure("Loans", f"{record.loans:,}", note=f"{record.rows:,} months"),
         Figure(f"Ended in {plain(event)}", f"{record.events:,}"),
-        Figure(plain(rate_title), percent(annual_rate(record.events / by_age["at_risk"].sum())), "CPR"),
+        Figure(plain(rate_title), percent(annual_rate(record.events / by_age["at_risk"].sum()))),
     )
     display.chart(prepayment.rate_by_age(by_age, rate_title))
     st.subheader("How loans behaved", anchor=False)
-    relative = st.toggle("Against each month's average", True)
+    relative = labeled.toggle("Against each month's average", True)
     columns = st.columns(min(len(record.outcomes), 2))
     for at, outcome in enumerate(record.outcomes[:4]):
         with columns[at % 2]:
@@ -100,7 +112,7 @@ elif shown == "model":
         joint_controls.new_fit(data, False)
 elif shown == "borrower":
     example = histories.example()
-    typed = st.text_input(
+    typed = labeled.text_input(
         "Loan", placeholder=example, width=300, **view.bind("borrower", view.recall("borrower") or "")
     )
     borrower.show(run.model, histories, (typed or "").strip() or example, outcomes, event, choice="borrower-month")
@@ -114,7 +126,7 @@ else:
     display.headlines(
         Figure("Open loans", f"{len(loans):,}"),
         Figure(f"Expected to end in {plain(event)}", f"{events['cumulative'].iloc[-1]:,.0f}", note="within 12 months"),
-        Figure(plain(rate_title), percent(events["share"].iloc[-1]), "CPR"),
+        Figure(plain(rate_title), percent(events["share"].iloc[-1])),
     )
     display.chart(prepayment.expected(events))
     st.caption(

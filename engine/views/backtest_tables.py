@@ -38,13 +38,13 @@ def verdict_table(backtest: Backtest) -> Shown:
         mae=("Mean error", amount),
         rmse=("RMSE", amount),
         quantile_loss=("Quantile loss", amount),
-        passed="Years past 99%",
+        passed="VaR exceedances",
         areas_inside=("Areas in band", percent),
     )
 
 
 def league_table(backtest: Backtest) -> Shown:
-    """How well each model told loans apart, the best AUC first."""
+    """How well each model ranked loans, the best AUC first."""
     return Shown.of(
         _with_the_yardstick(backtest, backtest.league()),
         model="Model",
@@ -84,14 +84,14 @@ def horizon_table(backtest: Backtest) -> Shown:
         year="Book of",
         years=("Years", COUNT),
         expected_defaults=("Defaults expected", COUNT),
-        defaults=("Defaults seen", COUNT),
+        defaults=("Actual defaults", COUNT),
         expected_prepayments=("Prepayments expected", COUNT),
-        prepayments=("Prepayments seen", COUNT),
+        prepayments=("Actual prepayments", COUNT),
         expected_loss=(f"{backtest.noun.capitalize()} expected", amount),
         band_from=("90% from", amount),
         band_to=("90% to", amount),
-        loss=("Of the defaults seen", amount),
-        recorded_loss=("By the file", amount),
+        loss=("Actual, at the assumed LGD", amount),
+        recorded_loss=("Actual, as booked", amount),
         expected_charge_offs=("Charge-offs expected", amount),
         charge_offs=("Charge-offs booked", amount),
     )

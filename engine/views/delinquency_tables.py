@@ -38,8 +38,8 @@ def late_table(found: Delinquency, by: Literal["quarter", "vintage"]) -> Shown:
 
 def source_in_words(found: Delinquency) -> str:
     if not (seen := found.roll_rates["loan_months"].sum()):
-        return "The run's data has no monthly history, so these are the prior's, which fits published figures."
+        return "The run's data has no monthly history, so these are prior roll rates, fitted to published figures."
     return (
-        f"From {seen:,.0f} loan-months of the training window. A row with few leans on a prior that fits published "
-        "figures. How often a loan falls behind is scaled to its own PD."
+        f"From {seen:,.0f} loan-months of the training window. A row with few leans on a prior fitted to published "
+        "figures. Each loan's roll rate into delinquency is scaled to its PD."
     )

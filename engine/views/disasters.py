@@ -26,14 +26,14 @@ def impact_in_words(found: Impact) -> list[str]:
         f"{added_title(found.noun)} in the twelve months after {day_in_words(found.assumptions.as_of)}: "
         f"{write(found.added_loss)}, from {write(found.loss_without)} to {write(found.expected_loss)}.",
         f"In the footprint: {COUNT(totals['loans'])} loans{balance}. Of them {expected_count(totals['defaults'])} go "
-        f"90 days past due for it, {expected_count(totals['damaged'])} with uninsured damage.",
+        f"90 days past due as a result, {expected_count(totals['damaged'])} with uninsured damage.",
     ]
 
 
 def footprint_table(found: Impact, areas: Areas) -> Shown:
     rows = found.struck.assign(name=[places.title(areas, area) for area in found.struck.index])
     return _totals_table(
-        rows, found.currency, found.noun, name=places.heading(areas), late_share=("Share made late", percent)
+        rows, found.currency, found.noun, name=places.heading(areas), late_share=("Share 90+ days past due", percent)
     )
 
 

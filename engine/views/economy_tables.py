@@ -56,7 +56,7 @@ def path_in_words(found: Projection | Allowance) -> str:
 
 def variance_in_words(found: Projection) -> str:
     shares = {name: percent(share, 0) for name, share in found.variance_shares.items()}
-    rest = f"the frailty {shares['frailty']}, and the chance of who defaults {shares['chance']}."
+    rest = f"the frailty {shares['frailty']}, and idiosyncratic risk {shares['chance']}."
     if found.run_off.setting.economy is None:
         return f"Of the variance{', given this path of the economy' * found.is_given_path}: {rest}"
     certain = money(found.loss_on_expected_path, found.currency)
@@ -74,14 +74,14 @@ def nine_quarters_table(found: NineQuarters) -> Shown:
         payoffs=("Payoffs", money),
         loss_existing=("Loss, today's loans", money),
         loss_new=("Loss, new lending", money),
-        cumulative_loss=("Loss so far", money),
+        cumulative_loss=("Cumulative loss", money),
         own_loss=("Own model's new defaults", money),
     )
     return shown if found.own else shown.without("Own model's new defaults")
 
 
 def beside_the_banks(found: NineQuarters) -> Shown:
-    rows = [("These loans, by the Board's model", found.loss_rate)]
+    rows = [("These loans, by the Federal Reserve's model", found.loss_rate)]
     rows.append(("The same, without new lending", found.loss_existing / found.balance))
     if found.own:
         rows.append((f'By the run "{found.own.run}", without new lending', found.own.loss / found.balance))

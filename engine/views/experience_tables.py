@@ -6,8 +6,8 @@ from engine.views.tables import COUNT, Shown
 
 GROUPINGS = {"credit_score": "Credit score", "ltv": "LTV (%)", "year": "Year"}
 ON_THE_LGD = (
-    "LGD is the loss per defaulted dollar, net of cures, by the LTV of all liens before the default. Past defaults are "
-    f"those of the window that have ended and are at least {SETTLED_MONTHS} months old, each without its relapses. "
+    "LGD is the loss per defaulted dollar, net of cures, by the combined LTV before the default. Past defaults are "
+    f"those of the window that are resolved and at least {SETTLED_MONTHS} months old, each without its re-defaults. "
     "Today's loans are the whole of the run's own book at its default date and LGD, weighted by balance."
 )
 
@@ -18,10 +18,10 @@ def events_table(found: Experience, by: str) -> Shown:
         rows.assign(ratio=rows["seen"] / rows["published"]),
         band=GROUPINGS[by],
         loan_years=("Loan-years", COUNT),
-        seen=("Seen", COUNT),
+        seen=("Observed events", COUNT),
         published=("Published", expected),
         fitted=("This run", expected),
-        ratio=("Seen over published", "× {:.2f}".format),
+        ratio=("Observed / published", "× {:.2f}".format),
     )
 
 

@@ -17,26 +17,26 @@ class Part(NamedTuple):
 
 PARTS = {
     "lasting": Part(
-        "Lasting regional part",
+        "Permanent regional part",
         "What neighbouring areas share in every year. A blank map means that no region stands out.",
     ),
-    "spacetime": Part("Passing regional part", "What neighbouring areas share for some years, such as a local bust."),
-    "own": Part("Each area's own part", "What an area does not share with its neighbours, for some years or in all."),
+    "spacetime": Part("Temporary regional part", "What neighbouring areas share for some years, such as a local bust."),
+    "own": Part("Area-specific part", "What an area does not share with its neighbours, for some years or in all."),
     "national": Part("Nationwide shock", "What all areas share in a year, so the map has one colour."),
 }
 """By their columns in `area_table`."""
 
-_DYNAMICS = {"passes": "passes", "stays": "stays", "carries_on": "carries on in the same direction"}
+_DYNAMICS = {"passes": "is temporary", "stays": "is permanent", "carries_on": "starts a trend"}
 
 
 def parts_table(run: Run) -> Shown:
     """A row for each local layer. Its typical effect is one standard deviation, as a factor on the odds."""
     found = run.covariance
     titles = {
-        "": "Regional, passing" if "range_years" in found else "Regional, lasting",
-        "lasting_": "Regional, lasting",
-        "own_": "Each area's own, passing",
-        "own_lasting_": "Each area's own, lasting",
+        "": "Regional, temporary" if "range_years" in found else "Regional, permanent",
+        "lasting_": "Regional, permanent",
+        "own_": "Area-specific, temporary",
+        "own_lasting_": "Area-specific, permanent",
     }
     rows = [
         {

@@ -15,13 +15,13 @@ SCORES = {"auc": "AUC", "error": "error"}
 _PARAMETERS = {
     "association": "Association with the log-odds",
     "hazard": "Effect on the log-odds",
-    "intercept": "Average start",
-    "slope": "Average change per month",
-    "intercept_sd": "Spread of the starts",
-    "slope_sd": "Spread of the monthly changes",
-    "noise_sd": "Noise",
+    "intercept": "Mean intercept",
+    "slope": "Mean slope per month",
+    "intercept_sd": "SD of the intercepts",
+    "slope_sd": "SD of the slopes",
+    "noise_sd": "Residual SD",
     "correlation": "Correlation",
-    "baseline_sd": "Curviness of the baseline",
+    "baseline_sd": "SD of the baseline hazard's steps",
 }
 
 
@@ -96,6 +96,6 @@ def out_of_time_words(comparison: Comparison) -> str:
     if comparison.scores(out_of_time=True).empty:
         return "This comparison was stored without out-of-time tests. Compare again to get them."
     return (
-        "Every fold's fit is scored on the same later loans. The tests cover how the fits vary, but not the luck of "
-        "those loans, so they are surer than other loans would bear out."
+        "Every fold's fit is scored on the same later loans. The tests cover how the fits vary, but not the "
+        "sampling error of those loans, so they overstate the certainty."
     )

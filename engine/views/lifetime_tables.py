@@ -17,7 +17,7 @@ from engine.views.wording import loss_words, rate
 
 _STAGES = {
     "cecl": {1: "Performing", 3: "In default"},
-    "ifrs9": {1: "Stage 1: 12 months", 2: "Stage 2: risk has risen", 3: "Stage 3: in default"},
+    "ifrs9": {1: "Stage 1: 12 months", 2: "Stage 2: SICR", 3: "Stage 3: in default"},
 }
 _P_VALUE = "{:.3f}".format
 
@@ -33,11 +33,11 @@ def open_defaults_in_words(found: Projection) -> str:
     if not (count := int(found.in_default["loans"])):
         return ""
     balance, loss = (money(found.in_default[name], found.currency) for name in ("balance", "loss"))
-    return f"In default already: {counted(count, 'loan')} with {balance}. Their {loss} is only in the charge-offs."
+    return f"In default already: {counted(count, 'loan')} with {balance}. Their {loss} counts only in the charge-offs."
 
 
 def yearly_rate_title(total: LossDistribution) -> str:
-    return f"{'Loss' if total.noun == 'loss' else 'Default'} rate a year"
+    return f"Annual {'loss' if total.noun == 'loss' else 'default'} rate"
 
 
 def basis_points(share: float | None) -> str:
@@ -45,7 +45,7 @@ def basis_points(share: float | None) -> str:
 
 
 def quantile_title(found: Projection) -> str:
-    return "99% quantile, given this path" if found.is_given_path else "99% quantile"
+    return "99% VaR, given this path" if found.is_given_path else "99% VaR"
 
 
 def years_table(found: Projection) -> Shown:
@@ -55,14 +55,14 @@ def years_table(found: Projection) -> Shown:
         found,
         found.years,
         {"year": "Year"} if in_calendar_years else {"ends": "Year to"},
-        var_99=("99% quantile", write),
-        cumulative_loss=("Expected so far", write),
-        cumulative_99=("99% so far", write),
+        var_99=("99% VaR", write),
+        cumulative_loss=("Cumulative expected", write),
+        cumulative_99=("Cumulative 99% VaR", write),
     )
 
 
 def quarters_table(found: Projection) -> Shown:
-    so_far = ("Expected so far", partial(money, currency=found.currency))
+    so_far = ("Cumulative expected", partial(money, currency=found.currency))
     return _flows_table(found, found.quarters, {"quarter": "Quarter to"}, cumulative_loss=so_far)
 
 
@@ -98,8 +98,8 @@ def scenarios_table(projections: Mapping[str, Projection]) -> Shown:
         ),
         name="Scenario",
         expected_loss=(loss_words(first).expected, write),
-        var_99=("99% quantile", write),
-        es_99=("99% shortfall", write),
+        var_99=("99% VaR", write),
+        es_99=("99% ES", write),
         yearly_loss_rate=(yearly_rate_title(first), basis_points),
         average_life=("Average life (years)", "{:.1f}".format),
         lgd=("Mean LGD", rate),
@@ -114,13 +114,13 @@ def observed_table(found: Projection) -> Shown:
         found.years.merge(found.observed, on="year", suffixes=("", "_seen")),
         year="Year",
         defaults=("Defaults expected", COUNT),
-        defaults_seen=("Defaults seen", COUNT),
+        defaults_seen=("Actual defaults", COUNT),
         prepayments=("Prepayments expected", COUNT),
-        prepayments_seen=("Prepayments seen", COUNT),
+        prepayments_seen=("Actual prepayments", COUNT),
         loss=(f"{noun} expected", write),
-        loss_seen=(f"{noun} seen", write),
-        default_incidence=("Defaulted so far", percent),
-        prepayment_incidence=("Prepaid so far", percent),
+        loss_seen=(f"Actual {noun.lower()}", write),
+        default_incidence=("Cumulative default rate", percent),
+        prepayment_incidence=("Cumulative prepayment rate", percent),
     )
 
 
@@ -156,14 +156,17 @@ def allowance_table(found: Allowance, by: Literal["stage", "status", "vintage"])
         loans=("Loans", COUNT),
         balance=("Balance", write),
         allowance=("Allowance", write),
-        coverage=("Of the balance", lambda share: percent(share, 2)),
+        coverage=("Coverage ratio", lambda share: percent(share, 2)),
     )
 
 
 def weights_table(found: Allowance) -> Shown:
     write = partial(money, currency=found.currency)
     return Shown.of(
-        found.scenarios, scenario="Scenario", weight=("Weight", percent), allowance=("Allowance under it", write)
+        found.scenarios,
+        scenario="Scenario",
+        weight=("Weight", percent),
+        allowance=("Allowance in this scenario", write),
     )
 
 
@@ -178,22 +181,22 @@ def change_table(steps: pd.DataFrame, currency: str) -> Shown:
 def capital_table(found: Capital, currency: str) -> Shown:
     amounts = {
         "Economic capital, one year at 99.9%": found.economic,
-        "Basel's IRB capital": found.irb,
-        "Its risk-weighted assets": found.risk_weighted_assets,
+        "Basel IRB capital": found.irb,
+        "Risk-weighted assets": found.risk_weighted_assets,
     }
     rows = pd.DataFrame({"what": list(amounts), "amount": list(amounts.values())})
     return Shown.of(
         rows.assign(share=rows["amount"] / found.balance),
         what="Measure",
         amount=("Amount", partial(money, currency=currency)),
-        share=("Of the balance", lambda share: percent(share, 2)),
+        share=("Share of the balance", lambda share: percent(share, 2)),
     )
 
 
 def grades_table(grades: pd.DataFrame) -> Shown:
     return Shown.of(
         grades,
-        grade="Chance of default",
+        grade="PD grade",
         loans=("Loans", COUNT),
         pd=("Forecast", lambda share: percent(share, 2)),
         default_rate=("Observed", lambda share: percent(share, 2)),

@@ -41,7 +41,7 @@ def evidence(run: Run) -> list[str]:
     record = run.record
     sentences = [*weights_in_words(run), SOURCE] if record.anchor else []
     if record.settings.kind.frailty == "none":
-        sentences.append("This model has no frailty, so its 99% quantile is likely to be far too low.")
+        sentences.append("This model has no frailty, so its 99% VaR is likely to be far too low.")
     if sampling := record.settings.sampling_in_words:
         sentences.append(sampling)
     if left_out := record.settings.left_out_in_words:
@@ -58,7 +58,7 @@ def evidence(run: Run) -> list[str]:
     passed = int((years["realized_loss"] > years["var_99"]).sum())
     sentences.append(
         f"In a backtest of {counted(len(years), 'year')}, {years['year'].min()}–{years['year'].max()}, the total "
-        f"passed this kind of model's 99% quantile in {passed or 'none'}."
+        f"exceeded this kind of model's 99% VaR in {passed or 'none'}."
     )
     if record.anchor and record.settings.learns and years["year"].min() <= LAST_YEAR_SEEN:
         sentences.append(f"Up to {LAST_YEAR_SEEN} those fits did without the published model, which saw those years.")

@@ -14,6 +14,7 @@ from engine.projection.contributions import Contributions
 from engine.projection.lifetime.result import Projection
 from engine.projection.measures import LossDistribution
 from engine.views import places
+from engine.views.file_columns import name_in_files
 from engine.views.wording import loss_words, rate
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
@@ -41,6 +42,9 @@ class Shown(NamedTuple):
 
     def without(self, *titles: str) -> "Shown":
         return Shown(self.rows.drop(columns=list(titles)), {k: v for k, v in self.formats.items() if k not in titles})
+
+    def for_download(self) -> pd.DataFrame:
+        return self.rows.rename(columns=name_in_files)
 
     def written(self, limit: int | None = None) -> pd.DataFrame:
         """The first rows as text."""
@@ -82,8 +86,8 @@ def runs_table(runs: Iterable[Run]) -> Shown:
         event="Forecasts",
         model="Model",
         window="Window",
-        own_weight=("Own weight", lambda weight: percent(weight, 0)),
-        next_year_auc=("Next year's AUC", "{:.3f}".format),
+        own_weight=("Credibility weight", lambda weight: percent(weight, 0)),
+        next_year_auc=("Out-of-time AUC", "{:.3f}".format),
         variance=("Variance", "{:.2f}".format),
         range_km=("Range (km)", kilometres),
         range_years=("Range (years)", "{:.1f}".format),
@@ -129,18 +133,21 @@ def measures_table(result: LossDistribution | Projection, levels: Sequence[float
     total = result.distribution if isinstance(result, Projection) else result
     rows, currency, words = result.measures(levels), total.currency, loss_words(total)
     write = partial(money, currency=currency)
-    names = rows["measure"].map(label).replace("Expected loss", words.expected)
-    if total.noun != "loss":
-        names = names.replace("Economic capital", "Above the expected")
+    titles = {
+        "expected_loss": words.expected,
+        "standard_deviation": "Standard deviation",
+        "value_at_risk": "VaR",
+        "expected_shortfall": "expected shortfall",
+        "economic_capital": "economic capital" if total.noun == "loss" else "VaR less expected",
+    }
+    names = rows["measure"].map(titles)
     return Shown.of(
-        rows.assign(
-            measure=names.where(rows["level"].isna(), names + ", " + (100 * rows["level"]).map("{:g}%".format))
-        ),
+        rows.assign(measure=names.where(rows["level"].isna(), (100 * rows["level"]).map("{:g}% ".format) + names)),
         measure="Measure",
         value=("Defaults" if currency == DEFAULTS else "Amount", write),
         standard_error=("Monte Carlo error", write),
         share=(f"Share of {words.balance.lower()}", lambda share: percent(share, 2)),
-        share_error=("Its error", lambda share: percent(share, 3)),
+        share_error=("Error of the share", lambda share: percent(share, 3)),
     )
 
 
@@ -158,9 +165,9 @@ def comparison_table(distributions: Mapping[str, LossDistribution], what: str) -
         low=("90% range, from", write),
         high=("90% range, to", write),
         sd=("Standard deviation", write),
-        var_99=("99% quantile", write),
-        var_99_se=("Its error", write),
-        es_99=("99% shortfall", write),
+        var_99=("99% VaR", write),
+        var_99_se=("Error of the VaR", write),
+        es_99=("99% ES", write),
         lgd=("Mean LGD", rate),
     )
     if not any(each.expected_loss_range for each in distributions.values()):
@@ -191,7 +198,7 @@ def contributions_table(found: Contributions, column: str) -> Shown:
         loans=("Loans", COUNT),
         balance=("Balance", write),
         expected_loss=(loss_words(found.distribution).expected, write),
-        shortfall=(f"{100 * found.level:g}% shortfall", write),
+        shortfall=(f"{100 * found.level:g}% ES", write),
         shortfall_share=("Share of shortfall", percent),
     )
     return shown.without("Balance") if currency == DEFAULTS else shown

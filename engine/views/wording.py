@@ -17,8 +17,6 @@ class LossWords(NamedTuple):
     expected: str
     realised: str
     in_the_year: str
-    chance: str
-    """Of a year beyond some figure."""
     balance: str
 
 
@@ -27,7 +25,6 @@ _MONEY = LossWords(
     expected="Expected loss",
     realised="Realised loss",
     in_the_year="Loss in the year",
-    chance="Chance of losing more",
     balance="Balance",
 )
 _DEFAULTED_BALANCE = LossWords(
@@ -35,7 +32,6 @@ _DEFAULTED_BALANCE = LossWords(
     expected="Expected defaulted balance",
     realised="Realised defaulted balance",
     in_the_year="Defaulted balance in the year",
-    chance="Chance of more",
     balance="Balance",
 )
 _DEFAULTS = LossWords(
@@ -43,7 +39,6 @@ _DEFAULTS = LossWords(
     expected="Expected defaults",
     realised="Realised defaults",
     in_the_year="Defaults in the year",
-    chance="Chance of more defaults",
     balance="Loans",
 )
 
@@ -53,7 +48,6 @@ _PREPAID = LossWords(
     expected="Expected prepayments",
     realised="Realised prepayments",
     in_the_year="Balance prepaid in the year",
-    chance="Chance of more prepayments",
     balance="Balance",
 )
 VERBS: dict[Event, str] = {"default": "default", "prepayment": "prepay"}
@@ -107,7 +101,7 @@ def realised_basis(result: LossDistribution) -> str | None:
         return "not known yet"
     if result.currency == DEFAULTS or result.is_defaulted_balance:
         return None
-    return "defaults at the assumed severity"
+    return "defaults at the assumed LGD"
 
 
 def realised_in_words(result: LossDistribution) -> str:
@@ -116,7 +110,7 @@ def realised_in_words(result: LossDistribution) -> str:
         return ""
     what = "the balance of the year's defaults"
     if not result.is_defaulted_balance:
-        what = "the year's defaults at the assumed severity"
+        what = "the year's defaults at the assumed LGD"
     if result.recorded is None:
         return f'"Realised" is {what}.'
     own = money(result.recorded.loss, result.currency)
@@ -133,7 +127,7 @@ def backtest_amounts(plan: Plan, currency: str) -> str:
         return "This data set has no balances, so amounts are numbers of defaults."
     if plan.is_whole_balance:
         return "Amounts, the realised ones too, are the defaulted balance, before cures and recoveries."
-    return f'Amounts, the realised ones too, are defaults at the assumed severity "{plan.severity}".'
+    return f'Amounts, the realised ones too, are defaults at the assumed LGD "{plan.severity}".'
 
 
 def range_in_words(result: LossDistribution) -> str:
@@ -148,12 +142,12 @@ def allowance_range_in_words(found: Allowance) -> str:
     if found.range is None:
         return ""
     low, high = (money(end, found.currency) for end in found.range)
-    return f"For what is not known of this lender's PD, LGD and prepayment, its 90% range is {low} to {high}."
+    return f"Given the uncertainty of this lender's PD, LGD and prepayment, its 90% range is {low} to {high}."
 
 
 def measure_titles(result: LossDistribution) -> dict[str, str]:
     """The headline figures of a loss, by their keys in its summary."""
-    return {"expected_loss": loss_words(result).expected, "var_99": "99% quantile", "es_99": "99% shortfall"}
+    return {"expected_loss": loss_words(result).expected, "var_99": "99% VaR", "es_99": "99% ES"}
 
 
 def with_unit(title: str, currency: str, multiple: str = "") -> str:

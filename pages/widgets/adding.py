@@ -11,7 +11,7 @@ from engine.base.errors import InputError, Question
 from engine.base.formatting import day_in_words
 from engine.views import reconciliation
 from engine.workspace.dataset import Dataset
-from pages.widgets import display, errors, importing, questions, session, view
+from pages.widgets import display, errors, importing, labeled, questions, session, view
 
 
 def offer(dataset: Dataset) -> None:
@@ -32,7 +32,7 @@ def _add(dataset: Dataset, source: Any, identity: str) -> None:
     problems: list[InputError] = session.kept("problem on adding", identity, list)
     questions.ask(Trial(problem=problems[-1] if problems else None), answers, "added")
     if problems and isinstance(problems[-1], Question) and (role := problems[-1].role):
-        answers.mapping[role] = st.text_input("The header of that column, or nothing to do without it", width=360)
+        answers.mapping[role] = labeled.text_input("The header of that column, or nothing to do without it", width=360)
     if st.button("Add to the data set", type="primary"):
         with errors.in_place():
             try:

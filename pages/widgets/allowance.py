@@ -22,8 +22,8 @@ from pages.widgets.weights import Weighting
 PARTS = {
     "stage": "Summary",
     "vintage": "By vintage",
-    "economy": "Its economy",
-    "change": "Its change",
+    "economy": "Macro paths",
+    "change": "Change",
     "capital": "Capital",
 }
 
@@ -31,7 +31,7 @@ PARTS = {
 def show(run: Run, choice: Weighting, life: LifeKeywords, said: tuple[str, ...]) -> None:
     """`said` are the warnings that the page has shown already."""
     asked = (run, choice.standard)
-    found = session.shared(allowance, "Following each loan", 4)(
+    found = session.shared(allowance, "Computing the allowance", 4)(
         *asked, scenarios=choice.weights, stage_ratio=choice.stage_ratio, **life
     )
     currency = found.currency
@@ -39,11 +39,11 @@ def show(run: Run, choice: Weighting, life: LifeKeywords, said: tuple[str, ...])
     if impaired := found.loans.query("stage == 3")["allowance"].sum():
         note += f", of which {money(impaired, currency)} for loans in default"
     display.headlines(
-        Figure(f"Allowance, {day_in_words(found.as_of)}", money(found.total, currency), "Allowance", note),
+        Figure(f"Allowance, {day_in_words(found.as_of)}", money(found.total, currency), note=note),
         Figure(
-            "Of the balance",
+            "Coverage ratio",
             percent(found.summary()["coverage"], 2),
-            note=f"{money(found.balance, currency)}, with defaults",
+            note=f"of {money(found.balance, currency)}, including defaults",
         ),
     )
     st.caption(display.plain(f"{found.meaning} {allowance_range_in_words(found)} {ESTIMATE}".strip()))
@@ -71,12 +71,12 @@ def show(run: Run, choice: Weighting, life: LifeKeywords, said: tuple[str, ...])
     else:
         last_close = max((day for day in earlier if int(day[5:7]) % 3 == 0), default=earlier[-1])
         since = view.select("Since", "since", earlier[::-1], last_close, format_func=day_in_words, width=260)
-        steps = session.shared(allowance_bridge, "Changing one thing at a time", 4)(
+        steps = session.shared(allowance_bridge, "Attributing the change", 4)(
             *asked, since=since, scenarios=choice.weights, stage_ratio=choice.stage_ratio, **life
         )
         display.ranked_warnings([each for each in steps.attrs["warnings"] if each not in found.warnings])
         display.chart(losses.bridge(steps, "Allowance", currency, end=steps.attrs["closing"]))
-        st.caption("Both dates use this run, so the model's step is nothing. A close has one if its run is new.")
+        st.caption("Both dates use this run, so there is no model change. A close has one if its run is new.")
         display.downloads(tables.change_table(steps, currency).rows, f"allowance-bridge-{found.as_of}")
     with st.expander("Conventions"):
         st.markdown("\n".join(f"- {display.plain(each)}" for each in found.conventions))

@@ -9,7 +9,7 @@ from engine.api.request import Answers
 from engine.data.loans.shapes.schedule import MOST_YEARS
 from engine.projection.assumptions import Assumed
 from engine.workspace.dataset import Dataset
-from pages.widgets import view
+from pages.widgets import labeled, view
 from pages.widgets.display import plain
 
 
@@ -51,7 +51,7 @@ def number(answer: str) -> float | None:
         return None
     about = NUMBERS[answer]
     bound = view.optional_number(_choice(answer), about.low, about.high)
-    return st.number_input(about.label, step=about.step, format=about.format, **bound)
+    return labeled.number_input(about.label, step=about.step, format=about.format, **bound)
 
 
 def on_the_book(scored: Dataset) -> Answers:
@@ -61,7 +61,7 @@ def on_the_book(scored: Dataset) -> Answers:
     with st.sidebar:
         for answer, label in ASSUMED.items():
             name = _choice(answer)
-            if view.recall(name) and st.checkbox(label, **view.bind(name, True, lambda ticked: ticked or "")):
+            if view.recall(name) and labeled.checkbox(label, **view.bind(name, True, lambda ticked: ticked or "")):
                 assume.append(answer)
         return {"assume": tuple(assume), "exchange_rate": number("exchange_rate")}
 
@@ -72,15 +72,15 @@ def ask(error: OpenQuestions, fit_page: st.Page) -> None:
         for question in error.questions:
             st.markdown(plain(question.text))
             _control(question, fit_page)
-        st.form_submit_button("Go on", type="primary", on_click=_record, args=[error])
+        st.form_submit_button("Continue", type="primary", on_click=_record, args=[error])
 
 
 def _control(question: OpenQuestion, fit_page: st.Page) -> None:
     key = f"answer-{question.answer}"
     if about := NUMBERS.get(question.answer):
-        st.number_input(about.label, about.low, about.high, None, about.step, about.format, key=key, width=260)
+        labeled.number_input(about.label, about.low, about.high, None, about.step, about.format, key=key, width=260)
     elif question.answer in ASSUMED:
-        st.checkbox(ASSUMED[question.answer], key=key)
+        labeled.checkbox(ASSUMED[question.answer], key=key)
     else:
         st.page_link(fit_page, label="Fit a run, with that under “Predictors to leave out”")
 

@@ -12,7 +12,7 @@ from engine.base.formatting import counted
 from engine.jobs.background import start_backtest
 from engine.validation.plan import TITLES, WITH_HINDSIGHT
 from engine.workspace.dataset import Dataset
-from pages.widgets import answers, errors, fit_controls, jobs, session
+from pages.widgets import answers, errors, fit_controls, jobs, labeled, session
 
 
 def show(dataset: Dataset) -> None:
@@ -23,14 +23,16 @@ def show(dataset: Dataset) -> None:
     years = event_years(dataset, event)[1:]
     first, last = fit_controls.span("Years to forecast", "years", years, (usual.first_year, usual.last_year))
     offered = [*models_for(dataset), *(() if why_not_published(dataset) else WITH_HINDSIGHT)]
-    models = st.multiselect("Models", offered, usual.models, format_func=TITLES.__getitem__)
+    models = labeled.multiselect("Models", offered, usual.models, format_func=TITLES.__getitem__)
     fields: dict[str, Any] = {"first_year": first, "last_year": last, "models": models, "event": event}
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        fields["window"] = st.number_input(
+        fields["window"] = labeled.number_input(
             "Rolling window (years)", 1, 100, None, placeholder="None: it expands", width=220
         )
         if event == "default" and not dataset.record.counts:
-            fields["horizon"] = st.number_input("Also project for (years)", 1, 40, None, placeholder="No", width=220)
+            fields["horizon"] = labeled.number_input(
+                "Also project for (years)", 1, 40, None, placeholder="No", width=220
+            )
         fields["tuning"] = fit_controls.tuning("grid") if dataset.record.predictors else None
     if fields.get("horizon"):
         fields |= _answers()
@@ -51,7 +53,7 @@ def _answers() -> dict[str, Any]:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         for field in ("cpr", "term_months", "rate"):
             about = answers.NUMBERS[field]
-            given[field] = st.number_input(
+            given[field] = labeled.number_input(
                 about.label, about.low, about.high, None, about.step, about.format, placeholder="The data's", width=220
             )
     return given | {"cpr": None if given["cpr"] is None else f"{given['cpr']:g}%"}

@@ -1,4 +1,4 @@
-"""What is scored: which loans on which date, what a default costs, and how many paths. Every page shares it."""
+"""What is scored: which loans on which date, their LGD, and how many paths. Every page shares it."""
 
 from collections.abc import Callable, Sequence
 from datetime import date
@@ -28,16 +28,16 @@ from engine.views.wording import scope_in_words
 from engine.workspace.dataset import Dataset, list_datasets
 from engine.workspace.portfolios import dates_of
 from engine.workspace.run import Run
-from pages.widgets import answers, display, session, view
+from pages.widgets import answers, display, labeled, session, view
 
 SEVERITIES = {
-    "anchored": "By loan: published, and own defaults",
+    "anchored": "By loan: published, blended with own",
     "published": "By loan: published alone",
-    "estimated": "As the data's defaults did",
+    "estimated": "Estimated from own defaults",
     "unknown": "Not known",
     "ltv": "By LTV and insurance",
-    "share": "A fixed share",
-    "whole": "Its whole balance",
+    "share": "A fixed LGD",
+    "whole": "100%: defaulted balance",
 }
 OF_THE_ECONOMY = {
     "forecast": "forecast",
@@ -62,8 +62,8 @@ def choose(
     loans = choose_loans(run)
     with st.sidebar.expander("Simulation"):
         bound = view.one_of("paths", sizes, paths)
-        paths = st.select_slider("Paths", format_func="{:,}".format, help=GLOSSARY["Monte Carlo error"], **bound)
-        seed = st.number_input("Seed", **view.number("seed", 0, 2**31, 0))
+        paths = labeled.select_slider("Paths", format_func="{:,}".format, help=GLOSSARY["Monte Carlo error"], **bound)
+        seed = labeled.number_input("Seed", **view.number("seed", 0, 2**31, 0))
     return loans, {"paths": paths, "seed": seed}
 
 
@@ -74,7 +74,7 @@ def choose_loans(run: Run, usual_date: Callable[[Dataset], date] | None = None) 
         st.sidebar.button("Score the run's own book", on_click=view.choose, args=["book", None])
         st.stop()
     with st.sidebar:
-        name = others and st.selectbox(
+        name = others and labeled.selectbox(
             "Book to score", index=None, placeholder="The run's own", **view.one_of("book", list(others), None)
         )
         dataset = others[name] if name else None
@@ -159,19 +159,19 @@ def _severity(request: Request) -> str | None:
         view.pass_over("severity")
         kind, text = best, best
     st.session_state["severity-kind"] = kind
-    st.selectbox(
-        "A default loses",
+    labeled.selectbox(
+        "LGD",
         kinds,
         format_func=SEVERITIES.__getitem__,
         key="severity-kind",
         on_change=lambda: view.choose("severity", st.session_state["severity-kind"].replace("share", "0.35")),
-        help=f"{GLOSSARY['Severity']} Some choices need an LTV or realised losses in the data.",
+        help="Some choices need an LTV or realized losses in the data.",
     )
     if kind in ("share", "ltv"):
         prefix, usual = ("ltv:", 70.0) if kind == "ltv" else ("", 35.0)
-        words = "A forced sale brings (% of value)" if kind == "ltv" else "Share of the balance (%)"
+        words = "Sale proceeds (% of home value)" if kind == "ltv" else "Fixed LGD (%)"
         bound = view.bind("severity", _percent_in(text, usual), lambda value: f"{prefix}{value / 100:g}")
-        return f"{prefix}{st.number_input(words, 0.01, 100.0, step=1.0, format='%g', **bound) / 100:g}"
+        return f"{prefix}{labeled.number_input(words, 0.01, 100.0, step=1.0, format='%g', **bound) / 100:g}"
     view.publish("severity", "" if kind == best else kind)
     return None if kind == best else kind
 
@@ -194,13 +194,13 @@ def _places(areas: Areas, states: list[str]) -> list[str]:
     if regions := places.regions(areas, states):
         title = f"{places.region_noun(areas).capitalize()}s"
         bound = view.several("states", list(regions))
-        if chosen := st.multiselect(title, format_func=regions.__getitem__, placeholder="All", **bound):
+        if chosen := labeled.multiselect(title, format_func=regions.__getitem__, placeholder="All", **bound):
             where.append(filter_text("state", chosen))
     if len(areas) and areas.kind != "state":
         titles = places.titles(areas)
         bound = view.several("areas", list(titles))
         title = areas.plural[0].upper() + areas.plural[1:]
-        if chosen := st.multiselect(title, format_func=titles.__getitem__, placeholder="All", **bound):
+        if chosen := labeled.multiselect(title, format_func=titles.__getitem__, placeholder="All", **bound):
             where.append(filter_text(areas.column, chosen))
     return where
 
@@ -210,17 +210,17 @@ def _filters(loans: pd.DataFrame, varying: list[str], in_money: bool) -> list[st
     if not columns:
         return []
     where = []
-    column = st.selectbox(
-        "Only by", index=None, format_func=label, placeholder="Nothing", **view.one_of("only", columns, None)
+    column = labeled.selectbox(
+        "Filter by", index=None, format_func=label, placeholder="Nothing", **view.one_of("only", columns, None)
     )
     if column and pd.api.types.is_numeric_dtype(loans[column]):
         least, most = float(loans[column].min()), float(loans[column].max())
-        low = st.number_input("From", format="%g", **view.number(f"{column}-from", least, most, least))
-        high = st.number_input("To", format="%g", **view.number(f"{column}-to", least, most, most))
+        low = labeled.number_input("From", format="%g", **view.number(f"{column}-from", least, most, least))
+        high = labeled.number_input("To", format="%g", **view.number(f"{column}-to", least, most, most))
         if (low, high) != (least, most):
             where.append(f"{column}={low}:{high}")
     elif column:
-        levels = st.multiselect(
+        levels = labeled.multiselect(
             "Values", placeholder="All", **view.several(f"{column}-in", sorted(loans[column].dropna().unique()))
         )
         if levels:
@@ -235,8 +235,3 @@ def describe(result: LossDistribution, book: BookKeywords, more: str = "", reali
     loans = f"{counted(result.loans, 'loan')}{of}{part} on {day_in_words(result.as_of)}{which}"
     words = f"{loans}. {result.meaning} {realised}".strip()
     st.caption(f"{display.plain(words)} {more or f'{len(result.losses):,} paths.'}")
-
-
-def term_for(result: LossDistribution) -> str:
-    """The glossary's entry for its expected figure."""
-    return "Defaulted balance" if result.is_defaulted_balance else "Expected loss"

@@ -18,9 +18,9 @@ from pages.widgets import book, display, scenario_files, session
 
 LAYERS = {
     "delinquency": "Delinquency rate",
-    "exposure": "Exposure",
+    "exposure": "Balance",
     "loss": "Expected loss",
-    "tail": "Contribution to the tail",
+    "tail": "Contribution to the ES",
     "change": "Change under a scenario",
 }
 OF_THE_MODEL = ("loss", "tail", "change")

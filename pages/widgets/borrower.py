@@ -8,7 +8,7 @@ from engine.base.formatting import percent
 from engine.joint.histories import Histories
 from engine.joint.model import JointModel, survival_curve
 from engine.views.charts import prepayment
-from pages.widgets import display, view
+from pages.widgets import display, labeled, view
 from pages.widgets.display import Figure
 
 
@@ -22,13 +22,13 @@ def show(
     low, high = max(first - 1, 0), last if is_open else last - 1
     month = low
     if high > low:
-        month = st.slider("Months of history known", **view.number(choice, low, high, (low + high) // 2))
+        month = labeled.slider("Months of history known", **view.number(choice, low, high, (low + high) // 2))
     curve = survival_curve(model, loan, month)
     left, right = st.columns([3, 2])
     with left:
         ending = f"Open at month {last}" if is_open else f"{event.capitalize() if happened else 'Left'} in month {last}"
         display.headlines(
-            Figure(f"Chance of {display.plain(event)} within 12 months", percent(1 - curve["laplace"].iloc[12])),
+            Figure(f"Probability of {display.plain(event)} within 12 months", percent(1 - curve["laplace"].iloc[12])),
             Figure("What happened", ending if month >= high else "Slide to the end"),
         )
         display.chart(prepayment.survival(curve, model.space.settings.joint), "survival")

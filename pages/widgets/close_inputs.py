@@ -17,13 +17,13 @@ from engine.data.columns import label
 from engine.data.histories import month_of
 from engine.data.sources import Upload
 from engine.workspace.close import Close
-from pages.widgets import session, view
+from pages.widgets import labeled, session, view
 
 BOOKED, NONE = "(booked)", "(none)"
 _KEYWORDS = {"charge_off": "charge_offs", "recovery": "recoveries"}
 _AMOUNT: dict[str, Any] = {"min_value": 0.0, "value": None, "step": 1000.0, "format": "%.2f", "width": 220}
 _TEXTS = {"name": "Name", "segment": "Segment or filter", "loan_id": "Or a loan", "reason": "Reason"}
-_NUMBERS = {"amount": "Amount", "bps": "Or basis points", "collateral": "Its collateral", "costs": "Costs to sell"}
+_NUMBERS = {"amount": "Amount", "bps": "Or basis points", "collateral": "Collateral value", "costs": "Costs to sell"}
 _ORDER = ["name", "segment", "amount", "bps", "loan_id", "collateral", "costs", "reason"]
 
 
@@ -50,14 +50,14 @@ def choose(request: Request, closes: Sequence[Close]) -> Inputs:
         if earlier:
             keywords["since"] = earlier.name
         elif how == BOOKED:
-            keywords["opening"] = st.number_input(
+            keywords["opening"] = labeled.number_input(
                 f"Allowance on {day_in_words(start)}", key=f"opening-{of_book}", **_AMOUNT
             )
             lacking += ["the opening allowance"] * (keywords["opening"] is None)
         needed = unanswered(request, month_of(start), dict.fromkeys(WORDS))
         for role, keyword in _KEYWORDS.items() if how != NONE else ():
             hint = "Not in the file" if role in needed else "The file's"
-            keywords[keyword] = st.number_input(
+            keywords[keyword] = labeled.number_input(
                 WORDS[role].capitalize(), placeholder=hint, key=f"{role}-{of_book}-{how}", **_AMOUNT
             )
             lacking += [f"the {WORDS[role]}"] * (role in needed and keywords[keyword] is None)
@@ -83,7 +83,7 @@ def _groups(request: Request, earlier: Close | None) -> dict[str, str]:
 def _overlays(earlier: Close | None, held: pd.Series, of_book: str) -> tuple[list[Overlay], bool]:
     """With whether the last close's still await their review."""
     was = earlier.record.overlays if earlier else ()
-    with st.expander("Overlays, and loans assessed on their collateral", expanded=bool(was)):
+    with st.expander("Overlays, and individually assessed loans", expanded=bool(was)):
         start = list(reviewed(was, [], [ALL], [], held))
         if not session.access().read_only and (
             file := st.file_uploader("From a spreadsheet", key=f"overlays-{of_book}")
@@ -102,5 +102,5 @@ def _overlays(earlier: Close | None, held: pd.Series, of_book: str) -> tuple[lis
         )
         st.caption("Each needs a name and a reason. A segment is one of the close's, or a filter such as state=FL.")
         words = "I have reviewed the last close's overlays. Those that are not listed here are released."
-        is_reviewed = not was or st.checkbox(words, key=f"reviewed-{of_book}-{earlier and earlier.name}")
+        is_reviewed = not was or labeled.checkbox(words, key=f"reviewed-{of_book}-{earlier and earlier.name}")
     return read_overlays(typed.dropna(how="all")), not is_reviewed

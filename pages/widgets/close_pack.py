@@ -9,11 +9,12 @@ from engine.api.reruns import rerun
 from engine.base.formatting import day_in_words, money, percent
 from engine.views.close import pack
 from engine.views.exports import OF_A_CLOSE
+from engine.views.glossary import define_terms
 from engine.workspace.close import Close
 from pages.widgets import display, errors, session, view
 from pages.widgets.display import Figure, plain
 
-WORDY = ("What it is", "How", "Reason", "Value")
+WORDY = ("Description", "Reason", "Value")
 """A grid would cut these columns short."""
 
 
@@ -21,11 +22,11 @@ def show(close: Close) -> None:
     record, write = close.record, partial(money, currency=close.record.currency)
     st.caption(plain(pack.caption(close)))
     figures = [
+        Figure(f"Allowance, {day_in_words(close.as_of)}", write(record.allowance), note=STANDARDS[record.standard]),
         Figure(
-            f"Allowance, {day_in_words(close.as_of)}", write(record.allowance), "Allowance", STANDARDS[record.standard]
+            "Of which overlays", write(record.allowance - record.model_allowance), note="and individual assessments"
         ),
-        Figure("Of which overlays", write(record.allowance - record.model_allowance), note="with assessed loans"),
-        Figure("Coverage", percent(record.allowance / record.balance, 2), note=f"of {write(record.balance)}"),
+        Figure("Coverage ratio", percent(record.allowance / record.balance, 2), note=f"of {write(record.balance)}"),
     ]
     if moved := record.roll_forward:
         note = f"net charge-offs {write(moved.charge_offs - moved.recoveries)}"
@@ -38,8 +39,10 @@ def show(close: Close) -> None:
     if figure := pack.chart_of(close, sheet):
         display.chart(figure)
     for at, table in enumerate(sheet.tables):
-        st.markdown(f"**{plain(table.title)}**")
-        if set(WORDY) & set(table.rows):
+        is_wordy = bool(set(WORDY) & set(table.rows))  # its headers can have no help, so its title has theirs
+        labels = [table.title, *table.rows] if is_wordy else [table.title]
+        st.markdown(f"**{plain(table.title)}**", help=define_terms(", ".join(labels)) or None)
+        if is_wordy:
             st.table(table.shown.written().map(plain).rename(columns=plain), hide_index=True, border="horizontal")
         else:
             display.table(table.shown, f"{sheet.name.lower()}-{at + 1}-{close.as_of}")
@@ -60,7 +63,7 @@ def _files(close: Close) -> None:
             )
         wanted = close.stored is not None and st.button("Rerun it", icon=":material/replay:")
     if wanted:
-        with errors.in_place() as attempt, st.spinner("Working it out again"):
+        with errors.in_place() as attempt, st.spinner("Rerunning the close"):
             found = rerun(close)
         if attempt.failed:
             return

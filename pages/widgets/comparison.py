@@ -6,7 +6,7 @@ from engine.joint.settings import short_title
 from engine.views import joint_tables
 from engine.views.charts import prepayment
 from engine.workspace.joint import Comparison
-from pages.widgets import display, view
+from pages.widgets import display, labeled, view
 from pages.widgets.display import plain
 
 SAMPLES = {"folds": "Cross-validation", "later": "Out of time"}
@@ -36,7 +36,7 @@ def show(comparison: Comparison) -> None:
             display.table(joint_tables.tests_table(comparison, out_of_time), f"t-tests{suffix}")
 
     st.subheader("By start month and horizon", anchor=False)
-    against = st.selectbox(
+    against = labeled.selectbox(
         "As differences from",
         **view.one_of("joint-against", comparison.models, None),
         index=None,

@@ -90,7 +90,7 @@ BY_FLAG = {f"--{_FLAG_OF.get(option, option).replace('_', '-')}": each for optio
     "--dataset": Control("Book to score"),
     "--year": Control("As of"),
     "--where": Control("Part of the book"),
-    "--severity": Control("A default loses"),
+    "--severity": Control("LGD"),
     "--exchange-rate": Control("Exchange rate"),
     "--prepayment": Control("Loans prepay by"),
     "--standard": Control("Standard"),

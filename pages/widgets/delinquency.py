@@ -12,7 +12,7 @@ from pages.widgets import display, session, view
 
 
 def show(run: Run, book: BookKeywords) -> None:
-    found = session.shared(delinquency, "Counting the late loans")(run, **book)
+    found = session.shared(delinquency, "Counting the delinquent loans")(run, **book)
     parts = {"quarter": "By quarter"} if len(found.by_quarter) else {}
     shown = view.tabs("delinquency", parts | {"vintage": "By vintage", "rolls": "Roll rates"})
     if shown == "rolls":

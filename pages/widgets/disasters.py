@@ -14,14 +14,14 @@ from engine.scenario.presets import PRECEDENTS
 from engine.scenario.reach import title_of
 from engine.scenario.scenario import KINDS, LONGEST_TRACK, Scenario, Shock
 from engine.views import places
-from pages.widgets import errors, frame, outlook, session, shocks, view
+from pages.widgets import errors, frame, labeled, outlook, session, shocks, view
 from pages.widgets.display import plain
 
 OWN = "own"
 DAMAGE = {
-    "homes": ("Late loans with a badly damaged home (%)", 100.0),
-    "insured": ("Of those, insured or made good by aid (%)", 100.0),
-    "value_lost": ("Value that each of the others loses (%)", 95.0),
+    "homes": ("Delinquent loans with a badly damaged home (%)", 100.0),
+    "insured": ("Of those, covered by insurance or aid (%)", 100.0),
+    "value_lost": ("Value lost by each uninsured home (%)", 95.0),
 }
 
 
@@ -65,7 +65,7 @@ def _bound(disaster: Shock, name: str, value: Any, fields: Callable[[Any], dict[
 def controls(disaster: Shock, areas: Areas) -> None:
     titles = places.titles(areas) | places.titles(sites_of(areas))
     titles |= {area: title_of(area, areas) for area in disaster.track if area not in titles}
-    st.multiselect(
+    labeled.multiselect(
         "Where it strikes",
         list(titles),
         format_func=titles.__getitem__,
@@ -75,10 +75,12 @@ def controls(disaster: Shock, areas: Areas) -> None:
         help="Several places make a track, in this order.",
         **_bound(disaster, "track", list(dict.fromkeys(disaster.track)), lambda track: {"track": track, "states": ()}),
     )
-    st.toggle("Clicks draw a track", help="Otherwise a click on the map moves the disaster.", **view.switch("track"))
+    labeled.toggle(
+        "Clicks draw a track", help="Otherwise a click on the map moves the disaster.", **view.switch("track")
+    )
     _severity(disaster)
     usual_km = places.usual_radius_km(areas)
-    st.slider(
+    labeled.slider(
         "Reach (km)",
         min(max(usual_km / 30, 0.1), float(disaster.radius_km)),
         max(2 * usual_km, float(disaster.radius_km)),
@@ -90,7 +92,9 @@ def controls(disaster: Shock, areas: Areas) -> None:
     with st.expander("Delinquency and insurance"):
         bound = _bound(disaster, "size", max(float(disaster.size), 0.1), lambda size: {"size": size})
         most = float(KINDS["disaster"].limits[1])
-        st.number_input("Loans on the track that go 90 days past due (%)", 0.1, most, step=1.0, format="%g", **bound)
+        labeled.number_input(
+            "Loans on the track that go 90 days past due (%)", 0.1, most, step=1.0, format="%g", **bound
+        )
         for name in DAMAGE:
             _damage(disaster, name)
 
@@ -105,13 +109,15 @@ def _severity(disaster: Shock) -> None:
         return {"size": chosen.size, "radius_km": (disaster if has_own_reach else chosen).radius_km}
 
     titles = {name: each.title for name, each in PRECEDENTS.items()} | ({OWN: "Your own"} if like == OWN else {})
-    st.selectbox("How severe", list(titles), format_func=titles.__getitem__, **_bound(disaster, "like", like, fields))
+    labeled.selectbox(
+        "How severe", list(titles), format_func=titles.__getitem__, **_bound(disaster, "like", like, fields)
+    )
 
 
 def _damage(disaster: Shock, name: str) -> None:
     (title, most), damage = DAMAGE[name], disaster.model_dump()["damage"]
     bound = _bound(disaster, name, float(damage[name]), lambda value: {"damage": damage | {name: value}})
-    st.number_input(title, 0.0, most, step=5.0, format="%g", **bound)
+    labeled.number_input(title, 0.0, most, step=5.0, format="%g", **bound)
 
 
 def move(disaster: Shock, names: dict[str, str]) -> None:
@@ -119,7 +125,7 @@ def move(disaster: Shock, names: dict[str, str]) -> None:
     here = next((area for area in names if disaster.track == (area,)), None)
     bound = _bound(disaster, "move", here, lambda area: {"track": [area], "states": ()} if area else {})
     title, hint = "Move the disaster to", "One of these places"
-    st.selectbox(title, list(names), None, format_func=names.__getitem__, placeholder=hint, width=340, **bound)
+    labeled.selectbox(title, list(names), None, format_func=names.__getitem__, placeholder=hint, width=340, **bound)
 
 
 def toolbar(disaster: Shock, severity: str | float | None) -> None:
@@ -131,13 +137,13 @@ def toolbar(disaster: Shock, severity: str | float | None) -> None:
             st.switch_page(frame.page(page))
     scenario = Scenario(shocks=(disaster,), severity=None if severity is None else str(severity))
     with st.popover("Save and share", icon=":material/save:"):
-        st.caption("This page's URL holds the disaster. A saved one can be weighed in an allowance or a close.")
+        st.caption("This page's URL holds the disaster. A saved one can be weighted in an allowance or a close.")
         st.download_button("Download as JSON", scenario.to_json(), "disaster.json", on_click="ignore")
         if session.access().read_only:
             return
         with st.form("save", border=False):
-            name = st.text_input("Name of the scenario").strip()
-            replace = st.checkbox("Replace a scenario of that name")
+            name = labeled.text_input("Name of the scenario").strip()
+            replace = labeled.checkbox("Replace a scenario of that name")
             if st.form_submit_button("Save"):
                 with errors.in_place():
                     save_scenario(session.workspace(), scenario, name, replace=replace)

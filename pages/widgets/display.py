@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from engine.base.errors import FrailtyError
-from engine.views.glossary import GLOSSARY
+from engine.views.glossary import define_terms
 from engine.views.tables import Shown
 from engine.workspace.downloads import EXCEL_ROWS, csv_bytes, excel_bytes
 from pages.widgets import browser
@@ -39,7 +39,7 @@ def message(text: str) -> str:
 
 
 class Figure(NamedTuple):
-    """A headline figure. `term` is an entry of the glossary."""
+    """A headline figure. Its hover help defines the terms in its title, and `term` of the glossary too."""
 
     title: str
     value: str
@@ -61,7 +61,7 @@ def headlines(*figures: Figure) -> None:
                 plain(note) if note else None,
                 delta_color="off",
                 delta_arrow="off",
-                help=GLOSSARY[term] if term else None,
+                help=define_terms(title, *filter(None, [term])) or None,
                 border=True,
                 height="stretch",
             )
@@ -79,10 +79,18 @@ def chart(figure: go.Figure, key: str | None = None) -> None:
 def table(shown: Shown, file_name: str) -> None:
     """A table with its downloads, which hold the unrounded figures."""
     styled = shown.rows.head(SHOWN_ROWS).style.format(dict(shown.formats), na_rep="–", precision=3)
-    st.dataframe(styled, hide_index=True, placeholder="–", height="content" if len(shown.rows) <= 16 else "auto")
+    st.dataframe(
+        styled,
+        hide_index=True,
+        placeholder="–",
+        height="content" if len(shown.rows) <= 16 else "auto",
+        column_config={
+            title: st.column_config.Column(help=text) for title in shown.rows if (text := define_terms(title))
+        },
+    )
     if len(shown.rows) > SHOWN_ROWS:
         st.caption(f"The first {SHOWN_ROWS:,} of {len(shown.rows):,} rows. The downloads have them all.")
-    downloads(shown.rows, file_name)
+    downloads(shown.for_download(), file_name)
 
 
 def warnings(sentences: Sequence[str]) -> None:

@@ -11,7 +11,7 @@ from engine.data.columns import Event, label
 from engine.models.settings import PUBLISHED, AnchorKind, ModelKind, TreeSettings
 from engine.views.glossary import GLOSSARY
 from engine.workspace.dataset import Dataset
-from pages.widgets import session, view
+from pages.widgets import labeled, session, view
 
 METRICS = {"auc": "AUC", "log_loss": "Log-loss"}
 SOLVERS = {"grid": "Grid: seconds", "gpboost": "GPBoost, the paper's own: minutes"}
@@ -25,25 +25,25 @@ def event(dataset: Dataset) -> Event:
     return view.select("What to forecast", "event", events, events[0], format_func=str.capitalize, width=220)
 
 
-def span(label: str, name: str, years: list[int], default: tuple[int, int], term: str | None = None) -> tuple[int, int]:
+def span(label: str, name: str, years: list[int], default: tuple[int, int]) -> tuple[int, int]:
     """A slider for a first and a last year."""
     if len(years) < 2:
         st.markdown(f"{label}: {years[0]}, the only year there is for it.")
         return years[0], years[0]
     bound = view.bind(name, view.recall_span(name, years, default), "{0[0]}:{0[1]}".format)
-    first, last = st.slider(label, years[0], years[-1], help=GLOSSARY[term] if term else None, **bound)
+    first, last = labeled.slider(label, years[0], years[-1], **bound)
     return first, last
 
 
 def left_out(dataset: Dataset, window: tuple[int, int]) -> tuple[str, ...]:
     if not dataset.record.predictors:
         return ()
-    chosen = st.multiselect(
+    chosen = labeled.multiselect(
         "Predictors to leave out",
         format_func=label,
         placeholder="None",
-        help="Those that tell whether a loan is behind are left out by default. A run that has one forecasts only a "
-        "year, because no projection can hold it for life.",
+        help="Those that show delinquency are left out by default. A run that has one forecasts only a "
+        "year, because a projection cannot hold it fixed for life.",
         **view.several(f"without-{dataset.name}", dataset.record.predictors, left_out_of(dataset, window)),
     )
     return tuple(sorted(chosen))
@@ -62,14 +62,14 @@ def anchor(dataset: Dataset, model: str, left_out: tuple[str, ...]) -> AnchorKin
 
 def tuning(solver: str) -> dict[str, Any] | None:
     """Fields of `Tuning`."""
-    if not st.toggle(
+    if not labeled.toggle(
         "Tune the trees", help="Tries several settings, and keeps what best predicts the last training year."
     ):
         return None
     return {
-        "metric": st.selectbox("Judge by", list(METRICS), format_func=METRICS.__getitem__, width=140),
-        "seconds": st.number_input("Seconds for each search", 1, None, 30, 10, width=180),
-        "full_grid": solver == "gpboost" and st.toggle("The paper's whole grid, which takes hours"),
+        "metric": labeled.selectbox("Tuning metric", list(METRICS), format_func=METRICS.__getitem__, width=140),
+        "seconds": labeled.number_input("Seconds for each search", 1, None, 30, 10, width=180),
+        "full_grid": solver == "gpboost" and labeled.toggle("The paper's whole grid, which takes hours"),
     }
 
 
@@ -82,12 +82,12 @@ def expert_settings(kind: ModelKind, counts: bool) -> dict[str, Any]:
         if counts or kind.frailty == "layered":
             st.caption("The solver is the grid. GPBoost, the paper's own, takes neither counts nor a layered frailty.")
         else:
-            solver = st.radio(
+            solver = labeled.radio(
                 "Solver", list(SOLVERS), format_func=SOLVERS.__getitem__, horizontal=True, key="solver", **kept
             )
-        paper = solver == "gpboost" and st.toggle(
+        paper = solver == "gpboost" and labeled.toggle(
             "Forecast as the paper does",
-            help="Each area's surprise is then independent, which thins the tail.",
+            help="Each area's forecast error is then independent, which thins the tail.",
         )
         boosting: dict[str, Any] = {}
         search = None
@@ -96,24 +96,24 @@ def expert_settings(kind: ModelKind, counts: bool) -> dict[str, Any]:
                 search = tuning(solver)
             with st.container(horizontal=True):
                 boosting = {
-                    "trees": st.number_input("Trees", 1, 5000, usual.trees, 25, key="trees", **kept),
-                    "max_depth": st.number_input("Depth", 1, 12, usual.max_depth, key="depth", **kept),
-                    "learning_rate": st.number_input(
+                    "trees": labeled.number_input("Trees", 1, 5000, usual.trees, 25, key="trees", **kept),
+                    "max_depth": labeled.number_input("Depth", 1, 12, usual.max_depth, key="depth", **kept),
+                    "learning_rate": labeled.number_input(
                         "Learning rate", 0.001, 10.0, None, 0.05, placeholder="Automatic", key="rate", **kept
                     ),
-                    "min_leaf_rows": st.number_input(
+                    "min_leaf_rows": labeled.number_input(
                         "Rows per leaf", 1, None, usual.min_leaf_rows, 50, key="leaf", **kept
                     ),
-                    "l2": st.number_input("L2 penalty", 0.0, None, usual.l2, 1.0, key="l2", **kept),
+                    "l2": labeled.number_input("L2 penalty", 0.0, None, usual.l2, 1.0, key="l2", **kept),
                 }
-            boosting["monotone"] = st.toggle(
-                "A worse economy or borrower may only raise the risk",
+            boosting["monotone"] = labeled.toggle(
+                "Monotone constraints",
                 True,
-                help=f"{GLOSSARY['Monotone constraint']} Switch it off for the paper's plain trees.",
+                help="Switch them off for the paper's plain trees.",
                 key="monotone",
                 **kept,
             )
-        seed = st.number_input("Seed", 0, 2**31 - 1, 0, key="fit-seed", width=160, **kept)
+        seed = labeled.number_input("Seed", 0, 2**31 - 1, 0, key="fit-seed", width=160, **kept)
     return {
         "solver": solver,
         "gpboost_forecast": "paper" if paper else "joint",

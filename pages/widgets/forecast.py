@@ -20,11 +20,10 @@ from engine.scenario.outlook import DEFAULT_REVERSION, UNKNOWN, Forecast
 from engine.scenario.scenario import Scenario
 from engine.views import economy_tables
 from engine.views.charts import economy as charts
-from engine.views.glossary import GLOSSARY
 from engine.workspace.run import Run
-from pages.widgets import display, fit_controls, session, view
+from pages.widgets import display, fit_controls, labeled, session, view
 
-KINDS = {"(default)": "Random, unless a scenario fixes it", "random": "Random", "given": "Certain"}
+KINDS = {"(default)": "Stochastic, unless a scenario fixes it", "random": "Stochastic", "given": "Deterministic"}
 TYPED_QUARTERS = 8
 REVERSION = ("reversion", 0, 10, DEFAULT_REVERSION)
 CHOICES = ("forecast-", "supportable", "reversion", "own-history", "long-run-", "economy")
@@ -46,17 +45,18 @@ def chosen(run: Run, book: BookKeywords) -> AheadKeywords:
                 found["forecast"] = Forecast.model_validate_json(text)
                 view.publish(_choice(request), text)
         if today != UNKNOWN:
-            found["supportable"] = st.number_input(
+            found["supportable"] = labeled.number_input(
                 "Reasonable and supportable period (years)",
                 step=0.25,
                 format="%g",
                 placeholder="The forecast's length",
-                help=GLOSSARY["Forecast"],
                 **view.optional_number("supportable", 0.0, MOST_QUARTERS / 4),
             )
-        found["reversion"] = st.slider("Reversion period (years)", **view.number(*REVERSION))
-        if st.checkbox("Choose the history", help=GLOSSARY["History"], **view.switch("own-history")):
-            found["history"] = fit_controls.span("History", "history", list(range(first, last + 1)), (first, last))
+        found["reversion"] = labeled.slider("Reversion period (years)", **view.number(*REVERSION))
+        if labeled.checkbox("Choose the years of the long-run average", **view.switch("own-history")):
+            found["history"] = fit_controls.span(
+                "Years of the average", "history", list(range(first, last + 1)), (first, last)
+            )
         usual = resolve_lifetime(run, **book, history=found.get("history")).assumptions.long_run or UNKNOWN
         levels = {}
         for name, level in today:
@@ -64,7 +64,9 @@ def chosen(run: Run, book: BookKeywords) -> AheadKeywords:
                 default = level if getattr(usual, name) is None else getattr(usual, name)
                 bound = view.optional_number(f"long-run-{name}", *map(float, LIMITS[name]))
                 title = f"{sentence(WORDS[name])} in the long run (%)"
-                levels[name] = st.number_input(title, step=0.25, format="%g", placeholder=f"{default:.1f}", **bound)
+                levels[name] = labeled.number_input(
+                    title, step=0.25, format="%g", placeholder=f"{default:.1f}", **bound
+                )
         found["long_run"] = {name: level for name, level in levels.items() if level is not None}
         if today != UNKNOWN:
             kind = view.select("The economy is", "economy", list(KINDS), "(default)", format_func=KINDS.get)

@@ -3,7 +3,6 @@
 import streamlit as st
 
 from engine.views.frailty_parts import dynamics_in_words, parts_table
-from engine.views.glossary import GLOSSARY
 from engine.workspace.run import Run
 from pages.widgets import display
 
@@ -13,6 +12,5 @@ def show(run: Run) -> None:
         st.caption("This model has no frailty.")
     if run.covariance:
         display.table(parts_table(run), "frailty-parts")
-        st.caption(f"Range: {GLOSSARY['Range']}")
     if dynamics := dynamics_in_words(run):
         st.markdown(dynamics)

@@ -10,7 +10,7 @@ from engine.data.loans.options import ImportOptions
 from engine.data.sources import Upload
 from engine.jobs.background import start_import
 from engine.workspace.jobs import Job
-from pages.widgets import errors, jobs, map_choice, questions, reconciliation, session
+from pages.widgets import errors, jobs, labeled, map_choice, questions, reconciliation, session
 from pages.widgets.controls import BY_FLAG, BY_OPTION, OF_COUNTS, OF_LOANS, SPELLING, Control
 from pages.widgets.display import message
 
@@ -26,7 +26,7 @@ def choose_files(
     if uploads or not access.takes_paths:
         return [Upload(file.name, file.getvalue()) for file in uploads], "".join(file.file_id for file in uploads)
     where = "within the import folder" if access.import_folder else "on this machine"
-    typed = st.text_input(f"{path_words} {where}", help="Best for large files.", key=f"{key}-path")
+    typed = labeled.text_input(f"{path_words} {where}", help="Best for large files.", key=f"{key}-path")
     if not typed.strip():
         return [], ""
     with errors.in_place():
@@ -55,13 +55,15 @@ def spelling(identity: str) -> dict[str, Any]:
     """Fields of `Spelling`. Other files start without them."""
     with st.container(horizontal=True, vertical_alignment="bottom"):
         chosen = _choices(SPELLING, identity)
-        sheet = st.text_input(BY_OPTION["sheet"].label, placeholder=_AUTOMATIC, key=f"sheet-{identity}", width=_WIDTH)
+        sheet = labeled.text_input(
+            BY_OPTION["sheet"].label, placeholder=_AUTOMATIC, key=f"sheet-{identity}", width=_WIDTH
+        )
     return chosen | {"sheet": sheet or None}
 
 
 def _choices(controls: dict[str, Control], identity: str) -> dict[str, Any]:
     return {
-        option: st.selectbox(
+        option: labeled.selectbox(
             label,
             list(values),
             None,
@@ -111,7 +113,7 @@ def show() -> None:
 
     with st.container(horizontal=True, vertical_alignment="bottom"):
         usual = workspace.datasets.free_name(source[0].name.split(".")[0] or "loans")
-        name = st.text_input("Name of the data set", placeholder=usual, width=360).strip() or usual
+        name = labeled.text_input("Name of the data set", placeholder=usual, width=360).strip() or usual
         clicked = st.button("Import", type="primary", disabled=bool(trial and trial.problem) or is_running(identity))
     if clicked:
         with errors.in_place():
@@ -134,7 +136,7 @@ def _options(identity: str) -> dict[str, Any]:
                 chosen[option] = field(key=f"{option}-{identity}", width=_WIDTH)
             chosen |= _choices(OF_LOANS | OF_COUNTS, identity)
         with st.container(horizontal=True):
-            chosen["outcomes"] = not st.toggle(BY_FLAG["--no-outcomes"].label, key=f"outcomes-{identity}")
-            chosen["economy"] = st.toggle("Add the economy", True, key=f"economy-{identity}")
-            chosen["all_products"] = not st.toggle(BY_FLAG["--paper-products"].label, key=f"products-{identity}")
+            chosen["outcomes"] = not labeled.toggle(BY_FLAG["--no-outcomes"].label, key=f"outcomes-{identity}")
+            chosen["economy"] = labeled.toggle("Add the economy", True, key=f"economy-{identity}")
+            chosen["all_products"] = not labeled.toggle(BY_FLAG["--paper-products"].label, key=f"products-{identity}")
     return chosen

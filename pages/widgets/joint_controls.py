@@ -11,10 +11,10 @@ from engine.joint.reading import ROLES
 from engine.joint.settings import JOINT_MODELS, MAX_OUTCOMES, Priors
 from engine.workspace.dataset import list_datasets
 from engine.workspace.joint import StoredHistories
-from pages.widgets import errors, importing, jobs, session
+from pages.widgets import errors, importing, jobs, labeled, session
 from pages.widgets.controls import BY_OPTION
 
-LINKS = {"current-value": "The outcomes' current values", "random-effects": "The loan's own effects only"}
+LINKS = {"current-value": "The outcomes' current values", "random-effects": "The loan's random effects"}
 
 
 def new_histories() -> None:
@@ -27,8 +27,8 @@ def new_histories() -> None:
     monthly = [each.name for each in list_datasets(workspace) if has_histories(each)]
     dataset = None
     if monthly and not source:
-        dataset = st.selectbox("Or a data set of agency files or monthly snapshots", monthly, None)
-    event = st.selectbox("The event is", ["prepayment", "default"], accept_new_options=bool(source), width=200)
+        dataset = labeled.selectbox("Or a data set of agency files or monthly snapshots", monthly, None)
+    event = labeled.selectbox("The event is", ["prepayment", "default"], accept_new_options=bool(source), width=200)
     options = _how_to_read(identity) if source else {}
     with st.container(horizontal=True):
         busy = importing.is_running(identity)
@@ -48,17 +48,17 @@ def _how_to_read(identity: str) -> dict[str, Any]:
     """Keywords of `import_histories`."""
     with st.container(horizontal=True, vertical_alignment="bottom"):
         headers = {
-            role: st.text_input(
+            role: labeled.text_input(
                 f"Column: {ROLES[role].title}", placeholder="By its name", help="Type None if no column is."
             ).strip()
             for role in ("loan_id", "month", "event", "other_exit", "origination_date")
         }
     with st.container(horizontal=True, vertical_alignment="bottom"):
         title, times = BY_OPTION["time"]
-        time = st.selectbox(
+        time = labeled.selectbox(
             title, list(times), None, format_func=times.__getitem__, placeholder="By the rows", width=200
         )
-        outcomes = st.multiselect("Outcomes", [], accept_new_options=True, placeholder="The numbers that change")
+        outcomes = labeled.multiselect("Outcomes", [], accept_new_options=True, placeholder="The numbers that change")
     mapping = {role: "" if header == "None" else header for role, header in headers.items() if header}
     return {"mapping": mapping, "time": time, "outcomes": outcomes, **importing.spelling(identity)}
 
@@ -67,18 +67,18 @@ def new_fit(data: StoredHistories, expanded: bool) -> None:
     record = data.record
     with st.expander("Fit a model", expanded=expanded):
         with st.container(horizontal=True):
-            model = st.selectbox("Model", list(reversed(JOINT_MODELS)), format_func=JOINT_MODELS.__getitem__)
-            link = st.selectbox(
-                "The hazard sees", list(LINKS), format_func=LINKS.__getitem__, disabled=model.startswith("cox")
+            model = labeled.selectbox("Model", list(reversed(JOINT_MODELS)), format_func=JOINT_MODELS.__getitem__)
+            link = labeled.selectbox(
+                "Link to the hazard", list(LINKS), format_func=LINKS.__getitem__, disabled=model.startswith("cox")
             )
-        outcomes = st.multiselect(
+        outcomes = labeled.multiselect(
             "Outcomes", record.outcomes, record.outcomes[:MAX_OUTCOMES], format_func=label, max_selections=MAX_OUTCOMES
         )
-        covariates = st.multiselect("Covariates", record.covariates, record.covariates, format_func=label)
+        covariates = labeled.multiselect("Covariates", record.covariates, record.covariates, format_func=label)
         with st.container(horizontal=True):
             with st.popover("Priors"):
                 priors = {
-                    name: st.number_input(label(name), 1e-9, None, usual, format="%g")
+                    name: labeled.number_input(label(name), 1e-9, None, usual, format="%g")
                     for name, usual in Priors().model_dump().items()
                 }
             clicked = st.button("Fit", type="primary", disabled=not outcomes)
@@ -93,15 +93,15 @@ def new_fit(data: StoredHistories, expanded: bool) -> None:
 
 def new_comparison(data: StoredHistories) -> None:
     known = data.record.outcomes
-    outcomes = st.multiselect(
+    outcomes = labeled.multiselect(
         "Outcomes to compare on", known, known[:MAX_OUTCOMES], format_func=label, max_selections=MAX_OUTCOMES
     )
     with st.container(horizontal=True, vertical_alignment="bottom"):
         folds, horizon = (
-            st.number_input("Folds", 2, 20, 10, width=140),
-            st.number_input("Horizon (months)", 1, 60, 12, width=160),
+            labeled.number_input("Folds", 2, 20, 10, width=140),
+            labeled.number_input("Horizon (months)", 1, 60, 12, width=160),
         )
-        univariate = len(outcomes) > 1 and st.checkbox(
+        univariate = len(outcomes) > 1 and labeled.checkbox(
             "Also each outcome alone", help="Whether several outcomes beat one."
         )
         clicked = st.button(

@@ -8,7 +8,7 @@ import streamlit as st
 
 from engine.api import preview
 from engine.data.sources import Upload
-from pages.widgets import session
+from pages.widgets import labeled, session
 from pages.widgets.controls import BY_OPTION
 
 MAPS = BY_OPTION["areas"].values
@@ -31,7 +31,7 @@ def choose(shapes: Shapes, identity: str) -> dict[str, Any]:
             fields = session.kept(
                 "shape fields", shapes.identity, lambda: preview.shape_fields(session.workspace(), shapes.files)
             )
-            chosen["area_key"] = st.selectbox(
+            chosen["area_key"] = labeled.selectbox(
                 BY_OPTION["area_key"].label,
                 fields,
                 None,
@@ -41,14 +41,14 @@ def choose(shapes: Shapes, identity: str) -> dict[str, Any]:
                 width=360,
             )
         else:
-            chosen["areas"] = st.selectbox(
+            chosen["areas"] = labeled.selectbox(
                 BY_OPTION["areas"].label, list(MAPS), format_func=MAPS.__getitem__, key=f"areas-{identity}", **auto
             )
         if chosen.get("areas") == "points":
-            chosen["hexagon_km"] = st.number_input(
+            chosen["hexagon_km"] = labeled.number_input(
                 BY_OPTION["hexagon_km"].label, 0.1, 2000.0, None, 5.0, placeholder=auto["placeholder"], width=260
             )
-        chosen["currency"] = st.selectbox(
+        chosen["currency"] = labeled.selectbox(
             BY_OPTION["currency"].label,
             CURRENCIES,
             accept_new_options=True,

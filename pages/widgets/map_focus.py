@@ -1,11 +1,8 @@
 """Finding one's way on the Map page: the chosen area, and where the map flies."""
 
-import streamlit as st
-
 from engine.data.areas.value import Areas
 from engine.views import places
-from engine.views.glossary import GLOSSARY
-from pages.widgets import view
+from pages.widgets import labeled, view
 from pages.widgets.maps import Focus
 
 UNKNOWN = "(unknown)"
@@ -15,17 +12,16 @@ _FOCUS, _FOLLOWED = "the map's focus", "the choices that the map has followed"
 
 def choose(areas: Areas, titles: dict[str, str]) -> tuple[str | None, Focus]:
     """The map flies to an area or a region that is newly chosen here, or by a link."""
-    area = st.selectbox(
+    area = labeled.selectbox(
         places.heading(areas),
         index=None,
         format_func=titles.__getitem__,
         placeholder="Click the map, or search",
-        help=GLOSSARY["ZIP3"] if areas.kind == "zip3" else None,
         **view.one_of("area", list(titles), None),
     )
     region = None
     if regions := places.regions(areas):
-        region = st.selectbox(
+        region = labeled.selectbox(
             "Zoom to",
             index=None,
             format_func=regions.__getitem__,

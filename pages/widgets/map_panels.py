@@ -10,7 +10,7 @@ from engine.scenario.scenario import Scenario
 from engine.views.charts import map_layers
 from engine.views.charts.choropleth import Atlas, on_one_scale
 from engine.workspace.run import Run
-from pages.widgets import book, book_maps, display, map_focus, maps, run_maps, session, view
+from pages.widgets import book, book_maps, display, labeled, map_focus, maps, run_maps, session, view
 
 
 class MapChoices(NamedTuple):
@@ -35,7 +35,9 @@ def choose_beside(years: Sequence[int], runs: dict[str, Run]) -> int | Run | Non
     if not offered:
         return None
     hint = "Another year or run" if years else "Another run"
-    chosen = st.selectbox("Beside it", index=None, placeholder=hint, **view.one_of("beside", list(offered), None))
+    chosen = labeled.selectbox(
+        "Compare with", index=None, placeholder=hint, **view.one_of("beside", list(offered), None)
+    )
     if not chosen:
         return None
     return session.loaded(offered[chosen]) if isinstance(offered[chosen], Run) else offered[chosen]
@@ -93,7 +95,7 @@ def _show(chosen: MapChoices, panels: Sequence[Panel], currency: str) -> None:
     maps.legend(panels[0].atlas, "panels", panels[0].frame)
     if chosen.raised:
         tallest = money(panels[0].atlas.largest_exposure, currency)
-        st.caption(display.plain(f"Height is an area's exposure. The greatest on this scale is {tallest}."))
+        st.caption(display.plain(f"Height is an area's balance. The greatest on this scale is {tallest}."))
     for panel in panels:
         maps.say_figure(panel.atlas, panel.frame, chosen.area, panel.heading if len(panels) > 1 else "")
     clicked = view.recall("area")

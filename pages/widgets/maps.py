@@ -13,7 +13,7 @@ from engine.views.charts import pictures, plane
 from engine.views.charts.choropleth import Atlas
 from engine.views.charts.deck import Scene, build_deck
 from engine.views.charts.outlines import outlines_of
-from pages.widgets import browser, documents
+from pages.widgets import browser, documents, labeled
 from pages.widgets.display import plain
 
 NO_MAP = (
@@ -127,7 +127,7 @@ def legend(atlas: Atlas, key: str, frame: Any) -> None:
         st.html(atlas.scale.legend(), width=460)
         if browser.screen().has_webgl:
             st.session_state[toggle] = st.session_state.get(_STILL, False)
-            st.toggle("Still picture", key=toggle, on_change=switch, help="To copy, or if the map stays blank.")
+            labeled.toggle("Still picture", key=toggle, on_change=switch, help="To copy, or if the map stays blank.")
         else:
             st.caption("This browser has no WebGL, so the map is a still picture.", width="content")
     if note := atlas.notes.get(frame):

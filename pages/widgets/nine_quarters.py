@@ -20,8 +20,8 @@ def show(run: Run, chosen: LifeKeywords) -> None:
     request = resolve(run, True, **book_part(chosen))
     life: LifeKeywords = {**chosen, "as_of": request.assumptions.as_of}
     names = board_scenarios(run.workspace)
-    scenario: str | BoardScenario = view.select("The Board's scenario", "board", names, names[0])
-    words = "Or the Board's own files: a scenario, and its Historic Domestic file"
+    scenario: str | BoardScenario = view.select("Supervisory scenario", "board", names, names[0])
+    words = "Or the Federal Reserve's own files: a scenario, and its Historic Domestic file"
     files = [] if session.access().read_only else st.file_uploader(words, accept_multiple_files=True)
     identity = (run, life, scenario, [file.file_id for file in files])
     try:
@@ -40,18 +40,18 @@ def show(run: Run, chosen: LifeKeywords) -> None:
         "By your own model", percent(found.own.loss / found.balance, 2), note=money(found.own.loss)
     )
     display.headlines(
-        Figure("Nine-quarter loss rate", percent(found.loss_rate, 2), "Nine-quarter loss rate", money(found.loss)),
+        Figure("Nine-quarter loss rate", percent(found.loss_rate, 2), note=money(found.loss)),
         *filter(None, [own]),
     )
     st.caption(
         display.plain(
             f"{found.scenario}, for {money(found.balance)} of first liens on {day_in_words(found.as_of)}. The sliders "
-            "have no part in it."
+            "do not affect it."
         )
     )
     display.chart(charts.nine_quarters(found))
     display.table(economy_tables.beside_the_banks(found), f"nine-quarter-rates-{found.as_of}")
     display.table(economy_tables.nine_quarters_table(found), f"nine-quarters-{found.as_of}")
     display.warnings(found.warnings)
-    with st.expander("How the Board's model works"):
+    with st.expander("How the supervisory model works"):
         st.markdown("\n".join(f"- {display.plain(each)}" for each in found.conventions))

@@ -39,10 +39,10 @@ def show(run: Run) -> None:
     words, write = loss_words(year), partial(money, currency=year.currency)
     share = f"{rate(year.expected_loss / (year.balance or 1))} of {write(year.balance)}"
     figures = [
-        Figure(f"{words.expected}, {short_period(year)}", write(year.expected_loss), book.term_for(year), share),
-        Figure("99% quantile", write(year.value_at_risk().value), "Value at risk", "one year in 100 is worse"),
+        Figure(f"{words.expected}, {short_period(year)}", write(year.expected_loss), note=share),
+        Figure("99% VaR", write(year.value_at_risk().value), note="one year in 100 is worse"),
     ]
-    whole_life = "Over the whole life" if year.is_defaulted_balance else f"{words.expected}, whole life"
+    whole_life = "Lifetime defaulted balance" if year.is_defaulted_balance else f"{words.expected}, lifetime"
     with headline_place.container():
         display.headlines(*figures, Figure(whole_life, "…"))
     caption = f"{counted(year.loans, 'loan')} on {day_in_words(year.as_of)}. {year.meaning}"
@@ -67,13 +67,13 @@ def show(run: Run) -> None:
         if run.record.anchor:
             published.offer_the_economy(loans["dataset"] or run.dataset)
 
-    with st.spinner("Following the loans to maturity"):
+    with st.spinner("Projecting the loans to maturity"):
         lifetime = lifetime_outline(run, **life)
     note = "the Lifetime page has questions first" if lifetime.questions else "undiscounted"
     with headline_place.container():
         display.headlines(*figures, Figure(whole_life, write(lifetime.expected_loss), "Lifetime loss", note))
     if year.noun == "loss" and lifetime.lgd is not None and rate(lifetime.lgd) != rate(year.lgd):
-        caption += f" That is for twelve months; over the whole life the mean LGD is {rate(lifetime.lgd)}."
+        caption += f" That is for twelve months; the lifetime mean LGD is {rate(lifetime.lgd)}."
     caption_place.caption(display.plain(f"{caption} {lifetime.prepayment}"))
     with warnings_place.container():
         display.ranked_warnings(list(dict.fromkeys([*year.warnings, *lifetime.warnings])))

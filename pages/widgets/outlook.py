@@ -7,16 +7,19 @@ from engine.api.request import BookKeywords, resolve
 from engine.api.scenarios import named_scenario
 from engine.scenario import presets
 from engine.scenario.scenario import Scenario
-from engine.views.glossary import GLOSSARY
 from engine.workspace.run import Run
-from pages.widgets import answers, fit_controls, forecast, pickers, shocks, view
+from pages.widgets import answers, fit_controls, forecast, labeled, pickers, shocks, view
 from pages.widgets.display import plain
 
 SPEEDS = {"(cpr)": "A constant CPR", "(psa)": "A PSA speed"}
 """A run's name may be anything, but seldom one of these."""
 DEFAULT, RECESSION, REPLAY, STRESS = "(default)", "(recession)", "(replay)", "(stress)"
-OWN = {STRESS: "As on the Stress page", RECESSION: "The baseline, or your own recession", REPLAY: "Past years again"}
-HORIZONS = {"life": "Whole life", **{str(years): f"{years} years" for years in (2, 3, 5, 10)}}
+OWN = {
+    STRESS: "As on the Stress page",
+    RECESSION: "The baseline, or your own recession",
+    REPLAY: "Replay of past years",
+}
+HORIZONS = {"life": "Lifetime", **{str(years): f"{years} years" for years in (2, 3, 5, 10)}}
 _JOBLESS, _FALL = ("jobless", 0.0, 10.0, 0.0), ("fall", 0, 50, 0)
 _ONSET, _LENGTH = ("onset", 1, 5, 2), ("length", 1, 8, 2)
 
@@ -32,7 +35,7 @@ def ahead(run: Run, book: BookKeywords) -> AheadKeywords:
     chosen: AheadKeywords = {}
     with st.sidebar:
         titles = {
-            DEFAULT: newest.name if newest else "The published equation" if run.record.anchor else "The history's CPR"
+            DEFAULT: newest.name if newest else "The published equation" if run.record.anchor else "The historical CPR"
         }
         titles |= {name: name for name in runs if runs[name] != newest} | SPEEDS
         how = view.select("Loans prepay by", "prepay", list(titles), DEFAULT, format_func=titles.__getitem__)
@@ -40,13 +43,10 @@ def ahead(run: Run, book: BookKeywords) -> AheadKeywords:
             chosen["prepayment"] = runs[how]
         elif how == "(cpr)":
             chosen["cpr"] = (
-                st.number_input(
-                    "CPR (%)", step=1.0, format="%g", help=GLOSSARY["CPR"], **view.number("cpr", 0.0, 99.0, 15.0)
-                )
-                / 100
+                labeled.number_input("CPR (%)", step=1.0, format="%g", **view.number("cpr", 0.0, 99.0, 15.0)) / 100
             )
         elif how == "(psa)":
-            chosen["psa"] = st.slider("PSA (%)", step=25, help=GLOSSARY["PSA"], **view.number("psa", 0, 1000, 150))
+            chosen["psa"] = labeled.slider("PSA (%)", step=25, **view.number("psa", 0, 1000, 150))
         no_term, no_rate, _ = shares_without_terms(resolve(run, True, **book).portfolio)
         if no_term and (months := answers.number("term_months")):
             chosen["term_months"] = int(months)
@@ -69,7 +69,7 @@ def path(run: Run, names: list[str]) -> str:
     """One of `OWN`, or a scenario's name. A scenario on the Stress page's sliders comes along."""
     own = own_paths(run)
     return view.select(
-        "The economy", "path", [*own, *names], own[0], format_func=lambda name: OWN.get(name, name), width=340
+        "Scenario", "path", [*own, *names], own[0], format_func=lambda name: OWN.get(name, name), width=340
     )
 
 
@@ -89,15 +89,15 @@ def scenario_on(run: Run, chosen: str) -> Scenario | None:
 def sliders(run: Run, chosen: str) -> None:
     """Those that the chosen `path` takes, or else what it holds."""
     if chosen == REPLAY:
-        fit_controls.span("The years whose economy and maps come again", "again", *_replayed_years(run))
+        fit_controls.span("Years to replay, with their economy and frailty", "again", *_replayed_years(run))
     elif chosen == RECESSION:
         with st.container(horizontal=True, gap="medium"):
-            depth = "At the recession's depth, against the baseline."
-            st.slider("Unemployment rises (points)", step=0.5, help=depth, **view.number(*_JOBLESS))
-            st.slider("House prices fall (%)", help=depth, **view.number(*_FALL))
-            st.slider("Reached in (years)", **view.number(*_ONSET))
-            lasts = "At that depth. Then both recover, over the reversion period."
-            st.slider("Lasts (years)", help=lasts, **view.number(*_LENGTH))
+            depth = "At the trough, against the baseline."
+            labeled.slider("Unemployment rises (points)", step=0.5, help=depth, **view.number(*_JOBLESS))
+            labeled.slider("House prices fall (%)", help=depth, **view.number(*_FALL))
+            labeled.slider("Years to the trough", **view.number(*_ONSET))
+            lasts = "Then both recover, over the reversion period."
+            labeled.slider("Years at the trough", help=lasts, **view.number(*_LENGTH))
     elif found := scenario_on(run, chosen):
         st.caption(plain(found.description or "; ".join(map(str, found.ever_active))))
 

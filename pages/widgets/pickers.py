@@ -12,7 +12,7 @@ from engine.views.wording import model_in_words
 from engine.workspace.dataset import Dataset, list_datasets
 from engine.workspace.run import Run, list_runs
 from engine.workspace.shelf import Stored
-from pages.widgets import frame, jobs, scoring, session, view
+from pages.widgets import frame, jobs, labeled, scoring, session, view
 from pages.widgets.display import plain
 
 
@@ -26,7 +26,8 @@ def dataset() -> Dataset:
     if not view.recall("data"):
         view.choose("data", _owner_of_the_run(found.values()) or next(iter(found)))
     bound = view.one_of("data", list(found), None)
-    name = st.sidebar.selectbox("Data set", format_func=lambda name: found[name].title, **bound)
+    with st.sidebar:
+        name = labeled.selectbox("Data set", format_func=lambda name: found[name].title, **bound)
     if is_gone or name is None:
         st.stop()
     return session.loaded(found[name])
@@ -62,7 +63,8 @@ def run_of(chosen: Dataset, event: Event | None = "default") -> Run:
     is_gone = view.is_gone("run", [each.name for each in list_runs(chosen.workspace)], "run")
     if not is_gone and view.recall("run") not in found:  # it is of another data set, or of another event
         view.choose("run", usual_run(found.values()).name)
-    name = st.sidebar.selectbox("Run", **view.one_of("run", list(found), None))
+    with st.sidebar:
+        name = labeled.selectbox("Run", **view.one_of("run", list(found), None))
     if is_gone or name is None:
         st.stop()
     picked = session.loaded(found[name])

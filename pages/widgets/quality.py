@@ -35,13 +35,13 @@ def show(dataset: Dataset) -> None:
     record, account = dataset.record, dataset.reconciliation
     loans = f"up to {record.loans:,} loans a year" if record.counts else f"{record.loans:,} loans"
     display.headlines(
-        Figure("Loan-years kept", f"{record.loan_years:,}", "Loan-year", loans),
+        Figure("Loan-years kept", f"{record.loan_years:,}", note=loans),
         Figure(
             "Set aside",
             f"{account.set_aside.rows if account else sum(record.dropped.values()):,}",
             note=account.source.unit if account else None,
         ),
-        Figure("Defaults", f"{record.defaults:,}", "Default"),
+        Figure("Defaults", f"{record.defaults:,}"),
         Figure("Predictors", f"{len(record.predictors)}", note=f"{len(record.left_out)} left out"),
     )
     if account:

@@ -14,7 +14,7 @@ from engine.data.loans.columns.roles import PLACE_ROLES, ROLES
 from engine.data.reconciliation import SHAPES
 from engine.data.tables.table import Table
 from engine.views.reconciliation import map_words, statuses_table
-from pages.widgets import display
+from pages.widgets import display, labeled
 from pages.widgets.controls import BY_OPTION
 from pages.widgets.display import plain
 
@@ -28,16 +28,16 @@ MAIN_ROLES = {
 }
 MEANINGS = {
     "open": "Open",
-    "default": "Default: 90 days late or worse",
+    "default": "Default: 90+ days past due",
     "prepaid": "Prepaid",
     "other": "Other exit, such as a sale",
 }
 MOST_ASKED = 12
 _WHERE_MISSING = "For the loans of which the file gives none."
 FIELDS: dict[str, Callable[..., object]] = {
-    "as_of": partial(st.date_input, BY_OPTION["as_of"].label, None, "1970-01-01", "2100-01-01"),
-    "term_months": partial(st.number_input, BY_OPTION["term_months"].label, 1, 600, None, 12, help=_WHERE_MISSING),
-    "rate": partial(st.number_input, BY_OPTION["rate"].label, 0.0, 100.0, None, 0.25, help=_WHERE_MISSING),
+    "as_of": partial(labeled.date_input, BY_OPTION["as_of"].label, None, "1970-01-01", "2100-01-01"),
+    "term_months": partial(labeled.number_input, BY_OPTION["term_months"].label, 1, 600, None, 12, help=_WHERE_MISSING),
+    "rate": partial(labeled.number_input, BY_OPTION["rate"].label, 0.0, 100.0, None, 0.25, help=_WHERE_MISSING),
 }
 """The controls of questions that have no choices, by option."""
 
@@ -76,7 +76,7 @@ def show(description: str, table: Table, trial: Trial, answers: Answers) -> None
     with st.container(horizontal=True):
         for which, words in (("keep", "Use as predictors all the same"), ("drop", "Also leave out")):
             st.session_state[f"columns-{which}"] = answers.columns[which]
-            st.multiselect(words, headers, key=f"columns-{which}", on_change=overrule, args=[which])
+            labeled.multiselect(words, headers, key=f"columns-{which}", on_change=overrule, args=[which])
 
 
 def _roles(headers: list[str], trial: Trial, answers: Answers) -> None:
@@ -89,7 +89,7 @@ def _roles(headers: list[str], trial: Trial, answers: Answers) -> None:
         with st.container(horizontal=True, vertical_alignment="bottom"):
             for role in roles:
                 st.session_state[f"role-{role}"] = trial.roles.get(role)
-                st.selectbox(
+                labeled.selectbox(
                     ROLES[role].title,
                     headers,
                     None,
@@ -141,7 +141,7 @@ def ask(trial: Trial, answers: Answers, place: str) -> None:
         else:
             label, titles = BY_OPTION[option]
             choices = {value: _titled(titles.get(value, ""), words) for value, words in question.choices.items()}
-            st.radio(label, list(choices), None, format_func=choices.__getitem__, **control)
+            labeled.radio(label, list(choices), None, format_func=choices.__getitem__, **control)
 
 
 def _titled(title: str, words: str) -> str:
@@ -157,7 +157,7 @@ def _meaning(value: str, label: str, key: str, answers: Answers) -> None:
             answers.statuses.pop(value, None)
 
     st.session_state[key] = answers.statuses.get(value)
-    st.selectbox(
+    labeled.selectbox(
         plain(label),
         list(MEANINGS),
         None,
@@ -182,5 +182,5 @@ def _statuses(trial: Trial, answers: Answers) -> None:
     st.dataframe(statuses_table(trial.statuses).written(), hide_index=True)
     with st.popover("Change a meaning"):
         values = [status.value for status in trial.statuses]
-        value = st.selectbox("Status", values, format_func=lambda value: value or "(blank)")
+        value = labeled.selectbox("Status", values, format_func=lambda value: value or "(blank)")
         _meaning(value, "It means", f"meaning-{value}", answers)

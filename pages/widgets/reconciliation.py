@@ -17,7 +17,7 @@ NET = "Counts follow no single loan, so what entered or left is the net change b
 def show(
     account: Reconciliation, notes: Sequence[str], set_aside: pd.DataFrame | None, unplaced: pd.DataFrame | None
 ) -> None:
-    st.subheader("Reconciliation", anchor=False, help="Hold these figures against your own ledger.")
+    st.subheader("Reconciliation", anchor=False, help="Tie these figures to your own ledger.")
     display.warnings(account.warnings)
     left, right = st.columns([5, 4], gap="medium")
     with left:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import streamlit as st
 
 from engine.api.housekeeping import check_removal, in_words, remove
-from pages.widgets import errors, session, view
+from pages.widgets import errors, labeled, session, view
 from pages.widgets.display import plain
 
 CHOICES = {"dataset": "data", "run": "run", "backtest": "backtest", "histories": "histories", "joint-run": "joint"}
@@ -18,7 +18,7 @@ def offer(kind: str, names: Sequence[str]) -> None:
         return
     noun = workspace.shelves[kind].noun
     with st.popover(f"Remove a {noun}", icon=":material/delete:"):
-        name = st.selectbox(noun.capitalize(), names, None, key=f"remove-{kind}")
+        name = labeled.selectbox(noun.capitalize(), names, None, key=f"remove-{kind}")
         if name is None:
             return
         with errors.in_place():

@@ -9,7 +9,7 @@ from engine.api.results import area_table, partial_year_in_words
 from engine.views.charts import map_layers
 from engine.views.charts.choropleth import Atlas, on_one_scale
 from engine.workspace.run import Run
-from pages.widgets import session, view
+from pages.widgets import labeled, session, view
 
 SECONDS_PER_YEAR = 1.0
 _PLAYING = "the map's last step"
@@ -83,4 +83,4 @@ def _controls(years: list[int], year: int, is_playing: bool) -> None:
         bound = view.bind("year", year)
         if is_playing:  # a slow browser sends back an earlier year, which is no choice
             del bound["on_change"]
-        st.select_slider("Year", years, label_visibility="collapsed", disabled=is_playing, **bound)
+        labeled.select_slider("Year", years, label_visibility="collapsed", disabled=is_playing, **bound)

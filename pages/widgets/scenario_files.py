@@ -11,7 +11,7 @@ from engine.base.errors import FrailtyError, InputError
 from engine.data.sources import Upload
 from engine.scenario.scenario import Scenario
 from engine.workspace.run import Run
-from pages.widgets import removal, session, shocks, view
+from pages.widgets import labeled, removal, session, shocks, view
 from pages.widgets.display import plain
 
 ON_THE_SLIDERS = "(As on the Stress page)"
@@ -46,7 +46,7 @@ def pick(run: Run, book: BookKeywords) -> Scenario:
     """The one on the Stress page's sliders, or else one by name."""
     names = [*([ON_THE_SLIDERS] if shocks.current().active else []), *offered(run, book)]
     if not names:
-        raise InputError("No scenario is at hand for this run. Make one with the sliders on the Stress page.")
+        raise InputError("No scenario is available for this run. Make one with the sliders on the Stress page.")
     name = view.select("Scenario", "mapped", names, names[0])
     return shocks.current() if name == ON_THE_SLIDERS else find_scenario(run.workspace, name)
 
@@ -63,7 +63,7 @@ def toolbar(scenario: Scenario, names: list[str], severity: str | float | None) 
     whole = scenario.model_copy(update={"severity": None if severity is None else str(severity)})
     st.session_state["scenario-name"] = scenario.name or None
     hint = "Pick one, or move a slider" if names else "Move a slider to make a scenario"
-    st.selectbox(
+    labeled.selectbox(
         "Scenario",
         list(dict.fromkeys([*names, *filter(None, [scenario.name])])),
         None,
@@ -78,8 +78,8 @@ def toolbar(scenario: Scenario, names: list[str], severity: str | float | None) 
         st.download_button("Download as JSON", whole.to_json(), "scenario.json", on_click="ignore")
         if not read_only:
             with st.form("save", border=False):
-                name = st.text_input("Name of the scenario").strip()
-                replace = st.checkbox("Replace a scenario of that name")
+                name = labeled.text_input("Name of the scenario").strip()
+                replace = labeled.checkbox("Replace a scenario of that name")
                 if st.form_submit_button("Save", disabled=not scenario.active):
                     try:
                         shocks.adopt(save_scenario(workspace, whole, name, replace=replace))

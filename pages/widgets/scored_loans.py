@@ -14,7 +14,7 @@ from engine.views.reconciliation import STATUSES
 from engine.views.wording import VERBS, rate
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
-from pages.widgets import book, display, errors, session, view
+from pages.widgets import book, display, errors, labeled, session, view
 from pages.widgets.display import Figure
 
 _predict = session.shared(results.predict, "Scoring the book")
@@ -60,7 +60,7 @@ def choose(run: Run) -> Scored:
 def explain_one(run: Run, scored: Scored) -> None:
     scores = scored.probabilities
     riskiest = scores.loc[scores["pd"].idxmax(), "loan_id"]
-    typed = st.text_input(
+    typed = labeled.text_input(
         scored.row.capitalize(),
         placeholder=f"{riskiest}, the likeliest to {VERBS[run.event]}",
         width=360,
@@ -73,7 +73,11 @@ def explain_one(run: Run, scored: Scored) -> None:
     loan = one.loans.iloc[0]
     own = scores[scores["loan_id"] == loan["loan_id"]].iloc[0]
     figures = [
-        Figure(f"Probability of {run.event} in 12 months", rate(own["pd"]), note=STATUSES.get(own.get("status"))),
+        Figure(
+            "12-month PD" if run.event == "default" else "12-month prepayment probability",
+            rate(own["pd"]),
+            note=STATUSES.get(own.get("status")),
+        ),
         Figure(
             "Mean of the book",
             rate(np.average(scores["pd"], weights=scored.weights)),
@@ -85,10 +89,10 @@ def explain_one(run: Run, scored: Scored) -> None:
     if scored.dataset.currency != DEFAULTS:
         figures.append(Figure("Balance", money(loan["balance"], scored.dataset.currency)))
     place = places.title(run.areas, loan[run.areas.column]) if len(run.areas) else "Nationwide"
-    display.headlines(*figures, Figure("Frailty", odds_factor(one.table.at[0, "frailty"]), "Frailty", place))
+    display.headlines(*figures, Figure("Frailty", odds_factor(one.table.at[0, "frailty"]), note=place))
     display.chart(drivers.waterfall(one, event=run.event))
     start = "the training loans" if run.record.settings.learns else "the run's own latest book"
     st.caption(
         f"The bars start from the mean log-odds of {start}, before frailty. They end at the frailty's expected value, "
-        "while the probability above is a mean over all that it may be."
+        "while the probability above is a mean over its distribution."
     )

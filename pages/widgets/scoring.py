@@ -5,7 +5,7 @@ import streamlit as st
 from engine.api.anchoring import why_not_published
 from engine.api.outline import runs_to_score
 from engine.workspace.dataset import Dataset
-from pages.widgets import frame, published, session, view
+from pages.widgets import frame, labeled, published, session, view
 from pages.widgets.display import message
 
 
@@ -30,7 +30,7 @@ def offer_stored_runs(dataset: Dataset) -> bool:
         return False
     words = "Opens its PDs on Drivers. Losses, Stress and Lifetime then show this book too."
     clicked = st.button("Score it with a stored run", icon=":material/play_arrow:", help=words)
-    name = st.selectbox(
+    name = labeled.selectbox(
         "Stored run",
         list(runs),
         format_func=lambda name: f"{name}, fitted on {runs[name].dataset.title}",

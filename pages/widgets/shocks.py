@@ -16,7 +16,7 @@ from engine.scenario.reach import in_words
 from engine.scenario.scenario import KINDS, Scenario, Shock
 from engine.views import places
 from engine.workspace.run import Run
-from pages.widgets import view
+from pages.widgets import labeled, view
 from pages.widgets.display import plain
 
 FIRST_FIGURES, MOVED = "first figures", "a slider has moved"
@@ -108,15 +108,15 @@ def _where(areas: Areas, regions: dict[str, str], kind: str, shock: Shock | None
         if names := {state: state for state in states} | regions:
             title = f"{places.region_noun(areas).capitalize()}s"
             bound = _bound(kind, "states", states)
-            st.multiselect(title, list(names), format_func=names.__getitem__, placeholder="All", **bound)
+            labeled.multiselect(title, list(names), format_func=names.__getitem__, placeholder="All", **bound)
         if takes_a_centre:
             titles = ({around: around} if around and around not in areas.ids else {}) | places.titles(areas)
             bound = _bound(kind, "around", around, radius_km=_radius_km(areas, shock))
-            st.selectbox("Around an area", list(titles), None, format_func=titles.__getitem__, **bound)
+            labeled.selectbox("Around an area", list(titles), None, format_func=titles.__getitem__, **bound)
         if shock and around:
             step = places.usual_radius_km(areas) / 10
             bound = _bound(kind, "radius_km", float(shock.radius_km))
-            st.number_input("Radius (km)", 0.1, 5000.0, step=step, format="%g", **bound)
+            labeled.number_input("Radius (km)", 0.1, 5000.0, step=step, format="%g", **bound)
 
 
 def _in_brief(kind: str, shock: Shock | None) -> str:
@@ -141,7 +141,7 @@ def _slider(exposure: Exposure, regions: dict[str, str], scenario: Scenario, kin
     key = f"shock-{kind}-size"
     st.session_state[key] = size
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-        st.slider(
+        labeled.slider(
             f"{about.title} ({about.unit})",
             min(low, size),
             max(high, size),
@@ -180,13 +180,13 @@ def sliders(exposure: Exposure, scenario: Scenario, regions: dict[str, str]) -> 
         years = sorted({*range(settings.first_year, settings.last_year + 1), *([replay.year or 0] if replay else [])})
         with st.container(horizontal=True, vertical_alignment="bottom", wrap=False):
             bound = _bound("replay", "year", replay and replay.year, size=1)
-            st.selectbox(
+            labeled.selectbox(
                 "Replay a year's map", years, None, placeholder=reason or "None", disabled=bool(reason), **bound
             )
             _where(areas, regions, "replay", replay, replay is None)
         if not exposure.why_not("persistence"):
             persistence = scenario.first("persistence")
-            st.number_input(
+            labeled.number_input(
                 KINDS["persistence"].title,
                 0.0,
                 1.0,
@@ -194,11 +194,11 @@ def sliders(exposure: Exposure, scenario: Scenario, regions: dict[str, str]) -> 
                 0.1,
                 placeholder="Let the data decide",
                 help="What remains next year of the gap between the nationwide level and its usual one, good or bad. "
-                "0: it passes. 1: it stays.",
+                "0: temporary. 1: permanent.",
                 **_bound("persistence", "size", persistence and persistence.size),
             )
     for at, shock in enumerate(scenario.shocks):
         if shock is not scenario.first(shock.kind) or shock.kind == "disaster":  # it has no slider
             others = Scenario.of(shocks=scenario.shocks[:at] + scenario.shocks[at + 1 :], replay=scenario.replay)
             st.caption(f"Also: {plain(in_words(shock, areas))}")
-            st.button("Take it out", key=f"without-shock-{at}", type="tertiary", on_click=adopt, args=[others])
+            st.button("Remove it", key=f"without-shock-{at}", type="tertiary", on_click=adopt, args=[others])

@@ -19,7 +19,6 @@ from engine.workspace.run import Run
 from pages.widgets import book, display, session, shocks
 from pages.widgets.display import Figure
 
-TERMS = {"expected_loss": "Expected loss", "var_99": "Value at risk", "es_99": "Expected shortfall"}
 PAINT_SECONDS = 0.1
 """The browser paints the first figures in this time. Busy with the rest of the page, it would put that off."""
 BRIEF_WORK = 4e9
@@ -93,10 +92,10 @@ def _draw(pair: Pair, loans: BookKeywords) -> None:
     currency, is_stressed = pair.baseline.currency, pair.stressed is not pair.baseline
     titles, before, after = measure_titles(pair.baseline), pair.baseline.summary(), pair.stressed.summary()
     figures = []
-    for name, term in (TERMS | {"expected_loss": book.term_for(pair.baseline)}).items():
+    for name in titles:
         note = f"from {money(before[name], currency)}" if is_stressed else "baseline"
         title = f"{titles[name]}, {short_period(pair.baseline)}"
-        figures.append(Figure(title, money(after[name], currency), term, note))
+        figures.append(Figure(title, money(after[name], currency), note=note))
     display.headlines(*figures)
     if is_stressed:
         likely = "…" if pair.quick else f"{range_in_words(pair.stressed)}."

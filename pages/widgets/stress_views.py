@@ -16,8 +16,8 @@ from engine.views import tables
 from engine.views.charts import losses, map_layers, theme
 from engine.views.wording import loss_words, measure_titles, with_unit
 from engine.workspace.run import Run
-from pages.widgets import book, display, errors, maps, session, shocks, view
-from pages.widgets.stress_figures import TERMS, Pair, simulate
+from pages.widgets import book, display, errors, labeled, maps, session, shocks, view
+from pages.widgets.stress_figures import Pair, simulate
 
 USUALLY_COMPARED = (PRESETS["mild-recession"].name, PRESETS["housing-crash"].name)
 SHARE_OF_THE_PAGE = 7 / 11
@@ -59,21 +59,21 @@ def show_map(page: Stressed) -> None:
 def show_bridge(page: Stressed) -> None:
     baseline = page.pair.baseline
     titles = measure_titles(baseline)
-    measure = view.select("Figure", "bridge", list(TERMS), "expected_loss", format_func=titles.get, width=220)
+    measure = view.select("Risk measure", "bridge", list(titles), "expected_loss", format_func=titles.get, width=220)
     steps = session.shared(stress.bridge, "Adding the shocks one by one")(
         page.run, page.scenario, measure=measure, **page.loans, **page.simulation
     )
     display.chart(losses.bridge(steps, titles[measure], baseline.currency))
-    st.caption("Shocks multiply each other, so a later one is credited with more.")
+    st.caption("Shocks multiply each other, so more is attributed to a later one.")
     display.downloads(tables.bridge_table(steps, baseline.currency).rows, f"bridge-{baseline.as_of}")
 
 
 def show_comparison(page: Stressed, names: list[str]) -> None:
     """All with the page's LGD, or their amounts would not be of one kind."""
     run, (baseline, stressed, _) = page.run, page.pair
-    compared = {"Baseline": baseline} | ({"On the sliders": stressed} if page.scenario.active else {})
+    compared = {"Baseline": baseline} | ({"Current scenario": stressed} if page.scenario.active else {})
     usual = [name for name in names if name in USUALLY_COMPARED]
-    for name in st.multiselect("Scenarios", **view.several("scenarios", names, usual)):
+    for name in labeled.multiselect("Scenarios", **view.several("scenarios", names, usual)):
         with errors.in_place():
             saved = named_scenario(run.workspace, name) or Scenario()
             other = saved.model_copy(update={"severity": None})
@@ -103,9 +103,9 @@ def show_reverse(page: Stressed) -> None:
     twice = 2 * simulate(run, **loans, **simulation).value_at_risk().value
     unit, multiple = theme.money_unit(twice)
     with st.form("reverse", border=False), st.container(horizontal=True, vertical_alignment="bottom"):
-        measure = st.selectbox("Figure", list(stress.MEASURES), format_func=titles.__getitem__)
+        measure = labeled.selectbox("Risk measure", list(stress.MEASURES), format_func=titles.__getitem__)
         label = display.plain(with_unit("Amount", currency, multiple))
-        amount = st.number_input(label, 0.0, None, float(f"{twice / unit:.2g}"))
+        amount = labeled.number_input(label, 0.0, None, float(f"{twice / unit:.2g}"))
         if st.form_submit_button("Find it", type="primary", disabled=not scenario.active):
             st.session_state["reversal"] = (identity, measure, amount * unit)
     if not (wanted := st.session_state.get("reversal")) or wanted[0] != identity:
@@ -119,4 +119,4 @@ def show_reverse(page: Stressed) -> None:
         st.success(display.plain(said))
         display.ranked_warnings([each for each in found.warnings if each not in stressed.warnings])
         unnamed = found.scenario.model_copy(update={"name": ""})
-        st.button("Put it on the sliders", on_click=shocks.adopt, args=[unnamed])
+        st.button("Apply to the sliders", on_click=shocks.adopt, args=[unnamed])

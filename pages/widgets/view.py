@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import streamlit as st
 
+from pages.widgets import labeled
 from pages.widgets.display import plain
 
 T = TypeVar("T")
@@ -44,9 +45,7 @@ def _linked() -> dict[str, str]:
 def pass_over(name: str) -> None:
     """Say so, once, if a link asked for what is not on offer."""
     if (text := _linked().pop(name, "")) and text == recall(name):
-        words = (
-            f"The link asks for {name} = {text[:80]}, which is not at hand here. The page shows what its controls say."
-        )
+        words = f"The link asks for {name} = {text[:80]}, which is not available. The page shows what its controls say."
         st.toast(plain(words), icon=":material/link_off:", duration="infinite")
 
 
@@ -113,7 +112,7 @@ def is_gone(name: str, existing: Collection[str], noun: str) -> bool:
 
 def select(label: str, name: str, options: Sequence[T], default: T, **more: Any) -> T:
     """A select box that always has a choice."""
-    return cast(T, st.selectbox(label, **one_of(name, options, default), **more))
+    return cast(T, labeled.selectbox(label, **one_of(name, options, default), **more))
 
 
 def recall_several(name: str, default: Sequence[str] = ()) -> list[str]:

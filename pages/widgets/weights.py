@@ -12,7 +12,7 @@ from engine.accounting.allowance import STANDARDS, USUAL_STAGE_RATIO, Standard
 from engine.base.errors import InputError
 from engine.scenario.scenario import Scenario
 from engine.workspace.run import Run
-from pages.widgets import outlook, view
+from pages.widgets import labeled, outlook, view
 from pages.widgets.display import plain
 
 BASELINE = Scenario(name="Baseline")
@@ -64,20 +64,24 @@ def controls(run: Run, names: list[str], usual: Standard = "cecl") -> None:
     weighed = _weighed(run)
     if gone := [path for path in view.recall_several("weighed") if path not in weighed]:
         titles = ", ".join(outlook.OWN.get(path, path) for path in gone)
-        st.warning(plain(f"No longer weighed, since it has been removed or holds no shock: {titles}."))
+        st.warning(plain(f"No longer weighted, since it has been removed or holds no shock: {titles}."))
     own = {path: outlook.scenario_on(run, path) for path in outlook.own_paths(run)}
     offered = {path: each.name for path, each in (own | weighed).items() if each and each.is_stressed}
     offered |= {name: name for name in names if name not in offered}
     with st.container(horizontal=True, vertical_alignment="bottom"):
         standard = view.select("Standard", "standard", list(STANDARDS), usual, format_func=STANDARDS.get, width=130)
         if standard == "ifrs9":
-            st.number_input("Stage 2 from a risk of ×", step=0.5, format="%g", width=170, **view.number(*_STAGE_RATIO))
+            labeled.number_input(
+                "SICR threshold (× PD at origination)", step=0.5, format="%g", width=280, **view.number(*_STAGE_RATIO)
+            )
         bound = view.several("weighed", list(offered))
-        st.multiselect("Scenarios to weigh", format_func=offered.__getitem__, placeholder="The baseline alone", **bound)
+        labeled.multiselect(
+            "Weighted scenarios", format_func=offered.__getitem__, placeholder="The baseline alone", **bound
+        )
     with st.container(horizontal=True):
         for path, scenario in weighed.items():
             title = plain(f"Weight of {scenario.name} (%)")
-            st.number_input(title, step=5.0, format="%g", width=260, **view.number(*_weight(path)))
+            labeled.number_input(title, step=5.0, format="%g", width=260, **view.number(*_weight(path)))
 
 
 def offer(run: Run, path: str, viewed: Scenario) -> None:
@@ -85,4 +89,4 @@ def offer(run: Run, path: str, viewed: Scenario) -> None:
     if viewed.is_stressed and path not in _weighed(run):
         with st.container(horizontal=True, vertical_alignment="center"):
             st.caption(plain(f"{viewed.name} is in the figures above, but has no weight here."), width="content")
-            st.button("Weigh it", on_click=view.choose_several, args=["weighed", [*_weighed(run), path]])
+            st.button("Give it a weight", on_click=view.choose_several, args=["weighed", [*_weighed(run), path]])

@@ -35,7 +35,7 @@ def test_a_forecast_is_typed_or_uploaded_and_moves_the_path_and_the_allowance(vi
 
     lifetime = page.get_by_test_id("stMetricValue").first.inner_text()
     go_to(page, "Overview", "Overview")
-    expect(page.get_by_test_id("stMetric").filter(has_text="whole life")).to_contain_text(lifetime)
+    expect(page.get_by_test_id("stMetric").filter(has_text=", lifetime")).to_contain_text(lifetime)
     go_to(page, "Lifetime", "Lifetime loss")
     page.get_by_text("Your forecast", exact=True).click()
     page.get_by_role("button", name="Remove the forecast").click()

@@ -25,7 +25,7 @@ def read_the_allowance_and_its_report(page, folder):
     download.value.save_as(folder / "report.html")
     report = page.context.new_page()
     report.goto((folder / "report.html").as_uri())
-    for words in (shown, "no accounting opinion", "Over the loans' whole life"):
+    for words in (shown, "no accounting opinion", "Lifetime projection"):
         expect(report.locator("body")).to_contain_text(words)
     report.close()
     return shown
@@ -49,7 +49,7 @@ def test_from_the_first_start(visit, workspace, tmp_path):
     settle(page, "Lifetime loss")
 
     page.get_by_role("radio", name="Allowance").click()
-    page.get_by_role("button", name="Weigh it").click()
+    page.get_by_role("button", name="Give it a weight").click()
     expect(page.get_by_text("Your recession 20%")).to_be_visible()
     shown = read_the_allowance_and_its_report(page, tmp_path)
     baseline = engine.allowance(run)

@@ -44,7 +44,7 @@ def test_an_unknown_status_is_answered_and_the_reconciliation_read_before_a_fit(
     settle(page, "Data")
 
     page.get_by_test_id("stSelectbox").filter(has_text="(50 rows)").get_by_role("combobox").click()
-    page.get_by_role("option", name="Default: 90 days late or worse").click()
+    page.get_by_role("option", name="Default: 90+ days past due").click()
     expect(page.get_by_role("heading", name="Reconciliation")).to_be_visible()
     totals = page.get_by_test_id("stDataFrame").filter(has_text="Set aside")
     expect(totals).to_contain_text(f"Read200{tape['original_balance'].sum()}")

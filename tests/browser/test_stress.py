@@ -7,7 +7,7 @@ from tests.harness.browser import press, settle
 
 
 def quantile(page):
-    return page.get_by_test_id("stMetric").filter(has_text="99% quantile")
+    return page.get_by_test_id("stMetric").filter(has_text="99% VaR")
 
 
 def millions(metric):
@@ -57,6 +57,6 @@ def test_a_slider_gives_a_labelled_estimate_first_and_dims_the_older_chart(visit
     expect(page.get_by_text(re.compile(r"90% range of \$"))).to_be_visible()
     settle(page, "Stress test")
     expect(page.locator(".st-key-stress-results")).to_have_css("opacity", "1")
-    quick = float(re.search(r"99% quantile.*?\$([\d.]+)M", page.evaluate("window.first"))[1])
+    quick = float(re.search(r"99% VaR.*?\$([\d.]+)M", page.evaluate("window.first"))[1])
     assert quick == pytest.approx(millions(quantile(page)), rel=0.03) and page.evaluate("window.dimmed")
     assert "Quick estimate" not in page.get_by_test_id("stMain").inner_text()

@@ -77,9 +77,9 @@ def test_the_page_closes_as_python_does_once_the_overlays_are_reviewed(lender):
     def button(label):
         return next(each for each in app.button if each.label == label)
 
-    assert button("Work out the close").disabled
+    assert button("Compute the close").disabled
     next(each for each in app.checkbox if "reviewed" in each.label).check().run()
-    button("Work out the close").click().run()
+    button("Compute the close").click().run()
     button("Store and lock").click().run()
     assert not app.exception
     own = engine.close(engine.open_run(lender, "run"), "ifrs9", since="q3", keep_overlays="all", draft=True)

@@ -108,7 +108,7 @@ def test_a_scenario_fixes_the_economy_and_has_a_baseline_of_its_kind(anchored, f
     assert frailty(*asked, "--scenario", "mild-recession", "--economy", "random")["var_99"] > found["var_99"]
     assert not frailty(*asked, "--scenario", "regional-disaster")["given_path"]
     page = open_page("lifetime", "run=anchored&data=history&paths=2000&horizon=5&fall=10")
-    assert page.metric[1].label == "99% quantile, given this path"
+    assert page.metric[1].label == "99% VaR, given this path"
     assert engine.base.formatting.money(given["expected_loss"])[1:] in page.metric[0].delta.replace("\\", "")
 
 

@@ -110,7 +110,7 @@ def test_counts_are_loans_and_not_rows_and_have_no_severity():
     figures = {each.label: each.value.replace("\\", "") for each in overview.metric}
     assert (figures["Loans at risk"], figures["Loan-years"]) == ("16,000", "96,000") and "Balance" not in figures
     assert "16,000 loans on 31 December 2014" in words_on(losses)
-    assert not losses.error and "A default loses" not in [box.label for box in losses.selectbox]
+    assert not losses.error and "LGD" not in [box.label for box in losses.selectbox]
 
 
 @pytest.mark.parametrize(

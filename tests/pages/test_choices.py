@@ -35,9 +35,7 @@ def report_asked_for(monkeypatch):
 
 def test_the_maps_year_is_not_the_books_and_the_stress_figures_say_theirs(stocked):
     app = switch_to(open_page("map", "year=2008"), "stress")
-    assert [each.label for each in app.metric] == [
-        f"{title}, 2011" for title in ("Expected loss", "99% quantile", "99% shortfall")
-    ]
+    assert [each.label for each in app.metric] == [f"{title}, 2011" for title in ("Expected loss", "99% VaR", "99% ES")]
 
 
 def test_every_report_has_the_allowance_that_the_visitor_set(stocked, report_asked_for):
@@ -62,7 +60,7 @@ def test_viewing_a_scenario_leaves_the_weights_and_the_allowance_alone(run):
         assert figures_on(app)[4] == wanted
     app.slider(key="choice-jobless").set_value(4.0).run()
     assert "has no weight here" in texts_on(app)
-    press(app, "Weigh it").selectbox(key="choice-path").set_value("Mild recession").run()
+    press(app, "Give it a weight").selectbox(key="choice-path").set_value("Mild recession").run()
     assert "Baseline 67.5%, Housing crash 12.5%, Your recession 20%" in texts_on(app)
 
 
@@ -70,7 +68,7 @@ def test_a_weighed_scenario_that_is_removed_is_not_dropped_in_silence(stocked):
     engine.save_scenario(stocked, CRASH, "mine")
     app = open_page("close", 'weighed=["mine"]')
     remove(stocked, "mine", kind="scenario")
-    assert "No longer weighed" in warnings_on(app.run())[0]
+    assert "No longer weighted" in warnings_on(app.run())[0]
 
 
 def test_a_scenario_reopens_with_its_lgd_and_takes_it_away_again(run):
@@ -166,5 +164,5 @@ def test_an_error_that_ends_a_page_stands_under_its_title(stocked):
 
 def test_a_shock_without_a_slider_can_be_taken_out_alone(stocked):
     both = engine.Scenario(shocks=(*CRASH.shocks, *engine.disaster(["701"]).shocks))
-    app = press(open_page("stress", f"scenario={both.to_json(None)}"), "Take it out")
+    app = press(open_page("stress", f"scenario={both.to_json(None)}"), "Remove it")
     assert figures_on(app) == figures_on(open_page("stress", f"scenario={CRASH.to_json(None)}"))

@@ -15,7 +15,7 @@ def test_it_opens_on_the_estimated_severity(run):
     assert page.metric[0].value.replace("\\", "") == money(
         engine.loss(run, severity="estimated", paths=100).expected_loss
     )
-    assert "is the year's defaults at the assumed severity. The file's own loss on them is" in captions(page)
+    assert "is the year's defaults at the assumed LGD. The file's own loss on them is" in captions(page)
 
 
 def test_without_losses_it_opens_on_the_whole_balance_and_says_what_that_is(stocked):

@@ -124,7 +124,7 @@ def test_a_report_has_one_quantile_for_the_first_year(run):
     exact, drawn = engine.loss(run, paths=20_000).value_at_risk().value, engine.project(run).years["var_99"][0]
     cells = re.findall(r"<td[^>]*>([^<]*)</td>", html)
     assert money(exact) in cells and (money(drawn) not in cells or money(drawn) == money(exact))
-    assert "99% so far" not in html and "on 30 September 2023" in html and "Monthly roll rates" in html
+    assert "Cumulative 99%" not in html and "on 30 September 2023" in html and "Monthly roll rates" in html
 
 
 def test_a_tape_is_known_in_every_month(workspace):

@@ -66,7 +66,7 @@ def test_the_stress_page_states_the_stressed_lgd(run):
 def test_the_overview_has_an_lgd_for_each_horizon(run):
     said = texts_on(open_page("overview"))
     assert stated(engine.loss(run, paths=1000).lgd) in said
-    assert f"over the whole life the mean LGD is {engine.project(run, paths=1000).distribution.lgd:.1%}" in said
+    assert f"the lifetime mean LGD is {engine.project(run, paths=1000).distribution.lgd:.1%}" in said
 
 
 def test_a_report_of_a_part_has_each_sections_lgd_and_says_what_is_of_the_whole(run):
@@ -74,5 +74,5 @@ def test_a_report_of_a_part_has_each_sections_lgd_and_says_what_is_of_the_whole(
     text = html.unescape(report_html(run, scenarios=[], paths=1000, **book))
     year, life = engine.loss(run, paths=1000, **book), engine.project(run, paths=1000, **book).distribution
     assert stated(year.lgd) in text.partition("<h2>")[0] and text.count(stated(year.lgd)) == 1
-    assert stated(life.lgd) in text.partition("Over the loans' whole life")[2]
+    assert stated(life.lgd) in text.partition("Lifetime projection")[2]
     assert "are of all of demo, and not of the loans above" in text

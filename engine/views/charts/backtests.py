@@ -37,7 +37,7 @@ def by_year(
 def against_realized(
     folds: pd.DataFrame, column: str, title: str, currency: str, plain: pd.DataFrame, words: LossWords
 ) -> go.Figure:
-    """Forecasts with the realised loss drawn beside them. For the 99% quantile, it is Figure 5 of the paper."""
+    """Forecasts with the realised loss drawn beside them. For the 99% VaR, it is Figure 5 of the paper."""
     chart = by_year(folds, column, title, currency, plain)
     realized = folds.groupby("year")["realized_loss"].max() / theme.money_unit(folds[column].max())[0]
     colour = theme.faded(theme.GREY, 0.35)
@@ -67,7 +67,7 @@ def percentiles(years: pd.DataFrame) -> go.Figure:
 def total_in_its_band(
     years: pd.DataFrame, model: str, currency: str, plain: pd.DataFrame, words: LossWords
 ) -> go.Figure:
-    """One model's median and 95% band, with what came."""
+    """One model's median and 95% band, with the realized loss."""
     own, colour = years[years["model"] == model], theme.MODEL_COLOURS[model]
     unit, title = theme.money_axis(own[["band_to", "realized_loss"]].max().max(), words.in_the_year, currency)
     chart = theme.figure("Year forecast", title, 400, hovermode="x unified")

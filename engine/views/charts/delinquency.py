@@ -23,14 +23,14 @@ def late_shares(found: Delinquency, by: Literal["quarter", "vintage"]) -> go.Fig
 
 
 def roll_rates(found: Delinquency) -> go.Figure:
-    """Without the late rows of cured loans, which the table has."""
+    """Without the delinquent rows of cured loans, which the table has."""
     rates = found.roll_rates.query("months == '' or status in ['cured', 'default']")
     return moves(rates[list(DESTINATIONS)].to_numpy(), row_titles(rates), [TITLES[name] for name in DESTINATIONS], 420)
 
 
 def moves(chances: np.ndarray, origins: Sequence[str], destinations: Sequence[str], height: int) -> go.Figure:
     """One month's `chances`: origins × destinations."""
-    chart = theme.figure("A month later", None, height)
+    chart = theme.figure("Status next month", None, height)
     chart.add_heatmap(
         x=destinations,
         y=origins,

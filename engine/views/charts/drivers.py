@@ -27,7 +27,7 @@ def ranking(explanation: Explanation, count: int = 12) -> go.Figure:
     for name, title in (("status", STATUS), ("frailty", FRAILTY)):
         if name in explanation.table and (size := explanation.table[name].abs().mean()):
             bars.append((title, size, theme.AMBER))
-    chart = theme.figure("Mean size (log-odds)", None, _height(len(bars)))
+    chart = theme.figure("Mean absolute SHAP value (log-odds)", None, _height(len(bars)))
     names, sizes, colours = zip(*bars, strict=True) if bars else ((), (), ())
     hover = "%{y}: %{x:.3f}<extra></extra>"
     chart.add_bar(x=sizes, y=names, orientation="h", marker_color=colours, hovertemplate=hover)
@@ -121,7 +121,7 @@ def waterfall(explanation: Explanation, count: int = 9, event: Event = "default"
         connector_line={"color": theme.GREY, "width": 1},
         hoverinfo="y+text",
     )
-    for at, words, place in ((row["base"], "Where SHAP values start", "top"), (row["log_odds"], "This loan", "bottom")):
+    for at, words, place in ((row["base"], "Base value", "top"), (row["log_odds"], "This loan", "bottom")):
         chart.add_vline(at, line={"color": theme.GREY, "dash": "dot", "width": 1})
         chart.add_annotation(x=at, y=int(place == "top"), yref="paper", yanchor="bottom", text=words, showarrow=False)
     return chart.update_yaxes(range=[len(steps) + 0.3, -0.6], type="category")

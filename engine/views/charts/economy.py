@@ -20,7 +20,7 @@ def path(name: str, past: pd.DataFrame, paths: dict[str, pd.DataFrame], height: 
     for at, (title, rows) in enumerate(paths.items()):
         rows, colour = rows.head(YEARS_AHEAD), (theme.BLUE, theme.RED)[at] if at < 2 else theme.level_colour(at - 1)
         if rows.get(f"{name}_05", pd.Series()).notna().any():
-            for low, high, words in (("05", "95", "90% of paths"), ("25", "75", "Half")):
+            for low, high, words in (("05", "95", "90% of paths"), ("25", "75", "50% of paths")):
                 chart.add_trace(theme.band(rows["date"], rows[f"{name}_{low}"], rows[f"{name}_{high}"], colour, words))
         chart.add_scatter(x=rows["date"], y=rows[name], name=theme.text(title), line_color=colour, marker_size=4)
     return chart.update_layout(legend_traceorder="normal").update_yaxes(hoverformat=".1f")
@@ -31,7 +31,7 @@ def nine_quarters(found: NineQuarters) -> go.Figure:
     unit, title = theme.money_axis(rows[["loss", "own_loss"]].max(axis=None), "Loss")
     chart = theme.figure("Quarter to", title, 320, hovermode="x unified", showlegend=True, barmode="stack")
     for column, name, colour in (
-        ("loss_existing", "Today's loans", theme.RED),
+        ("loss_existing", "Existing loans", theme.RED),
         ("loss_new", "New lending", theme.AMBER),
     ):
         chart.add_bar(x=rows["quarter"], y=rows[column] / unit, name=name, marker_color=colour)

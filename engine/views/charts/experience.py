@@ -12,14 +12,14 @@ PUBLISHED, FITTED = theme.MODEL_COLOURS["published"], theme.MODEL_COLOURS["boost
 
 
 def rates(found: Experience, by: str, event: Event, fitted: bool) -> go.Figure:
-    """The bars show how far chance alone could have moved each seen rate, nine times in ten."""
+    """The bars show how far chance alone could have moved each observed rate, nine times in ten."""
     rows = found.by(by)
     loans, seen = rows["loan_years"], rows["seen"]
     low, high = (gammaincinv(seen + 0.5, chance) for chance in (0.05, 0.95))
-    chart = theme.figure(GROUPINGS[by], f"{event.capitalize()}s per year", 340, hovermode="x unified")
+    chart = theme.figure(GROUPINGS[by], f"Annual {event} rate", 340, hovermode="x unified")
     errors = {"array": (high - seen) / loans, "arrayminus": (seen - low).clip(0) / loans, "thickness": 1}
     chart.add_scatter(
-        x=rows["band"], y=seen / loans, name="Seen", mode="markers", marker_color=theme.RED, error_y=errors
+        x=rows["band"], y=seen / loans, name="Observed", mode="markers", marker_color=theme.RED, error_y=errors
     )
     chart.add_scatter(x=rows["band"], y=rows["published"] / loans, name="Published", mode="lines", line_color=PUBLISHED)
     if fitted:
@@ -28,7 +28,7 @@ def rates(found: Experience, by: str, event: Event, fitted: bool) -> go.Figure:
 
 
 def lgd(found: Experience) -> go.Figure:
-    rows, chart = found.lgd, theme.figure("LTV of all liens (%)", "LGD", 340, hovermode="x unified")
+    rows, chart = found.lgd, theme.figure("Combined LTV (%)", "LGD", 340, hovermode="x unified")
     chart.add_bar(x=rows["band"], y=rows["book"], name="Today's loans", marker_color=theme.faded(theme.BLUE, 0.35))
     if rows["defaults"].any():
         chart.add_scatter(x=rows["band"], y=rows["realized"], name="Realised", mode="markers", marker_color=theme.RED)

@@ -37,7 +37,7 @@ def forecast_after_spike(years: pd.DataFrame) -> go.Figure:
     chart = theme.figure("Year", "Default rate", 340, yaxis_tickformat=".0%", yaxis_range=[0, 0.09])
     past, ahead = years[:-1], years[-2:]
     chart.add_trace(theme.band(ahead["year"], ahead["low"], ahead["high"], theme.RED, "1% to 99%"))
-    chart.add_scatter(x=past["year"], y=past["rate"], name="Seen", line_color=theme.BLUE)
+    chart.add_scatter(x=past["year"], y=past["rate"], name="Observed", line_color=theme.BLUE)
     chart.add_scatter(x=ahead["year"], y=ahead["rate"], name="Forecast", line={"color": theme.RED, "dash": "dot"})
     return theme.whole_years(chart, len(years))
 
@@ -49,7 +49,7 @@ def one_months_moves(chances: np.ndarray) -> go.Figure:
 
 
 def defaulted_by_month(defaulted: pd.DataFrame) -> go.Figure:
-    chart = theme.figure("Months from today", "Chance of a default by then", 340, hovermode="x unified")
+    chart = theme.figure("Months from today", "Cumulative PD", 340, hovermode="x unified")
     for status, colour in STATUS_COLOURS.items():
         chart.add_scatter(x=defaulted.index, y=defaulted[status], name=TITLES[status], line_color=colour)
     return chart.update_yaxes(tickformat=".0%", hoverformat=".1%", range=[0, 1])

@@ -21,7 +21,7 @@ def quarters(found: Projection, shown: int = 20) -> go.Figure:
         rows[["loss", "charge_offs"]].max(axis=None), words.noun.capitalize(), found.currency
     )
     chart = theme.figure("Quarter to", title, 340, hovermode="x unified", showlegend=True)
-    chart.add_bar(x=rows["quarter"], y=rows["loss"] / unit, name="Of new defaults", marker_color=theme.BLUE)
+    chart.add_bar(x=rows["quarter"], y=rows["loss"] / unit, name="From new defaults", marker_color=theme.BLUE)
     if words.noun == "loss":
         chart.add_scatter(x=rows["quarter"], y=rows["charge_offs"] / unit, name="Charge-offs", line_color=theme.RED)
     return chart.update_yaxes(hoverformat=",.1f", rangemode="tozero")
@@ -30,16 +30,16 @@ def quarters(found: Projection, shown: int = 20) -> go.Figure:
 def fan(
     found: Projection, baseline: Projection | None = None, height: int = 400, first_quantile: bool = True
 ) -> go.Figure:
-    """The loss so far at the end of each year, from nothing at the start. `baseline` adds its expected one.
+    """The cumulative loss at the end of each year, from nothing at the start. `baseline` adds its expected one.
 
     Without the `first_quantile`, the 99% line leaves the first year to the exact sampler.
     """
     start = pd.DataFrame({"year": [found.years["year"].iloc[0] - 1]})
     years, words = pd.concat([start, found.years.drop(columns="ends")]).fillna(0), loss_words(found.distribution)
-    unit, title = theme.money_axis(years["cumulative_99"].max(), f"{words.noun.capitalize()} so far", found.currency)
+    unit, title = theme.money_axis(years["cumulative_99"].max(), f"Cumulative {words.noun}", found.currency)
     colour = theme.RED if baseline else theme.BLUE
     chart, x = theme.figure(_year_ends(found), title, height, hovermode="x unified"), years["year"]
-    for low, high, name in (("05", "95", "90% of paths"), ("25", "75", "Half of them")):
+    for low, high, name in (("05", "95", "90% of paths"), ("25", "75", "50% of paths")):
         chart.add_trace(
             theme.band(x, years[f"cumulative_{low}"] / unit, years[f"cumulative_{high}"] / unit, colour, name)
         )
@@ -49,7 +49,7 @@ def fan(
     chart.add_scatter(
         x=x,
         y=years["cumulative_99"].where(first_quantile | (x > x.iloc[1])) / unit,
-        name="99% quantile",
+        name="99% VaR",
         mode="lines",
         line={"color": colour, "dash": "dash", "width": 1.5},
     )
@@ -73,7 +73,7 @@ def run_off(found: Projection, height: int = 360) -> go.Figure:
         gone["defaults"] -= years["forborne"].cumsum() / loans
     states = [
         ("Defaulted", gone["defaults"], 0, theme.RED),
-        ("Paying", 1 - gone.sum(axis=1), 1, theme.BLUE),
+        ("Performing", 1 - gone.sum(axis=1), 1, theme.BLUE),
         ("Matured", gone["maturities"], 0, theme.GREY),
         ("Prepaid", gone["prepayments"], 0, theme.AMBER),
     ]
@@ -95,14 +95,14 @@ def run_off(found: Projection, height: int = 360) -> go.Figure:
 def incidence(found: Projection) -> go.Figure:
     """Expected against observed, for a projection that has `observed` years."""
     years = found.years.merge(found.observed, on="year", suffixes=("", "_seen"))
-    chart = theme.figure(_year_ends(found), "Share of the loans so far", 360, hovermode="x unified")
+    chart = theme.figure(_year_ends(found), "Cumulative share of the loans", 360, hovermode="x unified")
     for event, word, colour in (("default", "Defaulted", theme.RED), ("prepayment", "Prepaid", theme.AMBER)):
         expected = years[f"{event}s"].cumsum() / found.distribution.loans
         open_dots = {"size": 6, "symbol": "circle-open"}
         chart.add_scatter(x=years["year"], y=expected, name=f"{word}, expected", line_color=colour, marker=open_dots)
         marker = {"color": colour, "size": 9, "symbol": "diamond"}
         chart.add_scatter(
-            x=years["year"], y=years[f"{event}_incidence"], name=f"{word}, seen", mode="markers", marker=marker
+            x=years["year"], y=years[f"{event}_incidence"], name=f"{word}, actual", mode="markers", marker=marker
         )
     chart.update_yaxes(tickformat=".0%", hoverformat=".2%", rangemode="tozero")
     return theme.whole_years(chart, len(years))

@@ -34,7 +34,7 @@ def _lines(curves: Sequence[Curve]) -> list[dict[str, object]]:
 
 
 def _span(curves: Sequence[Curve], realized: float | None) -> tuple[float, float]:
-    """It ends a little past the 99% quantile. The rarer years are for `tails`."""
+    """It ends a little past the 99% VaR. The rarer years are for `tails`."""
     ends = []
     for curve in curves:
         low, high = np.quantile(curve.distribution.losses, [0.0005, 0.99])
@@ -46,11 +46,11 @@ def _span(curves: Sequence[Curve], realized: float | None) -> tuple[float, float
 def distributions(
     curves: Sequence[Curve], currency: str, realized: float | None = None, height: int = 400, title: str | None = None
 ) -> go.Figure:
-    """Densities with each one's 99% quantile, the first one's mean, and the realised loss."""
+    """Densities with each one's 99% VaR, the first one's mean, and the realised loss."""
     low, high = _span(curves, realized)
     words = loss_words(curves[0].distribution)
     unit, title = theme.money_axis(high, title or words.in_the_year, currency)
-    chart = theme.figure(title, "How likely", height, yaxis_showticklabels=False, showlegend=len(curves) > 1)
+    chart = theme.figure(title, "Probability density", height, yaxis_showticklabels=False, showlegend=len(curves) > 1)
     peak = 0.0
     for curve, line in zip(curves, _lines(curves), strict=True):
         losses = curve.distribution.losses
@@ -70,10 +70,10 @@ def distributions(
             fill="tozeroy",
             fillcolor=theme.faded(curve.colour, 0.15),
             customdata=[curve.distribution.chance_of_exceeding(amount) for amount in x],
-            hovertemplate=f"%{{customdata:.2%}} {words.chance.lower()}<extra></extra>",
+            hovertemplate="%{customdata:.2%} probability of exceeding this<extra></extra>",
         )
     marks = [("Mean", curves[0].distribution.expected_loss, curves[0].colour, "dot")]
-    marks += [("99%", curve.distribution.value_at_risk().value, curve.colour, "dash") for curve in curves]
+    marks += [("99% VaR", curve.distribution.value_at_risk().value, curve.colour, "dash") for curve in curves]
     marks += [] if realized is None else [("Realised", realized, theme.GREY, "solid")]
     for place, (name, amount, colour, dash) in enumerate(sorted(marks, key=lambda mark: mark[1])):
         top = peak * (1.04 + 0.09 * ((len(marks) - 1 - place) % 4))
@@ -85,14 +85,14 @@ def distributions(
 
 
 def tails(curves: Sequence[Curve], currency: str, height: int = 360) -> go.Figure:
-    """The chance of losing more than each amount, on a scale that shows rare years."""
+    """The probability of exceeding each amount, on a scale that shows rare years."""
     words = loss_words(curves[0].distribution)
     unit, title = theme.money_axis(_span(curves, None)[1], words.in_the_year, currency)
-    chart = theme.figure(title, words.chance, height, showlegend=len(curves) > 1)
+    chart = theme.figure(title, "Exceedance probability", height, showlegend=len(curves) > 1)
     for curve, line in zip(curves, _lines(curves), strict=True):
         chance = np.geomspace(0.9, min(20 / len(curve.distribution.losses), 0.05), 80)
         amounts = np.quantile(curve.distribution.losses, 1 - chance) / unit
-        hover = "%{y:.2%} chance of more than %{x:,.1f}<extra></extra>"
+        hover = "%{y:.2%} probability of exceeding %{x:,.1f}<extra></extra>"
         chart.add_scatter(x=amounts, y=chance, name=theme.text(curve.name), line=line, hovertemplate=hover)
     chart.add_hline(0.01, line={"color": theme.GREY, "dash": "dash", "width": 1})
     ticks = {0.5: "1 in 2", 0.1: "1 in 10", 0.01: "1 in 100", 0.001: "1 in 1,000"}

@@ -65,7 +65,7 @@ def area_in_words(row: pd.Series, currency: str, event: Event) -> str:
     """All the figures of one row of `area_table`."""
     if not row["loans"]:
         return f"No loans lie here in {row['year']}."
-    owing = "" if currency == DEFAULTS else f", owing {money(row['balance'], currency)},"
+    owing = "" if currency == DEFAULTS else f", with a balance of {money(row['balance'], currency)},"
     predicted = f"Predicted {event} rate: {rate(row['predicted_rate'])}."
     observed = f" Observed: {_observed(row['defaults'], row['outcomes'], event=event)}." if row["outcomes"] else ""
     return f"{counted(row['loans'], 'loan')}{owing} at risk on 1 January {row['year']}. {predicted}{observed}"
@@ -125,7 +125,7 @@ def exposure_atlas(areas: Areas, held: pd.DataFrame, currency: str) -> Atlas:
     held, write = _every_place(areas, held), partial(money, currency=currency)
     shares = held["balance"] / (held["balance"].sum() or 1)
     sentences = [
-        f"{counted(int(loans), 'loan')}{'' if currency == DEFAULTS else f' owing {write(balance)}'}: "
+        f"{counted(int(loans), 'loan')}{'' if currency == DEFAULTS else f' with a balance of {write(balance)}'}: "
         f"{percent(share, 2)} of the book"
         if loans
         else "No loans"
@@ -176,14 +176,14 @@ def contribution_atlas(found: Contributions) -> Atlas:
     parts = _every_place(areas, found.by(areas.column).set_index("group"))
     write, expected = partial(money, currency=currency), loss_words(found.distribution).expected.lower()
     sentences = [
-        f"{write(row.shortfall)} of the shortfall ({percent(row.shortfall_share, 2)}), "
+        f"{write(row.shortfall)} of the ES ({percent(row.shortfall_share, 2)}), "
         f"{write(row.expected_loss)} of the {expected}"
         if row.loans > 0
         else "No loans"
         for row in parts.itertuples()
     ]
     values = parts["shortfall"].where(parts["loans"] > 0).to_numpy(float)
-    scale = scales.amount_scale(values[:-1], f"Contribution to the {100 * found.level:g}% shortfall", write)
+    scale = scales.amount_scale(values[:-1], f"Contribution to the {100 * found.level:g}% ES", write)
     return _one_frame(areas, scale, values, sentences, _unknown_place(parts, sentences))
 
 

@@ -74,7 +74,7 @@ def known_history(loan: Histories, average: pd.Series, outcome: str, month: int)
 
 
 def survival(curve: pd.DataFrame, both_methods: bool) -> go.Figure:
-    chart = theme.figure(AGE, "Chance of still being open", 320, yaxis_tickformat=".0%", yaxis_range=[0, 1.03])
+    chart = theme.figure(AGE, "Survival probability", 320, yaxis_tickformat=".0%", yaxis_range=[0, 1.03])
     lines = [("laplace", "Laplace", "solid"), ("empirical-bayes", "Empirical Bayes", "dot")]
     for column, name, dash in lines[: 1 + both_methods]:
         line = {"color": theme.RED if dash == "solid" else theme.GREY, "dash": dash}

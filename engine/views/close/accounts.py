@@ -13,17 +13,17 @@ from engine.views.reconciliation import STATUSES
 from engine.workspace.close import Close
 
 STEP_MEANINGS = {
-    FROM_THE_BOOKED: "The model's figure for the opening date, less the allowance that was booked.",
+    FROM_THE_BOOKED: "The model allowance on the opening date, less the allowance that was booked.",
     UNEXPLAINED: "The data does not show the loans of the opening date, so the change cannot be split.",
-    CHARGED_OFF: "What was held for the loans that left with a charge-off.",
-    "Run-off": "Loans that were repaid or sold, and the ageing and amortization of the others.",
+    CHARGED_OFF: "The allowance of the loans that were charged off.",
+    "Run-off": "Loans that were repaid or sold, and the aging and amortization of the others.",
     "New loans": "The allowance of the loans that were not on the opening book.",
-    OUT_OF_THE_FILTER: "What was held for the loans that are still on the book, and no longer meet the filter.",
+    OUT_OF_THE_FILTER: "The allowance of the loans that are still on the book, and no longer meet the filter.",
     INTO_THE_FILTER: "The allowance of the loans that were on the opening book, and only now meet the filter.",
     "Credit quality": "Changes in delinquency, stage and borrowers' data, and in loans that are or were in default.",
     "The economy": "Today's house prices, rates, unemployment and frailty, and the forecast, scenarios and weights.",
     "The model": "Another run, LGD or prepayment, another setting of them, or another release of the product.",
-    "Individual assessments": "The change in what assessed loans carry beyond the model's figure.",
+    "Individual assessments": "The change in individually assessed loans' allowance beyond the model's.",
     "Overlays": "The change in the overlays.",
 }
 _PARTS = in_money(model="Model", assessed="Individual assessments", overlay="Overlays", allowance="Allowance")
@@ -46,7 +46,7 @@ def summary(close: Close) -> Sheet:
     notes = [f"The allowance is {record.allowance / record.balance:.2%} of the balance of {sums['loans']:,.0f} loans."]
     if record.model_range:
         low, high = (money(each, record.currency) for each in record.model_range)
-        notes.append(f"With perfect knowledge, the model's figure would lie from {low} to {high}, nine times in ten.")
+        notes.append(f"Model uncertainty: the model allowance has a 90% range of {low} to {high}.")
     if (moved := record.roll_forward) and record.opening_date:
         rows = {f"Opening, {day_in_words(record.opening_date)}": moved.opening, "Charge-offs": 0 - moved.charge_offs}
         rows |= {"Recoveries": moved.recoveries, "Provision": moved.provision}
@@ -54,7 +54,7 @@ def summary(close: Close) -> Sheet:
     else:
         notes.append("It has no roll-forward, which needs the last close or the booked opening allowance.")
     columns = {"what": ("Check", "text"), **in_money(one="Sum", other="Should be", difference="Difference")}
-    return Sheet("Summary", [*tables, Table.of("Ties", ties(close), columns)], [*notes, *record.warnings])
+    return Sheet("Summary", [*tables, Table.of("Tie-outs", ties(close), columns)], [*notes, *record.warnings])
 
 
 def ties(close: Close) -> pd.DataFrame:
@@ -67,7 +67,7 @@ def ties(close: Close) -> pd.DataFrame:
 
     checks = {
         "Loans: balance": (sum_of("loans", "balance"), record.balance),
-        "Ageing: balance": (sum_of("ageing"), record.balance),
+        "Aging: balance": (sum_of("ageing"), record.balance),
         "Vintages: balance": (sum_of("vintages"), record.balance),
         "Loans: allowance": (sum_of("loans", "allowance"), record.allowance),
         "Coverage: allowance": (sum_of("coverage", "model", "assessed", "overlay"), record.allowance),
@@ -99,7 +99,7 @@ def roll_forward(close: Close) -> Sheet:
             tables.append(_across(title, close.table(name), "Movement", (0, -1)))
     start = f'that of the close "{record.since}"' if record.since else "the booked allowance"
     if not record.since and (close.table("opening")["segment"] != UNALLOCATED).any():
-        start += ", spread over that date's loans as the model's figure is"
+        start += ", spread over that date's loans in proportion to the model allowance"
     sources = {role: _SOURCES[source] for role, source in record.booked_by.items()}
     notes = [
         f"From {day_in_words(str(record.opening_date))} to {day_in_words(close.as_of)}. The opening is {start}.",
@@ -129,11 +129,11 @@ def bridge(close: Close) -> Sheet:
     columns: Columns = {
         "step": ("Step", "text"),
         **in_money(change="Amount"),
-        "meaning": ("What it is", "text"),
+        "meaning": ("Description", "text"),
     }
     is_management = steps["step"].isin(ADJUSTMENTS.values())
     provision = {
-        "The model's steps": round(steps["change"][~is_management].sum(), 2),
+        "Change in the model allowance": round(steps["change"][~is_management].sum(), 2),
         "Change in overlays and assessments": round(steps["change"][is_management].sum(), 2),
         "Net charge-offs": round(moved.charge_offs - moved.recoveries, 2),
         "Provision": moved.provision,
@@ -145,7 +145,7 @@ def bridge(close: Close) -> Sheet:
 def overlays(close: Close) -> Sheet:
     rows = close.table("overlays")
     if rows.empty:
-        return Sheet("Overlays", [], ["This close has no overlay, and no loan is assessed by itself."])
+        return Sheet("Overlays", [], ["This close has no overlay, and no loan is individually assessed."])
     columns: Columns = {
         "name": ("Overlay", "text"),
         "applies_to": ("Applies to", "text"),
@@ -156,7 +156,10 @@ def overlays(close: Close) -> Sheet:
         "reason": ("Reason", "text"),
     }
     rows = with_total(rows.drop(columns="balance")).assign(balance=rows["balance"])
-    note = "An assessed loan carries its balance less its net collateral. Its amount is that, less the model's figure."
+    note = (
+        "An individually assessed loan's allowance is its balance less its net collateral. The amount shown is that, "
+        "less the model's figure."
+    )
     return Sheet("Overlays", [Table.of("Overlays and individual assessments", rows, columns, (-1,))], [note])
 
 
@@ -171,17 +174,17 @@ def coverage(close: Close) -> Sheet:
 
 def ageing(close: Close) -> Sheet:
     table = _across("Balance by days past due", with_total(close.table("ageing")), _segment(close)["segment"][0], (-1,))
-    note = "A loan in default whose days past due the data does not give is taken to have paid nothing since."
-    return Sheet("Ageing", [table], [note])
+    note = "A defaulted loan without days past due in the data is assumed to have paid nothing since its default."
+    return Sheet("Aging", [table], [note])
 
 
 def nonaccrual(close: Close) -> Sheet:
     columns: Columns = _segment(close) | {"loans": ("Loans", "count")}
     columns |= in_money(balance="Nonaccrual balance", without_allowance="Of which with no allowance")
-    columns |= in_money(allowance="Its allowance", late_and_accruing="90 days or more past due, and accruing")
+    columns |= in_money(allowance="Nonaccrual allowance", late_and_accruing="90 days or more past due, and accruing")
     table = Table.of("By segment", with_total(close.table("nonaccrual")), columns, (-1,))
     return Sheet(
-        "Nonaccrual", [table], ["Nonaccrual is default. Interest that was recognized on it is not in the data."]
+        "Nonaccrual", [table], ["Loans in default count as nonaccrual. Interest recognized on them is not in the data."]
     )
 
 
@@ -218,4 +221,4 @@ def loans(close: Close) -> Sheet:
     }
     if close.record.standard == "cecl":
         del columns["stage"]
-    return Sheet("Loans", [Table.of("Every loan", rows, columns, (-1,))])
+    return Sheet("Loans", [Table.of("Loan-level detail", rows, columns, (-1,))])

@@ -17,7 +17,7 @@ SHEETS: dict[str, Callable[[Close], Sheet]] = {
     "Bridge": accounts.bridge,
     "Overlays": accounts.overlays,
     "Coverage": accounts.coverage,
-    "Ageing": accounts.ageing,
+    "Aging": accounts.ageing,
     "Nonaccrual": accounts.nonaccrual,
     "Vintages": accounts.vintages,
     "Scenarios": validation.scenarios,

@@ -20,13 +20,13 @@ STABLE_BELOW, SHIFTED_FROM = 0.1, 0.25
 
 def scenarios(close: Close) -> Sheet:
     columns: Columns = {"scenario": ("Scenario", "text"), "weight": ("Weight", "percent")}
-    columns |= in_money(allowance="The model's allowance under it")
+    columns |= in_money(allowance="Model allowance in this scenario")
     shocks = [
         each.scenario.description or "; ".join(map(str, each.scenario.ever_active)) for each in close.record.scenarios
     ]
     rows = close.table("scenarios").assign(shocks=shocks)
     weighted = pd.DataFrame([{"scenario": "Weighted", "weight": 1.0, "allowance": close.record.model_allowance}])
-    tables = [Table.of("Weights", pd.concat([rows, weighted]), columns | {"shocks": ("What it is", "text")}, (-1,))]
+    tables = [Table.of("Weights", pd.concat([rows, weighted]), columns | {"shocks": ("Description", "text")}, (-1,))]
     if len(paths := close.table("economy").groupby("scenario").head(SHOWN_YEARS)):
         columns = {"scenario": ("Scenario", "text"), "date": ("Date", "date")}
         columns |= {name: (title, "number") for name, title in SERIES.items() if name in paths}
@@ -43,8 +43,8 @@ def sensitivities(close: Close) -> Sheet:
         **in_money(high_change="Change, adverse"),
     }
     note = (
-        f"One assumption at a time, with the stages held. Each is worked out on at most about {SAMPLED_LOANS:,} "
-        "performing loans and all in default, and scaled to the model's allowance. The LGD's change is in proportion."
+        f"One assumption at a time, with the stages fixed. Each is computed on at most about {SAMPLED_LOANS:,} "
+        "performing loans and all in default, and scaled to the model's allowance. The LGD's change is relative."
     )
     table = Table.of("Change in the model's allowance", close.table("sensitivities"), columns)
     return Sheet("Sensitivity", [table], [note], "tornado")
@@ -60,20 +60,20 @@ def challengers(close: Close) -> Sheet:
         "method": ("Method", "text"),
         **in_money(allowance="Allowance"),
         "coverage": ("Coverage", "percent"),
-        "ratio": ("Of this model's", "percent"),
-        "note": ("How", "text"),
+        "ratio": ("Relative to this model", "percent"),
+        "note": ("Description", "text"),
     }
-    return Sheet("Challengers", [Table.of("Beside the figure", rows, columns)])
+    return Sheet("Challengers", [Table.of("Challenger models", rows, columns)])
 
 
 def outcomes(close: Close) -> Sheet:
     if "outcomes" not in close.table_names:
-        return Sheet("Outcomes", [], ["This needs an opening, and data that follows its loans since."])
+        return Sheet("Outcomes", [], ["This needs an opening allowance, and data that follows its loans since."])
     rows = close.table("outcomes")
-    columns: Columns = {"measure": ("Measure", "text"), **in_money(expected="Forecast", actual="What came")}
+    columns: Columns = {"measure": ("Measure", "text"), **in_money(expected="Forecast", actual="Actual")}
     rows["ratio"] = rows["actual"] / rows["expected"].replace(0, np.nan)
     table = Table.of(
-        "The loans that were performing at the opening", rows, columns | {"ratio": ("Of the forecast", "percent")}
+        "The loans that were performing at the opening", rows, columns | {"ratio": ("Actual / forecast", "percent")}
     )
     whose = "the last close's" if close.record.since else "this run's, for the opening date"
     note = (
@@ -116,15 +116,17 @@ def assumptions(close: Close) -> Sheet:
     settings = {
         "Date": close.as_of,
         "Standard": STANDARDS[record.standard],
-        "Worked out": f"{record.created:%Y-%m-%d %H:%M} UTC, by Frailty Atlas {record.version}",
-        **{f"Rests on: {link.name} ({link.kind})": link.id for link in record.rests_on},
+        "Computed": f"{record.created:%Y-%m-%d %H:%M} UTC, by Frailty Atlas {record.version}",
+        **{f"Input: {link.name} ({link.kind})": link.id for link in record.rests_on},
         "Loans": " and ".join(given.where) or "all",
         "Segments": label(record.segments.column),
         "Credit grades": label(record.grades.column),
         "LGD": given.severity,
         "Prepayment": _prepayment(given),
-        "SICR threshold": f"{record.stage_ratio:g} times" if record.standard == "ifrs9" else None,
-        "Economy": {"random": "random", "given": "as given", None: "random, unless a scenario fixes it"}[given.economy],
+        "SICR threshold": f"{record.stage_ratio:g} times the PD at origination" if record.standard == "ifrs9" else None,
+        "Economy": {"random": "stochastic", "given": "deterministic", None: "stochastic, unless a scenario fixes it"}[
+            given.economy
+        ],
         "Reasonable and supportable period": counted(given.forecast.quarters if given.forecast else 0, "quarter"),
         **{
             f"Forecast of {WORDS[name]}, by quarter (%)": ", ".join(f"{each:.2f}" for each in values)
@@ -140,7 +142,7 @@ def assumptions(close: Close) -> Sheet:
     rows = pd.DataFrame(
         [(sentence(name), str(value)) for name, value in settings.items() if value], columns=["name", "value"]
     )
-    table = Table.of("What the figure rests on", rows, {"name": ("Assumption", "text"), "value": ("Value", "text")})
+    table = Table.of("Inputs and assumptions", rows, {"name": ("Assumption", "text"), "value": ("Value", "text")})
     return Sheet("Assumptions", [table], list(record.conventions))
 
 

@@ -12,7 +12,7 @@ BOOK = pd.Series([0.97, 0.02, 0.01], PERFORMING)
 
 def rates_with(cures: float) -> RollRates:
     """The product's rates for a lender without a history, with `cures` times as many moves to a better status. The
-    loans that no longer move stay as late as they are."""
+    loans that no longer move keep their delinquency status."""
     usual = estimate_roll_rates(None)
     performing = usual.performing.copy()
     rows = performing[NEVER_DEFAULTED]
@@ -22,7 +22,7 @@ def rates_with(cures: float) -> RollRates:
 
 
 def defaulted_by_month(rates: RollRates) -> pd.DataFrame:
-    """The chance of a default by each of the months 0 to 12, for each status today."""
+    """The cumulative PD by each of the months 0 to 12, for each status today."""
     matrix = rates.matrix(NEVER_DEFAULTED)
     return pd.DataFrame(
         [np.linalg.matrix_power(matrix, month)[:DEFAULT, DEFAULT] for month in range(13)], columns=PERFORMING

@@ -31,7 +31,7 @@ ATLANTA = "303"
 
 @lru_cache(256)
 def uniform_book_loss(variance: float, range_km: float, seed: int = 0) -> LossDistribution:
-    """Equal loans in a hundred areas, whose probability of default is the same whatever the variance."""
+    """Equal loans in a hundred areas, whose PD is the same whatever the variance."""
     places = contiguous_zip3().coordinates_km[::9]
     correlation = Covariance(variance=1, range_km=range_km).blocks(distances(places), 1)[0]
     forecast, area = Forecast(np.zeros(len(places)), variance * correlation), np.arange(LOANS) % len(places)

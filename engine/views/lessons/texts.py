@@ -18,13 +18,13 @@ LESSONS = {
     "1": Lesson(
         "Clusters",
         "Why do defaults cluster?",
-        "Two lenders each hold 5,000 loans of $200,000, and every loan has a 2% chance of a default that loses it "
-        "all. At one, loans default independently. At the other, something unseen, the **frailty**, raises or lowers "
+        "Two lenders each hold 5,000 loans of $200,000, and every loan has a PD of 2% and an LGD of "
+        "100%. At one, loans default independently. At the other, something unseen, the **frailty**, raises or lowers "
         "the odds of all loans in a place together.",
         "Frailty leaves the expected loss alone and stretches the tail. A model without it can be right on average "
         "and still hold far too little capital.",
         "Raise the variance from 0.25 to 1. Does the expected loss change? Would ten times as many loans close the "
-        "gap between the two 99% quantiles?",
+        "gap between the two 99% VaRs?",
         "The expected loss stays at $20M. More loans would widen the gap: chance averages out over many loans, and "
         "frailty does not, because they share it.",
         r"P(\text{default}) = \operatorname{logistic}\big(F(x) + b_{\text{place, year}}\big)",
@@ -71,7 +71,7 @@ LESSONS = {
     ),
     "5": Lesson(
         "The tail",
-        "Why does the 99% quantile need neighbours to move together?",
+        "Why does the 99% VaR need neighbours to move together?",
         "On the left, every area is equally uncertain about next year; only the reach of the surprises changes. On "
         "the right is the widest surprise of all: a nationwide spike like 2020's, seen from the end of that year.",
         "Independent surprises cancel, so they make the tail look thin. And after a spike, the data cannot tell "
@@ -79,7 +79,7 @@ LESSONS = {
         "assumes it passes is blind to a lasting crisis.",
         "Set the persistence to 0, and then to 1. Which mistake costs a lender more: expecting the spike to stay "
         "when it passes, or the reverse?",
-        "The reverse: too much capital is dear, but too little can be fatal. So the layered model averages over "
+        "The reverse: too much capital is costly, but too little can be fatal. So the layered model averages over "
         "shocks that pass, stay and carry on, and the Stress page lets you overrule it.",
         r"\operatorname{Var}\Big(\frac1n \sum_i b_i\Big) = \frac{\sigma^2}{n} + \frac{n - 1}{n}\, \bar\rho\, \sigma^2",
     ),
@@ -99,8 +99,8 @@ LESSONS = {
     "7": Lesson(
         "Lifetimes",
         "What do thirty years add to one?",
-        "A lender holds 2,000 new 30-year loans of $200,000. Each has a 2% chance of default in a year, and a default "
-        "loses 30% of what is owed. Loans that **prepay** leave before they can default. One frailty moves all of "
+        "A lender holds 2,000 new 30-year loans of $200,000. Each has a PD of 2% a year and an LGD of 30%, and its EAD "
+        "falls as it amortizes. Loans that **prepay** leave before they can default. One frailty moves all of "
         "them, and some of it lasts from each year to the next.",
         "Prepayment shortens the loans' lives, and the lifetime loss with them. A frailty that passes averages out "
         "over the years, as chance does over the loans. One that lasts does not, so the tail stays fat, though no "
@@ -108,21 +108,22 @@ LESSONS = {
         "Raise the CPR from 0% to 15%: how much of the expected loss goes? Then move the persistence from 0 to 0.9. "
         "Which figure moves?",
         "About two thirds goes, so an allowance rests as much on prepayment as on default. The persistence hardly "
-        "moves the expected loss, and raises the 99% quantile by about a half: bad years now come in runs.",
-        r"S_t = S_{t-1} (1 - d_t)(1 - q_t), \qquad \text{loss} = \sum_t S_{t-1}\, d_t \times \text{balance}_t \times "
+        "moves the expected loss, and raises the 99% VaR by about a half: bad years now come in runs.",
+        r"S_t = S_{t-1} (1 - d_t)(1 - q_t), \qquad \text{loss} = \sum_t S_{t-1}\, d_t \times \text{EAD}_t \times "
         r"\text{LGD}",
     ),
     "8": Lesson(
         "Roll rates",
-        "Where does a late loan go?",
-        "Each month a loan may catch up, stay as it is, or fall further behind; at 90 days past due it is in default. "
-        "The chances of those moves are the **roll rates**. These are the ones from which the product starts. In this "
-        "book 97% of the loans are current, 2% are 30 days past due and 1% are 60.",
-        "One month's moves, repeated, give the PD of any horizon. A late loan's fate is settled within months, while a "
-        "current loan's risk builds up slowly. So a PD that ignores the status misses where next year's defaults are.",
-        "Which share of the next twelve months' defaults comes from the 3% of loans that are late today? Then halve "
-        "the share that catches up. No more loans miss a payment: does a current loan's PD change?",
-        "About 45%. And yes, it rises from 1.6% to 2.3%: a current loan reaches default only by way of being late, so "
+        "Where does a delinquent loan go?",
+        "Each month a loan may cure, stay as it is, or fall further behind; at 90 days past due it is in default. "
+        "The probabilities of those moves are the **roll rates**. These are the ones from which the product starts. In "
+        "this book 97% of the loans are current, 2% are 30 days past due and 1% are 60.",
+        "One month's moves, repeated, give the PD of any horizon. A delinquent loan's fate is settled within months, "
+        "while a current loan's risk builds up slowly. So a PD that ignores delinquency misses where next year's "
+        "defaults are.",
+        "Which share of the next twelve months' defaults comes from the 3% of loans that are delinquent today? Then "
+        "halve the cure rate. No more loans miss a payment: does a current loan's PD change?",
+        "About 45%. And yes, it rises from 1.6% to 2.3%: a current loan reaches default only through delinquency, so "
         "its PD depends on cures too.",
         r"\text{PD}_s(t) = \big(R^{\,t}\big)_{s,\,\text{default}}, \qquad "
         r"R_{ij} = P(\text{status } j \text{ next month} \mid \text{status } i)",

@@ -9,6 +9,7 @@ from markupsafe import Markup
 
 from engine.base import formatting
 from engine.data.columns import label
+from engine.views.glossary import GLOSSARY, split_at_terms
 
 
 def templates(currency: str) -> jinja2.Environment:
@@ -16,8 +17,16 @@ def templates(currency: str) -> jinja2.Environment:
         loader=jinja2.PackageLoader("engine.views.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     money = partial(formatting.money, currency=currency)
-    environment.filters.update(money=money, percent=formatting.percent, label=label, chart=chart_html)
+    environment.filters.update(
+        money=money, percent=formatting.percent, label=label, chart=chart_html, defined=mark_terms
+    )
     return environment
+
+
+def mark_terms(label: str) -> Markup:
+    """Each term of the glossary shows its definition on hover."""
+    marked = Markup('<abbr title="{}">{}</abbr>')
+    return Markup().join(marked.format(GLOSSARY[term], text) if term else text for text, term in split_at_terms(label))
 
 
 def chart_html(figure: go.Figure) -> Markup:
