@@ -1,6 +1,6 @@
 """`linear-layered` on three real panels of counts, for every year that has five before it.
 
-It reads the reference files. See docs/backtests.md for what they are.
+It reads the reference files. See docs/methods/validation.md for what they are.
 """
 
 import os

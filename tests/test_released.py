@@ -1,9 +1,7 @@
-"""What a release promises: stored work opens, the public interface stays, and the docs' examples run."""
+"""What a release promises: stored work opens, and the public interface stays."""
 
 import inspect
 import json
-import re
-import shlex
 import zipfile
 from pathlib import Path
 
@@ -14,9 +12,8 @@ import engine
 from engine.api.housekeeping import problems
 from engine.cli.commands import app
 from tests.fixtures.build_workspace import figures, stressed_loss
-from tests.harness.banks import bank_panel
 
-FIXTURES, ROOT = Path(__file__).with_name("fixtures"), Path(__file__).parents[1]
+FIXTURES = Path(__file__).with_name("fixtures")
 FIRST_WITH_CLOSES = 6
 BY_TODAYS_FORECAST = {
     "boosted-layered expected loss": 0.9848,
@@ -78,42 +75,3 @@ def test_every_released_name_argument_and_flag_remains():
     now = interface()
     for name, released in json.loads((FIXTURES / "interface.json").read_text()).items():
         assert [each for each in now[name] if each in released] == released, name
-
-
-def test_the_docs_list_the_whole_interface():
-    text = (ROOT / "docs/commands.md").read_text(encoding="utf-8")
-    assert [name for name in engine.__all__ if f"`{name}`" not in text] == []
-    for command, flags in commands().items():
-        (row,) = re.findall(rf"^\| `{command}[ `].*", text, re.M)
-        assert {flag for flag in flags if flag.startswith("--")} - {"--json"} == set(re.findall(r"--[\w-]+", row)), (
-            command
-        )
-
-
-@pytest.mark.parametrize("page", ["walkthrough", "prepayment", "commands", "lifetime", "forecast"])
-def test_the_docs_examples_run(frailty, page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(encoding="utf-8"), re.S)
-    assert blocks
-    for language, code in blocks:
-        if language == "python":
-            exec(code, {})
-        for line in code.splitlines() if language == "sh" else ():
-            assert frailty(*shlex.split(line)[1:])
-
-
-def test_the_readmes_examples_give_a_loss(frailty, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text = (ROOT / "README.md").read_text(encoding="utf-8")
-    (sample,) = re.findall(r"```csv\n(.*?)```", text, re.S)
-    loans = bank_panel(1000).assign(realized_loss=lambda rows: (0.2 * rows["balance"]).where(rows["default"] == 1))
-    loans[sample.splitlines()[0].split(",")].to_csv("loans.csv", index=False)
-    results = [(line, frailty(*shlex.split(line))) for line in re.findall(r"(?m)^frailty (.*)", text)]
-    of_the_demo, of_the_panel = (found for line, found in results if line.startswith("loss"))
-    assert of_the_demo["options"]["severity"] == "anchored"
-    assert of_the_panel["expected_loss"] == pytest.approx(0.2 * 0.02 * of_the_panel["balance"], rel=0.3)
-
-
-def test_the_docs_scenario_loads():
-    (text,) = re.findall(r"```json\n(.*?)```", (ROOT / "docs/risk.md").read_text(encoding="utf-8"), re.S)
-    assert len(engine.Scenario.parse(text, "The example").active) == 3

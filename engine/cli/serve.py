@@ -60,7 +60,7 @@ def app(
         can = "see all stored data" if read_only else "see, import and remove data"
         print(
             f"Warning: there is no login. Anyone who can reach {host}:{port} can {can}. "
-            "docs/serving.md shows how to put a login in front.",
+            "docs/reference/dashboard.md shows how to put a login in front.",
             file=sys.stderr,
         )
     if read_only:

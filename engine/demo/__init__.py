@@ -1,1 +1,1 @@
-"""A simulated mortgage book whose truth is known. docs/walkthrough.md describes it."""
+"""A simulated mortgage book whose truth is known. docs/reference/dashboard.md describes it."""

@@ -1,4 +1,4 @@
-"""The default solver: the exact covariance on the grid of years and areas. See docs/method.md."""
+"""The default solver: the exact covariance on the grid of years and areas. See docs/methods/pd.md."""
 
 from typing import NamedTuple
 

@@ -1,7 +1,8 @@
 """Monthly roll rates: how loans move between current, 30 and 60 days past due and default, and how defaults end.
 
 Each row of rates is its observed moves plus `PRIOR_MONTHS` of a prior's. For loans that have never defaulted, and for
-those in default, that prior fits published figures (docs/allowance.md). For cured loans it is the rates of the first.
+those in default, that prior fits published figures (docs/methods/lifetime.md). For cured loans it is the rates of
+the first.
 """
 
 from typing import NamedTuple

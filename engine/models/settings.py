@@ -89,7 +89,7 @@ ALL_MODELS = MODELS | {
     )
 }
 DEFAULT_MODEL = "boosted-layered"
-"""It has the best tail in the backtests of docs/backtests.md."""
+"""It has the best tail in the backtests of docs/methods/validation.md."""
 NEWTON_RATE = 0.1
 
 

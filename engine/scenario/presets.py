@@ -15,7 +15,7 @@ from engine.scenario.scenario import Scenario, Shock
 
 
 class Precedent(NamedTuple):
-    """A past hurricane. docs/disasters.md has the published figures that it is fitted to."""
+    """A past hurricane. docs/methods/losses.md has the published figures that it is fitted to."""
 
     title: str
     size: float

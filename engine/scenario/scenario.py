@@ -93,7 +93,7 @@ class Damage(Checked):
 
 
 USUAL_DAMAGE = Damage(homes=15, insured=30, value_lost=50)
-"""After Harvey. docs/disasters.md has the sources."""
+"""After Harvey. docs/methods/losses.md has the sources."""
 
 
 class Shock(Checked):

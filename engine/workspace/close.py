@@ -63,7 +63,7 @@ class Close:
         return [Path(file).stem for file in self.record.checksums if "/" not in file]
 
     def table(self, name: str) -> pd.DataFrame:
-        """One of its `table_names`, which docs/close.md describes."""
+        """One of its `table_names`, which docs/reference/close.md describes."""
         if name not in self.table_names:
             raise InputError(
                 f'The close "{self.name}" has no table "{name}". Its tables: {", ".join(self.table_names)}.'

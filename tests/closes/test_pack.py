@@ -1,8 +1,6 @@
 """The workbook, the report, the page and the manual's worked close."""
 
 import io
-import re
-import shlex
 import zipfile
 from html import escape
 from pathlib import Path
@@ -15,6 +13,7 @@ from engine.base.formatting import money
 from engine.views.close import workbook
 from engine.views.close.pack import SHEETS, sheets_of
 from engine.views.close.report import report_bytes
+from tests.harness.manual import guide_sections, run_examples
 from tests.harness.pages import figures_on, open_page
 from tests.harness.quarters import FORMULA, between, sheets_in
 
@@ -93,15 +92,8 @@ def test_the_manuals_worked_close(closed, frailty, tmp_path, monkeypatch, worksp
     rows = closed.rows.replace(FORMULA, "Online")
     between(rows, "", "2023-06-30").to_csv("history.csv", index=False)
     between(rows, "2023-06-30", "2023-09-30").to_csv("2023-q3.csv", index=False)
-    text = (Path(__file__).parents[2] / "docs/close.md").read_text(encoding="utf-8")
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
-        if language == "csv":
-            Path("overlays.csv").write_text(code, encoding="utf-8")
-        elif language == "python":
-            exec(code, {})
-        else:
-            results = [frailty(*shlex.split(line)[1:]) for line in code.splitlines()]
-            assert all(each.get("matches", True) for each in results)
+    results = run_examples(guide_sections()["Close a quarter"], frailty)
+    assert results["rerun 2023-q2"]["matches"]
     later, earlier = engine.list_closes(workspace)
     assert later.record.roll_forward.opening == earlier.allowance > earlier.record.model_allowance
     assert sheets_in(Path("2023-q3.xlsx").read_bytes())["Summary"].set_index(0).at["Allowance", 1] == later.allowance

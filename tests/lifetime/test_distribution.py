@@ -55,7 +55,7 @@ def test_paths_have_the_dense_covariance_over_areas_and_years(pair):
     np.testing.assert_allclose(paths.mean[:, rows], mean, atol=0.01)
     found, first_year = np.cov(drawn), np.ix_(*[range(len(areas))] * 2)
     np.testing.assert_allclose(found[first_year], covariance[first_year], atol=0.03 * covariance[first_year].max())
-    # The later years are an approximation, by spatial modes. docs/lifetime.md states these limits.
+    # The later years are an approximation, by spatial modes. docs/methods/validation.md states these limits.
     np.testing.assert_allclose(np.sqrt(found.diagonal()), np.sqrt(covariance.diagonal()), rtol=0.08)
     assert np.linalg.norm(found - covariance) < 0.08 * np.linalg.norm(covariance)
     assert drawn.mean(axis=0).std() == pytest.approx(np.sqrt(covariance.mean()), rel=0.03)

@@ -20,7 +20,7 @@ def test_linear_equals_scikit_learn(simulate):
 
 @pytest.mark.parametrize("model", ["linear-spatial", "linear-spacetime"])
 def test_grid_agrees_with_exact_gpboost(simulate, model):
-    """The tolerances stand in docs/method.md."""
+    """The tolerances stand in docs/methods/validation.md."""
     pytest.importorskip("gpboost")
     panel, _, areas = simulate(14, 6, 6000, seed=4)
     grid = fit_model(panel, FitSettings(model=model, **WINDOW))

@@ -25,7 +25,7 @@ from engine.models.published.loans import PRICE_GROWTH, PublishedLoans
 
 HALF_LIQUIDATED_AT, PER_POINT, HIGHEST_LTV = 72.0, 0.035, 120.0
 """Of the loans that reach 180 days: the LTV at which half are liquidated, the log-odds for each point more, and where
-that stops. They fit the agencies' outcomes (docs/published.md)."""
+that stops. They fit the agencies' outcomes (docs/methods/published.md)."""
 MONTHS_TO_DEFAULT = 6
 """From the start of a year."""
 PRIOR_ERROR = 0.45

@@ -1,4 +1,4 @@
-"""The Federal Reserve's first-lien mortgage model, as the starting point of a fit. See docs/published.md."""
+"""The Federal Reserve's first-lien mortgage model, as the starting point of a fit. See docs/methods/published.md."""
 
 SOURCE = (
     "The published model is the Federal Reserve Board's proposed first-lien model (Supervisory Stress Test "

@@ -18,7 +18,7 @@ LAYERS: tuple[Layer, ...] = (
     OwnCovariance(variance=0.025, range_years=9),
     OwnCovariance(variance=0.01),
 )
-"""Rounded geometric means of two fits to real data (docs/published.md)."""
+"""Rounded geometric means of two fits to real data (docs/methods/published.md)."""
 LAYER_SD = 0.6
 """Of the logarithm of each of their parameters."""
 BOUNDS = {"variance": (1e-4, 10.0), "range_km": (10.0, 5000.0), "range_years": (0.2, 50.0)}
