@@ -5,7 +5,7 @@ year effects γ does: its own year's, less M (γ − γ̂) of the training years
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,9 +23,12 @@ MOST_POOLED = 160_000
 """The nationwide courses are chosen evenly, from mild to severe, out of `POOL` times as many, up to this number."""
 YEARLY_WEIGHT = 0.85
 """How severe a course is depends less on each later year, as fewer loans are left."""
+MOST_KEPT_PATHS = 1024
+"""Every scenario's expected values read one small sample, so the local part of its draws is kept."""
 
 
-class Surprises(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Surprises:
     """What turns standard normals into paths. A *row* is an area, or after those a group of `unplaced` loans."""
 
     years: int
@@ -35,6 +38,24 @@ class Surprises(NamedTuple):
     """With a map for every row. None if the local layers are the same in every year."""
     response: np.ndarray | None
     """M: rows × years × training years. None without a nationwide layer."""
+
+    def draw_local(self, seed: tuple[int, ...], count: int, rows: np.ndarray | slice) -> np.ndarray:
+        """The local layers' surprises: `rows` × years × `count`."""
+        assert self.first_root is not None
+        rng = np.random.Generator(np.random.SFC64(seed))
+        areas = self.first_root.shape[1]
+        first = self.first_root @ rng.standard_normal((areas, count), np.float32)
+        local = np.repeat(first[rows, None], self.years, axis=1)
+        if self.modes is not None:
+            noise = rng.standard_normal((len(self.modes.roots), self.years, count), np.float32)
+            noise[:, 0] = self.modes.loadings @ first[:areas]
+            local[:, 1:] = np.tensordot(self.modes.maps[rows], self.modes.roots @ noise, 1)
+        return local
+
+
+@lru_cache(maxsize=12)
+def _draw_local_once(surprises: Surprises, seed: tuple[int, ...], count: int) -> np.ndarray:
+    return surprises.draw_local(seed, count, slice(None))
 
 
 class PathSample(NamedTuple):
@@ -51,24 +72,21 @@ class PathSample(NamedTuple):
 
     def deviations(self, paths: range, rows: np.ndarray) -> np.ndarray:
         """From the mean: `rows` × years × `paths`. Every other path's local surprise mirrors the one before."""
-        years, first_root, modes, response = self.surprises
-        rng = np.random.Generator(np.random.SFC64([*self.seed, paths.start]))
-        half = (len(paths) + 1) // 2
-        local = np.zeros((len(rows), years, half), np.float32)
-        if first_root is not None:
-            first = first_root @ rng.standard_normal((first_root.shape[1], half), np.float32)
-            local[:] = first[rows, None]
-            if modes is not None:
-                noise = rng.standard_normal((len(modes.roots), years, half), np.float32)
-                noise[:, 0] = modes.loadings @ first[: first_root.shape[1]]
-                local[:, 1:] = np.tensordot(modes.maps[rows], modes.roots @ noise, 1)
-
+        years, response = self.surprises.years, self.surprises.response
         if response is None:
             drawn = np.zeros((len(rows), years, len(paths)), np.float32)
         else:
             effects = self.effects[:, paths.start : paths.stop]
             drawn = np.tensordot(-response[rows], effects[:-years], 1)
             drawn += effects[-years:]
+        if self.surprises.first_root is None:
+            return drawn
+
+        seed, half = (*self.seed, paths.start), (len(paths) + 1) // 2
+        if self.effects.shape[1] <= MOST_KEPT_PATHS:
+            local = _draw_local_once(self.surprises, seed, half)[rows]
+        else:
+            local = self.surprises.draw_local(seed, half, rows)
         drawn[:, :, ::2] += local
         drawn[:, :, 1::2] -= local[:, :, : len(paths) // 2]
         return drawn
@@ -136,7 +154,7 @@ class FrailtyPaths:
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         """All that takes time to work out."""
-        _, first_root, modes, response = self.surprises
+        first_root, modes, response = self.surprises.first_root, self.surprises.modes, self.surprises.response
         own = {"positions": self.positions, "mean": self.mean, "sd": self.sd, "periods": self.periods}
         every = own | {"first_root": first_root, "response": response} | (modes._asdict() if modes else {})
         return {name: values for name, values in every.items() if values is not None}
