@@ -2,7 +2,6 @@
 
 import streamlit as st
 
-from engine.api.anchoring import weights_in_words
 from engine.api.events import event_by_year, event_years
 from engine.api.fittable import default_model, why_not_offered
 from engine.api.outline import runs_on
@@ -11,18 +10,18 @@ from engine.base.formatting import counted
 from engine.jobs.background import start_fit
 from engine.models.settings import ALL_MODELS, MODELS, PUBLISHED, FitSettings
 from engine.views.charts import history
-from engine.views.glossary import GLOSSARY
-from engine.views.tables import runs_table
+from engine.views.tables import COVARIANCE_HEADERS, runs_table
+from engine.views.wording import model_in_words
 from pages.widgets import (
     display,
     errors,
     fit_controls,
-    frailty_parts,
     frame,
     jobs,
     labeled,
     pickers,
     removal,
+    run_summary,
     scoring,
     session,
     view,
@@ -85,18 +84,18 @@ elif clicked:
         )
         jobs.follow(start_fit(dataset, settings, name), data=dataset.name, run=name, **{"year": None, "as-of": None})
 
-st.subheader("Stored runs", anchor=False)
 if runs := pickers.runs_of(dataset, event=None):
-    display.table(runs_table(runs.values()), "runs")
+    st.divider()
+    shown = session.loaded(runs[view.select("Run", "run", list(runs), next(iter(runs)), width=360)])
+    st.caption(model_in_words(shown.record.settings))
+    with errors.in_place():
+        run_summary.show(shown)
+st.subheader("Stored runs", anchor=False)
+if runs:
+    display.table(runs_table(runs.values()), "runs", hidden=COVARIANCE_HEADERS)
     with st.container(horizontal=True, vertical_alignment="center"):
         for page in ("map", "drivers", "losses", "lifetime"):
             st.page_link(frame.page(page))
         removal.offer("run", list(runs))
-    st.subheader("What the frailty is made of", anchor=False, help=GLOSSARY["Frailty"])
-    shown = runs[view.select("Run", "run", list(runs), next(iter(runs)), width=360)]
-    with errors.in_place():
-        frailty_parts.show(shown)
-        if shown.record.anchor:
-            st.markdown(display.plain(" ".join(weights_in_words(shown))))
 else:
     st.caption("None yet. The settings above are a good start: press Fit.")

@@ -10,7 +10,6 @@ def test_results_show_as_tables_with_their_text_escaped(stocked):
     shown = {
         "simulated": demo,
         "Kept": engine.import_loans(stocked, demo.panel(2005, 2006), "two years").reconciliation,
-        "&lt;script&gt;": run,
         "value_at_risk": loss,
         "shortfall": engine.contributions(run, paths=200),
         "credit_score": engine.explain(run),
@@ -18,6 +17,7 @@ def test_results_show_as_tables_with_their_text_escaped(stocked):
         "no accounting opinion": engine.allowance(run),
         "crps": engine.backtest(demo, years=(2009, 2010), models=["linear"], paths=200),
     }
+    assert "&lt;script&gt;" in run._repr_html_() and HOSTILE not in run._repr_html_()
     for words, result in shown.items():
         html = result._repr_html_()
         assert "<table" in html and words in html and HOSTILE not in html

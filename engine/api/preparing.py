@@ -10,6 +10,7 @@ from engine.api.outline import lifetime_outline, outline, runs_on
 from engine.api.pasts import economic_slopes
 from engine.api.questions import OpenQuestions
 from engine.api.results import area_table, interactions
+from engine.api.run_checks import measure_in_sample_auc
 from engine.base.progress import Progress, silent
 from engine.workspace.run import Run
 
@@ -19,6 +20,8 @@ def prepare(run: Run, progress: Progress = silent) -> None:
     area_table(run)
     progress(0.15, "Computing SHAP values")
     interactions(run)
+    if run.record.next_year_auc is None:
+        measure_in_sample_auc(run)
     progress(0.4, "Preparing for projections")
     alpha_response_of(run, running_year_until(run))
     economic_slopes(run)

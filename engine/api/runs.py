@@ -5,8 +5,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Literal
 
-import pandas as pd
-
 from engine.api.anchoring import default_anchor, why_not_published
 from engine.api.events import event_by_year, event_panel, event_years
 from engine.api.fittable import default_model
@@ -186,12 +184,14 @@ def fit_with(
         )
     seconds = time.perf_counter() - started
     progress(0.95, "Scoring next year")
-    next_year = event_panel(dataset, settings.event, settings.last_year + 1, settings.last_year + 1)
-    auc = _auc(model, for_model(dataset, settings, next_year[next_year["default"].notna()]))
+    auc = measure_auc(model, dataset, settings.last_year + 1, settings.last_year + 1)
     return store_run(dataset, name, model, rows=rows, seconds=seconds, next_year_auc=auc, replace=replace)
 
 
-def _auc(model: FittedModel, known: pd.DataFrame) -> float | None:
+def measure_auc(model: FittedModel, dataset: Dataset, first_year: int, last_year: int) -> float | None:
+    """None unless those years have both kinds of outcome."""
+    rows = event_panel(dataset, model.settings.event, first_year, last_year)
+    known = for_model(dataset, model.settings, rows[rows["default"].notna()])
     if not 0 < known["default"].mean() < 1:
         return None
     return scores.auc(known["default"].to_numpy(), model.probabilities(known), loans_per_row(known))

@@ -60,11 +60,3 @@ def odds_factor(log_odds: float) -> str:
     """0.59 is × 1.8."""
     factor = math.exp(log_odds)
     return f"× {factor:.{2 if factor < 1.5 else 1}f}"
-
-
-def covariance_words(parameters: dict[str, float]) -> str:
-    """variance 0.27, range 549 km and 2.2 years"""
-    if not parameters:
-        return "none"
-    years = f" and {parameters['range_years']:.1f} years" if "range_years" in parameters else ""
-    return f"variance {parameters['variance']:.3f}, range {parameters['range_km']:,.0f} km{years}"

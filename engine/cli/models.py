@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 import engine
-from engine.base.formatting import covariance_words, day_in_words
+from engine.base.formatting import day_in_words
 from engine.base.progress import portion
 from engine.cli import terminal
 from engine.cli.terminal import DatasetName, Json, Name, OtherDataset, Out, Replace, RunName, Seed, Where, Year
@@ -44,6 +44,9 @@ Drop = Annotated[
 ]
 FullGrid = Annotated[
     bool, typer.Option("--full-grid", help="Tune over the paper's whole grid. It needs --solver gpboost.")
+]
+Details = Annotated[
+    bool, typer.Option("--details", help="Also print the fit's settings, and the frailty's variances and ranges.")
 ]
 
 
@@ -122,11 +125,11 @@ def fit(
     ] = True,
     seed: Seed = 0,
     replace: Replace = False,
+    details: Details = False,
     as_json: Json = False,
 ) -> None:
     """Fit a model of default or prepayment on a training window, and store it as a run."""
-    from engine.api import anchoring, preparing
-    from engine.models.published import SOURCE
+    from engine.api import preparing
 
     boosting = terminal.given(
         trees=trees, learning_rate=learning_rate, max_depth=max_depth, min_leaf_rows=min_leaf_rows, l2=l2
@@ -153,25 +156,31 @@ def fit(
         if prepare:
             with suppress(engine.FrailtyError):  # the run is stored, and the page that lacks something will say why
                 preparing.prepare(run, portion(progress, 0.7, 1))
-    summary = run.summary()
-    lines = ['Stored "{name}": {model} for {event} on {rows:,} loan-years, in {seconds:.1f} s.'.format(**summary)]
-    lines.append("It learned from {first_year}–{last_year}.".format(**summary))
-    if not run.record.settings.learns:
-        lines = [f'Stored "{name}".']
-    if run.record.anchor:
-        lines += [*anchoring.weights_in_words(run), *anchoring.without_the_economy(run.dataset), SOURCE]
-    lines += filter(None, [run.record.settings.sampling_in_words, run.record.settings.left_out_in_words])
-    if run.record.settings.tuning and run.record.settings.kind.boosted:
-        lines.append("Tuning chose {trees} trees of depth {max_depth}.".format(**summary["boosting"]))
-    only_nationwide = run.record.settings.kind.frailty == "layered" and not run.covariance
-    lines.append(f"Frailty: {'only the nationwide layer' if only_nationwide else covariance_words(run.covariance)}.")
-    if run.dynamics and run.record.settings.learns:
-        chances = "passes {passes:.0%}, stays {stays:.0%}, carries on {carries_on:.0%}".format(**run.dynamics)
-        lines.append(f"What a nationwide change does next: {chances}.")
-    if run.record.next_year_auc:
-        lines.append(f"AUC in {run.next_year}: {run.record.next_year_auc:.3f}")
-    lines += terminal.simulated_note(run.record.simulated)
-    terminal.finish(as_json, summary, lines)
+    _finish(run, f'Stored "{name}".', details, as_json, with_drivers=prepare)
+
+
+@commands.command()
+def show(run: RunName, details: Details = False, as_json: Json = False) -> None:
+    """Show how well a run ranks loans, what drives it, where its frailty is, and how far to trust it."""
+    opened, _ = open_run_and_dataset(run)
+    _finish(opened, f'"{opened.name}" is a run of "{opened.record.dataset}".', details, as_json)
+
+
+def _finish(run: "engine.Run", opening: str, details: bool, as_json: bool, with_drivers: bool = True) -> None:
+    from engine.views.run_summary import summarize_run
+    from engine.views.wording import model_in_words
+
+    lines = [f"{opening} {model_in_words(run.record.settings)}.", *terminal.simulated_note(run.record.simulated)]
+    if not as_json:
+        summary = summarize_run(run, with_drivers)
+        sections = summary.sections | {"Warnings": summary.warnings, "Details": summary.details if details else []}
+        for heading, sentences in sections.items():
+            lines += [f"\n{heading}", *(f"- {each}" for each in sentences)] if sentences else []
+        if details and len(summary.covariance.rows):
+            lines.append("\n" + summary.covariance.written().to_string(index=False))
+        if not with_drivers:
+            lines.append("\n`frailty show` adds what drives it.")
+    terminal.finish(as_json, run.summary(), lines)
 
 
 @commands.command()

@@ -38,28 +38,37 @@ def largest_places(run: Run, found: Outline) -> Shown:
 
 def evidence(run: Run) -> list[str]:
     """What speaks for or against the run's figures, apart from their own warnings."""
+    auc = run.record.next_year_auc
+    ranking = [f"It ranks the loans of {run.next_year}, after its window, with an AUC of {auc:.2f}."] if auc else []
+    return [*describe_basis(run), *ranking, *describe_backtest(run)]
+
+
+def describe_basis(run: Run) -> list[str]:
     record = run.record
     sentences = [*weights_in_words(run), SOURCE] if record.anchor else []
-    if record.settings.kind.frailty == "none":
+    if record.settings.kind.frailty == "none" and run.event == "default":
         sentences.append("This model has no frailty, so its 99% VaR is likely to be far too low.")
     if sampling := record.settings.sampling_in_words:
         sentences.append(sampling)
     if left_out := record.settings.left_out_in_words:
         sentences.append(left_out)
-    if auc := record.next_year_auc:
-        sentences.append(f"It ranks the loans of {run.next_year}, after its window, with an AUC of {auc:.2f}.")
+    return sentences
+
+
+def describe_backtest(run: Run) -> list[str]:
+    record = run.record
     if not run.dataset.years_with_outcomes:
-        return sentences
+        return []
     if (backtest := backtest_of(run)) is None:
-        return [*sentences, "This kind of model has not been backtested on this data set."]
+        return ["This kind of model has not been backtested on this data set."]
     years = backtest.by_year()
     if (years := years[years["model"] == record.settings.model]).empty:
-        return [*sentences, "Every fit of this kind of model failed in its backtest."]
+        return ["Every fit of this kind of model failed in its backtest."]
     passed = int((years["realized_loss"] > years["var_99"]).sum())
-    sentences.append(
+    sentences = [
         f"In a backtest of {counted(len(years), 'year')}, {years['year'].min()}–{years['year'].max()}, the total "
         f"exceeded this kind of model's 99% VaR in {passed or 'none'}."
-    )
+    ]
     if record.anchor and record.settings.learns and years["year"].min() <= LAST_YEAR_SEEN:
         sentences.append(f"Up to {LAST_YEAR_SEEN} those fits did without the published model, which saw those years.")
     if findings := backtest.findings().get(record.settings.model):

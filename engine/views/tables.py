@@ -20,6 +20,7 @@ from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
 
 COUNT = "{:,.0f}".format
+COVARIANCE_HEADERS = ("Variance", "Range (km)", "Range (years)")
 
 
 def kilometres(distance: float) -> str:

@@ -4,10 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
-import pandas as pd
-
 from engine.base.errors import StorageError
-from engine.base.notebook import as_html
 from engine.data.areas.value import Areas
 from engine.data.columns import Event
 from engine.models.covariance import named_parameters
@@ -33,10 +30,9 @@ class Run(Stored[RunRecord]):
     __hash__ = Stored.__hash__
 
     def _repr_html_(self) -> str:
-        shown = ("dataset", "event", "model", "first_year", "last_year", "rows", "next_year_auc", "converged")
-        summary = self.summary()
-        row = {name: summary[name] for name in shown} | self.covariance
-        return as_html(self.title, pd.DataFrame([row]), filter(None, [self.record.settings.sampling_in_words]))
+        from engine.views.run_summary import render_for_notebook
+
+        return render_for_notebook(self)
 
     @property
     def next_year(self) -> int:

@@ -76,12 +76,13 @@ def chart(figure: go.Figure, key: str | None = None) -> None:
     st.plotly_chart(figure, key=key, config=config)
 
 
-def table(shown: Shown, file_name: str) -> None:
-    """A table with its downloads, which hold the unrounded figures."""
+def table(shown: Shown, file_name: str, hidden: Sequence[str] = ()) -> None:
+    """A table with its downloads, which hold the unrounded figures, and the `hidden` columns too."""
     styled = shown.rows.head(SHOWN_ROWS).style.format(dict(shown.formats), na_rep="–", precision=3)
     st.dataframe(
         styled,
         hide_index=True,
+        column_order=[title for title in shown.rows if title not in hidden] if hidden else None,
         placeholder="–",
         height="content" if len(shown.rows) <= 16 else "auto",
         column_config={

@@ -33,7 +33,7 @@ def test_england_and_wales_from_an_upload_to_a_regional_shock(visit, stocked, re
     settle(page, "Fit a model")
     expect(page.get_by_text("Boosted models need a predictor")).to_be_visible()
     page.get_by_test_id("stBaseButton-primary").click()
-    expect(page.get_by_role("heading", name="What the frailty is made of")).to_be_visible(timeout=600_000)
+    expect(page.get_by_role("heading", name="Where the frailty is")).to_be_visible(timeout=600_000)
 
     go_to(page, "Map", "Frailty map")
     expect(page.get_by_text("Frailty in 2010 (forecast)")).to_be_visible()

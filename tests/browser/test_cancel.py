@@ -33,5 +33,5 @@ def test_cancel_counts_when_a_busy_server_gets_it_together_with_a_change_of_page
         expect(cancel).to_have_count(left)
 
     go_to(page, "Fit", "Fit a model")
-    page.get_by_text("What the frailty is made of").scroll_into_view_if_needed()
+    page.get_by_text("Stored runs").scroll_into_view_if_needed()
     expect(cancel).to_be_in_viewport(timeout=5000)

@@ -27,13 +27,14 @@ from engine.models.published import SOURCE
 from engine.projection.contributions import Contributions
 from engine.projection.measures import LossDistribution
 from engine.scenario.scenario import Scenario
-from engine.views import experience_tables, frailty_parts, reconciliation, tables
+from engine.views import experience_tables, reconciliation, tables
 from engine.views.charts import drivers, history, losses, map_layers, pictures, theme
 from engine.views.glossary import GLOSSARY
 from engine.views.report.lifetime import Accounting, lifetime_sections
 from engine.views.report.templates import chart_html, templates
 from engine.views.report.validation import validation_sections
-from engine.views.wording import loss_words, realised_in_words
+from engine.views.run_summary import summarize_run
+from engine.views.wording import loss_words, model_in_words, realised_in_words
 from engine.workspace import downloads, outputs
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
@@ -119,6 +120,7 @@ def report_html(
     return environment.get_template("report.html").render(
         run=run,
         settings=run.record.settings,
+        model=model_in_words(run.record.settings),
         data=run.dataset.record,
         scored=scored.record,
         areas=areas,
@@ -151,7 +153,6 @@ def report_html(
             "years": tables.years_table(run.dataset),
             "run": tables.runs_table([run]),
             "areas": by_place,
-            "parts": frailty_parts.parts_table(run),
             "measures": tables.measures_table(baseline),
             "states": tables.contributions_table(parts, parts.usual_column()),
             "scenarios": tables.comparison_table(
@@ -159,7 +160,7 @@ def report_html(
             ),
         },
         accounts=[_account(each) for each in dict.fromkeys([run.dataset, scored])],
-        dynamics=frailty_parts.dynamics_in_words(run),
+        summary=summarize_run(run),
         experience=_experience(run),
         glossary=GLOSSARY,
         seed=seed,

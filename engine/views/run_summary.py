@@ -1,0 +1,197 @@
+"""What a risk manager wants to know of a run, the same in a terminal, on a page, in a notebook and in the report."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from engine.api import results, run_checks
+from engine.api.anchoring import without_the_economy
+from engine.api.events import event_by_year
+from engine.api.outline import backtest_of
+from engine.base.formatting import counted, listed, odds_factor, percent, sentence
+from engine.data.columns import label_in_words
+from engine.models.published import LAST_YEAR_SEEN
+from engine.views import frailty_parts, outline, places
+from engine.views.report.templates import templates
+from engine.views.tables import Shown
+from engine.views.wording import model_in_words, rate
+from engine.workspace.run import Run
+
+SHOWN_DRIVERS, SHOWN_AREAS = 5, 3
+LEAST_SHARE = 0.01
+"""Of all effects, for a driver to be listed."""
+LEAST_CORRELATION = 0.5
+"""Of a predictor with its SHAP values, for it to have a direction."""
+LEAST_SPREAD = 0.05
+"""In log-odds, from the lowest area to the highest."""
+FEW_EVENTS = 100
+
+
+class RunSummary(NamedTuple):
+    sections: dict[str, list[str]]
+    """The sentences under each heading."""
+    warnings: list[str]
+    details: list[str]
+    covariance: Shown
+    """The variances and ranges, which belong with the details. It may have no rows."""
+
+
+def summarize_run(run: Run, with_drivers: bool = True) -> RunSummary:
+    """The drivers take some seconds, unless the run has been prepared."""
+    sections = {
+        "How well it ranks": _describe_ranking(run),
+        "What drives it": _describe_drivers(run) if with_drivers else [],
+        "Where the frailty is": _describe_frailty(run),
+        "How far to trust it": [*_describe_window(run), *outline.describe_basis(run), *outline.describe_backtest(run)],
+    }
+    return RunSummary(sections, _list_warnings(run), _describe_details(run), frailty_parts.parts_table(run))
+
+
+def render_for_notebook(run: Run) -> str:
+    template = templates(run.dataset.currency).get_template("notebook.html")
+    return template.render(title=run.title, model=model_in_words(run.record.settings), summary=summarize_run(run))
+
+
+def _write_years(first: int, last: int) -> str:
+    return str(first) if first == last else f"{first}–{last}"
+
+
+def _write_auc(auc: float) -> str:
+    return f"AUC {auc:.3f}, Gini {2 * auc - 1:.2f}"
+
+
+def _describe_ranking(run: Run) -> list[str]:
+    settings, event = run.record.settings, run.event
+    if (auc := run.record.next_year_auc) is not None:
+        events = counted(int(event_by_year(run.dataset, event).at[run.next_year, "defaults"]), event)
+        said = [f"Out of time, on {run.next_year} ({events}): {_write_auc(auc)}."]
+        if settings.is_anchored and run.next_year <= LAST_YEAR_SEEN and not run.record.simulated:
+            said.append("The published model was estimated on data that includes that year, which may flatter this.")
+    elif found := run_checks.measure_in_sample_auc(run):
+        years = _write_years(found.first_year, found.last_year)
+        score = f"{years} ({counted(found.events, event)}): {_write_auc(found.auc)}."
+        said = [f"On the lender's loans of {score} It was not fitted on them."]
+        if settings.learns:
+            said = [
+                f"In sample, on {score} That flatters it, since it learned from those loans.",
+                f"It has no out-of-time test, which needs {event}s in a complete year after the window. For one, end "
+                "the window earlier, or run a backtest.",
+            ]
+    else:
+        said = [f"Not known: there are no {event}s to test it on."]
+    if (backtest := backtest_of(run)) and pd.notna(auc := backtest.league()["auc"].get(settings.model)):
+        said.append(f'Out of time, this kind of model in the backtest "{backtest.name}": {_write_auc(auc)} on average.')
+    return said
+
+
+def _describe_drivers(run: Run) -> list[str]:
+    if not run.record.features and not run.record.anchor:
+        return ["It has no predictors."]
+    explanation = results.explain(run)
+    sizes, risk = explanation.ranking(), "PD" if run.event == "default" else "prepayment rate"
+    if not sizes.any():
+        return [f"No predictor moves the {risk}."]
+    shares = sizes / sizes.sum()
+    return [
+        f"{sentence(label_in_words(name))} ({percent(share, 0)} of all effects): "
+        f"{describe_direction(explanation.loans[name], explanation.values[name], risk)}."
+        for name, share in shares[shares >= min(LEAST_SHARE, shares.max())].head(SHOWN_DRIVERS).items()
+    ]
+
+
+def describe_direction(values: pd.Series, effects: pd.Series, risk: str) -> str:
+    """From a predictor's values and its SHAP values."""
+    is_numeric, levels = pd.api.types.is_numeric_dtype(values), values.astype("str").fillna("missing")
+    scores = values.astype(float).rank() if is_numeric else effects.groupby(levels).transform("mean")
+    varies = min(scores.nunique(), effects[scores.notna()].nunique()) > 1
+    correlation = scores.corr(effects.rank() if is_numeric else effects) if varies else 0.0
+    if abs(correlation) < LEAST_CORRELATION:
+        return "no single direction"
+    if is_numeric:
+        cause = "it" if values.dropna().isin([0, 1]).all() else "a higher value"
+        return f"{cause} {'raises' if correlation > 0 else 'lowers'} the {risk}"
+    means = effects.groupby(levels).mean()
+    return f'"{means.idxmax()}" has the highest {risk}, and "{means.idxmin()}" the lowest'
+
+
+def _describe_frailty(run: Run) -> list[str]:
+    settings = run.record.settings
+    if settings.kind.frailty == "none":
+        return ["This model has no frailty."]
+    if not settings.learns:
+        return ["The published model has seen no outcomes, so its frailty is the same everywhere."]
+    year = int(run_checks.summarize_window(run).index[-1])
+    lead = f"In {year}, the frailty multiplied the odds of {run.event}"
+    if not len(run.areas):
+        return [f"There is no map. {lead} by {np.exp(run.model.marginals(year)[0][-1]):.2f}."]
+    if (ranked := run_checks.rank_areas(run, year)).empty:
+        return [f"No loan of {year} is on the map."]
+    means = ranked["mean"]
+    said = [f"{lead} by {np.exp(np.average(means, weights=ranked['loans'])):.2f} for the average loan."]
+    if np.ptp(means) < LEAST_SPREAD:
+        return [*said, f"No {run.areas.noun} stands out."]
+    count = min(SHOWN_AREAS, len(means) // 2)
+    for title, ends in (("Highest", means.head(count)), ("Lowest", means[::-1].head(count))):
+        named = (f"{places.title(run.areas, area)} {odds_factor(mean)}" for area, mean in ends.items())
+        said.append(f"{title}: {'; '.join(named)}.")
+    return said
+
+
+def _describe_window(run: Run) -> list[str]:
+    if not run.record.settings.learns:
+        return []
+    window = run_checks.summarize_window(run)
+    rates, years = window["default_rate"], _write_years(window.index[0], window.index[-1])
+    said = (
+        f"It learned from {counted(int(window['defaults'].sum()), run.event)} in "
+        f"{counted(run.record.rows, 'loan-year')}, over {counted(len(window), 'year')} ({years})."
+    )
+    if rates.nunique() > 1:
+        said += f" The {run.event} rate peaked at {rate(rates.max())} in {rates.idxmax()}, against a median of "
+        said += f"{rate(rates.median())}."
+    return [said, _describe_downturn(run)]
+
+
+def _describe_downturn(run: Run) -> str:
+    fall, rise = worst = run_checks.find_worst_economy(run)
+    moves = []
+    if fall is not None:
+        moves.append(f"house prices fell by up to {fall:.1f}% a year" if fall >= 0.05 else "house prices never fell")
+    if rise is not None:
+        moves.append(f"unemployment {f'rose by up to {rise:.1f} points a year' if rise >= 0.05 else 'never rose'}")
+    if not moves:
+        return "Without a history of house prices or unemployment, the data does not say whether it saw a downturn."
+    if worst.is_downturn:
+        return f"It saw a downturn: {listed(moves)}."
+    source = "rests on the published model" if run.record.anchor else "is an extrapolation"
+    return f"It saw no downturn: {listed(moves)}. Its response to one {source}."
+
+
+def _list_warnings(run: Run) -> list[str]:
+    record, said = run.record, []
+    if not record.converged:
+        said.append("The fit did not converge. Treat its frailty and its tail with care, and fit it again.")
+    if record.anchor:
+        return said + without_the_economy(run.dataset)
+    if (events := int(run_checks.summarize_window(run)["defaults"].sum())) < FEW_EVENTS:
+        said.append(f"With only {counted(events, run.event)}, its drivers and its frailty may be chance.")
+    return said
+
+
+def _describe_details(run: Run) -> list[str]:
+    record, settings, trees = run.record, run.record.settings, run.record.settings.boosting
+    said = [settings.kind.summary]
+    if settings.learns:
+        said.append(f"Fitted by the {settings.solver} solver in {record.seconds:.1f} s, with seed {settings.seed}.")
+    if settings.kind.boosted:
+        said.append(
+            f"{'Tuning chose' if settings.tuning else 'It has'} {counted(trees.trees, 'tree')} of depth "
+            f"{trees.max_depth}, {'with' if trees.monotone else 'without'} monotone constraints."
+        )
+    if record.features or record.anchor:
+        loans = "the training loans" if settings.learns else "the latest book"
+        said.append(f"A driver's share is that of the mean absolute SHAP values, on a sample of {loans}.")
+    if settings.learns and (dynamics := frailty_parts.dynamics_in_words(run)):
+        said.append(dynamics)
+    return said
