@@ -23,7 +23,7 @@ class GridPrior:
         """The areas with loans. A slice copies nothing."""
 
     @cached_property
-    def from_held(self) -> Operator:
+    def from_held(self) -> BlockToeplitz:
         """K times fields over the areas with loans, which gives fields over all areas."""
         return BlockToeplitz(self._only_held(self.blocks, axis=1))
 
@@ -52,9 +52,9 @@ class GridPrior:
         return alpha
 
     @cached_property
-    def _among_held(self) -> Operator:
+    def _among_held(self) -> BlockToeplitz:
         return self.from_held if isinstance(self.held, slice) else BlockToeplitz(self.held_blocks)
 
     @cached_property
     def _precondition(self) -> Operator:
-        return preconditioner_for(self.held_blocks, self.weight[:, self.held])
+        return preconditioner_for(self._among_held, self.weight[:, self.held], self.held_blocks[0])

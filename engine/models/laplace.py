@@ -149,7 +149,7 @@ class ModeFinder:
         self._offset_odds = np.ones(len(cells.default)) if offset is None else to_odds(offset)
 
         self.point = self._start()
-        self.precondition = preconditioner_for(blocks, self.point.sums.weight)
+        self.precondition = preconditioner_for(self.covariance, self.point.sums.weight, blocks[0])
 
     def set_offset(self, log_odds: np.ndarray) -> None:
         """Replace each row's offset."""
@@ -168,7 +168,7 @@ class ModeFinder:
         old = self.point
         self.covariance = BlockToeplitz(blocks)
         if isinstance(self.precondition, Preconditioner):
-            self.precondition.update(blocks, old.sums.weight)
+            self.precondition.update(self.covariance, old.sums.weight)
         frailty = self.covariance(old.alpha).astype(float)
         step = self._newton_step(old.frailty - frailty)
         self.point = self._evaluate(

@@ -1,44 +1,54 @@
-"""A cheap stand-in for (I + W½ K W½)⁻¹, which cuts the iterations of conjugate gradients."""
+"""A cheap stand-in for B⁻¹ = (I + W½ K W½)⁻¹, which cuts the iterations of conjugate gradients.
+
+It treats W as a year's weight times an area's. A few waves in time then nearly split B into one matrix over the areas
+for each wave. That has a sparse inverse root G (Vecchia's approximation): each area is regressed on its nearest among
+the areas with more loans. The stand-in is Gᵀ G.
+"""
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve_triangular
 
-from engine.models.toeplitz import Operator, covariance_in_time, lags_between
+from engine.base.kernels import kernel
+from engine.models.toeplitz import BlockToeplitz, Operator
 
-MODES = 250
-WORTH_IT_FROM = 2000
+NEIGHBORS = 16
+WORTH_IT_FROM = 300
 """Σ W × variance, from which the iterations saved outweigh the set-up."""
-ROUGH_FROM = 2.0
-"""The information that an area must have outside the modes, before that rest is worth treating."""
-STRONGEST = 1e6
-"""The stand-in treats no direction as stronger. In single precision it would no longer be positive definite."""
+JITTER = 1e-6
+"""A share of B's diagonal. It is above the rounding of K, which could leave B without a root."""
 
 
 class Preconditioner:
-    """Treats W as a year's weight times an area's. Each strong spatial mode then has a small matrix C in time.
+    """Its unknowns are ordered by wave, and then from the heaviest area to the lightest. So G is lower triangular."""
 
-    Within a mode the stand-in is (I + C)⁻¹. What lies outside the modes is taken to be independent between areas,
-    so each area has such a matrix too. In most books of single loans that is too weak to matter, and is left as it is.
-    """
+    def __init__(self, covariance: BlockToeplitz, weight: np.ndarray, likeness: np.ndarray) -> None:
+        """`weight` is periods × areas. `likeness` (areas × areas) is larger for areas that are closer."""
+        periods, areas = weight.shape
+        shuffled = np.random.default_rng(0).permutation(areas)  # equal areas do better at random than row by row
+        self._order = shuffled[np.argsort(-weight.sum(axis=0)[shuffled], kind="stable")]
+        self._rank = np.argsort(self._order)
+        groups, self._is_member = _groups(likeness[self._order].take(self._order, axis=1))
 
-    def __init__(self, blocks: np.ndarray, weight: np.ndarray) -> None:
-        """`blocks` is lags × areas × areas, and `weight` periods × areas, with some weight in every area."""
-        self._area_root = np.sqrt(weight.sum(axis=0) / weight.sum(), dtype=np.float32)[:, None]
-        self._modes = _leading_span(self._area_root * blocks[0] * self._area_root.T)  # areas × modes
-        self.update(blocks, weight)
+        members = self._order[groups]
+        row, column = (members[:, index] for index in np.tril_indices(members.shape[1]))
+        pairs, pair_of = np.unique(np.maximum(row, column) * areas + np.minimum(row, column), return_inverse=True)
+        self._pairs, self._pair_of, self._members = np.divmod(pairs, areas), pair_of.reshape(row.shape), members
 
-    def update(self, blocks: np.ndarray, weight: np.ndarray) -> None:
-        """Follow a new covariance. The modes only turn within their span, since any smooth one will do."""
-        loadings = self._area_root * self._modes
-        self._modes = self._modes @ np.linalg.eigh(loadings.T @ blocks[0] @ loadings)[1]
-        in_time = covariance_in_time(blocks, self._area_root * self._modes)
-        period_root = np.sqrt(weight.sum(axis=1))
-        in_modes = period_root[:, None] * in_time * period_root
-        self._inverse, self._root, self._inverse_root = _powers(in_modes, -1, 0.5, -0.5)
+        self._columns = (areas * np.arange(periods)[:, None] + groups[self._is_member]).ravel().astype(np.int32)
+        self._starts = np.append(0, np.tile(self._is_member.sum(axis=1), periods).cumsum()).astype(np.int32)
+        self.update(covariance, weight)
 
-        self._product = np.outer(period_root, self._area_root) ** 2
-        rest = self._rest(blocks, in_time)
-        rough = np.trace(rest, axis1=1, axis2=2).max() > ROUGH_FROM
-        self._rest_inverse = _powers(rest, -1)[0] if rough else None
+    def update(self, covariance: BlockToeplitz, weight: np.ndarray) -> None:
+        """Follow a new covariance, with the same neighbors."""
+        by_area, period_share = weight.sum(axis=0), weight.sum(axis=1) / weight.sum()
+        self._product = np.outer(period_share, by_area)
+        self._waves = _waves(period_share)
+        by_pair = covariance.of_series(np.sqrt(period_share)[:, None] * self._waves, *self._pairs)
+        area_root = np.sqrt(by_area)[self._members] * self._is_member
+        entries = _inverse_root_rows(by_pair, self._pair_of, area_root).transpose(2, 0, 1)[:, self._is_member]
+        self._root = sparse.csr_array((entries.ravel(), self._columns, self._starts), shape=(weight.size, weight.size))
+        self._transposed_root = self._root.T
         self.follow(weight)
 
     def follow(self, weight: np.ndarray) -> None:
@@ -47,68 +57,82 @@ class Preconditioner:
 
     def __call__(self, fields: np.ndarray) -> np.ndarray:
         """The stand-in times a stack of fields: periods × count × areas."""
-        fields = self._scale * fields
-        if self._rest_inverse is None:
-            return self._scale * self._within_modes(self._inverse, fields)
-        amplitudes = self._amplitudes(fields)
-        rest = _each_times(self._rest_inverse, fields - self._fields(amplitudes))
-        result = rest + self._fields(_each_times(self._inverse, amplitudes) - self._amplitudes(rest))
-        return (self._scale * result).astype(fields.dtype, copy=False)
+        solved = self._transposed_root @ (self._root @ self._to_columns(self._scale * fields))
+        return (self._scale * self._to_fields(solved)).astype(fields.dtype, copy=False)
 
     def split(self, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """R × `fields` and R⁻ᵀ × `fields`, for an R with R Rᵀ near I + W½ K W½ within the modes."""
-        stretched = self._within_modes(self._root, fields) / self._scale
-        return stretched, self._within_modes(self._inverse_root, fields) * self._scale
+        """R × `fields` and R⁻ᵀ × `fields`, for an R with R Rᵀ near B."""
+        columns = self._to_columns(fields)
+        stretched = spsolve_triangular(self._root, columns).astype(np.float32, copy=False)
+        return self._to_fields(stretched) / self._scale, self._to_fields(self._transposed_root @ columns) * self._scale
 
-    def _within_modes(self, matrices: np.ndarray, fields: np.ndarray) -> np.ndarray:
-        """Multiply each mode's amplitudes by its matrix, and leave the rest of the fields as it is."""
-        amplitudes = self._amplitudes(fields)
-        return fields + self._fields(_each_times(matrices, amplitudes) - amplitudes)
+    def _to_columns(self, fields: np.ndarray) -> np.ndarray:
+        """From periods × count × areas to unknowns × count."""
+        by_wave = np.tensordot(self._waves.T, fields.astype(np.float32, copy=False), 1)
+        return by_wave.take(self._order, axis=2).transpose(0, 2, 1).reshape(-1, fields.shape[1])
 
-    def _rest(self, blocks: np.ndarray, in_time: np.ndarray) -> np.ndarray:
-        """Each area's W½ K W½ outside the modes: areas × periods × periods."""
-        periods, areas = self._product.shape
-        if self._modes.shape[1] == areas:
-            return np.zeros((1, periods, periods))
-        share = np.square(self._modes, dtype=float)
-        in_modes = share @ in_time[:, 0] / np.square(self._area_root)  # areas × lags
-        outside = np.maximum(1 - share.sum(axis=1, keepdims=True), 0.05)
-        by_lag = (blocks.diagonal(axis1=1, axis2=2).T - in_modes) / outside
-        root = np.sqrt(self._product.T)
-        return root[:, :, None] * by_lag[:, lags_between(periods)] * root[:, None, :]
-
-    def _amplitudes(self, fields: np.ndarray) -> np.ndarray:
-        """From periods × count × areas to periods × count × modes."""
-        flat = fields.reshape(-1, fields.shape[2]).astype(np.float32, copy=False)
-        return (flat @ self._modes).reshape(*fields.shape[:2], -1)
-
-    def _fields(self, amplitudes: np.ndarray) -> np.ndarray:
-        """The reverse of `_amplitudes`."""
-        return (amplitudes.reshape(-1, amplitudes.shape[2]) @ self._modes.T).reshape(*amplitudes.shape[:2], -1)
+    def _to_fields(self, columns: np.ndarray) -> np.ndarray:
+        """The reverse of `_to_columns`."""
+        by_wave = columns.reshape(len(self._waves), len(self._rank), -1).take(self._rank, axis=1)
+        return np.tensordot(self._waves, by_wave.transpose(0, 2, 1), 1)
 
 
-def preconditioner_for(blocks: np.ndarray, weight: np.ndarray) -> Operator:
+def preconditioner_for(covariance: BlockToeplitz, weight: np.ndarray, likeness: np.ndarray) -> Operator:
     """A `Preconditioner` where it pays, and otherwise the identity."""
-    return Preconditioner(blocks, weight) if weight.sum() * blocks[0, 0, 0] > WORTH_IT_FROM else np.copy
+    pays = weight.sum() * covariance.variance > WORTH_IT_FROM
+    return Preconditioner(covariance, weight, likeness) if pays else np.copy
 
 
-def _leading_span(matrix: np.ndarray) -> np.ndarray:
-    """Orthonormal columns that nearly span a covariance's `MODES` leading eigenvectors, by subspace iteration."""
-    if len(matrix) <= MODES:
-        return np.eye(len(matrix), dtype=np.float32)
-    span = np.random.default_rng(0).standard_normal((len(matrix), MODES), np.float32)
-    for _ in range(2):
-        span = np.linalg.qr(matrix @ span).Q
-    return span
+def _groups(likeness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each area's nearest earlier areas and then itself: areas × members. And which of them count.
+
+    The first areas have too few before them. `likeness` is overwritten.
+    """
+    areas = np.arange(len(likeness))
+    count = min(NEIGHBORS, len(areas))
+    likeness[areas[:, None] <= areas] = -np.inf
+    nearest = np.sort(np.argpartition(likeness, -count, axis=1)[:, -count:], axis=1)
+    return np.column_stack([nearest, areas]), np.column_stack([nearest < areas[:, None], np.ones(len(areas), bool)])
 
 
-def _powers(matrices: np.ndarray, *exponents: float) -> list[np.ndarray]:
-    """Powers of I + C for each C, without the negative eigenvalues that an approximation can give it."""
-    strength, vectors = np.linalg.eigh(matrices)
-    values = 1 + strength.clip(0, STRONGEST)[:, None, :]
-    return [((vectors * values**power) @ vectors.transpose(0, 2, 1)).astype(np.float32) for power in exponents]
+def _waves(period_share: np.ndarray) -> np.ndarray:
+    """Orthonormal columns: cosines over the periods with loans, weighted as those are. The first is what lasts."""
+    held = np.flatnonzero(period_share)
+    cosines = np.cos(np.pi * np.outer(np.arange(len(held)) + 0.5, np.arange(len(held))) / len(held))
+    waves = np.eye(len(period_share), dtype=np.float32)
+    waves[np.ix_(held, held)] = np.linalg.qr(np.sqrt(period_share[held])[:, None] * cosines).Q
+    return waves
 
 
-def _each_times(matrices: np.ndarray, series: np.ndarray) -> np.ndarray:
-    """Matrix i (periods × periods) times series[:, :, i] (periods × count), in the shape of `series`."""
-    return (matrices @ series.astype(np.float32, copy=False).transpose(2, 0, 1)).transpose(1, 2, 0)
+@kernel(nogil=True, fastmath=True, error_model="numpy")
+def _inverse_root_rows(by_pair: np.ndarray, pair_of: np.ndarray, area_root: np.ndarray) -> np.ndarray:
+    """Each area's row of G: areas × members × waves. It is the last row of L⁻¹, where L Lᵀ is B among the members.
+
+    `by_pair` (pairs × waves) holds K, at the rows that `pair_of` gives for the lower triangle of each area's group.
+    The innermost loops run over the waves, which the processor takes several at a time.
+    """
+    areas, size = area_root.shape
+    waves = by_pair.shape[1]
+    rows = np.zeros((areas, size, waves), np.float32)
+    factor, rest = np.zeros((size, size, waves)), np.zeros(waves)  # the diagonal holds reciprocals
+    for area in range(areas):
+        for i in range(size):
+            for j in range(i + 1):
+                pair, weight = pair_of[area, i * (i + 1) // 2 + j], area_root[area, i] * area_root[area, j]
+                for wave in range(waves):
+                    rest[wave] = weight * by_pair[pair, wave] * (1 + JITTER * (i == j))
+                for k in range(j):
+                    for wave in range(waves):
+                        rest[wave] -= factor[i, k, wave] * factor[j, k, wave]
+                for wave in range(waves):
+                    pivot = 1 + max(rest[wave], 0.0)
+                    factor[i, j, wave] = 1 / np.sqrt(pivot) if i == j else rest[wave] * factor[j, j, wave]
+        for i in range(size - 1, -1, -1):
+            for wave in range(waves):
+                rest[wave] = i == size - 1
+            for k in range(i + 1, size):
+                for wave in range(waves):
+                    rest[wave] -= factor[k, i, wave] * rows[area, k, wave]
+            for wave in range(waves):
+                rows[area, i, wave] = rest[wave] * factor[i, i, wave]
+    return rows

@@ -37,6 +37,11 @@ class Fourier:
         waves = self._forward @ fields.reshape(len(fields), -1).astype(np.float32, copy=False)
         return waves.reshape(len(fields), -1, fields.shape[-1])
 
+    def power(self, series: np.ndarray) -> np.ndarray:
+        """How much each frequency's block counts in the variance of each of `series`: frequencies × series."""
+        by_wave = (self._forward @ series) * (self._backward.T @ series)
+        return (by_wave[0::2] + by_wave[1::2]).astype(np.float32)
+
     def fields(self, waves: np.ndarray) -> np.ndarray:
         """The reverse of `waves`, as a stack."""
         return (self._backward @ waves.reshape(2 * len(waves), -1)).reshape(len(waves), -1, waves.shape[-1])
@@ -66,6 +71,16 @@ class BlockToeplitz:
         one_field = waves.shape[1] == 2 and areas == all_areas
         product = _pair_product(self._spectrum, waves) if one_field else waves @ self._spectrum
         return self._fourier.fields(product).reshape(*fields.shape[:-1], all_areas)
+
+    @property
+    def variance(self) -> float:
+        """Of the first area in one period."""
+        first = np.zeros(1, int)
+        return self.of_series(np.eye(len(self._spectrum), 1), first, first).item()
+
+    def of_series(self, series: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The covariance between pairs of areas, of each column of `series` · an area's periods: pairs × series."""
+        return self._spectrum[:, rows, columns].T @ self._fourier.power(series)
 
 
 @kernel(nogil=True, fastmath=True)
