@@ -61,8 +61,8 @@ def fit(home: Path, dataset: str, model: str) -> str:
 
 def run(options: Options) -> None:
     isolated(store_books, options.folder, 8 if options.quick else 1)
-    for dataset, model in (("counts", "linear-layered"), ("loans", "boosted-layered")):
+    for dataset, model, most in (("counts", "linear-layered", 51), ("loans", "boosted-layered", 180)):
         fitted = isolated(fit, options.folder, dataset, model)
         print(f"  {fitted.value}")
-        report(f"{model} on {dataset}", fitted.seconds, "s", most=180)
+        report(f"{model} on {dataset}", fitted.seconds, "s", most=most)
         report("its peak memory", fitted.peak_gb, "GB", most=6)

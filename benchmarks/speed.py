@@ -105,7 +105,7 @@ def run(options: Options) -> None:
     smallest = beside_gpboost(small, options.slow_rivals)
     own = fit("ours", ours, medium, SPACETIME, 100)
     floor = fit("LightGBM", lightgbm_plain.predict, medium, "boosted", 100)
-    report("→ time over plain LightGBM's", own.seconds / floor.seconds, "×", most=3.5)
+    report("→ time over plain LightGBM's", own.seconds / floor.seconds, "×", most=1.4)
     report("→ peak memory", own.peak_gb, "GB", most=3)
     largest = fit("ours", ours, large, SPACETIME, 100)
     report("→ time for ten times the rows", largest.seconds / own.seconds, "×", most=11)

@@ -4,22 +4,22 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, PositiveFloat
+from scipy.spatial.distance import cdist
 
 from engine.base.threads import in_threads
-from engine.models.toeplitz import Fourier
+from engine.models.area_pairs import AreaPairs
+from engine.models.toeplitz import BlockToeplitz, Fourier
 
 ROOT_3 = 3**0.5
 BAND_ENTRIES = 100_000
 """Blocks are worked out in bands of about so many entries, which stay in the processor's cache."""
-BAND_ROWS = 32
 THREADS_FROM_AREAS = 1500
 """On a smaller map, threads cost more than they save."""
 
 
 def distances(coordinates_km: np.ndarray) -> np.ndarray:
     """Straight-line kilometres between all pairs of points: from points × 2 to points × points."""
-    x, y = coordinates_km.T
-    return np.hypot(x[:, None] - x, y[:, None] - y).astype(np.float32)
+    return cdist(coordinates_km, coordinates_km).astype(np.float32)
 
 
 def _by_bands(fill: Callable[[slice], None], areas: int) -> None:
@@ -60,35 +60,16 @@ class Covariance(BaseModel):
         _by_bands(fill, len(space))
         return blocks if len(blocks) == lags else np.broadcast_to(blocks, (lags, *space.shape))
 
-    def range_derivative(self, distance_km: np.ndarray) -> np.ndarray:
-        """The derivative of the block at lag 0 in the logarithm of `range_km`.
+    def range_derivatives(self, distance_km: np.ndarray, lags: int) -> Iterator[np.ndarray]:
+        """The derivative of `blocks` in the logarithm of each range. A lasting field has one block for all lags.
 
-        A range's derivative is 3 × variance × exp(−√3 r) × that range's term of r².
+        It is 3 × variance × exp(−√3 r) × that range's term of r².
         """
-        space, time = self._squared(distance_km, 1)
-        _, decay = next(self._decays(space, time))
-        return 3 * decay * space
-
-    def range_derivatives_times(self, distance_km: np.ndarray, fields: np.ndarray) -> list[np.ndarray]:
-        """K′ × a stack of `fields`, for the logarithms of `range_km` and `range_years`.
-
-        Each K′ is used once, so it is never stored. A band of its lower triangle is made, and serves both triangles.
-        """
-        periods, _, areas = fields.shape
-        space, time = self._squared(distance_km, periods)
-        fourier = Fourier(periods)
-        waves = fourier.waves(fields)
-        to_spectra = 3 * np.vstack([fourier.cosines, fourier.cosines * time])
-        products = np.zeros((2, *waves.shape), np.float32)
-        for start in range(0, areas, BAND_ROWS):
-            end = min(start + BAND_ROWS, areas)
-            band = space[start:end, :end]
-            decays = np.array([decay.ravel().copy() for _, decay in self._decays(band, time)])
-            spectra = (to_spectra @ decays).reshape(2, periods, *band.shape)
-            spectra[0] *= band
-            products[..., :end] += waves[..., start:end] @ spectra
-            products[..., start:end] += waves[..., :start] @ spectra[..., :start].swapaxes(2, 3)
-        return [fourier.fields(product) for product in products]
+        space, time = self._squared(distance_km, lags)
+        decays = np.array([3 * decay for _, decay in self._decays(space, time)])
+        yield decays * space
+        if self.range_years is not None:
+            yield decays * time[:, None, None]
 
     def _decays(self, space: np.ndarray, time: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each lag, −√3 r and variance × exp(−√3 r), in two arrays shaped like `space` that are used again."""
@@ -159,15 +140,36 @@ def varies_in_time(layers: Sequence[Layer]) -> bool:
 
 def summed_blocks(layers: Sequence[Layer], distance_km: np.ndarray, lags: int) -> np.ndarray:
     """The covariance blocks of a sum of independent layers, lags × areas × areas; zero if there are none."""
-    fields = [layer.blocks(distance_km, lags) for layer in layers if isinstance(layer, Covariance)]
-    if not fields:
-        fields = [np.zeros((lags, *distance_km.shape), np.float32)]
-    total = np.require(fields[0], requirements="W")
-    for field in fields[1:]:
-        total += field
-    area = np.arange(len(distance_km))
-    total[:, area, area] += own_by_lag(layers, lags)[:, None]
+    return _add_to_diagonals(_summed_fields(layers, distance_km, lags), own_by_lag(layers, lags))
+
+
+def interpolate_blocks(layers: Sequence[Layer], pairs: AreaPairs, lags: int) -> np.ndarray:
+    """`summed_blocks`, quicker for many lags."""
+    return _add_to_diagonals(pairs.interpolate(_summed_fields(layers, pairs.knots_km, lags)), own_by_lag(layers, lags))
+
+
+def build_covariance(
+    layers: Sequence[Layer], pairs: AreaPairs, periods: int, replaced: BlockToeplitz | None = None
+) -> BlockToeplitz:
+    """K of `summed_blocks`, which are never formed. It overwrites the one that it has `replaced`."""
+    fourier = Fourier(periods)
+    at_knots = fourier.spectrum(_summed_fields(layers, pairs.knots_km, periods))
+    spectrum = pairs.interpolate(at_knots, out=None if replaced is None else replaced.spectrum)
+    return BlockToeplitz(_add_to_diagonals(spectrum, fourier.spectrum(own_by_lag(layers, periods))), by_frequency=True)
+
+
+def _summed_fields(layers: Sequence[Layer], distance_km: np.ndarray, lags: int) -> np.ndarray:
+    total = np.zeros((lags, *distance_km.shape), np.float32)
+    for layer in layers:
+        if isinstance(layer, Covariance):
+            total += layer.blocks(distance_km, lags)
     return total
+
+
+def _add_to_diagonals(blocks: np.ndarray, values: np.ndarray) -> np.ndarray:
+    area = np.arange(blocks.shape[1])
+    blocks[:, area, area] += values[:, None]
+    return blocks
 
 
 def own_by_lag(layers: Sequence[Layer], lags: int) -> np.ndarray:

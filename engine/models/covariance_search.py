@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.models.covariance import Covariance, Layer, OwnCovariance, own_by_lag, summed_blocks
+from engine.models.area_pairs import AreaPairs
+from engine.models.covariance import Covariance, Layer, OwnCovariance, build_covariance, own_by_lag
 from engine.models.laplace import ModeFinder
 from engine.models.preconditioner import Preconditioner
 from engine.models.scale import Bounds
-from engine.models.toeplitz import inner, lasting, solve_weighted, whiten, within_areas
+from engine.models.toeplitz import Fourier, inner, solve_weighted, whiten, within_areas
 
 EXACT_CELLS = 400
 """Up to this many occupied cells, one probe per cell makes the traces exact."""
@@ -46,7 +47,7 @@ class CovarianceSearch:
         mode: ModeFinder,
         layers: tuple[Layer, ...],
         bounds: Bounds,
-        distance_km: np.ndarray,
+        area_pairs: AreaPairs,
         seed: int,
         precision: float = 0.0,
     ) -> None:
@@ -58,7 +59,7 @@ class CovarianceSearch:
             [OWN_PRECISION if isinstance(layer, OwnCovariance) else 0 for layer in layers for _ in layer.parameters()]
         ).clip(precision)
         self._mode = mode
-        self._distance_km = distance_km
+        self._area_pairs = area_pairs
         occupied = mode.cells.occupied
         self._exact = occupied.sum() <= EXACT_CELLS
         self._probes = _one_per_cell(occupied) if self._exact else _random_signs(occupied.shape, seed)
@@ -100,7 +101,7 @@ class CovarianceSearch:
         self._last = _LastStep(change=moved - values, score=score)
         self.layers = _with_log_parameters(self.layers, moved)
         periods = self._mode.cells.shape[0]
-        self._mode.set_covariance(summed_blocks(self.layers, self._distance_km, periods))
+        self._mode.set_covariance(build_covariance(self.layers, self._area_pairs, periods, self._mode.covariance))
         return False
 
     def restart(self) -> None:
@@ -188,15 +189,19 @@ class CovarianceSearch:
 
     def _derivatives_times(self, fields: np.ndarray) -> Iterator[np.ndarray]:
         """K′ × `fields` for each log-parameter. For a variance K′ is the layer's own covariance."""
+        pairs, periods = self._area_pairs, len(fields)
         for layer in self.layers:
             if isinstance(layer, OwnCovariance):
-                yield from (within_areas(by_lag)(fields) for by_lag in layer.derivatives(len(fields)))
+                yield from (within_areas(by_lag)(fields) for by_lag in layer.derivatives(periods))
             elif layer.range_years is None:
-                yield lasting(layer.blocks(self._distance_km, 1)[0])(fields)
-                yield lasting(layer.range_derivative(self._distance_km))(fields)
+                for at_knots in (layer.blocks(pairs.knots_km, 1), *layer.range_derivatives(pairs.knots_km, 1)):
+                    yield self._lasting_times(at_knots, fields)
             else:
                 yield self._spacetime_part(fields)
-                yield from layer.range_derivatives_times(self._distance_km, fields)
+                fourier = Fourier(periods)
+                waves = fourier.waves(fields)
+                for at_knots in layer.range_derivatives(pairs.knots_km, periods):
+                    yield fourier.fields(pairs.multiply(waves, fourier.spectrum(at_knots)))
 
     def _spacetime_part(self, fields: np.ndarray) -> np.ndarray:
         """The one space-time layer times `fields`. K less the other layers is cheaper than building its blocks."""
@@ -204,8 +209,13 @@ class CovarianceSearch:
         image -= within_areas(own_by_lag(self.layers, len(fields)))(fields)
         for layer in self.layers:
             if isinstance(layer, Covariance) and layer.range_years is None:
-                image -= lasting(layer.blocks(self._distance_km, 1)[0])(fields)
+                image -= self._lasting_times(layer.blocks(self._area_pairs.knots_km, 1), fields)
         return image
+
+    def _lasting_times(self, at_knots: np.ndarray, fields: np.ndarray) -> np.ndarray:
+        """`fields` times a matrix that has the same block at every lag."""
+        totals = fields.sum(axis=0, dtype=np.float32, keepdims=True)
+        return np.broadcast_to(self._area_pairs.multiply(totals, at_knots), fields.shape)
 
 
 def _short_step(information: np.ndarray, score: np.ndarray) -> np.ndarray:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.base.errors import InputError
-from engine.models.covariance import Layer, distances, summed_blocks, varies_in_time
+from engine.models.area_pairs import AreaPairs
+from engine.models.covariance import Layer, distances, interpolate_blocks, varies_in_time
 from engine.models.forecast import Forecast
 from engine.models.grid_prior import GridPrior
 from engine.models.posterior import mode_to_mean, uncertainty
@@ -166,7 +167,7 @@ def widened_prior(
 ) -> GridPrior:
     """Over the training years, for which `weight` is given, and those that `padding` adds."""
     weight = padding.widen(weight)
-    return GridPrior(summed_blocks(layers, distances(coordinates_km), len(weight)), weight)
+    return GridPrior(interpolate_blocks(layers, AreaPairs(distances(coordinates_km)), len(weight)), weight)
 
 
 def posterior_on_grid(

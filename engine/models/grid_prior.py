@@ -9,6 +9,8 @@ from engine.models.toeplitz import BlockToeplitz, Operator, inner, solve_weighte
 
 LARGEST_RESIDUAL = 0.1
 """In standard errors of the cells' data. With very many loans, a relative accuracy alone would allow too much."""
+NEARLY_ALL = 0.85
+"""If this share of the areas have loans, copying their blocks costs more than leaving out the others saves."""
 
 
 class GridPrior:
@@ -19,8 +21,8 @@ class GridPrior:
         self.blocks = blocks
         self.weight = weight
         has_loans = weight.any(axis=0)
-        self.held: slice | np.ndarray = slice(None) if has_loans.all() else np.flatnonzero(has_loans)
-        """The areas with loans. A slice copies nothing."""
+        self.held: slice | np.ndarray = slice(None) if has_loans.mean() >= NEARLY_ALL else np.flatnonzero(has_loans)
+        """The areas with loans, or all if few have none. A slice copies nothing."""
 
     @cached_property
     def from_held(self) -> BlockToeplitz:
@@ -57,4 +59,4 @@ class GridPrior:
 
     @cached_property
     def _precondition(self) -> Operator:
-        return preconditioner_for(self._among_held, self.weight[:, self.held], self.held_blocks[0])
+        return preconditioner_for(self._among_held, self.weight[:, self.held])

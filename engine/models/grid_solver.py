@@ -8,8 +8,9 @@ from engine.base.errors import FrailtyError, InputError
 from engine.base.progress import Progress, portion
 from engine.base.threads import one_blas_thread
 from engine.models import designs, native
+from engine.models.area_pairs import AreaPairs
 from engine.models.cells import Cells, CountCells
-from engine.models.covariance import Layer, distances, summed_blocks
+from engine.models.covariance import Layer, build_covariance, distances
 from engine.models.covariance_search import CovarianceSearch
 from engine.models.fitted import FittedModel
 from engine.models.frailty import Frailty
@@ -22,7 +23,7 @@ from engine.models.hazards import (
     count_parameters,
     tree_parameters,
 )
-from engine.models.laplace import Design, ModeFinder
+from engine.models.laplace import Design, ModeFinder, Point
 from engine.models.layered import LayeredFrailty
 from engine.models.national.prior import UNANCHORED, NationalPrior
 from engine.models.published import frailty as anchored
@@ -75,7 +76,7 @@ def _solve(training: Training, settings: FitSettings, progress: Progress) -> Fit
     layers = scale.start(kind.frailty) if start is None else anchored.prior_layers(kind.frailty)
     if kind.frailty == "layered" and areas == 1:  # all that happens in the one place is nationwide
         layers = ()
-    distance_km = distances(training.coordinates_km[grid.areas])
+    pairs = AreaPairs(distances(training.coordinates_km[grid.areas]))
 
     features = training.features
     lined = designs.lined_positions(features, settings.is_anchored) if settings.boosting.monotone else []
@@ -91,9 +92,9 @@ def _solve(training: Training, settings: FitSettings, progress: Progress) -> Fit
     if kind.frailty == "layered":
         by_cell = Design(matrix=np.repeat(np.eye(periods), areas, axis=0), precision=year_precision).beside(by_cell)
     offset, by_row = (start.offset, own.beside(start.design)) if start else (None, own)
-    mode = ModeFinder(grid.cells, by_row, by_cell, summed_blocks(layers, distance_km, periods), offset)
+    mode = ModeFinder(grid.cells, by_row, by_cell, build_covariance(layers, pairs, periods), offset)
     bounds, layer_precision = (anchored.BOUNDS, anchored.LAYER_SD**-2) if start else (scale.bounds(kind.frailty), 0.0)
-    search = CovarianceSearch(mode, layers, bounds, distance_km, settings.seed, layer_precision)
+    search = CovarianceSearch(mode, layers, bounds, pairs, settings.seed, layer_precision)
 
     trees_share = 0.7 if kind.boosted else 0.0
     if kind.boosted:
@@ -102,6 +103,8 @@ def _solve(training: Training, settings: FitSettings, progress: Progress) -> Fit
     _settle_covariance(mode, search, portion(progress, trees_share, 0.9))
 
     beta, gamma = mode.coefficients()
+    point, layers = mode.point, search.layers
+    del mode, search, pairs  # the posterior needs their memory
     intercept, (beta, of_anchor) = float(gamma[-1]), np.split(beta, [own.matrix.shape[1]])
     hazard: Hazard
     if kind.boosted:
@@ -114,7 +117,7 @@ def _solve(training: Training, settings: FitSettings, progress: Progress) -> Fit
     if kind.frailty != "none":
         progress(0.9, "Mapping the frailty and its uncertainty")
         prior = anchored.national_prior(intercept, year_precision) if start else UNANCHORED
-        frailty = _frailty(mode, search.layers, grid.areas, training.coordinates_km, settings, prior)
+        frailty = _frailty(point, gamma[:-1], layers, grid.areas, training.coordinates_km, settings, prior)
     else:
         frailty = Frailty.none(training.coordinates_km, settings.first_year)
     anchor = start.anchor.with_coefficients(of_anchor) if start else None
@@ -150,7 +153,8 @@ def _sort_into_cells(training: Training, settings: FitSettings) -> _Grid:
 
 
 def _frailty(
-    mode: ModeFinder,
+    mode: Point,
+    year_effects: np.ndarray,
     layers: tuple[Layer, ...],
     fitted_areas: np.ndarray,
     coordinates_km: np.ndarray,
@@ -164,12 +168,11 @@ def _frailty(
         everywhere[:, fitted_areas] = values
         return everywhere
 
-    weight = on_all_areas(mode.point.sums.weight)
-    skew = on_all_areas(mode.point.sums.skew)
-    alpha = on_all_areas(mode.point.alpha)
+    weight = on_all_areas(mode.sums.weight)
+    skew = on_all_areas(mode.sums.skew)
+    alpha = on_all_areas(mode.alpha)
     if settings.kind.frailty != "layered":
         return Frailty.from_mode(layers, coordinates_km, settings.first_year, weight=weight, skew=skew, alpha=alpha)
-    _, gamma = mode.coefficients()
     return LayeredFrailty.from_year_effects(
         layers,
         coordinates_km,
@@ -177,7 +180,7 @@ def _frailty(
         weight=weight,
         skew=skew,
         alpha=alpha,
-        year_effects=gamma[:-1],
+        year_effects=year_effects,
         prior=prior,
     )
 

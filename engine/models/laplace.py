@@ -134,11 +134,11 @@ class ModeFinder:
     """Follows the mode while the offset and the covariance change, starting each search from the last."""
 
     def __init__(
-        self, cells: Cells, rows: Design, by_cell: Design, blocks: np.ndarray, offset: np.ndarray | None = None
+        self, cells: Cells, rows: Design, by_cell: Design, covariance: BlockToeplitz, offset: np.ndarray | None = None
     ) -> None:
         """`rows` is X. `by_cell` is Z, and its last column is the intercept. An `offset` holds the level at first."""
         self.cells = cells
-        self.covariance = BlockToeplitz(blocks)
+        self.covariance = covariance
         self._design = rows.matrix
         self._cell_design = by_cell.matrix
         self._width = rows.matrix.shape[1]
@@ -149,7 +149,7 @@ class ModeFinder:
         self._offset_odds = np.ones(len(cells.default)) if offset is None else to_odds(offset)
 
         self.point = self._start()
-        self.precondition = preconditioner_for(self.covariance, self.point.sums.weight, blocks[0])
+        self.precondition = preconditioner_for(self.covariance, self.point.sums.weight)
 
     def set_offset(self, log_odds: np.ndarray) -> None:
         """Replace each row's offset."""
@@ -163,10 +163,10 @@ class ModeFinder:
             odds *= self.point.linear_odds
         self.cells.derivatives(odds, self.point.cell_log_odds, gradient, hessian)
 
-    def set_covariance(self, blocks: np.ndarray) -> None:
+    def set_covariance(self, covariance: BlockToeplitz) -> None:
         """Replace K, and move to the mode of the likelihood's quadratic expansion at the old frailty."""
         old = self.point
-        self.covariance = BlockToeplitz(blocks)
+        self.covariance = covariance
         if isinstance(self.precondition, Preconditioner):
             self.precondition.update(self.covariance, old.sums.weight)
         frailty = self.covariance(old.alpha).astype(float)

@@ -34,9 +34,9 @@ def with_crowded_cells(variance: np.ndarray, prior: GridPrior) -> np.ndarray:
 def _neighbours(prior: GridPrior) -> np.ndarray:
     """Each area with loans, and then those with loans that are most like it: areas × at most `AREAS`."""
     held = np.flatnonzero(prior.weight.any(axis=0))
-    likeness = prior.held_blocks[0].copy()
-    np.fill_diagonal(likeness, np.inf)
-    nearest = np.argsort(-likeness, axis=1)[:, :AREAS]
+    unlikeness = -prior.blocks[0, held].take(held, axis=1)
+    np.fill_diagonal(unlikeness, -np.inf)
+    nearest = np.argpartition(unlikeness, np.arange(min(AREAS, len(held))), axis=1)[:, :AREAS]
     neighbours = np.zeros((prior.weight.shape[1], nearest.shape[1]), int)
     neighbours[held] = held[nearest]
     return neighbours

@@ -15,6 +15,8 @@ from engine.models.toeplitz import BlockToeplitz, Operator
 NEIGHBORS = 16
 WORTH_IT_FROM = 300
 """Σ W × variance, from which the iterations saved outweigh the set-up."""
+LIGHT = 0.3
+"""A cell with less weight than this is hardly scaled."""
 JITTER = 1e-6
 """A share of B's diagonal. It is above the rounding of K, which could leave B without a root."""
 
@@ -22,13 +24,13 @@ JITTER = 1e-6
 class Preconditioner:
     """Its unknowns are ordered by wave, and then from the heaviest area to the lightest. So G is lower triangular."""
 
-    def __init__(self, covariance: BlockToeplitz, weight: np.ndarray, likeness: np.ndarray) -> None:
-        """`weight` is periods × areas. `likeness` (areas × areas) is larger for areas that are closer."""
+    def __init__(self, covariance: BlockToeplitz, weight: np.ndarray) -> None:
+        """`weight` is periods × areas."""
         periods, areas = weight.shape
         shuffled = np.random.default_rng(0).permutation(areas)  # equal areas do better at random than row by row
         self._order = shuffled[np.argsort(-weight.sum(axis=0)[shuffled], kind="stable")]
         self._rank = np.argsort(self._order)
-        groups, self._is_member = _groups(likeness[self._order].take(self._order, axis=1))
+        groups, self._is_member = _groups(covariance.spectrum[0, self._order].take(self._order, axis=1))
 
         members = self._order[groups]
         row, column = (members[:, index] for index in np.tril_indices(members.shape[1]))
@@ -43,17 +45,22 @@ class Preconditioner:
         """Follow a new covariance, with the same neighbors."""
         by_area, period_share = weight.sum(axis=0), weight.sum(axis=1) / weight.sum()
         self._product = np.outer(period_share, by_area)
-        self._waves = _waves(period_share)
-        by_pair = covariance.of_series(np.sqrt(period_share)[:, None] * self._waves, *self._pairs)
+        period_root = np.sqrt(period_share)[:, None]
+        self._waves = np.linalg.eigh(period_root * covariance.in_time() * period_root.T)[1].astype(np.float32)
+        self._waves *= np.where(self._waves[period_share.argmax()] < 0, -1, 1)  # so that `split` changes smoothly
+        by_pair = covariance.of_series(period_root * self._waves, *self._pairs)
         area_root = np.sqrt(by_area)[self._members] * self._is_member
-        entries = _inverse_root_rows(by_pair, self._pair_of, area_root).transpose(2, 0, 1)[:, self._is_member]
+        size, waves = area_root.shape[1], len(weight)
+        rows = np.empty((*area_root.shape, waves), np.float32)
+        _inverse_root_rows(by_pair, self._pair_of, area_root, np.empty((size, size, waves)), np.empty(waves), rows)
+        entries = rows[self._is_member].T
         self._root = sparse.csr_array((entries.ravel(), self._columns, self._starts), shape=(weight.size, weight.size))
         self._transposed_root = self._root.T
         self.follow(weight)
 
     def follow(self, weight: np.ndarray) -> None:
         """Follow new weights, by scaling each cell. Where loans are many, that undoes the error of the product."""
-        self._scale = np.sqrt((self._product + 1) / (weight + 1), dtype=np.float32)[:, None, :]
+        self._scale = np.sqrt((self._product + LIGHT) / (weight + LIGHT), dtype=np.float32)[:, None, :]
 
     def __call__(self, fields: np.ndarray) -> np.ndarray:
         """The stand-in times a stack of fields: periods × count × areas."""
@@ -77,16 +84,16 @@ class Preconditioner:
         return np.tensordot(self._waves, by_wave.transpose(0, 2, 1), 1)
 
 
-def preconditioner_for(covariance: BlockToeplitz, weight: np.ndarray, likeness: np.ndarray) -> Operator:
+def preconditioner_for(covariance: BlockToeplitz, weight: np.ndarray) -> Operator:
     """A `Preconditioner` where it pays, and otherwise the identity."""
-    pays = weight.sum() * covariance.variance > WORTH_IT_FROM
-    return Preconditioner(covariance, weight, likeness) if pays else np.copy
+    pays = weight.sum() * covariance.in_time()[0, 0] > WORTH_IT_FROM
+    return Preconditioner(covariance, weight) if pays else np.copy
 
 
 def _groups(likeness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each area's nearest earlier areas and then itself: areas × members. And which of them count.
 
-    The first areas have too few before them. `likeness` is overwritten.
+    The first areas have too few before them. `likeness` is larger for areas that are closer, and is overwritten.
     """
     areas = np.arange(len(likeness))
     count = min(NEIGHBORS, len(areas))
@@ -95,26 +102,22 @@ def _groups(likeness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.column_stack([nearest, areas]), np.column_stack([nearest < areas[:, None], np.ones(len(areas), bool)])
 
 
-def _waves(period_share: np.ndarray) -> np.ndarray:
-    """Orthonormal columns: cosines over the periods with loans, weighted as those are. The first is what lasts."""
-    held = np.flatnonzero(period_share)
-    cosines = np.cos(np.pi * np.outer(np.arange(len(held)) + 0.5, np.arange(len(held))) / len(held))
-    waves = np.eye(len(period_share), dtype=np.float32)
-    waves[np.ix_(held, held)] = np.linalg.qr(np.sqrt(period_share[held])[:, None] * cosines).Q
-    return waves
-
-
 @kernel(nogil=True, fastmath=True, error_model="numpy")
-def _inverse_root_rows(by_pair: np.ndarray, pair_of: np.ndarray, area_root: np.ndarray) -> np.ndarray:
-    """Each area's row of G: areas × members × waves. It is the last row of L⁻¹, where L Lᵀ is B among the members.
+def _inverse_root_rows(
+    by_pair: np.ndarray,
+    pair_of: np.ndarray,
+    area_root: np.ndarray,
+    factor: np.ndarray,
+    rest: np.ndarray,
+    rows: np.ndarray,
+) -> None:
+    """Fills `rows` (areas × members × waves) with G's. Each is the last row of L⁻¹, where L Lᵀ is B among the members.
 
     `by_pair` (pairs × waves) holds K, at the rows that `pair_of` gives for the lower triangle of each area's group.
-    The innermost loops run over the waves, which the processor takes several at a time.
+    `factor` is room for L, with reciprocals on its diagonal, and `rest` for one entry. The innermost loops run over
+    the waves, which the processor takes several at a time.
     """
-    areas, size = area_root.shape
-    waves = by_pair.shape[1]
-    rows = np.zeros((areas, size, waves), np.float32)
-    factor, rest = np.zeros((size, size, waves)), np.zeros(waves)  # the diagonal holds reciprocals
+    areas, size, waves = rows.shape
     for area in range(areas):
         for i in range(size):
             for j in range(i + 1):
@@ -125,7 +128,7 @@ def _inverse_root_rows(by_pair: np.ndarray, pair_of: np.ndarray, area_root: np.n
                     for wave in range(waves):
                         rest[wave] -= factor[i, k, wave] * factor[j, k, wave]
                 for wave in range(waves):
-                    pivot = 1 + max(rest[wave], 0.0)
+                    pivot = 1 + abs(rest[wave])  # only rounding can make the rest negative
                     factor[i, j, wave] = 1 / np.sqrt(pivot) if i == j else rest[wave] * factor[j, j, wave]
         for i in range(size - 1, -1, -1):
             for wave in range(waves):
@@ -135,4 +138,3 @@ def _inverse_root_rows(by_pair: np.ndarray, pair_of: np.ndarray, area_root: np.n
                     rest[wave] -= factor[k, i, wave] * rows[area, k, wave]
             for wave in range(waves):
                 rows[area, i, wave] = rest[wave] * factor[i, i, wave]
-    return rows

@@ -13,6 +13,9 @@ Operator = Callable[[np.ndarray], np.ndarray]
 MAX_ITERATIONS = 2000
 CACHED_ENTRIES = 4096
 """So many entries of every lag's block stay in the processor's cache."""
+BAND_ROWS = 128
+LEAST_MIXTURE = 1e-6
+"""A mixture of the lags' blocks that is smaller than this beside the largest is little more than their rounding."""
 
 
 class Fourier:
@@ -26,11 +29,20 @@ class Fourier:
         waves = np.stack([np.cos(angle), np.sin(angle)], axis=1).reshape(2 * periods, periods)
         self._forward = waves.astype(np.float32)
         self._backward = (waves.T * np.repeat(twice, 2) / length).astype(np.float32)
-        self.cosines = (np.cos(angle) * twice).astype(np.float32)
+        self._cosines = (np.cos(angle) * twice).astype(np.float32)
         """The circulant's block at frequency f is Σ cosines[f, lag] × block(lag).
 
         That sum runs over negative lags too, so every lag but 0 counts twice. So does every frequency but 0.
         """
+
+    def spectrum(self, blocks: np.ndarray) -> np.ndarray:
+        """From an array with a row for each lag to one with a row for each frequency."""
+        by_lag = blocks.reshape(len(blocks), -1)
+        spectrum = np.empty(by_lag.shape, np.result_type(blocks, np.float32))
+        for start in range(0, by_lag.shape[1], CACHED_ENTRIES):
+            entries = slice(start, start + CACHED_ENTRIES)
+            np.matmul(self._cosines, by_lag[:, entries], out=spectrum[:, entries])
+        return spectrum.reshape(blocks.shape)
 
     def waves(self, fields: np.ndarray) -> np.ndarray:
         """From a field or a stack of m to frequencies × 2m × areas."""
@@ -54,33 +66,26 @@ class BlockToeplitz:
     that keep only some areas' rows take fields over those areas, and give fields over all.
     """
 
-    def __init__(self, blocks: np.ndarray) -> None:
-        """`blocks` is lags × areas × areas."""
+    def __init__(self, blocks: np.ndarray, *, by_frequency: bool = False) -> None:
+        """`blocks` is lags × areas × areas, or `by_frequency` their `Fourier.spectrum`."""
         self._fourier = Fourier(len(blocks))
-        by_lag = blocks.reshape(len(blocks), -1)
-        spectrum = np.empty(by_lag.shape, np.result_type(blocks, np.float32))
-        for start in range(0, by_lag.shape[1], CACHED_ENTRIES):
-            entries = slice(start, start + CACHED_ENTRIES)
-            np.matmul(self._fourier.cosines, by_lag[:, entries], out=spectrum[:, entries])
-        self._spectrum: np.ndarray = spectrum.reshape(blocks.shape)
+        self.spectrum = blocks if by_frequency else self._fourier.spectrum(blocks)
 
     def __call__(self, fields: np.ndarray) -> np.ndarray:
         """K times a field or a stack of m fields, in float32."""
-        _, areas, all_areas = self._spectrum.shape
+        _, areas, all_areas = self.spectrum.shape
         waves = self._fourier.waves(fields)
         one_field = waves.shape[1] == 2 and areas == all_areas
-        product = _pair_product(self._spectrum, waves) if one_field else waves @ self._spectrum
+        product = _pair_product(self.spectrum, waves) if one_field else waves @ self.spectrum
         return self._fourier.fields(product).reshape(*fields.shape[:-1], all_areas)
 
-    @property
-    def variance(self) -> float:
-        """Of the first area in one period."""
-        first = np.zeros(1, int)
-        return self.of_series(np.eye(len(self._spectrum), 1), first, first).item()
+    def in_time(self) -> np.ndarray:
+        """The first area's covariance between periods."""
+        return self._fourier.fields(self._fourier.waves(np.eye(len(self.spectrum))) * self.spectrum[:, :1, :1])[:, 0]
 
     def of_series(self, series: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """The covariance between pairs of areas, of each column of `series` · an area's periods: pairs × series."""
-        return self._spectrum[:, rows, columns].T @ self._fourier.power(series)
+        return self.spectrum[:, rows, columns].T @ self._fourier.power(series)
 
 
 @kernel(nogil=True, fastmath=True)
@@ -122,11 +127,6 @@ def within_areas(by_lag: np.ndarray) -> Operator:
     return lambda fields: np.tensordot(in_time, fields.astype(np.float32, copy=False), 1)
 
 
-def lasting(block: np.ndarray) -> Operator:
-    """Multiplies fields by a K that has the same block at every lag."""
-    return lambda fields: np.broadcast_to(fields.sum(axis=0, dtype=np.float32) @ block, fields.shape)
-
-
 def inner(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """The inner product of each pair of fields in two stacks of m: a sum over periods and areas, m values."""
     return np.einsum("tms,tms->m", left, right)
@@ -141,9 +141,23 @@ def covariance_in_time(blocks: np.ndarray, loadings: np.ndarray) -> np.ndarray:
     """The prior covariance between periods of v · field, for each column v of `loadings` (areas × modes).
 
     Entry (t, u) is vᵀ block(|t − u|) v. The result is modes × periods × periods.
+
+    The blocks fade smoothly with the lag, so a few mixtures of them span them all, apart from their diagonals. Only
+    those mixtures' lower triangles are multiplied.
     """
-    by_lag = np.array([np.einsum("sj,sj->j", block @ loadings, loadings) for block in blocks], dtype=float)
-    return by_lag.T[:, lags_between(len(blocks))]
+    lags, areas, _ = blocks.shape
+    sample = blocks[:, :: max(areas // 20, 1)].reshape(lags, -1).astype(float)
+    strength, mixtures = np.linalg.eigh(sample @ sample.T)
+    mixtures = mixtures[:, strength >= LEAST_MIXTURE**2 * strength[-1]]
+    by_mixture = np.zeros((mixtures.shape[1], loadings.shape[1]))
+    for start in range(0, areas, BAND_ROWS):
+        end = min(start + BAND_ROWS, areas)
+        band = np.tensordot(mixtures.T.astype(np.float32), blocks[:, start:end, :end], 1)
+        band[..., start:] *= np.tri(end - start, k=-1, dtype=np.float32)
+        images = (band.reshape(-1, end) @ loadings[:end]).reshape(len(band), end - start, -1)
+        by_mixture += np.einsum("rsj,sj->rj", images, loadings[start:end])
+    by_lag = 2 * mixtures @ by_mixture + blocks.diagonal(axis1=1, axis2=2) @ np.square(loadings)
+    return by_lag.T[:, lags_between(lags)]
 
 
 def conjugate_gradients(

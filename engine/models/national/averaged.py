@@ -101,8 +101,11 @@ class AveragedPosterior:
         observed = effects.pull @ root / strength[informed]
 
         components = _Components.over(_likeliest_event_years(effects), years)
-        covariance = components.ordinary_covariance(window, chosen.level_sd) + components.event_covariance(window)
-        factor = np.linalg.cholesky(np.eye(len(observed)) + root.T @ covariance @ root)
+        # Each cycle is paired with each course of events, so the two parts are worked out for one partner only.
+        pairing = np.arange(len(components.cycle)).reshape(len(prior.CYCLES) * len(prior.INNOVATION_SD), -1)
+        ordinary = root.T @ components.only(pairing[:, 0]).ordinary_covariance(window, chosen.level_sd) @ root
+        of_events = np.eye(len(observed)) + root.T @ components.only(pairing[0]).event_covariance(window) @ root
+        factor = np.concatenate([np.linalg.cholesky(of_cycle + of_events) for of_cycle in ordinary])
         misfit = np.square(_forward_solve(factor, observed)).sum(axis=1)
         log_evidence = -0.5 * misfit - np.log(factor.diagonal(axis1=1, axis2=2)).sum(axis=1)
         weights = softmax(components.log_prior(chosen.cycle_sd) + log_evidence)

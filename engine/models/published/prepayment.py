@@ -8,6 +8,7 @@ from engine.models.cells import Cells
 from engine.models.laplace import Design, ModeFinder
 from engine.models.published.anchor import LEVEL_SD, Anchor, Start
 from engine.models.published.loans import PublishedLoans
+from engine.models.toeplitz import BlockToeplitz
 
 
 class PublishedPrepayment(NamedTuple):
@@ -20,7 +21,7 @@ class PublishedPrepayment(NamedTuple):
         start = Start.of(loans, "prepayment", prepaid, None)
         cells = Cells(default=prepaid.astype(np.uint8), starts=np.array([0, len(prepaid)]), shape=(1, 1))
         level = Design(matrix=np.ones((1, 1)), precision=LEVEL_SD**-2)
-        mode = ModeFinder(cells, start.design, level, np.zeros((1, 1, 1), np.float32), start.offset)
+        mode = ModeFinder(cells, start.design, level, BlockToeplitz(np.zeros((1, 1, 1), np.float32)), start.offset)
         mode.settle(1e-4)
         slopes, levels = mode.coefficients()
         return cls(start.anchor.with_coefficients(slopes), float(levels[0]))
