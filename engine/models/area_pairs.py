@@ -8,7 +8,7 @@ import numpy as np
 from engine.base.kernels import kernel
 
 STEP = 1e-3
-"""Between knots, in the logarithm of distance. A Matérn correlation is then off by 1e-7, which is float32's rounding."""
+"""Between knots, in the logarithm of distance. A Matérn correlation is then off by 1e-7, like float32's rounding."""
 ROWS_AT_ONCE = 16
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+import scipy
 from pydantic import BaseModel, ConfigDict, PositiveFloat
-from scipy.spatial.distance import cdist
 
 from engine.base.threads import in_threads
 from engine.models.area_pairs import AreaPairs
@@ -19,7 +19,7 @@ THREADS_FROM_AREAS = 1500
 
 def distances(coordinates_km: np.ndarray) -> np.ndarray:
     """Straight-line kilometres between all pairs of points: from points × 2 to points × points."""
-    return cdist(coordinates_km, coordinates_km).astype(np.float32)
+    return scipy.spatial.distance.cdist(coordinates_km, coordinates_km).astype(np.float32)
 
 
 def _by_bands(fill: Callable[[slice], None], areas: int) -> None:

@@ -6,8 +6,7 @@ the areas with more loans. The stand-in is Gᵀ G.
 """
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve_triangular
+import scipy
 
 from engine.base.kernels import kernel
 from engine.models.toeplitz import BlockToeplitz, Operator
@@ -54,7 +53,9 @@ class Preconditioner:
         rows = np.empty((*area_root.shape, waves), np.float32)
         _inverse_root_rows(by_pair, self._pair_of, area_root, np.empty((size, size, waves)), np.empty(waves), rows)
         entries = rows[self._is_member].T
-        self._root = sparse.csr_array((entries.ravel(), self._columns, self._starts), shape=(weight.size, weight.size))
+        self._root = scipy.sparse.csr_array(
+            (entries.ravel(), self._columns, self._starts), shape=(weight.size, weight.size)
+        )
         self._transposed_root = self._root.T
         self.follow(weight)
 
@@ -70,7 +71,7 @@ class Preconditioner:
     def split(self, fields: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """R × `fields` and R⁻ᵀ × `fields`, for an R with R Rᵀ near B."""
         columns = self._to_columns(fields)
-        stretched = spsolve_triangular(self._root, columns).astype(np.float32, copy=False)
+        stretched = scipy.sparse.linalg.spsolve_triangular(self._root, columns).astype(np.float32, copy=False)
         return self._to_fields(stretched) / self._scale, self._to_fields(self._transposed_root @ columns) * self._scale
 
     def _to_columns(self, fields: np.ndarray) -> np.ndarray:
