@@ -26,7 +26,7 @@ PARAMETERS = {
     "variance": "Variance",
     "range_km": "Range (km)",
     "range_years": "Range (years)",
-    "lasting_variance": "Variance of the permanent regional part",
+    "lasting_variance": "Variance of the lasting regional part",
     "own_variance": "Variance of the area-specific part",
     "trees": "Trees",
     "max_depth": "Depth",

@@ -43,6 +43,7 @@ if not dataset.years_with_outcomes:
         scoring.offer(dataset)
     st.stop()
 
+just_fitted = st.container()
 left, right = st.columns([3, 2], gap="large")
 with left:
     event = fit_controls.event(dataset)
@@ -82,14 +83,20 @@ elif clicked:
             anchor=anchor,
             **expert,
         )
-        jobs.follow(start_fit(dataset, settings, name), data=dataset.name, run=name, **{"year": None, "as-of": None})
+        jobs.follow(
+            start_fit(dataset, settings, name),
+            data=dataset.name,
+            run=name,
+            fitted=name,
+            **{"year": None, "as-of": None},
+        )
 
 if runs := pickers.runs_of(dataset, event=None):
-    st.divider()
-    shown = session.loaded(runs[view.select("Run", "run", list(runs), next(iter(runs)), width=360)])
-    st.caption(model_in_words(shown.record.settings))
-    with errors.in_place():
-        run_summary.show(shown)
+    with just_fitted if view.recall("fitted") in runs else st.container(), st.container(border=True):
+        shown = session.loaded(runs[view.select("Run", "run", list(runs), next(iter(runs)), width=360)])
+        st.caption(model_in_words(shown.record.settings))
+        with errors.in_place():
+            run_summary.show(shown)
 st.subheader("Stored runs", anchor=False)
 if runs:
     display.table(runs_table(runs.values()), "runs", hidden=COVARIANCE_HEADERS)

@@ -12,6 +12,8 @@ _BY_HEADER = {
     "Cumulative loss": "Loss so far",
     "Cumulative default rate": "Defaulted so far",
     "Cumulative prepayment rate": "Prepaid so far",
+    "Annual loss rate": "Loss rate a year",
+    "Annual default rate": "Default rate a year",
     "Actual": "What came",
     "Actual / forecast": "Of the forecast",
     "Observed events": "Seen",

@@ -17,7 +17,7 @@ class Part(NamedTuple):
 
 PARTS = {
     "lasting": Part(
-        "Permanent regional part",
+        "Lasting regional part",
         "What neighbouring areas share in every year. A blank map means that no region stands out.",
     ),
     "spacetime": Part("Temporary regional part", "What neighbouring areas share for some years, such as a local bust."),
@@ -26,17 +26,17 @@ PARTS = {
 }
 """By their columns in `area_table`."""
 
-_DYNAMICS = {"passes": "is temporary", "stays": "is permanent", "carries_on": "starts a trend"}
+_DYNAMICS = {"passes": "is temporary", "stays": "lasts", "carries_on": "starts a trend"}
 
 
 def parts_table(run: Run) -> Shown:
     """A row for each local layer. Its typical effect is one standard deviation, as a factor on the odds."""
     found = run.covariance
     titles = {
-        "": "Regional, temporary" if "range_years" in found else "Regional, permanent",
-        "lasting_": "Regional, permanent",
+        "": "Regional, temporary" if "range_years" in found else "Regional, lasting",
+        "lasting_": "Regional, lasting",
         "own_": "Area-specific, temporary",
-        "own_lasting_": "Area-specific, permanent",
+        "own_lasting_": "Area-specific, lasting",
     }
     rows = [
         {

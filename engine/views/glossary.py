@@ -71,7 +71,7 @@ GLOSSARY = {
     "raise a loan's PD.",
     "Monte Carlo error": "How much a simulated figure would change with another seed. Four times the paths halve it.",
     "Nationwide shock": "The part of a layered frailty that all areas share in a year. A change in it may be "
-    "temporary, permanent or the start of a trend, and the forecast weighs all three.",
+    "temporary, lasting or the start of a trend, and the forecast weighs all three.",
     "Nine-quarter loss rate": "The Federal Reserve's figure: what first liens lose in nine quarters of its scenario, "
     "by its own conservative model, over a balance that new lending keeps constant.",
     "Nonaccrual": "A loan on which the lender no longer recognizes interest. Here that is every loan in default.",

@@ -39,7 +39,7 @@ def largest_places(run: Run, found: Outline) -> Shown:
 def evidence(run: Run) -> list[str]:
     """What speaks for or against the run's figures, apart from their own warnings."""
     auc = run.record.next_year_auc
-    ranking = [f"It ranks the loans of {run.next_year}, after its window, with an AUC of {auc:.2f}."] if auc else []
+    ranking = [f"Its out-of-time AUC, on {run.next_year}, is {auc:.2f}."] if auc else []
     return [*describe_basis(run), *ranking, *describe_backtest(run)]
 
 
@@ -66,11 +66,11 @@ def describe_backtest(run: Run) -> list[str]:
         return ["Every fit of this kind of model failed in its backtest."]
     passed = int((years["realized_loss"] > years["var_99"]).sum())
     sentences = [
-        f"In a backtest of {counted(len(years), 'year')}, {years['year'].min()}–{years['year'].max()}, the total "
-        f"exceeded this kind of model's 99% VaR in {passed or 'none'}."
+        f"In a backtest of {counted(len(years), 'year')}, {years['year'].min()}–{years['year'].max()}, this kind of "
+        f"model had {counted(passed, 'exceedance') if passed else 'no exceedance'} of its 99% VaR."
     ]
     if record.anchor and record.settings.learns and years["year"].min() <= LAST_YEAR_SEEN:
-        sentences.append(f"Up to {LAST_YEAR_SEEN} those fits did without the published model, which saw those years.")
+        sentences.append(f"Up to {LAST_YEAR_SEEN} its fits left out the published model, which has seen those years.")
     if findings := backtest.findings().get(record.settings.model):
         sentences.append(f"That backtest finds it {listed(findings)}.")
     return sentences

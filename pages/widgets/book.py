@@ -31,8 +31,8 @@ from engine.workspace.run import Run
 from pages.widgets import answers, display, labeled, session, view
 
 SEVERITIES = {
-    "anchored": "By loan: published, blended with own",
-    "published": "By loan: published alone",
+    "anchored": "Published + own, by loan",
+    "published": "Published, by loan",
     "estimated": "Estimated from own defaults",
     "unknown": "Not known",
     "ltv": "By LTV and insurance",

@@ -43,7 +43,7 @@ def choose(request: Request, closes: Sequence[Close]) -> Inputs:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         of_book = f"{given.dataset}-{given.as_of}"
         how = view.select(
-            "Open with", f"open-{of_book}", list(titles), (*own, BOOKED)[0], format_func=titles.get, width=280
+            "Opening allowance", f"open-{of_book}", list(titles), (*own, BOOKED)[0], format_func=titles.get, width=280
         )
         earlier = before.get(how)
         start = earlier.as_of if earlier else last_quarter_end(request.portfolio.month)

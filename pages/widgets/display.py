@@ -39,7 +39,7 @@ def message(text: str) -> str:
 
 
 class Figure(NamedTuple):
-    """A headline figure. Its hover help defines the terms in its title, and `term` of the glossary too."""
+    """A headline figure. Its hover help defines the terms in it, and `term` of the glossary too."""
 
     title: str
     value: str
@@ -61,7 +61,7 @@ def headlines(*figures: Figure) -> None:
                 plain(note) if note else None,
                 delta_color="off",
                 delta_arrow="off",
-                help=define_terms(title, *filter(None, [term])) or None,
+                help=define_terms(f"{title}: {value} {note or ''}", *filter(None, [term])) or None,
                 border=True,
                 height="stretch",
             )

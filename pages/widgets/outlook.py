@@ -38,7 +38,7 @@ def ahead(run: Run, book: BookKeywords) -> AheadKeywords:
             DEFAULT: newest.name if newest else "The published equation" if run.record.anchor else "The historical CPR"
         }
         titles |= {name: name for name in runs if runs[name] != newest} | SPEEDS
-        how = view.select("Loans prepay by", "prepay", list(titles), DEFAULT, format_func=titles.__getitem__)
+        how = view.select("Prepayment model", "prepay", list(titles), DEFAULT, format_func=titles.__getitem__)
         if how in runs:
             chosen["prepayment"] = runs[how]
         elif how == "(cpr)":

@@ -194,7 +194,7 @@ def sliders(exposure: Exposure, scenario: Scenario, regions: dict[str, str]) -> 
                 0.1,
                 placeholder="Let the data decide",
                 help="What remains next year of the gap between the nationwide level and its usual one, good or bad. "
-                "0: temporary. 1: permanent.",
+                "0: temporary. 1: lasting.",
                 **_bound("persistence", "size", persistence and persistence.size),
             )
     for at, shock in enumerate(scenario.shocks):

@@ -11,6 +11,7 @@ import streamlit as st
 from engine.accounting.allowance import STANDARDS, USUAL_STAGE_RATIO, Standard
 from engine.base.errors import InputError
 from engine.scenario.scenario import Scenario
+from engine.views.glossary import define_terms
 from engine.workspace.run import Run
 from pages.widgets import labeled, outlook, view
 from pages.widgets.display import plain
@@ -69,7 +70,10 @@ def controls(run: Run, names: list[str], usual: Standard = "cecl") -> None:
     offered = {path: each.name for path, each in (own | weighed).items() if each and each.is_stressed}
     offered |= {name: name for name in names if name not in offered}
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        standard = view.select("Standard", "standard", list(STANDARDS), usual, format_func=STANDARDS.get, width=130)
+        both = define_terms(", ".join(STANDARDS.values()))
+        standard = view.select(
+            "Standard", "standard", list(STANDARDS), usual, format_func=STANDARDS.get, help=both, width=130
+        )
         if standard == "ifrs9":
             labeled.number_input(
                 "SICR threshold (× PD at origination)", step=0.5, format="%g", width=280, **view.number(*_STAGE_RATIO)
