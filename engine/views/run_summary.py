@@ -9,6 +9,7 @@ from engine.api import results, run_checks
 from engine.api.anchoring import without_the_economy
 from engine.api.events import event_by_year
 from engine.api.outline import backtest_of
+from engine.base.errors import FrailtyError
 from engine.base.formatting import counted, listed, odds_factor, percent, sentence
 from engine.data.columns import label_in_words
 from engine.models.published import LAST_YEAR_SEEN
@@ -88,7 +89,10 @@ def _describe_ranking(run: Run) -> list[str]:
 def _describe_drivers(run: Run) -> list[str]:
     if not run.record.features and not run.record.anchor:
         return ["It has no predictors."]
-    explanation = results.explain(run)
+    try:
+        explanation = results.explain(run)
+    except FrailtyError as error:  # a fit that is stored has not failed for this
+        return [f"Not known. {error}"]
     sizes, risk = explanation.ranking(), "PD" if run.event == "default" else "prepayment rate"
     if not sizes.any():
         return [f"No predictor moves the {risk}."]
