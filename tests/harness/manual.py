@@ -30,5 +30,6 @@ def run_examples(text, frailty):
             for line in code.splitlines():
                 program, *arguments = shlex.split(line)
                 assert program == "frailty"
-                results[" ".join(arguments)] = frailty(*arguments)
+                skip_pages = ["--no-prepare"] if arguments[0] == "fit" else []  # no example opens the dashboard
+                results[" ".join(arguments)] = frailty(*arguments, *skip_pages)
     return results
