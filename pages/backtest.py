@@ -84,7 +84,7 @@ st.caption(f"Lower scores are better, and 95% of areas should be in their bands.
 display.table(tables.verdict_table(found), "league")
 
 absent = set() if found.record.plan.horizon else {"horizon"}
-titles = VIEWS | {"losses": "Losses" if words.noun == "loss" else "Totals"}
+titles = VIEWS | {"losses": "Losses" if words.is_loss else "Totals"}
 if not found.has_percentiles:
     absent.add("percentiles")
 if by_year["areas_inside"].isna().all():

@@ -6,7 +6,6 @@ from engine.api.anchoring import why_not_published
 from engine.api.request import loss_request
 from engine.projection.refusals import NothingActs
 from engine.scenario.scenario import Scenario
-from engine.views.wording import loss_words
 from pages.widgets import (
     book,
     browser,
@@ -68,7 +67,7 @@ if browser.screen().is_narrow:
 
 with results:
     page = stress_views.Stressed(run, scenario, loans, simulation, pair)
-    views = VIEWS if loss_words(pair.baseline).noun == "loss" else VIEWS | {"loss": "Distribution"}
+    views = VIEWS if pair.baseline.is_loss else VIEWS | {"loss": "Distribution"}
     absent = {"map": not len(run.areas), "nine": why_not_published(loans["dataset"] or run.dataset)}
     shown = view.tabs("stress", {name: title for name, title in views.items() if not absent.get(name)})
     with errors.in_place():

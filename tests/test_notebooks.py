@@ -14,11 +14,11 @@ def test_results_show_as_tables_with_their_text_escaped(stocked):
         "shortfall": engine.contributions(run, paths=200),
         "credit_score": engine.explain(run),
         "prepayments": engine.project(run, years=3, paths=100),
-        "no accounting opinion": engine.allowance(run),
+        "not an accounting opinion": engine.allowance(run),
         "crps": engine.backtest(demo, years=(2009, 2010), models=["linear"], paths=200),
     }
     assert "&lt;script&gt;" in run._repr_html_() and HOSTILE not in run._repr_html_()
     for words, result in shown.items():
         html = result._repr_html_()
         assert "<table" in html and words in html and HOSTILE not in html
-    assert "A default loses" in loss._repr_html_() and "99.00%" in loss._repr_html_()
+    assert "The LGD is" in loss._repr_html_() and "99.00%" in loss._repr_html_()

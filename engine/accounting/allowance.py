@@ -23,7 +23,7 @@ STAGES = {"cecl": (1, 3), "ifrs9": (1, 2, 3)}
 USUAL_STAGE_RATIO = 3.0
 DAYS_LATE = 30
 PROBATION_MONTHS = 12
-ESTIMATE = "This is a model's estimate, and no accounting opinion. It has no qualitative adjustment."
+ESTIMATE = "This is a model's estimate, not an accounting opinion. It has no qualitative adjustment."
 _SUMMED = ["loans", "balance", "allowance"]
 
 
@@ -184,17 +184,17 @@ def loan_table(standard: Standard, portfolio: Portfolio, by_loan: pd.DataFrame, 
 
 def conventions(standard: Standard, ratio: float) -> list[str]:
     in_default = (
-        "A loan in default carries what it has still to lose, by its own balance and collateral. That rises with the "
-        "time in default, as a cure becomes less likely."
+        "A loan in default carries its remaining expected loss, based on its own balance and collateral. That rises "
+        "with the time in default, as a cure becomes less likely."
     )
     if standard == "cecl":
         return ["CECL: the expected loss over each loan's contractual term, with prepayment, undiscounted.", in_default]
     return [
-        "IFRS 9: stage 1 carries the loss from the next 12 months' defaults, and stage 2 that from its whole life. "
-        "Each loss is discounted at the loan's own interest rate, from the quarter of its default.",
+        "IFRS 9: stage 1 carries the 12-month expected credit loss (ECL), and stage 2 the lifetime ECL. Each loss is "
+        "discounted at the loan's own interest rate, from the quarter of its default.",
         f"A loan is in stage 2 if it is {DAYS_LATE} days past due or more, in forbearance, or within "
-        f"{PROBATION_MONTHS} months of a cure; or if its risk per year of its remaining life, weighted over the "
-        f"scenarios, is {ratio:g} times what was first expected. That is worked out with this run, from the loan's "
-        "first record and the long run's economy and frailty.",
+        f"{PROBATION_MONTHS} months of a cure; or on SICR: its annualized lifetime PD, weighted over the scenarios, "
+        f"is at least {ratio:g} times that at origination. The PD at origination is computed with this run, from the "
+        "loan's first record and the long-run economy and frailty.",
         f"Stage 3 is default, and is discounted from the expected charge-off. {in_default}",
     ]

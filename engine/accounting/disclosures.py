@@ -21,7 +21,7 @@ def ageing(loans: pd.DataFrame, segments: Grouping) -> pd.DataFrame:
 
 
 def nonaccrual(loans: pd.DataFrame, segments: Grouping) -> pd.DataFrame:
-    """A loan in default accrues no interest. One that is as late and not in default is in excused forbearance."""
+    """A loan in default accrues no interest. One that is as delinquent and not in default is in excused forbearance."""
     in_default = loans["status"] == "default"
     parts = {
         "loans": in_default.astype(int),

@@ -1,4 +1,4 @@
-"""A book as its lender expected it to stand today, when the loans were made."""
+"""A book as its lender expected it at origination to stand today."""
 
 import numpy as np
 import pandas as pd

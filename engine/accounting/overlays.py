@@ -186,8 +186,8 @@ def reviewed(
     kept = [each for each in undecided if each.name in keep or ALL in keep]
     if ALL not in release and (waiting := [f'"{each.name}"' for each in undecided if each not in kept]):
         raise Question(
-            f"The last close's overlays are up for review: {listed(waiting)}. Keep each (--keep-overlay NAME, or "
-            f"{ALL}), release it (--release-overlay NAME), or give it anew (--overlays FILE).",
+            f"The last close's overlays are up for review: {listed(waiting)}. Keep each one (--keep-overlay NAME, or "
+            f"{ALL}), release it (--release-overlay NAME), or give it again (--overlays FILE).",
             option="overlays",
         )
     return (*kept, *given)

@@ -68,7 +68,7 @@ def add_loans(
             origin = ", ".join(path.name for path in paths)
             table = SourceFiles(sources.plain_files(paths, scratch), hinted).whole()
         file = _opened(dataset, with_its_month(table, hinted), _on_its_map(dataset, chosen))
-        progress(0.3, "Following the loans into the new months")
+        progress(0.3, "Adding the new months to the loan histories")
         imported, since = build_longer_panel(file, _earlier_months(dataset), dataset.name, scratch)
         if imported.currency not in (dataset.currency, ""):
             raise InputError(f'{table.name} is in {imported.currency}, and "{dataset.name}" is not.')
@@ -83,7 +83,7 @@ def add_loans(
 def why_not_addable(dataset: Dataset) -> str | None:
     record, account = dataset.record, dataset.reconciliation
     if record.simulated or account is None or account.source.shape != "monthly" or not record.roles:
-        return f'Months can be added only to a lender\'s own dated snapshots, and "{dataset.name}" is none.'
+        return f'Months can be added only to a lender\'s own dated snapshots, and "{dataset.name}" has none.'
     if record.reading is None:
         return f'"{dataset.name}" was stored by an earlier release. Import its files again, with the new one.'
     return None
@@ -96,8 +96,8 @@ def _options(dataset: Dataset, given: ImportOptions) -> ImportOptions:
     for name in own.keys() & {*_SETTLED_BY_THE_FIRST_IMPORT, *earlier.keys() & {"forbearance"}}:
         if own[name] != (earlier | {"shape": "monthly"}).get(name):
             raise InputError(
-                f'--{name.replace("_", "-")} was settled when "{dataset.name}" was first imported. To change it, '
-                "import all its files again."
+                f'--{name.replace("_", "-")} was set when "{dataset.name}" was first imported. To change it, import '
+                "all its files again."
             )
     ignored = {role: "" for role, header in earlier.get("mapping", {}).items() if not header}
     both = {"mapping": ignored | given.mapping, "statuses": earlier.get("statuses", {}) | given.statuses}
@@ -204,4 +204,5 @@ def _with_its_economy(dataset: Dataset, imported: ImportedPanel) -> ImportedPane
         imported = with_economy(imported, economy and economy.years)
     panel = imported.panel.reindex(columns=[*fixed_columns(imported.panel.columns), *record.predictors])
     notes = tuple(dict.fromkeys([LATEST_FILE, *each_kind_once([imported.notes, record.notes])]))
-    return keeping_the_economy(replace(imported, panel=panel, notes=notes), economy)
+    gaps = tuple(note for note in notes if note in (*imported.economy_gaps, *record.economy_gaps))
+    return keeping_the_economy(replace(imported, panel=panel, notes=notes, economy_gaps=gaps), economy)

@@ -74,7 +74,7 @@ def allowance_bridge(
     if since_prepayment is not None:
         before |= {"prepayment": since_prepayment, "cpr": None, "psa": None}
     if dataset.record.counts or (since_dataset or dataset).record.counts:
-        raise InputError("Counts do not say which loans carry on from year to year, so they have no bridge.")
+        raise InputError("Counts do not track loans from year to year, so they have no bridge.")
     opening, at_the_opening = work_out_side(old_run, before, 0.25, 0.5)
     start, end = day_in_words(at_the_opening.as_of), day_in_words(at_the_close.as_of)
     if at_the_opening.as_of > at_the_close.as_of:
@@ -87,7 +87,7 @@ def allowance_bridge(
         now: LifeKeywords = before | {"year": None, "as_of": at_the_close.as_of, "dataset": dataset}
         now |= {"forecast": life.get("forecast"), "supportable": life.get("supportable")}
         unchanged = work_out_side(old_run, now, 0.5, 0.7)[0]
-    progress(0.7, "Changing one thing at a time")
+    progress(0.7, "Computing the bridge")
     changes = pd.Series({start: at_the_opening.total} | steps_between(opening, unchanged, at_the_close.total))
     table = pd.DataFrame({"change": changes, "total": changes.cumsum()}).reset_index(names="step")
     warnings = [*warnings_on_ids(opening.basis.request, closing.basis.request), *at_the_close.warnings]
@@ -142,7 +142,7 @@ def steps_between(opening: Side, unchanged: Side, closing_total: float) -> dict[
 
 
 def _in_between(opening: Side, closing: Side, ids: pd.Index) -> tuple[float, float]:
-    """The allowance of the loans that are sound at both dates, in the opening economy: once they have aged and paid
+    """The allowance of the loans that perform at both dates, in the opening economy: once they have aged and paid
     down, and once they have their new borrowers' values, statuses and stages too."""
     if ids.empty:
         return 0.0, 0.0

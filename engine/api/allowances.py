@@ -28,15 +28,14 @@ from engine.projection.exposure import Exposure
 from engine.projection.lifetime.caveats import conventions_of, warnings_of
 from engine.projection.lifetime.economy import economy_ahead, economy_before
 from engine.projection.lifetime.run_off import RunOff
-from engine.projection.measures import meaning_of
 from engine.scenario.scenario import Scenario
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
 
 BASELINE = "baseline"
 MIXED = (
-    "A scenario that fixes the economy is that one path, while the baseline is the mean over good and bad economies. "
-    "So a mild scenario can lose less than the baseline."
+    "A scenario that fixes the economy is a single path, while the baseline averages over good and bad economies. So "
+    "a mild scenario can show a lower loss than the baseline."
 )
 Weights = Mapping[str, float] | Sequence[tuple[ScenarioLike, float]] | None
 
@@ -98,7 +97,7 @@ def allowance(
     """The allowance under `cecl` or `ifrs9`, loan by loan. It takes the keywords of `project`.
 
     `scenarios` gives each its weight, as in `{"baseline": 0.7, "housing-crash": 0.3}`. A loan whose risk has risen
-    to `stage_ratio` times what was first expected is in stage 2.
+    to `stage_ratio` times that at origination is in stage 2.
     """
     return work_out(basis_of(run, standard, scenarios, stage_ratio, life), progress)
 
@@ -122,11 +121,11 @@ def work_out(basis: Basis, progress: Progress = silent) -> Allowance:
     if run_offs:
         by_scenario = []
         for at, run_off in enumerate(run_offs):
-            progress(at / (len(chosen) + 1), f"Following the loans: {run_off.scenario.name}")
+            progress(at / (len(chosen) + 1), f"Projecting the loans: {run_off.scenario.name}")
             by_scenario.append(run_off.expected.by_loan)
         stage = np.ones(len(portfolio.performing.loans), int)
         if standard == "ifrs9":
-            progress(len(chosen) / (len(chosen) + 1), "Comparing each loan with what was first expected")
+            progress(len(chosen) / (len(chosen) + 1), "Testing each loan for SICR")
             at_first, lacking = first_expected(request, run_offs[0])
             stage = rules.stages(portfolio.performing, rules.weighted(by_scenario, shares), at_first, stage_ratio)
             warnings = lacking + warnings
@@ -167,18 +166,18 @@ def work_out(basis: Basis, progress: Progress = silent) -> Allowance:
 
 
 def _meaning(exposure: Exposure, lgd: float | None, in_default: pd.DataFrame) -> str:
-    words = meaning_of(exposure.severity.in_words(lgd), exposure.currency)
+    words = exposure.describe_amounts(lgd)
     if not (balance := in_default["balance"].sum()):
         return words
     carried = percent(in_default["allowance"].sum() / balance)
-    return f"{words} The loans that are in default already are apart from that, and carry {carried} of their balance."
+    return f"{words} Loans already in default are measured separately, with an allowance of {carried} of their balance."
 
 
 def _check(dataset: Dataset, standard: str, stage_ratio: float) -> None:
     if standard not in STANDARDS:
         raise InputError(f'The standard is "{standard}". Use {" or ".join(STANDARDS)}.')
     if not stage_ratio > 1:
-        raise InputError(f"The ratio for stage 2 is {stage_ratio:g}. Use more than 1, such as 2 or 3.")
+        raise InputError(f"The SICR threshold is {stage_ratio:g}. Use more than 1, such as 2 or 3.")
     if dataset.currency == DEFAULTS:
         raise InputError(f'"{dataset.name}" has no balances, so it has no allowance. Import it with a balance.')
 
@@ -221,7 +220,7 @@ def _of_the_scenarios(run_offs: Sequence[RunOff]) -> list[str]:
 
 
 def first_expected(request: Request, book: RunOff) -> tuple[pd.DataFrame, list[str]]:
-    """`Expected.by_loan` as it was first expected, and what the data lacks to tell stages apart."""
+    """`Expected.by_loan` as it was expected at origination, and what the data lacks to tell stages apart."""
     dataset, loans, warnings = request.dataset, book.exposure.loans, []
     first = loans
     if not dataset.record.counts and not is_live_book(dataset):
@@ -230,8 +229,8 @@ def first_expected(request: Request, book: RunOff) -> tuple[pd.DataFrame, list[s
         first = rows.set_index("loan_id").loc[loans["loan_id"]].set_axis(loans.index)
     if (book.portfolio.term("vintage") >= first["year"] - 1).mean() < 0.5:
         warnings.append(
-            "Most loans have no record from the year after they were made. A fall in a borrower's credit before the "
-            "first record cannot be seen, so stage 2 may be too small."
+            "Most loans have no record from the year after origination. Credit deterioration before the first record "
+            "cannot be seen, so stage 2 may be understated."
         )
     if not book.portfolio.whole.has_days_past_due:
         warnings.append(

@@ -21,7 +21,7 @@ SCORES = (500, 850)
 """The median of a FICO-like score lies between these."""
 LOOKED_AT = 20_000
 SAY_DOLLARS = "Download the economy, and import the loans again with their ZIP codes or states, or with --currency $."
-GET_THE_ECONOMY = "Download the economy and join it to the loans, on the Overview or with frailty economy."
+GET_THE_ECONOMY = "Download the economy and join it to the loans (`frailty economy join`)."
 
 
 @lru_cache(maxsize=16)
@@ -39,7 +39,7 @@ def why_no_mortgages(dataset: Dataset) -> str | None:
     terms = known_terms(dataset, rows)
     term, balance = (terms["months_left"] + terms["age_months"].fillna(0)).dropna(), rows["balance"].median()
     if balance < (SMALLEST_BALANCE if term.empty else LARGE_BALANCE * (term.median() < SHORTEST_TERM)):
-        return "It is for mortgages, and these loans are too small or too short to be any."
+        return "It is for mortgages, and these loans are too small or too short to be mortgages."
     return None
 
 
@@ -52,7 +52,7 @@ def why_not_published(dataset: Dataset, left_out: tuple[str, ...] = ()) -> str |
     if not _has_fico_scores(dataset):
         return "It needs a credit score on FICO's scale, from 300 to 850."
     if {"credit_score", "hpi_growth", "unemployment_rate", *mortgages.LTVS} & set(left_out):
-        return "It reads the credit score, the LTVs, house prices and unemployment, so none of them can be left out."
+        return "It uses the credit score, the LTVs, house prices and unemployment, so none of them can be left out."
     return None
 
 
@@ -76,18 +76,18 @@ def weights_in_words(run: Run) -> list[str]:
     """How much of a run is the lender's own."""
     anchor, event = run.record.anchor, run.event
     if anchor is None:
-        return [f"This run rests on the lender's own {event}s alone."]
+        return [f"This run is based on the lender's own {event}s alone."]
     if not run.record.settings.learns:
         return ["This is the published model alone. The lender's own experience has no weight in it."]
     seen = counted(round(anchor.seen), event)
     own = f"The window has {seen}, where the published model expects {anchor.expected:,.1f}."
     if anchor.weight < 0.5:
-        words = f"{own} That is too little to go by alone, and gets {percent(anchor.weight, 0)} of the weight"
+        words = f"{own} That is too little to be credible alone, and gets {percent(anchor.weight, 0)} of the weight"
     else:
         words = f"{own} This experience gets {percent(anchor.weight, 0)} of the weight"
     hazard = run.model.hazard
     found_nothing = isinstance(hazard, TreeHazard) and not hazard.booster.feature_importance().any()
-    trees = "The trees found nothing to add." if found_nothing else ""
+    trees = "The trees add no further adjustment." if found_nothing else ""
     return [f"{words} in the level of {event}s, and the published model gets the rest. {trees}".strip()]
 
 
@@ -96,16 +96,16 @@ def without_the_economy(dataset: Dataset) -> list[str]:
     assumed = []
     if not dataset.predictor_for("hpi_growth"):
         is_marked = dataset.predictor_for("market_ltv") or dataset.ltv_basis in ("market", "unknown")
-        since = "from now on" if is_marked else "since each loan was made, and from now on"
+        since = "from now on" if is_marked else "since origination, and from now on"
         assumed.append(f"house prices rise {PRICE_GROWTH:g}% a year {since}")
     if not dataset.predictor_for("unemployment_rate"):
         assumed.append("unemployment is steady")
     if market_rates(dataset).is_implied:
-        assumed.append("the market's rate is that of the lender's own new loans")
+        assumed.append("the market mortgage rate is that of the lender's own new loans")
     if not assumed:
         return []
     how = GET_THE_ECONOMY if dataset.currency else SAY_DOLLARS
-    return [f"For want of the economy's series, the published model assumes that {listed(assumed)}. {how}"]
+    return [f"Without economic series, the published model assumes that {listed(assumed)}. {how}"]
 
 
 def neutral_values(dataset: Dataset) -> list[str]:
@@ -116,17 +116,17 @@ def neutral_values(dataset: Dataset) -> list[str]:
         "a seasoned loan of a recent vintage": "made" not in contracts and not dataset.predictor_for("age_months"),
         "a fixed rate": not {"rate_type", "first_reset"} & set(contracts),
         "a first lien": "lien" not in contracts,
-        "an owner's own home": not column_for(names, "investment"),
+        "owner occupancy": not column_for(names, "investment"),
         "a single-family house": not column_for(names, "condo"),
-        "the usual mix of purposes": not column_for(names, "refinance"),
-        "half retail": not column_for(names, "retail"),
+        "the usual mix of loan purposes": not column_for(names, "refinance"),
+        "50% retail originations": not column_for(names, "retail"),
         f"a mortgage rate {mortgages.OVER_TREASURIES:g} points over Treasuries": market_rates(
             dataset
         ).treasury_10y.empty,
         f"{JUDICIAL_SHARE:.0%} judicial foreclosures": True,
     }
     taken = ", ".join(words for words, lacks in lacking.items() if lacks)
-    return [f"Where the data is silent, the published model takes: {taken}."]
+    return [f"For fields that the data lacks, the published model assumes: {taken}."]
 
 
 @lru_cache(maxsize=16)

@@ -150,7 +150,7 @@ def check_models(dataset: Dataset, plan: Plan) -> None:
             year = max(unfittable)
             remedies = [f"start in {year + 1} (--years)"] * (year < plan.last_year)
             remedies += ["lengthen the rolling window (--window)"] * (plan.window is not None)
-            remedies += ["do without tuning (--tune)"] * (plan.tuning is not None)
+            remedies += ["turn off tuning (--tune)"] * (plan.tuning is not None)
             remedy = " or ".join([*remedies, "choose other models (--models)"])
             raise InputError(
                 f'"{TITLES[model]}" cannot be fitted to forecast {year}. {unfittable[year].cause} To go on, {remedy}.'
@@ -190,7 +190,7 @@ def check_plan(dataset: Dataset, plan: Plan, name: str | None, replace: bool = F
             f"The years are {plan.first_year}–{plan.last_year}. This data set can test {known[1]}–{known[-1]}."
         )
     if plan.horizon and dataset.record.counts:
-        raise InputError("Counts do not say which loans carry on from year to year, so their backtest has no horizon.")
+        raise InputError("Counts do not track loans from year to year, so their backtest has no horizon.")
     check_models(dataset, plan)
     check_severity(dataset, plan.severity)
     check_fits(dataset, "A backtest")

@@ -42,7 +42,7 @@ class Book(NamedTuple):
 def book_of(
     run: Run, dataset: Dataset, day: date, year: int | None, exchange_rate: float | None
 ) -> tuple[Portfolio, Book]:
-    """With a `year`, the paper's book of that year. One reading serves every severity and filter."""
+    """With a `year`, the paper's book of that year. One reading serves every LGD and filter."""
     portfolio = stored_portfolio(dataset, day) if year is None else Portfolio.of_year(dataset.book(year))
     if is_secured(dataset) or is_secured(run.dataset):
         learnt_on = run.dataset if run.record.settings.learns else None
@@ -77,7 +77,7 @@ def blanks_in_words(run: Run, blanks: Blanks) -> str:
         for name, share in blanks.shares.items()
     ]
     return (
-        f"This book lacks {listed(names)}, or has levels that training never saw. About "
+        f"This book lacks {listed(names)}, or has categories that are not in the training data. About "
         f"{percent(min(blanks.at_stake, 1), 0)} of the forecast of {run.event}s depends on those values."
     )
 
@@ -86,7 +86,7 @@ def question_on_blanks(run: Run, blanks: Blanks) -> list[OpenQuestion]:
     if blanks.at_stake <= MUCH:
         return []
     text = f"{blanks_in_words(run, blanks)} Import the book with them, or fit a run without them."
-    how = "That is frailty fit --drop COLUMN. To go on with the training loans' medians, add --assume typical-values."
+    how = "That is `frailty fit --drop COLUMN`. To continue with the training medians, choose --assume typical-values."
     return [OpenQuestion("typical-values", text, how)]
 
 
@@ -110,7 +110,7 @@ def _with_the_runs_ltv(book: Book, own: Dataset, run: Run) -> Book:
     doubt = None
     if trained_on.ltv_basis == "origination" and basis == "market":
         if (unmarked := unmarked_ltv(loans, None)) is None:
-            doubt = "This book's current LTV is marked to market, and the run learned from one that is not."
+            doubt = "This book's current LTV is marked to market, and the run was trained on one that is not."
         if "market_ltv" in trained_on.record.predictors and "market_ltv" not in loans:
             loans = loans.assign(market_ltv=loans["current_ltv"])
         if unmarked is not None:
@@ -124,12 +124,12 @@ def _with_the_runs_ltv(book: Book, own: Dataset, run: Run) -> Book:
         loans = loans.assign(**dict.fromkeys(marked, loans["current_ltv"]))
         if basis != "market":
             doubt = (
-                "The run learned from an LTV that is marked to market, and nothing shows that this book's is. After "
+                "The run was trained on an LTV that is marked to market, and nothing shows that this book's is. After "
                 "a fall in house prices, it would understate PD and LGD. Join the economy to the book to mark it."
             )
     if doubt is None:
         return book._replace(loans=loans)
-    how = "To use the book's LTV as it stands, add --assume ltv-as-is."
+    how = "To use the book's LTV as it stands, choose --assume ltv-as-is."
     return Book(loans, (*book.warnings, doubt), (*book.questions, OpenQuestion("ltv-as-is", doubt, how)))
 
 
@@ -140,7 +140,7 @@ def _in_the_runs_currency(book: Book, own: Dataset, run: Run, exchange_rate: flo
         return book
     theirs, ours = (each or "an unnamed currency" for each in currencies)
     text = (
-        f"This book is in {theirs}, and the run learned from one in {ours}. What is one unit of the book's currency "
+        f"This book is in {theirs}, and the run was trained on one in {ours}. What is one unit of the book's currency "
         "worth in the run's? Predictors that are amounts are converted, and results stay in the book's currency."
     )
     question = OpenQuestion("exchange_rate", text, "Give it with --exchange-rate, which is 1 if they are the same.")

@@ -45,11 +45,11 @@ from engine.workspace.shelf import Stored
 
 OverlaysLike: TypeAlias = Sequence[Overlay | Mapping[str, Any]] | pd.DataFrame | str | Path
 CONVENTIONS = (
-    "The model's figure is an estimate, and no accounting opinion. Overlays and assessments are management's own.",
+    "The model's figure is an estimate, not an accounting opinion. Overlays and assessments are management's own.",
     "Balances are the file's, and stand for amortized cost. Accrued interest is in neither the balance nor the "
     "allowance, and nor are deferred fees, premiums or discounts. Undrawn commitments are not covered.",
     "A loan is on nonaccrual from its default, at 90 days past due, until it is under 30 days past due again.",
-    "The provision is what makes the roll-forward balance. A loan's change of segment or stage moves its opening "
+    "The provision is the balancing figure of the roll-forward. A loan's change of segment or stage moves its opening "
     "allowance, and a charge-off or recovery on a loan that has left is in stage 3.",
     "Each loan's amounts are in whole cents, and every table is their sum.",
 )
@@ -127,7 +127,7 @@ def close(
         **model_tables(basis, found),
     }
     if opened is not None:
-        progress(0.35, "Changing one thing at a time")
+        progress(0.35, "Computing the bridge")
         tables |= {"opening": opened.loans, "unmatched": unmatched}
         tables["bridge"] = openings.bridge_of(opened, basis, loans, booked.table)
     tables |= _for_the_validator(basis, found, loans, opened, portion(progress, 0.6, 0.95))
@@ -176,7 +176,10 @@ def close(
 
 def check_closable(dataset: Dataset) -> None:
     if dataset.record.counts:
-        raise InputError(f'A close follows single loans, and "{dataset.name}" holds counts. Use `frailty allowance`.')
+        raise InputError(
+            f'A close needs loan-level data, and "{dataset.name}" holds counts. Estimate its allowance without a '
+            "close (`frailty allowance`)."
+        )
 
 
 def latest_date(dataset: Dataset) -> date:
@@ -231,7 +234,7 @@ def _overlays(workspace: Workspace, given: OverlaysLike) -> list[Overlay]:
         return [each if isinstance(each, Overlay) else Overlay.of(**each) for each in given]
     (path,) = sources.as_paths(given)
     if not path.is_file():
-        raise InputError(f'The overlays "{given}" are no file.')
+        raise InputError(f'There is no file of overlays "{given}".')
     with suppress(StorageError):  # a workspace that is only read
         workspace.user_files.remember([path])
     return read_overlays(path)
@@ -250,9 +253,7 @@ def _opening_date(basis: Basis, given: str | date | None) -> str:
     month = basis.request.portfolio.month
     day = last_quarter_end(month) if given is None else parse_date(given)
     if day != last_day(month_of(day)) or month_of(day) >= month:
-        raise InputError(
-            f"The opening date is {day}. Give a month's last day before {basis.request.assumptions.as_of}."
-        )
+        raise InputError(f"The opening date is {day}. Give a month end before {basis.request.assumptions.as_of}.")
     return str(day)
 
 
@@ -265,7 +266,7 @@ def _for_the_validator(
     basis: Basis, found: Allowance, loans: pd.DataFrame, opened: Opening | None, progress: Progress
 ) -> dict[str, pd.DataFrame]:
     tables = {"sensitivities": sensitivities(basis, found, portion(progress, 0, 0.7))}
-    progress(0.7, "Working out the challengers")
+    progress(0.7, "Running the challenger models")
     tables["challengers"] = challengers(basis, found)
     if opened is None or opened.basis is None or opened.outlook is None:
         return tables | {"drift": outcomes.drift(basis.request, loans, None, None)}
@@ -292,5 +293,5 @@ def _warnings(basis: Basis, opened: Opening | None) -> list[str]:
     if opened is not None and opened.basis is not None:
         found += warnings_on_ids(opened.basis.request, basis.request)
     if not basis.request.portfolio.whole.has_days_past_due:
-        found.append("The data has no days past due, so the ageing shows every loan that is not in default as current.")
+        found.append("The data has no days past due, so the aging shows every loan that is not in default as current.")
     return found

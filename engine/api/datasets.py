@@ -48,7 +48,7 @@ def create_demo(
     """Simulate a mortgage book from 2000 to June 2023. The truth is stored beside it, where no model reads it."""
     check_dataset_name(workspace, name, replace)
     demo = simulate_demo(loans, seed, portion(progress, 0, 0.5))
-    progress(0.5, "Following the loans month by month")
+    progress(0.5, "Simulating monthly histories")
     with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
         imported = keeping_the_economy(with_loan_months(demo, seed, scratch), as_published(demo.series))
         progress(0.85, "Storing the data set")
@@ -112,7 +112,9 @@ def without_shapes(given: list[Path], options: ImportOptions) -> tuple[list[Path
     """A file of shapes that is given beside the loans is their map."""
     shapes = [path for path in given if holds_shapes(path)]
     if len(shapes) == len(given) > 0:
-        raise InputError(f"{shapes[0].name} holds shapes. Give a file of loans or counts, and this one with --areas.")
+        raise InputError(
+            f"{shapes[0].name} holds shapes. Give a file of loans or counts, and this one as the map (--areas FILE)."
+        )
     if len(shapes) == 1 and options.areas is None:
         options = options.model_copy(update={"areas": str(shapes[0].absolute())})
     return [path for path in given if path not in shapes], options
@@ -205,7 +207,7 @@ def join_economy(dataset: Dataset, name: str) -> Dataset:
     tables: dict[str, pd.DataFrame | Path] = {
         Path(file).stem: dataset.file(file) for file in record.checksums if file not in (PANEL, AREAS, SHAPES)
     }
-    notes = tuple(note for note in record.notes if "economy series" not in note and "LTV is not marked" not in note)
+    notes = tuple(note for note in record.notes if note not in record.economy_gaps)
     imported = ImportedPanel(
         panel=dataset.panel(),
         areas=dataset.areas,

@@ -59,7 +59,7 @@ def check_date(dataset: Dataset, year: int | None, as_of: str | date | None) -> 
             raise InputError(f'"{dataset.name}" is the book of {day_in_words(own)}, and shows no other date.')
         return own
     if day != (month_end := last_day(month_of(day))):
-        raise InputError(f"{day} is no month's last day. Use {last_day(month_of(day) - 1)} or {month_end}.")
+        raise InputError(f"{day} is not a month end. Use {last_day(month_of(day) - 1)} or {month_end}.")
     if dataset.has_loan_months or day.month != 12:
         dataset.loan_months.month_shown_for(month_of(day))
     return day
@@ -72,7 +72,7 @@ def parse_date(text: str | date) -> date:
             return last_day(month_of(date.fromisoformat(f"{written}-01")))
         return date.fromisoformat(written.removesuffix(" 00:00:00"))
     except ValueError:
-        raise InputError(f'"{text}" is no date. Write it as 2023-09-30.') from None
+        raise InputError(f'"{text}" is not a date. Write it as 2023-09-30.') from None
 
 
 def known_until(run: Run, month: int) -> int | None:

@@ -11,7 +11,7 @@ from engine.workspace.run import Run
 
 
 def delinquency(run: Run, **book: Unpack[BookKeywords]) -> Delinquency:
-    """The run's monthly `roll_rates`, and the late balance `by_quarter` and `by_vintage`.
+    """The run's monthly `roll_rates`, and the delinquent balance `by_quarter` and `by_vintage`.
 
     The quarters are those of the whole data set that is scored, or of the run's own if that has no monthly history.
     """

@@ -66,7 +66,7 @@ def delinquency_model_of(run: Run) -> DelinquencyModel:
 
     def work_out() -> Arrays:
         observed = pd.concat([*_never_defaulted(run), *_cured(run)], ignore_index=True)
-        if not (observed["state"] > 0).any():  # the data does not show who is late
+        if not (observed["state"] > 0).any():  # the data does not show who is delinquent
             observed = observed[observed["months_since"].notna()]
         statuses = Statuses(observed["state"].to_numpy(int), observed["months_since"].to_numpy(float))
         outcomes = (observed[name].to_numpy(float) for name in ("pd", "default", "weight"))

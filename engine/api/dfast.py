@@ -18,7 +18,7 @@ from engine.api.scenarios import BoardScenario, find_supervisory
 from engine.base.errors import InputError
 from engine.base.formatting import counted, day_in_words, money
 from engine.data.columns import DERIVED
-from engine.models.published import SOURCE
+from engine.models.published import UNADAPTED_SOURCE
 from engine.models.published.loans import JUDICIAL_SHARE
 from engine.models.published.stress_test import QUARTERS, Book
 from engine.projection.dfast import NineQuarters, OwnModel, economy_of, losses_by_quarter
@@ -29,15 +29,16 @@ from engine.workspace.run import Run, open_run
 from engine.workspace.stress_test_book import OF_THE_TEST, stress_test_book
 
 CONVENTIONS = (
-    SOURCE.replace(", adapted for forecasts", ""),
-    "It is cautious on purpose, and no forecast: recent vintages and mortgage insurance earn no credit, no balance "
-    "amortizes, and every loan that reaches 180 days past due is liquidated, 22 months later. 20/28 of its severity "
-    "counts, at once. Loans that are there already lose theirs over six quarters.",
-    "The balance sheet is constant: payoffs and losses are lent anew, as a copy of the loans made since 2008. Every "
-    "place moves by the nation's changes.",
+    UNADAPTED_SOURCE,
+    "It is conservative by design, and not a forecast: recent vintages and mortgage insurance earn no credit, no "
+    "balance amortizes, and every loan that reaches 180 days past due is liquidated, 22 months later. 20/28 of its "
+    "LGD is recognized, at once. Losses on loans already 180 days past due are spread over six quarters.",
+    "The balance sheet is constant: payoffs and losses are replaced by new originations that mirror those since 2008. "
+    "Every area follows the national changes.",
     f"Where the Board publishes no value: {JUDICIAL_SHARE:.0%} judicial foreclosures, a score of "
-    f"{OF_THE_TEST.credit_score:g} and an LTV of {OF_THE_TEST.original_ltv:g} for a loan that lacks them. Where the "
-    "data is silent, a loan is a retail purchase of an owner's single-family home, with full documentation.",
+    f"{OF_THE_TEST.credit_score:g} and an LTV of {OF_THE_TEST.original_ltv:g} for a loan that lacks them. For fields "
+    "that the data lacks, a loan is a retail purchase of an owner-occupied single-family home, with full "
+    "documentation.",
 )
 
 
@@ -75,7 +76,7 @@ def dfast(
         try:
             own = _own_model(chosen, board.scenario, life | {"dataset": dataset, "as_of": day, "year": None})
         except InputError as error:
-            warnings.append(f'The run "{chosen.name}" is not beside it. {error}')
+            warnings.append(f'The run "{chosen.name}" is left out of the comparison. {error}')
     return NineQuarters(
         scenario=board.supervisory.name,
         as_of=str(day),
@@ -115,8 +116,8 @@ def _on_the_start(board: BoardScenario, day: date, has_history: bool) -> Sequenc
         found.append(f"The scenario starts from {jump_off}. Its changes are applied from {day_in_words(day)}.")
     if not has_history and not board.warnings:
         found.append(
-            "The Board's Historic Domestic file is not beside the scenario. So prices and rates since origination are "
-            "the data set's, or else those that the published model assumes."
+            "The Board's Historic Domestic file was not given with the scenario. So prices and rates since "
+            "origination are the data set's, or else those that the published model assumes."
         )
     return found
 
@@ -124,7 +125,7 @@ def _on_the_start(board: BoardScenario, day: date, has_history: bool) -> Sequenc
 def _on_other_loans(book: Book) -> list[str]:
     kinds = {
         "Junior liens have another model, and are left out": book.loans.junior > 0,
-        "Government-insured loans are in the balance, and lose nothing": (book.loans.guaranteed > 0)
+        "Government-insured loans are in the balance, with no loss": (book.loans.guaranteed > 0)
         & (book.loans.junior == 0),
     }
     return [

@@ -36,10 +36,10 @@ RESUME_SECONDS = 7 * 24 * 3600
 
 
 class NothingDownloadedError(FrailtyError):
-    def __init__(self, failures: list[str]) -> None:
+    def __init__(self, failures: dict[str, str]) -> None:
         super().__init__(
-            f"Nothing could be downloaded. {' '.join(failures[:2])} If this machine is offline, download the "
-            "files elsewhere and use `frailty economy import`."
+            f"Nothing could be downloaded. {' '.join(list(failures.values())[:2])} If this machine is offline, "
+            "download the files elsewhere and import them (`frailty economy import`)."
         )
         self.failures = failures
 
@@ -83,7 +83,9 @@ def import_economy(
             if not is_federal_reserve(path) or (is_history(path) and "international" not in path.name.lower()):
                 readings.append(read_economy(path, chosen, answers, maps))
     if not readings:
-        raise InputError("These are the Federal Reserve's scenarios. They go to --scenario, or to the Stress page.")
+        raise InputError(
+            "These are the Federal Reserve's scenarios. Use them in a stress test (`frailty loss --scenario FILE`)."
+        )
     if all(reading.is_empty for reading in readings):
         raise _no_whole_year(paths[0].name if len(paths) == 1 else "Each of these files", readings)
     workspace.user_files.remember(sources.as_paths(source))
@@ -108,6 +110,14 @@ def download_economy(
 
     Until every file has come, those that have are kept, and another call fetches only the rest.
     """
+    covered, failures = fetch_economy(workspace, mirror, timeout, progress)
+    return covered, list(failures.values())
+
+
+def fetch_economy(
+    workspace: Workspace, mirror: str | None = None, timeout: float = 20, progress: Progress = silent
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """`download_economy`, with each message under the name of its file."""
     addresses = download.addresses(mirror)
     kept = workspace.cache.folder / f"download-{hashlib.sha256(repr(addresses).encode()).hexdigest()[:12]}"
     servers: dict[str, download.Server] = defaultdict(lambda: download.Server(timeout=timeout))
@@ -130,7 +140,7 @@ def download_economy(
             except InputError as error:
                 failures[name] = str(error)
         lacking = [failures.pop(name) for name in download.OPTIONAL if mirror and name in failures]
-        messages = [failures[name] for name in addresses if name in failures]
+        messages = {name: failures[name] for name in addresses if name in failures}
         if not (of_series := [each for name in addresses if isinstance(each := readings.get(name), Reading)]):
             raise NothingDownloadedError(messages)
         for name, title in download.SCENARIOS.items():
@@ -146,15 +156,10 @@ def download_economy(
     return covered, messages
 
 
-def missing_files(failures: Sequence[str]) -> list[str]:
-    """The names of the files in `download_economy`'s messages."""
-    return [name for name in download.addresses() if any(failure.startswith(name) for failure in failures)]
-
-
-def incomplete_download(failures: Sequence[str]) -> FrailtyError:
+def incomplete_download(failures: dict[str, str]) -> FrailtyError:
     return FrailtyError(
-        f"Files missing: {len(failures)} of {len(download.addresses())}. The others' series are stored. Download "
-        f"again to fetch only {listed(missing_files(failures))}. {failures[0]}"
+        f"Files missing: {len(failures)} of {len(download.addresses())}. The other files' series are stored. Download "
+        f"again to fetch only {listed(list(failures))}. {next(iter(failures.values()))}"
     )
 
 

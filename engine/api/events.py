@@ -83,4 +83,4 @@ def _no_prepayments(dataset: Dataset) -> InputError:
     advice = "Import it again, with a prepaid column, a payoff date or a status."
     if dataset.record.counts:
         advice = "Counts hold only defaults."
-    return InputError(f'"{dataset.name}" shows no loan that was paid off early. {advice} A projection can take a CPR.')
+    return InputError(f'"{dataset.name}" shows no prepayments. {advice} A projection can use a CPR instead.')

@@ -52,7 +52,7 @@ def kind_of(workspace: Workspace, name: str, kind: str | None = None) -> str:
     found = [each for each in ([kind] if kind else shelves) if name in shelves[each]]
     if not found:
         what = f"no {shelves[kind].noun}" if kind else "nothing"
-        raise InputError(f'There is {what} called "{name}". `frailty list` shows what is stored.')
+        raise InputError(f'There is {what} called "{name}" (`frailty list` shows what is stored).')
     if len(found) > 1:
         raise InputError(f'Several things are called "{name}". Say which: --kind {" or --kind ".join(found)}.')
     return found[0]

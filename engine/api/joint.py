@@ -146,7 +146,7 @@ def associations_in_words(run: JointRun) -> list[str]:
         elif high < 1:
             verdict = "Higher values mean less risk of it."
         else:
-            verdict = "That may be chance."
+            verdict = "That is not statistically significant."
         sentences.append(
             f"{label(outcome.name)}: when it is {step:g} higher, a typical gap between loans, the monthly odds of "
             f"{run.data.record.event} are multiplied by {middle:.2f} (95%: {low:.2f} to {high:.2f}). {verdict}"
@@ -190,7 +190,9 @@ def compare_joint(
     name = name or shelf.free_name(f"{data.name[:70]} comparison")
     shelf.check_free(name, replace)
     if not rope >= 0 or seed < 0:
-        raise InputError(f"The region of equivalence is {rope:g} and the seed {seed}. Neither can be negative.")
+        raise InputError(
+            f"The region of practical equivalence is {rope:g} and the seed {seed}. Neither can be negative."
+        )
     early, later = (data.histories, holdout.histories) if holdout else _by_cohort(data.histories)
     with _claimed(f"Running {name}", data, shelf.slot(name)):
         scores = validation.cross_validate(

@@ -71,7 +71,7 @@ def resolve_lifetime(run: Run, **life: Unpack[LifeKeywords]) -> Request:
     prepayment, speed = _prepayment(run, own_years(run, history), life)
     reversion, term_months, rate = life.get("reversion"), life.get("term_months"), life.get("rate")
     if reversion is not None and not 0 <= reversion <= MOST_YEARS:
-        raise InputError(f"The reversion takes {reversion} years. Use 0 to {MOST_YEARS}.")
+        raise InputError(f"The reversion period is {reversion} years. Use 0 to {MOST_YEARS}.")
     if term_months is not None and not 1 <= term_months <= 12 * MOST_YEARS:
         raise InputError(f"The term is {term_months} months. Use 1 to {12 * MOST_YEARS}.")
     if rate is not None and not 0 <= rate <= 100:
@@ -209,10 +209,8 @@ def _question_on_prepayment(request: Request) -> list[OpenQuestion]:
     if given.cpr is not None or given.psa is not None or given.published_prepayment:
         return []
     years = request.history_years
-    text = (
-        f"The run's data shows no prepayments in {years[0]}–{years[-1]}. What share of loans pays off early each year?"
-    )
-    return [OpenQuestion("cpr", text, "Give a CPR (--cpr 10%, or 0 if none do) or a PSA speed (--psa).")]
+    text = f"The run's data shows no prepayments in {years[0]}–{years[-1]}. What is the annual prepayment rate (CPR)?"
+    return [OpenQuestion("cpr", text, "Give it as in --cpr 10%, or 0 if none do (or a PSA speed with --psa).")]
 
 
 def _questions_on_terms(request: Request) -> list[OpenQuestion]:
@@ -227,7 +225,7 @@ def _questions_on_terms(request: Request) -> list[OpenQuestion]:
         how = "Give that with --term, or import the file again with --map term_months=COLUMN."
         found.append(OpenQuestion("term_months", f"{loans(no_term)} have no term or maturity date. {wanted}", how))
     if no_rate > MOST_WITHOUT_TERMS and request.assumptions.rate is None and request.dataset.currency != DEFAULTS:
-        text = f"{loans(no_rate)} have no interest rate, by which they amortise and are discounted. What is it?"
+        text = f"{loans(no_rate)} have no interest rate, which is needed for amortization and discounting. What is it?"
         how = "Give it in percent with --rate, or import the file again with --map interest_rate=COLUMN."
         found.append(OpenQuestion("rate", text, how))
     return found
@@ -238,10 +236,10 @@ def _questions_on_passing_behaviour(request: Request) -> list[OpenQuestion]:
     for run in filter(None, [request.run, request.prepayment]):
         if names := passing_predictors_of(run):
             text = (
-                f'The run "{run.name}" rests on passing behaviour: {listed([label_in_words(name) for name in names])}. '
-                f"Held for life, that would understate the later years' {run.event}s. Fit a run without it."
+                f'The run "{run.name}" uses predictors that do not persist: '
+                f"{listed([label_in_words(name) for name in names])}. Holding them constant for life would understate "
+                f"{run.event}s in later years. Fit a run without them."
             )
-            flags = ["--event prepayment"] if run.event == "prepayment" else []
-            flags += [f"--drop {name}" for name in names]
-            found.append(OpenQuestion("fit", text, f"That is frailty fit with {' '.join(flags)}."))
+            flags = " --drop ".join(names) + " --event prepayment" * (run.event == "prepayment")
+            found.append(OpenQuestion("fit", text, f"That is `frailty fit --drop {flags}`."))
     return found

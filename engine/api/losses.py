@@ -41,8 +41,8 @@ def one_year_request(run: Run, scenario: ScenarioLike, book: BookKeywords) -> tu
     found = scenario_or_baseline(run.workspace, scenario)
     if found.replay:
         raise InputError(
-            f"{found.name or 'This scenario'} replays years, which is for a projection (frailty project, or the "
-            'Lifetime page). For one year\'s map, use a shock of the kind "replay".'
+            f"{found.name or 'This scenario'} replays years, which is for a projection (`frailty project`). For one "
+            'year\'s map, use a shock of the kind "replay".'
         )
     check_preset(found, run.areas)
     book = book | {"severity": one_severity([found], book.get("severity"))}
@@ -60,7 +60,7 @@ def loss(
 ) -> LossDistribution:
     """Simulate the loss of twelve months' new defaults. Under one seed, every scenario meets the same random draws.
 
-    `as_of` or `year`, `dataset` and `where` choose the book, and `severity` says what a default loses. By default
+    `as_of` or `year`, `dataset` and `where` choose the book, and `severity` sets the LGD. By default
     that is the LGD of the window's defaults, of the published model, or of both. With neither, the figures
     are the defaulted balance.
     """
@@ -109,6 +109,7 @@ def _distribution(request: Request, portfolio: YearRisk, losses: np.ndarray) -> 
         realized_loss=None,
         losses=losses,
         severity="one loan" if exposure.currency == DEFAULTS else exposure.severity.in_words(lgd),
+        is_whole=exposure.severity.is_whole,
         lgd=lgd,
         currency=exposure.currency,
         assumptions=request.assumptions,
@@ -147,7 +148,7 @@ def contributions(
 def loss_if_independent(
     run: Run, *, paths: int = 100_000, seed: int = 0, **book: Unpack[BookKeywords]
 ) -> LossDistribution:
-    """The same probabilities of default with no frailty to tie them together, to show the tail that it adds."""
+    """The same PDs with no frailty to tie them together, to show the tail that it adds."""
     request, simulation = loss_request(run, **book), Simulation.of(paths=paths, seed=seed)
 
     def work_out() -> LossDistribution:

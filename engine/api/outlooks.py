@@ -117,7 +117,7 @@ def settle_long_run(
         found[name] = LongRun(value, "as you have set it")
     warnings = []
     if history and is_from_history and (years := history[1] - history[0] + 1) < LONG_ENOUGH:
-        warnings.append(f"The long run is that of only {counted(years, 'year')}, which may be all boom or all bust.")
+        warnings.append(f"The long run is based on only {counted(years, 'year')}, which may be all boom or all bust.")
     return Settled(
         levels=Levels.of(**{name: each.level for name, each in found.items()}),
         conventions=tuple(
@@ -167,7 +167,9 @@ def _table(workspace: Workspace, wanted: ForecastLike) -> ForecastTable:
         return typed_forecast(dict(wanted))
     (path,) = sources.as_paths(wanted)
     if len(path.name) > 250 or not path.is_file():
-        raise InputError(f'The forecast "{wanted}" is no file. Give a file, or figures as in unemployment=4.5,5,5.5.')
+        raise InputError(
+            f'The forecast "{wanted}" is not a file. Give a file, or figures as in unemployment=4.5,5,5.5.'
+        )
     with suppress(StorageError):  # a workspace that is only read
         workspace.user_files.remember([path])
     return _read(path, tables_beside(path))
@@ -175,5 +177,5 @@ def _table(workspace: Workspace, wanted: ForecastLike) -> ForecastTable:
 
 def _read(path: Path, beside: Sequence[Path]) -> ForecastTable:
     if path.stat().st_size > MAX_BYTES:
-        raise InputError(f"{path.name} is larger than 1 MB, which no forecast is.")
+        raise InputError(f"{path.name} is larger than 1 MB, which is too large for a forecast.")
     return read_forecast(path, beside)

@@ -24,6 +24,7 @@ _FACTS = (
     "expected_loss",
     "realized_loss",
     "severity",
+    "is_whole",
     "lgd",
     "currency",
     "warnings",

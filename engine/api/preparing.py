@@ -16,7 +16,7 @@ from engine.workspace.run import Run
 
 
 def prepare(run: Run, progress: Progress = silent) -> None:
-    progress(0.0, "Summing up each area")
+    progress(0.0, "Summarizing each area")
     area_table(run)
     progress(0.15, "Computing SHAP values")
     interactions(run)
@@ -34,7 +34,7 @@ def prepare(run: Run, progress: Progress = silent) -> None:
         if run.record.settings.kind.frailty != "none":
             loss_if_independent(run)
     slopes_of(run)
-    progress(0.85, "Following the loans to maturity")
+    progress(0.85, "Projecting the loans to maturity")
     lifetime_outline(run)
 
 

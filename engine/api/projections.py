@@ -48,7 +48,7 @@ def project(
     simulation = Simulation.of(paths=paths, seed=seed)
     if paths > MOST_PATHS:
         raise InputError(f"There are {paths:,} paths. A projection takes at most {MOST_PATHS:,}.")
-    progress(0.0, "Working out the frailty's paths")
+    progress(0.0, "Simulating the frailty's paths")
     found = scenario_or_baseline(run.workspace, scenario)
     life = under_scenarios(life, [found])
     request = lifetime_request(run, **life)

@@ -213,8 +213,8 @@ def exposure_of(run: Run, **book: Unpack[BookKeywords]) -> Exposure:
 def check_forecasts_default(run: Run) -> None:
     if run.event != "default":
         raise InputError(
-            f'"{run.name}" forecasts prepayment, and a loss needs a run that forecasts default. This one can stand '
-            "beside it in a projection (--prepayment)."
+            f'"{run.name}" forecasts prepayment, and a loss needs a run that forecasts default. This one can supply '
+            "the prepayments of a projection (--prepayment)."
         )
 
 
@@ -351,7 +351,7 @@ def _on_few_events(run: Run) -> list[str]:
         return []
     if (seen := int(run.dataset.by_year().loc[settings.first_year : settings.last_year, "defaults"].sum())) >= FEW:
         return []
-    text = f"This run rests on {counted(seen, 'default')} alone, which are too few for a figure that can be defended."
+    text = f"This run is based on only {counted(seen, 'default')}, too few for a credible estimate."
     return [
         text
         if why_not_published(run.dataset)
@@ -361,8 +361,8 @@ def _on_few_events(run: Run) -> list[str]:
 
 def _on_typical_values(run: Run, blanks: Blanks) -> str:
     if run.record.anchor:
-        return f"{blanks_in_words(run, blanks)} Typical values stand in."
-    return f"{blanks_in_words(run, blanks)} The training loans' median or commonest level stands in."
+        return f"{blanks_in_words(run, blanks)} Typical values are used instead."
+    return f"{blanks_in_words(run, blanks)} The training median or most common category is used instead."
 
 
 @lru_cache(maxsize=8)

@@ -15,7 +15,7 @@ from engine.api.questions import ask
 from engine.api.request import Answers, BookKeywords, Request, resolve
 from engine.api.windows import for_model, window_of
 from engine.base.errors import InputError
-from engine.base.formatting import day_in_words
+from engine.base.formatting import day_in_words, format_day_and_month
 from engine.data.columns import COUNTS, DERIVED, has_counts
 from engine.data.loan_months import last_day
 from engine.models.explain import (
@@ -55,7 +55,7 @@ def predict(
     as_of: str | date | None = None,
     where: Sequence[str] = (),
 ) -> pd.DataFrame:
-    """`loan_id`, `year`, `zip3` or `area`, and `pd`, the probability of default within twelve months, for the loans
+    """`loan_id`, `year`, `zip3` or `area`, and `pd`, the 12-month PD, for the loans
     of `loss`. Counts add `at_risk`, and any book but the paper's adds `status` and `as_of`.
 
     For a prepayment run, `pd` is the probability of an early payoff, given no default in that time. `exchange_rate`
@@ -88,7 +88,7 @@ def frailty_map(run: Run) -> pd.DataFrame:
 def partial_year_in_words(run: Run) -> str | None:
     """to 30 September"""
     month = running_year_until(run)
-    return None if month is None else f"to {day_in_words(last_day(month)).rpartition(' ')[0]}"
+    return None if month is None else f"to {format_day_and_month(last_day(month))}"
 
 
 def _model_for(run: Run, year: int) -> FittedModel:

@@ -74,7 +74,7 @@ def assembled(
     if request.prepayment:
         prepayment = forecaster(request.prepayment)
         if not request.prepayment.record.converged:
-            warnings.append("The prepayment run did not converge. Treat its frailty with care, and fit it again.")
+            warnings.append("The prepayment run did not converge. Treat its frailty with caution, and fit it again.")
     return RunOff(
         assumptions=given,
         exposure=exposure,
@@ -141,7 +141,7 @@ def _of_the_published(request: Request) -> list[str]:
     found = [*weights_in_words(request.run), *neutral_values(request.dataset), SOURCE]
     if request.assumptions.year <= LAST_YEAR_SEEN:
         found.append(
-            f"Its estimates saw the years to {LAST_YEAR_SEEN}, so they could not have been known on this date."
+            f"Its estimates use data through {LAST_YEAR_SEEN}, so they could not have been known on this date."
         )
     return found
 
@@ -173,5 +173,5 @@ def _how_loans_prepay(request: Request, portfolio: Portfolio) -> str:
         years = request.history_years
         return f"{words}, the average of {years[0]}–{years[-1]}, whatever their rate and the economy."
     if given.psa is not None and np.isnan(portfolio.term("age_months")).any():
-        return f"{words}. Those of unknown age count as seasoned."
+        return f"{words}. Those of unknown age are treated as seasoned."
     return f"{words}."

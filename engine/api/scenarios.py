@@ -34,7 +34,7 @@ class BoardScenario(NamedTuple):
     @classmethod
     def read(cls, path: Path, beside: Sequence[Path]) -> "BoardScenario":
         if not is_federal_reserve(path):
-            raise InputError(f"{path.name} is none of the Federal Reserve's scenario files.")
+            raise InputError(f"{path.name} is not one of the Federal Reserve's scenario files.")
         return cls(read_federal_reserve(path, beside), read_supervisory(path, beside))
 
 
@@ -84,12 +84,12 @@ def find_supervisory(workspace: Workspace, wanted: BoardScenario | Scenario | st
         return BoardScenario(scenario, Supervisory(scenario.name, quarters, start))
     if (rebuilt := from_year_ends(scenario)) is None:
         raise InputError(
-            f"\"{scenario.name}\" is no path of the nation's economy. Give one of the Board's scenario files, "
-            "or fed-severely-adverse."
+            f'"{scenario.name}" is not a path of the national economy. Give one of the Board\'s scenario files, or '
+            "fed-severely-adverse."
         )
     warning = (
-        "Only this scenario's year-ends are stored, so its quarters lie on lines between them. The Board's own files "
-        "give the exact figure."
+        "Only this scenario's year-ends are stored, so its quarters are interpolated. The Board's own files give the "
+        "exact figure."
     )
     return BoardScenario(scenario, rebuilt, (warning,))
 
@@ -114,7 +114,7 @@ def one_severity(scenarios: Sequence[Scenario], given: str | float | None) -> st
     if given is not None or not own:
         return given
     if len(own) > 1:
-        raise InputError(f"The scenarios have different severities, {listed(own)}. Choose one for all (--severity).")
+        raise InputError(f"The scenarios have different LGDs, {listed(own)}. Choose one for all (--severity).")
     return own[0]
 
 
@@ -142,7 +142,7 @@ def uploaded_board_scenario(workspace: Workspace, uploads: list[sources.Upload])
 
 def _read(path: Path, beside: Sequence[Path]) -> Scenario:
     if path.stat().st_size > MAX_BYTES:
-        raise InputError(f"{path.name} is larger than 1 MB, which no scenario is.")
+        raise InputError(f"{path.name} is larger than 1 MB, which is too large for a scenario.")
     raw = content.read_bytes(path)
     if not raw.startswith(b"PK"):
         text = content.as_utf8(path.name, raw)[0]

@@ -1,4 +1,4 @@
-"""What a run's defaults cost: the severity that is asked for, and the losses that a data set holds."""
+"""What a run's defaults cost: the LGD that is asked for, and the losses that a data set holds."""
 
 from functools import lru_cache
 
@@ -32,8 +32,8 @@ def check_severity(scored: Dataset, text: str, settings: FitSettings | None = No
     """A share of a number of defaults would look like a number of defaults."""
     if scored.currency == DEFAULTS and parse_severity(text) != Severity():
         raise InputError(
-            f'The severity is "{text}", but "{scored.name}" has no balances, so its loss is a number of defaults. '
-            "Leave the severity out, here and in the scenario, or import the data with a balance."
+            f'The LGD is "{text}", but "{scored.name}" has no balances, so its loss is a number of defaults. Leave '
+            "the LGD out, here and in the scenario, or import the data with a balance."
         )
     is_anchored = settings is not None and settings.is_anchored
     if parse_severity(text) in ("anchored", "published") and not is_anchored and (why := why_no_mortgages(scored)):
@@ -69,15 +69,15 @@ def default_severity(run: Run, scored: Dataset, month: int | None = None) -> str
 
 def severity_question(loans: pd.DataFrame) -> OpenQuestion:
     text = (
-        f"The training window has too few defaults with a realised loss to estimate an LGD, which takes "
-        f"{realised.MIN_RESOLVED}. What share of its balance does a default lose, net of cures?"
+        "The training window has too few defaults with a realized loss to estimate an LGD, which needs "
+        f"{realised.MIN_RESOLVED}. What LGD should be used, net of cures?"
     )
     by_ltv = "" if collateral(loans)[0] is None else ", or take it from each loan's collateral with --severity ltv"
-    return OpenQuestion("severity", text, f"Give it as in --severity 0.25{by_ltv}.")
+    return OpenQuestion("severity", text, f"Give it with --severity (0.25 is 25%){by_ltv}.")
 
 
 def severity_for(dataset: Dataset, settings: FitSettings, text: str, month: int | None = None) -> Severity:
-    """The severity that `text` names. `estimated` learns from the defaults of the training window, as they stood at
+    """The LGD that `text` names. `estimated` learns from the defaults of the training window, as they stood at
     the end of the `month` or of the window, whichever is later. Without a month, as they stand in the whole file."""
     if isinstance(named := parse_severity(text), Severity):
         return named

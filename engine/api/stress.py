@@ -16,7 +16,7 @@ from engine.base.formatting import money
 from engine.projection.assumptions import Assumptions
 from engine.projection.caveats import warnings_for
 from engine.projection.exposure import Exposure
-from engine.projection.measures import LossDistribution, meaning_of
+from engine.projection.measures import LossDistribution
 from engine.projection.one_year.simulation import Simulation, simulate_losses
 from engine.projection.refusals import why_understated
 from engine.scenario.presets import PRESETS, is_misplaced
@@ -130,7 +130,7 @@ def reverse_stress(
         reached=reached(multiple),
         assumptions=request.assumptions,
         warnings=warnings_for(exposure, scaled.active),
-        meaning=meaning_of(exposure.severity.in_words(lgd), exposure.currency),
+        meaning=exposure.describe_amounts(lgd),
     )
 
 
@@ -139,13 +139,13 @@ def _why_it_levels_off(exposure: Exposure, largest: Scenario, target: float, ris
     if target > (most := portfolio.largest_loss):
         return f"If every loan defaulted, the {exposure.noun} would be {money(most, exposure.currency)}."
     if all(shock.kind == "persistence" for shock in shocks):
-        return "A persistence has no size to multiply, so add another shock."
+        return "Persistence cannot be scaled, so add another shock."
     if not rises:
         return " ".join(["Its shocks do not raise the figure.", *warnings_for(exposure, shocks)[:1]])
     hazard = exposure.model.hazard
     moved = [at for shock in shocks for at in exposure.moved_by(shock.kind)]
     if exposure.model.settings.kind.boosted and any(not hazard.coefficients[at] for at in moved):
-        return "Trees are flat beyond what they saw, so add a shock to the frailty."
+        return "Trees do not extrapolate beyond their training range, so add a shock to the frailty."
     if all(shock.size in KINDS[shock.kind].limits for shock in shocks):
         return "Its shocks are then at the ends of their ranges, so add another."
     return f"That is at {MAX_MULTIPLE} times its shocks, so start from larger ones."

@@ -19,7 +19,7 @@ from engine.workspace.run import Run
 
 
 def capital(run: Run, *, paths: int = 100_000, seed: int = 0, **book: Unpack[BookKeywords]) -> Capital:
-    """The `economic` capital of one year at 99.9%, and Basel's `irb` capital from the same chances and severity."""
+    """The `economic` capital of one year at 99.9%, and Basel's `irb` capital from the same PD and LGD."""
     check_forecasts_default(run)
     request = resolve(run, **book)
     ask([*request.questions_on_the_book, *request.question_on_the_lgd])
@@ -59,7 +59,7 @@ def basel_capital(request: Request) -> pd.DataFrame:
 
 
 def grade_tests(run: Run, *, paths: int = 10_000, seed: int = 0, **book: Unpack[BookKeywords]) -> pd.DataFrame:
-    """For each band of the chance of default: the p-value of the `jeffreys` test, and that `under_frailty`.
+    """For each PD band: the p-value of the `jeffreys` test, and that `under_frailty`.
 
     `attrs` has the `warnings` and the `assumptions` of `loss`.
     """

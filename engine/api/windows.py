@@ -42,14 +42,14 @@ def check_fits(dataset: Dataset, what: str) -> None:
 def sampling_for(dataset: Dataset, settings: FitSettings, most_rows: int | None) -> int:
     """`FitSettings.one_in`, for a sample of about `most_rows`. Counts are small already."""
     if most_rows is not None and most_rows < 1:
-        raise InputError(f"The most rows are {most_rows}. Give a number above 0.")
+        raise InputError(f"The sample size is {most_rows} rows. Give a number above 0.")
     window = event_by_year(dataset, settings.event).loc[settings.first_year : settings.last_year]
     rows, events = int(window["outcomes"].sum()), int(window["defaults"].sum())
     if dataset.record.counts or rows <= (most_rows or rows_that_fit(dataset)):
         return 1
     if settings.solver == "gpboost":
         raise InputError(
-            f"{rows:,} loan-years need a sample, which the gpboost solver cannot weigh. Use the grid solver."
+            f"{rows:,} loan-years need a sample, which the gpboost solver cannot weight. Use the grid solver."
         )
     if clash := [name for name in COUNTS if name in dataset.record.predictors]:
         raise InputError(

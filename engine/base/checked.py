@@ -27,7 +27,10 @@ def plain_errors(source: str = "") -> Iterator[None]:
         yield
     except ValidationError as error:
         problem = error.errors()[0]
-        reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".")
+        if problem["type"] == "value_error":
+            reason = str(problem["ctx"]["error"]).rstrip(".")
+        else:
+            reason = "the " + problem["msg"][:1].lower() + problem["msg"][1:]
         entry = ".".join(str(part) for part in problem["loc"])
         if problem["type"] == "missing":
             message = f'"{entry}" is missing.'

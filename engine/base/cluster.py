@@ -18,6 +18,7 @@ def _version() -> str:
 @contextmanager
 def cluster_client(address: str) -> Iterator[Any]:
     try:
+        import dask.config
         from distributed import Client
     except ImportError:
         raise MissingLibraryError('--scheduler needs Dask. In the checkout, run `pip install ".[cluster]"`.') from None
@@ -25,7 +26,7 @@ def cluster_client(address: str) -> Iterator[Any]:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise FrailtyError(f"The Dask scheduler {address} cannot be reached ({error}). Is it running?") from None
-    with client:
+    with client, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):  # tasks carry loans
         try:
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
             versions = set(client.run(_version).values())

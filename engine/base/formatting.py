@@ -37,8 +37,13 @@ def figure(value: float) -> str:
 
 def day_in_words(day: date | str) -> str:
     """30 September 2023"""
+    return f"{format_day_and_month(day)} {date.fromisoformat(str(day)):%Y}"
+
+
+def format_day_and_month(day: date | str) -> str:
+    """30 September"""
     day = date.fromisoformat(str(day))
-    return f"{day.day} {day:%B %Y}"
+    return f"{day.day} {day:%B}"
 
 
 def counted(count: int, noun: str) -> str:

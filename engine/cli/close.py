@@ -17,6 +17,8 @@ commands = typer.Typer()
 
 _AMOUNTS = "AMOUNT|SEGMENT=AMOUNT"
 PRINTED = ("Roll-forward", "Bridge", "Overlays", "Coverage", "Challengers")
+TOO_WIDE = {"meaning", "note", "reason"}
+"""Columns of prose, which a terminal leaves out."""
 SHOWN_DIFFERENCES = 30
 
 
@@ -146,12 +148,12 @@ def close(
     record = found.record
     lines = [
         pack.caption(found),
-        f"Allowance under {STANDARDS[standard]}: {to_the_cent(record.allowance)}, of which the model's figure is "
+        f"Allowance under {STANDARDS[standard]}: {to_the_cent(record.allowance)}, of which the modeled amount is "
         f"{to_the_cent(record.model_allowance)}, on a balance of {to_the_cent(record.balance)}.",
     ]
     for sheet in (pack.SHEETS[each](found) for each in pack.sheet_names(found) if each in PRINTED):
         for table in sheet.tables:
-            shown = table.shown.without(*{"What it is", "How", "Reason"} & set(table.rows))
+            shown = table.shown.without(*TOO_WIDE & table.titles.keys())
             lines.append(f"\n{sheet.name}. {table.title}\n{shown.written(60).to_string(index=False)}")
     lines += ["", *record.warnings, *(f"Wrote {path}." for path in paths)]
     lines.append("Nothing was stored." if draft else f'Stored and locked as "{found.name}".')

@@ -58,7 +58,7 @@ def import_(
             sheet=sheet,
             progress=progress,
         )
-    _report(covered.to_dict("records"), covered.attrs["notes"], [], as_json)
+    _report(covered.to_dict("records"), covered.attrs["notes"], {}, as_json)
 
 
 @commands.command()
@@ -74,13 +74,11 @@ def download(
 
     It exits with 2 if a file is missing, and resumes when run again.
     """
-    from engine.api.economy import NothingDownloadedError, incomplete_download
+    from engine.api.economy import NothingDownloadedError, fetch_economy, incomplete_download
 
     try:
         with terminal.progress_bar() as progress:
-            covered, failures = engine.download_economy(
-                engine.Workspace(), mirror=mirror, timeout=timeout, progress=progress
-            )
+            covered, failures = fetch_economy(engine.Workspace(), mirror=mirror, timeout=timeout, progress=progress)
     except NothingDownloadedError as error:
         if as_json:
             _report([], [], error.failures, as_json)
@@ -113,9 +111,7 @@ def export(
     terminal.finish(as_json, {"out": str(out)}, [f"Wrote {out}."])
 
 
-def _report(rows: list[Any], notes: list[str], failures: list[str], as_json: bool) -> None:
-    from engine.api.economy import missing_files
-
+def _report(rows: list[Any], notes: list[str], failures: dict[str, str], as_json: bool) -> None:
     lines = ["{series} by {level}: {first_year}-{last_year}, {areas} area(s)".format(**row) for row in rows]
-    result = {"series": rows, "notes": notes, "failures": failures, "missing": missing_files(failures)}
-    terminal.finish(as_json, result, [*lines, *notes, *(f"Failed: {each}" for each in failures)])
+    result = {"series": rows, "notes": notes, "failures": list(failures.values()), "missing": list(failures)}
+    terminal.finish(as_json, result, [*lines, *notes, *(f"Failed: {each}" for each in failures.values())])

@@ -79,28 +79,45 @@ LABELS = {
     "loan_purpose": "Loan purpose",
     "first_time_buyer": "First-time buyer",
     "in_metro_area": "In a metro area",
-    "insurance_percent": "Mortgage insurance (%)",
-    "debt_to_income": "Debt-to-income (%)",
-    "original_ltv": "Original LTV (%)",
+    "insurance_percent": "Mortgage insurance",
+    "debt_to_income": "Debt-to-income",
+    "original_ltv": "Original LTV",
     "original_balance": "Original balance",
     "multiple_borrowers": "Several borrowers",
-    "current_ltv": "Current LTV (%)",
-    "market_ltv": "Market LTV (%)",
-    "rate_spread": "Rate spread (points)",
-    "age_months": "Loan age (months)",
-    "origination_spread": "Rate over Treasuries at origination (points)",
-    "refinance_incentive": "Refinance incentive (points)",
-    "unemployment_change": "Change in unemployment (points)",
+    "current_ltv": "Current LTV",
+    "market_ltv": "Market LTV",
+    "rate_spread": "Rate spread",
+    "age_months": "Loan age",
+    "origination_spread": "Rate over Treasuries at origination",
+    "refinance_incentive": "Refinance incentive",
+    "unemployment_change": "Change in unemployment",
     "loan_type": "Loan type",
-    "gdp_growth": "GDP growth (%)",
-    "log_income_per_capita": "Income per head (log $)",
-    "log_spending_per_capita": "Spending per head (log $)",
-    "unemployment_rate": "Unemployment (%)",
-    "hpi_growth": "House-price growth (%)",
-    "construction_growth": "Construction growth (%)",
-    "surplus_growth": "Operating-surplus growth (%)",
-    "inflation_rate": "Inflation (%)",
-    "stock_growth": "Stock-market growth (%)",
+    "gdp_growth": "GDP growth",
+    "log_income_per_capita": "Income per capita",
+    "log_spending_per_capita": "Spending per capita",
+    "unemployment_rate": "Unemployment",
+    "hpi_growth": "House-price growth",
+    "construction_growth": "Construction growth",
+    "surplus_growth": "Operating-surplus growth",
+    "inflation_rate": "Inflation",
+    "stock_growth": "Stock-market growth",
+}
+UNITS = {
+    "insurance_percent": "%",
+    "debt_to_income": "%",
+    "original_ltv": "%",
+    "current_ltv": "%",
+    "market_ltv": "%",
+    "gdp_growth": "%",
+    "unemployment_rate": "%",
+    "hpi_growth": "%",
+    "construction_growth": "%",
+    "surplus_growth": "%",
+    "inflation_rate": "%",
+    "stock_growth": "%",
+    **dict.fromkeys(["rate_spread", "origination_spread", "refinance_incentive", "unemployment_change"], "points"),
+    "age_months": "months",
+    **dict.fromkeys(["log_income_per_capita", "log_spending_per_capita"], "log $"),
 }
 
 
@@ -135,17 +152,20 @@ def loans_per_row(panel: pd.DataFrame) -> np.ndarray | None:
 
 def label(column: str) -> str:
     """A column's name as a person would say it."""
-    words = column.replace("_", " ").strip()
-    return LABELS.get(column, sentence(words))
+    return _label_without_unit(column) + (f" ({UNITS[column]})" if column in UNITS else "")
+
+
+def _label_without_unit(column: str) -> str:
+    return LABELS.get(column, sentence(column.replace("_", " ").strip()))
 
 
 def label_in_words(column: str) -> str:
     """For the middle of a sentence, without the unit: "house-price growth", but "GDP growth"."""
-    words = label(column).partition(" (")[0] if column in LABELS else label(column)
+    words = _label_without_unit(column)
     return words if words[:2].isupper() else words[:1].lower() + words[1:]
 
 
 def value_in_words(column: str, value: float) -> str:
     """−20.4%, 850, 1,580,000"""
     figure = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-    return figure.replace("-", "−") + ("%" if LABELS.get(column, "").endswith("(%)") else "")
+    return figure.replace("-", "−") + ("%" if UNITS.get(column) == "%" else "")

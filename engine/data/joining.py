@@ -127,6 +127,7 @@ def _joined(
         whole=PanelFile(path=folder / "panel.parquet", loans=sum(part.loans for part in parts)),
         dropped=dict(sum((Counter(part.imported.dropped) for part in parts), Counter()).most_common()),
         notes=(note, *each_kind_once([part.imported.notes for part in parts])),
+        economy_gaps=tuple(dict.fromkeys(chain(*(part.imported.economy_gaps for part in parts)))),
         tables=tables,
         reconciliation=account,
     )

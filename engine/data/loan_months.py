@@ -1,4 +1,4 @@
-"""Loan-months, in which every dated reader ends, and the one rule for how a loan stands in each.
+"""Loan-months, in which every dated reader ends, and the one rule for a loan's delinquency status in each.
 
 A loan goes into default in the month in which it is 90 days past due, or is reported as in default or liquidated. It
 stays there until it is under 30 days past due, which cures it, and it can then default again. It has left from the
@@ -17,9 +17,9 @@ import pandas as pd
 DEFAULT_DAYS = 90
 CURED_BELOW_DAYS = 30
 TROUBLE_DAYS = 60
-"""A loan that leaves so late, and for no stated reason, is not taken as prepaid."""
+"""A loan that leaves so far past due, and for no stated reason, is not taken as prepaid."""
 USUAL_MONTHS_TO_CURE = 6
-"""Dates the cure of a loan that is sound today, where the file dates only its default."""
+"""Dates the cure of a loan that is performing today, where the file dates only its default."""
 NOT_SHOWN = -1
 
 

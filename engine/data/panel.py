@@ -36,6 +36,8 @@ class ImportedPanel:
     left_out: dict[str, str] = field(default_factory=dict)
     """The file's header → why it is not a predictor"""
     notes: tuple[str, ...] = ()
+    economy_gaps: tuple[str, ...] = ()
+    """Those of the `notes` that say what the economy lacked. A later join replaces them."""
     rate_column: str | None = None
     """The predictor that holds the loan's interest rate in percent, from which a rate spread can be derived."""
     tables: dict[str, pd.DataFrame | Path] = field(default_factory=dict)

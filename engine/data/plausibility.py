@@ -48,7 +48,7 @@ def _on_years(years: pd.DataFrame, finished: pd.DataFrame) -> list[str]:
     if years.index[0] < EARLIEST_YEAR:
         found.append(f"The loans start in {years.index[0]}. Check how the dates were read.")
     if len(future := finished.index[finished.index > date.today().year]):
-        found.append(f"There are outcomes for {_span(future)}, which is still to come.")
+        found.append(f"There are outcomes for {_span(future)}, which is in the future.")
     if len(empty := years.index[years["opening"] == 0]):
         found.append(f"No loan is active in {_span(empty)}, between years that have some. A file may be missing.")
     return found
@@ -74,7 +74,7 @@ def _on_sizes(years: pd.DataFrame) -> list[str]:
     change = held / held.shift()
     if not len(jumps := change.index[(change > 2) | (change < 0.5)]):
         return []
-    return [f"The number at risk more than doubles or halves in {_span(jumps)}. Rows may be missing, or there twice."]
+    return [f"The number at risk more than doubles or halves in {_span(jumps)}. Rows may be missing, or duplicated."]
 
 
 def _on_balances(panel: pd.DataFrame, reconciliation: Reconciliation) -> list[str]:

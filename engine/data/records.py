@@ -19,7 +19,7 @@ from engine.data.plausibility import with_warnings
 from engine.data.reconciliation import Amount, Reconciliation, Source, movements
 
 NEVER_ACTIVE = "never active on a 1 January"
-TOO_NEW = "made since the last 1 January"
+TOO_NEW = "originated since the last 1 January"
 IN_DEFAULT = "already in default"
 GONE = "already paid off or gone"
 NO_BALANCE = "no balance"

@@ -18,7 +18,7 @@ class Transitions(NamedTuple):
     loan's last month, `to` is missing."""
 
     troubled: pd.DataFrame
-    """The loan-months that are late, in default or after one, or just before one: also their `loan_id`, `balance`,
+    """Loan-months that are delinquent, in default or after one, or just before one: also their `loan_id`, `balance`,
     `months_since`, and the `next_months_since`."""
     totals: pd.DataFrame
     """All loan-months, as their number of `loans` and their `balance`."""

@@ -16,7 +16,7 @@ from engine.demo.panel import TERM_MONTHS, SimulatedDemo
 SECOND_DEFAULTS = 0.25
 """The share of defaults that cure first, and meet their end only in a second one."""
 FALSE_ALARMS = 2.5
-"""Late spells that end well, for each default."""
+"""Delinquency spells that cure, for each default."""
 ARM_FIXED_MONTHS, FIRST_ARM_VINTAGE = 84, 2017
 """So no rate has been reset yet."""
 SECOND_LIEN_SHARE, FHA_COVER = 0.2, 0.95

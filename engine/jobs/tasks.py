@@ -8,7 +8,7 @@ from typing import Any
 
 from engine.api.backtests import plan_for, run_plan
 from engine.api.datasets import create_demo, import_loans
-from engine.api.economy import download_economy, import_economy, incomplete_download
+from engine.api.economy import fetch_economy, import_economy, incomplete_download
 from engine.api.events import shows_prepayments
 from engine.api.histories import import_histories, open_histories, simulate_histories
 from engine.api.joint import compare_joint, fit_joint
@@ -60,7 +60,7 @@ def _economy(
     if source:
         opened = open_dataset(workspace, dataset) if dataset else None
         import_economy(workspace, source, dataset=opened, progress=progress, **options)
-    elif failures := download_economy(workspace, progress=progress)[1]:
+    elif failures := fetch_economy(workspace, progress=progress)[1]:
         raise incomplete_download(failures)
 
 

@@ -24,7 +24,7 @@ class Clock:
 
     age: np.ndarray
     start: np.ndarray | None
-    """The period in which the loan was made, or else the one before its first row."""
+    """The period in which the loan was originated, or else the one before its first row."""
     calendar: np.ndarray | None
     note: str
     slack: int = 0
@@ -45,7 +45,9 @@ def read_clock(columns: Mapping[str, Column], loan_id: pd.Series, event: np.ndar
     column, origin = columns["month"], columns.get("origination_date")
     dated = looks_like_dates(column) or np.nanmin(try_numbers(column)[0], initial=np.inf) > 9999
     if dated and time == "age":
-        raise InputError(f'"{column.header}" holds dates, not ages. Leave out --time, or name the ages (--map month=).')
+        raise InputError(
+            f'"{column.header}" holds dates, not ages. Leave out --time, or name the ages (--map month=COLUMN).'
+        )
     periods = _months(column) if dated else numbers(column)
     column.require(periods % 1 == 0, "Use a date, or the loan's age in whole periods.")
     numbered = not dated and origin is not None and _holds_periods(origin)

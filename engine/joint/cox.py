@@ -68,7 +68,8 @@ class CoxLikelihood:
         self._event = (event[loan] & (month == last[loan]))[usable]
         if not self._event.any():
             raise InputError(
-                f"No event comes late enough to have the values that {space.settings.model} needs. Lower --lag."
+                f"No event occurs late enough to have the lagged values that {space.settings.model} needs. Choose "
+                "another model (or lower --lag)."
             )
         self._space = space
         self._design = space.scaling.designs(histories).hazard

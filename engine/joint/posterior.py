@@ -69,7 +69,7 @@ def approximate(likelihood: Density, space: ParameterSpace, start: np.ndarray, p
         vector = _climb(density, vector, curvature, penalty=walk / sd**2)
     raise FrailtyError(
         f"The fit did not converge: {space.settings.model} found no mode of its posterior in {MAX_ROUNDS} rounds. "
-        "Outcomes or covariates may repeat each other, or be too many for the events. Try fewer of them."
+        "Outcomes or covariates may be collinear, or be too many for the events. Try fewer of them."
     )
 
 

@@ -158,7 +158,7 @@ def _first_values(values: pd.DataFrame | pd.Series, rows: pd.DataFrame) -> pd.Da
 
 
 def _nearly_constant(values: pd.Series, rows: pd.DataFrame, changing: int) -> bool:
-    """Like a score that was corrected in a few loans, and unlike months late, which few loans ever are."""
+    """Like a score that was corrected in a few loans, and unlike months past due, which few loans ever are."""
     first = _first_values(values, rows)
     if changing > NEARLY_CONSTANT * len(first) or first.nunique() < 2:
         return False

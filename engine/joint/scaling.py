@@ -131,7 +131,7 @@ def learn_scaling(histories: Histories, settings: JointSettings) -> Scaling:
     """Also refuses histories that no model can be fitted on."""
     first, last, event = histories.spells
     if not event.any():
-        raise InputError("No loan has the event, so there is no hazard to learn. Check the event column.")
+        raise InputError("No loan has the event, so there is no hazard to estimate. Check the event column.")
     if last.max() - first.min() < 3:
         raise InputError(
             f"The histories cover {last.max() - first.min() + 1} month(s), and a baseline needs at least 4."
@@ -176,7 +176,7 @@ def _outcome_scale(histories: Histories, name: str, x: np.ndarray, has_trend: bo
     residual = y - level - trend * x
     spread = float(np.nanstd(residual))
     if spread < 1e-9 * np.nanstd(y):
-        raise InputError(f'The outcome "{name}" is the same straight line for every loan. Leave it out.')
+        raise InputError(f'The outcome "{name}" has the same linear trend for every loan. Leave it out.')
     effect_sd, noise_sd = _rough_spreads(_line_sums(histories, x, residual / spread, seen))
     return OutcomeScale(name=name, level=level, trend=trend, spread=spread, effect_sd=effect_sd, noise_sd=noise_sd)
 

@@ -65,8 +65,8 @@ def _rows(months: pd.DataFrame, ends: pd.DataFrame, start: pd.Series) -> pd.Data
     outcomes = [name for name in known.columns[2:] if rows.groupby("loan_id")[name].nunique().gt(1).any()]
     if not outcomes:
         raise InputError(
-            "The snapshots give no outcome: no loan's balance or months late change while it is at risk. "
-            "To use another column, import the table itself as histories (--outcome)."
+            "The snapshots give no outcome: no loan's balance or months past due change while it is at risk. To use "
+            "another column, import the table itself as histories (--outcome)."
         )
     return rows[["loan_id", "month", "event", *outcomes]]
 

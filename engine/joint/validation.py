@@ -89,7 +89,7 @@ def windows(histories: Histories, horizon: int, lag: int) -> list[tuple[int, int
     if horizon < 1 or last < first:
         raise InputError(
             f"The histories thin out after month {months[-1]}, too soon for a start at month {first} and a horizon of "
-            f"{horizon}. Lower --horizon or --lag."
+            f"{horizon}. Lower --horizon (or --lag)."
         )
     starts = np.unique(np.linspace(first, last, MAX_STARTS).round().astype(int)).tolist()
     others = [(first, ahead) for ahead in range(3, min(months[-1] - first, 36) + 1, 3) if ahead != horizon]

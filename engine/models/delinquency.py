@@ -1,8 +1,8 @@
 """What a loan's delinquency status adds to a PD model that does not see it.
 
 The PD model gives d, the twelve-month PD of loans like this one, whatever their status. The chain of roll rates splits
-the PD of each later year, for each status today, into the part that today's arrears bring, and the part from falling
-behind anew. Only the second is scaled to the loan's own d, so lateness does not count twice:
+the PD of each later year, for each status today, into the part from today's delinquency, and the part from falling
+behind anew. Only the second is scaled to the loan's own d, so delinquency does not count twice:
 
     1 − PD = (1 − direct) × (1 − d) ^ ramp
 
@@ -35,7 +35,7 @@ YEARS = 4
 """The years after these are like the last of them."""
 CLASSES = ("current", "30", "60", "cured within a year", "within three", "earlier", "late after a cure")
 PRIOR_SLOPES = np.array([0.0, 0.2, 0.2, -0.4, -0.4, -0.4, 0.1])
-"""Assumptions: a weak borrower's arrears end worse, and a default says more of a borrower than the predictors did."""
+"""Assumptions: a weak borrower's delinquency ends worse, and a default says more than the predictors did."""
 LEVEL_SD, SLOPE_SD = 0.3, 0.15
 RISKIER_THAN_USUAL = 0.5
 """In log-odds: what the PD model gives loans that fall behind, until `CENTRE_LOANS` of them have been seen."""

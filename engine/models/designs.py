@@ -23,7 +23,7 @@ ANCHORED_SLOPE_SD = 0.15
 
 
 def lined_positions(features: tuple[Feature, ...], is_anchored: bool) -> list[int]:
-    """The positions of the features that get a straight line."""
+    """The positions of the features that get a linear term."""
     names = ANCHORED_LINE_SD if is_anchored else LINED
     return [at for at, feature in enumerate(features) if feature.name in names and not feature.levels]
 
@@ -55,7 +55,7 @@ def of_linear_model(features: tuple[Feature, ...], matrix: np.ndarray, settings:
 
 
 def of_lines(features: tuple[Feature, ...], matrix: np.ndarray, lined: list[int], settings: FitSettings) -> Design:
-    """Straight lines in the economy and the market LTV, to lie under the trees.
+    """Linear terms in the macro predictors and the market LTV, which the trees add to.
 
     The frailty takes up a bad place and year before any tree can, so trees alone find almost no effect of the
     economy. A coefficient that is estimated jointly with the frailty does.

@@ -21,7 +21,7 @@ class Feature(BaseModel):
     fill: float = 0.0
     """The mean; or code 0, which is the most frequent level."""
     median: float | None = Field(default=None, exclude_if=lambda median: median is None)
-    """A value that loans have. Trees need one for a blank: the mean of days past due is on the late side of a split."""
+    """A value that loans have. Trees need one for a blank: mean days past due would count as delinquent."""
     scale: float = 1.0
     low: float = 0.0
     high: float = 0.0

@@ -1,4 +1,4 @@
-"""A fitted model, whichever solver produced it, and its default probabilities."""
+"""A fitted model, whichever solver produced it, and its PDs."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -83,7 +83,7 @@ class FittedModel:
         return mean
 
     def probabilities(self, loans: pd.DataFrame) -> np.ndarray:
-        """Each row's probability of default in its year, averaged over the frailty."""
+        """Each row's PD in its year, averaged over the frailty."""
         area = self.place_of(loans)
         log_odds = self.log_odds(loans)
         result = np.empty(len(loans))

@@ -124,7 +124,7 @@ class Forecast:
         return fields
 
     def moments(self, log_odds: np.ndarray, area: np.ndarray) -> np.ndarray:
-        """E[p] and E[p²] over the frailty, for the default probability p of loans with these log-odds and areas."""
+        """E[p] and E[p²] over the frailty, for the PD p of loans with these log-odds and areas."""
         return probability_moments(log_odds, area, self.mean, self._gaussian_sd, self.swing)
 
 

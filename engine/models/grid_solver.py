@@ -188,8 +188,8 @@ def _frailty(
 def _settle_mode(mode: ModeFinder, tolerance: float) -> None:
     if not mode.settle(tolerance):
         raise FrailtyError(
-            "The fit did not converge: the search for its coefficients and frailty stalled. Look for a predictor "
-            "that gives the outcome away or has extreme values, and import the data without it, or widen the window."
+            "The fit did not converge: the search for its coefficients and frailty stalled. Look for a predictor that "
+            "leaks the outcome or has extreme values, and import the data without it, or widen the window."
         )
 
 
@@ -215,7 +215,7 @@ def _settle_covariance(mode: ModeFinder, search: CovarianceSearch, progress: Pro
             tolerance = FINAL_MODE
     raise FrailtyError(
         f"The fit did not converge: the frailty's variance and ranges still moved after {MAX_COVARIANCE_STEPS} steps. "
-        "The book may have too few events to fix them. Widen the window, or try a model with a simpler frailty."
+        "The book may have too few events to estimate them. Widen the window, or try a model with a simpler frailty."
     )
 
 

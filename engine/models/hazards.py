@@ -15,7 +15,7 @@ from engine.models.flat_trees import FlatTrees, flatten
 from engine.models.settings import TreeSettings
 
 LINED = (*ECONOMY, "market_ltv")
-"""The predictors that get a straight line under the trees."""
+"""The predictors that get a linear term beside the trees."""
 THIN_EQUITY_LTV = 80.0
 """Where the market LTV's line starts. Stored runs are forecast with this number."""
 LEAST_GAIN, LEAST_EVENTS_IN_LEAF = 10.0, 10.0
@@ -45,7 +45,7 @@ class TreeHazard:
     trees: str
     """LightGBM's model text."""
     coefficients: np.ndarray
-    """Of a straight line under the trees, for each feature, per standard deviation. Most are zero."""
+    """Of the linear term, for each feature, per standard deviation. Most are zero."""
 
     @cached_property
     def booster(self) -> Any:
@@ -60,7 +60,7 @@ class TreeHazard:
         return bool(self.coefficients[at] or self.booster.feature_importance()[at])
 
     def lines(self, matrix: np.ndarray) -> dict[int, np.ndarray]:
-        """What each straight line adds to the rows' log-odds, by its feature's position."""
+        """What each linear term adds to the rows' log-odds, by its feature's position."""
         return {
             at: slope * line_input(feature, matrix[:, at])
             for at, (feature, slope) in enumerate(zip(self.features, self.coefficients, strict=True))
@@ -68,7 +68,7 @@ class TreeHazard:
         }
 
     def without_trees(self, matrix: np.ndarray) -> np.ndarray:
-        """The intercept and the straight lines, for each row."""
+        """The intercept and the linear terms, for each row."""
         return sum(self.lines(matrix).values(), np.full(len(matrix), self.intercept))
 
     def log_odds(self, matrix: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Predictors that describe passing behaviour, such as days past due.
 
-They tell much about the next year. But a projection could only hold them for life: today's late loans would then
+They tell much about the next year. But a projection could only hold them for life: today's delinquent loans would then
 default at once, no other would ever fall behind, and the later years would have far too few defaults.
 """
 

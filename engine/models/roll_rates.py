@@ -106,7 +106,7 @@ def estimate_roll_rates(moves: Transitions | None) -> RollRates:
     ends = np.zeros((len(AGE_BANDS), len(ENDS)))
     if moves is not None:
         counts, ends = _performing_counts(moves), _end_counts(moves.troubled)
-    if not counts[:, :, 1:].any():  # a file that shows no loan as late has its defaults come from nowhere
+    if not counts[:, :, 1:].any():  # a file that shows no loan as delinquent has its defaults come from nowhere
         counts[NEVER_DEFAULTED] = 0
     performing = [_shrunk(counts[NEVER_DEFAULTED], PRIOR)]
     for history, multiple in enumerate(PRIOR_RELAPSE, 1):

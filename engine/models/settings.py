@@ -72,7 +72,8 @@ MODELS = {
     "boosted-layered": ModelKind(
         title="Boosted, layered",
         summary=(
-            "Boosted trees plus a lasting map, a map for every year, and a nationwide shock that may pass or stay."
+            "Boosted trees plus a permanent frailty map, a map for every year, and a nationwide shock that may be "
+            "temporary or persistent."
         ),
         boosted=True,
         frailty="layered",
@@ -160,7 +161,7 @@ class FitSettings(Checked):
         if self.is_anchored and self.solver == "gpboost":
             raise ValueError("GPBoost cannot start from the published model. Use the grid solver")
         if not self.learns and not self.is_anchored:
-            raise ValueError("The published model is its anchor. Leave the anchor out, or choose another model")
+            raise ValueError("The published model is its own anchor. Leave the anchor out, or choose another model")
         return self
 
     @property
@@ -186,7 +187,7 @@ class FitSettings(Checked):
         """Empty if the fit has every row."""
         if self.one_in == 1:
             return ""
-        return f"It learned from every {self.event}, and a weighted sample of 1 in {self.one_in:,} other loan-years."
+        return f"It was trained on every {self.event}, and a weighted sample of 1 in {self.one_in:,} other loan-years."
 
     @property
     def left_out_in_words(self) -> str:

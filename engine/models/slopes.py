@@ -8,7 +8,7 @@ The fit takes the frailty as smooth, and reads every jump at a state's border as
 frailty jumps there too, with laws and programmes. So the errors allow for a further frailty that is shared by state,
 as large and as lasting as the fitted one.
 
-Trees have no slopes. Their error is taken to be that of a straight line in each predictor that a shock can move. An
+Trees have no slopes. Their error is taken to be that of a linear term in each predictor that a shock can move. An
 anchored model has the published parts' slopes in their place.
 """
 

@@ -72,7 +72,7 @@ def check_window(by_year: pd.DataFrame, settings: FitSettings) -> None:
         raise WindowError(f"The window {window} is outside the data, which has outcomes for {first}–{last}.")
     inside = known.loc[settings.first_year : settings.last_year]
     defaults = inside["defaults"].sum()
-    happened, column = ("defaulted", "default") if settings.event == "default" else ("was paid off early", "prepaid")
+    happened, column = ("defaulted", "default") if settings.event == "default" else ("prepaid", "prepaid")
     if inside.empty:
         raise WindowError(f"The data has no outcomes in {window}.", "Widen the window.")
     if defaults == 0 and not settings.is_anchored:

@@ -1,4 +1,4 @@
-"""Delinquency as tables: the roll rates, and the late balance by quarter and by vintage."""
+"""Delinquency as tables: the roll rates, and the delinquent balance by quarter and by vintage."""
 
 from dataclasses import dataclass
 from itertools import zip_longest

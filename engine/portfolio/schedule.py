@@ -9,7 +9,7 @@ from engine.data.loans.shapes.schedule import MOST_YEARS
 from engine.portfolio.portfolio import Portfolio
 
 WORKOUT_MONTHS = 12
-"""A loan that is late or past its maturity cannot simply mature. It owes its balance for at least so long."""
+"""A loan that is delinquent or past its maturity cannot simply mature. It owes its balance for at least so long."""
 
 
 class Schedule(NamedTuple):

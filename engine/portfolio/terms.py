@@ -44,9 +44,9 @@ def complete_terms(portfolio: Portfolio, *, term_months: int | None, rate: float
         conventions.append("Every loan has its own term, so the one that was given is not used.")
     if (overdue := left < 1).any():
         said = warnings if np.average(overdue, weights=loans) > FEW_OVERDUE else conventions
-        said.append(f"Past their maturity and still owed, so due within the year: {count(overdue)}.")
+        said.append(f"Past maturity and still outstanding, so due within the year: {count(overdue)}.")
     if (left > 12 * MOST_YEARS).any():
-        conventions.append(f"No loan is followed for more than {MOST_YEARS} years.")
+        conventions.append(f"No loan is projected for more than {MOST_YEARS} years.")
 
     if not (lacking := np.isnan(rates)).any():
         if rate is not None:
@@ -61,7 +61,7 @@ def complete_terms(portfolio: Portfolio, *, term_months: int | None, rate: float
 def _of_products(portfolio: Portfolio) -> list[str]:
     found = []
     if balloons := int((portfolio.term("amortizing_months") > portfolio.term("months_left")).sum()):
-        found.append(f"Balloon loans pay as if their term were 30 years: {counted(balloons, 'loan')}.")
+        found.append(f"Balloon loans amortize over 30 years: {counted(balloons, 'loan')}.")
     if (to_reset := portfolio.term("months_to_reset") > 0).any():
         how = "Their rate then moves by as much as the mortgage rate has since their vintage"
         if np.isnan(portfolio.term("reset_change")[to_reset]).all():

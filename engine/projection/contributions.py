@@ -50,7 +50,7 @@ class Contributions:
 
     def _repr_html_(self) -> str:
         return as_html(
-            f"The largest parts of the {100 * self.level:g}% shortfall, by {self.usual_column()}",
+            f"The largest contributions to the {100 * self.level:g}% expected shortfall, by {self.usual_column()}",
             self.by(self.usual_column()).head(10),
             [self.meaning, *self.warnings],
             amounts=AMOUNTS,

@@ -23,7 +23,7 @@ from engine.portfolio.portfolio import Portfolio
 from engine.portfolio.rows import balance_per_loan
 from engine.portfolio.schedule import Schedule
 from engine.projection.disaster import Strike
-from engine.projection.measures import noun_of
+from engine.projection.measures import meaning_of, noun_of
 from engine.projection.one_year.risk import YearRisk
 from engine.projection.published_path import PublishedPath
 from engine.projection.quarters import Quarters, calendar_weights, final_year_offset
@@ -44,7 +44,7 @@ PUBLISHED_KINDS = {
 }
 """The shocks that the published equation of each event feels."""
 UNMARKED = {
-    "origination": "Its current LTV is over the home's value at origination, so prices never moved it in training.",
+    "origination": "Its current LTV uses the home's value at origination, so prices never moved it in training.",
     "unknown": "Nothing shows that its current LTV follows house prices. If it does, import that column as the "
     "market LTV (--map market_ltv=COLUMN).",
 }
@@ -82,7 +82,11 @@ class Exposure:
     @property
     def noun(self) -> str:
         """What its amounts are."""
-        return noun_of(str(self.severity), self.currency)
+        return noun_of(self.severity.is_whole, self.currency)
+
+    def describe_amounts(self, mean_lgd: float | None) -> str:
+        """The same in a sentence, for a figure whose defaults have this mean LGD."""
+        return meaning_of(self.severity.is_whole, self.severity.in_words(mean_lgd), self.currency)
 
     @cached_property
     def matrix(self) -> np.ndarray:
@@ -91,7 +95,7 @@ class Exposure:
 
     @cached_property
     def published(self) -> PublishedLoans | None:
-        """If the model or the severity reads it."""
+        """If the model or the LGD reads it."""
         is_read = self.model.anchor or isinstance(self.severity, AnchoredSeverity)
         return PublishedLoans.of(self.loans) if is_read else None
 
@@ -234,8 +238,8 @@ class Exposure:
         """Why a shock cannot act on this model and book; None if it can. A place that does not exist is refused."""
         check_places(shock, self.places)
         if shock.lacks_its_place:
-            place = "a track" if shock.kind == "disaster" else "an area to be around"
-            return f"It has no place. Give it states, or {place}."
+            place = "a track" if shock.kind == "disaster" else "an area at its center"
+            return f"It has no location. Give it states, or {place}."
         return self.why_not(shock.kind) or why_unplaced(shock, self.places, self.reach_of(shock))
 
     def in_words(self, shock: Shock) -> str:

@@ -14,7 +14,6 @@ from engine.projection.assumptions import Assumptions
 from engine.projection.caveats import warnings_for
 from engine.projection.disaster import ONSET, Strike, with_cures
 from engine.projection.exposure import Exposure
-from engine.projection.measures import meaning_of
 from engine.scenario.footprint import Ground
 from engine.scenario.scenario import Shock
 
@@ -112,7 +111,7 @@ def impact_of(exposure: Exposure, shocks: Sequence[Shock], assumptions: Assumpti
         book_balance=float(exposure.loans["balance"].sum()),
         currency=exposure.currency,
         noun=exposure.noun,
-        meaning=meaning_of(exposure.severity.in_words(lgd), exposure.currency),
+        meaning=exposure.describe_amounts(lgd),
         assumptions=assumptions,
         warnings=warnings_for(exposure, shocks),
     )

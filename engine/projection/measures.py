@@ -11,7 +11,6 @@ import pandas as pd
 from engine.base.errors import InputError
 from engine.base.formatting import DEFAULTS, day_in_words
 from engine.base.notebook import as_html
-from engine.models.lgd.severity import Severity
 from engine.projection.assumptions import Assumptions
 from engine.projection.one_year.simulation import Draws, paths_for
 
@@ -31,24 +30,20 @@ class Recorded(NamedTuple):
     """Those whose loss is not known yet, and is not in `loss`."""
 
 
-def is_whole_balance(severity: str, currency: str) -> bool:
-    """Whether amounts at this severity, in words, are the defaulted balance and no loss."""
-    return currency != DEFAULTS and severity == str(Severity())
-
-
-def noun_of(severity: str, currency: str) -> str:
+def noun_of(is_whole: bool, currency: str) -> str:
+    """What amounts are. `is_whole` is as `Severity.is_whole`."""
     if currency == DEFAULTS:
         return "number of defaults"
-    return "defaulted balance" if is_whole_balance(severity, currency) else "loss"
+    return "defaulted balance" if is_whole else "loss"
 
 
-def meaning_of(severity: str, currency: str) -> str:
-    """From a severity in words."""
+def meaning_of(is_whole: bool, lgd_in_words: str, currency: str) -> str:
+    """The same in a sentence."""
     if currency == DEFAULTS:
         return "The loans have no balances, so a loss is a number of defaults."
-    if is_whole_balance(severity, currency):
-        return "The figures are the defaulted balance: all that defaulting loans owe, before cures and recoveries."
-    return f"A default loses {severity}."
+    if is_whole:
+        return "The figures are the defaulted balance: the EAD of the loans that default, before cures and recoveries."
+    return f"The LGD is {lgd_in_words}."
 
 
 @dataclass(frozen=True)
@@ -61,13 +56,13 @@ class LossDistribution:
     expected_loss: float
     """Exact, by quadrature: it has no Monte Carlo error."""
     realized_loss: float | None
-    """The year's real defaults, each at the assumed severity. None until every loan's outcome is known."""
+    """The year's real defaults, each at the assumed LGD. None until every loan's outcome is known."""
     losses: np.ndarray
     """One per path."""
     severity: str = "the whole balance"
-    """What a default loses, in words."""
+    """The LGD, in words."""
     lgd: float | None = None
-    """The expected loss over the expected balance at default."""
+    """The expected loss over the expected EAD."""
     warnings: tuple[str, ...] = ()
     """What to know before acting on these figures, with the most money at stake first."""
     currency: str = "$"
@@ -80,6 +75,8 @@ class LossDistribution:
     """What `losses` were taken from, if not every draw is a path."""
     assumptions: Assumptions | None = None
     """Of the request that it answers."""
+    is_whole: bool = True
+    """Whether no LGD is applied, so that amounts are the defaulted balance or a number of defaults."""
 
     def _repr_html_(self) -> str:
         return self.as_html(f"The {self.noun} of {self.loans:,} loans in {self.period}", self.measures())
@@ -106,16 +103,20 @@ class LossDistribution:
 
     @property
     def is_defaulted_balance(self) -> bool:
-        return is_whole_balance(self.severity, self.currency)
+        return self.is_whole and self.currency != DEFAULTS
+
+    @property
+    def is_loss(self) -> bool:
+        return not self.is_whole and self.currency != DEFAULTS
 
     @property
     def noun(self) -> str:
-        return noun_of(self.severity, self.currency)
+        return noun_of(self.is_whole, self.currency)
 
     @property
     def meaning(self) -> str:
         """What the amounts are, in a sentence."""
-        return meaning_of(self.severity, self.currency)
+        return meaning_of(self.is_whole, self.severity, self.currency)
 
     @property
     def all_draws(self) -> Draws:
@@ -176,7 +177,7 @@ class LossDistribution:
 
     def measures(self, levels: Sequence[float] | None = None) -> pd.DataFrame:
         """`measure`, `level`, `value` and `standard_error`, and those two as a `share` of the balance and its
-        `share_error`. Economic capital is the value at risk less the expected loss.
+        `share_error`. Economic capital is the VaR less the expected loss.
 
         The `levels` are by default those of `LEVELS` for which there are enough paths.
         """

@@ -2,7 +2,7 @@
 
 An LGD is that of a new default, net of its cures. The longer a default stays open, the less likely a cure is, and the
 roll rates say by how much. They raise an estimate's chance of a liquidation, and a given share likewise.
-A severity by collateral counts on no cure in the first place. A disaster damages their homes as often as others.
+An LGD by collateral counts on no cure in the first place. A disaster damages their homes as often as others.
 """
 
 from collections.abc import Sequence
@@ -71,7 +71,7 @@ def open_defaults(exposure: Exposure, rates: RollRates, shocks: Sequence[Shock])
 
 
 def _collateral(exposure: Exposure, shocks: Sequence[Shock], so_far: np.ndarray, to_come: np.ndarray) -> Collateral:
-    """With the LTV on the footing of the severity's estimate. The arrays are months in default."""
+    """With the LTV on the footing of the LGD's estimate. The arrays are months in default."""
     drift = exposure.severity.drift
     if not isinstance(exposure.severity, AnchoredSeverity):
         return exposure.collateral.with_ltv_times(drift / exposure.prices_under(shocks))

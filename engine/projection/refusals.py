@@ -25,8 +25,8 @@ def why_understated(model: FittedModel, kind: str) -> str | None:
         return None
     trees = "GPBoost's trees" if settings.solver == "gpboost" else "Trees without monotone constraints"
     return (
-        f"{trees} have no linear terms in the economy, and would understate this shock. Fit boosted-layered, the "
-        "default model, with the grid solver and monotone constraints."
+        f"{trees} have no linear macro terms, and would understate this shock. Fit boosted-layered, the default "
+        "model, with the grid solver and monotone constraints."
     )
 
 
@@ -49,4 +49,6 @@ def nothing_acts(exposure: Exposure, scenario: Scenario, shocks: Sequence[Shock]
         for shock in shocks
     ]
     name = f'"{scenario.name}"' if scenario.name else "this scenario"
-    return NothingActs(" ".join([f"No shock of {name} acts, so it would equal the baseline.", *reasons, more]).strip())
+    return NothingActs(
+        " ".join([f"No shock of {name} has any effect, so it would equal the baseline.", *reasons, more]).strip()
+    )

@@ -156,9 +156,9 @@ def _starting_point(path: Path, start: pd.Period, after: Year, beside: Sequence[
         return END_OF_2025, None
     if unclear:
         raise InputError(
-            f"It cannot be told whether {path.name} starts from {' or '.join(other.name for other in unclear)}, and "
-            'each edition has its own history. Put the same word, "Final" or "Proposed", in the names of the scenario '
-            "and of its history, and of no other history."
+            f"It is unclear whether {path.name} starts from {' or '.join(other.name for other in unclear)}, and each "
+            'edition has its own history. Put the same word, "Final" or "Proposed", in the names of the scenario and '
+            "of its history, and of no other history."
         )
     unfit += [f"{other.name} is the {editions[other]} history." for other in histories]
     wanted = f"the {edition} {start.year}" if edition else "its own"

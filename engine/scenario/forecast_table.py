@@ -50,7 +50,7 @@ def series_named(name: str) -> str:
     for series in LIMITS:
         if key in (series, *SERIES[series].split()):
             return series
-    raise InputError(f'"{name}" is no series of the forecast. Use unemployment, hpi_growth or mortgage_rate.')
+    raise InputError(f'"{name}" is not a forecast series. Use unemployment, hpi_growth or mortgage_rate.')
 
 
 def check_level(name: str, values: Sequence[float], what: str) -> None:
@@ -81,7 +81,7 @@ def _of_a_table(table: Table) -> ForecastTable:
     columns = {name: table.columns[roles[name]] for name in (*LIMITS, "house_prices") if name in roles}
     if not columns or not set(TIME_ROLES) & set(roles):
         raise InputError(
-            f"{table.name} is no forecast. It needs a quarter, a date or a year, and any of unemployment_rate, "
+            f"{table.name} is not a forecast. It needs a quarter, a date or a year, and any of unemployment_rate, "
             f"hpi_growth or house_price_index, and mortgage_rate. Its columns: {table.listed()}."
         )
     time = table.columns[next(roles[role] for role in TIME_ROLES if role in roles)]
@@ -91,7 +91,7 @@ def _of_a_table(table: Table) -> ForecastTable:
         when = periods.periods(table, roles)
         span = np.where(when["months"] == 12, 4, 1)
         quarter = pd.PeriodIndex(when["day"], freq="Q") + (span - 1)
-    time.require(~quarter.duplicated(), "That quarter is there twice. Keep one forecast in a file, by quarter or year.")
+    time.require(~quarter.duplicated(), "That quarter appears twice. Keep one forecast in a file, by quarter or year.")
 
     found = {name: numbers(column) for name, column in columns.items()}
     among_fractions = any(units.are_fractions(name, values) for name, values in found.items())
@@ -105,7 +105,7 @@ def _of_a_table(table: Table) -> ForecastTable:
                 "their sign, as in 3.5%."
             ) from None
     if "house_prices" in found:
-        columns["house_prices"].require(~(found["house_prices"] <= 0), "An index of house prices is above 0.")
+        columns["house_prices"].require(~(found["house_prices"] <= 0), "A house-price index must be above 0.")
     rows = pd.DataFrame(found, quarter)
     if (span > 1).any():  # a year's rates hold in each of its quarters, and its index at its end
         earlier = [rows.drop(columns="house_prices", errors="ignore").set_axis(quarter - back) for back in (1, 2, 3)]
@@ -130,7 +130,7 @@ def for_book(table: ForecastTable, month: int, today: Levels) -> tuple[Forecast,
         if rows.index[0] > LONGEST_GAP:
             rows = rows.set_axis(rows.index - rows.index[0])
             warnings.append(
-                f"{table.name} is a forecast for another time. Its changes since {periods_given[0]} are applied from "
+                f"{table.name} is a forecast for other dates. Its changes since {periods_given[0]} are applied from "
                 f"{day_in_words(day)}."
             )
     if rows.index[-1] > MOST_QUARTERS:

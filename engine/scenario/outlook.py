@@ -49,7 +49,7 @@ class Outlook:
     history: range
     """Training years. The frailty, and the series that have no `long_run`, revert to their average."""
     reversion: int
-    """In how many years they get there, in a straight line."""
+    """The reversion period in years, over which they move linearly."""
     long_run: Levels = UNKNOWN
     today: Levels = UNKNOWN
     """Over the whole book, like the `forecast`."""

@@ -72,7 +72,7 @@ PRESETS = {
     ),
     "housing-crash": Scenario(
         name="Housing crash",
-        description="House prices lose a quarter, and the states of the last bubble fare worse than that explains.",
+        description="House prices fall 25%, with an extra frailty shock in the states of the last housing bubble.",
         shocks=(
             Shock(kind="unemployment", size=3),
             Shock(kind="house_prices", size=-25),
@@ -120,11 +120,10 @@ def replay(first_year: int, last_year: int) -> Scenario:
 
 def is_misplaced(scenario: Scenario, areas: Areas) -> bool:
     """Whether a preset's places would be taken for those of the user's own map that happen to have their codes."""
-    preset = next((each for each in PRESETS.values() if each.description == scenario.description), None)
-    if preset is None or areas.kind in BUILT_IN:
+    if areas.kind in BUILT_IN:
         return False
     regions = () if areas.in_us else areas.table["region"].unique()
-    own = [shock for shock in scenario.shocks if shock in preset.shocks]
+    own = [shock for shock in scenario.shocks if any(shock in preset.shocks for preset in PRESETS.values())]
     return any(areas.ids.isin(shock.centres).any() or regions_named(shock, regions) for shock in own)
 
 

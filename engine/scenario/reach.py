@@ -73,7 +73,7 @@ def placing_warnings(shock: Shock, places: Places) -> list[str]:
     if empty := [state for state in shock.states if _key(state) not in held]:
         found.append(f"This book has no loans in {listed(empty)}.")
     if places.areas.kind == "state" and (shock.track or (shock.around and shock.around not in places.areas.ids)):
-        found.append("This run's map has only states, so each feels the average over its ZIP3 areas.")
+        found.append("This run's map has only states, so each gets the average over its ZIP3 areas.")
     return found
 
 

@@ -77,7 +77,7 @@ OF_THE_ECONOMY = ("unemployment", "house_prices", "gdp_growth", "rate_spread")
 
 
 class Damage(Checked):
-    """What a disaster does to the homes of the loans that it makes late. Each is in percent."""
+    """What a disaster does to the homes of the loans that it makes delinquent. Each is in percent."""
 
     homes: float = Field(ge=0, le=100)
     """Those that are badly damaged"""
@@ -88,7 +88,7 @@ class Damage(Checked):
 
     @property
     def uninsured_share(self) -> float:
-        """Of the late loans, from 0 to 1."""
+        """Of the delinquent loans, from 0 to 1."""
         return self.homes / 100 * (1 - self.insured / 100)
 
 
@@ -228,7 +228,7 @@ class Shock(Checked):
                 words += f" {self._size_in_words()}"
         elif self.damage:
             insured = "" if self.damage.insured == USUAL_DAMAGE.insured else f", {self.damage.insured:.3g}% insured"
-            words = f"Disaster (up to {self.size:.3g}% of loans late{insured})"
+            words = f"Disaster (up to {self.size:.3g}% of loans delinquent{insured})"
         else:
             words = f"{KINDS[self.kind].title} {self._size_in_words()}".replace(" -", " −")
         if self.centres:

@@ -80,7 +80,7 @@ def evidence(years: pd.DataFrame, tests: Mapping[str, float]) -> list[str]:
         "too_high": f"the total was below its median in {(percentile < 50).sum()} {of_all}",
         "too_sure": f"the total left its 95% band in {outside} {of_all}",
         "too_wide": f"the total stayed between percentiles {percentile.min():.0f} and {percentile.max():.0f}",
-        "tail_too_sure": f"the total passed its 99% quantile in {_past_99(years)} {of_all}",
+        "tail_too_sure": f"the total exceeded its 99% VaR in {_past_99(years)} {of_all}",
         "areas_too_sure": f"only {percent(years['areas_inside'].mean(), 0)} of areas were inside their 95% bands",
     }
     return [words[name] for name, p_value in tests.items() if p_value < LEVEL]

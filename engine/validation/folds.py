@@ -89,7 +89,7 @@ def _forecast(panel: pd.DataFrame, fold: Fold, areas: Areas) -> pd.DataFrame:
 
 def _of_the_total(exposure: Exposure, simulation: Simulation) -> dict[str, float]:
     book, portfolio = exposure.loans, exposure.baseline
-    # The outcome is the real defaults at their mean severity, so the forecast leaves out who is liquidated too.
+    # The outcome is the real defaults at their mean LGD, so the forecast leaves out who is liquidated too.
     losses = simulate_losses(replace(portfolio, liquidation=None), simulation)
     realized = portfolio.realized_loss(book["default"].to_numpy())
     distribution = LossDistribution(

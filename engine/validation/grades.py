@@ -1,4 +1,4 @@
-"""Whether each risk grade's chance of default was too low: the ECB's Jeffreys test, and the same under frailty."""
+"""Whether each risk grade's PD was too low: the ECB's Jeffreys test, and the same under frailty."""
 
 from dataclasses import replace
 from itertools import pairwise

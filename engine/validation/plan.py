@@ -32,7 +32,7 @@ class Plan(Checked):
     paths: int = Field(default=20_000, ge=100, le=20_000_000)
     seed: int = Field(default=0, ge=0, lt=2**31)
     severity: str = "whole"
-    """What a default loses, forecast and realised alike. `estimated` learns from each fit's own window."""
+    """The LGD, forecast and realized alike. `estimated` learns from each fit's own window."""
     event: Event = "default"
     """For prepayment, the amounts are the balance that is paid off early."""
     keep: tuple[str, ...] = ()
@@ -59,9 +59,9 @@ class Plan(Checked):
         if len(set(self.models)) < len(self.models):
             raise ValueError("A model is named twice")
         if self.event == "prepayment" and not self.is_whole_balance:
-            raise ValueError("A prepayment loses nothing, so its backtest takes no severity")
+            raise ValueError("A prepayment has no loss, so its backtest takes no LGD")
         if self.event == "prepayment" and self.horizon:
-            raise ValueError("A horizon tests prepayments beside defaults, so it takes no event")
+            raise ValueError("A horizon tests both prepayments and defaults, so it takes no event")
         for model in self.models:
             self.settings(model, self.first_year, self.first_year - 1)
         return self

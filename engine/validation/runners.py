@@ -1,7 +1,6 @@
 """Running a backtest's folds on this machine's cores, or on a Dask cluster."""
 
 import io
-import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import replace
@@ -32,10 +31,9 @@ def run_locally(panel: pd.DataFrame, folds: Sequence[Fold], areas: Areas) -> Fin
 
 def run_on_cluster(panel: pd.DataFrame, folds: Sequence[Fold], areas: Areas, address: str) -> Finished:
     """The panel travels inside a task, so the scheduler can hand it out again when a worker dies."""
-    with cluster_client(address) as client, warnings.catch_warnings():
+    with cluster_client(address) as client:
         from distributed import as_completed as as_finished
 
-        warnings.filterwarnings("ignore", "Sending large graph")
         shared = client.submit(_unpack, panel.to_parquet(compression="zstd"), pure=False)
         centres = replace(areas, load_shapes=no_shapes)
         futures = {

@@ -1,4 +1,4 @@
-"""Scores of default probabilities and of loss distributions.
+"""Scores of PDs and of loss distributions.
 
 `default` and `probability` have one value per row. A row is a loan, whose `default` is 0 or 1, or it stands for
 `at_risk` loans, of which that share defaulted. Every score is then that of the same loans written one per row.

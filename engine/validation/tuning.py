@@ -48,10 +48,10 @@ def check_tuning(by_year: pd.DataFrame, settings: FitSettings) -> None:
         return
     if not by_year["defaults"].get(settings.last_year, 0):
         raise WindowError(
-            f"Tuning judges on {settings.last_year}, in which no loan defaulted.", "Choose another window."
+            f"Tuning validates on {settings.last_year}, in which no loan defaulted.", "Choose another window."
         )
     if settings.years <= settings.min_years:
-        raise WindowError(f"Tuning holds the last year back, so {settings.model} needs {settings.min_years + 1} years.")
+        raise WindowError(f"Tuning holds out the last year, so {settings.model} needs {settings.min_years + 1} years.")
     check_window(by_year, _without_last_year(settings))
 
 

@@ -27,7 +27,7 @@ def on_each_model(folds: pd.DataFrame, tests: Mapping[str, Mapping[str, float]])
     if cleared:
         sentences.append(
             f"No strict test finds {listed(cleared)} too sure, too wide, too high or too low, though "
-            f"{counted(rows['year'].nunique(), 'year')} can show only a large fault."
+            f"{counted(rows['year'].nunique(), 'year')} can reveal only a large error."
         )
     return sentences
 
@@ -43,7 +43,11 @@ def on_the_yardstick(folds: pd.DataFrame, yardstick: pd.DataFrame) -> list[str]:
     if not plain.mean() > 0:
         return []
     error = (own["expected_loss"] - own["realized_loss"]).abs()
-    call = "is more than chance" if _paired_p_value(own["crps"] - plain) < SIGNIFICANCE else "could be chance"
+    call = (
+        "is statistically significant"
+        if _paired_p_value(own["crps"] - plain) < SIGNIFICANCE
+        else "is not statistically significant"
+    )
     return [
         f"Against “the same as last year”, {_title(best)} has a CRPS that is {_change(own['crps'], plain)}, which "
         f"{call} (paired t-test over the years). The mean error of its expected total is {_change(error, plain)}."
@@ -79,8 +83,8 @@ def _lead(p_values: Mapping[str, float], test: str) -> str:
     close = [_title(name) for name, p_value in p_values.items() if not p_value < SIGNIFICANCE]
     if close:
         others = "every other model" if len(close) == len(p_values) > 1 else listed(close)
-        return f"Its lead over {others} is too small to call ({test})."
-    return f"Its lead over every other model is more than chance ({test})."
+        return f"Its lead over {others} is not statistically significant ({test})."
+    return f"Its lead over every other model is statistically significant ({test})."
 
 
 def _on_ranking(table: pd.DataFrame, delong: pd.DataFrame) -> str:
@@ -107,9 +111,9 @@ def _on_tail(table: pd.DataFrame) -> str:
     counts = table["exceedances"].sort_values(kind="stable")
     too_thin = [name for name in counts.index if table.at[name, "exceedance_p_value"] < SIGNIFICANCE]
     if not too_thin:
-        return f"No 99% quantile was passed more often than chance allows, though {years} years cannot prove one right."
+        return f"No model exceeded its 99% VaR significantly too often, though {years} years cannot prove one right."
     passed = "; ".join(f"{_title(name)} in {counts[name]}" for name in too_thin)
-    sentence = f"Of {years} years, the total passed the 99% quantile too often to be chance for: {passed}."
+    sentence = f"Of {years} years, the total exceeded the 99% VaR significantly too often for: {passed}."
     if len(too_thin) < len(table):
         sentence += " The others pass that test."
     return sentence
@@ -127,7 +131,7 @@ def on_the_horizon(books: pd.DataFrame, noun: str) -> list[str]:
         errors = (rows["expected_defaults"] / rows["defaults"] - 1)[rows["defaults"] > 0]
         words = f"{TITLES[str(model)]}, over up to {counted(int(rows['years'].max()), 'year')}: "
         if totals:
-            words += f"it expected {listed(totals)} that came. "
+            words += f"it expected {listed(totals)} that occurred. "
         if len(errors) > 1:
             words += f"By book, its defaults were off by {errors.min():+.0%} to {errors.max():+.0%}. ".replace("-", "−")
         found.append(f"{words}The {noun} lay in its 90% band for {inside} of {counted(len(rows), 'book')}.")

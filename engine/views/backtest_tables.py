@@ -95,7 +95,7 @@ def horizon_table(backtest: Backtest) -> Shown:
         expected_charge_offs=("Charge-offs expected", amount),
         charge_offs=("Charge-offs booked", amount),
     )
-    return shown.without(*shown.rows.columns[shown.rows.isna().all()])
+    return shown.without(*(name for name, title in shown.titles.items() if shown.rows[title].isna().all()))
 
 
 def differences_table(backtest: Backtest) -> Shown:

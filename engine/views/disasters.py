@@ -54,4 +54,4 @@ def _totals_table(rows: pd.DataFrame, currency: str, noun: str, name: str, **mor
         defaults=("Go 90+ days past due", expected_count),
         damaged=("With uninsured damage", expected_count),
     )
-    return shown.without("Their balance") if currency == DEFAULTS else shown
+    return shown.without("balance") if currency == DEFAULTS else shown

@@ -77,7 +77,7 @@ def nine_quarters_table(found: NineQuarters) -> Shown:
         cumulative_loss=("Cumulative loss", money),
         own_loss=("Own model's new defaults", money),
     )
-    return shown if found.own else shown.without("Own model's new defaults")
+    return shown if found.own else shown.without("own_loss")
 
 
 def beside_the_banks(found: NineQuarters) -> Shown:

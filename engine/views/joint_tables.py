@@ -92,7 +92,7 @@ def tests_table(comparison: Comparison, out_of_time: bool = False) -> Shown:
 def out_of_time_words(comparison: Comparison) -> str:
     """What the out-of-time tables are to be read with."""
     if not comparison.has_later_loans:
-        return "Nothing was scored out of time. That takes histories with two or more cohorts, or --holdout."
+        return "Nothing was scored out of time. That takes histories with two or more cohorts (or --holdout)."
     if comparison.scores(out_of_time=True).empty:
         return "This comparison was stored without out-of-time tests. Compare again to get them."
     return (

@@ -37,7 +37,7 @@ def open_defaults_in_words(found: Projection) -> str:
 
 
 def yearly_rate_title(total: LossDistribution) -> str:
-    return f"Annual {'loss' if total.noun == 'loss' else 'default'} rate"
+    return f"Annual {'loss' if total.is_loss else 'default'} rate"
 
 
 def basis_points(share: float | None) -> str:
@@ -82,8 +82,8 @@ def _flows_table(found: Projection, rows: pd.DataFrame, period: dict[str, str], 
         **more,
     )
     if found.currency == DEFAULTS:
-        return shown.without("Balance", expected, "Charge-offs")
-    return shown.without("Charge-offs") if found.distribution.is_defaulted_balance else shown
+        return shown.without("balance", "loss", "charge_offs")
+    return shown.without("charge_offs") if found.distribution.is_defaulted_balance else shown
 
 
 def scenarios_table(projections: Mapping[str, Projection]) -> Shown:
@@ -104,7 +104,7 @@ def scenarios_table(projections: Mapping[str, Projection]) -> Shown:
         average_life=("Average life (years)", "{:.1f}".format),
         lgd=("Mean LGD", rate),
     )
-    return shown if first.noun == "loss" else shown.without("Mean LGD")
+    return shown if first.is_loss else shown.without("lgd")
 
 
 def observed_table(found: Projection) -> Shown:

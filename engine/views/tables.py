@@ -33,16 +33,22 @@ class Shown(NamedTuple):
 
     rows: pd.DataFrame
     formats: Mapping[str, Callable[[Any], str]] = {}
+    titles: Mapping[str, str] = {}
+    """By the name of the column that each was picked from."""
 
     @classmethod
     def of(cls, rows: pd.DataFrame, /, **columns: str | tuple[str, Callable[[Any], str]]) -> "Shown":
         """Each keyword picks a column, and gives its title, or its title and format."""
         titles = {name: way if isinstance(way, str) else way[0] for name, way in columns.items()}
         formats = dict(way for way in columns.values() if not isinstance(way, str))
-        return cls(rows.reindex(columns=list(titles)).rename(columns=titles).reset_index(drop=True), formats)
+        return cls(rows.reindex(columns=list(titles)).rename(columns=titles).reset_index(drop=True), formats, titles)
 
-    def without(self, *titles: str) -> "Shown":
-        return Shown(self.rows.drop(columns=list(titles)), {k: v for k, v in self.formats.items() if k not in titles})
+    def without(self, *names: str) -> "Shown":
+        """By the columns' names, as in `of`."""
+        gone = [self.titles[name] for name in names]
+        formats = {title: write for title, write in self.formats.items() if title not in gone}
+        titles = {name: title for name, title in self.titles.items() if name not in names}
+        return Shown(self.rows.drop(columns=gone), formats, titles)
 
     def for_download(self) -> pd.DataFrame:
         return self.rows.rename(columns=name_in_files)
@@ -64,7 +70,7 @@ def years_table(dataset: Dataset) -> Shown:
         default_rate=("Default rate", rate),
         balance=("Balance", partial(money, currency=dataset.currency)),
     )
-    return shown.without("Balance") if dataset.currency == DEFAULTS else shown
+    return shown.without("balance") if dataset.currency == DEFAULTS else shown
 
 
 def _run_row(run: Run) -> dict[str, Any]:
@@ -139,7 +145,7 @@ def measures_table(result: LossDistribution | Projection, levels: Sequence[float
         "standard_deviation": "Standard deviation",
         "value_at_risk": "VaR",
         "expected_shortfall": "expected shortfall",
-        "economic_capital": "economic capital" if total.noun == "loss" else "VaR less expected",
+        "economic_capital": "economic capital" if total.is_loss else "VaR less expected",
     }
     names = rows["measure"].map(titles)
     return Shown.of(
@@ -158,7 +164,10 @@ def comparison_table(distributions: Mapping[str, LossDistribution], what: str) -
     for name, each in distributions.items():
         low, high = each.expected_loss_range or (float("nan"), float("nan"))
         rows.append(each.summary() | {"name": name, "sd": each.losses.std(), "low": low, "high": high})
-    write, is_one_kind = partial(money, currency=currency), len({each.noun for each in distributions.values()}) == 1
+    write, is_one_kind = (
+        partial(money, currency=currency),
+        len({(each.is_loss, each.is_defaulted_balance) for each in distributions.values()}) == 1,
+    )
     shown = Shown.of(
         pd.DataFrame(rows),
         name=what,
@@ -172,8 +181,8 @@ def comparison_table(distributions: Mapping[str, LossDistribution], what: str) -
         lgd=("Mean LGD", rate),
     )
     if not any(each.expected_loss_range for each in distributions.values()):
-        shown = shown.without("90% range, from", "90% range, to")
-    return shown.without("Mean LGD") if is_one_kind and first.noun != "loss" else shown
+        shown = shown.without("low", "high")
+    return shown.without("lgd") if is_one_kind and not first.is_loss else shown
 
 
 def group_title(areas: Areas, column: str, counts: bool) -> str:
@@ -202,7 +211,7 @@ def contributions_table(found: Contributions, column: str) -> Shown:
         shortfall=(f"{100 * found.level:g}% ES", write),
         shortfall_share=("Share of shortfall", percent),
     )
-    return shown.without("Balance") if currency == DEFAULTS else shown
+    return shown.without("balance") if currency == DEFAULTS else shown
 
 
 def bridge_table(steps: pd.DataFrame, currency: str) -> Shown:

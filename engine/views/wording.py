@@ -18,6 +18,7 @@ class LossWords(NamedTuple):
     realised: str
     in_the_year: str
     balance: str
+    is_loss: bool = False
 
 
 _MONEY = LossWords(
@@ -26,6 +27,7 @@ _MONEY = LossWords(
     realised="Realised loss",
     in_the_year="Loss in the year",
     balance="Balance",
+    is_loss=True,
 )
 _DEFAULTED_BALANCE = LossWords(
     noun="defaulted balance",

@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from engine.base.notebook import as_html
-from engine.models.lgd.severity import parse_severity
 from engine.projection.measures import noun_of
 from engine.validation import findings, league, verdict
 from engine.workspace.home import Workspace
@@ -45,7 +44,7 @@ class Backtest(Stored[BacktestRecord]):
         plan = self.record.plan
         if plan.event == "prepayment":
             return "prepaid balance"
-        return noun_of(str(parse_severity(plan.severity)), self.record.currency)
+        return noun_of(plan.is_whole_balance, self.record.currency)
 
     @property
     def has_percentiles(self) -> bool:

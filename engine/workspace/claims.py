@@ -109,8 +109,8 @@ class Claims:
         """Refuse a name that other work will store under, or whose object it uses."""
         if claim := self.maker_of(slot, pid):
             raise InputError(
-                f'The name "{slot.name}" is taken by a {slot.noun} that is being made ("{claim.title}"). '
-                "Choose another name, or wait until that has ended."
+                f'The name "{slot.name}" is taken by a {slot.noun} that is being created ("{claim.title}"). Choose '
+                "another name, or wait until that has ended."
             )
         self._refuse(slot, "replaced or added to", [each for each in self._live() if slot.key in each.uses])
 

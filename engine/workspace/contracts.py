@@ -1,4 +1,4 @@
-"""What a data set knows of its loans' contracts: when each was made, when it matures, its rate and its product."""
+"""What a data set knows of its loans' contracts: each one's origination, maturity, rate and product."""
 
 from functools import lru_cache
 

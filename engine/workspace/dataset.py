@@ -163,7 +163,7 @@ class Dataset(Stored[DatasetRecord]):
         try:
             month = month_of(day)
         except ValueError:
-            raise InputError(f'"{day}" is no date. Write it as 2023-09-30.') from None
+            raise InputError(f'"{day}" is not a date. Write it as 2023-09-30.') from None
         held = self.loan_months.held(month)
         described = self.loan_months.described(held)
         own = held[["loan_id", "status", "days_past_due"]].assign(balance=described["balance"])
@@ -293,6 +293,7 @@ def store_dataset(
         roles=imported.roles,
         left_out=imported.left_out,
         notes=imported.notes,
+        economy_gaps=imported.economy_gaps,
         read=imported.read,
         rate_column=imported.rate_column,
         reconciliation=imported.reconciliation,

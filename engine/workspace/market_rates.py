@@ -42,7 +42,7 @@ def value_at(series: pd.Series, months: np.ndarray) -> np.ndarray:
 
 
 def burnout(rates: pd.Series, made: np.ndarray, now: np.ndarray) -> np.ndarray:
-    """The sum, over the quarters since a loan was made, of the logarithm by which the rate was then lower."""
+    """The sum, over the quarters since a loan was originated, of the logarithm by which the rate was then lower."""
     known = ~np.isnan(made)
     if rates.empty or not known.any():
         return np.zeros(len(made))

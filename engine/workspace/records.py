@@ -65,6 +65,8 @@ class DatasetRecord(Record):
     roles: dict[str, str] = {}
     left_out: dict[str, str] = {}
     notes: tuple[str, ...] = ()
+    economy_gaps: tuple[str, ...] = ()
+    """As `ImportedPanel.economy_gaps`."""
     read: dict[str, int] = {}
     rate_column: str | None = None
     reconciliation: Reconciliation | None = None

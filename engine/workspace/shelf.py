@@ -65,8 +65,8 @@ class Stored(Generic[R]):
             raise StorageError(f'"{self.name}" has been replaced or added to since it was opened. Open it again.')
         if not whole:
             raise StorageError(
-                f'"{self.record.name}" is damaged: its file {name} is missing or has changed. '
-                "Restore it from a backup, or remove it and make it again."
+                f'"{self.record.name}" is damaged: its file {name} is missing or has changed. Restore it from a '
+                "backup, or remove it and create it again."
             )
         return path
 
@@ -128,9 +128,7 @@ class Shelf(Generic[R]):
         if not name.strip() or len(name) > MAX_NAME or not name.isprintable():
             raise InputError(f"A {self.noun}'s name needs 1 to {MAX_NAME} printable characters; got {name!r}.")
         if not replace and name in self:
-            raise InputError(
-                f'A {self.noun} called "{name}" already exists. Choose another name, or replace it (--replace).'
-            )
+            raise InputError(f'A {self.noun} called "{name}" already exists. Choose another name (or use --replace).')
         self.claims.check_not_taken(self.slot(name))
 
     def put(

@@ -6,6 +6,7 @@ import pandas as pd
 from engine.base.formatting import counted
 from engine.data.loan_months import DefaultEnd
 from engine.workspace.dataset import Dataset
+from engine.workspace.formats.dataset import ALREADY_IN_DEFAULT
 
 
 def open_defaults(dataset: Dataset, year: int) -> tuple[pd.DataFrame, list[str]]:
@@ -16,7 +17,7 @@ def open_defaults(dataset: Dataset, year: int) -> tuple[pd.DataFrame, list[str]]
         ]
     table, account = dataset.table("set_aside"), dataset.reconciliation
     if table is not None and account is not None and account.source.shape == "book":  # stored before format 5
-        return table.loc[(table["reason"] == "already in default") & (table["balance"] > 0), ["loan_id", "balance"]], []
+        return table.loc[(table["reason"] == ALREADY_IN_DEFAULT) & (table["balance"] > 0), ["loan_id", "balance"]], []
     earlier = dataset.first_defaults().query("year < @year")
     is_open, omissions = _open_on(dataset, earlier, year)
     return earlier[is_open], omissions
@@ -41,5 +42,5 @@ def _open_on(dataset: Dataset, defaults: pd.DataFrame, year: int) -> tuple[np.nd
         return is_open, []
     why = "have cured, and the data has no balance for them"
     if not tells_ends:
-        why = "defaulted over a year ago, and the data does not say how that ended"
+        why = "defaulted over a year ago, and the data does not say how that resolved"
     return is_open, [f"Without an allowance, since they {why}: {counted(left_out, 'loan')}."]

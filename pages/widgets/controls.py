@@ -74,6 +74,8 @@ BY_OPTION = {
 """By the keyword of an import."""
 _FLAG_OF = {"date_order": "dates", "term_months": "term"}
 BY_FLAG = {f"--{_FLAG_OF.get(option, option).replace('_', '-')}": each for option, each in BY_OPTION.items()} | {
+    "--areas FILE": Control("Shapes of your own areas"),
+    "--no-economy": Control("Add the economy"),
     "--map": Control("Which column is which?"),
     "--status": Control("What do the statuses mean?"),
     "--keep": Control("Use as predictors all the same"),
@@ -82,6 +84,7 @@ BY_FLAG = {f"--{_FLAG_OF.get(option, option).replace('_', '-')}": each for optio
     "--paper-products": Control("Agency files: only 30-year fixed"),
     "--outcome": Control("Outcomes"),
     "--univariate": Control("Also each outcome alone"),
+    "--horizon": Control("Horizon (months)"),
     "--event": _choice("What to forecast", "default", "prepayment"),
     "--years": Control("Years to forecast"),
     "--models": Control("Models"),
@@ -93,6 +96,9 @@ BY_FLAG = {f"--{_FLAG_OF.get(option, option).replace('_', '-')}": each for optio
     "--severity": Control("LGD"),
     "--exchange-rate": Control("Exchange rate"),
     "--prepayment": Control("Prepayment model"),
+    "--cpr": Control("CPR (%)"),
+    "--assume typical-values": Control("Use typical values for what the book lacks"),
+    "--assume ltv-as-is": Control("Use the book's LTV as it stands"),
     "--standard": Control("Standard"),
     "--since": Control("Opening allowance"),
     "--opening": Control("The booked allowance"),
@@ -102,35 +108,23 @@ BY_FLAG = {f"--{_FLAG_OF.get(option, option).replace('_', '-')}": each for optio
     "--grade": Control("Credit grades"),
     "--name": Control("Name of the close"),
 }
-PHRASES = {
-    "(--areas FILE)": "(“Shapes of your own areas”)",
-    "and this one with --areas.": "and this one under “Shapes of your own areas”.",
-    "(--dataset NAME)": "(“For the map of”)",
-    "your own series (--dataset)": "your own series (“For the map of”)",
-    "with `frailty economy import FILE --dataset NAME`": "on the Data page, under “Economy”",
-    "use `frailty economy import`": "upload them on the Data page, under “Economy”",
-    "(--no-economy)": "(“Add the economy”)",
-    "They go to --scenario, or to the Stress page.": "They go to the Stress page.",
-    "to --scenario.": "to the Stress page.",
-    " (--timeout allows more time)": "",
-    "Choose another name, or replace it (--replace).": "Choose another name.",
-    "(`frailty remove --with-runs`)": "(“Remove for good”)",
-    " `frailty list` shows what is stored.": "",
-    "Use `frailty allowance`.": "Its allowance is on the Lifetime page.",
-    "(frailty import --add)": "(“Add the new quarter's file”)",
-    "Keep each (--keep-overlay NAME, or all), release it (--release-overlay NAME), or give it anew "
-    "(--overlays FILE).": "Review them under “Overlays”.",
-    "Give a CPR (--cpr 10%, or 0 if none do) or a PSA speed (--psa).": "Give it under “CPR (%)”, or 0 if none do.",
-    "That is frailty fit --drop COLUMN.": "That is “Predictors to leave out” on the Fit page.",
-    "add --assume typical-values": "tick “Use typical values for what the book lacks”",
-    "add --assume ltv-as-is": "tick “Use the book's LTV as it stands”",
-    "Lower --horizon or --lag.": "Lower “Horizon (months)”.",
-    "name the ages (--map month=)": "name the ages (“Month”)",
-    "Give it as in --severity 0.25": "Give it under “LGD (% of the balance)”",
-    ", as an amount, 0 if there were none, or as SEGMENT=AMOUNT for each segment.": ", or 0 if there were none.",
-    "Lower --lag.": "Choose another model.",
-    ", or --holdout.": ".",
+ON_THE_ECONOMY = BY_FLAG | {"--dataset": Control("For the map of")}
+"""For the messages of an import of the economy."""
+BY_COMMAND = {
+    "frailty economy import": "“Economy” on the Data page",
+    "frailty economy join": "“Economy” on the Data page",
+    "frailty import --add": "“Add the new quarter's file”",
+    "frailty fit --drop": "“Predictors to leave out” on the Fit page",
+    "frailty loss --scenario": "the Stress page",
+    "frailty project": "the Lifetime page",
+    "frailty allowance": "the Lifetime page",
+    "frailty remove --with-runs": "“Remove for good”",
 }
-"""Where a flag has another control than its usual one, or a page has another way."""
+"""By how a command in backticks begins."""
+TERMINAL_ONLY = (
+    *("--replace", "--timeout", "--lag", "--holdout", "--psa", "--keep-overlay", "--release-overlay", "--overlays"),
+    *("`frailty list`", "`frailty close --help`"),
+)
+"""A message names these in parentheses, which a page leaves out."""
 WITHOUT_A_CONTROL = {"--kind", "--unlock", "--scheduler", "--add"}
 """Only a command or Python can cause a message with one of these."""

@@ -14,6 +14,7 @@ from engine.views.glossary import define_terms
 from engine.views.tables import Shown
 from engine.workspace.downloads import EXCEL_ROWS, csv_bytes, excel_bytes
 from pages.widgets import browser
+from pages.widgets.controls import BY_FLAG, Control
 from pages.widgets.flags import in_page_words
 
 SHOWN_ROWS = 900
@@ -33,9 +34,9 @@ def plain(text: object) -> str:
     return re.sub(r"(\\:(?=\S)|\\@|(?<=www)(?=\\\.)|\\-(?=\\[->]))", "\\1\u2060", escaped)
 
 
-def message(text: str) -> str:
+def message(text: str, controls: Mapping[str, Control] = BY_FLAG) -> str:
     """`plain` for the engine's notes, warnings and questions, which then name controls and not flags."""
-    return plain(in_page_words(" ".join(text.split())))
+    return plain(in_page_words(" ".join(text.split()), controls))
 
 
 class Figure(NamedTuple):

@@ -1,14 +1,15 @@
-"""The engine's messages in a page's words: each flag becomes the name of its control, from `controls`.
+"""The engine's messages in a page's words: each flag or command becomes the name of its control, from `controls`.
 
 Users' own text in a message stays as it is: what stands in quotes, a file's name, and the lists of their names.
 """
 
 import re
+from collections.abc import Mapping
 
 from engine.data.columns import label
 from engine.data.loans.columns.roles import ROLES
 from engine.joint.reading import ROLES as ROLES_IN_HISTORIES
-from pages.widgets.controls import BY_FLAG, PHRASES
+from pages.widgets.controls import BY_COMMAND, BY_FLAG, TERMINAL_ONLY, Control
 
 _ROLES = ROLES_IN_HISTORIES | ROLES | {"month": ROLES_IN_HISTORIES["month"]}
 """Both readers have a month, and the shorter title fits both controls."""
@@ -16,38 +17,40 @@ _QUOTED = r'(?<![^\s(=])".*?"(?![^\s.,:;?)])(?!(?:(?!columns:)[^"])*[^\s(="]")'
 """It ends at a closing quote that no other closing quote follows, so that the text may hold quotes itself."""
 _LIST = r"(?:(?:columns|fields|Stored|predictors):|read the sheets?) .*?\.(?= [A-Z]|$)"
 _REST_OF_A_FILE_NAME = r'(?:(?!\. )[^:;,"])*\.[a-zA-Z][a-zA-Z\d]{1,8}\b'
-_FLAG = r"(?<![^\s(])--[a-z]+(?:-[a-z]+)*(?![\w-])"
-_PHRASE = "|".join(map(re.escape, PHRASES))
+_WITH_A_VALUE = "|".join(flag for flag in BY_FLAG if " " in flag)
+_FLAG = rf"(?<![^\s(])(?:{_WITH_A_VALUE}|--[a-z]+(?:-[a-z]+)*)(?![\w-])"
+_COMMAND = rf"`(?P<command>{'|'.join(BY_COMMAND)})[^`]*`"
+_ASIDE = rf' \((?:[a-zA-Z]+ )*(?:{"|".join(TERMINAL_ONLY)})(?![\w-])[^()"]*\)'
 _PIECE = re.compile(
-    rf"{_QUOTED}|{_LIST}|(?:(?P<phrase>{_PHRASE})|(?P<flag>{_FLAG}))(?:(?<=\.)|(?!{_REST_OF_A_FILE_NAME}))"
+    rf"{_QUOTED}|{_LIST}|(?:(?P<aside>{_ASIDE})|{_COMMAND}|(?P<flag>{_FLAG}))(?!{_REST_OF_A_FILE_NAME})"
 )
 _PAIR = rf"(?P<key>\w+)=(?P<value>{_QUOTED}|\w*)"
 _PLACEHOLDER = re.compile(r' (?:(?:FILE|NAME|CODE|FIELD|MONTHS|PERCENT)\b|".*?=MEANING")')
-_EXAMPLE = re.compile(r" ([A-Z]{2}\b|\$|\d+(?:\.\d+)?|ltv\b|[a-z]+_[a-z_]+)")
+_EXAMPLE = re.compile(r" ([A-Z]{2}\b|\$|\d+(?:\.\d+)?%?|ltv\b|[a-z]+_[a-z_]+)")
 
 
-def in_page_words(text: str) -> str:
+def in_page_words(text: str, controls: Mapping[str, Control] = BY_FLAG) -> str:
     done, at = "", 0
     while found := _PIECE.search(text, at):
         done, at = done + text[at : found.start()], found.end()
-        if found["phrase"]:
-            done += PHRASES[found["phrase"]]
-        elif found["flag"] and (named := _named(found["flag"], text, at)):
+        if found["command"]:
+            done += BY_COMMAND[found["command"]]
+        elif found["flag"] and (named := _named(found["flag"], controls, text, at)):
             words, at = named
             done += words
-        else:
+        elif not found["aside"]:
             done += found[0]
     return done + text[at:]
 
 
-def _named(flag: str, text: str, at: int) -> tuple[str, int] | None:
+def _named(flag: str, controls: Mapping[str, Control], text: str, at: int) -> tuple[str, int] | None:
     """The words for a flag and for its values, which start `at`; and where those end."""
     if flag in ("--map", "--units") and (pair := re.compile(f" {_PAIR}").match(text, at)):
         words, more = _named_pair(flag, pair), re.compile(f"(?P<joint>, | or ){_PAIR}")
         while following := more.match(text, pair.end()):
             words, pair = words + following["joint"] + _named_pair(flag, following), following
         return words, pair.end()
-    if (control := BY_FLAG.get(flag)) is None:
+    if (control := controls.get(flag)) is None:
         return None
     value = rf"({'|'.join(map(re.escape, control.values))})(?![\w-])"
     if not control.values or not (given := re.compile(f" {value}").match(text, at)):

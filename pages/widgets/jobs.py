@@ -8,6 +8,7 @@ from engine.jobs.processes import start_demo
 from engine.workspace.jobs import Job
 from engine.workspace.shelf import Stored
 from pages.widgets import session, view
+from pages.widgets.controls import BY_FLAG, ON_THE_ECONOMY
 from pages.widgets.display import message, plain
 
 _IN_SIGHT = """<style>
@@ -71,8 +72,9 @@ def _conclude(job: Job, choices: dict[str, object] | None) -> None:
 
 
 def _failure(job: Job) -> None:
+    why = message(job.status.message, ON_THE_ECONOMY if job.task == "economy" else BY_FLAG)
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.container().error(f"{plain(job.title)} failed. {message(job.status.message)}", icon=":material/error:")
+        st.container().error(f"{plain(job.title)} failed. {why}", icon=":material/error:")
         st.button("Dismiss", key=f"dismiss-{job.id}", on_click=session.workspace().jobs.dismiss, args=[job.id])
 
 

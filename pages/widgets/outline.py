@@ -72,7 +72,7 @@ def show(run: Run) -> None:
     note = "the Lifetime page has questions first" if lifetime.questions else "undiscounted"
     with headline_place.container():
         display.headlines(*figures, Figure(whole_life, write(lifetime.expected_loss), "Lifetime loss", note))
-    if year.noun == "loss" and lifetime.lgd is not None and rate(lifetime.lgd) != rate(year.lgd):
+    if year.is_loss and lifetime.lgd is not None and rate(lifetime.lgd) != rate(year.lgd):
         caption += f" That is for twelve months; the lifetime mean LGD is {rate(lifetime.lgd)}."
     caption_place.caption(display.plain(f"{caption} {lifetime.prepayment}"))
     with warnings_place.container():

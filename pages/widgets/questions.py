@@ -146,7 +146,7 @@ def ask(trial: Trial, answers: Answers, place: str) -> None:
 
 def _titled(title: str, words: str) -> str:
     """A choice, under the title by which the question names it."""
-    return plain(words) if words.lower().startswith(title.lower()) else f"**{title}.** {plain(words)}"
+    return f"**{title}.** {plain(words)}" if title else plain(words)
 
 
 def _meaning(value: str, label: str, key: str, answers: Answers) -> None:

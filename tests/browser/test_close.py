@@ -20,7 +20,7 @@ def test_from_the_new_quarters_file_to_the_workbook(visit, workspace, tmp_path):
     page.get_by_text("Add the new quarter's file").click()
     page.locator("input[type=file]").first.set_input_files(tmp_path / "q3.csv")
     page.get_by_role("button", name="Add to the data set").click()
-    page.get_by_text("Keep the stored months").click()
+    page.get_by_text("The stored months stay").click()
     settle(page, TITLE)
     page.get_by_role("button", name="Add to the data set").click()
     expect(page.get_by_text("The data reaches 30 September 2023")).to_be_visible()

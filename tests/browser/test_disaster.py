@@ -13,7 +13,7 @@ def test_a_click_moves_it_and_clicks_draw_a_track_that_lifetime_follows(visit, s
         click_map(page, point_at(page, east, south))
 
     click(0, 0)
-    expect(page.get_by_text("of loans late) within 200 km of")).to_be_visible()
+    expect(page.get_by_text("of loans delinquent) within 200 km of")).to_be_visible()
     settle(page, "Disaster")
     page.get_by_text("Clicks draw a track").click()
     settle(page, "Disaster")

@@ -25,7 +25,7 @@ def read_the_allowance_and_its_report(page, folder):
     download.value.save_as(folder / "report.html")
     report = page.context.new_page()
     report.goto((folder / "report.html").as_uri())
-    for words in (shown, "no accounting opinion", "Lifetime projection"):
+    for words in (shown, "not an accounting opinion", "Lifetime projection"):
         expect(report.locator("body")).to_contain_text(words)
     report.close()
     return shown

@@ -115,7 +115,7 @@ def test_stored_months_are_a_question_and_then_stay_or_are_restated(workspace, s
         (lambda rows: rows.assign(balance=rows["balance"] * 100), '"balance" is 99.* times.*another unit'),
         (lambda rows: rows.drop(columns="days_past_due"), 'has a column "days_past_due"'),
         (lambda rows: rows.assign(loan_id="N" + rows["loan_id"].astype(str)), "leave at once in 2023-07"),
-        (lambda rows: rows.drop(columns="as_of_date"), "of which month"),
+        (lambda rows: rows.drop(columns="as_of_date"), "which month it is for"),
     ],
 )
 def test_a_file_that_does_not_follow_on_is_refused(workspace, serviced, change, message):
@@ -161,7 +161,7 @@ def test_a_first_wave_of_forbearance_is_a_question_whose_answer_lasts(workspace,
     with pytest.raises(Question, match="--forbearance ignore"):
         engine.add_loans(dataset, between(rows, "2023-06-30", "2023-08-31"))
     engine.add_loans(dataset, between(rows, "2023-06-30", "2023-08-31"), forbearance="ignore")
-    with pytest.raises(engine.InputError, match="--forbearance was settled"):
+    with pytest.raises(engine.InputError, match="--forbearance was set when"):
         engine.add_loans(dataset, between(rows, "2023-08-31", "2024"), forbearance="count")
     added = engine.add_loans(dataset, between(rows, "2023-08-31", "2024"))
     whole = engine.import_loans(workspace, rows, "whole", forbearance="ignore")

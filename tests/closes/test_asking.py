@@ -9,6 +9,7 @@ from engine.accounting.capital import irb_capital, irb_capital_in_default, irb_s
 from engine.accounting.cents import in_cents
 from engine.accounting.overlay_table import read_overlays
 from engine.base.errors import Question
+from engine.cli import main
 from engine.views.close.accounts import ties
 from tests.harness.quarters import between
 
@@ -63,6 +64,13 @@ def test_overlays_come_from_a_spreadsheet_as_it_is_saved(tmp_path):
     assert (storm.bps, buffer.amount, fire.loan_id, fire.net_collateral) == (12.5, -1200.5, "0042", 138_000)
     with pytest.raises(engine.InputError, match='unclear what the column "States"'):
         read_overlays(pd.DataFrame({"name": ["A"], "reason": "B", "bps": 5, "States": "FL"}))
+
+
+def test_a_terminal_leaves_out_the_columns_of_prose(lender, capsys):
+    with pytest.raises(SystemExit):
+        main(["close", "run", "--draft", "--where", "state=FL"])
+    printed = capsys.readouterr().out
+    assert "This model" in printed and "without overlays" not in printed
 
 
 def test_amounts_that_the_file_lacks_are_asked_for_and_entered(closed, workspace, frailty):

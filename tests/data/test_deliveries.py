@@ -22,7 +22,7 @@ def test_a_zip_with_other_things_in_it(load, tmp_path):
             archive.writestr(f"tape_{vintage}.csv", renamed.to_csv(index=False))
     dataset = load(path, as_of=AS_OF)
     assert_true_panel(dataset)
-    assert "Skipped, as no table of loans: dictionary.csv, load.sas, totals.csv." in dataset.record.notes
+    assert "Skipped, since they are not loan tables: dictionary.csv, load.sas, totals.csv." in dataset.record.notes
 
 
 def test_each_file_has_its_own_units_and_event_columns(load, tmp_path):

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,6 +29,24 @@ def test_only_what_was_known_on_1_january_is_joined(load, workspace, published):
     np.testing.assert_allclose(panel["rate_spread"], [1, 1.25, 0.25])
     assert any("missing for 33.3%" in note for note in dataset.record.notes)
     pd.testing.assert_frame_equal(engine.join_economy(without, "joined").panel(), panel)
+
+
+@pytest.mark.parametrize("stored_format", [5, 6])
+def test_a_later_join_replaces_only_the_notes_on_what_the_economy_lacked(load, workspace, published, stored_format):
+    (folder := published.parent / "loans").mkdir()
+    (folder / "book.csv").write_text(LOANS)
+    (folder / "economy series.csv").write_text("field,meaning\nrate,The note rate\n")
+    without = load(folder)
+    if stored_format == 5:
+        path = without.folder / "record.json"
+        record = json.loads(path.read_text(encoding="utf-8"))
+        del record["economy_gaps"]
+        path.write_text(json.dumps(record | {"format": 5}))
+    engine.import_economy(workspace, published)
+    notes = engine.join_economy(engine.open_dataset(workspace, without.name), "joined").record.notes
+    assert any("economy series.csv" in note for note in notes)
+    (lacking,) = [note for note in notes if note.startswith("Not in the file")]
+    assert "unemployment_rate" in without.record.notes[-1] and "unemployment_rate" not in lacking
 
 
 def test_one_bad_file_stores_nothing(frailty, workspace, published):

@@ -146,7 +146,7 @@ def test_a_missing_rate_is_not_zero(load, missing):
     flat = TAPE.assign(interest_rate=5.0)
     holed = load(flat.assign(interest_rate=flat["interest_rate"].mask(flat.index % 4 == 0, missing)), as_of=AS_OF)
     assert holed.panel()["balance"].equals(load(flat, as_of=AS_OF).panel()["balance"])
-    assert "stands in for 75 loans" in said(holed)
+    assert "is used for 75 loans" in said(holed)
 
 
 def test_balances_in_thousands(load):

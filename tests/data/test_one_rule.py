@@ -80,7 +80,7 @@ def test_the_year_of_a_default_does_not_depend_on_the_files_dates(load, lives):
 def test_this_years_loans_are_kept(load, lives):
     dataset = load(snapshots(lives, "days", 1))
     new = int((lives.groupby("id")["month"].min().dt.year == 2023).sum())
-    assert dataset.reconciliation.outside_panel["made since the last 1 January"].rows == new > 10
+    assert dataset.reconciliation.outside_panel["originated since the last 1 January"].rows == new > 10
     assert dataset.reconciliation.kept.rows == lives["id"].nunique() == len(dataset.table("records"))
 
 

@@ -218,7 +218,7 @@ def test_a_tapes_balances_of_midyear_go_back_to_january_and_not_into_the_past(lo
 
 
 def test_a_tapes_balances_in_another_unit_than_its_original_ones(load):
-    with pytest.raises(Question, match=r"no current balance in the same unit.*--map balance="):
+    with pytest.raises(Question, match=r"not a current balance in the same unit.*--map balance="):
         load(TAPE.assign(balance=TODAY / 1000), as_of=AS_OF)
 
 

@@ -81,7 +81,7 @@ def test_every_format_and_projection_gives_the_same_map(load, tmp_path, name):
     assert np.hypot(*(areas.coordinates_km[8] - areas.coordinates_km[0])) == pytest.approx(SIDE_KM * 8**0.5, rel=0.002)
     assert shapely.area(geometries_of(areas.shapes.areas)).tolist() == pytest.approx([SIDE_KM**2] * 9, rel=0.004)
     assert set(areas.shapes.regions) == {"South", "Mid", "North"}
-    assert ("taken as metres" in said(dataset)) == (name == "no projection.zip")
+    assert ("taken as meters" in said(dataset)) == (name == "no projection.zip")
 
 
 def test_the_key_is_suggested_and_what_does_not_match_is_listed(load, save, tmp_path):
@@ -169,7 +169,7 @@ def test_other_formats_and_damaged_files_are_refused(load, save, tmp_path):
     (tmp_path / "virtual.geojson").write_text(f"<OGRVRTDataSource>{layer}</OGRVRTDataSource>")
     refused = {
         "virtual.geojson": "is not GeoJSON, TopoJSON",
-        "plain.gpkg": "no GeoPackage",
+        "plain.gpkg": "not a GeoPackage",
         "part.zip": "without its .dbf file",
         "cut.geojson": "cut short or damaged",
     }

@@ -149,7 +149,7 @@ def test_a_backtest_tests_the_fit_without_delinquency(bank):
 
 def test_no_projection_holds_delinquency_for_life(with_days_past_due):
     for follow in (engine.project, engine.allowance):
-        with pytest.raises(engine.InputError, match=r"passing behaviour: days past due.*--drop days_past_due"):
+        with pytest.raises(engine.InputError, match=r"do not persist: days past due.*--drop days_past_due"):
             follow(with_days_past_due, severity=0.3)
 
 

@@ -18,7 +18,7 @@ def test_a_scenario_of_which_nothing_acts_is_refused(bare):
         lambda: engine.project(bare, scenario="fed-severely-adverse", **LIFE),
         lambda: engine.allowance(bare, scenarios={"baseline": 0.7, "mild-recession": 0.3}, **LIFE),
     ):
-        with pytest.raises(engine.InputError, match=r"No shock of .* acts.*no such predictor"):
+        with pytest.raises(engine.InputError, match=r"No shock of .* has any effect.*no such predictor"):
             refused()
     later = engine.Scenario.of(shocks=[{"kind": "frailty", "size": 0, "later": [0, 1]}])
     for refused in (
@@ -33,7 +33,7 @@ def test_a_scenario_of_which_nothing_acts_is_refused(bare):
 
 def test_a_replay_that_brings_nothing_is_refused(bare):
     timeless = engine.fit(bare.dataset, "linear-spatial", train=(2010, 2014), name="timeless")
-    with pytest.raises(engine.InputError, match="neither a predictor of the economy nor maps"):
+    with pytest.raises(engine.InputError, match="neither a macro predictor nor maps"):
         engine.project(timeless, scenario="replay:2011:2012", **LIFE)
 
 
@@ -46,7 +46,7 @@ def test_the_lifetime_page_says_that_it_shows_the_baseline(bare):
 
 def test_the_stress_page_says_that_it_shows_the_baseline(bare):
     page = open_page("stress", 'scenario={"shocks":[{"kind":"regional_frailty","size":1}]}')
-    assert "It has no place" in warnings_on(page)[0] and "the baseline's" in warnings_on(page)[0]
+    assert "It has no location" in warnings_on(page)[0] and "the baseline's" in warnings_on(page)[0]
     assert figures_on(page) == figures_on(open_page("stress"))
 
 

@@ -82,7 +82,7 @@ def test_it_keeps_its_caution_and_leaves_out_other_loans(workspace, adverse):
     mixed = engine.dfast(tape(workspace, "mixed", lien=[1, 1, 2, 1], guarantor=["", "", "", "FHA"]), adverse)
     two = engine.dfast(engine.open_dataset(workspace, "tape"), adverse, where=["loan_id=a,b"])
     assert (mixed.loans, mixed.loss) == (3, pytest.approx(two.loss)) and mixed.balance > two.balance
-    assert "Junior liens" in mixed.conventions[0] and "lose nothing" in mixed.conventions[1]
+    assert "Junior liens" in mixed.conventions[0] and "with no loss" in mixed.conventions[1]
     arms = tape(workspace, "arms", rate_type="ARM", first_reset_date="2026-06-01")
     assert engine.dfast(arms, adverse).loss != pytest.approx(plain.loss, rel=0.02)
 
@@ -108,7 +108,7 @@ def test_a_scenario_of_year_ends_says_so_and_is_close(workspace, adverse):
 
 def test_what_it_cannot_run_is_named(workspace, adverse, frailty, tmp_path):
     tape(workspace)
-    assert "no path of the nation's economy" in frailty("dfast", "tape", "--scenario", "housing-crash", refused=True)
+    assert "not a path of the national economy" in frailty("dfast", "tape", "--scenario", "housing-crash", refused=True)
     assert "shows no other date" in frailty(
         "dfast", "tape", "--scenario", adverse, "--as-of", "2025-06-30", refused=True
     )

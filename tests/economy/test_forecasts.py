@@ -86,7 +86,7 @@ def test_the_boards_file_counts_as_changes_from_its_start(anchored, tmp_path, fr
     assert found["economy"][3]["house_prices"] == pytest.approx(100 * 1.01**12, abs=0.05)
     assert found["options"]["economy"] == "random"
     earlier = frailty("allowance", "anchored", "--forecast", path, "--as-of", "2020-12-31")
-    assert "forecast for another time" in " ".join(earlier["warnings"])
+    assert "forecast for other dates" in " ".join(earlier["warnings"])
 
 
 def test_a_results_assumptions_give_it_again(anchored, frailty):
@@ -108,14 +108,14 @@ def test_the_opening_of_a_bridge_has_its_own_forecast(anchored):
 @pytest.mark.parametrize(
     ("asked", "words"),
     [
-        ({"forecast": {"inflation": [2]}}, "no series of the forecast"),
+        ({"forecast": {"inflation": [2]}}, "not a forecast series"),
         ({"forecast": {"unemployment": [0.05]}}, "Give it in percent"),
         ({"forecast": {"unemployment": [5] * 41}}, "at most 40"),
-        ({"forecast": "nowhere.csv"}, "is no file"),
+        ({"forecast": "nowhere.csv"}, "is not a file"),
         ({"forecast": pd.DataFrame({"quarter": ["2020 Q1"], "unemployment": [5]})}, "ends in 2020Q1"),
         ({"forecast": pd.DataFrame({"quarter": ["2026 Q1"] * 2, "unemployment": [5, 6]})}, "twice"),
         ({"forecast": pd.DataFrame({"quarter": ["2026 Q1"], "hpi_growth": [0.03]})}, "unclear"),
-        ({"forecast": pd.DataFrame({"a": [1], "b": [2]})}, "is no forecast"),
+        ({"forecast": pd.DataFrame({"a": [1], "b": [2]})}, "is not a forecast."),
         ({"supportable": 0.3}, "steps of 0.25"),
         ({"long_run": {"unemployment": 600}}, "Give it in percent"),
         ({"economy": "wild"}, "'random' or 'given'"),

@@ -27,7 +27,7 @@ def test_each_past_book_stands_beside_what_came(workspace, frailty):
     assert books[0]["expected_charge_offs"] == pytest.approx(own.years["charge_offs"].sum())
     assert books[0]["defaults"] == own.observed["defaults"].sum()
     page = open_page("backtest")
-    assert "times the charge-offs that came" in texts_on(page) and "Actual defaults" in page.dataframe[1].value
+    assert "times the charge-offs that occurred" in texts_on(page) and "Actual defaults" in page.dataframe[1].value
 
 
 def test_it_asks_what_a_projection_asks(workspace, frailty):

@@ -21,7 +21,7 @@ def test_cecl_is_the_lifetime_loss_and_the_loans_in_default(layered, cecl):
     still_open = layered.dataset.loans_on("2014-12-31").query("status == 'default'")["loan_id"]
     assert set(cecl.loans.query("stage == 3")["loan_id"]) == set(still_open) != set()
     assert cecl.by("vintage")["allowance"].sum() == pytest.approx(cecl.total)
-    assert "no accounting opinion" in cecl.conventions[0]
+    assert "not an accounting opinion" in cecl.conventions[0]
 
 
 def test_scenarios_are_weighted(layered, cecl):

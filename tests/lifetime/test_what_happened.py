@@ -41,7 +41,7 @@ def test_a_prepayment_run_has_a_map_drivers_and_a_backtest_but_no_loss(lives, pa
 
 def test_data_without_prepayments_says_so(steady, frailty):
     said = frailty("fit", "steady", "--event", "prepayment", "--train", "2000:2001", "--name", "p", refused=True)
-    assert "no loan that was paid off early" in said
+    assert "shows no prepayments" in said
     assert "shows no prepayments in 2000–2001" in frailty("project", "steady", refused=True)
 
 

@@ -102,7 +102,7 @@ def test_every_view_opens_in_the_data_sets_own_words(kind):
         assert f"Defaulted balance in the year ({currency} millions)" in said
     else:
         assert re.search(r"Expected defaults, 2015 \d", said) and "Defaults in the year" in said
-        assert "Expected loss" not in said and "A default loses" not in said
+        assert "Expected loss" not in said and "The LGD is" not in said
 
 
 def test_counts_are_loans_and_not_rows_and_have_no_severity():

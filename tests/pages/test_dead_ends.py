@@ -59,7 +59,7 @@ def test_a_second_fit_gets_another_name_and_a_typed_one_is_refused_at_once(two_b
     assert app.text_input[0].placeholder == f"{first} (2)"
     app.text_input[0].input(first)
     button(app, "Fit").click().run()
-    assert "is taken by a run that is being made" in errors_on(app)[0]
+    assert "is taken by a run that is being created" in errors_on(app)[0]
     assert len(workspace.jobs.recent()) == 1 and app.subheader[-1].value == "Stored runs"
 
 
@@ -122,4 +122,6 @@ def test_a_window_that_is_too_short_is_refused_beside_the_button(two_books):
 def test_a_close_refuses_counts_before_it_asks_anything(two_books):
     engine.fit(two_books[1], "linear", name="run")
     app = open_page("close")
-    assert "Its allowance is on the Lifetime page." in errors_on(app)[0] and not app.main.number_input
+    assert (
+        "Estimate its allowance without a close (the Lifetime page)." in errors_on(app)[0] and not app.main.number_input
+    )

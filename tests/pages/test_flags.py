@@ -19,6 +19,7 @@ from tests.data.known_files import TAPE
 
 ENGINE, PAGES = Path(engine.__file__).parent, DASHBOARD / "pages"
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
+FLAG_OR_COMMAND = re.compile(rf"{FLAG.pattern}|frailty (?:economy|import|fit|project|allowance|remove|list)\b")
 PUT_TOGETHER = {
     "booked.py": [f"--{words}" for words in booked.WORDS.values()],
     "additions.py": ["--forbearance"],
@@ -44,11 +45,11 @@ def texts_in(path):
 def test_the_pages_have_words_for_every_flag_in_the_engines_messages():
     unnamed, read = set(), 0
     for path in (path for path in ENGINE.rglob("*.py") if path.parent.name != "cli"):
-        for text in filter(FLAG.search, texts_in(path)):
+        for text in filter(FLAG_OR_COMMAND.search, texts_in(path)):
             read += 1
             for flag in PUT_TOGETHER.get(path.name, [None]):
                 whole = text.replace("--all", flag) if flag else text
-                unnamed |= {(path.name, each) for each in FLAG.findall(in_page_words(whole))}
+                unnamed |= {(path.name, each) for each in FLAG_OR_COMMAND.findall(in_page_words(whole))}
     assert read > 150
     assert {(file, flag) for file, flag in unnamed if flag not in controls.WITHOUT_A_CONTROL} == set()
 
@@ -62,8 +63,9 @@ def test_no_page_names_a_flag_outside_a_command():
 def test_each_control_that_a_message_names_is_on_a_page():
     texts = [text for path in PAGES.rglob("*.py") if path.stem != "controls" for text in texts_in(path)]
     texts += [*(words.capitalize() for words in booked.WORDS.values()), *(role.title for role in ROLES.values())]
-    own_labels = [each.label for flag, each in controls.BY_FLAG.items() if flag not in texts]
-    named = {*own_labels, *re.findall("“(.*?)”", " ".join(controls.PHRASES.values()))}
+    by_flag = [*controls.BY_FLAG.items(), *controls.ON_THE_ECONOMY.items()]
+    own_labels = [each.label for flag, each in by_flag if flag not in texts]
+    named = {*own_labels, *re.findall("“(.*?)”", " ".join(controls.BY_COMMAND.values()))}
     named -= {each.label for each in controls.BY_OPTION.values()}  # the pages take these labels from there
     assert [label for label in named if not any(text.startswith(label) for text in texts)] == []
 
@@ -84,13 +86,26 @@ def test_each_choice_of_an_import_has_a_control():
         ("Use --map balance=COLUMN, or --map balance=.", "Use “Balance”, or “Balance: None”."),
         ('Say so (--map balance="--rate (a.csv)").', "Say so (“Balance: --rate (a.csv)”)."),
         ("Use larger ones, such as --hexagon-km 25.", "Use larger ones, such as “Hexagons, km across: 25”."),
+        ("Give it as in --cpr 10%, or 0 (or a PSA speed with --psa).", "Give it as in “CPR (%): 10%”, or 0."),
+        ("Give shapes (--areas FILE) or --areas none.", "Give shapes (“Shapes of your own areas”) or “Map: No map”."),
+        ("Import them (`frailty economy import FILE --dataset NAME`).", "Import them (“Economy” on the Data page)."),
+        ('"a (or use --replace)" exists (or use --replace).', '"a (or use --replace)" exists.'),
     ],
 )
 def test_a_flag_takes_its_values_along(said, shown):
     assert in_page_words(said) == shown
 
 
-@pytest.mark.parametrize("own", ["--rate", "a (--map balance=) b", 'a 5" --sheet', "x (--areas FILE)", "--as-of 2"])
+def test_a_page_can_say_which_control_a_flag_stands_for():
+    said = "Say which (--dataset NAME)."
+    assert in_page_words(said) == "Say which (“Book to score”)."
+    assert in_page_words(said, controls.ON_THE_ECONOMY) == "Say which (“For the map of”)."
+
+
+OWN = ["--rate", "a (--map balance=) b", 'a 5" --sheet', "x (--areas FILE)", "--as-of 2", "x (--replace)"]
+
+
+@pytest.mark.parametrize("own", OWN)
 def test_users_own_text_stays(workspace, tmp_path, own):
     """As a file's name, a header and a status, in real messages."""
     path = tmp_path / f"loans {own.replace(chr(34), '')}.csv"

@@ -47,7 +47,7 @@ def test_choices_and_numbers_are_asked_one_after_another(opened):
         assert named in warnings_on(app)[0] and "--" not in warnings_on(app)[0] and not can_import(app)
         getattr(app, control)(key=f"answer-first-{option}").set_value(answer).run()
     assert can_import(app)
-    for words in ("make no default", "240 months", "4.5%", "multiplied by 1,000"):
+    for words in ("does not count as default", "240 months", "4.5%", "multiplied by 1,000"):
         assert words in assumptions(app)
     app.number_input(key="answer-first-term_months").set_value(None).run()
     assert "“Term (months)”" in warnings_on(app)[0] and not can_import(app)

@@ -36,7 +36,7 @@ def test_with_no_default_it_stays_near_the_published_model(workspace, years):
     )
     assert run.record.settings.model == "boosted-layered"
     assert 0.35 < engine.predict(run)["pd"].sum() / engine.predict(alone)["pd"].sum() < 1.05
-    assert "too little to go by alone" in engine.experience(run).words[0]
+    assert "too little to be credible alone" in engine.experience(run).words[0]
     with pytest.raises(engine.InputError, match="No loan defaulted"):
         engine.fit(dataset, anchor="none", name="alone")
 
@@ -45,7 +45,7 @@ def test_few_defaults_alone_are_said_to_be_too_few(workspace):
     dataset = engine.import_loans(workspace, simulate_lender(2, 6, AS_PUBLISHED).rows, "history")
     found = engine.allowance(engine.fit(dataset, anchor="none", name="run"))
     assert found.assumptions.severity == "anchored" and found.range is None
-    assert any("too few for a figure" in each for each in found.warnings)
+    assert any("too few for a credible estimate" in each for each in found.warnings)
 
 
 def test_only_the_layered_models_of_mortgages_start_from_it(anchored, frailty):

@@ -91,7 +91,7 @@ def test_an_allowance_and_a_close_hold_it_and_rerun(anchored, katrina, both):
     performing = found.loans[found.loans["stage"] == 1]
     assert performing["pd_12m"].sum() == pytest.approx(struck.years["defaults"][0], rel=1e-5)
     assert (performing["pd_12m"] <= performing["lifetime_pd"] + 1e-6).all() and performing["lifetime_pd"].max() <= 1
-    assert any("A disaster's loss is rough" in each for each in found.warnings)
+    assert any("A disaster's loss is approximate" in each for each in found.warnings)
 
     engine.close(anchored, name="stormy", scenarios=[(katrina, 1)])
     stored = engine.open_close(anchored.workspace, "stormy")

@@ -42,9 +42,9 @@ def test_each_month_has_its_own_loans_and_figure(servicer, run):
 @pytest.mark.parametrize(
     ("asked", "words"),
     [
-        ({"as_of": "2023-09-15"}, "no month's last day. Use 2023-08-31 or 2023-09-30"),
+        ({"as_of": "2023-09-15"}, "not a month end. Use 2023-08-31 or 2023-09-30"),
         ({"as_of": "2023-12-31"}, "does not show its loans in 2023-12. The nearest month is 2023-09"),
-        ({"as_of": "last quarter"}, "is no date"),
+        ({"as_of": "last quarter"}, "is not a date"),
         ({"as_of": "2021-12-31", "year": 2022}, "either a year or a date"),
     ],
 )

@@ -113,7 +113,7 @@ def test_a_hurricane_on_the_map_of_states_is_felt_by_the_share_of_a_state(by_sta
     share = np.maximum(1 - (distance_km / 400) ** 2, 0)[zip3["region"] == "FL"].mean()
     assert struck(by_state, around("331")).to_dict() == pytest.approx({"FL": share}, rel=0.06)
     (said,) = engine.loss(by_state, scenario=around("331"), paths=100).warnings
-    assert "each feels the average over its ZIP3 areas" in said
+    assert "each gets the average over its ZIP3 areas" in said
 
 
 def test_a_zip3_places_a_shock_on_the_map_of_counties(workspace):
@@ -131,6 +131,9 @@ def test_us_presets_do_not_land_on_a_foreign_map_with_the_same_codes(frailty, wo
     assert presets_for(run) == []
     for preset in ("regional-disaster", "housing-crash"):
         assert "is placed in the United States" in frailty("loss", "counts", "--scenario", preset, refused=True)
+    described = engine.find_scenario(workspace, "regional-disaster").model_copy(update={"description": "Ours"})
+    with pytest.raises(engine.InputError, match="is placed in the United States"):
+        engine.loss(run, scenario=described)
     assert list(struck(run, around("331", 5)).index) == ["331"]
 
 
@@ -141,7 +144,7 @@ def test_with_no_map_everything_is_nationwide(frailty, workspace, tmp_path):
     assert presets_for(run) == []
     for command in (("loss",), ("reverse", "--target", 1e7)):
         said = frailty(*command, "counts", "--scenario", "regional-disaster", refused=True)
-        assert 'No shock of "Regional disaster" acts' in said and "This run has no map." in said
+        assert 'No shock of "Regional disaster" has any effect' in said and "This run has no map." in said
     partly = engine.Scenario.of(shocks=[{"kind": "frailty", "size": 1}, *around("331").shocks])
     assert engine.loss(run, scenario=partly, paths=500).warnings[0].endswith("is left out. This run has no map.")
     assert engine.bridge(run, partly)["step"][2].endswith("(left out)")

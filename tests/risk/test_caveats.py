@@ -21,7 +21,7 @@ from tests.risk.worlds import counts_on, grid_map
     [
         ("boosted-spacetime", 2008, "2008 is inside the training window, 2005–2010, so this is a look back"),
         ("boosted-spacetime", 2003, "2003 is before the training window"),
-        ("boosted-spacetime", 2015, "The frailty is forecast that far without news, and the tail is wider"),
+        ("boosted-spacetime", 2015, "The frailty is forecast that far without new data, and the tail is wider"),
         ("linear", 2015, "its tail does not allow for that"),
     ],
 )

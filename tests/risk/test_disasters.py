@@ -88,8 +88,8 @@ def test_the_added_loss_has_a_closed_form(responsive, severity):
     assert (steps["change"][1], impact.added_loss) == pytest.approx((added, added), rel=1e-5)
     assert impact.totals["loans"] == len(loans)
     assert impact.totals["defaults"] == pytest.approx((0.2 - 0.2 * (1 - UNINSURED) * loans["pd"]).sum(), rel=1e-5)
-    assert any("rough" in each for each in impact.warnings)
-    assert any("follows no LTV" in each for each in impact.warnings) == (severity == "0.4")
+    assert any("is approximate" in each for each in impact.warnings)
+    assert any("does not depend on LTV" in each for each in impact.warnings) == (severity == "0.4")
 
 
 @pytest.mark.parametrize("severity", ["whole", "ltv"])

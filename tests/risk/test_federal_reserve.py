@@ -85,7 +85,7 @@ def test_names_tell_the_editions_of_other_years(house_prices, name, fall):
 @pytest.mark.parametrize("histories", [["historic a.csv", "historic b.csv"], ["Proposed_Historic.csv"]])
 def test_a_history_that_cannot_be_told_is_a_question(house_prices, histories):
     files = {name: quarters("Actual", 2029, 2029, 100 + at) for at, name in enumerate(histories)}
-    with pytest.raises(InputError, match="It cannot be told"):
+    with pytest.raises(InputError, match="It is unclear whether"):
         house_prices({"severe.csv": quarters("Severe", 2030, 2030, 80), **files})
 
 

@@ -36,7 +36,7 @@ def test_without_a_market_ltv_the_result_says_what_prices_cannot_move(run):
         engine.loss(plain, scenario=CRASH, severity="whole", paths=100)
     by_ltv = engine.loss(plain, scenario=CRASH, severity="ltv", paths=100)
     assert by_ltv.expected_loss > 1.2 * engine.loss(plain, severity="ltv", paths=100).expected_loss
-    assert any("House prices move only what a default loses" in warning for warning in by_ltv.warnings)
+    assert any("House prices affect only the LGD" in warning for warning in by_ltv.warnings)
 
 
 @pytest.mark.parametrize("model", ["linear", "boosted", "boosted-spacetime"])

@@ -79,7 +79,7 @@ def test_every_shock_on_every_model(runs, model, year):
     [
         ("linear-spatial", "replay", 2005, "This model has the same map in every year."),
         ("linear-layered", "persistence", 2003, "Persistence shapes only the years after the training window"),
-        ("linear-layered", "regional_frailty", 2005, "It has no place."),
+        ("linear-layered", "regional_frailty", 2005, "It has no location."),
         ("linear", "uncertainty", 2005, "This model has no frailty."),
     ],
 )
@@ -131,4 +131,4 @@ def test_no_persistence_after_calm_years_does_not_blow_up_the_tail(workspace):
     baseline = engine.loss(run, paths=10_000).value_at_risk().value
     passing = engine.loss(run, paths=10_000, scenario=alone("persistence", size=0))
     assert passing.value_at_risk().value < 1.3 * baseline
-    assert any("A low persistence raises the risk after calm years" in warning for warning in passing.warnings)
+    assert any("Low persistence raises PDs after calm years" in warning for warning in passing.warnings)

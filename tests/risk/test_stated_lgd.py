@@ -13,7 +13,7 @@ CRASH = engine.Scenario(name="Crash", shocks=[{"kind": "house_prices", "size": -
 
 
 def stated(lgd):
-    return f"A default loses {lgd:.1%} of the balance on average"
+    return f"The LGD is {lgd:.1%} on average"
 
 
 @pytest.mark.parametrize("severity", ["estimated", "anchored", "ltv"])
@@ -46,7 +46,7 @@ def test_an_allowances_lgd_is_that_of_the_defaults_that_it_covers(run):
     found, whole = (engine.allowance(run, scenarios=weights, severity=each, **asked) for each in ("estimated", "whole"))
     new, balance = (each.loans.query("stage < 3")["allowance"].sum() for each in (found, whole))
     assert stated(new / balance) in found.meaning
-    assert f"carry {found.by('stage')['coverage'].iloc[-1]:.1%} of their balance" in found.meaning
+    assert f"an allowance of {found.by('stage')['coverage'].iloc[-1]:.1%} of their balance" in found.meaning
 
     asked["where"] = ["state=FL", "status=current"]
     in_stage_1 = engine.allowance(run, "ifrs9", stage_ratio=1e6, **asked)
@@ -55,7 +55,7 @@ def test_an_allowances_lgd_is_that_of_the_defaults_that_it_covers(run):
 
 
 def test_a_share_is_stated_as_it_was_given(run):
-    assert engine.loss(run, severity=0.125, paths=1000).meaning == "A default loses 12.5% of the balance."
+    assert engine.loss(run, severity=0.125, paths=1000).meaning == "The LGD is 12.5% of the balance."
 
 
 def test_the_stress_page_states_the_stressed_lgd(run):

@@ -153,7 +153,7 @@ def test_warnings(run, stocked):
         odd, paths=100, scenario=scenario({"kind": "credit_score", "size": -1}, {"kind": "gdp_growth", "size": -1})
     ).warnings
     assert "is left out. This run has no such predictor (GDP growth)" in " ".join(said)
-    assert "That is the wrong way. Its coefficient has the wrong sign" in said[0]
+    assert "That is the wrong direction. Its coefficient has the wrong sign" in said[0]
 
 
 @pytest.mark.parametrize(
@@ -165,7 +165,7 @@ def test_warnings(run, stocked):
         ({"shocks": [{"kind": "replay", "year": 1999}]}, "Replay of 1999: this run has fitted maps for 2005–2010"),
         ({"shocks": [{"kind": "regional_frailty", "size": 1}]}, "needs states or an area"),
         ({"house_prices": -25}, '"house_prices" is not a known entry'),
-        ({"severity": "half"}, 'The severity is "half"'),
+        ({"severity": "half"}, 'The LGD is "half"'),
         ({"format": 4}, "Upgrade"),
         ([1], "one JSON object"),
     ],

@@ -140,14 +140,16 @@ def test_fit_with_tune_stores_its_choice(frailty, dataset):
     assert "needs 4 years" in frailty("fit", "loans", "--train", "2000:2002", "--name", "other", "--tune", refused=True)
 
 
-@pytest.mark.parametrize(("p_value", "words"), [(0.3, "too small to call"), (0.001, "more than chance")])
+@pytest.mark.parametrize(
+    ("p_value", "words"), [(0.3, "is not statistically significant"), (0.001, "is statistically significant")]
+)
 def test_the_verdict_says_when_a_lead_is_too_small(p_value, words):
     folds = pd.DataFrame({"model": ["linear", "boosted"] * 3, "year": [1, 1, 2, 2, 3, 3], "error": None})
     folds = folds.assign(**dict.fromkeys(league.AVERAGED, 0.0), expected_loss=1.0, realized_loss=5.0)
     folds = folds.assign(auc=[0.7, 0.71] * 3, crps=[1, 2, 3, 1, 2, 2.5], var_99=[4, 9] * 3)
     ranking, losses, tail = verdict.on_the_league(folds, pd.DataFrame([("linear", "boosted", -0.01, p_value)]))
     assert ranking.startswith("“Boosted” ranks loans best") and words in ranking
-    assert "too small to call" in losses
+    assert "is not statistically significant" in losses
     assert "“Linear” in 3" in tail and "Boosted" not in tail
 
 
@@ -170,7 +172,7 @@ def test_a_model_that_cannot_be_fitted_in_a_year_is_refused_before_any_fit(frail
     monkeypatch.setattr(backtests, "run_locally", None)
     said = frailty("backtest", "loans", "--years", "2001:2005", "--models", "linear,linear-layered", refused=True)
     assert "cannot be fitted to forecast 2002" in said and "start in 2003 (--years)" in said
-    with pytest.raises(engine.InputError, match="Tuning holds the last year back"):
+    with pytest.raises(engine.InputError, match="Tuning holds out the last year"):
         engine.backtest(dataset, years=(2003, 2005), models=["boosted-layered"], tune=True)
     with pytest.raises(engine.InputError, match="needs a predictor"):
         engine.backtest(dataset, years=(2003, 2005), models=["boosted"], drop=dataset.record.predictors)

@@ -111,7 +111,11 @@ def test_two_years_in_twelve_past_the_99_percent_quantile_are_too_sure():
 
 
 @pytest.mark.parametrize(
-    ("crps", "words"), [([5, 6, 4], "50% lower, which is more than chance"), ([1, 30, 5], "20% higher, which could be")]
+    ("crps", "words"),
+    [
+        ([5, 6, 4], "50% lower, which is statistically significant"),
+        ([1, 30, 5], "20% higher, which is not statistically significant"),
+    ],
 )
 def test_the_verdict_compares_with_the_yardstick(crps, words):
     years = {"year": [1, 2, 3]}
@@ -129,11 +133,11 @@ def test_the_verdict_names_each_fault_and_its_evidence():
     }
     folds = pd.concat(rows.assign(model=model, year=range(12), error=None) for model, rows in models.items())
     assert verdict.on_each_model(folds, {model: findings.p_values(rows, 1000) for model, rows in models.items()}) == [
-        "“Linear” is too low and too sure: the total was above its median in 12 of 12 years; "
-        "the total left its 95% band in 12 of 12 years; the total passed its 99% quantile in 12 of 12 years.",
+        "“Linear” is too low and too sure: the total was above its median in 12 of 12 years; the total left its 95% "
+        "band in 12 of 12 years; the total exceeded its 99% VaR in 12 of 12 years.",
         "“Linear, spatial” is too sure: only 40% of areas were inside their 95% bands.",
-        "No strict test finds “Linear, layered” too sure, too wide, too high or too low, though 12 years can "
-        "show only a large fault.",
+        "No strict test finds “Linear, layered” too sure, too wide, too high or too low, though 12 years can reveal "
+        "only a large error.",
     ]
 
 

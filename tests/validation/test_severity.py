@@ -12,7 +12,7 @@ def test_a_fixed_share_scales_a_backtests_losses(stocked, frailty):
     )
     assert share.summary()["severity"] == "0.25"
     assert share.folds()[MONEY].to_numpy() == pytest.approx(whole.folds()[MONEY].to_numpy() / 4)
-    assert "The severity is" in frailty(*asked, "--severity", "most", refused=True)
+    assert "The LGD is" in frailty(*asked, "--severity", "most", refused=True)
 
 
 @pytest.mark.parametrize("severity", ["ltv", "estimated"])

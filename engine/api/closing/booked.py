@@ -80,8 +80,8 @@ def ask_for_amounts(request: Request, opening_date: str, entered: Mapping[str, E
         flags = listed([f"--{WORDS[role]}" for role in lacking])
         raise Question(
             f'"{request.dataset.name}" does not date all {listed([WORDS[role] for role in lacking])} since '
-            f"{day_in_words(opening_date)}. What were they? Give them with {flags}, as an amount, 0 if there were "
-            "none, or as SEGMENT=AMOUNT for each segment.",
+            f"{day_in_words(opening_date)}. What were they? Give them with {flags}, or 0 if there were none (see "
+            "`frailty close --help` for amounts by segment).",
             option=lacking[0],
         )
 

@@ -89,7 +89,7 @@ def _warm(basis: Basis, found: Allowance) -> Challenger:
     note = (
         f"Net charge-offs of {percent(rate, 3)} a year since {last_day(first):%B %Y}, over the whole data set, for a "
         f"remaining life of {years:.1f} years{', or one year in stage 1' * (basis.standard == 'ifrs9')}. It has no "
-        "forecast, and only the years that this history had."
+        "forecast, and reflects only the years in this history."
     )
     return Challenger(WARM, float(rate * horizon @ found.loans["balance"]), note)
 

@@ -72,7 +72,7 @@ def check_follows(earlier: Close, basis: Basis) -> None:
     if earlier.as_of >= given.as_of:
         raise InputError(
             f'The close "{earlier.name}" is of {day_in_words(earlier.as_of)}, so one of {day_in_words(given.as_of)} '
-            "cannot follow it. Add the new quarter's file first (frailty import --add)."
+            "cannot follow it. Add the new quarter's file first (`frailty import --add`)."
         )
     differences = {
         "standard (--standard)": (STANDARDS[record.standard], STANDARDS[basis.standard]),
@@ -84,7 +84,7 @@ def check_follows(earlier: Close, basis: Basis) -> None:
     for what, (then, now) in differences.items():
         if then != now:
             raise InputError(
-                f'The {what} of "{earlier.name}" is "{then}", and here it is "{now}". Use the same, or start anew '
+                f'The {what} of "{earlier.name}" is "{then}", and here it is "{now}". Use the same, or start again '
                 "from the booked allowance (--opening)."
             )
 

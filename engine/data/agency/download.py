@@ -40,7 +40,7 @@ class Download:
         if len(self.files) > 8:
             said.append(f"{counted(len(self.files), 'agency file')} were read in all.")
         if self.skipped:
-            said.append(f"Skipped, as neither agency files nor tables of loans: {listed(self.skipped)}.")
+            said.append(f"Skipped, since they are neither agency files nor loan tables: {listed(self.skipped)}.")
         return said
 
     def check_pairs(self, outcomes: bool) -> None:

@@ -16,8 +16,8 @@ def on_histories(loans: pd.DataFrame, download: Download, options: ImportOptions
     """`loans` is the table of that name. These counts come before any loan is set aside."""
     last_month = loans["last_month"].max()
     said = [
-        f"{len(loans):,} loans have a history, and {loans['default_month'].count():,} of them default: they reach "
-        "90 days late or are liquidated. Drops count loans.",
+        f"{len(loans):,} loans have a history, and {loans['default_month'].count():,} of them default: they reach 90 "
+        "days past due or are liquidated. Exclusions are counted in loans.",
         *_on_ends(loans),
         *_on_relief(loans, download, options),
     ]
@@ -58,8 +58,8 @@ def _on_relief(loans: pd.DataFrame, download: Download, options: ImportOptions) 
         return said
     relieved = loans[loans["late_in_relief"]]
     said.append(
-        f"{counted(len(relieved), 'loan')} first reached 90 days late in such a month, of which "
-        f"{relieved['default_month'].count():,} defaulted later all the same."
+        f"{counted(len(relieved), 'loan')} first reached 90 days past due in such a month, of which "
+        f"{relieved['default_month'].count():,} defaulted later anyway."
     )
     silent = [
         file.path.name for file in download.files if file.layout.months and "assistance" not in file.layout.months

@@ -100,7 +100,7 @@ def book_year(options: ImportOptions) -> int:
 
 
 def of_live_book(part: StagedPart, options: ImportOptions, source: str) -> LoanRecords:
-    """Every loan that has been made and is not yet due counts as held. What it owes is asked, unless all are new."""
+    """Every originated loan that has not matured counts as held. Its balance is asked for, unless all are new."""
     loans, year, month = _in_months(part.loans), book_year(options), histories.month_of(book_day(options))
     reason = _why_dropped(loans, options, has_months=False)
     reason = reason.mask(reason.isna() & (loans["originated"] > month), "made after the date of the book")

@@ -59,9 +59,9 @@ class FileMap:
             self.notes.append(f'{self.source}: left out {counted(unnamed, "shape")} without a "{self.key.name}".')
         shapes = shapes.set_axis(pd.Index(keys, name="id")).drop("", errors="ignore").sort_index()
         if not np.isfinite(shapes.get_coordinates()).all(axis=None):
-            raise InputError(f"{self.source} has coordinates that are no numbers.")
+            raise InputError(f"{self.source} has coordinates that are not numbers.")
         if len(broken := shapes.index[shapes.geom_type.notna() & ~shapes.is_valid]):
-            self.notes.append(f"{self.source}: mended outlines that cross themselves: {some(list(broken))}.")
+            self.notes.append(f"{self.source}: repaired outlines that cross themselves: {some(list(broken))}.")
             shapes[broken] = shapes[broken].make_valid(method="structure", keep_collapsed=False)
         if len(flat := shapes.index[~(shapely.area(shapes.to_numpy()) > 0)]):
             if len(flat) == len(shapes):
@@ -90,7 +90,7 @@ class FileMap:
             self.notes.append(f"{self.source} states {stated}, and is taken as longitude and latitude.")
             return shapes.set_crs(4326, allow_override=True)
         self.warnings.append(
-            f"{self.source} states no projection that fits its coordinates. They are taken as metres, which makes the "
+            f"{self.source} states no projection that fits its coordinates. They are taken as meters, which makes the "
             f"map {(east - west) / 1000:,.1f} km wide. If that is wrong, so is every distance: save it with its "
             "projection."
         )

@@ -104,9 +104,7 @@ def _read(path: Path, others: Sequence[Path], scratch: Path) -> list[Layer]:
     from shapely.errors import ShapelyError
 
     if path.stat().st_size > MAX_BYTES:
-        raise InputError(
-            f"{path.name} is larger than {MAX_BYTES // 2**20} MB. Use a generalised edition of the shapes."
-        )
+        raise InputError(f"{path.name} is larger than {MAX_BYTES // 2**20} MB. Use a simplified version of the shapes.")
     folder = Path(tempfile.mkdtemp(dir=scratch))
     try:
         with warnings.catch_warnings():
@@ -194,7 +192,7 @@ def _from_geopackage(path: Path, folder: Path) -> "dict[str, gpd.GeoDataFrame]":
     plain = [name for name, _, sql in schema if re.match(r"(?i)CREATE TABLE\b", sql or "")]
     own_tables_are_plain = all(name in plain for name, _, _ in schema if name.lower().startswith("gpkg_"))
     if application >> 16 != int.from_bytes(b"GP") or "gpkg_contents" not in plain or not own_tables_are_plain:
-        raise InputError(f"{path.name} is a database, but no GeoPackage.")
+        raise InputError(f"{path.name} is a database, but not a GeoPackage.")
     return _layers(str(copy), plain)
 
 

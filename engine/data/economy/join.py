@@ -21,7 +21,7 @@ def with_economy(imported: ImportedPanel, economy: pd.DataFrame | None) -> Impor
 
     The series of the United States go only to loans that are known to be there.
     """
-    panel, added, notes = imported.panel, {}, []
+    panel, added, notes, unmet = imported.panel, {}, [], []
     years, levels = np.arange(panel["year"].min(), panel["year"].max() + 1), levels_of(imported)
     stored = {} if economy is None else dict(list(economy.groupby("series")))
     for name in (name for name in SERIES if name in stored and name not in YIELDS):
@@ -40,26 +40,34 @@ def with_economy(imported: ImportedPanel, economy: pd.DataFrame | None) -> Impor
                 f"{lacking.min()}–{lacking.max()}."
             )
     if added:
-        notes.insert(0, f"Added from the economy of the year before: {', '.join(added)}.")
+        notes.insert(0, f"Added from the economic series, lagged one year: {', '.join(added)}.")
     if growth_in := house_prices(imported, own_growth(panel, imported.areas.column), stored.get("hpi_growth")):
         market_ltv, said = marked_to_market(imported, growth_in, basis_of(panel, imported.roles.get("current_ltv", "")))
-        notes += said
-        if market_ltv is not None:
+        if market_ltv is None:
+            unmet += said
+        else:
+            notes += said
             panel = panel.assign(market_ltv=market_ltv)
     if added and not imported.areas.in_us and _in_us(imported):
         notes.append("The amounts are in dollars, so the loans are taken to be in the United States (--no-economy).")
     if economy is not None and not _in_us(imported) and not economy["area"].str.contains(":").all():
-        notes.append(
+        unmet.append(
             "The economy series of the United States were not joined, since nothing shows that the loans are there. "
-            "Import series for this data set with `frailty economy import FILE --dataset NAME`."
+            "Import series for this data set (`frailty economy import FILE --dataset NAME`)."
         )
     if missing := [name for name in MAIN if name not in panel and name not in added]:
-        how = "import or download the economy" if _in_us(imported) else "import your own series (--dataset)"
-        notes.append(
-            f"Not in the file or the economy series: {', '.join(missing)}. Models work without them, but learn "
-            f"nothing of them. To add them, {how}, then join the economy to this data set."
+        how = (
+            "import or download the economy"
+            if _in_us(imported)
+            else "import your own series (`frailty economy import FILE --dataset NAME`)"
         )
-    return replace(imported, panel=panel.assign(**added), notes=(*imported.notes, *notes))
+        unmet.append(
+            f"Not in the file or the economy series: {', '.join(missing)}. Models work without them, but cannot "
+            f"estimate their effects. To add them, {how}, then join the economy to this data set."
+        )
+    return replace(
+        imported, panel=panel.assign(**added), notes=(*imported.notes, *notes, *unmet), economy_gaps=tuple(unmet)
+    )
 
 
 def own_growth(panel: pd.DataFrame, area_column: str) -> pd.Series | None:

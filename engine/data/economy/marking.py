@@ -1,4 +1,4 @@
-"""Marking a panel's LTV to market, by the house prices of each loan's place since it was made."""
+"""Marking a panel's LTV to market, by the house prices of each loan's place since origination."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -48,7 +48,7 @@ def marked_to_market(
     if unknown_years.sum() > (1 - least_covered) * (end - start).sum():
         return Marked(None, ["The LTV is not marked to market, since house prices cover too few of the loans' years."])
     log_rise = since_origination(np.log1p(np.nan_to_num(growth).clip(-99) / 100))
-    notes = ["Market LTV is the balance over the value at origination, moved by house prices since that year."]
+    notes = ["Market LTV is the balance over the value at origination, indexed to house prices since that year."]
     if (gaps := (unknown_years > 0) | np.isnan(made)).any():
         notes.append(
             f"For {percent(gaps.mean())} of the loan-years, market LTV lacks the origination date or some years of "

@@ -79,8 +79,8 @@ def read_economy(path: Path, spelling: Spelling, answers: Answers, maps: Sequenc
         raise InputError(
             f"{path.name} is not an economy file that is known here. Its columns: {table.listed()}. Use FRED's "
             "MORTGAGE30US or CPIAUCNS, FHFA's annual indexes, BLS's state unemployment, BEA's SASUMMARY, or a table "
-            f"with state, a year or date, and any of {', '.join(SERIES)}. The Federal Reserve's scenarios go to "
-            "--scenario."
+            f"with state, a year or date, and any of {', '.join(SERIES)}. The Federal Reserve's scenarios are for a "
+            "stress test (`frailty loss --scenario FILE`)."
         )
     return Reading(economy=series.merged(*found), notes=list(dict.fromkeys(notes)))
 

@@ -56,7 +56,7 @@ def read_quarters(path: Path, headers: Iterable[str], optional: bool = False) ->
     quarter = date.tokens.str.replace(r"^(q[1-4])\W*(\d{4})$", r"\2\1", regex=True).str.replace(r"\W", "", regex=True)
     date.require(date.spread(quarter.str.fullmatch(r"(19|20)\d\dq[1-4]")), "Use a quarter such as 2026 Q1.")
     index = pd.PeriodIndex(date.spread_text(quarter), freq="Q")
-    date.require(~index.duplicated(), "That quarter is there twice. Keep one scenario in a file.")
+    date.require(~index.duplicated(), "That quarter appears twice. Keep one scenario in a file.")
     return str(name.texts[0])[:100], pd.DataFrame(columns, index).sort_index()
 
 

@@ -192,7 +192,7 @@ class LoanFile:
     def made(self) -> np.ndarray:
         """The month of each loan's origination."""
         if self.has("first_payment_date") and self._first_payment_says_more():
-            self.notes.append("Loans are taken as made two months before their first payment.")
+            self.notes.append("Origination is taken as two months before the first payment.")
             return self.months("first_payment_date") - 2
         return self.past_months("origination_date")
 

@@ -27,8 +27,8 @@ _DAY_NUMBER = re.compile(r"\d{5}(?:\.\d+)?|\d{9,10}(?:\.0+)?|\d{12,13}")
 _YEAR = r"(?:fy|cy)?\s*([12])[,.\s'\u00a0\u202f]?(\d{3})(?:[.,]0+)?"
 _NO_DATE = re.compile(r"[0\W]*|[9\W]{4,}|-?1(?:\.0)?|1900-01-00|0?[01][-/.]0?0[-/.](?:19)?00|2958465")
 EPOCHS = {"excel": date(1899, 12, 30), "sas": date(1960, 1, 1), "unix": date(1970, 1, 1)}
-DATE_ORDERS = {"mdy": "Month first: 03/31/2010", "dmy": "Day first: 31/03/2010"}
-_PACKED_ORDERS = {"ymd": "Year first: 100331", "mdy": "Month first: 033110", "dmy": "Day first: 310310"}
+DATE_ORDERS = {"mdy": "As in 03/31/2010", "dmy": "As in 31/03/2010"}
+_PACKED_ORDERS = {"ymd": "As in 100331", "mdy": "As in 033110", "dmy": "As in 310310"}
 
 
 def _full_year(year: int) -> int:

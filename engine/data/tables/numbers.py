@@ -9,7 +9,7 @@ from engine.data.tables.table import Column
 
 _DECORATION = f"(?:us|ca?|au?|nz|r|hk|s)\\$|[{SYMBOLS}%\\s\u00a0\u202f\u2009'’]|{'|'.join(CODES)}"
 _UNIT = r"\s*(?:months?|mos?|years?|yrs?|days?)$"
-DECIMAL_MARKS = {"point": "A point: 1,200.5", "comma": "A comma: 1.200,5"}
+DECIMAL_MARKS = {"point": "As in 1,200.5", "comma": "As in 1.200,5"}
 
 
 def _pattern(decimal: str, thousands: str) -> str:

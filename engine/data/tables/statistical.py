@@ -120,7 +120,7 @@ def _first_days(months: pd.Series) -> pd.Series:
 
 def _written(days: pd.Series, where: str) -> pd.Series:
     if (days.abs() > 3_000_000).any():
-        raise InputError(f"{where} is formatted as a date, but holds numbers that are none. Correct its format.")
+        raise InputError(f"{where} is formatted as a date, but holds numbers that are not dates. Correct its format.")
     dates = _DAY_ZERO + days.fillna(0).to_numpy(int)
     return pd.Series(np.datetime_as_string(dates), days.index, "str").where(days.notna(), "")
 

@@ -1,1 +1,1 @@
-"""What a default loses."""
+"""Loss given default (LGD)."""

@@ -3,7 +3,7 @@
     LGD = chance of a liquidation × what a sale leaves unpaid, after prior liens, an insurer and a guarantor
 
 The chance is the published one of reaching 180 days past due, times that of a liquidation from there. The sale brings
-a lognormal share of the home's value on its day. That share's mean is the one that gives the published severity at an
+a lognormal share of the home's value on its day. That share's mean is the one that gives the published LGD at an
 LTV of 100, so it holds the loan's size, its purpose and the costs of waiting.
 """
 
@@ -75,11 +75,11 @@ class AnchoredSeverity(Severity):
         return self.recoveries.unpaid(collateral)
 
     def __str__(self) -> str:
-        words = "what its own collateral leaves unpaid, by the published LGD"
+        words = "based on each loan's collateral, from the published model"
         if not (seen := self.evidence):
             return words
         return (
-            f"{words} and {counted(seen.defaults, 'default')} of the lender's ({seen.liquidated:,} liquidated, "
+            f"{words} and {counted(seen.defaults, 'default')} of the lender's own ({seen.liquidated:,} liquidated, "
             f"{seen.cured:,} cured, {seen.open:,} still open), which get {percent(self.weight, 0)} of the weight"
         )
 

@@ -55,7 +55,7 @@ class Collateral(NamedTuple):
     retained: np.ndarray
     """As in `Security`"""
     sale: Sale | None = None
-    """Only a severity that starts from the published one needs it."""
+    """Only an LGD that starts from the published one needs it."""
 
     @classmethod
     def of(cls, rows: pd.DataFrame, usual_ltv: float = np.nan) -> "Collateral":

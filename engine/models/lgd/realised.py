@@ -1,4 +1,4 @@
-"""What a data set's defaults really lost, and the severity that follows from that."""
+"""What a data set's defaults really lost, and the LGD that follows from that."""
 
 from dataclasses import replace
 from typing import TypeVar
@@ -134,8 +134,8 @@ def _usual_ratio(one: np.ndarray, other: np.ndarray, prior: float) -> float:
 
 def too_few(resolved: int) -> InputError:
     return InputError(
-        f"The training window has {resolved} defaults with a realised loss, and an estimate needs {MIN_RESOLVED} "
-        "that lost something between them. Agency files have them; in your own file, map realized_loss."
+        f"The training window has {resolved} defaults with a realized loss, and an LGD estimate needs {MIN_RESOLVED}, "
+        "not all of them zero. Agency files have them; in your own file, map realized_loss."
     )
 
 

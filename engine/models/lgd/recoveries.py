@@ -29,7 +29,7 @@ class Recoveries(NamedTuple):
     slope: float = 1.0
     """How much of the published differences between loans holds"""
     centre: float = 0.0
-    """The published severity at which that slope changes nothing"""
+    """The published LGD at which that slope changes nothing"""
     spread: float = SPREAD
     shares: tuple[float, ...] = (1.0,) * len(KINDS)
     """What the losses of each of `KINDS` are multiplied by"""

@@ -1,4 +1,4 @@
-"""The share of its balance that a default loses."""
+"""The LGD: the share of its balance that a default loses."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args
@@ -70,7 +70,7 @@ class Severity:
         return Collateral.of(rows, usual_ltv)
 
     def of(self, collateral: Collateral) -> np.ndarray:
-        """The mean share that each row's default loses."""
+        """Each row's mean LGD."""
         return self.with_chances(collateral)[0]
 
     def liquidation_chance(self, collateral: Collateral) -> np.ndarray:
@@ -82,7 +82,7 @@ class Severity:
         rows = len(collateral.insurance)
         if self.feels_prices and collateral.ltv is None:
             if self.evidence is None:
-                raise InputError("A severity by LTV needs current_ltv, which this book lacks. Use a fixed share.")
+                raise InputError("An LGD by LTV needs current_ltv, which this book lacks. Use a fixed LGD.")
             return np.full(rows, self.evidence.mean_share), np.full(rows, self.evidence.mean_chance)
         if self.liquidation is None:
             return self.if_liquidated(collateral), np.ones(rows)
@@ -112,22 +112,21 @@ class Severity:
         return self.relapse * chance * self.if_liquidated(later) / (1 - again)
 
     def in_words(self, mean: float | None) -> str:
-        """What a default loses in a figure whose defaults have this `mean` LGD."""
+        """For a figure whose defaults have this `mean` LGD."""
         if mean is None or not (self.feels_prices or self.evidence):
             return str(self)
-        return f"{percent(mean, 2 if mean < 0.00995 else 1)} of the balance on average in this figure: {self}"
+        return f"{percent(mean, 2 if mean < 0.00995 else 1)} on average, {self}"
 
     def __str__(self) -> str:
         if seen := self.evidence:
             return (
-                f"a share {'that rises with the LTV, ' * self.feels_prices}estimated from "
-                f"{counted(seen.defaults, 'default')} ({seen.liquidated:,} liquidated, {seen.cured:,} cured, "
-                f"{seen.open:,} still open)"
+                f"{'rising with the LTV and ' * self.feels_prices}estimated from {counted(seen.defaults, 'default')} "
+                f"({seen.liquidated:,} liquidated, {seen.cured:,} cured, {seen.open:,} still open)"
             )
         share = f"{100 * self.share:g}%"
         if self.recovery is None:
             return "the whole balance" if self.share == 1 else f"{share} of the balance"
-        unpaid = f"what a sale at {100 * self.recovery:g}% of the home's value and the insurer leave unpaid"
+        unpaid = f"the shortfall after a sale at {100 * self.recovery:g}% of the home's value and mortgage insurance"
         return unpaid if self.share == 1 else f"{share} of {unpaid}"
 
 
@@ -173,7 +172,6 @@ def parse_severity(text: str) -> Severity | Modelled:
         share = np.nan
     if not 0 < share <= 1:
         raise InputError(
-            f'The severity is "{text}". Use whole, a share from 0 to 1, ltv, ltv:RECOVERY, estimated, anchored or '
-            "published."
+            f'The LGD is "{text}". Use whole, a share from 0 to 1, ltv, ltv:RECOVERY, estimated, anchored or published.'
         )
     return Severity(recovery=share) if text.startswith("ltv:") else Severity(share=share)

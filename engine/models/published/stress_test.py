@@ -14,7 +14,7 @@ from engine.models.published.loans import Origination, PublishedLoans, fixed_val
 
 QUARTERS, TO_LIQUIDATION, TIMELINE_MONTHS = 9, 7, 25.0
 CREDIT_SHARE = 20 / 28
-"""Of a severity. The rest is booked as the expense of owned real estate."""
+"""Of an LGD. The rest is booked as the expense of owned real estate."""
 WRITE_DOWN_QUARTERS = 6
 """Of the loans that start in default."""
 LATER_GROWTH = 0.01
@@ -57,7 +57,7 @@ class Book(NamedTuple):
         return Book(self.loans.only(rows), Origination(*(values[rows] for values in self.origination)), *arrays)
 
     def as_new(self) -> "Book":
-        """One unit of such loans, made at the jump-off at today's rates and with their old margins."""
+        """One unit of such loans, originated at the jump-off at today's rates and with their old margins."""
         recent = self.loans.vintage >= FIRST_NEW_VINTAGE
         book = self.only(recent) if self.balance[recent].sum() else self
         loans, nothing = book.loans, np.zeros(len(book.balance))

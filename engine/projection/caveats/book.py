@@ -1,4 +1,4 @@
-"""Caveats on the book's year, its places and its severity."""
+"""Caveats on the book's year, its places and its LGD."""
 
 from collections.abc import Sequence
 
@@ -25,7 +25,7 @@ MANY_OPEN = 0.25
 def caveats(exposure: Exposure, shocks: Sequence[Shock]) -> list[Caveat]:
     of_the_whole = [*exposure.notes, *_year(exposure)]
     if not exposure.model.converged:
-        of_the_whole.append("The fit did not converge. Treat its frailty and its tail with care, and fit it again.")
+        of_the_whole.append("The fit did not converge. Treat its frailty and its tail with caution, and fit it again.")
     if exposure.model.settings.years < MODELS[DEFAULT_MODEL].min_years and not exposure.model.anchor:
         of_the_whole.append(
             "The window is too short to show how risk moves from year to year, so the tail is too thin."
@@ -45,10 +45,10 @@ def _year(exposure: Exposure) -> list[str]:
     window = f"the training window, {settings.first_year}–{settings.last_year}"
     if year <= settings.last_year:
         if year < settings.first_year:
-            return [f"{year} is before {window}, so this is a look back and no forecast."]
+            return [f"{year} is before {window}, so this is a look back, not a forecast."]
         return [
-            f"{year} is inside {window}, so this is a look back: the run has seen that year's defaults, and a forecast "
-            f"would be less sure. A forecast is for the loans of {settings.last_year + 1}."
+            f"{year} is inside {window}, so this is a look back (in-sample): the run has seen that year's defaults, "
+            f"and a forecast would be less certain. A forecast is for the loans of {settings.last_year + 1}."
         ]
     last_seen = settings.last_year
     if (month := exposure.model.known_until) is not None:
@@ -60,7 +60,7 @@ def _year(exposure: Exposure) -> list[str]:
         return []
     gap = f"{year} is {year - last_seen} years after {window}."
     if settings.kind.frailty in ("spacetime", "layered"):
-        return [f"{gap} The frailty is forecast that far without news, and the tail is wider for that reason."]
+        return [f"{gap} The frailty is forecast that far without new data, and the tail is wider for that reason."]
     return [f"{gap} Nothing that has changed since is in the model, and its tail does not allow for that."]
 
 
@@ -108,7 +108,7 @@ def _far_areas(exposure: Exposure) -> list[Caveat]:
         return []
     example = areas.title(areas.ids[np.bincount(exposure.places.area_of_row[far]).argmax()])
     where = f"Far from any training loan, in {areas.plural} such as {example}"
-    return [_rows_caveat(exposure, far, where, "The run knows nothing of those places, so their risk is a guess.")]
+    return [_rows_caveat(exposure, far, where, "The run has no data on those places, so their PDs are extrapolated.")]
 
 
 def _severity(exposure: Exposure) -> list[Caveat]:
@@ -118,17 +118,17 @@ def _severity(exposure: Exposure) -> list[Caveat]:
     found = []
     if seen.relative_error > ROUGH_SEVERITY:
         text = (
-            f"The severity rests on {counted(seen.liquidated, 'liquidation')}, so every figure has a standard error "
-            f"of about {percent(seen.relative_error, 0)} from that alone."
+            f"The LGD is based on {counted(seen.liquidated, 'liquidation')}, so every figure has a standard error of "
+            f"about {percent(seen.relative_error, 0)} from that alone."
         )
         found.append(Caveat(text, seen.relative_error * expected))
     if (open_share := seen.open / seen.defaults) > MANY_OPEN:
-        how = "how the older ones ended"
+        how = "how the older ones resolved"
         if not seen.cured:
             how = "the pace of the liquidations. The data shows no cure, so give cured defaults a loss of 0"
-        text = f"{percent(open_share, 0)} of the defaults behind the severity are still open."
-        found.append(Caveat(f"{text} Their ends are estimated from {how}.", open_share * expected))
+        text = f"{percent(open_share, 0)} of the defaults behind the LGD are still open."
+        found.append(Caveat(f"{text} Their outcomes are estimated from {how}.", open_share * expected))
     if severity.feels_prices and not exposure.has_ltv:
-        text = "This book has no LTV, so every default gets the training window's average severity."
+        text = "This book has no LTV, so every default gets the training window's average LGD."
         found.append(Caveat(text, expected))
     return found

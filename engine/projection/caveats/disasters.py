@@ -20,20 +20,21 @@ def caveats(exposure: Exposure, shocks: Sequence[Shock]) -> list[Caveat]:
     cured = percent(forborne / (forborne + damaged), 0)
     if severity.is_whole:
         text = (
-            f"The {exposure.noun} holds all that a disaster makes 90 days past due, of which {cured} cures in "
-            "forbearance with no loss. Its size is rough: it rests on a few hurricanes."
+            f"The {exposure.noun} includes all loans that a disaster makes 90 days past due, of which {cured} cures "
+            "in forbearance with no loss. Its size is approximate: it is based on a few hurricanes."
         )
     else:
         low, high = (money(stake * factor, exposure.currency) for factor in (1 / ROUGHNESS, ROUGHNESS))
         text = (
-            f"A disaster's loss is rough: it rests on a few hurricanes, and could be as low as {low} or as high as "
-            f"{high}. Of the loans that it makes 90 days past due, {cured} cure with no loss, and the rest have "
-            "uninsured damage."
+            f"A disaster's loss is approximate: it is based on a few hurricanes, and could be as low as {low} or as "
+            f"high as {high}. Of the loans that it makes 90 days past due, {cured} cure with no loss, and the rest "
+            "have uninsured damage."
         )
     found = [Caveat(text, stake)]
     if not severity.is_whole and not (severity.feels_prices and exposure.has_ltv):
         text = (
-            "This LGD follows no LTV, so a damaged home loses no more than any other default. That may be too little."
+            "This LGD does not depend on LTV, so a loan on a damaged home has the same LGD as any other. That may "
+            "understate the loss."
         )
         found.append(Caveat(text, stake))
     sites = exposure.ground.sites

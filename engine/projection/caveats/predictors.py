@@ -57,7 +57,7 @@ def _far_outside(exposure: Exposure, at: int) -> Caveat | None:
     reached, seen = (value_in_words(feature.name, each[furthest]) for each in (values, edge))
     text = (
         f"{label_in_words(feature.name)} is far outside its training range for {_share_of_loans(exposure, far)}, so "
-        f"their risk is a guess. It reaches {reached}, and the run saw nothing "
+        f"their PDs are unreliable. It reaches {reached}, and the run saw nothing "
         f"{'above' if excess[furthest] > 0 else 'below'} {seen}."
     )
     inside = (edge - excess).clip(feature.low, feature.high)

@@ -32,7 +32,7 @@ def caveats_of_paths(exposure: Exposure, shocks: Sequence[Shock]) -> list[Caveat
     """For shocks over several years, each tried at its peak. A projection checks the ranges itself, year by year."""
     peaks = exposure.usable([shock.at_its_peak() for shock in shocks])
     found = [
-        Caveat(f"Tried for one year, at its peak: {caveat.text}", caveat.at_stake)
+        Caveat(f"Tested for one year, at its peak: {caveat.text}", caveat.at_stake)
         for peak in peaks
         for caveat in _direction(exposure, peak) + _placing(exposure, peak)
     ]
@@ -53,8 +53,8 @@ def _direction(exposure: Exposure, shock: Shock) -> list[Caveat]:
     does = f"{words} {verb} the expected {exposure.noun} by {amount}."
     if shock.kind == "persistence":
         why = (
-            f"It leaves that share of the gap between the nationwide level of {exposure.model.settings.last_year} and "
-            "the window's usual one. A low persistence raises the risk after calm years, and lowers it after bad ones."
+            f"It keeps that share of the gap between the nationwide level of {exposure.model.settings.last_year} and "
+            "the window's typical level. Low persistence raises PDs after calm years, and lowers them after bad ones."
         )
         return [Caveat(f"{does} {why}", abs(effect))]
     if shock.kind == "replay":
@@ -63,12 +63,12 @@ def _direction(exposure: Exposure, shock: Shock) -> list[Caveat]:
     if effect * shock.direction > 0:
         return []
     if shock.kind == "uncertainty":
-        why = "Most of these loans are more likely to default than not, so a wider frailty helps them."
+        why = "Most of these loans have a PD above 50%, which a more volatile frailty lowers."
     elif isinstance(exposure.model.hazard, LinearHazard):
         why = "Its coefficient has the wrong sign in this run."
     else:
-        why = "These trees are unconstrained."
-    return [Caveat(f"{does} That is the wrong way. {why}", expected + abs(effect))]
+        why = "The trees have no monotone constraints."
+    return [Caveat(f"{does} That is the wrong direction. {why}", expected + abs(effect))]
 
 
 def why_unmoved(exposure: Exposure, shock: Shock) -> str:
@@ -76,14 +76,14 @@ def why_unmoved(exposure: Exposure, shock: Shock) -> str:
     if shock.kind == "replay" and shock.year == exposure.year:
         return "That is the book's own year."
     if shock.damage and not shock.damage.uninsured_share:
-        return "No damage is uninsured, so all the loans that it makes late cure."
+        return "No damage is uninsured, so all the loans that it makes delinquent cure."
     if (moved or exposure.anchor_feels(shock.kind)) and not any(hazard.uses(at) for at in moved):
         return "This run found no effect of it in its training window."
     if moved and np.array_equal(exposure.predictors_under([shock]), exposure.matrix):
         return "It is too small, or the values are at their floor already."
     if moved and not isinstance(hazard, LinearHazard):
-        return "Trees move in steps and are flat beyond what they saw, and no loan crosses a step."
-    return "It is too small, or the loans that it reaches have nothing to lose."
+        return "Trees move in steps and do not extrapolate, and no loan crosses a split."
+    return "It is too small, or the loans that it reaches have an LGD of zero."
 
 
 def _of_the_predictors(exposure: Exposure, shocks: Sequence[Shock], ranges: bool) -> list[Caveat]:
@@ -103,7 +103,7 @@ def _of_the_predictors(exposure: Exposure, shocks: Sequence[Shock], ranges: bool
             found.append(Caveat(sentence(f"{name} has no effect: this run found none in its training window."), stake))
             continue
         if isinstance(hazard, LinearHazard) and _slope(hazard, at) * RISK_DIRECTION[hazard.features[at].name] < 0:
-            text = f"{name} has a coefficient of the wrong sign: a worse value lowers the risk."
+            text = f"{name} has a coefficient of the wrong sign: a worse value lowers the PD."
             found.append(Caveat(sentence(text), stake))
         if ranges:
             found += _leaves_its_range(exposure, at, shocked[:, at], stake)
@@ -111,8 +111,8 @@ def _of_the_predictors(exposure: Exposure, shocks: Sequence[Shock], ranges: bool
     of_economy = sum(stake for at, stake in stakes.items() if hazard.features[at].name in ECONOMY)
     if of_economy:
         text = (
-            "The economy's effect is learnt from the window's bad places and years, and takes credit for all that "
-            "went wrong in them. That can overstate a stress, beyond its range."
+            "Macro effects are estimated from the window's worst areas and years, and absorb everything else that "
+            "went wrong there. That can overstate a stress by more than its range shows."
         )
         found.append(Caveat(text, of_economy))
     return found
@@ -125,9 +125,9 @@ def _leaves_its_range(exposure: Exposure, at: int, shocked: np.ndarray, stake: f
     if balance[outside].sum() <= LITTLE * balance.sum():
         return []
     if isinstance(hazard, LinearHazard):
-        beyond = "The line is extended there."
+        beyond = "The linear term is extrapolated there."
     elif hazard.coefficients[at]:
-        beyond = "Trees are flat there, and only the straight line under them goes on."
+        beyond = "Trees are flat there, and only the linear term is extrapolated."
     else:
         beyond = "Trees are flat there, so this part of the stress is understated."
     share = balance[outside].sum() / balance.sum()
@@ -142,9 +142,9 @@ def _of_house_prices(exposure: Exposure, shocks: Sequence[Shock]) -> list[Caveat
     if not stake or "market_ltv" in moved or exposure.model.anchor:
         return []
     if not moved:
-        text = "House prices move only what a default loses: this run has no predictor that follows them."
+        text = "House prices affect only the LGD: this run has no predictor that follows them."
     elif exposure.ltv_basis in UNMARKED:
-        text = "House prices move this run's chance of default only through their growth."
+        text = "House prices affect this run's PD only through their growth."
     else:
         return []
     return [Caveat(f"{text} {UNMARKED.get(exposure.ltv_basis or '', '')}".strip(), stake)]

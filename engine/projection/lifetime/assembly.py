@@ -60,7 +60,7 @@ def check_acts(run_off: RunOff) -> None:
         has_economy = ageing.habits.series or "rate_spread" in ageing.path.baseline
         if has_economy or (overlaps and settings.kind.frailty in ("spacetime", "layered")):
             return
-        of_replay = "This run has neither a predictor of the economy nor maps of the years that are replayed."
+        of_replay = "This run has neither a macro predictor nor maps of the years that are replayed."
     within = [shock.model_copy(update={"later": shock.later[: outlook.years - 1]}) for shock in scenario.ever_active]
     peaks = [shock.at_its_peak() for shock in within]
     holds_the_economy = any(shock.against == "start" and not shock.active for shock in exposure.usable(peaks))

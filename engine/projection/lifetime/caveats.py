@@ -17,7 +17,7 @@ def conventions_of(run_off: RunOff) -> tuple[str, ...]:
     history = f"{outlook.history[0]}–{outlook.history[-1]}"
     found = [*run_off.conventions, *run_off.provenance, *_of_the_economy(run_off)]
     if not run_off.exposure.model.settings.learns:
-        found.append("The frailty and the lender's level are the prior's, since no outcome has been seen.")
+        found.append("The frailty and the lender's level come from the prior, since no outcome has been observed.")
     elif run_off.exposure.model.settings.kind.frailty != "none":
         found.append(f"The frailty follows its own forecast, around the level of {history}.")
     if run_off.prepayment_paths and not run_off.prepayment_paths.is_certain:
@@ -26,18 +26,19 @@ def conventions_of(run_off: RunOff) -> tuple[str, ...]:
         names = listed([label_in_words(name) for name in held])
         found.append(f"These change slowly or matter little, and are held at today's values: {names}.")
     if (month := run_off.exposure.model.known_until) is not None:
-        found.append(f"The frailty has seen the defaults up to {day_in_words(last_day(month))}.")
+        found.append(f"The frailty reflects the defaults up to {day_in_words(last_day(month))}.")
     if run_off.exposure.delinquency:
         source = "the training window's" if run_off.exposure.delinquency.rates.months_seen.any() else "published"
-        found.append(f"Late and cured loans move by {source} roll rates.")
+        found.append(f"Delinquent and cured loans migrate by {source} roll rates.")
     if run_off.inputs.strike:
         found.append(
-            "A disaster strikes on the first day. Its forborne loans count among the defaults, lose nothing, and "
-            "stay in the book with the risk that they had."
+            "A disaster strikes on the first day. Its loans in forbearance count as defaults with no loss, and stay "
+            "in the book with their earlier PD."
         )
     found.append(
-        "Loans pay as their terms say, and none is sold or added. A loan's next default counts, with all that follows "
-        "from it, and loses a share of its balance at the start of that quarter. The fitted models are taken as known."
+        "Loans pay on their contractual terms, and none is sold or added. A loan's next default counts, with any "
+        "later redefaults, and its EAD is the balance at the start of that quarter. Parameter uncertainty is not "
+        "included."
     )
     return tuple(found)
 
@@ -46,16 +47,16 @@ def _of_the_economy(run_off: RunOff) -> list[str]:
     outlook, scenario, random = run_off.outlook, run_off.scenario, run_off.setting.economy
     others = [name for name in run_off.setting.ageing.habits.series if name not in STATED]
     if outlook.today == UNKNOWN and not others:
-        return ["This run has no series of the economy, so the frailty holds all of that risk."]
+        return ["This run has no macro predictors, so the frailty carries all macro risk."]
     pace = f"over {outlook.reversion} years" if outlook.reversion > 1 else "within a year"
     found = [f"With no forecast, the economy reverts from today's {pace}."]
     if abs(outlook.momentum) >= 0.05 and outlook.reversion:
         found.append(
-            f"In the latest quarter, house prices' growth was {outlook.momentum:+.1f} points from the year's. Some of "
-            "that carries on.".replace("-", "−")
+            f"In the latest quarter, house-price growth was {outlook.momentum:+.1f} points from the year's. Some of "
+            "that momentum carries forward.".replace("-", "−")
         )
     if scenario.replaces_the_forecast:
-        found = [f"The economy follows the scenario, in the place of any forecast, and then reverts {pace}."]
+        found = [f"The economy follows the scenario, instead of any forecast, and then reverts {pace}."]
     elif quarters := outlook.forecast.quarters:
         found = [
             f"The reasonable and supportable period is {counted(quarters, 'quarter')}. The economy then reverts {pace}."
@@ -67,7 +68,7 @@ def _of_the_economy(run_off: RunOff) -> list[str]:
     if random is None:
         return [
             *found,
-            "The economy's path is taken as given. Quantiles are given that path, which adds nothing to their spread.",
+            "The economy's path is taken as given. VaR is conditional on that path, and includes no macro uncertainty.",
         ]
     years = random.generator.years
     source = f"the history of {years[0]}–{years[-1]} and a prior" if years else "a prior"
@@ -100,7 +101,7 @@ def _of_the_scenario(run_off: RunOff) -> list[str]:
     if not outlook.replay:
         return found
     if not run_off.setting.ageing.habits.series:
-        found.append("This run has no predictor of the economy, so a replay brings only the years' maps.")
+        found.append("This run has no macro predictor, so a replay brings only the years' maps.")
     if settings.kind.frailty in ("none", "spatial"):
         found.append("This model has no map for each year, so a replay brings only the years' economy.")
     elif outlook.replay[0] < settings.first_year or outlook.replay[-1] > settings.last_year:
@@ -120,9 +121,9 @@ def _beyond_the_range(run_off: RunOff, total: float) -> list[Caveat]:
         if stake <= LITTLE * total:
             continue
         low, high = (value_in_words(name, end) for end in (features[name].low, features[name].high))
-        then = "Their risk is a guess."
+        then = "Their PDs are extrapolated."
         if name in setting.ageing.habits.steps:
-            then = "They keep the risk of the last value that the run saw."
+            then = "Its effect is held at the edge of that range."
         text = (
             f"{label_in_words(name)} goes far outside its training range, {low} to {high}, in loan-years that hold "
             f"{percent(stake / total, 0)} of the {run_off.exposure.noun}. {then}"

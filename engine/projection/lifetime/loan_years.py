@@ -44,7 +44,7 @@ class Setting(NamedTuple):
     """The economy's path, as the published model reads it."""
     severity: Severity
     ltv_is_marked: bool
-    """Whether the severity's LTV follows the growth of house prices, and not only a shock to them."""
+    """Whether the LGD's LTV follows the growth of house prices, and not only a shock to them."""
     months_into_year: int
     final_year_level: float
     economy: RandomEconomy | None

@@ -10,7 +10,7 @@ def observed_years(rows: pd.DataFrame, months_left: pd.Series, severity: Severit
     """From the book's rows in its own year and the later ones, and the months that each row's loan has left.
 
     By `year`: the `loans` whose outcome is known, their `defaults` and `prepayments`, the `loss` at the assumed
-    severity, and the `default_incidence` and `prepayment_incidence` so far. Maturity competes with the two events.
+    LGD, and the `default_incidence` and `prepayment_incidence` so far. Maturity competes with the two events.
     A loan that is sold, or whose record stops, is censored. Prepayments are blank in a year that cannot show them.
     """
     known = rows["default"].notna()

@@ -260,6 +260,7 @@ def projected(
         realized_loss=None,
         losses=losses.sum(axis=0),
         severity="one loan" if exposure.currency == DEFAULTS else exposure.severity.in_words(lgd),
+        is_whole=exposure.severity.is_whole,
         lgd=lgd,
         warnings=warnings_of(run_off),
         currency=exposure.currency,

@@ -1,6 +1,5 @@
 """A book that is ready to be followed through the years, and the work of doing so part by part."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
@@ -116,7 +115,7 @@ def _losses(part: Part, progress: Progress, samples: Samples) -> np.ndarray:
 
 
 def _both(part: Part, progress: Progress, for_means: Samples, samples: Samples) -> tuple[Expected, np.ndarray]:
-    progress(0.0, "Ageing the loans")
+    progress(0.0, "Aging the loans")
     return part.expected(for_means), part.losses(samples, portion(progress, 0.3, 1))
 
 
@@ -137,8 +136,7 @@ def _joined(parts: list[Expected]) -> Expected:
 def _on_cluster(
     work: Callable[[Part, Progress], T], parts: Iterator[Part], address: str, progress: Progress
 ) -> Iterator[T]:
-    with cluster_client(address) as client, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
+    with cluster_client(address) as client:
         futures = [client.submit(partial(work, part, silent), pure=False) for part in parts]
         for at, future in enumerate(futures):
             progress(at / len(futures), f"{at} of {len(futures)} parts of the book are done")

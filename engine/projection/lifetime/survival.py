@@ -1,6 +1,6 @@
 """Following loans year by year along paths of the frailties. With x the odds of default and y those of prepayment,
 
-    d = x / (1 + x)        S(t) = S(t − 1) / ((1 + x) (1 + y))        the chance of a default in t is S(t − 1) d
+    d = x / (1 + x)        S(t) = S(t − 1) / ((1 + x) (1 + y))        the marginal PD in t is S(t − 1) d
 
 Survival is multiplied along each path, and averaged only afterwards. One uniform number per loan and path then says
 in which year, if any, the loan is liquidated. The inner loops run over the paths, without a branch.
@@ -32,7 +32,7 @@ class Lives(NamedTuple):
     default_odds: np.ndarray
     prepayment_odds: np.ndarray
     amount: np.ndarray
-    """What a default loses on average"""
+    """The mean LGD"""
     liquidation: np.ndarray
     """The chance that it loses anything"""
     years: np.ndarray
@@ -81,7 +81,7 @@ class Factors(NamedTuple):
 
 class Sums(NamedTuple):
     defaults: np.ndarray
-    """Over the paths, of the chance of a default in each year: rows × years"""
+    """Over the paths, of the marginal PD in each year: rows × years"""
     survivors: np.ndarray
     """The same of the chance of outlasting it"""
     amounts: np.ndarray

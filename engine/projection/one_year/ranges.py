@@ -20,7 +20,7 @@ def expected_loss_range(exposure: Exposure, shocks: Sequence[Shock], errors: Slo
     """An error e in every loan's log-odds moves the logarithm of the loss by about (1 − p) e.
 
     The slopes' error is that at the stressed book's mean predictors, by expected loss. The level's is added to it.
-    A disaster's roughness is an error of its own, but the loans that it makes late are given.
+    A disaster's roughness is an error of its own, but the loans that it makes delinquent are given.
     """
     portfolio = exposure.under(shocks)
     expected, struck = float(portfolio.usual_by_row().sum()), float(portfolio.struck.expected.sum())

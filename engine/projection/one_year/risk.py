@@ -100,7 +100,7 @@ class YearRisk:
         return self.forecast.moments(self.log_odds, self.area)
 
     def probabilities(self) -> np.ndarray:
-        """Each loan's probability of default, averaged over the frailty, and apart from any disaster."""
+        """Each loan's PD, averaged over the frailty, and apart from any disaster."""
         return self._moments[0]
 
     def chance_variance(self) -> float:

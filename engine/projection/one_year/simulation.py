@@ -43,7 +43,7 @@ def enough_paths(paths: int, levels: Iterable[float], most: int = MOST_PATHS) ->
 
 class Simulation(Checked):
     paths: int = Field(default=100_000, ge=100, le=MOST_PATHS)
-    """Raised to as many as the 99% quantile needs, which every result has."""
+    """Raised to as many as the 99% VaR needs, which every result has."""
     seed: int = Field(default=0, ge=0)
 
     @field_validator("paths")

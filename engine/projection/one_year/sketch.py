@@ -22,7 +22,7 @@ QUANTILES = 20_000
 CENTRE, SPREAD = 0.6, 1.3
 """Of the normal distribution that stands in for a standard one, to reach the bad years."""
 LARGEST_SHARE = 0.12
-"""Of the 99% quantile. Where the loans that make the variance each lose more, the loss is too lumpy to sketch."""
+"""Of the 99% VaR. Where the loans that make the variance each lose more, the loss is too lumpy to sketch."""
 
 
 def sketch(portfolio: YearRisk) -> np.ndarray | None:

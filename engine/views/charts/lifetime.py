@@ -3,7 +3,7 @@
 import pandas as pd
 import plotly.graph_objects as go
 
-from engine.base.formatting import day_in_words
+from engine.base.formatting import format_day_and_month
 from engine.projection.lifetime.result import Projection
 from engine.views.charts import theme
 from engine.views.wording import loss_words
@@ -11,7 +11,7 @@ from engine.views.wording import loss_words
 
 def _year_ends(found: Projection) -> str:
     """An axis title: 30 September"""
-    return day_in_words(found.years["ends"].iloc[0]).rpartition(" ")[0]
+    return format_day_and_month(found.years["ends"].iloc[0])
 
 
 def quarters(found: Projection, shown: int = 20) -> go.Figure:
@@ -22,7 +22,7 @@ def quarters(found: Projection, shown: int = 20) -> go.Figure:
     )
     chart = theme.figure("Quarter to", title, 340, hovermode="x unified", showlegend=True)
     chart.add_bar(x=rows["quarter"], y=rows["loss"] / unit, name="From new defaults", marker_color=theme.BLUE)
-    if words.noun == "loss":
+    if words.is_loss:
         chart.add_scatter(x=rows["quarter"], y=rows["charge_offs"] / unit, name="Charge-offs", line_color=theme.RED)
     return chart.update_yaxes(hoverformat=",.1f", rangemode="tozero")
 

@@ -34,16 +34,21 @@ class Table(NamedTuple):
     kinds: Mapping[str, Kind]
     totals: tuple[int, ...] = ()
     """The positions of the rows that are sums of others."""
+    titles: Mapping[str, str] = {}
+    """As `Shown.titles`."""
 
     @classmethod
     def of(cls, title: str, rows: pd.DataFrame, columns: Columns, totals: tuple[int, ...] = ()) -> "Table":
         """`columns` picks some, each with its title and kind."""
-        shown = rows.reindex(columns=list(columns)).set_axis([title for title, _ in columns.values()], axis=1)
-        return cls(title, shown.reset_index(drop=True), dict(columns.values()), tuple(at % len(rows) for at in totals))
+        titles = {name: header for name, (header, _) in columns.items()}
+        shown = rows.reindex(columns=list(columns)).set_axis(list(titles.values()), axis=1).reset_index(drop=True)
+        return cls(title, shown, dict(columns.values()), tuple(at % len(rows) for at in totals), titles)
 
     @property
     def shown(self) -> Shown:
-        return Shown(self.rows, {name: WRITERS[kind] for name, kind in self.kinds.items() if kind != "text"})
+        return Shown(
+            self.rows, {name: WRITERS[kind] for name, kind in self.kinds.items() if kind != "text"}, self.titles
+        )
 
 
 class Sheet(NamedTuple):

@@ -54,7 +54,7 @@ def lifetime_sections(
         "projection": baseline,
         "fan": charts.fan(baseline, first_quantile=False),
         "run_off": charts.run_off(baseline, 300),
-        "years": tables.years_table(baseline).without("99% VaR", "Cumulative 99% VaR"),
+        "years": tables.years_table(baseline).without("var_99", "cumulative_99"),
         "quarters": tables.quarters_table(baseline),
         "in_default": tables.open_defaults_in_words(baseline),
         "economy": _economy(baseline),

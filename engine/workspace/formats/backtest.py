@@ -1,6 +1,6 @@
 """A backtest: `record.json`, `folds.parquet`, `calibration.parquet` and `delong.parquet`.
 
-Format 2 added the severity. Format 3 added the currency, `yardstick.parquet`, and the folds' percentiles and bands.
+Format 2 added the LGD. Format 3 added the currency, `yardstick.parquet`, and the folds' percentiles and bands.
 Format 4 added the event, and format 5 the predictors to keep and to drop, and a horizon with `horizon.parquet`.
 """
 

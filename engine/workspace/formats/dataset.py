@@ -6,6 +6,7 @@ Format 4 adds whether the current LTV is marked to market.
 Format 5 has `shapes.parquet` as GeoParquet (`outlines.write_layers`). It adds the loan-months of every dated file
 (`data/histories.py`), their account in the reconciliation, `charge_offs.parquet`, each loan's product in `records`,
 and the economy's series that were joined.
+Format 6 marks the notes that say what the economy lacked.
 """
 
 from pathlib import Path
@@ -14,10 +15,22 @@ import numpy as np
 import pandas as pd
 
 from engine.data.areas.value import Rings, Shapes
-from engine.workspace.formats.record import Format
+from engine.workspace.formats.record import Format, Json
 from engine.workspace.records import DatasetRecord
 
-DATASET = Format(DatasetRecord, number=5)
+ALREADY_IN_DEFAULT = "already in default"
+"""Before format 5, a live book's loans in default are in `set_aside`, with this reason."""
+_ECONOMY_GAPS = ("The LTV is not marked", "The economy series of the United States", "Not in the file or the economy")
+"""How those notes begin before format 6."""
+
+
+def _upgrade(stored: Json) -> Json:
+    if stored["format"] >= 6:
+        return stored
+    return stored | {"economy_gaps": [note for note in stored.get("notes", ()) if note.startswith(_ECONOMY_GAPS)]}
+
+
+DATASET = Format(DatasetRecord, number=6, upgrade=_upgrade)
 
 
 def read_shapes(path: Path, format_number: int) -> Shapes:

@@ -107,13 +107,13 @@ def amounts(column: Column) -> bool:
 
 
 def _usual_lateness(column: Column) -> float:
-    """The median among the loans that are late; 0 if none is."""
+    """The median among the loans that are delinquent; 0 if none is."""
     late = {int(text): count for text, count in column.frequent.items() if text.isdecimal() and int(text)}
     return float(np.quantile(list(late), 0.5, weights=list(late.values()), method="inverted_cdf")) if late else 0.0
 
 
 def months_late(column: Column) -> bool:
-    """Under a header that names no unit, most late loans are a few months late, but weeks of days."""
+    """Under a header that names no unit, most delinquent loans are a few months past due, but weeks of days."""
     if "status" not in words(column.key):
         return _small_counts(column)
     late = {text: count for text, count in column.frequent.items() if text.strip("0")}

@@ -39,7 +39,7 @@ def settle_negative_rows(file: LoanFile) -> None:
         if overpaid.any():
             file.correct(role, np.where(overpaid, 0, values))
             file.notes.append(
-                f"Small credit balances are taken as overpayments, and owe nothing: "
+                "Small credit balances are taken as overpayments, with a balance of zero: "
                 f"{counted(int(overpaid.sum()), 'row')}, {values[overpaid].sum():,.2f} in all."
             )
     for role in roles:

@@ -210,7 +210,7 @@ def numbers_or_levels(column: Column) -> pd.Series:
 
 
 def _with_remedy(error: InputError) -> InputError:
-    error.args = (f"{error} To do without the column, drop it (--drop).",)
+    error.args = (f"{error} To leave the column out, use --drop.",)
     return error
 
 

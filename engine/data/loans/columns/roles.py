@@ -229,7 +229,7 @@ ROLES = {
     "unemployment_rate": _number("Unemployment rate", "unemployment unemp_rate"),
     "hpi_growth": _number("House-price growth", "house_price_growth hpa"),
     "gdp_growth": _number("GDP growth"),
-    "realized_loss": _number("Realised loss", "realised_loss actual_loss net_loss loss_amount"),
+    "realized_loss": _number("Realized loss", "realised_loss actual_loss net_loss loss_amount"),
     "charge_off": Role("Amount charged off", "chargeoff chargeoffs", f"balance {_BOOKED}", contents.booked_amounts),
     "recovery": Role("Amount recovered", "recoveries recovered", _BOOKED, contents.booked_amounts),
 }

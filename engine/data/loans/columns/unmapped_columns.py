@@ -60,7 +60,7 @@ def _ask(file: LoanFile, column: Column, role: str, what: str) -> Question:
 
 
 def ask_for_status(file: LoanFile) -> None:
-    """Statuses under an unusual header, and lateness in no clear unit."""
+    """Statuses under an unusual header, and delinquency in no clear unit."""
     if not file.has("days_late", "months_late") and not {"days_late", "months_late"} & file.options.mapping.keys():
         for key, column in file.spare_columns().items():
             if ROLES["days_late"].rank("days_late", key) and column.frequent and not file.has("default"):
@@ -80,7 +80,7 @@ def ask_for_status(file: LoanFile) -> None:
 
 
 def _ask_for_delinquency(file: LoanFile) -> None:
-    """Without it, every late loan would pass as current."""
+    """Without it, every delinquent loan would pass as current."""
     candidates = [(column, role) for column in file.spare_columns().values() if (role := _delinquency_role(column))]
     if candidates:
         role = candidates[0][1]
@@ -161,7 +161,7 @@ def ask_for_balance(file: LoanFile) -> None:
             continue
         follows = values.nunique() > 1 and original.nunique() > 1 and values.corr(original, "spearman") > 0.5
         if words(key) & _OWED or follows:
-            raise _ask(file, column, "balance", "today's balance")
+            raise _ask(file, column, "balance", "the current balance")
 
 
 def ask_for_rate(file: LoanFile) -> None:
@@ -185,4 +185,4 @@ def ask_for_other_defaults(file: LoanFile, defaulted: np.ndarray) -> None:
         roles = ("liquidation_date", "foreclosure_date") if holds_dates(column) else ("liquidated", "nonperforming")
         role = next((role for role in roles if not file.has(role)), None)
         if role and role not in file.options.mapping and (marked & ~defaulted).any() and marked.mean() < 0.9:
-            raise _ask(file, column, role, "a mark of defaults that no other column shows")
+            raise _ask(file, column, role, "a default flag that no other column shows")

@@ -151,8 +151,8 @@ def _counts(file: LoanFile, year: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         defaults = np.where(holes, _blank_defaults(file, holes, defaults), defaults)
     if file.has("defaults") and words(file.roles["defaults"]) & {"late", "delinquencies", "nonperforming"}:
         file.notes.append(
-            f'"{file.header("defaults")}" is taken as each year\'s defaults. If it counts the loans that are late on '
-            "one day, a loan can count in several years."
+            f'"{file.header("defaults")}" is taken as each year\'s defaults. If it counts the loans that are '
+            "delinquent on one day, a loan can count in several years."
         )
     return at_risk, defaults
 

@@ -113,7 +113,7 @@ class SourceFiles:
     def table(self, files: list[list[Piece]], part: int, count: int) -> Table:
         """One part of what was `dealt`, with all rows of its loans."""
         tables = [table_of_part(pieces, part, count) for pieces in files]
-        dated_by = _period_role([table.name for table in tables])
+        dated_by = _period_role(tables)
         tables = [self._dated(table, dated_by) for table in tables] if dated_by else self._dated_by_titles(tables)
         return self._with_skipped(self._undated_unless_loans_recur(stack(_with_the_same_columns(tables, self.options))))
 
@@ -123,7 +123,7 @@ class SourceFiles:
         sheets = [best, *(sheet for sheet in others if self._is_of_loans(sheet) and self._is_like(best, sheet))]
         rows = pd.concat([self._row_keys(sheet).drop_duplicates() for sheet in sheets]) if sheets[1:] else None
         if rows is None or rows.duplicated().mean() > 0.1:
-            return [best]
+            return [replace(best, sheet="")]  # it stands for its file, whose name alone can date it
         note = f"{path.name}: read the sheets {', '.join(sheet.sheet for sheet in sheets)}. Choose one with --sheet."
         sheets[0] = replace(best, notes=(*best.notes[:-1], note))
         return [replace(sheet, files=((f"{path.name}, sheet {sheet.sheet}", len(sheet.frame)),)) for sheet in sheets]
@@ -192,7 +192,7 @@ class SourceFiles:
             or ("loan_id" not in roles and not _has_counts(table, self.options))
         ):
             return table
-        return _with_column(table, role, FROM_FILE_NAME[role], _period_of(table.name) or "")
+        return _with_column(table, role, FROM_FILE_NAME[role], _period_of(table) or "")
 
     def _dated_by_titles(self, tables: list[Table]) -> list[Table]:
         """With the date above its header as a column, if all have one, and none a column of their own."""
@@ -222,16 +222,16 @@ class SourceFiles:
         if not self.skipped:
             return table
         names = ", ".join(self.skipped[:10]) + (f" and {len(self.skipped) - 10} more" if self.skipped[10:] else "")
-        return replace(table, notes=(*table.notes, f"Skipped, as no table of loans: {names}."))
+        return replace(table, notes=(*table.notes, f"Skipped, since they are not loan tables: {names}."))
 
 
 def with_its_month(table: Table, options: ImportOptions) -> Table:
     """One snapshot may show its date only in its file's name."""
     if {"year", "snapshot_date"} & _roles_in(table, options).keys():
         return table
-    month = str(options.as_of) if options.as_of else _period_of(table.name)
+    month = str(options.as_of) if options.as_of else _period_of(table)
     if len(table.files) > 1 or month is None or "-" not in month:
-        raise Question(f"{table.name} does not say of which month it is. Give its date (--as-of).", option="as_of")
+        raise Question(f"{table.name} does not say which month it is for. Give its date (--as-of).", option="as_of")
     return _with_column(table, "snapshot_date", FROM_FILE_NAME["snapshot_date"], month)
 
 
@@ -287,14 +287,14 @@ def _roles_in(table: Table, options: ImportOptions) -> dict[str, str]:
     return assign_roles(table, ROLES, mapping)
 
 
-def _period_of(name: str) -> str | None:
+def _period_of(table: Table) -> str | None:
     """A sheet's name goes before its file's."""
-    return period_in_name(name.rpartition(", sheet ")[2]) or period_in_name(name)
+    return period_in_name(table.sheet) or period_in_name(table.name)
 
 
-def _period_role(names: Sequence[str]) -> str | None:
+def _period_role(tables: Sequence[Table]) -> str | None:
     """The role of the periods in these files' names; None unless they name several."""
-    periods = {period for period in map(_period_of, names) if period}
+    periods = {period for period in map(_period_of, tables) if period}
     if len(periods) < 2:
         return None
     return "snapshot_date" if any("-" in period for period in periods) else "year"
@@ -323,8 +323,8 @@ def _with_the_same_columns(tables: list[Table], options: ImportOptions) -> list[
             other = next(other for other in renamed if needed[0] in other.headers)
             role = next(role for role, key in keys.items() if key == needed[0])
             raise Question(
-                f'{other.name} has a column "{everywhere[needed[0]]}" and {table.name} has none. Import them apart, or '
-                f"do without it (--map {role}=).",
+                f'{other.name} has a column "{everywhere[needed[0]]}" and {table.name} has none. Import them '
+                f"separately, or do without it (--map {role}=).",
                 role=role,
             )
         notes = tuple(f'{table.name} has no column "{everywhere[key]}", so it is missing there.' for key in lacking)

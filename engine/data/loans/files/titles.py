@@ -28,7 +28,7 @@ _OF_THE_PRINTOUT = re.compile(r"\b(?:run|printed|generated|created|prepared|expo
 def date_in_title(table: Table, roles: dict[str, str]) -> str | None:
     """As 2023-09-30. A date that is called the file's goes before a bare one, and that before the day of printing.
 
-    Neither of the last two is the file's if its loans were made or paid in later months.
+    Neither of the last two is the file's if its loans were originated or paid in later months.
     """
     title, ranked = table.title.lower(), []
     for found in _DATE.finditer(title):

@@ -109,7 +109,7 @@ def _tolerance(rows: np.ndarray | int) -> np.ndarray:
 def _question(stated: str, table: Table, amount: str, total: float) -> Question:
     return Question(
         f'{stated}, which the loans do not add up to: "{table.headers[amount]}" is {total:,.2f} in all. Rows may be '
-        "missing, or there twice. To import the loans as they stand, use --totals ignore.",
+        "missing, or duplicated. To import the loans as they stand, use --totals ignore.",
         option="totals",
         choices={"ignore": "Import the loans as they stand"},
     )

@@ -154,9 +154,8 @@ def _by_coordinates(file: LoanFile, stated: pd.Series) -> Places:
     if usable.sum() <= (address != "").sum() / 2:
         file.column("latitude").refuse(
             ~usable,
-            f'With "{file.header("longitude")}", that is no place in degrees, such as 51.507 and -0.128. Check that '
-            "the "
-            "two are not swapped, or choose another map (--areas).",
+            f'With "{file.header("longitude")}", that is not a location in degrees, such as 51.507 and -0.128. Check '
+            "that the two are not swapped, or choose another map (--areas).",
         )
     distinct, which = np.unique(degrees[usable, 0] + 1j * degrees[usable, 1], return_inverse=True)
     areas, ids = _areas_of_points(file, np.column_stack([distinct.real, distinct.imag]))
@@ -186,7 +185,7 @@ def _areas_of_points(file: LoanFile, degrees: np.ndarray) -> tuple[Areas, np.nda
     areas = _BUILT_IN[file.map.kind]()
     file.notes.append(
         f"Loans are joined to {areas.plural} by their coordinates. The built-in borders are simplified, so a loan "
-        "within a few kilometres of one may go to the neighbour."
+        "within a few kilometers of one may be placed in the neighboring area."
     )
     return areas, points.on_built_in(degrees, areas)
 

@@ -86,7 +86,7 @@ def _overlap_question(file: LoanFile, earlier: EarlierMonths, month: np.ndarray,
         "To add only later months, use --overlap keep. If the file restates those months, use --overlap replace. "
         "Stored closes stay as they are.",
         option="overlap",
-        choices={"keep": "Keep the stored months, and add only later ones", "replace": "The file restates them"},
+        choices={"keep": "The stored months stay, and only later ones are added", "replace": "The file restates them"},
     )
 
 

@@ -66,7 +66,7 @@ def _of_histories(file: LoanFile) -> Shape:
     if months is not None and file.has(*DEFAULT_ROLES, *DELINQUENCY_ROLES):
         return "monthly"  # a status, or days past due, is of the row's own date
     if file.has("days_late", "months_late", "nonperforming") and not file.has(*DEFAULT_DATE_ROLES):
-        raise timing_question(file, "the rows say how late loans are by year, and have no default flag")
+        raise timing_question(file, "the rows give delinquency by year, and have no default flag")
     return "panel"
 
 
@@ -77,14 +77,14 @@ def _by_its_year(file: LoanFile) -> Shape | None:
     year = year_of(file.months("year")) if role == "year" else file.parsed("year", years)
     several = len(np.unique(year[~np.isnan(year)])) > 1
     if dated and np.mean(year == year_of(file.made)) > 0.9 and (several or file.has(*EVENT_DATE_ROLES)):
-        file.notes.append(f'"{file.header("year")}" is the year in which each loan was made.')
+        file.notes.append(f'"{file.header("year")}" is the origination year.')
         return None
     if dated and file.has(*EVENT_DATE_ROLES) and (several or not file.has("default")):
         return None
     if several and not file.has("balance", *DEFAULT_ROLES):
         return None  # amounts lent, by the year of lending
     if several and file.options.outcomes and file.has(*DEFAULT_ROLES):
-        because = f'each loan has one row, so "{file.header("year")}" may be the year in which it was made'
+        because = f'each loan has one row, so "{file.header("year")}" may be its origination year'
         rate = pd.Series(file.flags("default")).groupby(year).mean().median()
         if file.has(*EVENT_DATE_ROLES, *STATUS_ROLES) or (rate > LIFETIME_RATE and file.size >= 50):
             raise _ask(file, because, "panel", "tape")

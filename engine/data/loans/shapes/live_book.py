@@ -137,7 +137,7 @@ def _has_happened(file: LoanFile, role: str, unsettled: np.ndarray) -> np.ndarra
         if file.options.timing is None:
             raise timing_question(file, is_set)
         if file.options.timing == "start":
-            file.notes.append(f"{is_set}. It speaks of the coming year, so they are scored.")
+            file.notes.append(f"{is_set}. It refers to the coming year, so they are scored.")
     return flagged & (file.options.timing == "end")
 
 
@@ -167,7 +167,7 @@ def _balances(file: LoanFile, terms: np.ndarray, age: np.ndarray) -> tuple[np.nd
     original, header = file.numbers("original_balance"), file.header("original_balance")
     by_year_only = file.has("origination_date") and contents.share(file.column("origination_date"), is_year) == 1
     if (age[~file.faults.rows] <= (MONTHS_SINCE_JUNE if by_year_only else 0)).all():
-        file.notes.append(f'The loans are new, so they owe "{header}".')
+        file.notes.append(f'The loans are new, so their balance is "{header}".')
         return original, original
     can_schedule = not np.isnan(age).all()
     if file.options.balances is None or (file.options.balances == "scheduled" and not can_schedule):

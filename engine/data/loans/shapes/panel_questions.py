@@ -40,9 +40,10 @@ def ask_about_amounts(file: LoanFile, imported: ImportedPanel) -> None:
         return
     header, shown = file.header(role), money(median, currency) if median >= 10 else f"{median:.2g}"
     raise Question(
-        f'{file.table.name}: by "{header}", the median loan owes {shown}. If the amounts are in {" or ".join(units)}, '
-        f"say so ({', '.join(f'--amounts-in {unit}' for unit in units)}). If they are right as they stand, use "
-        "--amounts-in units.",
+        f'{file.table.name}: by "{header}", the median balance is {shown}. If the amounts are in '
+        f"{' or '.join(units)}, say so "
+        f"({', '.join(f'--amounts-in {unit}' for unit in units)}). If they are right as they stand, use --amounts-in "
+        "units.",
         option="amounts_in",
         choices={unit: f"The amounts are in {unit}" for unit in units} | {"units": "They are right as they stand"},
     )

@@ -49,7 +49,7 @@ def read_terms(file: LoanFile, months_lived: np.ndarray | None = None) -> np.nda
         until_maturity = file.months("maturity_date") - file.made
         terms = np.where(np.isnan(terms) & (until_maturity > 0), until_maturity, terms)
     if (given := file.options.term_months) and np.isnan(terms).any():
-        file.notes.append(f"A term of {given} months stands in for the loans without one.")
+        file.notes.append(f"A term of {given} months is used for the loans without one.")
         terms = np.where(np.isnan(terms), given, terms)
     return terms
 
@@ -118,22 +118,22 @@ def _in_years(file: LoanFile, terms: np.ndarray, months_lived: np.ndarray | None
 def read_schedule(file: LoanFile, terms: np.ndarray) -> Schedule:
     """A missing term or rate is the usual one of the file, and the notes say so. If most are missing, it is asked."""
     if file.options.balances == "original":
-        file.notes.append("Loans are taken to owe their original balance, as if nothing were repaid.")
+        file.notes.append("Loans keep their original balance, with no amortization.")
         return Schedule(term_months=np.full(file.size, np.nan), rate_percent=np.zeros(file.size))
     lacking = np.isnan(terms) & ~file.faults.rows
     if lacking.sum() > (~file.faults.rows).sum() / 2:
         unmapped_columns.ask_for_term(file)
         raise Question(
-            f"{file.table.name} gives no term for {counted(int(lacking.sum()), 'loan')}, so what they owe cannot be "
-            "worked out. Give their usual term (--term MONTHS), or name its column (--map term_months=COLUMN or "
-            "--map maturity_date=COLUMN). If they repay no principal, use --balances original.",
+            f"{file.table.name} gives no term for {counted(int(lacking.sum()), 'loan')}, so their balances cannot be "
+            "computed. Give their usual term (--term MONTHS), or name its column (--map term_months=COLUMN or --map "
+            "maturity_date=COLUMN). If they repay no principal, use --balances original.",
             option="term_months",
             role="term_months",
         )
     file.notes.append("Balances are the scheduled ones, from the original balance, rate and term.")
     median = pd.Series(terms).median()
     if lacking.any():
-        file.notes.append(f"The median term, {median:g} months, stands in for {counted(int(lacking.sum()), 'loan')}.")
+        file.notes.append(f"The median term, {median:g} months, is used for {counted(int(lacking.sum()), 'loan')}.")
     return Schedule(term_months=np.where(np.isnan(terms), median, terms), rate_percent=_rates(file))
 
 
@@ -143,17 +143,17 @@ def _rates(file: LoanFile) -> np.ndarray:
         return rates.fillna(0).to_numpy()
     lacking = counted(count, "loan")
     if file.options.rate is not None:
-        file.notes.append(f"An interest rate of {file.options.rate:g}% stands in for {lacking}.")
+        file.notes.append(f"An interest rate of {file.options.rate:g}% is used for {lacking}.")
         return rates.fillna(file.options.rate).to_numpy()
     if count > (~file.faults.rows).sum() / 2:
         unmapped_columns.ask_for_rate(file)
         raise Question(
-            f"{file.table.name} gives no interest rate for {lacking}, so what they owe cannot be worked out. Give "
+            f"{file.table.name} gives no interest rate for {lacking}, so their balances cannot be computed. Give "
             "their usual rate (--rate PERCENT), or name its column (--map interest_rate=COLUMN).",
             option="rate",
             role="interest_rate",
         )
-    file.notes.append(f"The median interest rate of the same vintage stands in for {lacking}. Give one with --rate.")
+    file.notes.append(f"The median interest rate of the same vintage is used for {lacking}. Give one with --rate.")
     return rates.fillna(rates.groupby(year_of(file.made)).transform("median")).fillna(rates.median()).to_numpy()
 
 
@@ -162,8 +162,8 @@ def balances_question(source: str, original: str, can_schedule: bool, role: str 
     choices = {"original": "The loans still owe their original balance"}
     remedies = ["If the loans still owe that much, use --balances original."]
     if can_schedule:
-        choices = {"scheduled": "The loans owe what their schedules leave"} | choices
-        remedies.insert(0, "To work it out from each loan's rate, term and age, use --balances scheduled.")
+        choices = {"scheduled": "The loans have amortized on schedule"} | choices
+        remedies.insert(0, "To compute it from each loan's rate, term and age, use --balances scheduled.")
     if role:
         remedies.insert(0, f"If a column has it, say which (--map {role}=COLUMN).")
     message = f"{source} has {original}, but no current balance. {' '.join(remedies)}"

@@ -1,4 +1,4 @@
-"""Dated snapshots, such as a servicer's monthly extracts: several rows per loan, each showing how it stands."""
+"""Dated snapshots, such as a servicer's monthly extracts: several rows per loan, each with its delinquency status."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -164,7 +164,7 @@ def dates_of_rows(file: LoanFile) -> tuple[np.ndarray, np.ndarray]:
     file.reject(named, month > max(this_month(), file.as_of or 0), "That is in the future.", "a date in the future")
     if file.as_of is None:
         last = file.settled("last month", lambda: _last_full_month(month[~file.faults.rows]))
-        remedy = "Almost no other row is that late, so it may be a slip. Otherwise give the file's date (--as-of)."
+        remedy = "Almost no other row is that recent, so it may be a typo. Otherwise give the file's date (--as-of)."
         file.reject(named, month > last, remedy, "a date after all others")
     return month, file.days(role) if role else month_end(np.nan_to_num(month).astype(int))
 
@@ -293,7 +293,7 @@ def follow(file: LoanFile, loans: pd.DataFrame, reports: list[pd.DataFrame], per
         file.notes.append(f"Loans that vanish before maturity without a default are taken as prepaid: {inferred:,}.")
     if late := int(followed.left_late.sum()):
         file.warnings.append(
-            f"Loans that leave while 60 days late count as other exits, and not as defaults: {late:,}."
+            f"Loans that leave while 60 days past due count as other exits, and not as defaults: {late:,}."
         )
     return followed
 

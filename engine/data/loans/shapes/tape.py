@@ -139,7 +139,7 @@ def _original_balances(file: LoanFile, dates: Dates, gone: np.ndarray) -> np.nda
         closed = file.numbers("balance")[gone | ~np.isnan(np.fmin(dates.exit, dates.default))]
         if words(file.roles["balance"]) & _OF_TODAY or (closed == 0).sum() > 0.5 * len(closed):
             raise Question(
-                f'{file.table.name}: "{file.header("balance")}" seems to be today\'s balance. A tape needs the '
+                f'{file.table.name}: "{file.header("balance")}" seems to be the current balance. A tape needs the '
                 "original one (--map original_balance=COLUMN). To score the open loans only, use --shape book.",
                 role="original_balance",
             )
@@ -186,12 +186,12 @@ def _owed_over_scheduled(file: LoanFile, amount: np.ndarray, schedule: Schedule,
     if not 1 / OTHER_UNIT < (typical := np.median(owed[known] / amount[known])) < OTHER_UNIT:
         raise Question(
             f'{file.table.name}: "{header}" is typically {typical:.3g} times "{file.header("original_balance")}", so '
-            "it is no current balance in the same unit. Name another column (--map balance=COLUMN), or follow the "
+            "it is not a current balance in the same unit. Name another column (--map balance=COLUMN), or follow the "
             "schedules (--map balance=).",
             role="balance",
             choices=NO_COLUMN,
         )
-    rolled_back = "" if events.known_until % 12 == 11 else ", taken back to 1 January along the schedule"
+    rolled_back = "" if events.known_until % 12 == 11 else ", rolled back to 1 January on the amortization schedule"
     file.notes.append(
         f'The last year has the balances of "{header}"{rolled_back}: {counted(int(known.sum()), "loan")}.'
     )

@@ -226,7 +226,7 @@ def _owing(file: LoanFile, rows: _Rows, status: LoanStatus, defaults: np.ndarray
         share = percent(nothing_to_lose / defaults.sum(), 0)
         raise timing_question(file, f'"{file.header("balance")}" is 0 in the year of {share} of the defaults')
     if nothing_to_lose:
-        file.warnings.append(f"Defaults with a balance of zero count, but lose nothing: {nothing_to_lose:,}.")
+        file.warnings.append(f"Defaults with a balance of zero count, but with no loss: {nothing_to_lose:,}.")
     written_again = status.gone & (rows.before(status.gone.astype(float)) == 1) & (rows.before(balance) == balance)
     return defaults | ((balance != 0) & ~written_again)
 

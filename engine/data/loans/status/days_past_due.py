@@ -52,10 +52,10 @@ def are_unpaid(file: LoanFile, role: str, rows: np.ndarray, doubt: str) -> bool:
     """Whether the dates of payment in these rows are to be believed, which the user must say."""
     if file.options.unpaid is None:
         question = (
-            f"{doubt} If such loans are really unpaid, use --unpaid default. If the dates are out of date, use "
-            "--unpaid open. If the file was drawn earlier, say when (--as-of)."
+            f"{doubt} If such loans are really unpaid, use --unpaid default. If the dates are stale, use --unpaid "
+            "open. If the file was extracted earlier, say when (--as-of)."
         )
-        choices = {"default": "Those loans are really unpaid", "open": "They are sound, and the dates are out of date"}
+        choices = {"default": "Those loans are really unpaid", "open": "They are performing, and the dates are stale"}
         file.column(role).ask(rows, question, "unpaid", choices)
     return file.options.unpaid == "default"
 

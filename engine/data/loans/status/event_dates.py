@@ -118,8 +118,8 @@ def _latest_month(file: LoanFile, dates: Dates) -> int:
     if stated_month(file) is None and (np.diff(newest) >= LONELY_MONTHS).any():
         raise Question(
             f"{file.table.where(int(np.argmax(months == ordered[-1])))} has a date in "
-            f"{np.datetime64(int(ordered[-1]), 'M')}, and nearly all others end by {np.datetime64(int(newest[0]), 'M')}"
-            ". Say on which day the file was drawn (--as-of).",
+            f"{np.datetime64(int(ordered[-1]), 'M')}, and nearly all others end by "
+            f"{np.datetime64(int(newest[0]), 'M')}. Say on which day the file was extracted (--as-of).",
             option="as_of",
         )
     return int(ordered[-1])

@@ -1,4 +1,4 @@
-"""Whether lateness in forbearance is a default. The paper counts it and most lenders do not, so the import asks."""
+"""Whether delinquency in forbearance is a default. The paper counts it and most lenders do not, so the import asks."""
 
 from engine.base.errors import Question
 from engine.base.formatting import counted, percent
@@ -12,7 +12,7 @@ LONGEST_MONTHS = 18
 def settle_forbearance(source: str, options: ImportOptions, forborne: int, defaults: int) -> list[str]:
     """The notes on `forborne` of the `defaults`, which arose in forbearance; or a question, if they are material."""
     if options.forbearance == "ignore":
-        return ["Months in forbearance or disaster relief make no default."]
+        return ["Delinquency in forbearance or disaster relief does not count as default."]
     if options.forbearance is None and is_material(forborne, defaults):
         raise Question(
             f"{source}: {percent(forborne / defaults, 0)} of the defaults arose in forbearance or disaster relief, "
@@ -20,7 +20,7 @@ def settle_forbearance(source: str, options: ImportOptions, forborne: int, defau
             "days past due afterwards, or is liquidated. With --forbearance count they are defaults, as in the paper.",
             option="forbearance",
             choices={
-                "ignore": "Months in forbearance make no default",
+                "ignore": "Delinquency in forbearance is not a default",
                 "count": "90 days past due in forbearance is a default, as in the paper",
             },
         )

@@ -18,7 +18,7 @@ _OF_ANY_EXIT = {"liquidation", "disposition"}
 
 
 def settle_liquidations(file: LoanFile, month: np.ndarray | None) -> None:
-    """Ask if many of the marked loans were sound. `month` is each row's, in a file of several rows per loan."""
+    """Ask if many of the marked loans were performing. `month` is each row's, in a file of several rows per loan."""
     if not (roles := [role for role in _AS_EXIT if file.has(role)]):
         return
     if file.options.liquidations is None:

@@ -113,7 +113,7 @@ def with_due_dates(file: LoanFile, status: LoanStatus, day: np.ndarray, held: np
         np.nan
     )  # the date is only the next instalment's
     denied = (days >= DEFAULT_DAYS) & np.isin(code, DENIES_DEFAULT) & ~status.forborne
-    doubt = "That is over 90 days past due, and yet another column calls the loan sound."
+    doubt = "That is over 90 days past due, and yet another column shows the loan as performing."
     if denied.any() and not are_unpaid(file, next(filter(file.has, DUE_ROLES)), denied, doubt):
         days[denied] = np.nan
     code = np.where((code == StatusCode.LATE) & ~np.isnan(days), StatusCode.OPEN, code)
@@ -218,7 +218,7 @@ def _statuses(file: LoanFile, role: str) -> np.ndarray:
     column = file.column(role)
     if len(column.texts) > 50 * MAX_STATUSES:
         raise Question(
-            f'{file.table.name}: "{column.header}" has {len(column.texts):,} different values, so it is no status. '
+            f'{file.table.name}: "{column.header}" has {len(column.texts):,} different values, so it is not a status. '
             f"Name another column (--map {role}=COLUMN), or none (--map {role}=).",
             role=role,
         )
@@ -257,8 +257,8 @@ def _question(file: LoanFile, role: str, unclear: np.ndarray) -> Question:
     more = f" and {len(asked) - 10:,} more" if len(asked) > 10 else ""
     return Question(
         f'{file.table.name}: what is the meaning of {listed}{more} in "{column.header}"? Say for each whether it is '
-        f'open, default (90 days late or worse), prepaid or other (sold and the like): --status "'
-        f'{asked[0].value[:60]}=MEANING". To ignore the column, use --map {role}=.',
+        "open, default (90 days past due or worse), prepaid or other (sold and the like): --status "
+        f'"{asked[0].value[:60]}=MEANING". To ignore the column, use --map {role}=.',
         option="statuses",
         values={count.value: count.rows for count in asked},
     )

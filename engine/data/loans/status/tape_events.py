@@ -32,7 +32,7 @@ from engine.data.loans.status.mass_exits import not_prepaid
 from engine.data.loans.status.vocabulary import DENIES_DEFAULT
 
 MONTHS_FROM_LAST_PAYMENT = 4
-"""The next payment is due a month later, and is 90 days late three months after that."""
+"""The next payment is due a month later, and is 90 days past due three months after that."""
 _NO_PAYOFF = (StatusCode.OTHER, StatusCode.UNFUNDED)
 SILENT_MONTHS = 3
 """A loan that is not in default, and has paid nothing for this long, is no longer there."""
@@ -138,11 +138,11 @@ def _unpaid_are_defaults(file: LoanFile, status: LoanStatus, unpaid: np.ndarray,
         ask_about_placeholders(file, status, unpaid)
         question = (
             "That is over a year before the file's date, yet the loan shows no default or exit. If such loans are in "
-            "default, use --unpaid default. If they are sound, use --unpaid open."
+            "default, use --unpaid default. If they are performing, use --unpaid open."
         )
         choices = {
             "default": "Loans with no payment for over a year are in default",
-            "open": "They are sound, and the date of their last payment is out of date",
+            "open": "They are performing, and their last payment date is stale",
         }
         role = next(filter(file.has, PAYMENT_DATE_ROLES))
         file.column(role).ask(unpaid, question, "unpaid", choices)
@@ -186,7 +186,7 @@ def _default_months(file: LoanFile, status: LoanStatus, dates: Dates, drawn: int
     sources = {
         f"{MONTHS_FROM_LAST_PAYMENT} months after the last payment": np.minimum(by_silence, drawn),
         "by their days past due": np.maximum(by_days, file.made),
-        "when the loan was charged off or closed, which may be months after it became 90 days late": np.fmin(
+        "when the loan was charged off or closed, which may be months after it became 90 days past due": np.fmin(
             dates.liquidation, dates.exit
         ),
     }

@@ -11,7 +11,7 @@ IN_WORDS = {
     StatusCode.OPEN: "open",
     StatusCode.CURRENT: "open",
     StatusCode.FORBORNE: "open, in forbearance",
-    StatusCode.LATE: "open, unless other columns show 90 days late",
+    StatusCode.LATE: "open, unless other columns show 90 days past due",
     StatusCode.CLOSED: "prepaid, unless other columns show a default",
     StatusCode.UNFUNDED: "never funded",
     StatusCode.OTHER: "other exit",
@@ -115,7 +115,7 @@ def _phrase(spaced: str) -> StatusCode:
 
 
 def day_range(text: str) -> tuple[float, float] | None:
-    """The least and most days late of "30-59 DPD", "90+" or "Late (16-30 days)".
+    """The least and most days past due of "30-59 DPD", "90+" or "Late (16-30 days)".
 
     A bare number may be a code, so only 30, 60, 90 and so on count as days without a word that says so.
     """
@@ -125,7 +125,7 @@ def day_range(text: str) -> tuple[float, float] | None:
         return None
     if text.strip().isdigit() and (int(text) % 30 or not int(text)):
         return None
-    if match["months"] and bare == plain.strip():  # "12 months" says nothing of being late
+    if match["months"] and bare == plain.strip():  # "12 months" says nothing of delinquency
         return None
     unit = 30 if match["months"] else 1
     low = unit * float(match["low"])
