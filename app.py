@@ -2,6 +2,6 @@
 
 import streamlit as st
 
-from pages.widgets import documents, frame
+from pages.widgets import documents, startup
 
-app = st.App(frame.serve, routes=[documents.route()])
+app = st.App(startup.serve, routes=[documents.route()], lifespan=startup.lifespan)

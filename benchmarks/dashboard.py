@@ -6,7 +6,7 @@ The server's share runs from the browser's message to the server's answer with t
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from statistics import median
 
@@ -108,16 +108,15 @@ def opened(workspace: engine.Workspace) -> Iterator[Page]:
         with browser.dashboard(workspace.home) as server:
             page.goto(server.url)
             page.locator(METRICS).first.wait_for()
-            figures = time.perf_counter() - started
+            report("a later start, until the Overview has figures", time.perf_counter() - started, "s", most=3)
             browser.settle(page, "Overview")
-            what = f"warm start to the first page (its figures {figures:.1f} s)"
-            report(what, time.perf_counter() - started, "s", most=5)
+            report("the same, until the page is whole", time.perf_counter() - started, "s")
             page.wait_for_timeout(8000)
             yield page
 
 
-def visit_pages(page: Page, visit: str, links: Iterable[str] = PAGES) -> None:
-    for link in links:
+def visit_pages(page: Page, visit: str) -> None:
+    for link in PAGES:
         total, share = clock(page, "h1", page.get_by_test_id("stSidebarNav").get_by_role("link", name=link).click)
         report(f"{visit} visit to {link} (server {share:.2f} s)", total, "s", most=1)
         browser.settle(page, PAGES[link])
@@ -145,7 +144,7 @@ def use(workspace: engine.Workspace, whole: bool) -> None:
         else:
             refined(page)
             browser.go_to(page, "Lifetime", "Lifetime loss")
-            repeated(page, "a lifetime slider", METRICS, "House prices fall", "ArrowRight", 1, 5)
+            repeated(page, "a lifetime slider", METRICS, "House prices fall", "ArrowRight", 0.3, 5)
             lessons(page)
 
 

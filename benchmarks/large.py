@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from playwright.sync_api import Locator, Page
 from scipy.special import expit
 
 import engine
@@ -14,24 +15,43 @@ from benchmarks.measure import Measured, Options, isolated, report, timed
 from engine.api.preparing import prepare
 from engine.data import geography
 from engine.demo.field import draw_field
+from pages.widgets.frame import PAGES
 
 FIRST_YEAR, YEARS, PREDICTORS = 2000, 20, 8
 WINDOW = (FIRST_YEAR, FIRST_YEAR + YEARS - 2)
 
+# Resolves when the next run of the page has ended, with the milliseconds until any progress bar, and in all.
+WATCH_THE_RUN = """() => {
+    window.acted = null;
+    window.finished = new Promise(resolve => {
+        let began = false, answered;
+        const observer = new MutationObserver(() => {
+            const idle = document.querySelector('[data-test-script-state=notRunning]');
+            const now = performance.now() - window.acted;
+            began ||= !idle;
+            if (began && (idle || document.querySelector('[data-testid=stProgress]'))) answered ??= now;
+            if (began && idle) observer.disconnect(), resolve([answered, now]);
+        });
+        observer.observe(document.body, {subtree: true, childList: true, attributeFilter: ['data-test-script-state']});
+    });
+}"""
 
-def write_book(path: Path, rows: int) -> None:
+
+def write_book(path: Path, rows: int, with_terms: bool = False) -> None:
     """A year at a time. A new loan takes the place of each that defaults or prepays, and the truth needs trees."""
     rng, loans, zip3 = np.random.default_rng(0), rows // YEARS, pa.array(geography.areas().index)
     field = draw_field(TRUTH, geography.coordinates_km(), YEARS, rng)
     ids, area = np.arange(loans), rng.integers(len(zip3), size=loans)
     balance, x = rng.lognormal(12, 0.4, loans), rng.standard_normal((PREDICTORS, loans), np.float32).round(2)
-    writer = None
+    writer, age = None, np.zeros(loans, np.int16)
     for at in range(YEARS):
         log_odds = -5.2 + 0.6 * x[0] + 0.4 * np.abs(x[1]) + 0.5 * (x[2] > 0) * x[3] + field[at, area]
         default = rng.random(loans) < expit(log_odds)
         prepaid = ~default & (rng.random(loans) < 0.12)
         columns = {"loan_id": ids, "year": np.full(loans, FIRST_YEAR + at), "zip3": zip3.take(area)}
         columns |= {"balance": balance.round(), "default": default.astype(np.int8), "prepaid": prepaid.astype(np.int8)}
+        if with_terms:
+            columns |= {"term_months": np.full(loans, 360), "age_months": age, "interest_rate": 4 + ids % 17 / 8}
         table = pa.table(columns | {f"x{number + 1}": values for number, values in enumerate(x)})
         writer = writer or pq.ParquetWriter(path, table.schema)
         writer.write_table(table)
@@ -40,6 +60,7 @@ def write_book(path: Path, rows: int) -> None:
             np.where(leaves, ids + loans, ids),
             np.where(leaves, rng.lognormal(12, 0.4, loans), 0.98 * balance),
         )
+        age = np.where(leaves, 0, age + 12)
         x = np.where(leaves, rng.standard_normal(x.shape, np.float32).round(2), x)
     assert writer is not None
     writer.close()
@@ -58,8 +79,8 @@ def sample_against_all(folder: Path, rows: int) -> None:
     report("the difference of their 99% quantiles", 100 * abs(tail / full_tail - 1), "%", most=2)
 
 
-def to_a_loss(folder: Path) -> None:
-    imported = timed(engine.import_loans, engine.Workspace(folder / "large"), folder / "large.parquet", "book")
+def to_a_loss(folder: Path, name: str) -> None:
+    imported = timed(engine.import_loans, engine.Workspace(folder / name), folder / f"{name}.parquet", "book")
     fitted = timed(engine.fit, imported.value, train=WINDOW, name="run")
     simulated = timed(engine.loss, fitted.value)
     print(f"  {imported.value.record.loan_years:,} loan-years. {fitted.value.record.settings.sampling_in_words}")
@@ -68,23 +89,41 @@ def to_a_loss(folder: Path) -> None:
         report(f"{name} ({step.peak_gb:.1f} GB so far)", step.seconds, "s")
 
 
-def prepare_pages(folder: Path) -> None:
-    prepare(engine.open_run(engine.Workspace(folder / "large"), "run"))
+def prepare_pages(home: Path) -> None:
+    prepare(engine.open_run(engine.Workspace(home), "run"))
 
 
-def pages(folder: Path) -> None:
-    report("preparing its pages", isolated(prepare_pages, folder).seconds, "s")
-    with dashboard.opened(engine.Workspace(folder / "large")) as page:
-        for visit in ("first", "next"):
-            dashboard.visit_pages(
-                page, visit, ["Map", "Drivers", "Losses", "Stress", "Lifetime", "Fit", "Data", "Overview"]
-            )
+def time_view(page: Page, what: str, control: Locator) -> None:
+    """Until it is there or shows its progress, and until it is there."""
+    page.evaluate(WATCH_THE_RUN)
+    control.click()
+    answered, done = (each / 1000 for each in page.evaluate("window.finished"))
+    report(f"{what} (whole after {done:.1f} s)", answered, "s", most=3)
+
+
+def visit_views(page: Page) -> None:
+    """Every page, and each of its views."""
+    for title, _ in [*list(PAGES.values())[1:], PAGES["overview"]]:
+        time_view(page, title, page.get_by_test_id("stSidebarNav").get_by_role("link", name=title))
+        views = page.get_by_role("radiogroup", name="View").first.get_by_role("radio")
+        for view in views.all_inner_texts()[1:] if title != "Learn" else ():
+            time_view(page, f"{title}: {view}", views.get_by_text(view, exact=True))
+
+
+def pages(home: Path) -> None:
+    report("preparing its pages", isolated(prepare_pages, home).seconds, "s")
+    with dashboard.opened(engine.Workspace(home)) as page:
+        visit_views(page)
 
 
 def run(options: Options) -> None:
     isolated(sample_against_all, options.folder, 400_000 if options.quick else 4_000_000)
     isolated(write_book, options.folder / "large.parquet", 10_000_000 if options.quick else 100_000_000)
-    whole = isolated(to_a_loss, options.folder)
+    whole = isolated(to_a_loss, options.folder, "large")
     report("from Parquet to a loss distribution", whole.seconds / 60, "min", most=15)
     report("its peak memory", whole.peak_gb, "GB", most=8)
-    pages(options.folder)
+    pages(options.folder / "large")
+    print("  A book with terms, whose loans can be followed to maturity", flush=True)
+    isolated(write_book, options.folder / "terms.parquet", 2_000_000 if options.quick else 20_000_000, True)
+    isolated(to_a_loss, options.folder, "terms")
+    pages(options.folder / "terms")

@@ -42,7 +42,7 @@ adding.offer(dataset)
 loans = book.choose_loans(run, usual_date=latest_date)
 check_closable(loans["dataset"] or dataset)
 life: LifeKeywords = {**loans, **outlook.ahead(run, loans)}
-request = lifetime_request(run, **life)
+request = session.awaited(lifetime_request)(run, **life)
 standard: Standard = next(
     (each.record.standard for each in closes if each.record.assumptions.dataset == request.dataset.name), "cecl"
 )

@@ -23,7 +23,7 @@ if not len(run.areas):
     st.info(maps.NO_MAP, icon=":material/info:")
     st.stop()
 loans = book.choose_loans(run)
-exposure, chosen = exposure_of(run, **loans), disasters.current()
+exposure, chosen = session.awaited(exposure_of)(run, **loans), disasters.current()
 disaster = chosen or presets.disaster().shocks[0]
 anywhere = Scenario(shocks=(disaster.model_copy(update={"track": (), "states": ()}),))
 ranking = session.shared(rank_disaster_places, "Ranking the places")(run, anywhere, **loans)
@@ -35,7 +35,7 @@ book.show_scope(run, loans, scenario)
 found = None
 with errors.in_place():
     try:
-        found = disaster_impact(run, scenario, **loans)
+        found = session.awaited(disaster_impact, "Following the disaster")(run, scenario, **loans)
     except NothingActs:
         why = exposure.why_left_out(disaster) if disaster.regional else "It has no place yet."
         st.info(f"{plain(why)} Click on the map, or search for a place.", icon=":material/info:")

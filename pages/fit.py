@@ -47,7 +47,7 @@ just_fitted = st.container()
 left, right = st.columns([3, 2], gap="large")
 with left:
     event = fit_controls.event(dataset)
-    known = event_years(dataset, event)
+    known = session.awaited(event_years)(dataset, event)
     window = fit_controls.span("Training window", "train", known, default_window(dataset, event))
     years = sum(window[0] <= year <= window[1] for year in known)
     left_out = fit_controls.left_out(dataset, window)

@@ -58,9 +58,9 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     report_place = st.container()
 outlook.sliders(run, chosen)
 scenario, weighting = outlook.scenario_on(run, chosen) or Scenario(), weights.chosen(run)
-forecast.editor(run, life)
 life["severity"] = one_severity([scenario, *weighting.scenarios], life["severity"])
-request = lifetime_request(run, **under_scenarios(life, [scenario]))
+request = session.awaited(lifetime_request)(run, **under_scenarios(life, [scenario]))
+forecast.editor(run, life)
 stressed = scenario.is_stressed
 if stressed:
     try:

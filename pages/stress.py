@@ -3,7 +3,7 @@
 import streamlit as st
 
 from engine.api.anchoring import why_not_published
-from engine.api.request import loss_request
+from engine.api.request import exposure_of, loss_request
 from engine.projection.refusals import NothingActs
 from engine.scenario.scenario import Scenario
 from pages.widgets import (
@@ -17,6 +17,7 @@ from pages.widgets import (
     pickers,
     reports,
     scenario_files,
+    session,
     shocks,
     stress_figures,
     stress_views,
@@ -35,7 +36,8 @@ VIEWS = {
 frame.begin("Stress test")
 run = pickers.run()
 loans, simulation = book.choose(run)
-exposure = loss_request(run, **loans).exposure
+session.awaited(loss_request)(run, **loans)  # its questions come before the wait for the loans
+exposure = session.awaited(exposure_of)(run, **loans)
 ahead = outlook.ahead(run, loans) if view.recall("stress") == "nine" else outlook.ahead_if_chosen(run, loans)
 on_the_sliders, names = shocks.current(), scenario_files.offered(run, loans)
 problem = shocks.misfit(run, on_the_sliders, loans)

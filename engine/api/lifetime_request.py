@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypedDict, Unpack
 
-import numpy as np
-
 from engine.api.books import blanks_of, question_on_blanks
 from engine.api.events import event_years
 from engine.api.outlooks import WORDS, ForecastLike, history_span, own_years, settle_forecast, settle_long_run
@@ -18,7 +16,6 @@ from engine.base.formatting import DEFAULTS, listed, percent
 from engine.data.columns import label_in_words
 from engine.data.loans.shapes.schedule import MOST_YEARS
 from engine.models.speeds import Speed
-from engine.portfolio.portfolio import Portfolio
 from engine.projection.assumptions import Assumptions
 from engine.scenario.outlook import DEFAULT_REVERSION, EconomyKind, Forecast, Levels
 from engine.scenario.scenario import Scenario
@@ -132,15 +129,6 @@ def default_prepayment(run: Run) -> Run | None:
     return next((each for each in runs if window(each) == window(run)), None)
 
 
-def shares_without_terms(portfolio: Portfolio) -> tuple[float, float, bool]:
-    """Of the balance: the shares without a term and without a rate, and whether the first of those have ages."""
-    balance = portfolio.loans["balance"].to_numpy(float)
-    weight = balance if balance.sum() > 0 else None
-    no_term, no_rate, no_age = (np.isnan(portfolio.term(name)) for name in ("months_left", "rate", "age_months"))
-    no_term &= (portfolio.status != "default").to_numpy()
-    return np.average(no_term, weights=weight), np.average(no_rate, weights=weight), not no_age[no_term].all()
-
-
 def _history(run: Run, given: tuple[int, int] | None) -> tuple[int, int]:
     window = run.record.settings.first_year, run.record.settings.last_year
     if given is None:
@@ -164,7 +152,7 @@ def _forecast(request: Request, long_run: Levels, life: AheadKeywords) -> tuple[
         wanted = None
     if wanted is None and supportable is None:
         return Forecast(), []
-    return settle_forecast(request.run.workspace, wanted, supportable, request.portfolio.month, request.today)
+    return settle_forecast(request.run.workspace, wanted, supportable, request.month, request.today)
 
 
 def _prepayment(run: Run, history: range, life: AheadKeywords) -> tuple[Run | None, dict[str, Any]]:
@@ -199,11 +187,13 @@ def _check_pair(run: Run, prepayment: Run) -> None:
 
 def _question_on_prepayment(request: Request) -> list[OpenQuestion]:
     given = request.assumptions
-    if request.prepayment:
+    if prepayment := request.prepayment:
         if any(each.answer == "typical-values" for each in request.questions_on_the_book):
             return []
-        on_blanks = question_on_blanks(
-            request.prepayment, blanks_of(request.prepayment, request.portfolio.performing.loans)
+        on_blanks = request.remember(
+            f"blanks-{prepayment.record.id}",
+            list[OpenQuestion],
+            lambda: question_on_blanks(prepayment, blanks_of(prepayment, request.portfolio.performing.loans)),
         )
         return [each for each in on_blanks if not request.answers(each)]
     if given.cpr is not None or given.psa is not None or given.published_prepayment:
@@ -214,7 +204,7 @@ def _question_on_prepayment(request: Request) -> list[OpenQuestion]:
 
 
 def _questions_on_terms(request: Request) -> list[OpenQuestion]:
-    no_term, no_rate, has_ages = shares_without_terms(request.portfolio)
+    no_term, no_rate, has_ages = request.summary.missing_terms
 
     def loans(share: float) -> str:
         return "These loans" if share > 0.995 else f"Loans with {percent(share, 0)} of the balance"

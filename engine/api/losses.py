@@ -13,7 +13,7 @@ from engine.api.severities import recorded_loss
 from engine.api.windows import window_of
 from engine.base.errors import InputError
 from engine.base.formatting import DEFAULTS
-from engine.base.progress import Progress, silent
+from engine.base.progress import Progress, announce
 from engine.models.slopes import SlopeErrors, prior_errors, slope_errors
 from engine.portfolio.rows import count_loans
 from engine.projection.caveats import warnings_for
@@ -33,7 +33,8 @@ from engine.workspace.run import Run
 def resolve_one_year(run: Run, scenario: ScenarioLike, book: BookKeywords) -> tuple[Scenario, Request]:
     """It refuses a scenario whose figure would mislead."""
     found, request = one_year_request(run, scenario, book)
-    check_one_year(request.exposure, found)
+    if found.ever_active:
+        check_one_year(request.exposure, found)
     return found, request
 
 
@@ -55,7 +56,7 @@ def loss(
     scenario: ScenarioLike = None,
     paths: int = 100_000,
     seed: int = 0,
-    progress: Progress = silent,
+    progress: Progress = announce,
     **book: Unpack[BookKeywords],
 ) -> LossDistribution:
     """Simulate the loss of twelve months' new defaults. Under one seed, every scenario meets the same random draws.
@@ -70,11 +71,12 @@ def loss(
 
 
 def loss_of(
-    request: Request, scenario: Scenario, simulation: Simulation, progress: Progress = silent
+    request: Request, scenario: Scenario, simulation: Simulation, progress: Progress = announce
 ) -> LossDistribution:
-    exposure, shocks = request.exposure, scenario.active
+    shocks = scenario.active
 
     def work_out() -> LossDistribution:
+        exposure = request.exposure
         portfolio, loans = exposure.under(shocks), exposure.loans
         draws = simulate(portfolio, simulation, progress)
         known = not shocks and loans["default"].notna().all()
@@ -152,7 +154,7 @@ def loss_if_independent(
     request, simulation = loss_request(run, **book), Simulation.of(paths=paths, seed=seed)
 
     def work_out() -> LossDistribution:
-        draws = simulate(request.exposure.baseline.independent(), simulation)
+        draws = simulate(request.exposure.baseline.independent(), simulation, announce)
         return replace(loss_of(request, Scenario(), simulation), losses=draws.by_path(), draws=draws)
 
     return cached_loss(request, simulation, "independent", work_out)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from engine.base.progress import announce
 from engine.validation.scores import quantile_edges
 from engine.workspace.dataset import PANEL, Dataset
 
@@ -52,7 +53,8 @@ def _columns(dataset: Dataset) -> Iterator[tuple[pd.Series, np.ndarray]]:
         loans = pd.read_parquet(file, columns=["at_risk"])["at_risk"].to_numpy(np.int64)
     else:
         loans = np.ones(dataset.record.loan_years, np.int64)
-    for name in dataset.record.predictors:
+    for at, name in enumerate(dataset.record.predictors):
+        announce(at / len(dataset.record.predictors), "Describing the predictors")
         yield pd.read_parquet(file, columns=[name])[name], loans
 
 

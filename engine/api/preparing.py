@@ -3,14 +3,16 @@
 from contextlib import suppress
 
 from engine.api.dates import running_year_until
+from engine.api.events import shows_prepayments
 from engine.api.frailty_paths import alpha_response_of
 from engine.api.lifetime_request import default_prepayment
 from engine.api.losses import loss_if_independent, slopes_of
 from engine.api.outline import lifetime_outline, outline, runs_on
 from engine.api.pasts import economic_slopes
 from engine.api.questions import OpenQuestions
+from engine.api.request import resolve
 from engine.api.results import area_table, interactions
-from engine.api.run_checks import measure_in_sample_auc
+from engine.api.stress import presets_for
 from engine.base.progress import Progress, silent
 from engine.workspace.run import Run
 
@@ -33,9 +35,17 @@ def prepare(run: Run, progress: Progress = silent) -> None:
         outline(run)
         if run.record.settings.kind.frailty != "none":
             loss_if_independent(run)
+    _prepare_controls(run)
     slopes_of(run)
     progress(0.85, "Projecting the loans to maturity")
     lifetime_outline(run)
+
+
+def _prepare_controls(run: Run) -> None:
+    """What the pages offer and ask before they read a book."""
+    _ = resolve(run).contents
+    presets_for(run)
+    shows_prepayments(run.dataset)
 
 
 def _prepare_beside(prepayment: Run) -> None:

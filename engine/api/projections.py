@@ -11,7 +11,7 @@ from engine.api.prepared import cached_projection
 from engine.api.run_offs import open_defaults_of, run_off_of
 from engine.api.scenarios import ScenarioLike, scenario_or_baseline
 from engine.base.errors import InputError
-from engine.base.progress import Progress, silent
+from engine.base.progress import Progress, announce
 from engine.projection.lifetime.observed import observed_years
 from engine.projection.lifetime.result import Projection, projected
 from engine.projection.lifetime.run_off import RunOff
@@ -31,7 +31,7 @@ def project(
     scenario: ScenarioLike = None,
     paths: int = DEFAULT_PATHS,
     seed: int = 0,
-    progress: Progress = silent,
+    progress: Progress = announce,
     **life: Unpack[LifeKeywords],
 ) -> Projection:
     """Follow a book by quarter for so many `years`, by default until its loans mature.

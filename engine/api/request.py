@@ -1,15 +1,16 @@
 """A request's options, resolved once. Pages, commands and Python all come through here, so they share every default."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
-from typing import NamedTuple, TypedDict, Unpack
+from typing import NamedTuple, TypedDict, TypeVar, Unpack
 
 import numpy as np
 import pandas as pd
 
 from engine.api.anchoring import why_not_published, without_the_economy
+from engine.api.book_summary import BookContents, BookSummary, MissingTerms
 from engine.api.books import blanks_in_words, blanks_of, book_of, question_on_blanks, stored_portfolio
 from engine.api.dates import is_up_to_date, known_until, model_at, settle_date
 from engine.api.delinquency_models import delinquency_model_of, roll_rates_for, shows_days_past_due
@@ -19,9 +20,11 @@ from engine.api.questions import OpenQuestion, ask
 from engine.api.severities import check_severity, default_severity, severity_for, severity_question
 from engine.base.errors import InputError
 from engine.base.formatting import DEFAULTS, counted, listed
+from engine.base.progress import announce
 from engine.data.columns import DERIVED, label_in_words, predictors
 from engine.data.histories import nearest_month_end
 from engine.data.loan_months import HELD, year_of
+from engine.data.ltv import collateral
 from engine.models.blanks import Blanks
 from engine.models.lgd.severity import parse_severity
 from engine.models.roll_rates import RollRates
@@ -33,11 +36,13 @@ from engine.projection.caveats import predictors as on_predictors
 from engine.projection.caveats.caveat import LITTLE, ranked
 from engine.projection.exposure import Exposure
 from engine.scenario.outlook import DEFAULT_REVERSION, Levels, Outlook
+from engine.workspace.cache import digest_of
 from engine.workspace.dataset import Dataset
 from engine.workspace.economic_history import price_momentum
 from engine.workspace.economy import version_of
 from engine.workspace.run import Run
 
+T = TypeVar("T")
 FEW = 30
 """Defaults, for a fit that has nothing else to go by."""
 
@@ -88,7 +93,31 @@ class Request:
     @property
     def today(self) -> Levels:
         """The economy of the whole book."""
-        return self._scored.today
+        return self.summary.today
+
+    @property
+    def month(self) -> int:
+        return nearest_month_end(date.fromisoformat(self.assumptions.as_of))
+
+    @property
+    def summary(self) -> BookSummary:
+        def sum_up() -> BookSummary:
+            scored = self._scored
+            has_ltv = collateral(scored.portfolio.loans)[0] is not None
+            return BookSummary(scored.questions, scored.today, MissingTerms.of(scored.portfolio), has_ltv)
+
+        return self.remember("summary", BookSummary, sum_up)
+
+    @property
+    def contents(self) -> BookContents:
+        return self.remember("contents", BookContents, lambda: BookContents.of(self.portfolio))
+
+    def remember(self, what: str, kind: type[T], work_out: Callable[[], T]) -> T:
+        """A few facts that follow from its scored book alone. The cache keeps those of a book without a filter."""
+        if self.assumptions.where:
+            return work_out()
+        name = f"{what}-{digest_of(repr([self.dataset.record.id, *self._choices]))}"
+        return self.run.workspace.cache.facts(self.run.cache_id, name, kind, work_out)
 
     @property
     def reads_the_published(self) -> bool:
@@ -134,13 +163,13 @@ class Request:
 
     @property
     def questions_on_the_book(self) -> list[OpenQuestion]:
-        return [each for each in self._scored.questions if not self.answers(each)]
+        return [each for each in self.summary.questions if not self.answers(each)]
 
     @property
     def question_on_the_lgd(self) -> list[OpenQuestion]:
         """For the results that mean nothing without one."""
         known = self.assumptions.severity is not None or self.dataset.currency == DEFAULTS
-        return [] if known else [severity_question(self.portfolio.loans)]
+        return [] if known else [severity_question(self.summary.has_ltv)]
 
     def answers(self, question: OpenQuestion) -> bool:
         if question.answer == "exchange_rate":
@@ -149,10 +178,14 @@ class Request:
 
     @property
     def _scored(self) -> "_Scored":
+        return _scored(self.run, self.dataset, *self._choices)
+
+    @property
+    def _choices(self) -> tuple[str, int | None, tuple[str, ...], str, float | None, str]:
+        """The further arguments of `_scored`."""
         given = self.assumptions
         book = given.as_of, given.year if given.paper_book else None, given.where
-        severity, version = given.severity or "whole", version_of(self.run.workspace)
-        return _scored(self.run, self.dataset, *book, severity, given.exchange_rate, version)
+        return *book, given.severity or "whole", given.exchange_rate, version_of(self.run.workspace)
 
 
 def resolve(run: Run, every_loan: bool = False, /, **book: Unpack[BookKeywords]) -> Request:
@@ -187,7 +220,11 @@ def _is_like_the_papers(run: Run, dataset: Dataset, day: date) -> bool:
         return not shows_days_past_due(dataset) or not _sees_no_delinquency(run)
     month = nearest_month_end(day)
     is_in_panel = month % 12 == 11 and year_of(month + 1) in dataset.years
-    return is_in_panel and known_until(run, month) is None and not stored_portfolio(dataset, day).shows_delinquency
+    if not is_in_panel or known_until(run, month) is not None:
+        return False
+    return not dataset.workspace.cache.facts(
+        dataset.record.id, f"shows-delinquency-{day}", bool, lambda: stored_portfolio(dataset, day).shows_delinquency
+    )
 
 
 def _sees_no_delinquency(run: Run) -> bool:
@@ -267,14 +304,17 @@ def _scored(
     economy_version: str,
 ) -> _Scored:
     check_severity(dataset, severity, run.record.settings)
+    announce(0.0, "Reading the book")
     whole, book = book_of(run, dataset, date.fromisoformat(as_of), paper_year, exchange_rate)
     month = whole.month if paper_year is None else None
+    announce(0.6, "Checking its predictors")
     portfolio = whole.segment(where, run.areas)
     levels = {feature.name: feature.levels for feature in run.record.features} | {"status": HELD}
     notes = [*book.warnings, *check_values(whole.with_segments, where, run.areas, levels)]
     blanks = blanks_of(run, portfolio.performing.loans)
     if blanks.at_stake > LITTLE or 1 in blanks.shares.values():
         notes.append(_on_typical_values(run, blanks))
+    announce(0.8, "Estimating the LGD")
     lgd = severity_for(run.dataset, run.record.settings, severity, month)
     is_published = _reads_the_published(run, severity)
     notes += without_the_economy(dataset) if is_published else []

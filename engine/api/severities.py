@@ -67,12 +67,12 @@ def default_severity(run: Run, scored: Dataset, month: int | None = None) -> str
     return None if why_no_mortgages(scored) else "anchored"
 
 
-def severity_question(loans: pd.DataFrame) -> OpenQuestion:
+def severity_question(has_ltv: bool) -> OpenQuestion:
     text = (
         "The training window has too few defaults with a realized loss to estimate an LGD, which needs "
         f"{realised.MIN_RESOLVED}. What LGD should be used, net of cures?"
     )
-    by_ltv = "" if collateral(loans)[0] is None else ", or take it from each loan's collateral with --severity ltv"
+    by_ltv = ", or take it from each loan's collateral with --severity ltv" if has_ltv else ""
     return OpenQuestion("severity", text, f"Give it with --severity (0.25 is 25%){by_ltv}.")
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import scipy
 
 from engine.api.losses import resolve_one_year
-from engine.api.request import BookKeywords, exposure_of
+from engine.api.request import BookKeywords, resolve
 from engine.api.scenarios import ScenarioLike
 from engine.base.errors import InputError
 from engine.base.formatting import money
@@ -78,14 +78,15 @@ def change_by_area(run: Run, scenario: ScenarioLike, **book: Unpack[BookKeywords
 
 def presets_for(run: Run, **book: Unpack[BookKeywords]) -> list[Scenario]:
     """The presets that move this run's forecast of this book, and that it does not understate."""
-    exposure = exposure_of(run, **book)
+    request = resolve(run, **book)
 
     def suits(preset: Scenario) -> bool:
         if is_misplaced(preset, run.areas) or any(why_understated(run.model, shock.kind) for shock in preset.shocks):
             return False
-        return exposure.is_moved_by(preset.active)
+        return request.exposure.is_moved_by(preset.active)
 
-    return list(filter(suits, PRESETS.values()))
+    names = request.remember("presets", list[str], lambda: [name for name in PRESETS if suits(PRESETS[name])])
+    return [PRESETS[name] for name in names]
 
 
 def reverse_stress(

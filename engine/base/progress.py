@@ -1,6 +1,8 @@
 """How long work reports its progress."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 Progress = Callable[[float, str], None]
 """Called with the share that is done, from 0 to 1, and a few words on the current step."""
@@ -13,3 +15,21 @@ def silent(share: float, step: str) -> None:
 def portion(progress: Progress, start: float, end: float) -> Progress:
     """Map a sub-task's 0 to 1 onto `start` to `end` of the whole task."""
     return lambda share, step: progress(start + share * (end - start), step)
+
+
+_listener: ContextVar[Progress] = ContextVar("listener", default=silent)
+
+
+def announce(share: float, step: str) -> None:
+    """Report to whoever is `listening` in this thread. It is for steps that many calls share, such as a pass over a
+    data set. The share is of that step alone."""
+    _listener.get()(share, step)
+
+
+@contextmanager
+def listening(progress: Progress) -> Iterator[None]:
+    token = _listener.set(progress)
+    try:
+        yield
+    finally:
+        _listener.reset(token)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from engine.base.progress import Progress
+from engine.base.progress import Progress, announce
 
 POLL_SECONDS = 0.1
 TURN_SECONDS = 2.5
@@ -41,6 +41,7 @@ class Queue:
 
         def make_way(share: float, step: str) -> None:
             nonlocal used
+            announce(share, step)
             used += time.monotonic() - since
             if used >= TURN_SECONDS:
                 used = 0.0

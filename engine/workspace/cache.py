@@ -9,13 +9,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+from pydantic import TypeAdapter
 
 from engine.base.errors import StorageError
 from engine.workspace import files
 
+T = TypeVar("T")
 Arrays = dict[str, np.ndarray]
 
 
@@ -47,6 +50,12 @@ class Cache:
         self._write(path, lambda file: np.savez(file, allow_pickle=False, **arrays))
         return arrays
 
+    def facts(self, owner_id: str, name: str, kind: type[T], compute: Callable[[], T]) -> T:
+        """As `table`, for a small value of a `kind` that pydantic can write as JSON."""
+        adapter = _adapter(kind)
+        kept = self.arrays(owner_id, name, lambda: {"json": np.array(adapter.dump_json(compute()))})
+        return adapter.validate_json(kept["json"].item())
+
     def _write(self, path: Path, write: Callable[[Path], object]) -> None:
         with suppress(OSError, StorageError), files.scratch_folder(self.scratch) as scratch:
             write(scratch / path.name)
@@ -66,6 +75,11 @@ class Cache:
 def digest_of(described: str) -> str:
     """For a name in the cache."""
     return hashlib.sha256(described.encode()).hexdigest()[:20]
+
+
+@cache
+def _adapter(kind: type[T]) -> TypeAdapter[T]:
+    return TypeAdapter(kind)
 
 
 @cache

@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 
 from engine.base.errors import InputError
 from engine.base.notebook import as_html
+from engine.base.progress import announce
 from engine.data.areas.built_in import BUILT_IN, built_in, contiguous_zip3
 from engine.data.areas.value import Areas, Shapes, no_shapes
 from engine.data.columns import COUNTS, has_counts, predictors
@@ -214,6 +215,7 @@ def _pieces(path: Path, first_year: float, last_year: float, columns: Sequence[s
         spans = [file.metadata.row_group(group).column(at).statistics for group in range(file.num_row_groups)]
         groups = [group for group, span in enumerate(spans) if span.min <= last_year and span.max >= first_year]
         for start in range(0, len(groups), PIECE_GROUPS):
+            announce(start / len(groups), "Reading the loan-years")
             rows = file.read_row_groups(groups[start : start + PIECE_GROUPS], columns).to_pandas()
             inside = rows["year"].between(first_year, last_year)
             yield rows if inside.all() else rows[inside].reset_index(drop=True)

@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain, count
 from pathlib import Path
 from typing import Generic
@@ -23,6 +24,7 @@ from engine.workspace.formats.record import Format, R
 RECORD = "record.json"
 REPLACED = ".replaced-"
 MAX_NAME = 100
+LARGE_FILE_BYTES = 2**23
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -56,7 +58,7 @@ class Stored(Generic[R]):
         """One of the object's files, once it has been found whole."""
         path = self.folder / name
         try:
-            whole = _checksum(path) == self.record.checksums.get(name)
+            whole = _current_checksum(path) == self.record.checksums.get(name)
         except OSError:
             whole = False
         if not whole and not self.folder.exists():
@@ -207,6 +209,19 @@ class Shelf(Generic[R]):
                 f'The {self.noun} "{name}" is damaged: its {RECORD} cannot be read. '
                 "Restore it from a backup, or remove it."
             ) from error
+
+
+def _current_checksum(path: Path) -> int:
+    """A large file is read again only once it has been touched."""
+    status = path.stat()
+    if status.st_size < LARGE_FILE_BYTES:
+        return _checksum(path)
+    return _kept_checksum(path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+
+
+@lru_cache(maxsize=32)
+def _kept_checksum(path: Path, version: tuple[int, ...]) -> int:
+    return _checksum(path)
 
 
 def _checksum(path: Path) -> int:

@@ -8,6 +8,7 @@ import pandas as pd
 import streamlit as st
 
 from engine.api.anchoring import why_no_mortgages
+from engine.api.book_summary import BookContents
 from engine.api.dates import default_date
 from engine.api.lifetime_request import LifeKeywords, book_part
 from engine.api.request import BookKeywords, Request, exposure_of, resolve
@@ -15,8 +16,7 @@ from engine.api.severities import can_estimate
 from engine.base.errors import InputError
 from engine.base.formatting import DEFAULTS, counted, day_in_words, listed
 from engine.data.areas.value import Areas
-from engine.data.columns import label, predictors
-from engine.data.ltv import collateral
+from engine.data.columns import label
 from engine.models.lgd.severity import parse_severity
 from engine.portfolio.filters import filter_text
 from engine.projection.measures import LossDistribution
@@ -80,14 +80,12 @@ def choose_loans(run: Run, usual_date: Callable[[Dataset], date] | None = None) 
         dataset = others[name] if name else None
         scored = dataset or run.dataset
         as_of = _date(run, scored, usual_date)
-        request = resolve(run, as_of=as_of, dataset=dataset)
-        loans = request.portfolio.loans
+        request, has_ltv, (states, varying) = _look(run, as_of, dataset)
         in_money = scored.currency != DEFAULTS
-        severity = _severity(request) if in_money else None
+        severity = _severity(request, has_ltv) if in_money else None
         answered = answers.on_the_book(scored)
         with st.expander("Part of the book"):
-            states, varying = _contents(run, as_of, dataset)
-            where = (*_places(run.areas, states), *_filters(loans, varying, in_money))
+            where = (*_places(run.areas, states), *_filters(run, as_of, dataset, varying, in_money))
     return {"as_of": as_of, "dataset": dataset, "where": where, "severity": severity, **answered}
 
 
@@ -126,12 +124,20 @@ def _date(run: Run, scored: Dataset, usual_date: Callable[[Dataset], date] | Non
     return None if chosen == usual and not usual_date else chosen
 
 
+@session.awaited
+def _look(run: Run, as_of: str | None, dataset: Dataset | None) -> tuple[Request, bool, BookContents]:
+    """At the whole book: its request, whether it has an LTV, and what it holds."""
+    request = resolve(run, as_of=as_of, dataset=dataset)
+    return request, request.summary.has_ltv, request.contents
+
+
 @session.shared
-def _contents(run: Run, as_of: str | None, dataset: Dataset | None) -> tuple[list[str], list[str]]:
-    """A book's states, and the columns in which its loans differ."""
-    loans = resolve(run, as_of=as_of, dataset=dataset).portfolio.loans
-    candidates = ["balance", *predictors(loans.columns)]
-    return list(loans["state"].unique()), [name for name in candidates if loans[name].nunique() > 1]
+def _values(run: Run, as_of: str | None, dataset: Dataset | None, column: str) -> tuple[float, float] | list[str]:
+    """A numeric column's least and most, or another's levels."""
+    values = resolve(run, as_of=as_of, dataset=dataset).portfolio.loans[column]
+    if pd.api.types.is_numeric_dtype(values):
+        return float(values.min()), float(values.max())
+    return sorted(values.dropna().unique())
 
 
 @session.shared
@@ -139,7 +145,7 @@ def regions_of(run: Run, book: BookKeywords) -> dict[str, str]:
     return places.regions(run.areas, exposure_of(run, **book).loans["state"].unique())
 
 
-def _severity(request: Request) -> str | None:
+def _severity(request: Request, has_ltv: bool) -> str | None:
     """The choice stands in the URL as `frailty loss --severity` takes it. None leaves it to the default."""
     best, run, is_mortgages = (
         request.assumptions.severity or "unknown",
@@ -150,7 +156,7 @@ def _severity(request: Request) -> str | None:
         "anchored": best == "anchored" or (is_mortgages and run.record.settings.learns),
         "published": best == "published" or is_mortgages,
         "estimated": best == "estimated" or (best == "anchored" and can_estimate(run.dataset, run.record.settings)),
-        "ltv": collateral(request.portfolio.loans)[0] is not None,
+        "ltv": has_ltv,
         "unknown": best == "unknown",
     }
     kinds, text = [kind for kind in SEVERITIES if offered.get(kind, True)], view.recall("severity") or best
@@ -205,7 +211,7 @@ def _places(areas: Areas, states: list[str]) -> list[str]:
     return where
 
 
-def _filters(loans: pd.DataFrame, varying: list[str], in_money: bool) -> list[str]:
+def _filters(run: Run, as_of: str | None, dataset: Dataset | None, varying: list[str], in_money: bool) -> list[str]:
     columns = [name for name in varying if in_money or name != "balance"]
     if not columns:
         return []
@@ -213,16 +219,16 @@ def _filters(loans: pd.DataFrame, varying: list[str], in_money: bool) -> list[st
     column = labeled.selectbox(
         "Filter by", index=None, format_func=label, placeholder="Nothing", **view.one_of("only", columns, None)
     )
-    if column and pd.api.types.is_numeric_dtype(loans[column]):
-        least, most = float(loans[column].min()), float(loans[column].max())
+    if not column:
+        return []
+    if isinstance(values := _values(run, as_of, dataset, column), tuple):
+        least, most = values
         low = labeled.number_input("From", format="%g", **view.number(f"{column}-from", least, most, least))
         high = labeled.number_input("To", format="%g", **view.number(f"{column}-to", least, most, most))
         if (low, high) != (least, most):
             where.append(f"{column}={low}:{high}")
-    elif column:
-        levels = labeled.multiselect(
-            "Values", placeholder="All", **view.several(f"{column}-in", sorted(loans[column].dropna().unique()))
-        )
+    else:
+        levels = labeled.multiselect("Values", placeholder="All", **view.several(f"{column}-in", values))
         if levels:
             where.append(filter_text(column, levels))
     return where

@@ -46,7 +46,7 @@ def choose(request: Request, closes: Sequence[Close]) -> Inputs:
             "Opening allowance", f"open-{of_book}", list(titles), (*own, BOOKED)[0], format_func=titles.get, width=280
         )
         earlier = before.get(how)
-        start = earlier.as_of if earlier else last_quarter_end(request.portfolio.month)
+        start = earlier.as_of if earlier else last_quarter_end(request.month)
         if earlier:
             keywords["since"] = earlier.name
         elif how == BOOKED:

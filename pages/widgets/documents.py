@@ -1,13 +1,15 @@
 """The maps' documents, which the browser fetches from this server once each, under the hash of their content."""
 
 import threading
+from typing import TYPE_CHECKING
 
 import streamlit as st
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from engine.views.charts.choropleth import Document
+if TYPE_CHECKING:  # the server listens before it has loaded the engine
+    from engine.views.charts.choropleth import Document
 
 FOLDER = "map-data"
 MOST_BYTES = 100_000_000
@@ -16,7 +18,7 @@ _documents: dict[str, bytes] = {}
 _lock = threading.Lock()
 
 
-def serve(document: Document) -> str:
+def serve(document: "Document") -> str:
     """Its URL, relative to any page. A page says this on each run, which keeps what is in use."""
     with _lock:
         is_new = _documents.pop(document.digest, None) is None

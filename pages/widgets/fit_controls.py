@@ -38,13 +38,14 @@ def span(label: str, name: str, years: list[int], default: tuple[int, int]) -> t
 def left_out(dataset: Dataset, window: tuple[int, int]) -> tuple[str, ...]:
     if not dataset.record.predictors:
         return ()
+    usual = session.awaited(left_out_of)(dataset, window)
     chosen = labeled.multiselect(
         "Predictors to leave out",
         format_func=label,
         placeholder="None",
         help="Those that show delinquency are left out by default. A run that has one forecasts only a "
         "year, because a projection cannot hold it fixed for life.",
-        **view.several(f"without-{dataset.name}", dataset.record.predictors, left_out_of(dataset, window)),
+        **view.several(f"without-{dataset.name}", dataset.record.predictors, usual),
     )
     return tuple(sorted(chosen))
 

@@ -16,7 +16,7 @@ from engine.data.loan_months import last_day
 from engine.data.sources import Upload
 from engine.projection.lifetime.result import Projection
 from engine.scenario.forecast_table import LIMITS, MOST_QUARTERS
-from engine.scenario.outlook import DEFAULT_REVERSION, UNKNOWN, Forecast
+from engine.scenario.outlook import DEFAULT_REVERSION, UNKNOWN, Forecast, Outlook
 from engine.scenario.scenario import Scenario
 from engine.views import economy_tables
 from engine.views.charts import economy as charts
@@ -77,16 +77,15 @@ def chosen(run: Run, book: BookKeywords) -> AheadKeywords:
 def editor(run: Run, life: LifeKeywords) -> None:
     """Type the forecast by quarter, or upload it."""
     request = resolve_lifetime(run, **life)
-    outlook, name = outlook_of(request, Scenario(), 1), _choice(request)
-    series = [each for each, level in outlook.today if level is not None]
-    if not series:
+    if not (series := [each for each, level in request.today if level is not None]):
         return
+    outlook, name = _outlook(run, life), _choice(request)
     count = outlook.forecast.quarters or TYPED_QUARTERS
     state = f"{count} quarters" if outlook.forecast.quarters else "none yet"
     with st.expander("Your forecast", key="your forecast"):
         st.caption(f"In use: {state}. Figures are for this book as a whole, and growth is at a yearly rate.")
         rows = pd.DataFrame({each: outlook.by_quarter(each, count).round(2) for each in series})
-        rows.insert(0, "quarter", [str(last_day(request.portfolio.month + 3 * (at + 1))) for at in range(count)])
+        rows.insert(0, "quarter", [str(last_day(request.month + 3 * (at + 1))) for at in range(count)])
         columns = {
             each: st.column_config.NumberColumn(
                 economy_tables.SERIES[each], min_value=low, max_value=high, required=True
@@ -119,6 +118,11 @@ def editor(run: Run, life: LifeKeywords) -> None:
     display.warnings(st.session_state.get(f"warnings on {view.recall(name)}", ()))
 
 
+@session.awaited
+def _outlook(run: Run, life: LifeKeywords) -> Outlook:
+    return outlook_of(resolve_lifetime(run, **life), Scenario(), 1)
+
+
 def _remove(name: str) -> None:
     view.choose(name, None)
     view.publish(name, "")
@@ -129,7 +133,7 @@ def _upload(name: str, request: Request) -> None:
         return
     try:
         table = uploaded_forecast(request.run.workspace, [Upload(file.name, file.getvalue()) for file in files])
-        found, warnings = settle_forecast(request.run.workspace, table, None, request.portfolio.month, request.today)
+        found, warnings = settle_forecast(request.run.workspace, table, None, request.month, request.today)
     except FrailtyError as error:
         st.session_state["forecast problem"] = error
         return

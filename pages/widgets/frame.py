@@ -1,10 +1,5 @@
 """Navigation, and the frame around every page."""
 
-import functools
-import gc
-import threading
-import time
-from contextlib import suppress
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -16,8 +11,7 @@ from engine.api.questions import OpenQuestions
 from engine.base import memory
 from engine.base.errors import FrailtyError
 from engine.base.paths import ASSETS, DASHBOARD
-from engine.jobs.warm_up import warm_up
-from pages.widgets import answers, browser, jobs, session, view
+from pages.widgets import answers, browser, jobs, session, view, waiting
 from pages.widgets.display import plain
 
 PAGES = {
@@ -41,7 +35,6 @@ SECTIONS = {
     "Risk": ("losses", "stress", "disaster", "lifetime", "close"),
     "More": ("prepayment", "learn"),
 }
-WARM_UP_AFTER_SECONDS = 1
 _STYLE = Path(__file__).with_name("frame.css")
 _under_the_title: ContextVar[DeltaGenerator] = ContextVar("under_the_title")
 
@@ -67,7 +60,7 @@ def show() -> None:
 
 def _run(current: st.Page) -> None:
     """An error that ends a page stands under its title, since where it arose may be out of sight."""
-    token = _under_the_title.set(st.empty())
+    token, of_the_progress = _under_the_title.set(st.empty()), waiting.place.set(None)
     try:
         with memory.explained():
             jobs.show()
@@ -78,40 +71,15 @@ def _run(current: st.Page) -> None:
         _under_the_title.get().error(plain(error), icon=":material/error:")
     finally:
         _under_the_title.reset(token)
-
-
-def serve() -> None:
-    """`show`, in a real server."""
-    try:
-        show()
-    finally:
-        _warm_up_once()
-
-
-@functools.cache
-def _warm_up_once() -> None:
-    """Once the browser has drawn the server's first page."""
-    gc.freeze()
-    later = threading.Timer(WARM_UP_AFTER_SECONDS, _warm_up)
-    later.daemon = True
-    later.start()
-
-
-def _warm_up() -> None:
-    workspace = session.workspace()
-    while workspace.jobs.active():  # the visitor is waiting for that
-        time.sleep(1)
-    with suppress(MemoryError):  # the page that needs the memory will say so
-        warm_up(workspace)
-    gc.collect()
-    gc.freeze()  # so that later collections skip the libraries, and are quick and frequent
+        waiting.place.reset(of_the_progress)
 
 
 def begin(title: str) -> DeltaGenerator:
     """Every page's first call. It gives the title's place, for a page that learns its title later."""
     heading = st.empty()
     heading.title(title, anchor=False)
-    _under_the_title.set(st.empty())
+    _under_the_title.set(place := st.empty())
+    waiting.place.set(place)
     if found := problems(session.workspace()):
         with st.expander(f"{len(found)} stored item(s) cannot be opened", icon=":material/warning:"):
             for problem in found:

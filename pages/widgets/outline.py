@@ -67,8 +67,7 @@ def show(run: Run) -> None:
         if run.record.anchor:
             published.offer_the_economy(loans["dataset"] or run.dataset)
 
-    with st.spinner("Projecting the loans to maturity"):
-        lifetime = lifetime_outline(run, **life)
+    lifetime = session.awaited(lifetime_outline, "Projecting the loans to maturity")(run, **life)
     note = "the Lifetime page has questions first" if lifetime.questions else "undiscounted"
     with headline_place.container():
         display.headlines(*figures, Figure(whole_life, write(lifetime.expected_loss), "Lifetime loss", note))

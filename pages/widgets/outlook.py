@@ -2,13 +2,14 @@
 
 import streamlit as st
 
-from engine.api.lifetime_request import AheadKeywords, default_prepayment, shares_without_terms
+from engine.api.book_summary import MissingTerms
+from engine.api.lifetime_request import AheadKeywords, default_prepayment
 from engine.api.request import BookKeywords, resolve
 from engine.api.scenarios import named_scenario
 from engine.scenario import presets
 from engine.scenario.scenario import Scenario
 from engine.workspace.run import Run
-from pages.widgets import answers, fit_controls, forecast, labeled, pickers, shocks, view
+from pages.widgets import answers, fit_controls, forecast, labeled, pickers, session, shocks, view
 from pages.widgets.display import plain
 
 SPEEDS = {"(cpr)": "A constant CPR", "(psa)": "A PSA speed"}
@@ -47,12 +48,17 @@ def ahead(run: Run, book: BookKeywords) -> AheadKeywords:
             )
         elif how == "(psa)":
             chosen["psa"] = labeled.slider("PSA (%)", step=25, **view.number("psa", 0, 1000, 150))
-        no_term, no_rate, _ = shares_without_terms(resolve(run, True, **book).portfolio)
+        no_term, no_rate, _ = _missing_terms(run, book)
         if no_term and (months := answers.number("term_months")):
             chosen["term_months"] = int(months)
         if no_rate:
             chosen["rate"] = answers.number("rate")
     return chosen | forecast.chosen(run, book)
+
+
+@session.awaited
+def _missing_terms(run: Run, book: BookKeywords) -> MissingTerms:
+    return resolve(run, True, **book).summary.missing_terms
 
 
 def horizon() -> int | None:

@@ -57,7 +57,7 @@ def show(dataset: Dataset) -> None:
     if not record.predictors:
         return
     st.subheader("Predictors", anchor=False)
-    found = session.shared(describe_predictors, "Reading the loans")(dataset)
+    found = session.shared(describe_predictors)(dataset)
     weighted = " A row of counts enters once for each of its loans." if record.counts else ""
     st.caption(f"Over all loan-years. Quartiles and means are of the known values.{weighted}")
     if not found.numeric.empty:

@@ -67,7 +67,7 @@ def explain_one(run: Run, scored: Scored) -> None:
         **view.bind("loan", view.recall("loan") or ""),
     )
     with errors.in_place() as attempt:
-        one = results.explain_loan(run, (typed or "").strip() or riskiest, **scored.book)
+        one = session.awaited(results.explain_loan)(run, (typed or "").strip() or riskiest, **scored.book)
     if attempt.failed:
         return
     loan = one.loans.iloc[0]

@@ -1,20 +1,24 @@
 """The workspace, what visitors may do in it, and results that all visitors share."""
 
 from collections.abc import Callable
+from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import streamlit as st
 
 from engine.api.access import Access
+from engine.jobs.calculation import Calculation
 from engine.scenario.outlook import Forecast
 from engine.scenario.scenario import Scenario
 from engine.workspace.dataset import Dataset
 from engine.workspace.home import Workspace
 from engine.workspace.joint import JointRun, StoredHistories
 from engine.workspace.run import Run
+from pages.widgets import waiting
 
 P = ParamSpec("P")
 T = TypeVar("T")
+READING = "Reading the loans"
 
 
 def workspace() -> Workspace:
@@ -29,27 +33,50 @@ def _by_id(stored: Any) -> str:
     return f"{stored.folder}/{stored.cache_id if isinstance(stored, Run) else stored.record.id}"
 
 
-def shared(function: Callable[P, T], waiting: str | bool = False, entries: int = 12) -> Callable[P, T]:
+_KEYS: dict[Any, Callable[[Any], Any]] = dict.fromkeys([Run, Dataset, JointRun, StoredHistories], _by_id) | {
+    Scenario: Scenario.to_json,
+    Forecast: Forecast.model_dump_json,
+}
+
+
+def shared(function: Callable[P, T], words: str = READING, entries: int = 12) -> Callable[P, T]:
     """Keep a function's latest results in memory. Stored objects never change, so their id is their key."""
-    keys: dict[Any, Callable[[Any], Any]] = dict.fromkeys([Run, Dataset, JointRun, StoredHistories], _by_id) | {
-        Scenario: Scenario.to_json,
-        Forecast: Forecast.model_dump_json,
-    }
-    return st.cache_resource(max_entries=entries, show_spinner=waiting, hash_funcs=keys)(function)
+    return _in_a_thread(function, words, entries, Calculation.has_not_failed)
 
 
-def _same(stored: T) -> T:
+def awaited(function: Callable[P, T], words: str = READING) -> Callable[P, T]:
+    """As `shared`, with no result used twice. It is for calls that are slow only until the engine has read a book."""
+    return _in_a_thread(function, words, 2, Calculation.is_running)
+
+
+def _in_a_thread(
+    function: Callable[P, T], words: str, entries: int, serves: Callable[[Calculation[T]], bool]
+) -> Callable[P, T]:
+    @st.cache_resource(max_entries=entries, show_spinner=False, hash_funcs=_KEYS, validate=serves)
+    @wraps(function)
+    def start(*arguments: P.args, **keywords: P.kwargs) -> Calculation[T]:
+        return Calculation(partial(function, *arguments, **keywords))
+
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        calculation = start(*arguments, **keywords)
+        if calculation.is_running() and not Calculation.is_this_thread():
+            with waiting.shown(words):
+                return calculation.result()
+        return calculation.result()
+
+    return call
+
+
+@st.cache_resource(max_entries=12, show_spinner=False, hash_funcs=_KEYS)
+def loaded(stored: T) -> T:
+    """The one copy of a stored object, which keeps what it has read."""
     return stored
 
 
-loaded: Callable[[Any], Any] = shared(_same)
-"""The one copy of a stored object, which keeps what it has read."""
-
-
-def kept(slot: str, identity: object, compute: Callable[[], T], waiting: str = "Reading the file") -> T:
+def kept(slot: str, identity: object, compute: Callable[[], T], words: str = "Reading the file") -> T:
     """One result per visitor, until `identity` changes."""
     if not has_kept(slot, identity):
-        with st.spinner(waiting):
+        with waiting.shown(words):
             st.session_state[slot] = (identity, compute())
     return st.session_state[slot][1]
 

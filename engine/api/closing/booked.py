@@ -71,8 +71,8 @@ def _is_net(roles: dict[str, str]) -> bool:
 
 def unanswered(request: Request, after: int, entered: Mapping[str, Entered]) -> list[str]:
     """The roles of the amounts that must still be entered."""
-    month = request.portfolio.month
-    return [role for role in WORDS if entered[role] is None and not file_tells(request.dataset, role, after, month)]
+    dataset, month = request.dataset, request.month
+    return [role for role in WORDS if entered[role] is None and not file_tells(dataset, role, after, month)]
 
 
 def ask_for_amounts(request: Request, opening_date: str, entered: Mapping[str, Entered]) -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from engine.base.cluster import cluster_client
 from engine.base.errors import FrailtyError
-from engine.base.progress import Progress, portion, silent
+from engine.base.progress import Progress, announce, portion, silent
 from engine.models.paths import FrailtyPaths
 from engine.portfolio.portfolio import Portfolio
 from engine.projection.assumptions import Assumptions
@@ -75,7 +75,7 @@ class RunOff:
 
     @cached_property
     def expected(self) -> Expected:
-        return _joined(list(self._on_parts(partial(_expected, samples=self.mean_samples()), silent)))
+        return _joined(list(self._on_parts(partial(_expected, samples=self.mean_samples()), announce)))
 
     def remember(self, expected: Expected) -> None:
         self.__dict__["expected"] = expected  # fills the cached property
@@ -89,7 +89,7 @@ class RunOff:
         return reduce(np.add, (losses for _, losses in both))
 
     def weighted_losses(self, samples: Samples, weights: np.ndarray) -> np.ndarray:
-        return np.concatenate(list(self._on_parts(partial(_weighted, samples=samples, weights=weights), silent)))
+        return np.concatenate(list(self._on_parts(partial(_weighted, samples=samples, weights=weights), announce)))
 
     def part(self, rows: np.ndarray | slice) -> Part:
         return Part(setting=self.setting, loans=self.exposure.loans.iloc[rows], inputs=self.inputs.only(rows))
@@ -107,6 +107,7 @@ class RunOff:
 
 
 def _expected(part: Part, progress: Progress, samples: Samples) -> Expected:
+    progress(0.0, "Aging the loans")
     return part.expected(samples)
 
 
@@ -120,6 +121,7 @@ def _both(part: Part, progress: Progress, for_means: Samples, samples: Samples) 
 
 
 def _weighted(part: Part, progress: Progress, samples: Samples, weights: np.ndarray) -> np.ndarray:
+    progress(0.0, "Replaying the paths")
     return part.weighted_losses(samples, weights)
 
 
