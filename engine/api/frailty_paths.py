@@ -19,7 +19,7 @@ def frailty_paths(run: Run, month: int, years: int, positions: np.ndarray) -> Fr
 
 
 def _without_training_loans(run: Run, positions: np.ndarray) -> tuple[int, ...]:
-    return tuple(np.setdiff1d(positions, [*run.model.spread.uses, len(run.areas)]))
+    return tuple(np.setdiff1d(positions, [*model_at(run, None).spread.uses, len(run.areas)]))
 
 
 def alpha_response_of(run: Run, month: int | None = None) -> np.ndarray | None:

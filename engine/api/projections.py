@@ -1,7 +1,8 @@
 """Following a book through the years."""
 
 from dataclasses import replace
-from typing import Unpack
+from typing import NamedTuple, Unpack
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from engine.api.run_offs import open_defaults_of, run_off_of
 from engine.api.scenarios import ScenarioLike, scenario_or_baseline
 from engine.base.errors import InputError
 from engine.base.progress import Progress, announce
+from engine.base.threads import one_core
 from engine.projection.lifetime.observed import observed_years
 from engine.projection.lifetime.result import Projection, projected
 from engine.projection.lifetime.run_off import RunOff
@@ -22,6 +24,20 @@ from engine.workspace.run import Run
 
 DEFAULT_PATHS, MOST_PATHS = 10_000, 1_000_000
 GLIMPSED_ROWS, GLIMPSED_PATHS = 1500, 64
+
+
+class _DrawnLoans(NamedTuple):
+    rows: np.ndarray
+    times: np.ndarray
+    """How often each was drawn."""
+    losses: pd.Series
+    """Of each in the baseline, from a few paths."""
+    total: float
+    """The baseline's loss on all loans."""
+
+
+_drawn: WeakKeyDictionary[RunOff, dict[bool, _DrawnLoans | None]] = WeakKeyDictionary()
+"""For each baseline, by whether the economy is given. Every move of a slider uses the same."""
 
 
 def project(
@@ -72,22 +88,35 @@ def glimpse(baseline: Projection, stressed: RunOff) -> float:
     Loans are drawn in proportion to their baseline loss, and the figure is that loss times the mean of their ratios.
     A disaster's loss falls on few loans, so it is summed over all.
     """
-    undamaged, of_disaster = stressed.inputs.undamaged, 0.0
-    if stressed.inputs.strike:
-        of_disaster = float(stressed.exposure.under(stressed.scenario.active).struck.expected.sum())
-        stressed = replace(stressed, inputs=stressed.inputs._replace(strike=None))
-    is_given = stressed.setting.economy is None
-    usual = baseline.run_off.along_its_path if is_given else baseline.run_off
-    loss = usual.inputs.loans * baseline.run_off.expected.by_loan["given_loss" if is_given else "loss"].to_numpy()
+    with one_core():  # so few loans leave threads nothing to do but take turns
+        is_given, of_disaster = stressed.setting.economy is None, 0.0
+        if stressed.inputs.strike:
+            of_disaster = float(stressed.exposure.under(stressed.scenario.active).struck.expected.sum())
+            drawn = _draw_loans(baseline.run_off, is_given, stressed.inputs.undamaged)
+            stressed = replace(stressed, inputs=stressed.inputs._replace(strike=None))
+        else:
+            if is_given not in (kept := _drawn.setdefault(baseline.run_off, {})):
+                kept[is_given] = _draw_loans(baseline.run_off, is_given, stressed.inputs.undamaged)
+            drawn = kept[is_given]
+        if drawn is None:
+            return of_disaster
+        ratios = _rough_losses(stressed, drawn.rows) / drawn.losses
+        return of_disaster + float(drawn.total * np.average(ratios, weights=drawn.times))
+
+
+def _draw_loans(baseline: RunOff, is_given: bool, undamaged: np.ndarray) -> _DrawnLoans | None:
+    """None if the book loses nothing."""
+    loss = baseline.inputs.loans * baseline.expected.by_loan["given_loss" if is_given else "loss"].to_numpy()
     loss = loss * undamaged
     if not loss.sum() > 0:
-        return of_disaster
+        return None
     marks = (np.arange(GLIMPSED_ROWS) + 0.5) * loss.sum() / GLIMPSED_ROWS
     rows, times = np.unique(np.searchsorted(np.cumsum(loss), marks), return_counts=True)
-    before, after = (
-        each.part(rows).expected(each.mean_samples(GLIMPSED_PATHS)).by_loan["loss"] for each in (usual, stressed)
-    )
-    return of_disaster + float(loss.sum() * np.average(after / before, weights=times))
+    return _DrawnLoans(rows, times, _rough_losses(baseline.along_its_path if is_given else baseline, rows), loss.sum())
+
+
+def _rough_losses(run_off: RunOff, rows: np.ndarray) -> pd.Series:
+    return run_off.part(rows).expected(run_off.mean_samples(GLIMPSED_PATHS)).by_loan["loss"]
 
 
 def _observed(dataset: Dataset, run_off: RunOff) -> pd.DataFrame | None:

@@ -38,7 +38,8 @@ def run_off_of(request: Request, scenario: Scenario, years: int | None = None) -
     check_preset(scenario, run.areas)
     check_understated(run.model, scenario.ever_active)
     if prepayment:
-        check_understated(prepayment.model, scenario.ever_active, f'The prepayment run "{prepayment.name}"')
+        model = model_at(prepayment, None)  # which is read once
+        check_understated(model, scenario.ever_active, f'The prepayment run "{prepayment.name}"')
     run_off = assembled(request, scenario, exposure, years)
     check_acts(run_off)
     return run_off

@@ -58,6 +58,9 @@ def in_threads(work: Callable[[A], B], items: Iterable[A], most_ahead: int | Non
 
     `most_ahead` is for results so large that memory holds few of them.
     """
+    if _one_of_many.get():
+        yield from map(work, items)
+        return
     workers = cores()
     ahead = most_ahead or AHEAD * workers
     pool = ThreadPoolExecutor(workers, initializer=_one_of_many.set, initargs=(True,))

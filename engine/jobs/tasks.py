@@ -4,24 +4,29 @@ import sys
 import time
 import traceback
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any
 
 from engine.api.backtests import plan_for, run_plan
 from engine.api.datasets import create_demo, import_loans
 from engine.api.economy import fetch_economy, import_economy, incomplete_download
 from engine.api.events import shows_prepayments
+from engine.api.first_look import fit_first_look
 from engine.api.histories import import_histories, open_histories, simulate_histories
 from engine.api.joint import compare_joint, fit_joint
-from engine.api.preparing import prepare
+from engine.api.preparing import prepare, prepare_life, prepare_map, prepare_other_pages, prepare_year
 from engine.api.runs import fit_with
 from engine.base import memory
-from engine.base.errors import FrailtyError
+from engine.base.errors import FrailtyError, InputError
 from engine.base.formatting import counted
-from engine.base.progress import Progress, portion
+from engine.base.progress import Progress, portion, silent
+from engine.base.threads import one_blas_thread, one_core
 from engine.models.settings import DEFAULT_MODEL, FitSettings
-from engine.workspace.dataset import open_dataset
+from engine.workspace.dataset import Dataset, open_dataset
 from engine.workspace.home import Workspace
 from engine.workspace.jobs import Status
+from engine.workspace.run import Run, open_run
 
 DEMO_WINDOW = {"first_year": 2000, "last_year": 2021}
 DEMO_RUNS: dict[str, dict[str, Any]] = {
@@ -95,18 +100,46 @@ def _demo(workspace: Workspace, progress: Progress) -> None:
 
 
 def _make_demo(workspace: Workspace, progress: Progress) -> None:
-    """In the order in which a new user needs them. Whatever exists is kept."""
+    """In the order in which a new user needs them, two at a time. Whatever exists is kept."""
     if "demo" not in workspace.datasets:
-        create_demo(workspace, progress=portion(progress, 0, 0.05))
+        create_demo(workspace, progress=portion(progress, 0, 0.08))
     demo = open_dataset(workspace, "demo")
-    for at, (name, settings) in enumerate(DEMO_RUNS.items()):
-        if name not in workspace.runs and (settings.get("event") != "prepayment" or shows_prepayments(demo)):
-            share = portion(progress, 0.05 + 0.2 * at, 0.25 + 0.2 * at)
-            fit_and_prepare(workspace, share, "demo", settings | DEMO_WINDOW, name)
-    if "prepayment-demo" not in workspace.histories:
-        _histories(workspace, portion(progress, 0.65, 0.7), "prepayment-demo")
-    if "demo-crisis" not in workspace.backtests:
-        _backtest(workspace, portion(progress, 0.7, 1), "demo", DEMO_BACKTEST, "demo-crisis")
+    with ThreadPoolExecutor(1) as beside, one_blas_thread():
+        looking = None if "demo-layered" in workspace.runs else beside.submit(_look_at_demo, demo)
+        run = _demo_run(demo, "demo-layered", portion(progress, 0.08, 0.35))
+        projecting = beside.submit(_project_demo, run)
+        prepare_year(run, portion(progress, 0.35, 0.45))
+        prepare_other_pages(run, portion(progress, 0.45, 0.52))
+        prepare_year(_demo_run(demo, "demo-no-frailty", portion(progress, 0.52, 0.6)), portion(progress, 0.6, 0.63))
+        if "prepayment-demo" not in workspace.histories:
+            _histories(workspace, portion(progress, 0.63, 0.68), "prepayment-demo")
+        if "demo-crisis" not in workspace.backtests:
+            _backtest(workspace, portion(progress, 0.68, 0.98), "demo", DEMO_BACKTEST, "demo-crisis")
+        progress(0.98, "Projecting the loans to maturity")
+        for each in filter(None, [looking, projecting]):
+            each.result()
+
+
+def _demo_run(demo: Dataset, name: str, progress: Progress) -> Run:
+    """With its map."""
+    if name in demo.workspace.runs:
+        run = open_run(demo.workspace, name)
+    else:
+        run = fit_with(demo, FitSettings.of(**DEMO_RUNS[name] | DEMO_WINDOW), name, progress=portion(progress, 0, 0.9))
+    prepare_map(run, portion(progress, 0.9, 1))
+    return run
+
+
+def _look_at_demo(demo: Dataset) -> None:
+    with one_core(), suppress(InputError):  # a user's own "demo" may lack those years
+        fit_first_look(demo)
+
+
+def _project_demo(run: Run) -> None:
+    """The prepayment run comes first, since the lifetime loss rests on it."""
+    if shows_prepayments(run.dataset):
+        _demo_run(run.dataset, "demo-prepayment", silent)
+    prepare_life(run, silent)
 
 
 TASKS: dict[str, Callable[..., None]] = {
@@ -121,7 +154,7 @@ TASKS: dict[str, Callable[..., None]] = {
 
 
 def work(workspace: Workspace, job_id: str) -> None:
-    """Wait for the job's turn, run it, and report how it ended. None waits for the demo, which takes minutes."""
+    """Wait for the job's turn, run it, and report how it ended. None waits for the demo, which takes a minute."""
     jobs, last_report = workspace.jobs, (0.0, 0.0)
 
     def progress(share: float, step: str) -> None:

@@ -46,4 +46,5 @@ def _load_first_run(workspace: Workspace) -> None:
         return
     if run.dataset.by_year().at[default_year(run, run.dataset), "loans"] <= MOST_LOANS:
         quick_loss(run)
-        run_off_of(lifetime_request(run), Scenario())
+        run_off = run_off_of(lifetime_request(run), Scenario())
+        run_off.part(slice(0, 10)).expected(run_off.mean_samples(2))  # loads its kernels

@@ -77,7 +77,10 @@ def _add_trees(trees: FlatTrees, columns: np.ndarray, total: np.ndarray) -> None
     block = np.zeros((len(columns), BLOCK_ROWS))
     for start in range(0, len(total), BLOCK_ROWS):
         sums = total[start : start + BLOCK_ROWS]
-        block[:, : len(sums)] = columns[:, start : start + BLOCK_ROWS]
+        for feature in range(len(columns)):  # an assignment to a slice would take numba seconds to compile
+            of_block, column = block[feature], columns[feature, start : start + BLOCK_ROWS]
+            for row in range(len(sums)):
+                of_block[row] = column[row]
         for split in range(len(trees.feature)):
             values, threshold, levels = block[trees.feature[split]], trees.threshold[split], trees.levels[split]
             left_slot, right_slot, slot = trees.slots[split, 0], trees.slots[split, 1], trees.slots[split, 2]

@@ -56,6 +56,13 @@ class Cache:
         kept = self.arrays(owner_id, name, lambda: {"json": np.array(adapter.dump_json(compute()))})
         return adapter.validate_json(kept["json"].item())
 
+    def mark(self, owner_id: str, name: str) -> None:
+        """Tell other processes that some work is done."""
+        self._write(self._path(owner_id, name, "mark"), Path.touch)
+
+    def has_mark(self, owner_id: str, name: str) -> bool:
+        return self._path(owner_id, name, "mark").exists()
+
     def _write(self, path: Path, write: Callable[[Path], object]) -> None:
         with suppress(OSError, StorageError), files.scratch_folder(self.scratch) as scratch:
             write(scratch / path.name)

@@ -4,7 +4,11 @@ from typing import NoReturn
 
 import streamlit as st
 
+from engine.api.first_look import read_first_look
+from engine.api.outline import runs_on
+from engine.api.preparing import milestones_of
 from engine.jobs.processes import start_demo
+from engine.workspace.dataset import list_datasets
 from engine.workspace.jobs import Job
 from engine.workspace.shelf import Stored
 from pages.widgets import session, view
@@ -86,7 +90,7 @@ def _running(job: Job) -> None:
     """
     with st.container(border=True, horizontal=True, vertical_alignment="center", key=f"job-{job.id}"):
         with st.container():
-            _progress(job.id, _stored())
+            _progress(job.id, _parts_ready() if job.task == "demo" else None)
         if not session.access().read_only:
             st.segmented_control(
                 f"Stop {plain(job.title)}",
@@ -97,16 +101,23 @@ def _running(job: Job) -> None:
             )
 
 
-def _stored() -> int:
-    """How many data sets and runs there are."""
+def is_preparing_demo() -> bool:
+    return any(job.task == "demo" for job in session.workspace().jobs.active())
+
+
+def _parts_ready() -> int:
+    """A count that rises whenever the demo has more to show on the Overview."""
     workspace = session.workspace()
-    return sum(len(shelf.scan()[0]) for shelf in (workspace.datasets, workspace.runs))
+    if (demo := next((each for each in list_datasets(workspace) if each.name == "demo"), None)) is None:
+        return 0
+    ready = sum(len(milestones_of(run)) for run in runs_on(demo))
+    return 2 + ready if ready else 1 + (read_first_look(demo) is not None)
 
 
 @st.fragment(run_every=0.7)
-def _progress(job_id: str, stored: int) -> None:
-    """The demo shows each part as soon as it is `stored`."""
+def _progress(job_id: str, parts_ready: int | None) -> None:
+    """The demo shows each part as soon as it is ready."""
     job = session.workspace().jobs.get(job_id)
-    if job is None or not job.status.active or (job.task == "demo" and _stored() != stored):
+    if job is None or not job.status.active or (parts_ready is not None and _parts_ready() != parts_ready):
         st.rerun()
     st.progress(job.status.share, plain(f"{job.title}. {job.status.message}"))

@@ -7,6 +7,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from engine.api.lifetime_request import LifeKeywords
 from engine.api.outline import lifetime_outline, outline
+from engine.api.preparing import is_coming
 from engine.api.questions import OpenQuestions
 from engine.base.formatting import counted, day_in_words, money
 from engine.views import outline as words_on
@@ -19,11 +20,11 @@ from pages.widgets.display import Figure
 def show(run: Run) -> None:
     scope_place, headline_place, caption_place = st.container(), st.empty(), st.empty()
     left, right = st.columns([3, 2]) if len(run.areas) else (None, None)
-    # A browser that draws the map in software is busy with it for seconds, so the figures go first. But while a job
-    # prepares them, the map is all there is to see.
-    map_goes_first = bool(run.workspace.jobs.active())
-    if map_goes_first:
-        _map(run, left)
+    if is_coming(run, "year"):
+        headline_place.info("The losses are being prepared, and appear here by themselves.", icon=":material/info:")
+        if not is_coming(run, "map"):
+            _map(run, left)
+        return
     loans, simulation = book.choose(run)
     life: LifeKeywords = {**loans, **outlook.ahead(run, loans)}
     with scope_place:
@@ -32,8 +33,7 @@ def show(run: Run) -> None:
         found = session.shared(outline, "Simulating the year")(run, **loans, **simulation)
     except OpenQuestions as error:
         headline_place.info(display.plain(f"{error.questions[0].text} The Losses page takes the answer."))
-        if not map_goes_first:
-            _map(run, left)
+        _map(run, left)
         return
     year = found.next_year
     words, write = loss_words(year), partial(money, currency=year.currency)
@@ -47,8 +47,7 @@ def show(run: Run) -> None:
         display.headlines(*figures, Figure(whole_life, "…"))
     caption = f"{counted(year.loans, 'loan')} on {day_in_words(year.as_of)}. {year.meaning}"
     caption_place.caption(display.plain(caption))
-    if not map_goes_first:
-        _map(run, left)
+    _map(run, left)  # after the figures, since a browser that draws it in software is busy for seconds
 
     if right:
         with right:
@@ -67,6 +66,8 @@ def show(run: Run) -> None:
         if run.record.anchor:
             published.offer_the_economy(loans["dataset"] or run.dataset)
 
+    if is_coming(run, "life"):
+        return
     lifetime = session.awaited(lifetime_outline, "Projecting the loans to maturity")(run, **life)
     note = "the Lifetime page has questions first" if lifetime.questions else "undiscounted"
     with headline_place.container():

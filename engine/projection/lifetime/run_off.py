@@ -30,7 +30,7 @@ FOR_MEANS = 1
 PART_ROWS = 125_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class RunOff:
     assumptions: Assumptions
     exposure: Exposure

@@ -157,7 +157,7 @@ def _sum(lives: Lives, factors: Factors, weights: np.ndarray, sums: Sums) -> Non
     paths = len(sums.losses)
     alive, lost = np.empty(paths, np.float32), np.zeros(paths, np.float32)
     for row in range(len(lives.loans)):
-        alive[:] = lives.undamaged[row]
+        alive.fill(lives.undamaged[row])
         place, region, loans = lives.place[row], lives.region[row], np.float32(lives.loans[row])
         for year in range(lives.years[row]):
             of_default, of_prepayment = factors.default[place, year], factors.prepayment[place, year]
@@ -194,8 +194,9 @@ def _sum(lives: Lives, factors: Factors, weights: np.ndarray, sums: Sums) -> Non
                     lost[path] += at_risk * x / (_ONE + x) * _revision(terms, z_at_sale[path], lives.amount[row, 0])
             sums.defaults[row, year], sums.survivors[row, year], sums.amounts[row, year] = defaults, survivors, amounts
         if (row + 1) % FLUSH_ROWS == 0 or row + 1 == len(lives.loans):
-            sums.losses[:] += lost
-            lost[:] = 0
+            for path in range(paths):
+                sums.losses[path] += lost[path]
+                lost[path] = 0
 
 
 @kernel(nogil=True, error_model="numpy", fastmath=True)
@@ -210,7 +211,7 @@ def _draw_loans(
         if lives.loans[row] == 1:
             place, region = lives.place[row], lives.region[row]
             number = np.uint64(lives.number[row]) << np.uint64(12)
-            alive[:] = lives.undamaged[row]
+            alive.fill(lives.undamaged[row])
             for path in range(paths):
                 uniform[path] = short_uniform(split_mix(keys[path] + number))
             for year in range(lives.years[row]):
@@ -251,8 +252,10 @@ def _draw_loans(
                 for path in range(len(weights)):
                     weighted[row] += weights[path] * of_year[path]
         if (row + 1) % FLUSH_ROWS == 0 or row + 1 == len(lives.loans):
-            losses += lost
-            lost[:] = 0
+            for year in range(len(lost)):
+                for path in range(paths):
+                    losses[year, path] += lost[year, path]
+                    lost[year, path] = 0
 
 
 @kernel(nogil=True, error_model="numpy")

@@ -94,7 +94,6 @@ def sort_loans(portfolio: YearRisk) -> SortedLoans:
     )
 
 
-@kernel()
 def _alias_tables(
     odds: np.ndarray, starts: np.ndarray, splits: np.ndarray, total_odds: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -104,11 +103,19 @@ def _alias_tables(
     """
     cutoff = np.ones(len(odds))
     alias = np.arange(len(odds)).astype(np.uint32)
+    _pair_up(odds, starts, splits, total_odds, cutoff, alias)
+    pairs = np.stack((np.arange(len(odds)).astype(np.uint32), alias), axis=1).ravel()
+    return (np.maximum(cutoff, 0) * 2.0**41).astype(np.uint64), pairs
+
+
+@kernel()
+def _pair_up(
+    odds: np.ndarray, starts: np.ndarray, splits: np.ndarray, totals: np.ndarray, cutoff: np.ndarray, alias: np.ndarray
+) -> None:
     for area in range(len(splits)):
         first, end = starts[area], splits[area]
-        if end == first:
-            continue
-        cutoff[first:end] = odds[first:end] * ((end - first) / total_odds[area])
+        for row in range(first, end):
+            cutoff[row] = odds[row] * ((end - first) / totals[area])
         small, large = first, end - 1
         while small < large:
             if cutoff[large] < 1:  # it has given away so much that it needs a donor itself
@@ -119,8 +126,6 @@ def _alias_tables(
                 alias[small] = large
                 cutoff[large] -= 1 - cutoff[small]
                 small += 1
-    pairs = np.stack((np.arange(len(odds)).astype(np.uint32), alias), axis=1).ravel()
-    return (np.maximum(cutoff, 0) * 2.0**41).astype(np.uint64), pairs
 
 
 @kernel(inline="always")
