@@ -13,10 +13,11 @@ from engine.api.losses import loss_if_independent
 from engine.api.outline import lifetime_outline, outline
 from engine.api.preparing import prepare
 from engine.api.run_offs import run_off_of
+from engine.base.errors import StorageError
 from engine.models.paths import FrailtyPaths
 from engine.projection.exposure import Exposure
 from engine.projection.lifetime.run_off import RunOff
-from engine.workspace import contracts
+from engine.workspace import contracts, shelf
 
 
 @pytest.fixture(scope="module")
@@ -118,3 +119,15 @@ def test_a_large_book_shows_its_prepayments_without_a_count_of_all(workspace, mo
     monkeypatch.setattr(events, "totals_of", refuse)
     assert events.shows_prepayments(demo)
     pd.testing.assert_frame_equal(contracts.known_terms(demo, rows), expected)
+
+
+def test_a_large_file_is_checked_once_and_again_when_it_has_changed(stocked, monkeypatch):
+    monkeypatch.setattr(shelf, "LARGE_FILE_BYTES", 0)
+    demo = engine.open_dataset(stocked, "demo")
+    path = demo.file("panel.parquet")
+    with monkeypatch.context() as patch:
+        patch.setattr(shelf, "_checksum", refuse)
+        demo.file("panel.parquet")
+    path.write_bytes(path.read_bytes()[::-1])
+    with pytest.raises(StorageError, match="is damaged"):
+        demo.file("panel.parquet")
