@@ -25,7 +25,7 @@ if not run.record.features and not run.record.anchor:
     st.stop()
 row = "row" if run.dataset.record.counts else "loan"
 views = {"ranking": "Ranking", "dependence": "One predictor", "loan": f"One {row}"}
-if not why_not_published(run.dataset):
+if not session.awaited(why_not_published)(run.dataset):
     views |= {"published": "Own against published"} | ({"lgd": "LGD"} if run.event == "default" else {})
 with st.container(horizontal=True, horizontal_alignment="distribute"):
     shown, explained = view.tabs("view", views), "book"

@@ -35,12 +35,16 @@ def why_no_mortgages(dataset: Dataset) -> str | None:
         return "It is for mortgages in the United States, in dollars."
     if not any(map(dataset.predictor_for, mortgages.LTVS)) and "combined_ltv" not in record.roles:
         return "It needs an LTV. If the file has one, import it again with --map original_ltv=COLUMN."
+    if dataset.workspace.cache.facts(record.id, "too-small-for-mortgages", bool, lambda: _are_too_small(dataset)):
+        return "It is for mortgages, and these loans are too small or too short to be mortgages."
+    return None
+
+
+def _are_too_small(dataset: Dataset) -> bool:
     rows = _some_rows(dataset)
     terms = known_terms(dataset, rows)
     term, balance = (terms["months_left"] + terms["age_months"].fillna(0)).dropna(), rows["balance"].median()
-    if balance < (SMALLEST_BALANCE if term.empty else LARGE_BALANCE * (term.median() < SHORTEST_TERM)):
-        return "It is for mortgages, and these loans are too small or too short to be mortgages."
-    return None
+    return bool(balance < (SMALLEST_BALANCE if term.empty else LARGE_BALANCE * (term.median() < SHORTEST_TERM)))
 
 
 def why_not_published(dataset: Dataset, left_out: tuple[str, ...] = ()) -> str | None:

@@ -12,7 +12,7 @@ from engine.models.published.prepayment import PublishedPrepayment
 from engine.models.settings import FitSettings
 from engine.portfolio.rows import loans_in
 from engine.projection.lifetime.response import Slopes
-from engine.scenario.history import MARKET_RATE, Past, habits_of
+from engine.scenario.history import MARKET_RATE, Habits, Past, habits_of
 from engine.workspace.cache import Arrays
 from engine.workspace.contracts import known_terms, months_left
 from engine.workspace.dataset import Dataset, stacked
@@ -25,7 +25,10 @@ CREDIBLE_DEFAULTS = 10
 
 @lru_cache(maxsize=4)
 def past_of(dataset: Dataset) -> Past:
-    habits = habits_of(_sample(dataset), dataset.record.predictors, dataset.predictor_for("age_months"))
+    def find_habits() -> Habits:
+        return habits_of(_sample(dataset), dataset.record.predictors, dataset.predictor_for("age_months"))
+
+    habits = dataset.workspace.cache.facts(dataset.record.id, "habits", Habits, find_habits)
 
     def cells() -> pd.DataFrame:
         column, series = dataset.areas.column, list(habits.series)

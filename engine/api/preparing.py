@@ -14,6 +14,7 @@ from engine.api.questions import OpenQuestions
 from engine.api.request import resolve
 from engine.api.results import area_table, interactions
 from engine.api.run_checks import measure_in_sample_auc
+from engine.api.severities import can_estimate
 from engine.api.stress import presets_for
 from engine.base.progress import Progress, portion, silent
 from engine.workspace.run import Run
@@ -42,6 +43,7 @@ def prepare_year(run: Run, progress: Progress) -> None:
         with suppress(OpenQuestions):  # the pages ask them
             outline(run)
         _ = resolve(run).contents, resolve(run, True).summary
+        can_estimate(run.dataset, run.record.settings)
     if run.record.next_year_auc is None:
         measure_in_sample_auc(run)
     _reach(run, "year")

@@ -12,6 +12,7 @@ from engine.api.pasts import economic_slopes, past_of, published_prepayment
 from engine.api.request import Request
 from engine.base.errors import InputError
 from engine.base.formatting import counted
+from engine.base.progress import announce
 from engine.data.loans.shapes.schedule import MOST_YEARS
 from engine.models.published import LAST_YEAR_SEEN, SOURCE
 from engine.models.speeds import Speed
@@ -55,6 +56,7 @@ def assembled(
     """`exposure` is the request's, or one like it with other loans."""
     run, given = request.run, request.assumptions
     terms = complete_terms(exposure.portfolio, term_months=given.term_months, rate=given.rate)
+    announce(0.2, "Scheduling the loans")
     inputs = inputs_of(exposure, terms.portfolio, scenario)
     longest = int(years_left(inputs.schedule.months_left).max())
     of_the_whole = int(years_left(np.nanmax([12 * longest, exposure.portfolio.whole.most_months_left])))
@@ -68,6 +70,7 @@ def assembled(
         paths = frailty_paths(of, month, min(years or of_the_whole, of_the_whole), areas)
         return Forecaster(model=model_at(of, known_until(of, month)), paths=paths)
 
+    announce(0.6, "Working out the frailty's paths")
     default, warnings = forecaster(run), [*terms.warnings, *request.warnings]
     prepayment: Prepayment = Speed(cpr=given.cpr or 0.0, psa=given.psa)
     if given.published_prepayment:

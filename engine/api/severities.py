@@ -46,12 +46,17 @@ def has_losses(dataset: Dataset) -> bool:
 
 def can_estimate(dataset: Dataset, settings: FitSettings, month: int | None = None) -> bool:
     """Whether the defaults of this training window give an LGD."""
-    try:
-        check_severity(dataset, "estimated")
-        severity_for(dataset, settings, "estimated", month)
-    except InputError:
-        return False
-    return True
+
+    def try_it() -> bool:
+        try:
+            check_severity(dataset, "estimated")
+            severity_for(dataset, settings, "estimated", month)
+        except InputError:
+            return False
+        return True
+
+    name = f"gives-an-lgd-{settings.first_year}-{settings.last_year}-{month}"
+    return has_losses(dataset) and dataset.workspace.cache.facts(dataset.record.id, name, bool, try_it)
 
 
 def default_severity(run: Run, scored: Dataset, month: int | None = None) -> str | None:

@@ -80,9 +80,9 @@ def choose_loans(run: Run, usual_date: Callable[[Dataset], date] | None = None) 
         dataset = others[name] if name else None
         scored = dataset or run.dataset
         as_of = _date(run, scored, usual_date)
-        request, has_ltv, (states, varying) = _look(run, as_of, dataset)
+        request, lgds, (states, varying) = _look(run, as_of, dataset)
         in_money = scored.currency != DEFAULTS
-        severity = _severity(request, has_ltv) if in_money else None
+        severity = _severity(request, lgds) if in_money else None
         answered = answers.on_the_book(scored)
         with st.expander("Part of the book"):
             where = (*_places(run.areas, states), *_filters(run, as_of, dataset, varying, in_money))
@@ -125,10 +125,10 @@ def _date(run: Run, scored: Dataset, usual_date: Callable[[Dataset], date] | Non
 
 
 @session.awaited
-def _look(run: Run, as_of: str | None, dataset: Dataset | None) -> tuple[Request, bool, BookContents]:
-    """At the whole book: its request, whether it has an LTV, and what it holds."""
+def _look(run: Run, as_of: str | None, dataset: Dataset | None) -> tuple[Request, list[str], BookContents]:
+    """At the whole book: its request, the kinds of LGD that it can take, and what it holds."""
     request = resolve(run, as_of=as_of, dataset=dataset)
-    return request, request.summary.has_ltv, request.contents
+    return request, _lgds_on_offer(request), request.contents
 
 
 @session.shared
@@ -145,21 +145,23 @@ def regions_of(run: Run, book: BookKeywords) -> dict[str, str]:
     return places.regions(run.areas, exposure_of(run, **book).loans["state"].unique())
 
 
-def _severity(request: Request, has_ltv: bool) -> str | None:
-    """The choice stands in the URL as `frailty loss --severity` takes it. None leaves it to the default."""
-    best, run, is_mortgages = (
-        request.assumptions.severity or "unknown",
-        request.run,
-        not why_no_mortgages(request.dataset),
-    )
+def _lgds_on_offer(request: Request) -> list[str]:
+    best, run = request.assumptions.severity or "unknown", request.run
+    is_mortgages = not why_no_mortgages(request.dataset)
     offered = {
         "anchored": best == "anchored" or (is_mortgages and run.record.settings.learns),
         "published": best == "published" or is_mortgages,
         "estimated": best == "estimated" or (best == "anchored" and can_estimate(run.dataset, run.record.settings)),
-        "ltv": has_ltv,
+        "ltv": request.summary.has_ltv,
         "unknown": best == "unknown",
     }
-    kinds, text = [kind for kind in SEVERITIES if offered.get(kind, True)], view.recall("severity") or best
+    return [kind for kind in SEVERITIES if offered.get(kind, True)]
+
+
+def _severity(request: Request, kinds: list[str]) -> str | None:
+    """The choice stands in the URL as `frailty loss --severity` takes it. None leaves it to the default."""
+    best = request.assumptions.severity or "unknown"
+    text = view.recall("severity") or best
     kind = text.partition(":")[0] if text.partition(":")[0] in SEVERITIES else "share"
     if text != best and (kind not in kinds or not _is_a_severity(text)):
         view.pass_over("severity")

@@ -41,7 +41,7 @@ def choose(run: Run, layer: str) -> tuple[book.Asked, Scenario]:
 
 def map_of(run: Run, layer: str, asked: book.Asked, scenario: Scenario) -> BookMap | None:
     """None, with the reason on the page, if the book does not tell."""
-    found = session.shared(_work_out, "Summing up each area", 6)(run, layer, asked, scenario)
+    found = session.shared(_work_out, "Summarizing each area", 6)(run, layer, asked, scenario)
     if found is None:
         st.info(display.plain("This book has no days past due. Import monthly snapshots, or a tape that has them."))
     return found

@@ -38,7 +38,7 @@ def _choice(request: Request) -> str:
 def chosen(run: Run, book: BookKeywords) -> AheadKeywords:
     """With its controls in the sidebar."""
     request, found = resolve(run, True, **book), AheadKeywords()
-    today, (first, last) = request.today, history_span(run)
+    today, (first, last) = request.today, session.awaited(history_span)(run)
     with st.sidebar.expander("Forecast and long run"):
         with suppress(ValueError):
             if text := view.recall(_choice(request)):

@@ -14,7 +14,7 @@ from pages.widgets import labeled, session, view
 SECONDS_PER_YEAR = 1.0
 _PLAYING = "the map's last step"
 
-table_of = session.shared(area_table, "Summing up each area")
+table_of = session.shared(area_table, "Summarizing each area")
 
 
 @session.shared

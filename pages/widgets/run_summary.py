@@ -5,15 +5,14 @@ import streamlit as st
 from engine.views.glossary import define_terms
 from engine.views.run_summary import summarize_run
 from engine.workspace.run import Run
-from pages.widgets import display
+from pages.widgets import display, session
 
 HELP = {"How well it ranks": "AUC, Gini, out of time", "What drives it": "SHAP value, PD"}
 """The terms under a heading that does not name them."""
 
 
 def show(run: Run) -> None:
-    with st.spinner("Summarizing the run"):
-        summary = summarize_run(run)
+    summary = session.awaited(summarize_run, "Summarizing the run")(run)
     display.warnings(summary.warnings)
     sections = list(summary.sections.items())
     for pair in (sections[:2], sections[2:]):

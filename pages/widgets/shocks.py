@@ -16,7 +16,7 @@ from engine.scenario.reach import in_words
 from engine.scenario.scenario import KINDS, Scenario, Shock
 from engine.views import places
 from engine.workspace.run import Run
-from pages.widgets import labeled, view
+from pages.widgets import labeled, session, view
 from pages.widgets.display import plain
 
 FIRST_FIGURES, MOVED = "first figures", "a slider has moved"
@@ -43,7 +43,7 @@ def current() -> Scenario:
 def misfit(run: Run, scenario: Scenario, book: BookKeywords) -> InputError | None:
     """Why the run refuses a scenario, as it does one that was placed on another data set's map."""
     try:
-        resolve_one_year(run, scenario, book)
+        session.awaited(resolve_one_year, "Applying the scenario")(run, scenario, book)
     except InputError as error:
         return error
     return None

@@ -45,7 +45,7 @@ def show_loss(page: Stressed) -> None:
 
 def show_map(page: Stressed) -> None:
     areas, regional = page.run.areas, shocks.current().first("regional_frailty")
-    by_area = stress.change_by_area(page.run, page.scenario, **page.loans)
+    by_area = session.awaited(stress.change_by_area, "Summarizing each area")(page.run, page.scenario, **page.loans)
     maps.show(
         map_layers.change_atlas(areas, by_area, page.pair.baseline),
         "change",
