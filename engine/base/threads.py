@@ -75,3 +75,10 @@ def in_threads(work: Callable[[A], B], items: Iterable[A], most_ahead: int | Non
                 yield begun.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def in_parts(work: Callable[[slice], object], count: int, *, shared: bool) -> None:
+    """Call `work` on slices that cover `count` items: one for each core if it is `shared`, and otherwise one in all."""
+    parts = min(cores(), count) if shared else 1
+    slices = [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
+    list(in_threads(work, slices) if parts > 1 else map(work, slices))

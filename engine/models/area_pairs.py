@@ -3,9 +3,13 @@
 A fit needs dozens of such matrices at each step. Looking an entry up is many times quicker than working it out.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from engine.base.kernels import kernel
+from engine.base.threads import in_parts
+from engine.models.toeplitz import THREADS_FROM_AREAS
 
 STEP = 1e-3
 """Between knots, in the logarithm of distance. A Matérn correlation is then off by 1e-7, like float32's rounding."""
@@ -30,19 +34,26 @@ class AreaPairs:
 
     def interpolate(self, at_knots: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """From several functions' values at `knots_km` to functions × areas × areas."""
-        if out is None:
-            out = np.empty((len(at_knots), self.areas, self.areas), np.float32)
+        matrices = np.empty((len(at_knots), self.areas, self.areas), np.float32) if out is None else out
         table = np.ascontiguousarray(at_knots.reshape(len(at_knots), -1), np.float32)
-        _interpolate(table, self._knot, self._beyond, out)
-        return out
+        self._in_parts(lambda part: _interpolate(table[part], self._knot, self._beyond, matrices[part]), len(table))
+        return matrices
 
     def multiply(self, stacks: np.ndarray, at_knots: np.ndarray) -> np.ndarray:
-        """Each of `stacks` (functions × count × areas) times its function's matrix. Only one is held at a time."""
-        matrix = np.empty((1, self.areas, self.areas), np.float32)
+        """Each of `stacks` (functions × count × areas) times its function's matrix, which is not kept."""
         products = np.empty_like(stacks)
-        for stack, function, product in zip(stacks, at_knots, products, strict=True):
-            np.matmul(stack, self.interpolate(function[None], matrix)[0], out=product)
+
+        def multiply_some(part: slice) -> None:
+            matrix = None
+            for stack, function, product in zip(stacks[part], at_knots[part], products[part], strict=True):
+                matrix = self.interpolate(function[None], matrix)
+                np.matmul(stack, matrix[0], out=product)
+
+        self._in_parts(multiply_some, len(stacks))
         return products
+
+    def _in_parts(self, work: Callable[[slice], None], functions: int) -> None:
+        in_parts(work, functions, shared=self.areas >= THREADS_FROM_AREAS)
 
 
 @kernel(nogil=True, fastmath=True)

@@ -8,13 +8,11 @@ from pydantic import BaseModel, ConfigDict, PositiveFloat
 
 from engine.base.threads import in_threads
 from engine.models.area_pairs import AreaPairs
-from engine.models.toeplitz import BlockToeplitz, Fourier
+from engine.models.toeplitz import THREADS_FROM_AREAS, BlockToeplitz, Fourier
 
 ROOT_3 = 3**0.5
 BAND_ENTRIES = 100_000
 """Blocks are worked out in bands of about so many entries, which stay in the processor's cache."""
-THREADS_FROM_AREAS = 1500
-"""On a smaller map, threads cost more than they save."""
 
 
 def distances(coordinates_km: np.ndarray) -> np.ndarray:

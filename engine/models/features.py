@@ -5,11 +5,13 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from engine.base.errors import InputError
+from engine.base.threads import in_threads
 from engine.data.columns import loans_per_row, predictors
 
 MAX_LEVELS = 60
 MEDIAN_ROWS = 50_000
 """A median is taken from about so many rows, evenly spaced."""
+THREADS_FROM_ROWS = 200_000
 
 
 class Feature(BaseModel):
@@ -70,8 +72,15 @@ class Feature(BaseModel):
 def learn_features(train: pd.DataFrame) -> tuple[Feature, ...]:
     """Describe each predictor that varies within `train`."""
     at_risk = loans_per_row(train)
-    described = (describe(name, train[name], at_risk) for name in predictors(train.columns))
-    return tuple(with_median(feature, train[feature.name], at_risk) for feature in described if feature.varies)
+
+    def learn(values: pd.Series) -> Feature:
+        feature = describe(str(values.name), values, at_risk)
+        return with_median(feature, values, at_risk) if feature.varies else feature
+
+    each = in_threads if len(train) >= THREADS_FROM_ROWS else map
+    return tuple(
+        feature for feature in each(learn, [train[name] for name in predictors(train.columns)]) if feature.varies
+    )
 
 
 def with_median(feature: Feature, values: pd.Series, at_risk: np.ndarray | None) -> Feature:
@@ -99,8 +108,10 @@ def describe(name: str, values: pd.Series, at_risk: np.ndarray | None = None) ->
         return Feature(name=name)
     weights = None if at_risk is None else at_risk[~missing]
     mean = np.average(known, weights=weights)
-    sd = np.sqrt(np.average((known - mean) ** 2, weights=weights))
-    return Feature(name=name, fill=mean, scale=sd, low=known.min(), high=known.max())
+    low, high = known.min(), known.max()
+    known -= mean  # in place, since a new array of every loan costs more than the arithmetic
+    sd = np.sqrt(np.average(np.square(known, out=known), weights=weights))
+    return Feature(name=name, fill=mean, scale=sd, low=low, high=high)
 
 
 def encode(features: tuple[Feature, ...], loans: pd.DataFrame) -> np.ndarray:

@@ -33,12 +33,14 @@ class Uncertainty(NamedTuple):
 
 
 class _Patterns(NamedTuple):
-    """Pattern i is the field in_time[:, i] ⊗ in_space[i]."""
+    """Pattern i is the field in_time[:, i] ⊗ in_space[map_of[i]]."""
 
     in_time: np.ndarray
     """periods × patterns"""
     in_space: np.ndarray
-    """patterns × areas with loans"""
+    """maps × areas with loans"""
+    map_of: np.ndarray
+    """One for each pattern, in rising order"""
     other_modes: np.ndarray
     """modes × areas"""
     other_reduction: np.ndarray
@@ -114,22 +116,26 @@ def _cross_and_gram(patterns: _Patterns, prior: GridPrior) -> tuple[np.ndarray, 
     in_time = patterns.in_time.astype(np.float32)
     in_space = patterns.in_space.astype(np.float32)
     weights = weight.astype(np.float32)[:, None, :]
-    count = len(in_space)
+    count = len(patterns.map_of)
 
     cross = np.empty((count, *prior.weight.shape), np.float32)
     gram = np.zeros((count, count))
     for start in range(0, count, CHUNK):
         chunk = slice(start, start + CHUNK)
         so_far = slice(0, start + CHUNK)
-        fields = in_time[:, chunk, None] * in_space[chunk]  # U: periods × chunk × areas
-        image = prior.from_held(weights * fields)  # K W U
+        maps = patterns.map_of[so_far]
+        weighted = in_time[:, chunk, None] * in_space[maps[chunk]]
+        weighted *= weights  # W U: periods × chunk × areas
+        image = prior.from_held(weighted)  # K W U
         cross[chunk] = image.transpose(1, 0, 2)
 
         # Uᵀ times (W + W K W) U is a sum over the areas, and then one over the periods t.
-        response = weights * (fields + image[..., prior.held])
-        over_areas = response.reshape(-1, areas) @ in_space[so_far].T
-        over_areas = over_areas.reshape(periods, fields.shape[1], -1)  # periods × chunk × patterns so far
-        gram[chunk, so_far] = np.einsum("tmn,tn->mn", over_areas, in_time[:, so_far])
+        response = image[..., prior.held]
+        response *= weights
+        response += weighted
+        over_areas = response.reshape(-1, areas) @ in_space[: maps[-1] + 1].T
+        over_areas = over_areas.reshape(periods, weighted.shape[1], -1)  # periods × chunk × maps so far
+        gram[chunk, so_far] = np.einsum("tmn,tn->mn", over_areas.take(maps, axis=2), in_time[:, so_far])
     return cross, gram
 
 
@@ -146,10 +152,12 @@ def _every_cell(prior: GridPrior) -> _Patterns:
     """One pattern per occupied cell, U = W^−½, which leaves nothing out."""
     weight = prior.weight[:, prior.held]
     periods, areas = weight.shape
-    period, area = np.nonzero(weight)
+    area, period = np.nonzero(weight.T)
+    occupied, map_of = np.unique(area, return_inverse=True)
     return _Patterns(
         in_time=np.eye(periods)[:, period] / np.sqrt(weight[period, area]),
-        in_space=np.eye(areas)[area],
+        in_space=occupied[:, None] == np.arange(areas),
+        map_of=map_of,
         other_modes=np.zeros((0, prior.weight.shape[1])),
         other_reduction=np.zeros((periods, 0)),
     )
@@ -173,13 +181,15 @@ def _smooth_patterns(prior: GridPrior, rank: int) -> _Patterns:
     reduction = np.square(with_data @ vectors) / (1 + np.maximum(information, 0))[:, None, :]  # modes × periods × v
     reduction[mode, :, vector] = 0  # the chosen patterns are treated exactly instead
     inverse_share_root = whiten(np.ones(len(weight)), period_share)
+    chosen_modes, map_of = np.unique(mode, return_inverse=True)
     broad = None
     if np.count_nonzero(information > 1) > len(mode):
         book = weight.sum(axis=0)[prior.held]
         broad = np.linalg.qr(np.column_stack([book, loadings[:, -BROAD_MODES:]])).Q
     return _Patterns(
         in_time=inverse_share_root[:, None] * vectors[mode, :, vector].T,
-        in_space=modes[mode][:, prior.held],
+        in_space=modes[chosen_modes][:, prior.held],
+        map_of=map_of,
         other_modes=modes,
         other_reduction=reduction.sum(axis=2).T,
         broad=broad,
@@ -200,8 +210,8 @@ def _spatial_modes(prior: GridPrior) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _most_informative(information: np.ndarray, rank: int) -> tuple[np.ndarray, ...]:
-    """The rows and columns of the entries of `information` that deserve exact treatment: at most `rank`."""
+    """The rows and columns of the entries of `information` that deserve exact treatment: at most `rank`, by row."""
     at_least = np.sum(information > 1e-6).clip(1, MIN_RANK)
     count = np.clip(np.sum(information > LEAST_INFORMATION), at_least, rank)
     best_first = np.argsort(-information, axis=None)
-    return np.unravel_index(best_first[:count], information.shape)
+    return np.unravel_index(np.sort(best_first[:count]), information.shape)

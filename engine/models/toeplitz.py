@@ -8,11 +8,14 @@ from collections.abc import Callable
 import numpy as np
 
 from engine.base.kernels import kernel
+from engine.base.threads import in_parts
 
 Operator = Callable[[np.ndarray], np.ndarray]
 MAX_ITERATIONS = 2000
 CACHED_ENTRIES = 4096
 """So many entries of every lag's block stay in the processor's cache."""
+THREADS_FROM_AREAS = 1500
+"""On a smaller map, threads cost more than they save."""
 BAND_ROWS = 128
 LEAST_MIXTURE = 1e-6
 """A mixture of the lags' blocks that is smaller than this beside the largest is little more than their rounding."""
@@ -76,8 +79,17 @@ class BlockToeplitz:
         _, areas, all_areas = self.spectrum.shape
         waves = self._fourier.waves(fields)
         one_field = waves.shape[1] == 2 and areas == all_areas
-        product = _pair_product(self.spectrum, waves) if one_field else waves @ self.spectrum
+        product = self._times_pair(waves) if one_field else waves @ self.spectrum
         return self._fourier.fields(product).reshape(*fields.shape[:-1], all_areas)
+
+    def _times_pair(self, waves: np.ndarray) -> np.ndarray:
+        product = np.zeros_like(waves)
+
+        def multiply(part: slice) -> None:
+            _pair_product(self.spectrum[part], waves[part], product[part])
+
+        in_parts(multiply, len(waves), shared=waves.shape[2] >= THREADS_FROM_AREAS)
+        return product
 
     def in_time(self) -> np.ndarray:
         """The first area's covariance between periods."""
@@ -89,13 +101,12 @@ class BlockToeplitz:
 
 
 @kernel(nogil=True, fastmath=True)
-def _pair_product(blocks: np.ndarray, waves: np.ndarray) -> np.ndarray:
-    """waves @ blocks for one field. The time goes into reading the blocks, which BLAS would first copy.
+def _pair_product(blocks: np.ndarray, waves: np.ndarray, out: np.ndarray) -> None:
+    """waves @ blocks for one field, into zeros. The time goes into reading the blocks, which BLAS would first copy.
 
     They are symmetric, so only the lower triangles are read, and each entry serves its row and its column.
     Two rows at a time halve the writes.
     """
-    out = np.zeros_like(waves)
     areas = blocks.shape[1]
     for period in range(len(blocks)):
         block, cosines, sines = blocks[period], waves[period, 0], waves[period, 1]
@@ -118,7 +129,6 @@ def _pair_product(blocks: np.ndarray, waves: np.ndarray) -> np.ndarray:
                 out_sines[j] += upper[j] * sine_1 + lower[j] * sine_2
             out_cosines[i], out_sines[i] = upper_cosine, upper_sine
             out_cosines[i + 1], out_sines[i + 1] = lower_cosine, lower_sine
-    return out
 
 
 def within_areas(by_lag: np.ndarray) -> Operator:
