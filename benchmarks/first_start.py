@@ -60,5 +60,5 @@ def beside_plain_trees(options: Options, loans: int, most: float) -> None:
 def run(options: Options) -> None:
     if not options.quick:
         first_map(options)
-        beside_plain_trees(options, 100_000, most=2)
+        beside_plain_trees(options, 100_000, most=1.8)
     beside_plain_trees(options, 5000, most=3)
