@@ -30,6 +30,11 @@ def percent(share: float | None, digits: int = 1) -> str:
     return MISSING if share is None or math.isnan(share) else f"{share:.{digits}%}".replace("-", "−")
 
 
+def format_signed(value: float, spec: str) -> str:
+    """+1.9 or −1.9, by a format such as ".1f"."""
+    return f"{value:+{spec}}".replace("-", "−")
+
+
 def figure(value: float) -> str:
     """A number in any unit: 0.004312, 74.25 or 186,613."""
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

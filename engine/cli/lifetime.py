@@ -9,7 +9,7 @@ import engine
 from engine.base.formatting import DEFAULTS, counted, day_in_words, money
 from engine.cli import life_options as life
 from engine.cli import terminal
-from engine.cli.risk import SeverityOption, run_and_keywords
+from engine.cli.risk import Levels, SeverityOption, run_and_keywords
 from engine.cli.terminal import Json, OtherDataset, RunName, Seed, Where, Year
 
 if TYPE_CHECKING:
@@ -60,14 +60,7 @@ def project(
     reversion: life.Reversion = None,
     term: life.Term = None,
     rate: life.Rate = None,
-    level: Annotated[
-        list[float] | None,
-        typer.Option(
-            metavar="LEVEL",
-            help="A confidence level for VaR and expected shortfall. Repeat it for several. By default 0.95, 0.99 and "
-            "0.999.",
-        ),
-    ] = None,
+    level: Levels = None,
     by: Annotated[
         str | None,
         typer.Option(

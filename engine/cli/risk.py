@@ -21,6 +21,14 @@ Paths = Annotated[
     int,
     typer.Option(metavar="N", help="The number of simulated paths. More are drawn if a confidence level needs them."),
 ]
+Levels = Annotated[
+    list[float] | None,
+    typer.Option(
+        metavar="LEVEL",
+        help="A confidence level for VaR and expected shortfall. Repeat it for several. By default 0.95, 0.99 and "
+        "0.999.",
+    ),
+]
 SeverityOption = Annotated[
     str | None,
     typer.Option(
@@ -49,14 +57,7 @@ def loss(
     where: Where = None,
     exchange_rate: terminal.ExchangeRate = None,
     assume: terminal.Assume = None,
-    level: Annotated[
-        list[float] | None,
-        typer.Option(
-            metavar="LEVEL",
-            help="A confidence level for VaR and expected shortfall. Repeat it for several. By default 0.95, 0.99 and "
-            "0.999.",
-        ),
-    ] = None,
+    level: Levels = None,
     paths: Paths = 100_000,
     seed: Seed = 0,
     as_json: Json = False,

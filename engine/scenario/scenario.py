@@ -10,6 +10,7 @@ from pydantic import Field, field_serializer, field_validator, model_validator
 
 from engine.base.checked import Checked, plain_errors
 from engine.base.errors import InputError
+from engine.base.formatting import format_signed
 from engine.data.areas.built_in import zip3_map
 from engine.data.states import state_code
 from engine.models.lgd.severity import parse_severity
@@ -230,7 +231,7 @@ class Shock(Checked):
             insured = "" if self.damage.insured == USUAL_DAMAGE.insured else f", {self.damage.insured:.3g}% insured"
             words = f"Disaster (up to {self.size:.3g}% of loans delinquent{insured})"
         else:
-            words = f"{KINDS[self.kind].title} {self._size_in_words()}".replace(" -", " −")
+            words = f"{KINDS[self.kind].title} {self._size_in_words()}"
         if self.centres:
             digits = 0 if self.radius_km >= 10 else 1
             first, last = title(self.centres[0]), title(self.centres[-1])
@@ -243,12 +244,12 @@ class Shock(Checked):
     def _size_in_words(self) -> str:
         unit = KINDS[self.kind].unit
         if unit == "%":
-            return f"{self.size:+.3g}%"
+            return f"{format_signed(self.size, '.3g')}%"
         if unit == "×":
             return f"× {self.size:.3g}"
         if not unit:
             return f"{self.size:.2f}"
-        return f"{self.size:+.3g} {unit}"
+        return f"{format_signed(self.size, '.3g')} {unit}"
 
 
 class Scenario(Checked):

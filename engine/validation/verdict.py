@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from engine.base.formatting import counted, listed, money, percent
+from engine.base.formatting import counted, format_signed, listed, money, percent
 from engine.validation import findings
 from engine.validation.league import common_folds, league
 from engine.validation.plan import TITLES
@@ -133,6 +133,7 @@ def on_the_horizon(books: pd.DataFrame, noun: str) -> list[str]:
         if totals:
             words += f"it expected {listed(totals)} that occurred. "
         if len(errors) > 1:
-            words += f"By book, its defaults were off by {errors.min():+.0%} to {errors.max():+.0%}. ".replace("-", "−")
+            low, high = format_signed(errors.min(), ".0%"), format_signed(errors.max(), ".0%")
+            words += f"By book, its defaults were off by {low} to {high}. "
         found.append(f"{words}The {noun} lay in its 90% band for {inside} of {counted(len(rows), 'book')}.")
     return found

@@ -115,7 +115,7 @@ class Severity:
         """For a figure whose defaults have this `mean` LGD."""
         if mean is None or not (self.feels_prices or self.evidence):
             return str(self)
-        return f"{percent(mean, 2 if mean < 0.00995 else 1)} on average, {self}"
+        return f"{percent(mean, 2 if mean < 0.00995 else 1)} on average in this figure, {self}"
 
     def __str__(self) -> str:
         if seen := self.evidence:

@@ -1,6 +1,6 @@
 """What a projection takes as given, and what to know before acting on it."""
 
-from engine.base.formatting import counted, day_in_words, listed, percent, sentence
+from engine.base.formatting import counted, day_in_words, format_signed, listed, percent, sentence
 from engine.data.columns import label_in_words, value_in_words
 from engine.data.loan_months import last_day
 from engine.projection.caveats import warnings_for
@@ -37,8 +37,8 @@ def conventions_of(run_off: RunOff) -> tuple[str, ...]:
         )
     found.append(
         "Loans pay on their contractual terms, and none is sold or added. A loan's next default counts, with any "
-        "later redefaults, and its EAD is the balance at the start of that quarter. Parameter uncertainty is not "
-        "included."
+        "later redefaults, and its EAD is the balance at the start of that quarter. The paths do not include "
+        "parameter uncertainty."
     )
     return tuple(found)
 
@@ -52,8 +52,8 @@ def _of_the_economy(run_off: RunOff) -> list[str]:
     found = [f"With no forecast, the economy reverts from today's {pace}."]
     if abs(outlook.momentum) >= 0.05 and outlook.reversion:
         found.append(
-            f"In the latest quarter, house-price growth was {outlook.momentum:+.1f} points from the year's. Some of "
-            "that momentum carries forward.".replace("-", "−")
+            f"In the latest quarter, house-price growth was {format_signed(outlook.momentum, '.1f')} points from the "
+            "year's. Some of that momentum carries forward."
         )
     if scenario.replaces_the_forecast:
         found = [f"The economy follows the scenario, instead of any forecast, and then reverts {pace}."]
