@@ -150,7 +150,7 @@ def use(workspace: engine.Workspace, whole: bool) -> None:
 
 def lessons(page: Page) -> None:
     browser.go_to(page, "Learn", "Learn")
-    sliders = ["Variance", "Range (km)", "Loans in", "Trees", "Reach", "Months of", "CPR", "Late loans", "Each lender"]
+    sliders = ["Variance", "Range (km)", "Loans in", "Trees", "Reach", "Months of", "CPR", "Cure rate", "Each lender"]
     for number, slider in enumerate(sliders, 1):
         page.get_by_role("radio", name=f"{number}. ").click()
         page.wait_for_timeout(2500)

@@ -76,7 +76,7 @@ def test_from_an_uploaded_tape(visit, stocked, tmp_path):
     go_to(page, "Lifetime", "Lifetime loss")
     expect(page.get_by_text("Simulated data")).to_have_count(0)
     page.get_by_role("spinbutton", name="LGD (% of the balance)").fill("25")
-    page.get_by_role("button", name="Go on").click()
+    page.get_by_role("button", name="Continue").click()
     read_the_allowance_and_its_report(page, tmp_path)
 
 

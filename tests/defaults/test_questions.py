@@ -22,7 +22,7 @@ def answer(page, **answers):
     for name, value in answers.items():
         control = page.checkbox if value is True else page.number_input
         control(key=f"answer-{name}").set_value(value)
-    return next(button for button in page.button if button.label == "Go on").click().run()
+    return next(button for button in page.button if button.label == "Continue").click().run()
 
 
 @pytest.mark.parametrize("open_one", ANSWERS)

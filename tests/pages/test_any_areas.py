@@ -131,7 +131,7 @@ def test_without_areas_the_map_page_shows_the_nationwide_level():
     app = open_page("map", "data=none")
     assert "no areas" in app.info[0].value and not app.get("deck_gl_json_chart")
     assert list(app.dataframe[-1].value["Year"]) == list(range(2010, 2016))
-    assert "carries on" in words_on(app)
+    assert "starts a trend" in words_on(app)
 
 
 def test_the_unknown_place_is_shown_beside_the_map_and_in_tables():
