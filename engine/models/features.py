@@ -61,7 +61,8 @@ class Feature(BaseModel):
         if not pd.api.types.is_numeric_dtype(values):
             raise InputError(f'"{self.name}" holds text here, but held numbers when the model was fitted.')
         numbers = values.to_numpy(np.float32, na_value=np.nan)
-        return np.where(np.isnan(numbers), np.float32(self.typical), numbers)
+        missing = np.isnan(numbers)
+        return np.where(missing, np.float32(self.typical), numbers) if missing.any() else numbers
 
     def standardise(self, numbers: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """(numbers − mean) / standard deviation, both of the training window."""
@@ -88,10 +89,11 @@ def with_median(feature: Feature, values: pd.Series, at_risk: np.ndarray | None)
     if feature.levels:
         return feature
     numbers = values.to_numpy(np.float32, na_value=np.nan)
-    rows = np.flatnonzero(~np.isnan(numbers))
+    missing = np.isnan(numbers)
+    known = numbers[~missing] if missing.any() else numbers
     if at_risk is None:
-        rows = rows[:: max(len(rows) // MEDIAN_ROWS, 1)]
-    median = np.quantile(numbers[rows], 0.5, method="inverted_cdf", weights=None if at_risk is None else at_risk[rows])
+        known = known[:: max(len(known) // MEDIAN_ROWS, 1)]
+    median = np.quantile(known, 0.5, method="inverted_cdf", weights=None if at_risk is None else at_risk[~missing])
     return feature.model_copy(update={"median": float(median)})
 
 
