@@ -152,12 +152,12 @@ def covariance_in_time(blocks: np.ndarray, loadings: np.ndarray) -> np.ndarray:
 
     Entry (t, u) is vᵀ block(|t − u|) v. The result is modes × periods × periods.
 
-    The blocks fade smoothly with the lag, so a few mixtures of them span them all, apart from their diagonals. Only
-    those mixtures' lower triangles are multiplied.
+    The blocks fade smoothly with the lag, so a few mixtures of them span them all. Only those mixtures' lower
+    triangles are multiplied.
     """
     lags, areas, _ = blocks.shape
-    sample = blocks[:, :: max(areas // 20, 1)].reshape(lags, -1).astype(float)
-    strength, mixtures = np.linalg.eigh(sample @ sample.T)
+    rows = (blocks[:, area, : area + 1].astype(float) for area in range(areas))
+    strength, mixtures = np.linalg.eigh(np.sum([row @ row.T for row in rows], axis=0))
     mixtures = mixtures[:, strength >= LEAST_MIXTURE**2 * strength[-1]]
     by_mixture = np.zeros((mixtures.shape[1], loadings.shape[1]))
     for start in range(0, areas, BAND_ROWS):

@@ -45,8 +45,16 @@ def test_interpolated_covariances_equal_the_formula(threads_from, monkeypatch):
     np.testing.assert_allclose(products, field[:, None] @ LAYERS[0].blocks(distance_km, YEARS), atol=1e-5)
 
 
-def test_a_few_mixtures_of_the_lags_give_every_modes_covariance_in_time():
-    blocks = summed_blocks(LAYERS, distances(PLACES), YEARS)
+def one_cluster():
+    """Places too far apart to share anything, but for a few that are close."""
+    places = np.column_stack([1e5 * np.arange(200), np.zeros(200)])
+    places[1:9] = places[1] + np.random.default_rng(0).normal(0, 300, (8, 2))
+    return places
+
+
+@pytest.mark.parametrize("places", [PLACES, one_cluster()], ids=["zip3", "one cluster"])
+def test_a_few_mixtures_of_the_lags_give_every_modes_covariance_in_time(places):
+    blocks = summed_blocks(LAYERS, distances(places), YEARS)
     loadings = np.linalg.eigh(blocks[0])[1]
     by_lag = np.einsum("lsj,sj->jl", blocks.astype(float) @ loadings, loadings)
     np.testing.assert_allclose(covariance_in_time(blocks, loadings)[:, 0], by_lag, rtol=1e-4, atol=1e-5)
