@@ -1,5 +1,6 @@
 """The dashboard's pages without a browser."""
 
+import re
 from pathlib import Path
 
 from streamlit.testing.v1 import AppTest
@@ -36,3 +37,8 @@ def figures_on(app: AppTest) -> list[str]:
 def texts_on(app: AppTest) -> str:
     """A page's paragraphs and captions."""
     return _as_read(" ".join(each.value for each in [*app.markdown, *app.caption]))
+
+
+def strip_definitions(html: str) -> str:
+    """A report without the tags that define its terms on hover."""
+    return re.sub(r'<abbr title="[^"]*">|</abbr>', "", html)
