@@ -81,8 +81,10 @@ def _describe_ranking(run: Run) -> list[str]:
             ]
     else:
         said = [f"Not known: there are no {event}s to test it on."]
-    if (backtest := backtest_of(run)) and pd.notna(auc := backtest.league()["auc"].get(settings.model)):
-        said.append(f'Out of time, this kind of model in the backtest "{backtest.name}": {_write_auc(auc)} on average.')
+    if (backtest := backtest_of(run)) and pd.notna(mean := backtest.league()["auc"].get(settings.model)):
+        said.append(
+            f'Out of time, this kind of model in the backtest "{backtest.name}": {_write_auc(mean)} on average.'
+        )
     return said
 
 
