@@ -13,8 +13,6 @@ from engine.jobs.tasks import DEMO_WINDOW
 from engine.models.settings import DEFAULT_MODEL
 from tests.harness import browser
 
-MAPS = [("first-look", "the quick estimate of a frailty map", 15), ("outline", "the default model's map", 25)]
-
 
 def first_map(options: Options) -> None:
     workspace = engine.Workspace(options.folder / "first")
@@ -24,10 +22,9 @@ def first_map(options: Options) -> None:
         started = time.perf_counter()
         with browser.dashboard(workspace.home) as server:
             page.goto(server.url)
-            for key, what, most in MAPS:
-                page.locator(f".st-key-map-{key} canvas, .st-key-map-outline canvas").first.wait_for()
-                browser.drawn_map(page)
-                report(f"from the first start until {what} shows", time.perf_counter() - started, "s", most=most)
+            page.locator(".st-key-map-outline canvas").first.wait_for()
+            browser.drawn_map(page)
+            report("from the first start until a frailty map shows", time.perf_counter() - started, "s", most=15)
             page.goto("about:blank")
             while workspace.jobs.active():
                 time.sleep(0.5)

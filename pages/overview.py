@@ -8,7 +8,7 @@ from engine.views.charts.choropleth import Atlas
 from engine.views.tables import years_table
 from engine.views.wording import rate
 from engine.workspace.dataset import Dataset
-from pages.widgets import display, first_look, frame, jobs, maps, outline, pickers, scoring, session
+from pages.widgets import display, frame, jobs, maps, outline, pickers, scoring, session
 from pages.widgets.display import Figure
 
 NEXT_STEPS = {
@@ -36,9 +36,6 @@ if run:
     outline.show(run)
     st.header("The data", anchor=False)
 pickers.describe(dataset, record.source)
-is_being_prepared = dataset.name == "demo" and jobs.is_preparing_demo()
-if is_being_prepared and not run:
-    first_look.show(dataset)
 
 outcomes, last_year = by_year["outcomes"].sum(), by_year.index[-1]
 span, latest = f"{by_year.index[0]}–{last_year}", f"1 January {last_year}"
@@ -62,7 +59,7 @@ if outcomes:
     with right:
         st.subheader("Default rate by year", anchor=False)
         display.chart(history.rate_by_year(by_year))
-    if not is_being_prepared:  # a second map would take the cores from that
+    if not (dataset.name == "demo" and jobs.is_preparing_demo()):  # drawn in software, it takes the job's cores
         st.subheader("Where loans defaulted", anchor=False)
         maps.show(observed_map(dataset), "observed")
         if len(dataset.areas):

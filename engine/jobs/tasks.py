@@ -5,23 +5,21 @@ import time
 import traceback
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from typing import Any
 
 from engine.api.backtests import plan_for, run_plan
 from engine.api.datasets import create_demo, import_loans
 from engine.api.economy import fetch_economy, import_economy, incomplete_download
 from engine.api.events import shows_prepayments
-from engine.api.first_look import fit_first_look
 from engine.api.histories import import_histories, open_histories, simulate_histories
 from engine.api.joint import compare_joint, fit_joint
 from engine.api.preparing import prepare, prepare_life, prepare_map, prepare_other_pages, prepare_year
 from engine.api.runs import fit_with
 from engine.base import memory
-from engine.base.errors import FrailtyError, InputError
+from engine.base.errors import FrailtyError
 from engine.base.formatting import counted
 from engine.base.progress import Progress, portion, silent
-from engine.base.threads import one_blas_thread, one_core
+from engine.base.threads import one_blas_thread
 from engine.models.settings import DEFAULT_MODEL, FitSettings
 from engine.workspace.dataset import Dataset, open_dataset
 from engine.workspace.home import Workspace
@@ -100,24 +98,25 @@ def _demo(workspace: Workspace, progress: Progress) -> None:
 
 
 def _make_demo(workspace: Workspace, progress: Progress) -> None:
-    """In the order in which a new user needs them, two at a time. Whatever exists is kept."""
+    """In the order in which a new user needs them, two at a time. Whatever exists is kept.
+
+    BLAS has one thread throughout, or its rounding would depend on what the other work is doing.
+    """
     if "demo" not in workspace.datasets:
         create_demo(workspace, progress=portion(progress, 0, 0.08))
     demo = open_dataset(workspace, "demo")
-    with ThreadPoolExecutor(1) as beside, one_blas_thread():
-        looking = None if "demo-layered" in workspace.runs else beside.submit(_look_at_demo, demo)
+    with one_blas_thread(), ThreadPoolExecutor(1) as beside:
         run = _demo_run(demo, "demo-layered", portion(progress, 0.08, 0.35))
         projecting = beside.submit(_project_demo, run)
         prepare_year(run, portion(progress, 0.35, 0.45))
         prepare_other_pages(run, portion(progress, 0.45, 0.52))
-        prepare_year(_demo_run(demo, "demo-no-frailty", portion(progress, 0.52, 0.6)), portion(progress, 0.6, 0.63))
+        _demo_run(demo, "demo-no-frailty", portion(progress, 0.52, 0.63))
         if "prepayment-demo" not in workspace.histories:
             _histories(workspace, portion(progress, 0.63, 0.68), "prepayment-demo")
         if "demo-crisis" not in workspace.backtests:
             _backtest(workspace, portion(progress, 0.68, 0.98), "demo", DEMO_BACKTEST, "demo-crisis")
         progress(0.98, "Projecting the loans to maturity")
-        for each in filter(None, [looking, projecting]):
-            each.result()
+        projecting.result()
 
 
 def _demo_run(demo: Dataset, name: str, progress: Progress) -> Run:
@@ -128,11 +127,6 @@ def _demo_run(demo: Dataset, name: str, progress: Progress) -> Run:
         run = fit_with(demo, FitSettings.of(**DEMO_RUNS[name] | DEMO_WINDOW), name, progress=portion(progress, 0, 0.9))
     prepare_map(run, portion(progress, 0.9, 1))
     return run
-
-
-def _look_at_demo(demo: Dataset) -> None:
-    with one_core(), suppress(InputError):  # a user's own "demo" may lack those years
-        fit_first_look(demo)
 
 
 def _project_demo(run: Run) -> None:

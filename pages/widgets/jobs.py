@@ -4,7 +4,6 @@ from typing import NoReturn
 
 import streamlit as st
 
-from engine.api.first_look import read_first_look
 from engine.api.outline import runs_on
 from engine.api.preparing import milestones_of
 from engine.jobs.processes import start_demo
@@ -110,8 +109,7 @@ def _parts_ready() -> int:
     workspace = session.workspace()
     if (demo := next((each for each in list_datasets(workspace) if each.name == "demo"), None)) is None:
         return 0
-    ready = sum(len(milestones_of(run)) for run in runs_on(demo))
-    return 2 + ready if ready else 1 + (read_first_look(demo) is not None)
+    return 1 + sum(len(milestones_of(run)) for run in runs_on(demo))
 
 
 @st.fragment(run_every=0.7)

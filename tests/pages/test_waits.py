@@ -95,8 +95,8 @@ def test_the_overview_leaves_to_a_job_what_that_is_still_to_prepare(stocked, run
     assert figures_on(open_page("overview"))[2].startswith("$")
 
 
-def test_the_demo_shows_a_first_look_and_projects_with_its_prepayment_run(workspace, monkeypatch, idle_jobs):
-    demo = engine.create_demo(workspace, loans=3000)
+def test_the_demo_projects_with_its_prepayment_run(workspace, monkeypatch):
+    engine.create_demo(workspace, loans=3000)
     quick = {"model": "linear", "anchor": "none"}
     monkeypatch.setattr(tasks, "DEMO_RUNS", {name: each | quick for name, each in tasks.DEMO_RUNS.items()})
     monkeypatch.setattr(tasks, "_histories", lambda *arguments: None)
@@ -104,12 +104,5 @@ def test_the_demo_shows_a_first_look_and_projects_with_its_prepayment_run(worksp
     tasks.TASKS["demo"](workspace, silent)
     assert {each.name for each in engine.list_runs(workspace)} == set(tasks.DEMO_RUNS)
     assert "demo-crisis" in workspace.backtests
-    with monkeypatch.context() as patch:
-        forget_the_loans(patch)
-        assert "demo-prepayment" in texts_on(open_page("overview", "run=demo-layered&paths=100000"))
-
-    for name in tasks.DEMO_RUNS:
-        workspace.runs.remove(name)
-    start_demo(demo.workspace)
-    app = open_page("overview")
-    assert "first look" in app.subheader[0].value and "Quick estimate" in texts_on(app)
+    forget_the_loans(monkeypatch)
+    assert "demo-prepayment" in texts_on(open_page("overview", "run=demo-layered&paths=100000"))
