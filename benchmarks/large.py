@@ -16,6 +16,7 @@ from engine.api.preparing import prepare
 from engine.data import geography
 from engine.demo.field import draw_field
 from pages.widgets.frame import PAGES
+from tests.harness import browser
 
 FIRST_YEAR, YEARS, PREDICTORS = 2000, 20, 8
 WINDOW = (FIRST_YEAR, FIRST_YEAR + YEARS - 2)
@@ -105,14 +106,18 @@ def visit_views(page: Page) -> None:
     """Every page, and each of its views."""
     for title, _ in [*list(PAGES.values())[1:], PAGES["overview"]]:
         time_view(page, title, page.get_by_test_id("stSidebarNav").get_by_role("link", name=title))
-        views = page.get_by_role("radiogroup", name="View").first.get_by_role("radio")
+        page.wait_for_timeout(2000)
+        views = page.get_by_test_id("stButtonGroup").first.get_by_role("radio")
         for view in views.all_inner_texts()[1:] if title != "Learn" else ():
-            time_view(page, f"{title}: {view}", views.get_by_text(view, exact=True))
+            time_view(page, f"{title}: {view}", views.filter(has_text=view).first)
 
 
-def pages(home: Path) -> None:
+def pages(home: Path, query: str = "") -> None:
     report("preparing its pages", isolated(prepare_pages, home).seconds, "s")
     with dashboard.opened(engine.Workspace(home)) as page:
+        if query:
+            page.goto(f"{page.url.partition('?')[0]}?{query}")
+            browser.settle(page, "Overview")
         visit_views(page)
 
 
@@ -123,7 +128,7 @@ def run(options: Options) -> None:
     report("from Parquet to a loss distribution", whole.seconds / 60, "min", most=15)
     report("its peak memory", whole.peak_gb, "GB", most=8)
     pages(options.folder / "large")
-    print("  A book with terms, whose loans can be followed to maturity", flush=True)
+    print("  A book with terms, under an LGD for which nothing is prepared", flush=True)
     isolated(write_book, options.folder / "terms.parquet", 2_000_000 if options.quick else 20_000_000, True)
     isolated(to_a_loss, options.folder, "terms")
-    pages(options.folder / "terms")
+    pages(options.folder / "terms", "severity=0.3")
