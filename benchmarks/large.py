@@ -24,7 +24,8 @@ WINDOW = (FIRST_YEAR, FIRST_YEAR + YEARS - 2)
 # Resolves when the next run of the page has ended, with the milliseconds until any progress bar, and in all.
 WATCH_THE_RUN = """() => {
     window.acted = null;
-    window.finished = new Promise(resolve => {
+    window.finished = new Promise((resolve, reject) => {
+        setTimeout(() => reject(new Error('The page did not finish in an hour')), 3600000);
         let began = false, answered;
         const observer = new MutationObserver(() => {
             const idle = document.querySelector('[data-test-script-state=notRunning]');
@@ -97,7 +98,7 @@ def prepare_pages(home: Path) -> None:
 def time_view(page: Page, what: str, control: Locator) -> None:
     """Until it is there or shows its progress, and until it is there."""
     page.evaluate(WATCH_THE_RUN)
-    control.click()
+    control.evaluate("element => element.click()")  # a browser that is busy with a map can drop a real one
     answered, done = (each / 1000 for each in page.evaluate("window.finished"))
     report(f"{what} (whole after {done:.1f} s)", answered, "s", most=3)
 

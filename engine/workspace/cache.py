@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from engine.workspace import files
 
 T = TypeVar("T")
 Arrays = dict[str, np.ndarray]
+_adapter_for: Callable[[Any], TypeAdapter] = cache(TypeAdapter)
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Cache:
 
     def facts(self, owner_id: str, name: str, kind: type[T], compute: Callable[[], T]) -> T:
         """As `table`, for a small value of a `kind` that pydantic can write as JSON."""
-        adapter = _adapter(kind)
+        adapter = _adapter_for(kind)
         kept = self.arrays(owner_id, name, lambda: {"json": np.array(adapter.dump_json(compute()))})
         return adapter.validate_json(kept["json"].item())
 
@@ -82,11 +83,6 @@ class Cache:
 def digest_of(described: str) -> str:
     """For a name in the cache."""
     return hashlib.sha256(described.encode()).hexdigest()[:20]
-
-
-@cache
-def _adapter(kind: type[T]) -> TypeAdapter[T]:
-    return TypeAdapter(kind)
 
 
 @cache

@@ -9,10 +9,10 @@ import engine
 from engine.api import preparing, request
 from engine.base.errors import InputError
 from engine.base.progress import announce, listening, silent
-from engine.jobs import tasks
+from engine.jobs import calculation, tasks
 from engine.jobs.calculation import Calculation
 from engine.jobs.processes import start_demo
-from pages.widgets import session
+from pages.widgets import session, waiting
 from tests.harness.pages import figures_on, open_page, texts_on
 
 
@@ -87,8 +87,8 @@ def test_a_shared_result_is_kept_and_a_failure_is_not():
 def test_the_overview_leaves_to_a_job_what_that_is_still_to_prepare(stocked, run, idle_jobs):
     job = start_demo(stocked)
     stocked.claims.take("fit", "Fitting", job.pid, [], [stocked.runs.slot(run.name)])
-    waiting = open_page("overview")
-    assert "being prepared" in waiting.info[0].value and len(figures_on(waiting)) == 5
+    early = open_page("overview")
+    assert "being prepared" in early.info[0].value and len(figures_on(early)) == 5
     preparing.prepare_year(run, silent)
     assert figures_on(open_page("overview"))[2] == "…"
     stocked.jobs.cancel(job.id)
@@ -106,3 +106,13 @@ def test_the_demo_projects_with_its_prepayment_run(workspace, monkeypatch):
     assert "demo-crisis" in workspace.backtests
     forget_the_loans(monkeypatch)
     assert "demo-prepayment" in texts_on(open_page("overview", "run=demo-layered&paths=100000"))
+
+
+def test_a_long_wait_draws_its_progress_and_clears_it_also_from_a_fragment(stocked, monkeypatch):
+    steps = []
+    monkeypatch.setattr(waiting, "BAR_AFTER_SECONDS", 0)
+    monkeypatch.setattr(calculation, "POLL_SECONDS", 0.001)
+    monkeypatch.setattr(waiting, "plain", lambda words: steps.append(words) or words)
+    app = open_page("map")
+    assert any(step.endswith(". Reading the loan-years") for step in steps) and session.READING in steps
+    assert not app.get("progress") and not app.error
