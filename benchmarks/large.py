@@ -30,7 +30,7 @@ WATCH_THE_RUN = """() => {
         const observer = new MutationObserver(() => {
             const idle = document.querySelector('[data-test-script-state=notRunning]');
             const now = performance.now() - window.acted;
-            began ||= !idle;
+            began ||= !idle || (window.acted && window.answers.at(-1) > window.acted);  // a busy browser skips a state
             if (began && (idle || document.querySelector('[data-testid=stProgress]'))) answered ??= now;
             if (began && idle) observer.disconnect(), resolve([answered, now]);
         });
@@ -101,13 +101,13 @@ def time_view(page: Page, what: str, control: Locator) -> None:
     control.evaluate("element => element.click()")  # a browser that is busy with a map can drop a real one
     answered, done = (each / 1000 for each in page.evaluate("window.finished"))
     report(f"{what} (whole after {done:.1f} s)", answered, "s", most=3)
+    page.wait_for_timeout(4000)  # for its map, which is drawn in software
 
 
 def visit_views(page: Page) -> None:
     """Every page, and each of its views."""
     for title, _ in [*list(PAGES.values())[1:], PAGES["overview"]]:
         time_view(page, title, page.get_by_test_id("stSidebarNav").get_by_role("link", name=title))
-        page.wait_for_timeout(2000)
         views = page.get_by_test_id("stButtonGroup").first.get_by_role("radio")
         for view in views.all_inner_texts()[1:] if title != "Learn" else ():
             time_view(page, f"{title}: {view}", views.filter(has_text=view).first)
