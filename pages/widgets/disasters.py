@@ -5,7 +5,6 @@ from typing import Any
 
 import streamlit as st
 
-from engine.api.scenarios import save_scenario
 from engine.base.errors import InputError
 from engine.data.areas.value import Areas
 from engine.scenario import presets
@@ -14,7 +13,7 @@ from engine.scenario.presets import PRECEDENTS
 from engine.scenario.reach import title_of
 from engine.scenario.scenario import KINDS, LONGEST_TRACK, Scenario, Shock
 from engine.views import places
-from pages.widgets import errors, frame, labeled, outlook, session, shocks, view
+from pages.widgets import frame, labeled, outlook, scenario_files, session, shocks, view
 from pages.widgets.display import plain
 
 OWN = "own"
@@ -139,12 +138,5 @@ def toolbar(disaster: Shock, severity: str | float | None) -> None:
     with st.popover("Save and share", icon=":material/save:"):
         st.caption("This page's URL holds the disaster. A saved one can be weighted in an allowance or a close.")
         st.download_button("Download as JSON", scenario.to_json(), "disaster.json", on_click="ignore")
-        if session.access().read_only:
-            return
-        with st.form("save", border=False):
-            name = labeled.text_input("Name of the scenario").strip()
-            replace = labeled.checkbox("Replace a scenario of that name")
-            if st.form_submit_button("Save"):
-                with errors.in_place():
-                    save_scenario(session.workspace(), scenario, name, replace=replace)
-                    st.success(plain(f'Saved as "{name}".'))
+        if not session.access().read_only and (saved := scenario_files.offer_to_save(scenario)):
+            st.success(plain(f'Saved as "{saved.name}".'))

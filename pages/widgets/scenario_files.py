@@ -11,10 +11,21 @@ from engine.base.errors import FrailtyError, InputError
 from engine.data.sources import Upload
 from engine.scenario.scenario import Scenario
 from engine.workspace.run import Run
-from pages.widgets import labeled, removal, session, shocks, view
+from pages.widgets import errors, labeled, removal, session, shocks, view
 from pages.widgets.display import plain
 
 ON_THE_SLIDERS = "(As on the Stress page)"
+
+
+def offer_to_save(scenario: Scenario) -> Scenario | None:
+    """The scenario under its new name, once it has been saved."""
+    with st.form("save", border=False):
+        name = labeled.text_input("Name of the scenario").strip()
+        replace = labeled.checkbox("Replace a scenario of that name")
+        if st.form_submit_button("Save", disabled=not scenario.active):
+            with errors.in_place():
+                return save_scenario(session.workspace(), scenario, name, replace=replace)
+    return None
 
 
 def _load_named() -> None:
@@ -77,15 +88,9 @@ def toolbar(scenario: Scenario, names: list[str], severity: str | float | None) 
         st.caption("This page's URL holds the scenario: copy it to share the view.")
         st.download_button("Download as JSON", whole.to_json(), "scenario.json", on_click="ignore")
         if not read_only:
-            with st.form("save", border=False):
-                name = labeled.text_input("Name of the scenario").strip()
-                replace = labeled.checkbox("Replace a scenario of that name")
-                if st.form_submit_button("Save", disabled=not scenario.active):
-                    try:
-                        shocks.adopt(save_scenario(workspace, whole, name, replace=replace))
-                        st.rerun()
-                    except FrailtyError as error:
-                        st.error(plain(error))
+            if saved := offer_to_save(whole):
+                shocks.adopt(saved)
+                st.rerun()
             words = "Load a JSON file, or the Federal Reserve's CSV"
             st.file_uploader(words, accept_multiple_files=True, key="scenario-file", on_change=_load_upload)
             removal.offer("scenario", [stored.record.name for stored in workspace.scenarios.scan()[0]])
