@@ -12,6 +12,18 @@ import pytest
 import engine
 from engine.cli import main
 
+SHARING_FIXTURES = {"closes", "defaults", "economy", "lifetime", "published", "quarter_ends", "risk"}
+"""The folders whose files share costly fixtures."""
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Each of those folders, and each other file, goes to one test process, so that no fixture is built twice."""
+    for item in items:
+        folder = item.path.parent.name
+        group = folder if folder in SHARING_FIXTURES else f"{folder}.{item.path.stem}"
+        item.add_marker(pytest.mark.xdist_group(group))
+
 
 @pytest.fixture(scope="session")
 def reference_data():
