@@ -62,6 +62,13 @@ def test_a_loan_that_is_written_down_carries_only_the_rest(loans_of):
     assert list(found["allowance"][1:]) == pytest.approx([3e5, 1e5, 0])
 
 
+def test_a_write_down_comes_off_an_estimated_lgd_too(loans_of):
+    """The same debt on the same home, of which the second loan has had a fifth charged off."""
+    columns = {"balance": [1e6, 1e6, 8e5], "charge_off_amount": [0, 0, 2e5], "market_ltv": [90, 150, 120]}
+    _, whole, written_down = loans_of(severity="estimated", days_past_due=[0, 540, 540], **columns)["allowance"]
+    assert whole - written_down == pytest.approx(2e5)
+
+
 def test_a_last_part_of_a_year_is_charged_in_part(loans_of):
     maturities = ["2023-10-15", "2024-03-15", "2024-09-15"]
     chance = loans_of(severity=0.3, maturity_date=maturities, days_past_due=np.nan)["lifetime_pd"]
