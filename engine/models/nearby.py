@@ -8,26 +8,24 @@ import numpy as np
 
 from engine.models.grid_prior import GridPrior
 
-CROWDED_FROM = 10
+CROWDED_FROM = 0.3
 """W × the prior variance"""
-AREAS, YEARS = 7, np.array([0, -1, 1, -2, 2])
-"""The cells around one: its area and the nearest others, in these years from its own."""
+AREAS = 7
+OWN_YEARS, OTHERS_YEARS = (0, -1, 1, -2, 2, -3, 3, -4, 4, -5, 5), (0, -2, 2, -5, 5)
+"""The cells around one, in years from its own: those of its area, and those of the nearest other areas."""
 CHUNK = 2000
 
 
 def with_crowded_cells(variance: np.ndarray, prior: GridPrior) -> np.ndarray:
-    """`variance` (periods × areas), improved where that is possible."""
-    weight = prior.weight
-    periods, areas = np.nonzero(weight * prior.blocks[0].diagonal() > CROWDED_FROM)
+    """`variance` (periods × areas), with that of each crowded cell from the cells around it, which errs high."""
+    periods, areas = np.nonzero(prior.weight * prior.blocks[0].diagonal() > CROWDED_FROM)
     if not len(areas):
         return variance
     neighbours = _neighbours(prior)
     improved = variance.copy()
     for start in range(0, len(areas), CHUNK):
         cell = periods[start : start + CHUNK], areas[start : start + CHUNK]
-        at_most = _given_nearby(prior, cell[0], neighbours[cell[1]])
-        own_loans_say_most = weight[cell] * at_most > 0.5
-        improved[cell] = np.where(own_loans_say_most, at_most, np.minimum(variance[cell], at_most))
+        improved[cell] = _given_nearby(prior, cell[0], neighbours[cell[1]])
     return improved
 
 
@@ -44,9 +42,9 @@ def _neighbours(prior: GridPrior) -> np.ndarray:
 
 def _given_nearby(prior: GridPrior, period: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
     """The variance of each cell given the loans around it, (1 − B⁻¹[0, 0]) / W with B = I + W½ K W½ on those cells."""
-    periods = len(prior.weight)
-    year = np.repeat(period[:, None] + YEARS, neighbours.shape[1], axis=1)  # cells × nearby cells, its own first
-    area = np.tile(neighbours, len(YEARS))
+    periods, others = len(prior.weight), neighbours.shape[1] - 1
+    year = period[:, None] + np.array(OWN_YEARS + others * OTHERS_YEARS)  # cells × nearby cells, its own first
+    area = np.repeat(neighbours, [len(OWN_YEARS)] + others * [len(OTHERS_YEARS)], axis=1)
     inside = (year >= 0) & (year < periods)
     year = year.clip(0, periods - 1)
     root = np.sqrt(np.where(inside, prior.weight[year, area], 0))

@@ -97,6 +97,18 @@ def test_with_very_many_loans_the_approximate_posterior_is_close_to_the_dense_on
     assert next_year.sum() == pytest.approx(exact[-len(areas) :, -len(areas) :].sum(), rel=0.05)
 
 
+def test_with_a_short_range_and_very_many_loans_no_area_is_called_certain():
+    rng, areas, years = np.random.default_rng(11), grid_map(13), 8
+    spacing_km = np.sort(np.linalg.norm(areas.coordinates_km - areas.coordinates_km[0], axis=1))[1]
+    weight = rng.lognormal(3.5, 1.2, len(areas)) * rng.lognormal(0, 0.4, (years, len(areas)))
+    layer = FIELD.model_copy(update={"variance": 0.5, "range_km": 1.2 * spacing_km, "range_years": 4.0})
+    prior = widened_prior((layer,), areas.coordinates_km, weight, Padding())
+    dense = prior.blocks[lags_between(years)].transpose(0, 2, 1, 3).reshape(weight.size, -1).astype(float)
+    exact = dense @ np.linalg.inv(np.eye(len(dense)) + weight.reshape(-1, 1) * dense)
+    variance = uncertainty(prior, -1, rank=400).variance
+    np.testing.assert_allclose(np.sqrt(variance.ravel()), np.sqrt(exact.diagonal()), rtol=0.15)
+
+
 def test_areas_without_loans_change_nothing_for_the_others():
     rng, whole = np.random.default_rng(4), grid_map(8)
     part = whole.among(pd.Series(whole.ids[:20]))
