@@ -54,6 +54,7 @@ from .scenario.scenario import Shock as Shock
 from .views.exports import export as export
 from .views.exports import write_close as write_close
 from .views.report.build import write_report as write_report
+from .views.run_summary import summarize_run as summarize_run
 from .workspace.backtest import Backtest as Backtest
 from .workspace.backtest import open_backtest as open_backtest
 from .workspace.close import Close as Close

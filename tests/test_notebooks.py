@@ -17,7 +17,8 @@ def test_results_show_as_tables_with_their_text_escaped(stocked):
         "not an accounting opinion": engine.allowance(run),
         "crps": engine.backtest(demo, years=(2009, 2010), models=["linear"], paths=200),
     }
-    assert "&lt;script&gt;" in run._repr_html_() and HOSTILE not in run._repr_html_()
+    for html in (run._repr_html_(), engine.summarize_run(run)._repr_html_()):
+        assert "&lt;script&gt;" in html and HOSTILE not in html
     for words, result in shown.items():
         html = result._repr_html_()
         assert "<table" in html and words in html and HOSTILE not in html

@@ -72,7 +72,7 @@ MODELS = {
     "boosted-layered": ModelKind(
         title="Boosted, layered",
         summary=(
-            "Boosted trees plus a permanent frailty map, a map for every year, and a nationwide shock that may be "
+            "Boosted trees plus a lasting frailty map, a map for every year, and a nationwide shock that may be "
             "temporary or persistent."
         ),
         boosted=True,

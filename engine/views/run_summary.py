@@ -30,6 +30,7 @@ FEW_EVENTS = 100
 
 
 class RunSummary(NamedTuple):
+    title: str
     sections: dict[str, list[str]]
     """The sentences under each heading."""
     warnings: list[str]
@@ -37,21 +38,23 @@ class RunSummary(NamedTuple):
     covariance: Shown
     """The variances and ranges, which belong with the details. It may have no rows."""
 
+    def _repr_html_(self) -> str:
+        return templates("$").get_template("notebook.html").render(summary=self)
+
 
 def summarize_run(run: Run, with_drivers: bool = True) -> RunSummary:
-    """The drivers take some seconds, unless the run has been prepared."""
+    """What `frailty show` prints: how well the run ranks, its drivers, its frailty, and how far to trust it.
+
+    The drivers take some seconds, unless the run has been prepared.
+    """
     sections = {
         "How well it ranks": _describe_ranking(run),
         "What drives it": _describe_drivers(run) if with_drivers else [],
         "Where the frailty is": _describe_frailty(run),
         "How far to trust it": [*_describe_window(run), *outline.describe_basis(run), *outline.describe_backtest(run)],
     }
-    return RunSummary(sections, _list_warnings(run), _describe_details(run), frailty_parts.parts_table(run))
-
-
-def render_for_notebook(run: Run) -> str:
-    template = templates(run.dataset.currency).get_template("notebook.html")
-    return template.render(title=run.title, model=model_in_words(run.record.settings), summary=summarize_run(run))
+    title = f"{run.title}: {model_in_words(run.record.settings)}"
+    return RunSummary(title, sections, _list_warnings(run), _describe_details(run), frailty_parts.parts_table(run))
 
 
 def _write_years(first: int, last: int) -> str:

@@ -14,7 +14,6 @@ from engine.projection.contributions import Contributions
 from engine.projection.lifetime.result import Projection
 from engine.projection.measures import LossDistribution
 from engine.views import places
-from engine.views.file_columns import name_in_files
 from engine.views.wording import loss_words, rate
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
@@ -49,9 +48,6 @@ class Shown(NamedTuple):
         formats = {title: write for title, write in self.formats.items() if title not in gone}
         titles = {name: title for name, title in self.titles.items() if name not in names}
         return Shown(self.rows.drop(columns=gone), formats, titles)
-
-    def for_download(self) -> pd.DataFrame:
-        return self.rows.rename(columns=name_in_files)
 
     def written(self, limit: int | None = None) -> pd.DataFrame:
         """The first rows as text."""

@@ -4,7 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
+import pandas as pd
+
 from engine.base.errors import StorageError
+from engine.base.notebook import as_html
 from engine.data.areas.value import Areas
 from engine.data.columns import Event
 from engine.models.covariance import named_parameters
@@ -30,9 +33,10 @@ class Run(Stored[RunRecord]):
     __hash__ = Stored.__hash__
 
     def _repr_html_(self) -> str:
-        from engine.views.run_summary import render_for_notebook
-
-        return render_for_notebook(self)
+        shown = ("dataset", "event", "model", "first_year", "last_year", "rows", "next_year_auc", "converged")
+        summary = self.summary()
+        notes = [self.record.settings.sampling_in_words, "engine.summarize_run(run) says what it found."]
+        return as_html(self.title, pd.DataFrame([{name: summary[name] for name in shown}]), filter(None, notes))
 
     @property
     def next_year(self) -> int:

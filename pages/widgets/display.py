@@ -92,7 +92,7 @@ def table(shown: Shown, file_name: str, hidden: Sequence[str] = ()) -> None:
     )
     if len(shown.rows) > SHOWN_ROWS:
         st.caption(f"The first {SHOWN_ROWS:,} of {len(shown.rows):,} rows. The downloads have them all.")
-    downloads(shown.for_download(), file_name)
+    downloads(shown.rows, file_name)
 
 
 def warnings(sentences: Sequence[str]) -> None:

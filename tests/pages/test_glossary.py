@@ -69,9 +69,9 @@ def test_metrics_controls_and_headers_define_their_terms_and_downloads_keep_thei
         "Run",
         "Expected loss",
         "Standard deviation",
-        "99% quantile",
-        "Its error",
-        "99% shortfall",
+        "99% VaR",
+        "Error of the VaR",
+        "99% ES",
     ]
 
 

@@ -57,7 +57,7 @@ def test_the_command_the_page_and_a_notebook_agree_and_fold_the_variances_away(r
             main(["show", run.name, *arguments])
         return capsys.readouterr().out
 
-    brief, page, html = printed(), open_page("fit", f"run={run.name}"), run._repr_html_()
+    brief, page, html = printed(), open_page("fit", f"run={run.name}"), engine.summarize_run(run)._repr_html_()
     for sentences in summarize_run(run).sections.values():
         assert sentences[0] in brief and sentences[0] in texts_on(page) and sentences[0] in html
     variance = f"{run.covariance['variance']:.3f}"

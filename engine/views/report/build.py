@@ -227,6 +227,6 @@ def _account(dataset: Dataset) -> dict[str, Any]:
 
 
 def _links(table: tables.Shown) -> dict[str, str]:
-    rows = table.for_download()
+    rows = table.rows
     contents = {"csv": downloads.csv_bytes(rows), "xlsx": downloads.excel_bytes(rows)}
     return {suffix: base64.b64encode(content).decode() for suffix, content in contents.items()}
