@@ -4,4 +4,4 @@ import streamlit as st
 
 from pages.widgets import documents, startup
 
-app = st.App(startup.serve, routes=[documents.route()], lifespan=startup.lifespan)
+app = st.App(startup.serve, routes=[documents.build_route()], lifespan=startup.lifespan)

@@ -1,6 +1,6 @@
 """Rebuild maps.csv and maps.parquet: the counties, the states, and the ZIP3s of Alaska, Hawaii and Puerto Rico.
 
-CREDITS.md gives the sources and the command. All work is done on the shapes as they are drawn, in kilometres.
+CREDITS.md gives the sources and the command. All work is done on the shapes as they are drawn, in kilometers.
 """
 
 import sys
@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 
 from engine.data.areas import projection
-from engine.data.areas.outlines import rings_of, write_layers
+from engine.data.areas.outlines import extract_rings, write_layers
 from engine.data.states import BY_FIPS, INSETS, STATE_NAMES
 
 HERE = Path(__file__).parent
@@ -44,7 +44,7 @@ PLANNING_REGIONS = {
 """Connecticut's counties since 2022, which the atlas lacks, with the postal names of their towns."""
 
 
-def full_name(fips: str, name: str) -> str:
+def format_full_name(fips: str, name: str) -> str:
     state = BY_FIPS[fips[:2]]
     if state in ("AK", "DC") or name == "Carson City":
         return name
@@ -53,25 +53,25 @@ def full_name(fips: str, name: str) -> str:
     return f"{name} " + {"LA": "Parish", "PR": "Municipio"}.get(state, "County")
 
 
-def drawn(shapes: pd.Series) -> gpd.GeoSeries:
+def draw_shapes(shapes: pd.Series) -> gpd.GeoSeries:
     moved = gpd.GeoSeries(shapely.transform(shapes.to_numpy(), projection.as_drawn), shapes.index)
     return moved.make_valid(method="structure", keep_collapsed=False).set_precision(GRID_KM)
 
 
-def counties(topojson: Path) -> gpd.GeoDataFrame:
+def read_counties(topojson: Path) -> gpd.GeoDataFrame:
     found = gpd.read_file(topojson, layer="counties").set_index("id").sort_index()
     found["region"] = found.index.str[:2].map(BY_FIPS)
     found = found[found["region"].isin(STATE_NAMES)]
     found.loc["51610", "geometry"] = FALLS_CHURCH
-    found["name"] = [full_name(fips, name) for fips, name in found["name"].items()]
-    centres = found.set_crs(4326).to_crs(projection.ALBERS).centroid.to_crs(4326)
-    shapes = drawn(found.geometry)
+    found["name"] = [format_full_name(fips, name) for fips, name in found["name"].items()]
+    centers = found.set_crs(4326).to_crs(projection.ALBERS).centroid.to_crs(4326)
+    shapes = draw_shapes(found.geometry)
     around = shapes.intersects(shapes["51610"]) & (shapes.index != "51610")
     shapes[around] = shapes[around].difference(shapes["51610"])
-    return found.assign(longitude=centres.x, latitude=centres.y, geometry=shapes)
+    return found.assign(longitude=centers.x, latitude=centers.y, geometry=shapes)
 
 
-def zip_points(states: gpd.GeoSeries) -> gpd.GeoDataFrame:
+def read_zip_points(states: gpd.GeoSeries) -> gpd.GeoDataFrame:
     """Active ZIP codes that lie in their own state."""
     import zipcodes
 
@@ -84,7 +84,7 @@ def zip_points(states: gpd.GeoSeries) -> gpd.GeoDataFrame:
     return points[points.distance(states.loc[points["region"]], align=False) < 10]
 
 
-def centres_of(points: gpd.GeoDataFrame, key: str) -> pd.DataFrame:
+def find_centers(points: gpd.GeoDataFrame, key: str) -> pd.DataFrame:
     """The mean of the ZIP codes, which follows where people live."""
     km = pd.DataFrame(projection.to_km(points[["longitude", "latitude"]].to_numpy(), projection.ALBERS))
     mean = km.groupby(points[key].to_numpy()).mean()
@@ -93,7 +93,7 @@ def centres_of(points: gpd.GeoDataFrame, key: str) -> pd.DataFrame:
     )
 
 
-def nearest_cells(points: gpd.GeoDataFrame, states: gpd.GeoSeries) -> gpd.GeoDataFrame:
+def build_nearest_cells(points: gpd.GeoDataFrame, states: gpd.GeoSeries) -> gpd.GeoDataFrame:
     """Each point of a state goes to the `id` of the nearest of `points`."""
     pieces = []
     for state, inside in points.groupby("region"):
@@ -104,31 +104,31 @@ def nearest_cells(points: gpd.GeoDataFrame, states: gpd.GeoSeries) -> gpd.GeoDat
         cells = gpd.GeoDataFrame(sites[["id"]], geometry=list(diagram.geoms)).dissolve("id")
         pieces.append(cells.intersection(states[state]).set_precision(GRID_KM))
     names = points.groupby("id")[["name", "region"]].agg(lambda names: names.value_counts().index[0])
-    return gpd.GeoDataFrame(names.join(centres_of(points, "id")), geometry=pd.concat(pieces))
+    return gpd.GeoDataFrame(names.join(find_centers(points, "id")), geometry=pd.concat(pieces))
 
 
-def planning_regions(points: gpd.GeoDataFrame, states: gpd.GeoSeries) -> gpd.GeoDataFrame:
+def build_planning_regions(points: gpd.GeoDataFrame, states: gpd.GeoSeries) -> gpd.GeoDataFrame:
     region_of = {town: region for region, towns in PLANNING_REGIONS.items() for town in towns.split(", ")}
     towns = points[(points["region"] == "CT") & points["city"].isin(region_of)]
     regions = towns["city"].map(region_of)
-    return nearest_cells(towns.assign(id=regions.str[:5], name=regions.str[6:] + " Planning Region"), states)
+    return build_nearest_cells(towns.assign(id=regions.str[:5], name=regions.str[6:] + " Planning Region"), states)
 
 
 def main(topojson: Path) -> None:
-    county = counties(topojson)
+    county = read_counties(topojson)
     outlines = county.dissolve("region").geometry
-    points = zip_points(outlines)
+    points = read_zip_points(outlines)
     far = points[points["region"].isin(INSETS)]
-    state = centres_of(points, "region").assign(name=pd.Series(STATE_NAMES), region=outlines.index)
+    state = find_centers(points, "region").assign(name=pd.Series(STATE_NAMES), region=outlines.index)
     maps = {
-        "zip3": nearest_cells(far.assign(id=far["zip_code"].str[:3], name=far["city"]), outlines),
-        "county": pd.concat([county, planning_regions(points, outlines)]).sort_index(),
+        "zip3": build_nearest_cells(far.assign(id=far["zip_code"].str[:3], name=far["city"]), outlines),
+        "county": pd.concat([county, build_planning_regions(points, outlines)]).sort_index(),
         "state": gpd.GeoDataFrame(state, geometry=outlines),
     }
     table = pd.concat(maps, names=["kind", "id"])[["name", "region", "longitude", "latitude"]].round(3)
     table[["x_km", "y_km"]] = projection.to_km(table[["longitude", "latitude"]].to_numpy(), projection.ALBERS).round(1)
     table.to_csv(HERE / "maps.csv")
-    write_layers({kind: rings_of(areas.geometry) for kind, areas in maps.items()}, HERE / "maps.parquet")
+    write_layers({kind: extract_rings(areas.geometry) for kind, areas in maps.items()}, HERE / "maps.parquet")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Rebuild the map shapes in this folder. CREDITS.md gives the sources and the command.
 
 Within each state, every point of land goes to the nearest five-digit ZIP code, and the cells are merged by
-their first three digits. Coordinates are metres in the Albers projection, EPSG:5070.
+their first three digits. Coordinates are meters in the Albers projection, EPSG:5070.
 """
 
 import json
@@ -22,13 +22,13 @@ SIMPLIFY_M = 5000
 SMALLEST_ISLAND_M2 = 30e6
 
 
-def state_outlines(topojson: Path) -> gpd.GeoSeries:
+def read_state_outlines(topojson: Path) -> gpd.GeoSeries:
     states = gpd.read_file(topojson, layer="states").set_crs(4326).to_crs(ALBERS)
     states["state"] = states["name"].map({name: code for code, name in CONTIGUOUS_STATES.items()})
     return states.dropna(subset="state").set_index("state").sort_index().make_valid(method="structure")
 
 
-def zip_points(states: gpd.GeoSeries) -> gpd.GeoDataFrame:
+def read_zip_points(states: gpd.GeoSeries) -> gpd.GeoDataFrame:
     """Active ZIP codes that lie in their own state, of prefixes that deliver to street addresses."""
     import zipcodes
 
@@ -41,7 +41,7 @@ def zip_points(states: gpd.GeoSeries) -> gpd.GeoDataFrame:
     return points[points.distance(states.loc[points["state"]], align=False) < 10_000]
 
 
-def zip3_cells(points: gpd.GeoDataFrame, states: gpd.GeoSeries) -> gpd.GeoSeries:
+def build_zip3_cells(points: gpd.GeoDataFrame, states: gpd.GeoSeries) -> gpd.GeoSeries:
     pieces = []
     for state, inside in points.sort_values("zip_code_type", ascending=False, kind="stable").groupby("state"):
         sites = inside.drop_duplicates("geometry")
@@ -54,8 +54,8 @@ def zip3_cells(points: gpd.GeoDataFrame, states: gpd.GeoSeries) -> gpd.GeoSeries
     return joined[joined.area > 0]
 
 
-def simplified(cells: gpd.GeoSeries) -> gpd.GeoSeries:
-    """Fewer vertices, with neighbours still sharing their borders. Small offshore islands are dropped."""
+def simplify(cells: gpd.GeoSeries) -> gpd.GeoSeries:
+    """Fewer vertices, with neighbors still sharing their borders. Small offshore islands are dropped."""
     edges = shapely.union_all(cells.boundary.to_numpy(), grid_size=GRID_M)
     faces = gpd.GeoSeries(shapely.get_parts(shapely.polygonize([edges])), crs=ALBERS)
     face, owner = cells.sindex.nearest(faces.representative_point(), return_all=False, max_distance=GRID_M)
@@ -67,17 +67,17 @@ def simplified(cells: gpd.GeoSeries) -> gpd.GeoSeries:
     return kept.simplify_coverage(SIMPLIFY_M)
 
 
-def area_table(points: gpd.GeoDataFrame, shapes: gpd.GeoSeries) -> pd.DataFrame:
-    """Each area's centre is the mean of its ZIP codes, which follows where people live."""
+def build_area_table(points: gpd.GeoDataFrame, shapes: gpd.GeoSeries) -> pd.DataFrame:
+    """Each area's center is the mean of its ZIP codes, which follows where people live."""
     groups = points.assign(x=points.geometry.x, y=points.geometry.y).groupby("zip3")
-    centre = groups[["x", "y"]].mean()
-    degrees = gpd.points_from_xy(centre["x"], centre["y"], crs=ALBERS).to_crs(4326)
+    center = groups[["x", "y"]].mean()
+    degrees = gpd.points_from_xy(center["x"], center["y"], crs=ALBERS).to_crs(4326)
     table = groups[["state", "city"]].agg(lambda names: names.value_counts().index[0])
     table = table.rename(columns={"city": "place"}).assign(
         longitude=degrees.x.round(3),
         latitude=degrees.y.round(3),
-        x_km=(centre["x"] / 1000).round(1),
-        y_km=(centre["y"] / 1000).round(1),
+        x_km=(center["x"] / 1000).round(1),
+        y_km=(center["y"] / 1000).round(1),
         zip_codes=groups.size(),
     )
     return table.loc[shapes.index]
@@ -97,10 +97,10 @@ def write_geojson(shapes: gpd.GeoSeries, name: str, path: Path) -> None:
 
 
 def main(topojson: Path) -> None:
-    states = state_outlines(topojson)
-    points = zip_points(states)
-    shapes = simplified(zip3_cells(points, states))
-    table = area_table(points, shapes)
+    states = read_state_outlines(topojson)
+    points = read_zip_points(states)
+    shapes = simplify(build_zip3_cells(points, states))
+    table = build_area_table(points, shapes)
     table.to_csv(HERE / "areas.csv")
     write_geojson(shapes, "zip3", HERE / "zip3.geojson")
     outlines = gpd.GeoDataFrame(table[["state"]], geometry=shapes).dissolve("state").geometry

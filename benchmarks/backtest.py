@@ -4,20 +4,20 @@ import os
 from pathlib import Path
 
 import engine
-from benchmarks.measure import Options, report, timed
-from engine.views.backtest_tables import league_table, verdict_table
+from benchmarks.measure import Options, report, time_call
+from engine.views.backtest_tables import tabulate_league, tabulate_verdict
 from engine.workspace.backtest import Backtest
 
 
 def show(found: Backtest) -> None:
-    tables = [table(found).written().to_string(index=False) for table in (verdict_table, league_table)]
+    tables = [table(found).format_rows().to_string(index=False) for table in (tabulate_verdict, tabulate_league)]
     print(*tables, *found.verdict(), *found.failures(), sep="\n", flush=True)
 
 
 def run(options: Options) -> None:
     workspace = engine.Workspace(options.folder)
     demo = engine.create_demo(workspace, loans=10_000 if options.quick else 100_000)
-    measured = timed(engine.backtest, demo, years=(2021 if options.quick else 2008, 2022), severity="whole")
+    measured = time_call(engine.backtest, demo, years=(2021 if options.quick else 2008, 2022), severity="whole")
     report("the demo", measured.seconds / 60, "min", most=10)
     show(measured.value)
     folds = measured.value.folds()

@@ -14,9 +14,9 @@ import pandas as pd
 
 import engine
 from benchmarks.measure import Options, report
-from engine.base.threads import one_core
+from engine.base.threads import use_one_core
 from engine.data import geography
-from engine.models.covariance import Covariance, distances, summed_blocks
+from engine.models.covariance import Covariance, compute_distances, sum_blocks
 from engine.models.national import prior
 from tests.harness.lives import FIRST_YEAR, invented_lives, plain_losses, true_log_odds
 
@@ -26,7 +26,7 @@ SEEDS = range(100, 180)
 UNEMPLOYMENT_SLOPE = 0.08
 
 
-def local(rng: np.random.Generator) -> np.ndarray:
+def draw_local(rng: np.random.Generator) -> np.ndarray:
     """A lasting map and a yearly one: futures × years × areas, with one past for all futures."""
     lasting_km, yearly_km, range_years = np.exp(rng.uniform(np.log([150, 150, 1]), np.log([1200, 1200, 6])))
     layers = [
@@ -34,21 +34,21 @@ def local(rng: np.random.Generator) -> np.ndarray:
         Covariance(variance=rng.uniform(0.05, 0.3), range_km=yearly_km, range_years=range_years),
     ]
     years = PAST + AHEAD
-    blocks = summed_blocks(layers, distances(geography.coordinates_km()[AREAS]), years).astype(float)
+    blocks = sum_blocks(layers, compute_distances(geography.load_coordinates_km()[AREAS]), years).astype(float)
     whole = np.block([[blocks[abs(row - column)] for column in range(years)] for row in range(years)])
     noise = rng.standard_normal((FUTURES, len(whole)))
     noise[:, : PAST * len(AREAS)] = noise[0, : PAST * len(AREAS)]
     return (noise @ np.linalg.cholesky(whole + 1e-5 * np.eye(len(whole))).T).reshape(FUTURES, years, -1)
 
 
-def nationwide(rng: np.random.Generator) -> np.ndarray:
+def draw_nationwide(rng: np.random.Generator) -> np.ndarray:
     """A cycle and rare events, drawn from the model's prior: futures × years × 1."""
     burn_in = 100
     years = burn_in + PAST + AHEAD
 
-    def level(courses: tuple[prior.Course, ...], innovations: np.ndarray) -> np.ndarray:
+    def level(courses: tuple[prior.ImpulseResponse, ...], innovations: np.ndarray) -> np.ndarray:
         innovations[:, :-AHEAD] = innovations[0, :-AHEAD]
-        response = courses[rng.choice(len(courses), p=[each.chance for each in courses])].response(years)
+        response = courses[rng.choice(len(courses), p=[each.probability for each in courses])].response(years)
         return np.array([np.convolve(each, response)[burn_in:years] for each in innovations])
 
     cycle = level(prior.CYCLES, rng.normal(0, rng.choice(prior.INNOVATION_SD), (FUTURES, years)))
@@ -57,15 +57,15 @@ def nationwide(rng: np.random.Generator) -> np.ndarray:
     return (both - both[0, :PAST].mean())[:, :, None]
 
 
-@one_core()
-def one_world(folder: Path, seed: int) -> dict[str, float]:
+@use_one_core()
+def run_one_world(folder: Path, seed: int) -> dict[str, float]:
     rng = np.random.default_rng(seed)
     years, start = PAST + AHEAD, FIRST_YEAR + PAST
     jobless = np.cumsum(rng.normal(0, 0.8, (years, 1)) + rng.normal(0, 0.4, (years, len(AREAS))), axis=0)
-    of_default = local(rng) + nationwide(rng) + UNEMPLOYMENT_SLOPE * jobless
-    of_prepayment = local(rng) + nationwide(rng)
+    of_default = draw_local(rng) + draw_nationwide(rng) + UNEMPLOYMENT_SLOPE * jobless
+    of_prepayment = draw_local(rng) + draw_nationwide(rng)
     panel = invented_lives(of_default[0], of_prepayment[0], AREAS, LOANS, rng)
-    area = np.searchsorted(AREAS, geography.area_index(panel["zip3"]))
+    area = np.searchsorted(AREAS, geography.find_area_index(panel["zip3"]))
     panel["unemployment_rate"] = 25 + jobless[panel["year"] - FIRST_YEAR, area]
 
     in_book = (panel["year"] == start).to_numpy()
@@ -95,7 +95,7 @@ def one_world(folder: Path, seed: int) -> dict[str, float]:
 
 def run(options: Options) -> None:
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        found = pd.DataFrame(pool.map(partial(one_world, options.folder), SEEDS[:2] if options.quick else SEEDS))
+        found = pd.DataFrame(pool.map(partial(run_one_world, options.folder), SEEDS[:2] if options.quick else SEEDS))
     print(found.agg(["mean", "median", "sem"]).round(3).to_string())
     what = f"{len(found)} worlds: inside the 90% band"
     report(what, 100 * found["inside"].mean(), "%", least=85)

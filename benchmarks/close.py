@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 
 import engine
-from benchmarks.measure import Options, isolated, report, timed
+from benchmarks.measure import Options, report, time_call, time_in_new_process
 from tests.harness.quarters import between, snapshots_with_recoveries
 
 SCENARIOS = {"baseline": 0.6, "housing-crash": 0.25, "fed-severely-adverse": 0.15}
@@ -27,23 +27,23 @@ def add(home: Path, quarter: Path) -> None:
 
 def add_and_close(home: Path, quarter: Path) -> dict[str, float]:
     """The seconds of each part."""
-    added = timed(add, home, quarter)
-    closed = timed(engine.close, engine.open_run(engine.Workspace(home), "run"), since="last", scenarios=SCENARIOS)
-    written = [timed(engine.write_close, closed.value, home.with_suffix(each)) for each in (".xlsx", ".html")]
+    added = time_call(add, home, quarter)
+    closed = time_call(engine.close, engine.open_run(engine.Workspace(home), "run"), since="last", scenarios=SCENARIOS)
+    written = [time_call(engine.write_close, closed.value, home.with_suffix(each)) for each in (".xlsx", ".html")]
     return {"adding": added.seconds, "closing": closed.seconds, "the pack": sum(each.seconds for each in written)}
 
 
-def allowance(home: Path) -> int:
+def compute_allowance(home: Path) -> int:
     return len(engine.allowance(engine.open_run(engine.Workspace(home), "run"), scenarios=SCENARIOS).loans)
 
 
 def run(options: Options) -> None:
     home, other, quarter = (options.folder / name for name in ("closed", "other", "quarter.csv"))
-    isolated(stock, home, quarter, 30 if options.quick else 1300)
+    time_in_new_process(stock, home, quarter, 30 if options.quick else 1300)
     shutil.copytree(home, other)
-    isolated(add, other, quarter)
-    first, again = isolated(allowance, other), isolated(allowance, other)
-    whole = isolated(add_and_close, home, quarter)
+    time_in_new_process(add, other, quarter)
+    first, again = time_in_new_process(compute_allowance, other), time_in_new_process(compute_allowance, other)
+    whole = time_in_new_process(add_and_close, home, quarter)
     report(f"one allowance of the new quarter's {first.value:,} loans", first.seconds, "s")
     report("  a second, with what the first has cached", again.seconds, "s")
     for part, seconds in whole.value.items():

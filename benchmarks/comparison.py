@@ -5,7 +5,7 @@ from scipy import stats
 
 import engine
 from benchmarks.measure import Options
-from engine.joint.settings import short_title, simplest_first
+from engine.joint.settings import format_short_title, sort_simplest_first
 from engine.workspace.joint import Comparison
 
 LOANS = 2500
@@ -31,10 +31,10 @@ def print_one(found: Comparison) -> None:
         folds = found.by_fold(out_of_time=out_of_time).query("fold != 'out-of-time'")
         means = folds.groupby("model")[["auc", "error"]].mean().loc[found.models]
         tests = found.tests(out_of_time=out_of_time).query("first == 'jm2'")
-        chances = tests.pivot(index="second", columns="score", values=["first_better", "equivalent"])
-        chances.columns = pd.Index([f"{score}: {verdict}" for verdict, score in chances.columns])
+        probabilities = tests.pivot(index="second", columns="score", values=["first_better", "equivalent"])
+        probabilities.columns = pd.Index([f"{score}: {verdict}" for verdict, score in probabilities.columns])
         print("  Out of time" if out_of_time else "  Cross-validation")
-        print(means.round(4).join(chances.round(2)).rename(short_title).to_string(na_rep=""))
+        print(means.round(4).join(probabilities.round(2)).rename(format_short_title).to_string(na_rep=""))
 
 
 def print_repeats(comparisons: list[Comparison]) -> None:
@@ -44,7 +44,7 @@ def print_repeats(comparisons: list[Comparison]) -> None:
     margin = stats.t.ppf(0.975, len(comparisons) - 1) * differences.sem()
     table = pd.DataFrame({"JM2 less it": differences.mean(), "95% margin": margin}).unstack("score")
     print(f"  Out of time, over {len(comparisons)} other samples with 2 folds each")
-    print(table.loc[simplest_first(table.index)].rename(short_title).round(4).to_string())
+    print(table.loc[sort_simplest_first(table.index)].rename(format_short_title).round(4).to_string())
 
 
 def run(options: Options) -> None:

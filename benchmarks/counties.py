@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import expit
 
 import engine
-from benchmarks.measure import Options, isolated, report
-from engine.data.areas.built_in import county_map
+from benchmarks.measure import Options, report, time_in_new_process
+from engine.data.areas.built_in import load_county_map
 from engine.demo.field import draw_field
 from engine.models.covariance import Covariance
 
@@ -18,7 +18,7 @@ AT_RISK, LOANS = 50_000_000, 90_000
 TRUTH = Covariance(variance=0.15, range_km=250, range_years=1.5)
 
 
-def true_log_odds(coordinates_km: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def draw_true_log_odds(coordinates_km: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A field, each county's own lasting and yearly parts, and a nationwide walk: years × counties."""
     counties = len(coordinates_km)
     own = rng.normal(0, 0.2, counties) + rng.normal(0, 0.08, (YEARS, counties))
@@ -29,9 +29,9 @@ def true_log_odds(coordinates_km: np.ndarray, rng: np.random.Generator) -> np.nd
 def store_books(home: Path, every: int) -> None:
     """Counties differ in size about as much as the real ones do, and each has loans."""
     rng = np.random.default_rng(0)
-    counties = county_map()
+    counties = load_county_map()
     ids = counties.ids[::every]
-    log_odds = true_log_odds(counties.coordinates_km[::every], rng).ravel()
+    log_odds = draw_true_log_odds(counties.coordinates_km[::every], rng).ravel()
     size = rng.lognormal(0, 1.5, len(ids))
     share = np.tile(size / size.sum(), YEARS)
     cells = pd.DataFrame({"fips": np.tile(ids, YEARS), "year": FIRST_YEAR + np.repeat(np.arange(YEARS), len(ids))})
@@ -60,9 +60,9 @@ def fit(home: Path, dataset: str, model: str) -> str:
 
 
 def run(options: Options) -> None:
-    isolated(store_books, options.folder, 8 if options.quick else 1)
+    time_in_new_process(store_books, options.folder, 8 if options.quick else 1)
     for dataset, model, most in (("counts", "linear-layered", 51), ("loans", "boosted-layered", 180)):
-        fitted = isolated(fit, options.folder, dataset, model)
+        fitted = time_in_new_process(fit, options.folder, dataset, model)
         print(f"  {fitted.value}")
         report(f"{model} on {dataset}", fitted.seconds, "s", most=most)
         report("its peak memory", fitted.peak_gb, "GB", most=6)

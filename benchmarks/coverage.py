@@ -11,16 +11,16 @@ import pandas as pd
 
 from benchmarks import worlds
 from benchmarks.measure import Options, report
-from engine.base.threads import in_threads
+from engine.base.threads import map_in_threads
 from engine.data import geography
-from engine.data.areas.built_in import contiguous_zip3
-from engine.demo.plain import FIRST_YEAR, plain_panel
+from engine.data.areas.built_in import load_contiguous_zip3
+from engine.demo.plain import FIRST_YEAR, simulate_plain_panel
 from engine.models.fit import fit_model
-from engine.models.lgd.severity import Severity
+from engine.models.lgd.model import LgdModel
 from engine.models.settings import FitSettings
 from engine.portfolio.portfolio import Portfolio
-from engine.projection.exposure import Exposure
 from engine.projection.one_year.simulation import Simulation, simulate_losses
+from engine.projection.scored_book import ScoredBook
 
 AREAS, YEARS, BOOKS = np.arange(0, 880, 8), 12, (3000, 40_000)
 FORMS = list(product(worlds.LOCAL_FORMS, worlds.NATIONWIDE_FORMS))
@@ -29,7 +29,7 @@ SEEDS = range(126)
 UNEMPLOYMENT_SLOPE = 0.08
 
 
-def true_losses(
+def simulate_true_losses(
     log_odds: np.ndarray, area: np.ndarray, balance: np.ndarray, futures: np.ndarray, seed: int
 ) -> np.ndarray:
     """Loan by loan in plain NumPy, so that the truth owes nothing to the engine's sampler."""
@@ -41,23 +41,23 @@ def true_losses(
     return np.array(losses)
 
 
-def one_world(seed: int, loans: int) -> dict[str, float | str]:
+def run_one_world(seed: int, loans: int) -> dict[str, float | str]:
     """The model must also learn ten predictors, and a moving economy that acts through each area's unemployment."""
     rng = np.random.default_rng(seed)
     local, nationwide = FORMS[seed % len(FORMS)]
-    frailty = worlds.local(local, AREAS, YEARS, rng).plus(worlds.nationwide(nationwide, YEARS, rng))
+    frailty = worlds.draw_local(local, AREAS, YEARS, rng).plus(worlds.draw_nationwide(nationwide, YEARS, rng))
     jobless = np.cumsum(rng.normal(0, 0.8, (YEARS + 1, 1)) + rng.normal(0, 0.4, (YEARS + 1, len(AREAS))), axis=0)
     effects = UNEMPLOYMENT_SLOPE * jobless + np.vstack([frailty.past, frailty.futures[0]])
-    panel, log_odds = plain_panel(effects, loans, rng, areas=AREAS, predictors=10, base_log_odds=-4.5)
-    area = np.searchsorted(AREAS, geography.area_index(panel["zip3"]))
+    panel, log_odds = simulate_plain_panel(effects, loans, rng, areas=AREAS, predictors=10, base_log_odds=-4.5)
+    area = np.searchsorted(AREAS, geography.find_area_index(panel["zip3"]))
     panel["unemployment_rate"] = 10 + jobless[panel["year"] - FIRST_YEAR, area]
 
     book = panel.tail(loans)
     futures = frailty.futures + UNEMPLOYMENT_SLOPE * jobless[-1]
-    truth = true_losses(log_odds[-loans:], area[-loans:], book["balance"].to_numpy(), futures, seed)
+    truth = simulate_true_losses(log_odds[-loans:], area[-loans:], book["balance"].to_numpy(), futures, seed)
     settings = FitSettings(first_year=FIRST_YEAR, last_year=FIRST_YEAR + YEARS - 1)
-    model = fit_model(panel, settings, areas=contiguous_zip3().among(panel["zip3"]))
-    portfolio = Exposure(model, Portfolio.of_year(book), Severity()).baseline
+    model = fit_model(panel, settings, areas=load_contiguous_zip3().among(panel["zip3"]))
+    portfolio = ScoredBook(model, Portfolio.of_year(book), LgdModel()).baseline
     quantile = np.quantile(simulate_losses(portfolio, Simulation(paths=10_000, seed=seed)), 0.99)
     return {
         "loans": loans,
@@ -71,7 +71,7 @@ def one_world(seed: int, loans: int) -> dict[str, float | str]:
 
 def run(options: Options) -> None:
     cases = list(product(SEEDS[: len(FORMS)] if options.quick else SEEDS, BOOKS))
-    found = pd.DataFrame(in_threads(lambda case: one_world(*case), cases))
+    found = pd.DataFrame(map_in_threads(lambda case: run_one_world(*case), cases))
     for column in ("local", "nationwide"):
         print(found.groupby(["loans", column]).mean(numeric_only=True).round(2).to_string())
     for loans, own in found.groupby("loans"):

@@ -13,8 +13,8 @@ from statistics import median
 from playwright.sync_api import Page
 
 import engine
-from benchmarks.measure import Options, report, timed
-from engine.base.progress import silent
+from benchmarks.measure import Options, report, time_call
+from engine.base.progress import ignore_progress
 from engine.jobs.tasks import DEMO_WINDOW, fit_and_prepare
 from tests.harness import browser
 
@@ -70,7 +70,7 @@ def clock(page: Page, selector: str, act: Callable[[], object]) -> tuple[float, 
     return total / 1000, server / 1000
 
 
-def repeated(page: Page, what: str, selector: str, slider: str, key: str, most: float, pause: float) -> None:
+def time_slider(page: Page, what: str, selector: str, slider: str, key: str, most: float, pause: float) -> None:
     times = []
     for _ in range(5):
         times.append(clock(page, selector, lambda: browser.press(page, slider, key)))
@@ -80,7 +80,7 @@ def repeated(page: Page, what: str, selector: str, slider: str, key: str, most: 
     )
 
 
-def refined(page: Page) -> None:
+def time_refinement(page: Page) -> None:
     times = []
     for _ in range(5):
         started = time.perf_counter()
@@ -94,11 +94,11 @@ def refined(page: Page) -> None:
 def map_years(page: Page) -> None:
     browser.go_to(page, "Map", "Frailty map")
     browser.finished_map(page)
-    repeated(page, "a map year", "h3", "Year", "ArrowLeft", 0.3, 1)
+    time_slider(page, "a map year", "h3", "Year", "ArrowLeft", 0.3, 1)
 
 
 @contextmanager
-def opened(workspace: engine.Workspace) -> Iterator[Page]:
+def open_dashboard(workspace: engine.Workspace) -> Iterator[Page]:
     """The Overview of a new server."""
     with browser.chromium() as chromium:
         page = chromium.new_page(viewport={"width": 1366, "height": 900})
@@ -123,32 +123,32 @@ def visit_pages(page: Page, visit: str) -> None:
         page.wait_for_timeout(1000)
 
 
-def journey(options: Options, loans: int, whole: bool) -> None:
+def time_journey(options: Options, loans: int, whole: bool) -> None:
     workspace = engine.Workspace(options.folder / str(loans))
     rows = engine.create_demo(workspace, loans=loans).record.loan_years
-    fit_and_prepare(workspace, silent, "demo", DEMO_WINDOW, "run")
+    fit_and_prepare(workspace, ignore_progress, "demo", DEMO_WINDOW, "run")
     if loans <= 100_000:
-        fit_and_prepare(workspace, silent, "demo", {"event": "prepayment", **DEMO_WINDOW}, "prepayment")
+        fit_and_prepare(workspace, ignore_progress, "demo", {"event": "prepayment", **DEMO_WINDOW}, "prepayment")
     print(f"  {rows:,} loan-years", flush=True)
     use(workspace, whole)
 
 
 def use(workspace: engine.Workspace, whole: bool) -> None:
-    with opened(workspace) as page:
+    with open_dashboard(workspace) as page:
         for visit in ("first", "next"):
             visit_pages(page, visit)
         browser.go_to(page, "Stress", "Stress")
-        repeated(page, "a stress slider", METRICS, "Credit score", "ArrowLeft", 1 if whole else 0.3, 4)
+        time_slider(page, "a stress slider", METRICS, "Credit score", "ArrowLeft", 1 if whole else 0.3, 4)
         if whole:
             map_years(page)
         else:
-            refined(page)
+            time_refinement(page)
             browser.go_to(page, "Lifetime", "Lifetime loss")
-            repeated(page, "a lifetime slider", METRICS, "House prices fall", "ArrowRight", 0.3, 5)
-            lessons(page)
+            time_slider(page, "a lifetime slider", METRICS, "House prices fall", "ArrowRight", 0.3, 5)
+            time_lessons(page)
 
 
-def lessons(page: Page) -> None:
+def time_lessons(page: Page) -> None:
     browser.go_to(page, "Learn", "Learn")
     sliders = ["Variance", "Range (km)", "Loans in", "Trees", "Reach", "Months of", "CPR", "Cure rate", "Each lender"]
     for number, slider in enumerate(sliders, 1):
@@ -167,7 +167,7 @@ def lessons(page: Page) -> None:
 
 def run(options: Options) -> None:
     command = [sys.executable, "-m", "engine.cli", "--help"]
-    report("frailty --help", timed(subprocess.run, command, capture_output=True, check=True).seconds, "s", most=0.5)
-    journey(options, 20_000 if options.quick else 100_000, whole=options.quick)
+    report("frailty --help", time_call(subprocess.run, command, capture_output=True, check=True).seconds, "s", most=0.5)
+    time_journey(options, 20_000 if options.quick else 100_000, whole=options.quick)
     if not options.quick:
-        journey(options, 530_000, whole=True)
+        time_journey(options, 530_000, whole=True)

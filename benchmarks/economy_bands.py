@@ -13,7 +13,7 @@ import pandas as pd
 import engine
 from benchmarks.measure import Options, report
 from engine.scenario.generator import EconomyGenerator
-from engine.scenario.long_run import NATIONWIDE, EconomicHistory, long_run
+from engine.scenario.long_run import NATIONWIDE, EconomicHistory, estimate_long_run
 from engine.scenario.outlook import DEFAULT_REVERSION
 
 STARTS, YEARS, PATHS = range(2000, 2020), 5, 4000
@@ -22,7 +22,7 @@ Generator = Callable[[EconomicHistory, np.random.Generator], np.ndarray]
 """To five years' growth in logarithms: the history's columns × paths."""
 
 
-def real_history(folder: Path, files: Path) -> EconomicHistory:
+def load_real_history(folder: Path, files: Path) -> EconomicHistory:
     workspace = engine.Workspace(folder)
     engine.import_economy(workspace, [files / name for name in FILES])
     series = engine.economy(workspace)
@@ -34,27 +34,31 @@ def real_history(folder: Path, files: Path) -> EconomicHistory:
     }
 
 
-def expected_growth(history: EconomicHistory) -> np.ndarray:
+def compute_expected_growth(history: EconomicHistory) -> np.ndarray:
     growth = history["hpi_growth"]
-    level = long_run("hpi_growth", growth, pd.Series(), in_us=True).level
+    level = estimate_long_run("hpi_growth", growth, pd.Series(), in_us=True).level
     reverted = (np.arange(1, YEARS + 1) / DEFAULT_REVERSION).clip(0, 1)
     last = growth.iloc[-1].to_numpy()[:, None]
     return np.log1p((last + reverted * (level - last)) / 100).sum(axis=1, keepdims=True)
 
 
-def around_the_path(history: EconomicHistory, learnt_from: EconomicHistory, rng: np.random.Generator) -> np.ndarray:
+def draw_around_the_path(
+    history: EconomicHistory, learned_from: EconomicHistory, rng: np.random.Generator
+) -> np.ndarray:
     regions = history["hpi_growth"].columns
-    generator = EconomyGenerator.fit(learnt_from, regions)
-    drawn = generator.sample(PATHS, int(rng.integers(2**31))).deviations(range(PATHS), generator.positions(regions))
-    return expected_growth(history) + drawn.log_prices[:, YEARS]
+    generator = EconomyGenerator.fit(learned_from, regions)
+    drawn = generator.sample(PATHS, int(rng.integers(2**31))).draw_deviations(
+        range(PATHS), generator.positions(regions)
+    )
+    return compute_expected_growth(history) + drawn.log_prices[:, YEARS]
 
 
-def blocks_of_real_years(history: EconomicHistory, rng: np.random.Generator) -> np.ndarray:
+def draw_blocks_of_real_years(history: EconomicHistory, rng: np.random.Generator) -> np.ndarray:
     blocks = np.log1p(history["hpi_growth"] / 100).rolling(YEARS).sum().dropna().to_numpy()
     return blocks[rng.integers(len(blocks), size=PATHS)].T
 
 
-def real_shocks(history: EconomicHistory, rng: np.random.Generator) -> np.ndarray:
+def draw_real_shocks(history: EconomicHistory, rng: np.random.Generator) -> np.ndarray:
     """One AR(2) of growth, with a real year's residuals for all states."""
     growth = np.log1p(history["hpi_growth"].dropna() / 100).to_numpy()
     gap = growth - growth.mean()
@@ -67,14 +71,14 @@ def real_shocks(history: EconomicHistory, rng: np.random.Generator) -> np.ndarra
 
 
 GENERATORS: dict[str, Generator] = {
-    "the product's": lambda history, rng: around_the_path(history, history, rng),
-    "its prior alone": lambda history, rng: around_the_path(history, {}, rng),
-    "blocks of real years": blocks_of_real_years,
-    "AR(2) with real years' shocks": real_shocks,
+    "the product's": lambda history, rng: draw_around_the_path(history, history, rng),
+    "its prior alone": lambda history, rng: draw_around_the_path(history, {}, rng),
+    "blocks of real years": draw_blocks_of_real_years,
+    "AR(2) with real years' shocks": draw_real_shocks,
 }
 
 
-def percentiles(history: EconomicHistory, generator: Generator, starts: range = STARTS) -> pd.DataFrame:
+def compute_percentiles(history: EconomicHistory, generator: Generator, starts: range = STARTS) -> pd.DataFrame:
     """Of what came, among the paths: start years × regions."""
     came, found = np.log1p(history["hpi_growth"] / 100).rolling(YEARS).sum(), {}
     for start in starts:
@@ -89,9 +93,9 @@ def run(options: Options) -> None:
     if not (folder := os.environ.get("FRAILTY_REFERENCE_DATA")):
         print("  Skipped: FRAILTY_REFERENCE_DATA is not set.")
         return
-    history, rows = real_history(options.folder, Path(folder) / "economy"), {}
+    history, rows = load_real_history(options.folder, Path(folder) / "economy"), {}
     for name, generator in GENERATORS.items():
-        found = percentiles(history, generator)
+        found = compute_percentiles(history, generator)
         states = found.drop(columns=NATIONWIDE)
         rows[name] = {
             "inside": states.stack().between(0.05, 0.95).mean(),
@@ -102,7 +106,7 @@ def run(options: Options) -> None:
             "paths worse than the nation's 2007-2011": found.at[2007, NATIONWIDE],
         }
     print((100 * pd.DataFrame(rows).T).round(2).to_string())
-    earlier = percentiles(history, GENERATORS["the product's"], range(1986, 2000)).drop(columns=NATIONWIDE)
+    earlier = compute_percentiles(history, GENERATORS["the product's"], range(1986, 2000)).drop(columns=NATIONWIDE)
     report("From the start years 1986 to 1999: inside", 100 * earlier.stack().between(0.05, 0.95).mean(), "%")
     inside = 100 * rows["the product's"]["inside"]
     report("State-years inside the 90% band", inside, "%", least=80)

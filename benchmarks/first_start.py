@@ -14,7 +14,7 @@ from engine.models.settings import DEFAULT_MODEL
 from tests.harness import browser
 
 
-def first_map(options: Options) -> None:
+def time_first_map(options: Options) -> None:
     workspace = engine.Workspace(options.folder / "first")
     with browser.chromium() as chromium:
         page = chromium.new_page(viewport={"width": 1366, "height": 900})
@@ -26,7 +26,7 @@ def first_map(options: Options) -> None:
             browser.drawn_map(page)
             report("from the first start until a frailty map shows", time.perf_counter() - started, "s", most=15)
             page.goto("about:blank")
-            while workspace.jobs.active():
+            while workspace.jobs.list_active():
                 time.sleep(0.5)
             report("until the demo is whole, with its backtest", time.perf_counter() - started, "s", most=60)
 
@@ -41,7 +41,7 @@ def fit_by_command(workspace: engine.Workspace, model: str) -> tuple[float, floa
     return time.perf_counter() - started, engine.open_run(workspace, model).record.seconds
 
 
-def beside_plain_trees(options: Options, loans: int, most: float) -> None:
+def time_beside_plain_trees(options: Options, loans: int, most: float) -> None:
     workspace = engine.Workspace(options.folder / str(loans))
     engine.create_demo(workspace, loans=loans)
     seconds = [[fit_by_command(workspace, model) for model in ("boosted", DEFAULT_MODEL)] for _ in range(3)]
@@ -56,6 +56,6 @@ def beside_plain_trees(options: Options, loans: int, most: float) -> None:
 
 def run(options: Options) -> None:
     if not options.quick:
-        first_map(options)
-        beside_plain_trees(options, 100_000, most=1.8)
-    beside_plain_trees(options, 5000, most=3)
+        time_first_map(options)
+        time_beside_plain_trees(options, 100_000, most=1.8)
+    time_beside_plain_trees(options, 5000, most=3)

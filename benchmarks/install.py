@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks.measure import Options, report, timed
+from benchmarks.measure import Options, report, time_call
 from tests.harness import browser
 
 CHECKOUT = Path(__file__).resolve().parents[1]
@@ -45,6 +45,6 @@ def run(options: Options) -> None:
     for name, requirement in list(sources.items())[: 1 if options.quick else None]:
         report(
             f"{name}: install, demo, fit, loss and dashboard",
-            timed(main_job, options.folder / name, requirement).seconds,
+            time_call(main_job, options.folder / name, requirement).seconds,
             "s",
         )

@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 import engine
-from benchmarks.measure import Options, isolated, report
-from engine.base.threads import in_threads
+from benchmarks.measure import Options, report, time_in_new_process
+from engine.base.threads import map_in_threads
 from engine.joint import simulate
 from engine.joint.model import fit_joint_model
 from engine.joint.settings import JointSettings
@@ -29,8 +29,8 @@ TRUTH = pd.Series(
 ).rename_axis(["parameter", "term"])
 
 
-def estimates(loans: int, seed: int) -> pd.DataFrame:
-    fitted = fit_joint_model(simulate.simulate_histories("paper", loans, seed), PAPER_MODEL)
+def compute_estimates(loans: int, seed: int) -> pd.DataFrame:
+    fitted = fit_joint_model(simulate.draw_histories("paper", loans, seed), PAPER_MODEL)
     table = fitted.tables()[0].set_index(["parameter", "term"]).loc[TRUTH.index]
     return table.assign(truth=TRUTH, covered=(table["low"] < TRUTH) & (table["high"] > TRUTH))
 
@@ -41,15 +41,15 @@ def fit(home: Path, name: str) -> None:
 
 
 def run(options: Options) -> None:
-    estimates(50, 0)  # compiles the kernels, which happens once per installation
+    compute_estimates(50, 0)  # compiles the kernels, which happens once per installation
     for loans, seconds in ((500, 5), (5000 if options.quick else 50_000, 180)):
         engine.simulate_histories(engine.Workspace(options.folder), str(loans), kind="paper", loans=loans)
-        measured = isolated(fit, options.folder, str(loans))
+        measured = time_in_new_process(fit, options.folder, str(loans))
         report(f"JM2 on {loans:,} loans, with its imports", measured.seconds, "s", most=seconds)
     report("its peak memory", measured.peak_gb, "GB", most=4)
     repeats = 6 if options.quick else 100
     found = (
-        pd.concat(in_threads(lambda seed: estimates(500, seed), range(repeats)))
+        pd.concat(map_in_threads(lambda seed: compute_estimates(500, seed), range(repeats)))
         .groupby(level=[0, 1], sort=False)
         .mean()
     )

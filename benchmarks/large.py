@@ -11,7 +11,7 @@ from scipy.special import expit
 import engine
 from benchmarks import dashboard
 from benchmarks.cases import TRUTH
-from benchmarks.measure import Measured, Options, isolated, report, timed
+from benchmarks.measure import Measurement, Options, report, time_call, time_in_new_process
 from engine.api.preparing import prepare
 from engine.data import geography
 from engine.demo.field import draw_field
@@ -41,8 +41,8 @@ WATCH_THE_RUN = """() => {
 
 def write_book(path: Path, rows: int, with_terms: bool = False) -> None:
     """A year at a time. A new loan takes the place of each that defaults or prepays, and the truth needs trees."""
-    rng, loans, zip3 = np.random.default_rng(0), rows // YEARS, pa.array(geography.areas().index)
-    field = draw_field(TRUTH, geography.coordinates_km(), YEARS, rng)
+    rng, loans, zip3 = np.random.default_rng(0), rows // YEARS, pa.array(geography.load_areas().index)
+    field = draw_field(TRUTH, geography.load_coordinates_km(), YEARS, rng)
     ids, area = np.arange(loans), rng.integers(len(zip3), size=loans)
     balance, x = rng.lognormal(12, 0.4, loans), rng.standard_normal((PREDICTORS, loans), np.float32).round(2)
     writer, age = None, np.zeros(loans, np.int16)
@@ -68,7 +68,7 @@ def write_book(path: Path, rows: int, with_terms: bool = False) -> None:
     writer.close()
 
 
-def sample_against_all(folder: Path, rows: int) -> None:
+def compare_sample_against_all(folder: Path, rows: int) -> None:
     write_book(folder / "medium.parquet", rows)
     book = engine.import_loans(engine.Workspace(folder / "medium"), folder / "medium.parquet", "book")
     runs = [engine.fit(book, train=WINDOW, name=str(most), most_rows=most) for most in (rows, rows // 5)]
@@ -82,11 +82,11 @@ def sample_against_all(folder: Path, rows: int) -> None:
 
 
 def to_a_loss(folder: Path, name: str) -> None:
-    imported = timed(engine.import_loans, engine.Workspace(folder / name), folder / f"{name}.parquet", "book")
-    fitted = timed(engine.fit, imported.value, train=WINDOW, name="run")
-    simulated = timed(engine.loss, fitted.value)
+    imported = time_call(engine.import_loans, engine.Workspace(folder / name), folder / f"{name}.parquet", "book")
+    fitted = time_call(engine.fit, imported.value, train=WINDOW, name="run")
+    simulated = time_call(engine.loss, fitted.value)
     print(f"  {imported.value.record.loan_years:,} loan-years. {fitted.value.record.settings.sampling_in_words}")
-    steps: dict[str, Measured] = {"the import": imported, "the fit": fitted}
+    steps: dict[str, Measurement] = {"the import": imported, "the fit": fitted}
     for name, step in (steps | {f"100,000 paths of {simulated.value.loans:,} loans": simulated}).items():
         report(f"{name} ({step.peak_gb:.1f} GB so far)", step.seconds, "s")
 
@@ -113,9 +113,9 @@ def visit_views(page: Page) -> None:
             time_view(page, f"{title}: {view}", views.filter(has_text=view).first)
 
 
-def pages(home: Path, query: str = "") -> None:
-    report("preparing its pages", isolated(prepare_pages, home).seconds, "s")
-    with dashboard.opened(engine.Workspace(home)) as page:
+def time_pages(home: Path, query: str = "") -> None:
+    report("preparing its pages", time_in_new_process(prepare_pages, home).seconds, "s")
+    with dashboard.open_dashboard(engine.Workspace(home)) as page:
         if query:
             page.goto(f"{page.url.partition('?')[0]}?{query}")
             browser.settle(page, "Overview")
@@ -123,13 +123,13 @@ def pages(home: Path, query: str = "") -> None:
 
 
 def run(options: Options) -> None:
-    isolated(sample_against_all, options.folder, 400_000 if options.quick else 4_000_000)
-    isolated(write_book, options.folder / "large.parquet", 10_000_000 if options.quick else 100_000_000)
-    whole = isolated(to_a_loss, options.folder, "large")
+    time_in_new_process(compare_sample_against_all, options.folder, 400_000 if options.quick else 4_000_000)
+    time_in_new_process(write_book, options.folder / "large.parquet", 10_000_000 if options.quick else 100_000_000)
+    whole = time_in_new_process(to_a_loss, options.folder, "large")
     report("from Parquet to a loss distribution", whole.seconds / 60, "min", most=15)
     report("its peak memory", whole.peak_gb, "GB", most=8)
-    pages(options.folder / "large")
+    time_pages(options.folder / "large")
     print("  A book with terms, under an LGD for which nothing is prepared", flush=True)
-    isolated(write_book, options.folder / "terms.parquet", 2_000_000 if options.quick else 20_000_000, True)
-    isolated(to_a_loss, options.folder, "terms")
-    pages(options.folder / "terms", "severity=0.3")
+    time_in_new_process(write_book, options.folder / "terms.parquet", 2_000_000 if options.quick else 20_000_000, True)
+    time_in_new_process(to_a_loss, options.folder, "terms")
+    time_pages(options.folder / "terms", "severity=0.3")

@@ -17,8 +17,8 @@ import pandas as pd
 
 import engine
 from benchmarks.measure import Options, report
-from engine.api.lifetime_request import AheadKeywords
-from engine.base.threads import one_core
+from engine.api.lifetime_request import ProjectionKeywords
+from engine.base.threads import use_one_core
 from tests.harness.lenders import KINDS, Lender, simulate_lender
 
 FIRST_SEED = 6000
@@ -30,13 +30,13 @@ TINY = 5
 STRESSED_QUARTERS = 9
 
 
-def _calm(run: engine.Run) -> AheadKeywords:
+def _make_calm_keywords(run: engine.Run) -> ProjectionKeywords:
     return {"economy": "given", "history": (run.record.settings.first_year, run.record.settings.last_year)}
 
 
-def _scored(run: engine.Run, truth: pd.DataFrame) -> dict[str, float]:
+def _score_run(run: engine.Run, truth: pd.DataFrame) -> dict[str, float]:
     """Log loss is per expected default, over the true futures."""
-    found = engine.allowance(run, **_calm(run))
+    found = engine.allowance(run, **_make_calm_keywords(run))
     loans = found.loans.set_index("loan_id").join(truth)
     performing = loans[loans["status"] != "default"]
     said, true = performing["pd_12m"].clip(1e-9), performing["pd"]
@@ -49,7 +49,7 @@ def _scored(run: engine.Run, truth: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def _imported(folder: Path, lender: Lender) -> engine.Dataset:
+def _import_lender(folder: Path, lender: Lender) -> engine.Dataset:
     workspace = engine.Workspace(folder)
     folder.mkdir(exist_ok=True)
     lender.economy.table().to_csv(folder / "series.csv", index=False)
@@ -57,35 +57,37 @@ def _imported(folder: Path, lender: Lender) -> engine.Dataset:
     return engine.import_loans(workspace, lender.rows, "lender")
 
 
-@one_core()
-def one_world(folder: Path, size: int, seed: int) -> dict[str, float]:
+@use_one_core()
+def run_one_world(folder: Path, size: int, seed: int) -> dict[str, float]:
     lender, rng = simulate_lender(seed, size or TINY), np.random.default_rng([seed, 1])
     if not size:
         lender = lender._replace(rows=lender.rows[lender.rows["as_of_date"] >= "2024-12-31"])
-    truth, dataset = lender.truth(rng), _imported(folder / str(seed), lender)
+    truth, dataset = lender.truth(rng), _import_lender(folder / str(seed), lender)
     anchored = engine.fit(dataset, name="anchored")
     found = {"size": size, "defaults": dataset.record.defaults, "truth": truth["loss"].sum()}
     found |= {f"true {kind}": truth["loss"][truth["kind"] == kind].sum() for kind in KINDS}
-    found |= _scored(anchored, truth) | {
+    found |= _score_run(anchored, truth) | {
         "seconds": anchored.record.seconds,
         "no options": engine.allowance(anchored).total,
     }
     with suppress(engine.InputError):  # it refuses a window without a default
         alone = engine.fit(dataset, name="alone", anchor="none")
-        found |= {f"{name} alone": value for name, value in _scored(alone, truth).items()}
+        found |= {f"{name} alone": value for name, value in _score_run(alone, truth).items()}
         found["seconds alone"] = alone.record.seconds
     if size >= 100:
-        stressed = engine.project(anchored, years=3, scenario="fed-severely-adverse", paths=100, **_calm(anchored))
+        stressed = engine.project(
+            anchored, years=3, scenario="fed-severely-adverse", paths=100, **_make_calm_keywords(anchored)
+        )
         found["stressed"] = stressed.quarters["loss"][:STRESSED_QUARTERS].sum()
         found["true stressed"] = lender.truth(rng, adverse=True, months=3 * STRESSED_QUARTERS)["loss"].sum()
     return found
 
 
-def worlds(folder: Path, counts: dict[int, int], first_seed: int) -> pd.DataFrame:
+def run_worlds(folder: Path, counts: dict[int, int], first_seed: int) -> pd.DataFrame:
     sizes = np.repeat(list(counts), list(counts.values()))[::-1].tolist()
     seeds = range(first_seed, first_seed + len(sizes))
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        return pd.DataFrame(pool.map(one_world, [folder] * len(sizes), sizes, seeds))
+        return pd.DataFrame(pool.map(run_one_world, [folder] * len(sizes), sizes, seeds))
 
 
 def judge(found: pd.DataFrame) -> None:
@@ -129,4 +131,4 @@ def judge(found: pd.DataFrame) -> None:
 
 
 def run(options: Options) -> None:
-    judge(worlds(options.folder, {0: 1, 10: 1, 100: 2} if options.quick else WORLDS, FIRST_SEED))
+    judge(run_worlds(options.folder, {0: 1, 10: 1, 100: 2} if options.quick else WORLDS, FIRST_SEED))

@@ -17,14 +17,14 @@ from playwright.sync_api import Browser, Page
 import engine
 from benchmarks.dashboard import METRICS, STOPWATCH, WATCH
 from benchmarks.measure import Options, report
-from benchmarks.visitors import playing_years, slide_at_once
-from engine.base.formatting import money
-from engine.base.progress import silent
+from benchmarks.visitors import play_years, slide_at_once
+from engine.base.formatting import format_money
+from engine.base.progress import ignore_progress
 from engine.jobs.tasks import fit_and_prepare
 from tests.harness import browser
 
 
-def scenario(size: float) -> dict[str, object]:
+def make_scenario(size: float) -> dict[str, object]:
     return {"shocks": [{"kind": "frailty", "size": round(size, 1)}]}
 
 
@@ -40,10 +40,10 @@ def move_sliders(pages: list[Page], key: str) -> list[float]:
     return seconds
 
 
-def beside_a_million(chromium: Browser, url: str, page: Page) -> None:
+def time_beside_a_million(chromium: Browser, url: str, page: Page) -> None:
     with chromium.new_context() as context:
         greedy = context.new_page()
-        greedy.goto(f"{url}/stress?stress=reverse&paths=1000000&scenario={quote(json.dumps(scenario(0.55)))}")
+        greedy.goto(f"{url}/stress?stress=reverse&paths=1000000&scenario={quote(json.dumps(make_scenario(0.55)))}")
         greedy.get_by_text("Quick estimate").wait_for()
         started = time.perf_counter()
         (first,) = move_sliders([page], "ArrowRight")
@@ -53,7 +53,7 @@ def beside_a_million(chromium: Browser, url: str, page: Page) -> None:
     move_sliders([page], "ArrowLeft")
 
 
-def without_browsers(workspace: engine.Workspace, sizes: list[float]) -> None:
+def time_without_browsers(workspace: engine.Workspace, sizes: list[float]) -> None:
     with browser.dashboard(workspace.home, "--read-only") as server:
         slide_at_once(server.url, "Frailty (log-odds)", [0.3])
         time.sleep(10)  # the server warms up
@@ -63,7 +63,7 @@ def without_browsers(workspace: engine.Workspace, sizes: list[float]) -> None:
     report("until all are refined", max(refined), "s")
 
 
-def beside_the_years(workspace: engine.Workspace, visitors: int) -> None:
+def time_beside_the_years(workspace: engine.Workspace, visitors: int) -> None:
     """One visitor's slider, by turns alone and while the others play the map's years."""
     sizes = iter(np.arange(0.2, 2, 0.05))
 
@@ -76,7 +76,7 @@ def beside_the_years(workspace: engine.Workspace, visitors: int) -> None:
         alone, beside, years = [], [], []
         for _ in range(2):
             alone += slide()
-            with playing_years(server.url, visitors) as seconds:
+            with play_years(server.url, visitors) as seconds:
                 time.sleep(5)
                 beside += slide()
             years += seconds
@@ -88,17 +88,17 @@ def beside_the_years(workspace: engine.Workspace, visitors: int) -> None:
 def run(options: Options) -> None:
     workspace, visitors = engine.Workspace(options.folder / "home"), 3 if options.quick else 30
     engine.create_demo(workspace, loans=20_000 if options.quick else 100_000)
-    fit_and_prepare(workspace, silent, "demo", {"first_year": 2000, "last_year": 2021}, "run")
+    fit_and_prepare(workspace, ignore_progress, "demo", {"first_year": 2000, "last_year": 2021}, "run")
     sizes = [number / 10 - 1 for number in range(visitors)]
-    beside_the_years(workspace, visitors)
-    without_browsers(workspace, [size + 0.05 for size in sizes])
+    time_beside_the_years(workspace, visitors)
+    time_without_browsers(workspace, [size + 0.05 for size in sizes])
     with browser.dashboard(workspace.home, "--read-only") as server, browser.chromium() as chromium:
         process, pages = psutil.Process(server.pid), []
         for size in sizes:
             pages.append(page := chromium.new_context(viewport={"width": 1100, "height": 700}).new_page())
             page.set_default_timeout(300_000)
             page.add_init_script(STOPWATCH)
-            page.goto(f"{server.url}/stress?stress=reverse&scenario={quote(json.dumps(scenario(size)))}")
+            page.goto(f"{server.url}/stress?stress=reverse&scenario={quote(json.dumps(make_scenario(size)))}")
             page.add_style_tag(content=browser.STILL)
             page.get_by_text("100,000 paths").wait_for()
             if len(pages) == 1:
@@ -106,7 +106,7 @@ def run(options: Options) -> None:
         (alone,) = move_sliders(pages[:1], "ArrowRight")
         move_sliders(pages[:1], "ArrowLeft")
         report("one moves a slider while the others watch: its first figures", alone, "s")
-        beside_a_million(chromium, server.url, pages[0])
+        time_beside_a_million(chromium, server.url, pages[0])
         started = time.perf_counter()
         seconds = move_sliders(pages, "ArrowRight")
         report(f"all {visitors} move it at once: first figures, median", median(seconds), "s", most=3)
@@ -114,9 +114,10 @@ def run(options: Options) -> None:
         report("until all are refined", time.perf_counter() - started, "s")
         report(f"the server's memory with {visitors} visitors", process.memory_info().rss / 1e9, "GB")
         run_ = engine.open_run(workspace, "run")
-        moved = [engine.Scenario.of(**scenario(size + 0.1)) for size in sizes]
+        moved = [engine.Scenario.of(**make_scenario(size + 0.1)) for size in sizes]
         expected = [
-            money(engine.loss(run_, scenario=each, severity="estimated", paths=100).expected_loss) for each in moved
+            format_money(engine.loss(run_, scenario=each, severity="estimated", paths=100).expected_loss)
+            for each in moved
         ]
         shown = [page.locator(METRICS).first.inner_text() for page in pages]
         report(

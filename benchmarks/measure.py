@@ -25,26 +25,26 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Measured(Generic[T]):
+class Measurement(Generic[T]):
     value: T
     seconds: float
     peak_gb: float
     """Of the whole process, with its libraries and data."""
 
 
-def timed(work: Callable[..., T], *arguments: Any, **keywords: Any) -> Measured[T]:
+def time_call(work: Callable[..., T], *arguments: Any, **keywords: Any) -> Measurement[T]:
     started = time.perf_counter()
     value = work(*arguments, **keywords)
-    return Measured(value, time.perf_counter() - started, _peak_gb())
+    return Measurement(value, time.perf_counter() - started, _read_peak_gb())
 
 
-def isolated(work: Callable[..., T], *arguments: Any, **keywords: Any) -> Measured[T]:
-    """`timed`, in a new process."""
+def time_in_new_process(work: Callable[..., T], *arguments: Any, **keywords: Any) -> Measurement[T]:
+    """`time_call`, in a new process."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(timed, work, *arguments, **keywords).result()
+        return pool.submit(time_call, work, *arguments, **keywords).result()
 
 
-def _peak_gb() -> float:
+def _read_peak_gb() -> float:
     if sys.platform == "linux":  # getrusage would count what the parent held when it started this process
         return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
     if sys.platform == "win32":

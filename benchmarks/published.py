@@ -13,10 +13,10 @@ from scipy.special import expit
 
 import engine
 from benchmarks.measure import Options, report
-from benchmarks.stress import DEMO_WINDOW_ENDS, shocked, true_severity
-from engine.data.amortisation import share_outstanding
+from benchmarks.stress import DEMO_WINDOW_ENDS, compute_true_lgd, shock_book
+from engine.data.amortization import compute_share_outstanding
 from engine.data.economy.supervisory import read_quarters
-from engine.demo.loans import default_log_odds
+from engine.demo.loans import compute_default_log_odds
 from engine.scenario.scenario import Scenario, Shock
 
 HISTORY = "2026_Final_Historic_Domestic.csv"
@@ -28,7 +28,7 @@ LOSS_PER_DEFAULT = {2003: 4.8, 2008: 27.6, 2010: 19.5, 2015: 9.5, 2019: 1.9}
 POOL = 2000
 
 
-def pool(vintages: range, year: int, history: pd.DataFrame) -> pd.DataFrame:
+def simulate_pool(vintages: range, year: int, history: pd.DataFrame) -> pd.DataFrame:
     """Loans like the agencies', at the end of a `year`."""
     rng = np.random.default_rng(0)
     vintage, month = rng.choice(vintages, POOL), rng.integers(1, 13, POOL)
@@ -48,12 +48,12 @@ def pool(vintages: range, year: int, history: pd.DataFrame) -> pd.DataFrame:
             "original_ltv": ltv,
             "insurance_percent": np.select([ltv > 90, ltv > 85, ltv > 80], [30, 25, 12]),
             "original_balance": lent,
-            "balance": (lent * share_outstanding(rate, 360, 12 * (year - vintage) + 12 - month)).round(2),
+            "balance": (lent * compute_share_outstanding(rate, 360, 12 * (year - vintage) + 12 - month)).round(2),
         }
     )
 
 
-def what_came(year: int, history: pd.DataFrame) -> Scenario:
+def replay_what_came(year: int, history: pd.DataFrame) -> Scenario:
     """The economy after the end of a `year`."""
     ends = history[history.index.quarter == 4].loc[f"{year}Q4" : "2024Q4"]
     jobless, prices, rates = (ends[name].to_numpy() for name in SERIES)
@@ -67,24 +67,26 @@ def what_came(year: int, history: pd.DataFrame) -> Scenario:
     )
 
 
-def agencies(workspace: engine.Workspace, history: pd.DataFrame) -> None:
+def check_agencies(workspace: engine.Workspace, history: pd.DataFrame) -> None:
     def published(vintages: range, year: int) -> engine.Run:
         name = f"{vintages[0]}-{year}"
-        return engine.fit(engine.import_loans(workspace, pool(vintages, year, history), name, currency="$"), name=name)
+        return engine.fit(
+            engine.import_loans(workspace, simulate_pool(vintages, year, history), name, currency="$"), name=name
+        )
 
     for vintage, real in NET_LOSS.items():
         run = published(range(vintage, vintage + 1), vintage)
-        found = engine.project(run, years=2019 - vintage, scenario=what_came(vintage, history), paths=100)
+        found = engine.project(run, years=2019 - vintage, scenario=replay_what_came(vintage, history), paths=100)
         loss = 100 * found.expected_loss / found.distribution.balance
         print(f"  vintage {vintage}: a net loss of {loss:.2f}%, where Fannie Mae's was {real}%")
     for year, real in LOSS_PER_DEFAULT.items():
-        run, scenario = published(range(year - 5, year), year - 1), what_came(year - 1, history)
+        run, scenario = published(range(year - 5, year), year - 1), replay_what_came(year - 1, history)
         lost, defaulted = (engine.loss(run, scenario=scenario, severity=each, paths=100) for each in (None, "whole"))
         lgd = 100 * lost.expected_loss / defaulted.expected_loss
         print(f"  defaults of {year}: an LGD of {lgd:.1f}%, where Freddie Mac's was {real}%")
 
 
-def fannie_mae(workspace: engine.Workspace, folder: Path) -> None:
+def check_fannie_mae(workspace: engine.Workspace, folder: Path) -> None:
     files = [folder / "Acquisition_2007Q3.txt", folder / "Performance_2007Q3.txt_0"]
     found = engine.experience(engine.fit(engine.import_loans(workspace, files, "fannie"), "published", name="fannie"))
     by_year, lgd = found.by("year"), found.lgd.dropna(subset="realized")
@@ -96,15 +98,15 @@ def fannie_mae(workspace: engine.Workspace, folder: Path) -> None:
     )
 
 
-def the_demo(workspace: engine.Workspace, loans: int) -> None:
+def check_the_demo(workspace: engine.Workspace, loans: int) -> None:
     """With its bubble as it is."""
     demo, shocks = engine.create_demo(workspace, loans=loans), [Shock(kind="house_prices", size=-25)]
     book, frailty = demo.book(DEMO_WINDOW_ENDS + 1), demo.table("true_frailty")
     assert frailty is not None
     of_loans = book[["year", "zip3"]].merge(frailty, how="left")["frailty"].to_numpy()
-    books = book, shocked(book, shocks)
-    defaulted = [each["balance"] * expit(default_log_odds(each) + of_loans) for each in books]
-    lost = [each @ true_severity(rows) for each, rows in zip(defaulted, books, strict=True)]
+    books = book, shock_book(book, shocks)
+    defaulted = [each["balance"] * expit(compute_default_log_odds(each) + of_loans) for each in books]
+    lost = [each @ compute_true_lgd(rows) for each, rows in zip(defaulted, books, strict=True)]
     in_defaults, in_loss = defaulted[1].sum() / defaulted[0].sum(), lost[1] / lost[0]
     print(f"  the demo, prices −25%: truly × {in_defaults:.1f} in defaulted balance, and × {in_loss:.1f} in loss")
     seconds = {}
@@ -130,11 +132,11 @@ def run(options: Options) -> None:
     if reference := os.environ.get("FRAILTY_REFERENCE_DATA"):
         economy = Path(reference) / "economy"
         engine.import_economy(workspace, economy / HISTORY)
-        agencies(workspace, read_quarters(economy / HISTORY, SERIES)[1])
+        check_agencies(workspace, read_quarters(economy / HISTORY, SERIES)[1])
         engine.import_economy(
             workspace, [economy / name for name in ("hpi_at_state.xlsx", "hpi_at_zip3.xlsx", "ststdsadata.xlsx")]
         )
-        fannie_mae(workspace, Path(reference) / "loans")
+        check_fannie_mae(workspace, Path(reference) / "loans")
     else:
         print("  The real files are skipped: FRAILTY_REFERENCE_DATA is not set.")
-    the_demo(workspace, 20_000 if options.quick else 100_000)
+    check_the_demo(workspace, 20_000 if options.quick else 100_000)

@@ -14,20 +14,20 @@ import pandas as pd
 
 import engine
 from benchmarks.measure import Options, report
-from engine.api.lifetime_request import AheadKeywords
-from engine.base.threads import one_core
+from engine.api.lifetime_request import ProjectionKeywords
+from engine.base.threads import use_one_core
 from tests.harness.servicer import STATUSES, servicer_history
 
 SEEDS = range(300, 324)
 """After changing a prior or a setting because of these, judge it on others."""
 
 
-@one_core()
-def one_world(folder: Path, seed: int) -> dict[str, float]:
+@use_one_core()
+def run_one_world(folder: Path, seed: int) -> dict[str, float]:
     history = servicer_history(seed)
     truth = history.truth(np.random.default_rng([seed, 1]))
     run = engine.fit(engine.import_loans(engine.Workspace(folder / str(seed)), history.rows, "world"), name="run")
-    calm: AheadKeywords = {
+    calm: ProjectionKeywords = {
         "economy": "given",
         "history": (run.record.settings.first_year, run.record.settings.last_year),
     }
@@ -42,7 +42,7 @@ def one_world(folder: Path, seed: int) -> dict[str, float]:
 
 def run(options: Options) -> None:
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        found = pd.DataFrame(pool.map(partial(one_world, options.folder), SEEDS[:2] if options.quick else SEEDS))
+        found = pd.DataFrame(pool.map(partial(run_one_world, options.folder), SEEDS[:2] if options.quick else SEEDS))
     print(found.agg(["mean", "median", "std", "sem"]).round(3).to_string())
     for name, ratios in found.items():
         most = 20 if name in STATUSES else 10

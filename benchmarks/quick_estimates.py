@@ -4,18 +4,18 @@ import numpy as np
 
 import engine
 from benchmarks.measure import Options, report
-from engine.api.losses import quick_loss
+from engine.api.losses import estimate_loss_quickly
 from engine.scenario.scenario import KINDS
 
 KINDS_DRAWN = ("unemployment", "house_prices", "credit_score", "frailty", "regional_frailty", "uncertainty")
 
 
-def random_scenario(run: engine.Run, rng: np.random.Generator) -> engine.Scenario:
+def draw_random_scenario(run: engine.Run, rng: np.random.Generator) -> engine.Scenario:
     """One or two sliders, anywhere in their range."""
     shocks = []
     for kind in rng.choice(KINDS_DRAWN, rng.integers(1, 3), replace=False):
         place = {"around": str(rng.choice(run.areas.ids))} if kind == "regional_frailty" else {}
-        shocks.append({"kind": str(kind), "size": rng.uniform(*KINDS[kind].usual[:2]), **place})
+        shocks.append({"kind": str(kind), "size": rng.uniform(*KINDS[kind].slider_range[:2]), **place})
     return engine.Scenario.of(shocks=shocks)
 
 
@@ -25,8 +25,8 @@ def run(options: Options) -> None:
     for model in ("boosted-layered", "linear-spacetime"):
         fitted, errors = engine.fit(demo, model, train=(2004, 2016), name=model), []
         for _ in range(count):
-            scenario, severity = random_scenario(fitted, rng), str(rng.choice(["whole", "estimated"]))
-            if quick := quick_loss(fitted, scenario, severity=severity):
+            scenario, severity = draw_random_scenario(fitted, rng), str(rng.choice(["whole", "estimated"]))
+            if quick := estimate_loss_quickly(fitted, scenario, severity=severity):
                 first, refined = quick.summary(), engine.loss(fitted, scenario=scenario, severity=severity).summary()
                 errors.append([100 * abs(first[name] / refined[name] - 1) for name in ("var_99", "es_99")])
         for name, of_measure in zip(("quantile", "shortfall"), np.transpose(errors), strict=True):

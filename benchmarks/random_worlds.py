@@ -16,7 +16,7 @@ from scipy.signal import lfilter
 
 import engine
 from benchmarks.measure import Options, report
-from engine.base.threads import one_core
+from engine.base.threads import use_one_core
 from tests.harness.lenders import EARLIER, FUTURE, PAST, ZIP3S, Economy, World, simulate_lender
 
 SEEDS, FUTURES, YEARS, DEFAULTS, BURN_IN = range(400, 440), 100, 5, 200, 120
@@ -25,7 +25,7 @@ CRASHES_A_YEAR, CRASH = 1 / 30, -14.0
 """A crash takes so many points off the nation's growth of house prices, which then recovers as from any shock."""
 
 
-def economies(kind: str, growth: float, rng: np.random.Generator) -> list[Economy]:
+def draw_economies(kind: str, growth: float, rng: np.random.Generator) -> list[Economy]:
     """`FUTURES` of them, with one past."""
     months, now = BURN_IN + EARLIER + PAST + FUTURE, BURN_IN + EARLIER + PAST
     national_sd, local_sd = rng.uniform(2, 4.5, 2)
@@ -52,11 +52,11 @@ def economies(kind: str, growth: float, rng: np.random.Generator) -> list[Econom
     return list(map(Economy, np.exp(np.cumsum(growth + gap, axis=1) / 1200), jobless, rate))
 
 
-@one_core()
-def one_world(folder: Path, kind: str, seed: int) -> dict[str, float]:
+@use_one_core()
+def run_one_world(folder: Path, kind: str, seed: int) -> dict[str, float]:
     rng = np.random.default_rng([seed, 1])
     world = World.drawn(rng)
-    futures = economies(kind, world.growth, rng)
+    futures = draw_economies(kind, world.growth, rng)
     lender = simulate_lender(seed, DEFAULTS, world, futures[0])
     truth = np.array(
         [lender._replace(economy=each).truth(rng, months=12 * YEARS, size=1)["loss"].sum() for each in futures]
@@ -83,7 +83,7 @@ def run(options: Options) -> None:
     for kind in ("cyclical", "drifting"):
         (folder := options.folder / kind).mkdir()
         with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-            found = pd.DataFrame(pool.map(partial(one_world, folder, kind), SEEDS[:2] if options.quick else SEEDS))
+            found = pd.DataFrame(pool.map(partial(run_one_world, folder, kind), SEEDS[:2] if options.quick else SEEDS))
         print(found.agg(["mean", "median", "sem"]).T.round(3).to_string())
         what = f"{len(found)} {kind} worlds: inside the 90% band"
         report(what, 100 * found["random: inside"].mean(), "%", least=85)

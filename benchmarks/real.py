@@ -17,7 +17,7 @@ MODEL = "linear-layered"
 FIRST_WINDOW = 5
 
 
-class Panel(NamedTuple):
+class RealPanel(NamedTuple):
     file: str
     shapes: str | None
     fading_crps_bp: float
@@ -25,9 +25,9 @@ class Panel(NamedTuple):
 
 
 PANELS = {
-    "US states": Panel("us_state_delinquency.csv", None, fading_crps_bp=50.30),
-    "England and Wales": Panel("england_wales_insolvencies.csv", "england_wales.topo.json", fading_crps_bp=2.500),
-    "US counties": Panel("us_county_delinquency.csv", None, fading_crps_bp=22.83),
+    "US states": RealPanel("us_state_delinquency.csv", None, fading_crps_bp=50.30),
+    "England and Wales": RealPanel("england_wales_insolvencies.csv", "england_wales.topo.json", fading_crps_bp=2.500),
+    "US counties": RealPanel("us_county_delinquency.csv", None, fading_crps_bp=22.83),
 }
 
 

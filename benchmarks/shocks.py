@@ -9,18 +9,18 @@ import numpy as np
 from scipy.special import expit
 
 from benchmarks.measure import Options, report
-from engine.base.threads import in_threads
+from engine.base.threads import map_in_threads
 from engine.data import geography
 from engine.demo.field import draw_field
-from engine.demo.plain import FIRST_YEAR, plain_panel
+from engine.demo.plain import FIRST_YEAR, simulate_plain_panel
 from engine.models.covariance import Covariance
 from engine.models.fit import fit_model
-from engine.models.lgd.severity import Severity
+from engine.models.lgd.model import LgdModel
 from engine.models.settings import FitSettings, TreeSettings
 from engine.portfolio.portfolio import Portfolio
-from engine.projection.exposure import Exposure
 from engine.projection.one_year.simulation import Simulation, simulate_losses
-from engine.validation.scores import auc
+from engine.projection.scored_book import ScoredBook
+from engine.validation.scores import compute_auc
 
 SPACETIME = Covariance(variance=0.15, range_km=800, range_years=5)
 LASTING = Covariance(variance=0.04, range_km=150)
@@ -40,34 +40,34 @@ class Outcome(NamedTuple):
     auc: float
 
 
-def outcome(model: str, ending: str, seed: int) -> Outcome:
+def simulate_outcome(model: str, ending: str, seed: int) -> Outcome:
     rng = np.random.default_rng(seed)
-    field = draw_field(SPACETIME, geography.coordinates_km(), YEARS + 1, rng)
-    field += draw_field(LASTING, geography.coordinates_km(), YEARS + 1, rng)
+    field = draw_field(SPACETIME, geography.load_coordinates_km(), YEARS + 1, rng)
+    field += draw_field(LASTING, geography.load_coordinates_km(), YEARS + 1, rng)
     field[-3:] += np.array(ENDINGS[ending])[:, None]
-    panel, log_odds = plain_panel(field, ROWS_PER_YEAR, rng, base_log_odds=-4.5)
+    panel, log_odds = simulate_plain_panel(field, ROWS_PER_YEAR, rng, base_log_odds=-4.5)
     settings = FitSettings(
         model=model, first_year=FIRST_YEAR, last_year=FIRST_YEAR + YEARS - 1, boosting=TreeSettings(trees=80)
     )
     loans = panel.tail(ROWS_PER_YEAR)
     fitted = fit_model(panel, settings)
-    portfolio = Exposure(fitted, Portfolio.of_year(loans), Severity()).baseline
+    portfolio = ScoredBook(fitted, Portfolio.of_year(loans), LgdModel()).baseline
 
     balance = loans["balance"].to_numpy()
-    true_expected_loss = balance @ expit(log_odds[-ROWS_PER_YEAR:] + field[-1, fitted.area_of(loans)])
+    true_expected_loss = balance @ expit(log_odds[-ROWS_PER_YEAR:] + field[-1, fitted.locate_areas(loans)])
     realized_loss = balance @ loans["default"]
     quantile = np.quantile(simulate_losses(portfolio, Simulation(paths=10_000)), 0.99)
     return Outcome(
         error=portfolio.expected_loss() / true_expected_loss - 1,
         covered=bool(quantile > max(true_expected_loss, realized_loss)),
-        auc=auc(loans["default"].to_numpy(), portfolio.probabilities()),
+        auc=compute_auc(loans["default"].to_numpy(), portfolio.predict_pd()),
     )
 
 
 def run(options: Options) -> None:
     seeds = SEEDS[:1] if options.quick else SEEDS
     cases = [(model, ending, seed) for ending in ENDINGS for seed in seeds for model in MODELS]
-    found = dict(zip(cases, in_threads(lambda case: outcome(*case), cases), strict=True))
+    found = dict(zip(cases, map_in_threads(lambda case: simulate_outcome(*case), cases), strict=True))
     pairs = {ending: [[found[model, ending, seed] for model in MODELS] for seed in seeds] for ending in ENDINGS}
     for ending, results in pairs.items():
         for model, each in zip(MODELS, zip(*results, strict=True), strict=True):

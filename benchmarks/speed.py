@@ -10,46 +10,48 @@ from typing import Any
 import numpy as np
 
 from benchmarks.cases import Adapter, Case, read_case, write_case
-from benchmarks.measure import Measured, Options, report, timed
-from benchmarks.plot import time_against_rows
+from benchmarks.measure import Measurement, Options, report, time_call
+from benchmarks.plot import plot_time_against_rows
 from benchmarks.rivals import gpboost_paper, lightgbm_plain, numpy_draws, scikit_learn
 from engine.models import native
 from engine.models.fit import fit_model
-from engine.models.lgd.severity import Severity
+from engine.models.lgd.model import LgdModel
 from engine.portfolio.portfolio import Portfolio
-from engine.projection.exposure import Exposure
 from engine.projection.one_year.simulation import Simulation, simulate_losses
-from engine.validation.scores import auc
+from engine.projection.scored_book import ScoredBook
+from engine.validation.scores import compute_auc
 
 SPACETIME = "boosted-spacetime"
 
 
-def ours(case: Case) -> np.ndarray:
-    return fit_model(case.train, case.settings).probabilities(case.test)
+def fit_ours(case: Case) -> np.ndarray:
+    return fit_model(case.train, case.settings).predict_pd(case.test)
 
 
-def _scored(adapter: Adapter, case_folder: Path, model: str, trees: int, pipe: Any) -> None:
+def _fit_and_score(adapter: Adapter, case_folder: Path, model: str, trees: int, pipe: Any) -> None:
     case = read_case(case_folder, model, trees)
     few = case.train[case.train["zip3"] < "015"].iloc[:: max(len(case.train) // 1_000_000, 1)]
-    ours(Case(few, few, case.settings))  # loads the compiled kernels
+    fit_ours(Case(few, few, case.settings))  # loads the compiled kernels
     if adapter.__module__ == gpboost_paper.__name__:
         native.load("gpboost")
     pipe.send("ready")
-    measured = timed(adapter, case)
-    pipe.send(Measured(auc(case.test["default"].to_numpy(), measured.value), measured.seconds, measured.peak_gb))
+    measured = time_call(adapter, case)
+    pipe.send(
+        Measurement(compute_auc(case.test["default"].to_numpy(), measured.value), measured.seconds, measured.peak_gb)
+    )
 
 
 def fit(
     title: str, adapter: Adapter, case_folder: Path, model: str, trees: int, limit: float | None = None
-) -> Measured[float]:
+) -> Measurement[float]:
     """The value is next year's AUC. A fit that is still running after `limit` seconds is stopped."""
     context = multiprocessing.get_context("spawn")
     ours_end, theirs = context.Pipe()
-    process = context.Process(target=_scored, args=(adapter, case_folder, model, trees, theirs))
+    process = context.Process(target=_fit_and_score, args=(adapter, case_folder, model, trees, theirs))
     process.start()
     theirs.close()
     ours_end.recv()
-    measured = ours_end.recv() if ours_end.poll(limit) else Measured(np.nan, limit or 0, np.nan)
+    measured = ours_end.recv() if ours_end.poll(limit) else Measurement(np.nan, limit or 0, np.nan)
     process.kill()
     process.join()
     figures = (
@@ -59,9 +61,9 @@ def fit(
     return measured
 
 
-def beside_gpboost(case_folder: Path, slow_rivals: bool) -> Measured[float]:
+def time_beside_gpboost(case_folder: Path, slow_rivals: bool) -> Measurement[float]:
     """Returns our fit of 100 trees."""
-    few, many = (fit(f"ours, {trees} trees", ours, case_folder, SPACETIME, trees) for trees in (20, 100))
+    few, many = (fit(f"ours, {trees} trees", fit_ours, case_folder, SPACETIME, trees) for trees in (20, 100))
     if slow_rivals:
         rival = fit("GPBoost, 20 trees", gpboost_paper.predict, case_folder, SPACETIME, 20, limit=105 * few.seconds)
         report("→ times faster", rival.seconds / few.seconds, "×", least=100)
@@ -69,7 +71,7 @@ def beside_gpboost(case_folder: Path, slow_rivals: bool) -> Measured[float]:
         report("→ times faster", rival.seconds / many.seconds, "×", least=15)
         report("→ AUC lost", rival.value - many.value, most=0.002)
     for model in ("linear", "linear-spatial", "linear-spacetime", "boosted-spatial"):
-        own = fit("ours", ours, case_folder, model, 100)
+        own = fit("ours", fit_ours, case_folder, model, 100)
         if model == "linear" or slow_rivals:
             if model == "linear":
                 rival = fit("scikit-learn", scikit_learn.predict, case_folder, model, 100)
@@ -80,17 +82,15 @@ def beside_gpboost(case_folder: Path, slow_rivals: bool) -> Measured[float]:
     return many
 
 
-def losses(case_folder: Path, paths: int) -> None:
+def time_losses(case_folder: Path, paths: int) -> None:
     case = read_case(case_folder, "linear-spacetime", 1)
     loans = case.test
-    portfolio = Exposure(fit_model(case.train, case.settings), Portfolio.of_year(loans), Severity()).baseline
+    portfolio = ScoredBook(fit_model(case.train, case.settings), Portfolio.of_year(loans), LgdModel()).baseline
     simulate_losses(portfolio, Simulation(paths=100))
-    own = timed(simulate_losses, portfolio, Simulation(paths=paths))
-    report(
-        f"{paths:,} paths of {len(loans):,} loans, {portfolio.probabilities().mean():.1%} defaulting", own.seconds, "s"
-    )
+    own = time_call(simulate_losses, portfolio, Simulation(paths=paths))
+    report(f"{paths:,} paths of {len(loans):,} loans, {portfolio.predict_pd().mean():.1%} defaulting", own.seconds, "s")
     for rival in (numpy_draws.with_binomial, numpy_draws.with_uniforms):
-        theirs = timed(rival, portfolio, 1000)
+        theirs = time_call(rival, portfolio, 1000)
         report(
             f"NumPy {rival.__name__}, scaled from 1,000 paths (mean × {theirs.value.mean() / own.value.mean():.3f})",
             theirs.seconds * paths / 1000,
@@ -102,18 +102,20 @@ def losses(case_folder: Path, paths: int) -> None:
 def run(options: Options) -> None:
     shrink = 10 if options.quick else 1
     small, medium, large = (write_case(options.folder, rows // shrink) for rows in (188_000, 1_312_000, 13_120_000))
-    smallest = beside_gpboost(small, options.slow_rivals)
-    own = fit("ours", ours, medium, SPACETIME, 100)
+    smallest = time_beside_gpboost(small, options.slow_rivals)
+    own = fit("ours", fit_ours, medium, SPACETIME, 100)
     floor = fit("LightGBM", lightgbm_plain.predict, medium, "boosted", 100)
     report("→ time over plain LightGBM's", own.seconds / floor.seconds, "×", most=1.4)
     report("→ peak memory", own.peak_gb, "GB", most=3)
-    largest = fit("ours", ours, large, SPACETIME, 100)
+    largest = fit("ours", fit_ours, large, SPACETIME, 100)
     report("→ time for ten times the rows", largest.seconds / own.seconds, "×", most=11)
     report("→ peak memory", largest.peak_gb, "GB", most=12)
-    losses(small, 100_000 // shrink)
+    time_losses(small, 100_000 // shrink)
     if options.plot:
         times = {
             int(case_folder.name): each.seconds
             for case_folder, each in ((small, smallest), (medium, own), (large, largest))
         }
-        time_against_rows({SPACETIME: times, "LightGBM, no frailty": {int(medium.name): floor.seconds}}, options.plot)
+        plot_time_against_rows(
+            {SPACETIME: times, "LightGBM, no frailty": {int(medium.name): floor.seconds}}, options.plot
+        )

@@ -10,46 +10,46 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.measure import Options, report
-from engine.base.threads import in_threads
+from engine.base.threads import map_in_threads
 from engine.data import geography
 from engine.demo.field import FieldSampler
-from engine.demo.plain import FIRST_YEAR, plain_panel
-from engine.models.covariance import Covariance, distances
+from engine.demo.plain import FIRST_YEAR, simulate_plain_panel
+from engine.models.covariance import Covariance, compute_distances
 from engine.models.fit import fit_model
 from engine.models.fitted import FittedModel
-from engine.models.forecast import Forecast
-from engine.models.lgd.severity import Severity
+from engine.models.forecast import FrailtyForecast
+from engine.models.lgd.model import LgdModel
 from engine.models.settings import FitSettings
 from engine.portfolio.portfolio import Portfolio
-from engine.projection.exposure import Exposure
 from engine.projection.one_year.risk import YearRisk
 from engine.projection.one_year.simulation import Simulation, simulate_losses
+from engine.projection.scored_book import ScoredBook
 
 TRUTH = Covariance(variance=0.45, range_km=800, range_years=5)
 """Far from where the search for the covariance starts, so that a fit has to find it."""
 AREAS, YEARS, LOANS, PATHS = np.arange(0, 880, 8), 12, 20_000, 10_000
 
 
-def next_given_past(layer: Covariance) -> tuple[np.ndarray, np.ndarray]:
+def regress_next_given_past(layer: Covariance) -> tuple[np.ndarray, np.ndarray]:
     """The weights that predict next year's field from the past ones, and the covariance of the surprise."""
-    blocks = layer.blocks(distances(geography.coordinates_km()[AREAS]), YEARS + 1).astype(float)
+    blocks = layer.compute_blocks(compute_distances(geography.load_coordinates_km()[AREAS]), YEARS + 1).astype(float)
     whole = np.block([[blocks[abs(row - column)] for column in range(YEARS + 1)] for row in range(YEARS + 1)])
     past = YEARS * len(AREAS)
     weights = np.linalg.solve(whole[:past, :past] + 1e-4 * layer.variance * np.eye(past), whole[:past, past:]).T
     return weights, whole[past:, past:] - weights @ whole[:past, past:]
 
 
-def exceedances(seed: int, sampler: FieldSampler, true_step: tuple[np.ndarray, np.ndarray]) -> dict[str, float]:
+def count_exceedances(seed: int, sampler: FieldSampler, true_step: tuple[np.ndarray, np.ndarray]) -> dict[str, float]:
     rng = np.random.default_rng(seed)
     field = sampler.draw(rng)
-    panel, true_log_odds = plain_panel(field, LOANS, rng, areas=AREAS, base_log_odds=-4.5)
+    panel, true_log_odds = simulate_plain_panel(field, LOANS, rng, areas=AREAS, base_log_odds=-4.5)
     loans = panel.tail(LOANS)
     weights, true_surprise = true_step
     truth = YearRisk(
         log_odds=true_log_odds[-LOANS:],
-        area=np.searchsorted(AREAS, geography.area_index(loans["zip3"])),
+        area=np.searchsorted(AREAS, geography.find_area_index(loans["zip3"])),
         amount=loans["balance"].to_numpy(),
-        forecast=Forecast(mean=weights @ field[:-1].ravel(), covariance=true_surprise),
+        forecast=FrailtyForecast(mean=weights @ field[:-1].ravel(), covariance=true_surprise),
     )
     true_losses = simulate_losses(truth, Simulation(paths=PATHS, seed=2 * seed))
 
@@ -63,29 +63,29 @@ def exceedances(seed: int, sampler: FieldSampler, true_step: tuple[np.ndarray, n
     spacetime = fitted("linear-spacetime")
     (layer,) = spacetime.frailty.layers
     assert isinstance(layer, Covariance)
-    joint = Exposure(spacetime, Portfolio.of_year(loans), Severity()).baseline
+    joint = ScoredBook(spacetime, Portfolio.of_year(loans), LgdModel()).baseline
     return {
         "joint forecast": exceedance(joint),
         "its expected loss over the truth, less 1": joint.expected_loss() / true_losses.mean() - 1,
         "independent surprises, an emulation of the paper": exceedance(with_surprises_apart(joint, layer)),
-        "no frailty": exceedance(Exposure(fitted("linear"), Portfolio.of_year(loans), Severity()).baseline),
+        "no frailty": exceedance(ScoredBook(fitted("linear"), Portfolio.of_year(loans), LgdModel()).baseline),
     }
 
 
 def with_surprises_apart(portfolio: YearRisk, layer: Covariance) -> YearRisk:
     """The same portfolio on `AREAS` alone, with no correlation between the areas' surprises."""
-    _, surprise = next_given_past(layer)
+    _, surprise = regress_next_given_past(layer)
     covariance = portfolio.forecast.covariance[np.ix_(AREAS, AREAS)] - surprise + np.diag(surprise.diagonal())
-    forecast = Forecast(mean=portfolio.forecast.mean[AREAS], covariance=covariance)
+    forecast = FrailtyForecast(mean=portfolio.forecast.mean[AREAS], covariance=covariance)
     return replace(portfolio, area=np.searchsorted(AREAS, portfolio.area), forecast=forecast)
 
 
 def run(options: Options) -> None:
-    sampler = FieldSampler(TRUTH, geography.coordinates_km()[AREAS], YEARS + 1)
-    true_step = next_given_past(TRUTH)
+    sampler = FieldSampler(TRUTH, geography.load_coordinates_km()[AREAS], YEARS + 1)
+    true_step = regress_next_given_past(TRUTH)
     worlds = 10 if options.quick else 200
     rates = defaultdict(list)
-    for found in in_threads(lambda seed: exceedances(seed, sampler, true_step), range(worlds)):
+    for found in map_in_threads(lambda seed: count_exceedances(seed, sampler, true_step), range(worlds)):
         for name, rate in found.items():
             rates[name].append(100 * rate)
     for name, values in rates.items():

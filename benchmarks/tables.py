@@ -11,7 +11,7 @@ import pyarrow.csv
 import engine
 import engine.api.datasets
 import engine.api.housekeeping
-from benchmarks.measure import Options, isolated, report, timed
+from benchmarks.measure import Options, report, time_call, time_in_new_process
 
 
 def write_panel(folder: Path, loans: int) -> None:
@@ -20,9 +20,9 @@ def write_panel(folder: Path, loans: int) -> None:
     engine.export(workspace, "demo", folder / "panel.csv")
 
 
-def arrow_seconds(folder: Path) -> tuple[float, float]:
-    read = timed(pyarrow.csv.read_csv, folder / "panel.csv")
-    return read.seconds, timed(pyarrow.csv.write_csv, read.value, folder / "arrow.csv").seconds
+def time_arrow(folder: Path) -> tuple[float, float]:
+    read = time_call(pyarrow.csv.read_csv, folder / "panel.csv")
+    return read.seconds, time_call(pyarrow.csv.write_csv, read.value, folder / "arrow.csv").seconds
 
 
 def import_panel(folder: Path) -> int:
@@ -41,16 +41,16 @@ def refuse_wide_file(folder: Path) -> None:
 
 def run(options: Options) -> None:
     folder = options.folder
-    isolated(write_panel, folder, 50_000 if options.quick else 1_105_000)
+    time_in_new_process(write_panel, folder, 50_000 if options.quick else 1_105_000)
     size_gb = (folder / "panel.csv").stat().st_size / 1e9
-    read, write = isolated(arrow_seconds, folder).value
-    imported = isolated(import_panel, folder)
+    read, write = time_in_new_process(time_arrow, folder).value
+    imported = time_in_new_process(import_panel, folder)
     what = f"importing {imported.value:,} rows, {1000 * size_gb:.0f} MB ({imported.seconds:.1f} s)"
     report(f"{what}, over PyArrow's {read:.1f} s", imported.seconds / read, "×", most=5)
     report(f"its memory ({imported.peak_gb:.2f} GB), over the file's size", imported.peak_gb / size_gb, "×", most=2)
-    exported = isolated(export_panel, folder)
+    exported = time_in_new_process(export_panel, folder)
     what = f"exporting it ({exported.seconds:.1f} s, {exported.peak_gb:.2f} GB), over PyArrow's {write:.1f} s"
     report(what, exported.seconds / write, "×", most=2)
     lines = [",".join(f"{cell}{number}" for number in range(5000)) for cell in ("column ", "")]
     (folder / "wide.csv").write_text("\n".join(lines))
-    report("refusing two lines of 5,000 columns", isolated(refuse_wide_file, folder).seconds, "s", most=2)
+    report("refusing two lines of 5,000 columns", time_in_new_process(refuse_wide_file, folder).seconds, "s", most=2)

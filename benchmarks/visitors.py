@@ -12,7 +12,7 @@ from streamlit.proto.ForwardMsg_pb2 import ForwardMsg  # noqa: TID251
 from websockets.sync.client import ClientConnection, connect
 
 
-def _messages(socket: ClientConnection) -> Iterator[ForwardMsg]:
+def _read_messages(socket: ClientConnection) -> Iterator[ForwardMsg]:
     """Until a run has ended that no other follows."""
     ends = (ForwardMsg.FINISHED_SUCCESSFULLY, ForwardMsg.FINISHED_FRAGMENT_RUN_SUCCESSFULLY)
     while True:
@@ -24,7 +24,7 @@ def _messages(socket: ClientConnection) -> Iterator[ForwardMsg]:
         yield message
 
 
-def _element(message: ForwardMsg) -> Any:
+def _get_element(message: ForwardMsg) -> Any:
     return message.delta.new_element
 
 
@@ -37,14 +37,14 @@ def slide_at_once(url: str, slider: str, values: list[float]) -> list[tuple[floa
             request = BackMsg()
             request.rerun_script.page_name = "stress"
             socket.send(request.SerializeToString())
-            page = list(_messages(socket))
-            (wanted,) = {each.slider.id for each in map(_element, page) if each.slider.label == slider}
+            page = list(_read_messages(socket))
+            (wanted,) = {each.slider.id for each in map(_get_element, page) if each.slider.label == slider}
             (request.rerun_script.page_script_hash,) = {each.navigation.page_script_hash for each in page} - {""}
             request.rerun_script.widget_states.widgets.add(id=wanted).double_array_value.data.append(value)
             together.wait()
             started = time.perf_counter()
             socket.send(request.SerializeToString())
-            shown = [(time.perf_counter(), _element(each)) for each in _messages(socket)]
+            shown = [(time.perf_counter(), _get_element(each)) for each in _read_messages(socket)]
             assert any("100,000 paths" in element.markdown.body for _, element in shown)
             figures = [moment for moment, element in shown if element.metric.delta.startswith("from")]
             return figures[2] - started, time.perf_counter() - started
@@ -59,8 +59,8 @@ def _play(url: str, started: threading.Barrier, stopped: threading.Event) -> lis
         request, seconds = BackMsg(), list[float]()
         request.rerun_script.page_name = "map"
         socket.send(request.SerializeToString())
-        page = list(_messages(socket))
-        (button,) = {each.button.id for each in map(_element, page) if each.button.label == "Play"}
+        page = list(_read_messages(socket))
+        (button,) = {each.button.id for each in map(_get_element, page) if each.button.label == "Play"}
         (page_hash,) = {each.navigation.page_script_hash for each in page} - {""}
         started.wait()
         while not stopped.is_set():
@@ -73,8 +73,8 @@ def _play(url: str, started: threading.Barrier, stopped: threading.Event) -> lis
                 request.rerun_script.fragment_id, request.rerun_script.is_auto_rerun = timer.fragment_id, True
             asked = time.perf_counter()
             socket.send(request.SerializeToString())
-            answer = list(_messages(socket))
-            if timer is None or any(_element(each).button.label == "Play" for each in answer):
+            answer = list(_read_messages(socket))
+            if timer is None or any(_get_element(each).button.label == "Play" for each in answer):
                 page = answer
             if timer is not None:
                 seconds.append(time.perf_counter() - asked)
@@ -83,8 +83,8 @@ def _play(url: str, started: threading.Barrier, stopped: threading.Event) -> lis
 
 
 @contextmanager
-def playing_years(url: str, visitors: int) -> Iterator[list[float]]:
-    """While so many visitors play the map's years. Afterwards, the list has the seconds that each year took."""
+def play_years(url: str, visitors: int) -> Iterator[list[float]]:
+    """While so many visitors play the map's years. Afterward, the list has the seconds that each year took."""
     started, stopped, seconds = threading.Barrier(visitors + 1, timeout=300), threading.Event(), list[float]()
     with ThreadPoolExecutor(visitors) as pool:
         players = [pool.submit(_play, url, started, stopped) for _ in range(visitors)]

@@ -3,9 +3,9 @@
 import streamlit as st
 
 from engine.accounting.allowance import Standard
-from engine.api.closes import check_closable, close, latest_date
-from engine.api.lifetime_request import LifeKeywords, lifetime_request
-from engine.api.scenarios import one_severity
+from engine.api.closes import check_closable, close, find_default_close_date
+from engine.api.lifetime_request import LifetimeKeywords, resolve_lifetime_request
+from engine.api.scenarios import resolve_scenario_lgd
 from engine.workspace.close import list_closes, open_close, store_close
 from pages.widgets import (
     adding,
@@ -25,9 +25,9 @@ from pages.widgets import (
 )
 
 frame.begin("Close the quarter")
-workspace = session.workspace()
+workspace = session.get_workspace()
 closes = list_closes(workspace)
-if view.tabs("closing", {"new": "A new close", "stored": f"Stored closes ({len(closes)})"}) == "stored":
+if view.choose_tab("closing", {"new": "A new close", "stored": f"Stored closes ({len(closes)})"}) == "stored":
     if not closes:
         st.info("No close is stored yet.")
         st.button("Close a quarter", on_click=view.choose, args=["closing", "new"])
@@ -36,24 +36,24 @@ if view.tabs("closing", {"new": "A new close", "stored": f"Stored closes ({len(c
     close_pack.show(open_close(workspace, view.select("Close", "close", names, names[0], width=340)))
     st.stop()
 
-dataset = pickers.dataset()
+dataset = pickers.choose_dataset()
 run = pickers.run_of(dataset)
 adding.offer(dataset)
-loans = book.choose_loans(run, usual_date=latest_date)
+loans = book.choose_loans(run, choose_date=find_default_close_date)
 check_closable(loans["dataset"] or dataset)
-life: LifeKeywords = {**loans, **outlook.ahead(run, loans)}
-request = session.awaited(lifetime_request)(run, **life)
+life: LifetimeKeywords = {**loans, **outlook.choose_projection_options(run, loans)}
+request = session.await_with_progress(resolve_lifetime_request)(run, **life)
 standard: Standard = next(
     (each.record.standard for each in closes if each.record.assumptions.dataset == request.dataset.name), "cecl"
 )
-choice = weights.chosen(run, standard)
+choice = weights.read_weights(run, standard)
 scope_place = st.container()
-weights.controls(run, scenario_files.offered(run, loans, with_replays=True), standard)
+weights.show_controls(run, scenario_files.list_offered(run, loans, with_replays=True), standard)
 choice.check()
-life["severity"] = one_severity(choice.scenarios, life["severity"])
+life["severity"] = resolve_scenario_lgd(choice.scenarios, life["severity"])
 with scope_place:
     book.show_scope(run, life, allowance=str(choice))
-forecast.editor(run, life)
+forecast.show_editor(run, life)
 inputs = close_inputs.choose(request, closes)
 
 identity = (run, request.prepayment, life, choice, inputs.keywords)
@@ -62,7 +62,7 @@ if not session.has_kept("draft", identity):
         st.info(f"Still needed: {inputs.lacking}.", icon=":material/info:")
     if not st.button("Compute the close", type="primary", disabled=bool(inputs.lacking)):
         st.stop()
-draft = session.kept(
+draft = session.cache_for_visitor(
     "draft",
     identity,
     lambda: close(
@@ -77,13 +77,13 @@ draft = session.kept(
     "Computing the close",
 )
 st.divider()
-if not session.access().read_only:
+if not session.get_access().read_only:
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        usual = workspace.closes.free_name(draft.as_of)
-        name = labeled.text_input("Name of the close", placeholder=usual, width=300).strip() or usual
+        default_choice = workspace.closes.find_free_name(draft.as_of)
+        name = labeled.text_input("Name of the close", placeholder=default_choice, width=300).strip() or default_choice
         clicked = st.button("Store and lock", type="primary")
     if clicked:
-        with errors.in_place():
+        with errors.show_in_place():
             view.choose("close", store_close(draft, name).name)
             view.choose("closing", "stored")
             st.rerun()

@@ -2,16 +2,16 @@
 
 import streamlit as st
 
-from engine.api.events import event_by_year, event_years
-from engine.api.fittable import default_model, why_not_offered
-from engine.api.outline import runs_on
-from engine.api.runs import default_window
-from engine.base.formatting import counted
+from engine.api.events import list_event_years, sum_events_by_year
+from engine.api.fittable import choose_default_model, explain_why_not_offered
+from engine.api.outline import list_runs_on
+from engine.api.runs import choose_default_window
+from engine.base.formatting import format_count
 from engine.jobs.background import start_fit
 from engine.models.settings import ALL_MODELS, MODELS, PUBLISHED, FitSettings
 from engine.views.charts import history
-from engine.views.tables import COVARIANCE_HEADERS, runs_table
-from engine.views.wording import model_in_words
+from engine.views.tables import COVARIANCE_HEADERS, tabulate_runs
+from engine.views.wording import describe_model
 from pages.widgets import (
     display,
     errors,
@@ -28,15 +28,17 @@ from pages.widgets import (
 )
 
 frame.begin("Fit a model")
-dataset = pickers.dataset()
+dataset = pickers.choose_dataset()
 record = dataset.record
-pickers.describe(dataset, f"{counted(record.loan_years, 'loan-year')}, {counted(len(record.predictors), 'predictor')}")
+pickers.describe(
+    dataset, f"{format_count(record.loan_years, 'loan-year')}, {format_count(len(record.predictors), 'predictor')}"
+)
 jobs.show_failures("fit", dataset)
 if not dataset.years_with_outcomes:
     st.info("This book has no outcomes to learn from, so it can only be scored.")
-    if own := [each.name for each in runs_on(dataset)]:
+    if own := [each.name for each in list_runs_on(dataset)]:
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            st.page_link(frame.page("overview"), label="See its figures")
+            st.page_link(frame.get_page("overview"), label="See its figures")
             scoring.offer_stored_runs(dataset)
             removal.offer("run", own)
     else:
@@ -46,34 +48,38 @@ if not dataset.years_with_outcomes:
 just_fitted = st.container()
 left, right = st.columns([3, 2], gap="large")
 with left:
-    event = fit_controls.event(dataset)
-    known = session.awaited(event_years)(dataset, event)
-    window = fit_controls.span("Training window", "train", known, default_window(dataset, event))
+    event = fit_controls.choose_event(dataset)
+    known = session.await_with_progress(list_event_years)(dataset, event)
+    window = fit_controls.choose_span("Training window", "train", known, choose_default_window(dataset, event))
     years = sum(window[0] <= year <= window[1] for year in known)
-    left_out = fit_controls.left_out(dataset, window)
+    left_out = fit_controls.choose_left_out(dataset, window)
     reasons = {
-        name: why_not_offered(dataset, name, years, left_out) for name in (ALL_MODELS if event == "default" else MODELS)
+        name: explain_why_not_offered(dataset, name, years, left_out)
+        for name in (ALL_MODELS if event == "default" else MODELS)
     }
-    offered, usual = [name for name in reasons if not reasons[name]], default_model(dataset, years, left_out=left_out)
-    model = view.select("Model", "model", offered, usual, format_func=lambda name: ALL_MODELS[name].title)
+    offered, default_choice = (
+        [name for name in reasons if not reasons[name]],
+        choose_default_model(dataset, years, left_out=left_out),
+    )
+    model = view.select("Model", "model", offered, default_choice, format_func=lambda name: ALL_MODELS[name].title)
     st.caption(f"{ALL_MODELS[model].summary} It will forecast {window[1] + 1}.")
-    anchor = fit_controls.anchor(dataset, model, left_out)
+    anchor = fit_controls.choose_anchor(dataset, model, left_out)
     if len(offered) < len(reasons):
-        st.caption(display.message(" ".join(dict.fromkeys(filter(None, reasons.values())))))
+        st.caption(display.format_message(" ".join(dict.fromkeys(filter(None, reasons.values())))))
 with right:
-    display.chart(history.rate_by_year(event_by_year(dataset, event), window, 230, event))
-expert = {} if model == PUBLISHED else fit_controls.expert_settings(MODELS[model], record.counts)
+    display.show_chart(history.plot_rate_by_year(sum_events_by_year(dataset, event), window, 230, event))
+expert = {} if model == PUBLISHED else fit_controls.choose_expert_settings(MODELS[model], record.counts)
 
-read_only = session.access().read_only
+read_only = session.get_access().read_only
 with st.container(horizontal=True, vertical_alignment="bottom"):
     of_what = model if event == "default" else f"prepayment {model}"
-    usual_name = dataset.workspace.runs.free_name(f"{of_what} {window[0]}-{window[1]}")
-    name = labeled.text_input("Name of the run", placeholder=usual_name, width=360).strip() or usual_name
+    default_name = dataset.workspace.runs.find_free_name(f"{of_what} {window[0]}-{window[1]}")
+    name = labeled.text_input("Name of the run", placeholder=default_name, width=360).strip() or default_name
     clicked = st.button("Fit", type="primary", icon=":material/play_arrow:", disabled=read_only)
 if read_only:
     st.caption("This dashboard is read-only, so it shows stored runs and fits no new ones.")
 elif clicked:
-    with errors.in_place():
+    with errors.show_in_place():
         settings = FitSettings.of(
             model=model,
             first_year=window[0],
@@ -91,18 +97,18 @@ elif clicked:
             **{"year": None, "as-of": None},
         )
 
-if runs := pickers.runs_of(dataset, event=None):
+if runs := pickers.list_runs_by_name(dataset, event=None):
     with just_fitted if view.recall("fitted") in runs else st.container(), st.container(border=True):
-        shown = session.loaded(runs[view.select("Run", "run", list(runs), next(iter(runs)), width=360)])
-        st.caption(model_in_words(shown.record.settings))
-        with errors.in_place():
+        shown = session.keep_loaded(runs[view.select("Run", "run", list(runs), next(iter(runs)), width=360)])
+        st.caption(describe_model(shown.record.settings))
+        with errors.show_in_place():
             run_summary.show(shown)
 st.subheader("Stored runs", anchor=False)
 if runs:
-    display.table(runs_table(runs.values()), "runs", hidden=COVARIANCE_HEADERS)
+    display.show_table(tabulate_runs(runs.values()), "runs", hidden=COVARIANCE_HEADERS)
     with st.container(horizontal=True, vertical_alignment="center"):
         for page in ("map", "drivers", "losses", "lifetime"):
-            st.page_link(frame.page(page))
+            st.page_link(frame.get_page(page))
         removal.offer("run", list(runs))
 else:
     st.caption("None yet. The settings above are a good start: press Fit.")

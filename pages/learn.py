@@ -9,14 +9,14 @@ from engine.views.lessons.texts import LESSONS
 from pages.widgets import frame, lessons, view
 
 
-def prose(text: str) -> str:
+def escape_prose(text: str) -> str:
     """Two dollar signs would start a formula."""
     return text.replace("$", r"\$")
 
 
 frame.begin("Learn")
 titles = {number: f"{number}. {lesson.title}" for number, lesson in LESSONS.items()}
-shown = view.tabs("lesson", titles | {"glossary": "Glossary", "class": "Class plan"})
+shown = view.choose_tab("lesson", titles | {"glossary": "Glossary", "class": "Class plan"})
 
 if shown == "glossary":
     st.markdown("\n\n".join(f"**{term}.** {GLOSSARY[term]}" for term in sorted(GLOSSARY, key=str.lower)))
@@ -27,12 +27,12 @@ elif shown == "class":
 else:
     lesson = LESSONS[shown]
     st.header(lesson.question, anchor=False)
-    st.markdown(f"{prose(lesson.setting)} {':orange-badge[Simulated data]' * lesson.is_simulated}")
+    st.markdown(f"{escape_prose(lesson.setting)} {':orange-badge[Simulated data]' * lesson.is_simulated}")
     lessons.PICTURES[shown]()
-    st.success(f"**Takeaway.** {prose(lesson.takeaway)}")
-    st.markdown(f"**Exercise.** {prose(lesson.exercise)}")
+    st.success(f"**Takeaway.** {escape_prose(lesson.takeaway)}")
+    st.markdown(f"**Exercise.** {escape_prose(lesson.exercise)}")
     with st.expander("Answer", key=f"answer-{shown}"):
-        st.markdown(prose(lesson.answer))
+        st.markdown(escape_prose(lesson.answer))
     with st.expander("The formula", key=f"formula-{shown}"):
         st.latex(lesson.formula)
     if (following := str(int(shown) + 1)) in LESSONS:

@@ -2,14 +2,14 @@
 
 import streamlit as st
 
-from engine.base.formatting import DEFAULTS, money
+from engine.base.formatting import DEFAULTS, format_money
 from engine.views.charts import history, map_layers, theme
 from engine.views.charts.choropleth import Atlas
-from engine.views.tables import years_table
-from engine.views.wording import rate
+from engine.views.tables import tabulate_dataset_years
+from engine.views.wording import format_rate
 from engine.workspace.dataset import Dataset
 from pages.widgets import display, frame, jobs, maps, outline, pickers, scoring, session
-from pages.widgets.display import Figure
+from pages.widgets.display import Headline
 
 NEXT_STEPS = {
     "data": "Bring your own loans",
@@ -23,15 +23,15 @@ NEXT_STEPS = {
 }
 
 
-@session.shared
-def observed_map(dataset: Dataset) -> Atlas:
-    return map_layers.observed_atlas(dataset)
+@session.cache_for_all
+def build_observed_map(dataset: Dataset) -> Atlas:
+    return map_layers.build_observed_atlas(dataset)
 
 
 frame.begin("Overview")
-dataset = pickers.dataset()
+dataset = pickers.choose_dataset()
 record, by_year = dataset.record, dataset.by_year()
-run = pickers.run_of(dataset) if pickers.runs_of(dataset) else None
+run = pickers.run_of(dataset) if pickers.list_runs_by_name(dataset) else None
 if run:
     outline.show(run)
     st.header("The data", anchor=False)
@@ -40,28 +40,28 @@ pickers.describe(dataset, record.source)
 outcomes, last_year = by_year["outcomes"].sum(), by_year.index[-1]
 span, latest = f"{by_year.index[0]}–{last_year}", f"1 January {last_year}"
 if record.counts:  # they do not say which loans carry on from one year to the next
-    figures = [Figure("Loans at risk", f"{by_year.at[last_year, 'loans']:,}", "Counts", str(last_year))]
+    figures = [Headline("Loans at risk", f"{by_year.at[last_year, 'loans']:,}", "Counts", str(last_year))]
 else:
-    figures = [Figure("Loans", f"{record.loans:,}", note=span)]
+    figures = [Headline("Loans", f"{record.loans:,}", note=span)]
 figures += [
-    Figure("Loan-years", f"{record.loan_years:,}", note=span if record.counts else None),
-    Figure("Defaults", f"{record.defaults:,}", "Counts" if record.counts else None),
-    Figure("Default rate", rate(record.defaults / outcomes if outcomes else None), note="per year"),
+    Headline("Loan-years", f"{record.loan_years:,}", note=span if record.counts else None),
+    Headline("Defaults", f"{record.defaults:,}", "Counts" if record.counts else None),
+    Headline("Default rate", format_rate(record.defaults / outcomes if outcomes else None), note="per year"),
 ]
 if dataset.currency != DEFAULTS:
-    figures.append(Figure("Balance", money(by_year.at[last_year, "balance"], dataset.currency), note=latest))
-display.headlines(*figures)
+    figures.append(Headline("Balance", format_money(by_year.at[last_year, "balance"], dataset.currency), note=latest))
+display.show_headlines(*figures)
 if outcomes:
     left, right = st.columns(2)
     with left:
         st.subheader("Defaults by year", anchor=False)
-        display.chart(history.counts_by_year(by_year, "defaults", "Defaults", theme.BLUE))
+        display.show_chart(history.plot_counts_by_year(by_year, "defaults", "Defaults", theme.BLUE))
     with right:
         st.subheader("Default rate by year", anchor=False)
-        display.chart(history.rate_by_year(by_year))
+        display.show_chart(history.plot_rate_by_year(by_year))
     if not (dataset.name == "demo" and jobs.is_preparing_demo()):  # drawn in software, it takes the job's cores
         st.subheader("Where loans defaulted", anchor=False)
-        maps.show(observed_map(dataset), "observed")
+        maps.show(build_observed_map(dataset), "observed")
         if len(dataset.areas):
             st.caption("All years together. Where loans are few this is noisy; the frailty map smooths that out.")
 elif not run:
@@ -71,7 +71,7 @@ elif not run:
 st.subheader("Where to go next", anchor=False)
 with st.container(horizontal=True):
     for name, words in NEXT_STEPS.items():
-        st.page_link(frame.page(name), label=words)
+        st.page_link(frame.get_page(name), label=words)
 
 with st.expander("The figures by year"):
-    display.table(years_table(dataset), "by-year")
+    display.show_table(tabulate_dataset_years(dataset), "by-year")

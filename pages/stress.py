@@ -2,9 +2,9 @@
 
 import streamlit as st
 
-from engine.api.anchoring import why_not_published
-from engine.api.request import exposure_of, loss_request
-from engine.projection.refusals import NothingActs
+from engine.api.anchoring import explain_why_not_published
+from engine.api.request import load_scored_book, resolve_loss_request
+from engine.projection.refusals import NoEffectError
 from engine.scenario.scenario import Scenario
 from pages.widgets import (
     book,
@@ -36,43 +36,47 @@ VIEWS = {
 frame.begin("Stress test")
 run = pickers.run()
 loans, simulation = book.choose(run)
-session.awaited(loss_request)(run, **loans)  # its questions come before the wait for the loans
-exposure = session.awaited(exposure_of)(run, **loans)
-ahead = outlook.ahead(run, loans) if view.recall("stress") == "nine" else outlook.ahead_if_chosen(run, loans)
-on_the_sliders, names = shocks.current(), scenario_files.offered(run, loans)
-problem = shocks.misfit(run, on_the_sliders, loans)
+session.await_with_progress(resolve_loss_request)(run, **loans)  # its questions come before the wait for the loans
+scored_book = session.await_with_progress(load_scored_book)(run, **loans)
+ahead = (
+    outlook.choose_projection_options(run, loans)
+    if view.recall("stress") == "nine"
+    else outlook.read_projection_choices(run, loans)
+)
+on_the_sliders, names = shocks.get_current(), scenario_files.list_offered(run, loans)
+problem = shocks.find_misfit(run, on_the_sliders, loans)
 scenario = Scenario() if problem else on_the_sliders
 book.show_scope(run, loans, scenario)
 with st.container(horizontal=True):
-    scenario_files.toolbar(on_the_sliders, names, loans["severity"])
-    reports.button(run, {**loans, **ahead}, simulation, [scenario] if scenario.active else [])
-if browser.screen().is_narrow:
+    scenario_files.show_toolbar(on_the_sliders, names, loans["severity"])
+    reports.offer_report(run, {**loans, **ahead}, simulation, [scenario] if scenario.active else [])
+if browser.read_screen().is_narrow:
     figures, controls = st.container(), st.container()
     results = st.container(key="stress-results")
 else:
     controls, right = st.columns([4, 7])
     figures, results = right.container(), right.container(key="stress-results")
 with controls:
-    shocks.sliders(exposure, on_the_sliders, book.regions_of(run, loans))
+    shocks.show_sliders(scored_book, on_the_sliders, book.list_regions(run, loans))
 
 with figures:
-    if isinstance(problem, NothingActs):
-        st.warning(f"{display.plain(problem)} The figures below are the baseline's.")
+    if isinstance(problem, NoEffectError):
+        st.warning(f"{display.escape_markdown(problem)} The figures below are the baseline's.")
     elif problem:
-        st.warning(f"{display.plain(problem)} Change the scenario, or press Reset.")
+        st.warning(f"{display.escape_markdown(problem)} Change the scenario, or press Reset.")
         st.stop()
     # A quick estimate is drawn first. The page then refines it, and runs again.
-    pair = stress_figures.at_hand(run, scenario, loans, simulation)
+    pair = stress_figures.get_best_pair(run, scenario, loans, simulation)
     stress_figures.show(run, loans, simulation, pair)
-if browser.screen().is_narrow:
+if browser.read_screen().is_narrow:
     stress_figures.pin(pair)
 
 with results:
-    page = stress_views.Stressed(run, scenario, loans, simulation, pair)
+    page = stress_views.StressContext(run, scenario, loans, simulation, pair)
     views = VIEWS if pair.baseline.is_loss else VIEWS | {"loss": "Distribution"}
-    absent = {"map": not len(run.areas), "nine": why_not_published(loans["dataset"] or run.dataset)}
-    shown = view.tabs("stress", {name: title for name, title in views.items() if not absent.get(name)})
-    with errors.in_place():
+    absent = {"map": not len(run.areas), "nine": explain_why_not_published(loans["dataset"] or run.dataset)}
+    shown = view.choose_tab("stress", {name: title for name, title in views.items() if not absent.get(name)})
+    with errors.show_in_place():
         if shown == "loss":
             stress_views.show_loss(page)
         elif shown == "map":
@@ -88,8 +92,8 @@ with results:
         else:
             stress_views.show_comparison(page, names)
     if pair.quick:
-        stress_figures.refined(run, scenario, loans, simulation)
+        stress_figures.refine_pair(run, scenario, loans, simulation)
         st.rerun()
-    display.ranked_warnings(pair.stressed.warnings)
+    display.show_ranked_warnings(pair.stressed.warnings)
     if scenario.description:
-        st.caption(display.plain(scenario.description))
+        st.caption(display.escape_markdown(scenario.description))

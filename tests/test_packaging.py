@@ -57,12 +57,12 @@ def test_the_typed_keywords_are_the_fields_of_their_settings():
     from engine.api.joint import JointKeywords
     from engine.data.loans.options import ImportKeywords, ImportOptions
     from engine.joint.settings import JointSettings
-    from engine.validation.plan import Plan
+    from engine.validation.plan import BacktestPlan
 
     assert ImportKeywords.__optional_keys__ == set(ImportOptions.model_fields)
     assert JointKeywords.__optional_keys__ == set(JointSettings.model_fields) - {"model"}
     not_keywords = {"first_year", "last_year", "models", "tuning", "anchored_from"}
-    assert PlanKeywords.__optional_keys__ == {*Plan.model_fields, "anchor"} - not_keywords
+    assert PlanKeywords.__optional_keys__ == {*BacktestPlan.model_fields, "anchor"} - not_keywords
 
 
 def test_every_imported_library_is_declared():

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.demo.plain import plain_panel
+from engine.demo.plain import simulate_plain_panel
 from engine.models.fit import fit_model
 
 
@@ -17,7 +17,7 @@ def case(request, workspace):
         book = engine.import_loans(workspace, panel, name)
         return engine.fit(book, model, train=(2000, 2002), name=name, boosting=engine.TreeSettings(trees=10))
 
-    return plain_panel(rng.normal(0, 0.4, (4, 20)), 1500, rng, base_log_odds=-3)[0], fit
+    return simulate_plain_panel(rng.normal(0, 0.4, (4, 20)), 1500, rng, base_log_odds=-3)[0], fit
 
 
 def test_row_order_changes_nothing_and_doubled_balances_double_the_loss(case):
@@ -34,7 +34,7 @@ def test_a_stored_run_predicts_the_same_and_its_quantiles_are_ordered(case):
     panel, fit = case
     run = fit(panel, "run")
     fresh = fit_model(run.dataset.panel(), run.record.settings, areas=run.dataset.areas)
-    np.testing.assert_allclose(engine.predict(run)["pd"], fresh.probabilities(run.dataset.book(2003)), rtol=1e-9)
+    np.testing.assert_allclose(engine.predict(run)["pd"], fresh.predict_pd(run.dataset.book(2003)), rtol=1e-9)
     losses = engine.loss(run, paths=10_000)
     quantiles, shortfalls = np.array(
         [(losses.value_at_risk(q).value, losses.expected_shortfall(q).value) for q in np.linspace(0.01, 0.999, 40)]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from engine.base.paths import DASHBOARD
-from engine.demo.plain import plain_panel
+from engine.demo.plain import simulate_plain_panel
 from engine.models.fit import fit_model
 from engine.models.settings import FitSettings, TreeSettings
 
@@ -30,7 +30,7 @@ def test_gpboosts_trees_are_taken_through_its_methods_alone_and_hold_no_training
 
     monkeypatch.setattr(gpboost, "train", only_methods)
     rng = np.random.default_rng(0)
-    panel, _ = plain_panel(rng.normal(0, 0.7, (2, 8)), 1500, rng)
+    panel, _ = simulate_plain_panel(rng.normal(0, 0.7, (2, 8)), 1500, rng)
     window = {"first_year": 2000, "last_year": 2001, "boosting": TreeSettings(trees=4)}
     hazard = fit_model(panel, FitSettings(model="boosted-spatial", solver="gpboost", **window)).hazard
     matrix = rng.normal(size=(50, len(hazard.features))).astype(np.float32)

@@ -9,7 +9,7 @@ import pytest
 import typer.main
 
 import engine
-from engine.api.housekeeping import problems
+from engine.api.housekeeping import list_problems
 from engine.cli.commands import app
 from tests.fixtures.build_workspace import figures, stressed_loss
 
@@ -54,8 +54,8 @@ def interface():
 def test_a_stored_workspace_opens_with_the_same_figures(archive, workspace):
     with zipfile.ZipFile(archive) as stored:
         stored.extractall(workspace.home)
-    assert problems(workspace) == []
-    empty = [kind for kind, shelf in workspace.shelves.items() if not shelf.scan()[0]]
+    assert list_problems(workspace) == []
+    empty = [kind for kind, object_store in workspace.object_stores.items() if not object_store.scan()[0]]
     assert empty == (["close"] if int(archive.stem.partition("-")[2]) < FIRST_WITH_CLOSES else [])
     released, moved = json.loads(archive.with_suffix(".json").read_text()), MOVED.get(archive.stem, {})
     expected = {name: figure * moved.get(name, 1) for name, figure in released.items()}

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.workspace.downloads import csv_bytes, excel_bytes
+from engine.workspace.downloads import render_csv, render_excel
 
 TEXTS = [
     "=1+1",
@@ -29,9 +29,9 @@ def test_a_name_is_never_a_path(workspace, tmp_path, name):
 
 def test_downloads_hold_no_formula():
     table = pd.DataFrame({"=head": [*TEXTS, "@SUM(A1)", "{=1}", "http://example.test"], "change": -1.5})
-    sheet = openpyxl.load_workbook(io.BytesIO(excel_bytes(table))).active
+    sheet = openpyxl.load_workbook(io.BytesIO(render_excel(table))).active
     assert [(cell.value, cell.data_type, cell.hyperlink) for cell in sheet["A"]] == [
         (text, "s", None) for text in ["=head", *table["=head"]]
     ]
-    lines = csv_bytes(table).decode().splitlines()
+    lines = render_csv(table).decode().splitlines()
     assert (lines[0], lines[1], lines[8]) == ("'=head,change", "'=1+1,-1.5", "'@SUM(A1),-1.5")

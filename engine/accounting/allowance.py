@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.base.formatting import day_in_words, money
+from engine.base.formatting import format_day, format_money
 from engine.base.notebook import as_html
 from engine.data.loan_months import HELD
-from engine.models.lgd.severity import mean_lgd
+from engine.models.lgd.model import divide_loss_by_ead
 from engine.portfolio.portfolio import Portfolio
-from engine.portfolio.rows import loans_in
+from engine.portfolio.rows import count_loans_per_row
 from engine.projection.assumptions import Assumptions
 from engine.projection.open_defaults import OpenDefaults
 
 Standard = Literal["cecl", "ifrs9"]
 STANDARDS: dict[Standard, str] = {"cecl": "CECL", "ifrs9": "IFRS 9"}
 STAGES = {"cecl": (1, 3), "ifrs9": (1, 2, 3)}
-USUAL_STAGE_RATIO = 3.0
+DEFAULT_SICR_RATIO = 3.0
 DAYS_LATE = 30
 PROBATION_MONTHS = 12
 ESTIMATE = "This is a model's estimate, not an accounting opinion. It has no qualitative adjustment."
@@ -51,8 +51,8 @@ class Allowance:
 
     def _repr_html_(self) -> str:
         return as_html(
-            f"Allowance under {STANDARDS[self.standard]} on {day_in_words(self.as_of)}: "
-            f"{money(self.total, self.currency)}",
+            f"Allowance under {STANDARDS[self.standard]} on {format_day(self.as_of)}: "
+            f"{format_money(self.total, self.currency)}",
             self.by("stage"),
             [self.meaning, *self.warnings, ESTIMATE],
             amounts=["balance", "allowance"],
@@ -121,14 +121,14 @@ def as_shares(weights: Sequence[float]) -> np.ndarray:
     return given / given.sum()
 
 
-def weighted(by_scenario: Sequence[pd.DataFrame], shares: np.ndarray) -> pd.DataFrame:
-    """The mean of some `Expected.by_loan`."""
+def weigh_scenarios(by_scenario: Sequence[pd.DataFrame], shares: np.ndarray) -> pd.DataFrame:
+    """The mean of some `ExpectedFlows.by_loan`."""
     mean = np.tensordot(shares, [each.to_numpy() for each in by_scenario], 1)
     return pd.DataFrame(mean, columns=by_scenario[0].columns)
 
 
-def stages(portfolio: Portfolio, now: pd.DataFrame, at_first: pd.DataFrame, ratio: float) -> np.ndarray:
-    """1 or 2, from two `Expected.by_loan`. Risk is per year of life, so that slower prepayment alone moves no loan."""
+def assign_stages(portfolio: Portfolio, now: pd.DataFrame, at_first: pd.DataFrame, ratio: float) -> np.ndarray:
+    """1 or 2, from two `ExpectedFlows.by_loan`. The PD is annualized, so slower prepayment alone is no SICR."""
     risk, expected = (each["default"] / each["years_at_risk"] for each in (now, at_first))
     reasons = [
         risk >= ratio * expected,
@@ -139,33 +139,35 @@ def stages(portfolio: Portfolio, now: pd.DataFrame, at_first: pd.DataFrame, rati
     return np.where(np.any(reasons, axis=0), 2, 1)
 
 
-def provided(standard: Standard, by_loan: pd.DataFrame, stage: np.ndarray) -> np.ndarray:
+def compute_allowance(standard: Standard, by_loan: pd.DataFrame, stage: np.ndarray) -> np.ndarray:
     """For one loan of each row."""
     if standard == "cecl":
         return by_loan["loss"].to_numpy()
     return np.where(stage == 1, by_loan["first_year_discounted"], by_loan["discounted"])
 
 
-def lgd_provided_for(standard: Standard, count: np.ndarray, by_loan: pd.DataFrame, stage: np.ndarray) -> float | None:
+def compute_mean_lgd(standard: Standard, count: np.ndarray, by_loan: pd.DataFrame, stage: np.ndarray) -> float | None:
     """The mean LGD of the new defaults that an allowance covers, before discounting."""
     is_one_year = (stage == 1) & (standard == "ifrs9")
     loss, balance = (
         count @ np.where(is_one_year, by_loan[f"first_year_{name}"], by_loan[name])
         for name in ("loss", "defaulted_balance")
     )
-    return mean_lgd(loss, balance)
+    return divide_loss_by_ead(loss, balance)
 
 
-def of_open_defaults(portfolio: Portfolio, found: OpenDefaults) -> pd.DataFrame:
-    """With those columns of `Expected.by_loan` that an allowance reads."""
+def tabulate_open_defaults(portfolio: Portfolio, found: OpenDefaults) -> pd.DataFrame:
+    """With those columns of `ExpectedFlows.by_loan` that an allowance reads."""
     certain = dict.fromkeys(["default", "first_year_default"], 1.0)
     losses = {"loss": found.loss, "discounted": found.discounted, "first_year_discounted": found.discounted}
     return pd.DataFrame({"defaulted_balance": portfolio.loans["balance"], **losses, **certain})
 
 
-def loan_table(standard: Standard, portfolio: Portfolio, by_loan: pd.DataFrame, stage: np.ndarray) -> pd.DataFrame:
+def build_loan_table(
+    standard: Standard, portfolio: Portfolio, by_loan: pd.DataFrame, stage: np.ndarray
+) -> pd.DataFrame:
     """Rows of `Allowance.loans`."""
-    count = loans_in(portfolio.loans)
+    count = count_loans_per_row(portfolio.loans)
     return portfolio.loans[["loan_id"]].assign(
         vintage=portfolio.vintages,
         stage=stage,
@@ -173,7 +175,7 @@ def loan_table(standard: Standard, portfolio: Portfolio, by_loan: pd.DataFrame, 
         balance=portfolio.loans["balance"],
         lifetime_pd=by_loan["default"],
         lifetime_loss=count * by_loan["loss"],
-        allowance=count * provided(standard, by_loan, stage),
+        allowance=count * compute_allowance(standard, by_loan, stage),
         status=portfolio.status,
         days_past_due=portfolio.term("days_past_due"),
         pd_12m=by_loan["first_year_default"],
@@ -182,7 +184,7 @@ def loan_table(standard: Standard, portfolio: Portfolio, by_loan: pd.DataFrame, 
     )
 
 
-def conventions(standard: Standard, ratio: float) -> list[str]:
+def describe_conventions(standard: Standard, ratio: float) -> list[str]:
     in_default = (
         "A loan in default carries its remaining expected loss, based on its own balance and collateral. That rises "
         "with the time in default, as a cure becomes less likely."

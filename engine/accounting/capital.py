@@ -35,16 +35,18 @@ class Capital:
         return {name: getattr(self, name) for name in ("economic", "irb", "risk_weighted_assets", "balance")}
 
 
-def irb_share(probability: np.ndarray, severity: np.ndarray | float) -> np.ndarray:
+def compute_irb_share(probability: np.ndarray, severity: np.ndarray | float) -> np.ndarray:
     """K, as a share of the balance."""
     stressed = ndtr((ndtri(probability) + np.sqrt(CORRELATION) * ndtri(LEVEL)) / np.sqrt(1 - CORRELATION))
     return severity * (stressed - probability)
 
 
-def irb_capital(probability: np.ndarray, loss: np.ndarray, balance: np.ndarray) -> np.ndarray:
+def compute_irb_capital(probability: np.ndarray, loss: np.ndarray, balance: np.ndarray) -> np.ndarray:
     """Of performing loans, each of which has this `loss` if it defaults."""
-    return irb_share(np.maximum(probability, PD_FLOOR), np.maximum(loss, LGD_FLOOR * balance))
+    return compute_irb_share(np.maximum(probability, PD_FLOOR), np.maximum(loss, LGD_FLOOR * balance))
 
 
-def irb_capital_in_default(expected_loss: np.ndarray, without_cure: np.ndarray, balance: np.ndarray) -> np.ndarray:
+def compute_irb_capital_in_default(
+    expected_loss: np.ndarray, without_cure: np.ndarray, balance: np.ndarray
+) -> np.ndarray:
     return (np.maximum(without_cure, LGD_FLOOR * balance) - expected_loss).clip(0)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 
-def in_cents(amounts: np.ndarray | pd.Series) -> np.ndarray:
+def round_to_cents(amounts: np.ndarray | pd.Series) -> np.ndarray:
     """Each is rounded up or down, so that their sum is the rounded sum. The largest remainders go up."""
     exact = 100 * np.asarray(amounts, float)
     cents = np.floor(exact + 1e-6)
@@ -12,10 +12,10 @@ def in_cents(amounts: np.ndarray | pd.Series) -> np.ndarray:
     return cents / 100 + 0.0
 
 
-def total(amounts: np.ndarray | pd.Series) -> float:
+def sum_cents(amounts: np.ndarray | pd.Series) -> float:
     return round(float(np.sum(amounts)), 2) + 0.0
 
 
-def rounded(table: pd.DataFrame) -> pd.DataFrame:
+def round_sums(table: pd.DataFrame) -> pd.DataFrame:
     """Sums of cents, without what floating point has added."""
     return table.assign(**{name: values.round(2) + 0.0 for name, values in table.select_dtypes("float").items()})

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from engine.accounting.cents import rounded
+from engine.accounting.cents import round_sums
 from engine.accounting.groupings import UNKNOWN, Grouping
 from engine.data.loan_months import DEFAULT_DAYS
 
@@ -12,15 +12,15 @@ SHOWN_VINTAGES = 5
 PRIOR = "Prior"
 
 
-def ageing(loans: pd.DataFrame, segments: Grouping) -> pd.DataFrame:
+def tabulate_aging(loans: pd.DataFrame, segments: Grouping) -> pd.DataFrame:
     """Each segment's balance, by days past due."""
     age = np.searchsorted(list(AGES.values()), loans["days_past_due"].fillna(0).clip(0), "right") - 1
-    return _summed(
+    return _sum_by_segment(
         pd.DataFrame({name: loans["balance"] * (age == at) for at, name in enumerate(AGES)}), loans, segments
     )
 
 
-def nonaccrual(loans: pd.DataFrame, segments: Grouping) -> pd.DataFrame:
+def tabulate_nonaccrual(loans: pd.DataFrame, segments: Grouping) -> pd.DataFrame:
     """A loan in default accrues no interest. One that is as delinquent and not in default is in excused forbearance."""
     in_default = loans["status"] == "default"
     parts = {
@@ -30,32 +30,32 @@ def nonaccrual(loans: pd.DataFrame, segments: Grouping) -> pd.DataFrame:
         "allowance": loans["allowance"] * in_default,
         "late_and_accruing": loans["balance"] * (~in_default & (loans["days_past_due"] >= DEFAULT_DAYS)),
     }
-    return _summed(pd.DataFrame(parts), loans, segments)
+    return _sum_by_segment(pd.DataFrame(parts), loans, segments)
 
 
-def coverage(loans: pd.DataFrame, segments: Grouping) -> pd.DataFrame:
+def tabulate_coverage(loans: pd.DataFrame, segments: Grouping) -> pd.DataFrame:
     parts = loans[["balance", "model", "assessed", "overlay", "allowance"]].copy()
     parts.insert(0, "loans", 1)
-    return _summed(parts, loans, segments)
+    return _sum_by_segment(parts, loans, segments)
 
 
-def vintages(loans: pd.DataFrame, grades: Grouping, year: int) -> pd.DataFrame:
+def tabulate_vintages(loans: pd.DataFrame, grades: Grouping, year: int) -> pd.DataFrame:
     """Each grade's balance, by year of origination."""
-    table = _by_vintage(loans["balance"], loans["vintage"], year).groupby(loans["grade"]).sum()
-    return rounded(grades.in_order(table)).rename_axis("grade").reset_index()
+    table = _sum_by_vintage(loans["balance"], loans["vintage"], year).groupby(loans["grade"]).sum()
+    return round_sums(grades.sort_groups(table)).rename_axis("grade").reset_index()
 
 
-def charge_offs_by_vintage(booked: pd.DataFrame, year: int) -> pd.DataFrame:
+def tabulate_charge_offs_by_vintage(booked: pd.DataFrame, year: int) -> pd.DataFrame:
     """One row, with the year's gross charge-offs."""
-    return rounded(_by_vintage(booked["charge_off_this_year"], booked["vintage"], year).sum().to_frame().T)
+    return round_sums(_sum_by_vintage(booked["charge_off_this_year"], booked["vintage"], year).sum().to_frame().T)
 
 
-def _by_vintage(amounts: pd.Series, vintage: pd.Series, year: int) -> pd.DataFrame:
-    made = pd.to_numeric(vintage, errors="coerce").clip(upper=year)
-    columns = {str(each): made == each for each in range(year, year - SHOWN_VINTAGES, -1)}
-    columns |= {PRIOR: made <= year - SHOWN_VINTAGES, UNKNOWN: made.isna()}
+def _sum_by_vintage(amounts: pd.Series, vintage: pd.Series, year: int) -> pd.DataFrame:
+    origination_year = pd.to_numeric(vintage, errors="coerce").clip(upper=year)
+    columns = {str(each): origination_year == each for each in range(year, year - SHOWN_VINTAGES, -1)}
+    columns |= {PRIOR: origination_year <= year - SHOWN_VINTAGES, UNKNOWN: origination_year.isna()}
     return pd.DataFrame({name: amounts * rows for name, rows in columns.items()}, dtype=float)
 
 
-def _summed(parts: pd.DataFrame, loans: pd.DataFrame, segments: Grouping) -> pd.DataFrame:
-    return rounded(segments.in_order(parts.groupby(loans["segment"]).sum())).rename_axis("segment").reset_index()
+def _sum_by_segment(parts: pd.DataFrame, loans: pd.DataFrame, segments: Grouping) -> pd.DataFrame:
+    return round_sums(segments.sort_groups(parts.groupby(loans["segment"]).sum())).rename_axis("segment").reset_index()

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from engine.accounting.overlays import Overlay
-from engine.base.checked import plain_errors
+from engine.base.checked import reword_validation_errors
 from engine.base.errors import InputError
-from engine.data.tables.numbers import numbers
-from engine.data.tables.read import read_table, table_from_frame
-from engine.data.tables.table import Column, Spelling, Table
+from engine.data.tables.numbers import parse_numbers
+from engine.data.tables.read import build_table_from_frame, read_table
+from engine.data.tables.table import Column, ParseOptions, Table
 
 _HEADERS = {
     "name": ("name", "overlay", "overlay_name", "title"),
@@ -34,11 +34,11 @@ def read_overlays(source: Path | pd.DataFrame) -> list[Overlay]:
     if isinstance(source, pd.DataFrame):
         if source.empty:
             return []
-        table = table_from_frame(source, "The overlays", Spelling())
+        table = build_table_from_frame(source, "The overlays", ParseOptions())
     else:
-        table = read_table(source, Spelling(), _FIELD_OF.__contains__)
-    columns = _columns(table)
-    cells = pd.DataFrame({name: _values(name, column) for name, column in columns.items()})
+        table = read_table(source, ParseOptions(), _FIELD_OF.__contains__)
+    columns = _find_columns(table)
+    cells = pd.DataFrame({name: _read_values(name, column) for name, column in columns.items()})
     found = []
     for at, row in enumerate(cells.to_dict("records")):
         fields: dict[str, Any] = {name: value for name, value in row.items() if value != "" and not pd.isna(value)}
@@ -46,12 +46,12 @@ def read_overlays(source: Path | pd.DataFrame) -> list[Overlay]:
             fields.setdefault("name", f"Loan {fields['loan_id']}")
         is_total = "reason" not in fields and str(fields.get("name")).casefold() == "total"
         if fields and not is_total:
-            with plain_errors(table.where(at)):
+            with reword_validation_errors(table.locate_row(at)):
                 found.append(Overlay.model_validate(fields))
     return found
 
 
-def _columns(table: Table) -> dict[str, Column]:
+def _find_columns(table: Table) -> dict[str, Column]:
     found: dict[str, Column] = {}
     for key, column in table.columns.items():
         if key in _FIELD_OF and _FIELD_OF[key] not in found:
@@ -64,12 +64,12 @@ def _columns(table: Table) -> dict[str, Column]:
     return found
 
 
-def _values(name: str, column: Column) -> pd.Series | np.ndarray:
+def _read_values(name: str, column: Column) -> pd.Series | np.ndarray:
     if name not in _NUMBERS:
         texts = column.spread_text(column.written if name in ("name", "segment") else column.texts)
         return texts.str.replace(r"^(\d+)\.0$", r"\1", regex=True) if name == "loan_id" else texts
     is_percent = column.spread(column.tokens.str.contains("%")) | ("%" in column.header)
-    values = numbers(column)
+    values = parse_numbers(column)
     if name != "costs":
         column.require(~is_percent | np.isnan(values), "Write an amount, or basis points in a column bps.")
     return np.where(is_percent & ((values >= 1) | (not column.typed_number)), values / 100, values)

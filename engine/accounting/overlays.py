@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
-from engine.accounting.cents import in_cents, total
-from engine.base.checked import Checked
+from engine.accounting.cents import round_to_cents, sum_cents
+from engine.base.checked import CheckedSettings
 from engine.base.errors import InputError, Question
-from engine.base.formatting import listed
+from engine.base.formatting import format_list
 from engine.data.areas.value import Areas
-from engine.portfolio.filters import check_values, part_of
+from engine.portfolio.filters import check_values, filter_loans
 
 ALL = "all"
 """Stands for every overlay of the last close."""
 
 
-class Overlay(Checked):
+class Overlay(CheckedSettings):
     """An `amount` or `bps` on a `segment`; or the loan `loan_id`, assessed on its `collateral`."""
 
     name: str = Field(max_length=200)
@@ -36,7 +36,7 @@ class Overlay(Checked):
 
     @field_validator("name", "reason")
     @classmethod
-    def _not_blank(cls, text: str) -> str:
+    def _check_not_blank(cls, text: str) -> str:
         if not text.strip():
             raise ValueError("every overlay needs one")
         return text.strip()
@@ -47,7 +47,7 @@ class Overlay(Checked):
         return str(loan_id) if isinstance(loan_id, int | np.integer) else loan_id
 
     @model_validator(mode="after")
-    def _of_one_kind(self) -> Self:
+    def _check_one_kind(self) -> Self:
         if sum(each is not None for each in (self.amount, self.bps, self.collateral)) != 1:
             raise ValueError(f'"{self.name}" needs exactly one of an amount, basis points and a collateral value')
         is_assessment = self.collateral is not None
@@ -74,7 +74,7 @@ class Overlay(Checked):
         return "A fixed amount" if self.bps is None else f"{self.bps:g} basis points"
 
 
-class Adjusted(NamedTuple):
+class OverlayResult(NamedTuple):
     assessed: np.ndarray
     """For each loan, like the next: what is added to the model's figure."""
     overlay: np.ndarray
@@ -82,7 +82,9 @@ class Adjusted(NamedTuple):
     """For each overlay: its `name`, what it `applies_to`, its `basis`, `loans`, `balance`, `amount` and `reason`."""
 
 
-def apply_overlays(overlays: Sequence[Overlay], loans: pd.DataFrame, described: pd.DataFrame, areas: Areas) -> Adjusted:
+def apply_overlays(
+    overlays: Sequence[Overlay], loans: pd.DataFrame, described: pd.DataFrame, areas: Areas
+) -> OverlayResult:
     """`loans` has each `loan_id`, `segment`, `balance` and `model` allowance, and `described` the same rows' columns.
 
     An assessed loan is in no overlay. An increase is spread by what is not yet provided for, and a decrease by what is.
@@ -92,25 +94,25 @@ def apply_overlays(overlays: Sequence[Overlay], loans: pd.DataFrame, described: 
     rows = {}
     for each in sorted(overlays, key=lambda each: (each.loan_id is None, (each.amount or each.bps or 0) < 0)):
         if each.loan_id is not None:
-            chosen = _loan_of(each, loans["loan_id"], is_assessed)
-            amount = total(max(total(balance[chosen]) - each.net_collateral, 0) - model[chosen])
+            chosen = _find_loan(each, loans["loan_id"], is_assessed)
+            amount = sum_cents(max(sum_cents(balance[chosen]) - each.net_collateral, 0) - model[chosen])
             assessed[chosen], is_assessed[chosen] = amount, True
         else:
-            chosen = _segment_of(each, loans, described, areas) & ~is_assessed
+            chosen = _find_segment(each, loans, described, areas) & ~is_assessed
             amount = round(each.amount if each.amount is not None else (each.bps or 0) / 1e4 * balance[chosen].sum(), 2)
             room = (balance - model - added if amount > 0 else model + added)[chosen].clip(0)
-            if abs(amount) > total(room):
+            if abs(amount) > sum_cents(room):
                 limit = "are not yet provided for" if amount > 0 else "is their allowance"
                 raise InputError(
                     f'The overlay "{each.name}" is {amount:,.2f}, and only {room.sum():,.2f} of its loans {limit}.'
                 )
-            added[chosen] += in_cents(amount * room / (room.sum() or 1))
+            added[chosen] += round_to_cents(amount * room / (room.sum() or 1))
         rows[each.name] = (
             each.name,
             each.applies_to,
             each.basis,
             chosen.sum(),
-            total(balance[chosen]),
+            sum_cents(balance[chosen]),
             amount,
             each.reason,
         )
@@ -124,10 +126,10 @@ def apply_overlays(overlays: Sequence[Overlay], loans: pd.DataFrame, described: 
         "reason": "str",
     }
     table = pd.DataFrame([rows[each.name] for each in overlays], columns=list(columns)).astype(columns)
-    return Adjusted(assessed, added.round(2), table)
+    return OverlayResult(assessed, added.round(2), table)
 
 
-def _loan_of(overlay: Overlay, loan_ids: pd.Series, is_assessed: np.ndarray) -> np.ndarray:
+def _find_loan(overlay: Overlay, loan_ids: pd.Series, is_assessed: np.ndarray) -> np.ndarray:
     """A spreadsheet drops an id's leading zeros."""
     chosen = (loan_ids == overlay.loan_id).to_numpy()
     if not chosen.any():
@@ -139,7 +141,7 @@ def _loan_of(overlay: Overlay, loan_ids: pd.Series, is_assessed: np.ndarray) -> 
     return chosen
 
 
-def _segment_of(overlay: Overlay, loans: pd.DataFrame, described: pd.DataFrame, areas: Areas) -> np.ndarray:
+def _find_segment(overlay: Overlay, loans: pd.DataFrame, described: pd.DataFrame, areas: Areas) -> np.ndarray:
     named = (loans["segment"].str.casefold() == overlay.segment.strip().casefold()).to_numpy()
     if named.any():
         return named
@@ -154,7 +156,7 @@ def _segment_of(overlay: Overlay, loans: pd.DataFrame, described: pd.DataFrame, 
     where = [each.strip() for each in overlay.segment.split(";") if each.strip()]
     try:
         check_values(described, where, areas, {})
-        return described.index.isin(part_of(described, where, areas).index)
+        return described.index.isin(filter_loans(described, where, areas).index)
     except InputError as error:
         raise InputError(f'The overlay "{overlay.name}": {error}') from None
 
@@ -165,7 +167,7 @@ def check_names(overlays: Sequence[Overlay]) -> None:
         raise InputError(f'Two overlays are called "{names[names.duplicated()][0]}". Give each a name of its own.')
 
 
-def reviewed(
+def review_overlays(
     earlier: Sequence[Overlay], given: Sequence[Overlay], keep: Sequence[str], release: Sequence[str], held: pd.Series
 ) -> tuple[Overlay, ...]:
     """This close's overlays. Each `earlier` one is given again, kept or released, or has gone with its loan."""
@@ -186,8 +188,8 @@ def reviewed(
     kept = [each for each in undecided if each.name in keep or ALL in keep]
     if ALL not in release and (waiting := [f'"{each.name}"' for each in undecided if each not in kept]):
         raise Question(
-            f"The last close's overlays are up for review: {listed(waiting)}. Keep each one (--keep-overlay NAME, or "
-            f"{ALL}), release it (--release-overlay NAME), or give it again (--overlays FILE).",
+            f"The last close's overlays are up for review: {format_list(waiting)}. Keep each one (--keep-overlay NAME, "
+            f"or {ALL}), release it (--release-overlay NAME), or give it again (--overlays FILE).",
             option="overlays",
         )
     return (*kept, *given)
@@ -200,7 +202,7 @@ def with_review(
     earlier: Sequence[Overlay],
     as_of: str,
 ) -> pd.DataFrame:
-    """`Adjusted.table` with the `previous` amount, the `decision`, and the date `since` when it is held."""
+    """`OverlayResult.table` with the `previous` amount, the `decision`, and the date `since` when it is held."""
     last = (table.head(0).assign(since="", decision="") if before is None else before).query("decision != 'Released'")
     last = last.set_index("name")
     decisions = ["Kept" if each in earlier else "Changed" if each.name in last.index else "New" for each in overlays]

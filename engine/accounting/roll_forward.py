@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
-from engine.accounting.cents import rounded, total
+from engine.accounting.cents import round_sums, sum_cents
 from engine.accounting.groupings import UNALLOCATED, Grouping
 
 NO_STAGE = 0
@@ -28,7 +28,7 @@ class RollForward(BaseModel):
     closing: float
 
 
-def movements(
+def trace_movements(
     opening: pd.DataFrame, closing: pd.DataFrame, booked: pd.DataFrame, unmatched: pd.DataFrame | None = None
 ) -> pd.DataFrame:
     """A row per loan, with its columns at both dates, as in `stage_before` and `stage`. `unmatched` has the `loan_id`
@@ -61,9 +61,9 @@ def movements(
     return rows[was_held | is_held | was_booked].astype({"stage": int, "stage_before": int})
 
 
-def in_all(moved: pd.DataFrame) -> RollForward:
+def sum_roll_forward(moved: pd.DataFrame) -> RollForward:
     opening, charge_offs, recoveries, closing = (
-        total(moved[name]) for name in ("allowance_before", "charge_off", "recovery", "allowance")
+        sum_cents(moved[name]) for name in ("allowance_before", "charge_off", "recovery", "allowance")
     )
     provision = round(closing - opening + charge_offs - recoveries, 2)
     return RollForward(
@@ -71,11 +71,11 @@ def in_all(moved: pd.DataFrame) -> RollForward:
     )
 
 
-def by_segment(moved: pd.DataFrame, segments: Grouping) -> pd.DataFrame:
+def sum_by_segment(moved: pd.DataFrame, segments: Grouping) -> pd.DataFrame:
     """With the `transfers` of the opening allowance of loans that changed their segment."""
     sums = moved.groupby("segment")[["allowance_before", "charge_off", "recovery", "allowance"]].sum()
     opening = moved.groupby("segment_before")["allowance_before"].sum().rename("opening")
-    sums = segments.in_order(sums.join(opening, how="outer").fillna(0.0))
+    sums = segments.sort_groups(sums.join(opening, how="outer").fillna(0.0))
     table = {
         "opening": sums["opening"],
         "transfers": sums["allowance_before"] - sums["opening"],
@@ -84,40 +84,40 @@ def by_segment(moved: pd.DataFrame, segments: Grouping) -> pd.DataFrame:
         "provision": sums["allowance"] - sums["allowance_before"] + sums["charge_off"] - sums["recovery"],
         "closing": sums["allowance"],
     }
-    return rounded(pd.DataFrame(table)).rename_axis("segment").reset_index()
+    return round_sums(pd.DataFrame(table)).rename_axis("segment").reset_index()
 
 
-def allowance_by_stage(moved: pd.DataFrame) -> pd.DataFrame:
+def sum_allowance_by_stage(moved: pd.DataFrame) -> pd.DataFrame:
     """Each `movement` in each stage. A transfer moves the opening allowance, and the rest is remeasurement."""
     provision = moved["allowance"] - moved["allowance_before"] + moved["charge_off"] - moved["recovery"]
     own = {
         "New loans": provision * moved["is_new"],
         "Loans repaid or sold": provision * moved["has_left"],
-        **_by_reason(moved, provision),
+        **_sum_by_reason(moved, provision),
         "Remeasurement": provision * ~(moved["is_new"] | moved["has_left"] | moved["reason"].notna()),
         "Charge-offs": -moved["charge_off"],
         "Recoveries": moved["recovery"],
     }
-    return _by_stage(moved, "allowance", own)
+    return _sum_by_stage(moved, "allowance", own)
 
 
-def balance_by_stage(moved: pd.DataFrame) -> pd.DataFrame:
+def sum_balance_by_stage(moved: pd.DataFrame) -> pd.DataFrame:
     """The same for the gross balance."""
     change, new = moved["balance"] - moved["balance_before"] + moved["charge_off"], moved["balance"] * moved["is_new"]
     own = {
         "New loans": new,
         "Repaid or sold": (change - new) * moved["reason"].isna(),
-        **_by_reason(moved, change),
+        **_sum_by_reason(moved, change),
         "Charge-offs": -moved["charge_off"],
     }
-    return _by_stage(moved, "balance", own)
+    return _sum_by_stage(moved, "balance", own)
 
 
-def _by_reason(moved: pd.DataFrame, amounts: pd.Series) -> dict[str, pd.Series]:
+def _sum_by_reason(moved: pd.DataFrame, amounts: pd.Series) -> dict[str, pd.Series]:
     return {reason: amounts * (moved["reason"] == reason) for reason in sorted(moved["reason"].dropna().unique())}
 
 
-def _by_stage(moved: pd.DataFrame, column: str, own: dict[str, pd.Series]) -> pd.DataFrame:
+def _sum_by_stage(moved: pd.DataFrame, column: str, own: dict[str, pd.Series]) -> pd.DataFrame:
     before, start, end = moved[f"{column}_before"], moved["stage_before"], moved["stage"]
 
     def sums(amounts: pd.Series, stage: pd.Series) -> np.ndarray:
@@ -130,4 +130,4 @@ def _by_stage(moved: pd.DataFrame, column: str, own: dict[str, pd.Series]) -> pd
     rows |= {name: sums(amounts, end) for name, amounts in own.items()} | {"Closing": sums(moved[column], end)}
     shown = [stage for stage in STAGE_TITLES if stage != NO_STAGE or (start == NO_STAGE).any()]
     table = pd.DataFrame.from_dict(rows, orient="index")[shown].rename(columns=STAGE_TITLES)
-    return rounded(table).rename_axis("movement").reset_index()
+    return round_sums(table).rename_axis("movement").reset_index()

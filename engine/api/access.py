@@ -34,7 +34,7 @@ class Access:
     def takes_paths(self) -> bool:
         return not self.read_only and (self.local or self.import_folder is not None)
 
-    def path(self, typed: str) -> Path:
+    def check_path(self, typed: str) -> Path:
         """A path that a visitor has typed, if they may read it. Links that lead out of the folder do not count."""
         if not self.takes_paths:
             raise InputError("This dashboard does not read the server's files. Upload the file instead.")

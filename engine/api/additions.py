@@ -7,25 +7,25 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from engine.api.datasets import keeping_the_economy, without_shapes
+from engine.api.datasets import keep_economy, separate_shapes
 from engine.base.errors import InputError, Question
-from engine.base.progress import Progress, silent
+from engine.base.progress import Progress, ignore_progress
 from engine.data import sources
-from engine.data.columns import fixed_columns
+from engine.data.columns import list_fixed_columns
 from engine.data.economy.join import with_economy
-from engine.data.economy.series import merged
-from engine.data.histories import month_of
-from engine.data.joining import each_kind_once
-from engine.data.loan_months import HELD, last_day, month_count
+from engine.data.economy.series import merge_economies
+from engine.data.histories import to_month
+from engine.data.joining import keep_each_kind_once
+from engine.data.loan_months import HELD, to_last_day, to_month_count
 from engine.data.loans.build import build_longer_panel, open_loans
-from engine.data.loans.file import LoanFile, Part
-from engine.data.loans.files.source_files import SourceFiles, check_same_roles, with_its_month, without_its_totals
+from engine.data.loans.file import FilePart, LoanFile
+from engine.data.loans.files.source_files import SourceFiles, check_same_roles, drop_table_totals, with_its_month
 from engine.data.loans.options import NAMED_MAPS, ImportKeywords, ImportOptions
 from engine.data.loans.shapes.earlier_months import EarlierMonths
 from engine.data.loans.status.charge_offs import RUNNING_TOTAL
 from engine.data.panel import ImportedPanel
-from engine.data.reconciliation import Addition, Amount, HowRead, Reconciliation, summed_statuses
-from engine.data.tables.read import table_from_frame
+from engine.data.reconciliation import Addition, Amount, ReadingChoices, Reconciliation, sum_statuses
+from engine.data.tables.read import build_table_from_frame
 from engine.data.tables.table import Table
 from engine.workspace import files
 from engine.workspace.dataset import Dataset, open_dataset, store_dataset
@@ -33,7 +33,7 @@ from engine.workspace.economy import read_stored
 
 _TABLES = ("records", "histories", "predictors", "set_aside", "unplaced", "charge_offs", "losses")
 _SETTLED_BY_THE_FIRST_IMPORT = ("keep", "drop", "shape", "timing", "early_years", "outcomes", "economy")
-_LEARNT = ("statuses", "forbearance")
+_LEARNED = ("statuses", "forbearance")
 """The answers on a later file that hold for the next too."""
 LATEST_FILE = "Files have been added. The reconciliation is of all, but a count in a note may be that of one file."
 
@@ -42,7 +42,7 @@ def add_loans(
     dataset: Dataset,
     source: str | Path | Sequence[str | Path | sources.Upload] | pd.DataFrame,
     *,
-    progress: Progress = silent,
+    progress: Progress = ignore_progress,
     **options: Unpack[ImportKeywords],
 ) -> Dataset:
     """Add later snapshots to a data set of snapshots. It keeps its name, predictors, map and runs.
@@ -51,28 +51,31 @@ def add_loans(
     """
     workspace = dataset.workspace
     dataset = open_dataset(workspace, dataset.name)
-    if why := why_not_addable(dataset):
+    if why := explain_why_not_addable(dataset):
         raise InputError(f"{why} Import the new file under another name, and score it with --dataset.")
-    chosen = _options(dataset, ImportOptions.of(**options))
+    chosen = _resolve_options(dataset, ImportOptions.of(**options))
     progress(0.0, "Reading the files")
-    claim = workspace.claims.held(f"Adding to {dataset.name}", makes=[workspace.datasets.slot(dataset.name)])
-    with claim, files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
+    claim = workspace.claims.hold(f"Adding to {dataset.name}", makes=[workspace.datasets.slot(dataset.name)])
+    with claim, files.make_scratch_folder(workspace.scratch) as scratch, files.explain_write_errors(workspace.home):
         hinted = chosen.model_copy(update={"mapping": _main_roles(dataset) | chosen.mapping})
         if isinstance(source, pd.DataFrame):
-            origin, table = "A DataFrame", without_its_totals(table_from_frame(source, "The DataFrame", hinted), hinted)
+            origin, table = (
+                "A DataFrame",
+                drop_table_totals(build_table_from_frame(source, "The DataFrame", hinted), hinted),
+            )
         else:
             named = [source] if isinstance(source, str | Path) else source
             given = [each if isinstance(each, sources.Upload) else sources.as_paths(each)[0] for each in named]
             workspace.user_files.remember([each for each in given if isinstance(each, Path)])
-            paths, chosen = without_shapes(sources.saved(given, scratch), chosen)
+            paths, chosen = separate_shapes(sources.save_uploads(given, scratch), chosen)
             origin = ", ".join(path.name for path in paths)
-            table = SourceFiles(sources.plain_files(paths, scratch), hinted).whole()
-        file = _opened(dataset, with_its_month(table, hinted), _on_its_map(dataset, chosen))
+            table = SourceFiles(sources.unpack_files(paths, scratch), hinted).read_whole()
+        file = _open_added_file(dataset, with_its_month(table, hinted), _use_stored_map(dataset, chosen))
         progress(0.3, "Adding the new months to the loan histories")
-        imported, since = build_longer_panel(file, _earlier_months(dataset), dataset.name, scratch)
+        imported, since = build_longer_panel(file, _load_earlier_months(dataset), dataset.name, scratch)
         if imported.currency not in (dataset.currency, ""):
             raise InputError(f'{table.name} is in {imported.currency}, and "{dataset.name}" is not.')
-        imported = _with_its_economy(dataset, _carried_on(dataset, imported, origin, since))
+        imported = _with_its_economy(dataset, _carry_on(dataset, imported, origin, since))
         progress(0.85, "Storing the data set")
         record = dataset.record
         return store_dataset(
@@ -80,7 +83,7 @@ def add_loans(
         )
 
 
-def why_not_addable(dataset: Dataset) -> str | None:
+def explain_why_not_addable(dataset: Dataset) -> str | None:
     record, account = dataset.record, dataset.reconciliation
     if record.simulated or account is None or account.source.shape != "monthly" or not record.roles:
         return f'Months can be added only to a lender\'s own dated snapshots, and "{dataset.name}" has none.'
@@ -89,7 +92,7 @@ def why_not_addable(dataset: Dataset) -> str | None:
     return None
 
 
-def _options(dataset: Dataset, given: ImportOptions) -> ImportOptions:
+def _resolve_options(dataset: Dataset, given: ImportOptions) -> ImportOptions:
     """The mapping is the one that is given. The earlier files' roles come in once the headers are known."""
     assert dataset.record.reading is not None
     earlier, own = dataset.record.reading.answers, given.model_dump(exclude_defaults=True)
@@ -104,7 +107,7 @@ def _options(dataset: Dataset, given: ImportOptions) -> ImportOptions:
     return ImportOptions.of(**earlier | own | both)
 
 
-def _on_its_map(dataset: Dataset, options: ImportOptions) -> ImportOptions:
+def _use_stored_map(dataset: Dataset, options: ImportOptions) -> ImportOptions:
     areas = dataset.areas
     if areas.kind == "file":
         if options.areas is None or options.areas in NAMED_MAPS:
@@ -122,39 +125,39 @@ def _main_roles(dataset: Dataset) -> dict[str, str]:
     return dataset.record.reading.answers.get("mapping", {})
 
 
-def _known_roles(dataset: Dataset) -> list[tuple[str, str]]:
+def _list_known_roles(dataset: Dataset) -> list[tuple[str, str]]:
     """Each role and a header that has had it, the latest last."""
     additions = dataset.reconciliation.additions if dataset.reconciliation else ()
     return [pair for roles in (dataset.record.roles, *(each.roles for each in additions)) for pair in roles.items()]
 
 
-def _opened(dataset: Dataset, table: Table, options: ImportOptions) -> LoanFile:
+def _open_added_file(dataset: Dataset, table: Table, options: ImportOptions) -> LoanFile:
     """A column with a header of the earlier files has the role that it had."""
     record = dataset.record
     assert record.reading is not None
-    role_of = {table.find(header): role for role, header in _known_roles(dataset) if table.has(header)}
+    role_of = {table.find(header): role for role, header in _list_known_roles(dataset) if table.has(header)}
     taken = {table.find(header) for header in options.mapping.values() if header}
     mapping = {role: table.headers[key] for key, role in role_of.items() if key not in taken} | options.mapping
     settled: dict[Any, Any] = {(RUNNING_TOTAL, role): is_one for role, is_one in record.reading.running_totals.items()}
-    file = open_loans(table, options.model_copy(update={"mapping": mapping}), Part(settled=settled))
+    file = open_loans(table, options.model_copy(update={"mapping": mapping}), FilePart(settled=settled))
     check_same_roles(table, file.roles, record.roles, file.options)
     return file
 
 
-def _earlier_months(dataset: Dataset) -> EarlierMonths:
+def _load_earlier_months(dataset: Dataset) -> EarlierMonths:
     tables = {name: table for name in _TABLES if (table := dataset.table(name)) is not None}
     names = {role: name for role in dataset.record.roles if (name := dataset.predictor_for(role))}
     return EarlierMonths.of(tables, dataset.areas, names)
 
 
-def _carried_on(dataset: Dataset, imported: ImportedPanel, origin: str, since: int) -> ImportedPanel:
+def _carry_on(dataset: Dataset, imported: ImportedPanel, origin: str, since: int) -> ImportedPanel:
     """With the data set's own roles, and the account of all its files."""
     record, before, account = dataset.record, dataset.reconciliation, imported.reconciliation
     assert before is not None and account is not None and record.reading is not None and imported.reading is not None
     carried = {
         "source": before.source,
-        "statuses": summed_statuses([before, account]),
-        "additions": (*before.additions, _addition(imported, account, origin, since)),
+        "statuses": sum_statuses([before, account]),
+        "additions": (*before.additions, _reconcile_addition(imported, account, origin, since)),
     }
     return replace(
         imported,
@@ -162,20 +165,20 @@ def _carried_on(dataset: Dataset, imported: ImportedPanel, origin: str, since: i
         left_out=record.left_out,
         rate_column=record.rate_column,
         reconciliation=account.model_copy(update=carried),
-        reading=HowRead(
+        reading=ReadingChoices(
             answers=record.reading.answers
-            | {name: value for name, value in imported.reading.answers.items() if name in _LEARNT},
+            | {name: value for name, value in imported.reading.answers.items() if name in _LEARNED},
             running_totals=imported.reading.running_totals,
         ),
     )
 
 
-def _addition(imported: ImportedPanel, account: Reconciliation, origin: str, since: int) -> Addition:
+def _reconcile_addition(imported: ImportedPanel, account: Reconciliation, origin: str, since: int) -> Addition:
     rows = imported.tables["histories"]
     assert isinstance(rows, pd.DataFrame) and account.as_of is not None
-    month, is_held = month_count(rows["month"]), rows["status"].isin(HELD)
+    month, is_held = to_month_count(rows["month"]), rows["status"].isin(HELD)
     opening, closing = (
-        rows[is_held & (month == each)].set_index("loan_id")["balance"] for each in (since, month_of(account.as_of))
+        rows[is_held & (month == each)].set_index("loan_id")["balance"] for each in (since, to_month(account.as_of))
     )
     both = opening.index.intersection(closing.index)
 
@@ -184,7 +187,7 @@ def _addition(imported: ImportedPanel, account: Reconciliation, origin: str, sin
 
     return Addition(
         source=origin,
-        since=str(last_day(since)),
+        since=str(to_last_day(since)),
         as_of=account.as_of,
         roles=imported.roles,
         opening=amount(opening),
@@ -199,10 +202,10 @@ def _with_its_economy(dataset: Dataset, imported: ImportedPanel) -> ImportedPane
     """Its earlier years keep the figures that they had, and it gains no predictor."""
     record, economy = dataset.record, dataset.economy
     if economy is not None and (newer := read_stored(dataset.workspace)) is not None:
-        economy = merged(newer, economy)
+        economy = merge_economies(newer, economy)
     if economy is not None or (record.reading and record.reading.answers.get("economy", True)):
         imported = with_economy(imported, economy and economy.years)
-    panel = imported.panel.reindex(columns=[*fixed_columns(imported.panel.columns), *record.predictors])
-    notes = tuple(dict.fromkeys([LATEST_FILE, *each_kind_once([imported.notes, record.notes])]))
+    panel = imported.panel.reindex(columns=[*list_fixed_columns(imported.panel.columns), *record.predictors])
+    notes = tuple(dict.fromkeys([LATEST_FILE, *keep_each_kind_once([imported.notes, record.notes])]))
     gaps = tuple(note for note in notes if note in (*imported.economy_gaps, *record.economy_gaps))
-    return keeping_the_economy(replace(imported, panel=panel, notes=notes, economy_gaps=gaps), economy)
+    return keep_economy(replace(imported, panel=panel, notes=notes, economy_gaps=gaps), economy)

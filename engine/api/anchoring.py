@@ -4,15 +4,15 @@ from functools import lru_cache
 
 import pandas as pd
 
-from engine.base.formatting import counted, listed, percent
-from engine.data.loan_kinds import column_for
+from engine.base.formatting import format_count, format_list, format_percent
+from engine.data.loan_kinds import find_flag_column
 from engine.models.hazards import TreeHazard
 from engine.models.published.loans import JUDICIAL_SHARE, PRICE_GROWTH
 from engine.models.settings import ALL_MODELS, PUBLISHED, AnchorKind
 from engine.workspace import mortgages
-from engine.workspace.contracts import all_contracts, known_terms, numeric_predictor
+from engine.workspace.contracts import load_all_contracts, read_known_terms, read_numeric_predictor
 from engine.workspace.dataset import Dataset
-from engine.workspace.market_rates import market_rates
+from engine.workspace.market_rates import load_market_rates
 from engine.workspace.run import Run
 
 SHORTEST_TERM, SMALLEST_BALANCE, LARGE_BALANCE = 100, 40_000, 100_000
@@ -25,7 +25,7 @@ GET_THE_ECONOMY = "Download the economy and join it to the loans (`frailty econo
 
 
 @lru_cache(maxsize=16)
-def why_no_mortgages(dataset: Dataset) -> str | None:
+def explain_why_no_mortgages(dataset: Dataset) -> str | None:
     """Why these are not US mortgages with an LTV; None if they are."""
     record = dataset.record
     if record.counts:
@@ -35,21 +35,23 @@ def why_no_mortgages(dataset: Dataset) -> str | None:
         return "It is for mortgages in the United States, in dollars."
     if not any(map(dataset.predictor_for, mortgages.LTVS)) and "combined_ltv" not in record.roles:
         return "It needs an LTV. If the file has one, import it again with --map original_ltv=COLUMN."
-    if dataset.workspace.cache.facts(record.id, "too-small-for-mortgages", bool, lambda: _are_too_small(dataset)):
+    if dataset.workspace.cache.load_or_compute_value(
+        record.id, "too-small-for-mortgages", bool, lambda: _are_too_small(dataset)
+    ):
         return "It is for mortgages, and these loans are too small or too short to be mortgages."
     return None
 
 
 def _are_too_small(dataset: Dataset) -> bool:
-    rows = _some_rows(dataset)
-    terms = known_terms(dataset, rows)
+    rows = _sample_first_year(dataset)
+    terms = read_known_terms(dataset, rows)
     term, balance = (terms["months_left"] + terms["age_months"].fillna(0)).dropna(), rows["balance"].median()
     return bool(balance < (SMALLEST_BALANCE if term.empty else LARGE_BALANCE * (term.median() < SHORTEST_TERM)))
 
 
-def why_not_published(dataset: Dataset, left_out: tuple[str, ...] = ()) -> str | None:
+def explain_why_not_published(dataset: Dataset, left_out: tuple[str, ...] = ()) -> str | None:
     """Why the published model cannot score these loans; None if it can."""
-    if why := why_no_mortgages(dataset):
+    if why := explain_why_no_mortgages(dataset):
         return why
     if not dataset.predictor_for("credit_score"):
         return "It needs a credit score. If the file has one, import it again with --map credit_score=COLUMN."
@@ -60,10 +62,16 @@ def why_not_published(dataset: Dataset, left_out: tuple[str, ...] = ()) -> str |
     return None
 
 
-def default_anchor(dataset: Dataset, model: str, solver: str = "grid", left_out: tuple[str, ...] = ()) -> AnchorKind:
+def choose_default_anchor(
+    dataset: Dataset, model: str, solver: str = "grid", left_out: tuple[str, ...] = ()
+) -> AnchorKind:
     """The layered models start from the published one wherever it applies."""
     is_layered = model in ALL_MODELS and ALL_MODELS[model].frailty == "layered" and solver == "grid"
-    return "published" if model == PUBLISHED or (is_layered and not why_not_published(dataset, left_out)) else "none"
+    return (
+        "published"
+        if model == PUBLISHED or (is_layered and not explain_why_not_published(dataset, left_out))
+        else "none"
+    )
 
 
 def with_mortgages(dataset: Dataset, rows: pd.DataFrame) -> pd.DataFrame:
@@ -73,29 +81,31 @@ def with_mortgages(dataset: Dataset, rows: pd.DataFrame) -> pd.DataFrame:
 
 @lru_cache(maxsize=16)
 def is_secured(dataset: Dataset) -> bool:
-    return not why_no_mortgages(dataset) or bool({"lien", "guarantor"} & set(dataset.record.roles))
+    return not explain_why_no_mortgages(dataset) or bool({"lien", "guarantor"} & set(dataset.record.roles))
 
 
-def weights_in_words(run: Run) -> list[str]:
+def describe_weights(run: Run) -> list[str]:
     """How much of a run is the lender's own."""
     anchor, event = run.record.anchor, run.event
     if anchor is None:
         return [f"This run is based on the lender's own {event}s alone."]
     if not run.record.settings.learns:
         return ["This is the published model alone. The lender's own experience has no weight in it."]
-    seen = counted(round(anchor.seen), event)
+    seen = format_count(round(anchor.seen), event)
     own = f"The window has {seen}, where the published model expects {anchor.expected:,.1f}."
     if anchor.weight < 0.5:
-        words = f"{own} That is too little to be credible alone, and gets {percent(anchor.weight, 0)} of the weight"
+        words = (
+            f"{own} That is too little to be credible alone, and gets {format_percent(anchor.weight, 0)} of the weight"
+        )
     else:
-        words = f"{own} This experience gets {percent(anchor.weight, 0)} of the weight"
+        words = f"{own} This experience gets {format_percent(anchor.weight, 0)} of the weight"
     hazard = run.model.hazard
     found_nothing = isinstance(hazard, TreeHazard) and not hazard.booster.feature_importance().any()
     trees = "The trees add no further adjustment." if found_nothing else ""
     return [f"{words} in the level of {event}s, and the published model gets the rest. {trees}".strip()]
 
 
-def without_the_economy(dataset: Dataset) -> list[str]:
+def warn_on_missing_economy(dataset: Dataset) -> list[str]:
     """A warning, if the published model must do without series that move its figures."""
     assumed = []
     if not dataset.predictor_for("hpi_growth"):
@@ -104,27 +114,27 @@ def without_the_economy(dataset: Dataset) -> list[str]:
         assumed.append(f"house prices rise {PRICE_GROWTH:g}% a year {since}")
     if not dataset.predictor_for("unemployment_rate"):
         assumed.append("unemployment is steady")
-    if market_rates(dataset).is_implied:
+    if load_market_rates(dataset).is_implied:
         assumed.append("the market mortgage rate is that of the lender's own new loans")
     if not assumed:
         return []
     how = GET_THE_ECONOMY if dataset.currency else SAY_DOLLARS
-    return [f"Without economic series, the published model assumes that {listed(assumed)}. {how}"]
+    return [f"Without economic series, the published model assumes that {format_list(assumed)}. {how}"]
 
 
-def neutral_values(dataset: Dataset) -> list[str]:
+def describe_neutral_values(dataset: Dataset) -> list[str]:
     """A convention: the published model's other inputs that the data lacks."""
-    contracts, names = all_contracts(dataset).dropna(axis=1, how="all"), dataset.record.predictors
+    contracts, names = load_all_contracts(dataset).dropna(axis=1, how="all"), dataset.record.predictors
     lacking = {
         "the United States": not dataset.currency,
         "a seasoned loan of a recent vintage": "made" not in contracts and not dataset.predictor_for("age_months"),
         "a fixed rate": not {"rate_type", "first_reset"} & set(contracts),
         "a first lien": "lien" not in contracts,
-        "owner occupancy": not column_for(names, "investment"),
-        "a single-family house": not column_for(names, "condo"),
-        "the usual mix of loan purposes": not column_for(names, "refinance"),
-        "50% retail originations": not column_for(names, "retail"),
-        f"a mortgage rate {mortgages.OVER_TREASURIES:g} points over Treasuries": market_rates(
+        "owner occupancy": not find_flag_column(names, "investment"),
+        "a single-family house": not find_flag_column(names, "condo"),
+        "the usual mix of loan purposes": not find_flag_column(names, "refinance"),
+        "50% retail originations": not find_flag_column(names, "retail"),
+        f"a mortgage rate {mortgages.OVER_TREASURIES:g} points over Treasuries": load_market_rates(
             dataset
         ).treasury_10y.empty,
         f"{JUDICIAL_SHARE:.0%} judicial foreclosures": True,
@@ -135,16 +145,16 @@ def neutral_values(dataset: Dataset) -> list[str]:
 
 @lru_cache(maxsize=16)
 def _has_fico_scores(dataset: Dataset) -> bool:
-    scores = numeric_predictor(dataset, _some_rows(dataset), "credit_score").dropna()
+    scores = read_numeric_predictor(dataset, _sample_first_year(dataset), "credit_score").dropna()
     return len(scores) > 0 and bool(SCORES[0] <= scores.median() <= SCORES[1])
 
 
 @lru_cache(maxsize=2)
-def _some_rows(dataset: Dataset) -> pd.DataFrame:
+def _sample_first_year(dataset: Dataset) -> pd.DataFrame:
     """Of the first year, so that later ones have no say."""
 
     def draw() -> pd.DataFrame:
         rows = next(dataset.pieces(dataset.years[0], dataset.years[0]))
         return rows[:: len(rows) // LOOKED_AT + 1].reset_index(drop=True)
 
-    return dataset.workspace.cache.table(dataset.record.id, "first-rows", draw)
+    return dataset.workspace.cache.load_or_compute_table(dataset.record.id, "first-rows", draw)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.api.questions import OpenQuestion
-from engine.data.columns import predictors
+from engine.data.columns import list_predictors
 from engine.portfolio.portfolio import Portfolio
-from engine.scenario.outlook import Levels
+from engine.scenario.outlook import MacroLevels
 
 
 class MissingTerms(NamedTuple):
@@ -31,7 +31,7 @@ class MissingTerms(NamedTuple):
 class BookSummary(NamedTuple):
     questions: tuple[OpenQuestion, ...]
     """Whether or not they have been answered."""
-    today: Levels
+    today: MacroLevels
     missing_terms: MissingTerms
     has_ltv: bool
 
@@ -46,5 +46,5 @@ class BookContents(NamedTuple):
     @classmethod
     def of(cls, portfolio: Portfolio) -> "BookContents":
         loans = portfolio.loans
-        varying = [name for name in ["balance", *predictors(loans.columns)] if loans[name].nunique() > 1]
+        varying = [name for name in ["balance", *list_predictors(loans.columns)] if loans[name].nunique() > 1]
         return cls(list(loans["state"].dropna().unique()), varying)

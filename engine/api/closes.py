@@ -10,38 +10,38 @@ from typing import Any, TypeAlias, Unpack
 import pandas as pd
 
 from engine.accounting import groupings, roll_forward
-from engine.accounting.allowance import ESTIMATE, USUAL_STAGE_RATIO, Allowance, Standard
-from engine.accounting.cents import total
+from engine.accounting.allowance import DEFAULT_SICR_RATIO, ESTIMATE, Allowance, Standard
+from engine.accounting.cents import sum_cents
 from engine.accounting.groupings import Grouping
-from engine.accounting.ledger import Policy, ledger_of, sums_of
+from engine.accounting.ledger import ClosePolicy, build_ledger, summarize_ledger
 from engine.accounting.overlay_table import read_overlays
-from engine.accounting.overlays import Overlay, reviewed, with_review
-from engine.api.allowance_changes import warnings_on_ids
-from engine.api.allowances import Basis, Weights, basis_of, work_out
+from engine.accounting.overlays import Overlay, review_overlays, with_review
+from engine.api.allowance_changes import warn_on_ids
+from engine.api.allowances import AllowanceBasis, Weights, compute_allowance_result, resolve_basis
 from engine.api.closing import opening as openings
 from engine.api.closing import outcomes
-from engine.api.closing.booked import Entered, ask_for_amounts, booked_amounts
-from engine.api.closing.challengers import challengers
-from engine.api.closing.opening import Opening
-from engine.api.closing.sensitivities import sensitivities
+from engine.api.closing.booked import Entered, ask_for_amounts, collect_booked_amounts
+from engine.api.closing.challengers import run_challengers
+from engine.api.closing.opening import OpeningAllowance
+from engine.api.closing.sensitivities import compute_sensitivities
 from engine.api.dates import parse_date
-from engine.api.lifetime_request import LifeKeywords
-from engine.api.supervision import basel_capital
+from engine.api.lifetime_request import LifetimeKeywords
+from engine.api.supervision import compute_basel_capital
 from engine.base.errors import InputError, StorageError
-from engine.base.formatting import day_in_words
-from engine.base.progress import Progress, portion, silent
+from engine.base.formatting import format_day
+from engine.base.progress import Progress, ignore_progress, scale_progress
 from engine.data import sources
-from engine.data.histories import month_of
-from engine.data.loan_months import last_day
-from engine.data.tables.table import column_key
+from engine.data.histories import to_month
+from engine.data.loan_months import to_last_day
+from engine.data.tables.table import to_column_key
 from engine.workspace import economy, files
 from engine.workspace.close import Close, check_close_name, list_closes, open_close, store_close
 from engine.workspace.dataset import Dataset, open_dataset
 from engine.workspace.home import Workspace
-from engine.workspace.portfolios import dates_of
+from engine.workspace.object_store import StoredObject
+from engine.workspace.portfolios import list_dates
 from engine.workspace.records import CloseRecord, Link, WeightedScenario
 from engine.workspace.run import Run, open_run
-from engine.workspace.shelf import Stored
 
 OverlaysLike: TypeAlias = Sequence[Overlay | Mapping[str, Any]] | pd.DataFrame | str | Path
 CONVENTIONS = (
@@ -72,9 +72,9 @@ def close(
     release_overlays: Sequence[str] = (),
     draft: bool = False,
     scenarios: Weights = None,
-    stage_ratio: float = USUAL_STAGE_RATIO,
-    progress: Progress = silent,
-    **life: Unpack[LifeKeywords],
+    stage_ratio: float = DEFAULT_SICR_RATIO,
+    progress: Progress = ignore_progress,
+    **life: Unpack[LifetimeKeywords],
 ) -> Close:
     """Work out a quarter's allowance with its roll-forward, disclosures and checks, and store it, locked, as `name`.
 
@@ -88,7 +88,7 @@ def close(
         raise InputError("Give either the last close (--since) or the booked allowance (--opening), and not both.")
     if since is None and opening is None and (charge_offs, recoveries, opening_date) != (None, None, None):
         raise InputError("A roll-forward needs the last close (--since), or the booked allowance (--opening).")
-    basis = basis_of(run, standard, scenarios, stage_ratio, life)
+    basis = resolve_basis(run, standard, scenarios, stage_ratio, life)
     request, as_of = basis.request, basis.request.assumptions.as_of
     name = as_of if name is None else name
     if not draft:
@@ -96,43 +96,43 @@ def close(
     earlier = open_close(workspace, since) if isinstance(since, str) else since
     if earlier is not None:
         openings.check_follows(earlier, basis)
-    policy = _policy(basis, earlier, by, grade)
+    policy = _resolve_policy(basis, earlier, by, grade)
     was = earlier.record.overlays if earlier else ()
     keep, release = ([each] if isinstance(each, str) else each for each in (keep_overlays, release_overlays))
     held = request.portfolio.loans["loan_id"]
-    policy = replace(policy, overlays=reviewed(was, _overlays(workspace, overlays), keep, release, held))
+    policy = replace(policy, overlays=review_overlays(was, _resolve_overlays(workspace, overlays), keep, release, held))
     entered = {"charge_off": charge_offs, "recovery": recoveries}
-    start = earlier.as_of if earlier else None if opening is None else _opening_date(basis, opening_date)
+    start = earlier.as_of if earlier else None if opening is None else _resolve_opening_date(basis, opening_date)
     if start is not None:
         ask_for_amounts(request, start, entered)
 
-    found = work_out(basis, portion(progress, 0, 0.25))
-    loans, adjustments = ledger_of(found, request.portfolio, run.areas, policy)
+    found = compute_allowance_result(basis, scale_progress(progress, 0, 0.25))
+    loans, adjustments = build_ledger(found, request.portfolio, run.areas, policy)
     progress(0.25, "Rolling forward")
     opened = openings.from_a_close(earlier, policy.segments) if earlier else None
     if opening is not None and start is not None:
-        then: LifeKeywords = life | {"as_of": start, "year": None}
+        then: LifetimeKeywords = life | {"as_of": start, "year": None}
         then |= {"forecast": None, "supportable": None} if life.get("forecast") is not None else {}
-        is_shown = date.fromisoformat(start) in dates_of(request.dataset)
-        at_the_start = basis_of(run, standard, scenarios, stage_ratio, then) if is_shown else None
+        is_shown = date.fromisoformat(start) in list_dates(request.dataset)
+        at_the_start = resolve_basis(run, standard, scenarios, stage_ratio, then) if is_shown else None
         opened = openings.from_the_booked(opening, start, at_the_start, policy)
-    booked = booked_amounts(request, loans, policy.segments, opened, entered)
-    unmatched = None if opened is None else openings.unmatched_loans(opened, request)
+    booked = collect_booked_amounts(request, loans, policy.segments, opened, entered)
+    unmatched = None if opened is None else openings.list_unmatched_loans(opened, request)
     tables = {
         "loans": loans,
         "overlays": with_review(adjustments, policy.overlays, earlier and earlier.table("overlays"), was, as_of),
         "booked": booked.table,
         "booked_to_date": booked.to_date,
-        **sums_of(loans, opened and opened.loans, booked.table, policy, standard, int(as_of[:4]), unmatched),
-        **model_tables(basis, found),
+        **summarize_ledger(loans, opened and opened.loans, booked.table, policy, standard, int(as_of[:4]), unmatched),
+        **build_model_tables(basis, found),
     }
     if opened is not None:
         progress(0.35, "Computing the bridge")
         tables |= {"opening": opened.loans, "unmatched": unmatched}
-        tables["bridge"] = openings.bridge_of(opened, basis, loans, booked.table)
-    tables |= _for_the_validator(basis, found, loans, opened, portion(progress, 0.6, 0.95))
+        tables["bridge"] = openings.build_close_bridge(opened, basis, loans, booked.table)
+    tables |= _build_validation_tables(basis, found, loans, opened, scale_progress(progress, 0.6, 0.95))
 
-    inputs = _inputs(basis)
+    inputs = _list_inputs(basis)
     links = [
         Link(kind="run" if isinstance(each, Run) else "dataset", name=each.name, id=each.record.id) for each in inputs
     ]
@@ -155,18 +155,20 @@ def close(
         since=earlier.name if earlier else None,
         opening_date=start,
         booked_by=booked.sources,
-        balance=total(loans["balance"]),
-        allowance=total(loans["allowance"]),
-        model_allowance=total(loans["model"]),
+        balance=sum_cents(loans["balance"]),
+        allowance=sum_cents(loans["allowance"]),
+        model_allowance=sum_cents(loans["model"]),
         model_range=found.range,
-        roll_forward=roll_forward.in_all(roll_forward.movements(opened.loans, loans, booked.table)) if opened else None,
+        roll_forward=roll_forward.sum_roll_forward(roll_forward.trace_movements(opened.loans, loans, booked.table))
+        if opened
+        else None,
         conventions=(
             *CONVENTIONS,
             *booked.conventions,
             found.meaning,
             *(each for each in found.conventions if each != ESTIMATE),
         ),
-        warnings=(*_warnings(basis, opened), *booked.warnings, *found.warnings),
+        warnings=(*_collect_warnings(basis, opened), *booked.warnings, *found.warnings),
     )
     series = [workspace.economy.open(economy.NAME)] if economy.NAME in workspace.economy else []
     drafted = Close(record, workspace, tables=tables, sources=(*inputs, *series))
@@ -182,22 +184,22 @@ def check_closable(dataset: Dataset) -> None:
         )
 
 
-def latest_date(dataset: Dataset) -> date:
+def find_default_close_date(dataset: Dataset) -> date:
     """That of a close for which none is given."""
-    return dates_of(dataset)[-1]
+    return list_dates(dataset)[-1]
 
 
-def model_tables(basis: Basis, found: Allowance) -> dict[str, pd.DataFrame]:
+def build_model_tables(basis: AllowanceBasis, found: Allowance) -> dict[str, pd.DataFrame]:
     """What the model says besides each loan's allowance."""
     return {
         "scenarios": found.scenarios.round({"allowance": 2}),
         "economy": found.economy,
-        "outlook": outcomes.outlook_of(basis),
-        "capital": basel_capital(basis.request).round(2),
+        "outlook": outcomes.tabulate_expected_outcomes(basis),
+        "capital": compute_basel_capital(basis.request).round(2),
     }
 
 
-def _as_stored_now(run: Run, life: LifeKeywords) -> tuple[Run, LifeKeywords]:
+def _as_stored_now(run: Run, life: LifetimeKeywords) -> tuple[Run, LifetimeKeywords]:
     """A file may have been added since they were opened."""
     workspace, given, prepayment = run.workspace, life.get("dataset"), life.get("prepayment")
     if (now := open_run(workspace, run.name)).record.id != run.record.id:
@@ -206,28 +208,34 @@ def _as_stored_now(run: Run, life: LifeKeywords) -> tuple[Run, LifeKeywords]:
     check_closable(dataset)
     life = life | {"dataset": dataset, "prepayment": prepayment.name if isinstance(prepayment, Run) else prepayment}
     if life.get("as_of") is None and life.get("year") is None:
-        life |= {"as_of": latest_date(dataset)}
+        life |= {"as_of": find_default_close_date(dataset)}
     return now, life
 
 
-def _policy(basis: Basis, earlier: Close | None, by: str | None, grade: str | None) -> Policy:
+def _resolve_policy(basis: AllowanceBasis, earlier: Close | None, by: str | None, grade: str | None) -> ClosePolicy:
     """The last close's groups hold, with their bands, unless others are named."""
     dataset, loans = basis.request.dataset, basis.request.portfolio.with_segments
-    role_of = {column_key(header): role for role, header in dataset.record.roles.items()}
+    role_of = {to_column_key(header): role for role, header in dataset.record.roles.items()}
 
-    def grouping(name: str | None, before: Grouping | None, usual: str, option: str) -> Grouping:
+    def grouping(name: str | None, before: Grouping | None, default_choice: str, option: str) -> Grouping:
         if name is not None and name not in loans:
-            role = role_of.get(column_key(name), column_key(name))
+            role = role_of.get(to_column_key(name), to_column_key(name))
             name = next((each for each in (dataset.predictor_for(role), role) if each in loans), name)
-        return before if before and name in (None, before.column) else Grouping.by(loans, name or usual, option)
+        return (
+            before if before and name in (None, before.column) else Grouping.by(loans, name or default_choice, option)
+        )
 
-    return Policy(
-        segments=grouping(by, earlier.record.segments if earlier else None, groupings.usual_segments(loans), "--by"),
-        grades=grouping(grade, earlier.record.grades if earlier else None, groupings.usual_grades(loans), "--grade"),
+    return ClosePolicy(
+        segments=grouping(
+            by, earlier.record.segments if earlier else None, groupings.choose_default_segments(loans), "--by"
+        ),
+        grades=grouping(
+            grade, earlier.record.grades if earlier else None, groupings.choose_default_grades(loans), "--grade"
+        ),
     )
 
 
-def _overlays(workspace: Workspace, given: OverlaysLike) -> list[Overlay]:
+def _resolve_overlays(workspace: Workspace, given: OverlaysLike) -> list[Overlay]:
     if isinstance(given, pd.DataFrame):
         return read_overlays(given)
     if not isinstance(given, str | Path):
@@ -240,42 +248,42 @@ def _overlays(workspace: Workspace, given: OverlaysLike) -> list[Overlay]:
     return read_overlays(path)
 
 
-def uploaded_overlays(workspace: Workspace, upload: sources.Upload) -> list[Overlay]:
-    with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
-        return read_overlays(sources.saved([upload], scratch)[0])
+def read_uploaded_overlays(workspace: Workspace, upload: sources.Upload) -> list[Overlay]:
+    with files.make_scratch_folder(workspace.scratch) as scratch, files.explain_write_errors(workspace.home):
+        return read_overlays(sources.save_uploads([upload], scratch)[0])
 
 
-def last_quarter_end(month: int) -> date:
-    return last_day(month - month % 3 - 1)
+def find_last_quarter_end(month: int) -> date:
+    return to_last_day(month - month % 3 - 1)
 
 
-def _opening_date(basis: Basis, given: str | date | None) -> str:
+def _resolve_opening_date(basis: AllowanceBasis, given: str | date | None) -> str:
     month = basis.request.portfolio.month
-    day = last_quarter_end(month) if given is None else parse_date(given)
-    if day != last_day(month_of(day)) or month_of(day) >= month:
+    day = find_last_quarter_end(month) if given is None else parse_date(given)
+    if day != to_last_day(to_month(day)) or to_month(day) >= month:
         raise InputError(f"The opening date is {day}. Give a month end before {basis.request.assumptions.as_of}.")
     return str(day)
 
 
-def _inputs(basis: Basis) -> list[Stored]:
+def _list_inputs(basis: AllowanceBasis) -> list[StoredObject]:
     request = basis.request
     return [*dict.fromkeys([request.run.dataset, request.dataset]), *filter(None, [request.run, request.prepayment])]
 
 
-def _for_the_validator(
-    basis: Basis, found: Allowance, loans: pd.DataFrame, opened: Opening | None, progress: Progress
+def _build_validation_tables(
+    basis: AllowanceBasis, found: Allowance, loans: pd.DataFrame, opened: OpeningAllowance | None, progress: Progress
 ) -> dict[str, pd.DataFrame]:
-    tables = {"sensitivities": sensitivities(basis, found, portion(progress, 0, 0.7))}
+    tables = {"sensitivities": compute_sensitivities(basis, found, scale_progress(progress, 0, 0.7))}
     progress(0.7, "Running the challenger models")
-    tables["challengers"] = challengers(basis, found)
+    tables["challengers"] = run_challengers(basis, found)
     if opened is None or opened.basis is None or opened.outlook is None:
-        return tables | {"drift": outcomes.drift(basis.request, loans, None, None)}
-    came = outcomes.against_what_came(basis.request, loans, opened.loans, opened.outlook, opened.month)
-    tables["drift"] = outcomes.drift(basis.request, loans, opened.basis.request, opened.loans)
+        return tables | {"drift": outcomes.measure_drift(basis.request, loans, None, None)}
+    came = outcomes.compare_with_actuals(basis.request, loans, opened.loans, opened.outlook, opened.month)
+    tables["drift"] = outcomes.measure_drift(basis.request, loans, opened.basis.request, opened.loans)
     return tables if came is None else tables | {"outcomes": came}
 
 
-def _warnings(basis: Basis, opened: Opening | None) -> list[str]:
+def _collect_warnings(basis: AllowanceBasis, opened: OpeningAllowance | None) -> list[str]:
     given, found = basis.request.assumptions, []
     others = [each for each in list_closes(basis.request.run.workspace) if each.as_of < given.as_of]
     others = [
@@ -287,11 +295,11 @@ def _warnings(basis: Basis, opened: Opening | None) -> list[str]:
     since = opened.close if opened else None
     if others and (since is None or since.as_of < others[0].as_of):
         found.append(
-            f'The close "{others[0].name}" of {day_in_words(others[0].as_of)} is the last of these loans, and this one '
+            f'The close "{others[0].name}" of {format_day(others[0].as_of)} is the last of these loans, and this one '
             "does not open with it (--since)."
         )
     if opened is not None and opened.basis is not None:
-        found += warnings_on_ids(opened.basis.request, basis.request)
+        found += warn_on_ids(opened.basis.request, basis.request)
     if not basis.request.portfolio.whole.has_days_past_due:
         found.append("The data has no days past due, so the aging shows every loan that is not in default as current.")
     return found

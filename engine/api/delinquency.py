@@ -6,7 +6,13 @@ import pandas as pd
 
 from engine.api.delinquency_models import has_monthly_history
 from engine.api.request import BookKeywords, resolve
-from engine.portfolio.delinquency import Delinquency, late_by_area, late_by_quarter, late_by_vintage, roll_rate_table
+from engine.portfolio.delinquency import (
+    Delinquency,
+    sum_delinquency_by_place,
+    sum_delinquency_by_quarter,
+    sum_delinquency_by_vintage,
+    tabulate_monthly_roll_rates,
+)
 from engine.workspace.run import Run
 
 
@@ -20,14 +26,14 @@ def delinquency(run: Run, **book: Unpack[BookKeywords]) -> Delinquency:
     totals = history.loan_months.transitions.totals if history else None
     return Delinquency(
         as_of=request.assumptions.as_of,
-        roll_rates=roll_rate_table(request.roll_rates),
-        by_quarter=late_by_quarter(totals, request.portfolio.month),
-        by_vintage=late_by_vintage(request.portfolio),
+        roll_rates=tabulate_monthly_roll_rates(request.roll_rates),
+        by_quarter=sum_delinquency_by_quarter(totals, request.portfolio.month),
+        by_vintage=sum_delinquency_by_vintage(request.portfolio),
         currency=request.dataset.currency,
     )
 
 
-def delinquency_by_area(run: Run, **book: Unpack[BookKeywords]) -> pd.DataFrame:
+def sum_delinquency_by_area(run: Run, **book: Unpack[BookKeywords]) -> pd.DataFrame:
     """By area's id: all the `loans` on the books, their `balance`, and the part of it that is `delinquent`: 30 days
     past due or more, or in default. That is missing if the book has no days past due."""
-    return late_by_area(resolve(run, True, **book).portfolio, run.areas.column)
+    return sum_delinquency_by_place(resolve(run, True, **book).portfolio, run.areas.column)

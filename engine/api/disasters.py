@@ -4,30 +4,32 @@ from typing import Unpack
 
 import pandas as pd
 
-from engine.api.losses import one_year_request
+from engine.api.losses import resolve_one_year_request
 from engine.api.request import BookKeywords, Request
 from engine.api.scenarios import ScenarioLike
 from engine.base.errors import InputError
-from engine.projection.caveats import warnings_for
-from engine.projection.impact import Impact, costliest_places, impact_of
-from engine.projection.refusals import check_understated, nothing_acts
+from engine.projection.caveats import collect_warnings
+from engine.projection.impact import DisasterImpact, compute_impact, rank_costliest_places
+from engine.projection.refusals import build_no_effect_error, check_understated
 from engine.scenario.presets import disaster
 from engine.scenario.scenario import Scenario
 from engine.workspace.run import Run
 
-USUAL_TOP = 10
+DEFAULT_TOP = 10
 
 
-def disaster_impact(run: Run, scenario: ScenarioLike, **book: Unpack[BookKeywords]) -> Impact:
+def disaster_impact(run: Run, scenario: ScenarioLike, **book: Unpack[BookKeywords]) -> DisasterImpact:
     """The loans that a scenario's disasters reach, and what they add to the expected loss under its other shocks."""
     found, request = _resolve(run, scenario, book)
-    if request.exposure.strike(found.active) is None:
-        raise nothing_acts(request.exposure, found, [shock for shock in found.active if shock.kind == "disaster"])
-    return impact_of(request.exposure, found.active, request.assumptions)
+    if request.scored_book.build_strike(found.active) is None:
+        raise build_no_effect_error(
+            request.scored_book, found, [shock for shock in found.active if shock.kind == "disaster"]
+        )
+    return compute_impact(request.scored_book, found.active, request.assumptions)
 
 
 def rank_disaster_places(
-    run: Run, scenario: ScenarioLike = None, *, top: int = USUAL_TOP, **book: Unpack[BookKeywords]
+    run: Run, scenario: ScenarioLike = None, *, top: int = DEFAULT_TOP, **book: Unpack[BookKeywords]
 ) -> pd.DataFrame:
     """Where a scenario's disaster would add most to the expected loss, if it were centered on one area.
 
@@ -39,12 +41,12 @@ def rank_disaster_places(
     if not len(run.areas):
         raise InputError("This run has no map, so it has no places to rank.")
     found, request = _resolve(run, disaster() if scenario is None else scenario, book)
-    table = costliest_places(request.exposure, found.active, top)
+    table = rank_costliest_places(request.scored_book, found.active, top)
     first = next(shock for shock in found.active if shock.kind == "disaster")
     at_the_top = first.model_copy(update={"track": tuple(table["area"][:1]), "states": ()})
     others = [shock for shock in found.active if shock.kind != "disaster"]
     table.attrs = {
-        "warnings": warnings_for(request.exposure, [*others, at_the_top]),
+        "warnings": collect_warnings(request.scored_book, [*others, at_the_top]),
         "assumptions": request.assumptions,
     }
     return table
@@ -52,7 +54,7 @@ def rank_disaster_places(
 
 def _resolve(run: Run, scenario: ScenarioLike, book: BookKeywords) -> tuple[Scenario, Request]:
     """A disaster that is fully insured moves no loss, and still has a footprint."""
-    found, request = one_year_request(run, scenario, book)
+    found, request = resolve_one_year_request(run, scenario, book)
     if not any(shock.kind == "disaster" for shock in found.active):
         raise InputError(f"{found.name or 'This scenario'} has no disaster with a size above 0.")
     check_understated(run.model, found.active)

@@ -1,6 +1,6 @@
 """A data set as a model of either event sees it: with that event in the column `default`, and counted in `defaults`.
 
-Prepayment is learnt from the loans that do not default in the year and are not due to mature in it. With q the
+Prepayment is learned from the loans that do not default in the year and are not due to mature in it. With q the
 chance that it gives and d that of default, a loan then prepays with the chance (1 − d) q.
 """
 
@@ -8,11 +8,11 @@ import pandas as pd
 
 from engine.base.errors import InputError
 from engine.data.columns import Event
-from engine.workspace.contracts import FEW_ROWS, months_left
-from engine.workspace.dataset import Dataset, totals_of
+from engine.workspace.contracts import FEW_ROWS, count_months_left
+from engine.workspace.dataset import Dataset, sum_pieces
 
 
-def event_panel(dataset: Dataset, event: Event, first_year: int | None, last_year: int | None) -> pd.DataFrame:
+def load_event_panel(dataset: Dataset, event: Event, first_year: int | None, last_year: int | None) -> pd.DataFrame:
     """`Dataset.panel`, `with_event`."""
     return with_event(dataset, event, dataset.panel(first_year, last_year))
 
@@ -22,42 +22,42 @@ def with_event(dataset: Dataset, event: Event, panel: pd.DataFrame) -> pd.DataFr
     if event == "default":
         return panel
     if "prepaid" not in panel or dataset.record.counts:
-        raise _no_prepayments(dataset)
+        raise _build_no_prepayments_error(dataset)
     return panel.assign(default=panel["prepaid"].where(_can_prepay(dataset, panel) & panel["default"].notna()))
 
 
-def exposed_to(dataset: Dataset, event: Event, rows: pd.DataFrame) -> pd.DataFrame:
+def select_at_risk(dataset: Dataset, event: Event, rows: pd.DataFrame) -> pd.DataFrame:
     """Those of a panel's rows that the event's model speaks of."""
     return rows if event == "default" else rows[_can_prepay(dataset, rows)]
 
 
-def event_by_area(dataset: Dataset, event: Event) -> pd.DataFrame:
+def sum_events_by_area(dataset: Dataset, event: Event) -> pd.DataFrame:
     """`Dataset.by_area`"""
     if event == "default":
         return dataset.by_area()
 
     def count() -> pd.DataFrame:
-        return totals_of(
+        return sum_pieces(
             (with_event(dataset, event, piece) for piece in dataset.pieces()), ["year", dataset.areas.column]
         )
 
-    table = dataset.workspace.cache.table(dataset.record.id, "prepayments", count)
+    table = dataset.workspace.cache.load_or_compute_table(dataset.record.id, "prepayments", count)
     if not table["defaults"].any():
-        raise _no_prepayments(dataset)
+        raise _build_no_prepayments_error(dataset)
     return table
 
 
-def event_by_year(dataset: Dataset, event: Event) -> pd.DataFrame:
+def sum_events_by_year(dataset: Dataset, event: Event) -> pd.DataFrame:
     """`Dataset.by_year`"""
     if event == "default":
         return dataset.by_year()
-    table = event_by_area(dataset, event).groupby("year")[["loans", "outcomes", "defaults", "balance"]].sum()
+    table = sum_events_by_area(dataset, event).groupby("year")[["loans", "outcomes", "defaults", "balance"]].sum()
     return table.assign(default_rate=table["defaults"] / table["outcomes"])
 
 
-def event_years(dataset: Dataset, event: Event) -> list[int]:
+def list_event_years(dataset: Dataset, event: Event) -> list[int]:
     """The years with outcomes."""
-    by_year = event_by_year(dataset, event)
+    by_year = sum_events_by_year(dataset, event)
     return by_year.index[by_year["outcomes"] > 0].tolist()
 
 
@@ -72,14 +72,16 @@ def shows_prepayments(dataset: Dataset) -> bool:
 
     if dataset.record.counts:
         return False
-    return bool(dataset.workspace.cache.table(dataset.record.id, "shows-prepayments", look)["shown"].item())
+    return bool(
+        dataset.workspace.cache.load_or_compute_table(dataset.record.id, "shows-prepayments", look)["shown"].item()
+    )
 
 
 def _can_prepay(dataset: Dataset, rows: pd.DataFrame) -> pd.Series:
-    return (rows["default"] != 1) & ~(months_left(dataset, rows) <= 12)
+    return (rows["default"] != 1) & ~(count_months_left(dataset, rows) <= 12)
 
 
-def _no_prepayments(dataset: Dataset) -> InputError:
+def _build_no_prepayments_error(dataset: Dataset) -> InputError:
     advice = "Import it again, with a prepaid column, a payoff date or a status."
     if dataset.record.counts:
         advice = "Counts hold only defaults."

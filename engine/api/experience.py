@@ -8,15 +8,20 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from engine.api.anchoring import weights_in_words, why_not_published
+from engine.api.anchoring import describe_weights, explain_why_not_published
 from engine.api.events import with_event
+from engine.api.lgd_models import (
+    find_last_usable_month,
+    load_ended_defaults,
+    resolve_lgd_model,
+    value_collateral_at_sale,
+)
 from engine.api.request import resolve
-from engine.api.severities import collateral_at_sale, ended_defaults, severity_for, until_of
 from engine.base.errors import InputError
 from engine.base.notebook import as_html
-from engine.models.lgd.anchored import AnchoredSeverity
+from engine.models.lgd.anchored import AnchoredLgdModel
 from engine.models.lgd.collateral import Collateral
-from engine.models.lgd.severity import Severity
+from engine.models.lgd.model import LgdModel
 from engine.models.published import SOURCE
 from engine.models.published.anchor import Anchor
 from engine.models.published.loans import PublishedLoans
@@ -55,23 +60,25 @@ class Experience:
 
 def experience(run: Run) -> Experience:
     """The run's window by credit score, LTV and year, and its LGD by LTV, beside the published model's."""
-    if why := why_not_published(run.dataset):
+    if why := explain_why_not_published(run.dataset):
         raise InputError(f'The published model does not apply to "{run.dataset.name}". {why}')
     cache, owner = run.workspace.cache, run.cache_id
     return Experience(
-        words=tuple(weights_in_words(run)),
-        events=cache.table(owner, "experience", lambda: _events(run)),
-        lgd=cache.table(owner, "lgd-by-ltv", lambda: _lgd(run) if run.event == "default" else pd.DataFrame()),
+        words=tuple(describe_weights(run)),
+        events=cache.load_or_compute_table(owner, "experience", lambda: _tabulate_events(run)),
+        lgd=cache.load_or_compute_table(
+            owner, "lgd-by-ltv", lambda: _tabulate_lgd(run) if run.event == "default" else pd.DataFrame()
+        ),
     )
 
 
-def _bands(values: np.ndarray, edges: tuple[int, ...]) -> pd.Categorical:
+def _assign_bands(values: np.ndarray, edges: tuple[int, ...]) -> pd.Categorical:
     inner = (f"{low} to {high}" for low, high in pairwise(edges))
     titles = [f"Under {edges[0]}", *inner, f"{edges[-1]} and over"]
     return pd.Categorical.from_codes(np.searchsorted(edges, values, "right"), titles)
 
 
-def _events(run: Run) -> pd.DataFrame:
+def _tabulate_events(run: Run) -> pd.DataFrame:
     dataset, settings, sums = run.dataset, run.record.settings, []
     for piece in dataset.pieces(settings.first_year, settings.last_year):
         rows = with_event(dataset, run.event, piece)
@@ -79,9 +86,9 @@ def _events(run: Run) -> pd.DataFrame:
             continue
         loans = PublishedLoans.of(rows)
         published = expit(Anchor(event=run.event).log_odds(loans)).astype(float)
-        fitted = run.model.probabilities(rows) if settings.learns else published
+        fitted = run.model.predict_pd(rows) if settings.learns else published
         counts = pd.DataFrame(dict(zip(_SUMS, [1, rows["default"].to_numpy(), published, fitted], strict=True)))
-        bands = {"credit_score": _bands(loans.credit_score, SCORES), "ltv": _bands(loans.ltv, LTVS)}
+        bands = {"credit_score": _assign_bands(loans.credit_score, SCORES), "ltv": _assign_bands(loans.ltv, LTVS)}
         for by, band in (bands | {"year": rows["year"].astype("str").to_numpy()}).items():
             table = counts.groupby(band, observed=False).sum().rename_axis("band").reset_index()
             sums.append(table.astype({"band": "str"}).assign(by=by))
@@ -91,39 +98,43 @@ def _events(run: Run) -> pd.DataFrame:
     return table[table["loan_years"] > 0].sort_values("by", kind="stable", ignore_index=True)
 
 
-def _lgd(run: Run) -> pd.DataFrame:
+def _tabulate_lgd(run: Run) -> pd.DataFrame:
     request, dataset, settings = resolve(run, True), run.dataset, run.record.settings
-    exposure, until = request.exposure, until_of(dataset, settings, request.portfolio.month)
-    balance, ltv = exposure.loans["balance"], PublishedLoans.of(exposure.loans).ltv
+    scored_book, until = request.scored_book, find_last_usable_month(dataset, settings, request.portfolio.month)
+    balance, ltv = scored_book.loans["balance"], PublishedLoans.of(scored_book.loans).ltv
     book = (
-        pd.DataFrame({"balance": balance, "loss": balance * exposure.lgd})
-        .groupby(_bands(ltv, LTVS), observed=False)
+        pd.DataFrame({"balance": balance, "loss": balance * scored_book.lgd})
+        .groupby(_assign_bands(ltv, LTVS), observed=False)
         .sum()
     )
     table = pd.DataFrame({"book": book["loss"] / book["balance"]})
 
-    defaults, _ = ended_defaults(dataset, range(settings.first_year, settings.last_year + 1), until)
+    defaults, _ = load_ended_defaults(dataset, range(settings.first_year, settings.last_year + 1), until)
     if len(defaults):
         defaults = defaults[defaults["realized_loss"].notna() & (defaults["months"] >= SETTLED_MONTHS)]
     if len(defaults):
-        published = severity_for(dataset, settings, "published")
-        assert isinstance(published, AnchoredSeverity)
-        relapse = exposure.severity.relapse
+        published = resolve_lgd_model(dataset, settings, "published")
+        assert isinstance(published, AnchoredLgdModel)
+        relapse = scored_book.severity.relapse
 
-        def expected(severity: Severity) -> np.ndarray:
+        def expected(severity: LgdModel) -> np.ndarray:
             """Of each default by itself, where relapses are counted apart."""
             collateral = Collateral.of(defaults)
-            if isinstance(severity, AnchoredSeverity):
-                collateral = collateral_at_sale(dataset, defaults, severity.months_to_sale, until)
-            return defaults["balance"] * severity.chance(collateral) * severity.if_liquidated(collateral)
+            if isinstance(severity, AnchoredLgdModel):
+                collateral = value_collateral_at_sale(dataset, defaults, severity.months_to_sale, until)
+            return (
+                defaults["balance"]
+                * severity.compute_sale_probability(collateral)
+                * severity.compute_lgd_if_liquidated(collateral)
+            )
 
         sums = defaults[["balance"]].assign(
             defaults=1,
             realized=defaults["realized_loss"],
-            modeled=expected(exposure.severity),
+            modeled=expected(scored_book.severity),
             published=expected(replace(published, relapse=relapse)),
         )
-        sums = sums.groupby(_bands(PublishedLoans.of(defaults).ltv, LTVS), observed=False).sum()
+        sums = sums.groupby(_assign_bands(PublishedLoans.of(defaults).ltv, LTVS), observed=False).sum()
         shares = {name: sums[name] / sums["balance"] for name in ("realized", "modeled", "published")}
         table = table.join(sums.assign(**shares))
     table = table.reindex(columns=["book", "defaults", "balance", "realized", "modeled", "published"])

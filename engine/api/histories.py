@@ -11,16 +11,16 @@ import pandas as pd
 from engine.api.datasets import import_loans
 from engine.api.housekeeping import check_unused
 from engine.base.errors import InputError
-from engine.base.progress import Progress, silent
+from engine.base.progress import Progress, ignore_progress
 from engine.data import sources
-from engine.data.agency.download import agency_files
-from engine.data.loans.columns.roles import DEFAULT_ROLES, DELINQUENCY_ROLES, ROLES, assign_roles, recognises
-from engine.data.tables.read import read_table, table_from_frame
-from engine.data.tables.table import Spelling, SpellingKeywords, Table, stack
+from engine.data.agency.download import find_agency_files
+from engine.data.loans.columns.roles import DEFAULT_ROLES, DELINQUENCY_ROLES, ROLES, assign_roles, recognizes
+from engine.data.tables.read import build_table_from_frame, read_table
+from engine.data.tables.table import ParseKeywords, ParseOptions, Table, stack_tables
 from engine.joint import reading, simulate
-from engine.joint.agency import agency_histories
+from engine.joint.agency import build_agency_histories
 from engine.joint.histories import ImportedHistories
-from engine.joint.snapshots import snapshot_histories
+from engine.joint.snapshots import build_snapshot_histories
 from engine.workspace import files
 from engine.workspace.dataset import PANEL, Dataset, open_dataset
 from engine.workspace.home import Workspace
@@ -34,8 +34,8 @@ def simulate_histories(
     """The kind `paper` is the paper's own simulation, and `loans` a demo that behaves like real loans."""
     check_histories_name(workspace, name, replace)
     source = "The paper's simulation" if kind == "paper" else "Monthly loan histories"
-    made = ImportedHistories(histories=simulate.simulate_histories(kind, loans, seed))
-    return _store(workspace, name, made, replace, source=f"{source}, drawn with seed {seed}", simulated=True)
+    histories_read = ImportedHistories(histories=simulate.draw_histories(kind, loans, seed))
+    return _store(workspace, name, histories_read, replace, source=f"{source}, drawn with seed {seed}", simulated=True)
 
 
 def import_histories(
@@ -48,8 +48,8 @@ def import_histories(
     event: str = "prepayment",
     time: Literal["age", "calendar"] | None = None,
     replace: bool = False,
-    progress: Progress = silent,
-    **spelling: Unpack[SpellingKeywords],
+    progress: Progress = ignore_progress,
+    **spelling: Unpack[ParseKeywords],
 ) -> StoredHistories:
     """From a table with a row per loan and month, from agency files, or from a data set with monthly histories.
 
@@ -57,21 +57,23 @@ def import_histories(
     `time` says what a table's `month` counts, where it holds plain numbers and the table leaves that open.
     """
     check_histories_name(workspace, name, replace)
-    chosen, mapping = Spelling.of(**spelling), dict(mapping or {})
+    chosen, mapping = ParseOptions.of(**spelling), dict(mapping or {})
     if isinstance(source, Dataset):
-        return _store(workspace, name, _of_dataset(source, event), replace, source=source.record.source, event=event)
-    with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
+        return _store(
+            workspace, name, _read_from_dataset(source, event), replace, source=source.record.source, event=event
+        )
+    with files.make_scratch_folder(workspace.scratch) as scratch, files.explain_write_errors(workspace.home):
         workspace.user_files.remember([] if isinstance(source, pd.DataFrame) else sources.as_paths(source))
         if isinstance(source, pd.DataFrame):
-            table = table_from_frame(source, "The DataFrame", chosen)
-        elif agency := agency_files(paths := sources.plain_files(sources.as_paths(source), scratch)):
+            table = build_table_from_frame(source, "The DataFrame", chosen)
+        elif agency := find_agency_files(paths := sources.unpack_files(sources.as_paths(source), scratch)):
             dataset = import_loans(Workspace(scratch / "workspace"), paths, "agency", forbearance="count", **spelling)
-            made = _of_dataset(dataset, event)
-            made = dataclasses.replace(made, notes=(*agency.notes(), *made.notes))
-            return _store(workspace, name, made, replace, source=agency.files[0].path.name, event=event)
+            histories_read = _read_from_dataset(dataset, event)
+            histories_read = dataclasses.replace(histories_read, notes=(*agency.notes(), *histories_read.notes))
+            return _store(workspace, name, histories_read, replace, source=agency.files[0].path.name, event=event)
         else:
-            is_role = partial(recognises, roles=reading.roles_for(event), mapping=mapping)
-            table = stack([read_table(path, chosen, is_role) for path in paths])
+            is_role = partial(recognizes, roles=reading.suggest_roles(event), mapping=mapping)
+            table = stack_tables([read_table(path, chosen, is_role) for path in paths])
         if event != "prepayment" and event in table.headers:
             mapping.setdefault("event", event)
         if not mapping and not outcomes and _is_snapshots(table, event):
@@ -91,14 +93,14 @@ def import_histories(
                 early_years="keep",
                 **spelling,
             )
-            return _store(workspace, name, _of_dataset(dataset, event), replace, source=table.name, event=event)
-    made = reading.read_histories(table, mapping, outcomes, event, time)
-    return _store(workspace, name, made, replace, source=table.name, event=event)
+            return _store(workspace, name, _read_from_dataset(dataset, event), replace, source=table.name, event=event)
+    histories_read = reading.read_histories(table, mapping, outcomes, event, time)
+    return _store(workspace, name, histories_read, replace, source=table.name, event=event)
 
 
 def _is_snapshots(table: Table, event: str) -> bool:
     """A servicer's extract has no column for the event. Its balances and days past due show it."""
-    if "event" in assign_roles(table, reading.roles_for(event), {}):
+    if "event" in assign_roles(table, reading.suggest_roles(event), {}):
         return False
     roles = assign_roles(table, ROLES, {})
     return {"snapshot_date", "balance"} <= roles.keys() and any(
@@ -106,15 +108,15 @@ def _is_snapshots(table: Table, event: str) -> bool:
     )
 
 
-def _of_dataset(dataset: Dataset, event: str) -> ImportedHistories:
+def _read_from_dataset(dataset: Dataset, event: str) -> ImportedHistories:
     if not has_histories(dataset):
         raise InputError(
             f'The data set "{dataset.name}" has no monthly histories. Agency data and monthly snapshots bring them.'
         )
     records, months = dataset.table("records"), dataset.file("histories.parquet")
     if records is None or "loans.parquet" in dataset.record.checksums:
-        return agency_histories(dataset.file("loans.parquet"), records, months, event)
-    return snapshot_histories(records, months, dataset.file(PANEL), event)
+        return build_agency_histories(dataset.file("loans.parquet"), records, months, event)
+    return build_snapshot_histories(records, months, dataset.file(PANEL), event)
 
 
 def has_histories(dataset: Dataset) -> bool:
@@ -146,27 +148,29 @@ def _store(
     event: str = "prepayment",
     simulated: bool = False,
 ) -> StoredHistories:
-    made = imported.histories
+    histories_read = imported.histories
     record = HistoriesRecord(
         name=name,
         source=source,
         simulated=simulated,
         event=event,
-        loans=len(made.loans),
-        rows=len(made.rows),
-        events=int(made.rows["event"].sum()),
-        open_loans=int(made.is_open.sum()),
-        outcomes=tuple(made.outcomes),
-        covariates=tuple(made.covariates),
+        loans=len(histories_read.loans),
+        rows=len(histories_read.rows),
+        events=int(histories_read.rows["event"].sum()),
+        open_loans=int(histories_read.is_open.sum()),
+        outcomes=tuple(histories_read.outcomes),
+        covariates=tuple(histories_read.covariates),
         roles=imported.roles,
         left_out=imported.left_out,
         notes=imported.notes,
     )
 
     def write(folder: Path) -> None:
-        made.rows.to_parquet(folder / "rows.parquet", index=False)
-        made.loans.to_parquet(folder / "loans.parquet")
-        pd.DataFrame({"loan_id": sorted(made.gone)}, dtype="str").to_parquet(folder / "gone.parquet", index=False)
+        histories_read.rows.to_parquet(folder / "rows.parquet", index=False)
+        histories_read.loans.to_parquet(folder / "loans.parquet")
+        pd.DataFrame({"loan_id": sorted(histories_read.gone)}, dtype="str").to_parquet(
+            folder / "gone.parquet", index=False
+        )
 
     stored = workspace.histories.put(record, write, replace)
     return StoredHistories(stored.record, stored.folder, workspace)

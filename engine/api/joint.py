@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.base.progress import Progress, portion, silent
-from engine.data.columns import label
+from engine.base.progress import Progress, ignore_progress, scale_progress
+from engine.data.columns import format_label
 from engine.joint import validation
 from engine.joint.histories import Histories
 from engine.joint.model import fit_joint_model
 from engine.joint.scaling import learn_scaling
-from engine.joint.settings import JOINT_MODELS, JointSettings, Priors, univariate_models
+from engine.joint.settings import JOINT_MODELS, JointSettings, Priors, list_univariate_models
 from engine.workspace.claims import Slot
 from engine.workspace.home import Workspace
 from engine.workspace.joint import Comparison, JointRun, StoredHistories
@@ -37,12 +37,12 @@ class JointKeywords(TypedDict, total=False):
     priors: Priors | Mapping[str, float | str]
 
 
-def _origin(data: StoredHistories) -> dict[str, Any]:
+def _describe_origin(data: StoredHistories) -> dict[str, Any]:
     return {"histories": data.name, "histories_id": data.record.id, "simulated": data.record.simulated}
 
 
-def _claimed(title: str, data: StoredHistories, result: Slot) -> AbstractContextManager[None]:
-    return data.workspace.claims.held(title, uses=[data.workspace.histories.slot(data.name)], makes=[result])
+def _claim_result(title: str, data: StoredHistories, result: Slot) -> AbstractContextManager[None]:
+    return data.workspace.claims.hold(title, uses=[data.workspace.histories.slot(data.name)], makes=[result])
 
 
 def fit_joint(
@@ -51,15 +51,15 @@ def fit_joint(
     *,
     name: str,
     replace: bool = False,
-    progress: Progress = silent,
+    progress: Progress = ignore_progress,
     **options: Unpack[JointKeywords],
 ) -> JointRun:
     """Fit `cox`, `cox-lag`, `jm1` or `jm2`, and store it. `options` are further fields of `JointSettings`."""
-    settings, shelf = JointSettings.of(model=model, **options), data.workspace.joint_runs
-    shelf.check_free(name, replace)
+    settings, object_store = JointSettings.of(model=model, **options), data.workspace.joint_runs
+    object_store.check_free(name, replace)
     started = time.perf_counter()
-    with _claimed(f"Fitting {name}", data, shelf.slot(name)):
-        fitted = fit_joint_model(data.histories, settings, portion(progress, 0, 0.95))
+    with _claim_result(f"Fitting {name}", data, object_store.slot(name)):
+        fitted = fit_joint_model(data.histories, settings, scale_progress(progress, 0, 0.95))
         parameters, baseline = fitted.tables()
     record = JointRunRecord(
         name=name,
@@ -68,14 +68,14 @@ def fit_joint(
         estimate=tuple(fitted.model.estimate),
         converged=fitted.model.converged,
         seconds=time.perf_counter() - started,
-        **_origin(data),
+        **_describe_origin(data),
     )
 
     def write(folder: Path) -> None:
         parameters.to_parquet(folder / "parameters.parquet")
         baseline.to_parquet(folder / "baseline.parquet")
 
-    shelf.put(record, write, replace)
+    object_store.put(record, write, replace)
     return open_joint_run(data.workspace, name)
 
 
@@ -98,7 +98,7 @@ def _open_loans(histories: Histories, month: int | None, horizon: int) -> tuple[
             if month is None
             else f"No loan is known to have survived month {month}."
         )
-    return histories.only(chosen), last[chosen] if month is None else np.full(chosen.sum(), month)
+    return histories.select_loans(chosen), last[chosen] if month is None else np.full(chosen.sum(), month)
 
 
 def predict_joint(
@@ -126,7 +126,7 @@ def predict_joint(
     )
 
 
-def expected_events(run: JointRun, horizon: int = 12) -> pd.DataFrame:
+def compute_expected_events(run: JointRun, horizon: int = 12) -> pd.DataFrame:
     """For each of the `months_ahead`: the open loans' expected `events`, and the `cumulative` number and `share`."""
     loans, survived = _open_loans(run.data.histories, None, horizon)
     ahead = np.arange(1, horizon + 1)
@@ -136,7 +136,7 @@ def expected_events(run: JointRun, horizon: int = 12) -> pd.DataFrame:
     )
 
 
-def associations_in_words(run: JointRun) -> list[str]:
+def describe_associations(run: JointRun) -> list[str]:
     found, sentences = run.parameters().set_index(["parameter", "term"]).sort_index(), []
     for outcome in run.record.scaling.outcomes:
         step, row = float(f"{outcome.spread:.1g}"), found.loc["association", outcome.name]
@@ -148,8 +148,8 @@ def associations_in_words(run: JointRun) -> list[str]:
         else:
             verdict = "That is not statistically significant."
         sentences.append(
-            f"{label(outcome.name)}: when it is {step:g} higher, a typical gap between loans, the monthly odds of "
-            f"{run.data.record.event} are multiplied by {middle:.2f} (95%: {low:.2f} to {high:.2f}). {verdict}"
+            f"{format_label(outcome.name)}: when it is {step:g} higher, a typical gap between loans, the monthly odds "
+            f"of {run.data.record.event} are multiplied by {middle:.2f} (95%: {low:.2f} to {high:.2f}). {verdict}"
         )
     return sentences
 
@@ -166,7 +166,7 @@ def compare_joint(
     rope: float = validation.ROPE,
     seed: int = 0,
     replace: bool = False,
-    progress: Progress = silent,
+    progress: Progress = ignore_progress,
     **options: Unpack[JointKeywords],
 ) -> Comparison:
     """Cross-validate the models, and score them out of time: on `holdout`, or else on the later half of the cohorts.
@@ -184,17 +184,17 @@ def compare_joint(
     candidates, alone = {settings.model: settings for settings in named}, outcomes if univariate else ()
     univariate_candidates = {
         model: named[0].model_copy(update={"model": "jm2", "outcomes": (outcome,)})
-        for model, outcome in univariate_models(alone).items()
+        for model, outcome in list_univariate_models(alone).items()
     }
-    shelf = data.workspace.comparisons
-    name = name or shelf.free_name(f"{data.name[:70]} comparison")
-    shelf.check_free(name, replace)
+    object_store = data.workspace.comparisons
+    name = name or object_store.find_free_name(f"{data.name[:70]} comparison")
+    object_store.check_free(name, replace)
     if not rope >= 0 or seed < 0:
         raise InputError(
             f"The region of practical equivalence is {rope:g} and the seed {seed}. Neither can be negative."
         )
-    early, later = (data.histories, holdout.histories) if holdout else _by_cohort(data.histories)
-    with _claimed(f"Running {name}", data, shelf.slot(name)):
+    early, later = (data.histories, holdout.histories) if holdout else _split_by_cohort(data.histories)
+    with _claim_result(f"Running {name}", data, object_store.slot(name)):
         scores = validation.cross_validate(
             early, candidates | univariate_candidates, later, folds, horizon, seed, progress
         )
@@ -205,21 +205,21 @@ def compare_joint(
         rope=rope,
         seed=seed,
         univariate=alone,
-        **_origin(data),
+        **_describe_origin(data),
     )
 
     def write(folder: Path) -> None:
         scores.held_out.to_parquet(folder / "scores.parquet")
         scores.later.to_parquet(folder / "later.parquet")
 
-    stored = shelf.put(record, write, replace)
+    stored = object_store.put(record, write, replace)
     return Comparison(stored.record, stored.folder)
 
 
-def _by_cohort(histories: Histories) -> tuple[Histories, Histories | None]:
+def _split_by_cohort(histories: Histories) -> tuple[Histories, Histories | None]:
     if "cohort" not in histories.loans or histories.loans["cohort"].nunique() < 2:
         return histories, None
     cohort = histories.loans["cohort"]
     shares = cohort.value_counts(normalize=True).sort_index().cumsum().iloc[:-1]
     later = (cohort > (shares - 0.5).abs().idxmin()).to_numpy()
-    return histories.only(~later), histories.only(later)
+    return histories.select_loans(~later), histories.select_loans(later)

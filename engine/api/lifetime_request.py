@@ -4,20 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypedDict, Unpack
 
-from engine.api.books import blanks_of, question_on_blanks
-from engine.api.events import event_years
-from engine.api.outlooks import WORDS, ForecastLike, history_span, own_years, settle_forecast, settle_long_run
-from engine.api.pasts import average_cpr, passing_predictors_of
+from engine.api.books import ask_about_blanks, find_blanks
+from engine.api.events import list_event_years
+from engine.api.macro_histories import compute_average_cpr, list_transient_predictors
+from engine.api.outlooks import WORDS, ForecastLike, find_history_span, find_own_years, settle_forecast, settle_long_run
 from engine.api.questions import OpenQuestion, ask
 from engine.api.request import BookKeywords, Request, check_forecasts_default, resolve
-from engine.api.scenarios import one_severity
+from engine.api.scenarios import resolve_scenario_lgd
 from engine.base.errors import InputError
-from engine.base.formatting import DEFAULTS, listed, percent
-from engine.data.columns import label_in_words
+from engine.base.formatting import DEFAULTS, format_list, format_percent
+from engine.data.columns import format_inline_label
 from engine.data.loans.shapes.schedule import MOST_YEARS
-from engine.models.speeds import Speed
+from engine.models.speeds import PrepaymentSpeed
 from engine.projection.assumptions import Assumptions
-from engine.scenario.outlook import DEFAULT_REVERSION, EconomyKind, Forecast, Levels
+from engine.scenario.outlook import DEFAULT_REVERSION, EconomyKind, MacroForecast, MacroLevels
 from engine.scenario.scenario import Scenario
 from engine.workspace.run import Run, list_runs, open_run
 
@@ -26,7 +26,7 @@ MOST_WITHOUT_TERMS = 0.1
 """Up to this share of the balance may lack a term or a rate, and gets the median of the other loans unasked."""
 
 
-class AheadKeywords(TypedDict, total=False):
+class ProjectionKeywords(TypedDict, total=False):
     """What decides how a book goes on."""
 
     prepayment: Run | str | None
@@ -42,7 +42,7 @@ class AheadKeywords(TypedDict, total=False):
     """In how many years the economy then reaches its long run."""
     history: tuple[int, int] | None
     """The years whose average that is. By default the longest history, and for the frailty the training window."""
-    long_run: Mapping[str, float] | Levels | None
+    long_run: Mapping[str, float] | MacroLevels | None
     """Instead, for any of `unemployment`, `hpi_growth` and `mortgage_rate`."""
     economy: EconomyKind | None
     """By default `random`, unless a scenario fixes it."""
@@ -52,20 +52,20 @@ class AheadKeywords(TypedDict, total=False):
     scheduler: str | None
 
 
-class LifeKeywords(BookKeywords, AheadKeywords, total=False):
+class LifetimeKeywords(BookKeywords, ProjectionKeywords, total=False):
     """The keywords that every function on lifetime losses takes."""
 
 
-def book_part(keywords: LifeKeywords) -> BookKeywords:
-    book: Any = {name: value for name, value in keywords.items() if name not in AheadKeywords.__annotations__}
+def select_book_keywords(keywords: LifetimeKeywords) -> BookKeywords:
+    book: Any = {name: value for name, value in keywords.items() if name not in ProjectionKeywords.__annotations__}
     return book
 
 
-def resolve_lifetime(run: Run, **life: Unpack[LifeKeywords]) -> Request:
+def resolve_lifetime(run: Run, **life: Unpack[LifetimeKeywords]) -> Request:
     """With every default filled in, and no question asked yet."""
-    request = resolve(run, True, **book_part(life))
-    history = _history(run, life.get("history"))
-    prepayment, speed = _prepayment(run, own_years(run, history), life)
+    request = resolve(run, True, **select_book_keywords(life))
+    history = _resolve_history(run, life.get("history"))
+    prepayment, speed = _resolve_prepayment(run, find_own_years(run, history), life)
     reversion, term_months, rate = life.get("reversion"), life.get("term_months"), life.get("rate")
     if reversion is not None and not 0 <= reversion <= MOST_YEARS:
         raise InputError(f"The reversion period is {reversion} years. Use 0 to {MOST_YEARS}.")
@@ -76,7 +76,7 @@ def resolve_lifetime(run: Run, **life: Unpack[LifeKeywords]) -> Request:
     year, is_published = request.assumptions.year, request.reads_the_published or "published_prepayment" in speed
     is_published |= bool(prepayment and prepayment.record.anchor)
     long_run = settle_long_run(run, year, is_published, life.get("history") and history, life.get("long_run"))
-    forecast, warnings = _forecast(request, long_run.levels, life)
+    forecast, warnings = _resolve_forecast(request, long_run.levels, life)
     has_economy = is_published or any(name in run.dataset.record.predictors for name in DRAWN_PREDICTORS)
     economy = life.get("economy") or "random"
     ahead = {
@@ -101,27 +101,27 @@ def resolve_lifetime(run: Run, **life: Unpack[LifeKeywords]) -> Request:
     )
 
 
-def under_scenarios(life: LifeKeywords, scenarios: Sequence[Scenario]) -> LifeKeywords:
+def apply_scenario_defaults(life: LifetimeKeywords, scenarios: Sequence[Scenario]) -> LifetimeKeywords:
     """With the defaults that some scenarios set for all of them and their baseline, so that they can be compared."""
     economy = life.get("economy") or ("given" if any(each.fixes_the_economy for each in scenarios) else None)
-    return life | {"severity": one_severity(scenarios, life.get("severity")), "economy": economy}
+    return life | {"severity": resolve_scenario_lgd(scenarios, life.get("severity")), "economy": economy}
 
 
-def lifetime_request(run: Run, **life: Unpack[LifeKeywords]) -> Request:
+def resolve_lifetime_request(run: Run, **life: Unpack[LifetimeKeywords]) -> Request:
     """For a projection or an allowance. It raises `OpenQuestions` if it leaves any."""
     check_forecasts_default(run)
     request = resolve_lifetime(run, **life)
-    questions = [*request.questions_on_the_book, *request.question_on_the_lgd, *_question_on_prepayment(request)]
-    ask([*_questions_on_passing_behaviour(request), *questions, *_questions_on_terms(request)])
+    questions = [*request.questions_on_the_book, *request.question_on_the_lgd, *_ask_about_prepayment(request)]
+    ask([*_ask_about_transient_predictors(request), *questions, *_ask_about_terms(request)])
     return request
 
 
-def default_prepayment(run: Run) -> Run | None:
+def find_prepayment_run(run: Run) -> Run | None:
     """The newest prepayment run of the same data set and window, as far as the window's years show prepayments."""
     runs = [each for each in list_runs(run.workspace) if run.dataset.record.continues(each.record.dataset_id)]
     if not (runs := [each for each in runs if each.event == "prepayment"]) or not run.record.settings.learns:
         return None
-    shown = event_years(run.dataset, "prepayment")
+    shown = list_event_years(run.dataset, "prepayment")
 
     def window(of: Run) -> list[int]:
         return [year for year in shown if of.record.settings.first_year <= year <= of.record.settings.last_year]
@@ -129,11 +129,11 @@ def default_prepayment(run: Run) -> Run | None:
     return next((each for each in runs if window(each) == window(run)), None)
 
 
-def _history(run: Run, given: tuple[int, int] | None) -> tuple[int, int]:
+def _resolve_history(run: Run, given: tuple[int, int] | None) -> tuple[int, int]:
     window = run.record.settings.first_year, run.record.settings.last_year
     if given is None:
         return window
-    (first, last), stored = given, history_span(run)
+    (first, last), stored = given, find_history_span(run)
     if not stored[0] <= first <= last <= stored[1]:
         more = "" if stored == window else f" or of the stored economy, {stored[0]}–{stored[1]},"
         raise InputError(
@@ -143,35 +143,37 @@ def _history(run: Run, given: tuple[int, int] | None) -> tuple[int, int]:
     return first, last
 
 
-def _forecast(request: Request, long_run: Levels, life: AheadKeywords) -> tuple[Forecast, list[str]]:
+def _resolve_forecast(
+    request: Request, long_run: MacroLevels, life: ProjectionKeywords
+) -> tuple[MacroForecast, list[str]]:
     wanted, supportable = life.get("forecast"), life.get("supportable")
     for name, level in long_run:
         if level is not None and life.get("long_run") and getattr(request.today, name) is None:
             raise InputError(f"This run's data has no series for {WORDS[name]}, so its long run would change nothing.")
-    if isinstance(wanted, Forecast) and not wanted.quarters:
+    if isinstance(wanted, MacroForecast) and not wanted.quarters:
         wanted = None
     if wanted is None and supportable is None:
-        return Forecast(), []
+        return MacroForecast(), []
     return settle_forecast(request.run.workspace, wanted, supportable, request.month, request.today)
 
 
-def _prepayment(run: Run, history: range, life: AheadKeywords) -> tuple[Run | None, dict[str, Any]]:
+def _resolve_prepayment(run: Run, history: range, life: ProjectionKeywords) -> tuple[Run | None, dict[str, Any]]:
     """The prepayment run, or else the fields of `Assumptions` that hold a speed. Neither if nothing tells."""
     other, cpr, psa = life.get("prepayment"), life.get("cpr"), life.get("psa")
     if sum(each is not None for each in (other, cpr, psa)) > 1:
         raise InputError("Give only one of a prepayment run, a CPR and a PSA speed.")
     if cpr is not None or psa is not None:
-        speed = Speed.of(cpr, psa)
+        speed = PrepaymentSpeed.of(cpr, psa)
         return None, {"cpr": speed.cpr} if psa is None else {"psa": psa}
     if other is not None:
         other = open_run(run.workspace, other) if isinstance(other, str) else other
         _check_pair(run, other)
         return other, {}
-    if newest := default_prepayment(run):
+    if newest := find_prepayment_run(run):
         return newest, {}
     if run.record.anchor:
         return None, {"published_prepayment": True}
-    average = average_cpr(run.dataset, history)
+    average = compute_average_cpr(run.dataset, history)
     return None, {"cpr": average, "cpr_from_history": True} if average else {}
 
 
@@ -185,7 +187,7 @@ def _check_pair(run: Run, prepayment: Run) -> None:
         )
 
 
-def _question_on_prepayment(request: Request) -> list[OpenQuestion]:
+def _ask_about_prepayment(request: Request) -> list[OpenQuestion]:
     given = request.assumptions
     if prepayment := request.prepayment:
         if any(each.answer == "typical-values" for each in request.questions_on_the_book):
@@ -193,7 +195,7 @@ def _question_on_prepayment(request: Request) -> list[OpenQuestion]:
         on_blanks = request.remember(
             f"blanks-{prepayment.record.id}",
             list[OpenQuestion],
-            lambda: question_on_blanks(prepayment, blanks_of(prepayment, request.portfolio.performing.loans)),
+            lambda: ask_about_blanks(prepayment, find_blanks(prepayment, request.portfolio.performing.loans)),
         )
         return [each for each in on_blanks if not request.answers(each)]
     if given.cpr is not None or given.psa is not None or given.published_prepayment:
@@ -203,11 +205,11 @@ def _question_on_prepayment(request: Request) -> list[OpenQuestion]:
     return [OpenQuestion("cpr", text, "Give it as in --cpr 10%, or 0 if none do (or a PSA speed with --psa).")]
 
 
-def _questions_on_terms(request: Request) -> list[OpenQuestion]:
+def _ask_about_terms(request: Request) -> list[OpenQuestion]:
     no_term, no_rate, has_ages = request.summary.missing_terms
 
     def loans(share: float) -> str:
-        return "These loans" if share > 0.995 else f"Loans with {percent(share, 0)} of the balance"
+        return "These loans" if share > 0.995 else f"Loans with {format_percent(share, 0)} of the balance"
 
     found = []
     if no_term > MOST_WITHOUT_TERMS and request.assumptions.term_months is None:
@@ -221,14 +223,14 @@ def _questions_on_terms(request: Request) -> list[OpenQuestion]:
     return found
 
 
-def _questions_on_passing_behaviour(request: Request) -> list[OpenQuestion]:
+def _ask_about_transient_predictors(request: Request) -> list[OpenQuestion]:
     found = []
     for run in filter(None, [request.run, request.prepayment]):
-        if names := passing_predictors_of(run):
+        if names := list_transient_predictors(run):
             text = (
                 f'The run "{run.name}" uses predictors that do not persist: '
-                f"{listed([label_in_words(name) for name in names])}. Holding them constant for life would understate "
-                f"{run.event}s in later years. Fit a run without them."
+                f"{format_list([format_inline_label(name) for name in names])}. Holding them constant for life would "
+                f"understate {run.event}s in later years. Fit a run without them."
             )
             flags = " --drop ".join(names) + " --event prepayment" * (run.event == "prepayment")
             found.append(OpenQuestion("fit", text, f"That is `frailty fit --drop {flags}`."))

@@ -6,23 +6,23 @@ from typing import Unpack
 
 import numpy as np
 
-from engine.api.prepared import cached_loss
-from engine.api.request import BookKeywords, Request, loss_request
-from engine.api.scenarios import ScenarioLike, one_severity, scenario_or_baseline
-from engine.api.severities import recorded_loss
-from engine.api.windows import window_of
+from engine.api.lgd_models import sum_recorded_loss
+from engine.api.prepared import load_or_simulate_loss
+from engine.api.request import BookKeywords, Request, resolve_loss_request
+from engine.api.scenarios import ScenarioLike, resolve_scenario_lgd, resolve_scenario_or_baseline
+from engine.api.windows import load_window
 from engine.base.errors import InputError
 from engine.base.formatting import DEFAULTS
 from engine.base.progress import Progress, announce
-from engine.models.slopes import SlopeErrors, prior_errors, slope_errors
+from engine.models.slopes import SlopeErrors, compute_prior_errors, compute_slope_errors
 from engine.portfolio.rows import count_loans
-from engine.projection.caveats import warnings_for
+from engine.projection.caveats import collect_warnings
 from engine.projection.contributions import Contributions, allocate
 from engine.projection.measures import LossDistribution
-from engine.projection.one_year.ranges import expected_loss_range
+from engine.projection.one_year.ranges import compute_expected_loss_range
 from engine.projection.one_year.risk import YearRisk
-from engine.projection.one_year.simulation import Simulation, enough_paths, simulate
-from engine.projection.one_year.sketch import sketch
+from engine.projection.one_year.simulation import Simulation, ensure_enough_paths, simulate_draws
+from engine.projection.one_year.sketch import sketch_losses
 from engine.projection.refusals import check_one_year
 from engine.scenario.presets import check_preset
 from engine.scenario.scenario import Scenario
@@ -32,22 +32,22 @@ from engine.workspace.run import Run
 
 def resolve_one_year(run: Run, scenario: ScenarioLike, book: BookKeywords) -> tuple[Scenario, Request]:
     """It refuses a scenario whose figure would mislead."""
-    found, request = one_year_request(run, scenario, book)
+    found, request = resolve_one_year_request(run, scenario, book)
     if found.ever_active:
-        check_one_year(request.exposure, found)
+        check_one_year(request.scored_book, found)
     return found, request
 
 
-def one_year_request(run: Run, scenario: ScenarioLike, book: BookKeywords) -> tuple[Scenario, Request]:
-    found = scenario_or_baseline(run.workspace, scenario)
+def resolve_one_year_request(run: Run, scenario: ScenarioLike, book: BookKeywords) -> tuple[Scenario, Request]:
+    found = resolve_scenario_or_baseline(run.workspace, scenario)
     if found.replay:
         raise InputError(
             f"{found.name or 'This scenario'} replays years, which is for a projection (`frailty project`). For one "
             'year\'s map, use a shock of the kind "replay".'
         )
     check_preset(found, run.areas)
-    book = book | {"severity": one_severity([found], book.get("severity"))}
-    return found, loss_request(run, **book)
+    book = book | {"severity": resolve_scenario_lgd([found], book.get("severity"))}
+    return found, resolve_loss_request(run, **book)
 
 
 def loss(
@@ -67,68 +67,72 @@ def loss(
     """
     simulation = Simulation.of(paths=paths, seed=seed)
     found, request = resolve_one_year(run, scenario, book)
-    return loss_of(request, found, simulation, progress)
+    return compute_loss(request, found, simulation, progress)
 
 
-def loss_of(
+def compute_loss(
     request: Request, scenario: Scenario, simulation: Simulation, progress: Progress = announce
 ) -> LossDistribution:
     shocks = scenario.active
 
     def work_out() -> LossDistribution:
-        exposure = request.exposure
-        portfolio, loans = exposure.under(shocks), exposure.loans
-        draws = simulate(portfolio, simulation, progress)
+        scored_book = request.scored_book
+        portfolio, loans = scored_book.apply_shocks(shocks), scored_book.loans
+        draws = simulate_draws(portfolio, simulation, progress)
         known = not shocks and loans["default"].notna().all()
         return replace(
-            _distribution(request, portfolio, draws.by_path()),
+            _build_distribution(request, portfolio, draws.by_path()),
             realized_loss=portfolio.realized_loss(loans["default"].to_numpy(float)) if known else None,
-            warnings=warnings_for(exposure, shocks),
-            expected_loss_range=expected_loss_range(exposure, shocks, slopes_of(request.run)) if shocks else None,
-            recorded=recorded_loss(request.dataset, loans) if known and request.assumptions.paper_book else None,
+            warnings=collect_warnings(scored_book, shocks),
+            expected_loss_range=compute_expected_loss_range(scored_book, shocks, load_slope_errors(request.run))
+            if shocks
+            else None,
+            recorded=sum_recorded_loss(request.dataset, loans) if known and request.assumptions.paper_book else None,
             draws=draws,
         )
 
-    return work_out() if shocks else cached_loss(request, simulation, "loss", work_out)
+    return work_out() if shocks else load_or_simulate_loss(request, simulation, "loss", work_out)
 
 
-def quick_loss(run: Run, scenario: ScenarioLike = None, **book: Unpack[BookKeywords]) -> LossDistribution | None:
-    """A `sketch` to show until `loss` is done, without its warnings and errors. None if the book is too lumpy."""
+def estimate_loss_quickly(
+    run: Run, scenario: ScenarioLike = None, **book: Unpack[BookKeywords]
+) -> LossDistribution | None:
+    """A sketch to show until `loss` is done, without its warnings and errors. None if the book is too lumpy."""
     found, request = resolve_one_year(run, scenario, book)
-    portfolio = request.exposure.under(found.active)
-    losses = sketch(portfolio)
-    return None if losses is None else _distribution(request, portfolio, losses)
+    portfolio = request.scored_book.apply_shocks(found.active)
+    losses = sketch_losses(portfolio)
+    return None if losses is None else _build_distribution(request, portfolio, losses)
 
 
-def _distribution(request: Request, portfolio: YearRisk, losses: np.ndarray) -> LossDistribution:
-    exposure = request.exposure
-    lgd = exposure.mean_lgd(portfolio)
+def _build_distribution(request: Request, portfolio: YearRisk, losses: np.ndarray) -> LossDistribution:
+    scored_book = request.scored_book
+    lgd = scored_book.compute_mean_lgd(portfolio)
     return LossDistribution(
-        year=exposure.year,
-        loans=count_loans(exposure.loans),
-        balance=float(exposure.loans["balance"].sum()),
+        year=scored_book.year,
+        loans=count_loans(scored_book.loans),
+        balance=float(scored_book.loans["balance"].sum()),
         expected_loss=portfolio.expected_loss(),
         realized_loss=None,
         losses=losses,
-        severity="one loan" if exposure.currency == DEFAULTS else exposure.severity.in_words(lgd),
-        is_whole=exposure.severity.is_whole,
+        severity="one loan" if scored_book.currency == DEFAULTS else scored_book.severity.describe(lgd),
+        is_whole=scored_book.severity.is_whole,
         lgd=lgd,
-        currency=exposure.currency,
+        currency=scored_book.currency,
         assumptions=request.assumptions,
     )
 
 
 @lru_cache(maxsize=8)
-def slopes_of(run: Run) -> SlopeErrors:
+def load_slope_errors(run: Run) -> SlopeErrors:
     """It takes a pass over the training window, so it is worked out once, when a scenario first needs it."""
     if not run.record.settings.learns:
-        return prior_errors()
+        return compute_prior_errors()
 
     def compute() -> Arrays:
-        errors = slope_errors(run.model, window_of(run.dataset, run.record.settings))
+        errors = compute_slope_errors(run.model, load_window(run.dataset, run.record.settings))
         return {"covariance": errors.covariance, "anchor": errors.anchor, "weight": np.array(errors.anchor_weight)}
 
-    kept = run.workspace.cache.arrays(run.cache_id, "slopes", compute)
+    kept = run.workspace.cache.load_or_compute_arrays(run.cache_id, "slopes", compute)
     return SlopeErrors(covariance=kept["covariance"], anchor=kept["anchor"], anchor_weight=float(kept["weight"]))
 
 
@@ -142,19 +146,19 @@ def contributions(
     **book: Unpack[BookKeywords],
 ) -> Contributions:
     """Each loan's part of the expected loss and of the expected shortfall at `level`."""
-    simulation = Simulation.of(paths=enough_paths(paths, [level]), seed=seed)
+    simulation = Simulation.of(paths=ensure_enough_paths(paths, [level]), seed=seed)
     found, request = resolve_one_year(run, scenario, book)
-    return allocate(request.exposure, found.active, simulation, loss_of(request, found, simulation), level)
+    return allocate(request.scored_book, found.active, simulation, compute_loss(request, found, simulation), level)
 
 
-def loss_if_independent(
+def simulate_loss_if_independent(
     run: Run, *, paths: int = 100_000, seed: int = 0, **book: Unpack[BookKeywords]
 ) -> LossDistribution:
     """The same PDs with no frailty to tie them together, to show the tail that it adds."""
-    request, simulation = loss_request(run, **book), Simulation.of(paths=paths, seed=seed)
+    request, simulation = resolve_loss_request(run, **book), Simulation.of(paths=paths, seed=seed)
 
     def work_out() -> LossDistribution:
-        draws = simulate(request.exposure.baseline.independent(), simulation, announce)
-        return replace(loss_of(request, Scenario(), simulation), losses=draws.by_path(), draws=draws)
+        draws = simulate_draws(request.scored_book.baseline.make_independent(), simulation, announce)
+        return replace(compute_loss(request, Scenario(), simulation), losses=draws.by_path(), draws=draws)
 
-    return cached_loss(request, simulation, "independent", work_out)
+    return load_or_simulate_loss(request, simulation, "independent", work_out)

@@ -7,12 +7,12 @@ from typing import NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
-from engine.api.lifetime_request import LifeKeywords, resolve_lifetime
+from engine.api.lifetime_request import LifetimeKeywords, resolve_lifetime
 from engine.api.losses import loss
-from engine.api.prepared import cached_arrays
+from engine.api.prepared import load_or_compute_arrays
 from engine.api.projections import project
 from engine.api.questions import OpenQuestions
-from engine.api.request import BookKeywords, exposure_of, resolve
+from engine.api.request import BookKeywords, load_scored_book, resolve
 from engine.projection.assumptions import Assumptions
 from engine.projection.measures import LossDistribution
 from engine.projection.one_year.simulation import Simulation
@@ -22,7 +22,7 @@ from engine.workspace.dataset import Dataset, list_datasets
 from engine.workspace.run import Run, list_runs
 
 
-class Outline(NamedTuple):
+class RunOutline(NamedTuple):
     next_year: LossDistribution
     by_place: pd.DataFrame
     """`balance` and `expected_loss` by `state`, or by area on a map without regions, from the largest loss down"""
@@ -40,30 +40,35 @@ class LifetimeOutline(NamedTuple):
     questions: tuple[str, ...] = ()
 
 
-def outline(run: Run, *, paths: int = Simulation().paths, seed: int = 0, **book: Unpack[BookKeywords]) -> Outline:
+def outline_run(
+    run: Run, *, paths: int = Simulation().paths, seed: int = 0, **book: Unpack[BookKeywords]
+) -> RunOutline:
     year = loss(run, paths=paths, seed=seed, **book)
 
     def sum_up() -> pd.DataFrame:
-        exposure = exposure_of(run, **book)
-        loans = exposure.loans.assign(expected_loss=exposure.baseline.expected_by_row())
+        scored_book = load_scored_book(run, **book)
+        loans = scored_book.loans.assign(expected_loss=scored_book.baseline.compute_expected_loss_by_row())
         place = "state" if (loans["state"] != "").any() else run.areas.column
         return loans.groupby(place)[["balance", "expected_loss"]].sum().sort_values("expected_loss", ascending=False)
 
     is_default = resolve(run, **book) == resolve(run)
-    return Outline(year, run.workspace.cache.table(run.cache_id, "largest-places", sum_up) if is_default else sum_up())
+    return RunOutline(
+        year,
+        run.workspace.cache.load_or_compute_table(run.cache_id, "largest-places", sum_up) if is_default else sum_up(),
+    )
 
 
-def runs_on(dataset: Dataset) -> list[Run]:
+def list_runs_on(dataset: Dataset) -> list[Run]:
     """The newest first."""
     return [each for each in list_runs(dataset.workspace) if dataset.record.continues(each.record.dataset_id)]
 
 
-def usual_run(runs: Iterable[Run]) -> Run:
+def choose_default_run(runs: Iterable[Run]) -> Run:
     """The first run of default with a frailty, if there is one."""
     return min(runs, key=lambda each: (each.event, each.record.settings.kind.frailty == "none"))
 
 
-def runs_to_score(dataset: Dataset) -> list[Run]:
+def list_runs_to_score(dataset: Dataset) -> list[Run]:
     """Other data sets' runs of default, with the best guess first.
 
     That is a run that learned from real loans, shares a predictor with it and has a frailty; of several, the newest.
@@ -83,7 +88,7 @@ def runs_to_score(dataset: Dataset) -> list[Run]:
     return sorted((run for run in runs if run.event == "default"), key=rank)
 
 
-def lifetime_outline(run: Run, **life: Unpack[LifeKeywords]) -> LifetimeOutline:
+def outline_lifetime(run: Run, **life: Unpack[LifetimeKeywords]) -> LifetimeOutline:
     """The headline of `project`. That of no options is kept in the cache."""
 
     def work_out() -> Arrays:
@@ -96,7 +101,7 @@ def lifetime_outline(run: Run, **life: Unpack[LifeKeywords]) -> LifetimeOutline:
         return {"facts": np.array(json.dumps(dict(zip(LifetimeOutline._fields, facts, strict=False))))}
 
     request = resolve_lifetime(run, **life)
-    kept = cached_arrays(request, "lifetime", work_out) if request == resolve_lifetime(run) else work_out()
+    kept = load_or_compute_arrays(request, "lifetime", work_out) if request == resolve_lifetime(run) else work_out()
     facts = json.loads(kept["facts"].item())
     if "questions" in facts:
         return LifetimeOutline(questions=tuple(facts["questions"]))
@@ -104,7 +109,7 @@ def lifetime_outline(run: Run, **life: Unpack[LifeKeywords]) -> LifetimeOutline:
     return LifetimeOutline(**facts | parsed)
 
 
-def backtest_of(run: Run) -> Backtest | None:
+def find_backtest(run: Run) -> Backtest | None:
     """The newest one of this run's data set, event and kind of model."""
     for stored in run.workspace.backtests.scan()[0]:
         record, settings = stored.record, run.record.settings

@@ -9,71 +9,79 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from engine.api.pasts import past_of
-from engine.api.scenarios import tables_beside, uploaded
+from engine.api.macro_histories import load_macro_history
+from engine.api.scenarios import find_tables_beside, save_scenario_uploads
 from engine.base.errors import InputError, StorageError
-from engine.base.formatting import counted, listed
+from engine.base.formatting import format_count, format_list
 from engine.data import sources
 from engine.data.economy.supervisory import MAX_BYTES
 from engine.data.states import STATE_NAMES
 from engine.scenario.forecast_table import (
     MOST_QUARTERS,
     ForecastTable,
+    align_forecast,
     check_level,
-    for_book,
+    find_series,
+    parse_typed_forecast,
     read_forecast,
-    series_named,
-    typed_forecast,
 )
 from engine.scenario.generator import EconomyGenerator
-from engine.scenario.long_run import LONG_ENOUGH, STATED, EconomicHistory, LongRun, average, long_run, years_of
-from engine.scenario.outlook import Forecast, Levels
+from engine.scenario.long_run import (
+    LONG_ENOUGH,
+    STATED,
+    EconomicHistory,
+    LongRun,
+    average_series,
+    estimate_long_run,
+    format_years,
+)
+from engine.scenario.outlook import MacroForecast, MacroLevels
 from engine.workspace.dataset import Dataset
-from engine.workspace.economic_history import economic_history, is_in_us
-from engine.workspace.economy import version_of
+from engine.workspace.economic_history import assemble_economic_history, is_in_us
+from engine.workspace.economy import read_economy_version
 from engine.workspace.home import Workspace
 from engine.workspace.run import Run
 
-ForecastLike: TypeAlias = Forecast | Mapping[str, Sequence[float]] | pd.DataFrame | ForecastTable | str | Path
+ForecastLike: TypeAlias = MacroForecast | Mapping[str, Sequence[float]] | pd.DataFrame | ForecastTable | str | Path
 WORDS = {"unemployment_rate": "unemployment", "hpi_growth": "house-price growth", "mortgage_rate": "the mortgage rate"}
 
 
-class Settled(NamedTuple):
+class ResolvedLongRun(NamedTuple):
     """A long run, with a sentence on each series and any warnings."""
 
-    levels: Levels
+    levels: MacroLevels
     conventions: tuple[str, ...]
     warnings: tuple[str, ...]
 
 
-def history_of(dataset: Dataset, last_year: int | None = None) -> EconomicHistory:
-    return _history(dataset, last_year or 9999, version_of(dataset.workspace))
+def load_economic_history(dataset: Dataset, last_year: int | None = None) -> EconomicHistory:
+    return _read_history(dataset, last_year or 9999, read_economy_version(dataset.workspace))
 
 
-def generator_of(dataset: Dataset, last_year: int) -> EconomyGenerator:
-    return _generator(dataset, last_year, version_of(dataset.workspace))
-
-
-@lru_cache(maxsize=8)
-def _history(dataset: Dataset, last_year: int, version: str) -> EconomicHistory:
-    return economic_history(dataset, past_of(dataset), last_year)
+def load_generator(dataset: Dataset, last_year: int) -> EconomyGenerator:
+    return _build_generator(dataset, last_year, read_economy_version(dataset.workspace))
 
 
 @lru_cache(maxsize=8)
-def _generator(dataset: Dataset, last_year: int, version: str) -> EconomyGenerator:
+def _read_history(dataset: Dataset, last_year: int, version: str) -> EconomicHistory:
+    return assemble_economic_history(dataset, load_macro_history(dataset), last_year)
+
+
+@lru_cache(maxsize=8)
+def _build_generator(dataset: Dataset, last_year: int, version: str) -> EconomyGenerator:
     regions = [*dataset.areas.table["region"], *(STATE_NAMES if is_in_us(dataset) else ())]
-    return EconomyGenerator.fit(_history(dataset, last_year, version), regions)
+    return EconomyGenerator.fit(_read_history(dataset, last_year, version), regions)
 
 
-def history_span(run: Run) -> tuple[int, int]:
+def find_history_span(run: Run) -> tuple[int, int]:
     """The years from which a history may be chosen."""
-    settings, series = run.record.settings, past_of(run.dataset).habits.series
-    tables = [table for name, table in history_of(run.dataset).items() if name in STATED and name in series]
+    settings, series = run.record.settings, load_macro_history(run.dataset).predictor_dynamics.series
+    tables = [table for name, table in load_economic_history(run.dataset).items() if name in STATED and name in series]
     years = [settings.first_year, settings.last_year, *(table.index[end] for table in tables for end in (0, -1))]
     return int(min(years)), int(max(years))
 
 
-def own_years(run: Run, history: tuple[int, int] | None) -> range:
+def find_own_years(run: Run, history: tuple[int, int] | None) -> range:
     """The training years within a history, or else all of them."""
     window = range(run.record.settings.first_year, run.next_year)
     first, last = history or (window[0], window[-1])
@@ -81,17 +89,19 @@ def own_years(run: Run, history: tuple[int, int] | None) -> range:
 
 
 @lru_cache(maxsize=32)
-def _long_run(run: Run, name: str, year: int, history: tuple[int, int] | None, version: str) -> LongRun:
-    past, own = past_of(run.dataset), own_years(run, history)
-    cells = past.cells[past.cells["year"].isin(own)]
-    weights = (cells if len(cells) else past.cells).groupby("state")["weight"].sum()
+def _build_long_run(run: Run, name: str, year: int, history: tuple[int, int] | None, version: str) -> LongRun:
+    macro_history, own = load_macro_history(run.dataset), find_own_years(run, history)
+    cells = macro_history.cells[macro_history.cells["year"].isin(own)]
+    weights = (cells if len(cells) else macro_history.cells).groupby("state")["weight"].sum()
     if history is None:
-        return long_run(name, history_of(run.dataset, year - 1).get(name), weights, is_in_us(run.dataset))
-    if history == (own[0], own[-1]) and len(seen := past.nationwide(name).reindex(own).dropna()):
+        return estimate_long_run(
+            name, load_economic_history(run.dataset, year - 1).get(name), weights, is_in_us(run.dataset)
+        )
+    if history == (own[0], own[-1]) and len(seen := macro_history.average_nationwide(name).reindex(own).dropna()):
         table = seen.to_frame("")
-    elif (table := history_of(run.dataset).get(name, pd.DataFrame()).loc[history[0] : history[1]]).empty:
+    elif (table := load_economic_history(run.dataset).get(name, pd.DataFrame()).loc[history[0] : history[1]]).empty:
         raise InputError(f"No {WORDS[name]} is stored for {history[0]}–{history[1]}. Choose another history.")
-    return LongRun(average(name, table, weights), f"the average of {years_of(table)}")
+    return LongRun(average_series(name, table, weights), f"the average of {format_years(table)}")
 
 
 def settle_long_run(
@@ -99,13 +109,13 @@ def settle_long_run(
     year: int,
     is_published: bool,
     history: tuple[int, int] | None = None,
-    given: Mapping[str, float | None] | Levels | None = None,
-) -> Settled:
+    given: Mapping[str, float | None] | MacroLevels | None = None,
+) -> ResolvedLongRun:
     """For a book at the start of `year`. The published model needs house prices even where the data has none."""
-    series, version = past_of(run.dataset).habits.series, version_of(run.workspace)
-    chosen = {series_named(name): value for name, value in dict(given or {}).items() if value is not None}
-    found = {"hpi_growth": long_run("hpi_growth", None, pd.Series(), True)} if is_published else {}
-    found |= {name: _long_run(run, name, year, history, version) for name in STATED if name in series}
+    series, version = load_macro_history(run.dataset).predictor_dynamics.series, read_economy_version(run.workspace)
+    chosen = {find_series(name): value for name, value in dict(given or {}).items() if value is not None}
+    found = {"hpi_growth": estimate_long_run("hpi_growth", None, pd.Series(), True)} if is_published else {}
+    found |= {name: _build_long_run(run, name, year, history, version) for name in STATED if name in series}
     is_from_history = history is not None and any(name in series and name not in chosen for name in STATED)
     for name, value in chosen.items():
         check_level(name, [value], "The long run")
@@ -117,9 +127,11 @@ def settle_long_run(
         found[name] = LongRun(value, "as you have set it")
     warnings = []
     if history and is_from_history and (years := history[1] - history[0] + 1) < LONG_ENOUGH:
-        warnings.append(f"The long run is based on only {counted(years, 'year')}, which may be all boom or all bust.")
-    return Settled(
-        levels=Levels.of(**{name: each.level for name, each in found.items()}),
+        warnings.append(
+            f"The long run is based on only {format_count(years, 'year')}, which may be all boom or all bust."
+        )
+    return ResolvedLongRun(
+        levels=MacroLevels.of(**{name: each.level for name, each in found.items()}),
         conventions=tuple(
             f"In the long run, {WORDS[name]} is {each.level:.1f}%: {each.source}." for name, each in found.items()
         ),
@@ -128,18 +140,22 @@ def settle_long_run(
 
 
 def settle_forecast(
-    workspace: Workspace, wanted: ForecastLike | None, supportable: float | None, month: int, today: Levels
-) -> tuple[Forecast, list[str]]:
+    workspace: Workspace, wanted: ForecastLike | None, supportable: float | None, month: int, today: MacroLevels
+) -> tuple[MacroForecast, list[str]]:
     """With any warnings. Within the `supportable` years, a series that has no more figures stays where it is."""
     if supportable is not None and not (0 <= 4 * supportable <= MOST_QUARTERS and (4 * supportable) % 1 == 0):
         raise InputError(
             f"The reasonable and supportable period is {supportable:g} years. Use 0 to {MOST_QUARTERS // 4}, in "
             "steps of 0.25."
         )
-    forecast, warnings = (Forecast(), []) if wanted is None else for_book(_table(workspace, wanted), month, today)
+    forecast, warnings = (
+        (MacroForecast(), [])
+        if wanted is None
+        else align_forecast(_find_forecast_table(workspace, wanted), month, today)
+    )
     known = {name: value for name, value in today if value is not None}
     if unknown := [WORDS[name] for name, values in forecast if values and name not in known]:
-        text = f"This run's data has no series for {listed(unknown)}"
+        text = f"This run's data has no series for {format_list(unknown)}"
         if len(unknown) == sum(bool(values) for _, values in forecast):
             raise InputError(f"{text}, so the forecast would change nothing. Join the economy, and fit it again.")
         warnings.append(f"{text}, so that part of the forecast is left out.")
@@ -150,21 +166,21 @@ def settle_forecast(
             name: np.pad([known[name], *values], (0, count), "edge")[1 : count + 1].tolist()
             for name, values in figures.items()
         }
-    return Forecast.of(**figures), warnings
+    return MacroForecast.of(**figures), warnings
 
 
-def uploaded_forecast(workspace: Workspace, uploads: list[sources.Upload]) -> ForecastTable:
-    with uploaded(workspace, uploads, "forecast") as (path, beside):
+def read_uploaded_forecast(workspace: Workspace, uploads: list[sources.Upload]) -> ForecastTable:
+    with save_scenario_uploads(workspace, uploads, "forecast") as (path, beside):
         return _read(path, beside)
 
 
-def _table(workspace: Workspace, wanted: ForecastLike) -> ForecastTable:
+def _find_forecast_table(workspace: Workspace, wanted: ForecastLike) -> ForecastTable:
     if isinstance(wanted, ForecastTable):
         return wanted
     if isinstance(wanted, pd.DataFrame):
         return read_forecast(wanted)
     if not isinstance(wanted, str | Path):
-        return typed_forecast(dict(wanted))
+        return parse_typed_forecast(dict(wanted))
     (path,) = sources.as_paths(wanted)
     if len(path.name) > 250 or not path.is_file():
         raise InputError(
@@ -172,7 +188,7 @@ def _table(workspace: Workspace, wanted: ForecastLike) -> ForecastTable:
         )
     with suppress(StorageError):  # a workspace that is only read
         workspace.user_files.remember([path])
-    return _read(path, tables_beside(path))
+    return _read(path, find_tables_beside(path))
 
 
 def _read(path: Path, beside: Sequence[Path]) -> ForecastTable:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from engine.base.progress import announce
-from engine.validation.scores import quantile_edges
+from engine.validation.scores import compute_quantile_edges
 from engine.workspace.dataset import PANEL, Dataset
 
 STATISTICS = ["min", "q25", "median", "mean", "q75", "max"]
@@ -32,21 +32,28 @@ def describe_predictors(dataset: Dataset) -> PredictorSummary:
     """The quartiles of each numeric predictor, and the loan-years by level of each categorical or 0/1 one."""
 
     def numeric() -> pd.DataFrame:
-        rows = [_statistics(values, loans) for values, loans in _columns(dataset) if not _has_levels(values)]
+        rows = [
+            _compute_statistics(values, loans) for values, loans in _iterate_columns(dataset) if not _has_levels(values)
+        ]
         return pd.DataFrame(rows, columns=["predictor", *STATISTICS, "missing", "missing_share"])
 
     def categorical() -> pd.DataFrame:
-        rows = [row for values, loans in _columns(dataset) if _has_levels(values) for row in _levels(values, loans)]
+        rows = [
+            row
+            for values, loans in _iterate_columns(dataset)
+            if _has_levels(values)
+            for row in _count_levels(values, loans)
+        ]
         return pd.DataFrame(rows, columns=["predictor", "level", "loan_years", "share"]).astype({"level": "str"})
 
     cache, owner = dataset.workspace.cache, dataset.record.id
     return PredictorSummary(
-        numeric=cache.table(owner, "numeric-predictors", numeric),
-        categorical=cache.table(owner, "categorical-predictors", categorical),
+        numeric=cache.load_or_compute_table(owner, "numeric-predictors", numeric),
+        categorical=cache.load_or_compute_table(owner, "categorical-predictors", categorical),
     )
 
 
-def _columns(dataset: Dataset) -> Iterator[tuple[pd.Series, np.ndarray]]:
+def _iterate_columns(dataset: Dataset) -> Iterator[tuple[pd.Series, np.ndarray]]:
     """Each predictor's values, with the loans that each row stands for. One at a time, as a panel can be large."""
     file = dataset.file(PANEL)
     if dataset.record.counts:
@@ -66,19 +73,19 @@ def _has_levels(values: pd.Series) -> bool:
     return not known.empty and bool(((known == 0) | (known == 1)).all())
 
 
-def _statistics(values: pd.Series, loans: np.ndarray) -> dict[str, object]:
+def _compute_statistics(values: pd.Series, loans: np.ndarray) -> dict[str, object]:
     is_known = values.notna().to_numpy()
     missing = int(loans[~is_known].sum())
     row = {"predictor": values.name, "missing": missing, "missing_share": missing / loans.sum()}
     if not is_known.any():
         return row | dict.fromkeys(STATISTICS, np.nan)
     known, weights = values[is_known].to_numpy(float), loans[is_known]
-    q25, median, q75 = quantile_edges(known, bins=4, at_risk=weights if weights.max() > 1 else None)
+    q25, median, q75 = compute_quantile_edges(known, bins=4, at_risk=weights if weights.max() > 1 else None)
     mean = np.average(known, weights=weights)
     return row | dict(zip(STATISTICS, [known.min(), q25, median, mean, q75, known.max()], strict=True))
 
 
-def _levels(values: pd.Series, loans: np.ndarray) -> list[tuple[object, str | None, int, float]]:
+def _count_levels(values: pd.Series, loans: np.ndarray) -> list[tuple[object, str | None, int, float]]:
     write = "{:.0f}".format if pd.api.types.is_numeric_dtype(values) else str
     by_level = pd.Series(loans, values.index).groupby(values, observed=True).sum()
     most_first = by_level.sort_values(ascending=False, kind="stable")

@@ -9,11 +9,11 @@ import pandas as pd
 
 from engine.api.datasets import open_remembered, read_files
 from engine.base.errors import InputError
-from engine.base.progress import silent
+from engine.base.progress import ignore_progress
 from engine.data import sources
-from engine.data.agency.download import agency_files
+from engine.data.agency.download import find_agency_files
 from engine.data.areas import shapes_file
-from engine.data.areas.keys import fields_of
+from engine.data.areas.keys import list_key_fields
 from engine.data.areas.value import Areas
 from engine.data.columns import COUNTS, RESERVED
 from engine.data.loans.build import build_panel
@@ -30,7 +30,7 @@ Source = Path | sources.Upload
 
 
 @dataclass(frozen=True)
-class Preview:
+class ImportPreview:
     description: str
     table: Table | None = None
     """None if there are no roles to choose."""
@@ -39,7 +39,7 @@ class Preview:
 
 
 @dataclass(frozen=True)
-class Trial:
+class ImportTrial:
     """What an import with some options would do. It has a `problem`, or else a `reconciliation`."""
 
     shape: Shape | None = None
@@ -56,25 +56,25 @@ class Trial:
     areas_with_loans: int = 0
 
 
-def preview(workspace: Workspace, source: Sequence[Source], options: ImportOptions) -> Preview:
-    with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
-        given = sources.saved(source, scratch)
-        whole = sum(file.stat().st_size for path in given for file in sources.files_in(path)) <= MAX_BYTES
+def preview_import(workspace: Workspace, source: Sequence[Source], options: ImportOptions) -> ImportPreview:
+    with files.make_scratch_folder(workspace.scratch) as scratch, files.explain_write_errors(workspace.home):
+        given = sources.save_uploads(source, scratch)
+        whole = sum(file.stat().st_size for path in given for file in sources.list_files(path)) <= MAX_BYTES
         if not whole:
             largest = max(
-                (file for path in given for file in sources.files_in(path)), key=lambda file: file.stat().st_size
+                (file for path in given for file in sources.list_files(path)), key=lambda file: file.stat().st_size
             )
-            if (start := sources.first_lines(largest, scratch)) is None:
-                return Preview(
+            if (start := sources.copy_first_lines(largest, scratch)) is None:
+                return ImportPreview(
                     "These files are too large for a preview. Their columns' roles follow from the names.", whole=False
                 )
             given = [start]
-        paths = sources.plain_files(given, scratch)
-        if agency := agency_files(paths):
-            return Preview(" ".join(agency.notes()), whole=whole)
-        table = SourceFiles(paths, options).whole()
+        paths = sources.unpack_files(given, scratch)
+        if agency := find_agency_files(paths):
+            return ImportPreview(" ".join(agency.notes()), whole=whole)
+        table = SourceFiles(paths, options).read_whole()
     first = "" if whole else "The first "
-    return Preview(f"{first}{len(table.frame):,} rows and {len(table.headers)} columns were read.", table, whole)
+    return ImportPreview(f"{first}{len(table.frame):,} rows and {len(table.headers)} columns were read.", table, whole)
 
 
 def split_shapes(source: Sequence[Source]) -> tuple[list[Source], list[Source]]:
@@ -85,56 +85,62 @@ def split_shapes(source: Sequence[Source]) -> tuple[list[Source], list[Source]]:
     return [each for each in source if each not in shapes], shapes
 
 
-def shape_fields(workspace: Workspace, shapes: Sequence[Source]) -> dict[str, str]:
+def list_shape_fields(workspace: Workspace, shapes: Sequence[Source]) -> dict[str, str]:
     """Each field of a file of shapes, with examples. There are none if it cannot be read, which a trial explains."""
-    with suppress(InputError), files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
-        layers = shapes_file.read_layers(sources.saved_together(shapes, scratch), scratch)
-        return {each.name: each.described() for each in fields_of(layers)}
+    with (
+        suppress(InputError),
+        files.make_scratch_folder(workspace.scratch) as scratch,
+        files.explain_write_errors(workspace.home),
+    ):
+        layers = shapes_file.read_layers(sources.save_together(shapes, scratch), scratch)
+        return {each.name: each.describe_fields() for each in list_key_fields(layers)}
     return {}
 
 
-def _on_shapes(options: ImportOptions, shapes: Sequence[Source], scratch: Path) -> ImportOptions:
-    return options.model_copy(update={"areas": str(sources.saved_together(shapes, scratch))}) if shapes else options
+def _use_shapes(options: ImportOptions, shapes: Sequence[Source], scratch: Path) -> ImportOptions:
+    return options.model_copy(update={"areas": str(sources.save_together(shapes, scratch))}) if shapes else options
 
 
-def for_a_start(options: ImportOptions) -> ImportOptions:
+def relax_for_preview(options: ImportOptions) -> ImportOptions:
     """For trying only the start of a file, in which loans seem to vanish where it is cut."""
     return options.model_copy(update={"vanished": "prepaid", "early_years": "keep", "totals": "ignore"})
 
 
-def try_table(workspace: Workspace, table: Table, options: ImportOptions, shapes: Sequence[Source] = ()) -> Trial:
-    """Import a table that `preview` has read, without storing it."""
+def try_table(workspace: Workspace, table: Table, options: ImportOptions, shapes: Sequence[Source] = ()) -> ImportTrial:
+    """Import a table that `preview_import` has read, without storing it."""
     file = None
     try:
-        with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
-            file = open_remembered(workspace, replace(table, spelling=options), _on_shapes(options, shapes, scratch))
-            return _outcome(build_panel(file, scratch))
+        with files.make_scratch_folder(workspace.scratch) as scratch, files.explain_write_errors(workspace.home):
+            file = open_remembered(
+                workspace, replace(table, parse_options=options), _use_shapes(options, shapes, scratch)
+            )
+            return _build_trial(build_panel(file, scratch))
     except InputError as error:
         if file is None:
-            return Trial(problem=error)
+            return ImportTrial(problem=error)
         roles = {role: file.header(role) for role in file.roles}
-        return Trial(shape=file.shape, roles=roles, statuses=tuple(file.statuses), problem=error)
+        return ImportTrial(shape=file.shape, roles=roles, statuses=tuple(file.statuses), problem=error)
 
 
 def try_files(
     workspace: Workspace, source: Sequence[Source], options: ImportOptions, shapes: Sequence[Source] = ()
-) -> Trial:
+) -> ImportTrial:
     """Import files of any kind and size, without storing them."""
     try:
-        with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
-            paths = sources.plain_files(sources.saved(source, scratch), scratch)
-            return _outcome(
-                read_files(workspace, paths, _on_shapes(options, shapes, scratch), scratch, silent).imported
+        with files.make_scratch_folder(workspace.scratch) as scratch, files.explain_write_errors(workspace.home):
+            paths = sources.unpack_files(sources.save_uploads(source, scratch), scratch)
+            return _build_trial(
+                read_files(workspace, paths, _use_shapes(options, shapes, scratch), scratch, ignore_progress).imported
             )
     except InputError as error:
-        return Trial(problem=error)
+        return ImportTrial(problem=error)
 
 
-def _outcome(imported: ImportedPanel) -> Trial:
+def _build_trial(imported: ImportedPanel) -> ImportTrial:
     account, set_aside = imported.reconciliation, imported.tables["set_aside"]
     assert account is not None
     unplaced, areas = imported.tables.get("unplaced"), imported.areas
-    return Trial(
+    return ImportTrial(
         shape=account.source.shape,
         roles=imported.roles,
         statuses=account.statuses,
@@ -148,7 +154,7 @@ def _outcome(imported: ImportedPanel) -> Trial:
     )
 
 
-def template() -> pd.DataFrame:
+def build_template() -> pd.DataFrame:
     """A few invented rows that show the columns of a panel."""
     columns = [*RESERVED, "credit_score", "current_ltv", "debt_to_income", "interest_rate", "occupancy"]
     rows = [
@@ -161,7 +167,7 @@ def template() -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).astype({"default": "Int8", "prepaid": "Int8"})
 
 
-def counts_template() -> pd.DataFrame:
+def build_counts_template() -> pd.DataFrame:
     """A few invented rows that show the columns of counts."""
     rows = [
         ("12086", 2021, 41_200, 510),

@@ -7,19 +7,24 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from engine.api.lifetime_request import LifeKeywords, lifetime_request, resolve_lifetime, under_scenarios
-from engine.api.prepared import cached_projection
-from engine.api.run_offs import open_defaults_of, run_off_of
-from engine.api.scenarios import ScenarioLike, scenario_or_baseline
+from engine.api.lifetime_request import (
+    LifetimeKeywords,
+    apply_scenario_defaults,
+    resolve_lifetime,
+    resolve_lifetime_request,
+)
+from engine.api.prepared import load_or_simulate_projection
+from engine.api.run_offs import project_loans_in_default, run_off_of
+from engine.api.scenarios import ScenarioLike, resolve_scenario_or_baseline
 from engine.base.errors import InputError
 from engine.base.progress import Progress, announce
-from engine.base.threads import one_core
-from engine.projection.lifetime.observed import observed_years
-from engine.projection.lifetime.result import Projection, projected
+from engine.base.threads import use_one_core
+from engine.projection.lifetime.observed import tabulate_observed_years
+from engine.projection.lifetime.result import Projection, build_projection
 from engine.projection.lifetime.run_off import RunOff
 from engine.projection.one_year.simulation import Simulation
 from engine.workspace.dataset import Dataset
-from engine.workspace.portfolios import later_years
+from engine.workspace.portfolios import load_later_years
 from engine.workspace.run import Run
 
 DEFAULT_PATHS, MOST_PATHS = 10_000, 1_000_000
@@ -48,7 +53,7 @@ def project(
     paths: int = DEFAULT_PATHS,
     seed: int = 0,
     progress: Progress = announce,
-    **life: Unpack[LifeKeywords],
+    **life: Unpack[LifetimeKeywords],
 ) -> Projection:
     """Follow a book by quarter for so many `years`, by default until its loans mature.
 
@@ -65,33 +70,33 @@ def project(
     if paths > MOST_PATHS:
         raise InputError(f"There are {paths:,} paths. A projection takes at most {MOST_PATHS:,}.")
     progress(0.0, "Simulating the frailty's paths")
-    found = scenario_or_baseline(run.workspace, scenario)
-    life = under_scenarios(life, [found])
-    request = lifetime_request(run, **life)
+    found = resolve_scenario_or_baseline(run.workspace, scenario)
+    life = apply_scenario_defaults(life, [found])
+    request = resolve_lifetime_request(run, **life)
     run_off = run_off_of(request, found, years)
 
     def simulate() -> np.ndarray:
-        return run_off.simulated(run_off.samples(simulation.paths, simulation.seed), progress)
+        return run_off.simulate(run_off.draw_samples(simulation.paths, simulation.seed), progress)
 
     is_baseline = not (found.is_stressed or years) and simulation == Simulation(paths=DEFAULT_PATHS)
     is_default = is_baseline and request == resolve_lifetime(run)
-    losses = cached_projection(request, run_off, simulate) if is_default else simulate()
-    observed, already = _observed(request.dataset, run_off), open_defaults_of(request, found)
-    return projected(
+    losses = load_or_simulate_projection(request, run_off, simulate) if is_default else simulate()
+    observed, already = _load_observed(request.dataset, run_off), project_loans_in_default(request, found)
+    return build_projection(
         run_off, losses, simulation.seed, observed, request.portfolio.in_default, already, request.roll_rates
     )
 
 
-def glimpse(baseline: Projection, stressed: RunOff) -> float:
+def estimate_lifetime_loss_quickly(baseline: Projection, stressed: RunOff) -> float:
     """A first figure for the expected loss of the same book under a scenario, from a few loans and paths.
 
     Loans are drawn in proportion to their baseline loss, and the figure is that loss times the mean of their ratios.
     A disaster's loss falls on few loans, so it is summed over all.
     """
-    with one_core():  # so few loans leave threads nothing to do but take turns
+    with use_one_core():  # so few loans leave threads nothing to do but take turns
         is_given, of_disaster = stressed.setting.economy is None, 0.0
         if stressed.inputs.strike:
-            of_disaster = float(stressed.exposure.under(stressed.scenario.active).struck.expected.sum())
+            of_disaster = float(stressed.scored_book.apply_shocks(stressed.scenario.active).struck.expected.sum())
             drawn = _draw_loans(baseline.run_off, is_given, stressed.inputs.undamaged)
             stressed = replace(stressed, inputs=stressed.inputs._replace(strike=None))
         else:
@@ -100,7 +105,7 @@ def glimpse(baseline: Projection, stressed: RunOff) -> float:
             drawn = kept[is_given]
         if drawn is None:
             return of_disaster
-        ratios = _rough_losses(stressed, drawn.rows) / drawn.losses
+        ratios = _estimate_rough_losses(stressed, drawn.rows) / drawn.losses
         return of_disaster + float(drawn.total * np.average(ratios, weights=drawn.times))
 
 
@@ -112,17 +117,19 @@ def _draw_loans(baseline: RunOff, is_given: bool, undamaged: np.ndarray) -> _Dra
         return None
     marks = (np.arange(GLIMPSED_ROWS) + 0.5) * loss.sum() / GLIMPSED_ROWS
     rows, times = np.unique(np.searchsorted(np.cumsum(loss), marks), return_counts=True)
-    return _DrawnLoans(rows, times, _rough_losses(baseline.along_its_path if is_given else baseline, rows), loss.sum())
+    return _DrawnLoans(
+        rows, times, _estimate_rough_losses(baseline.along_its_path if is_given else baseline, rows), loss.sum()
+    )
 
 
-def _rough_losses(run_off: RunOff, rows: np.ndarray) -> pd.Series:
-    return run_off.part(rows).expected(run_off.mean_samples(GLIMPSED_PATHS)).by_loan["loss"]
+def _estimate_rough_losses(run_off: RunOff, rows: np.ndarray) -> pd.Series:
+    return run_off.build_part(rows).compute_expected(run_off.draw_mean_samples(GLIMPSED_PATHS)).by_loan["loss"]
 
 
-def _observed(dataset: Dataset, run_off: RunOff) -> pd.DataFrame | None:
+def _load_observed(dataset: Dataset, run_off: RunOff) -> pd.DataFrame | None:
     """A replay of the book's own years is what happened too."""
-    exposure, replay = run_off.exposure, run_off.outlook.replay
-    if run_off.scenario.ever_active or (replay and replay[0] != exposure.year):
+    scored_book, replay = run_off.scored_book, run_off.outlook.replay
+    if run_off.scenario.ever_active or (replay and replay[0] != scored_book.year):
         return None
-    later = later_years(dataset, run_off.portfolio, run_off.outlook.years)
-    return None if later is None else observed_years(*later, exposure.severity)
+    later = load_later_years(dataset, run_off.portfolio, run_off.outlook.years)
+    return None if later is None else tabulate_observed_years(*later, scored_book.severity)

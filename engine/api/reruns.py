@@ -8,12 +8,12 @@ import pandas as pd
 
 from engine import __version__
 from engine.accounting import cents
-from engine.accounting.ledger import Policy, ledger_of, sums_of
-from engine.api.allowances import work_out
-from engine.api.closes import model_tables
-from engine.api.closing.opening import stored_basis
-from engine.base.formatting import counted
-from engine.base.progress import Progress, portion, silent
+from engine.accounting.ledger import ClosePolicy, build_ledger, summarize_ledger
+from engine.api.allowances import compute_allowance_result
+from engine.api.closes import build_model_tables
+from engine.api.closing.opening import load_stored_basis
+from engine.base.formatting import format_count
+from engine.base.progress import Progress, ignore_progress, scale_progress
 from engine.workspace import files
 from engine.workspace.close import Close
 
@@ -41,7 +41,8 @@ class Rerun:
             return f'"{record.name}" matches to the cent, in every loan and table: {self.allowance:,.2f}.'
         loans = self.differences.query("table == 'loans'")["row"].nunique()
         return (
-            f'"{record.name}" differs in {counted(len(self.differences), "figure")}, of {counted(loans, "loan")}. Its '
+            f'"{record.name}" differs in {format_count(len(self.differences), "figure")}, of '
+            f"{format_count(loans, 'loan')}. Its "
             f"allowance was {record.allowance:,.2f} under version {record.version}, and is {self.allowance:,.2f} under "
             f"version {__version__}."
         )
@@ -57,26 +58,28 @@ class Rerun:
         }
 
 
-def rerun(close: Close, *, progress: Progress = silent) -> Rerun:
+def rerun(close: Close, *, progress: Progress = ignore_progress) -> Rerun:
     """Work out every loan's figures and the tables of the accounts again, with nothing cached, and compare them."""
     record, workspace = close.record, close.workspace
-    policy = Policy(record.segments, record.grades, record.overlays)
-    with files.scratch_folder(workspace.scratch) as cache:
-        basis = stored_basis(close, close.inputs(cache))
-        found = work_out(basis, portion(progress, 0, 0.9))
-        loans, overlays = ledger_of(found, basis.request.portfolio, basis.request.run.areas, policy)
-        of_the_model = model_tables(basis, found)
+    policy = ClosePolicy(record.segments, record.grades, record.overlays)
+    with files.make_scratch_folder(workspace.scratch) as cache:
+        basis = load_stored_basis(close, close.inputs(cache))
+        found = compute_allowance_result(basis, scale_progress(progress, 0, 0.9))
+        loans, overlays = build_ledger(found, basis.request.portfolio, basis.request.run.areas, policy)
+        of_the_model = build_model_tables(basis, found)
     opening = close.table("opening") if record.roll_forward else None
     unmatched = close.table("unmatched") if "unmatched" in close.table_names else None
-    tables = sums_of(loans, opening, close.table("booked"), policy, record.standard, int(close.as_of[:4]), unmatched)
+    tables = summarize_ledger(
+        loans, opening, close.table("booked"), policy, record.standard, int(close.as_of[:4]), unmatched
+    )
     tables |= {name: of_the_model[name] for name in _OF_THE_MODEL} | {"overlays": overlays, "loans": loans}
     stored = {name: close.table(name) for name in tables}
     stored["overlays"] = stored["overlays"].query("decision != 'Released'")[overlays.columns]
-    rows = [(name, *each) for name, table in tables.items() for each in _differences(stored[name], table)]
-    return Rerun(close, cents.total(loans["allowance"]), pd.DataFrame(rows, columns=_DIFFERENCES, dtype="str"))
+    rows = [(name, *each) for name, table in tables.items() for each in _find_differences(stored[name], table)]
+    return Rerun(close, cents.sum_cents(loans["allowance"]), pd.DataFrame(rows, columns=_DIFFERENCES, dtype="str"))
 
 
-def _differences(stored: pd.DataFrame, again: pd.DataFrame) -> list[tuple[str, str, str, str]]:
+def _find_differences(stored: pd.DataFrame, again: pd.DataFrame) -> list[tuple[str, str, str, str]]:
     """Rows are matched by their first column, if that is text."""
 
     def keyed(table: pd.DataFrame) -> pd.DataFrame:

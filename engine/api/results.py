@@ -9,28 +9,28 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from engine.api.dates import model_at, running_year_until
-from engine.api.events import event_by_area, exposed_to
+from engine.api.dates import find_running_year_end, update_model_to
+from engine.api.events import select_at_risk, sum_events_by_area
 from engine.api.questions import ask
-from engine.api.request import Answers, BookKeywords, Request, resolve
-from engine.api.windows import for_model, window_of
+from engine.api.request import AnswerKeywords, BookKeywords, Request, resolve
+from engine.api.windows import add_model_columns, load_window
 from engine.base.errors import InputError
-from engine.base.formatting import day_in_words, format_day_and_month
+from engine.base.formatting import format_day, format_day_and_month
 from engine.data.columns import COUNTS, DERIVED, has_counts
-from engine.data.loan_months import last_day
+from engine.data.loan_months import to_last_day
 from engine.models.explain import (
     BACKGROUND_ROWS,
     MAX_ROWS,
     AverageLoan,
     Explanation,
-    average_loan,
+    compute_average_loan,
     explain_rows,
-    strongest_interactions,
+    find_strongest_interactions,
 )
 from engine.models.fitted import FittedModel
 from engine.models.layered import LayeredFrailty
-from engine.models.training import window_rows
-from engine.portfolio.rows import loans_in, sample_loans
+from engine.models.training import select_window_rows
+from engine.portfolio.rows import count_loans_per_row, sample_loans
 from engine.projection.assumptions import Assumed
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
@@ -38,7 +38,7 @@ from engine.workspace.run import Run
 _POSITION = DERIVED + "position"
 
 
-def _scored(run: Run, **book: Unpack[BookKeywords]) -> Request:
+def _resolve_pd_request(run: Run, **book: Unpack[BookKeywords]) -> Request:
     """No LGD bears on a PD. It raises `OpenQuestions` if the book leaves any."""
     request = resolve(run, **book | {"severity": "whole"})
     ask(request.questions_on_the_book)
@@ -61,16 +61,18 @@ def predict(
     For a prepayment run, `pd` is the probability of an early payoff, given no default in that time. `exchange_rate`
     and `assume` answer the questions on a book.
     """
-    answers: Answers = {"exchange_rate": exchange_rate, "assume": assume}
-    request = _scored(run, as_of=as_of, year=year, dataset=dataset, where=where, **answers)
-    exposure, given = request.exposure, request.assumptions
-    table = exposure.loans[["loan_id", "year", run.areas.column]]
+    answers: AnswerKeywords = {"exchange_rate": exchange_rate, "assume": assume}
+    request = _resolve_pd_request(run, as_of=as_of, year=year, dataset=dataset, where=where, **answers)
+    scored_book, given = request.scored_book, request.assumptions
+    table = scored_book.loans[["loan_id", "year", run.areas.column]]
     if given.paper_book:
-        table = table.assign(pd=run.model.probabilities(exposure.loans))
+        table = table.assign(pd=run.model.predict_pd(scored_book.loans))
     else:
-        table = table.assign(pd=exposure.baseline.probabilities(), status=exposure.portfolio.status, as_of=given.as_of)
-    if has_counts(exposure.loans.columns):
-        table["at_risk"] = exposure.loans["at_risk"]
+        table = table.assign(
+            pd=scored_book.baseline.predict_pd(), status=scored_book.portfolio.status, as_of=given.as_of
+        )
+    if has_counts(scored_book.loans.columns):
+        table["at_risk"] = scored_book.loans["at_risk"]
     table.attrs = {"as_of": given.as_of}
     return table
 
@@ -81,31 +83,31 @@ def frailty_map(run: Run) -> pd.DataFrame:
     If the data has some months of that year, its map has seen them, and a column `partial` marks it. A run without
     areas has one row a year, whose area is "".
     """
-    table = _frailty_by_year(run, with_unknown=not len(run.areas))
-    return table if running_year_until(run) is None else table.assign(partial=table["year"] == run.next_year)
+    table = _tabulate_frailty_by_year(run, with_unknown=not len(run.areas))
+    return table if find_running_year_end(run) is None else table.assign(partial=table["year"] == run.next_year)
 
 
-def partial_year_in_words(run: Run) -> str | None:
+def describe_partial_year(run: Run) -> str | None:
     """to 30 September"""
-    month = running_year_until(run)
-    return None if month is None else f"to {format_day_and_month(last_day(month))}"
+    month = find_running_year_end(run)
+    return None if month is None else f"to {format_day_and_month(to_last_day(month))}"
 
 
-def _model_for(run: Run, year: int) -> FittedModel:
+def _choose_model(run: Run, year: int) -> FittedModel:
     """The whole years' maps stay as they were fitted."""
-    return model_at(run, running_year_until(run)) if year == run.next_year else run.model
+    return update_model_to(run, find_running_year_end(run)) if year == run.next_year else run.model
 
 
-def _frailty_by_year(run: Run, with_unknown: bool) -> pd.DataFrame:
+def _tabulate_frailty_by_year(run: Run, with_unknown: bool) -> pd.DataFrame:
     ids = [*run.areas.ids, ""] if with_unknown else list(run.areas.ids)
     years = range(run.record.settings.first_year, run.next_year + 1)
-    mean, sd = np.hstack([np.array(_model_for(run, year).marginals(year))[:, : len(ids)] for year in years])
+    mean, sd = np.hstack([np.array(_choose_model(run, year).marginals(year))[:, : len(ids)] for year in years])
     return pd.DataFrame(
         {"year": np.repeat(years, len(ids)), run.areas.column: np.tile(ids, len(years)), "mean": mean, "sd": sd}
     )
 
 
-def area_table(run: Run) -> pd.DataFrame:
+def build_area_table(run: Run) -> pd.DataFrame:
     """`frailty_map` with each area's `state`, `place`, `loans`, `outcomes`, `defaults` and `balance`, and its
     `observed_rate` and `predicted_rate` of the run's event, which are missing where it has no loans. A layered model
     adds the parts of its frailty. The unknown place is the area "", if it has loans."""
@@ -113,19 +115,19 @@ def area_table(run: Run) -> pd.DataFrame:
     def compute() -> pd.DataFrame:
         areas, keys = run.areas, ["year", run.areas.column]
         pieces = run.dataset.pieces(run.record.settings.first_year, run.next_year)
-        sums = pd.concat([_expected_events(run, piece) for piece in pieces]).groupby(keys).sum()
+        sums = pd.concat([_compute_expected_events(run, piece) for piece in pieces]).groupby(keys).sum()
         names = areas.table[["region", "name"]].set_axis(["state", "place"], axis=1)
         with_unknown = not sums.index.get_level_values(areas.column).isin(areas.ids).all()
         table = (
-            _frailty_by_year(run, with_unknown)
+            _tabulate_frailty_by_year(run, with_unknown)
             .join(names, on=areas.column)
             .fillna({"state": "", "place": "Unknown place" if len(areas) else "Everywhere"})
-            .merge(event_by_area(run.dataset, run.event), how="left")
+            .merge(sum_events_by_area(run.dataset, run.event), how="left")
             .join((sums["expected"] / sums["at_risk"]).rename("predicted_rate"), on=keys)
         )
         if isinstance(frailty := run.model.frailty, LayeredFrailty):
             shown = len(areas) or 1
-            latest = _model_for(run, run.next_year).frailty
+            latest = _choose_model(run, run.next_year).frailty
             assert isinstance(latest, LayeredFrailty)
             for name, part in frailty.named_parts.items():
                 part = np.vstack([part[:-1], latest.named_parts[name][len(part) - 1]])
@@ -136,58 +138,60 @@ def area_table(run: Run) -> pd.DataFrame:
         table = table.astype(dict.fromkeys(counts, int))
         return table.assign(observed_rate=table["defaults"] / table["outcomes"])
 
-    return run.workspace.cache.table(run.cache_id, "areas", compute)
+    return run.workspace.cache.load_or_compute_table(run.cache_id, "areas", compute)
 
 
-def _expected_events(run: Run, rows: pd.DataFrame) -> pd.DataFrame:
+def _compute_expected_events(run: Run, rows: pd.DataFrame) -> pd.DataFrame:
     """`at_risk` and `expected`, by year and area."""
-    loans = for_model(run.dataset, run.record.settings, exposed_to(run.dataset, run.event, rows))
+    loans = add_model_columns(run.dataset, run.record.settings, select_at_risk(run.dataset, run.event, rows))
     keys = ["year", run.areas.column]
-    at_risk = loans_in(loans)
-    chance, is_last = np.empty(len(loans)), (loans["year"] == run.next_year).to_numpy()
-    for rows_of_model, model in ((~is_last, run.model), (is_last, _model_for(run, run.next_year))):
-        chance[rows_of_model] = model.probabilities(loans[rows_of_model])
-    return loans[keys].assign(at_risk=at_risk, expected=at_risk * chance).groupby(keys).sum()
+    at_risk = count_loans_per_row(loans)
+    probability, is_last = np.empty(len(loans)), (loans["year"] == run.next_year).to_numpy()
+    for rows_of_model, model in ((~is_last, run.model), (is_last, _choose_model(run, run.next_year))):
+        probability[rows_of_model] = model.predict_pd(loans[rows_of_model])
+    return loans[keys].assign(at_risk=at_risk, expected=at_risk * probability).groupby(keys).sum()
 
 
 def explain(run: Run) -> Explanation:
     """SHAP values for up to 10,000 loan-years of the window, drawn with the run's seed."""
-    settings, training_rows = run.record.settings, cache(lambda: _training_rows(run))
+    settings, training_rows = run.record.settings, cache(lambda: _load_training_rows(run))
 
     def sample() -> pd.DataFrame:
         drawn = sample_loans(training_rows(), MAX_ROWS, settings.seed)
         return drawn if settings.one_in == 1 else drawn.drop(columns=list(COUNTS), errors="ignore")
 
-    explained = cache(lambda: explain_rows(run.model, sample(), _average_loan(run, training_rows)))
-    loans = run.workspace.cache.table(run.cache_id, "sample", lambda: explained().loans)
-    return Explanation(loans, run.workspace.cache.table(run.cache_id, "shap", lambda: explained().table))
+    explained = cache(lambda: explain_rows(run.model, sample(), _load_average_loan(run, training_rows)))
+    loans = run.workspace.cache.load_or_compute_table(run.cache_id, "sample", lambda: explained().loans)
+    return Explanation(
+        loans, run.workspace.cache.load_or_compute_table(run.cache_id, "shap", lambda: explained().table)
+    )
 
 
-def _training_rows(run: Run) -> pd.DataFrame:
+def _load_training_rows(run: Run) -> pd.DataFrame:
     """The whole window, or a fresh sample of a very large one. The fit's own sample flatters its trees.
 
     The published model has none, and explains its latest book.
     """
     settings = run.record.settings
     if not settings.learns:
-        return resolve(run, severity="whole").exposure.loans
+        return resolve(run, severity="whole").scored_book.loans
     one_in = min(settings.one_in, -(-run.record.rows // BACKGROUND_ROWS))
     fresh = settings.model_copy(update={"one_in": one_in, "seed": settings.seed + 1})
-    return window_rows(window_of(run.dataset, fresh), fresh)
+    return select_window_rows(load_window(run.dataset, fresh), fresh)
 
 
-def _average_loan(run: Run, training_rows: Callable[[], pd.DataFrame]) -> AverageLoan:
+def _load_average_loan(run: Run, training_rows: Callable[[], pd.DataFrame]) -> AverageLoan:
     def compute() -> dict[str, np.ndarray]:
-        return average_loan(run.model, training_rows())._asdict()
+        return compute_average_loan(run.model, training_rows())._asdict()
 
-    return AverageLoan(**run.workspace.cache.arrays(run.cache_id, "average-loan", compute))
+    return AverageLoan(**run.workspace.cache.load_or_compute_arrays(run.cache_id, "average-loan", compute))
 
 
 def explain_book(run: Run, **book: Unpack[BookKeywords]) -> Explanation:
     """SHAP values for up to 10,000 of the loans of `predict`, drawn with the run's seed. In any book but the paper's,
     the table also has `status`: what a loan's delinquency and an early maturity add."""
-    request = _scored(run, **book)
-    loans = request.exposure.loans
+    request = _resolve_pd_request(run, **book)
+    loans = request.scored_book.loans
     drawn = sample_loans(loans.assign(**{_POSITION: np.arange(len(loans))}), MAX_ROWS, run.record.settings.seed)
     return _explain_held(request, drawn.drop(columns=_POSITION), drawn[_POSITION].to_numpy())
 
@@ -204,34 +208,32 @@ def explain_loan(
     assume: Sequence[Assumed] = (),
 ) -> Explanation:
     """`explain_book` for one loan."""
-    answers: Answers = {"exchange_rate": exchange_rate, "assume": assume}
+    answers: AnswerKeywords = {"exchange_rate": exchange_rate, "assume": assume}
     request = resolve(run, as_of=as_of, year=year, dataset=dataset, where=where, severity="whole", **answers)
-    loans, given = request.exposure.loans, request.assumptions
+    loans, given = request.scored_book.loans, request.assumptions
     rows = np.flatnonzero(loans["loan_id"] == loan_id)
     if not len(rows):
         among = f" where {' and '.join(given.where)}" if given.where else ""
-        raise InputError(
-            f'No loan "{loan_id}" of "{given.dataset}"{among} is performing on {day_in_words(given.as_of)}.'
-        )
+        raise InputError(f'No loan "{loan_id}" of "{given.dataset}"{among} is performing on {format_day(given.as_of)}.')
     return _explain_held(request, loans.iloc[rows], rows)
 
 
 def _explain_held(request: Request, loans: pd.DataFrame, rows: np.ndarray) -> Explanation:
     """Of `loans`, which stand at these `rows` of the request's performing loans."""
-    run, exposure = request.run, request.exposure
-    found = explain_rows(exposure.model, loans, _average_loan(run, lambda: _training_rows(run)))
+    run, scored_book = request.run, request.scored_book
+    found = explain_rows(scored_book.model, loans, _load_average_loan(run, lambda: _load_training_rows(run)))
     if request.assumptions.paper_book:
         return found
-    risk, table = exposure.baseline, found.table
+    risk, table = scored_book.baseline, found.table
     log_odds, frailty = risk.log_odds[rows], risk.forecast.mean[risk.area[rows]]
     status = (log_odds - (table["log_odds"] - table["frailty"])).round(5)
     return replace(found, table=table.assign(status=status, frailty=frailty, log_odds=log_odds + frailty))
 
 
-def interactions(run: Run) -> dict[str, str]:
+def find_interactions(run: Run) -> dict[str, str]:
     """For each predictor, the one that it interacts with most strongly."""
 
     def compute() -> pd.DataFrame:
-        return pd.DataFrame(strongest_interactions(explain(run)).items(), columns=["of", "with"])
+        return pd.DataFrame(find_strongest_interactions(explain(run)).items(), columns=["of", "with"])
 
-    return dict(run.workspace.cache.table(run.cache_id, "interactions", compute).to_numpy())
+    return dict(run.workspace.cache.load_or_compute_table(run.cache_id, "interactions", compute).to_numpy())

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.api.events import event_by_area, event_by_year
-from engine.api.pasts import past_of
+from engine.api.events import sum_events_by_area, sum_events_by_year
+from engine.api.macro_histories import load_macro_history
 from engine.api.runs import measure_auc
 from engine.workspace.cache import Arrays
 from engine.workspace.run import Run
@@ -37,9 +37,11 @@ class WorstEconomy(NamedTuple):
 
 
 def summarize_window(run: Run) -> pd.DataFrame:
-    """`event_by_year`, for the window's years with outcomes."""
+    """`sum_events_by_year`, for the window's years with outcomes."""
     settings = run.record.settings
-    return event_by_year(run.dataset, run.event).loc[settings.first_year : settings.last_year].query("outcomes > 0")
+    return (
+        sum_events_by_year(run.dataset, run.event).loc[settings.first_year : settings.last_year].query("outcomes > 0")
+    )
 
 
 def measure_in_sample_auc(run: Run) -> InSampleAuc | None:
@@ -52,7 +54,7 @@ def measure_in_sample_auc(run: Run) -> InSampleAuc | None:
     def compute() -> Arrays:
         return {"auc": np.array(measure_auc(run.model, run.dataset, first, last), float)}
 
-    auc = float(run.workspace.cache.arrays(run.cache_id, "in-sample-auc", compute)["auc"])
+    auc = float(run.workspace.cache.load_or_compute_arrays(run.cache_id, "in-sample-auc", compute)["auc"])
     return None if np.isnan(auc) else InSampleAuc(auc, first, last, int(since[first]))
 
 
@@ -61,7 +63,11 @@ def find_worst_economy(run: Run) -> WorstEconomy:
 
     def read(role: str) -> pd.Series:
         name = dataset.predictor_for(role)
-        return past_of(dataset).nationwide(name) if name and name in past_of(dataset).cells else pd.Series(dtype=float)
+        return (
+            load_macro_history(dataset).average_nationwide(name)
+            if name and name in load_macro_history(dataset).cells
+            else pd.Series(dtype=float)
+        )
 
     moves = (-read("hpi_growth"), read("unemployment_rate").diff())
     worst = (each.reindex(years).max() for each in moves)
@@ -71,6 +77,6 @@ def find_worst_economy(run: Run) -> WorstEconomy:
 def rank_areas(run: Run, year: int) -> pd.DataFrame:
     """The frailty's `mean` and the `loans` of each area that has any in a year of the window, the highest first."""
     areas = run.areas
-    loans = event_by_area(run.dataset, run.event).query(f"year == {year}").set_index(areas.column)["loans"]
+    loans = sum_events_by_area(run.dataset, run.event).query(f"year == {year}").set_index(areas.column)["loans"]
     table = pd.DataFrame({"mean": run.model.marginals(year)[0][: len(areas)]}, areas.ids).assign(loans=loans)
     return table[table["loans"] > 0].sort_values("mean", ascending=False, kind="stable")

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from engine.base.errors import FrailtyError, InputError, StorageError
-from engine.base.formatting import listed
+from engine.base.formatting import format_list
 from engine.data import sources
 from engine.data.economy.supervisory import MAX_BYTES, is_federal_reserve, is_history
 from engine.data.tables import content
-from engine.scenario.federal_reserve import Supervisory, from_year_ends, read_federal_reserve, read_supervisory
+from engine.scenario.federal_reserve import SupervisoryScenario, from_year_ends, read_federal_reserve, read_supervisory
 from engine.scenario.presets import PRESETS, replay
 from engine.scenario.scenario import Scenario
 from engine.workspace import files
@@ -28,7 +28,7 @@ class BoardScenario(NamedTuple):
     """One of the Federal Reserve's: by year for the lender's models, and by quarter for its own."""
 
     scenario: Scenario
-    supervisory: Supervisory
+    supervisory: SupervisoryScenario
     warnings: tuple[str, ...] = ()
 
     @classmethod
@@ -38,7 +38,7 @@ class BoardScenario(NamedTuple):
         return cls(read_federal_reserve(path, beside), read_supervisory(path, beside))
 
 
-def named_scenario(workspace: Workspace, name: str) -> Scenario | None:
+def find_named_scenario(workspace: Workspace, name: str) -> Scenario | None:
     """A saved scenario, a preset, or `replay:2007:2011`. It reads no other file, so a visitor's text is safe here."""
     if name in workspace.scenarios:
         return Scenario.parse(workspace.scenarios.open(name).file(FILE).read_bytes(), name)
@@ -51,7 +51,7 @@ def find_scenario(workspace: Workspace, wanted: Scenario | str | Path) -> Scenar
     """A saved scenario or a preset by name, or a file: JSON, or one of the Federal Reserve's CSV files."""
     if isinstance(wanted, Scenario):
         return wanted
-    if isinstance(wanted, str) and (named := named_scenario(workspace, wanted)):
+    if isinstance(wanted, str) and (named := find_named_scenario(workspace, wanted)):
         return named
     (path,) = sources.as_paths(wanted)
     if len(path.name) > 250 or not path.is_file():
@@ -59,10 +59,10 @@ def find_scenario(workspace: Workspace, wanted: Scenario | str | Path) -> Scenar
         raise InputError(f'"{wanted}" is neither a file nor a scenario. Known: {known}.')
     with suppress(StorageError):  # a workspace that is only read
         workspace.user_files.remember([path])
-    return _read(path, tables_beside(path))
+    return _read(path, find_tables_beside(path))
 
 
-def tables_beside(path: Path) -> list[Path]:
+def find_tables_beside(path: Path) -> list[Path]:
     """Where the Federal Reserve's history may be."""
     others = (other for other in path.parent.glob("*") if other.suffix.lower() in (".csv", ".txt", ".tsv", ".xlsx"))
     return sorted(other for other in others if other.is_file())
@@ -73,15 +73,15 @@ def find_supervisory(workspace: Workspace, wanted: BoardScenario | Scenario | st
     if isinstance(wanted, BoardScenario):
         return wanted
     scenario = find_scenario(workspace, wanted)
-    if not isinstance(wanted, Scenario) and not (isinstance(wanted, str) and named_scenario(workspace, wanted)):
+    if not isinstance(wanted, Scenario) and not (isinstance(wanted, str) and find_named_scenario(workspace, wanted)):
         (path,) = sources.as_paths(wanted)
         if is_federal_reserve(path):
-            return BoardScenario.read(path, tables_beside(path))
+            return BoardScenario.read(path, find_tables_beside(path))
     stored = workspace.scenarios.open(wanted) if isinstance(wanted, str) and wanted in workspace.scenarios else None
     if stored and QUARTERS in stored.record.checksums:
         quarters = pd.read_parquet(stored.file(QUARTERS))
         start = quarters.index[quarters.pop("is_scenario")][0]
-        return BoardScenario(scenario, Supervisory(scenario.name, quarters, start))
+        return BoardScenario(scenario, SupervisoryScenario(scenario.name, quarters, start))
     if (rebuilt := from_year_ends(scenario)) is None:
         raise InputError(
             f'"{scenario.name}" is not a path of the national economy. Give one of the Board\'s scenario files, or '
@@ -94,49 +94,51 @@ def find_supervisory(workspace: Workspace, wanted: BoardScenario | Scenario | st
     return BoardScenario(scenario, rebuilt, (warning,))
 
 
-def board_scenarios(workspace: Workspace) -> list[str]:
+def list_board_scenarios(workspace: Workspace) -> list[str]:
     """The names that `find_supervisory` takes, the severely adverse ones first."""
     found = []
-    for name in scenario_names(workspace):
+    for name in list_scenario_names(workspace):
         with suppress(FrailtyError):
             find_supervisory(workspace, name)
             found.append(name)
     return sorted(found, key=lambda name: "severely" not in name.lower())
 
 
-def scenario_or_baseline(workspace: Workspace, wanted: ScenarioLike) -> Scenario:
+def resolve_scenario_or_baseline(workspace: Workspace, wanted: ScenarioLike) -> Scenario:
     return Scenario() if wanted is None else find_scenario(workspace, wanted)
 
 
-def one_severity(scenarios: Sequence[Scenario], given: str | float | None) -> str | float | None:
+def resolve_scenario_lgd(scenarios: Sequence[Scenario], given: str | float | None) -> str | float | None:
     """One that is given goes before the scenarios' own. Theirs applies to all, or amounts would not be of one kind."""
     own = sorted({each.severity for each in scenarios if each.severity})
     if given is not None or not own:
         return given
     if len(own) > 1:
-        raise InputError(f"The scenarios have different LGDs, {listed(own)}. Choose one for all (--severity).")
+        raise InputError(f"The scenarios have different LGDs, {format_list(own)}. Choose one for all (--severity).")
     return own[0]
 
 
 @contextmanager
-def uploaded(workspace: Workspace, uploads: list[sources.Upload], noun: str) -> Iterator[tuple[Path, list[Path]]]:
+def save_scenario_uploads(
+    workspace: Workspace, uploads: list[sources.Upload], noun: str
+) -> Iterator[tuple[Path, list[Path]]]:
     """One file, and all that came with it, which may only be the Federal Reserve's histories."""
-    with files.scratch_folder(workspace.scratch) as scratch, files.writing(workspace.home):
-        paths = sources.saved(uploads, scratch)
+    with files.make_scratch_folder(workspace.scratch) as scratch, files.explain_write_errors(workspace.home):
+        paths = sources.save_uploads(uploads, scratch)
         chosen = [path for path in paths if not is_history(path)] or paths[:1]
         if len(chosen) > 1:
-            names = listed([path.name for path in chosen])
+            names = format_list([path.name for path in chosen])
             raise InputError(f"Load one {noun} at a time, with its history. These are not histories: {names}.")
         yield chosen[0], paths
 
 
-def uploaded_scenario(workspace: Workspace, uploads: list[sources.Upload]) -> Scenario:
-    with uploaded(workspace, uploads, "scenario") as (path, beside):
+def read_uploaded_scenario(workspace: Workspace, uploads: list[sources.Upload]) -> Scenario:
+    with save_scenario_uploads(workspace, uploads, "scenario") as (path, beside):
         return _read(path, beside)
 
 
-def uploaded_board_scenario(workspace: Workspace, uploads: list[sources.Upload]) -> BoardScenario:
-    with uploaded(workspace, uploads, "scenario") as (path, beside):
+def read_uploaded_board_scenario(workspace: Workspace, uploads: list[sources.Upload]) -> BoardScenario:
+    with save_scenario_uploads(workspace, uploads, "scenario") as (path, beside):
         return BoardScenario.read(path, beside)
 
 
@@ -172,16 +174,16 @@ def save_board_scenario(workspace: Workspace, board: BoardScenario, name: str) -
     workspace.scenarios.put(Record(name=name), write, False)
 
 
-def scenario_names(workspace: Workspace) -> list[str]:
+def list_scenario_names(workspace: Workspace) -> list[str]:
     """The saved ones, newest first, and then the presets."""
     saved = [stored.record.name for stored in workspace.scenarios.scan()[0]]
     return list(dict.fromkeys([*saved, *(preset.name for preset in PRESETS.values())]))
 
 
-def described_scenarios(workspace: Workspace) -> dict[str, str]:
+def describe_scenarios(workspace: Workspace) -> dict[str, str]:
     """Each scenario's shocks in words, or why it cannot be read."""
     described = {}
-    for name in scenario_names(workspace):
+    for name in list_scenario_names(workspace):
         try:
             found = find_scenario(workspace, name)
             replayed = [replay(*found.replay).name] if found.replay else []

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import ndtri
 
-from engine.api.pasts import published_prepayment
+from engine.api.macro_histories import fit_published_prepayment
 from engine.api.request import Request
-from engine.models.lgd.anchored import AnchoredSeverity
+from engine.models.lgd.anchored import AnchoredLgdModel
 from engine.projection.one_year.ranges import LEVEL
 
 FORM_SD = 0.15
@@ -14,7 +14,7 @@ OF_PREPAYMENT = 0.4
 """About the power of the odds of prepayment with which a lifetime loss falls."""
 
 
-def lifetime_range(request: Request, expected: float, of_performing: float) -> tuple[float, float] | None:
+def compute_lifetime_range(request: Request, expected: float, of_performing: float) -> tuple[float, float] | None:
     """The range that holds the truth with the chance `LEVEL`, if the economy is as assumed. `of_performing` is the
     part of `expected` that loans not yet in default bring."""
     anchor, severity, given = request.run.record.anchor, request.in_default.severity, request.assumptions
@@ -22,9 +22,11 @@ def lifetime_range(request: Request, expected: float, of_performing: float) -> t
         return None
     of_defaults = anchor.level_variance
     if given.published_prepayment:
-        of_defaults += OF_PREPAYMENT**2 * published_prepayment(request.run, request.history_years).anchor.level_variance
+        of_defaults += (
+            OF_PREPAYMENT**2 * fit_published_prepayment(request.run, request.history_years).anchor.level_variance
+        )
     variance = FORM_SD**2 + of_defaults * (of_performing / (expected or 1)) ** 2
-    if isinstance(severity, AnchoredSeverity):
+    if isinstance(severity, AnchoredLgdModel):
         variance += severity.relative_error**2
     median, factor = expected * np.exp(-variance / 2), np.exp(ndtri(0.5 + LEVEL / 2) * np.sqrt(variance))
     return float(median / factor), float(min(median * factor, request.portfolio.loans["balance"].sum()))

@@ -7,12 +7,12 @@ drawn at random, stands for all of it as a row of counts. So every area and year
 import numpy as np
 import pandas as pd
 
-from engine.api.events import event_by_year, event_panel, with_event
+from engine.api.events import load_event_panel, sum_events_by_year, with_event
 from engine.base import memory
 from engine.base.errors import InputError
 from engine.data.columns import COUNTS
 from engine.models.settings import FitSettings
-from engine.workspace.dataset import Dataset, stacked
+from engine.workspace.dataset import Dataset, stack_pieces
 from engine.workspace.mortgages import as_mortgages
 
 BYTES_PER_VALUE = 16
@@ -21,31 +21,31 @@ SAMPLED_VALUES = 80_000_000
 """A larger sample would add time, and little accuracy."""
 
 
-def rows_that_fit(dataset: Dataset) -> int:
+def count_rows_that_fit(dataset: Dataset) -> int:
     """In a third of the memory."""
-    return memory.total_bytes() // (3 * BYTES_PER_VALUE * _columns(dataset))
+    return memory.read_memory_limit() // (3 * BYTES_PER_VALUE * _count_columns(dataset))
 
 
-def _columns(dataset: Dataset) -> int:
+def _count_columns(dataset: Dataset) -> int:
     return len(dataset.record.predictors) + 12  # the fixed ones, of which texts count double
 
 
 def check_fits(dataset: Dataset, what: str) -> None:
     """For work that holds the whole panel."""
-    if not dataset.record.counts and dataset.record.loan_years > (most := 2 * rows_that_fit(dataset)):
+    if not dataset.record.counts and dataset.record.loan_years > (most := 2 * count_rows_that_fit(dataset)):
         raise InputError(
             f'{what} holds a whole data set in memory. "{dataset.name}" has {dataset.record.loan_years:,} loan-years, '
             f"and about {round(most, -5):,} fit here. Import a sample of its loans for this."
         )
 
 
-def sampling_for(dataset: Dataset, settings: FitSettings, most_rows: int | None) -> int:
+def choose_sampling(dataset: Dataset, settings: FitSettings, most_rows: int | None) -> int:
     """`FitSettings.one_in`, for a sample of about `most_rows`. Counts are small already."""
     if most_rows is not None and most_rows < 1:
         raise InputError(f"The sample size is {most_rows} rows. Give a number above 0.")
-    window = event_by_year(dataset, settings.event).loc[settings.first_year : settings.last_year]
+    window = sum_events_by_year(dataset, settings.event).loc[settings.first_year : settings.last_year]
     rows, events = int(window["outcomes"].sum()), int(window["defaults"].sum())
-    if dataset.record.counts or rows <= (most_rows or rows_that_fit(dataset)):
+    if dataset.record.counts or rows <= (most_rows or count_rows_that_fit(dataset)):
         return 1
     if settings.solver == "gpboost":
         raise InputError(
@@ -55,31 +55,31 @@ def sampling_for(dataset: Dataset, settings: FitSettings, most_rows: int | None)
         raise InputError(
             f'{rows:,} loan-years need a sample, whose weights take the name "{clash[0]}". Rename that column.'
         )
-    most_rows = most_rows or min(rows_that_fit(dataset), SAMPLED_VALUES // _columns(dataset))
+    most_rows = most_rows or min(count_rows_that_fit(dataset), SAMPLED_VALUES // _count_columns(dataset))
     others = max(most_rows - events, events)  # with fewer than the events, the sample would decide the fit's error
     return -(-(rows - events) // others)
 
 
-def for_model(dataset: Dataset, settings: FitSettings, rows: pd.DataFrame) -> pd.DataFrame:
+def add_model_columns(dataset: Dataset, settings: FitSettings, rows: pd.DataFrame) -> pd.DataFrame:
     """Rows like the panel's, with all that a model of these settings reads."""
     return as_mortgages(dataset, rows) if settings.is_anchored else rows
 
 
-def window_of(dataset: Dataset, settings: FitSettings) -> pd.DataFrame:
-    return for_model(dataset, settings, _stored_window(dataset, settings))
+def load_window(dataset: Dataset, settings: FitSettings) -> pd.DataFrame:
+    return add_model_columns(dataset, settings, _load_stored_window(dataset, settings))
 
 
-def _stored_window(dataset: Dataset, settings: FitSettings) -> pd.DataFrame:
+def _load_stored_window(dataset: Dataset, settings: FitSettings) -> pd.DataFrame:
     if settings.one_in == 1:
-        return event_panel(dataset, settings.event, settings.first_year, settings.last_year)
+        return load_event_panel(dataset, settings.event, settings.first_year, settings.last_year)
     rng, samples = np.random.default_rng(settings.seed), []
     for piece in dataset.pieces(settings.first_year, settings.last_year):
         rows = with_event(dataset, settings.event, piece)
-        samples.append(_sampled(rows[rows["default"].notna()], dataset.areas.column, settings.one_in, rng))
-    return stacked(samples)
+        samples.append(_sample_rows(rows[rows["default"].notna()], dataset.areas.column, settings.one_in, rng))
+    return stack_pieces(samples)
 
 
-def _sampled(rows: pd.DataFrame, area_column: str, one_in: int, rng: np.random.Generator) -> pd.DataFrame:
+def _sample_rows(rows: pd.DataFrame, area_column: str, one_in: int, rng: np.random.Generator) -> pd.DataFrame:
     weight = (rows["default"] == 1).to_numpy(np.int64)
     others = np.flatnonzero(weight == 0)
     cell = rows[["year", area_column]].iloc[others].groupby(["year", area_column], sort=False).ngroup().to_numpy()

@@ -9,19 +9,19 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from engine.base.errors import InputError
 
 
-class Checked(BaseModel):
+class CheckedSettings(BaseModel):
     """A settings object. Build it with `of` to get an `InputError` that names the entry at fault."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @classmethod
     def of(cls, **values: Any) -> Self:
-        with plain_errors():
+        with reword_validation_errors():
             return cls.model_validate(values)
 
 
 @contextmanager
-def plain_errors(source: str = "") -> Iterator[None]:
+def reword_validation_errors(source: str = "") -> Iterator[None]:
     """Turn pydantic's report into one sentence on its first problem, after the name of the `source`."""
     try:
         yield

@@ -11,12 +11,12 @@ CONNECT_SECONDS = 4
 WORKER_SECONDS = 30
 
 
-def _version() -> str:
+def _read_version() -> str:
     return __version__
 
 
 @contextmanager
-def cluster_client(address: str) -> Iterator[Any]:
+def open_cluster_client(address: str) -> Iterator[Any]:
     try:
         import dask.config
         from distributed import Client
@@ -29,7 +29,7 @@ def cluster_client(address: str) -> Iterator[Any]:
     with client, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):  # tasks carry loans
         try:
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
-            versions = set(client.run(_version).values())
+            versions = set(client.run(_read_version).values())
         except TimeoutError:
             raise FrailtyError(f"The scheduler {address} has no worker. Start one: `dask worker {address}`.") from None
         except ImportError:

@@ -9,7 +9,7 @@ DEFAULTS = "defaults"
 """The currency of counts without a balance, in which a loss is a number of defaults."""
 
 
-def money(amount: float | None, currency: str = "$") -> str:
+def format_money(amount: float | None, currency: str = "$") -> str:
     """$1.24B, £301M, CHF 45.2K. In `DEFAULTS`, or in an unknown currency (""), it is a bare figure: 132K."""
     if amount is None or math.isnan(amount):
         return MISSING
@@ -25,7 +25,7 @@ def money(amount: float | None, currency: str = "$") -> str:
     return f"{sign}{symbol}{size:.0f}"
 
 
-def percent(share: float | None, digits: int = 1) -> str:
+def format_percent(share: float | None, digits: int = 1) -> str:
     """0.016 is 1.6%."""
     return MISSING if share is None or math.isnan(share) else f"{share:.{digits}%}".replace("-", "−")
 
@@ -35,12 +35,12 @@ def format_signed(value: float, spec: str) -> str:
     return f"{value:+{spec}}".replace("-", "−")
 
 
-def figure(value: float) -> str:
+def format_figure(value: float) -> str:
     """A number in any unit: 0.004312, 74.25 or 186,613."""
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
-def day_in_words(day: date | str) -> str:
+def format_day(day: date | str) -> str:
     """30 September 2023"""
     return f"{format_day_and_month(day)} {date.fromisoformat(str(day)):%Y}"
 
@@ -51,22 +51,22 @@ def format_day_and_month(day: date | str) -> str:
     return f"{day.day} {day:%B}"
 
 
-def counted(count: int, noun: str) -> str:
+def format_count(count: int, noun: str) -> str:
     """1 loan, 1,204 loans"""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def listed(words: Sequence[str]) -> str:
+def format_list(words: Sequence[str]) -> str:
     """A, B and C"""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def sentence(text: str) -> str:
+def capitalize_first(text: str) -> str:
     """With a capital, and the other letters as they are."""
     return text[:1].upper() + text[1:]
 
 
-def odds_factor(log_odds: float) -> str:
+def format_odds_factor(log_odds: float) -> str:
     """0.59 is × 1.8."""
     factor = math.exp(log_odds)
     return f"× {factor:.{2 if factor < 1.5 else 1}f}"

@@ -51,7 +51,7 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """
 
     def declare(function: Callable[..., Any]) -> Kernel:
-        parts = _compiled_in(function.__globals__, seen={function.__module__})
+        parts = _list_compiled_in(function.__globals__, seen={function.__module__})
         function.__qualname__ += "_" + hashlib.sha256(b"\0".join(parts)).hexdigest()[:12]
         return Kernel(function, options)
 
@@ -61,35 +61,37 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 def _with_compiled_helpers(function: Callable[..., Any]) -> Callable[..., Any]:
     """A copy that sees numba's dispatchers where its module has other kernels."""
     held = function.__globals__
-    helpers = {name: each.compiled for name in _names(function.__code__) if isinstance(each := held.get(name), Kernel)}
+    helpers = {
+        name: each.compiled for name in _list_names(function.__code__) if isinstance(each := held.get(name), Kernel)
+    }
     copy = FunctionType(function.__code__, held | helpers, argdefs=function.__defaults__)
     copy.__qualname__ = function.__qualname__
     return copy
 
 
-def _names(code: CodeType) -> Iterator[str]:
+def _list_names(code: CodeType) -> Iterator[str]:
     """The globals that it reads, also in its comprehensions and inner functions."""
     yield from code.co_names
     for inner in filter(inspect.iscode, code.co_consts):
-        yield from _names(inner)
+        yield from _list_names(inner)
 
 
-def _compiled_in(namespace: dict[str, Any], seen: set[str]) -> Iterator[bytes]:
+def _list_compiled_in(namespace: dict[str, Any], seen: set[str]) -> Iterator[bytes]:
     """A module's constants; and the source, with all this in turn, of the modules whose helpers it can call."""
     for name, value in namespace.items():
         if not isinstance(value, Kernel):
-            if not name.startswith("__") and (constant := _constant(value)):
+            if not name.startswith("__") and (constant := _encode_constant(value)):
                 yield name.encode() + constant
         elif value.function.__module__ not in seen:
             seen.add(value.function.__module__)
             yield Path(inspect.getfile(value.function)).read_bytes()
-            yield from _compiled_in(value.function.__globals__, seen)
+            yield from _list_compiled_in(value.function.__globals__, seen)
 
 
-def _constant(value: object) -> bytes:
+def _encode_constant(value: object) -> bytes:
     """Empty for what numba cannot freeze into a kernel. Of a named tuple's class, it freezes the fields' order."""
     if isinstance(value, tuple):
-        return b",".join([_constant(type(value)), *map(_constant, value)])
+        return b",".join([_encode_constant(type(value)), *map(_encode_constant, value)])
     if isinstance(value, np.ndarray | np.generic):
         return b"" if value.dtype.hasobject else f"{value.dtype}{value.shape}".encode() + value.tobytes()
     if isinstance(value, type):

@@ -11,7 +11,7 @@ from engine.base.errors import FrailtyError
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
-def total_bytes() -> int:
+def read_memory_limit() -> int:
     """The machine's, or its container's limit. What is free would change from one run to the next."""
     total = psutil.virtual_memory().total
     for path in _CONTAINER_LIMITS:
@@ -21,7 +21,7 @@ def total_bytes() -> int:
 
 
 @contextmanager
-def explained() -> Iterator[None]:
+def explain_lack_of_memory() -> Iterator[None]:
     """For front ends: running out of memory becomes an error that they show in one line."""
     try:
         yield

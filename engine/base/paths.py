@@ -11,6 +11,6 @@ DASHBOARD = _PACKAGE / "dashboard" if (_PACKAGE / "dashboard").is_dir() else _PA
 ASSETS = DASHBOARD / "assets"
 
 
-def workspace_home(given: str | Path | None = None) -> Path:
+def find_workspace_home(given: str | Path | None = None) -> Path:
     home = given or os.environ.get("FRAILTY_HOME") or platformdirs.user_data_path("frailty-atlas", False)
     return Path(home).expanduser().absolute()

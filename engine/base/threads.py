@@ -22,7 +22,7 @@ cores from other programs, and from each other."""
 _one_of_many = ContextVar("one_of_many", default=False)
 
 
-def cores() -> int:
+def count_cores() -> int:
     """How many threads the caller may use."""
     if _one_of_many.get():
         return 1
@@ -31,29 +31,31 @@ def cores() -> int:
 
 
 @cache
-def _libraries() -> ThreadpoolController:
+def _find_libraries() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401 - it has a BLAS of its own, which must be loaded to be found
 
     return ThreadpoolController()
 
 
-def one_blas_thread() -> Any:
+def use_one_blas_thread() -> Any:
     """A context manager."""
-    return _libraries().limit(limits=1, user_api="blas")
+    return _find_libraries().limit(limits=1, user_api="blas")
 
 
 @contextmanager
-def one_core() -> Iterator[None]:
+def use_one_core() -> Iterator[None]:
     """For work that runs beside other work."""
     token = _one_of_many.set(True)
     try:
-        with one_blas_thread():
+        with use_one_blas_thread():
             yield
     finally:
         _one_of_many.reset(token)
 
 
-def in_threads(work: Callable[[A], B], items: Iterable[A], most_ahead: int | None = None) -> Generator[B, None, None]:
+def map_in_threads(
+    work: Callable[[A], B], items: Iterable[A], most_ahead: int | None = None
+) -> Generator[B, None, None]:
     """`map`, for work that releases the GIL. It runs only a few items ahead, so it rests while its caller does.
 
     `most_ahead` is for results so large that memory holds few of them.
@@ -61,11 +63,11 @@ def in_threads(work: Callable[[A], B], items: Iterable[A], most_ahead: int | Non
     if _one_of_many.get():
         yield from map(work, items)
         return
-    workers = cores()
+    workers = count_cores()
     ahead = most_ahead or AHEAD * workers
     pool = ThreadPoolExecutor(workers, initializer=_one_of_many.set, initargs=(True,))
     try:
-        with one_blas_thread():
+        with use_one_blas_thread():
             begun: deque[Future[B]] = deque()
             for item in items:
                 begun.append(pool.submit(work, item))
@@ -77,8 +79,8 @@ def in_threads(work: Callable[[A], B], items: Iterable[A], most_ahead: int | Non
         pool.shutdown(cancel_futures=True)
 
 
-def in_parts(work: Callable[[slice], object], count: int, *, shared: bool) -> None:
+def run_in_parts(work: Callable[[slice], object], count: int, *, shared: bool) -> None:
     """Call `work` on slices that cover `count` items: one for each core if it is `shared`, and otherwise one in all."""
-    parts = min(cores(), count) if shared else 1
+    parts = min(count_cores(), count) if shared else 1
     slices = [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]
-    list(in_threads(work, slices) if parts > 1 else map(work, slices))
+    list(map_in_threads(work, slices) if parts > 1 else map(work, slices))

@@ -16,7 +16,7 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows code page has no minus sign
         sys.stdout.reconfigure(errors="replace")
     try:
-        with memory.explained():
+        with memory.explain_lack_of_memory():
             app(arguments, prog_name="frailty")
     except (FrailtyError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)

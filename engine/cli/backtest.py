@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import typer
 
 import engine
-from engine.cli import life_options as life
+from engine.cli import lifetime_options as life
 from engine.cli import terminal
 from engine.cli.models import (
     Drop,
@@ -18,7 +18,7 @@ from engine.cli.models import (
     Tune,
     TuneMetric,
     TuneSeconds,
-    tuning,
+    parse_tuning,
 )
 from engine.cli.risk import SeverityOption
 from engine.cli.terminal import DatasetName, Json, Replace, Seed
@@ -85,22 +85,27 @@ def backtest(
     as_json: Json = False,
 ) -> None:
     """Forecast each year from the years before it, and score the models. Running it again resumes."""
-    from engine.api.fittable import models_for
-    from engine.views.backtest_tables import horizon_table, league_table, verdict_table, years_table
-    from engine.views.wording import backtest_amounts
+    from engine.api.fittable import list_offered_models
+    from engine.views.backtest_tables import (
+        tabulate_backtest_years,
+        tabulate_horizon,
+        tabulate_league,
+        tabulate_verdict,
+    )
+    from engine.views.wording import describe_backtest_amounts
 
-    with terminal.progress_bar() as progress:
+    with terminal.show_progress_bar() as progress:
         opened = engine.open_dataset(engine.Workspace(), dataset)
         found = engine.backtest(
             opened,
-            years=terminal.span(years, "--years"),
+            years=terminal.parse_span(years, "--years"),
             models=[model.strip() for model in models.split(",")] if models else None,
             name=name,
             window=window,
             scheduler=scheduler,
             solver=solver,
-            boosting=engine.TreeSettings.of(**terminal.given(trees=trees), monotone=monotone),
-            tune=tuning(tune, tune_metric, tune_seconds, full_grid),
+            boosting=engine.TreeSettings.of(**terminal.drop_unset(trees=trees), monotone=monotone),
+            tune=parse_tuning(tune, tune_metric, tune_seconds, full_grid),
             paths=paths,
             seed=seed,
             severity=severity,
@@ -116,12 +121,12 @@ def backtest(
             progress=progress,
         )
     summary = found.summary()
-    tables = [horizon_table(found), verdict_table(found), league_table(found), years_table(found)]
+    tables = [tabulate_horizon(found), tabulate_verdict(found), tabulate_league(found), tabulate_backtest_years(found)]
     lines = [f'Stored "{found.name}".', *summary["verdict"]]
-    left_out = [model for model in models_for(opened, solver) if model not in found.record.plan.models]
+    left_out = [model for model in list_offered_models(opened, solver) if model not in found.record.plan.models]
     if left_out and not models and not horizon:
         lines.append(f"Left out, since they cannot be fitted for every year: {', '.join(left_out)}.")
-    lines.append(backtest_amounts(found.record.plan, found.record.currency))
-    lines += ["\n" + table.written().to_string(index=False) for table in tables if len(table.rows)]
+    lines.append(describe_backtest_amounts(found.record.plan, found.record.currency))
+    lines += ["\n" + table.format_rows().to_string(index=False) for table in tables if len(table.rows)]
     lines += [f"Failed: {failure}" for failure in summary["failures"]]
-    terminal.finish(as_json, summary, [*lines, *terminal.simulated_note(summary["simulated"])])
+    terminal.finish(as_json, summary, [*lines, *terminal.note_simulated(summary["simulated"])])

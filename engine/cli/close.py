@@ -8,7 +8,7 @@ import typer
 
 import engine
 from engine.base.errors import InputError
-from engine.cli import life_options as life
+from engine.cli import lifetime_options as life
 from engine.cli import terminal
 from engine.cli.risk import SeverityOption, run_and_keywords
 from engine.cli.terminal import Json, OtherDataset, RunName, Where, Year
@@ -128,51 +128,55 @@ def close(
     from engine.views.exports import check_close_file
 
     opened, asked = run_and_keywords(run, dataset, year=year, severity=severity, where=where, scheduler=scheduler)
-    asked |= terminal.given(as_of=as_of, exchange_rate=exchange_rate, assume=assume)
-    asked |= life.ahead(prepayment, cpr, psa, history, reversion, term, rate)
-    asked |= life.outlook(forecast, supportable, long_run, economy)
-    asked |= {"scenarios": life.weights(scenario), "stage_ratio": stage_ratio, "draft": draft}
-    asked |= terminal.given(name=name, since=since, opening_date=opening_date, by=by, grade=grade, overlays=overlays)
-    asked |= terminal.given(
-        opening=None if opening is None else _amount(opening, "--opening"),
-        charge_offs=_amounts(charge_offs, "--charge-offs"),
-        recoveries=_amounts(recoveries, "--recoveries"),
+    asked |= terminal.drop_unset(as_of=as_of, exchange_rate=exchange_rate, assume=assume)
+    asked |= life.parse_projection_options(prepayment, cpr, psa, history, reversion, term, rate)
+    asked |= life.parse_outlook_options(forecast, supportable, long_run, economy)
+    asked |= {"scenarios": life.parse_weights(scenario), "stage_ratio": stage_ratio, "draft": draft}
+    asked |= terminal.drop_unset(
+        name=name, since=since, opening_date=opening_date, by=by, grade=grade, overlays=overlays
+    )
+    asked |= terminal.drop_unset(
+        opening=None if opening is None else _parse_amount(opening, "--opening"),
+        charge_offs=_parse_amounts(charge_offs, "--charge-offs"),
+        recoveries=_parse_amounts(recoveries, "--recoveries"),
         keep_overlays=keep_overlay,
         release_overlays=release_overlay,
     )
     paths = [check_close_file(path, opened.workspace, draft) for path in out or ()]
-    with terminal.progress_bar() as progress:
+    with terminal.show_progress_bar() as progress:
         found = engine.close(opened, standard, progress=progress, **asked)
     for path in paths:
         engine.write_close(found, path)
     record = found.record
     lines = [
-        pack.caption(found),
+        pack.format_caption(found),
         f"Allowance under {STANDARDS[standard]}: {to_the_cent(record.allowance)}, of which the modeled amount is "
         f"{to_the_cent(record.model_allowance)}, on a balance of {to_the_cent(record.balance)}.",
     ]
-    for sheet in (pack.SHEETS[each](found) for each in pack.sheet_names(found) if each in PRINTED):
+    for sheet in (pack.SHEETS[each](found) for each in pack.list_sheet_names(found) if each in PRINTED):
         for table in sheet.tables:
-            shown = table.shown.without(*TOO_WIDE & table.titles.keys())
-            lines.append(f"\n{sheet.name}. {table.title}\n{shown.written(60).to_string(index=False)}")
+            shown = table.shown.drop_columns(*TOO_WIDE & table.titles.keys())
+            lines.append(f"\n{sheet.name}. {table.title}\n{shown.format_rows(60).to_string(index=False)}")
     lines += ["", *record.warnings, *(f"Wrote {path}." for path in paths)]
     lines.append("Nothing was stored." if draft else f'Stored and locked as "{found.name}".')
     terminal.finish(as_json, found.summary(), lines)
 
 
-def _amount(text: str, option: str) -> float:
+def _parse_amount(text: str, option: str) -> float:
     """1234567.89, or as a ledger prints it: $1,234,567.89."""
     if not re.fullmatch(r"[$£€]?(\d{1,3}(,\d{3})+|\d+)(\.\d*)?(e\+?\d+)?", text.strip()):
         raise InputError(f'{option} is "{text}". Write an amount of 0 or more with a decimal point, as in 1250000.50.')
     return float(re.sub(r"[$£€,\s]", "", text))
 
 
-def _amounts(entries: list[str] | None, option: str) -> float | dict[str, float] | None:
+def _parse_amounts(entries: list[str] | None, option: str) -> float | dict[str, float] | None:
     if not entries:
         return None
     if len(entries) == 1 and "=" not in entries[0]:
-        return _amount(entries[0], option)
-    found = {name.strip(): _amount(text, option) for name, _, text in (entry.rpartition("=") for entry in entries)}
+        return _parse_amount(entries[0], option)
+    found = {
+        name.strip(): _parse_amount(text, option) for name, _, text in (entry.rpartition("=") for entry in entries)
+    }
     if "" in found or len(found) < len(entries):
         raise InputError(f"Give {option} once as an amount, or once for each segment as SEGMENT=AMOUNT.")
     return found
@@ -188,11 +192,11 @@ def rerun(
 ) -> None:
     """Recompute a close from its archived inputs, and compare every figure. It exits with 1 if any differs."""
     from engine.workspace.downloads import write_table
-    from engine.workspace.outputs import writable
+    from engine.workspace.outputs import check_writable
 
     workspace = engine.Workspace()
-    out = out and writable(out, workspace)
-    with terminal.progress_bar() as progress:
+    out = out and check_writable(out, workspace)
+    with terminal.show_progress_bar() as progress:
         found = engine.rerun(engine.open_close(workspace, name), progress=progress)
     if out:
         write_table(found.differences, out, workspace)

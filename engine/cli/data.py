@@ -23,7 +23,7 @@ def demo(
     as_json: Json = False,
 ) -> None:
     """Simulate a mortgage book from 2000 to June 2023."""
-    with terminal.progress_bar() as progress:
+    with terminal.show_progress_bar() as progress:
         dataset = engine.create_demo(
             engine.Workspace(), name, loans=loans, seed=seed, replace=replace, progress=progress
         )
@@ -227,22 +227,22 @@ def import_(
 
     Most options answer a question. If the file leaves something unclear, the import stops and names the option.
     """
-    options = terminal.given(keep=keep, drop=drop, decimal=decimal, date_order=dates, sheet=sheet, as_of=as_of)
-    options |= terminal.given(shape=shape, timing=timing, term_unit=term_unit, rate=rate, epoch=epoch)
-    options |= terminal.given(areas=areas, area_key=area_key, hexagon_km=hexagon_km)
-    options |= terminal.given(currency=currency, amounts_in=amounts_in, rates_in=rates_in)
-    options |= terminal.given(term_months=term, balances=balances, vanished=vanished, unpaid=unpaid)
-    options |= terminal.given(early_years=early_years, balance_is=balance_is, repeated_rows=repeated_rows)
-    options |= terminal.given(off_map=off_map, blank_defaults=blank_defaults, totals=totals, bad_rows=bad_rows)
-    options |= terminal.given(history_order=history_order, liquidations=liquidations)
-    options |= terminal.given(negative_balances=negative_balances)
-    options |= {"undated_exits": undated_exits, "statuses": _meanings(status or []), "forbearance": forbearance}
+    options = terminal.drop_unset(keep=keep, drop=drop, decimal=decimal, date_order=dates, sheet=sheet, as_of=as_of)
+    options |= terminal.drop_unset(shape=shape, timing=timing, term_unit=term_unit, rate=rate, epoch=epoch)
+    options |= terminal.drop_unset(areas=areas, area_key=area_key, hexagon_km=hexagon_km)
+    options |= terminal.drop_unset(currency=currency, amounts_in=amounts_in, rates_in=rates_in)
+    options |= terminal.drop_unset(term_months=term, balances=balances, vanished=vanished, unpaid=unpaid)
+    options |= terminal.drop_unset(early_years=early_years, balance_is=balance_is, repeated_rows=repeated_rows)
+    options |= terminal.drop_unset(off_map=off_map, blank_defaults=blank_defaults, totals=totals, bad_rows=bad_rows)
+    options |= terminal.drop_unset(history_order=history_order, liquidations=liquidations)
+    options |= terminal.drop_unset(negative_balances=negative_balances)
+    options |= {"undated_exits": undated_exits, "statuses": _parse_meanings(status or []), "forbearance": forbearance}
     options |= {"outcomes": outcomes, "all_products": all_products, "economy": economy}
-    options |= terminal.given(overlap=overlap, gap=gap) | {"mapping": terminal.mapping(roles)}
+    options |= terminal.drop_unset(overlap=overlap, gap=gap) | {"mapping": terminal.parse_mapping(roles)}
     if add and replace:
         raise InputError("Give either --add or --replace, and not both.")
     workspace = engine.Workspace()
-    with terminal.progress_bar() as progress:
+    with terminal.show_progress_bar() as progress:
         if add:
             dataset = engine.add_loans(engine.open_dataset(workspace, name), paths, progress=progress, **options)
         else:
@@ -250,7 +250,7 @@ def import_(
     report(dataset, as_json)
 
 
-def _meanings(entries: list[str]) -> dict[str, str]:
+def _parse_meanings(entries: list[str]) -> dict[str, str]:
     """A status may itself hold an equals sign, as ">= 90" does."""
     if faulty := [entry for entry in entries if "=" not in entry]:
         raise InputError(f'--status is "{faulty[0]}". Write the value, = and its meaning, as in "Workout=open".')
@@ -258,7 +258,7 @@ def _meanings(entries: list[str]) -> dict[str, str]:
 
 
 def report(dataset: "engine.Dataset", as_json: bool) -> None:
-    from engine.views.reconciliation import in_a_terminal, map_words
+    from engine.views.reconciliation import format_for_terminal, map_words
 
     summary, account = dataset.summary(), dataset.reconciliation
     left_out: dict[str, list[str]] = {}
@@ -271,7 +271,7 @@ def report(dataset: "engine.Dataset", as_json: bool) -> None:
             "{first_year}-{last_year}."
         ).format(**summary),
         map_words(dataset.areas, len(dataset.areas.among(dataset.by_area()[dataset.areas.column]))),
-        *terminal.simulated_note(summary["simulated"]),
+        *terminal.note_simulated(summary["simulated"]),
         *(f'Read "{header}" as {role}.' for role, header in summary["roles"].items() if header != role),
         f"Predictors: {', '.join(summary['predictors']) or 'none'}",
         *(f"Left out, {reason}: {', '.join(headers)}" for reason, headers in left_out.items()),
@@ -281,7 +281,7 @@ def report(dataset: "engine.Dataset", as_json: bool) -> None:
     if account is None:
         lines += [f"Dropped, {reason}: {count:,}" for reason, count in summary["dropped"].items()]
     elif not summary["simulated"]:
-        lines += [*in_a_terminal(account), ""]
+        lines += [*format_for_terminal(account), ""]
     name = shlex.quote(dataset.name)
     if account and account.unplaced.loans:
         lines.append(f"To see the loans without an area: frailty export {name} --table unplaced --out unplaced.csv")

@@ -12,7 +12,7 @@ commands = typer.Typer()
 @commands.command()
 def describe(dataset: DatasetName, as_json: Json = False) -> None:
     """Show each predictor's quartiles, or its loan-years by level."""
-    from engine.views.predictor_tables import categorical_table, numeric_table
+    from engine.views.predictor_tables import tabulate_categorical, tabulate_numeric
 
     opened = engine.open_dataset(engine.Workspace(), dataset)
     record, found = opened.record, engine.describe_predictors(opened)
@@ -20,6 +20,6 @@ def describe(dataset: DatasetName, as_json: Json = False) -> None:
     lines = [
         f'"{record.name}" has {record.loan_years:,} loan-years{"" if record.predictors else " and no predictors"}.'
     ]
-    tables = [numeric_table(found), categorical_table(found)]
-    lines += ["\n" + table.written().to_string(index=False) for table in tables if len(table.rows)]
-    terminal.finish(as_json, result, [*lines, *terminal.simulated_note(record.simulated)])
+    tables = [tabulate_numeric(found), tabulate_categorical(found)]
+    lines += ["\n" + table.format_rows().to_string(index=False) for table in tables if len(table.rows)]
+    terminal.finish(as_json, result, [*lines, *terminal.note_simulated(record.simulated)])

@@ -34,15 +34,15 @@ def dfast(
     """Estimate the nine-quarter DFAST loss rate of first liens, with the Federal Reserve's published model."""
     from engine.views import economy_tables as tables
     from engine.workspace.downloads import write_table
-    from engine.workspace.outputs import writable
+    from engine.workspace.outputs import check_writable
 
     opened = engine.open_dataset(engine.Workspace(), dataset)
-    out = out and writable(out, opened.workspace)
-    found = engine.dfast(opened, scenario, run=run, **terminal.given(as_of=as_of, where=where))
+    out = out and check_writable(out, opened.workspace)
+    found = engine.dfast(opened, scenario, run=run, **terminal.drop_unset(as_of=as_of, where=where))
     if out:
         write_table(found.quarters.assign(as_of=found.as_of), out, opened.workspace)
-    shown = (tables.beside_the_banks(found), tables.nine_quarters_table(found))
+    shown = (tables.tabulate_beside_the_banks(found), tables.tabulate_nine_quarters(found))
     lines = [found.headline, f"Scenario: {found.scenario}."]
-    lines += [f"\n{table.written().to_string(index=False)}" for table in shown]
-    lines += ["", *found.warnings, *found.conventions, *terminal.simulated_note(opened.record.simulated)]
+    lines += [f"\n{table.format_rows().to_string(index=False)}" for table in shown]
+    lines += ["", *found.warnings, *found.conventions, *terminal.note_simulated(opened.record.simulated)]
     terminal.finish(as_json, found.summary() | {"simulated": opened.record.simulated}, lines)

@@ -44,8 +44,10 @@ def import_(
     as_json: Json = False,
 ) -> None:
     """Read files from FRED, FHFA, BLS, BEA or the Federal Reserve's history, or a table by state and year."""
-    unit: Any = units[0] if units and len(units) == 1 and "=" not in units[0] else terminal.mapping(units, "--units")
-    with terminal.progress_bar() as progress:
+    unit: Any = (
+        units[0] if units and len(units) == 1 and "=" not in units[0] else terminal.parse_mapping(units, "--units")
+    )
+    with terminal.show_progress_bar() as progress:
         covered = engine.import_economy(
             engine.Workspace(),
             paths,
@@ -74,10 +76,10 @@ def download(
 
     It exits with 2 if a file is missing, and resumes when run again.
     """
-    from engine.api.economy import NothingDownloadedError, fetch_economy, incomplete_download
+    from engine.api.economy import NothingDownloadedError, build_download_error, fetch_economy
 
     try:
-        with terminal.progress_bar() as progress:
+        with terminal.show_progress_bar() as progress:
             covered, failures = fetch_economy(engine.Workspace(), mirror=mirror, timeout=timeout, progress=progress)
     except NothingDownloadedError as error:
         if as_json:
@@ -85,7 +87,7 @@ def download(
         raise
     _report(covered.to_dict("records"), covered.attrs["notes"], failures, as_json)
     if failures:
-        raise incomplete_download(failures)
+        raise build_download_error(failures)
 
 
 @commands.command()
@@ -101,13 +103,13 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write the series as a table by state and year, or quarter."""
-    from engine.data.economy.series import by_state
+    from engine.data.economy.series import tabulate_by_state
     from engine.workspace.downloads import write_table
 
     workspace = engine.Workspace()
     if (stored := engine.economy(workspace, by)) is None:
         raise InputError("The workspace has no economy series yet. Import or download them first.")
-    write_table(by_state(stored), out, workspace)
+    write_table(tabulate_by_state(stored), out, workspace)
     terminal.finish(as_json, {"out": str(out)}, [f"Wrote {out}."])
 
 

@@ -68,7 +68,7 @@ def _report_histories(data: Any, as_json: bool) -> None:
         *(f'Left out "{header}": {reason}.' for header, reason in summary["left_out"].items()),
         *summary["notes"],
     ]
-    terminal.finish(as_json, summary, [*lines, *terminal.simulated_note(summary["simulated"])])
+    terminal.finish(as_json, summary, [*lines, *terminal.note_simulated(summary["simulated"])])
 
 
 @commands.command()
@@ -119,14 +119,14 @@ def import_(
 ) -> None:
     """Store a table with one row per loan and month."""
     workspace = engine.Workspace()
-    options = terminal.given(time=time, decimal=decimal, date_order=dates, sheet=sheet)
+    options = terminal.drop_unset(time=time, decimal=decimal, date_order=dates, sheet=sheet)
     stored = not paths[0].exists() and str(paths[0]) in workspace.datasets
-    with terminal.progress_bar() as progress:
+    with terminal.show_progress_bar() as progress:
         data = engine.import_histories(
             workspace,
             engine.open_dataset(workspace, str(paths[0])) if stored else paths,
             name,
-            mapping=terminal.mapping(roles),
+            mapping=terminal.parse_mapping(roles),
             outcomes=outcomes or (),
             event=event,
             replace=replace,
@@ -159,7 +159,7 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit a joint model or a benchmark, and store it as a run."""
-    options = terminal.given(
+    options = terminal.drop_unset(
         outcomes=outcomes,
         covariates=covariates,
         outcome_covariates=outcome_covariates,
@@ -167,13 +167,13 @@ def fit(
         link=link,
         lag=lag,
     )
-    with terminal.progress_bar() as progress:
+    with terminal.show_progress_bar() as progress:
         histories = engine.open_histories(engine.Workspace(), data)
         run = engine.fit_joint(
             histories,
             model,
             name=name,
-            priors=terminal.mapping(priors, "--prior"),
+            priors=terminal.parse_mapping(priors, "--prior"),
             replace=replace,
             progress=progress,
             **options,
@@ -182,7 +182,7 @@ def fit(
         f'Stored "{name}", fitted in {run.record.seconds:.1f} s.',
         run.parameters().to_string(index=False, float_format="{:.4g}".format),
     ]
-    terminal.finish(as_json, run.summary(), [*lines, *terminal.simulated_note(run.record.simulated)])
+    terminal.finish(as_json, run.summary(), [*lines, *terminal.note_simulated(run.record.simulated)])
 
 
 @commands.command()
@@ -229,7 +229,7 @@ def predict(
         "Wrote {rows:,} loans to {out}, with {expected_events:,.1f} expected events.".format(**result),
         *result["warnings"],
     ]
-    terminal.finish(as_json, result, [*lines, *terminal.simulated_note(opened.record.simulated)])
+    terminal.finish(as_json, result, [*lines, *terminal.note_simulated(opened.record.simulated)])
 
 
 @commands.command()
@@ -273,10 +273,10 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Compare the models by cross-validation and out of time."""
-    from engine.views.joint_tables import compared_words, folds_table, out_of_time_words, tests_table
+    from engine.views.joint_tables import describe_comparison, describe_out_of_time, tabulate_folds, tabulate_tests
 
     workspace = engine.Workspace()
-    with terminal.progress_bar() as progress:
+    with terminal.show_progress_bar() as progress:
         found = engine.compare_joint(
             engine.open_histories(workspace, data),
             models=models.split(",") if models else None,
@@ -289,13 +289,13 @@ def compare(
             seed=seed,
             replace=replace,
             progress=progress,
-            **terminal.given(outcomes=outcomes, covariates=covariates, link=link, lag=lag),
+            **terminal.drop_unset(outcomes=outcomes, covariates=covariates, link=link, lag=lag),
         )
 
     def tables(out_of_time: bool) -> list[str]:
-        both = [folds_table(found, out_of_time), tests_table(found, out_of_time)]
-        return [table.written().to_string(index=False) for table in both if len(table.rows)]
+        both = [tabulate_folds(found, out_of_time), tabulate_tests(found, out_of_time)]
+        return [table.format_rows().to_string(index=False) for table in both if len(table.rows)]
 
-    lines = [f'Stored "{found.name}".', *compared_words(found), "\nCross-validation", *tables(out_of_time=False)]
-    lines += ["\nOut of time", *tables(out_of_time=True), out_of_time_words(found)]
-    terminal.finish(as_json, found.summary(), [*lines, *terminal.simulated_note(found.record.simulated)])
+    lines = [f'Stored "{found.name}".', *describe_comparison(found), "\nCross-validation", *tables(out_of_time=False)]
+    lines += ["\nOut of time", *tables(out_of_time=True), describe_out_of_time(found)]
+    terminal.finish(as_json, found.summary(), [*lines, *terminal.note_simulated(found.record.simulated)])

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import engine
-from engine.base.formatting import DEFAULTS, counted, day_in_words, money
-from engine.cli import life_options as life
+from engine.base.formatting import DEFAULTS, format_count, format_day, format_money
+from engine.cli import lifetime_options as life
 from engine.cli import terminal
 from engine.cli.risk import Levels, SeverityOption, run_and_keywords
 from engine.cli.terminal import Json, OtherDataset, RunName, Seed, Where, Year
@@ -15,7 +15,7 @@ from engine.cli.terminal import Json, OtherDataset, RunName, Seed, Where, Year
 if TYPE_CHECKING:
     from engine.accounting.allowance import Allowance
     from engine.projection.lifetime.result import Projection
-    from engine.views.tables import Shown
+    from engine.views.tables import DisplayTable
 
 commands = typer.Typer()
 
@@ -25,14 +25,14 @@ _SCENARIO = (
 )
 
 
-def _economy(found: "Projection | Allowance", out: Path | None, run: "engine.Run") -> "list[Shown]":
+def _tabulate_economy(found: "Projection | Allowance", out: Path | None, run: "engine.Run") -> "list[DisplayTable]":
     """Its path as a table to print, if it has one. It is written to `out` too."""
     from engine.views import economy_tables
     from engine.workspace.downloads import write_table
 
     if out:
-        write_table(economy_tables.economy_rows(found), out, run.workspace)
-    return [economy_tables.economy_table(found)] if economy_tables.has_economy(found) else []
+        write_table(economy_tables.build_economy_rows(found), out, run.workspace)
+    return [economy_tables.tabulate_economy(found)] if economy_tables.has_economy(found) else []
 
 
 @commands.command()
@@ -85,59 +85,61 @@ def project(
 ) -> None:
     """Project balances, prepayments, defaults and losses over several years, or the book's lifetime."""
     from engine.api.projections import MOST_PATHS
-    from engine.portfolio.rows import column_named
-    from engine.projection.one_year.simulation import enough_paths
+    from engine.portfolio.rows import find_column
+    from engine.projection.one_year.simulation import ensure_enough_paths
     from engine.views import economy_tables, lifetime_tables, tables
-    from engine.views.wording import loss_words
+    from engine.views.wording import choose_loss_words
     from engine.workspace.downloads import write_table
-    from engine.workspace.outputs import writable
+    from engine.workspace.outputs import check_writable
 
     opened, asked = run_and_keywords(run, dataset, year=year, severity=severity, where=where, scheduler=scheduler)
-    asked |= terminal.given(as_of=as_of, exchange_rate=exchange_rate, assume=assume)
-    asked |= life.ahead(prepayment, cpr, psa, history, reversion, term, rate)
-    asked |= life.outlook(forecast, supportable, long_run, economy)
-    paths = enough_paths(paths, level or (), MOST_PATHS)
-    out, economy_out = (path and writable(path, opened.workspace) for path in (out, economy_out))
-    with terminal.progress_bar() as progress:
+    asked |= terminal.drop_unset(as_of=as_of, exchange_rate=exchange_rate, assume=assume)
+    asked |= life.parse_projection_options(prepayment, cpr, psa, history, reversion, term, rate)
+    asked |= life.parse_outlook_options(forecast, supportable, long_run, economy)
+    paths = ensure_enough_paths(paths, level or (), MOST_PATHS)
+    out, economy_out = (path and check_writable(path, opened.workspace) for path in (out, economy_out))
+    with terminal.show_progress_bar() as progress:
         found = engine.project(
             opened, years=years, scenario=scenario, paths=paths, seed=seed, progress=progress, **asked
         )
     total, currency, measures = found.distribution, found.currency, found.measures(level)
     summary = found.summary() | {"measures": measures.to_dict("records"), "simulated": opened.record.simulated}
     given = ", given this path of the economy" if found.is_given_path else ""
-    balance = "" if currency == DEFAULTS else f" with a balance of {money(total.balance, currency)}"
+    balance = "" if currency == DEFAULTS else f" with a balance of {format_money(total.balance, currency)}"
     lines = [
-        f"{loss_words(total).expected} {lifetime_tables.horizon(found)}: {money(found.expected_loss, currency)}, with "
-        f"a 99% VaR of {money(total.value_at_risk().value, currency)}{given}.",
-        f"{counted(total.loans, 'loan')}{balance}. {total.meaning}",
+        f"{choose_loss_words(total).expected} {lifetime_tables.describe_horizon(found)}: "
+        f"{format_money(found.expected_loss, currency)}, with a 99% VaR of "
+        f"{format_money(total.value_at_risk().value, currency)}{given}.",
+        f"{format_count(total.loans, 'loan')}{balance}. {total.meaning}",
     ]
     if found.run_off.scenario.is_stressed:
         kind: dict[str, Any] = {"economy": found.assumptions.economy, "severity": found.assumptions.severity}
-        usual = engine.project(opened, years=years, paths=paths, seed=seed, **asked | kind)
-        summary["baseline"] = usual.distribution.summary() | {"given_path": usual.is_given_path}
+        unstressed = engine.project(opened, years=years, paths=paths, seed=seed, **asked | kind)
+        summary["baseline"] = unstressed.distribution.summary() | {"given_path": unstressed.is_given_path}
         lines.append(
-            f"The baseline{', given its path' * usual.is_given_path}: {money(usual.expected_loss, currency)}, with a "
-            f"99% VaR of {money(usual.distribution.value_at_risk().value, currency)}."
+            f"The baseline{', given its path' * unstressed.is_given_path}: "
+            f"{format_money(unstressed.expected_loss, currency)}, with a 99% VaR of "
+            f"{format_money(unstressed.distribution.value_at_risk().value, currency)}."
         )
-    lines += filter(None, [economy_tables.path_in_words(found), economy_tables.variance_in_words(found)])
+    lines += filter(None, [economy_tables.describe_path(found), economy_tables.describe_variance(found)])
     if found.average_life is not None:
         lines.append(f"Average life: {found.average_life:.1f} years.")
-    lines += filter(None, [lifetime_tables.open_defaults_in_words(found)])
-    periods = lifetime_tables.quarters_table(found) if quarters else lifetime_tables.years_table(found)
-    shown, rows = [tables.measures_table(found, level), periods], found.quarters if quarters else found.years
-    shown += _economy(found, economy_out, opened)
+    lines += filter(None, [lifetime_tables.describe_open_defaults(found)])
+    periods = lifetime_tables.tabulate_quarters(found) if quarters else lifetime_tables.tabulate_projection_years(found)
+    shown, rows = [tables.tabulate_measures(found, level), periods], found.quarters if quarters else found.years
+    shown += _tabulate_economy(found, economy_out, opened)
     if by:
         parts = found.contributions()
-        by = column_named(parts.loans, by)
+        by = find_column(parts.loans, by)
         rows = parts.by(by)
         summary["contributions"] = rows.to_dict("records")
         rows = rows.rename(columns={"group": f"{by}_band" if by == "balance" else by})
-        shown.append(tables.contributions_table(parts, by))
+        shown.append(tables.tabulate_contributions(parts, by))
     if out:
         write_table(rows.assign(as_of=total.as_of), out, opened.workspace)
-    lines += [f"\n{table.written(50).to_string(index=False)}" for table in shown]
-    lines += ["", *filter(None, [lifetime_tables.observed_in_words(found)]), *found.warnings, *found.conventions]
-    terminal.finish(as_json, summary, [*lines, *terminal.simulated_note(opened.record.simulated)])
+    lines += [f"\n{table.format_rows(50).to_string(index=False)}" for table in shown]
+    lines += ["", *filter(None, [lifetime_tables.describe_observed(found)]), *found.warnings, *found.conventions]
+    terminal.finish(as_json, summary, [*lines, *terminal.note_simulated(opened.record.simulated)])
 
 
 @commands.command()
@@ -199,59 +201,59 @@ def allowance(
     from engine.accounting.allowance import STANDARDS
     from engine.accounting.capital import COMPARISON
     from engine.views import lifetime_tables as tables
-    from engine.views.economy_tables import path_in_words
-    from engine.views.wording import allowance_range_in_words
+    from engine.views.economy_tables import describe_path
+    from engine.views.wording import describe_allowance_range
     from engine.workspace.downloads import write_table
-    from engine.workspace.outputs import writable
+    from engine.workspace.outputs import check_writable
 
     opened, book = run_and_keywords(run, dataset, year=year, severity=severity, where=where)
-    book |= terminal.given(as_of=as_of, exchange_rate=exchange_rate, assume=assume)
-    asked = book | life.ahead(prepayment, cpr, psa, history, reversion, term, rate)
-    asked |= life.outlook(forecast, supportable, long_run, economy)
-    asked |= {"scenarios": life.weights(scenario), "stage_ratio": stage_ratio, "scheduler": scheduler}
-    earlier = terminal.given(
+    book |= terminal.drop_unset(as_of=as_of, exchange_rate=exchange_rate, assume=assume)
+    asked = book | life.parse_projection_options(prepayment, cpr, psa, history, reversion, term, rate)
+    asked |= life.parse_outlook_options(forecast, supportable, long_run, economy)
+    asked |= {"scenarios": life.parse_weights(scenario), "stage_ratio": stage_ratio, "scheduler": scheduler}
+    earlier = terminal.drop_unset(
         since=since,
         since_dataset=since_dataset and engine.open_dataset(opened.workspace, since_dataset),
         since_run=since_run and engine.open_run(opened.workspace, since_run),
         since_prepayment=since_prepayment,
-        since_forecast=life.forecast_of(since_forecast),
+        since_forecast=life.parse_forecast(since_forecast),
     )
-    out, economy_out = (path and writable(path, opened.workspace) for path in (out, economy_out))
-    with terminal.progress_bar() as progress:
+    out, economy_out = (path and check_writable(path, opened.workspace) for path in (out, economy_out))
+    with terminal.show_progress_bar() as progress:
         found = engine.allowance(opened, standard, progress=progress, **asked)
     book["severity"] = found.assumptions.severity
     capital = engine.capital(opened, **book) if (found.loans["status"] != "default").any() else None
     currency = found.currency
     summary = found.summary() | {"capital": capital and capital.summary(), "simulated": opened.record.simulated}
     shown = [
-        tables.allowance_table(found, "status"),
-        *([tables.allowance_table(found, "stage")] if standard == "ifrs9" else []),
-        tables.weights_table(found),
-        tables.allowance_table(found, "vintage"),
+        tables.tabulate_allowance(found, "status"),
+        *([tables.tabulate_allowance(found, "stage")] if standard == "ifrs9" else []),
+        tables.tabulate_weights(found),
+        tables.tabulate_allowance(found, "vintage"),
     ]
-    shown += _economy(found, economy_out, opened)
+    shown += _tabulate_economy(found, economy_out, opened)
     warnings = list(found.warnings)
     if earlier:
         steps = engine.allowance_bridge(opened, standard, **earlier, **asked)
         warnings = steps.attrs["warnings"]
         summary |= {"bridge": steps.to_dict("records"), "warnings": warnings}
-        shown.append(tables.change_table(steps, currency))
+        shown.append(tables.tabulate_allowance_change(steps, currency))
     if capital:
-        shown.append(tables.capital_table(capital, currency))
+        shown.append(tables.tabulate_capital(capital, currency))
     if out:
         write_table(found.loans, out, opened.workspace)
     lines = [
-        f"Allowance under {STANDARDS[standard]} on {day_in_words(found.as_of)}: {money(found.total, currency)}, "
-        f"on a balance of {money(found.balance, currency)}.",
-        *filter(None, [allowance_range_in_words(found), path_in_words(found)]),
+        f"Allowance under {STANDARDS[standard]} on {format_day(found.as_of)}: {format_money(found.total, currency)}, "
+        f"on a balance of {format_money(found.balance, currency)}.",
+        *filter(None, [describe_allowance_range(found), describe_path(found)]),
         found.meaning,
-        *(f"\n{table.written().to_string(index=False)}" for table in shown),
+        *(f"\n{table.format_rows().to_string(index=False)}" for table in shown),
         "",
         *warnings,
         *found.conventions,
         COMPARISON,
     ]
-    terminal.finish(as_json, summary, [*lines, *terminal.simulated_note(opened.record.simulated)])
+    terminal.finish(as_json, summary, [*lines, *terminal.note_simulated(opened.record.simulated)])
 
 
 @commands.command()
@@ -267,11 +269,11 @@ def delinquency(
 
     opened, book = run_and_keywords(run, dataset, as_of=as_of, where=where)
     found = engine.delinquency(opened, **book)
-    lines = [f"Delinquency on {day_in_words(found.as_of)}, as shares of the balance."]
-    lines.append(f"\n{tables.late_table(found, 'vintage').written().to_string(index=False)}")
+    lines = [f"Delinquency on {format_day(found.as_of)}, as shares of the balance."]
+    lines.append(f"\n{tables.tabulate_delinquency(found, 'vintage').format_rows().to_string(index=False)}")
     if len(found.by_quarter):
-        lines.append(f"\n{tables.late_table(found, 'quarter').written(12).to_string(index=False)}")
-    lines += [f"\nMonthly roll rates. {tables.source_in_words(found)}\n"]
-    lines.append(tables.roll_rate_table(found).written().to_string(index=False))
+        lines.append(f"\n{tables.tabulate_delinquency(found, 'quarter').format_rows(12).to_string(index=False)}")
+    lines += [f"\nMonthly roll rates. {tables.describe_source(found)}\n"]
+    lines.append(tables.tabulate_roll_rates(found).format_rows().to_string(index=False))
     summary = found.summary() | {"simulated": opened.record.simulated}
-    terminal.finish(as_json, summary, [*lines, *terminal.simulated_note(opened.record.simulated)])
+    terminal.finish(as_json, summary, [*lines, *terminal.note_simulated(opened.record.simulated)])

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 import typer
 
 import engine
-from engine.base.formatting import day_in_words
-from engine.base.progress import portion
+from engine.base.formatting import format_day
+from engine.base.progress import scale_progress
 from engine.cli import terminal
 from engine.cli.terminal import DatasetName, Json, Name, OtherDataset, Out, Replace, RunName, Seed, Where, Year
 
@@ -50,9 +50,9 @@ Details = Annotated[
 ]
 
 
-def tuning(tune: bool, metric: str | None, seconds: float | None, full_grid: bool) -> "engine.Tuning | bool":
+def parse_tuning(tune: bool, metric: str | None, seconds: float | None, full_grid: bool) -> "engine.Tuning | bool":
     """Any of the options switches it on."""
-    chosen = terminal.given(metric=metric, seconds=seconds, full_grid=full_grid or None)
+    chosen = terminal.drop_unset(metric=metric, seconds=seconds, full_grid=full_grid or None)
     return engine.Tuning.of(**chosen) if tune or chosen else False
 
 
@@ -131,18 +131,18 @@ def fit(
     """Fit a model of default or prepayment on a training window, and store it as a run."""
     from engine.api import preparing
 
-    boosting = terminal.given(
+    boosting = terminal.drop_unset(
         trees=trees, learning_rate=learning_rate, max_depth=max_depth, min_leaf_rows=min_leaf_rows, l2=l2
     )
-    with terminal.progress_bar() as progress:
+    with terminal.show_progress_bar() as progress:
         run = engine.fit(
             engine.open_dataset(engine.Workspace(), dataset),
             model,
-            train=terminal.span(train, "--train") if train else None,
+            train=terminal.parse_span(train, "--train") if train else None,
             name=name,
             solver=solver,
             boosting=engine.TreeSettings.of(**boosting, monotone=monotone),
-            tune=tuning(tune, tune_metric, tune_seconds, full_grid),
+            tune=parse_tuning(tune, tune_metric, tune_seconds, full_grid),
             seed=seed,
             gpboost_forecast=gpboost_forecast,
             event=event,
@@ -151,11 +151,11 @@ def fit(
             most_rows=most_rows,
             keep=keep or (),
             drop=drop or (),
-            progress=portion(progress, 0, 0.7 if prepare else 1),
+            progress=scale_progress(progress, 0, 0.7 if prepare else 1),
         )
         if prepare:
             with suppress(engine.FrailtyError):  # the run is stored, and the page that lacks something will say why
-                preparing.prepare(run, portion(progress, 0.7, 1))
+                preparing.prepare(run, scale_progress(progress, 0.7, 1))
     _finish(run, f'Stored "{name}".', details, as_json, with_drivers=prepare)
 
 
@@ -168,16 +168,16 @@ def show(run: RunName, details: Details = False, as_json: Json = False) -> None:
 
 def _finish(run: "engine.Run", opening: str, details: bool, as_json: bool, with_drivers: bool = True) -> None:
     from engine.views.run_summary import summarize_run
-    from engine.views.wording import model_in_words
+    from engine.views.wording import describe_model
 
-    lines = [f"{opening} {model_in_words(run.record.settings)}.", *terminal.simulated_note(run.record.simulated)]
+    lines = [f"{opening} {describe_model(run.record.settings)}.", *terminal.note_simulated(run.record.simulated)]
     if not as_json:
         summary = summarize_run(run, with_drivers)
         sections = summary.sections | {"Warnings": summary.warnings, "Details": summary.details if details else []}
         for heading, sentences in sections.items():
             lines += [f"\n{heading}", *(f"- {each}" for each in sentences)] if sentences else []
         if details and len(summary.covariance.rows):
-            lines.append("\n" + summary.covariance.written().to_string(index=False))
+            lines.append("\n" + summary.covariance.format_rows().to_string(index=False))
         if not with_drivers:
             lines.append("\n`frailty show` adds what drives it.")
     terminal.finish(as_json, run.summary(), lines)
@@ -197,7 +197,7 @@ def predict(
 ) -> None:
     """Write each loan's 12-month PD, or its prepayment probability for a prepayment run."""
     opened, other = open_run_and_dataset(run, dataset)
-    book = terminal.given(as_of=as_of, year=year, dataset=other, exchange_rate=exchange_rate, assume=assume)
+    book = terminal.drop_unset(as_of=as_of, year=year, dataset=other, exchange_rate=exchange_rate, assume=assume)
     table = engine.predict(opened, where=where or (), **book)
     _write(table, out, opened, as_json, engine.check_book(opened, **book), table.attrs["as_of"])
 
@@ -223,7 +223,7 @@ def explain(
 ) -> None:
     """Write SHAP values for up to 10,000 loan-years of the window, or loans of the book that the options choose."""
     opened, other = open_run_and_dataset(run, dataset)
-    book = terminal.given(
+    book = terminal.drop_unset(
         as_of=as_of, year=year, dataset=other, exchange_rate=exchange_rate, assume=assume, where=where
     )
     _write((engine.explain_book(opened, **book) if book else engine.explain(opened)).table, out, opened, as_json)
@@ -237,12 +237,12 @@ def experience(run: RunName, as_json: Json = False) -> None:
 
     opened, _ = open_run_and_dataset(run)
     found = engine.experience(opened)
-    shown = [tables.events_table(found, by) for by in tables.GROUPINGS if len(found.events)]
-    lines = [*found.words, *(f"\n{table.written().to_string(index=False)}" for table in shown)]
+    shown = [tables.tabulate_events(found, by) for by in tables.GROUPINGS if len(found.events)]
+    lines = [*found.words, *(f"\n{table.format_rows().to_string(index=False)}" for table in shown)]
     if len(found.lgd):
-        lines += [f"\n{tables.lgd_table(found).written().to_string(index=False)}\n", tables.ON_THE_LGD]
+        lines += [f"\n{tables.tabulate_lgd(found).format_rows().to_string(index=False)}\n", tables.ON_THE_LGD]
     summary = found.summary() | {"simulated": opened.record.simulated}
-    terminal.finish(as_json, summary, [*lines, SOURCE, *terminal.simulated_note(opened.record.simulated)])
+    terminal.finish(as_json, summary, [*lines, SOURCE, *terminal.note_simulated(opened.record.simulated)])
 
 
 def open_run_and_dataset(run: str, dataset: str | None = None) -> "tuple[engine.Run, engine.Dataset | None]":
@@ -257,7 +257,7 @@ def _write(
 
     write_table(table, out, run.workspace)
     result = {"out": str(out), "rows": len(table), "simulated": run.record.simulated, "warnings": warnings}
-    result |= terminal.given(as_of=as_of)
-    dated = f", as of {day_in_words(as_of)}" if as_of else ""
-    lines = [f"Wrote {len(table):,} rows to {out}{dated}.", *warnings, *terminal.simulated_note(run.record.simulated)]
+    result |= terminal.drop_unset(as_of=as_of)
+    dated = f", as of {format_day(as_of)}" if as_of else ""
+    lines = [f"Wrote {len(table):,} rows to {out}{dated}.", *warnings, *terminal.note_simulated(run.record.simulated)]
     terminal.finish(as_json, result, lines)

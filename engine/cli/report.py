@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import engine
-from engine.cli import life_options as life
+from engine.cli import lifetime_options as life
 from engine.cli import terminal
 from engine.cli.risk import Paths, SeverityOption, run_and_keywords
 from engine.cli.terminal import Json, OtherDataset, RunName, Seed, Where, Year
@@ -51,16 +51,16 @@ def report(
 ) -> None:
     """Write a report as one HTML file that opens offline."""
     opened, asked = run_and_keywords(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
-    asked |= terminal.given(as_of=as_of, exchange_rate=exchange_rate, assume=assume)
-    asked |= life.ahead(prepayment, cpr, psa, history, reversion, term, rate)
-    asked |= life.outlook(forecast, supportable, long_run, economy)
-    with terminal.progress_bar() as progress:
+    asked |= terminal.drop_unset(as_of=as_of, exchange_rate=exchange_rate, assume=assume)
+    asked |= life.parse_projection_options(prepayment, cpr, psa, history, reversion, term, rate)
+    asked |= life.parse_outlook_options(forecast, supportable, long_run, economy)
+    with terminal.show_progress_bar() as progress:
         engine.write_report(
             opened,
             out,
             scenarios=scenario or None,
             standard=standard,
-            weights=life.weights(weight),
+            weights=life.parse_weights(weight),
             stage_ratio=stage_ratio,
             progress=progress,
             **asked,

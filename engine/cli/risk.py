@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 import engine
-from engine.base.formatting import DEFAULTS, day_in_words, money
+from engine.base.formatting import DEFAULTS, format_day, format_money
 from engine.cli import terminal
 from engine.cli.models import open_run_and_dataset
 from engine.cli.terminal import Json, OtherDataset, Out, RunName, Seed, Where, Year
@@ -43,7 +43,7 @@ SeverityOption = Annotated[
 
 def run_and_keywords(run: str, dataset: str | None, **keywords: Any) -> "tuple[engine.Run, dict[str, Any]]":
     opened, other = open_run_and_dataset(run, dataset)
-    return opened, terminal.given(dataset=other, **keywords)
+    return opened, terminal.drop_unset(dataset=other, **keywords)
 
 
 @commands.command()
@@ -63,36 +63,36 @@ def loss(
     as_json: Json = False,
 ) -> None:
     """Simulate the 12-month loss distribution: expected loss, VaR and expected shortfall."""
-    from engine.projection.one_year.simulation import enough_paths
-    from engine.scenario.reach import in_words
-    from engine.views.tables import comparison_table, measures_table
-    from engine.views.wording import loss_words, realised_in_words
+    from engine.projection.one_year.simulation import ensure_enough_paths
+    from engine.scenario.reach import describe_placed_shock
+    from engine.views.tables import tabulate_comparison, tabulate_measures
+    from engine.views.wording import choose_loss_words, describe_realized
 
     opened, asked = run_and_keywords(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
-    asked |= terminal.given(as_of=as_of, exchange_rate=exchange_rate, assume=assume)
-    asked["paths"] = enough_paths(paths, level or ())
+    asked |= terminal.drop_unset(as_of=as_of, exchange_rate=exchange_rate, assume=assume)
+    asked["paths"] = ensure_enough_paths(paths, level or ())
     found = engine.find_scenario(opened.workspace, scenario) if scenario else None
     result = engine.loss(opened, scenario=found, **asked)
     summary = result.summary() | {"measures": result.measures(level).to_dict("records")}
     currency = result.currency
-    balance = "" if currency == DEFAULTS else f" with a balance of {money(result.balance, currency)}"
+    balance = "" if currency == DEFAULTS else f" with a balance of {format_money(result.balance, currency)}"
     lines = [
-        f"{loss_words(result).expected} in {result.period}: {money(result.expected_loss, currency)}, with a 99% VaR "
-        f"of {money(result.value_at_risk().value, currency)}.",
+        f"{choose_loss_words(result).expected} in {result.period}: {format_money(result.expected_loss, currency)}, "
+        f"with a 99% VaR of {format_money(result.value_at_risk().value, currency)}.",
         f"{result.loans:,} loans{balance}. {result.meaning}",
-        f"\n{measures_table(result, level).written().to_string(index=False)}\n",
+        f"\n{tabulate_measures(result, level).format_rows().to_string(index=False)}\n",
     ]
     if result.realized_loss is not None:
-        realised = f"{loss_words(result).realised}: {money(result.realized_loss, currency)}."
-        lines.append(f"{realised} {realised_in_words(result)}".strip())
+        realized = f"{choose_loss_words(result).realized}: {format_money(result.realized_loss, currency)}."
+        lines.append(f"{realized} {describe_realized(result)}".strip())
     if found:
         baseline = engine.loss(opened, scenario=found.model_copy(update={"shocks": ()}), **asked)
         summary |= {"scenario": found.name, "baseline": baseline.summary()}
-        both = comparison_table({"Baseline": baseline, "Stressed": result}, "").written()
-        shocks = "; ".join(in_words(shock, opened.areas) for shock in found.active)
+        both = tabulate_comparison({"Baseline": baseline, "Stressed": result}, "").format_rows()
+        shocks = "; ".join(describe_placed_shock(shock, opened.areas) for shock in found.active)
         lines = [f"{found.name}: {shocks}.", *lines, both.to_string(index=False), ""]
     summary |= {"simulated": opened.record.simulated, "warnings": result.warnings}
-    terminal.finish(as_json, summary, [*lines, *result.warnings, *terminal.simulated_note(opened.record.simulated)])
+    terminal.finish(as_json, summary, [*lines, *result.warnings, *terminal.note_simulated(opened.record.simulated)])
 
 
 @commands.command()
@@ -123,21 +123,21 @@ def contributions(
     as_json: Json = False,
 ) -> None:
     """Write the contributions to expected loss and expected shortfall, by segment or loan."""
-    from engine.portfolio.rows import column_named
-    from engine.views.tables import contributions_table
+    from engine.portfolio.rows import find_column
+    from engine.views.tables import tabulate_contributions
     from engine.workspace.downloads import write_table
 
     opened, asked = run_and_keywords(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
-    asked |= terminal.given(as_of=as_of, exchange_rate=exchange_rate, assume=assume)
+    asked |= terminal.drop_unset(as_of=as_of, exchange_rate=exchange_rate, assume=assume)
     found = engine.contributions(opened, level=level, scenario=scenario, **asked)
-    by = column_named(found.loans, by or found.usual_column())
+    by = find_column(found.loans, by or found.choose_default_column())
     rows = found.by(by).rename(columns={"group": f"{by}_band" if by == "balance" else by})
     write_table(rows.assign(as_of=found.distribution.as_of), out, opened.workspace)
     result = {"out": str(out), "as_of": found.distribution.as_of, **found.concentration(), "currency": found.currency}
     result |= {"meaning": found.meaning, "warnings": found.warnings, "options": found.distribution.summary()["options"]}
-    largest = contributions_table(found, by).written(5).to_string(index=False)
+    largest = tabulate_contributions(found, by).format_rows(5).to_string(index=False)
     lines = [largest, f"\nWrote all of them to {out}, for {found.distribution.period}.", found.meaning, *found.warnings]
-    terminal.finish(as_json, result, [*lines, *terminal.simulated_note(opened.record.simulated)])
+    terminal.finish(as_json, result, [*lines, *terminal.note_simulated(opened.record.simulated)])
 
 
 @commands.command()
@@ -164,20 +164,20 @@ def reverse(
     as_json: Json = False,
 ) -> None:
     """Run a reverse stress test: find the multiple of a scenario at which the loss reaches a target."""
-    from engine.scenario.reach import in_words
+    from engine.scenario.reach import describe_placed_shock
 
     opened, asked = run_and_keywords(run, dataset, year=year, severity=severity, where=where, paths=paths, seed=seed)
-    asked |= terminal.given(as_of=as_of, exchange_rate=exchange_rate, assume=assume)
+    asked |= terminal.drop_unset(as_of=as_of, exchange_rate=exchange_rate, assume=assume)
     found = engine.reverse_stress(opened, scenario, target, measure=measure, **asked)
     currency = asked.get("dataset", opened.dataset).currency
     result = {"multiple": found.multiple, "reached": found.reached, "scenario": found.scenario.model_dump()}
     result |= {"currency": currency, "meaning": found.meaning, "warnings": found.warnings}
     result |= {"as_of": found.assumptions.as_of, "options": found.assumptions.model_dump()}
-    reached = money(found.reached, currency) + (" defaults" if currency == DEFAULTS else "")
+    reached = format_money(found.reached, currency) + (" defaults" if currency == DEFAULTS else "")
     lines = [
-        f"{found.multiple:.2f} times the scenario reaches {reached}, as of {day_in_words(found.assumptions.as_of)}:",
-        *(in_words(shock, opened.areas) for shock in found.scenario.active),
+        f"{found.multiple:.2f} times the scenario reaches {reached}, as of {format_day(found.assumptions.as_of)}:",
+        *(describe_placed_shock(shock, opened.areas) for shock in found.scenario.active),
         found.meaning,
         *found.warnings,
     ]
-    terminal.finish(as_json, result, [*lines, *terminal.simulated_note(opened.record.simulated)])
+    terminal.finish(as_json, result, [*lines, *terminal.note_simulated(opened.record.simulated)])

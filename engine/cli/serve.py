@@ -12,13 +12,13 @@ import typer
 
 from engine.api import access
 from engine.base.errors import FrailtyError, InputError
-from engine.base.paths import DASHBOARD, workspace_home
+from engine.base.paths import DASHBOARD, find_workspace_home
 from engine.cli import terminal
 from engine.cli.terminal import Json
 
 commands = typer.Typer()
 
-USUAL_PORT = 8501
+DEFAULT_PORT = 8501
 
 
 @commands.command()
@@ -55,7 +55,7 @@ def app(
     as_json: Json = False,
 ) -> None:
     """Start the dashboard."""
-    port = _free_port(host, [port] if port else list(range(USUAL_PORT, USUAL_PORT + 50)))
+    port = _find_free_port(host, [port] if port else list(range(DEFAULT_PORT, DEFAULT_PORT + 50)))
     if not access.is_loopback(host):
         can = "see all stored data" if read_only else "see, import and remove data"
         print(
@@ -93,7 +93,7 @@ def app(
 
 def _begin_the_demo() -> None:
     """In a new workspace, while the server and the browser load. The first page would do it, some seconds later."""
-    if (workspace_home() / "datasets").exists():  # spares later starts the imports
+    if (find_workspace_home() / "datasets").exists():  # spares later starts the imports
         return
     from engine.jobs.processes import start_demo
     from engine.workspace.home import Workspace
@@ -103,7 +103,7 @@ def _begin_the_demo() -> None:
             start_demo(workspace)
 
 
-def _free_port(host: str, ports: list[int]) -> int:
+def _find_free_port(host: str, ports: list[int]) -> int:
     for port in ports:
         try:
             with socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET):

@@ -35,9 +35,9 @@ _LINES = {
 @commands.command("list")
 def list_(as_json: Json = False) -> None:
     """Show what is stored."""
-    from engine.api.housekeeping import inventory
+    from engine.api.housekeeping import take_inventory
 
-    found = inventory(engine.Workspace())
+    found = take_inventory(engine.Workspace())
     lines = [f"Workspace: {found['workspace']}"]
     for kind, (title, template) in _LINES.items():
         if found[kind]:
@@ -88,9 +88,9 @@ def remove(
     as_json: Json = False,
 ) -> None:
     """Permanently remove something stored."""
-    from engine.api.housekeeping import in_words
+    from engine.api.housekeeping import describe_item
 
     workspace = engine.Workspace()
     items = engine.remove(workspace, name, kind=kind, with_runs=with_runs, unlock=unlock)
-    lines = [f"Removed {in_words(workspace, item)}." for item in items]
+    lines = [f"Removed {describe_item(workspace, item)}." for item in items]
     terminal.finish(as_json, {"removed": name, "items": [item._asdict() for item in items]}, lines)

@@ -15,10 +15,10 @@ from engine.base.errors import InputError
 from engine.base.progress import Progress
 
 
-def _writable(out: Path) -> Path:
-    from engine.workspace.outputs import writable
+def _check_writable(out: Path) -> Path:
+    from engine.workspace.outputs import check_writable
 
-    return writable(out, engine.Workspace())
+    return check_writable(out, engine.Workspace())
 
 
 Json = Annotated[
@@ -30,7 +30,8 @@ Seed = Annotated[int, typer.Option(metavar="N", help="The random seed. The same 
 RunName = Annotated[str, typer.Argument(metavar="RUN", help="A stored run.")]
 DatasetName = Annotated[str, typer.Argument(metavar="DATASET", help="A stored data set.")]
 Out = Annotated[
-    Path, typer.Option(callback=_writable, metavar="FILE", help="The file to write: .csv, .csv.gz, .xlsx or .parquet.")
+    Path,
+    typer.Option(callback=_check_writable, metavar="FILE", help="The file to write: .csv, .csv.gz, .xlsx or .parquet."),
 ]
 Where = Annotated[
     list[str] | None,
@@ -95,26 +96,26 @@ Sheet = Annotated[
 
 def finish(as_json: bool, result: Mapping[str, Any], lines: Iterable[str]) -> None:
     if as_json:
-        print(json.dumps(_finite(result)))
+        print(json.dumps(_replace_nan(result)))
     else:
         print("\n".join("".join(c if c.isprintable() or c == "\n" else "?" for c in line) for line in lines))
 
 
-def _finite(value: Any) -> Any:
+def _replace_nan(value: Any) -> Any:
     """JSON has no NaN."""
     if isinstance(value, Mapping):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: _replace_nan(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [_replace_nan(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def simulated_note(simulated: bool) -> list[str]:
+def note_simulated(simulated: bool) -> list[str]:
     return ["These loans are simulated."] if simulated else []
 
 
 @contextmanager
-def progress_bar() -> Iterator[Progress]:
+def show_progress_bar() -> Iterator[Progress]:
     """A bar in a terminal. Elsewhere a line for each tenth, once the work is under way."""
     if not sys.stderr.isatty():
         tenth = 0
@@ -139,7 +140,7 @@ def progress_bar() -> Iterator[Progress]:
         yield lambda share, step: bar.update(task, completed=share, description=step)
 
 
-def span(text: str, option: str) -> tuple[int, int]:
+def parse_span(text: str, option: str) -> tuple[int, int]:
     """2000:2014, or one year."""
     first, colon, last = text.replace("-", ":").replace("–", ":").partition(":")
     try:
@@ -148,13 +149,13 @@ def span(text: str, option: str) -> tuple[int, int]:
         raise InputError(f'{option} is "{text}". Give the first and last year, as in 2000:2014.') from None
 
 
-def mapping(entries: list[str] | None, option: str = "--map") -> dict[str, str]:
+def parse_mapping(entries: list[str] | None, option: str = "--map") -> dict[str, str]:
     for entry in entries or []:
         if "=" not in entry:
             raise InputError(f'{option} is "{entry}". Write a name, = and its value, as in default="Bad flag".')
     return {entry.partition("=")[0].strip(): entry.partition("=")[2] for entry in entries or []}
 
 
-def given(**options: Any) -> dict[str, Any]:
+def drop_unset(**options: Any) -> dict[str, Any]:
     """The options that the user has set."""
     return {name: value for name, value in options.items() if value is not None}

@@ -23,7 +23,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from engine.base.formatting import sentence
+from engine.base.formatting import capitalize_first
 
 RESERVED = ("loan_id", "year", "zip3", "state", "balance", "default", "prepaid")
 """The fixed columns of a panel of loans on a ZIP3 map."""
@@ -121,7 +121,7 @@ UNITS = {
 }
 
 
-def area_column(columns: Iterable[str]) -> str:
+def find_area_column(columns: Iterable[str]) -> str:
     """Beside `zip3`, a column named "area" is a predictor, such as a floor area."""
     return "zip3" if "zip3" in set(columns) else "area"
 
@@ -131,41 +131,41 @@ def has_counts(columns: Iterable[str]) -> bool:
     return set(COUNTS) <= set(columns)
 
 
-def fixed_columns(columns: Iterable[str]) -> list[str]:
+def list_fixed_columns(columns: Iterable[str]) -> list[str]:
     """The names that are no predictors in a panel with these columns, in their usual order."""
     columns = list(columns)
-    fixed = [area_column(columns) if name == "zip3" else name for name in RESERVED]
+    fixed = [find_area_column(columns) if name == "zip3" else name for name in RESERVED]
     return [*fixed, *COUNTS] if has_counts(columns) else fixed
 
 
-def predictors(columns: Iterable[str]) -> list[str]:
+def list_predictors(columns: Iterable[str]) -> list[str]:
     """The predictors among a panel's columns, in order."""
     columns = list(columns)
-    fixed = fixed_columns(columns)
+    fixed = list_fixed_columns(columns)
     return [name for name in columns if name not in fixed and not name.startswith(DERIVED)]
 
 
-def loans_per_row(panel: pd.DataFrame) -> np.ndarray | None:
+def get_loans_per_row(panel: pd.DataFrame) -> np.ndarray | None:
     """`at_risk`, or None if each row is one loan."""
     return panel["at_risk"].to_numpy(np.int64) if has_counts(panel.columns) else None
 
 
-def label(column: str) -> str:
+def format_label(column: str) -> str:
     """A column's name as a person would say it."""
-    return _label_without_unit(column) + (f" ({UNITS[column]})" if column in UNITS else "")
+    return _format_label_without_unit(column) + (f" ({UNITS[column]})" if column in UNITS else "")
 
 
-def _label_without_unit(column: str) -> str:
-    return LABELS.get(column, sentence(column.replace("_", " ").strip()))
+def _format_label_without_unit(column: str) -> str:
+    return LABELS.get(column, capitalize_first(column.replace("_", " ").strip()))
 
 
-def label_in_words(column: str) -> str:
+def format_inline_label(column: str) -> str:
     """For the middle of a sentence, without the unit: "house-price growth", but "GDP growth"."""
-    words = _label_without_unit(column)
+    words = _format_label_without_unit(column)
     return words if words[:2].isupper() else words[:1].lower() + words[1:]
 
 
-def value_in_words(column: str, value: float) -> str:
+def format_value(column: str, value: float) -> str:
     """−20.4%, 850, 1,580,000"""
     figure = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
     return figure.replace("-", "−") + ("%" if UNITS.get(column) == "%" else "")

@@ -8,7 +8,7 @@ import duckdb
 
 
 @contextmanager
-def out_of_core(scratch: Path, memory_limit: str) -> Iterator[duckdb.DuckDBPyConnection]:
+def open_database(scratch: Path, memory_limit: str) -> Iterator[duckdb.DuckDBPyConnection]:
     """What does not fit the limit spills into `scratch`. Progress can be asked for, and is never printed."""
     settings: dict[str, str | bool | int | float | list[str]] = {
         "memory_limit": memory_limit,

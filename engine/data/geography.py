@@ -10,36 +10,36 @@ from engine.base.errors import InputError
 from engine.base.paths import ASSETS
 
 Rings = list[np.ndarray]
-"""A polygon's outline and then its holes, each as points × 2 in kilometres (EPSG:5070)."""
+"""A polygon's outline and then its holes, each as points × 2 in kilometers (EPSG:5070)."""
 
 
 @cache
-def areas() -> pd.DataFrame:
+def load_areas() -> pd.DataFrame:
     """`state`, `place`, `longitude`, `latitude`, `x_km`, `y_km` and `zip_codes`, indexed by sorted `zip3`."""
     return pd.read_csv(ASSETS / "areas.csv", dtype={"zip3": "str"}, index_col="zip3")
 
 
-def coordinates_km() -> np.ndarray:
-    """Each area's centre: areas × 2."""
-    return areas()[["x_km", "y_km"]].to_numpy()
+def load_coordinates_km() -> np.ndarray:
+    """Each area's center: areas × 2."""
+    return load_areas()[["x_km", "y_km"]].to_numpy()
 
 
-def area_index(zip3: pd.Series) -> np.ndarray:
+def find_area_index(zip3: pd.Series) -> np.ndarray:
     """Each row's position in `areas`."""
     codes, names = pd.factorize(zip3, use_na_sentinel=False)
-    position = areas().index.get_indexer(names)
+    position = load_areas().index.get_indexer(names)
     if (position < 0).any():
         raise InputError(f'"{names[position.argmin()]}" is not a ZIP3 area of the contiguous states.')
     return position[codes]
 
 
-def area_name(zip3: str) -> str:
+def format_area_name(zip3: str) -> str:
     """701 New Orleans, LA"""
-    return f"{zip3} {areas().at[zip3, 'place']}, {areas().at[zip3, 'state']}"
+    return f"{zip3} {load_areas().at[zip3, 'place']}, {load_areas().at[zip3, 'state']}"
 
 
 @cache
-def shapes(kind: str) -> dict[str, list[Rings]]:
+def load_shapes(kind: str) -> dict[str, list[Rings]]:
     """The polygons of each area, for the kind `zip3`, or of each state, for `states`."""
     found = {}
     for feature in json.loads((ASSETS / f"{kind}.geojson").read_bytes())["features"]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from engine.data.areas.places import ADDRESS, WHY
-from engine.data.loan_months import LoanMonths, december, first_day, month_count, year_of
+from engine.data.loan_months import LoanMonths, to_december, to_first_day, to_month_count, to_year
 
 AGE_FROM, HOME_VALUE = "month of age 0", "value at origination"
 """Attributes from which the age and the current LTV follow in every month. No predictor's name has a space."""
@@ -20,11 +20,11 @@ FIRST_MONTH_FOR_JANUARY = 6
 
 
 def with_sources_of_age_and_ltv(
-    attributes: pd.DataFrame, made: np.ndarray | None, lent: np.ndarray | None
+    attributes: pd.DataFrame, origination_month: np.ndarray | None, lent: np.ndarray | None
 ) -> pd.DataFrame:
     """`made` and `lent` are each row's month of origination and original balance, or None where no column has them."""
-    if made is not None:
-        attributes = attributes.assign(**{AGE_FROM: made.astype(np.float32)})
+    if origination_month is not None:
+        attributes = attributes.assign(**{AGE_FROM: origination_month.astype(np.float32)})
     if lent is not None and "original_ltv" in attributes and "current_ltv" not in attributes:
         value = 100 * np.where(lent > 0, lent, np.nan) / attributes["original_ltv"].to_numpy(float)
         attributes = attributes.assign(**{HOME_VALUE: value})
@@ -43,29 +43,29 @@ def as_they_stood(attributes: pd.DataFrame, month: np.ndarray, balance: np.ndarr
     return rows
 
 
-def january_rows(followed: LoanMonths, known_until: int) -> pd.DataFrame:
+def select_january_rows(followed: LoanMonths, known_until: int) -> pd.DataFrame:
     """The loan-months that speak for a 1 January on which their loan is held, with its `year`."""
     rows = followed.rows
     loan, month = rows["loan"].to_numpy(), rows["month"].to_numpy()
     ends_its_year = (np.diff(loan, append=-1) != 0) | (np.diff(month // 12, append=0) != 0)
     rows = rows[ends_its_year & (month % 12 >= FIRST_MONTH_FOR_JANUARY)]
-    year = year_of(rows["month"])
-    held = ~(followed.events["left"].to_numpy()[rows["loan"]] <= december(year)) & (december(year) <= known_until)
+    year = to_year(rows["month"])
+    held = ~(followed.events["left"].to_numpy()[rows["loan"]] <= to_december(year)) & (to_december(year) <= known_until)
     return rows.assign(year=year.astype(np.int64) + 1)[held]
 
 
-def observations(januaries: pd.DataFrame, attributes: pd.DataFrame) -> pd.DataFrame:
-    """`LoanRecords.observations` from `january_rows`, for a reader whose entries are its loans."""
+def build_observations(januaries: pd.DataFrame, attributes: pd.DataFrame) -> pd.DataFrame:
+    """`LoanRecords.observations` from `select_january_rows`, for a reader whose entries are its loans."""
     loan, year, balance, rate = (januaries[name].to_numpy() for name in ("loan", "year", "balance", "rate"))
-    rows = as_they_stood(attributes.take(januaries["source"]), december(year - 1), balance, rate)
+    rows = as_they_stood(attributes.take(januaries["source"]), to_december(year - 1), balance, rate)
     return rows.drop(columns=MATURES, errors="ignore").assign(loan=loan, entry=loan, year=year)
 
 
-def stored_tables(months: pd.DataFrame, attributes: pd.DataFrame, loan_ids: pd.Series) -> dict[str, pd.DataFrame]:
+def build_stored_tables(months: pd.DataFrame, attributes: pd.DataFrame, loan_ids: pd.Series) -> dict[str, pd.DataFrame]:
     """`histories`, with a row per loan and month, and `predictors`, with a row for each month in which any changed."""
     loan, source = months["loan"].to_numpy(), months["source"].to_numpy()
     which, counts = pd.factorize(months["month"])
-    keys = pd.DataFrame({"loan_id": loan_ids.array.take(loan), "month": first_day(counts)[which]}, copy=False)
+    keys = pd.DataFrame({"loan_id": loan_ids.array.take(loan), "month": to_first_day(counts)[which]}, copy=False)
     days = months["days_past_due"].to_numpy()
     histories = keys.assign(
         balance=months["balance"].to_numpy(),
@@ -87,9 +87,9 @@ def stored_tables(months: pd.DataFrame, attributes: pd.DataFrame, loan_ids: pd.S
     return {"histories": histories, "predictors": predictors}
 
 
-def month_of(day: str | date | np.datetime64) -> int:
-    return int(month_count(np.array([pd.Timestamp(day).to_datetime64()]))[0])
+def to_month(day: str | date | np.datetime64) -> int:
+    return int(to_month_count(np.array([pd.Timestamp(day).to_datetime64()]))[0])
 
 
-def nearest_month_end(day: date) -> int:
-    return month_of(day - timedelta(days=15))
+def find_nearest_month_end(day: date) -> int:
+    return to_month(day - timedelta(days=15))

@@ -14,11 +14,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from engine.base.progress import Progress, portion
-from engine.base.threads import in_threads
-from engine.data.columns import predictors
-from engine.data.panel import ROW_GROUP, ImportedPanel, PanelFile, unplaced_account
-from engine.data.reconciliation import Amount, Flow, Reconciliation, Unplaced, YearAccount, summed_statuses
+from engine.base.progress import Progress, scale_progress
+from engine.base.threads import map_in_threads
+from engine.data.columns import list_predictors
+from engine.data.panel import ROW_GROUP, ImportedPanel, PanelFile, reconcile_unplaced
+from engine.data.reconciliation import Amount, Flow, Reconciliation, UnplacedLoans, YearReconciliation, sum_statuses
 
 Summed = TypeVar("Summed", Amount, Flow)
 OTHER_UNIT = 5
@@ -31,7 +31,7 @@ class Disagreement(Exception):
 
 
 @dataclass(frozen=True)
-class _Part:
+class _StoredPart:
     imported: ImportedPanel
     """Its `panel` has the columns and no rows, and it has no `tables`."""
     path: Path
@@ -42,7 +42,7 @@ class _Part:
     """The median size of each numeric column's values but 0, where it has enough."""
 
     @classmethod
-    def stored(cls, imported: ImportedPanel, path: Path) -> "_Part":
+    def from_stored(cls, imported: ImportedPanel, path: Path) -> "_StoredPart":
         panel = imported.panel
         rows, by_year = (
             pa.Table.from_pandas(panel, preserve_index=False).combine_chunks(),
@@ -51,7 +51,11 @@ class _Part:
         with pa.ipc.new_file(str(path), rows.schema) as writer:
             for end, count in zip(by_year.cumsum(), by_year, strict=True):
                 writer.write_table(rows.slice(end - count, count))
-        sizes = panel[["balance", *predictors(panel.columns)]].iloc[:: len(panel) // 20_000 + 1].select_dtypes("number")
+        sizes = (
+            panel[["balance", *list_predictors(panel.columns)]]
+            .iloc[:: len(panel) // 20_000 + 1]
+            .select_dtypes("number")
+        )
         sizes = sizes.abs().replace(0, np.nan)
         return cls(
             imported=replace(imported, panel=panel.iloc[[]].copy(), tables={}),
@@ -67,55 +71,57 @@ class _Part:
         return self.imported.reconciliation
 
 
-def in_parts(read: Callable[[int], ImportedPanel], count: int, scratch: Path, progress: Progress) -> ImportedPanel:
+def read_in_parts(read: Callable[[int], ImportedPanel], count: int, scratch: Path, progress: Progress) -> ImportedPanel:
     """`read` gives a part by its number. The first is read alone, since it settles what the others rely on."""
     if count == 1:
         return read(0)
     (folder := scratch / "joined").mkdir()
 
-    def read_and_store(number: int) -> tuple[_Part, dict[str, pa.Table]]:
+    def read_and_store(number: int) -> tuple[_StoredPart, dict[str, pa.Table]]:
         imported = read(number)
-        tables = {name: _in_arrow(table) for name, table in imported.tables.items()}
-        return _Part.stored(imported, folder / f"part-{number}"), tables
+        tables = {name: _to_arrow(table) for name, table in imported.tables.items()}
+        return _StoredPart.from_stored(imported, folder / f"part-{number}"), tables
 
-    parts: list[_Part] = []
+    parts: list[_StoredPart] = []
     writers: dict[str, pq.ParquetWriter] = {}
     with ExitStack() as stack:
-        for part, tables in chain([read_and_store(0)], in_threads(read_and_store, range(1, count), most_ahead=2)):
+        for part, tables in chain([read_and_store(0)], map_in_threads(read_and_store, range(1, count), most_ahead=2)):
             parts.append(part)
             for name, table in tables.items():
                 if name not in writers:
-                    writers[name] = stack.enter_context(table_writer(folder / f"{name}.parquet", table.schema))
+                    writers[name] = stack.enter_context(open_table_writer(folder / f"{name}.parquet", table.schema))
                 if table.schema.names != writers[name].schema.names:
                     raise Disagreement(f"the columns of its {name}")
                 writers[name].write_table(table.cast(writers[name].schema))
             progress(0.8 * len(parts) / count, f"{len(parts)} of {count} parts of the loans are read")
-    return _joined(parts, {name: folder / f"{name}.parquet" for name in writers}, folder, portion(progress, 0.8, 1))
+    return _join_parts(
+        parts, {name: folder / f"{name}.parquet" for name in writers}, folder, scale_progress(progress, 0.8, 1)
+    )
 
 
-def table_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
+def open_table_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
     """Rows are only ever sought by their period, and amounts never repeat."""
     repeating = [name for name in schema.names if name != "balance"]
     return pq.ParquetWriter(path, schema, use_dictionary=repeating, write_statistics=["year", "month"])
 
 
-def _in_arrow(table: pd.DataFrame | Path) -> pa.Table:
+def _to_arrow(table: pd.DataFrame | Path) -> pa.Table:
     """With room for the levels of other parts."""
     found, levels = pa.Table.from_pandas(table, preserve_index=False), pa.dictionary(pa.int32(), pa.large_string())
     fields = [field.with_type(levels) if pa.types.is_dictionary(field.type) else field for field in found.schema]
     return found.cast(pa.schema(fields))
 
 
-def _joined(
-    parts: Sequence[_Part], tables: dict[str, pd.DataFrame | Path], folder: Path, progress: Progress
+def _join_parts(
+    parts: Sequence[_StoredPart], tables: dict[str, pd.DataFrame | Path], folder: Path, progress: Progress
 ) -> ImportedPanel:
     _check_agreement(parts)
     first = parts[0].imported
-    unplaced = Unplaced()
+    unplaced = UnplacedLoans()
     if isinstance(file := tables.get("unplaced"), Path):
         tables["unplaced"] = table = pd.read_parquet(file)
-        unplaced = unplaced_account(table)
-    account = _joined_account([part.account for part in parts]).model_copy(update={"unplaced": unplaced})
+        unplaced = reconcile_unplaced(table)
+    account = _join_accounts([part.account for part in parts]).model_copy(update={"unplaced": unplaced})
     note = (
         f"The loans were read in {len(parts)} parts. The reconciliation's figures are of all of them, but a count in "
         "a note or a warning may be that of one part."
@@ -123,17 +129,17 @@ def _joined(
     _write_rows(parts, folder / "panel.parquet", progress)
     return replace(
         first,
-        panel=pa.concat_tables(_year_of(parts[0], year) for year in parts[0].years).to_pandas(),
+        panel=pa.concat_tables(_read_year(parts[0], year) for year in parts[0].years).to_pandas(),
         whole=PanelFile(path=folder / "panel.parquet", loans=sum(part.loans for part in parts)),
         dropped=dict(sum((Counter(part.imported.dropped) for part in parts), Counter()).most_common()),
-        notes=(note, *each_kind_once([part.imported.notes for part in parts])),
+        notes=(note, *keep_each_kind_once([part.imported.notes for part in parts])),
         economy_gaps=tuple(dict.fromkeys(chain(*(part.imported.economy_gaps for part in parts)))),
         tables=tables,
         reconciliation=account,
     )
 
 
-def _check_agreement(parts: Sequence[_Part]) -> None:
+def _check_agreement(parts: Sequence[_StoredPart]) -> None:
     first, years = parts[0], sorted({year for part in parts for year in part.years})
     finished: dict[int, bool] = {}
     for part in parts:
@@ -153,7 +159,7 @@ def _check_agreement(parts: Sequence[_Part]) -> None:
         raise Disagreement(f'the unit of "{rescaled[0]}"')
 
 
-def each_kind_once(by_part: Sequence[Sequence[str]]) -> tuple[str, ...]:
+def keep_each_kind_once(by_part: Sequence[Sequence[str]]) -> tuple[str, ...]:
     """Of sentences that differ only in their figures, those of the first part that has any."""
     seen: set[str] = set()
     kept = []
@@ -164,42 +170,42 @@ def each_kind_once(by_part: Sequence[Sequence[str]]) -> tuple[str, ...]:
     return tuple(kept)
 
 
-def _summed(terms: Sequence[Summed]) -> Summed:
+def _sum_terms(terms: Sequence[Summed]) -> Summed:
     kind = type(terms[0])
     return kind(**{name: round(sum(getattr(term, name) for term in terms), 2) for name in kind.model_fields})
 
 
-def _summed_by_key(parts: Sequence[dict[str, Amount]]) -> dict[str, Amount]:
+def _sum_by_key(parts: Sequence[dict[str, Amount]]) -> dict[str, Amount]:
     """The largest first."""
-    sums = {key: _summed([part[key] for part in parts if key in part]) for key in sorted({*chain(*parts)})}
+    sums = {key: _sum_terms([part[key] for part in parts if key in part]) for key in sorted({*chain(*parts)})}
     return dict(sorted(sums.items(), key=lambda item: -item[1].rows))
 
 
-def _joined_account(accounts: Sequence[Reconciliation]) -> Reconciliation:
+def _join_accounts(accounts: Sequence[Reconciliation]) -> Reconciliation:
     finished = {year.year: year.finished for each in accounts for year in each.years}
     return Reconciliation(
         source=accounts[0].source,
-        read=_summed([each.read for each in accounts]),
-        kept=_summed([each.kept for each in accounts]),
-        reasons=_summed_by_key([each.reasons for each in accounts]),
-        outside_panel=_summed_by_key([each.outside_panel for each in accounts]),
+        read=_sum_terms([each.read for each in accounts]),
+        kept=_sum_terms([each.kept for each in accounts]),
+        reasons=_sum_by_key([each.reasons for each in accounts]),
+        outside_panel=_sum_by_key([each.outside_panel for each in accounts]),
         as_of=accounts[0].as_of,
-        held=_summed_by_key([each.held for each in accounts]),
+        held=_sum_by_key([each.held for each in accounts]),
         years=tuple(
-            YearAccount(
+            YearReconciliation(
                 year=year,
                 finished=finished.get(year, False),
-                loans=_summed([_flow(each, year, "loans") for each in accounts]),
-                balance=_summed([_flow(each, year, "balance") for each in accounts]),
+                loans=_sum_terms([_find_flow(each, year, "loans") for each in accounts]),
+                balance=_sum_terms([_find_flow(each, year, "balance") for each in accounts]),
             )
             for year in range(min(finished), max(finished) + 1)
         ),
-        statuses=summed_statuses(accounts),
-        warnings=each_kind_once([each.warnings for each in accounts]),
+        statuses=sum_statuses(accounts),
+        warnings=keep_each_kind_once([each.warnings for each in accounts]),
     )
 
 
-def _flow(account: Reconciliation, year: int, of: str) -> Flow:
+def _find_flow(account: Reconciliation, year: int, of: str) -> Flow:
     """A part's first loans enter in the year before its first, and its last loans may leave before the file ends."""
     at = year - account.years[0].year
     if at >= len(account.years):
@@ -210,38 +216,38 @@ def _flow(account: Reconciliation, year: int, of: str) -> Flow:
     return _NOTHING.model_copy(update={"entered": opening, "closing": opening})
 
 
-def _levels(parts: Sequence[_Part], name: str) -> dict[str, str]:
+def _match_levels(parts: Sequence[_StoredPart], name: str) -> dict[str, str]:
     """From each part's spelling of a level to the first part's."""
     levels = [level for part in parts for level in part.imported.panel[name].cat.categories]
-    spelling = {level.casefold(): level for level in reversed(levels)}
-    return {level: spelling[level.casefold()] for level in levels}
+    parse_options = {level.casefold(): level for level in reversed(levels)}
+    return {level: parse_options[level.casefold()] for level in levels}
 
 
-def _write_rows(parts: Sequence[_Part], path: Path, progress: Progress) -> None:
+def _write_rows(parts: Sequence[_StoredPart], path: Path, progress: Progress) -> None:
     """A year at a time, in the order of `arranged`."""
     first, years = parts[0].imported, sorted({year for part in parts for year in part.years})
-    levels = {name: _levels(parts, name) for name in first.panel.select_dtypes("category")}
+    levels = {name: _match_levels(parts, name) for name in first.panel.select_dtypes("category")}
     kinds = {name: pd.CategoricalDtype(pd.Index(sorted(set(levels[name].values())), dtype="str")) for name in levels}
     columns = sorted(first.panel.columns, key=lambda column: column == "prepaid")
     schema = pa.Schema.from_pandas(first.panel[columns].astype(kinds), preserve_index=False)
 
     def in_order(year: int) -> pa.Table:
-        groups = [_year_of(part, year) for part in parts if year in part.years]
+        groups = [_read_year(part, year) for part in parts if year in part.years]
         table = pa.concat_tables(groups, promote_options="permissive")
         table = table.unify_dictionaries().sort_by([(first.areas.column, "ascending"), ("loan_id", "ascending")])
         for name, kind in kinds.items():
             values = table[name].to_pandas()
             codes = np.append(kind.categories.get_indexer(values.cat.categories.map(levels[name])), -1)
-            spelt = pd.Categorical.from_codes(codes[values.cat.codes], dtype=kind)  # a missing value's code is -1
-            table = table.set_column(table.column_names.index(name), name, pa.array(spelt))
+            spelled = pd.Categorical.from_codes(codes[values.cat.codes], dtype=kind)  # a missing value's code is -1
+            table = table.set_column(table.column_names.index(name), name, pa.array(spelled))
         return table.select(columns).cast(schema)
 
-    with table_writer(path, schema) as writer:
-        for at, table in enumerate(in_threads(in_order, years, most_ahead=1)):
+    with open_table_writer(path, schema) as writer:
+        for at, table in enumerate(map_in_threads(in_order, years, most_ahead=1)):
             progress(at / len(years), f"Putting the loans of {years[at]} in order")
             writer.write_table(table, ROW_GROUP)
 
 
-def _year_of(part: _Part, year: int) -> pa.Table:
+def _read_year(part: _StoredPart, year: int) -> pa.Table:
     with pa.OSFile(str(part.path)) as file:
         return pa.Table.from_batches([pa.ipc.open_file(file).get_batch(part.years.index(year))])

@@ -10,11 +10,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from engine.data.columns import has_counts, loans_per_row
+from engine.data.columns import get_loans_per_row, has_counts
 
 LtvBasis = Literal["market", "origination", "unknown"]
 LTV_COLUMNS = ("loan_id", "year", "balance", "original_balance", "original_ltv", "current_ltv", "at_risk", "defaults")
-"""All that `basis_of` reads."""
+"""All that `detect_ltv_basis` reads."""
 
 COLLATERAL = ("market_ltv", "current_ltv", "insurance_percent")
 """All that `collateral` reads."""
@@ -27,19 +27,19 @@ SAMPLED_LOANS = 20_000
 _SAYS_MARKET = re.compile(r"mtm|market|indexed|hpi|estimated|eltv|updated|refreshed", re.IGNORECASE)
 
 
-def basis_of(panel: pd.DataFrame, header: str = "") -> LtvBasis | None:
+def detect_ltv_basis(panel: pd.DataFrame, header: str = "") -> LtvBasis | None:
     """Over which value `current_ltv` stands; None if the panel has none. The values decide, and else the `header`."""
     if "current_ltv" not in panel or panel["current_ltv"].isna().all():
         return None
     if not has_counts(panel.columns):
-        rows = _some_loans(panel)
-        for anchor in (_first_rows(rows), _originations(rows)):
-            if basis := _basis_against(rows, anchor):
+        rows = _sample_loans(panel)
+        for anchor in (_find_first_rows(rows), _find_originations(rows)):
+            if basis := _detect_basis_against(rows, anchor):
                 return basis
     return "market" if _SAYS_MARKET.search(header) else "unknown"
 
 
-def unmarked_ltv(panel: pd.DataFrame, basis: LtvBasis | None) -> pd.Series | None:
+def compute_unmarked_ltv(panel: pd.DataFrame, basis: LtvBasis | None) -> pd.Series | None:
     """The balance over the value at origination, in percent; None if the panel cannot give it."""
     if basis != "market" and {"original_ltv", "original_balance"} <= set(panel) and not has_counts(panel.columns):
         owed_share = panel["balance"] / panel["original_balance"].replace(0, np.nan)
@@ -48,7 +48,7 @@ def unmarked_ltv(panel: pd.DataFrame, basis: LtvBasis | None) -> pd.Series | Non
     return panel["current_ltv"] if basis == "origination" else None
 
 
-def collateral(loans: pd.DataFrame, usual_ltv: float = np.nan) -> tuple[np.ndarray | None, np.ndarray | float]:
+def read_collateral(loans: pd.DataFrame, typical_ltv: float = np.nan) -> tuple[np.ndarray | None, np.ndarray | float]:
     """The LTV and the mortgage insurance, both in percent.
 
     The LTV is the market one, else the current one, else the `usual_ltv` or the mean. Missing insurance is none.
@@ -57,14 +57,14 @@ def collateral(loans: pd.DataFrame, usual_ltv: float = np.nan) -> tuple[np.ndarr
     for name in ("market_ltv", "current_ltv"):
         if name in loans and pd.api.types.is_numeric_dtype(loans[name]):
             ltv = ltv.fillna(loans[name])
-    if np.isnan(usual_ltv) and (known := ltv.notna().to_numpy()).any():
-        usual_ltv = np.average(ltv[known], weights=loans_per_row(loans[known]))
-    ltv_percent = None if np.isnan(usual_ltv) else ltv.fillna(usual_ltv).to_numpy(float)
+    if np.isnan(typical_ltv) and (known := ltv.notna().to_numpy()).any():
+        typical_ltv = np.average(ltv[known], weights=get_loans_per_row(loans[known]))
+    ltv_percent = None if np.isnan(typical_ltv) else ltv.fillna(typical_ltv).to_numpy(float)
     insurance = loans.get("insurance_percent")
     return ltv_percent, 0.0 if insurance is None else insurance.fillna(0).to_numpy(float)
 
 
-def _some_loans(panel: pd.DataFrame) -> pd.DataFrame:
+def _sample_loans(panel: pd.DataFrame) -> pd.DataFrame:
     rows = panel[[name for name in LTV_COLUMNS if name in panel]]
     if len(rows) > 10 * SAMPLED_LOANS:
         loan = pd.Series(pd.factorize(rows["loan_id"])[0])
@@ -72,20 +72,20 @@ def _some_loans(panel: pd.DataFrame) -> pd.DataFrame:
     return rows[(rows["current_ltv"] > 0) & (rows["balance"] > 0)]
 
 
-def _first_rows(rows: pd.DataFrame) -> pd.DataFrame:
+def _find_first_rows(rows: pd.DataFrame) -> pd.DataFrame:
     """Each row's loan as it first stood, and nothing in that first row."""
     first = rows.sort_values("year").groupby("loan_id")[["year", "balance", "current_ltv"]].transform("first")
     first = first.loc[rows.index]
     return first.rename(columns={"current_ltv": "ltv"}).where(first["year"] < rows["year"], axis=0)
 
 
-def _originations(rows: pd.DataFrame) -> pd.DataFrame:
+def _find_originations(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {"balance": rows.get("original_balance"), "ltv": rows.get("original_ltv")}, rows.index, dtype=float
     )
 
 
-def _basis_against(rows: pd.DataFrame, anchor: pd.DataFrame) -> LtvBasis | None:
+def _detect_basis_against(rows: pd.DataFrame, anchor: pd.DataFrame) -> LtvBasis | None:
     """Prices play no part if the LTV has followed the balance since the `anchor`, or has never been updated."""
     known = (anchor["balance"] > 0) & (anchor["ltv"] > 0)
     if not known.any():

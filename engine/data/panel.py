@@ -7,13 +7,13 @@ from typing import NamedTuple
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.base.formatting import counted
-from engine.data.areas.built_in import contiguous_zip3
-from engine.data.areas.places import ADDRESS, WHY, unplaced_loans
+from engine.base.formatting import format_count
+from engine.data.areas.built_in import load_contiguous_zip3
+from engine.data.areas.places import ADDRESS, WHY, list_unplaced_loans
 from engine.data.areas.value import Areas
-from engine.data.columns import fixed_columns, has_counts, predictors
-from engine.data.reconciliation import HowRead, Reconciliation, Unmatched, Unplaced
-from engine.data.tables.table import column_key
+from engine.data.columns import has_counts, list_fixed_columns, list_predictors
+from engine.data.reconciliation import ReadingChoices, Reconciliation, UnmatchedAddress, UnplacedLoans
+from engine.data.tables.table import to_column_key
 
 LISTED_ADDRESSES = 100
 ROW_GROUP = 100_000
@@ -28,7 +28,7 @@ class PanelFile(NamedTuple):
 @dataclass(frozen=True)
 class ImportedPanel:
     panel: pd.DataFrame
-    areas: Areas = field(default_factory=contiguous_zip3)
+    areas: Areas = field(default_factory=load_contiguous_zip3)
     dropped: dict[str, int] = field(default_factory=dict)
     """Reason → rows"""
     roles: dict[str, str] = field(default_factory=dict)
@@ -45,7 +45,7 @@ class ImportedPanel:
     read: dict[str, int] = field(default_factory=dict)
     """For agency files: the `loans` with a history and their `defaults`, before any is dropped."""
     reconciliation: Reconciliation | None = None
-    reading: HowRead | None = None
+    reading: ReadingChoices | None = None
     whole: PanelFile | None = None
     """The rows of a panel that is too large for memory, as they are to be stored. `panel` then has only some loans."""
 
@@ -53,12 +53,12 @@ class ImportedPanel:
     def currency(self) -> str:
         return self.reconciliation.source.currency if self.reconciliation else "$"
 
-    def predictor_for(self, role: str) -> str:
+    def find_predictor(self, role: str) -> str:
         """The name that the column with this role has, if it is a predictor."""
-        return column_key(self.roles.get(role, role))
+        return to_column_key(self.roles.get(role, role))
 
 
-def arranged(rows: pd.DataFrame, areas: Areas, dropped: dict[str, int]) -> pd.DataFrame:
+def arrange_panel(rows: pd.DataFrame, areas: Areas, dropped: dict[str, int]) -> pd.DataFrame:
     """From rows with the columns of `Places`: the fixed columns first, and rows by year, area and loan."""
     if rows.empty:
         why = "; ".join(f"{reason}: {count:,}" for reason, count in dropped.items())
@@ -66,17 +66,17 @@ def arranged(rows: pd.DataFrame, areas: Areas, dropped: dict[str, int]) -> pd.Da
     rows = rows.drop(columns=[ADDRESS, WHY])
     for name in rows.select_dtypes("category"):
         rows[name] = rows[name].cat.remove_unused_categories()
-    ordered = rows[[*fixed_columns(rows.columns), *predictors(rows.columns)]]
+    ordered = rows[[*list_fixed_columns(rows.columns), *list_predictors(rows.columns)]]
     return ordered.sort_values(["year", areas.column, "loan_id"], ignore_index=True)
 
 
 def with_unplaced(imported: ImportedPanel, rows: pd.DataFrame) -> ImportedPanel:
     """With the table `unplaced`, its account and a note, if any of the `rows` of the panel has no area."""
-    table = unplaced_loans(rows, imported.areas)
+    table = list_unplaced_loans(rows, imported.areas)
     if table.empty or imported.reconciliation is None:
         return imported
-    unplaced = unplaced_account(table)
-    what = counted(unplaced.loans, "loan-year" if has_counts(rows.columns) else "loan")
+    unplaced = reconcile_unplaced(table)
+    what = format_count(unplaced.loans, "loan-year" if has_counts(rows.columns) else "loan")
     note = (
         f"Kept without an area: {what}. Such a loan counts in every loss, with the frailty of its state or of the book."
     )
@@ -88,14 +88,14 @@ def with_unplaced(imported: ImportedPanel, rows: pd.DataFrame) -> ImportedPanel:
     )
 
 
-def unplaced_account(table: pd.DataFrame) -> Unplaced:
+def reconcile_unplaced(table: pd.DataFrame) -> UnplacedLoans:
     """From the table `unplaced`."""
     by_address = table.groupby(["address", "reason"], as_index=False)[["loans", "loan_years"]].sum()
     commonest = by_address.sort_values("loans", ascending=False, kind="stable").head(LISTED_ADDRESSES)
     each_once = table.drop_duplicates("loan_id")
-    return Unplaced(
+    return UnplacedLoans(
         loans=each_once["loans"].sum(),
         loan_years=table["loan_years"].sum(),
         reasons=each_once.groupby("reason")["loans"].sum().sort_values(ascending=False, kind="stable").to_dict(),
-        addresses=tuple(Unmatched(**row) for row in commonest.to_dict("records")),
+        addresses=tuple(UnmatchedAddress(**row) for row in commonest.to_dict("records")),
     )

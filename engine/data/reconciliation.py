@@ -20,11 +20,11 @@ SHAPES: dict[Shape, str] = {
 }
 
 
-class _Frozen(BaseModel):
+class _FrozenModel(BaseModel):
     model_config = ConfigDict(frozen=True)
 
 
-class Source(_Frozen):
+class Source(_FrozenModel):
     """What kind of file was read, and so what the account counts."""
 
     shape: Shape
@@ -33,10 +33,10 @@ class Source(_Frozen):
     balance: str
     """Which balance is summed, such as "original balance"."""
     currency: str = "$"
-    """As for `formatting.money`."""
+    """As for `formatting.format_money`."""
 
 
-class Amount(_Frozen):
+class Amount(_FrozenModel):
     rows: int
     balance: float
 
@@ -48,7 +48,7 @@ class CountedAmount(Amount):
     """The sum of `at_risk`."""
 
 
-class Unmatched(_Frozen):
+class UnmatchedAddress(_FrozenModel):
     """An address that gives no area. In counts, `loans` is the sum of `at_risk`, like `loan_years`."""
 
     address: str
@@ -57,18 +57,18 @@ class Unmatched(_Frozen):
     loan_years: int
 
 
-class Unplaced(_Frozen):
+class UnplacedLoans(_FrozenModel):
     """The loans that are kept without an area."""
 
     loans: int = 0
     loan_years: int = 0
     reasons: dict[str, int] = {}
     """Reason → loans"""
-    addresses: tuple[Unmatched, ...] = ()
+    addresses: tuple[UnmatchedAddress, ...] = ()
     """The commonest. The table `unplaced` has all."""
 
 
-class Flow(_Frozen):
+class Flow(_FrozenModel):
     """opening + entered − defaulted − prepaid − other_exits − paid_down = closing
 
     `opening` is 1 January and `closing` the next. A loan leaves with its balance of 1 January, and enters with that
@@ -84,7 +84,7 @@ class Flow(_Frozen):
     closing: float
 
 
-class YearAccount(_Frozen):
+class YearReconciliation(_FrozenModel):
     year: int
     finished: bool
     """False if none of the year's outcomes is known."""
@@ -92,14 +92,14 @@ class YearAccount(_Frozen):
     balance: Flow
 
 
-class StatusCount(_Frozen):
+class StatusCount(_FrozenModel):
     value: str
     rows: int
     meaning: str
     """In words; empty if it is unknown."""
 
 
-def summed_statuses(accounts: Iterable["Reconciliation"]) -> tuple[StatusCount, ...]:
+def sum_statuses(accounts: Iterable["Reconciliation"]) -> tuple[StatusCount, ...]:
     """The most frequent first."""
     statuses: Counter[tuple[str, str]] = Counter()
     for status in (status for each in accounts for status in each.statuses):
@@ -109,7 +109,7 @@ def summed_statuses(accounts: Iterable["Reconciliation"]) -> tuple[StatusCount, 
     )
 
 
-class Addition(_Frozen):
+class Addition(_FrozenModel):
     """A later file of snapshots. opening + entered − left − paid_down = closing, in loans and in their balance."""
 
     source: str
@@ -125,7 +125,7 @@ class Addition(_Frozen):
     closing: Amount
 
 
-class HowRead(_Frozen):
+class ReadingChoices(_FrozenModel):
     """What a later file of the same loans takes over."""
 
     answers: dict[str, Any] = {}
@@ -133,17 +133,17 @@ class HowRead(_Frozen):
     running_totals: dict[str, bool] = {}
 
 
-class Reconciliation(_Frozen):
+class Reconciliation(_FrozenModel):
     source: Source
     read: CountedAmount | Amount
     kept: CountedAmount | Amount
     reasons: dict[str, CountedAmount | Amount]
     """What was set aside, by reason."""
-    years: tuple[YearAccount, ...]
+    years: tuple[YearReconciliation, ...]
     statuses: tuple[StatusCount, ...] = ()
     warnings: tuple[str, ...] = ()
     """What looks implausible."""
-    unplaced: Unplaced = Unplaced()
+    unplaced: UnplacedLoans = UnplacedLoans()
     outside_panel: dict[str, Amount] = {}
     """Of what was kept, the loans that are at risk on no 1 January, by reason."""
     as_of: str | None = None
@@ -198,7 +198,7 @@ class Reconciliation(_Frozen):
         }
 
 
-def of_whole_panel(panel: pd.DataFrame, as_of: str, held: dict[str, Amount]) -> Reconciliation:
+def reconcile_whole_panel(panel: pd.DataFrame, as_of: str, held: dict[str, Amount]) -> Reconciliation:
     """For loans that were simulated, so that nothing is set aside."""
     everything = Amount(rows=len(panel), balance=float(panel["balance"].sum()))
     return Reconciliation(
@@ -208,11 +208,11 @@ def of_whole_panel(panel: pd.DataFrame, as_of: str, held: dict[str, Amount]) -> 
         read=everything,
         kept=everything,
         reasons={},
-        years=movements(pd.factorize(panel["loan_id"])[0], panel, np.zeros(len(panel), bool)),
+        years=trace_yearly_movements(pd.factorize(panel["loan_id"])[0], panel, np.zeros(len(panel), bool)),
     )
 
 
-def movements(loan: np.ndarray, panel: pd.DataFrame, leaves: np.ndarray) -> tuple[YearAccount, ...]:
+def trace_yearly_movements(loan: np.ndarray, panel: pd.DataFrame, leaves: np.ndarray) -> tuple[YearReconciliation, ...]:
     """How each year's book became the next one's.
 
     `loan` numbers the loan of each of the panel's rows. `leaves` marks the rows whose loan is known to leave during
@@ -249,12 +249,12 @@ def movements(loan: np.ndarray, panel: pd.DataFrame, leaves: np.ndarray) -> tupl
 
     finished = np.bincount(period, ~np.isnan(default), periods) > 0
     return tuple(
-        YearAccount(year=first_year + at, finished=bool(finished[at]), loans=loans, balance=money)
+        YearReconciliation(year=first_year + at, finished=bool(finished[at]), loans=loans, balance=money)
         for at, (loans, money) in enumerate(zip(flows(np.ones(len(loan))), flows(balance), strict=True))
     )
 
 
-def net_movements(panel: pd.DataFrame) -> tuple[YearAccount, ...]:
+def trace_net_movements(panel: pd.DataFrame) -> tuple[YearReconciliation, ...]:
     """For counts, which follow no loan: what the defaults leave of a year's change has entered, or left otherwise."""
     years = range(panel["year"].min(), panel["year"].max() + 1)
 
@@ -279,6 +279,6 @@ def net_movements(panel: pd.DataFrame) -> tuple[YearAccount, ...]:
 
     finished = set(panel["year"][panel["default"].notna()])
     return tuple(
-        YearAccount(year=year, finished=year in finished, loans=loans, balance=money)
+        YearReconciliation(year=year, finished=year in finished, loans=loans, balance=money)
         for year, loans, money in zip(years, flows(panel["at_risk"]), flows(panel["balance"]), strict=True)
     )

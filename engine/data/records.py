@@ -10,13 +10,13 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from engine.base.formatting import counted
+from engine.base.formatting import format_count
 from engine.data.areas.value import Areas
-from engine.data.histories import month_of, stored_tables
-from engine.data.loan_months import HELD, Exit, december, first_day, year_of
-from engine.data.panel import ImportedPanel, arranged, with_unplaced
+from engine.data.histories import build_stored_tables, to_month
+from engine.data.loan_months import HELD, Exit, to_december, to_first_day, to_year
+from engine.data.panel import ImportedPanel, arrange_panel, with_unplaced
 from engine.data.plausibility import with_warnings
-from engine.data.reconciliation import Amount, Reconciliation, Source, movements
+from engine.data.reconciliation import Amount, Reconciliation, Source, trace_yearly_movements
 
 NEVER_ACTIVE = "never active on a 1 January"
 TOO_NEW = "originated since the last 1 January"
@@ -69,82 +69,84 @@ def to_panel(records: LoanRecords) -> ImportedPanel:
     """
     rows, loans = records.observations.reset_index(drop=True), records.loans
     loan, year = rows["loan"].to_numpy(), rows["year"].to_numpy()
-    default_year, exit_year = (year_of(loans[name])[loan] for name in ("defaulted", "left"))
+    default_year, exit_year = (to_year(loans[name])[loan] for name in ("defaulted", "left"))
     if records.source.shape == "book":  # it is only scored, so a loan that has cured is at risk again
         default_year[:] = np.nan
-    why_not = _why_not_at_risk(records, rows, default_year, exit_year)
+    why_not = _explain_why_not_at_risk(records, rows, default_year, exit_year)
     kept = why_not.isna().to_numpy()
     entries = _with_reasons(records, rows["entry"], why_not)
     not_in_panel = entries["reason"].notna()
     elsewhere = entries["reason"].isin([NEVER_ACTIVE, TOO_NEW, IN_DEFAULT]) & (records.months is not None)
 
-    finished = december(year) <= records.known_until
+    finished = to_december(year) <= records.known_until
     defaults = default_year == year
     leaves = exit_year == year
     prepays = leaves & ~defaults & (loans["exit"] == Exit.PREPAID).to_numpy(bool)[loan]
-    default = np.where(finished & ~_marked(rows, "default_unknown"), defaults, np.nan)
-    prepaid = np.where(finished & ~_marked(rows, "prepaid_unknown"), prepays, np.nan)
+    default = np.where(finished & ~_find_marked(rows, "default_unknown"), defaults, np.nan)
+    prepaid = np.where(finished & ~_find_marked(rows, "prepaid_unknown"), prepays, np.nan)
     panel = rows.drop(columns=["loan", "entry", "default_unknown", "prepaid_unknown"], errors="ignore")
     panel = panel.assign(loan_id=loans["loan_id"].array.take(loan), default=default, prepaid=prepaid)
     panel = panel if kept.all() else panel[kept]
 
-    dropped = {reason: amount.rows for reason, amount in _by_reason(entries[not_in_panel]).items()}
-    panel_in_order = arranged(panel, records.areas, dropped)
+    dropped = {reason: amount.rows for reason, amount in _sum_by_reason(entries[not_in_panel]).items()}
+    panel_in_order = arrange_panel(panel, records.areas, dropped)
     holes = (why_not == NO_BALANCE).to_numpy() & ~not_in_panel.to_numpy()[rows["entry"]]
     on_holes = f"Single years of loans that are kept have no balance, and are left out: {holes.sum():,}."
     account = Reconciliation(
         source=records.source,
-        read=_amount(entries),
-        kept=_amount(entries[~not_in_panel | elsewhere]),
-        outside_panel=_by_reason(entries[elsewhere]),
-        reasons=_by_reason(entries[not_in_panel & ~elsewhere]),
-        years=movements(loan[kept], panel, (leaves & finished)[kept]),
+        read=_sum_amount(entries),
+        kept=_sum_amount(entries[~not_in_panel | elsewhere]),
+        outside_panel=_sum_by_reason(entries[elsewhere]),
+        reasons=_sum_by_reason(entries[not_in_panel & ~elsewhere]),
+        years=trace_yearly_movements(loan[kept], panel, (leaves & finished)[kept]),
         warnings=(on_holes,) if holes.any() else (),
     )
-    dated = loans.assign(**{name: first_day(loans[name]) for name in MONTH_COLUMNS if name in loans})
+    dated = loans.assign(**{name: to_first_day(loans[name]) for name in MONTH_COLUMNS if name in loans})
     tables = {"records": dated, "set_aside": entries[not_in_panel & ~elsewhere]}
     if records.months is not None and records.attributes is not None and records.as_of is not None:
         is_kept = (~not_in_panel | elsewhere).to_numpy()[records.months["loan"]]
         months = records.months if is_kept.all() else records.months[is_kept]
-        tables |= stored_tables(months, records.attributes, loans["loan_id"])
-        closing = {"as_of": str(records.as_of), "held": held_by_status(months, month_of(records.as_of))}
+        tables |= build_stored_tables(months, records.attributes, loans["loan_id"])
+        closing = {"as_of": str(records.as_of), "held": sum_held_by_status(months, to_month(records.as_of))}
         account = account.model_copy(update=closing)
     imported = ImportedPanel(
         panel=panel_in_order,
         areas=records.areas,
         dropped=dropped,
-        notes=_uncounted_defaults(records, loan[kept & (default == 1)], loan[kept & defaults & np.isnan(default)]),
+        notes=_explain_uncounted_defaults(
+            records, loan[kept & (default == 1)], loan[kept & defaults & np.isnan(default)]
+        ),
         tables=dict(tables),
         reconciliation=account,
     )
     return with_warnings(with_unplaced(imported, panel))
 
 
-def _by_reason(entries: pd.DataFrame) -> dict[str, Amount]:
+def _sum_by_reason(entries: pd.DataFrame) -> dict[str, Amount]:
     """The commonest first."""
-    amounts = {str(reason): _amount(group) for reason, group in entries.groupby("reason")}
+    amounts = {str(reason): _sum_amount(group) for reason, group in entries.groupby("reason")}
     return dict(sorted(amounts.items(), key=lambda item: -item[1].rows))
 
 
-def held_by_status(months: pd.DataFrame, as_of: int) -> dict[str, Amount]:
+def sum_held_by_status(months: pd.DataFrame, as_of: int) -> dict[str, Amount]:
     last = months[months["month"] == as_of]
-    return {status: _amount(loans) for status in HELD if len(loans := last[last["status"] == status])}
+    return {status: _sum_amount(loans) for status in HELD if len(loans := last[last["status"] == status])}
 
 
-def _marked(rows: pd.DataFrame, column: str) -> np.ndarray:
+def _find_marked(rows: pd.DataFrame, column: str) -> np.ndarray:
     return rows[column].to_numpy(bool) if column in rows else np.zeros(len(rows), bool)
 
 
-def _amount(entries: pd.DataFrame) -> Amount:
+def _sum_amount(entries: pd.DataFrame) -> Amount:
     return Amount(rows=len(entries), balance=float(entries["balance"].sum()))
 
 
-def _why_not_at_risk(
+def _explain_why_not_at_risk(
     records: LoanRecords, rows: pd.DataFrame, default_year: np.ndarray, exit_year: np.ndarray
 ) -> pd.Series:
     """For each observation; missing for those that make the panel. The first reason that applies is given."""
     year = rows["year"].to_numpy()
-    first_year = year_of(records.loans["first_seen"])[rows["loan"].to_numpy()] + 1
+    first_year = to_year(records.loans["first_seen"])[rows["loan"].to_numpy()] + 1
     reasons = pd.Series(records.entries["reason"].to_numpy(object)[rows["entry"].to_numpy()], dtype=object)
     for reason, applies in [
         (IN_DEFAULT, year > default_year),
@@ -161,7 +163,7 @@ def _with_reasons(records: LoanRecords, entry: pd.Series, why_not: pd.Series) ->
     entries = records.entries
     reasons = np.full(len(entries), NEVER_ACTIVE, object)
     if records.months is not None:
-        reasons[np.flatnonzero(december(year_of(records.loans["first_seen"])) > records.known_until)] = TOO_NEW
+        reasons[np.flatnonzero(to_december(to_year(records.loans["first_seen"])) > records.known_until)] = TOO_NEW
     first = ~entry.duplicated().to_numpy()
     reasons[entry[first]] = why_not[first]
     reasons[entry[why_not.isna()]] = None
@@ -169,13 +171,15 @@ def _with_reasons(records: LoanRecords, entry: pd.Series, why_not: pd.Series) ->
     return entries.assign(reason=pd.array(np.where(pd.isna(own), reasons, own), "str"))
 
 
-def _uncounted_defaults(records: LoanRecords, in_panel: np.ndarray, in_unfinished_year: np.ndarray) -> tuple[str, ...]:
+def _explain_uncounted_defaults(
+    records: LoanRecords, in_panel: np.ndarray, in_unfinished_year: np.ndarray
+) -> tuple[str, ...]:
     """Sentences that tie the panel's defaults to the file's. The arguments are positions of loans."""
     in_file = int((records.loans["defaulted"] <= records.known_until).sum())
     elsewhere = in_file - len(in_panel) - len(in_unfinished_year)
     if records.source.shape == "book" or in_file == len(in_panel):
         return ()
-    sentence = f"The file has {counted(in_file, 'default')}, and {len(in_panel):,} of them are counted."
+    sentence = f"The file has {format_count(in_file, 'default')}, and {len(in_panel):,} of them are counted."
     if len(in_unfinished_year):
         sentence += f" In a year that is not over: {len(in_unfinished_year):,}."
     if elsewhere > 0:

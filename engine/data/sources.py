@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from engine.base.errors import InputError, StorageError
-from engine.data.tables.content import too_large, unpacked_limit
+from engine.data.tables.content import build_too_large_error, compute_unpacked_limit
 
 MAX_NESTING = 4
 MAX_FILES = 5000
@@ -29,7 +29,7 @@ class Upload(NamedTuple):
 
 
 @dataclass
-class _Allowance:
+class _UnpackBudget:
     """What one of the user's files may unpack to, with everything nested in it."""
 
     name: str
@@ -40,45 +40,45 @@ class _Allowance:
     def take(self, size: int) -> None:
         self.used += size
         if self.used > self.limit:
-            raise too_large(self.name, self.limit)
+            raise build_too_large_error(self.name, self.limit)
 
 
 def as_paths(source: str | Path | Sequence[str | Path]) -> list[Path]:
     return [Path(path).expanduser() for path in ([source] if isinstance(source, str | Path) else source)]
 
 
-def saved(source: Sequence[Path | Upload], scratch: Path) -> list[Path]:
+def save_uploads(source: Sequence[Path | Upload], scratch: Path) -> list[Path]:
     """Paths, with uploads written to `scratch` first."""
     paths = []
     for each in source:
-        paths.append(new_file(each.name, scratch) if isinstance(each, Upload) else each)
+        paths.append(make_scratch_path(each.name, scratch) if isinstance(each, Upload) else each)
         if isinstance(each, Upload):
             paths[-1].write_bytes(each.content)
     return paths
 
 
-def saved_together(source: Sequence[Path | Upload], scratch: Path) -> Path:
+def save_together(source: Sequence[Path | Upload], scratch: Path) -> Path:
     """One path for a file, or for several uploads that belong together, such as the parts of a shapefile."""
     folder = scratch / "shapes"
     folder.mkdir(parents=True, exist_ok=True)
-    paths = saved(source, folder)
+    paths = save_uploads(source, folder)
     return paths[0] if len(paths) == 1 else folder
 
 
-def first_lines(path: Path, scratch: Path) -> Path | None:
+def copy_first_lines(path: Path, scratch: Path) -> Path | None:
     """A copy of the start of a large text file; None for any other file."""
     if not path.is_file():
         return None
     with path.open("rb") as file:
         start = file.read(2**22)
-    return None if b"\0" in start else saved([Upload(path.name, start[: start.rfind(b"\n") + 1])], scratch)[0]
+    return None if b"\0" in start else save_uploads([Upload(path.name, start[: start.rfind(b"\n") + 1])], scratch)[0]
 
 
-def plain_files(paths: Sequence[Path], scratch: Path) -> list[Path]:
+def unpack_files(paths: Sequence[Path], scratch: Path) -> list[Path]:
     found: list[Path] = []
-    for path in {file.resolve(): file for given in paths for file in files_in(given)}.values():
+    for path in {file.resolve(): file for given in paths for file in list_files(given)}.values():
         try:
-            allowance = _Allowance(path.name, unpacked_limit(path.stat().st_size, MAX_UNPACKED_BYTES))
+            allowance = _UnpackBudget(path.name, compute_unpacked_limit(path.stat().st_size, MAX_UNPACKED_BYTES))
             found.extend(_unpack(path, scratch, allowance, 0))
         except PermissionError:
             raise InputError(f"There is no permission to read {path}.") from None
@@ -87,7 +87,7 @@ def plain_files(paths: Sequence[Path], scratch: Path) -> list[Path]:
     return found
 
 
-def files_in(path: Path) -> list[Path]:
+def list_files(path: Path) -> list[Path]:
     try:
         if path.is_file():
             return [path]
@@ -111,7 +111,7 @@ def _is_data(parts: Sequence[str]) -> bool:
     return not hidden and not _NOT_DATA.search(parts[-1])
 
 
-def _unpack(path: Path, scratch: Path, allowance: _Allowance, depth: int) -> Iterator[Path]:
+def _unpack(path: Path, scratch: Path, allowance: _UnpackBudget, depth: int) -> Iterator[Path]:
     with path.open("rb") as file:
         mark = file.read(4)
     if not mark.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06")):
@@ -138,7 +138,7 @@ def _unpack(path: Path, scratch: Path, allowance: _Allowance, depth: int) -> Ite
         yield from _unpack(each, scratch, allowance, depth + 1)
 
 
-def _unzip(path: Path, scratch: Path, allowance: _Allowance) -> list[Path] | None:
+def _unzip(path: Path, scratch: Path, allowance: _UnpackBudget) -> list[Path] | None:
     """None for a workbook, which is a zip too."""
     with zipfile.ZipFile(path) as archive:
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
@@ -150,7 +150,7 @@ def _unzip(path: Path, scratch: Path, allowance: _Allowance) -> list[Path] | Non
         if allowance.files > MAX_FILES:
             raise InputError(f"{allowance.name} holds more than {MAX_FILES:,} files, which is the limit.")
         if allowance.used + size > allowance.limit:
-            raise too_large(allowance.name, allowance.limit)
+            raise build_too_large_error(allowance.name, allowance.limit)
         if size > shutil.disk_usage(scratch).free:
             raise StorageError(f"{path.name} unpacks to {size / 1e9:.1f} GB, and the workspace's disk has less free.")
         copies = []
@@ -160,13 +160,13 @@ def _unzip(path: Path, scratch: Path, allowance: _Allowance) -> list[Path] | Non
         return copies
 
 
-def new_file(name: str, scratch: Path) -> Path:
+def make_scratch_path(name: str, scratch: Path) -> Path:
     """A path in `scratch` that shows `name` in messages, whatever `name` is."""
     return Path(tempfile.mkdtemp(dir=scratch)) / (re.sub(r"[^\w .()+,-]", "_", name).strip(". ")[-60:] or "file")
 
 
-def _copy(stream: IO[bytes], name: str, scratch: Path, allowance: _Allowance) -> Path:
-    target = new_file(name, scratch)
+def _copy(stream: IO[bytes], name: str, scratch: Path, allowance: _UnpackBudget) -> Path:
+    target = make_scratch_path(name, scratch)
     with target.open("wb") as file:
         while block := stream.read(2**22):
             allowance.take(len(block))

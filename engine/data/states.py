@@ -22,20 +22,20 @@ BY_FIPS = {fips: code for fips, code, _ in _ENTRIES}
 ELSEWHERE = tuple(key.casefold() for _, code, name in _ENTRIES if code in OFF_THE_MAP for key in (code, name))
 
 
-def _letters(text: str) -> str:
+def _keep_letters(text: str) -> str:
     return re.sub(r"[\s*.,'\u02bb’_-]", "", text.casefold())
 
 
-_CODES = {_letters(key): code for _, code, name in _ENTRIES for key in (code, name, f"US-{code}")}
+_CODES = {_keep_letters(key): code for _, code, name in _ENTRIES for key in (code, name, f"US-{code}")}
 _CODES |= {"washingtondc": "DC", "distofcolumbia": "DC", "usvirginislands": "VI"}
 
 
-def state_or_territory(text: str) -> str | None:
+def parse_state_or_territory(text: str) -> str | None:
     """The two letters for a name or code in any case, also of a territory that is on no map."""
-    return _CODES.get(_letters(text))
+    return _CODES.get(_keep_letters(text))
 
 
-def state_code(text: str) -> str | None:
+def parse_state_code(text: str) -> str | None:
     """The two letters for a state's name or code in any case; None for any other place."""
-    code = state_or_territory(text)
+    code = parse_state_or_territory(text)
     return code if code in STATE_NAMES else None

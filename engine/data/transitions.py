@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.data.loan_months import HELD, STATUS, Exit, month_count
+from engine.data.loan_months import HELD, STATUS, Exit, to_month_count
 
 COLUMNS = ["loan_id", "month", "status", "balance", "months_since"]
 """What is read of the table `histories`."""
 _CURRENT, _DEFAULT, _LIQUIDATED = (STATUS.categories.get_loc(name) for name in ("current", "default", Exit.LIQUIDATED))
 
 
-class Transitions(NamedTuple):
+class StatusTransitions(NamedTuple):
     """Both have the `month`, the `status`, and the status `to` which the loan had gone `gap` months later. After a
     loan's last month, `to` is missing."""
 
@@ -24,26 +24,26 @@ class Transitions(NamedTuple):
     """All loan-months, as their number of `loans` and their `balance`."""
 
 
-def transitions_of(batches: Iterable[pd.DataFrame], records: pd.DataFrame) -> Transitions:
+def count_transitions(batches: Iterable[pd.DataFrame], records: pd.DataFrame) -> StatusTransitions:
     """From the `histories` in their stored order, and the `loan_id`, `left` and `exit` of the records."""
     records = records.drop_duplicates("loan_id").set_index("loan_id")
-    exits = records.assign(left=month_count(records["left"]), exit=STATUS.categories.get_indexer(records["exit"]))
+    exits = records.assign(left=to_month_count(records["left"]), exit=STATUS.categories.get_indexer(records["exit"]))
     found, last_row = [], None
     for batch in batches:
         rows = pd.concat([last_row, batch], ignore_index=True)
-        found.append(_moves(rows, exits, len(rows) - 1))
+        found.append(_find_moves(rows, exits, len(rows) - 1))
         last_row = rows.tail(1)
     assert last_row is not None
-    found.append(_moves(last_row, exits, 1))
+    found.append(_find_moves(last_row, exits, 1))
     troubled, totals = (pd.concat(tables, ignore_index=True) for tables in zip(*found, strict=True))
     totals = totals.groupby(["month", "status", "to", "gap"], as_index=False).sum()
-    return Transitions(*(_with_names(table) for table in (troubled, totals)))
+    return StatusTransitions(*(_with_names(table) for table in (troubled, totals)))
 
 
-def _moves(rows: pd.DataFrame, exits: pd.DataFrame, count: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _find_moves(rows: pd.DataFrame, exits: pd.DataFrame, count: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Of the first `count` rows, with statuses as codes."""
     which, months = pd.factorize(rows["month"])
-    month = month_count(months).astype(np.int32)[which]
+    month = to_month_count(months).astype(np.int32)[which]
     status = rows["status"].astype("category").cat.set_categories(STATUS.categories).cat.codes.to_numpy()
     since, ids = rows["months_since"].to_numpy(), rows["loan_id"].array
     to, gap, next_since = np.roll(status, -1), np.roll(month, -1) - month, np.roll(since, -1)
@@ -67,7 +67,7 @@ def _with_names(moves: pd.DataFrame) -> pd.DataFrame:
     return moves.assign(**{name: pd.Categorical.from_codes(moves[name], dtype=STATUS) for name in ("status", "to")})
 
 
-def default_episodes(troubled: pd.DataFrame) -> pd.DataFrame:
+def find_default_episodes(troubled: pd.DataFrame) -> pd.DataFrame:
     """A row for each default whose start the file shows, by loan and in order:
 
     - `loan_id`, and the last `month` before it, with the `balance` then

@@ -1,9 +1,9 @@
-"""A simulated economy by state: a stylised national cycle, felt more in some states than in others."""
+"""A simulated economy by state: a stylized national cycle, felt more in some states than in others."""
 
 import numpy as np
 import pandas as pd
 
-from engine.data.economy.series import NATION, Economy, observations
+from engine.data.economy.series import NATION, Economy, build_series_rows
 from engine.data.states import CONTIGUOUS_STATES
 from engine.demo.field import BUBBLE_STATES
 
@@ -27,7 +27,7 @@ _NATIONAL: dict[str, dict[int, float]] = {
 # fmt: on
 
 
-def national(series: str) -> np.ndarray:
+def simulate_national(series: str) -> np.ndarray:
     """One value for each of `YEARS`."""
     knots = _NATIONAL[series]
     return np.interp(YEARS, list(knots), list(knots.values()))
@@ -42,9 +42,9 @@ def simulate_economy(rng: np.random.Generator) -> dict[str, np.ndarray]:
         memory = np.tril(0.6 ** np.abs(np.subtract.outer(YEARS, YEARS)))
         return 0.8 * memory @ rng.normal(0, sd, shape)
 
-    def felt(series: str, centre: float, bubble_swing: float) -> np.ndarray:
-        swing = np.where(bubble, bubble_swing, rng.uniform(0.6, 1.1, shape[1]))
-        return centre + np.outer(national(series) - centre, swing)
+    def felt(series: str, center: float, bubble_swing: float) -> np.ndarray:
+        surprise = np.where(bubble, bubble_swing, rng.uniform(0.6, 1.1, shape[1]))
+        return center + np.outer(simulate_national(series) - center, surprise)
 
     gdp = felt("gdp_growth", 4, 1.5) + noise(1.6)
     houses = felt("hpi_growth", 3.5, 2.4) + noise(2.0)
@@ -58,22 +58,24 @@ def simulate_economy(rng: np.random.Generator) -> dict[str, np.ndarray]:
         "hpi_growth": houses,
         "construction_growth": 3.7 + 1.2 * (gdp - 4) + 0.6 * (houses - 3.5) + noise(3.5),
         "surplus_growth": 0.7 + gdp + noise(3.0),
-        "inflation_rate": np.broadcast_to(national("inflation_rate")[:, None], shape),
-        "stock_growth": np.broadcast_to(national("stock_growth")[:, None], shape),
+        "inflation_rate": np.broadcast_to(simulate_national("inflation_rate")[:, None], shape),
+        "stock_growth": np.broadcast_to(simulate_national("stock_growth")[:, None], shape),
     }
 
 
 def as_published(series: dict[str, np.ndarray]) -> Economy:
     """By year, and by quarter up to the middle of the next. Quarters lie on straight lines between the years."""
     named = {name: (list(CONTIGUOUS_STATES), values.round(3)) for name, values in series.items()}
-    named["mortgage_rate"] = ([NATION], national("mortgage_rate")[:, None])
+    named["mortgage_rate"] = ([NATION], simulate_national("mortgage_rate")[:, None])
     periods = np.arange(4 * len(YEARS) + 2)
     years, quarters = [], []
     for name, (areas, values) in named.items():
         stands_at = 4 * np.arange(len(YEARS)) + (3 if name == "mortgage_rate" else 1.5)
         by_quarter = np.array([np.interp(periods, stands_at, of_area) for of_area in values.T]).round(3)
-        years.append(observations(name, np.repeat(areas, len(YEARS)), np.tile(YEARS, len(areas)), values.T.ravel()))
+        years.append(
+            build_series_rows(name, np.repeat(areas, len(YEARS)), np.tile(YEARS, len(areas)), values.T.ravel())
+        )
         period = np.tile(periods, len(areas))
-        rows = observations(name, np.repeat(areas, len(periods)), YEARS[0] + period // 4, by_quarter.ravel())
+        rows = build_series_rows(name, np.repeat(areas, len(periods)), YEARS[0] + period // 4, by_quarter.ravel())
         quarters.append(rows.assign(quarter=period % 4 + 1, level=np.nan))
     return Economy(pd.concat(years, ignore_index=True), pd.concat(quarters, ignore_index=True))

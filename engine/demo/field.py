@@ -3,12 +3,12 @@
 import numpy as np
 
 from engine.data import geography
-from engine.models.covariance import Covariance, distances
+from engine.models.covariance import Covariance, compute_distances
 
 DEMO_FIELD = Covariance(variance=0.15, range_km=400, range_years=2.5)
 PREPAYMENT_FIELD = Covariance(variance=0.06, range_km=600, range_years=1.5)
 BUBBLE_STATES = ("AZ", "CA", "FL", "NV")
-GULF_CENTRE, NEW_YORK = "701", "100"
+GULF_CENTER, NEW_YORK = "701", "100"
 
 
 def draw_field(
@@ -29,10 +29,10 @@ class FieldSampler:
         cycle = 2 * half + 1
         lags = np.arange(half + 1)  # and as many frequencies
         twice = np.where(lags > 0, 2.0, 1.0)
-        blocks = covariance.blocks(distances(coordinates_km), half + 1)
+        blocks = covariance.compute_blocks(compute_distances(coordinates_km), half + 1)
         cosines = (np.cos(2 * np.pi * np.outer(lags, lags) / cycle) * twice).astype(np.float32)
         spectrum = np.tensordot(cosines, blocks, 1)  # each frequency's covariance: frequencies × areas × areas
-        self._factors = [_root(block) for block in spectrum]
+        self._factors = [_compute_root(block) for block in spectrum]
         angle = 2 * np.pi * np.outer(lags, np.arange(years + further_years)) / cycle
         # A cosine and a sine for each frequency: frequencies × 2 × years
         self._waves = np.stack([np.cos(angle), np.sin(angle)], axis=1) * np.sqrt(twice / cycle)[:, None, None]
@@ -43,7 +43,7 @@ class FieldSampler:
         return np.einsum("kwt,kws->ts", self._waves, np.array(amplitudes))
 
 
-def _root(block: np.ndarray) -> np.ndarray:
+def _compute_root(block: np.ndarray) -> np.ndarray:
     """R with R Rᵀ = `block`: a Cholesky factor, with the least jitter that outweighs rounding and the cycle's overlap.
 
     Failing that, it is the root of the nearest matrix without negative eigenvalues.
@@ -59,18 +59,18 @@ def _root(block: np.ndarray) -> np.ndarray:
     return (vectors * np.sqrt(values.clip(0))).astype(np.float32)
 
 
-def bump(centre: str, radius_km: float) -> np.ndarray:
-    """For each area, 1 at the area `centre`, falling like a bell to 0.61 at `radius_km`."""
-    offset = geography.coordinates_km() - geography.areas().loc[centre, ["x_km", "y_km"]].to_numpy(float)
+def build_bump(center: str, radius_km: float) -> np.ndarray:
+    """For each area, 1 at the area `center`, falling like a bell to 0.61 at `radius_km`."""
+    offset = geography.load_coordinates_km() - geography.load_areas().loc[center, ["x_km", "y_km"]].to_numpy(float)
     return np.exp(-0.5 * np.square(offset).sum(axis=1) / radius_km**2)
 
 
-def events(years: np.ndarray) -> np.ndarray:
+def build_events(years: np.ndarray) -> np.ndarray:
     """Log-odds added by a hurricane, a housing bust and a pandemic: years × areas."""
-    bubble = geography.areas()["state"].isin(BUBBLE_STATES).to_numpy(float)
+    bubble = geography.load_areas()["state"].isin(BUBBLE_STATES).to_numpy(float)
     planted = [
-        (bump(GULF_CENTRE, 220), {2005: 3.2, 2006: 2.0}),
+        (build_bump(GULF_CENTER, 220), {2005: 3.2, 2006: 2.0}),
         (bubble, {2008: 0.7, 2009: 1.1, 2010: 0.9, 2011: 0.6}),
-        (1 + 0.4 * bump(NEW_YORK, 120), {2020: 1.3}),
+        (1 + 0.4 * build_bump(NEW_YORK, 120), {2020: 1.3}),
     ]
     return np.sum([np.outer([sizes.get(year, 0) for year in years], where) for where, sizes in planted], axis=0)

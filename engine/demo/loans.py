@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import expit
 
 from engine.data import geography
-from engine.data.loan_months import december
+from engine.data.loan_months import to_december
 from engine.demo import economy
 
 RECOVERY = (55, 12)
@@ -14,7 +14,7 @@ RECOVERY = (55, 12)
 
 def originate(count: int, rng: np.random.Generator) -> pd.DataFrame:
     """30-year fixed-rate loans, as many in each year from 1999 to 2021, spread like the ZIP codes."""
-    areas = geography.areas()
+    areas = geography.load_areas()
     # Few ZIP codes serve many people in the fast-growing states, and many serve few on the plains.
     crowding = areas["state"].map({"CA": 2.2, "FL": 2.2, "AZ": 2.0, "NV": 2.0, "CO": 1.6, "WA": 1.6}).fillna(1)
     share = (areas["zip_codes"] * crowding).to_numpy()
@@ -37,7 +37,7 @@ def originate(count: int, rng: np.random.Generator) -> pd.DataFrame:
             "area": area,
             "vintage": vintage,
             "months_at_year_end": rng.integers(12, size=count),
-            "rate": (economy.national("mortgage_rate")[vintage] + premium).clip(1.5),
+            "rate": (economy.simulate_national("mortgage_rate")[vintage] + premium).clip(1.5),
             "credit_score": score,
             "longitude": areas["longitude"].to_numpy()[area],
             "latitude": areas["latitude"].to_numpy()[area],
@@ -55,7 +55,7 @@ def originate(count: int, rng: np.random.Generator) -> pd.DataFrame:
     )
 
 
-def default_log_odds(rows: pd.DataFrame) -> np.ndarray:
+def compute_default_log_odds(rows: pd.DataFrame) -> np.ndarray:
     """The predictors' true effect, with the bends and interactions of section 3.7 of the frailty paper."""
     spread = rows["rate_spread"].clip(-1, 2.5)
     seasoned = rows["age_months"].clip(upper=36) / 36
@@ -79,33 +79,33 @@ def default_log_odds(rows: pd.DataFrame) -> np.ndarray:
     return np.asarray(effects - 5.68)
 
 
-def prepayment_log_odds(rows: pd.DataFrame) -> np.ndarray:
+def compute_prepayment_log_odds(rows: pd.DataFrame) -> np.ndarray:
     """Borrowers refinance when their rate is above the market's and their credit is good."""
     incentive = 0.55 * rows["rate_spread"].clip(-1, 1.5) + 0.003 * (rows["credit_score"] - 735)
     first_year = np.where(rows["age_months"] < 12, 0.5, 0.0)
     return np.asarray(-1.78 + incentive - first_year)
 
 
-def liquidation_chance(rows: pd.DataFrame) -> np.ndarray:
+def compute_liquidation_probability(rows: pd.DataFrame) -> np.ndarray:
     """A borrower with equity can sell or catch up, and one under water mostly cannot."""
     return np.asarray(expit(-0.3 + 0.03 * (rows["market_ltv"] - 80)))
 
 
-def unpaid_share(rows: pd.DataFrame, recovery: np.ndarray | float) -> np.ndarray:
+def compute_unpaid_share(rows: pd.DataFrame, recovery: np.ndarray | float) -> np.ndarray:
     """What a forced sale at `recovery` percent of the home's value, and the insurer, leave of the balance and costs."""
     return np.asarray((1.1 - recovery / rows["market_ltv"] - rows["insurance_percent"] / 100).clip(0, 1))
 
 
-def outcomes(defaults: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+def simulate_outcomes(defaults: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     """Each default's `month` and `balance`, its `months_open`, whether it is `liquidated`, its `realized_loss`, and the
     year in which it is `resolved`. A cure is quick and costs nothing."""
     count = len(defaults)
-    liquidated = rng.random(count) < liquidation_chance(defaults)
-    unpaid = np.where(liquidated, unpaid_share(defaults, rng.normal(*RECOVERY, count)), 0.0)
+    liquidated = rng.random(count) < compute_liquidation_probability(defaults)
+    unpaid = np.where(liquidated, compute_unpaid_share(defaults, rng.normal(*RECOVERY, count)), 0.0)
     into_year = 12 * rng.random(count)
     months_open = np.where(liquidated, rng.gamma(3, 7, count), rng.gamma(1.5, 5, count))
     return defaults[["loan_id", "balance"]].assign(
-        month=december(defaults["year"] - 1) + np.ceil(into_year),
+        month=to_december(defaults["year"] - 1) + np.ceil(into_year),
         months_open=months_open,
         liquidated=liquidated,
         realized_loss=(unpaid * defaults["balance"]).round(2),

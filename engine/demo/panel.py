@@ -1,4 +1,4 @@
-"""Following simulated loans from year to year as they amortise, prepay and default."""
+"""Following simulated loans from year to year as they amortize, prepay and default."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,13 @@ import pandas as pd
 from scipy.special import expit
 
 from engine.base.errors import InputError
-from engine.base.progress import Progress, silent
-from engine.base.threads import in_threads
+from engine.base.progress import Progress, ignore_progress
+from engine.base.threads import map_in_threads
 from engine.data import geography
-from engine.data.amortisation import share_outstanding
+from engine.data.amortization import compute_share_outstanding
 from engine.data.states import CONTIGUOUS_STATES
 from engine.demo import economy, field
-from engine.demo.loans import default_log_odds, originate, outcomes, prepayment_log_odds
+from engine.demo.loans import compute_default_log_odds, compute_prepayment_log_odds, originate, simulate_outcomes
 from engine.models.covariance import Covariance
 
 YEARS = economy.YEARS[1:]
@@ -41,7 +41,7 @@ class SimulatedDemo:
 
 
 def simulate_demo(
-    loans: int = 100_000, seed: int = 0, progress: Progress = silent, frailty: np.ndarray | None = None
+    loans: int = 100_000, seed: int = 0, progress: Progress = ignore_progress, frailty: np.ndarray | None = None
 ) -> SimulatedDemo:
     """A panel from 2000 on. `frailty`, years × areas, replaces the demo's own and sets the number of years."""
     if not 1 <= loans <= MAX_LOANS:
@@ -54,38 +54,38 @@ def simulate_demo(
     progress(0.0, "Drawing the frailty")
 
     def draw(covariance: Covariance, own_rng: np.random.Generator) -> np.ndarray:
-        return field.draw_field(covariance, geography.coordinates_km(), whole_years, own_rng, running)
+        return field.draw_field(covariance, geography.load_coordinates_km(), whole_years, own_rng, running)
 
     if frailty is None:
         both = [(field.DEMO_FIELD, field_rng), (field.PREPAYMENT_FIELD, prepayment_rng)]
-        frailty, of_prepayment = in_threads(lambda each: draw(*each), both)
-        frailty = frailty + field.events(years)
+        frailty, of_prepayment = map_in_threads(lambda each: draw(*each), both)
+        frailty = frailty + field.build_events(years)
     else:
         of_prepayment = draw(field.PREPAYMENT_FIELD, prepayment_rng)
     series = economy.simulate_economy(economy_rng)
     prices = np.cumprod(1 + series["hpi_growth"].round(3) / 100, axis=0)
-    areas = geography.areas()
+    areas = geography.load_areas()
     state = pd.Index(CONTIGUOUS_STATES).get_indexer(areas["state"])
-    made = originate(loans, rng)
-    made.insert(0, "loan_id", "L" + pd.Series(np.arange(1, loans + 1)).astype("str").str.zfill(len(str(loans))))
-    made = made.sort_values("area", kind="stable", ignore_index=True)
+    originated = originate(loans, rng)
+    originated.insert(0, "loan_id", "L" + pd.Series(np.arange(1, loans + 1)).astype("str").str.zfill(len(str(loans))))
+    originated = originated.sort_values("area", kind="stable", ignore_index=True)
 
     open_ = np.ones(loans, bool)
     tables = []
     truths = []
     for period, year in enumerate(years):
         progress(0.3 + 0.7 * period / len(frailty), f"Simulating {year}")
-        active = np.flatnonzero(open_ & (made["vintage"] <= period))
-        area = made["area"].to_numpy()[active]
+        active = np.flatnonzero(open_ & (originated["vintage"] <= period))
+        area = originated["area"].to_numpy()[active]
         known = {name: values[period, state[area]].round(3) for name, values in series.items()}
-        rows = _on_first_of_january(made.iloc[active], period).assign(**known)
-        rise = prices[period, state[area]] / prices[made["vintage"].to_numpy()[active], state[area]]
+        rows = _observe_on_1_january(originated.iloc[active], period).assign(**known)
+        rise = prices[period, state[area]] / prices[originated["vintage"].to_numpy()[active], state[area]]
         rows["market_ltv"] = (rows["current_ltv"] / rise).round(1)
-        log_odds = default_log_odds(rows)
+        log_odds = compute_default_log_odds(rows)
         # Every loan has its own numbers, so that one outcome changed by rounding changes no other.
-        luck = (rng if period < whole_years else running_rng).random((2, loans))[:, active]
-        default = luck[0] < expit(log_odds + frailty[period, area])
-        prepaid = ~default & (luck[1] < expit(prepayment_log_odds(rows) + of_prepayment[period, area]))
+        uniform_draw = (rng if period < whole_years else running_rng).random((2, loans))[:, active]
+        default = uniform_draw[0] < expit(log_odds + frailty[period, area])
+        prepaid = ~default & (uniform_draw[1] < expit(compute_prepayment_log_odds(rows) + of_prepayment[period, area]))
         open_[active] = ~default & ~prepaid
         rows = rows.astype(dict.fromkeys(rows.columns[2:][rows.dtypes[2:] == "float64"], np.float32))
         rows.insert(1, "year", year)
@@ -102,12 +102,15 @@ def simulate_demo(
         {"frailty": frailty.ravel(), "of_prepayment": of_prepayment.ravel()}, grid
     ).reset_index()
     panel, running_year = pd.concat(tables[:whole_years], ignore_index=True), tables[-1] if running else tables[-1][:0]
-    ends = [outcomes(rows[rows["default"] == 1], each) for rows, each in ((panel, rng), (running_year, running_rng))]
+    ends = [
+        simulate_outcomes(rows[rows["default"] == 1], each)
+        for rows, each in ((panel, rng), (running_year, running_rng))
+    ]
     all_truths = pd.concat(truths, ignore_index=True)
     return SimulatedDemo(
         panel=panel,
         running_year=running_year,
-        loans=made,
+        loans=originated,
         series=series,
         true_frailty=true_frailty,
         true_log_odds=all_truths.pop("predictors").to_numpy(),
@@ -116,12 +119,12 @@ def simulate_demo(
     )
 
 
-def _on_first_of_january(loans: pd.DataFrame, period: int) -> pd.DataFrame:
+def _observe_on_1_january(loans: pd.DataFrame, period: int) -> pd.DataFrame:
     age = (loans["months_at_year_end"] + 12 * (period - loans["vintage"])).to_numpy(float)
-    left = share_outstanding(loans["rate"].to_numpy(), TERM_MONTHS, age)
+    left = compute_share_outstanding(loans["rate"].to_numpy(), TERM_MONTHS, age)
     rows = loans.drop(columns=["area", "vintage", "months_at_year_end", "rate"]).assign(
         current_ltv=(loans["original_ltv"] * left).round(1),
-        rate_spread=(loans["rate"] - economy.national("mortgage_rate")[period]).round(2),
+        rate_spread=(loans["rate"] - economy.simulate_national("mortgage_rate")[period]).round(2),
         age_months=age,
     )
     rows.insert(1, "balance", (loans["original_balance"] * left).round(2))

@@ -9,7 +9,7 @@ from engine.data import geography
 FIRST_YEAR = 2000
 
 
-def plain_panel(
+def simulate_plain_panel(
     frailty: np.ndarray,
     rows_per_year: int,
     rng: np.random.Generator,
@@ -31,8 +31,8 @@ def plain_panel(
         {
             "loan_id": np.arange(len(at)).astype(str),
             "year": FIRST_YEAR + period,
-            "zip3": geography.areas().index[areas[at]],
-            "state": geography.areas()["state"].array[areas[at]],
+            "zip3": geography.load_areas().index[areas[at]],
+            "state": geography.load_areas()["state"].array[areas[at]],
             "balance": np.round(rng.lognormal(12, 0.5, len(at)), 2),
             "default": (rng.random(len(at)) < expit(log_odds + frailty[period, at])).astype(float),
             **{f"x{number}": column for number, column in enumerate(x, 1)},

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from engine.api.backtests import check_plan
 from engine.api.datasets import check_dataset_name
 from engine.api.histories import check_histories_name
-from engine.api.outline import runs_on
+from engine.api.outline import list_runs_on
 from engine.api.runs import check_fit
 from engine.data.loans.options import ImportOptions
 from engine.data.sources import Upload
@@ -15,7 +15,7 @@ from engine.jobs.processes import start
 from engine.joint.scaling import learn_scaling
 from engine.joint.settings import JointSettings
 from engine.models.settings import FitSettings
-from engine.validation.plan import Plan
+from engine.validation.plan import BacktestPlan
 from engine.workspace.claims import Slot
 from engine.workspace.dataset import Dataset
 from engine.workspace.home import Workspace
@@ -28,12 +28,12 @@ def start_fit(dataset: Dataset, settings: FitSettings, name: str) -> Job:
     arguments = {"dataset": dataset.name, "settings": settings.model_dump(), "name": name}
     workspace = dataset.workspace
     # The job ends by following the loans to maturity, for which a run of prepayment may serve.
-    beside = [workspace.runs.slot(each.name) for each in runs_on(dataset) if each.event == "prepayment"]
+    beside = [workspace.runs.slot(each.name) for each in list_runs_on(dataset) if each.event == "prepayment"]
     uses, makes = [workspace.datasets.slot(dataset.name), *beside], [workspace.runs.slot(name)]
     return start(workspace, f"Fitting {name}", "fit", arguments, subject=dataset, uses=uses, makes=makes)
 
 
-def start_backtest(dataset: Dataset, plan: Plan) -> Job:
+def start_backtest(dataset: Dataset, plan: BacktestPlan) -> Job:
     name, _ = check_plan(dataset, plan, None)
     arguments = {"dataset": dataset.name, "plan": plan.model_dump(), "name": name}
     workspace = dataset.workspace
@@ -57,26 +57,26 @@ def start_import(
 def start_economy(workspace: Workspace, source: Sequence[Path | Upload], **options: Any) -> Job:
     """Import these files, or without any, download."""
     title = f"{'Importing' if source else 'Downloading'} the economy"
-    return start(workspace, title, "economy", options, source, uses=_named_dataset(workspace, options))
+    return start(workspace, title, "economy", options, source, uses=_find_named_dataset(workspace, options))
 
 
 def start_histories(workspace: Workspace, name: str, source: Sequence[Path | Upload], **options: Any) -> Job:
     """Import `source`, or the option `dataset`; with neither, simulate."""
     check_histories_name(workspace, name)
-    uses, makes = _named_dataset(workspace, options), [workspace.histories.slot(name)]
+    uses, makes = _find_named_dataset(workspace, options), [workspace.histories.slot(name)]
     return start(workspace, f"Preparing {name}", "histories", {"name": name, **options}, source, uses=uses, makes=makes)
 
 
 def start_joint(data: StoredHistories, action: Literal["fit", "compare"], name: str, **options: Any) -> Job:
     arguments = {"data": data.name, "action": action, "name": name, **options}
     workspace = data.workspace
-    verb, shelf = ("Fitting", workspace.joint_runs) if action == "fit" else ("Running", workspace.comparisons)
-    shelf.check_free(name, replace=False)
+    verb, object_store = ("Fitting", workspace.joint_runs) if action == "fit" else ("Running", workspace.comparisons)
+    object_store.check_free(name, replace=False)
     if action == "fit":
         learn_scaling(data.histories, JointSettings.of(**options))
-    uses, makes = [workspace.histories.slot(data.name)], [shelf.slot(name)]
+    uses, makes = [workspace.histories.slot(data.name)], [object_store.slot(name)]
     return start(workspace, f"{verb} {name}", "joint", arguments, subject=data, uses=uses, makes=makes)
 
 
-def _named_dataset(workspace: Workspace, options: dict[str, Any]) -> list[Slot]:
+def _find_named_dataset(workspace: Workspace, options: dict[str, Any]) -> list[Slot]:
     return [workspace.datasets.slot(options["dataset"])] if options.get("dataset") else []

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import Generic, TypeVar
 
-from engine.base.progress import announce, listening
+from engine.base.progress import announce, listen
 
 T = TypeVar("T")
 POLL_SECONDS = 0.2
@@ -40,7 +40,7 @@ class Calculation(Generic[T]):
 
     def _run(self, work: Callable[[], T]) -> None:
         try:
-            with listening(self._record):
+            with listen(self._record):
                 self._outcome.set_result(work())
         except BaseException as error:  # or those who wait would do so for ever
             self._outcome.set_exception(error)

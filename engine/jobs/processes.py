@@ -14,12 +14,12 @@ from filelock import FileLock
 
 from engine.base.errors import FrailtyError
 from engine.base.threads import IDLE_THREADS_SLEEP
-from engine.data.sources import Upload, saved, saved_together
+from engine.data.sources import Upload, save_together, save_uploads
 from engine.workspace import files
 from engine.workspace.claims import Slot
 from engine.workspace.home import Workspace
 from engine.workspace.jobs import UPLOADS, Job
-from engine.workspace.shelf import Stored
+from engine.workspace.object_store import StoredObject
 
 # Ctrl+C in the dashboard's terminal must not reach a job.
 if sys.platform == "win32":
@@ -36,7 +36,7 @@ def start(
     source: Sequence[Path | Upload] = (),
     shapes: Sequence[Path | Upload] = (),
     *,
-    subject: Stored | None = None,
+    subject: StoredObject | None = None,
     uses: Sequence[Slot] = (),
     makes: Sequence[Slot] = (),
 ) -> Job:
@@ -44,14 +44,14 @@ def start(
 
     Uploads are kept until the job ends, and so long it claims what it `uses` and `makes`.
     """
-    place = workspace.jobs.new_folder()
+    place = workspace.jobs.make_folder()
     package_parent = str(Path(__file__).parents[2])
     search_path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), package_parent]))
-    with files.writing(workspace.home):
+    with files.explain_write_errors(workspace.home):
         if source:
-            arguments = arguments | {"source": [str(path) for path in saved(source, place / UPLOADS)]}
+            arguments = arguments | {"source": [str(path) for path in save_uploads(source, place / UPLOADS)]}
         if shapes:
-            arguments = arguments | {"areas": str(saved_together(shapes, place / UPLOADS))}
+            arguments = arguments | {"areas": str(save_together(shapes, place / UPLOADS))}
         with (place / "log.txt").open("wb") as log:
             child = subprocess.Popen(
                 [sys.executable, "-P", "-m", "engine.jobs.tasks", str(workspace.home), place.name],
@@ -86,8 +86,8 @@ def start(
 
 def start_demo(workspace: Workspace) -> Job:
     """Prepare the demo and a fitted run, unless that is already under way."""
-    with files.writing(workspace.home):
+    with files.explain_write_errors(workspace.home):
         workspace.home.mkdir(parents=True, exist_ok=True)
         with FileLock(workspace.home / ".demo.lock"):
-            running = [job for job in workspace.jobs.active() if job.task == "demo"]
+            running = [job for job in workspace.jobs.list_active() if job.task == "demo"]
             return running[0] if running else start(workspace, "Preparing the simulated demo", "demo", {})

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from engine.api.backtests import plan_for, run_plan
+from engine.api.backtests import build_plan, run_plan
 from engine.api.datasets import create_demo, import_loans
-from engine.api.economy import fetch_economy, import_economy, incomplete_download
+from engine.api.economy import build_download_error, fetch_economy, import_economy
 from engine.api.events import shows_prepayments
 from engine.api.histories import import_histories, open_histories, simulate_histories
 from engine.api.joint import compare_joint, fit_joint
@@ -17,13 +17,13 @@ from engine.api.preparing import prepare, prepare_life, prepare_map, prepare_oth
 from engine.api.runs import fit_with
 from engine.base import memory
 from engine.base.errors import FrailtyError
-from engine.base.formatting import counted
-from engine.base.progress import Progress, portion, silent
-from engine.base.threads import one_blas_thread
+from engine.base.formatting import format_count
+from engine.base.progress import Progress, ignore_progress, scale_progress
+from engine.base.threads import use_one_blas_thread
 from engine.models.settings import DEFAULT_MODEL, FitSettings
 from engine.workspace.dataset import Dataset, open_dataset
 from engine.workspace.home import Workspace
-from engine.workspace.jobs import Status
+from engine.workspace.jobs import JobStatus
 from engine.workspace.run import Run, open_run
 
 DEMO_WINDOW = {"first_year": 2000, "last_year": 2021}
@@ -40,20 +40,20 @@ def fit_and_prepare(
     workspace: Workspace, progress: Progress, dataset: str, settings: dict[str, Any], name: str
 ) -> None:
     opened = open_dataset(workspace, dataset)
-    run = fit_with(opened, FitSettings.of(**settings), name, progress=portion(progress, 0, 0.7))
-    prepare(run, portion(progress, 0.7, 1))
+    run = fit_with(opened, FitSettings.of(**settings), name, progress=scale_progress(progress, 0, 0.7))
+    prepare(run, scale_progress(progress, 0.7, 1))
 
 
-def _backtest(workspace: Workspace, progress: Progress, dataset: str, plan: dict[str, Any], name: str) -> None:
+def _run_backtest(workspace: Workspace, progress: Progress, dataset: str, plan: dict[str, Any], name: str) -> None:
     opened = open_dataset(workspace, dataset)
-    run_plan(opened, plan_for(opened, **plan), name, progress=progress)
+    run_plan(opened, build_plan(opened, **plan), name, progress=progress)
 
 
 def _import(workspace: Workspace, progress: Progress, **arguments: Any) -> None:
     import_loans(workspace, progress=progress, **arguments)
 
 
-def _economy(
+def _run_economy(
     workspace: Workspace,
     progress: Progress,
     source: list[str] | None = None,
@@ -64,10 +64,10 @@ def _economy(
         opened = open_dataset(workspace, dataset) if dataset else None
         import_economy(workspace, source, dataset=opened, progress=progress, **options)
     elif failures := fetch_economy(workspace, progress=progress)[1]:
-        raise incomplete_download(failures)
+        raise build_download_error(failures)
 
 
-def _histories(
+def _run_histories(
     workspace: Workspace,
     progress: Progress,
     name: str,
@@ -79,10 +79,10 @@ def _histories(
         import_histories(workspace, source or open_dataset(workspace, str(dataset)), name, progress=progress, **options)
     else:
         data = simulate_histories(workspace, name)
-        fit_joint(data, name=workspace.joint_runs.free_name(f"jm2 on {name}"), progress=progress)
+        fit_joint(data, name=workspace.joint_runs.find_free_name(f"jm2 on {name}"), progress=progress)
 
 
-def _joint(workspace: Workspace, progress: Progress, data: str, action: str, **options: Any) -> None:
+def _run_joint(workspace: Workspace, progress: Progress, data: str, action: str, **options: Any) -> None:
     histories = open_histories(workspace, data)
     if action == "fit":
         fit_joint(histories, progress=progress, **options)
@@ -90,10 +90,10 @@ def _joint(workspace: Workspace, progress: Progress, data: str, action: str, **o
         compare_joint(histories, progress=progress, **options)
 
 
-def _demo(workspace: Workspace, progress: Progress) -> None:
+def _run_demo(workspace: Workspace, progress: Progress) -> None:
     makes = [workspace.datasets.slot("demo"), *map(workspace.runs.slot, DEMO_RUNS)]
     makes += [workspace.histories.slot("prepayment-demo"), workspace.backtests.slot("demo-crisis")]
-    with workspace.claims.held("Preparing the simulated demo", makes=makes):
+    with workspace.claims.hold("Preparing the simulated demo", makes=makes):
         _make_demo(workspace, progress)
 
 
@@ -103,51 +103,53 @@ def _make_demo(workspace: Workspace, progress: Progress) -> None:
     BLAS has one thread throughout, or its rounding would depend on what the other work is doing.
     """
     if "demo" not in workspace.datasets:
-        create_demo(workspace, progress=portion(progress, 0, 0.08))
+        create_demo(workspace, progress=scale_progress(progress, 0, 0.08))
     demo = open_dataset(workspace, "demo")
-    with one_blas_thread(), ThreadPoolExecutor(1) as beside:
-        run = _demo_run(demo, "demo-layered", portion(progress, 0.08, 0.35))
+    with use_one_blas_thread(), ThreadPoolExecutor(1) as beside:
+        run = _fit_demo_run(demo, "demo-layered", scale_progress(progress, 0.08, 0.35))
         projecting = beside.submit(_project_demo, run)
-        prepare_year(run, portion(progress, 0.35, 0.45))
-        prepare_other_pages(run, portion(progress, 0.45, 0.52))
-        _demo_run(demo, "demo-no-frailty", portion(progress, 0.52, 0.63))
+        prepare_year(run, scale_progress(progress, 0.35, 0.45))
+        prepare_other_pages(run, scale_progress(progress, 0.45, 0.52))
+        _fit_demo_run(demo, "demo-no-frailty", scale_progress(progress, 0.52, 0.63))
         if "prepayment-demo" not in workspace.histories:
-            _histories(workspace, portion(progress, 0.63, 0.68), "prepayment-demo")
+            _run_histories(workspace, scale_progress(progress, 0.63, 0.68), "prepayment-demo")
         if "demo-crisis" not in workspace.backtests:
-            _backtest(workspace, portion(progress, 0.68, 0.98), "demo", DEMO_BACKTEST, "demo-crisis")
+            _run_backtest(workspace, scale_progress(progress, 0.68, 0.98), "demo", DEMO_BACKTEST, "demo-crisis")
         progress(0.98, "Projecting the loans to maturity")
         projecting.result()
 
 
-def _demo_run(demo: Dataset, name: str, progress: Progress) -> Run:
+def _fit_demo_run(demo: Dataset, name: str, progress: Progress) -> Run:
     """With its map."""
     if name in demo.workspace.runs:
         run = open_run(demo.workspace, name)
     else:
-        run = fit_with(demo, FitSettings.of(**DEMO_RUNS[name] | DEMO_WINDOW), name, progress=portion(progress, 0, 0.9))
-    prepare_map(run, portion(progress, 0.9, 1))
+        run = fit_with(
+            demo, FitSettings.of(**DEMO_RUNS[name] | DEMO_WINDOW), name, progress=scale_progress(progress, 0, 0.9)
+        )
+    prepare_map(run, scale_progress(progress, 0.9, 1))
     return run
 
 
 def _project_demo(run: Run) -> None:
     """The prepayment run comes first, since the lifetime loss rests on it."""
     if shows_prepayments(run.dataset):
-        _demo_run(run.dataset, "demo-prepayment", silent)
-    prepare_life(run, silent)
+        _fit_demo_run(run.dataset, "demo-prepayment", ignore_progress)
+    prepare_life(run, ignore_progress)
 
 
 TASKS: dict[str, Callable[..., None]] = {
     "fit": fit_and_prepare,
-    "backtest": _backtest,
+    "backtest": _run_backtest,
     "import": _import,
-    "economy": _economy,
-    "histories": _histories,
-    "joint": _joint,
-    "demo": _demo,
+    "economy": _run_economy,
+    "histories": _run_histories,
+    "joint": _run_joint,
+    "demo": _run_demo,
 }
 
 
-def work(workspace: Workspace, job_id: str) -> None:
+def run_job(workspace: Workspace, job_id: str) -> None:
     """Wait for the job's turn, run it, and report how it ended. None waits for the demo, which takes a minute."""
     jobs, last_report = workspace.jobs, (0.0, 0.0)
 
@@ -155,25 +157,25 @@ def work(workspace: Workspace, job_id: str) -> None:
         nonlocal last_report
         if time.monotonic() - last_report[0] > 0.2 or share - last_report[1] > 0.02:
             last_report = (time.monotonic(), share)
-            jobs.report(job_id, Status(state="running", share=min(share, 1), message=step))
+            jobs.report(job_id, JobStatus(state="running", share=min(share, 1), message=step))
 
     if (job := jobs.get(job_id)) is None:
         return
-    while ahead := sum(other.id < job_id and other.task != "demo" for other in jobs.active()):
-        jobs.report(job_id, Status(message=f"Waiting for {counted(ahead, 'earlier job')}"))
+    while ahead := sum(other.id < job_id and other.task != "demo" for other in jobs.list_active()):
+        jobs.report(job_id, JobStatus(message=f"Waiting for {format_count(ahead, 'earlier job')}"))
         time.sleep(0.5)
     try:
-        with memory.explained():
+        with memory.explain_lack_of_memory():
             TASKS[job.task](workspace, progress, **job.arguments)
-        status = Status(state="done", share=1, message="Done")
+        status = JobStatus(state="done", share=1, message="Done")
     except FrailtyError as error:
-        status = Status(state="failed", message=str(error))
+        status = JobStatus(state="failed", message=str(error))
     except Exception as error:
         traceback.print_exc()
-        status = Status(state="failed", message=f"{type(error).__name__}: {error}. See jobs/{job_id}/log.txt.")
+        status = JobStatus(state="failed", message=f"{type(error).__name__}: {error}. See jobs/{job_id}/log.txt.")
     jobs.report(job_id, status)
 
 
 if __name__ == "__main__":
     sys.stdin.read()
-    work(Workspace(sys.argv[1]), sys.argv[2])
+    run_job(Workspace(sys.argv[1]), sys.argv[2])

@@ -3,10 +3,10 @@
 import importlib
 from contextlib import suppress
 
-from engine.api.dates import default_year
-from engine.api.lifetime_request import lifetime_request
-from engine.api.losses import quick_loss
-from engine.api.outline import runs_on, usual_run
+from engine.api.dates import choose_default_year
+from engine.api.lifetime_request import resolve_lifetime_request
+from engine.api.losses import estimate_loss_quickly
+from engine.api.outline import choose_default_run, list_runs_on
 from engine.api.run_offs import run_off_of
 from engine.base.errors import FrailtyError
 from engine.scenario.scenario import Scenario
@@ -33,18 +33,18 @@ def warm_up(workspace: Workspace) -> None:
             importlib.import_module(module)
         from engine.views.lessons import bends, experiments
 
-        experiments.uniform_book_loss(0, 1000)
+        experiments.simulate_uniform_book_loss(0, 1000)
         experiments.find_shock(1.0, 30_000)
-        bends.explained(0)
-        experiments.borrowers()
+        bends.fit_and_explain(0)
+        experiments.simulate_borrowers()
 
 
 def _load_first_run(workspace: Workspace) -> None:
     """The one on which the dashboard opens."""
-    runs = [run for dataset in list_datasets(workspace)[:1] for run in runs_on(dataset)]
-    if not runs or (run := usual_run(runs)).event != "default":
+    runs = [run for dataset in list_datasets(workspace)[:1] for run in list_runs_on(dataset)]
+    if not runs or (run := choose_default_run(runs)).event != "default":
         return
-    if run.dataset.by_year().at[default_year(run, run.dataset), "loans"] <= MOST_LOANS:
-        quick_loss(run)
-        run_off = run_off_of(lifetime_request(run), Scenario())
-        run_off.part(slice(0, 10)).expected(run_off.mean_samples(2))  # loads its kernels
+    if run.dataset.by_year().at[choose_default_year(run, run.dataset), "loans"] <= MOST_LOANS:
+        estimate_loss_quickly(run)
+        run_off = run_off_of(resolve_lifetime_request(run), Scenario())
+        run_off.build_part(slice(0, 10)).compute_expected(run_off.draw_mean_samples(2))  # loads its kernels

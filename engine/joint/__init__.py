@@ -1,1 +1,1 @@
-"""The joint model of monthly behaviour and time to an event (Medina-Olivares et al.). See docs/methods/joint.md."""
+"""The joint model of monthly behavior and time to an event (Medina-Olivares et al.). See docs/methods/joint.md."""

@@ -8,7 +8,7 @@ from engine.joint.histories import MAX_MONTH, Histories
 from engine.joint.parameters import ParameterSpace
 
 
-def months_between(first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def list_months_between(first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The loan and the month of each month in each loan's span."""
     count = np.maximum(last - first + 1, 0)
     loan = np.repeat(np.arange(len(count)), count)
@@ -17,7 +17,7 @@ def months_between(first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.
     return loan, first[loan] + months_in
 
 
-def latest_values(
+def find_latest_values(
     space: ParameterSpace, histories: Histories, loan: np.ndarray, month: np.ndarray, known_until: np.ndarray
 ) -> np.ndarray:
     """Rows × outcomes: the last value that the hazard of each loan and month may use; NaN if there is none yet.
@@ -33,7 +33,7 @@ def latest_values(
         seen = ~np.isnan(values)
         seen_loan = histories.loan[seen]
         seen_month = histories.month[seen]
-        scaled = space.scaling.scaled(outcome, values[seen], seen_month)
+        scaled = space.scaling.scale(outcome, values[seen], seen_month)
 
         latest = np.searchsorted(_sort_key(seen_loan, seen_month), wanted, "right") - 1
         found = latest >= 0
@@ -59,8 +59,8 @@ class CoxLikelihood:
 
     def __init__(self, space: ParameterSpace, histories: Histories) -> None:
         first, last, event = histories.spells
-        loan, month = months_between(first, last)
-        values = latest_values(space, histories, loan, month, known_until=month)
+        loan, month = list_months_between(first, last)
+        values = find_latest_values(space, histories, loan, month, known_until=month)
         usable = ~np.isnan(values).any(axis=1)
         self._loan = loan[usable]
         self._month = month[usable]
@@ -72,8 +72,8 @@ class CoxLikelihood:
                 "another model (or lower --lag)."
             )
         self._space = space
-        self._design = space.scaling.designs(histories).hazard
-        self._basis = space.scaling.basis(space.scaling.last_month)
+        self._design = space.scaling.build_designs(histories).hazard
+        self._basis = space.scaling.build_basis(space.scaling.last_month)
 
     def __call__(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
         """The log-likelihood and its gradient."""

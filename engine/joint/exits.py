@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from engine.data.tables import codes
-from engine.data.tables.table import Column, column_key
+from engine.data.tables.table import Column, to_column_key
 
 MAX_CODES = 12
 _WORDS = (
@@ -22,7 +22,7 @@ _NOTHING = {"", "active", "open", "current", "performing", *(word for word, flag
 
 
 @dataclass(frozen=True)
-class Ends:
+class LastRows:
     """A value for each row of the table."""
 
     last: np.ndarray
@@ -32,27 +32,27 @@ class Ends:
     """Whether it may be in the file's last period."""
 
 
-def filled(column: Column) -> np.ndarray:
+def find_marked_rows(column: Column) -> np.ndarray:
     """For each row: whether the cell says anything but blank, zero or no."""
     return column.spread(~column.tokens.isin(_NOTHING) & ~column.tokens.str.fullmatch(r"\$?0*[.,]?0*%?"))
 
 
-def only_at_the_end(column: Column, ends: Ends) -> bool:
-    said = filled(column)
+def is_only_at_the_end(column: Column, ends: LastRows) -> bool:
+    said = find_marked_rows(column)
     return bool(said.any() and ends.last[said].mean() >= 0.95 and ends.last.mean() < 0.8)
 
 
-def exits_in(column: Column, ends: Ends) -> np.ndarray:
+def find_exits(column: Column, ends: LastRows) -> np.ndarray:
     """The last rows without the event in which this column shows that the loan has left."""
-    key, candidates = column_key(column.header), ends.last & ~ends.event
-    said = filled(column)
+    key, candidates = to_column_key(column.header), ends.last & ~ends.event
+    said = find_marked_rows(column)
     if _EXIT_HEADER.fullmatch(key) and said.mean() < 0.9:  # a closing date that all loans have is their start
         return candidates & said
     is_code = column.tokens.nunique() <= MAX_CODES and not _NO_EXIT_HEADER.search(key)
     # A mark on every loan that reaches the end of the file says "censored".
-    if is_code and only_at_the_end(column, ends) and not _marks_all(said, candidates & ends.final):
+    if is_code and is_only_at_the_end(column, ends) and not _marks_all(said, candidates & ends.final):
         return candidates & said
-    named = column.spread(column.tokens.map(column_key).str.fullmatch(_EXIT_LEVEL.pattern))
+    named = column.spread(column.tokens.map(to_column_key).str.fullmatch(_EXIT_LEVEL.pattern))
     is_status = bool(re.search("status|state|outcome", key)) or (named.any() and ends.last[named].mean() >= 0.95)
     return candidates & named if is_status else np.zeros(len(said), bool)
 

@@ -19,7 +19,7 @@ KEYS = ["loan_id", "month", "event"]
 MAX_MONTH = 2000
 
 
-class AtRisk(NamedTuple):
+class RiskPeriods(NamedTuple):
     """Each loan's first and last month, and whether the last ended in the event."""
 
     first: np.ndarray
@@ -60,30 +60,30 @@ class Histories:
         return self.rows["month"].to_numpy(np.int64)
 
     @cached_property
-    def spells(self) -> AtRisk:
+    def spells(self) -> RiskPeriods:
         starts = np.searchsorted(self.loan, np.arange(len(self.loans) + 1))
         first_row = starts[:-1]
         last_row = starts[1:] - 1
         event = self.rows["event"].to_numpy()[last_row] == 1
-        return AtRisk(first=self.month[first_row], last=self.month[last_row], event=event)
+        return RiskPeriods(first=self.month[first_row], last=self.month[last_row], event=event)
 
     @cached_property
     def is_open(self) -> np.ndarray:
         """For each loan: whether it is still on the book after its last month."""
         return ~self.spells.event & ~self.loans.index.isin(self.gone)
 
-    def only(self, chosen: np.ndarray) -> "Histories":
+    def select_loans(self, chosen: np.ndarray) -> "Histories":
         """The loans for which `chosen` is true."""
         return Histories(
             rows=self.rows[chosen[self.loan]].reset_index(drop=True), loans=self.loans[chosen], gone=self.gone
         )
 
-    def one(self, loan_id: str) -> "Histories":
+    def select_loan(self, loan_id: str) -> "Histories":
         if loan_id not in self.loans.index:
             raise InputError(f'There is no loan "{loan_id}" in these histories.')
-        return self.only(np.asarray(self.loans.index == loan_id))
+        return self.select_loans(np.asarray(self.loans.index == loan_id))
 
-    def example(self, with_event: bool = True) -> str:
+    def pick_example(self, with_event: bool = True) -> str:
         """A loan with a long history, in which the first outcome strays far from the average."""
         first, last, event = self.spells
         outcome = self.outcomes[0]
@@ -120,6 +120,6 @@ class ImportedHistories:
     notes: tuple[str, ...] = ()
 
 
-def annual_rate(monthly: Any) -> Any:
+def to_annual_rate(monthly: Any) -> Any:
     """For prepayment, the CPR."""
     return 1 - (1 - monthly) ** 12

@@ -54,7 +54,7 @@ def _apply(matrix: Matrix, vector: Vector) -> Vector:
 
 
 @kernel(inline="always")
-def _product(a: Matrix, b: Matrix) -> Matrix:
+def _multiply(a: Matrix, b: Matrix) -> Matrix:
     columns = ((b[0][0], b[1][0]), (b[0][1], b[1][1]))
     return _apply(columns, a[0]), _apply(columns, a[1])
 
@@ -69,7 +69,7 @@ def _invert_one_plus(matrix: Matrix) -> tuple[Matrix, float]:
 
 
 @kernel(nogil=True, error_model="numpy", fastmath=True)
-def _survival_terms(
+def _compute_survival_terms(
     baseline: np.ndarray, time: np.ndarray, first: int, last: int, event: bool, v: Vector, hazards: np.ndarray
 ) -> tuple[float, Vector, Matrix]:
     """ℓ, ℓ′ and H at v. Each month's hazard p is left in `hazards`. With z = (1, time) and sums over the months:
@@ -122,9 +122,9 @@ def _find_mode(
     for _ in range(200):
         shift = _apply(s, alpha)
         v = (m[0] + shift[0], m[1] + shift[1])
-        log_likelihood, gradient, h = _survival_terms(baseline, time, first, last, event, v, hazards)
+        log_likelihood, gradient, h = _compute_survival_terms(baseline, time, first, last, event, v, hazards)
         value = log_likelihood - 0.5 * _dot(alpha, shift)
-        inverse, determinant = _invert_one_plus(_product(h, s))
+        inverse, determinant = _invert_one_plus(_multiply(h, s))
         if value < best - 1e-10:
             step = (step[0] / 2, step[1] / 2)
             alpha = (alpha[0] - step[0], alpha[1] - step[1])
@@ -138,7 +138,7 @@ def _find_mode(
 
 
 @kernel(inline="always")
-def _determinant_slope(p: float, x: float, posterior: Matrix) -> float:
+def _compute_determinant_slope(p: float, x: float, posterior: Matrix) -> float:
     """The derivative of −½ log|I + HS| by one month's log-odds: −½ p (1 − p) (1 − 2p) zᵀCz."""
     z = (1.0, x)
     return -0.5 * p * (1 - p) * (1 - 2 * p) * _dot(z, _apply(posterior, z))
@@ -169,13 +169,13 @@ def integrate(
         s = ((covariance[i, 0, 0], covariance[i, 0, 1]), (covariance[i, 0, 1], covariance[i, 1, 1]))
         logs[i], v, alpha, h = _find_mode(baseline, time, first, last, event, m, s, hazards)
         modes[i, 0], modes[i, 1] = v
-        inverse, _ = _invert_one_plus(_product(h, s))
-        posterior = _product(s, inverse)
+        inverse, _ = _invert_one_plus(_multiply(h, s))
+        posterior = _multiply(s, inverse)
 
         # The determinant's pull on the mode.
         u = (0.0, 0.0)
         for month in range(first, last + 1):
-            pull = _determinant_slope(hazards[month], time[month], posterior)
+            pull = _compute_determinant_slope(hazards[month], time[month], posterior)
             u = (u[0] + pull, u[1] + pull * time[month])
 
         # The baseline and the mean both act through each month's log-odds.
@@ -183,7 +183,7 @@ def integrate(
         for month in range(first, last + 1):
             x = time[month]
             p = hazards[month]
-            slope = _determinant_slope(p, x, posterior) - p - p * (1 - p) * _dot((1.0, x), moved)
+            slope = _compute_determinant_slope(p, x, posterior) - p - p * (1 - p) * _dot((1.0, x), moved)
             if event and month == last:
                 slope += 1
             by_baseline[month] += spells.sign[i] * slope
@@ -191,7 +191,7 @@ def integrate(
             by_mean[i, 1] += slope * x
 
         k = _apply(inverse, u)
-        damped = _product(inverse, h)
+        damped = _multiply(inverse, h)
         for a in range(2):
             for b in range(2):
                 by_covariance[i, a, b] = 0.5 * (alpha[a] * alpha[b] - damped[a][b] + k[a] * alpha[b] + alpha[a] * k[b])

@@ -15,11 +15,11 @@ import numpy as np
 
 from engine.joint.histories import Histories
 from engine.joint.integral import Integrals, Spells, integrate
-from engine.joint.parameters import Parameters, ParameterSpace
-from engine.joint.scaling import Designs, Sums
+from engine.joint.parameters import JointParameters, ParameterSpace
+from engine.joint.scaling import CovariateDesigns, MeasurementSums
 
 
-class Effects(NamedTuple):
+class RandomEffects(NamedTuple):
     """What the measurements alone say."""
 
     fixed: np.ndarray
@@ -50,17 +50,19 @@ def _dot(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.einsum("...a,...a->...", one, other)
 
 
-def _link(values: Parameters) -> np.ndarray:
+def _build_link(values: JointParameters) -> np.ndarray:
     """Λ: 2 × effects"""
     return np.kron(values.association, np.eye(2))
 
 
-def _block(outcome: int) -> slice:
+def _slice_block(outcome: int) -> slice:
     """An outcome's place among the effects."""
     return slice(2 * outcome, 2 * outcome + 2)
 
 
-def effects_of(space: ParameterSpace, values: Parameters, sums: Sums, designs: Designs) -> Effects:
+def compute_effects(
+    space: ParameterSpace, values: JointParameters, sums: MeasurementSums, designs: CovariateDesigns
+) -> RandomEffects:
     loans, outcomes = sums.measurements.shape
     noise_precision = np.exp(values.log_noise_precision)
     factor = space.factor(values.root)
@@ -73,7 +75,7 @@ def effects_of(space: ParameterSpace, values: Parameters, sums: Sums, designs: D
     # The effects, given the measurements.
     precision = np.tile(factor @ factor.T, (loans, 1, 1))
     for at in range(outcomes):
-        precision[:, _block(at), _block(at)] += noise_precision[at] * sums.gram[:, at]
+        precision[:, _slice_block(at), _slice_block(at)] += noise_precision[at] * sums.gram[:, at]
     covariance = np.linalg.inv(precision)
     pull = (noise_precision[:, None] * residual).reshape(loans, -1)
     mean = _apply(covariance, pull)
@@ -87,12 +89,12 @@ def effects_of(space: ParameterSpace, values: Parameters, sums: Sums, designs: D
     )
 
     # What the hazard sees. The Kronecker product gives every loan's ΛVΛᵀ in one matrix product.
-    link = _link(values)
+    link = _build_link(values)
     lines = mean + fixed.reshape(loans, -1) if space.settings.link == "current-value" else mean
     hazard_mean = lines @ link.T
     hazard_mean[:, 0] += designs.hazard @ values.hazard
     hazard_covariance = (covariance.reshape(loans, -1) @ np.kron(link, link).T).reshape(loans, 2, 2)
-    return Effects(
+    return RandomEffects(
         fixed=fixed,
         mean=mean,
         covariance=covariance,
@@ -115,28 +117,34 @@ class JointLikelihood:
         twins = int(late.sum())
 
         self._space = space
-        self._designs = Designs._make(np.concatenate([part, part[late]]) for part in scaling.designs(histories))
-        self._sums = Sums._make(np.concatenate([part, np.zeros_like(part[late])]) for part in scaling.sums(histories))
+        self._designs = CovariateDesigns._make(
+            np.concatenate([part, part[late]]) for part in scaling.build_designs(histories)
+        )
+        self._sums = MeasurementSums._make(
+            np.concatenate([part, np.zeros_like(part[late])]) for part in scaling.compute_sums(histories)
+        )
         self._spells = Spells(
             first=np.full(len(last) + twins, scaling.first_month),
             last=np.concatenate([last, first[late] - 1]),
             event=np.concatenate([event, np.zeros(twins, bool)]),
             sign=np.concatenate([np.ones(len(last)), -np.ones(twins)]),
         )
-        self._basis = scaling.basis(scaling.last_month)
-        self._time = scaling.time(np.arange(scaling.last_month + 1))
+        self._basis = scaling.build_basis(scaling.last_month)
+        self._time = scaling.scale_time(np.arange(scaling.last_month + 1))
 
     def __call__(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
         """The log-likelihood and its gradient."""
         values = self._space.unpack(vector)
-        effects = effects_of(self._space, values, self._sums, self._designs)
+        effects = compute_effects(self._space, values, self._sums, self._designs)
         baseline = self._basis @ values.baseline
         survival = integrate(baseline, self._time, self._spells, effects.hazard_mean, effects.hazard_covariance)
         log_likelihood = self._spells.sign @ (effects.log_likelihood + survival.logs)
-        return float(log_likelihood), self._space.pack(self._gradient(values, effects, survival))
+        return float(log_likelihood), self._space.pack(self._compute_gradient(values, effects, survival))
 
-    def _gradient(self, values: Parameters, effects: Effects, survival: Integrals) -> Parameters:
-        """The chain rule, backwards through `effects_of`. `by_x` is each loan's derivative by x.
+    def _compute_gradient(
+        self, values: JointParameters, effects: RandomEffects, survival: Integrals
+    ) -> JointParameters:
+        """The chain rule, backward through `compute_effects`. `by_x` is each loan's derivative by x.
 
         With g and G the survival integral's derivatives by v's mean and covariance, and δ = VΛᵀg:
 
@@ -149,7 +157,7 @@ class JointLikelihood:
         noise_precision = np.exp(values.log_noise_precision)
         mean, covariance = effects.mean, effects.covariance
 
-        linked = (covariance.reshape(-1, 2 * outcomes) @ _link(values).T).reshape(loans, -1, 2)  # VΛᵀ
+        linked = (covariance.reshape(-1, 2 * outcomes) @ _build_link(values).T).reshape(loans, -1, 2)  # VΛᵀ
         weighted = linked @ survival.by_covariance  # VΛᵀG: loans × effects × 2
         shift = _apply(linked, survival.by_mean)  # δ: loans × effects
         by_pull = (mean + shift).reshape(loans, outcomes, 2)
@@ -159,7 +167,7 @@ class JointLikelihood:
         # τ acts through the pull, the squares, and its outcome's block of V⁻¹: loans × outcomes
         by_noise = _dot(by_pull, effects.residual) - 0.5 * effects.squares
         for at in range(outcomes):
-            own_block = by_precision[:, _block(at), _block(at)]
+            own_block = by_precision[:, _slice_block(at), _slice_block(at)]
             by_noise[:, at] += np.einsum("iab,iab->i", own_block, sums.gram[:, at])  # the sum of the products
 
         # The fixed lines act through the residual, and under the current-value link through the hazard too.
@@ -173,16 +181,16 @@ class JointLikelihood:
         blocks = weighted.reshape(loans, outcomes, 2, 2)
         by_association = _dot(lines, survival.by_mean[:, None, :]) + 2 * (blocks[..., 0, 0] + blocks[..., 1, 1])
 
-        return Parameters(
+        return JointParameters(
             baseline=self._basis.T @ survival.by_baseline,
             hazard=(sign * survival.by_mean[:, 0]) @ self._designs.hazard,
             association=sign @ by_association,
             fixed=np.tensordot(by_fixed, sign[:, None] * self._designs.outcome, axes=(0, 0)),
             log_noise_precision=noise_precision * (sign @ by_noise) + 0.5 * sign @ sums.measurements,
-            root=self._by_root(values.root, np.tensordot(sign, by_precision, axes=1)),
+            root=self._differentiate_by_root(values.root, np.tensordot(sign, by_precision, axes=1)),
         )
 
-    def _by_root(self, root: np.ndarray, by_precision: np.ndarray) -> np.ndarray:
+    def _differentiate_by_root(self, root: np.ndarray, by_precision: np.ndarray) -> np.ndarray:
         """From the total derivative by Q = LLᵀ to that by `root`. Both are effects × effects."""
         factor = self._space.factor(root)
         by_factor = 2 * by_precision @ factor

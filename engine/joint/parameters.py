@@ -8,10 +8,10 @@ import numpy as np
 
 from engine.joint.scaling import Scaling
 from engine.joint.settings import JointSettings
-from engine.models.features import design_owners
+from engine.models.features import list_design_owners
 
 
-class Parameters(NamedTuple):
+class JointParameters(NamedTuple):
     """In the units of `Scaling`. A Cox model has the first three only.
 
     Runs store their estimate as one vector in the order of these fields, so that order must not change.
@@ -39,20 +39,20 @@ class ParameterSpace:
     settings: JointSettings
 
     @cached_property
-    def _free(self) -> Parameters:
+    def _free(self) -> JointParameters:
         """Which entries are unknown; the others are zero."""
         scaling = self.scaling
         outcomes = len(scaling.outcomes)
-        fixed = np.zeros((outcomes, 2, 1 + len(design_owners(scaling.outcome_covariates))), bool)
+        fixed = np.zeros((outcomes, 2, 1 + len(list_design_owners(scaling.outcome_covariates))), bool)
         root = np.zeros((2 * outcomes, 2 * outcomes), bool)
         if self.settings.joint:
             fixed[:, 0] = True
             fixed[[outcome.name not in self.settings.no_trend for outcome in scaling.outcomes], 1] = True
             group = np.arange(2 * outcomes) // self._group_size
             root = np.tril(group[:, None] == group)
-        return Parameters(
+        return JointParameters(
             baseline=np.ones(scaling.knots, bool),
-            hazard=np.ones(len(design_owners(scaling.covariates)), bool),
+            hazard=np.ones(len(list_design_owners(scaling.covariates)), bool),
             association=np.ones(outcomes, bool),
             fixed=fixed,
             log_noise_precision=np.full(outcomes, self.settings.joint),
@@ -64,14 +64,14 @@ class ParameterSpace:
         """How many random effects are correlated with each other: all in jm2, and an outcome's own two in jm1."""
         return 2 * len(self.scaling.outcomes) if self.settings.model == "jm2" else 2
 
-    def zeros(self) -> Parameters:
-        return Parameters._make(np.zeros(mask.shape) for mask in self._free)
+    def zeros(self) -> JointParameters:
+        return JointParameters._make(np.zeros(mask.shape) for mask in self._free)
 
-    def pack(self, parameters: Parameters) -> np.ndarray:
+    def pack(self, parameters: JointParameters) -> np.ndarray:
         """The unknown entries, field by field and row by row. This order is a stored format: do not change it."""
         return np.concatenate([part[mask] for part, mask in zip(parameters, self._free, strict=True)])
 
-    def unpack(self, vector: np.ndarray) -> Parameters:
+    def unpack(self, vector: np.ndarray) -> JointParameters:
         parts = self.zeros()
         start = 0
         for part, mask in zip(parts, self._free, strict=True):
@@ -112,7 +112,7 @@ class ParameterSpace:
     def _second_differences(self) -> np.ndarray:
         return np.diff(np.eye(self.scaling.knots), 2, axis=0)
 
-    def log_prior(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
+    def compute_log_prior(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
         """With its gradient and the Jacobians of the transformations, but without the walk's own term."""
         values = self.unpack(vector)
         slopes = self.zeros()
@@ -126,19 +126,19 @@ class ParameterSpace:
         total = 0.5 * float(self.pack(slopes) @ vector)
 
         if self.settings.joint:
-            of_noise, slopes.log_noise_precision[:] = self._noise_prior(values.log_noise_precision)
-            of_effects, slopes.root[:] = self._effects_prior(values.root)
+            of_noise, slopes.log_noise_precision[:] = self._compute_noise_prior(values.log_noise_precision)
+            of_effects, slopes.root[:] = self._compute_effects_prior(values.root)
             total += of_noise + of_effects
         return total, self.pack(slopes)
 
-    def _noise_prior(self, log_precision: np.ndarray) -> tuple[float, np.ndarray]:
+    def _compute_noise_prior(self, log_precision: np.ndarray) -> tuple[float, np.ndarray]:
         """A Gamma prior on each precision τ, as a density of log τ: shape × log τ − rate × τ. With its gradient."""
         priors = self.settings.priors
         precision = np.exp(log_precision)
         log_density = np.sum(priors.noise_shape * log_precision - priors.noise_rate * precision)
         return float(log_density), priors.noise_shape - priors.noise_rate * precision
 
-    def _effects_prior(self, root: np.ndarray) -> tuple[float, np.ndarray]:
+    def _compute_effects_prior(self, root: np.ndarray) -> tuple[float, np.ndarray]:
         """A Wishart prior on each group's precision, with its gradient.
 
         By Bartlett's decomposition the factor's squared diagonal is χ², with one degree fewer in each row of a

@@ -22,7 +22,7 @@ WALK_SD = np.geomspace(0.003, 10, 28)
 """The grid of the baseline's smoothness: the typical sd of its second-order random walk."""
 
 
-class Posterior(NamedTuple):
+class JointPosterior(NamedTuple):
     """A Gaussian for each of `WALK_SD`."""
 
     weights: np.ndarray
@@ -45,10 +45,10 @@ class Posterior(NamedTuple):
         return np.vstack([means + noise, means - noise]), np.tile(WALK_SD[component], 2)
 
 
-def approximate(likelihood: Density, space: ParameterSpace, start: np.ndarray, progress: Progress) -> Posterior:
+def approximate(likelihood: Density, space: ParameterSpace, start: np.ndarray, progress: Progress) -> JointPosterior:
     """The log posterior of the parameters θ is density(θ) − ½ θᵀWθ / sd², where W is the walk's precision.
 
-    Each round measures the curvature, weighs the grid of sd by it, and climbs towards the mode at a likely sd.
+    Each round measures the curvature, weighs the grid of sd by it, and climbs toward the mode at a likely sd.
     """
     density = _with_prior(likelihood, space)
     knots = space.scaling.knots
@@ -59,12 +59,12 @@ def approximate(likelihood: Density, space: ParameterSpace, start: np.ndarray, p
     for round_ in range(MAX_ROUNDS):
         progress(1 - 0.6**round_, f"Finding the posterior's mode, round {round_ + 1}")
         _, slope = density(vector)
-        curvature = _curvature(density, vector, slope)
-        posterior, definite = _over_smoothness(space, vector, slope, curvature, walk)
+        curvature = _compute_curvature(density, vector, slope)
+        posterior, definite = _integrate_over_smoothness(space, vector, slope, curvature, walk)
         if round_ > 0:  # the starting point is too far from the mode to judge the sd
             if not _is_likely(sd, posterior.weights):
                 sd = float(WALK_SD[np.argmax(posterior.weights)])
-            elif definite and _newton_gain(slope - walk @ vector / sd**2, curvature + walk / sd**2) < TOLERANCE:
+            elif definite and _compute_newton_gain(slope - walk @ vector / sd**2, curvature + walk / sd**2) < TOLERANCE:
                 return posterior
         vector = _climb(density, vector, curvature, penalty=walk / sd**2)
     raise FrailtyError(
@@ -78,7 +78,7 @@ def _with_prior(likelihood: Density, space: ParameterSpace) -> Density:
         try:
             with np.errstate(all="ignore"):  # a trial step may be wild; the line search then rejects it
                 log_likelihood, likelihood_slope = likelihood(vector)
-                log_prior, prior_slope = space.log_prior(vector)
+                log_prior, prior_slope = space.compute_log_prior(vector)
         except np.linalg.LinAlgError:
             return -np.inf, np.zeros_like(vector)
         return log_likelihood + log_prior, likelihood_slope + prior_slope
@@ -92,19 +92,19 @@ def _is_likely(sd: float, weights: np.ndarray) -> bool:
     return bool(weights[nearest] > 0.5 * weights.max())
 
 
-def _newton_gain(slope: np.ndarray, curvature: np.ndarray) -> float:
+def _compute_newton_gain(slope: np.ndarray, curvature: np.ndarray) -> float:
     """What a Newton step promises in log density: ½ slopeᵀ curvature⁻¹ slope."""
-    definite_curvature, _ = _definite(curvature)
+    definite_curvature, _ = _make_definite(curvature)
     return float(0.5 * np.linalg.solve(definite_curvature, slope) @ slope)
 
 
-def _curvature(density: Density, vector: np.ndarray, slope: np.ndarray) -> np.ndarray:
+def _compute_curvature(density: Density, vector: np.ndarray, slope: np.ndarray) -> np.ndarray:
     """Minus the Hessian, by differences of the exact gradient."""
     rows = np.array([slope - density(vector + 1e-5 * unit)[1] for unit in np.eye(len(vector))]) / 1e-5
     return (rows + rows.T) / 2
 
 
-def _definite(matrix: np.ndarray) -> tuple[np.ndarray, bool]:
+def _make_definite(matrix: np.ndarray) -> tuple[np.ndarray, bool]:
     """With any negative curvature turned round, and whether there was none."""
     scale = np.sqrt(np.abs(matrix.diagonal()) + 1e-12)
     values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
@@ -113,9 +113,9 @@ def _definite(matrix: np.ndarray) -> tuple[np.ndarray, bool]:
     return (vectors * np.abs(values).clip(1e-8)) @ vectors.T * np.outer(scale, scale), False
 
 
-def _over_smoothness(
+def _integrate_over_smoothness(
     space: ParameterSpace, vector: np.ndarray, slope: np.ndarray, curvature: np.ndarray, walk: np.ndarray
-) -> tuple[Posterior, bool]:
+) -> tuple[JointPosterior, bool]:
     """The posterior over the grid, and whether any sd gave a definite precision. Only those that did get weight.
 
     With the density taken as quadratic around θ = `vector`, each sd has closed forms:
@@ -126,28 +126,28 @@ def _over_smoothness(
     priors = space.settings.priors
     means, precisions, log_weights, definite = [], [], [], []
     for sd in WALK_SD:
-        precision, was_definite = _definite(curvature + walk / sd**2)
+        precision, was_definite = _make_definite(curvature + walk / sd**2)
         pull = slope - walk @ vector / sd**2
         step = np.linalg.solve(precision, pull)
         fit = 0.5 * (pull @ step - vector @ walk @ vector / sd**2 - np.linalg.slogdet(precision).logabsdet)
         log_evidence = fit - (space.scaling.knots - 2) * np.log(sd)
-        # The penalised-complexity prior is exponential in sd, and the grid is even in its logarithm.
+        # The penalized-complexity prior is exponential in sd, and the grid is even in its logarithm.
         log_prior = np.log(priors.baseline_sd_chance) / priors.baseline_sd_bound * sd + np.log(sd)
         means.append(vector + step)
         precisions.append(precision)
         log_weights.append(log_evidence + log_prior)
         definite.append(was_definite)
     weights = softmax(np.where(definite, log_weights, -np.inf)) if any(definite) else softmax(log_weights)
-    return Posterior(weights=weights, means=np.array(means), precisions=np.array(precisions)), any(definite)
+    return JointPosterior(weights=weights, means=np.array(means), precisions=np.array(precisions)), any(definite)
 
 
 def _climb(density: Density, vector: np.ndarray, curvature: np.ndarray, penalty: np.ndarray) -> np.ndarray:
-    """Towards the mode of density(θ) − ½ θᵀ penalty θ.
+    """Toward the mode of density(θ) − ½ θᵀ penalty θ.
 
     BFGS runs in coordinates that the measured curvature whitens, which makes its first step Newton's.
     It cannot leave a saddle, as between two outcomes that are alike, so there it starts a step to one side.
     """
-    precision, definite = _definite(curvature + penalty)
+    precision, definite = _make_definite(curvature + penalty)
     root = np.linalg.inv(np.linalg.cholesky(precision)).T
 
     def cost(whitened: np.ndarray) -> tuple[float, np.ndarray]:

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.base.formatting import counted
+from engine.base.formatting import format_count
 from engine.data.loans.columns import screening
-from engine.data.loans.columns.predictors import numbers_or_levels
+from engine.data.loans.columns.predictors import read_numbers_or_levels
 from engine.data.loans.columns.roles import LOAN_ID, Role, assign_roles, require_roles
 from engine.data.loans.columns.roles import ROLES as LOAN_ROLES
 from engine.data.tables import codes
-from engine.data.tables.numbers import numbers, try_numbers
-from engine.data.tables.table import Column, Table, column_key
+from engine.data.tables.numbers import parse_numbers, try_numbers
+from engine.data.tables.table import Column, Table, to_column_key
 from engine.joint import exits
-from engine.joint.clock import Clock, in_order, keeps_step, read_clock
+from engine.joint.clock import TimeScale, keeps_step, read_clock, to_sort_keys
 from engine.joint.histories import KEYS, Histories, ImportedHistories
 
 NEARLY_CONSTANT = 0.05
@@ -35,20 +35,20 @@ ROLES = {
 }
 
 
-def roles_for(event: str) -> dict[str, Role]:
+def suggest_roles(event: str) -> dict[str, Role]:
     """A column of prepayments is never suggested for another event."""
-    return ROLES | {"event": Role(ROLES["event"].title, _EVENT_NAMES.get(event, column_key(event)))}
+    return ROLES | {"event": Role(ROLES["event"].title, _EVENT_NAMES.get(event, to_column_key(event)))}
 
 
 def read_histories(
     table: Table, mapping: Mapping[str, str], outcomes: Sequence[str], event: str, time: str | None
 ) -> ImportedHistories:
     """By default, the outcomes are the numbers that change within loans."""
-    roles = assign_roles(table, roles_for(event), mapping)
+    roles = assign_roles(table, suggest_roles(event), mapping)
     require_roles(table, roles, *KEYS)
     columns = {role: table.columns[key] for role, key in roles.items()}
-    loan_id = codes.identifiers(columns["loan_id"])
-    happens = codes.flags(columns["event"])
+    loan_id = codes.parse_identifiers(columns["loan_id"])
+    happens = codes.parse_flags(columns["event"])
     columns["event"].require(~np.isnan(happens), "Use 1 in the month of the event, and 0 before it.")
     clock = read_clock(columns, loan_id, happens, time)
     rows = pd.DataFrame({"loan_id": loan_id, "month": clock.age.astype(int), "event": happens.astype(np.int8)})
@@ -56,44 +56,46 @@ def read_histories(
 
     named = [table.find(header) for header in outcomes]
     others = {key: column for key, column in table.columns.items() if key not in roles.values()}
-    ends = _ends(rows, clock)
+    ends = _find_ends(rows, clock)
     if "other_exit" in columns:
-        found = {roles["other_exit"]: ends.last & ~ends.event & exits.filled(columns["other_exit"])}
+        found = {roles["other_exit"]: ends.last & ~ends.event & exits.find_marked_rows(columns["other_exit"])}
     else:
         searched = [] if "other_exit" in mapping else [key for key in others if key not in named]
-        found = {key: marked for key in searched if (marked := exits.exits_in(others[key], ends)).any()}
-    gone, notes = _gone(table, found, ends, clock)
+        found = {key: marked for key in searched if (marked := exits.find_exits(others[key], ends)).any()}
+    gone, notes = _find_gone(table, found, ends, clock)
 
-    cohort = in_order(columns["cohort"]) if "cohort" in columns else clock.start
+    cohort = to_sort_keys(columns["cohort"]) if "cohort" in columns else clock.start
     fixed = {} if cohort is None else {"cohort": pd.Series(cohort)}
     left_out = {}
     for key, column in others.items():
         name = f"{key}_in_file" if key in (*KEYS, "cohort", "other_exit") else key
         if key in named:
-            rows[name] = numbers(column)
+            rows[name] = parse_numbers(column)
             continue
-        if reason := "marks another exit" if key in found else _unusable(key, column, rows, ends):
+        if reason := "marks another exit" if key in found else _explain_why_unusable(key, column, rows, ends):
             left_out[column.header] = reason
             continue
-        values = numbers_or_levels(column)
+        values = read_numbers_or_levels(column)
         changing = int(values.groupby(loan_id).nunique().gt(1).sum())
-        is_fixed = not changing or _nearly_constant(values, rows, changing)
-        if reason := screening.reason_by_content(values, loan_id.nunique(), np.zeros(0)):
+        is_fixed = not changing or _is_nearly_constant(values, rows, changing)
+        if reason := screening.find_reason_by_content(values, loan_id.nunique(), np.zeros(0)):
             left_out[column.header] = reason
         elif is_fixed and _is_hindsight(values, rows, clock, gone):
             left_out[column.header] = "known only once a loan has ended, it seems"
         elif is_fixed:
             fixed[name] = values
             if changing:
-                notes.append(f'"{column.header}" changes in {counted(changing, "loan")} only. Its first value is used.')
+                notes.append(
+                    f'"{column.header}" changes in {format_count(changing, "loan")} only. Its first value is used.'
+                )
         elif named or not pd.api.types.is_numeric_dtype(values):
             left_out[column.header] = "changes within loans, and is no outcome"
         else:
-            rows[name] = values.astype(float) if codes.looks_like_flags(column) else numbers(column)
+            rows[name] = values.astype(float) if codes.looks_like_flags(column) else parse_numbers(column)
     if len(rows.columns) == len(KEYS):
         constant = ", ".join(name for name in fixed if name != "cohort") or "nothing"
         raise InputError(f"{table.name} has no outcome: no number changes within loans. Constant in each: {constant}.")
-    loans = _first_values(pd.DataFrame(fixed, index=rows.index), rows)
+    loans = _find_first_values(pd.DataFrame(fixed, index=rows.index), rows)
     return ImportedHistories(
         histories=Histories.of(rows, loans, gone=loan_id[gone]),
         roles={role: table.headers[key] for role, key in roles.items()},
@@ -109,27 +111,29 @@ def _check_months(rows: pd.DataFrame, column: Column) -> None:
     column.require(~(rows["month"] > event_month).to_numpy(), "That is after this loan's event. Remove such rows.")
 
 
-def _ends(rows: pd.DataFrame, clock: Clock) -> exits.Ends:
+def _find_ends(rows: pd.DataFrame, clock: TimeScale) -> exits.LastRows:
     last = rows["month"] == rows.groupby("loan_id")["month"].transform("max")
     final = np.ones(len(rows), bool)
     if clock.calendar is not None:
         final = clock.calendar >= np.nanmax(clock.calendar) - clock.slack
-    return exits.Ends(last=last.to_numpy(), event=rows["event"].to_numpy() == 1, final=final)
+    return exits.LastRows(last=last.to_numpy(), event=rows["event"].to_numpy() == 1, final=final)
 
 
-def _gone(table: Table, found: dict[str, np.ndarray], ends: exits.Ends, clock: Clock) -> tuple[np.ndarray, list[str]]:
+def _find_gone(
+    table: Table, found: dict[str, np.ndarray], ends: exits.LastRows, clock: TimeScale
+) -> tuple[np.ndarray, list[str]]:
     """The last rows of the loans that have left without the event, and notes on them. `found` is by column."""
     marked, notes = np.zeros(len(ends.last), bool), []
     for key, rows in found.items():
         marked |= rows
         notes.append(
-            f'"{table.headers[key]}" marks another exit, of {counted(int(rows.sum()), "loan")}. '
+            f'"{table.headers[key]}" marks another exit, of {format_count(int(rows.sum()), "loan")}. '
             "To choose the column, or none, use --map other_exit=."
         )
     stopped = ends.last & ~ends.event & ~ends.final & ~marked
     if stopped.any():
         notes.append(
-            f"For {counted(int(stopped.sum()), 'loan')} the history stops before the file's last period, for no "
+            f"For {format_count(int(stopped.sum()), 'loan')} the history stops before the file's last period, for no "
             "given reason. Such loans are not open."
         )
     if clock.calendar is None:
@@ -137,13 +141,13 @@ def _gone(table: Table, found: dict[str, np.ndarray], ends: exits.Ends, clock: C
     return marked | stopped, notes
 
 
-def _unusable(key: str, column: Column, rows: pd.DataFrame, ends: exits.Ends) -> str | None:
+def _explain_why_unusable(key: str, column: Column, rows: pd.DataFrame, ends: exits.LastRows) -> str | None:
     """Why a column can be neither an outcome nor a covariate."""
-    if reason := screening.reason_by_name(key, column, False):
+    if reason := screening.find_reason_by_name(key, column, False):
         return reason
-    if screening.holds_dates(column):
+    if screening.is_date_like(column):
         return "a date"
-    if exits.only_at_the_end(column, ends):
+    if exits.is_only_at_the_end(column, ends):
         return "filled only when a loan ends"
     values, age = try_numbers(column)[0], rows["month"].to_numpy()
     if keeps_step(values, age, rows["loan_id"]) or keeps_step(-values, age, rows["loan_id"]):
@@ -151,15 +155,15 @@ def _unusable(key: str, column: Column, rows: pd.DataFrame, ends: exits.Ends) ->
     return None
 
 
-def _first_values(values: pd.DataFrame | pd.Series, rows: pd.DataFrame) -> pd.DataFrame | pd.Series:
+def _find_first_values(values: pd.DataFrame | pd.Series, rows: pd.DataFrame) -> pd.DataFrame | pd.Series:
     """By loan, whatever the order of the rows."""
     order = np.argsort(rows["month"].to_numpy(), kind="stable")
     return values.iloc[order].groupby(rows["loan_id"].iloc[order]).first()
 
 
-def _nearly_constant(values: pd.Series, rows: pd.DataFrame, changing: int) -> bool:
+def _is_nearly_constant(values: pd.Series, rows: pd.DataFrame, changing: int) -> bool:
     """Like a score that was corrected in a few loans, and unlike months past due, which few loans ever are."""
-    first = _first_values(values, rows)
+    first = _find_first_values(values, rows)
     if changing > NEARLY_CONSTANT * len(first) or first.nunique() < 2:
         return False
     if not pd.api.types.is_numeric_dtype(values):
@@ -168,13 +172,13 @@ def _nearly_constant(values: pd.Series, rows: pd.DataFrame, changing: int) -> bo
     return bool(within.var() <= NEARLY_CONSTANT * values.var())
 
 
-def _is_hindsight(values: pd.Series, rows: pd.DataFrame, clock: Clock, gone: np.ndarray) -> bool:
+def _is_hindsight(values: pd.Series, rows: pd.DataFrame, clock: TimeScale, gone: np.ndarray) -> bool:
     """For a column with one value per loan."""
-    first, loan_id = _first_values(values, rows), rows["loan_id"]
+    first, loan_id = _find_first_values(values, rows), rows["loan_id"]
     event = rows["event"].groupby(loan_id).max()
     ended = (event == 1) | pd.Series(gone).groupby(loan_id).any()
     times = [time for time in (clock.age, clock.calendar) if time is not None]
     if exits.foretells_the_end(first, ended, [pd.Series(time).groupby(loan_id).max() for time in times]):
         return True
-    reason = screening.reason_by_content(first, len(first), event.to_numpy(float))
-    return reason is not None and reason != screening.reason_by_content(first, len(first), np.zeros(0))
+    reason = screening.find_reason_by_content(first, len(first), event.to_numpy(float))
+    return reason is not None and reason != screening.find_reason_by_content(first, len(first), np.zeros(0))

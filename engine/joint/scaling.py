@@ -9,20 +9,20 @@ from pydantic import BaseModel, ConfigDict
 from engine.base.errors import InputError
 from engine.joint.histories import Histories
 from engine.joint.settings import MAX_OUTCOMES, JointSettings
-from engine.models.features import Feature, describe, encode, linear_design
+from engine.models.features import Feature, build_linear_design, describe_features, encode
 
 MAX_KNOTS = 48
 
 
-class Designs(NamedTuple):
-    """The loans' standardised covariates, each as loans × columns."""
+class CovariateDesigns(NamedTuple):
+    """The loans' standardized covariates, each as loans × columns."""
 
     hazard: np.ndarray
     outcome: np.ndarray
     """Its first column is ones."""
 
 
-class Sums(NamedTuple):
+class MeasurementSums(NamedTuple):
     """All that a line needs of a loan's measurements y, where Z has a row (1, time) for each."""
 
     gram: np.ndarray
@@ -61,7 +61,7 @@ class Scaling(BaseModel):
     covariates: tuple[Feature, ...]
     outcome_covariates: tuple[Feature, ...]
 
-    def time(self, month: np.ndarray) -> np.ndarray:
+    def scale_time(self, month: np.ndarray) -> np.ndarray:
         """0 in month 1, and nearly 1 in the last."""
         return (month - 1) / self.span
 
@@ -73,20 +73,20 @@ class Scaling(BaseModel):
     def knots(self) -> int:
         return min(self.last_month - self.first_month + 1, MAX_KNOTS)
 
-    def basis(self, last_month: int) -> np.ndarray:
+    def build_basis(self, last_month: int) -> np.ndarray:
         """Months 0 to `last_month` × knots. The baseline is linear between knots, and flat outside them."""
         places = np.linspace(self.first_month, self.last_month, self.knots)
         return np.transpose([np.interp(np.arange(last_month + 1), places, unit) for unit in np.eye(self.knots)])
 
-    def designs(self, histories: Histories) -> Designs:
+    def build_designs(self, histories: Histories) -> CovariateDesigns:
         ones = np.ones(len(histories.loans))
-        return Designs(
-            hazard=_design(self.covariates, histories),
-            outcome=np.column_stack([ones, _design(self.outcome_covariates, histories)]),
+        return CovariateDesigns(
+            hazard=_build_design(self.covariates, histories),
+            outcome=np.column_stack([ones, _build_design(self.outcome_covariates, histories)]),
         )
 
-    def scaled(self, outcome: OutcomeScale, values: np.ndarray, month: np.ndarray) -> np.ndarray:
-        return (values - outcome.level - outcome.trend * self.time(month)) / outcome.spread
+    def scale(self, outcome: OutcomeScale, values: np.ndarray, month: np.ndarray) -> np.ndarray:
+        return (values - outcome.level - outcome.trend * self.scale_time(month)) / outcome.spread
 
     def require_outcomes(self, histories: Histories) -> None:
         for outcome in self.outcomes:
@@ -96,30 +96,30 @@ class Scaling(BaseModel):
                     f"and these loans have: {', '.join(histories.outcomes)}."
                 )
 
-    def sums(self, histories: Histories, until: np.ndarray | None = None) -> Sums:
+    def compute_sums(self, histories: Histories, until: np.ndarray | None = None) -> MeasurementSums:
         """Over the measurements up to each loan's `until`."""
         self.require_outcomes(histories)
         seen = np.ones(len(histories.month), bool) if until is None else histories.month <= until[histories.loan]
-        time = self.time(histories.month)
+        time = self.scale_time(histories.month)
         by_outcome = []
         for outcome in self.outcomes:
-            values = self.scaled(outcome, histories.rows[outcome.name].to_numpy(float), histories.month)
-            by_outcome.append(_line_sums(histories, time, values, seen))
+            values = self.scale(outcome, histories.rows[outcome.name].to_numpy(float), histories.month)
+            by_outcome.append(_compute_line_sums(histories, time, values, seen))
         n, sx, sxx, sy, sxy, syy = np.stack(by_outcome, axis=-1)  # each loans × outcomes
-        return Sums(
+        return MeasurementSums(
             gram=np.stack([n, sx, sx, sxx], axis=-1).reshape(*n.shape, 2, 2),
             moments=np.stack([sy, sxy], axis=-1),
             squares=syy,
         )
 
 
-def _design(features: tuple[Feature, ...], histories: Histories) -> np.ndarray:
+def _build_design(features: tuple[Feature, ...], histories: Histories) -> np.ndarray:
     if not features:
         return np.empty((len(histories.loans), 0))
-    return linear_design(features, encode(features, histories.loans))
+    return build_linear_design(features, encode(features, histories.loans))
 
 
-def _line_sums(histories: Histories, x: np.ndarray, y: np.ndarray, seen: np.ndarray) -> np.ndarray:
+def _compute_line_sums(histories: Histories, x: np.ndarray, y: np.ndarray, seen: np.ndarray) -> np.ndarray:
     """6 × loans: the sums of 1, x, x², y, xy and y² over the rows that are `seen` and have a value."""
     seen = seen & ~np.isnan(y)
     loan, x, y = histories.loan[seen], x[seen], y[seen]
@@ -136,26 +136,31 @@ def learn_scaling(histories: Histories, settings: JointSettings) -> Scaling:
         raise InputError(
             f"The histories cover {last.max() - first.min() + 1} month(s), and a baseline needs at least 4."
         )
-    outcomes = _among(settings.outcomes, histories.outcomes, "outcome")
+    outcomes = _check_names(settings.outcomes, histories.outcomes, "outcome")
     if not 1 <= len(outcomes) <= MAX_OUTCOMES:
         raise InputError(f"Choose 1 to {MAX_OUTCOMES} outcomes (--outcome) of: {', '.join(histories.outcomes)}.")
-    _among(settings.no_trend, histories.outcomes, "outcome")
+    _check_names(settings.no_trend, histories.outcomes, "outcome")
     time = (histories.month - 1) / max(last.max(), 1)
 
     def features(names: Sequence[str] | None) -> tuple[Feature, ...]:
-        described = (describe(name, histories.loans[name]) for name in _among(names, histories.covariates, "covariate"))
+        described = (
+            describe_features(name, histories.loans[name])
+            for name in _check_names(names, histories.covariates, "covariate")
+        )
         return tuple(feature for feature in described if feature.varies)
 
     return Scaling(
         first_month=first.min(),
         last_month=last.max(),
-        outcomes=tuple(_outcome_scale(histories, name, time, name not in settings.no_trend) for name in outcomes),
+        outcomes=tuple(
+            _compute_outcome_scale(histories, name, time, name not in settings.no_trend) for name in outcomes
+        ),
         covariates=features(settings.covariates),
         outcome_covariates=features(settings.outcome_covariates),
     )
 
 
-def _among(names: Sequence[str] | None, known: list[str], what: str) -> list[str]:
+def _check_names(names: Sequence[str] | None, known: list[str], what: str) -> list[str]:
     """The names, checked and without repeats; all that are known if there are none."""
     if names is None:
         return known
@@ -165,7 +170,7 @@ def _among(names: Sequence[str] | None, known: list[str], what: str) -> list[str
     return list(dict.fromkeys(names))
 
 
-def _outcome_scale(histories: Histories, name: str, x: np.ndarray, has_trend: bool) -> OutcomeScale:
+def _compute_outcome_scale(histories: Histories, name: str, x: np.ndarray, has_trend: bool) -> OutcomeScale:
     y = histories.rows[name].to_numpy(float)
     seen = ~np.isnan(y)
     if not seen.any() or np.ptp(y[seen]) == 0:
@@ -177,21 +182,21 @@ def _outcome_scale(histories: Histories, name: str, x: np.ndarray, has_trend: bo
     spread = float(np.nanstd(residual))
     if spread < 1e-9 * np.nanstd(y):
         raise InputError(f'The outcome "{name}" has the same linear trend for every loan. Leave it out.')
-    effect_sd, noise_sd = _rough_spreads(_line_sums(histories, x, residual / spread, seen))
+    effect_sd, noise_sd = _estimate_rough_spreads(_compute_line_sums(histories, x, residual / spread, seen))
     return OutcomeScale(name=name, level=level, trend=trend, spread=spread, effect_sd=effect_sd, noise_sd=noise_sd)
 
 
-def _rough_spreads(sums: np.ndarray) -> tuple[tuple[float, float], float]:
-    """The sd of the loans' intercepts and slopes, and that of the noise, from `_line_sums`.
+def _estimate_rough_spreads(sums: np.ndarray) -> tuple[tuple[float, float], float]:
+    """The sd of the loans' intercepts and slopes, and that of the noise, from `_compute_line_sums`.
 
     Each loan with three measurements gets a least-squares line, whose coefficients count by their precision.
     """
     n, sx, sxx, sy, sxy, syy = sums[:, sums[0] >= 3]
-    centred_sxx = sxx - sx**2 / n
-    slope = (sxy - sx * sy / n) / centred_sxx
+    centered_sxx = sxx - sx**2 / n
+    slope = (sxy - sx * sy / n) / centered_sxx
     intercept = (sy - slope * sx) / n
     residual_squares = syy - intercept * sy - slope * sxy
     noise_sd = np.sqrt(max(residual_squares.sum() / (n - 2).sum(), 1e-8))
-    intercept_sd = np.sqrt(np.average(intercept**2, weights=n * centred_sxx / sxx))
-    slope_sd = np.sqrt(np.average(slope**2, weights=centred_sxx))
+    intercept_sd = np.sqrt(np.average(intercept**2, weights=n * centered_sxx / sxx))
+    slope_sd = np.sqrt(np.average(slope**2, weights=centered_sxx))
     return (max(intercept_sd, 1e-3), max(slope_sd, 1e-3)), noise_sd

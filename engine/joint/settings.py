@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field, PositiveFloat, field_validator
 
-from engine.base.checked import Checked
+from engine.base.checked import CheckedSettings
 
 JOINT_MODELS = {
     "cox": "Cox: the last values",
@@ -18,28 +18,28 @@ UNIVARIATE = "uni-"
 """In a comparison, uni-1 is the joint model of the first outcome alone, and so on."""
 
 
-def short_title(model: str) -> str:
+def format_short_title(model: str) -> str:
     if model.startswith(UNIVARIATE):
         return f"Uni_{model.removeprefix(UNIVARIATE)}"
     return JOINT_MODELS[model].partition(":")[0]
 
 
-def univariate_models(outcomes: Sequence[str]) -> dict[str, str]:
+def list_univariate_models(outcomes: Sequence[str]) -> dict[str, str]:
     """Each univariate model's name in a comparison, and its outcome."""
     return {f"{UNIVARIATE}{number}": outcome for number, outcome in enumerate(outcomes, 1)}
 
 
-def simplest_first(models: Iterable[str]) -> list[str]:
+def sort_simplest_first(models: Iterable[str]) -> list[str]:
     """The benchmarks, then the univariate models, then the multivariate ones."""
     return sorted(set(models), key=lambda model: (model.startswith("jm"), model))
 
 
-def model_key(name: str) -> str:
+def to_model_key(name: str) -> str:
     """The same for Cox_Lag and cox-lag."""
     return name.strip().lower().replace("_", "-")
 
 
-class Priors(Checked):
+class Priors(CheckedSettings):
     """Those of the paper's section 2.2. They apply to rescaled outcomes, covariates and time."""
 
     coefficient_precision: PositiveFloat = 0.01
@@ -54,7 +54,7 @@ class Priors(Checked):
     """The chance that the baseline's standard deviation is above that bound."""
 
 
-class JointSettings(Checked):
+class JointSettings(CheckedSettings):
     model: str = "jm2"
     outcomes: tuple[str, ...] | None = None
     """By default all. With one, jm1 and jm2 are the same model."""
@@ -71,10 +71,10 @@ class JointSettings(Checked):
 
     @field_validator("model")
     @classmethod
-    def _known_model(cls, model: str) -> str:
-        if model_key(model) not in JOINT_MODELS:
+    def _check_model(cls, model: str) -> str:
+        if to_model_key(model) not in JOINT_MODELS:
             raise ValueError(f"choose one of {', '.join(JOINT_MODELS)}")
-        return model_key(model)
+        return to_model_key(model)
 
     @property
     def joint(self) -> bool:

@@ -19,7 +19,7 @@ COVARIATE_SD = 1.5
 """The paper gives neither the cubic's coefficients nor the covariate's spread. These give its 30 months per loan."""
 
 
-def simulate_histories(kind: str, loans: int, seed: int) -> Histories:
+def draw_histories(kind: str, loans: int, seed: int) -> Histories:
     if kind not in ("paper", "loans"):
         raise InputError(f'The kind is "{kind}". Use paper or loans.')
     if not 10 <= loans <= 2_000_000 or seed < 0:
@@ -27,10 +27,10 @@ def simulate_histories(kind: str, loans: int, seed: int) -> Histories:
             f"There are {loans:,} loans and the seed is {seed}. Use 10 to 2,000,000 loans, and a seed from 0."
         )
     rng = np.random.default_rng(seed)
-    return _paper(loans, rng) if kind == "paper" else _loans(loans, rng)
+    return _simulate_paper(loans, rng) if kind == "paper" else _simulate_loans(loans, rng)
 
 
-def _paper(count: int, rng: np.random.Generator) -> Histories:
+def _simulate_paper(count: int, rng: np.random.Generator) -> Histories:
     """Two outcomes, each a loan's own line plus noise. The log-odds are cubic(month) + γ z + Σ association × line."""
     month = np.arange(1, 37)
     effects = rng.multivariate_normal(np.zeros(4), CORRELATION, count, method="cholesky") * EFFECT_SD
@@ -40,7 +40,7 @@ def _paper(count: int, rng: np.random.Generator) -> Histories:
     z = rng.normal(0, COVARIATE_SD, count)
     log_odds = np.polyval(BASELINE, month) + GAMMA * z[:, None] + ASSOCIATIONS @ lines
     seen = lines + rng.normal(0, NOISE_SD, lines.shape)
-    return _observed(
+    return _draw_events(
         hazard=expit(log_odds),
         censored_at=np.full(count, 36),
         outcomes={"y1": seen[:, 0], "y2": seen[:, 1]},
@@ -49,7 +49,7 @@ def _paper(count: int, rng: np.random.Generator) -> Histories:
     )
 
 
-def _loans(count: int, rng: np.random.Generator) -> Histories:
+def _simulate_loans(count: int, rng: np.random.Generator) -> Histories:
     """Borrowers who pay ahead of schedule, or whose score rises, tend to pay off. No outcome is an exact line."""
     month = np.arange(1, 41)
 
@@ -72,7 +72,7 @@ def _loans(count: int, rng: np.random.Generator) -> Histories:
     unreported = rng.random(ahead.shape) < 0.1
     log_score = np.where(unreported, np.nan, true_score + rng.normal(0, 0.05, ahead.shape))
     leaves = np.minimum(rng.geometric(0.004, count), 40)  # sold or defaulted, which censors
-    return _observed(
+    return _draw_events(
         hazard=expit(log_odds),
         censored_at=leaves,
         outcomes={"cumulative_balance_ratio": np.cumsum(ratio, axis=1) - 1, "log_score": log_score},
@@ -81,7 +81,7 @@ def _loans(count: int, rng: np.random.Generator) -> Histories:
     )
 
 
-def _observed(
+def _draw_events(
     hazard: np.ndarray,
     censored_at: np.ndarray,
     outcomes: dict[str, np.ndarray],

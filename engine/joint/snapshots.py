@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.base.formatting import counted
-from engine.data.columns import ECONOMY, predictors
+from engine.base.formatting import format_count
+from engine.data.columns import ECONOMY, list_predictors
 from engine.data.economy.series import SERIES
-from engine.data.loan_months import month_count
-from engine.joint.endings import endings, final_month, months_of, sampled
+from engine.data.loan_months import to_month_count
+from engine.joint.endings import find_endings, find_final_month, limit_loans, load_months
 from engine.joint.histories import MAX_MONTH, Histories, ImportedHistories
 
 MAX_LEVELS = 8
@@ -20,24 +20,28 @@ _NOT_THE_LOANS_OWN = {*SERIES, *ECONOMY, "rate_spread", "latitude", "longitude"}
 _MOVES = re.compile(r"^current_|^age_months$|months_late|past_due|(^|_)dpd($|_)")
 
 
-def snapshot_histories(records: pd.DataFrame, months_file: Path, panel_file: Path, event: str) -> ImportedHistories:
+def build_snapshot_histories(
+    records: pd.DataFrame, months_file: Path, panel_file: Path, event: str
+) -> ImportedHistories:
     """A snapshot shows a month's end, so it is what was known at the start of the next."""
-    records, notes = sampled(records)
-    months = months_of(months_file, records.index, ["balance", "months_late", "rate"])
+    records, notes = limit_loans(records)
+    months = load_months(months_file, records.index, ["balance", "months_late", "rate"])
     records = records.loc[months["loan_id"].unique()]
-    ends = endings(records, months, final_month(months_file), event)
+    ends = find_endings(records, months, find_final_month(months_file), event)
     first = months.groupby("loan_id").first()
-    made = pd.Series(month_count(records["made"]) if "made" in records else np.nan, records.index)
-    start = made.fillna(first["month"])
-    if undated := int(made.isna().sum()):
-        notes.append(f"For {counted(undated, 'loan')} without an origination date, age counts from the first snapshot.")
+    origination_month = pd.Series(to_month_count(records["made"]) if "made" in records else np.nan, records.index)
+    start = origination_month.fillna(first["month"])
+    if undated := int(origination_month.isna().sum()):
+        notes.append(
+            f"For {format_count(undated, 'loan')} without an origination date, age counts from the first snapshot."
+        )
 
-    rows = _rows(months, ends, start)
+    rows = _build_rows(months, ends, start)
     if early := len(records) - rows["loan_id"].nunique():
-        notes.append(f"Left out, as not at risk in any month after the first snapshot: {counted(early, 'loan')}.")
-    covariates, left_out = _covariates(panel_file, records.index)
+        notes.append(f"Left out, as not at risk in any month after the first snapshot: {format_count(early, 'loan')}.")
+    covariates, left_out = _build_covariates(panel_file, records.index)
     if absent := int((~pd.Index(rows["loan_id"].unique()).isin(covariates.index)).sum()):
-        notes.append(f"Not in the panel, and so without its covariates: {counted(absent, 'loan')}.")
+        notes.append(f"Not in the panel, and so without its covariates: {format_count(absent, 'loan')}.")
     covariates = covariates.reindex(records.index)
     own = {"interest_rate": first["rate"], "log_amount": np.log(first["balance"].where(first["balance"] > 0))}
     covariates = covariates.assign(**{name: values for name, values in own.items() if values.nunique() > 1})
@@ -45,7 +49,7 @@ def snapshot_histories(records: pd.DataFrame, months_file: Path, panel_file: Pat
     return ImportedHistories(histories=histories, left_out=left_out, notes=tuple(notes))
 
 
-def _rows(months: pd.DataFrame, ends: pd.DataFrame, start: pd.Series) -> pd.DataFrame:
+def _build_rows(months: pd.DataFrame, ends: pd.DataFrame, start: pd.Series) -> pd.DataFrame:
     """Each loan gets a row for its last month at risk, whether or not a snapshot comes just before."""
     balance = months["balance"].where(months["balance"] > 0)
     known = pd.DataFrame(
@@ -71,7 +75,7 @@ def _rows(months: pd.DataFrame, ends: pd.DataFrame, start: pd.Series) -> pd.Data
     return rows[["loan_id", "month", "event", *outcomes]]
 
 
-def _covariates(panel_file: Path, loan_ids: pd.Index) -> tuple[pd.DataFrame, dict[str, str]]:
+def _build_covariates(panel_file: Path, loan_ids: pd.Index) -> tuple[pd.DataFrame, dict[str, str]]:
     """From each loan's first row in the panel; and the predictors left out, with reasons.
 
     That row is up to a year later than the loan's first month, so a predictor that moves would be hindsight.
@@ -79,7 +83,7 @@ def _covariates(panel_file: Path, loan_ids: pd.Index) -> tuple[pd.DataFrame, dic
     panel = pd.read_parquet(panel_file, filters=[("loan_id", "in", list(loan_ids))])
     first = panel.sort_values("year").drop_duplicates("loan_id").set_index("loan_id")
     kept, left_out = [], {}
-    for name in predictors(panel.columns):
+    for name in list_predictors(panel.columns):
         values = first[name]
         if name in _NOT_THE_LOANS_OWN:
             left_out[name] = "describes the place or the economy"

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from engine.base.kernels import kernel
-from engine.base.threads import in_parts
+from engine.base.threads import run_in_parts
 from engine.models.toeplitz import THREADS_FROM_AREAS
 
 STEP = 1e-3
@@ -36,7 +36,7 @@ class AreaPairs:
         """From several functions' values at `knots_km` to functions × areas × areas."""
         matrices = np.empty((len(at_knots), self.areas, self.areas), np.float32) if out is None else out
         table = np.ascontiguousarray(at_knots.reshape(len(at_knots), -1), np.float32)
-        self._in_parts(lambda part: _interpolate(table[part], self._knot, self._beyond, matrices[part]), len(table))
+        self._run_in_parts(lambda part: _interpolate(table[part], self._knot, self._beyond, matrices[part]), len(table))
         return matrices
 
     def multiply(self, stacks: np.ndarray, at_knots: np.ndarray) -> np.ndarray:
@@ -49,11 +49,11 @@ class AreaPairs:
                 matrix = self.interpolate(function[None], matrix)
                 np.matmul(stack, matrix[0], out=product)
 
-        self._in_parts(multiply_some, len(stacks))
+        self._run_in_parts(multiply_some, len(stacks))
         return products
 
-    def _in_parts(self, work: Callable[[slice], None], functions: int) -> None:
-        in_parts(work, functions, shared=self.areas >= THREADS_FROM_AREAS)
+    def _run_in_parts(self, work: Callable[[slice], None], functions: int) -> None:
+        run_in_parts(work, functions, shared=self.areas >= THREADS_FROM_AREAS)
 
 
 @kernel(nogil=True, fastmath=True)

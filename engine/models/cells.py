@@ -42,25 +42,27 @@ class Cells:
         """Which cells hold a loan."""
         return np.diff(self.starts).reshape(self.shape) > 0
 
-    def sums(self, odds: np.ndarray, cell_log_odds: np.ndarray) -> CellSums:
+    def compute_sums(self, odds: np.ndarray, cell_log_odds: np.ndarray) -> CellSums:
         """Sum over each cell, where a row's odds of default are its `odds` times exp of its cell's value."""
         out = np.zeros((3, cell_log_odds.size))
         total = _sum_cells(odds, self.default, self.starts, to_odds(cell_log_odds).ravel(), out)
         residual, weight, skew = out.reshape(3, *self.shape)
         return CellSums(log_likelihood=total, residual=residual, weight=weight, skew=skew)
 
-    def derivatives(
+    def write_derivatives(
         self, odds: np.ndarray, cell_log_odds: np.ndarray, gradient: np.ndarray, hessian: np.ndarray
     ) -> None:
         """Write each row's p − y into `gradient` and p (1 − p) into `hessian`."""
-        _row_derivatives(odds, self.default, self.starts, to_odds(cell_log_odds).ravel(), gradient, hessian)
+        _write_row_derivatives(odds, self.default, self.starts, to_odds(cell_log_odds).ravel(), gradient, hessian)
 
-    def totals(self, gradient: np.ndarray, weights: np.ndarray, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def compute_totals(
+        self, gradient: np.ndarray, weights: np.ndarray, matrix: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Σ gradient × row of `matrix`; and Σ weight × row within each cell, as cells × columns."""
         columns = matrix.shape[1]
         overall = np.empty(columns)
         by_cell = np.empty((columns, len(self.starts) - 1))
-        _column_totals(np.ascontiguousarray(matrix.T), gradient, weights, self.starts, overall, by_cell)
+        _write_column_totals(np.ascontiguousarray(matrix.T), gradient, weights, self.starts, overall, by_cell)
         return overall, by_cell.T
 
 
@@ -74,8 +76,8 @@ class CountCells(Cells):
     def default_rate(self) -> float:
         return float(self.default.sum() / self.at_risk.sum())
 
-    def sums(self, odds: np.ndarray, cell_log_odds: np.ndarray) -> CellSums:
-        ratio = self._ratio(odds, cell_log_odds)
+    def compute_sums(self, odds: np.ndarray, cell_log_odds: np.ndarray) -> CellSums:
+        ratio = self._compute_ratio(odds, cell_log_odds)
         p = ratio / (1 + ratio)
         weight = self.at_risk * p / (1 + ratio)
 
@@ -89,10 +91,10 @@ class CountCells(Cells):
             skew=by_cell(weight * (1 - 2 * p)),
         )
 
-    def derivatives(
+    def write_derivatives(
         self, odds: np.ndarray, cell_log_odds: np.ndarray, gradient: np.ndarray, hessian: np.ndarray
     ) -> None:
-        ratio = self._ratio(odds, cell_log_odds)
+        ratio = self._compute_ratio(odds, cell_log_odds)
         expected = self.at_risk * ratio / (1 + ratio)
         gradient[:] = expected - self.default
         hessian[:] = expected / (1 + ratio)
@@ -102,7 +104,7 @@ class CountCells(Cells):
         """Each row's cell."""
         return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
 
-    def _ratio(self, odds: np.ndarray, cell_log_odds: np.ndarray) -> np.ndarray:
+    def _compute_ratio(self, odds: np.ndarray, cell_log_odds: np.ndarray) -> np.ndarray:
         """Each row's odds of default."""
         return odds * to_odds(cell_log_odds).ravel()[self._cell]
 
@@ -136,7 +138,7 @@ def _sum_cells(odds: np.ndarray, default: np.ndarray, starts: np.ndarray, factor
 
 
 @kernel(nogil=True, error_model="numpy")
-def _row_derivatives(
+def _write_row_derivatives(
     odds: np.ndarray,
     default: np.ndarray,
     starts: np.ndarray,
@@ -154,7 +156,7 @@ def _row_derivatives(
 
 
 @kernel(nogil=True, fastmath=True)
-def _column_totals(
+def _write_column_totals(
     columns: np.ndarray,
     gradient: np.ndarray,
     weights: np.ndarray,

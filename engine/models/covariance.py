@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from pydantic import BaseModel, ConfigDict, PositiveFloat
 
-from engine.base.threads import in_threads
+from engine.base.threads import map_in_threads
 from engine.models.area_pairs import AreaPairs
 from engine.models.toeplitz import THREADS_FROM_AREAS, BlockToeplitz, Fourier
 
@@ -15,16 +15,16 @@ BAND_ENTRIES = 100_000
 """Blocks are worked out in bands of about so many entries, which stay in the processor's cache."""
 
 
-def distances(coordinates_km: np.ndarray) -> np.ndarray:
-    """Straight-line kilometres between all pairs of points: from points × 2 to points × points."""
+def compute_distances(coordinates_km: np.ndarray) -> np.ndarray:
+    """Straight-line kilometers between all pairs of points: from points × 2 to points × points."""
     return scipy.spatial.distance.cdist(coordinates_km, coordinates_km).astype(np.float32)
 
 
-def _by_bands(fill: Callable[[slice], None], areas: int) -> None:
+def _fill_by_bands(fill: Callable[[slice], None], areas: int) -> None:
     """Call `fill` for each band of the rows of an areas × areas block."""
     height = max(BAND_ENTRIES // max(areas, 1), 1)
     bands = [slice(start, start + height) for start in range(0, areas, height)]
-    each = in_threads if areas >= THREADS_FROM_AREAS else map
+    each = map_in_threads if areas >= THREADS_FROM_AREAS else map
     list(each(fill, bands))
 
 
@@ -44,32 +44,32 @@ class Covariance(BaseModel):
         """The parameters that this layer has, by name."""
         return self.model_dump(exclude_none=True)
 
-    def blocks(self, distance_km: np.ndarray, lags: int) -> np.ndarray:
+    def compute_blocks(self, distance_km: np.ndarray, lags: int) -> np.ndarray:
         """The covariance between areas 0, 1, ... years apart: an array of lags × areas × areas."""
-        space, time = self._squared(distance_km, lags)
+        space, time = self._compute_squared_terms(distance_km, lags)
         blocks = np.empty((len(time), *space.shape), np.float32)
 
         def fill(rows: slice) -> None:
-            for block, (exponent, decay) in zip(blocks, self._decays(space[rows], time), strict=True):
+            for block, (exponent, decay) in zip(blocks, self._compute_decays(space[rows], time), strict=True):
                 # block = (1 − exponent) × decay, without a new array
                 np.subtract(1, exponent, out=exponent)
                 np.multiply(exponent, decay, out=block[rows])
 
-        _by_bands(fill, len(space))
+        _fill_by_bands(fill, len(space))
         return blocks if len(blocks) == lags else np.broadcast_to(blocks, (lags, *space.shape))
 
-    def range_derivatives(self, distance_km: np.ndarray, lags: int) -> Iterator[np.ndarray]:
+    def compute_range_derivatives(self, distance_km: np.ndarray, lags: int) -> Iterator[np.ndarray]:
         """The derivative of `blocks` in the logarithm of each range. A lasting field has one block for all lags.
 
         It is 3 × variance × exp(−√3 r) × that range's term of r².
         """
-        space, time = self._squared(distance_km, lags)
-        decays = np.array([3 * decay for _, decay in self._decays(space, time)])
+        space, time = self._compute_squared_terms(distance_km, lags)
+        decays = np.array([3 * decay for _, decay in self._compute_decays(space, time)])
         yield decays * space
         if self.range_years is not None:
             yield decays * time[:, None, None]
 
-    def _decays(self, space: np.ndarray, time: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def _compute_decays(self, space: np.ndarray, time: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each lag, −√3 r and variance × exp(−√3 r), in two arrays shaped like `space` that are used again."""
         exponent = np.empty_like(space)
         decay = np.empty_like(space)
@@ -81,7 +81,7 @@ class Covariance(BaseModel):
             decay *= self.variance
             yield exponent, decay
 
-    def _squared(self, distance_km: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
+    def _compute_squared_terms(self, distance_km: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
         """The two terms of r²: in space (areas × areas), and in time (one per lag, or one zero if it is constant)."""
         # The cap keeps exp() clear of denormal numbers, which slow every later product many times over.
         space = np.minimum(distance_km / np.float32(self.range_km), 15) ** 2
@@ -90,7 +90,7 @@ class Covariance(BaseModel):
 
 
 class OwnCovariance(BaseModel):
-    """A layer that no area shares with its neighbours. Without `range_years` it is the same in every year.
+    """A layer that no area shares with its neighbors. Without `range_years` it is the same in every year.
 
     At a gap of r ranges the correlation is exp(−r). That is rough enough to take up a single odd year.
     """
@@ -104,24 +104,24 @@ class OwnCovariance(BaseModel):
         """The parameters that this layer has, by name."""
         return self.model_dump(exclude_none=True)
 
-    def by_lag(self, lags: int) -> np.ndarray:
+    def compute_by_lag(self, lags: int) -> np.ndarray:
         """An area's covariance with itself, 0, 1, ... years apart."""
-        return self.variance * np.exp(-self._gaps(lags))
+        return self.variance * np.exp(-self._compute_gaps(lags))
 
-    def derivatives(self, lags: int) -> Iterator[np.ndarray]:
-        """The derivative of `by_lag` in the logarithm of each of `parameters`."""
-        yield self.by_lag(lags)
+    def compute_derivatives(self, lags: int) -> Iterator[np.ndarray]:
+        """The derivative of `compute_by_lag` in the logarithm of each of `parameters`."""
+        yield self.compute_by_lag(lags)
         if self.range_years is not None:
-            yield self.by_lag(lags) * self._gaps(lags)
+            yield self.compute_by_lag(lags) * self._compute_gaps(lags)
 
-    def _gaps(self, lags: int) -> np.ndarray:
+    def _compute_gaps(self, lags: int) -> np.ndarray:
         return np.zeros(lags) if self.range_years is None else np.minimum(np.arange(lags) / self.range_years, 25)
 
 
 Layer = Covariance | OwnCovariance
 
 
-def named_parameters(layers: Sequence[Layer]) -> dict[str, float]:
+def name_parameters(layers: Sequence[Layer]) -> dict[str, float]:
     """`variance`, `range_km` and `range_years`, as far as the model has them; then those of the layered model's
     other layers, beginning with `lasting_`, `own_` and `own_lasting_`."""
     return {
@@ -136,31 +136,35 @@ def varies_in_time(layers: Sequence[Layer]) -> bool:
     return any(layer.range_years is not None for layer in layers)
 
 
-def summed_blocks(layers: Sequence[Layer], distance_km: np.ndarray, lags: int) -> np.ndarray:
+def sum_blocks(layers: Sequence[Layer], distance_km: np.ndarray, lags: int) -> np.ndarray:
     """The covariance blocks of a sum of independent layers, lags × areas × areas; zero if there are none."""
-    return _add_to_diagonals(_summed_fields(layers, distance_km, lags), own_by_lag(layers, lags))
+    return _add_to_diagonals(_sum_fields(layers, distance_km, lags), compute_own_by_lag(layers, lags))
 
 
 def interpolate_blocks(layers: Sequence[Layer], pairs: AreaPairs, lags: int) -> np.ndarray:
-    """`summed_blocks`, quicker for many lags."""
-    return _add_to_diagonals(pairs.interpolate(_summed_fields(layers, pairs.knots_km, lags)), own_by_lag(layers, lags))
+    """`sum_blocks`, quicker for many lags."""
+    return _add_to_diagonals(
+        pairs.interpolate(_sum_fields(layers, pairs.knots_km, lags)), compute_own_by_lag(layers, lags)
+    )
 
 
 def build_covariance(
     layers: Sequence[Layer], pairs: AreaPairs, periods: int, replaced: BlockToeplitz | None = None
 ) -> BlockToeplitz:
-    """K of `summed_blocks`, which are never formed. It overwrites the one that it has `replaced`."""
+    """K of `sum_blocks`, which are never formed. It overwrites the one that it has `replaced`."""
     fourier = Fourier(periods)
-    at_knots = fourier.spectrum(_summed_fields(layers, pairs.knots_km, periods))
+    at_knots = fourier.to_spectrum(_sum_fields(layers, pairs.knots_km, periods))
     spectrum = pairs.interpolate(at_knots, out=None if replaced is None else replaced.spectrum)
-    return BlockToeplitz(_add_to_diagonals(spectrum, fourier.spectrum(own_by_lag(layers, periods))), by_frequency=True)
+    return BlockToeplitz(
+        _add_to_diagonals(spectrum, fourier.to_spectrum(compute_own_by_lag(layers, periods))), by_frequency=True
+    )
 
 
-def _summed_fields(layers: Sequence[Layer], distance_km: np.ndarray, lags: int) -> np.ndarray:
+def _sum_fields(layers: Sequence[Layer], distance_km: np.ndarray, lags: int) -> np.ndarray:
     total = np.zeros((lags, *distance_km.shape), np.float32)
     for layer in layers:
         if isinstance(layer, Covariance):
-            total += layer.blocks(distance_km, lags)
+            total += layer.compute_blocks(distance_km, lags)
     return total
 
 
@@ -170,6 +174,6 @@ def _add_to_diagonals(blocks: np.ndarray, values: np.ndarray) -> np.ndarray:
     return blocks
 
 
-def own_by_lag(layers: Sequence[Layer], lags: int) -> np.ndarray:
+def compute_own_by_lag(layers: Sequence[Layer], lags: int) -> np.ndarray:
     """The covariance of all that an area has of its own, 0, 1, ... years apart."""
-    return sum((layer.by_lag(lags) for layer in layers if isinstance(layer, OwnCovariance)), np.zeros(lags))
+    return sum((layer.compute_by_lag(lags) for layer in layers if isinstance(layer, OwnCovariance)), np.zeros(lags))

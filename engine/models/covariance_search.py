@@ -1,4 +1,4 @@
-"""Covariance parameters that maximise the Laplace approximation, by average-information steps.
+"""Covariance parameters that maximize the Laplace approximation, by average-information steps.
 
 With B = I + W½ K W½ and P = W½ B⁻¹ W½, the score for a log-parameter with derivative K′ is
 ½ αᵀK′α − ½ tr(P K′) − hᵀK′α. The last term is the determinant's reaction to a moving mode. Random probes
@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.models.area_pairs import AreaPairs
-from engine.models.covariance import Covariance, Layer, OwnCovariance, build_covariance, own_by_lag
+from engine.models.covariance import Covariance, Layer, OwnCovariance, build_covariance, compute_own_by_lag
 from engine.models.laplace import ModeFinder
 from engine.models.preconditioner import Preconditioner
 from engine.models.scale import Bounds
-from engine.models.toeplitz import Fourier, inner, solve_weighted, whiten, within_areas
+from engine.models.toeplitz import Fourier, build_diagonal_operator, compute_inner_products, solve_weighted, whiten
 
 EXACT_CELLS = 400
 """Up to this many occupied cells, one probe per cell makes the traces exact."""
@@ -40,7 +40,7 @@ class _LastStep(NamedTuple):
 
 
 class CovarianceSearch:
-    """Moves the covariance of a `ModeFinder` towards the maximum, a step at a time."""
+    """Moves the covariance of a `ModeFinder` toward the maximum, a step at a time."""
 
     def __init__(
         self,
@@ -54,7 +54,7 @@ class CovarianceSearch:
         """`precision` is that of a prior for every log-parameter, around its value in `layers`."""
         self.layers = layers
         self._bounds = bounds
-        self._start = _log_parameters(layers, bounds)[0]
+        self._start = _list_log_parameters(layers, bounds)[0]
         self._precision = np.array(
             [OWN_PRECISION if isinstance(layer, OwnCovariance) else 0 for layer in layers for _ in layer.parameters()]
         ).clip(precision)
@@ -62,7 +62,7 @@ class CovarianceSearch:
         self._area_pairs = area_pairs
         occupied = mode.cells.occupied
         self._exact = occupied.sum() <= EXACT_CELLS
-        self._probes = _one_per_cell(occupied) if self._exact else _random_signs(occupied.shape, seed)
+        self._probes = _build_unit_probes(occupied) if self._exact else _draw_random_signs(occupied.shape, seed)
         self._pairs: tuple[np.ndarray, np.ndarray] | None = None
         self._solved: np.ndarray | None = None
         self._answers: np.ndarray | None = None
@@ -75,10 +75,10 @@ class CovarianceSearch:
         if not self.layers:
             return True
         score, information, slope = self._score_and_information()
-        values, low, high = _log_parameters(self.layers, self._bounds)
+        values, low, high = _list_log_parameters(self.layers, self._bounds)
         score -= self._precision * (values - self._start)
         information += np.diag(DAMPING + self._precision)
-        self._stiffness += self._missed_curvature(information + self._stiffness, score)
+        self._stiffness += self._estimate_missed_curvature(information + self._stiffness, score)
         information += self._stiffness
 
         # A Newton step in the parameters that are not pressing against a bound.
@@ -96,7 +96,7 @@ class CovarianceSearch:
             self._pairs = None
             self._stiffness[:] = 0
 
-        change[free] = _short_step(information[np.ix_(free, free)], score[free])
+        change[free] = _take_short_step(information[np.ix_(free, free)], score[free])
         moved = np.clip(values + change, low, high)
         self._last = _LastStep(change=moved - values, score=score)
         self.layers = _with_log_parameters(self.layers, moved)
@@ -105,12 +105,12 @@ class CovarianceSearch:
         return False
 
     def restart(self) -> None:
-        """Forget what earlier steps showed. Curvature that was learnt elsewhere can hold the steps to a crawl."""
+        """Forget what earlier steps showed. Curvature that was learned elsewhere can hold the steps to a crawl."""
         self._pace = SLOW_PACE
         self._pairs = self._solved = self._answers = self._last = None
         self._stiffness[:] = 0
 
-    def _missed_curvature(self, information: np.ndarray, score: np.ndarray) -> np.ndarray:
+    def _estimate_missed_curvature(self, information: np.ndarray, score: np.ndarray) -> np.ndarray:
         """What to add to the information along the last step if that step overshot, so that the steps do not swing.
 
         The curvature along it becomes the one that the score showed, but at most four times the expected one.
@@ -132,14 +132,14 @@ class CovarianceSearch:
         mode = self._mode
         weight = mode.point.sums.weight
         root = np.sqrt(weight)[:, None, :]
-        self._pairs = self._pairs or self._paired_probes()
+        self._pairs = self._pairs or self._draw_paired_probes()
         probes, partners = self._pairs
         solved = self._solve(probes, ACCURACY, start=self._solved)
         self._solved = solved  # B⁻¹ z, from which the next step's solve starts
-        moves, traces = self._moves_and_traces(root * solved, root * partners)
+        moves, traces = self._compute_moves_and_traces(root * solved, root * partners)
 
         # One solve gives h, and P K′α for every parameter.
-        direct_slope = whiten(self._direct_slope(probes - solved, partners), weight)[:, None, :]
+        direct_slope = whiten(self._compute_direct_slope(probes - solved, partners), weight)[:, None, :]
         right = np.concatenate([direct_slope, root * moves], axis=1).astype(np.float32)
         self._answers = self._solve(right, 3 * ACCURACY, start=self._answers)
         answers = root * self._answers
@@ -151,7 +151,7 @@ class CovarianceSearch:
         information = 0.5 * np.einsum("tms,tns->mn", moves, projected_moves)
         return score, (information + information.T) / 2, slope
 
-    def _paired_probes(self) -> tuple[np.ndarray, np.ndarray]:
+    def _draw_paired_probes(self) -> tuple[np.ndarray, np.ndarray]:
         """Stacks z and z̃ with Σ z z̃ᵀ = I, exactly or in expectation.
 
         With many loans, B⁻¹ K′ is far from symmetric, and z = z̃ would drown its trace in noise. So z is stretched
@@ -170,16 +170,16 @@ class CovarianceSearch:
             mode.covariance, weight, right, accuracy, start, mode.precondition, preconditioned_norm=True
         )
 
-    def _moves_and_traces(self, left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _compute_moves_and_traces(self, left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """K′α, as periods × parameters × areas; and each tr(P K′), from `left` = W½ B⁻¹ z and `right` = W½ z̃."""
         alpha_and_probes = np.concatenate([self._mode.point.alpha[:, None, :], right], axis=1)
         moves, traces = [], []
-        for image in self._derivatives_times(alpha_and_probes):
+        for image in self._multiply_derivatives(alpha_and_probes):
             moves.append(image[:, 0].astype(float))
-            traces.append(inner(left, image[:, 1:]).sum())
+            traces.append(compute_inner_products(left, image[:, 1:]).sum())
         return np.stack(moves, axis=1), np.array(traces)
 
-    def _direct_slope(self, explained: np.ndarray, partners: np.ndarray) -> np.ndarray:
+    def _compute_direct_slope(self, explained: np.ndarray, partners: np.ndarray) -> np.ndarray:
         """The slope of ½ log|B| in each cell's log-odds, ½ × posterior variance × skew: periods × areas."""
         sums = self._mode.point.sums
         # W × posterior variance = 1 − diag(B⁻¹), which is Σ z̃ (z − B⁻¹ z) over the probes m.
@@ -187,38 +187,41 @@ class CovarianceSearch:
         skew_over_weight = whiten(whiten(sums.skew, sums.weight), sums.weight)
         return 0.5 * leverage * skew_over_weight
 
-    def _derivatives_times(self, fields: np.ndarray) -> Iterator[np.ndarray]:
+    def _multiply_derivatives(self, fields: np.ndarray) -> Iterator[np.ndarray]:
         """K′ × `fields` for each log-parameter. For a variance K′ is the layer's own covariance."""
         pairs, periods = self._area_pairs, len(fields)
         for layer in self.layers:
             if isinstance(layer, OwnCovariance):
-                yield from (within_areas(by_lag)(fields) for by_lag in layer.derivatives(periods))
+                yield from (build_diagonal_operator(by_lag)(fields) for by_lag in layer.compute_derivatives(periods))
             elif layer.range_years is None:
-                for at_knots in (layer.blocks(pairs.knots_km, 1), *layer.range_derivatives(pairs.knots_km, 1)):
-                    yield self._lasting_times(at_knots, fields)
+                for at_knots in (
+                    layer.compute_blocks(pairs.knots_km, 1),
+                    *layer.compute_range_derivatives(pairs.knots_km, 1),
+                ):
+                    yield self._multiply_lasting(at_knots, fields)
             else:
-                yield self._spacetime_part(fields)
+                yield self._multiply_spacetime_part(fields)
                 fourier = Fourier(periods)
-                waves = fourier.waves(fields)
-                for at_knots in layer.range_derivatives(pairs.knots_km, periods):
-                    yield fourier.fields(pairs.multiply(waves, fourier.spectrum(at_knots)))
+                waves = fourier.to_waves(fields)
+                for at_knots in layer.compute_range_derivatives(pairs.knots_km, periods):
+                    yield fourier.to_fields(pairs.multiply(waves, fourier.to_spectrum(at_knots)))
 
-    def _spacetime_part(self, fields: np.ndarray) -> np.ndarray:
+    def _multiply_spacetime_part(self, fields: np.ndarray) -> np.ndarray:
         """The one space-time layer times `fields`. K less the other layers is cheaper than building its blocks."""
         image = self._mode.covariance(fields)
-        image -= within_areas(own_by_lag(self.layers, len(fields)))(fields)
+        image -= build_diagonal_operator(compute_own_by_lag(self.layers, len(fields)))(fields)
         for layer in self.layers:
             if isinstance(layer, Covariance) and layer.range_years is None:
-                image -= self._lasting_times(layer.blocks(self._area_pairs.knots_km, 1), fields)
+                image -= self._multiply_lasting(layer.compute_blocks(self._area_pairs.knots_km, 1), fields)
         return image
 
-    def _lasting_times(self, at_knots: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    def _multiply_lasting(self, at_knots: np.ndarray, fields: np.ndarray) -> np.ndarray:
         """`fields` times a matrix that has the same block at every lag."""
         totals = fields.sum(axis=0, dtype=np.float32, keepdims=True)
         return np.broadcast_to(self._area_pairs.multiply(totals, at_knots), fields.shape)
 
 
-def _short_step(information: np.ndarray, score: np.ndarray) -> np.ndarray:
+def _take_short_step(information: np.ndarray, score: np.ndarray) -> np.ndarray:
     """A Newton step, damped until no parameter moves by more than a factor of e.
 
     Damping holds back the parameters that the data hardly fix, and lets the others take their full step.
@@ -231,7 +234,7 @@ def _short_step(information: np.ndarray, score: np.ndarray) -> np.ndarray:
         damping = max(1.2 * damping, DAMPING)
 
 
-def _log_parameters(layers: tuple[Layer, ...], bounds: Bounds) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _list_log_parameters(layers: tuple[Layer, ...], bounds: Bounds) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The logarithms of all layers' parameters, of their lower bounds and of their upper bounds."""
     rows = [(value, *bounds[name]) for layer in layers for name, value in layer.parameters().items()]
     values, low, high = np.log(rows).reshape(-1, 3).T
@@ -239,7 +242,7 @@ def _log_parameters(layers: tuple[Layer, ...], bounds: Bounds) -> tuple[np.ndarr
 
 
 def _with_log_parameters(layers: tuple[Layer, ...], log_values: np.ndarray) -> tuple[Layer, ...]:
-    """Layers of the same kinds with other parameters, given in the order of `_log_parameters`."""
+    """Layers of the same kinds with other parameters, given in the order of `_list_log_parameters`."""
     values = iter(np.exp(log_values).tolist())
     updated = []
     for layer in layers:
@@ -248,7 +251,7 @@ def _with_log_parameters(layers: tuple[Layer, ...], log_values: np.ndarray) -> t
     return tuple(updated)
 
 
-def _one_per_cell(occupied: np.ndarray) -> np.ndarray:
+def _build_unit_probes(occupied: np.ndarray) -> np.ndarray:
     """A stack of fields z with Σ z zᵀ = I on the occupied cells: periods × cells × areas."""
     periods, areas = occupied.shape
     period, area = np.nonzero(occupied)
@@ -257,7 +260,7 @@ def _one_per_cell(occupied: np.ndarray) -> np.ndarray:
     return probes
 
 
-def _random_signs(shape: tuple[int, ...], seed: int) -> np.ndarray:
+def _draw_random_signs(shape: tuple[int, ...], seed: int) -> np.ndarray:
     """A stack of a few fields z with Σ z zᵀ = I in expectation: periods × m × areas."""
     periods, areas = shape
     count = int(np.clip(80_000 // (periods * areas), 8, 64))

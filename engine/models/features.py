@@ -5,8 +5,8 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from engine.base.errors import InputError
-from engine.base.threads import in_threads
-from engine.data.columns import loans_per_row, predictors
+from engine.base.threads import map_in_threads
+from engine.data.columns import get_loans_per_row, list_predictors
 
 MAX_LEVELS = 60
 MEDIAN_ROWS = 50_000
@@ -64,23 +64,23 @@ class Feature(BaseModel):
         missing = np.isnan(numbers)
         return np.where(missing, np.float32(self.typical), numbers) if missing.any() else numbers
 
-    def standardise(self, numbers: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    def standardize(self, numbers: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """(numbers − mean) / standard deviation, both of the training window."""
-        centred = np.subtract(numbers, self.fill, out=out, dtype=float)
-        return np.multiply(centred, 1 / self.scale, out=centred)
+        centered = np.subtract(numbers, self.fill, out=out, dtype=float)
+        return np.multiply(centered, 1 / self.scale, out=centered)
 
 
 def learn_features(train: pd.DataFrame) -> tuple[Feature, ...]:
     """Describe each predictor that varies within `train`."""
-    at_risk = loans_per_row(train)
+    at_risk = get_loans_per_row(train)
 
     def learn(values: pd.Series) -> Feature:
-        feature = describe(str(values.name), values, at_risk)
+        feature = describe_features(str(values.name), values, at_risk)
         return with_median(feature, values, at_risk) if feature.varies else feature
 
-    each = in_threads if len(train) >= THREADS_FROM_ROWS else map
+    each = map_in_threads if len(train) >= THREADS_FROM_ROWS else map
     return tuple(
-        feature for feature in each(learn, [train[name] for name in predictors(train.columns)]) if feature.varies
+        feature for feature in each(learn, [train[name] for name in list_predictors(train.columns)]) if feature.varies
     )
 
 
@@ -97,7 +97,7 @@ def with_median(feature: Feature, values: pd.Series, at_risk: np.ndarray | None)
     return feature.model_copy(update={"median": float(median)})
 
 
-def describe(name: str, values: pd.Series, at_risk: np.ndarray | None = None) -> Feature:
+def describe_features(name: str, values: pd.Series, at_risk: np.ndarray | None = None) -> Feature:
     """A predictor's levels, or its mean, standard deviation and range, from its training loans."""
     if not pd.api.types.is_numeric_dtype(values):
         loans = values.value_counts() if at_risk is None else pd.Series(at_risk, values.index).groupby(values).sum()
@@ -124,20 +124,20 @@ def encode(features: tuple[Feature, ...], loans: pd.DataFrame) -> np.ndarray:
     return matrix
 
 
-def linear_design(features: tuple[Feature, ...], matrix: np.ndarray) -> np.ndarray:
-    """Standardised numbers, and an indicator for each level but the most frequent. By column, with no intercept."""
-    design = np.empty((len(matrix), len(design_owners(features))), order="F")
+def build_linear_design(features: tuple[Feature, ...], matrix: np.ndarray) -> np.ndarray:
+    """Standardized numbers, and an indicator for each level but the most frequent. By column, with no intercept."""
+    design = np.empty((len(matrix), len(list_design_owners(features))), order="F")
     columns = iter(design.T)
     for values, feature in zip(matrix.T, features, strict=True):
         if feature.levels:
             for code in range(1, feature.codes):
                 next(columns)[:] = values == code
         else:
-            feature.standardise(values, out=next(columns))
+            feature.standardize(values, out=next(columns))
     return design
 
 
-def design_owners(features: tuple[Feature, ...]) -> np.ndarray:
+def list_design_owners(features: tuple[Feature, ...]) -> np.ndarray:
     """For each column of the linear design, the position of its feature."""
     widths = [feature.codes - 1 if feature.levels else 1 for feature in features]
     return np.repeat(np.arange(len(features)), np.array(widths, int))

@@ -8,13 +8,13 @@ import pandas as pd
 
 from engine.data.areas.value import Areas
 from engine.models.features import encode
-from engine.models.forecast import Forecast, probability_moments
+from engine.models.forecast import FrailtyForecast, compute_probability_moments
 from engine.models.frailty import Frailty
 from engine.models.hazards import Hazard
 from engine.models.published.anchor import Anchor
 from engine.models.published.loans import PublishedLoans
 from engine.models.settings import FitSettings
-from engine.models.unplaced import Spread, groups_of
+from engine.models.unplaced import UnplacedWeights, assign_groups
 
 
 @dataclass(frozen=True)
@@ -27,28 +27,28 @@ class FittedModel:
     frailty: Frailty
     converged: bool
     unplaced: np.ndarray | None = None
-    """`unplaced_by_group` of the training rows. None if all had an area."""
+    """`count_unplaced_by_group` of the training rows. None if all had an area."""
     known_until: int | None = None
     """The last month whose outcomes the frailty has seen, if that is after the window."""
     anchor: Anchor | None = None
     """The published part of the log-odds. With one, `hazard` is what the lender's own loans add."""
-    _forecasts: dict[int, Forecast] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _forecasts: dict[int, FrailtyForecast] = field(default_factory=dict, init=False, repr=False, compare=False)
 
-    def area_of(self, loans: pd.DataFrame) -> np.ndarray:
+    def locate_areas(self, loans: pd.DataFrame) -> np.ndarray:
         """Each row's position among the areas, or that of the unknown place."""
         return self.areas.positions(loans[self.areas.column])
 
-    def place_of(self, loans: pd.DataFrame) -> np.ndarray:
+    def locate_places(self, loans: pd.DataFrame) -> np.ndarray:
         """Each row's position in the maps and forecasts."""
-        area = self.area_of(loans)
+        area = self.locate_areas(loans)
         if "state" in loans and (unplaced := area == len(self.areas)).any():
-            area[unplaced] += groups_of(self.areas, loans["state"][unplaced])
+            area[unplaced] += assign_groups(self.areas, loans["state"][unplaced])
         return area
 
     def marginals(self, year: int) -> tuple[np.ndarray, np.ndarray]:
         """The mean and standard deviation of one loan's frailty in `year`."""
         mean, sd = self.frailty.marginals(year)
-        variance = self.spread.variance_of_one_loan(mean, sd**2)
+        variance = self.spread.compute_variance_of_one_loan(mean, sd**2)
         on_map = slice(len(self.areas))
         return (
             np.append(mean[on_map], self.spread.level(mean, sd**2) - variance / 2),
@@ -60,7 +60,7 @@ class FittedModel:
         mean, _ = self.frailty.marginals(year)
         return np.append(mean[: len(self.areas)], self.spread.level(mean))
 
-    def forecast(self, year: int, persistence: float | None = None) -> Forecast:
+    def forecast(self, year: int, persistence: float | None = None) -> FrailtyForecast:
         """The frailty's joint distribution in `year`. Only a layered frailty has a `persistence` to set."""
         if persistence is not None:
             return self._with_unplaced(self.frailty.forecast(year, persistence))
@@ -73,34 +73,34 @@ class FittedModel:
         own = self.hazard.log_odds(encode(self.hazard.features, loans))
         return own if self.anchor is None else own + self.anchor.log_odds(PublishedLoans.of(loans))
 
-    def frailty_mean(self, loans: pd.DataFrame) -> np.ndarray:
+    def compute_frailty_mean(self, loans: pd.DataFrame) -> np.ndarray:
         """The frailty's posterior mean in each row's year and area."""
-        area = self.place_of(loans)
+        area = self.locate_places(loans)
         mean = np.empty(len(loans))
         for year, rows in loans.groupby("year").indices.items():
             by_area, _ = self.marginals(int(year))
             mean[rows] = by_area[area[rows]]
         return mean
 
-    def probabilities(self, loans: pd.DataFrame) -> np.ndarray:
+    def predict_pd(self, loans: pd.DataFrame) -> np.ndarray:
         """Each row's PD in its year, averaged over the frailty."""
-        area = self.place_of(loans)
+        area = self.locate_places(loans)
         log_odds = self.log_odds(loans)
         result = np.empty(len(loans))
         for year, rows in loans.groupby("year").indices.items():
             if self.frailty.is_fitted(int(year)):
-                result[rows] = probability_moments(log_odds[rows], area[rows], *self.marginals(int(year)))[0]
+                result[rows] = compute_probability_moments(log_odds[rows], area[rows], *self.marginals(int(year)))[0]
             else:
                 result[rows] = self.forecast(int(year)).moments(log_odds[rows], area[rows])[0]
         return result
 
     @cached_property
-    def spread(self) -> Spread:
-        return Spread.of(self.areas, self.frailty, self.unplaced)
+    def spread(self) -> UnplacedWeights:
+        return UnplacedWeights.of(self.areas, self.frailty, self.unplaced)
 
-    def _with_unplaced(self, forecast: Forecast) -> Forecast:
+    def _with_unplaced(self, forecast: FrailtyForecast) -> FrailtyForecast:
         level = self.spread.level(forecast.mean, forecast.covariance.diagonal().clip(0))
         widened = forecast.with_averages(self.spread.shares, level)
         if len(forecast.mean) == len(self.areas):
             return widened
-        return widened.of(np.delete(np.arange(len(widened.mean)), len(self.areas)))
+        return widened.select_areas(np.delete(np.arange(len(widened.mean)), len(self.areas)))

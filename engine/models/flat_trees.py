@@ -30,7 +30,7 @@ class FlatTrees(NamedTuple):
     constant: float
     """Of the trees without a split."""
 
-    def summed(self, matrix: np.ndarray) -> np.ndarray:
+    def sum_leaves(self, matrix: np.ndarray) -> np.ndarray:
         """For each row of `matrix` (rows × features, with nothing missing)."""
         total = np.full(len(matrix), self.constant)
         _add_trees(self, np.ascontiguousarray(matrix.T, np.float32), total)

@@ -7,10 +7,10 @@ import numpy as np
 
 from engine.base.errors import InputError
 from engine.models.area_pairs import AreaPairs
-from engine.models.covariance import Layer, distances, interpolate_blocks, varies_in_time
-from engine.models.forecast import Forecast
+from engine.models.covariance import Layer, compute_distances, interpolate_blocks, varies_in_time
+from engine.models.forecast import FrailtyForecast
 from engine.models.grid_prior import GridPrior
-from engine.models.posterior import mode_to_mean, uncertainty
+from engine.models.posterior import compute_uncertainty, shift_mode_to_mean
 
 MAX_YEARS_OUTSIDE = 30
 
@@ -57,7 +57,7 @@ class Frailty:
     """The training years and the next one × areas"""
     sd: np.ndarray
     next_covariance: np.ndarray
-    _forecasts: dict[int, Forecast] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _forecasts: dict[int, FrailtyForecast] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
     def from_mode(
@@ -71,8 +71,8 @@ class Frailty:
     ) -> "Frailty":
         """Complete the posterior from the cells' sums and α at the mode, each training years × areas."""
         padding = Padding(after=1) if varies_in_time(layers) else Padding()
-        prior = widened_prior(layers, coordinates_km, weight, padding)
-        posterior = posterior_on_grid(prior, alpha, padding, period=-1, skew=skew)
+        prior = widen_prior(layers, coordinates_km, weight, padding)
+        posterior = compute_posterior_on_grid(prior, alpha, padding, period=-1, skew=skew)
         return cls(
             layers=layers,
             coordinates_km=coordinates_km,
@@ -107,7 +107,7 @@ class Frailty:
 
     def marginals(self, year: int) -> tuple[np.ndarray, np.ndarray]:
         """Each area's mean and standard deviation in `year`."""
-        period = self._period(year)
+        period = self._find_period(year)
         if 0 <= period < len(self.mean):
             return self.mean[period], self.sd[period]
         forecast = self.forecast(year)
@@ -115,28 +115,28 @@ class Frailty:
 
     def is_fitted(self, year: int) -> bool:
         """Whether `year` has a map of its own within the window."""
-        return 0 <= self._period(year) < len(self.mean) - 1
+        return 0 <= self._find_period(year) < len(self.mean) - 1
 
-    def forecast(self, year: int, persistence: float | None = None) -> Forecast:
+    def forecast(self, year: int, persistence: float | None = None) -> FrailtyForecast:
         """The joint distribution in `year`, which may also lie within or before the training window.
 
         Only a layered frailty has a `persistence` to set.
         """
-        period = self._period(year)
+        period = self._find_period(year)
         if persistence is not None:
-            return self._joint(period, persistence)
+            return self._compute_joint(period, persistence)
         if period not in self._forecasts:
-            self._forecasts[period] = self._joint(period, None)
+            self._forecasts[period] = self._compute_joint(period, None)
         return self._forecasts[period]
 
     def local_covariance(self, year: int) -> np.ndarray:
         """Of `layers` in `year`, given any year effects: areas × areas."""
         return self.forecast(year).covariance
 
-    def _period(self, year: int) -> int:
+    def _find_period(self, year: int) -> int:
         return year - self.first_year if varies_in_time(self.layers) else 0
 
-    def _padding(self, period: int) -> Padding:
+    def _choose_padding(self, period: int) -> Padding:
         """The years without data to add before and after the window, to reach `period`."""
         padding = Padding(before=max(-period, 0), after=max(period + 1 - len(self.weight), 0))
         if max(padding) > MAX_YEARS_OUTSIDE:
@@ -145,32 +145,32 @@ class Frailty:
             )
         return padding
 
-    def _gaussian_in(self, period: int) -> Forecast:
+    def _compute_gaussian_in(self, period: int) -> FrailtyForecast:
         """The posterior of the layers in any period, worked out anew from `weight` and `alpha`."""
-        padding = self._padding(period)
+        padding = self._choose_padding(period)
         row = period + padding.before
-        prior = widened_prior(self.layers, self.coordinates_km, self.weight, padding)
-        posterior = posterior_on_grid(prior, self.alpha, padding, period=row)
-        return Forecast(mean=posterior.mean[row], covariance=posterior.covariance)
+        prior = widen_prior(self.layers, self.coordinates_km, self.weight, padding)
+        posterior = compute_posterior_on_grid(prior, self.alpha, padding, period=row)
+        return FrailtyForecast(mean=posterior.mean[row], covariance=posterior.covariance)
 
-    def _joint(self, period: int, persistence: float | None) -> Forecast:
+    def _compute_joint(self, period: int, persistence: float | None) -> FrailtyForecast:
         if period == len(self.mean) - 1:
-            return Forecast(mean=self.mean[-1], covariance=self.next_covariance)
-        forecast = self._gaussian_in(period)
+            return FrailtyForecast(mean=self.mean[-1], covariance=self.next_covariance)
+        forecast = self._compute_gaussian_in(period)
         if 0 <= period < len(self.weight):  # keep to the stored map, which GPBoost may have made
-            return Forecast(mean=self.mean[period], covariance=forecast.covariance)
+            return FrailtyForecast(mean=self.mean[period], covariance=forecast.covariance)
         return forecast
 
 
-def widened_prior(
+def widen_prior(
     layers: tuple[Layer, ...], coordinates_km: np.ndarray, weight: np.ndarray, padding: Padding
 ) -> GridPrior:
     """Over the training years, for which `weight` is given, and those that `padding` adds."""
     weight = padding.widen(weight)
-    return GridPrior(interpolate_blocks(layers, AreaPairs(distances(coordinates_km)), len(weight)), weight)
+    return GridPrior(interpolate_blocks(layers, AreaPairs(compute_distances(coordinates_km)), len(weight)), weight)
 
 
-def posterior_on_grid(
+def compute_posterior_on_grid(
     prior: GridPrior,
     alpha: np.ndarray,
     padding: Padding,
@@ -184,12 +184,12 @@ def posterior_on_grid(
     With `skew`, `alpha` is that of the mode, and is moved to that of the mean.
     """
     alpha = padding.widen(alpha)
-    variance, covariance = uncertainty(prior, period)
+    variance, covariance = compute_uncertainty(prior, period)
     if skew is not None:
-        alpha += mode_to_mean(prior, padding.widen(skew), variance)
+        alpha += shift_mode_to_mean(prior, padding.widen(skew), variance)
     return GridPosterior(
         alpha=padding.trim(alpha),
-        mean=prior.times(alpha).astype(float),
+        mean=prior.multiply(alpha).astype(float),
         sd=np.sqrt(variance),
         covariance=covariance.astype(np.float32),
     )

@@ -8,17 +8,17 @@ import numpy as np
 from scipy.special import expit
 
 from engine.base.errors import FrailtyError
-from engine.base.progress import Progress, portion
+from engine.base.progress import Progress, scale_progress
 from engine.models import native
 from engine.models.covariance import Covariance
-from engine.models.features import linear_design
+from engine.models.features import build_linear_design
 from engine.models.fitted import FittedModel
-from engine.models.frailty import Frailty, Padding, widened_prior
-from engine.models.hazards import Hazard, LinearHazard, TreeHazard, categorical_positions, tree_parameters
-from engine.models.posterior import mode_to_mean
+from engine.models.frailty import Frailty, Padding, widen_prior
+from engine.models.hazards import Hazard, LinearHazard, TreeHazard, build_tree_parameters, find_categorical_positions
+from engine.models.posterior import shift_mode_to_mean
 from engine.models.scale import MapScale
 from engine.models.settings import NEWTON_RATE, FitSettings
-from engine.models.training import Training
+from engine.models.training import TrainingSet
 
 MAX_ITERATIONS = 1000
 MAX_RESTARTS = 20
@@ -38,7 +38,7 @@ class _Expansion(NamedTuple):
     residual: np.ndarray
 
 
-def solve(training: Training, settings: FitSettings, progress: Progress) -> FittedModel:
+def solve(training: TrainingSet, settings: FitSettings, progress: Progress) -> FittedModel:
     """Fit the predictor function, the covariance parameters and the frailty. A fit that cannot converge is refused.
 
     Where the frailty is faint, a range can drift until GPBoost gives up. Another seed takes another way.
@@ -55,25 +55,25 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
     raise FrailtyError(f"GPBoost stopped: {failure}. Try the grid solver.") from failure
 
 
-def _fit(gpboost: Any, training: Training, settings: FitSettings, progress: Progress) -> tuple[Hazard, Frailty]:
+def _fit(gpboost: Any, training: TrainingSet, settings: FitSettings, progress: Progress) -> tuple[Hazard, Frailty]:
     """The maps come before the restarts, so that a restart which finds nothing leaves no trace in them."""
-    process = new_process(gpboost, training, settings)
+    process = create_process(gpboost, training, settings)
     fit = fit_trees if settings.kind.boosted else fit_linear
-    hazard = fit(gpboost, process, training, settings, portion(progress, 0, 0.85))
+    hazard = fit(gpboost, process, training, settings, scale_progress(progress, 0, 0.85))
 
     def mapped(hazard: Hazard) -> tuple[Hazard, Frailty]:
         if settings.kind.frailty == "none":
             return hazard, Frailty.none(training.coordinates_km, settings.first_year)
         progress(0.85, "Mapping the frailty and its uncertainty")
-        return hazard, _frailty(process, hazard, training, settings)
+        return hazard, _extract_frailty(process, hazard, training, settings)
 
     first = mapped(hazard)
     if process is None or not _restart_until_settled(process, hazard, training):
         return first
-    return mapped(hazard if settings.kind.boosted else _linear_hazard(process, training))
+    return mapped(hazard if settings.kind.boosted else _extract_linear_hazard(process, training))
 
 
-def _restart_until_settled(process: Any, hazard: Hazard, training: Training) -> bool:
+def _restart_until_settled(process: Any, hazard: Hazard, training: TrainingSet) -> bool:
     """Restart L-BFGS from where it stopped, until that gains nothing. True if it had stopped short. Trees are held.
 
     GPBoost returns alike from convergence, a failed line search and its last iteration, and has no public status.
@@ -99,18 +99,18 @@ def _restart_until_settled(process: Any, hazard: Hazard, training: Training) -> 
 
 
 def validate(
-    training: Training, held_out: Training, settings: FitSettings, metric: str, patience: int
+    training: TrainingSet, held_out: TrainingSet, settings: FitSettings, metric: str, patience: int
 ) -> tuple[int, float]:
     """Grow trees until GPBoost's `metric` on `held_out` stops improving. Gives their best number and its score."""
     gpboost = native.load("gpboost")
-    process = new_process(gpboost, training, settings)
+    process = create_process(gpboost, training, settings)
     if process is not None:
-        process.set_prediction_data(gp_coords_pred=_points(training, settings, held_out.period, held_out.area))
-    categorical = categorical_positions(training.features)
+        process.set_prediction_data(gp_coords_pred=_build_points(training, settings, held_out.period, held_out.area))
+    categorical = find_categorical_positions(training.features)
     data = gpboost.Dataset(training.matrix, training.default.astype(float), categorical_feature=categorical)
     scores: dict[str, dict[str, list[float]]] = {}
     booster = gpboost.train(
-        _boosting(process, training, settings) | {"metric": metric},
+        _build_boosting_parameters(process, training, settings) | {"metric": metric},
         data,
         settings.boosting.trees,
         gp_model=process,
@@ -125,8 +125,8 @@ def validate(
     return booster.best_iteration, by_tree[booster.best_iteration - 1]
 
 
-def _boosting(process: Any, training: Training, settings: FitSettings) -> dict[str, Any]:
-    parameters = tree_parameters(training.features, settings.boosting, settings.seed, settings.event)
+def _build_boosting_parameters(process: Any, training: TrainingSet, settings: FitSettings) -> dict[str, Any]:
+    parameters = build_tree_parameters(training.features, settings.boosting, settings.seed, settings.event)
     rate = settings.boosting.learning_rate
     if process is None:  # without a Gaussian process GPBoost takes Newton steps, like LightGBM
         return parameters | {"objective": "binary", "learning_rate": rate or NEWTON_RATE}
@@ -134,13 +134,13 @@ def _boosting(process: Any, training: Training, settings: FitSettings) -> dict[s
     return parameters | {"learning_rate": rate or min(10.0, NEWTON_RATE / training.default.var())}
 
 
-def _points(training: Training, settings: FitSettings, period: np.ndarray, area: np.ndarray) -> np.ndarray:
+def _build_points(training: TrainingSet, settings: FitSettings, period: np.ndarray, area: np.ndarray) -> np.ndarray:
     """GPBoost's coordinates, a row per point: the period if the frailty varies in time, and then x and y."""
     place = training.coordinates_km[area] / UNIT_KM
     return np.column_stack([period, place]) if settings.kind.frailty == "spacetime" else place
 
 
-def new_process(gpboost: Any, training: Training, settings: FitSettings) -> Any:
+def create_process(gpboost: Any, training: TrainingSet, settings: FitSettings) -> Any:
     """GPBoost's model of the frailty, not yet fitted. Trees without frailty need none."""
     if settings.kind.frailty == "none":
         rows = len(training.default)
@@ -156,55 +156,55 @@ def new_process(gpboost: Any, training: Training, settings: FitSettings) -> Any:
         }
     process = gpboost.GPModel(
         "bernoulli_logit",
-        gp_coords=_points(training, settings, training.period, training.area),
+        gp_coords=_build_points(training, settings, training.period, training.area),
         cov_function="matern_space_time" if in_time else "matern",
         cov_fct_shape=1.5,
         seed=settings.seed,
         **approximation,
     )
     # GPBoost's own start for a short window is a range of weeks. The likelihood is flat there, so it stays.
-    start = MapScale.of_book(training).field(settings.kind.frailty)
-    process.set_optim_params({"init_cov_pars": covariance_parameters(start), "maxit": MAX_ITERATIONS})
+    start = MapScale.of_book(training).build_field(settings.kind.frailty)
+    process.set_optim_params({"init_cov_pars": to_covariance_parameters(start), "maxit": MAX_ITERATIONS})
     return process
 
 
-def covariance_parameters(layer: Covariance) -> np.ndarray:
+def to_covariance_parameters(layer: Covariance) -> np.ndarray:
     """A layer's parameters in GPBoost's order and units."""
     if layer.range_years is None:
         return np.array([layer.variance, layer.range_km / UNIT_KM])
     return np.array([layer.variance, layer.range_years, layer.range_km / UNIT_KM])
 
 
-def _fitted_layer(process: Any, in_time: bool) -> Covariance:
-    """The reverse of `covariance_parameters`."""
+def _extract_fitted_layer(process: Any, in_time: bool) -> Covariance:
+    """The reverse of `to_covariance_parameters`."""
     values = np.ravel(process.get_cov_pars(format_pandas=False))
     return Covariance(variance=values[0], range_km=values[-1] * UNIT_KM, range_years=values[1] if in_time else None)
 
 
-def _with_intercept(training: Training) -> np.ndarray:
-    return np.column_stack([np.ones(len(training.matrix)), linear_design(training.features, training.matrix)])
+def _with_intercept(training: TrainingSet) -> np.ndarray:
+    return np.column_stack([np.ones(len(training.matrix)), build_linear_design(training.features, training.matrix)])
 
 
-def _linear_hazard(process: Any, training: Training) -> LinearHazard:
+def _extract_linear_hazard(process: Any, training: TrainingSet) -> LinearHazard:
     coefficients = np.ravel(process.get_coef(format_pandas=False))
     if not np.isfinite(coefficients).all():
         raise FrailtyError("The fit did not converge: GPBoost's coefficients are not finite. Try the grid solver.")
     return LinearHazard(features=training.features, intercept=float(coefficients[0]), coefficients=coefficients[1:])
 
 
-def fit_linear(gpboost: Any, process: Any, training: Training, settings: FitSettings, progress: Progress) -> Hazard:
+def fit_linear(gpboost: Any, process: Any, training: TrainingSet, settings: FitSettings, progress: Progress) -> Hazard:
     progress(0.05, "GPBoost is fitting the linear model, and reports no progress until it ends")
     process.fit(y=training.default.astype(float), X=_with_intercept(training))
-    return _linear_hazard(process, training)
+    return _extract_linear_hazard(process, training)
 
 
 def fit_trees(
-    gpboost: Any, process: Any, training: Training, settings: FitSettings, progress: Progress, estimate: bool = True
+    gpboost: Any, process: Any, training: TrainingSet, settings: FitSettings, progress: Progress, estimate: bool = True
 ) -> Hazard:
     """Without `estimate`, the process keeps the covariance parameters that it starts from."""
     count = settings.boosting.trees
-    parameters = _boosting(process, training, settings)
-    categorical = categorical_positions(training.features)
+    parameters = _build_boosting_parameters(process, training, settings)
+    categorical = find_categorical_positions(training.features)
 
     def report(state: Any) -> None:
         progress((state.iteration + 1) / count, f"GPBoost has grown {state.iteration + 1} of {count} trees")
@@ -230,7 +230,7 @@ def fit_trees(
 def predict_field(
     process: Any,
     hazard: Hazard,
-    training: Training,
+    training: TrainingSet,
     settings: FitSettings,
     cells: tuple[np.ndarray, np.ndarray],
     conditioning: str,
@@ -244,22 +244,22 @@ def predict_field(
         data = {"X_pred": np.zeros((len(area), 1 + len(hazard.coefficients)))}  # zeros leave the frailty alone
     else:
         data = {"y": training.default.astype(float), "offset": hazard.log_odds(training.matrix)}
-    points = _points(training, settings, period, area)
+    points = _build_points(training, settings, period, area)
     return process.predict(gp_coords_pred=points, predict_response=False, **wanted, **data)
 
 
-def _frailty(process: Any, hazard: Hazard, training: Training, settings: FitSettings) -> Frailty:
+def _extract_frailty(process: Any, hazard: Hazard, training: TrainingSet, settings: FitSettings) -> Frailty:
     """GPBoost's maps, with the weights and α from which `Frailty` works out any other year."""
     in_time = settings.kind.frailty == "spacetime"
     padding = Padding(after=1) if in_time else Padding()
     mean, variance, next_covariance = _predict_maps(process, hazard, training, settings)
-    layer = _fitted_layer(process, in_time)
+    layer = _extract_fitted_layer(process, in_time)
     weight, skew, residual = _expand_at(mean, hazard.log_odds(training.matrix), training)
-    prior = widened_prior((layer,), training.coordinates_km, padding.trim(weight), padding)
-    alpha = prior.alpha_for((weight * mean + residual)[:, None, :], accuracy=1e-4)[:, 0]
+    prior = widen_prior((layer,), training.coordinates_km, padding.trim(weight), padding)
+    alpha = prior.solve_alpha((weight * mean + residual)[:, None, :], accuracy=1e-4)[:, 0]
     if settings.gpboost_forecast != "paper":
-        shift = mode_to_mean(prior, skew, variance)
-        mean = mean + prior.times(shift)
+        shift = shift_mode_to_mean(prior, skew, variance)
+        mean = mean + prior.multiply(shift)
         alpha = alpha + shift
     return Frailty(
         layers=(layer,),
@@ -274,7 +274,7 @@ def _frailty(process: Any, hazard: Hazard, training: Training, settings: FitSett
 
 
 def _predict_maps(
-    process: Any, hazard: Hazard, training: Training, settings: FitSettings
+    process: Any, hazard: Hazard, training: TrainingSet, settings: FitSettings
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The frailty's mode and variance (periods × areas), and its covariance in the last period (areas × areas).
 
@@ -298,7 +298,7 @@ def _predict_maps(
     return mode, variance, ahead["cov"]
 
 
-def _expand_at(mode: np.ndarray, log_odds: np.ndarray, training: Training) -> _Expansion:
+def _expand_at(mode: np.ndarray, log_odds: np.ndarray, training: TrainingSet) -> _Expansion:
     """The cells' sums at `mode` (periods × areas), from which α = K⁻¹ (K⁻¹ + W)⁻¹ (W mode + residual)."""
     periods, areas = mode.shape
     cell = training.period * areas + training.area if periods > 1 else training.area

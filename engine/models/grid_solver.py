@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.base.errors import FrailtyError, InputError
-from engine.base.progress import Progress, portion
-from engine.base.threads import one_blas_thread
+from engine.base.progress import Progress, scale_progress
+from engine.base.threads import use_one_blas_thread
 from engine.models import designs, native
 from engine.models.area_pairs import AreaPairs
 from engine.models.cells import Cells, CountCells
-from engine.models.covariance import Layer, build_covariance, distances
+from engine.models.covariance import Layer, build_covariance, compute_distances
 from engine.models.covariance_search import CovarianceSearch
 from engine.models.fitted import FittedModel
 from engine.models.frailty import Frailty
@@ -18,19 +18,19 @@ from engine.models.hazards import (
     Hazard,
     LinearHazard,
     TreeHazard,
-    anchored_parameters,
-    categorical_positions,
+    build_anchored_parameters,
+    build_tree_parameters,
     count_parameters,
-    tree_parameters,
+    find_categorical_positions,
 )
-from engine.models.laplace import Design, ModeFinder, Point
+from engine.models.laplace import Design, Iterate, ModeFinder
 from engine.models.layered import LayeredFrailty
 from engine.models.national.prior import UNANCHORED, NationalPrior
 from engine.models.published import frailty as anchored
-from engine.models.published.anchor import Start
+from engine.models.published.anchor import AnchorPrior
 from engine.models.scale import MapScale
 from engine.models.settings import NEWTON_RATE, FitSettings
-from engine.models.training import Training
+from engine.models.training import TrainingSet
 
 MAX_COVARIANCE_STEPS = 300
 RESTART_EVERY = 30
@@ -56,7 +56,7 @@ class _Grid(NamedTuple):
     """Of the training rows"""
 
 
-def solve(training: Training, settings: FitSettings, progress: Progress) -> FittedModel:
+def solve(training: TrainingSet, settings: FitSettings, progress: Progress) -> FittedModel:
     """Fit the predictor function, the covariance parameters and the frailty. A fit that cannot converge is refused."""
     try:
         return _solve(training, settings, progress)
@@ -67,31 +67,33 @@ def solve(training: Training, settings: FitSettings, progress: Progress) -> Fitt
         ) from error
 
 
-def _solve(training: Training, settings: FitSettings, progress: Progress) -> FittedModel:
+def _solve(training: TrainingSet, settings: FitSettings, progress: Progress) -> FittedModel:
     kind = settings.kind
     grid = _sort_into_cells(training, settings)
     periods, areas = grid.cells.shape
     scale = MapScale.of_book(training)
     start = _start(training, grid, settings)
-    layers = scale.start(kind.frailty) if start is None else anchored.prior_layers(kind.frailty)
+    layers = scale.start(kind.frailty) if start is None else anchored.build_prior_layers(kind.frailty)
     if kind.frailty == "layered" and areas == 1:  # all that happens in the one place is nationwide
         layers = ()
-    pairs = AreaPairs(distances(training.coordinates_km[grid.areas]))
+    pairs = AreaPairs(compute_distances(training.coordinates_km[grid.areas]))
 
     features = training.features
-    lined = designs.lined_positions(features, settings.is_anchored) if settings.boosting.monotone else []
+    lined = designs.find_lined_positions(features, settings.is_anchored) if settings.boosting.monotone else []
     own = (
-        designs.of_lines(features, grid.matrix, lined, settings)
+        designs.build_linear_terms_design(features, grid.matrix, lined, settings)
         if kind.boosted
-        else designs.of_linear_model(features, grid.matrix, settings)
+        else designs.build_linear_model_design(features, grid.matrix, settings)
     )
     year_precision = UNANCHORED.year_precision
     if start:
         year_precision = min(year_precision + FEW_EVENTS * periods / (start.anchor.seen + 1), MOST_YEAR_PRECISION)
-    by_cell = designs.of_intercept(periods * areas, settings)
+    by_cell = designs.build_intercept_design(periods * areas, settings)
     if kind.frailty == "layered":
-        by_cell = Design(matrix=np.repeat(np.eye(periods), areas, axis=0), precision=year_precision).beside(by_cell)
-    offset, by_row = (start.offset, own.beside(start.design)) if start else (None, own)
+        by_cell = Design(matrix=np.repeat(np.eye(periods), areas, axis=0), precision=year_precision).append_columns(
+            by_cell
+        )
+    offset, by_row = (start.offset, own.append_columns(start.design)) if start else (None, own)
     mode = ModeFinder(grid.cells, by_row, by_cell, build_covariance(layers, pairs, periods), offset)
     bounds, layer_precision = (anchored.BOUNDS, anchored.LAYER_SD**-2) if start else (scale.bounds(kind.frailty), 0.0)
     search = CovarianceSearch(mode, layers, bounds, pairs, settings.seed, layer_precision)
@@ -99,8 +101,10 @@ def _solve(training: Training, settings: FitSettings, progress: Progress) -> Fit
     trees_share = 0.7 if kind.boosted else 0.0
     if kind.boosted:
         _settle_mode(mode, ROUGH_MODE)
-        trees = _grow_trees(training, grid.matrix, offset, settings, mode, search, portion(progress, 0, trees_share))
-    _settle_covariance(mode, search, portion(progress, trees_share, 0.9))
+        trees = _grow_trees(
+            training, grid.matrix, offset, settings, mode, search, scale_progress(progress, 0, trees_share)
+        )
+    _settle_covariance(mode, search, scale_progress(progress, trees_share, 0.9))
 
     beta, gamma = mode.coefficients()
     point, layers = mode.point, search.layers
@@ -116,22 +120,22 @@ def _solve(training: Training, settings: FitSettings, progress: Progress) -> Fit
 
     if kind.frailty != "none":
         progress(0.9, "Mapping the frailty and its uncertainty")
-        prior = anchored.national_prior(intercept, year_precision) if start else UNANCHORED
-        frailty = _frailty(point, gamma[:-1], layers, grid.areas, training.coordinates_km, settings, prior)
+        prior = anchored.build_national_prior(intercept, year_precision) if start else UNANCHORED
+        frailty = _build_frailty(point, gamma[:-1], layers, grid.areas, training.coordinates_km, settings, prior)
     else:
         frailty = Frailty.none(training.coordinates_km, settings.first_year)
     anchor = start.anchor.with_coefficients(of_anchor) if start else None
     return FittedModel(settings, training.areas, hazard, frailty, converged=True, anchor=anchor)
 
 
-def _start(training: Training, grid: _Grid, settings: FitSettings) -> Start | None:
+def _start(training: TrainingSet, grid: _Grid, settings: FitSettings) -> AnchorPrior | None:
     if training.published is None:
         return None
     at_risk = None if training.at_risk is None else training.at_risk[grid.order]
-    return Start.of(training.published.only(grid.order), settings.event, grid.cells.default, at_risk)
+    return AnchorPrior.of(training.published.select_rows(grid.order), settings.event, grid.cells.default, at_risk)
 
 
-def _sort_into_cells(training: Training, settings: FitSettings) -> _Grid:
+def _sort_into_cells(training: TrainingSet, settings: FitSettings) -> _Grid:
     """A frailty that is constant in time has one period, and a model without frailty has one cell."""
     frailty = settings.kind.frailty
     area = np.zeros_like(training.area) if frailty == "none" else training.area
@@ -152,8 +156,8 @@ def _sort_into_cells(training: Training, settings: FitSettings) -> _Grid:
     return _Grid(cells=cells, matrix=training.matrix[order], areas=areas, order=order)
 
 
-def _frailty(
-    mode: Point,
+def _build_frailty(
+    mode: Iterate,
     year_effects: np.ndarray,
     layers: tuple[Layer, ...],
     fitted_areas: np.ndarray,
@@ -219,7 +223,7 @@ def _settle_covariance(mode: ModeFinder, search: CovarianceSearch, progress: Pro
     )
 
 
-def _schedule(trees: int) -> tuple[set[int], set[int]]:
+def _plan_schedule(trees: int) -> tuple[set[int], set[int]]:
     """The trees before which the mode is refreshed, and those before which the covariance takes a step.
 
     The gap between refreshes starts at 2 and grows by a fifth each time. The steps come with the refreshes nearest
@@ -231,9 +235,9 @@ def _schedule(trees: int) -> tuple[set[int], set[int]]:
     return refreshes, covariance_steps
 
 
-@native.lightgbm_explained()
+@native.translate_lightgbm_errors()
 def _grow_trees(
-    training: Training,
+    training: TrainingSet,
     matrix: np.ndarray,
     published: np.ndarray | None,
     settings: FitSettings,
@@ -247,7 +251,7 @@ def _grow_trees(
     rate = settings.boosting.learning_rate or NEWTON_RATE
     if rate > 1:
         raise InputError(f"The learning rate is {rate:g}. The grid solver takes Newton steps: use at most 1.")
-    parameters = tree_parameters(training.features, settings.boosting, settings.seed, settings.event) | {
+    parameters = build_tree_parameters(training.features, settings.boosting, settings.seed, settings.event) | {
         "objective": "none",
         "learning_rate": rate,
         "max_delta_step": 3.0,
@@ -255,14 +259,14 @@ def _grow_trees(
     if training.at_risk is not None:
         parameters |= count_parameters(settings.boosting, mode.cells.default_rate)
     if settings.is_anchored:
-        parameters |= anchored_parameters()
-    categorical = categorical_positions(training.features)
+        parameters |= build_anchored_parameters()
+    categorical = find_categorical_positions(training.features)
     data = lightgbm.Dataset(
         matrix, mode.cells.default, init_score=published, categorical_feature=categorical, params=parameters
     )
     booster = lightgbm.Booster(parameters, data)
     gradient, hessian = np.empty((2, len(matrix)), np.float32)
-    refreshes, covariance_steps = _schedule(count)
+    refreshes, covariance_steps = _plan_schedule(count)
 
     def objective(offset: np.ndarray, _: object) -> tuple[np.ndarray, np.ndarray]:
         if tree in refreshes:
@@ -270,14 +274,14 @@ def _grow_trees(
             mode.improve()
         if tree in covariance_steps:
             search.step(COVARIANCE_TOLERANCE)
-        mode.derivatives(offset, gradient, hessian)
+        mode.write_derivatives(offset, gradient, hessian)
         return gradient, hessian
 
     def keep_offset(offset: np.ndarray, _: object) -> tuple[str, float, bool]:
         mode.set_offset(offset)
         return "", 0.0, False
 
-    with one_blas_thread():
+    with use_one_blas_thread():
         for tree in range(count):
             progress(tree / count, f"Growing tree {tree + 1} of {count}")
             nothing_to_split = booster.update(fobj=objective)

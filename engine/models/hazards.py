@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from engine.base.threads import cores
+from engine.base.threads import count_cores
 from engine.data.columns import DIRECTIONS, ECONOMY, Event
 from engine.models import native
-from engine.models.features import Feature, linear_design
+from engine.models.features import Feature, build_linear_design
 from engine.models.flat_trees import FlatTrees, flatten
 from engine.models.settings import TreeSettings
 
@@ -27,7 +27,7 @@ class LinearHazard:
     features: tuple[Feature, ...]
     intercept: float
     coefficients: np.ndarray
-    """One for each column of `linear_design`."""
+    """One for each column of `build_linear_design`."""
 
     def uses(self, at: int) -> bool:
         """Every feature has a coefficient."""
@@ -35,7 +35,7 @@ class LinearHazard:
 
     def log_odds(self, matrix: np.ndarray) -> np.ndarray:
         """intercept + design × coefficients, for each row of `matrix` (rows × features)."""
-        return self.intercept + linear_design(self.features, matrix) @ self.coefficients
+        return self.intercept + build_linear_design(self.features, matrix) @ self.coefficients
 
 
 @dataclass(frozen=True)
@@ -59,35 +59,37 @@ class TreeHazard:
         """Whether the feature at this position has a line or a split."""
         return bool(self.coefficients[at] or self.booster.feature_importance()[at])
 
-    def lines(self, matrix: np.ndarray) -> dict[int, np.ndarray]:
+    def compute_linear_terms(self, matrix: np.ndarray) -> dict[int, np.ndarray]:
         """What each linear term adds to the rows' log-odds, by its feature's position."""
         return {
-            at: slope * line_input(feature, matrix[:, at])
+            at: slope * compute_line_input(feature, matrix[:, at])
             for at, (feature, slope) in enumerate(zip(self.features, self.coefficients, strict=True))
             if slope
         }
 
-    def without_trees(self, matrix: np.ndarray) -> np.ndarray:
+    def compute_linear_part(self, matrix: np.ndarray) -> np.ndarray:
         """The intercept and the linear terms, for each row."""
-        return sum(self.lines(matrix).values(), np.full(len(matrix), self.intercept))
+        return sum(self.compute_linear_terms(matrix).values(), np.full(len(matrix), self.intercept))
 
     def log_odds(self, matrix: np.ndarray) -> np.ndarray:
         """intercept + lines + trees, for each row of `matrix` (rows × features)."""
         if self._flat is not None:
-            return self.without_trees(matrix) + self._flat.summed(matrix)
-        return self.without_trees(matrix) + self.booster.predict(matrix, raw_score=True, num_threads=cores())
+            return self.compute_linear_part(matrix) + self._flat.sum_leaves(matrix)
+        return self.compute_linear_part(matrix) + self.booster.predict(
+            matrix, raw_score=True, num_threads=count_cores()
+        )
 
 
 Hazard = LinearHazard | TreeHazard
 
 
-def line_input(feature: Feature, values: np.ndarray) -> np.ndarray:
-    """What a line under the trees is straight in, centred and in the feature's standard deviations.
+def compute_line_input(feature: Feature, values: np.ndarray) -> np.ndarray:
+    """What a line under the trees is straight in, centered and in the feature's standard deviations.
 
     Risk rises faster once equity is thin, and a fall in prices takes loans beyond what the trees saw. A line over all
     LTVs would carry on there at the gentle slope of the safe loans, so it starts at `THIN_EQUITY_LTV`.
     """
-    standard = feature.standardise(values)
+    standard = feature.standardize(values)
     if feature.name != "market_ltv":
         return standard
     start = (THIN_EQUITY_LTV - feature.fill) / feature.scale
@@ -95,7 +97,7 @@ def line_input(feature: Feature, values: np.ndarray) -> np.ndarray:
     return np.maximum(standard - start, 0) - mean_if_normal
 
 
-def tree_parameters(
+def build_tree_parameters(
     features: tuple[Feature, ...], boosting: TreeSettings, seed: int, event: Event = "default"
 ) -> dict[str, Any]:
     """The settings that LightGBM and GPBoost spell alike."""
@@ -113,12 +115,12 @@ def tree_parameters(
         "deterministic": True,
         "force_col_wise": True,
         "seed": seed,
-        "num_threads": cores(),
+        "num_threads": count_cores(),
         "verbose": -1,
     }
 
 
-def anchored_parameters() -> dict[str, Any]:
+def build_anchored_parameters() -> dict[str, Any]:
     """Beside the published model, a split must be borne out by the events, and not merely lessen the error."""
     return {"min_gain_to_split": LEAST_GAIN, "min_sum_hessian_in_leaf": LEAST_EVENTS_IN_LEAF}
 
@@ -138,5 +140,5 @@ def count_parameters(boosting: TreeSettings, default_rate: float) -> dict[str, A
     }
 
 
-def categorical_positions(features: tuple[Feature, ...]) -> list[int]:
+def find_categorical_positions(features: tuple[Feature, ...]) -> list[int]:
     return [position for position, feature in enumerate(features) if feature.levels]

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.models.cells import MAX_LOG_ODDS, Cells, CellSums, CountCells, to_odds
-from engine.models.preconditioner import Preconditioner, preconditioner_for
-from engine.models.toeplitz import BlockToeplitz, Operator, conjugate_gradients, whiten
+from engine.models.preconditioner import Preconditioner, build_preconditioner
+from engine.models.toeplitz import BlockToeplitz, Operator, solve_by_conjugate_gradients, whiten
 
 RIDGE = 0.01
 """Prior precision of a coefficient. It only matters for collinear predictors and levels without a default."""
@@ -39,18 +39,18 @@ class Design(NamedTuple):
     """The sign that a coefficient must have, or 0 for either."""
     mean: np.ndarray | float = 0.0
 
-    def beside(self, other: "Design") -> "Design":
+    def append_columns(self, other: "Design") -> "Design":
         """With the other's columns after its own."""
         matrix = np.asfortranarray(np.hstack([self.matrix, other.matrix]))
-        return Design(matrix, *(_joined(name, self, other) for name in ("precision", "sign", "mean")))
+        return Design(matrix, *(_join_field(name, self, other) for name in ("precision", "sign", "mean")))
 
 
-def _joined(name: str, *designs: Design) -> np.ndarray:
+def _join_field(name: str, *designs: Design) -> np.ndarray:
     return np.concatenate([np.full(each.matrix.shape[1], getattr(each, name)) for each in designs])
 
 
 @dataclass(frozen=True)
-class Point:
+class Iterate:
     """One value of every unknown, with the likelihood there."""
 
     coefficients: np.ndarray
@@ -67,7 +67,7 @@ class Point:
     sums: CellSums
 
 
-class Step(NamedTuple):
+class NewtonStep(NamedTuple):
     coefficients: np.ndarray
     alpha: np.ndarray
     frailty: np.ndarray
@@ -103,15 +103,15 @@ class _ReducedRoot:
         self._left = np.sqrt(np.maximum(1 - explained, 0))  # what I − U Uᵀ leaves of each column of U
         self._basis = basis @ (rotation / np.sqrt(1 + self._left))
 
-    def times(self, field: np.ndarray) -> np.ndarray:
+    def multiply(self, field: np.ndarray) -> np.ndarray:
         """S × one field: periods × areas."""
-        return (self._root * self._deflated(field.ravel())).reshape(self._periods, self._areas)
+        return (self._root * self._deflate(field.ravel())).reshape(self._periods, self._areas)
 
-    def transposed_times(self, field: np.ndarray) -> np.ndarray:
+    def multiply_transposed(self, field: np.ndarray) -> np.ndarray:
         """Sᵀ × one field, as a stack of one: periods × 1 × areas."""
-        return self._deflated(self._root * field.ravel()).reshape(self._periods, 1, self._areas)
+        return self._deflate(self._root * field.ravel()).reshape(self._periods, 1, self._areas)
 
-    def roughly_solved(self, field: np.ndarray) -> np.ndarray:
+    def solve_roughly(self, field: np.ndarray) -> np.ndarray:
         """S⁻¹ × one field, as a stack of one. It stops short in the directions in which S is nearly singular."""
         flat = whiten(field.ravel(), self._root**2)
         solved = flat + self._basis @ (flat @ self._basis / np.maximum(self._left, 0.1))
@@ -121,12 +121,12 @@ class _ReducedRoot:
         """From a stand-in for (I + W½ K W½)⁻¹ to one for (I + Sᵀ K S)⁻¹, which spares what S removes."""
 
         def adapted(field: np.ndarray) -> np.ndarray:
-            deflated = self._deflated(field.ravel()).reshape(field.shape)
-            return field + self._deflated((precondition(deflated) - deflated).ravel()).reshape(field.shape)
+            deflated = self._deflate(field.ravel()).reshape(field.shape)
+            return field + self._deflate((precondition(deflated) - deflated).ravel()).reshape(field.shape)
 
         return adapted
 
-    def _deflated(self, flat: np.ndarray) -> np.ndarray:
+    def _deflate(self, flat: np.ndarray) -> np.ndarray:
         return flat - np.dot(self._basis, flat @ self._basis)
 
 
@@ -142,26 +142,28 @@ class ModeFinder:
         self._design = rows.matrix
         self._cell_design = by_cell.matrix
         self._width = rows.matrix.shape[1]
-        self._prior, self._sign, self._mean = (_joined(name, rows, by_cell) for name in ("precision", "sign", "mean"))
+        self._prior, self._sign, self._mean = (
+            _join_field(name, rows, by_cell) for name in ("precision", "sign", "mean")
+        )
         self._has_level = offset is not None
         self._precision = self._prior
         self._tilt = np.zeros(len(self._precision))
         self._offset_odds = np.ones(len(cells.default)) if offset is None else to_odds(offset)
 
         self.point = self._start()
-        self.precondition = preconditioner_for(self.covariance, self.point.sums.weight)
+        self.precondition = build_preconditioner(self.covariance, self.point.sums.weight)
 
     def set_offset(self, log_odds: np.ndarray) -> None:
         """Replace each row's offset."""
         self._offset_odds = to_odds(log_odds)
         self.point = self._evaluate(self.point.coefficients, self.point.alpha, self.point.frailty)
 
-    def derivatives(self, offset: np.ndarray, gradient: np.ndarray, hessian: np.ndarray) -> None:
+    def write_derivatives(self, offset: np.ndarray, gradient: np.ndarray, hessian: np.ndarray) -> None:
         """Write each row's p − y and p (1 − p) at another offset, with all else as it is."""
         odds = to_odds(offset)
         if self.point.linear_odds is not None:
             odds *= self.point.linear_odds
-        self.cells.derivatives(odds, self.point.cell_log_odds, gradient, hessian)
+        self.cells.write_derivatives(odds, self.point.cell_log_odds, gradient, hessian)
 
     def set_covariance(self, covariance: BlockToeplitz) -> None:
         """Replace K, and move to the mode of the likelihood's quadratic expansion at the old frailty."""
@@ -170,22 +172,22 @@ class ModeFinder:
         if isinstance(self.precondition, Preconditioner):
             self.precondition.update(self.covariance, old.sums.weight)
         frailty = self.covariance(old.alpha).astype(float)
-        step = self._newton_step(old.frailty - frailty)
+        step = self._compute_newton_step(old.frailty - frailty)
         self.point = self._evaluate(
             old.coefficients + step.coefficients, old.alpha + step.alpha, frailty + step.frailty
         )
         if np.abs(self.point.cell_log_odds - old.cell_log_odds).max() > TRUSTED_MOVE:
-            self.point = max(self.point, self._start(), key=self._objective)
+            self.point = max(self.point, self._start(), key=self._compute_objective)
 
     def set_determinant_slope(self, slope: np.ndarray, pace: float) -> None:
         """Let the coefficients feel ½ log|I + W½ K W½|, given its derivative in each cell's offset.
 
-        They then maximise the Laplace approximation of the marginal likelihood, not only the joint density.
+        They then maximize the Laplace approximation of the marginal likelihood, not only the joint density.
         A `pace` below 1 goes only that part of the way from the last slope.
         """
         weight = self.point.sums.weight.ravel()
         share = np.divide(slope.ravel(), weight, out=np.zeros_like(weight), where=weight > 0)
-        self._tilt = (1 - pace) * self._tilt + pace * (self._curvature().coupling.T @ share)
+        self._tilt = (1 - pace) * self._tilt + pace * (self._compute_curvature().coupling.T @ share)
 
     def improve(self) -> None:
         """Take one Newton step."""
@@ -208,7 +210,7 @@ class ModeFinder:
         values = np.where(self._has_wrong_sign(), 0, self.point.coefficients)
         return values[: self._width], values[self._width :]
 
-    def _start(self) -> Point:
+    def _start(self) -> Iterate:
         """The priors' means. Without an offset, the intercept is the book's rate."""
         start = self._mean.astype(float)
         if not self._has_level:
@@ -217,8 +219,8 @@ class ModeFinder:
 
     def _climb(self, tolerance: float, steps: int, longest: float = np.inf) -> bool:
         for _ in range(steps):
-            step = self._newton_step(np.zeros(self.cells.shape))
-            moved = self._line_search(step, longest)
+            step = self._compute_newton_step(np.zeros(self.cells.shape))
+            moved = self._search_line(step, longest)
             if self._hold_wrong_signs():
                 continue
             if abs(step.slope) < 2 * tolerance:
@@ -240,18 +242,18 @@ class ModeFinder:
     def _has_wrong_sign(self) -> np.ndarray:
         return self._sign * self.point.coefficients < 0
 
-    def _evaluate(self, coefficients: np.ndarray, alpha: np.ndarray, frailty: np.ndarray) -> Point:
+    def _evaluate(self, coefficients: np.ndarray, alpha: np.ndarray, frailty: np.ndarray) -> Iterate:
         beta, gamma = np.split(coefficients, [self._width])
         linear = self._design @ beta if self._width else np.zeros(1)
         cell_log_odds = frailty + (self._cell_design @ gamma).reshape(frailty.shape)
         linear_odds, loss_beyond = None, 0.0
         if max(linear.max(), -linear.min(), np.abs(cell_log_odds).max()) > MAX_LOG_ODDS:
-            linear_odds, loss_beyond = self._clipped_as_a_whole(linear, cell_log_odds)
+            linear_odds, loss_beyond = self._clip_as_a_whole(linear, cell_log_odds)
         elif self._width:
             linear_odds = np.exp(linear, out=linear)
         odds = self._offset_odds if linear_odds is None else self._offset_odds * linear_odds
-        sums = self.cells.sums(odds, cell_log_odds)
-        return Point(
+        sums = self.cells.compute_sums(odds, cell_log_odds)
+        return Iterate(
             coefficients=coefficients,
             alpha=alpha,
             frailty=frailty,
@@ -261,7 +263,7 @@ class ModeFinder:
             sums=sums._replace(log_likelihood=sums.log_likelihood - loss_beyond),
         )
 
-    def _clipped_as_a_whole(self, linear: np.ndarray, cell_log_odds: np.ndarray) -> tuple[np.ndarray, float]:
+    def _clip_as_a_whole(self, linear: np.ndarray, cell_log_odds: np.ndarray) -> tuple[np.ndarray, float]:
         """The factor on each row's odds that clips its whole log-odds, and the log-likelihood that this overlooks.
 
         Clipping a part would flatten the likelihood where its gradient is not flat, and no line search gets past
@@ -276,14 +278,14 @@ class ModeFinder:
         loss = (whole - clipped) @ (at_risk * (whole > 0) - cells.default.astype(float))
         return np.exp(clipped - offset - of_cell.clip(-MAX_LOG_ODDS, MAX_LOG_ODDS)), float(loss)
 
-    def _objective(self, point: Point) -> float:
+    def _compute_objective(self, point: Iterate) -> float:
         """The log-likelihood − ½ bᵀ K⁻¹ b − ½ cᵀ precision c − tilt · c, for the coefficients c."""
         penalty = (
             0.5 * self._precision @ self._from_the_prior(point.coefficients) ** 2 + self._tilt @ point.coefficients
         )
         return point.sums.log_likelihood - 0.5 * np.vdot(point.alpha, point.frailty) - penalty
 
-    def _line_search(self, step: Step, longest: float) -> bool:
+    def _search_line(self, step: NewtonStep, longest: float) -> bool:
         """Halve the step until it gains. Full steps overshoot, and can diverge, on large books.
 
         No cell's log-odds move by more than `longest`.
@@ -294,18 +296,18 @@ class ModeFinder:
         newly_held = (self._precision == HELD) & (np.abs(old.coefficients) > LEANING)
         if newly_held.any():  # any step would gain on their penalty, so this one must beat merely dropping them
             dropped = np.where(newly_held, old.coefficients / HELD, old.coefficients)
-            choices = self._along(step, first), self._evaluate(dropped, old.alpha, old.frailty)
-            self.point = max(choices, key=self._objective)
+            choices = self._move_along(step, first), self._evaluate(dropped, old.alpha, old.frailty)
+            self.point = max(choices, key=self._compute_objective)
             return True
-        floor = self._objective(old)
+        floor = self._compute_objective(old)
         for size in first * 0.5 ** np.arange(20):
-            trial = self._along(step, size)
-            if self._objective(trial) >= floor + 1e-4 * size * step.slope:
+            trial = self._move_along(step, size)
+            if self._compute_objective(trial) >= floor + 1e-4 * size * step.slope:
                 self.point = trial
                 return True
         return False
 
-    def _along(self, step: Step, size: float) -> Point:
+    def _move_along(self, step: NewtonStep, size: float) -> Iterate:
         old = self.point
         return self._evaluate(
             old.coefficients + size * step.coefficients,
@@ -313,7 +315,7 @@ class ModeFinder:
             old.frailty + size * step.frailty,
         )
 
-    def _curvature(self) -> _Curvature:
+    def _compute_curvature(self) -> _Curvature:
         """The parts for γ come from the cells' sums. Only those for β need a pass over the rows."""
         point = self.point
         cell_design = self._cell_design
@@ -327,8 +329,8 @@ class ModeFinder:
         score[of_gamma] = cell_design.T @ point.sums.residual.ravel()
         if self._width:
             gradient, weights = np.empty((2, len(point.odds)))
-            self.cells.derivatives(point.odds, point.cell_log_odds, gradient, weights)
-            score[of_beta], coupling[:, of_beta] = self.cells.totals(-gradient, weights, self._design)
+            self.cells.write_derivatives(point.odds, point.cell_log_odds, gradient, weights)
+            score[of_beta], coupling[:, of_beta] = self.cells.compute_totals(-gradient, weights, self._design)
             for start in range(0, len(weights), CHUNK_ROWS):
                 rows = slice(start, start + CHUNK_ROWS)
                 hessian[of_beta, of_beta] += (self._design[rows].T * weights[rows]) @ self._design[rows]
@@ -336,7 +338,7 @@ class ModeFinder:
         hessian[of_beta, of_gamma] = hessian[of_gamma, of_beta].T
         return _Curvature(coupling=coupling, hessian=hessian, score=score)
 
-    def _newton_step(self, gap: np.ndarray) -> Step:
+    def _compute_newton_step(self, gap: np.ndarray) -> NewtonStep:
         """The step from a frailty that is `gap` (periods × areas) short of the one where the likelihood was expanded.
 
         The steps c of the coefficients and b of the frailty solve H c + Gᵀ b = score and G c + (W + K⁻¹) b = pull.
@@ -346,7 +348,7 @@ class ModeFinder:
         weight = point.sums.weight
         if isinstance(self.precondition, Preconditioner):
             self.precondition.follow(weight)
-        coupling, hessian, score = self._curvature()
+        coupling, hessian, score = self._compute_curvature()
         score += coupling.T @ gap.ravel() - self._precision * self._from_the_prior(point.coefficients) - self._tilt
         pull = point.sums.residual + weight * gap - point.alpha
         # NumPy's routines and not SciPy's, whose own BLAS threads would spin against NumPy's.
@@ -356,13 +358,13 @@ class ModeFinder:
             return root_inverse @ right @ root_inverse  # L⁻ᵀ L⁻¹ right, since `right` is a vector
 
         reduced_pull = pull - (coupling @ solve_hessian(score)).reshape(weight.shape)
-        alpha = self._alpha_step(_ReducedRoot(weight, coupling, root_inverse), reduced_pull)
+        alpha = self._compute_alpha_step(_ReducedRoot(weight, coupling, root_inverse), reduced_pull)
         frailty = self.covariance(alpha).astype(float)
         coefficients = solve_hessian(score - coupling.T @ frailty.ravel())
         slope = score @ coefficients + np.vdot(pull, frailty)
-        return Step(coefficients=coefficients, alpha=alpha, frailty=frailty, slope=slope)
+        return NewtonStep(coefficients=coefficients, alpha=alpha, frailty=frailty, slope=slope)
 
-    def _alpha_step(self, root: _ReducedRoot, pull: np.ndarray) -> np.ndarray:
+    def _compute_alpha_step(self, root: _ReducedRoot, pull: np.ndarray) -> np.ndarray:
         """K⁻¹ (S Sᵀ + K⁻¹)⁻¹ pull: periods × areas. A rough solve will do, since the next Newton step corrects it.
 
         For any split pull = S q + r, it is r + S (I + Sᵀ K S)⁻¹ (q − Sᵀ K r). With few loans, q = 0 leaves the least
@@ -370,16 +372,16 @@ class ModeFinder:
         """
 
         def multiply(field: np.ndarray) -> np.ndarray:
-            return root.transposed_times(self.covariance(root.times(field)))
+            return root.multiply_transposed(self.covariance(root.multiply(field)))
 
         rest = pull
-        right = -root.transposed_times(self.covariance(pull))
-        solved = root.roughly_solved(pull)
+        right = -root.multiply_transposed(self.covariance(pull))
+        solved = root.solve_roughly(pull)
         size = min(np.linalg.norm(right), np.linalg.norm(whiten(pull, self.point.sums.weight)))
         if np.linalg.norm(right) > 10 * np.linalg.norm(solved):
-            rest = pull - root.times(solved)
-            right = solved - root.transposed_times(self.covariance(rest))
+            rest = pull - root.multiply(solved)
+            right = solved - root.multiply_transposed(self.covariance(rest))
         tolerance = float(max(0.05 * size, 1e-4))
-        return rest + root.times(
-            conjugate_gradients(multiply, right, tolerance, precondition=root.adapt(self.precondition))
+        return rest + root.multiply(
+            solve_by_conjugate_gradients(multiply, right, tolerance, precondition=root.adapt(self.precondition))
         )

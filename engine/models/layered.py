@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.models.covariance import Covariance, Layer, distances, own_by_lag
-from engine.models.forecast import Forecast, Swing
-from engine.models.frailty import Frailty, Padding, posterior_on_grid, widened_prior
+from engine.models.covariance import Covariance, Layer, compute_distances, compute_own_by_lag
+from engine.models.forecast import FrailtyForecast, NationalSurprise
+from engine.models.frailty import Frailty, Padding, compute_posterior_on_grid, widen_prior
 from engine.models.grid_prior import GridPrior
 from engine.models.national.averaged import AveragedPosterior
 from engine.models.national.mixture import Mixture, YearEffects
 from engine.models.national.prior import UNANCHORED, NationalPrior
-from engine.models.toeplitz import within_areas
+from engine.models.toeplitz import build_diagonal_operator
 
 PARTS = ("spacetime", "lasting", "national", "own")
 
@@ -58,21 +58,21 @@ class LayeredFrailty(Frailty):
         next_year = Padding(after=1)
 
         # The local layers given γ̂, and how they respond to another γ.
-        of_layers = widened_prior(layers, coordinates_km, weight, next_year)
-        local = posterior_on_grid(of_layers, alpha, next_year, period=-1, skew=skew)
-        response = _response(of_layers, next_year)
+        of_layers = widen_prior(layers, coordinates_km, weight, next_year)
+        local = compute_posterior_on_grid(of_layers, alpha, next_year, period=-1, skew=skew)
+        response = _solve_response(of_layers, next_year)
 
         # The distribution of γ in the training years and the next one.
         information = response.information()
-        posterior = _national(year_effects, information, prior)
+        posterior = _fit_national_level(year_effects, information, prior)
         effects, effects_covariance = posterior.with_year(years).moments()
 
         # The layers' means, at the mean of γ.
         change = effects[:years] - year_effects
-        local_mean = local.mean - _summed_over_years(response.of_mean, change)
-        local_alpha = local.alpha - _summed_over_years(response.of_alpha, change)
-        lasting = np.broadcast_to(_lasting_map(layers, coordinates_km, local_alpha), local_mean.shape)
-        own = within_areas(own_by_lag(layers, years + 1))(next_year.widen(local_alpha))
+        local_mean = local.mean - _sum_over_years(response.of_mean, change)
+        local_alpha = local.alpha - _sum_over_years(response.of_alpha, change)
+        lasting = np.broadcast_to(_compute_lasting_map(layers, coordinates_km, local_alpha), local_mean.shape)
+        own = build_diagonal_operator(compute_own_by_lag(layers, years + 1))(next_year.widen(local_alpha))
         nationwide = np.broadcast_to(effects[:, None], local_mean.shape)
 
         frailty = cls(
@@ -82,7 +82,7 @@ class LayeredFrailty(Frailty):
             weight=weight,
             alpha=local.alpha,
             mean=local_mean + nationwide,
-            sd=np.sqrt(local.sd**2 + _variance_from_effects(response.of_mean, effects_covariance)),
+            sd=np.sqrt(local.sd**2 + _compute_variance_from_effects(response.of_mean, effects_covariance)),
             next_covariance=local.covariance,
             year_effects=year_effects,
             information=information,
@@ -110,37 +110,41 @@ class LayeredFrailty(Frailty):
 
     @cached_property
     def national(self) -> AveragedPosterior:
-        return _national(self.year_effects, self.information, self.prior)
+        return _fit_national_level(self.year_effects, self.information, self.prior)
 
     def local_covariance(self, year: int) -> np.ndarray:
-        return self._local_in(self._period(year))[0].covariance
+        return self._compute_local_in(self._find_period(year))[0].covariance
 
     def alpha_response(self) -> np.ndarray:
         """K⁻¹ M: training years × training years × areas. The second axis is the year whose effect rises."""
-        return _response(widened_prior(self.layers, self.coordinates_km, self.weight, Padding()), Padding()).of_alpha
+        return _solve_response(
+            widen_prior(self.layers, self.coordinates_km, self.weight, Padding()), Padding()
+        ).of_alpha
 
-    def _period(self, year: int) -> int:
+    def _find_period(self, year: int) -> int:
         return year - self.first_year
 
-    def _joint(self, period: int, persistence: float | None) -> Forecast:
+    def _compute_joint(self, period: int, persistence: float | None) -> FrailtyForecast:
         """The frailty in `period` is the local layers given γ̂, less M (γ − γ̂), plus that period's own γ."""
-        local, response = self._local_in(period)
+        local, response = self._compute_local_in(period)
         mixture = self.national.with_year(period, persistence)
         effects, effects_covariance = mixture.moments()
         loading = np.vstack([-response, np.ones(len(local.mean))])  # of each γ on each area: (years + 1) × areas
         mean = local.mean + self.year_effects @ response + effects @ loading
-        swing, rest = _split_off_swing(mixture, effects_covariance, loading, self._shares)
-        return Forecast(mean=mean, covariance=(local.covariance + rest).astype(np.float32), swing=swing)
+        surprise, rest = _split_off_swing(mixture, effects_covariance, loading, self._shares)
+        return FrailtyForecast(mean=mean, covariance=(local.covariance + rest).astype(np.float32), surprise=surprise)
 
-    def _local_in(self, period: int) -> tuple[Forecast, np.ndarray]:
+    def _compute_local_in(self, period: int) -> tuple[FrailtyForecast, np.ndarray]:
         """The local layers in `period` given γ̂, and M there: training years × areas."""
         if period == len(self.weight):
-            return Forecast(mean=self.next_local_mean, covariance=self.next_covariance), self.next_response
-        padding = self._padding(period)
+            return FrailtyForecast(mean=self.next_local_mean, covariance=self.next_covariance), self.next_response
+        padding = self._choose_padding(period)
         row = period + padding.before
-        prior = widened_prior(self.layers, self.coordinates_km, self.weight, padding)
-        local = posterior_on_grid(prior, self.alpha, padding, period=row)
-        return Forecast(mean=local.mean[row], covariance=local.covariance), _response(prior, padding).of_mean[row]
+        prior = widen_prior(self.layers, self.coordinates_km, self.weight, padding)
+        local = compute_posterior_on_grid(prior, self.alpha, padding, period=row)
+        return FrailtyForecast(mean=local.mean[row], covariance=local.covariance), _solve_response(
+            prior, padding
+        ).of_mean[row]
 
 
 class _Response(NamedTuple):
@@ -157,35 +161,35 @@ class _Response(NamedTuple):
         return (information + information.T) / 2
 
 
-def _response(prior: GridPrior, padding: Padding) -> _Response:
+def _solve_response(prior: GridPrior, padding: Padding) -> _Response:
     """K⁻¹ M = W½ (I + W½ K W½)⁻¹ W½ Z, by one solve for each training year, and M over the widened window."""
     years = len(padding.trim(prior.weight))
     indicators = padding.widen(np.eye(years, dtype=np.float32))[:, :, None]  # Z: periods × training years × 1
-    of_alpha = prior.alpha_for(prior.weight.astype(np.float32)[:, None, :] * indicators, accuracy=1e-3)
-    return _Response(of_alpha=padding.trim(of_alpha), of_mean=prior.times(of_alpha))
+    of_alpha = prior.solve_alpha(prior.weight.astype(np.float32)[:, None, :] * indicators, accuracy=1e-3)
+    return _Response(of_alpha=padding.trim(of_alpha), of_mean=prior.multiply(of_alpha))
 
 
-def _national(year_effects: np.ndarray, information: np.ndarray, prior: NationalPrior) -> AveragedPosterior:
+def _fit_national_level(year_effects: np.ndarray, information: np.ndarray, prior: NationalPrior) -> AveragedPosterior:
     """At the fit's mode the likelihood's score balances the wide prior's pull."""
     evidence = YearEffects(estimate=year_effects, score=prior.year_precision * year_effects, information=information)
-    return AveragedPosterior.given(evidence, prior)
+    return AveragedPosterior.from_evidence(evidence, prior)
 
 
-def _lasting_map(layers: tuple[Layer, ...], coordinates_km: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+def _compute_lasting_map(layers: tuple[Layer, ...], coordinates_km: np.ndarray, alpha: np.ndarray) -> np.ndarray:
     """The mean of the fields that are the same in every year, one value per area."""
     total = np.zeros(len(coordinates_km))
     for layer in layers:
         if isinstance(layer, Covariance) and layer.range_years is None:
-            total += layer.blocks(distances(coordinates_km), 1)[0] @ alpha.sum(axis=0)
+            total += layer.compute_blocks(compute_distances(coordinates_km), 1)[0] @ alpha.sum(axis=0)
     return total
 
 
-def _summed_over_years(response: np.ndarray, change: np.ndarray) -> np.ndarray:
+def _sum_over_years(response: np.ndarray, change: np.ndarray) -> np.ndarray:
     """Σ response[:, i] × change[i] over the training years i: periods × areas."""
     return np.einsum("tis,i->ts", response, change)
 
 
-def _variance_from_effects(response: np.ndarray, effects_covariance: np.ndarray) -> np.ndarray:
+def _compute_variance_from_effects(response: np.ndarray, effects_covariance: np.ndarray) -> np.ndarray:
     """The variance that the uncertainty of γ adds to each cell: periods × areas.
 
     A cell moves by ℓ · γ, where ℓ is its own year's indicator less its row of M, so this is ℓᵀ Cov(γ) ℓ.
@@ -199,7 +203,7 @@ def _variance_from_effects(response: np.ndarray, effects_covariance: np.ndarray)
 
 def _split_off_swing(
     mixture: Mixture, effects_covariance: np.ndarray, loading: np.ndarray, shares: np.ndarray
-) -> tuple[Swing, np.ndarray]:
+) -> tuple[NationalSurprise, np.ndarray]:
     """Split what γ does to the areas into a swing and the covariance (areas × areas) of a Gaussian rest.
 
     The nationwide mean moves by d · γ, where d is `loading` (effects × areas) averaged by `shares`. The swing is
@@ -210,5 +214,7 @@ def _split_off_swing(
     slopes = with_nation / (direction @ effects_covariance @ direction)
     residual_covariance = effects_covariance - np.outer(slopes, with_nation)
     levels, weights = mixture.levels(direction)
-    swing = Swing(loading=slopes @ loading, levels=levels, weights=weights, curve=mixture.curve(direction))
-    return swing, loading.T @ residual_covariance @ loading
+    surprise = NationalSurprise(
+        loading=slopes @ loading, levels=levels, weights=weights, curve=mixture.curve(direction)
+    )
+    return surprise, loading.T @ residual_covariance @ loading

@@ -30,7 +30,7 @@ def load(name: str) -> ModuleType:
 
 
 @contextmanager
-def lightgbm_explained() -> Iterator[None]:
+def translate_lightgbm_errors() -> Iterator[None]:
     """LightGBM has one type for all its errors, also for a lack of memory, so they are shown in its own words."""
     lightgbm = load("lightgbm")
     try:

@@ -21,30 +21,30 @@ def with_crowded_cells(variance: np.ndarray, prior: GridPrior) -> np.ndarray:
     periods, areas = np.nonzero(prior.weight * prior.blocks[0].diagonal() > CROWDED_FROM)
     if not len(areas):
         return variance
-    neighbours = _neighbours(prior)
+    neighbors = _find_neighbors(prior)
     improved = variance.copy()
     for start in range(0, len(areas), CHUNK):
         cell = periods[start : start + CHUNK], areas[start : start + CHUNK]
-        improved[cell] = _given_nearby(prior, cell[0], neighbours[cell[1]])
+        improved[cell] = _compute_local_variance(prior, cell[0], neighbors[cell[1]])
     return improved
 
 
-def _neighbours(prior: GridPrior) -> np.ndarray:
+def _find_neighbors(prior: GridPrior) -> np.ndarray:
     """Each area with loans, and then those with loans that are most like it: areas × at most `AREAS`."""
     held = np.flatnonzero(prior.weight.any(axis=0))
     unlikeness = -prior.blocks[0, held].take(held, axis=1)
     np.fill_diagonal(unlikeness, -np.inf)
     nearest = np.argpartition(unlikeness, np.arange(min(AREAS, len(held))), axis=1)[:, :AREAS]
-    neighbours = np.zeros((prior.weight.shape[1], nearest.shape[1]), int)
-    neighbours[held] = held[nearest]
-    return neighbours
+    neighbors = np.zeros((prior.weight.shape[1], nearest.shape[1]), int)
+    neighbors[held] = held[nearest]
+    return neighbors
 
 
-def _given_nearby(prior: GridPrior, period: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+def _compute_local_variance(prior: GridPrior, period: np.ndarray, neighbors: np.ndarray) -> np.ndarray:
     """The variance of each cell given the loans around it, (1 − B⁻¹[0, 0]) / W with B = I + W½ K W½ on those cells."""
-    periods, others = len(prior.weight), neighbours.shape[1] - 1
+    periods, others = len(prior.weight), neighbors.shape[1] - 1
     year = period[:, None] + np.array(OWN_YEARS + others * OTHERS_YEARS)  # cells × nearby cells, its own first
-    area = np.repeat(neighbours, [len(OWN_YEARS)] + others * [len(OTHERS_YEARS)], axis=1)
+    area = np.repeat(neighbors, [len(OWN_YEARS)] + others * [len(OTHERS_YEARS)], axis=1)
     inside = (year >= 0) & (year < periods)
     year = year.clip(0, periods - 1)
     root = np.sqrt(np.where(inside, prior.weight[year, area], 0))

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.models.covariance import distances, varies_in_time
+from engine.models.covariance import compute_distances, varies_in_time
 from engine.models.fitted import FittedModel
-from engine.models.forecast import Forecast
+from engine.models.forecast import FrailtyForecast
 from engine.models.frailty import Frailty
 from engine.models.layered import LayeredFrailty
-from engine.models.local_paths import Modes, carried_to, spatial_modes
-from engine.models.national.mixture import Courses
+from engine.models.local_paths import SpatialModes, carry_to, compute_spatial_modes
+from engine.models.national.mixture import EffectsForecast
 
 POOL = 16
 MOST_POOLED = 160_000
@@ -28,13 +28,13 @@ MOST_KEPT_PATHS = 1024
 
 
 @dataclass(frozen=True, eq=False)
-class Surprises:
+class Innovations:
     """What turns standard normals into paths. A *row* is an area, or after those a group of `unplaced` loans."""
 
     years: int
     first_root: np.ndarray | None
     """rows × areas. None without local layers."""
-    modes: Modes | None
+    modes: SpatialModes | None
     """With a map for every row. None if the local layers are the same in every year."""
     response: np.ndarray | None
     """M: rows × years × training years. None without a nationwide layer."""
@@ -54,23 +54,23 @@ class Surprises:
 
 
 @lru_cache(maxsize=12)
-def _draw_local_once(surprises: Surprises, seed: tuple[int, ...], count: int) -> np.ndarray:
+def _draw_local_once(surprises: Innovations, seed: tuple[int, ...], count: int) -> np.ndarray:
     return surprises.draw_local(seed, count, slice(None))
 
 
 class PathSample(NamedTuple):
     """So many paths, of which any part can be drawn anywhere, with the same result."""
 
-    surprises: Surprises
+    surprises: Innovations
     effects: np.ndarray
     """γ less its mean: (training years + years) × paths, from the mildest course to the most severe"""
     seed: tuple[int, ...]
 
-    def shuffled(self) -> "PathSample":
+    def shuffle(self) -> "PathSample":
         """With its courses in a random order. Two samples that both run from mild to severe are not independent."""
         return self._replace(effects=np.random.default_rng([*self.seed, 1]).permutation(self.effects, axis=1))
 
-    def deviations(self, paths: range, rows: np.ndarray) -> np.ndarray:
+    def draw_deviations(self, paths: range, rows: np.ndarray) -> np.ndarray:
         """From the mean: `rows` × years × `paths`. Every other path's local surprise mirrors the one before."""
         years, response = self.surprises.years, self.surprises.response
         if response is None:
@@ -99,7 +99,7 @@ class FrailtyPaths:
     mean: np.ndarray
     """years × rows"""
     sd: np.ndarray
-    surprises: Surprises
+    surprises: Innovations
     frailty: Frailty = field(repr=False)
     periods: np.ndarray
     """The years, counted from the first of the training window."""
@@ -115,32 +115,32 @@ class FrailtyPaths:
         """
         frailty, on_map = model.frailty, len(model.areas)
         areas = np.union1d(model.spread.uses, positions[positions < on_map])
-        spread = model.spread.among(areas)
+        spread = model.spread.restrict_to(areas)
         shares = spread.shares.astype(np.float32)
 
         def with_groups(by_area: np.ndarray) -> np.ndarray:
             return np.concatenate([by_area, np.tensordot(shares, by_area, 1)]).astype(np.float32)
 
         periods = year - frailty.first_year + np.arange(years)
-        distance_km = distances(frailty.coordinates_km[areas])
-        mean, response, courses = _mean_and_response(model, periods, areas, distance_km, alpha_response)
+        distance_km = compute_distances(frailty.coordinates_km[areas])
+        mean, response, courses = _compute_mean_and_response(model, periods, areas, distance_km, alpha_response)
 
-        first = Forecast(mean=mean[0], covariance=frailty.local_covariance(year)[np.ix_(areas, areas)])
+        first = FrailtyForecast(mean=mean[0], covariance=frailty.local_covariance(year)[np.ix_(areas, areas)])
         variance = np.tile(first.sd**2, (years, 1))  # of the local layers: years × areas
         of_groups = np.tile((shares @ first.covariance * shares).sum(axis=1).clip(0), (years, 1))
         modes = None
         if years > 1 and varies_in_time(frailty.layers):
-            modes = spatial_modes(frailty.layers, distance_km, frailty.weight[:, areas], periods)
+            modes = compute_spatial_modes(frailty.layers, distance_km, frailty.weight[:, areas], periods)
             variance[1:] = (np.square(modes.maps) @ modes.variance).T
             of_groups[1:] = (np.square(shares @ modes.maps) @ modes.variance).T
             modes = modes._replace(maps=with_groups(modes.maps))
 
-        nationwide = 0.0 if courses is None else _nationwide_variance(courses, response, shares[0])
+        nationwide = 0.0 if courses is None else _compute_nationwide_variance(courses, response, shares[0])
         paths = cls(
             positions=np.append(np.where(areas < on_map, areas, -1), on_map + np.arange(len(shares))),
             mean=np.hstack([mean, spread.level(mean, variance) - of_groups / 2]),
             sd=np.sqrt(np.hstack([variance, of_groups]) + np.reshape(nationwide, (-1, 1))),
-            surprises=Surprises(
+            surprises=Innovations(
                 years=years,
                 first_root=None if first.factor is None else with_groups(first.factor),
                 modes=modes,
@@ -165,10 +165,12 @@ class FrailtyPaths:
             positions=arrays["positions"],
             mean=arrays["mean"],
             sd=arrays["sd"],
-            surprises=Surprises(
+            surprises=Innovations(
                 years=len(arrays["periods"]),
                 first_root=arrays.get("first_root"),
-                modes=Modes(**{name: arrays[name] for name in Modes._fields}) if "maps" in arrays else None,
+                modes=SpatialModes(**{name: arrays[name] for name in SpatialModes._fields})
+                if "maps" in arrays
+                else None,
                 response=arrays.get("response"),
             ),
             frailty=frailty,
@@ -176,14 +178,16 @@ class FrailtyPaths:
         )
 
     @cached_property
-    def courses(self) -> Courses | None:
-        return self.frailty.national.courses(self.periods) if isinstance(self.frailty, LayeredFrailty) else None
+    def courses(self) -> EffectsForecast | None:
+        return (
+            self.frailty.national.forecast_effects(self.periods) if isinstance(self.frailty, LayeredFrailty) else None
+        )
 
     @property
     def is_certain(self) -> bool:
         return self.surprises.first_root is None and self.surprises.response is None
 
-    def rows_of(self, positions: np.ndarray) -> np.ndarray:
+    def find_rows(self, positions: np.ndarray) -> np.ndarray:
         order = np.argsort(self.positions)
         return order[np.searchsorted(self.positions[order], positions)]
 
@@ -191,14 +195,14 @@ class FrailtyPaths:
         if (key := (count, *seed)) not in self._samples:
             if len(self._samples) > 8:
                 self._samples.clear()
-            effects = np.empty((0, count)) if self.courses is None else _evenly(self.courses, count, seed)
+            effects = np.empty((0, count)) if self.courses is None else _draw_evenly(self.courses, count, seed)
             self._samples[key] = PathSample(self.surprises, effects.astype(np.float32), seed)
         return self._samples[key]
 
 
-def _mean_and_response(
+def _compute_mean_and_response(
     model: FittedModel, periods: np.ndarray, areas: np.ndarray, distance_km: np.ndarray, of_alpha: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray, Courses | None]:
+) -> tuple[np.ndarray, np.ndarray, EffectsForecast | None]:
     """The mean (years × areas); and of a layered frailty M (areas × years × training years) and the courses of γ."""
     frailty = model.frailty
     response, courses = np.empty(0), None
@@ -206,13 +210,13 @@ def _mean_and_response(
         if of_alpha is None:
             of_alpha = frailty.alpha_response()
         stack = np.concatenate([frailty.alpha[:, None], of_alpha], axis=1)[:, :, areas]
-        carried = carried_to(periods, stack, frailty.layers, distance_km)
+        carried = carry_to(periods, stack, frailty.layers, distance_km)
         response = carried[:, 1:].transpose(2, 0, 1)
-        courses = frailty.national.courses(periods)
+        courses = frailty.national.forecast_effects(periods)
         past, ahead = np.split(courses.mixture.weights @ courses.mixture.means, [len(frailty.weight)])
         mean = carried[:, 0] - (response @ (past - frailty.year_effects)).T + ahead[:, None]
     elif varies_in_time(frailty.layers):
-        mean = carried_to(periods, frailty.alpha[:, None, areas], frailty.layers, distance_km)[:, 0]
+        mean = carry_to(periods, frailty.alpha[:, None, areas], frailty.layers, distance_km)[:, 0]
     else:
         return np.tile(frailty.mean[0, areas], (len(periods), 1)), response, courses
     stored = (periods >= 0) & (periods < len(frailty.mean if courses is None else frailty.weight))
@@ -220,13 +224,13 @@ def _mean_and_response(
     return mean, response, courses
 
 
-def _nationwide_variance(courses: Courses, response: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def _compute_nationwide_variance(courses: EffectsForecast, response: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """What γ adds to the variance of the average area in each year, without the events to come."""
     loading = np.hstack([-np.tensordot(shares, response, 1), np.eye(len(courses.periods))])
     return np.einsum("ti,ij,tj->t", loading, courses.mixture.moments()[1], loading)
 
 
-def _evenly(courses: Courses, count: int, seed: tuple[int, ...]) -> np.ndarray:
+def _draw_evenly(courses: EffectsForecast, count: int, seed: tuple[int, ...]) -> np.ndarray:
     """`PathSample.effects`. Their mean is exactly zero, which removes most of a mean loss's error."""
     rng, years = np.random.default_rng(seed), len(courses.periods)
     each = int(np.clip(MOST_POOLED // count, 1, POOL))

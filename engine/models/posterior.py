@@ -16,7 +16,7 @@ import scipy
 
 from engine.models.grid_prior import GridPrior
 from engine.models.nearby import with_crowded_cells
-from engine.models.toeplitz import covariance_in_time, whiten
+from engine.models.toeplitz import compute_covariance_in_time, whiten
 
 MIN_RANK, RANK = 400, 1000
 LEAST_INFORMATION = 0.07
@@ -25,7 +25,7 @@ CHUNK = 125
 BROAD_MODES = 15
 
 
-class Uncertainty(NamedTuple):
+class PosteriorVariances(NamedTuple):
     variance: np.ndarray
     """periods × areas"""
     covariance: np.ndarray
@@ -49,7 +49,7 @@ class _Patterns(NamedTuple):
     """areas with loans × a few weightings, if a pattern that is left out says more than its prior"""
 
 
-def uncertainty(prior: GridPrior, period: int, rank: int = RANK) -> Uncertainty:
+def compute_uncertainty(prior: GridPrior, period: int, rank: int = RANK) -> PosteriorVariances:
     """The Laplace posterior's variances, and its covariance in `period`.
 
     With the patterns as the columns of U, conditioning on them leaves K − K W U G⁻¹ Uᵀ W K, where
@@ -57,8 +57,8 @@ def uncertainty(prior: GridPrior, period: int, rank: int = RANK) -> Uncertainty:
     """
     blocks = prior.blocks
     exact = np.count_nonzero(prior.weight) <= rank
-    patterns = _every_cell(prior) if exact else _smooth_patterns(prior, rank)
-    cross, gram = _cross_and_gram(patterns, prior)
+    patterns = _build_cell_patterns(prior) if exact else _build_smooth_patterns(prior, rank)
+    cross, gram = _compute_cross_and_gram(patterns, prior)
 
     # Patterns can be dependent where many cells are empty; the jitter is above float32's rounding.
     jitter = 1e-5 * gram.diagonal()
@@ -77,21 +77,21 @@ def uncertainty(prior: GridPrior, period: int, rank: int = RANK) -> Uncertainty:
     in_period = np.vstack([explained[:, period], others_in_period])  # (patterns + modes) × areas
     covariance = blocks[0] - in_period.T @ in_period
     if patterns.broad is not None and not prior.weight[period].any():
-        covariance = _exact_along(patterns.broad, covariance, prior, period)
+        covariance = _make_exact_along(patterns.broad, covariance, prior, period)
         variance[period] = covariance.diagonal()
-    return Uncertainty(variance=variance, covariance=covariance)
+    return PosteriorVariances(variance=variance, covariance=covariance)
 
 
-def mode_to_mean(prior: GridPrior, skew: np.ndarray, variance: np.ndarray) -> np.ndarray:
+def shift_mode_to_mean(prior: GridPrior, skew: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """K⁻¹ × (mean − mode), from the log posterior's third derivatives. Every array is periods × areas.
 
     With Σ the posterior covariance, mean − mode = −½ Σ (skew × variance). Where defaults are few the posterior
     leans to the left, and probabilities around the mode would be too high.
     """
-    return prior.alpha_for(-0.5 * (skew * variance)[:, None, :], accuracy=3e-3)[:, 0]
+    return prior.solve_alpha(-0.5 * (skew * variance)[:, None, :], accuracy=3e-3)[:, 0]
 
 
-def _exact_along(weightings: np.ndarray, covariance: np.ndarray, prior: GridPrior, period: int) -> np.ndarray:
+def _make_exact_along(weightings: np.ndarray, covariance: np.ndarray, prior: GridPrior, period: int) -> np.ndarray:
     """Correct a `covariance` C, so that C S is exact for the `weightings` S (areas with loans × a few).
 
     What S explains of the field, C S (Sᵀ C S)⁻¹ Sᵀ C, is replaced by the same of the true posterior.
@@ -99,17 +99,17 @@ def _exact_along(weightings: np.ndarray, covariance: np.ndarray, prior: GridPrio
     periods, areas = prior.weight.shape
     fields = np.zeros((periods, weightings.shape[1], areas))
     fields[period][:, prior.held] = weightings.T
-    before = prior.times(fields).astype(float)  # K S
-    learnt = prior.times(prior.alpha_for(prior.weight[:, None, :] * before, accuracy=1e-4))
+    before = prior.multiply(fields).astype(float)  # K S
+    learned = prior.multiply(prior.solve_alpha(prior.weight[:, None, :] * before, accuracy=1e-4))
 
     def explained(with_field: np.ndarray) -> np.ndarray:
         gram = with_field @ fields[period].T
         return with_field.T @ np.linalg.solve((gram + gram.T) / 2, with_field)
 
-    return covariance - explained(fields[period] @ covariance) + explained(before[period] - learnt[period])
+    return covariance - explained(fields[period] @ covariance) + explained(before[period] - learned[period])
 
 
-def _cross_and_gram(patterns: _Patterns, prior: GridPrior) -> tuple[np.ndarray, np.ndarray]:
+def _compute_cross_and_gram(patterns: _Patterns, prior: GridPrior) -> tuple[np.ndarray, np.ndarray]:
     """Uᵀ W K, as patterns × periods × areas; and the lower triangle of G, as patterns × patterns."""
     weight = prior.weight[:, prior.held]
     periods, areas = weight.shape
@@ -148,7 +148,7 @@ def _solve_lower(factor: np.ndarray, cross: np.ndarray) -> np.ndarray:
     return solved.T.reshape(cross.shape)
 
 
-def _every_cell(prior: GridPrior) -> _Patterns:
+def _build_cell_patterns(prior: GridPrior) -> _Patterns:
     """One pattern per occupied cell, U = W^−½, which leaves nothing out."""
     weight = prior.weight[:, prior.held]
     periods, areas = weight.shape
@@ -163,7 +163,7 @@ def _every_cell(prior: GridPrior) -> _Patterns:
     )
 
 
-def _smooth_patterns(prior: GridPrior, rank: int) -> _Patterns:
+def _build_smooth_patterns(prior: GridPrior, rank: int) -> _Patterns:
     """The leading eigenvectors of W½ K W½, as if W were a period's share times an area's weight.
 
     A spatial mode's amplitude has a prior covariance C in time. With S the periods' shares, each eigenvector v of
@@ -171,12 +171,12 @@ def _smooth_patterns(prior: GridPrior, rank: int) -> _Patterns:
     (C S½ v)² / (1 + information) of the amplitude's variance in each period.
     """
     weight = prior.weight
-    modes, loadings = _spatial_modes(prior)
+    modes, loadings = _find_spatial_modes(prior)
     period_share = weight.sum(axis=1) / weight.sum()
     share_root = np.sqrt(period_share)
-    with_data = covariance_in_time(prior.held_blocks, loadings) * share_root  # C S½: modes × periods × periods
+    with_data = compute_covariance_in_time(prior.held_blocks, loadings) * share_root  # C S½: modes × periods × periods
     information, vectors = np.linalg.eigh(share_root[:, None] * with_data)  # modes × v; modes × periods × v
-    mode, vector = _most_informative(information, rank)
+    mode, vector = _find_most_informative(information, rank)
 
     reduction = np.square(with_data @ vectors) / (1 + np.maximum(information, 0))[:, None, :]  # modes × periods × v
     reduction[mode, :, vector] = 0  # the chosen patterns are treated exactly instead
@@ -196,7 +196,7 @@ def _smooth_patterns(prior: GridPrior, rank: int) -> _Patterns:
     )
 
 
-def _spatial_modes(prior: GridPrior) -> tuple[np.ndarray, np.ndarray]:
+def _find_spatial_modes(prior: GridPrior) -> tuple[np.ndarray, np.ndarray]:
     """Modes (modes × areas) and loadings (areas with loans × modes): a map is about (map @ loadings) @ modes.
 
     They come from the eigenvectors of A½ K A½, where A holds the areas' weights and K is within one period.
@@ -209,7 +209,7 @@ def _spatial_modes(prior: GridPrior) -> tuple[np.ndarray, np.ndarray]:
     return modes, loadings
 
 
-def _most_informative(information: np.ndarray, rank: int) -> tuple[np.ndarray, ...]:
+def _find_most_informative(information: np.ndarray, rank: int) -> tuple[np.ndarray, ...]:
     """The rows and columns of the entries of `information` that deserve exact treatment: at most `rank`, by row."""
     at_least = np.sum(information > 1e-6).clip(1, MIN_RANK)
     count = np.clip(np.sum(information > LEAST_INFORMATION), at_least, rank)

@@ -29,7 +29,7 @@ class Preconditioner:
         shuffled = np.random.default_rng(0).permutation(areas)  # equal areas do better at random than row by row
         self._order = shuffled[np.argsort(-weight.sum(axis=0)[shuffled], kind="stable")]
         self._rank = np.argsort(self._order)
-        groups, self._is_member = _groups(covariance.spectrum[0, self._order].take(self._order, axis=1))
+        groups, self._is_member = _find_groups(covariance.spectrum[0, self._order].take(self._order, axis=1))
 
         members = self._order[groups]
         row, column = (members[:, index] for index in np.tril_indices(members.shape[1]))
@@ -45,13 +45,15 @@ class Preconditioner:
         by_area, period_share = weight.sum(axis=0), weight.sum(axis=1) / weight.sum()
         self._product = np.outer(period_share, by_area)
         period_root = np.sqrt(period_share)[:, None]
-        self._waves = np.linalg.eigh(period_root * covariance.in_time() * period_root.T)[1].astype(np.float32)
+        self._waves = np.linalg.eigh(period_root * covariance.compute_covariance_in_time() * period_root.T)[1].astype(
+            np.float32
+        )
         self._waves *= np.where(self._waves[period_share.argmax()] < 0, -1, 1)  # so that `split` changes smoothly
-        by_pair = covariance.of_series(period_root * self._waves, *self._pairs)
+        by_pair = covariance.compute_series_covariance(period_root * self._waves, *self._pairs)
         area_root = np.sqrt(by_area)[self._members] * self._is_member
         size, waves = area_root.shape[1], len(weight)
         rows = np.empty((*area_root.shape, waves), np.float32)
-        _inverse_root_rows(by_pair, self._pair_of, area_root, np.empty((size, size, waves)), np.empty(waves), rows)
+        _fill_inverse_root_rows(by_pair, self._pair_of, area_root, np.empty((size, size, waves)), np.empty(waves), rows)
         entries = rows[self._is_member].T
         self._root = scipy.sparse.csr_array(
             (entries.ravel(), self._columns, self._starts), shape=(weight.size, weight.size)
@@ -85,13 +87,13 @@ class Preconditioner:
         return np.tensordot(self._waves, by_wave.transpose(0, 2, 1), 1)
 
 
-def preconditioner_for(covariance: BlockToeplitz, weight: np.ndarray) -> Operator:
+def build_preconditioner(covariance: BlockToeplitz, weight: np.ndarray) -> Operator:
     """A `Preconditioner` where it pays, and otherwise the identity."""
-    pays = weight.sum() * covariance.in_time()[0, 0] > WORTH_IT_FROM
+    pays = weight.sum() * covariance.compute_covariance_in_time()[0, 0] > WORTH_IT_FROM
     return Preconditioner(covariance, weight) if pays else np.copy
 
 
-def _groups(likeness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _find_groups(likeness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each area's nearest earlier areas and then itself: areas × members. And which of them count.
 
     The first areas have too few before them. `likeness` is larger for areas that are closer, and is overwritten.
@@ -104,7 +106,7 @@ def _groups(likeness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @kernel(nogil=True, fastmath=True, error_model="numpy")
-def _inverse_root_rows(
+def _fill_inverse_root_rows(
     by_pair: np.ndarray,
     pair_of: np.ndarray,
     area_root: np.ndarray,

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from engine.data.loan_months import Exit
-from engine.data.transitions import Transitions
+from engine.data.transitions import StatusTransitions
 
 STATES = ("current", "30", "60", "default", "paid off")
 CURRENT, DEFAULT, PAID_OFF = 0, 3, 4
@@ -59,61 +59,61 @@ class RollRates(NamedTuple):
     """The loan-months behind each row of `performing`"""
     months_seen_in_default: np.ndarray
 
-    def matrix(self, history: int) -> np.ndarray:
+    def build_matrix(self, history: int) -> np.ndarray:
         """Over all `STATES`, of which the last two absorb."""
-        return _absorbing(self.performing[history])
+        return _build_absorbing(self.performing[history])
 
-    def liquidations(self) -> np.ndarray:
+    def project_liquidations(self) -> np.ndarray:
         """The chance of a liquidation in each month to come: months in default so far × months to come."""
         age = np.add.outer(np.arange(LONGEST_DEFAULT + 1), np.arange(LONGEST_DEFAULT))
-        return self._ending(age, ENDS.index("liquidated"))
+        return self._compute_ending(age, ENDS.index("liquidated"))
 
-    def months_to_liquidation(self) -> np.ndarray:
+    def compute_months_to_liquidation(self) -> np.ndarray:
         """The mean wait of those defaults that are liquidated, by their months in default so far."""
-        chances = self.liquidations()
-        return np.asarray(chances @ np.arange(1, LONGEST_DEFAULT + 1) / chances.sum(axis=1))
+        probabilities = self.project_liquidations()
+        return np.asarray(probabilities @ np.arange(1, LONGEST_DEFAULT + 1) / probabilities.sum(axis=1))
 
-    def relapse_chance(self) -> float:
+    def compute_relapse_probability(self) -> float:
         """That a default which ends without a liquidation is followed by another."""
         age = np.arange(LONGEST_DEFAULT)
-        cured, paid_off = (self._ending(age, ENDS.index(end)).sum() for end in ("cured", "paid off"))
+        cured, paid_off = (self._compute_ending(age, ENDS.index(end)).sum() for end in ("cured", "paid off"))
         state = np.eye(len(STATES))[CURRENT]
-        for history in history_of(np.arange(RELAPSE_MONTHS)):
-            state = state @ self.matrix(history)
+        for history in classify_cure_history(np.arange(RELAPSE_MONTHS)):
+            state = state @ self.build_matrix(history)
         return float(cured / (cured + paid_off) * state[DEFAULT])
 
-    def _ending(self, age: np.ndarray, end: int) -> np.ndarray:
+    def _compute_ending(self, age: np.ndarray, end: int) -> np.ndarray:
         """Along the last axis of `age`."""
         rates = self.ends[np.searchsorted(AGE_BANDS, age, "right") - 1]
         still_open = np.cumprod(rates[..., -1], axis=-1) / rates[..., -1]
         return still_open * rates[..., end]
 
 
-def history_of(months_since_cure: np.ndarray) -> np.ndarray:
+def classify_cure_history(months_since_cure: np.ndarray) -> np.ndarray:
     return np.searchsorted(CURE_BANDS, np.nan_to_num(months_since_cure, nan=-1), "right")
 
 
-def state_of(status: pd.Series) -> np.ndarray:
+def classify_state(status: pd.Series) -> np.ndarray:
     """Positions among `STATES`; −1 for a sale, a maturity or no status."""
     named = {name: at for at, name in enumerate(STATES)} | {"cured": CURRENT}
     named |= {Exit.LIQUIDATED.value: DEFAULT, Exit.PREPAID.value: PAID_OFF}
     return status.astype("str").map(named).fillna(-1).to_numpy(int)
 
 
-def estimate_roll_rates(moves: Transitions | None) -> RollRates:
+def estimate_roll_rates(moves: StatusTransitions | None) -> RollRates:
     """The prior alone, without any `moves`."""
     counts = np.zeros((HISTORIES, LONGEST_GAP + 1, 3, len(STATES)))
     ends = np.zeros((len(AGE_BANDS), len(ENDS)))
     if moves is not None:
-        counts, ends = _performing_counts(moves), _end_counts(moves.troubled)
+        counts, ends = _count_performing_moves(moves), _count_default_ends(moves.troubled)
     if not counts[:, :, 1:].any():  # a file that shows no loan as delinquent has its defaults come from nowhere
         counts[NEVER_DEFAULTED] = 0
-    performing = [_shrunk(counts[NEVER_DEFAULTED], PRIOR)]
+    performing = [_shrink(counts[NEVER_DEFAULTED], PRIOR)]
     for history, multiple in enumerate(PRIOR_RELAPSE, 1):
         prior = performing[-1].copy()
         prior[CURRENT] = performing[NEVER_DEFAULTED][CURRENT]
         prior[CURRENT, 1:PAID_OFF] *= multiple
-        performing.append(_shrunk(counts[history], prior / prior.sum(axis=1, keepdims=True)))
+        performing.append(_shrink(counts[history], prior / prior.sum(axis=1, keepdims=True)))
     prior_ends = np.column_stack([PRIOR_ENDS, 1 - PRIOR_ENDS.sum(axis=1)])
     weighed = ends + PRIOR_MONTHS_IN_DEFAULT * prior_ends
     return RollRates(
@@ -124,18 +124,21 @@ def estimate_roll_rates(moves: Transitions | None) -> RollRates:
     )
 
 
-def _performing_counts(moves: Transitions) -> np.ndarray:
+def _count_performing_moves(moves: StatusTransitions) -> np.ndarray:
     """histories × gaps × states × states"""
     troubled = moves.troubled[moves.troubled["status"] != "current"].assign(loans=1)
     rows = pd.concat([troubled, moves.totals[moves.totals["status"] == "current"]])
-    start, end, gap = state_of(rows["status"]), state_of(rows["to"]), rows["gap"].to_numpy()
-    history, used = history_of(rows["months_since"].to_numpy()), (start < DEFAULT) & (end >= 0) & (gap <= LONGEST_GAP)
+    start, end, gap = classify_state(rows["status"]), classify_state(rows["to"]), rows["gap"].to_numpy()
+    history, used = (
+        classify_cure_history(rows["months_since"].to_numpy()),
+        (start < DEFAULT) & (end >= 0) & (gap <= LONGEST_GAP),
+    )
     counts = np.zeros((HISTORIES, LONGEST_GAP + 1, 3, len(STATES)))
     np.add.at(counts, (history[used], gap[used], start[used], end[used]), rows["loans"].to_numpy()[used])
     return counts
 
 
-def _end_counts(troubled: pd.DataFrame) -> np.ndarray:
+def _count_default_ends(troubled: pd.DataFrame) -> np.ndarray:
     """`AGE_BANDS` × `ENDS`, in months. A default that leaves unpaid, also by a sale, counts as liquidated."""
     rows = troubled[(troubled["status"] == "default") & troubled["to"].notna() & (troubled["gap"] <= LONGEST_GAP)]
     to, gap = rows["to"].astype("str"), rows["gap"].to_numpy()
@@ -148,11 +151,11 @@ def _end_counts(troubled: pd.DataFrame) -> np.ndarray:
     return counts
 
 
-def _shrunk(counts: np.ndarray, prior: np.ndarray) -> np.ndarray:
+def _shrink(counts: np.ndarray, prior: np.ndarray) -> np.ndarray:
     """From gaps × states × states. The moves within a longer gap are filled in by the EM algorithm."""
     rates = prior
     for _ in range(300 if counts[2:].any() else 1):
-        matrix = _absorbing(rates)
+        matrix = _build_absorbing(rates)
         powers = [np.linalg.matrix_power(matrix, steps) for steps in range(LONGEST_GAP + 1)]
         expected = PRIOR_MONTHS[:, None] * prior
         for gap in range(1, LONGEST_GAP + 1):
@@ -163,5 +166,5 @@ def _shrunk(counts: np.ndarray, prior: np.ndarray) -> np.ndarray:
     return rates
 
 
-def _absorbing(rates: np.ndarray) -> np.ndarray:
+def _build_absorbing(rates: np.ndarray) -> np.ndarray:
     return np.vstack([rates, np.eye(len(STATES))[DEFAULT:]])

@@ -7,7 +7,7 @@ import scipy
 
 from engine.models.covariance import Covariance, Layer, OwnCovariance
 from engine.models.settings import FrailtyKind
-from engine.models.training import Training
+from engine.models.training import TrainingSet
 
 Bounds = dict[str, tuple[float, float]]
 
@@ -17,7 +17,7 @@ class MapScale:
     """For the contiguous states' ZIP3s, ranges start near 400 km and stay between about 15 km and 5,000 km."""
 
     radius_km: float
-    """The root mean square distance of the places from their centre"""
+    """The root mean square distance of the places from their center"""
     spacing_km: float
     """The median distance to the nearest other place"""
 
@@ -30,15 +30,15 @@ class MapScale:
         return cls(radius_km=float(np.sqrt(places.var(axis=0).sum())), spacing_km=float(np.median(to_nearest)))
 
     @classmethod
-    def of_book(cls, training: Training) -> "MapScale":
+    def of_book(cls, training: TrainingSet) -> "MapScale":
         """Of the map's areas that have loans."""
         occupied = np.flatnonzero(np.bincount(training.area)[: len(training.areas)])
         return cls.of(training.coordinates_km[occupied])
 
     def bounds(self, kind: FrailtyKind) -> Bounds:
-        """At the longest range the map moves nearly as one, and at the shortest neighbours share next to nothing.
+        """At the longest range the map moves nearly as one, and at the shortest neighbors share next to nothing.
 
-        A layered frailty has its own part for what they do not share, so its fields must reach a neighbour.
+        A layered frailty has its own part for what they do not share, so its fields must reach a neighbor.
         """
         shortest = self.spacing_km if kind == "layered" else 0.4 * self.spacing_km
         return {
@@ -52,19 +52,19 @@ class MapScale:
         if kind == "none":
             return ()
         if kind != "layered":
-            return (self.field(kind),)
+            return (self.build_field(kind),)
         return (
-            Covariance(variance=0.2, range_km=self._range_km(0.3), range_years=2.5),
-            Covariance(variance=0.03, range_km=self._range_km(0.225)),
+            Covariance(variance=0.2, range_km=self._to_range_km(0.3), range_years=2.5),
+            Covariance(variance=0.03, range_km=self._to_range_km(0.225)),
             OwnCovariance(variance=0.005, range_years=2.5),
             OwnCovariance(variance=0.01),
         )
 
-    def field(self, kind: FrailtyKind) -> Covariance:
+    def build_field(self, kind: FrailtyKind) -> Covariance:
         """The one layer of a spatial or a space-time frailty."""
         if kind == "spatial":
-            return Covariance(variance=0.1, range_km=self._range_km(0.225))
-        return Covariance(variance=0.3, range_km=self._range_km(0.3), range_years=2.5)
+            return Covariance(variance=0.1, range_km=self._to_range_km(0.225))
+        return Covariance(variance=0.3, range_km=self._to_range_km(0.3), range_years=2.5)
 
-    def _range_km(self, radii: float) -> float:
+    def _to_range_km(self, radii: float) -> float:
         return max(radii * self.radius_km, self.spacing_km)

@@ -5,9 +5,9 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from engine.base.checked import Checked
-from engine.base.formatting import listed
-from engine.data.columns import Event, label_in_words
+from engine.base.checked import CheckedSettings
+from engine.base.formatting import format_list
+from engine.data.columns import Event, format_inline_label
 
 FrailtyKind = Literal["none", "spatial", "spacetime", "layered"]
 AnchorKind = Literal["published", "none"]
@@ -94,7 +94,7 @@ DEFAULT_MODEL = "boosted-layered"
 NEWTON_RATE = 0.1
 
 
-class TreeSettings(Checked):
+class TreeSettings(CheckedSettings):
     """How the trees grow. Linear models ignore these."""
 
     trees: int = Field(default=150, ge=1, le=5000)
@@ -107,7 +107,7 @@ class TreeSettings(Checked):
     """Whether a worse value of a predictor with a fixed meaning may only raise the risk."""
 
 
-class Tuning(Checked):
+class Tuning(CheckedSettings):
     """A search for the trees' settings, judged on the last training year."""
 
     metric: Literal["auc", "log_loss"] = "auc"
@@ -117,7 +117,7 @@ class Tuning(Checked):
     """All of the paper's Table 6, however long it takes. GPBoost only."""
 
 
-class FitSettings(Checked):
+class FitSettings(CheckedSettings):
     """Everything that decides a fit, apart from the data."""
 
     model: str = DEFAULT_MODEL
@@ -129,9 +129,9 @@ class FitSettings(Checked):
     boosting: TreeSettings = TreeSettings()
     seed: int = Field(default=0, ge=0, lt=2**31)
     gpboost_forecast: Literal["joint", "paper"] = "joint"
-    """`paper` centres the frailty on its mode, and conditions each area on the past alone. GPBoost only."""
+    """`paper` centers the frailty on its mode, and conditions each area on the past alone. GPBoost only."""
     gpboost_neighbours: int = Field(default=20, ge=0, le=200)
-    """Neighbours in the Vecchia approximation; 0 makes GPBoost exact, which suits small cases only."""
+    """Neighbors in the Vecchia approximation; 0 makes GPBoost exact, which suits small cases only."""
     event: Event = "default"
     """What is forecast. The solvers read it from the panel's column `default`, whichever it is."""
     one_in: int = Field(default=1, ge=1)
@@ -143,13 +143,13 @@ class FitSettings(Checked):
 
     @field_validator("model")
     @classmethod
-    def _known_model(cls, model: str) -> str:
+    def _check_model(cls, model: str) -> str:
         if model not in ALL_MODELS:
             raise ValueError(f"choose one of {', '.join(ALL_MODELS)}")
         return model
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         if self.first_year > self.last_year:
             raise ValueError(f"The training window {self.first_year}–{self.last_year} ends before it starts")
         if self.gpboost_forecast == "paper" and self.solver != "gpboost":
@@ -192,7 +192,7 @@ class FitSettings(Checked):
     @property
     def left_out_in_words(self) -> str:
         """Empty if the fit has every predictor."""
-        names = listed([label_in_words(name) for name in self.left_out])
+        names = format_list([format_inline_label(name) for name in self.left_out])
         return f"It was fitted without {names}." if names else ""
 
     @property

@@ -12,14 +12,14 @@ MOST_PSA = 1600
 
 
 @dataclass(frozen=True)
-class Speed:
+class PrepaymentSpeed:
     """A constant `cpr`, as a share; or `psa`, in percent of the standard ramp."""
 
     cpr: float = 0.0
     psa: float | None = None
 
     @classmethod
-    def of(cls, cpr: float | str | None, psa: float | None) -> "Speed":
+    def of(cls, cpr: float | str | None, psa: float | None) -> "PrepaymentSpeed":
         """A CPR is a share such as 0.15, or in percent if it says so or is at least 1."""
         if psa is not None:
             if not 0 <= psa <= MOST_PSA:
@@ -34,7 +34,7 @@ class Speed:
             raise InputError(f'The CPR is "{cpr}". Use a share such as 0.15, or 15%.')
         return cls(cpr=number / 100 if text.endswith("%") or number >= 1 else number)
 
-    def chance(self, age_months: np.ndarray) -> np.ndarray:
+    def compute_prepayment_probability(self, age_months: np.ndarray) -> np.ndarray:
         """Of prepaying within a year, for loans of this age at its start that do not default in it."""
         if self.psa is None:
             return np.full(len(age_months), self.cpr)

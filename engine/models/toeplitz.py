@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from engine.base.kernels import kernel
-from engine.base.threads import in_parts
+from engine.base.threads import run_in_parts
 
 Operator = Callable[[np.ndarray], np.ndarray]
 MAX_ITERATIONS = 2000
@@ -38,7 +38,7 @@ class Fourier:
         That sum runs over negative lags too, so every lag but 0 counts twice. So does every frequency but 0.
         """
 
-    def spectrum(self, blocks: np.ndarray) -> np.ndarray:
+    def to_spectrum(self, blocks: np.ndarray) -> np.ndarray:
         """From an array with a row for each lag to one with a row for each frequency."""
         by_lag = blocks.reshape(len(blocks), -1)
         spectrum = np.empty(by_lag.shape, np.result_type(blocks, np.float32))
@@ -47,17 +47,17 @@ class Fourier:
             np.matmul(self._cosines, by_lag[:, entries], out=spectrum[:, entries])
         return spectrum.reshape(blocks.shape)
 
-    def waves(self, fields: np.ndarray) -> np.ndarray:
+    def to_waves(self, fields: np.ndarray) -> np.ndarray:
         """From a field or a stack of m to frequencies × 2m × areas."""
         waves = self._forward @ fields.reshape(len(fields), -1).astype(np.float32, copy=False)
         return waves.reshape(len(fields), -1, fields.shape[-1])
 
-    def power(self, series: np.ndarray) -> np.ndarray:
+    def compute_power(self, series: np.ndarray) -> np.ndarray:
         """How much each frequency's block counts in the variance of each of `series`: frequencies × series."""
         by_wave = (self._forward @ series) * (self._backward.T @ series)
         return (by_wave[0::2] + by_wave[1::2]).astype(np.float32)
 
-    def fields(self, waves: np.ndarray) -> np.ndarray:
+    def to_fields(self, waves: np.ndarray) -> np.ndarray:
         """The reverse of `waves`, as a stack."""
         return (self._backward @ waves.reshape(2 * len(waves), -1)).reshape(len(waves), -1, waves.shape[-1])
 
@@ -70,38 +70,40 @@ class BlockToeplitz:
     """
 
     def __init__(self, blocks: np.ndarray, *, by_frequency: bool = False) -> None:
-        """`blocks` is lags × areas × areas, or `by_frequency` their `Fourier.spectrum`."""
+        """`blocks` is lags × areas × areas, or `by_frequency` their `Fourier.to_spectrum`."""
         self._fourier = Fourier(len(blocks))
-        self.spectrum = blocks if by_frequency else self._fourier.spectrum(blocks)
+        self.spectrum = blocks if by_frequency else self._fourier.to_spectrum(blocks)
 
     def __call__(self, fields: np.ndarray) -> np.ndarray:
         """K times a field or a stack of m fields, in float32."""
         _, areas, all_areas = self.spectrum.shape
-        waves = self._fourier.waves(fields)
+        waves = self._fourier.to_waves(fields)
         one_field = waves.shape[1] == 2 and areas == all_areas
-        product = self._times_pair(waves) if one_field else waves @ self.spectrum
-        return self._fourier.fields(product).reshape(*fields.shape[:-1], all_areas)
+        product = self._multiply_waves(waves) if one_field else waves @ self.spectrum
+        return self._fourier.to_fields(product).reshape(*fields.shape[:-1], all_areas)
 
-    def _times_pair(self, waves: np.ndarray) -> np.ndarray:
+    def _multiply_waves(self, waves: np.ndarray) -> np.ndarray:
         product = np.zeros_like(waves)
 
         def multiply(part: slice) -> None:
-            _pair_product(self.spectrum[part], waves[part], product[part])
+            _multiply_pair(self.spectrum[part], waves[part], product[part])
 
-        in_parts(multiply, len(waves), shared=waves.shape[2] >= THREADS_FROM_AREAS)
+        run_in_parts(multiply, len(waves), shared=waves.shape[2] >= THREADS_FROM_AREAS)
         return product
 
-    def in_time(self) -> np.ndarray:
+    def compute_covariance_in_time(self) -> np.ndarray:
         """The first area's covariance between periods."""
-        return self._fourier.fields(self._fourier.waves(np.eye(len(self.spectrum))) * self.spectrum[:, :1, :1])[:, 0]
+        return self._fourier.to_fields(self._fourier.to_waves(np.eye(len(self.spectrum))) * self.spectrum[:, :1, :1])[
+            :, 0
+        ]
 
-    def of_series(self, series: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def compute_series_covariance(self, series: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """The covariance between pairs of areas, of each column of `series` · an area's periods: pairs × series."""
-        return self.spectrum[:, rows, columns].T @ self._fourier.power(series)
+        return self.spectrum[:, rows, columns].T @ self._fourier.compute_power(series)
 
 
 @kernel(nogil=True, fastmath=True)
-def _pair_product(blocks: np.ndarray, waves: np.ndarray, out: np.ndarray) -> None:
+def _multiply_pair(blocks: np.ndarray, waves: np.ndarray, out: np.ndarray) -> None:
     """waves @ blocks for one field, into zeros. The time goes into reading the blocks, which BLAS would first copy.
 
     They are symmetric, so only the lower triangles are read, and each entry serves its row and its column.
@@ -131,23 +133,23 @@ def _pair_product(blocks: np.ndarray, waves: np.ndarray, out: np.ndarray) -> Non
             out_cosines[i + 1], out_sines[i + 1] = lower_cosine, lower_sine
 
 
-def within_areas(by_lag: np.ndarray) -> Operator:
+def build_diagonal_operator(by_lag: np.ndarray) -> Operator:
     """Multiplies fields by a K whose blocks are multiples of the identity."""
-    in_time = by_lag[lags_between(len(by_lag))].astype(np.float32)
+    in_time = by_lag[compute_lags_between(len(by_lag))].astype(np.float32)
     return lambda fields: np.tensordot(in_time, fields.astype(np.float32, copy=False), 1)
 
 
-def inner(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+def compute_inner_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """The inner product of each pair of fields in two stacks of m: a sum over periods and areas, m values."""
     return np.einsum("tms,tms->m", left, right)
 
 
-def lags_between(periods: int) -> np.ndarray:
+def compute_lags_between(periods: int) -> np.ndarray:
     """|t − u| for each pair of periods: periods × periods."""
     return np.abs(np.subtract.outer(np.arange(periods), np.arange(periods)))
 
 
-def covariance_in_time(blocks: np.ndarray, loadings: np.ndarray) -> np.ndarray:
+def compute_covariance_in_time(blocks: np.ndarray, loadings: np.ndarray) -> np.ndarray:
     """The prior covariance between periods of v · field, for each column v of `loadings` (areas × modes).
 
     Entry (t, u) is vᵀ block(|t − u|) v. The result is modes × periods × periods.
@@ -167,10 +169,10 @@ def covariance_in_time(blocks: np.ndarray, loadings: np.ndarray) -> np.ndarray:
         images = (band.reshape(-1, end) @ loadings[:end]).reshape(len(band), end - start, -1)
         by_mixture += np.einsum("rsj,sj->rj", images, loadings[start:end])
     by_lag = 2 * mixtures @ by_mixture + blocks.diagonal(axis1=1, axis2=2) @ np.square(loadings)
-    return by_lag.T[:, lags_between(lags)]
+    return by_lag.T[:, compute_lags_between(lags)]
 
 
-def conjugate_gradients(
+def solve_by_conjugate_gradients(
     multiply: Operator,
     right: np.ndarray,
     tolerance: float | np.ndarray,
@@ -187,20 +189,22 @@ def conjugate_gradients(
     solution = np.zeros_like(right) if start is None else start.copy()
     residual = right.copy() if start is None else right - start - multiply(start)
     direction = precondition(residual)
-    size = inner(residual, direction)
+    size = compute_inner_products(residual, direction)
     for _ in range(MAX_ITERATIONS):
-        unsettled = (size if preconditioned_norm else inner(residual, residual)) > np.square(tolerance)
+        unsettled = (size if preconditioned_norm else compute_inner_products(residual, residual)) > np.square(tolerance)
         if not unsettled.any():
             return solution
         image = direction + multiply(direction)
-        step = np.divide(size, inner(direction, image), out=np.zeros_like(size), where=unsettled)[:, None]
+        step = np.divide(size, compute_inner_products(direction, image), out=np.zeros_like(size), where=unsettled)[
+            :, None
+        ]
         solution += step * direction
         residual -= step * image
 
         # The next direction is the preconditioned residual, made conjugate to the last direction.
         guess = precondition(residual)
         previous_size = size
-        size = inner(residual, guess)
+        size = compute_inner_products(residual, guess)
         direction *= np.divide(size, previous_size, out=np.zeros_like(size), where=unsettled)[:, None]
         direction += guess
     raise ArithmeticError(f"Conjugate gradients did not settle in {MAX_ITERATIONS} iterations.")
@@ -218,8 +222,8 @@ def solve_weighted(
 ) -> np.ndarray:
     """Solve (I + W½ K W½) x = `right` for a stack of fields, to a relative `accuracy`."""
     root = np.sqrt(weight)[:, None, :].astype(right.dtype)
-    tolerance = accuracy * np.sqrt(inner(right, precondition(right) if preconditioned_norm else right))
-    return conjugate_gradients(
+    tolerance = accuracy * np.sqrt(compute_inner_products(right, precondition(right) if preconditioned_norm else right))
+    return solve_by_conjugate_gradients(
         lambda x: root * covariance(root * x),
         right,
         tolerance,

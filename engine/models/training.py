@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.data.areas.built_in import contiguous_zip3
+from engine.data.areas.built_in import load_contiguous_zip3
 from engine.data.areas.value import Areas
-from engine.data.columns import loans_per_row
+from engine.data.columns import get_loans_per_row
 from engine.models.features import Feature, encode, learn_features
 from engine.models.published.loans import PublishedLoans
 from engine.models.settings import FitSettings
@@ -27,7 +27,7 @@ class WindowError(InputError):
 
 
 @dataclass(frozen=True)
-class Training:
+class TrainingSet:
     """What a solver sees. Rows are sorted by year, then area."""
 
     features: tuple[Feature, ...]
@@ -48,14 +48,14 @@ class Training:
     """For an anchored fit."""
 
 
-def window_rows(panel: pd.DataFrame, settings: FitSettings) -> pd.DataFrame:
+def select_window_rows(panel: pd.DataFrame, settings: FitSettings) -> pd.DataFrame:
     """The panel's rows in the window whose outcome is known."""
     inside = panel["year"].between(settings.first_year, settings.last_year) & panel["default"].notna()
     return panel if inside.all() else panel[inside]
 
 
-def outcomes_by_year(panel: pd.DataFrame) -> pd.DataFrame:
-    if loans_per_row(panel) is None:
+def count_outcomes_by_year(panel: pd.DataFrame) -> pd.DataFrame:
+    if get_loans_per_row(panel) is None:
         return panel.groupby("year")["default"].agg(outcomes="count", defaults="sum")
     counts = panel[["year", "defaults"]].assign(outcomes=panel["at_risk"].where(panel["defaults"].notna(), 0))
     return counts.groupby("year").sum()
@@ -87,15 +87,15 @@ def check_window(by_year: pd.DataFrame, settings: FitSettings) -> None:
         )
 
 
-def published_inputs(rows: pd.DataFrame, settings: FitSettings) -> PublishedLoans | None:
+def read_published_inputs(rows: pd.DataFrame, settings: FitSettings) -> PublishedLoans | None:
     return PublishedLoans.of(rows) if settings.is_anchored else None
 
 
-def prepare(panel: pd.DataFrame, settings: FitSettings, areas: Areas | None = None) -> Training:
+def prepare_training(panel: pd.DataFrame, settings: FitSettings, areas: Areas | None = None) -> TrainingSet:
     """Check the window, and learn imputation, levels and scaling from it alone."""
-    check_window(outcomes_by_year(panel), settings)
-    rows = window_rows(panel, settings).drop(columns=list(settings.left_out))
-    areas = contiguous_zip3() if areas is None else areas
+    check_window(count_outcomes_by_year(panel), settings)
+    rows = select_window_rows(panel, settings).drop(columns=list(settings.left_out))
+    areas = load_contiguous_zip3() if areas is None else areas
     area = areas.positions(rows[areas.column])
     period = rows["year"].to_numpy(np.int64) - settings.first_year
     cell = period * (len(areas) + 1) + area
@@ -108,7 +108,7 @@ def prepare(panel: pd.DataFrame, settings: FitSettings, areas: Areas | None = No
             f"No predictor varies in {settings.first_year}–{settings.last_year}, so trees have nothing to "
             "split on. Choose a linear model, such as linear-layered, or import more columns."
         )
-    at_risk = loans_per_row(rows)
+    at_risk = get_loans_per_row(rows)
     if at_risk is not None and settings.solver == "gpboost":
         raise InputError(
             "The gpboost solver takes one loan per row, and this data set has counts. Use the grid solver."
@@ -116,7 +116,7 @@ def prepare(panel: pd.DataFrame, settings: FitSettings, areas: Areas | None = No
     coordinates_km = areas.coordinates_km
     if area.max() == len(areas):
         coordinates_km = np.vstack([coordinates_km, [FAR_KM, FAR_KM]])
-    return Training(
+    return TrainingSet(
         features=features,
         matrix=encode(features, rows),
         default=rows["default"].to_numpy(np.uint8) if at_risk is None else rows["defaults"].to_numpy(float),
@@ -125,5 +125,5 @@ def prepare(panel: pd.DataFrame, settings: FitSettings, areas: Areas | None = No
         areas=areas,
         coordinates_km=coordinates_km,
         at_risk=at_risk,
-        published=published_inputs(rows, settings),
+        published=read_published_inputs(rows, settings),
     )

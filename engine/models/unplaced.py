@@ -13,23 +13,23 @@ import numpy as np
 import pandas as pd
 
 from engine.data.areas.value import Areas
-from engine.data.columns import loans_per_row
+from engine.data.columns import get_loans_per_row
 from engine.models.frailty import Frailty
 
 
-def groups_of(areas: Areas, regions: pd.Series | pd.Index) -> np.ndarray:
+def assign_groups(areas: Areas, regions: pd.Series | pd.Index) -> np.ndarray:
     """The group of loans with each of these states or regions."""
     return areas.regions.get_indexer(regions) + 1
 
 
-def unplaced_by_group(areas: Areas, rows: pd.DataFrame) -> np.ndarray:
+def count_unplaced_by_group(areas: Areas, rows: pd.DataFrame) -> np.ndarray:
     """How many of the loans in a panel's rows have no area, in each group."""
     unplaced = rows[areas.positions(rows[areas.column]) == len(areas)]
-    groups = groups_of(areas, unplaced["state"]) if "state" in rows else np.zeros(len(unplaced), int)
-    return np.bincount(groups, loans_per_row(unplaced), len(areas.regions) + 1).astype(float)
+    groups = assign_groups(areas, unplaced["state"]) if "state" in rows else np.zeros(len(unplaced), int)
+    return np.bincount(groups, get_loans_per_row(unplaced), len(areas.regions) + 1).astype(float)
 
 
-class Spread(NamedTuple):
+class UnplacedWeights(NamedTuple):
     """Both arrays are groups × the frailty's areas."""
 
     shares: np.ndarray
@@ -39,8 +39,8 @@ class Spread(NamedTuple):
     were riskier than their regions, as far as their number makes that credible."""
 
     @classmethod
-    def of(cls, areas: Areas, frailty: Frailty, trained: np.ndarray | None) -> "Spread":
-        """`trained` is `unplaced_by_group` of the training rows."""
+    def of(cls, areas: Areas, frailty: Frailty, trained: np.ndarray | None) -> "UnplacedWeights":
+        """`trained` is `count_unplaced_by_group` of the training rows."""
         weight = frailty.weight.sum(axis=0).astype(float)
         without_frailty = (frailty.weight * np.exp(-frailty.mean[: len(frailty.weight)])).sum(axis=0)
         on_map = np.where(np.arange(len(weight)) < len(areas), without_frailty, 0)
@@ -48,7 +48,7 @@ class Spread(NamedTuple):
         if not on_map.any():  # there is no map, or no frailty
             shares[:, -1] = 1
             return cls(shares=shares, own_record=np.zeros_like(shares))
-        shares[groups_of(areas, areas.table["region"]), np.arange(len(areas))] = on_map[: len(areas)]
+        shares[assign_groups(areas, areas.table["region"]), np.arange(len(areas))] = on_map[: len(areas)]
         shares[0] = shares[~shares.any(axis=1)] = on_map
         shares /= shares.sum(axis=1, keepdims=True)
 
@@ -60,9 +60,9 @@ class Spread(NamedTuple):
             own_record *= evidence / (1 + evidence)
         return cls(shares=shares, own_record=own_record)
 
-    def among(self, areas: np.ndarray) -> "Spread":
+    def restrict_to(self, areas: np.ndarray) -> "UnplacedWeights":
         """Over the areas at these positions, which include all that it `uses`."""
-        return Spread(shares=self.shares[:, areas], own_record=self.own_record[:, areas])
+        return UnplacedWeights(shares=self.shares[:, areas], own_record=self.own_record[:, areas])
 
     @property
     def uses(self) -> np.ndarray:
@@ -73,6 +73,6 @@ class Spread(NamedTuple):
         by_area = mean + variance / 2
         return np.log(np.exp(by_area) @ self.shares.T) + by_area @ self.own_record.T
 
-    def variance_of_one_loan(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    def compute_variance_of_one_loan(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """For each group, that of the frailty in an area drawn at random."""
         return np.maximum(self.shares @ (variance + mean**2) - (self.shares @ mean) ** 2, 0)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from engine.base.formatting import day_in_words
+from engine.base.formatting import format_day
 from engine.base.notebook import as_html
-from engine.data.loan_months import HELD, last_day
+from engine.data.loan_months import HELD, to_last_day
 from engine.models.roll_rates import AGE_BANDS, CURE_BANDS, ENDS, NEVER_DEFAULTED, STATES, RollRates
 from engine.portfolio.portfolio import Portfolio
-from engine.portfolio.rows import loans_in
+from engine.portfolio.rows import count_loans_per_row
 
 DESTINATIONS = (*HELD, "paid off", "liquidated")
 
@@ -32,7 +32,7 @@ class Delinquency:
 
     def _repr_html_(self) -> str:
         rates = as_html("Monthly roll rates", self.roll_rates, shares=list(DESTINATIONS))
-        title = f"Delinquency on {day_in_words(self.as_of)}"
+        title = f"Delinquency on {format_day(self.as_of)}"
         return rates + as_html(title, self.by_vintage, amounts=["balance"], shares=list(HELD), currency=self.currency)
 
     def summary(self) -> dict[str, Any]:
@@ -41,56 +41,63 @@ class Delinquency:
         return {"as_of": self.as_of, "currency": self.currency, **tables}
 
 
-def roll_rate_table(rates: RollRates) -> pd.DataFrame:
+def tabulate_monthly_roll_rates(rates: RollRates) -> pd.DataFrame:
     rows = []
-    for history, since_cure in enumerate(["", *_bands(CURE_BANDS)]):
+    for history, since_cure in enumerate(["", *_name_bands(CURE_BANDS)]):
         states = STATES if history == NEVER_DEFAULTED else ("cured", *STATES[1:])
-        for status, chances, seen in zip(states, rates.performing[history], rates.months_seen[history], strict=False):
+        for status, probabilities, seen in zip(
+            states, rates.performing[history], rates.months_seen[history], strict=False
+        ):
             rows.append(
-                {"status": status, "months": since_cure, "loan_months": seen} | dict(zip(states, chances, strict=True))
+                {"status": status, "months": since_cure, "loan_months": seen}
+                | dict(zip(states, probabilities, strict=True))
             )
     ends = [name.replace("open", "default") for name in ENDS]
-    for months, chances, seen in zip(_bands(AGE_BANDS), rates.ends, rates.months_seen_in_default, strict=True):
+    for months, probabilities, seen in zip(
+        _name_bands(AGE_BANDS), rates.ends, rates.months_seen_in_default, strict=True
+    ):
         rows.append(
-            {"status": "default", "months": months, "loan_months": seen} | dict(zip(ends, chances, strict=True))
+            {"status": "default", "months": months, "loan_months": seen} | dict(zip(ends, probabilities, strict=True))
         )
     return pd.DataFrame(rows)[["status", "months", *DESTINATIONS, "loan_months"]].fillna(0.0)
 
 
-def late_by_quarter(totals: pd.DataFrame | None, until: int) -> pd.DataFrame:
+def sum_delinquency_by_quarter(totals: pd.DataFrame | None, until: int) -> pd.DataFrame:
     """From `Transitions.totals`. The last month counts too, and so does every month that is all a file shows of its
     quarter."""
     if totals is None:
         return pd.DataFrame(columns=["quarter", "balance", *HELD])
     rows = totals[totals["month"] <= until]
     rows = rows[rows["month"] == rows["month"].groupby(rows["month"] // 3).transform("max")]
-    table = _shares(rows["month"], rows["status"].astype("str"), rows["balance"])
-    return table.set_axis([str(last_day(month)) for month in table.index]).rename_axis("quarter").reset_index()
+    table = _compute_shares(rows["month"], rows["status"].astype("str"), rows["balance"])
+    return table.set_axis([str(to_last_day(month)) for month in table.index]).rename_axis("quarter").reset_index()
 
 
-def late_by_vintage(portfolio: Portfolio) -> pd.DataFrame:
+def sum_delinquency_by_vintage(portfolio: Portfolio) -> pd.DataFrame:
     return (
-        _shares(portfolio.vintages, portfolio.status, portfolio.loans["balance"]).rename_axis("vintage").reset_index()
+        _compute_shares(portfolio.vintages, portfolio.status, portfolio.loans["balance"])
+        .rename_axis("vintage")
+        .reset_index()
     )
 
 
-def late_by_area(portfolio: Portfolio, column: str) -> pd.DataFrame:
+def sum_delinquency_by_place(portfolio: Portfolio, column: str) -> pd.DataFrame:
     loans = portfolio.loans
     is_late = portfolio.status.isin(["30", "60", "default"]).to_numpy()
     rows = pd.DataFrame(
-        {"loans": loans_in(loans), "balance": loans["balance"], "delinquent": loans["balance"] * is_late}
+        {"loans": count_loans_per_row(loans), "balance": loans["balance"], "delinquent": loans["balance"] * is_late}
     )
     table = rows.groupby(loans[column].fillna("")).sum()
     shows_days = not np.isnan(portfolio.term("days_past_due")).all()
     return table if shows_days else table.assign(delinquent=np.nan)
 
 
-def _shares(group: pd.Series, status: pd.Series, balance: pd.Series) -> pd.DataFrame:
+def _compute_shares(group: pd.Series, status: pd.Series, balance: pd.Series) -> pd.DataFrame:
     sums = balance.groupby([group, status]).sum().unstack().reindex(columns=HELD).fillna(0).rename_axis(columns=None)
     return sums.sum(axis=1).to_frame("balance").join(sums.div(sums.sum(axis=1), axis=0))
 
 
-def _bands(starts: np.ndarray) -> list[str]:
+def _name_bands(starts: np.ndarray) -> list[str]:
     return [
         f"{start} or more" if end is None else f"{start} to {end - 1}" for start, end in zip_longest(starts, starts[1:])
     ]

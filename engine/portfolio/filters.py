@@ -9,18 +9,18 @@ import pandas as pd
 
 from engine.base.errors import InputError
 from engine.data.areas.value import Areas
-from engine.data.states import state_code
-from engine.portfolio.rows import UNKNOWN, column_named, known_in_advance, values_of
+from engine.data.states import parse_state_code
+from engine.portfolio.rows import UNKNOWN, find_column, list_known_in_advance, read_values
 
 
-def filter_text(column: str, values: Sequence[str]) -> str:
+def format_filter(column: str, values: Sequence[str]) -> str:
     """The text that selects these values, which may hold commas."""
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="").writerow(values)
     return f"{column}={buffer.getvalue()}"
 
 
-def part_of(loans: pd.DataFrame, where: Sequence[str], areas: Areas) -> pd.DataFrame:
+def filter_loans(loans: pd.DataFrame, where: Sequence[str], areas: Areas) -> pd.DataFrame:
     """The loans that meet every condition. A range includes both its ends."""
     for text in where:
         loans = loans[_meets(loans, text, areas)]
@@ -29,7 +29,7 @@ def part_of(loans: pd.DataFrame, where: Sequence[str], areas: Areas) -> pd.DataF
     return loans
 
 
-def meeting(loans: pd.DataFrame, where: Sequence[str], areas: Areas) -> np.ndarray:
+def match_filters(loans: pd.DataFrame, where: Sequence[str], areas: Areas) -> np.ndarray:
     """Whether each loan meets every condition."""
     return np.all([np.ones(len(loans), bool), *(_meets(loans, text, areas) for text in where)], axis=0)
 
@@ -43,17 +43,19 @@ def check_values(
     """
     found = []
     for text in where:
-        column, choices = _parsed(loans, text)
-        if len(choices) == 1 or column == areas.column:  # `part_of` refuses those
+        column, choices = _parse_filter(loans, text)
+        if len(choices) == 1 or column == areas.column:  # `filter_loans` refuses those
             continue
         # One row for each value, so that a long list on a large book stays quick.
-        distinct = loans[~values_of(loans, column).duplicated().to_numpy()]
-        missed = [each for each in choices if each and not _meets(distinct, filter_text(column, [each]), areas).any()]
+        distinct = loans[~read_values(loans, column).duplicated().to_numpy()]
+        missed = [each for each in choices if each and not _meets(distinct, format_filter(column, [each]), areas).any()]
         known = {
             each.casefold() for each in ([*areas.regions, UNKNOWN] if column == "state" else levels.get(column, ()))
         }
         missed = [
-            each for each in missed if each.casefold() not in known and not (column == "state" and state_code(each))
+            each
+            for each in missed
+            if each.casefold() not in known and not (column == "state" and parse_state_code(each))
         ]
         if not missed:
             continue
@@ -64,11 +66,11 @@ def check_values(
     return found
 
 
-def _parsed(loans: pd.DataFrame, text: str) -> tuple[str, list[str]]:
+def _parse_filter(loans: pd.DataFrame, text: str) -> tuple[str, list[str]]:
     """A condition's column, and its values or ranges."""
     name, _, wanted = text.partition("=")
-    column = column_named(loans, name.strip())
-    usable = [name for name in known_in_advance(loans) if name != "year"]
+    column = find_column(loans, name.strip())
+    usable = [name for name in list_known_in_advance(loans) if name != "year"]
     if column not in usable or not wanted:
         raise InputError(
             f'The filter is "{text}". Write COLUMN=A,B or COLUMN=LOW:HIGH, with one of: {", ".join(usable)}.'
@@ -78,19 +80,19 @@ def _parsed(loans: pd.DataFrame, text: str) -> tuple[str, list[str]]:
 
 def _meets(loans: pd.DataFrame, text: str, areas: Areas) -> np.ndarray:
     """Whether each loan meets one condition."""
-    column, choices = _parsed(loans, text)
-    values = values_of(loans, column)
+    column, choices = _parse_filter(loans, text)
+    values = read_values(loans, column)
     if pd.api.types.is_numeric_dtype(values):
-        ranges = [_ends(text, choice, values.dtype.type) for choice in choices]
+        ranges = [_parse_ends(text, choice, values.dtype.type) for choice in choices]
         return np.any([values.between(low, high) for low, high in ranges], axis=0)
     if column == areas.column:
-        return values.isin([_area_named(text, choice, areas) for choice in choices]).to_numpy()
+        return values.isin([_find_area(text, choice, areas) for choice in choices]).to_numpy()
     if column == "state":
-        choices += ["" if choice.casefold() == UNKNOWN else state_code(choice) or choice for choice in choices]
+        choices += ["" if choice.casefold() == UNKNOWN else parse_state_code(choice) or choice for choice in choices]
     return values.astype("str").str.casefold().isin([choice.casefold() for choice in choices]).to_numpy()
 
 
-def _area_named(text: str, choice: str, areas: Areas) -> str:
+def _find_area(text: str, choice: str, areas: Areas) -> str:
     """The id of the area with this id, title or name. A code may have lost its leading zeros."""
     if choice in areas.ids or not choice:
         return choice
@@ -111,7 +113,7 @@ def _area_named(text: str, choice: str, areas: Areas) -> str:
     raise InputError(f'The filter is "{text}", but "{choice}" is not on this run\'s map. {advice}')
 
 
-def _ends(text: str, span: str, precision: type) -> tuple[float, float]:
+def _parse_ends(text: str, span: str, precision: type) -> tuple[float, float]:
     low, is_range, high = span.partition(":")
     try:
         if is_range:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from engine.data.areas.value import Areas
-from engine.models.unplaced import groups_of
+from engine.models.unplaced import assign_groups
 
 LARGE_MAP = 1000
 """A map with more areas is cut down to those with loans. On a smaller one, all parts of a book meet the same draws."""
@@ -52,7 +52,7 @@ class Places:
     @property
     def in_model(self) -> np.ndarray:
         """Each place's position in a fitted model's maps and forecasts."""
-        return self.position + np.where(self.position == len(self.areas), groups_of(self.areas, self.region), 0)
+        return self.position + np.where(self.position == len(self.areas), assign_groups(self.areas, self.region), 0)
 
     @property
     def area_of_row(self) -> np.ndarray:

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from engine.data.areas.value import Areas
-from engine.data.histories import nearest_month_end
-from engine.data.loan_months import year_of
-from engine.data.ltv import collateral
-from engine.portfolio.filters import part_of
-from engine.portfolio.rows import loans_in
+from engine.data.histories import find_nearest_month_end
+from engine.data.loan_months import to_year
+from engine.data.ltv import read_collateral
+from engine.portfolio.filters import filter_loans
+from engine.portfolio.rows import count_loans_per_row
 
 SEGMENTS = ("status", "vintage", "lien", "rate_type", "guarantor")
 """The terms by which loans can be chosen and grouped, like predictors."""
 
 
-class WholeBook(NamedTuple):
+class BookAverages(NamedTuple):
     """What stands in where a loan lacks a value. A segment keeps its book's, so that segments add up."""
 
     ltv: float = np.nan
@@ -45,7 +45,7 @@ class Portfolio:
     - `months_to_reset`, and the `reset_change` of the rate in points
     - `lien`, `rate_type` and `guarantor`
     """
-    whole: WholeBook = field(default_factory=WholeBook)
+    whole: BookAverages = field(default_factory=BookAverages)
     omissions: tuple[str, ...] = ()
     """Sentences on loans that may be owed, and of which the data tells too little."""
 
@@ -56,12 +56,12 @@ class Portfolio:
 
     @property
     def month(self) -> int:
-        return nearest_month_end(self.as_of)
+        return find_nearest_month_end(self.as_of)
 
     @property
     def year(self) -> int:
         """The calendar year that runs after its date."""
-        return int(year_of(self.month + 1))
+        return int(to_year(self.month + 1))
 
     @property
     def months_into_year(self) -> int:
@@ -88,8 +88,8 @@ class Portfolio:
         return not np.isnan([self.performing.term(name) for name in ("days_past_due", "months_since")]).all()
 
     def collateral(self) -> tuple[np.ndarray | None, np.ndarray | float]:
-        """As `ltv.collateral`."""
-        return collateral(self.loans, self.whole.ltv)
+        """As `ltv.read_collateral`."""
+        return read_collateral(self.loans, self.whole.ltv)
 
     @cached_property
     def with_segments(self) -> pd.DataFrame:
@@ -99,29 +99,29 @@ class Portfolio:
     @cached_property
     def performing(self) -> "Portfolio":
         """All that are not in default."""
-        return self.only((self.status != "default").to_numpy())
+        return self.select_rows((self.status != "default").to_numpy())
 
     @cached_property
     def in_default(self) -> "Portfolio":
-        return self.only((self.status == "default").to_numpy())
+        return self.select_rows((self.status == "default").to_numpy())
 
-    def only(self, rows: np.ndarray | slice) -> "Portfolio":
+    def select_rows(self, rows: np.ndarray | slice) -> "Portfolio":
         """By a mask or by positions."""
         if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
             return self
         loans, terms = (table.iloc[rows].reset_index(drop=True) for table in (self.loans, self.terms))
         return replace(self, loans=loans, terms=terms)
 
-    def segment(self, where: Sequence[str], areas: Areas) -> "Portfolio":
+    def select_segment(self, where: Sequence[str], areas: Areas) -> "Portfolio":
         """The loans that meet every filter."""
         ltv = self.collateral()[0]
         left, rate = (pd.Series(self.performing.term(name)).dropna() for name in ("months_left", "rate"))
-        whole = WholeBook(
-            ltv=np.nan if ltv is None else np.average(ltv, weights=loans_in(self.loans)),
+        whole = BookAverages(
+            ltv=np.nan if ltv is None else np.average(ltv, weights=count_loans_per_row(self.loans)),
             months_left=left.median(),
             rate=rate.median(),
             most_months_left=left.max(),
             has_days_past_due=not np.isnan(self.performing.term("days_past_due")).all(),
         )
-        kept = self.loans.index.isin(part_of(self.with_segments, where, areas).index)
-        return replace(self, whole=whole).only(kept)
+        kept = self.loans.index.isin(filter_loans(self.with_segments, where, areas).index)
+        return replace(self, whole=whole).select_rows(kept)

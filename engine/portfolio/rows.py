@@ -3,28 +3,28 @@
 import numpy as np
 import pandas as pd
 
-from engine.data.columns import DERIVED, has_counts, loans_per_row
+from engine.data.columns import DERIVED, get_loans_per_row, has_counts
 
 UNKNOWN = "unknown"
 """What a user calls the area or state that a panel holds as ""."""
 
 
-def loans_in(rows: pd.DataFrame) -> np.ndarray:
+def count_loans_per_row(rows: pd.DataFrame) -> np.ndarray:
     """Each row's number of loans."""
-    at_risk = loans_per_row(rows)
+    at_risk = get_loans_per_row(rows)
     return np.ones(len(rows), np.int64) if at_risk is None else at_risk
 
 
 def count_loans(rows: pd.DataFrame) -> int:
-    return int(loans_in(rows).sum())
+    return int(count_loans_per_row(rows).sum())
 
 
-def balance_per_loan(rows: pd.DataFrame) -> pd.Series:
+def compute_balance_per_loan(rows: pd.DataFrame) -> pd.Series:
     """A row's loans are taken to share its balance equally."""
     return rows["balance"] / rows["at_risk"] if has_counts(rows.columns) else rows["balance"]
 
 
-def known_in_advance(rows: pd.DataFrame) -> list[str]:
+def list_known_in_advance(rows: pd.DataFrame) -> list[str]:
     """The columns that say something of a loan on 1 January."""
     others = {"default", "prepaid"}
     if has_counts(rows.columns):
@@ -32,19 +32,19 @@ def known_in_advance(rows: pd.DataFrame) -> list[str]:
     return [name for name in rows.columns if name not in others and not name.startswith(DERIVED)]
 
 
-def column_named(rows: pd.DataFrame, name: str) -> str:
+def find_column(rows: pd.DataFrame, name: str) -> str:
     """`area` means a ZIP3 map's `zip3` too, unless a predictor has that name."""
     return "zip3" if name == "area" and "area" not in rows else name
 
 
-def values_of(rows: pd.DataFrame, column: str) -> pd.Series:
+def read_values(rows: pd.DataFrame, column: str) -> pd.Series:
     """What each of a row's loans has in this column."""
-    return balance_per_loan(rows) if column == "balance" else rows[column]
+    return compute_balance_per_loan(rows) if column == "balance" else rows[column]
 
 
 def sample_loans(rows: pd.DataFrame, size: int, seed: int) -> pd.DataFrame:
     """Up to `size` loans, without replacement. A row of many appears as one loan for each that is drawn from it."""
-    at_risk = loans_per_row(rows)
+    at_risk = get_loans_per_row(rows)
     if at_risk is None:
         return rows.sample(min(len(rows), size), random_state=seed).reset_index(drop=True)
     ends = np.cumsum(at_risk)
@@ -53,4 +53,4 @@ def sample_loans(rows: pd.DataFrame, size: int, seed: int) -> pd.DataFrame:
     sample = rows.iloc[row].reset_index(drop=True)
     place_in_row = drawn - (ends - at_risk)[row]
     default = (place_in_row < sample["defaults"]).astype(float).where(sample["defaults"].notna())
-    return sample.assign(balance=balance_per_loan(sample), at_risk=1, defaults=default, default=default)
+    return sample.assign(balance=compute_balance_per_loan(sample), at_risk=1, defaults=default, default=default)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.data.amortisation import share_outstanding
+from engine.data.amortization import compute_share_outstanding
 from engine.data.loans.shapes.schedule import MOST_YEARS
 from engine.portfolio.portfolio import Portfolio
 
@@ -12,7 +12,7 @@ WORKOUT_MONTHS = 12
 """A loan that is delinquent or past its maturity cannot simply mature. It owes its balance for at least so long."""
 
 
-class Schedule(NamedTuple):
+class AmortizationSchedule(NamedTuple):
     """Each array has one value per row. Months count from the portfolio's date, and are infinite where unknown."""
 
     months_left: np.ndarray
@@ -24,7 +24,7 @@ class Schedule(NamedTuple):
     reset_change: np.ndarray
 
     @classmethod
-    def of(cls, portfolio: Portfolio) -> "Schedule":
+    def of(cls, portfolio: Portfolio) -> "AmortizationSchedule":
         left = portfolio.term("months_left", np.inf)
         is_stuck = (left < 1) | (portfolio.status.isin(["30", "60"]).to_numpy() & (left < WORKOUT_MONTHS))
         left = np.where(is_stuck, WORKOUT_MONTHS, left)
@@ -38,24 +38,28 @@ class Schedule(NamedTuple):
             reset_change=change,
         )
 
-    def only(self, rows: np.ndarray | slice) -> "Schedule":
-        return Schedule(*(values[rows] for values in self))
+    def select_rows(self, rows: np.ndarray | slice) -> "AmortizationSchedule":
+        return AmortizationSchedule(*(values[rows] for values in self))
 
-    def shares_left(self, months: np.ndarray) -> np.ndarray:
+    def compute_shares_left(self, months: np.ndarray) -> np.ndarray:
         """Of today's balance, so many months on. `months` is a column, which gives months × rows, or one per row."""
         interest_only = np.minimum(self.interest_only, 12 * MOST_YEARS + 1)
         term = np.clip(self.amortizing - interest_only, 1, 1200).astype(np.float32)
         payments = months.astype(np.float32) - interest_only.astype(np.float32)
         rate = self.rate.astype(np.float32)
-        shares = share_outstanding(rate, term, payments)
+        shares = compute_share_outstanding(rate, term, payments)
         if (arms := np.flatnonzero(self.reset < self.months_left)).size:
             before = np.clip(self.reset[arms] - interest_only[arms], 0, term[arms] - 1)
-            made = payments[..., arms]
-            after = share_outstanding(rate[arms] + self.reset_change[arms], term[arms] - before, made - before)
-            shares[..., arms] = share_outstanding(rate[arms], term[arms], np.minimum(made, before)) * after
+            payments_made = payments[..., arms]
+            after = compute_share_outstanding(
+                rate[arms] + self.reset_change[arms], term[arms] - before, payments_made - before
+            )
+            shares[..., arms] = (
+                compute_share_outstanding(rate[arms], term[arms], np.minimum(payments_made, before)) * after
+            )
         return shares * (months < self.months_left)
 
 
-def years_left(months_left: np.ndarray) -> np.ndarray:
+def count_years_left(months_left: np.ndarray) -> np.ndarray:
     """In how many more periods of twelve months each loan is owed, the first included."""
     return np.ceil(np.minimum(months_left, 12 * MOST_YEARS) / 12).astype(np.intp)

@@ -5,27 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.base.formatting import counted
+from engine.base.formatting import format_count
 from engine.data.loans.shapes.schedule import MOST_YEARS
 from engine.portfolio.portfolio import Portfolio
-from engine.portfolio.rows import loans_in
+from engine.portfolio.rows import count_loans_per_row
 
 FEW_OVERDUE = 0.01
 
 
-class Completed(NamedTuple):
+class CompletedTerms(NamedTuple):
     portfolio: Portfolio
     conventions: list[str]
     warnings: list[str]
 
 
-def complete_terms(portfolio: Portfolio, *, term_months: int | None, rate: float | None) -> Completed:
+def complete_terms(portfolio: Portfolio, *, term_months: int | None, rate: float | None) -> CompletedTerms:
     """Where `term_months` or `rate` is not given, the median of the book's other loans stands in."""
-    loans, whole = loans_in(portfolio.loans), portfolio.whole
+    loans, whole = count_loans_per_row(portfolio.loans), portfolio.whole
     left, age, rates = (portfolio.term(name) for name in ("months_left", "age_months", "rate"))
 
     def count(rows: np.ndarray) -> str:
-        return counted(int(loans[rows].sum()), "loan")
+        return format_count(int(loans[rows].sum()), "loan")
 
     conventions: list[str] = []
     warnings: list[str] = []
@@ -55,16 +55,16 @@ def complete_terms(portfolio: Portfolio, *, term_months: int | None, rate: float
         rate, why = (whole.rate, "the book's median") if rate is None else (rate, "as given")
         conventions.append(f"Without an interest rate: {count(lacking)}. They get {rate:.3g}%, {why}.")
     terms = portfolio.terms.assign(months_left=left, rate=np.where(lacking, rate or 0.0, rates))
-    return Completed(replace(portfolio, terms=terms), [*conventions, *_of_products(portfolio)], warnings)
+    return CompletedTerms(replace(portfolio, terms=terms), [*conventions, *_describe_products(portfolio)], warnings)
 
 
-def _of_products(portfolio: Portfolio) -> list[str]:
+def _describe_products(portfolio: Portfolio) -> list[str]:
     found = []
     if balloons := int((portfolio.term("amortizing_months") > portfolio.term("months_left")).sum()):
-        found.append(f"Balloon loans amortize over 30 years: {counted(balloons, 'loan')}.")
+        found.append(f"Balloon loans amortize over 30 years: {format_count(balloons, 'loan')}.")
     if (to_reset := portfolio.term("months_to_reset") > 0).any():
         how = "Their rate then moves by as much as the mortgage rate has since their vintage"
         if np.isnan(portfolio.term("reset_change")[to_reset]).all():
             how = "They keep their rate, since the data set has no mortgage rate"
-        found.append(f"ARMs before their first reset: {counted(int(to_reset.sum()), 'loan')}. {how}.")
+        found.append(f"ARMs before their first reset: {format_count(int(to_reset.sum()), 'loan')}. {how}.")
     return found

@@ -4,15 +4,15 @@ from typing import Literal
 
 from pydantic import Field
 
-from engine.base.checked import Checked
-from engine.scenario.outlook import EconomyKind, Forecast, Levels
+from engine.base.checked import CheckedSettings
+from engine.scenario.outlook import EconomyKind, MacroForecast, MacroLevels
 
 Assumed = Literal["typical-values", "ltv-as-is"]
 """What a user may accept, when asked: typical values for the predictors that a book lacks, or an LTV that is not
 marked to market as the run's was."""
 
 
-class Assumptions(Checked):
+class Assumptions(CheckedSettings):
     """What a result rests on. The fields from `prepayment` on are None in a result of one year."""
 
     run: str
@@ -40,8 +40,8 @@ class Assumptions(Checked):
     psa: float | None = None
     history: tuple[int, int] | None = None
     reversion: int | None = None
-    long_run: Levels | None = None
-    forecast: Forecast | None = None
+    long_run: MacroLevels | None = None
+    forecast: MacroForecast | None = None
     economy: EconomyKind | None = None
     """None also in an allowance whose scenarios differ in it."""
     term_months: int | None = None

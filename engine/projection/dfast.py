@@ -7,11 +7,17 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.base.formatting import day_in_words, money, percent
+from engine.base.formatting import format_day, format_money, format_percent
 from engine.base.notebook import as_html
-from engine.data.loan_months import last_day
-from engine.models.published.stress_test import QUARTERS, Book, Economy, existing_flows, new_lending
-from engine.scenario.federal_reserve import SERIES, Supervisory
+from engine.data.loan_months import to_last_day
+from engine.models.published.stress_test import (
+    QUARTERS,
+    StressTestBook,
+    StressTestEconomy,
+    project_existing_flows,
+    project_new_lending,
+)
+from engine.scenario.federal_reserve import SERIES, SupervisoryScenario
 
 LARGE_BANKS = pd.DataFrame(
     [
@@ -25,7 +31,7 @@ LARGE_BANKS = pd.DataFrame(
 """The Board's published first-lien loss rates under each year's severely adverse scenario, without banks at 0."""
 
 
-class OwnModel(NamedTuple):
+class OwnModelLoss(NamedTuple):
     run: str
     by_quarter: np.ndarray
     """The loss of each quarter's new defaults"""
@@ -38,7 +44,7 @@ class OwnModel(NamedTuple):
 
 
 @dataclass(frozen=True)
-class NineQuarters:
+class DfastResult:
     scenario: str
     as_of: str
     loans: int
@@ -47,7 +53,7 @@ class NineQuarters:
     quarters: pd.DataFrame
     """By `quarter`, its last day: the balance that `defaults` at 180 days, the `payoffs`, the `loss`, which is
     `loss_existing` and `loss_new`, the `cumulative_loss`, and the `own_loss` of the user's model."""
-    own: OwnModel | None
+    own: OwnModelLoss | None
     conventions: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -71,8 +77,8 @@ class NineQuarters:
     @property
     def headline(self) -> str:
         return (
-            f"Nine-quarter loss rate from {day_in_words(self.as_of)}: {percent(self.loss_rate, 2)}, which is "
-            f"{money(self.loss)} of {money(self.balance)}."
+            f"Nine-quarter loss rate from {format_day(self.as_of)}: {format_percent(self.loss_rate, 2)}, which is "
+            f"{format_money(self.loss)} of {format_money(self.balance)}."
         )
 
     def summary(self) -> dict[str, Any]:
@@ -89,7 +95,7 @@ class NineQuarters:
         }
 
 
-def economy_of(scenario: Supervisory, month: int) -> Economy:
+def build_stress_test_economy(scenario: SupervisoryScenario, month: int) -> StressTestEconomy:
     """For a book at the end of this month. Yields without a starting point have not moved in the first quarter."""
     quarters = scenario.quarters.reindex(pd.period_range(scenario.start - 1, scenario.quarters.index[-1]))
     quarters.iloc[0] = quarters.iloc[0].fillna(quarters.iloc[1]) if len(quarters) > 1 else quarters.iloc[0]
@@ -98,15 +104,15 @@ def economy_of(scenario: Supervisory, month: int) -> Economy:
     quarters["house_prices"] = np.log(quarters["house_prices"])
     names = ["house_prices", "unemployment_rate", "mortgage_rate", "treasury_3m", "treasury_10y"]
     prices, unemployment, rate, short, long = (quarters - quarters.iloc[0])[names].to_numpy().T
-    return Economy(prices, unemployment, rate, short, long, first_quarter=month % 12 // 3 + 1)
+    return StressTestEconomy(prices, unemployment, rate, short, long, first_quarter=month % 12 // 3 + 1)
 
 
-def losses_by_quarter(book: Book, economy: Economy, month: int) -> pd.DataFrame:
-    existing = existing_flows(book, economy)
-    new = new_lending(book, existing, economy)
+def project_losses_by_quarter(book: StressTestBook, economy: StressTestEconomy, month: int) -> pd.DataFrame:
+    existing = project_existing_flows(book, economy)
+    new = project_new_lending(book, existing, economy)
     return pd.DataFrame(
         {
-            "quarter": [str(last_day(month + 3 * (at + 1))) for at in range(QUARTERS)],
+            "quarter": [str(to_last_day(month + 3 * (at + 1))) for at in range(QUARTERS)],
             "defaults": existing.defaults + new.defaults,
             "payoffs": existing.payoffs + new.payoffs,
             "loss_existing": existing.loss,

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from engine.models.lgd.collateral import Collateral
-from engine.models.lgd.severity import Severity
+from engine.models.lgd.model import LgdModel
 from engine.scenario.scenario import Shock
 
 ONSET = np.array([0.6, 0.4, 0.0, 0.0])
@@ -26,7 +26,7 @@ ROUGHNESS = 3
 """A disaster's loss may be so many times too high or too low. A judgment."""
 
 
-class Strike(NamedTuple):
+class DisasterStrike(NamedTuple):
     late: np.ndarray
     """q, for each row"""
     damaged_by: np.ndarray
@@ -35,7 +35,7 @@ class Strike(NamedTuple):
     """The share of such a home's value that each disaster leaves"""
 
     @classmethod
-    def of(cls, disasters: Sequence[Shock], intensities: Sequence[np.ndarray]) -> "Strike":
+    def of(cls, disasters: Sequence[Shock], intensities: Sequence[np.ndarray]) -> "DisasterStrike":
         """Disasters strike independently. Each has an intensity for each row."""
         damages = [disaster.damage for disaster in disasters if disaster.damage]
         late = np.array([disaster.size / 100 for disaster in disasters])[:, None] * np.array(intensities)
@@ -50,23 +50,25 @@ class Strike(NamedTuple):
     def damaged(self) -> np.ndarray:
         return np.asarray(self.damaged_by.sum(axis=0))
 
-    def forborne(self, usual_pd: np.ndarray) -> np.ndarray:
+    def compute_forborne(self, baseline_pd: np.ndarray) -> np.ndarray:
         """The chance of a default within the year that is nothing but a forbearance."""
-        return np.asarray((self.late - self.damaged).clip(0) * (1 - usual_pd))
+        return np.asarray((self.late - self.damaged).clip(0) * (1 - baseline_pd))
 
-    def only(self, rows: np.ndarray | slice) -> "Strike":
-        return Strike(self.late[rows], self.damaged_by[:, rows], self.value_left)
+    def select_rows(self, rows: np.ndarray | slice) -> "DisasterStrike":
+        return DisasterStrike(self.late[rows], self.damaged_by[:, rows], self.value_left)
 
-    def summed(self, of_damaged: Callable[[Collateral], Sequence[np.ndarray]], collateral: Collateral) -> np.ndarray:
+    def sum_over_damage(
+        self, of_damaged: Callable[[Collateral], Sequence[np.ndarray]], collateral: Collateral
+    ) -> np.ndarray:
         """Σ c × each of a function's arrays, at the LTV that the damage leaves: arrays × rows."""
         values = [of_damaged(collateral.with_ltv_times(1 / left)) for left in self.value_left.tolist()]
         return np.asarray(np.einsum("dar,dr->ar", np.array(values), self.damaged_by))
 
-    def cost(self, severity: Severity, collateral: Collateral) -> tuple[np.ndarray, np.ndarray]:
+    def compute_cost(self, severity: LgdModel, collateral: Collateral) -> tuple[np.ndarray, np.ndarray]:
         """From damaged homes: the share of each row's balance that is expected to be lost, and the chance of a loss."""
         found, rows = np.zeros((2, len(self.late))), np.flatnonzero(self.damaged)
         if len(rows):
-            found[:, rows] = self.only(rows).summed(severity.with_chances, collateral.only(rows))
+            found[:, rows] = self.select_rows(rows).sum_over_damage(severity.with_chances, collateral.select_rows(rows))
         return found[0], found[1]
 
 

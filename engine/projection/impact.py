@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from engine.base.formatting import day_in_words, money
+from engine.base.formatting import format_day, format_money
 from engine.base.notebook import as_html
-from engine.data.loan_months import last_day
+from engine.data.loan_months import to_last_day
 from engine.projection.assumptions import Assumptions
-from engine.projection.caveats import warnings_for
-from engine.projection.disaster import ONSET, Strike, with_cures
-from engine.projection.exposure import Exposure
-from engine.scenario.footprint import Ground
+from engine.projection.caveats import collect_warnings
+from engine.projection.disaster import ONSET, DisasterStrike, with_cures
+from engine.projection.scored_book import ScoredBook
+from engine.scenario.footprint import BookGeography
 from engine.scenario.scenario import Shock
 
 QUARTERS = 8
@@ -22,7 +22,7 @@ TOTALS = ("loans", "balance", "defaults", "damaged", "added_loss")
 
 
 @dataclass(frozen=True)
-class Impact:
+class DisasterImpact:
     areas: pd.DataFrame
     """For every area by its id, and for "" if loans have none: the `late_share` that the disasters bring there, the
     `loans` and `balance` within their reach, the `defaults` that they cause, those of them on `damaged` homes without
@@ -73,8 +73,8 @@ class Impact:
 
     def _repr_html_(self) -> str:
         return as_html(
-            f"{money(self.added_loss, self.currency)} more expected {self.noun} in the twelve months after "
-            f"{day_in_words(self.assumptions.as_of)}",
+            f"{format_money(self.added_loss, self.currency)} more expected {self.noun} in the twelve months after "
+            f"{format_day(self.assumptions.as_of)}",
             self.struck.head(10).reset_index(),
             [self.meaning, *self.warnings],
             amounts=["balance", "added_loss"],
@@ -83,82 +83,92 @@ class Impact:
         )
 
 
-def impact_of(exposure: Exposure, shocks: Sequence[Shock], assumptions: Assumptions) -> Impact:
+def compute_impact(scored_book: ScoredBook, shocks: Sequence[Shock], assumptions: Assumptions) -> DisasterImpact:
     """At least one of the shocks is a disaster that can act."""
-    areas, strike = exposure.model.areas, exposure.strike(shocks)
+    areas, strike = scored_book.model.areas, scored_book.build_strike(shocks)
     assert strike is not None
-    disasters, others = exposure.usable(_disasters(shocks)), _others(shocks)
-    covered = np.max([exposure.ground.covered(each) for each in disasters], axis=0)
-    by_place = pd.concat([_held(exposure).mul(covered, axis=0), _added(exposure, strike, others)], axis=1)
-    by_area = by_place.groupby(exposure.places.position).sum().reindex(range(len(areas) + 1), fill_value=0.0)
+    disasters, others = scored_book.keep_usable(_keep_disasters(shocks)), _keep_others(shocks)
+    covered = np.max([scored_book.ground.compute_covered_share(each) for each in disasters], axis=0)
+    by_place = pd.concat(
+        [_tabulate_holdings(scored_book).mul(covered, axis=0), _tabulate_added_loss(scored_book, strike, others)],
+        axis=1,
+    )
+    by_area = by_place.groupby(scored_book.places.position).sum().reindex(range(len(areas) + 1), fill_value=0.0)
 
-    everywhere = Ground.of_map(areas)
-    late = np.append(Strike.of(disasters, [everywhere.intensity(each) for each in disasters]).late, np.nan)
+    everywhere = BookGeography.of_map(areas)
+    late = np.append(
+        DisasterStrike.of(disasters, [everywhere.compute_intensity(each) for each in disasters]).late, np.nan
+    )
     by_area.insert(0, "late_share", late)
     by_area.index = pd.Index([*areas.ids, ""], name=areas.column)
 
     onset, defaults = np.pad(ONSET, (0, QUARTERS - len(ONSET))), by_area["defaults"].sum()
     quarters = {
-        "quarter": [str(last_day(exposure.portfolio.month + 3 * (at + 1))) for at in range(QUARTERS)],
+        "quarter": [str(to_last_day(scored_book.portfolio.month + 3 * (at + 1))) for at in range(QUARTERS)],
         "defaults": defaults * onset,
         "forborne": (defaults - by_area["damaged"].sum()) * onset,
     }
-    lgd = exposure.mean_lgd(exposure.under(shocks))
-    return Impact(
-        areas=by_area if exposure.places.position.max() == len(areas) else by_area.drop(""),
+    lgd = scored_book.compute_mean_lgd(scored_book.apply_shocks(shocks))
+    return DisasterImpact(
+        areas=by_area if scored_book.places.position.max() == len(areas) else by_area.drop(""),
         quarters=with_cures(pd.DataFrame(quarters)),
-        loss_without=exposure.under(others).expected_loss(),
-        book_balance=float(exposure.loans["balance"].sum()),
-        currency=exposure.currency,
-        noun=exposure.noun,
-        meaning=exposure.describe_amounts(lgd),
+        loss_without=scored_book.apply_shocks(others).expected_loss(),
+        book_balance=float(scored_book.loans["balance"].sum()),
+        currency=scored_book.currency,
+        noun=scored_book.noun,
+        meaning=scored_book.describe_amounts(lgd),
         assumptions=assumptions,
-        warnings=warnings_for(exposure, shocks),
+        warnings=collect_warnings(scored_book, shocks),
     )
 
 
-def costliest_places(exposure: Exposure, shocks: Sequence[Shock], top: int) -> pd.DataFrame:
+def rank_costliest_places(scored_book: ScoredBook, shocks: Sequence[Shock], top: int) -> pd.DataFrame:
     """The `area`, its `name` and the `TOTALS`, for the first of the disasters centered there, beside the other shocks.
 
     What it adds is linear in its intensity, so one pass over the loans serves every center. An area within the reach
     of a costlier one is skipped, or one city's suburbs would fill the list.
     """
-    disaster, ground = _disasters(shocks)[0].model_copy(update={"states": ()}), exposure.ground
-    at_full = _added(exposure, Strike.of([disaster], [np.ones(len(exposure.loans))]), _others(shocks))
-    added = pd.DataFrame(ground.swept(at_full.to_numpy(), disaster.radius_km), columns=at_full.columns)
-    held, points, is_open = _held(exposure), ground.points_km, added["defaults"].to_numpy() > 0
+    disaster, ground = _keep_disasters(shocks)[0].model_copy(update={"states": ()}), scored_book.ground
+    at_full = _tabulate_added_loss(
+        scored_book, DisasterStrike.of([disaster], [np.ones(len(scored_book.loans))]), _keep_others(shocks)
+    )
+    added = pd.DataFrame(ground.sweep(at_full.to_numpy(), disaster.radius_km), columns=at_full.columns)
+    held, points, is_open = _tabulate_holdings(scored_book), ground.points_km, added["defaults"].to_numpy() > 0
     rows: list[dict[str, Any]] = []
     for site in added.sort_values(["added_loss", "defaults"], ascending=False, kind="stable").index:
         if is_open[site] and len(rows) < top:
             area = ground.sites.ids[site]
-            in_reach = ground.covered(disaster.model_copy(update={"track": (area,)})) @ held
+            in_reach = ground.compute_covered_share(disaster.model_copy(update={"track": (area,)})) @ held
             rows.append({"area": area, "name": ground.sites.title(area), **in_reach, **added.loc[site]})
             is_open &= np.linalg.norm(points - points[site], axis=1) >= disaster.radius_km
     return pd.DataFrame(rows, columns=["area", "name", *TOTALS])
 
 
-def _disasters(shocks: Sequence[Shock]) -> list[Shock]:
+def _keep_disasters(shocks: Sequence[Shock]) -> list[Shock]:
     return [shock for shock in shocks if shock.kind == "disaster"]
 
 
-def _others(shocks: Sequence[Shock]) -> list[Shock]:
+def _keep_others(shocks: Sequence[Shock]) -> list[Shock]:
     return [shock for shock in shocks if shock.kind != "disaster"]
 
 
-def _held(exposure: Exposure) -> pd.DataFrame:
-    return _by_place(exposure, loans=exposure.baseline.loans, balance=exposure.loans["balance"].to_numpy(float))
-
-
-def _added(exposure: Exposure, strike: Strike, others: Sequence[Shock]) -> pd.DataFrame:
-    usual = exposure.under(others)
-    return _by_place(
-        exposure,
-        defaults=usual.loans * (strike.damaged + strike.forborne(usual.probabilities())),
-        damaged=usual.loans * strike.damaged,
-        added_loss=exposure.struck_by(strike, others).expected_by_row() - usual.expected_by_row(),
+def _tabulate_holdings(scored_book: ScoredBook) -> pd.DataFrame:
+    return _sum_by_place(
+        scored_book, loans=scored_book.baseline.loans, balance=scored_book.loans["balance"].to_numpy(float)
     )
 
 
-def _by_place(exposure: Exposure, **by_row: np.ndarray) -> pd.DataFrame:
-    places = exposure.places
+def _tabulate_added_loss(scored_book: ScoredBook, strike: DisasterStrike, others: Sequence[Shock]) -> pd.DataFrame:
+    without_disaster = scored_book.apply_shocks(others)
+    return _sum_by_place(
+        scored_book,
+        defaults=without_disaster.loans * (strike.damaged + strike.compute_forborne(without_disaster.predict_pd())),
+        damaged=without_disaster.loans * strike.damaged,
+        added_loss=scored_book.apply_strike(strike, others).compute_expected_loss_by_row()
+        - without_disaster.compute_expected_loss_by_row(),
+    )
+
+
+def _sum_by_place(scored_book: ScoredBook, **by_row: np.ndarray) -> pd.DataFrame:
+    places = scored_book.places
     return pd.DataFrame({name: np.bincount(places.of_row, each, len(places.position)) for name, each in by_row.items()})

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.base.formatting import DEFAULTS, day_in_words
+from engine.base.formatting import DEFAULTS, format_day
 from engine.base.notebook import as_html
 from engine.projection.assumptions import Assumptions
-from engine.projection.one_year.simulation import Draws, paths_for
+from engine.projection.one_year.simulation import Draws, count_paths_needed
 
 LEVELS = (0.95, 0.99, 0.999)
 
@@ -22,7 +22,7 @@ class Estimate(NamedTuple):
     standard_error: float
 
 
-class Recorded(NamedTuple):
+class RecordedLoss(NamedTuple):
     """What the file itself says that a year's defaults lost."""
 
     loss: float
@@ -30,14 +30,14 @@ class Recorded(NamedTuple):
     """Those whose loss is not known yet, and is not in `loss`."""
 
 
-def noun_of(is_whole: bool, currency: str) -> str:
-    """What amounts are. `is_whole` is as `Severity.is_whole`."""
+def name_loss_measure(is_whole: bool, currency: str) -> str:
+    """What amounts are. `is_whole` is as `LgdModel.is_whole`."""
     if currency == DEFAULTS:
         return "number of defaults"
     return "defaulted balance" if is_whole else "loss"
 
 
-def meaning_of(is_whole: bool, lgd_in_words: str, currency: str) -> str:
+def describe_loss_measure(is_whole: bool, lgd_in_words: str, currency: str) -> str:
     """The same in a sentence."""
     if currency == DEFAULTS:
         return "The loans have no balances, so a loss is a number of defaults."
@@ -66,10 +66,10 @@ class LossDistribution:
     warnings: tuple[str, ...] = ()
     """What to know before acting on these figures, with the most money at stake first."""
     currency: str = "$"
-    """As for `formatting.money`. With `DEFAULTS`, every amount is a number of loans."""
+    """As for `formatting.format_money`. With `DEFAULTS`, every amount is a number of loans."""
     expected_loss_range: tuple[float, float] | None = None
     """Under a scenario: its 90% range, from the uncertainty of the fitted slopes and of the last year's level."""
-    recorded: Recorded | None = None
+    recorded: RecordedLoss | None = None
     """Beside `realized_loss`, if the data set holds its own losses."""
     draws: Draws | None = None
     """What `losses` were taken from, if not every draw is a path."""
@@ -89,7 +89,7 @@ class LossDistribution:
     @property
     def period(self) -> str:
         """2024; or the twelve months from 30 September 2023"""
-        return str(self.year) if self.as_of.endswith("-12-31") else f"the twelve months from {day_in_words(self.as_of)}"
+        return str(self.year) if self.as_of.endswith("-12-31") else f"the twelve months from {format_day(self.as_of)}"
 
     def as_html(self, title: str, measures: pd.DataFrame) -> str:
         return as_html(
@@ -111,12 +111,12 @@ class LossDistribution:
 
     @property
     def noun(self) -> str:
-        return noun_of(self.is_whole, self.currency)
+        return name_loss_measure(self.is_whole, self.currency)
 
     @property
     def meaning(self) -> str:
         """What the amounts are, in a sentence."""
-        return meaning_of(self.is_whole, self.severity, self.currency)
+        return describe_loss_measure(self.is_whole, self.severity, self.currency)
 
     @property
     def all_draws(self) -> Draws:
@@ -126,7 +126,7 @@ class LossDistribution:
     def _sorted(self) -> np.ndarray:
         return np.sort(self.losses)
 
-    def _quantile(self, level: float) -> float:
+    def _compute_quantile(self, level: float) -> float:
         rank = int(np.ceil(level * len(self.losses) - 1e-9)) - 1
         return float(self._sorted[np.clip(rank, 0, len(self.losses) - 1)])
 
@@ -135,16 +135,16 @@ class LossDistribution:
 
         Its error is that of the share of paths beyond it, times the quantiles' slope around it.
         """
-        if len(self.losses) < (needed := paths_for(level)):
+        if len(self.losses) < (needed := count_paths_needed(level)):
             raise InputError(
                 f"The level {level} needs {needed:,} paths, and this result has {len(self.losses):,}. Draw more."
             )
-        quantile, draws = self._quantile(level), self.all_draws
+        quantile, draws = self._compute_quantile(level), self.all_draws
         share_error = np.sqrt(level * (1 - level) / len(self.losses))
         reach = 1.96 * share_error
-        slope = (self._quantile(level + reach) - self._quantile(level - reach)) / (2 * reach)
+        slope = (self._compute_quantile(level + reach) - self._compute_quantile(level - reach)) / (2 * reach)
         if draws.strata:  # where losses tie none may lie beyond, and the plain error stands
-            share_error = draws.error_of_mean((draws.losses > quantile).astype(float)) or share_error
+            share_error = draws.compute_error_of_mean((draws.losses > quantile).astype(float)) or share_error
         return Estimate(value=quantile, standard_error=float(slope * share_error))
 
     def expected_shortfall(self, level: float = 0.99) -> Estimate:
@@ -154,7 +154,7 @@ class LossDistribution:
         """
         threshold, of_threshold = self.value_at_risk(level)
         excess = np.maximum(self.losses - threshold, 0).mean()
-        error = self.all_draws.error_of_mean(np.maximum(self.all_draws.losses - threshold, 0))
+        error = self.all_draws.compute_error_of_mean(np.maximum(self.all_draws.losses - threshold, 0))
         return Estimate(
             value=threshold + float(excess) / (1 - level), standard_error=error / (1 - level) or of_threshold
         )
@@ -172,7 +172,9 @@ class LossDistribution:
         sd = float(self.losses.std())
         if sd == 0:
             return Estimate(value=0.0, standard_error=0.0)
-        variance_error = np.sqrt(2) * self.all_draws.error_of_mean((self.all_draws.losses - self.losses.mean()) ** 2)
+        variance_error = np.sqrt(2) * self.all_draws.compute_error_of_mean(
+            (self.all_draws.losses - self.losses.mean()) ** 2
+        )
         return Estimate(value=sd, standard_error=float(variance_error / (2 * sd)))
 
     def measures(self, levels: Sequence[float] | None = None) -> pd.DataFrame:
@@ -185,7 +187,7 @@ class LossDistribution:
             ("expected_loss", np.nan, self.expected_loss, 0.0),
             ("standard_deviation", np.nan, *self.standard_deviation()),
         ]
-        for level in levels or [each for each in LEVELS if paths_for(each) <= len(self.losses)]:
+        for level in levels or [each for each in LEVELS if count_paths_needed(each) <= len(self.losses)]:
             quantile = self.value_at_risk(level)
             rows += [
                 ("value_at_risk", level, *quantile),

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logit
 
-from engine.models.lgd.anchored import AnchoredSeverity
+from engine.models.lgd.anchored import AnchoredLgdModel
 from engine.models.lgd.collateral import Collateral
 from engine.models.roll_rates import LONGEST_DEFAULT, RollRates
-from engine.projection.exposure import Exposure
+from engine.projection.scored_book import ScoredBook
 from engine.scenario.scenario import Shock
 
 
@@ -29,30 +29,33 @@ class OpenDefaults(NamedTuple):
     """What each loan would lose if it could not cure"""
 
 
-def open_defaults(exposure: Exposure, rates: RollRates, shocks: Sequence[Shock]) -> OpenDefaults:
+def project_open_defaults(scored_book: ScoredBook, rates: RollRates, shocks: Sequence[Shock]) -> OpenDefaults:
     """Of an exposure whose loans are all in default."""
-    portfolio, severity = exposure.portfolio, exposure.severity
+    portfolio, severity = scored_book.portfolio, scored_book.severity
     if portfolio.loans.empty:
         return OpenDefaults(np.empty(0), np.empty(0), np.zeros(LONGEST_DEFAULT // 3), np.empty(0))
     balance, written_down = portfolio.loans["balance"].to_numpy(float), portfolio.term("written_down", 0.0)
     age = portfolio.term("months_since", 0.0).clip(0, LONGEST_DEFAULT).astype(int)
-    liquidations = rates.liquidations()
+    liquidations = rates.project_liquidations()
     chance_by_age = np.maximum.accumulate(liquidations.sum(axis=1))
     shift = logit(chance_by_age[age]) - logit(chance_by_age[0])
 
     owed = balance + written_down
-    collateral = _collateral(exposure, shocks, age, rates.months_to_liquidation()[age])
+    collateral = _read_collateral(scored_book, shocks, age, rates.compute_months_to_liquidation()[age])
     collateral = collateral.with_ltv_times(np.divide(owed, balance, out=np.ones(len(owed)), where=balance > 0))
 
     def losses(collateral: Collateral) -> tuple[np.ndarray, np.ndarray]:
-        if severity.liquidation and (exposure.has_ltv or not severity.feels_prices):
-            chance = severity.chance(collateral, shift)
-            if_liquidated, if_cured = severity.if_liquidated(collateral) * owed, severity.if_cured(collateral) * owed
+        if severity.liquidation and (scored_book.has_ltv or not severity.feels_prices):
+            probability = severity.compute_sale_probability(collateral, shift)
+            if_liquidated, if_cured = (
+                severity.compute_lgd_if_liquidated(collateral) * owed,
+                severity.compute_lgd_if_cured(collateral) * owed,
+            )
             without_cure = (if_liquidated - written_down).clip(0, balance)
-            return chance * without_cure + (1 - chance) * (if_cured - written_down).clip(0), without_cure
-        share = share_without_cure = severity.of(collateral)
-        if not exposure.has_ltv or not severity.feels_prices:
-            new, relapse = chance_by_age[0], rates.relapse_chance()
+            return probability * without_cure + (1 - probability) * (if_cured - written_down).clip(0), without_cure
+        share = share_without_cure = severity.predict_lgd(collateral)
+        if not scored_book.has_ltv or not severity.feels_prices:
+            new, relapse = chance_by_age[0], rates.compute_relapse_probability()
             after_a_cure = relapse * new / (1 - (1 - new) * relapse)
             in_the_end = chance_by_age + (1 - chance_by_age) * after_a_cure
             share, share_without_cure = share * in_the_end[age] / in_the_end[0], share / in_the_end[0]
@@ -60,8 +63,10 @@ def open_defaults(exposure: Exposure, rates: RollRates, shocks: Sequence[Shock])
         return loss, without_cure
 
     loss, without_cure = losses(collateral)
-    if strike := exposure.strike(shocks):
-        loss, without_cure = (1 - strike.damaged) * np.array([loss, without_cure]) + strike.summed(losses, collateral)
+    if strike := scored_book.build_strike(shocks):
+        loss, without_cure = (1 - strike.damaged) * np.array([loss, without_cure]) + strike.sum_over_damage(
+            losses, collateral
+        )
 
     timing = (liquidations / liquidations.sum(axis=1, keepdims=True))[age]
     discount = (1 + portfolio.term("rate", 0.0)[:, None] / 1200) ** -np.arange(1.0, LONGEST_DEFAULT + 1)
@@ -70,24 +75,28 @@ def open_defaults(exposure: Exposure, rates: RollRates, shocks: Sequence[Shock])
     )
 
 
-def _collateral(exposure: Exposure, shocks: Sequence[Shock], so_far: np.ndarray, to_come: np.ndarray) -> Collateral:
+def _read_collateral(
+    scored_book: ScoredBook, shocks: Sequence[Shock], so_far: np.ndarray, to_come: np.ndarray
+) -> Collateral:
     """With the LTV on the footing of the LGD's estimate. The arrays are months in default."""
-    drift = exposure.severity.drift
-    if not isinstance(exposure.severity, AnchoredSeverity):
-        return exposure.collateral.with_ltv_times(drift / exposure.prices_under(shocks))
-    collateral = exposure.published_path(shocks).in_default(exposure.collateral, so_far, to_come)
+    drift = scored_book.severity.drift
+    if not isinstance(scored_book.severity, AnchoredLgdModel):
+        return scored_book.collateral.with_ltv_times(drift / scored_book.compute_prices_under(shocks))
+    collateral = scored_book.build_published_path(shocks).value_collateral_of_open_default(
+        scored_book.collateral, so_far, to_come
+    )
     assert collateral.sale is not None
     return collateral.with_ltv_times(drift)._replace(
         sale=collateral.sale._replace(price_rise=drift * collateral.sale.price_rise)
     )
 
 
-def charge_offs(losses: np.ndarray, already: np.ndarray, rates: RollRates, to_the_end: bool) -> np.ndarray:
+def schedule_charge_offs(losses: np.ndarray, already: np.ndarray, rates: RollRates, to_the_end: bool) -> np.ndarray:
     """By quarter, from the `losses` of each quarter's new defaults and the charge-offs of those `already` open.
 
     `to_the_end` puts all that come later into the last quarter.
     """
-    by_month = rates.liquidations()[0]
+    by_month = rates.project_liquidations()[0]
     lag = np.bincount((np.arange(len(by_month)) + 2) // 3, by_month / by_month.sum())  # from mid-quarter
     found = np.convolve(losses, lag)
     found[: len(already)] += already

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.models.lgd.anchored import MONTHS_TO_DEFAULT, with_sale
 from engine.models.lgd.collateral import Collateral
-from engine.models.published.loans import PRICE_GROWTH, PublishedLoans, prior_lien_left
+from engine.models.published.loans import PRICE_GROWTH, PublishedLoans, compute_prior_lien_left
 from engine.scenario.path import ScenarioPath
 
 ALL = slice(None)
@@ -27,15 +27,17 @@ class PublishedPath:
         self._place = place[first]
         self._first_growth, self._first_unemployment = loans.hpi_growth[first], loans.unemployment_rate[first]
 
-    def at(self, year: int, rows: np.ndarray | slice = ALL, share_left: np.ndarray | float = 1.0) -> PublishedLoans:
+    def read_loans_in(
+        self, year: int, rows: np.ndarray | slice = ALL, share_left: np.ndarray | float = 1.0
+    ) -> PublishedLoans:
         """At the start of this year, with the year's own shocks."""
-        loans, group, path = self._loans.only(rows), self._group[rows], self._path
+        loans, group, path = self._loans.select_rows(rows), self._group[rows], self._path
         place, prices = self._place[group], np.exp(self._log_grown[year] + self._log_shock[year])[group]
-        rate_fall = path.predictor("rate_spread", np.zeros(len(self._place)), year, self._place)[group]
+        rate_fall = path.project_predictor("rate_spread", np.zeros(len(self._place)), year, self._place)[group]
         incentive = np.log(loans.first_market_rate.clip(0.5) / loans.market_rate.clip(0.5)).clip(0)
         change = self._unemployment_changes[year, group] + (year == 0) * loans.unemployment_change
         moved = loans._replace(
-            credit_score=path.predictor("credit_score", loans.credit_score, year, place),
+            credit_score=path.project_predictor("credit_score", loans.credit_score, year, place),
             age_months=loans.age_months + 12 * year,
             ltv=loans.ltv * share_left / prices,
             updated_ltv=loans.updated_ltv / prices,
@@ -47,7 +49,7 @@ class PublishedPath:
         )
         return PublishedLoans(*(np.asarray(values, np.float32) for values in moved))
 
-    def defaulting(
+    def value_collateral_of_new_default(
         self,
         year: int,
         security: Collateral,
@@ -56,21 +58,29 @@ class PublishedPath:
         share_left: np.ndarray | float = 1.0,
     ) -> Collateral:
         """For a default in this year. `security` is today's, of these rows."""
-        loans = self.at(year, rows, share_left)
+        loans = self.read_loans_in(year, rows, share_left)
         if year and (security.leverage > 1).any():  # a prior lien is paid down at its own pace
-            prior_left = prior_lien_left(loans.age_months) / prior_lien_left(loans.age_months - 12 * year)
+            prior_left = compute_prior_lien_left(loans.age_months) / compute_prior_lien_left(
+                loans.age_months - 12 * year
+            )
             leverage = 1 + (security.leverage - 1) * prior_left / np.maximum(share_left, 0.01)
             loans = loans._replace(ltv=(loans.ltv * leverage / security.leverage).astype(np.float32))
             security = security._replace(leverage=leverage)
-        rise, growth = self._until(year, (MONTHS_TO_DEFAULT + months_to_sale) / 12, np.arange(len(self._place)))
+        rise, growth = self._project_prices_until(
+            year, (MONTHS_TO_DEFAULT + months_to_sale) / 12, np.arange(len(self._place))
+        )
         group = self._group[rows]
         return with_sale(security, loans, rise[group], growth[group], months_to_sale)
 
-    def in_default(self, security: Collateral, months_so_far: np.ndarray, months_to_come: np.ndarray) -> Collateral:
-        rise, growth = self._until(0, months_to_come / 12, self._group)
-        return with_sale(security, self.at(0), rise, growth, months_so_far + months_to_come)
+    def value_collateral_of_open_default(
+        self, security: Collateral, months_so_far: np.ndarray, months_to_come: np.ndarray
+    ) -> Collateral:
+        rise, growth = self._project_prices_until(0, months_to_come / 12, self._group)
+        return with_sale(security, self.read_loans_in(0), rise, growth, months_so_far + months_to_come)
 
-    def _until(self, year: int, years: np.ndarray | float, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _project_prices_until(
+        self, year: int, years: np.ndarray | float, group: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The rise in prices from the start of `year` until so many `years` later, and their growth by then.
 
         A year's shock is that of its middle, and has been counted from its start.
@@ -103,13 +113,13 @@ class PublishedPath:
     @cached_property
     def _growth(self) -> np.ndarray:
         start = self._unshocked_growth
-        return np.array([self._path.predictor("hpi_growth", start[at], at, self._place) for at in self._years])
+        return np.array([self._path.project_predictor("hpi_growth", start[at], at, self._place) for at in self._years])
 
     @cached_property
     def _log_grown(self) -> np.ndarray:
         """Of prices over today's, before any shock."""
         growth = self._unshocked_growth
-        if course := self._path.courses.get("hpi_growth"):
+        if course := self._path.macro_paths.get("hpi_growth"):
             growth = course.keep[:, self._place] * growth + course.add[:, self._place]
         steps = np.log1p(growth.clip(-99) / 100)
         return np.cumsum(steps, axis=0) - steps[0]
@@ -122,9 +132,9 @@ class PublishedPath:
     def _unemployment_changes(self) -> np.ndarray:
         """The equations know only the change. A recovery from a shock would undo its losses, so it earns no credit."""
         path, start = self._path, self._first_unemployment.astype(float)
-        shocked = np.array([path.predictor("unemployment_rate", start, at, self._place) for at in self._years])
+        shocked = np.array([path.project_predictor("unemployment_rate", start, at, self._place) for at in self._years])
         course = path.baseline.get("unemployment_rate")
-        baseline = np.array([start if course is None else course.of(start, at, self._place) for at in self._years])
+        baseline = np.array([start if course is None else course.apply(start, at, self._place) for at in self._years])
         gap = shocked - baseline
         widens = np.diff(np.abs(gap), axis=0, prepend=0) > 0
         of_baseline = np.diff(baseline, axis=0, prepend=[baseline[0] if path.outlook.settled else start])

@@ -6,16 +6,16 @@ from engine.base.errors import InputError
 from engine.data.columns import ECONOMY
 from engine.models.fitted import FittedModel
 from engine.models.hazards import LINED
-from engine.projection.caveats.shocks import why_unmoved
-from engine.projection.exposure import Exposure
+from engine.projection.caveats.shocks import explain_why_unmoved
+from engine.projection.scored_book import ScoredBook
 from engine.scenario.scenario import KINDS, Scenario, Shock
 
 
-class NothingActs(InputError):
+class NoEffectError(InputError):
     """A scenario has shocks, and would give the baseline."""
 
 
-def why_understated(model: FittedModel, kind: str) -> str | None:
+def explain_why_understated(model: FittedModel, kind: str) -> str | None:
     """Why a model cannot take this kind of shock to the economy; None if it can."""
     settings, moved = model.settings, set(KINDS[kind].predictors)
     has_lines = not settings.kind.boosted or (settings.solver == "grid" and settings.boosting.monotone)
@@ -32,23 +32,26 @@ def why_understated(model: FittedModel, kind: str) -> str | None:
 
 def check_understated(model: FittedModel, shocks: Sequence[Shock], whose: str = "This run") -> None:
     for shock in shocks:
-        if why := why_understated(model, shock.kind):
+        if why := explain_why_understated(model, shock.kind):
             raise InputError(f'{whose} cannot take the shock "{shock}". {why}')
 
 
-def check_one_year(exposure: Exposure, scenario: Scenario) -> None:
-    check_understated(exposure.model, scenario.active)
-    if scenario.ever_active and not exposure.is_moved_by(scenario.active):
+def check_one_year(scored_book: ScoredBook, scenario: Scenario) -> None:
+    check_understated(scored_book.model, scenario.active)
+    if scenario.ever_active and not scored_book.is_moved_by(scenario.active):
         later = "" if scenario.active else "Its shocks begin after the first year, and only a projection has those."
-        raise nothing_acts(exposure, scenario, scenario.active, later)
+        raise build_no_effect_error(scored_book, scenario, scenario.active, later)
 
 
-def nothing_acts(exposure: Exposure, scenario: Scenario, shocks: Sequence[Shock], more: str = "") -> NothingActs:
+def build_no_effect_error(
+    scored_book: ScoredBook, scenario: Scenario, shocks: Sequence[Shock], more: str = ""
+) -> NoEffectError:
     reasons = [
-        f"{exposure.in_words(shock)}: {exposure.why_left_out(shock) or why_unmoved(exposure, shock)}"
+        f"{scored_book.describe_shock(shock)}: "
+        f"{scored_book.explain_why_left_out(shock) or explain_why_unmoved(scored_book, shock)}"
         for shock in shocks
     ]
     name = f'"{scenario.name}"' if scenario.name else "this scenario"
-    return NothingActs(
+    return NoEffectError(
         " ".join([f"No shock of {name} has any effect, so it would equal the baseline.", *reasons, more]).strip()
     )

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from engine.models.delinquency import YEARS, DelinquencyModel, Statuses
-from engine.models.roll_rates import state_of
+from engine.models.delinquency import YEARS, DelinquencyModel, DelinquencyStatuses
+from engine.models.roll_rates import classify_state
 from engine.portfolio.portfolio import Portfolio
 
 
@@ -27,7 +27,7 @@ class StatusEffects(NamedTuple):
     @classmethod
     def of(cls, model: DelinquencyModel, portfolio: Portfolio, log_odds: np.ndarray, sd: np.ndarray) -> "StatusEffects":
         """`log_odds` holds the frailty's mean. Its `sd` raises a small PD and no PD of a half, which is made up for."""
-        statuses = Statuses(state_of(portfolio.status), portfolio.term("months_since"))
+        statuses = DelinquencyStatuses(classify_state(portfolio.status), portfolio.term("months_since"))
         variance = np.square(sd)[:, None]
         model_pd = expit(log_odds + sd**2 / 2).clip(1e-9, 1 - 1e-9)
         with_status = model.log_odds(statuses, model_pd)
@@ -39,10 +39,10 @@ class StatusEffects(NamedTuple):
             timing=np.where(is_known[:, :, None], model.chain.timing.astype(np.float32)[statuses.group], np.float32(1)),
         )
 
-    def only(self, rows: np.ndarray | slice) -> "StatusEffects":
+    def select_rows(self, rows: np.ndarray | slice) -> "StatusEffects":
         return StatusEffects(*(values[rows] for values in self))
 
 
-def by_year(effects: np.ndarray, years: int) -> np.ndarray:
+def extend_to_years(effects: np.ndarray, years: int) -> np.ndarray:
     """From rows × `YEARS` to rows × `years`."""
     return effects[:, np.minimum(np.arange(years), YEARS - 1)]

@@ -25,7 +25,7 @@ SERIES = {
 }
 
 
-class Supervisory(NamedTuple):
+class SupervisoryScenario(NamedTuple):
     """A scenario as the Board gives it, by quarter."""
 
     name: str
@@ -34,7 +34,7 @@ class Supervisory(NamedTuple):
     start: pd.Period
 
 
-class Year(NamedTuple):
+class SupervisoryYear(NamedTuple):
     """Levels in a year's last quarter, and growth over its four."""
 
     unemployment: float
@@ -44,12 +44,14 @@ class Year(NamedTuple):
 
 
 # Board of Governors of the Federal Reserve System, 2026 stress test scenarios, domestic variables.
-END_OF_2025 = Year(unemployment=4.5, house_prices=323.4, mortgage_rate=6.2, gdp_growth=5.3)
+END_OF_2025 = SupervisoryYear(unemployment=4.5, house_prices=323.4, mortgage_rate=6.2, gdp_growth=5.3)
 SEVERELY_ADVERSE_2026 = (
-    Year(unemployment=9.0, house_prices=263.1, mortgage_rate=5.7, gdp_growth=-2.8),
-    Year(unemployment=9.8, house_prices=227.3, mortgage_rate=5.3, gdp_growth=1.5),
-    Year(unemployment=8.4, house_prices=242.0, mortgage_rate=5.1, gdp_growth=5.0),
-    Year(unemployment=8.0, house_prices=245.9, mortgage_rate=5.1, gdp_growth=5.1),  # it ends with one quarter of 2029
+    SupervisoryYear(unemployment=9.0, house_prices=263.1, mortgage_rate=5.7, gdp_growth=-2.8),
+    SupervisoryYear(unemployment=9.8, house_prices=227.3, mortgage_rate=5.3, gdp_growth=1.5),
+    SupervisoryYear(unemployment=8.4, house_prices=242.0, mortgage_rate=5.1, gdp_growth=5.0),
+    SupervisoryYear(
+        unemployment=8.0, house_prices=245.9, mortgage_rate=5.1, gdp_growth=5.1
+    ),  # it ends with one quarter of 2029
 )
 _PUBLISHED = {
     0xB54BAC9A: "final",  # history
@@ -59,10 +61,12 @@ _PUBLISHED = {
     0x0F5EA86B: "proposed",  # baseline
     0x53CCE810: "proposed",  # severely adverse
 }
-"""The editions of 2026, by the `_checksum` of a history's last year or a scenario's first. Names can be changed."""
+"""The editions of 2026, by the checksum of a history's last year or a scenario's first. Names can be changed."""
 
 
-def scenario_between(name: str, before: Year, after: Year, year: int, later: Sequence[Year] = ()) -> Scenario:
+def build_scenario_between(
+    name: str, before: SupervisoryYear, after: SupervisoryYear, year: int, later: Sequence[SupervisoryYear] = ()
+) -> Scenario:
     """Each year's changes since `before`. A lower market rate widens the spread of every fixed-rate loan."""
     changes = [
         {
@@ -87,31 +91,32 @@ def read_federal_reserve(path: Path, beside: Sequence[Path]) -> Scenario:
     """The starting point comes from the scenario's own history among `beside`. The final 2026 one is built in."""
     name, quarters = _read_scenario(path)
     start, last = quarters.index[[0, -1]]
-    after = _year(quarters, start, path)
-    before, history = _starting_point(path, start, after, beside)
+    after = _build_year(quarters, start, path)
+    before, history = _find_starting_point(path, start, after, beside)
     later = [
-        _year(quarters, first, path, count=min((last - first).n + 1, 4)) for first in pd.period_range(start, last)[4::4]
+        _build_year(quarters, first, path, count=min((last - first).n + 1, 4))
+        for first in pd.period_range(start, last)[4::4]
     ]
-    scenario = scenario_between(name, before, after, start.year, later)
+    scenario = build_scenario_between(name, before, after, start.year, later)
     source = history.name[-100:] if history else "the final 2026 history, which is built in"
     return scenario.model_copy(update={"description": f"{scenario.description} It starts from {source}."})
 
 
-def read_supervisory(path: Path, beside: Sequence[Path]) -> Supervisory:
+def read_supervisory(path: Path, beside: Sequence[Path]) -> SupervisoryScenario:
     """The same by quarter. A series that a file lacks is blank."""
     name, quarters = _read_scenario(path)
     start = quarters.index[0]
-    before, history = _starting_point(path, start, _year(quarters, start, path), beside)
+    before, history = _find_starting_point(path, start, _build_year(quarters, start, path), beside)
     earlier = (
         pd.DataFrame([before], [start - 1], _COLUMNS)
         if history is None
         else read_quarters(history, SERIES, optional=True)[1]
     )
     whole = pd.concat([earlier, read_quarters(path, SERIES, optional=True)[1]]).reindex(columns=list(SERIES))
-    return Supervisory(name, whole.rename(columns=SERIES), start)
+    return SupervisoryScenario(name, whole.rename(columns=SERIES), start)
 
 
-def from_year_ends(scenario: Scenario) -> Supervisory | None:
+def from_year_ends(scenario: Scenario) -> SupervisoryScenario | None:
     """With straight lines between the years, and yields that follow the mortgage rate. None unless the scenario is a
     path of the whole nation, as the Board's are."""
     paths = {shock.kind: shock.path for shock in scenario.shocks if shock.against == "start" and not shock.regional}
@@ -125,7 +130,7 @@ def from_year_ends(scenario: Scenario) -> Supervisory | None:
     changes = {"unemployment_rate": by_quarter("unemployment"), "house_prices": 100 + by_quarter("house_prices")}
     changes |= dict.fromkeys(["mortgage_rate", "treasury_3m", "treasury_10y"], -by_quarter("rate_spread"))
     quarters = pd.period_range("2025Q4", periods=SCENARIO_QUARTERS + 1)
-    return Supervisory(scenario.name, pd.DataFrame(changes, quarters), quarters[1])
+    return SupervisoryScenario(scenario.name, pd.DataFrame(changes, quarters), quarters[1])
 
 
 def check_scenario(path: Path) -> str:
@@ -140,19 +145,21 @@ def _read_scenario(path: Path) -> tuple[str, pd.DataFrame]:
     return name, quarters
 
 
-def _starting_point(path: Path, start: pd.Period, after: Year, beside: Sequence[Path]) -> tuple[Year, Path | None]:
+def _find_starting_point(
+    path: Path, start: pd.Period, after: SupervisoryYear, beside: Sequence[Path]
+) -> tuple[SupervisoryYear, Path | None]:
     """The year before the scenario, and the history in which it was found, unless it is built in.
 
     Every edition revises the history, so a scenario's own is the one of its edition that ends where it starts.
     """
-    edition = _edition(path, after)
-    histories, unfit = _histories(beside, start)
-    editions = {other: _edition(other, year) for other, year in histories.items()}
+    edition = _detect_edition(path, after)
+    histories, unfit = _find_histories(beside, start)
+    editions = {other: _detect_edition(other, year) for other, year in histories.items()}
     own = [other for other in histories if editions[other] == edition]
     if len({histories[other] for other in own}) == 1:
         return histories[own[0]], own[0]
     unclear = own or [other for other in histories if None in (edition, editions[other])]
-    if start == pd.Period("2026Q1") and edition == "final" and (_checksum(after) in _PUBLISHED or not unclear):
+    if start == pd.Period("2026Q1") and edition == "final" and (_compute_checksum(after) in _PUBLISHED or not unclear):
         return END_OF_2025, None
     if unclear:
         raise InputError(
@@ -167,7 +174,7 @@ def _starting_point(path: Path, start: pd.Period, after: Year, beside: Sequence[
     )
 
 
-def _histories(paths: Sequence[Path], start: pd.Period) -> tuple[dict[Path, Year], list[str]]:
+def _find_histories(paths: Sequence[Path], start: pd.Period) -> tuple[dict[Path, SupervisoryYear], list[str]]:
     """The last year of each history that ends just before `start`, and why the other histories do not serve."""
     found, unfit = {}, []
     for path in paths:
@@ -176,7 +183,7 @@ def _histories(paths: Sequence[Path], start: pd.Period) -> tuple[dict[Path, Year
                 continue
             _, quarters = read_quarters(path, _COLUMNS)
             if quarters.index[-1] == start - 1:
-                found[path] = _year(quarters, start - 4, path)
+                found[path] = _build_year(quarters, start - 4, path)
             else:
                 unfit.append(f"{path.name} ends in {quarters.index[-1]}, so it belongs to another year's scenarios.")
         except InputError as error:
@@ -185,23 +192,23 @@ def _histories(paths: Sequence[Path], start: pd.Period) -> tuple[dict[Path, Year
     return found, unfit
 
 
-def _edition(path: Path, year: Year) -> str | None:
+def _detect_edition(path: Path, year: SupervisoryYear) -> str | None:
     """Final or proposed: by the figures if they are known ones, and otherwise by the file's name."""
     named = set(re.findall("final|proposed", path.name.lower()))
-    return _PUBLISHED.get(_checksum(year)) or (named.pop() if len(named) == 1 else None)
+    return _PUBLISHED.get(_compute_checksum(year)) or (named.pop() if len(named) == 1 else None)
 
 
-def _checksum(year: Year) -> int:
+def _compute_checksum(year: SupervisoryYear) -> int:
     return zlib.crc32(" ".join(f"{figure:.1f}" for figure in year).encode())
 
 
-def _year(quarters: pd.DataFrame, start: pd.Period, path: Path, count: int = 4) -> Year:
+def _build_year(quarters: pd.DataFrame, start: pd.Period, path: Path, count: int = 4) -> SupervisoryYear:
     """Each quarter's GDP growth is at an annual rate, so that of `count` quarters is their geometric mean."""
     figures = quarters.reindex(pd.period_range(start, periods=count)).to_numpy()
     unemployment, house_prices, mortgage_rate, gdp_growth = figures.T
     if np.isnan(figures).any() or (house_prices <= 0).any():
         raise InputError(f"{path.name} lacks one of {', '.join(_COLUMNS)} in the four quarters from {start}.")
-    return Year(
+    return SupervisoryYear(
         unemployment=float(unemployment[-1]),
         house_prices=float(house_prices[-1]),
         mortgage_rate=float(mortgage_rate[-1]),

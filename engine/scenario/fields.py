@@ -6,20 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.base.errors import InputError
-from engine.data.loan_months import year_of
+from engine.data.loan_months import to_year
 from engine.models.fitted import FittedModel
 from engine.models.layered import LayeredFrailty
 from engine.models.paths import FrailtyPaths, PathSample
 from engine.portfolio.places import Places
 from engine.scenario.outlook import Outlook
-from engine.scenario.reach import reach
+from engine.scenario.reach import compute_reach
 from engine.scenario.scenario import Shock
 
 MAX_FRAILTY = 12.0
 """In log-odds. It keeps products of odds within single precision."""
 
 
-class Field(NamedTuple):
+class FrailtyField(NamedTuple):
     """A path is `mean` + `spread` × its deviation. Both are years × places."""
 
     mean: np.ndarray
@@ -32,12 +32,12 @@ class Field(NamedTuple):
     """Each place's row in the frailty's paths."""
 
     @classmethod
-    def of(cls, model: FittedModel, places: Places, month: int, mean: np.ndarray, sd: np.ndarray) -> "Field":
+    def of(cls, model: FittedModel, places: Places, month: int, mean: np.ndarray, sd: np.ndarray) -> "FrailtyField":
         """For the years that follow the end of a `month`, from the calendar years in which they end.
 
         A year that starts within a calendar year has the two years' mean odds and spreads, weighed by their months.
         """
-        first_year, earlier_share = year_ending(month), (11 - month % 12) / 12
+        first_year, earlier_share = find_year_ending(month), (11 - month % 12) / 12
         if not earlier_share:
             return cls(mean, np.ones(mean.shape), np.zeros(mean.shape), first_year)
         running = (each[places.in_model] for each in model.marginals(first_year - 1))
@@ -47,27 +47,29 @@ class Field(NamedTuple):
         level = np.log1p(earlier_share * np.expm1(tilt)) + (1 - spread**2) * sd**2 / 2
         return cls(mean + level, spread, tilt, first_year)
 
-    def factors(self, sample: PathSample, paths: range, places: np.ndarray) -> np.ndarray:
+    def compute_factors(self, sample: PathSample, paths: range, places: np.ndarray) -> np.ndarray:
         """exp(frailty): `places` × years × `paths`."""
         assert self.rows is not None
-        frailty = sample.deviations(paths, self.rows[places])[:, : len(self.mean)]
+        frailty = sample.draw_deviations(paths, self.rows[places])[:, : len(self.mean)]
         if (self.spread != 1).any():
             frailty *= self.spread.T[places, :, None].astype(np.float32)
         frailty += self.mean.T[places, :, None].astype(np.float32)
         return np.exp(frailty.clip(-MAX_FRAILTY, MAX_FRAILTY, out=frailty), order="C")
 
 
-def year_ending(month: int) -> int:
+def find_year_ending(month: int) -> int:
     """The calendar year in which the twelve months after this one end."""
-    return int(year_of(month + 12))
+    return int(to_year(month + 12))
 
 
-def field_of(model: FittedModel, paths: FrailtyPaths, outlook: Outlook, places: Places, month: int) -> Field:
+def build_frailty_field(
+    model: FittedModel, paths: FrailtyPaths, outlook: Outlook, places: Places, month: int
+) -> FrailtyField:
     """The frailty follows its own forecast. A history moves its long run by how that history differed from the whole
     window, and a replay puts the past years' maps in its place, with no more surprise than one year holds."""
-    settings, rows = model.settings, paths.rows_of(places.in_model)
+    settings, rows = model.settings, paths.find_rows(places.in_model)
     sd = paths.sd[: outlook.years, rows]
-    field = Field.of(model, places, month, paths.mean[: outlook.years, rows], sd)._replace(rows=rows)
+    field = FrailtyField.of(model, places, month, paths.mean[: outlook.years, rows], sd)._replace(rows=rows)
     mean, spread = field.mean, field.spread
     window = range(settings.first_year, settings.last_year + 1)
 
@@ -84,11 +86,13 @@ def field_of(model: FittedModel, paths: FrailtyPaths, outlook: Outlook, places: 
         change, narrowing = np.zeros((2, at.stop, len(rows)))
         change[at] = maps(replayed[at]) - mean[at]
         narrowing[at] = 1 - np.divide(sd[0], sd[at], out=np.ones(sd[at].shape), where=sd[at] > sd[0])
-        mean, spread = mean + outlook.faded(change), spread * (1 - outlook.faded(narrowing))
+        mean, spread = mean + outlook.fade(change), spread * (1 - outlook.fade(narrowing))
     return field._replace(mean=mean, spread=spread)
 
 
-def shocked(field: Field, shocks: Sequence[Shock], outlook: Outlook, places: Places, model: FittedModel) -> Field:
+def shock_field(
+    field: FrailtyField, shocks: Sequence[Shock], outlook: Outlook, places: Places, model: FittedModel
+) -> FrailtyField:
     """After the shocks to the frailty, which fade once their paths end. With w a shock's size times its reach:
 
     replay:       mean += w × (that year's map − mean)
@@ -99,9 +103,11 @@ def shocked(field: Field, shocks: Sequence[Shock], outlook: Outlook, places: Pla
     for shock in shocks:
         if not shock.moves_the_frailty:
             continue
-        felt = reach(shock, places)
+        felt = compute_reach(shock, places)
         if shock.kind == "persistence":
-            level, width = _persisting(model, shock.size, range(field.first_year, field.first_year + outlook.years))
+            level, width = _compute_persistence(
+                model, shock.size, range(field.first_year, field.first_year + outlook.years)
+            )
             mean += np.outer(level, felt)
             spread *= 1 + np.outer(width - 1, felt)
         elif shock.kind == "replay":
@@ -109,15 +115,15 @@ def shocked(field: Field, shocks: Sequence[Shock], outlook: Outlook, places: Pla
             if shock.year is None or not first <= shock.year <= last:
                 raise InputError(f"{shock}: this run has fitted maps for {first}–{last}.")
             gap = model.map_of(shock.year)[places.in_model] - mean[:1]
-            mean += outlook.faded(shock.size * felt * gap)
+            mean += outlook.fade(shock.size * felt * gap)
         elif shock.kind == "uncertainty":
-            spread *= 1 + outlook.faded(np.outer(np.subtract(shock.path, 1), felt))
+            spread *= 1 + outlook.fade(np.outer(np.subtract(shock.path, 1), felt))
         else:
-            mean += outlook.faded(np.outer(shock.path, felt))
+            mean += outlook.fade(np.outer(shock.path, felt))
     return field._replace(mean=mean, spread=spread)
 
 
-def _persisting(model: FittedModel, persistence: float, years: range) -> tuple[np.ndarray, np.ndarray]:
+def _compute_persistence(model: FittedModel, persistence: float, years: range) -> tuple[np.ndarray, np.ndarray]:
     """By year: what a persistence adds to the nationwide level, and by what it multiplies its spread."""
     frailty = model.frailty
     assert isinstance(frailty, LayeredFrailty)

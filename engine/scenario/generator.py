@@ -1,7 +1,7 @@
 """Random economies: how far house prices, unemployment and the mortgage rate stray from their expected path.
 
 In each region, each of the three is a cycle with momentum, as `national.prior.Course` describes. Their yearly shocks
-have one covariance for all regions and series: that of the expected path's errors in the history, shrunk towards a
+have one covariance for all regions and series: that of the expected path's errors in the history, shrunk toward a
 prior that allows a crash. A path's shocks share one random size, so every sum of them is Student's t.
 """
 
@@ -15,23 +15,27 @@ import pandas as pd
 import scipy
 from scipy.special import stdtrit
 
-from engine.models.national.prior import Course
+from engine.models.national.prior import ImpulseResponse
 from engine.scenario.long_run import NATIONWIDE, EconomicHistory
 from engine.scenario.outlook import DEFAULT_REVERSION
 
 
-class Dynamics(NamedTuple):
+class SeriesDynamics(NamedTuple):
     """The standard deviations are the prior's, of a year's shock."""
 
-    course: Course
+    course: ImpulseResponse
     national_sd: float
     regional_sd: float
 
 
 DYNAMICS = {
-    "hpi_growth": Dynamics(Course("carries_on", persistence=0.96, momentum=0.75, chance=1), 0.032, 0.032),
-    "unemployment_rate": Dynamics(Course("carries_on", persistence=0.75, momentum=0.3, chance=1), 1.0, 0.6),
-    "mortgage_rate": Dynamics(Course("stays", persistence=0.9, momentum=0, chance=1), 1.2, 0.0),
+    "hpi_growth": SeriesDynamics(
+        ImpulseResponse("carries_on", persistence=0.96, momentum=0.75, probability=1), 0.032, 0.032
+    ),
+    "unemployment_rate": SeriesDynamics(
+        ImpulseResponse("carries_on", persistence=0.75, momentum=0.3, probability=1), 1.0, 0.6
+    ),
+    "mortgage_rate": SeriesDynamics(ImpulseResponse("stays", persistence=0.9, momentum=0, probability=1), 1.2, 0.0),
 }
 """House prices are in logarithms, and the others in points. Rounded from the states' series of 1976–2024."""
 NATIONAL_CORRELATION = np.array([[1, -0.55, 0.4], [-0.55, 1, -0.2], [0.4, -0.2, 1]])
@@ -50,7 +54,7 @@ SEVERE_YEARS = slice(1, 9)
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
-class Deviations(NamedTuple):
+class MacroDeviations(NamedTuple):
     """From the expected path, at the start of each year: regions × `DRAWN_YEARS` × paths. The first year has none."""
 
     log_prices: np.ndarray
@@ -72,7 +76,7 @@ class EconomyGenerator:
     def fit(cls, history: EconomicHistory, regions: Iterable[str]) -> "EconomyGenerator":
         """What a year of the history lacks counts as the prior has it, given the rest of that year."""
         names = pd.Index(sorted({NATIONWIDE, *regions, *(region for table in history.values() for region in table)}))
-        prior, errors = _prior_covariance(len(names)), _errors(history, names)
+        prior, errors = _compute_prior_covariance(len(names)), _compute_errors(history, names)
         total = PRIOR_YEARS * prior
         for error in errors:
             seen = ~np.isnan(error)
@@ -88,11 +92,13 @@ class EconomyGenerator:
 
     def sd(self, name: str, weights: np.ndarray) -> np.ndarray:
         """By year: of a series' deviation, averaged over the regions with these weights, which add up to 1."""
-        rows = self._rows(name, np.arange(len(self.regions)))
-        variance = weights @ self.covariance[np.ix_(rows, rows)] @ weights * np.square(_response(name)).sum(axis=1)
+        rows = self._find_rows(name, np.arange(len(self.regions)))
+        variance = (
+            weights @ self.covariance[np.ix_(rows, rows)] @ weights * np.square(_compute_response(name)).sum(axis=1)
+        )
         return np.sqrt(variance + (name == "hpi_growth") * (GROWTH_SD * np.arange(DRAWN_YEARS)) ** 2)
 
-    def band(self, name: str, weights: np.ndarray, level: float) -> np.ndarray:
+    def compute_band(self, name: str, weights: np.ndarray, level: float) -> np.ndarray:
         """By year: the quantile of that average."""
         return stdtrit(DEGREES, level) * np.sqrt(1 - 2 / DEGREES) * self.sd(name, weights)
 
@@ -111,7 +117,7 @@ class EconomyGenerator:
         level, weight = (level**2, 2 * level) if for_means else (level, np.ones(count))
         return EconomySample(self, stdtrit(DEGREES, level.clip(RAREST, 1 - RAREST)), weight.astype(np.float32), seed)
 
-    def deviations(self, severity: np.ndarray, regions: np.ndarray, rng: np.random.Generator) -> Deviations:
+    def draw_deviations(self, severity: np.ndarray, regions: np.ndarray, rng: np.random.Generator) -> MacroDeviations:
         """Paths whose national house prices have these values of Student's t. The rest of every other one mirrors
         the one before."""
         count, direction = len(severity), self._direction
@@ -125,17 +131,17 @@ class EconomyGenerator:
         growth, by_variable = noise[0], noise[1:].reshape(len(self._root), -1)
 
         def cycle(name: str, regions: np.ndarray) -> np.ndarray:
-            shocks = (self._root[self._rows(name, regions)] @ by_variable).reshape(len(regions), -1, count)
-            return _response(name).astype(np.float32) @ shocks
+            shocks = (self._root[self._find_rows(name, regions)] @ by_variable).reshape(len(regions), -1, count)
+            return _compute_response(name).astype(np.float32) @ shocks
 
         trend = np.outer(np.float32(GROWTH_SD) * np.arange(DRAWN_YEARS, dtype=np.float32), growth)
-        return Deviations(
+        return MacroDeviations(
             log_prices=cycle("hpi_growth", regions) + trend,
             unemployment=cycle("unemployment_rate", regions),
             mortgage_rate=cycle("mortgage_rate", regions[:1]),
         )
 
-    def _rows(self, name: str, regions: np.ndarray) -> np.ndarray:
+    def _find_rows(self, name: str, regions: np.ndarray) -> np.ndarray:
         start = list(DYNAMICS).index(name) * len(self.regions)
         return start + regions * (name != "mortgage_rate")
 
@@ -146,7 +152,7 @@ class EconomyGenerator:
     @cached_property
     def _direction(self) -> np.ndarray:
         """Of the severity, among the standard normals: that of growth, and then variables × years."""
-        of_shocks = np.outer(self._root[0], _response("hpi_growth")[SEVERE_YEARS].sum(axis=0))
+        of_shocks = np.outer(self._root[0], _compute_response("hpi_growth")[SEVERE_YEARS].sum(axis=0))
         found = np.append(GROWTH_SD * np.arange(DRAWN_YEARS)[SEVERE_YEARS].sum(), of_shocks)
         return (found / np.linalg.norm(found)).astype(np.float32)
 
@@ -161,18 +167,18 @@ class EconomySample(NamedTuple):
     """1 on average"""
     seed: tuple[int, ...]
 
-    def deviations(self, paths: range, regions: np.ndarray) -> Deviations:
+    def draw_deviations(self, paths: range, regions: np.ndarray) -> MacroDeviations:
         rng = np.random.Generator(np.random.SFC64([*self.seed, paths.start]))
-        return self.generator.deviations(self.severity[paths.start : paths.stop], regions, rng)
+        return self.generator.draw_deviations(self.severity[paths.start : paths.stop], regions, rng)
 
 
-def _response(name: str) -> np.ndarray:
+def _compute_response(name: str) -> np.ndarray:
     """At the start of each year, to a shock in each year but the last."""
     after = DYNAMICS[name].course.response(DRAWN_YEARS - 1)
     return scipy.linalg.toeplitz(np.append(0, after), np.zeros(DRAWN_YEARS - 1))
 
 
-def _prior_covariance(regions: int) -> np.ndarray:
+def _compute_prior_covariance(regions: int) -> np.ndarray:
     _, national, regional = zip(*DYNAMICS.values(), strict=True)
     own = np.diag(np.arange(regions) > 0)
     whole = np.kron(NATIONAL_CORRELATION * np.outer(national, national), np.ones((regions, regions)))
@@ -180,7 +186,7 @@ def _prior_covariance(regions: int) -> np.ndarray:
     return whole[: 2 * regions + 1, : 2 * regions + 1]
 
 
-def _errors(history: EconomicHistory, regions: pd.Index) -> np.ndarray:
+def _compute_errors(history: EconomicHistory, regions: pd.Index) -> np.ndarray:
     """Years × the covariance's variables: how far the expected path from that year was off, in a year's shocks."""
     found = []
     for name, (course, _, _) in DYNAMICS.items():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.data.columns import ECONOMY, area_column, has_counts
+from engine.data.columns import ECONOMY, find_area_column, has_counts
 from engine.data.economy.series import SERIES
 from engine.portfolio.places import Places
 
@@ -17,7 +17,7 @@ MARKET_RATE = "market rate"
 MOSTLY = 0.95
 
 
-class Habits(NamedTuple):
+class PredictorDynamics(NamedTuple):
     series: tuple[str, ...]
     """Shared by all loans of a place and year, as the economy is."""
     steps: dict[str, float]
@@ -26,7 +26,7 @@ class Habits(NamedTuple):
     """Those that change during a loan's life in no way that can be carried on."""
 
 
-def habits_of(rows: pd.DataFrame, names: Sequence[str], age: str | None) -> Habits:
+def estimate_predictor_dynamics(rows: pd.DataFrame, names: Sequence[str], age: str | None) -> PredictorDynamics:
     """From the whole histories of some loans. `age` is the predictor that holds their age in months."""
     rows = rows.sort_values(["loan_id", "year"])
     is_next = ((rows["loan_id"] == rows["loan_id"].shift()) & (rows["year"].diff() == 1)).to_numpy()
@@ -46,11 +46,11 @@ def habits_of(rows: pd.DataFrame, names: Sequence[str], age: str | None) -> Habi
                 steps[name] = float(changes.median())
             else:
                 restless.append(name)
-    return Habits(series=tuple(series), steps=steps, restless=tuple(restless))
+    return PredictorDynamics(series=tuple(series), steps=steps, restless=tuple(restless))
 
 
 def _is_shared(rows: pd.DataFrame, name: str) -> bool:
-    place = [area_column(rows.columns), "state"]
+    place = [find_area_column(rows.columns), "state"]
     cells = rows.groupby([*place, "year"])[name].agg(["min", "max", "count"]).dropna()
     compared = has_counts(rows.columns) or (cells["count"] > 1).sum() >= 3
     changes = cells["min"].groupby(place).nunique() > 1
@@ -58,8 +58,8 @@ def _is_shared(rows: pd.DataFrame, name: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Past:
-    habits: Habits
+class MacroHistory:
+    predictor_dynamics: PredictorDynamics
     cells: pd.DataFrame
     """For each `year`, `area` and `state` with loans: their number as `weight`, each series, and `MARKET_RATE`."""
     _tables: dict[tuple[str, str], pd.DataFrame] = field(default_factory=dict, init=False, repr=False, compare=False)
@@ -68,28 +68,28 @@ class Past:
     def years(self) -> range:
         return range(self.cells["year"].min(), self.cells["year"].max() + 1)
 
-    def nationwide(self, name: str) -> pd.Series:
+    def average_nationwide(self, name: str) -> pd.Series:
         """The mean over the loans, by year."""
-        return self._means(name, "nation")[""].rename(name)
+        return self._compute_means(name, "nation")[""].rename(name)
 
-    def by_region(self, name: str) -> pd.DataFrame:
+    def average_by_region(self, name: str) -> pd.DataFrame:
         """The same in each state or region."""
-        return self._means(name, "state").copy()
+        return self._compute_means(name, "state").copy()
 
-    def at(self, name: str, years: range, places: Places) -> np.ndarray:
+    def look_up(self, name: str, years: range, places: Places) -> np.ndarray:
         """years × places. A place without loans in a year has its state's value, or else the nation's."""
         ids = np.append(places.areas.ids, "")[places.position]
         values = np.full((len(years), len(ids)), np.nan)
         for level, names in (("area", ids), ("state", places.region.to_numpy())):
-            table = self._means(name, level).reindex(index=years, columns=names)
+            table = self._compute_means(name, level).reindex(index=years, columns=names)
             values = np.where(np.isnan(values) & (names != ""), table.to_numpy(float), values)
-        return np.where(np.isnan(values), self.nationwide(name).reindex(years).to_numpy()[:, None], values)
+        return np.where(np.isnan(values), self.average_nationwide(name).reindex(years).to_numpy()[:, None], values)
 
     def average(self, name: str, years: range, places: Places) -> np.ndarray:
         """For each place; NaN if none of the years has a value."""
-        return pd.DataFrame(self.at(name, years, places)).mean().to_numpy()
+        return pd.DataFrame(self.look_up(name, years, places)).mean().to_numpy()
 
-    def _means(self, name: str, level: str) -> pd.DataFrame:
+    def _compute_means(self, name: str, level: str) -> pd.DataFrame:
         """Over the loans: years × the areas, the states, or the one nation."""
         if (name, level) not in self._tables:
             cells = self.cells.assign(nation="")

@@ -26,12 +26,12 @@ class LongRun(NamedTuple):
     source: str
 
 
-def years_of(table: pd.DataFrame) -> str:
+def format_years(table: pd.DataFrame) -> str:
     first, last = table.index[0], table.index[-1]
     return str(first) if first == last else f"{first}–{last}"
 
 
-def average(name: str, table: pd.DataFrame, weights: pd.Series) -> float:
+def average_series(name: str, table: pd.DataFrame, weights: pd.Series) -> float:
     """Of one series of a history, for loans with these `weights` by region.
 
     Growth compounds, and is the nation's, since a region's lead seldom lasts. Its gap in unemployment does.
@@ -43,9 +43,9 @@ def average(name: str, table: pd.DataFrame, weights: pd.Series) -> float:
     return float(nation.mean() + np.average(gaps, weights=weights))
 
 
-def long_run(name: str, table: pd.DataFrame | None, weights: pd.Series, in_us: bool) -> LongRun:
+def estimate_long_run(name: str, table: pd.DataFrame | None, weights: pd.Series, in_us: bool) -> LongRun:
     """Other countries have no stated rate of unemployment."""
     if table is not None and (len(table) >= LONG_ENOUGH or (name == "unemployment_rate" and not in_us)):
-        return LongRun(average(name, table, weights), f"the average of {years_of(table)}")
-    why = "no history is stored" if table is None else f"{years_of(table)} is too short a history"
+        return LongRun(average_series(name, table, weights), f"the average of {format_years(table)}")
+    why = "no history is stored" if table is None else f"{format_years(table)} is too short a history"
     return LongRun(STATED[name], f"{SOURCES[name]}, since {why}")

@@ -11,10 +11,10 @@ import numpy as np
 
 from engine.models.fitted import FittedModel
 from engine.portfolio.places import Places
-from engine.scenario.fields import Field, shocked
-from engine.scenario.history import MARKET_RATE, Past
+from engine.scenario.fields import FrailtyField, shock_field
+from engine.scenario.history import MARKET_RATE, MacroHistory
 from engine.scenario.outlook import Outlook
-from engine.scenario.reach import reach
+from engine.scenario.reach import compute_reach
 from engine.scenario.scenario import KINDS, Shock
 
 LTVS = ("market_ltv", "current_ltv")
@@ -27,27 +27,27 @@ SALE_YEARS = 4
 """A path goes on so far beyond its outlook, for the homes that are sold by then."""
 
 
-class Course(NamedTuple):
+class MacroPath(NamedTuple):
     """A predictor is `keep` × its value in the book + `add`. Each is years × places."""
 
     keep: np.ndarray
     add: np.ndarray
 
-    def of(self, start: np.ndarray, year: int, place: np.ndarray) -> np.ndarray:
+    def apply(self, start: np.ndarray, year: int, place: np.ndarray) -> np.ndarray:
         return self.keep[year, place] * start + self.add[year, place]
 
 
 class ScenarioPath(NamedTuple):
     outlook: Outlook
-    courses: dict[str, Course]
+    macro_paths: dict[str, MacroPath]
     """By predictor. That of `hpi_growth` is before `growth_shock`."""
     price_shock: np.ndarray
     """What the forecast and the shocks multiply house prices by: years × places. They do not recover by themselves."""
     growth_shock: np.ndarray
     """The same for each year's rise in prices."""
-    frailty: Field
+    frailty: FrailtyField
     """Of default"""
-    baseline: dict[str, Course]
+    baseline: dict[str, MacroPath]
     """The `courses` without the forecast and the shocks"""
     reverted: np.ndarray
     """As in `Outlook`"""
@@ -59,107 +59,114 @@ class ScenarioPath(NamedTuple):
         outlook: Outlook,
         places: Places,
         model: FittedModel,
-        frailty: Field,
-        past: Past | None = None,
+        frailty: FrailtyField,
+        macro_history: MacroHistory | None = None,
     ) -> "ScenarioPath":
         """`frailty` is the baseline's. Without a `past`, the economy reverts to nothing."""
         longer = replace(outlook, years=outlook.years + SALE_YEARS)
-        baseline = {} if past is None else _baseline(past, longer, places)
-        courses, prices, growth = _with_shocks(_with_forecast(baseline, longer, places), shocks, longer, places)
-        frailty = shocked(frailty, shocks, outlook, places, model)
-        return cls(outlook, courses, prices, growth, frailty, baseline, longer.reverted)
+        baseline = {} if macro_history is None else _build_baseline(macro_history, longer, places)
+        macro_paths, prices, growth = _with_shocks(_with_forecast(baseline, longer, places), shocks, longer, places)
+        frailty = shock_field(frailty, shocks, outlook, places, model)
+        return cls(outlook, macro_paths, prices, growth, frailty, baseline, longer.reverted)
 
-    def predictor(self, name: str, start: np.ndarray, year: int, place: np.ndarray) -> np.ndarray:
+    def project_predictor(self, name: str, start: np.ndarray, year: int, place: np.ndarray) -> np.ndarray:
         """From its values in the book, for rows at these places. An LTV feels only the shocks to house prices."""
         if name in LTVS:
             return start / self.price_shock[year, place]
-        if name not in self.courses:
+        if name not in self.macro_paths:
             return start
-        values = self.courses[name].of(start, year, place)
+        values = self.macro_paths[name].apply(start, year, place)
         if name == "hpi_growth":  # a change in prices compounds with the year's growth
             return values + (100 + values) * (self.growth_shock[year, place] - 1)
         return np.maximum(values, np.minimum(start, FLOORS.get(name, -np.inf)))  # one below its floor is not raised
 
 
-def _baseline(past: Past, outlook: Outlook, places: Places) -> dict[str, Course]:
-    courses = {name: _reverting(past, name, outlook, places) for name in past.habits.series}
-    if "hpi_growth" in courses:
-        _add(courses, "hpi_growth", outlook.carried_on(np.arange(outlook.years)), places)
-    if outlook.replay and MARKET_RATE in past.cells:
-        market = past.nationwide(MARKET_RATE).loc[list(outlook.replay)].ffill().bfill().fillna(0).to_numpy()
-        _add(courses, "rate_spread", outlook.faded((market[0] - market)[:, None])[:, 0], places)
+def _build_baseline(macro_history: MacroHistory, outlook: Outlook, places: Places) -> dict[str, MacroPath]:
+    macro_paths = {
+        name: _build_reverting_path(macro_history, name, outlook, places)
+        for name in macro_history.predictor_dynamics.series
+    }
+    if "hpi_growth" in macro_paths:
+        _add(macro_paths, "hpi_growth", outlook.compute_momentum_growth(np.arange(outlook.years)), places)
+    if outlook.replay and MARKET_RATE in macro_history.cells:
+        market = (
+            macro_history.average_nationwide(MARKET_RATE).loc[list(outlook.replay)].ffill().bfill().fillna(0).to_numpy()
+        )
+        _add(macro_paths, "rate_spread", outlook.fade((market[0] - market)[:, None])[:, 0], places)
     for name, (predictor, sign) in LEVELS.items():
         today, long_run = getattr(outlook.today, name), getattr(outlook.long_run, name)
-        if predictor not in past.habits.series and today is not None and long_run is not None:
-            _add(courses, predictor, sign * (long_run - today) * outlook.reverted, places)
-    return courses
+        if predictor not in macro_history.predictor_dynamics.series and today is not None and long_run is not None:
+            _add(macro_paths, predictor, sign * (long_run - today) * outlook.reverted, places)
+    return macro_paths
 
 
-def _with_forecast(baseline: dict[str, Course], outlook: Outlook, places: Places) -> dict[str, Course]:
+def _with_forecast(baseline: dict[str, MacroPath], outlook: Outlook, places: Places) -> dict[str, MacroPath]:
     """Every place moves by as much as the whole book."""
-    courses = dict(baseline)
+    macro_paths = dict(baseline)
     for name, (predictor, sign) in LEVELS.items():
         if getattr(outlook.forecast, name):
-            _add(courses, predictor, sign * outlook.departure(name), places)
-    return courses
+            _add(macro_paths, predictor, sign * outlook.compute_departure(name), places)
+    return macro_paths
 
 
-def _add(courses: dict[str, Course], name: str, by_year: np.ndarray, places: Places) -> None:
-    course = courses.get(name) or _unchanging((len(by_year), len(places.position)))
-    courses[name] = course._replace(add=course.add + by_year[:, None])
+def _add(macro_paths: dict[str, MacroPath], name: str, by_year: np.ndarray, places: Places) -> None:
+    macro_path = macro_paths.get(name) or _build_flat_path((len(by_year), len(places.position)))
+    macro_paths[name] = macro_path._replace(add=macro_path.add + by_year[:, None])
 
 
-def _unchanging(shape: tuple[int, int]) -> Course:
-    return Course(keep=np.ones(shape), add=np.zeros(shape))
+def _build_flat_path(shape: tuple[int, int]) -> MacroPath:
+    return MacroPath(keep=np.ones(shape), add=np.zeros(shape))
 
 
 def _with_shocks(
-    courses: dict[str, Course], shocks: Sequence[Shock], outlook: Outlook, places: Places
-) -> tuple[dict[str, Course], np.ndarray, np.ndarray]:
+    macro_paths: dict[str, MacroPath], shocks: Sequence[Shock], outlook: Outlook, places: Places
+) -> tuple[dict[str, MacroPath], np.ndarray, np.ndarray]:
     """With the `price_shock` and the `growth_shock`."""
     shape = (outlook.years, len(places.position))
-    price_shock = np.exp(outlook.departure("hpi_growth"))[:, None] * np.ones(shape)
-    growth_shock = _steps_of(price_shock)
+    price_shock = np.exp(outlook.compute_departure("hpi_growth"))[:, None] * np.ones(shape)
+    growth_shock = _to_steps(price_shock)
     for shock in sorted(shocks, key=lambda shock: shock.against != "start"):  # the others are added to these
         if not KINDS[shock.kind].predictors:
             continue
-        name, felt = KINDS[shock.kind].predictors[0], reach(shock, places)
+        name, felt = KINDS[shock.kind].predictors[0], compute_reach(shock, places)
         sizes = np.outer(shock.path, felt)
-        course = courses.get(name) or _unchanging(shape)
+        macro_path = macro_paths.get(name) or _build_flat_path(shape)
         if shock.kind == "house_prices":
-            level = 1 + outlook.held(sizes) / 100
-            steps = _steps_of(level)
+            level = 1 + outlook.hold(sizes) / 100
+            steps = _to_steps(level)
             if shock.against == "start":  # after the first year, the path takes the place of all growth
                 growing = np.ones(shape)
                 growing[1 : len(sizes)] = 1 - felt
-                course = Course(keep=course.keep * growing, add=course.add * growing)
+                macro_path = MacroPath(keep=macro_path.keep * growing, add=macro_path.add * growing)
             else:  # a rebound earns no credit as growth, or a deeper fall could lower the loss
                 steps = np.minimum(steps, np.maximum(level, 1))
             price_shock, growth_shock = price_shock * level, growth_shock * steps
         else:
             if shock.against == "start":
-                keep, add = course.keep[: len(sizes)], course.add[: len(sizes)]
-                course = Course(course.keep + outlook.faded(felt * (1 - keep)), course.add - outlook.faded(felt * add))
-            carry = outlook.held if shock.kind in LASTING else outlook.faded
-            course = course._replace(add=course.add + carry(sizes))
-        courses[name] = course
-    return courses, price_shock, growth_shock
+                keep, add = macro_path.keep[: len(sizes)], macro_path.add[: len(sizes)]
+                macro_path = MacroPath(
+                    macro_path.keep + outlook.fade(felt * (1 - keep)), macro_path.add - outlook.fade(felt * add)
+                )
+            carry = outlook.hold if shock.kind in LASTING else outlook.fade
+            macro_path = macro_path._replace(add=macro_path.add + carry(sizes))
+        macro_paths[name] = macro_path
+    return macro_paths, price_shock, growth_shock
 
 
-def _steps_of(level: np.ndarray) -> np.ndarray:
+def _to_steps(level: np.ndarray) -> np.ndarray:
     return level / np.vstack([np.ones(level.shape[1]), level[:-1]])
 
 
-def _reverting(past: Past, name: str, outlook: Outlook, places: Places) -> Course:
-    usual = past.average(name, outlook.history, places)
+def _build_reverting_path(macro_history: MacroHistory, name: str, outlook: Outlook, places: Places) -> MacroPath:
+    typical = macro_history.average(name, outlook.history, places)
     if (long_run := dict(outlook.long_run).get(name)) is not None:
-        gap = np.nan_to_num(usual - past.nationwide(name).reindex(outlook.history).mean())
-        usual = long_run + gap * (name != "hpi_growth")  # a place's lead in growth seldom lasts
-    reverted = np.where(np.isnan(usual), 0, outlook.reverted[:, None])
+        gap = np.nan_to_num(typical - macro_history.average_nationwide(name).reindex(outlook.history).mean())
+        typical = long_run + gap * (name != "hpi_growth")  # a place's lead in growth seldom lasts
+    reverted = np.where(np.isnan(typical), 0, outlook.reverted[:, None])
     replayed = np.full(reverted.shape, np.nan)
     if outlook.replay:
-        replayed = outlook.held(past.at(name, outlook.replay, places))
-    return Course(
+        replayed = outlook.hold(macro_history.look_up(name, outlook.replay, places))
+    return MacroPath(
         keep=np.where(np.isnan(replayed), 1 - reverted, 0),
-        add=(1 - reverted) * np.nan_to_num(replayed) + reverted * np.nan_to_num(usual),
+        add=(1 - reverted) * np.nan_to_num(replayed) + reverted * np.nan_to_num(typical),
     )

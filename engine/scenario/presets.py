@@ -10,7 +10,7 @@ from engine.data.areas.built_in import BUILT_IN
 from engine.data.areas.value import Areas
 from engine.scenario import federal_reserve
 from engine.scenario.outlook import DEFAULT_REVERSION
-from engine.scenario.reach import regions_named
+from engine.scenario.reach import find_named_regions
 from engine.scenario.scenario import Scenario, Shock
 
 
@@ -28,12 +28,12 @@ PRECEDENTS = {
     "maria": Precedent("Very severe, like Maria in San Juan", size=12, radius_km=150),
     "katrina": Precedent("Catastrophic, like Katrina in New Orleans", size=40, radius_km=200),
 }
-USUAL_PRECEDENT = "katrina"
+DEFAULT_PRECEDENT = "katrina"
 
 
 def disaster(
     track: str | Sequence[str] = (),
-    like: str = USUAL_PRECEDENT,
+    like: str = DEFAULT_PRECEDENT,
     *,
     radius_km: float | None = None,
     size: float | None = None,
@@ -84,7 +84,7 @@ PRESETS = {
         description="A hurricane like Katrina crosses southern Florida.",
         shocks=disaster(("331", "341"), "katrina").shocks,
     ),
-    "fed-severely-adverse": federal_reserve.scenario_between(
+    "fed-severely-adverse": federal_reserve.build_scenario_between(
         name="Federal Reserve, severely adverse",
         before=federal_reserve.END_OF_2025,
         after=federal_reserve.SEVERELY_ADVERSE_2026[0],
@@ -94,7 +94,7 @@ PRESETS = {
 }
 
 
-def recession(
+def build_recession(
     unemployment: float, house_prices: float, onset: int = 1, length: int = 2, recovery: int = DEFAULT_REVERSION
 ) -> Scenario:
     """Unemployment is so many points above the baseline at its depth, and house prices so many percent.
@@ -124,7 +124,7 @@ def is_misplaced(scenario: Scenario, areas: Areas) -> bool:
         return False
     regions = () if areas.in_us else areas.table["region"].unique()
     own = [shock for shock in scenario.shocks if any(shock in preset.shocks for preset in PRESETS.values())]
-    return any(areas.ids.isin(shock.centres).any() or regions_named(shock, regions) for shock in own)
+    return any(areas.ids.isin(shock.centers).any() or find_named_regions(shock, regions) for shock in own)
 
 
 def check_preset(scenario: Scenario, areas: Areas) -> None:

@@ -8,12 +8,12 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_serializer, field_validator, model_validator
 
-from engine.base.checked import Checked, plain_errors
+from engine.base.checked import CheckedSettings, reword_validation_errors
 from engine.base.errors import InputError
 from engine.base.formatting import format_signed
-from engine.data.areas.built_in import zip3_map
-from engine.data.states import state_code
-from engine.models.lgd.severity import parse_severity
+from engine.data.areas.built_in import load_zip3_map
+from engine.data.states import parse_state_code
+from engine.models.lgd.model import parse_severity
 
 FORMAT = 3
 """Format 2 added `later`, `against` and `replay`, and 3 disasters. A scenario is written in the first that holds it."""
@@ -26,7 +26,7 @@ class ShockKind:
     title: str
     unit: str
     limits: tuple[float, float]
-    usual: tuple[float, float, float]
+    slider_range: tuple[float, float, float]
     """A slider's ends and step."""
     predictors: tuple[str, ...] = ()
     """What it moves. A shock to the frailty moves none, and nor does a disaster."""
@@ -37,47 +37,65 @@ class ShockKind:
 
 KINDS = {
     "unemployment": ShockKind(
-        title="Unemployment", unit="points", limits=(-20, 40), usual=(-3, 10, 0.5), predictors=("unemployment_rate",)
+        title="Unemployment",
+        unit="points",
+        limits=(-20, 40),
+        slider_range=(-3, 10, 0.5),
+        predictors=("unemployment_rate",),
     ),
     "house_prices": ShockKind(
         title="House prices",
         unit="%",
         limits=(-90, 100),
-        usual=(-50, 20, 1),
+        slider_range=(-50, 20, 1),
         predictors=("hpi_growth", "market_ltv", "current_ltv"),
         worse=-1,
     ),
     "gdp_growth": ShockKind(
-        title="GDP growth", unit="points", limits=(-50, 50), usual=(-15, 5, 0.5), predictors=("gdp_growth",), worse=-1
+        title="GDP growth",
+        unit="points",
+        limits=(-50, 50),
+        slider_range=(-15, 5, 0.5),
+        predictors=("gdp_growth",),
+        worse=-1,
     ),
     "rate_spread": ShockKind(
-        title="Rate spread", unit="points", limits=(-15, 15), usual=(-2, 4, 0.25), predictors=("rate_spread",)
+        title="Rate spread", unit="points", limits=(-15, 15), slider_range=(-2, 4, 0.25), predictors=("rate_spread",)
     ),
     "credit_score": ShockKind(
         title="Credit score",
         unit="points",
         limits=(-400, 400),
-        usual=(-100, 50, 5),
+        slider_range=(-100, 50, 5),
         predictors=("credit_score",),
         worse=-1,
     ),
     "debt_to_income": ShockKind(
-        title="Debt-to-income", unit="points", limits=(-60, 60), usual=(-10, 20, 1), predictors=("debt_to_income",)
+        title="Debt-to-income",
+        unit="points",
+        limits=(-60, 60),
+        slider_range=(-10, 20, 1),
+        predictors=("debt_to_income",),
     ),
     "persistence": ShockKind(
-        title="Persistence of the nationwide shock", unit="", limits=(0, 1), usual=(0, 1, 0.05), neutral=-1, worse=0
+        title="Persistence of the nationwide shock",
+        unit="",
+        limits=(0, 1),
+        slider_range=(0, 1, 0.05),
+        neutral=-1,
+        worse=0,
     ),
-    "replay": ShockKind(title="Replay", unit="×", limits=(0, 5), usual=(0, 2, 0.1), worse=0),
-    "frailty": ShockKind(title="Frailty", unit="log-odds", limits=(-5, 5), usual=(-1, 2, 0.1)),
-    "regional_frailty": ShockKind(title="Regional frailty", unit="log-odds", limits=(-5, 5), usual=(-1, 3, 0.1)),
-    "uncertainty": ShockKind(title="Uncertainty", unit="×", limits=(0, 5), usual=(0, 3, 0.1), neutral=1),
-    "disaster": ShockKind(title="Disaster", unit="% of loans", limits=(0, 90), usual=(0, 60, 0.5)),
+    "replay": ShockKind(title="Replay", unit="×", limits=(0, 5), slider_range=(0, 2, 0.1), worse=0),
+    "frailty": ShockKind(title="Frailty", unit="log-odds", limits=(-5, 5), slider_range=(-1, 2, 0.1)),
+    "regional_frailty": ShockKind(title="Regional frailty", unit="log-odds", limits=(-5, 5), slider_range=(-1, 3, 0.1)),
+    "uncertainty": ShockKind(title="Uncertainty", unit="×", limits=(0, 5), slider_range=(0, 3, 0.1), neutral=1),
+    "disaster": ShockKind(title="Disaster", unit="% of loans", limits=(0, 90), slider_range=(0, 60, 0.5)),
 }
 """Shocks act in this order, whatever the order in the file."""
 OF_THE_ECONOMY = ("unemployment", "house_prices", "gdp_growth", "rate_spread")
 
 
-class Damage(Checked):
+class Damage(CheckedSettings):
     """What a disaster does to the homes of the loans that it makes delinquent. Each is in percent."""
 
     homes: float = Field(ge=0, le=100)
@@ -93,11 +111,11 @@ class Damage(Checked):
         return self.homes / 100 * (1 - self.insured / 100)
 
 
-USUAL_DAMAGE = Damage(homes=15, insured=30, value_lost=50)
+DEFAULT_DAMAGE = Damage(homes=15, insured=30, value_lost=50)
 """After Harvey. docs/methods/losses.md has the sources."""
 
 
-class Shock(Checked):
+class Shock(CheckedSettings):
     """A change of `size` in the kind's unit: everywhere, in `states`, or fading out `around` an area.
 
     `states` may be the regions of any map, and `around` is an area's id. Both are checked when a run meets the shock.
@@ -118,7 +136,7 @@ class Shock(Checked):
     track: tuple[str, ...] = Field(default=(), max_length=LONGEST_TRACK, exclude_if=lambda track: not track)
     """The ids of the areas that a disaster passes, in order. Other shocks are stored without this and the next."""
     damage: Damage | None = Field(default=None, exclude_if=lambda damage: damage is None)
-    """A disaster always has one. What it leaves out is `USUAL_DAMAGE`."""
+    """A disaster always has one. What it leaves out is `DEFAULT_DAMAGE`."""
 
     @model_validator(mode="before")
     @classmethod
@@ -127,25 +145,25 @@ class Shock(Checked):
         if kind == "replay":
             return {"size": 1, **fields}
         if kind == "disaster" and isinstance(given := fields.get("damage") or {}, dict):
-            return {**fields, "damage": USUAL_DAMAGE.model_dump() | given}
+            return {**fields, "damage": DEFAULT_DAMAGE.model_dump() | given}
         return fields
 
     @field_validator("kind")
     @classmethod
-    def _known_kind(cls, kind: str) -> str:
+    def _check_kind(cls, kind: str) -> str:
         if kind not in KINDS:
             raise ValueError(f"that is not a shock. Use one of {', '.join(KINDS)}")
         return kind
 
     @field_validator("states")
     @classmethod
-    def _states_as_codes(cls, states: tuple[str, ...]) -> tuple[str, ...]:
+    def _normalize_states(cls, states: tuple[str, ...]) -> tuple[str, ...]:
         if not all(state.strip() for state in states):
             raise ValueError("a state or region has no name")
-        return tuple(state_code(state) or state for state in states)
+        return tuple(parse_state_code(state) or state for state in states)
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         low, high = KINDS[self.kind].limits
         if outside := [size for size in self.path if not low <= size <= high]:
             raise ValueError(f"the size of {self.kind} is {outside[0]:g}. Use {low:g} to {high:g}")
@@ -168,7 +186,7 @@ class Shock(Checked):
         """Its size in each year."""
         return (self.size, *self.later)
 
-    def at_mid_year(self) -> "Shock":
+    def to_mid_year(self) -> "Shock":
         """Sizes against the start are those of each year's end, and are reached gradually. Others hold at once."""
         if self.against != "start":
             return self
@@ -177,13 +195,13 @@ class Shock(Checked):
         return self.model_copy(update={"size": size, "later": tuple(later)})
 
     @property
-    def centres(self) -> tuple[str, ...]:
+    def centers(self) -> tuple[str, ...]:
         """The areas from which it fades out."""
         return (self.around,) if self.around else self.track
 
     @property
     def regional(self) -> bool:
-        return bool(self.states or self.centres)
+        return bool(self.states or self.centers)
 
     @property
     def moves_the_frailty(self) -> bool:
@@ -203,7 +221,7 @@ class Shock(Checked):
         kind = KINDS[self.kind]
         return kind.worse if self.size > kind.neutral else -kind.worse
 
-    def at_its_peak(self) -> "Shock":
+    def to_peak(self) -> "Shock":
         """For one year, at the size of its path that is furthest from neutral."""
         peak = max(self.path, key=lambda size: abs(size - KINDS[self.kind].neutral))
         return self.model_copy(update={"size": peak, "later": ()})
@@ -219,29 +237,29 @@ class Shock(Checked):
 
     def __str__(self) -> str:
         """House prices −25% in FL, NV"""
-        return self.described(lambda area: zip3_map().title(area) if area in zip3_map().ids else area)
+        return self.described(lambda area: load_zip3_map().title(area) if area in load_zip3_map().ids else area)
 
     def described(self, title: Callable[[str], str]) -> str:
-        """In words, with this `title` for each of its `centres`."""
+        """In words, with this `title` for each of its `centers`."""
         if self.kind == "replay":
             words = f"Replay of {self.year}"
             if self.size != 1:
-                words += f" {self._size_in_words()}"
+                words += f" {self._describe_size()}"
         elif self.damage:
-            insured = "" if self.damage.insured == USUAL_DAMAGE.insured else f", {self.damage.insured:.3g}% insured"
+            insured = "" if self.damage.insured == DEFAULT_DAMAGE.insured else f", {self.damage.insured:.3g}% insured"
             words = f"Disaster (up to {self.size:.3g}% of loans delinquent{insured})"
         else:
-            words = f"{KINDS[self.kind].title} {self._size_in_words()}"
-        if self.centres:
+            words = f"{KINDS[self.kind].title} {self._describe_size()}"
+        if self.centers:
             digits = 0 if self.radius_km >= 10 else 1
-            first, last = title(self.centres[0]), title(self.centres[-1])
-            centre = first if len(self.centres) == 1 else f"a track from {first} to {last}"
-            words += f" within {self.radius_km:,.{digits}f} km of {centre}"
+            first, last = title(self.centers[0]), title(self.centers[-1])
+            center = first if len(self.centers) == 1 else f"a track from {first} to {last}"
+            words += f" within {self.radius_km:,.{digits}f} km of {center}"
         if self.states:
             words += f" in {', '.join(self.states)}"
         return words
 
-    def _size_in_words(self) -> str:
+    def _describe_size(self) -> str:
         unit = KINDS[self.kind].unit
         if unit == "%":
             return f"{format_signed(self.size, '.3g')}%"
@@ -252,7 +270,7 @@ class Shock(Checked):
         return f"{format_signed(self.size, '.3g')} {unit}"
 
 
-class Scenario(Checked):
+class Scenario(CheckedSettings):
     format: int = 1
     name: str = Field(default="", max_length=100)
     description: str = Field(default="", max_length=2000)
@@ -264,20 +282,20 @@ class Scenario(Checked):
 
     @field_validator("replay")
     @classmethod
-    def _in_order(cls, years: tuple[int, int] | None) -> tuple[int, int] | None:
+    def _check_years(cls, years: tuple[int, int] | None) -> tuple[int, int] | None:
         if years and years[0] > years[1]:
             raise ValueError("it ends before it starts")
         return years
 
     @field_validator("format")
     @classmethod
-    def _readable(cls, version: int) -> int:
+    def _check_version(cls, version: int) -> int:
         if version > FORMAT:
             raise ValueError(f"this release reads up to format {FORMAT}. Upgrade Frailty Atlas")
         return version
 
     @field_serializer("format")
-    def _first_format(self, _given: int) -> int:
+    def _write_lowest_format(self, _given: int) -> int:
         """Also inside a close, so that an earlier release asks for an upgrade."""
         if self.first("disaster"):
             return 3
@@ -285,7 +303,7 @@ class Scenario(Checked):
 
     @field_validator("severity", mode="before")
     @classmethod
-    def _known_severity(cls, text: object) -> str | None:
+    def _check_severity(cls, text: object) -> str | None:
         if text is None:
             return None
         parse_severity(str(text))
@@ -299,12 +317,12 @@ class Scenario(Checked):
             raise InputError(f"{source} is not valid JSON: {error}.") from None
         if not isinstance(fields, dict):
             raise InputError(f'{source} must hold one JSON object, with a list under "shocks".')
-        with plain_errors(source):
+        with reword_validation_errors(source):
             return cls.model_validate(fields)
 
     def to_json(self, indent: int | None = 2) -> str:
         fields = {
-            "format": self._first_format(self.format),
+            "format": self._write_lowest_format(self.format),
             **self.model_dump(exclude_defaults=True, exclude={"format"}),
         }
         return json.dumps(fields, indent=indent, separators=None if indent else (",", ":"), ensure_ascii=False)

@@ -13,18 +13,18 @@ from engine.projection.one_year.simulation import Simulation, simulate_losses
 EDGES = (0.0, 0.0025, 0.005, 0.01, 0.02, 0.04, 0.08, 1.0)
 
 
-def jeffreys(probability: float, loans: float, defaults: float) -> float:
+def run_jeffreys_test(probability: float, loans: float, defaults: float) -> float:
     """The p-value of "the chance is not too low", if loans default independently."""
     return float(betainc(defaults + 0.5, loans - defaults + 0.5, probability))
 
 
-def by_grade(portfolio: YearRisk, default: np.ndarray, simulation: Simulation) -> pd.DataFrame:
+def tabulate_by_grade(portfolio: YearRisk, default: np.ndarray, simulation: Simulation) -> pd.DataFrame:
     """`grade`, `loans`, `pd`, `defaults`, `default_rate`, `jeffreys` and `under_frailty`, and then a row for all.
 
     `default` is the share of each row's loans that defaulted, or NaN. Under frailty, the p-value is the share of the
     model's own years with more defaults, and half of those with as many.
     """
-    probability, known = portfolio.probabilities(), ~np.isnan(default)
+    probability, known = portfolio.predict_pd(), ~np.isnan(default)
     grades = {
         f"{100 * low:g}% to {100 * high:g}%": known & (probability > low) & (probability <= high)
         for low, high in pairwise(EDGES)
@@ -35,7 +35,10 @@ def by_grade(portfolio: YearRisk, default: np.ndarray, simulation: Simulation) -
             continue
         counts = portfolio.loans[chosen]
         counted = replace(
-            portfolio.one_loan_of(np.flatnonzero(chosen)), amount=np.ones(len(counts)), at_risk=counts, liquidation=None
+            portfolio.select_single_loans(np.flatnonzero(chosen)),
+            amount=np.ones(len(counts)),
+            at_risk=counts,
+            liquidation=None,
         )
         simulated = simulate_losses(counted, simulation)
         loans, defaults = int(counts.sum()), int(counted.realized_loss(default[chosen]))
@@ -47,7 +50,7 @@ def by_grade(portfolio: YearRisk, default: np.ndarray, simulation: Simulation) -
                 "pd": mean,
                 "defaults": defaults,
                 "default_rate": defaults / loans,
-                "jeffreys": jeffreys(mean, loans, defaults),
+                "jeffreys": run_jeffreys_test(mean, loans, defaults),
                 "under_frailty": float(np.mean(simulated > defaults) + np.mean(simulated == defaults) / 2),
             }
         )

@@ -4,9 +4,9 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from engine.base.checked import Checked
+from engine.base.checked import CheckedSettings
 from engine.data.columns import Event
-from engine.models.lgd.severity import Severity, parse_severity
+from engine.models.lgd.model import LgdModel, parse_severity
 from engine.models.published import LAST_YEAR_SEEN
 from engine.models.settings import DEFAULT_MODEL, MODELS, PUBLISHED, FitSettings, TreeSettings, Tuning
 
@@ -19,7 +19,7 @@ TITLES = {name: kind.title for name, kind in MODELS.items()} | {
 """Of a backtest's rows."""
 
 
-class Plan(Checked):
+class BacktestPlan(CheckedSettings):
     first_year: int
     last_year: int
     """The years to forecast, each from the years before it."""
@@ -48,12 +48,12 @@ class Plan(Checked):
 
     @field_validator("severity", mode="before")
     @classmethod
-    def _known_severity(cls, text: object) -> str:
+    def _check_severity(cls, text: object) -> str:
         parse_severity(str(text))
         return str(text)
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         if self.first_year > self.last_year:
             raise ValueError(f"The years {self.first_year}–{self.last_year} end before they start")
         if len(set(self.models)) < len(self.models):
@@ -63,14 +63,14 @@ class Plan(Checked):
         if self.event == "prepayment" and self.horizon:
             raise ValueError("A horizon tests both prepayments and defaults, so it takes no event")
         for model in self.models:
-            self.settings(model, self.first_year, self.first_year - 1)
+            self.build_settings(model, self.first_year, self.first_year - 1)
         return self
 
     @property
     def is_whole_balance(self) -> bool:
-        return parse_severity(self.severity) == Severity()
+        return parse_severity(self.severity) == LgdModel()
 
-    def settings(self, model: str, year: int, data_from: int) -> FitSettings:
+    def build_settings(self, model: str, year: int, data_from: int) -> FitSettings:
         """For the fit that forecasts `year`."""
         start = max(data_from, year - self.window) if self.window else data_from
         shared = self.model_dump(include={"solver", "boosting", "tuning", "seed", "event"})

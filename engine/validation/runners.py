@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from engine.base.cluster import cluster_client
+from engine.base.cluster import open_cluster_client
 from engine.base.errors import FrailtyError
-from engine.base.threads import cores, one_blas_thread
-from engine.data.areas.value import Areas, no_shapes
+from engine.base.threads import count_cores, use_one_blas_thread
+from engine.data.areas.value import Areas, make_empty_shapes
 from engine.validation.folds import Fold, forecast_fold
 
 Finished = Iterator[tuple[Fold, pd.DataFrame | str]]
@@ -19,9 +19,9 @@ Finished = Iterator[tuple[Fold, pd.DataFrame | str]]
 def run_locally(panel: pd.DataFrame, folds: Sequence[Fold], areas: Areas) -> Finished:
     """A fit on each core. They are threads, so that a killed backtest leaves no process behind."""
     uses_gpboost = any(fold.settings.solver == "gpboost" for fold in folds)
-    pool = ThreadPoolExecutor(max_workers=1 if uses_gpboost else cores())
+    pool = ThreadPoolExecutor(max_workers=1 if uses_gpboost else count_cores())
     try:
-        with one_blas_thread():
+        with use_one_blas_thread():
             futures = {pool.submit(forecast_fold, panel, fold, areas): fold for fold in folds}
             for future in as_completed(futures):
                 yield futures[future], future.result()
@@ -31,13 +31,13 @@ def run_locally(panel: pd.DataFrame, folds: Sequence[Fold], areas: Areas) -> Fin
 
 def run_on_cluster(panel: pd.DataFrame, folds: Sequence[Fold], areas: Areas, address: str) -> Finished:
     """The panel travels inside a task, so the scheduler can hand it out again when a worker dies."""
-    with cluster_client(address) as client:
+    with open_cluster_client(address) as client:
         from distributed import as_completed as as_finished
 
         shared = client.submit(_unpack, panel.to_parquet(compression="zstd"), pure=False)
-        centres = replace(areas, load_shapes=no_shapes)
+        centers = replace(areas, load_shapes=make_empty_shapes)
         futures = {
-            client.submit(forecast_fold, shared, fold, centres, pure=False, priority=-at): fold
+            client.submit(forecast_fold, shared, fold, centers, pure=False, priority=-at): fold
             for at, fold in enumerate(folds)
         }
         for future in as_finished(list(futures), loop=client.loop):

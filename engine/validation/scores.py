@@ -23,7 +23,9 @@ def _split(default: np.ndarray, at_risk: AtRisk) -> tuple[np.ndarray, np.ndarray
     return defaults, loans - defaults
 
 
-def _placements(defaults: np.ndarray, others: np.ndarray, probability: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _compute_placements(
+    defaults: np.ndarray, others: np.ndarray, probability: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """For each row, the share of others that a default there outranks, and the share of defaults above another."""
     _, group = np.unique(probability, return_inverse=True)
 
@@ -38,7 +40,7 @@ def _has_both_kinds(default: np.ndarray) -> bool:
     return bool(0 < default.sum() < len(default))
 
 
-def auc(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = None) -> float:
+def compute_auc(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = None) -> float:
     """The chance that a default outranks another loan, a tie counting half. NaN without both kinds.
 
     It equals scikit-learn's `roc_auc_score`. Every fit reports an AUC, and importing scikit-learn for it would add
@@ -47,11 +49,11 @@ def auc(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = None) ->
     if not _has_both_kinds(default):
         return np.nan
     defaults, others = _split(default, at_risk)
-    outranked, _ = _placements(defaults, others, probability)
+    outranked, _ = _compute_placements(defaults, others, probability)
     return float(np.average(outranked, weights=defaults))
 
 
-def h_measure(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = None) -> float:
+def compute_h_measure(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = None) -> float:
     """Hand's H: the share of a blind classifier's least expected cost that the ranking saves.
 
     The cost c of a false alarm is Beta(2, 1 + π₀/π₁), whose mode is the default rate π₁, as in R's hmeasure.
@@ -77,33 +79,34 @@ def h_measure(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = No
     return max(float(1 - np.average(cost(fitted), weights=count) / cost(rate)), 0.0)  # below 0 only by rounding
 
 
-def by_outcome(default: np.ndarray, at_risk: AtRisk) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def split_by_outcome(default: np.ndarray, at_risk: AtRisk) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each row as one of defaults and one of other loans, where it has any: the row, 1 or 0, and how many."""
     loans = np.column_stack(_split(default, at_risk))
     row, column = np.nonzero(loans)
     return row, 1 - column, loans[row, column]
 
 
-def log_loss(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = None) -> float:
+def compute_log_loss(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = None) -> float:
     from sklearn import metrics
 
-    row, outcome, loans = by_outcome(default, at_risk)
+    row, outcome, loans = split_by_outcome(default, at_risk)
     return float(metrics.log_loss(outcome, probability[row], labels=[0, 1], sample_weight=loans))
 
 
-def brier(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = None) -> float:
+def compute_brier(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = None) -> float:
     from sklearn import metrics
 
-    row, outcome, loans = by_outcome(default, at_risk)
+    row, outcome, loans = split_by_outcome(default, at_risk)
     return float(metrics.brier_score_loss(outcome, probability[row], pos_label=1, sample_weight=loans))
 
 
-def loan_scores(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = None) -> dict[str, float]:
+def compute_loan_scores(default: np.ndarray, probability: np.ndarray, at_risk: AtRisk = None) -> dict[str, float]:
     """The scores that need no bins, by name."""
-    return {score.__name__: score(default, probability, at_risk) for score in (auc, h_measure, log_loss, brier)}
+    scores = {"auc": compute_auc, "h_measure": compute_h_measure, "log_loss": compute_log_loss, "brier": compute_brier}
+    return {name: score(default, probability, at_risk) for name, score in scores.items()}
 
 
-def quantile_edges(pooled: np.ndarray, bins: int = BINS, at_risk: AtRisk = None) -> np.ndarray:
+def compute_quantile_edges(pooled: np.ndarray, bins: int = BINS, at_risk: AtRisk = None) -> np.ndarray:
     """The inner edges of bins that hold equal shares of all models' and years' probabilities."""
     levels = np.arange(1, bins) / bins
     if at_risk is None:
@@ -116,7 +119,7 @@ def quantile_edges(pooled: np.ndarray, bins: int = BINS, at_risk: AtRisk = None)
     return below + (rank % 1) * (above - below)
 
 
-def calibration(
+def compute_calibration(
     default: np.ndarray, probability: np.ndarray, edges: np.ndarray, at_risk: AtRisk = None
 ) -> pd.DataFrame:
     """`predicted`, `observed` and `loans` for each bin that has any.
@@ -130,13 +133,15 @@ def calibration(
     return sums.assign(predicted=sums["predicted"] / sums["loans"], observed=sums["observed"] / sums["loans"])
 
 
-def calibration_error(default: np.ndarray, probability: np.ndarray, edges: np.ndarray, at_risk: AtRisk = None) -> float:
+def compute_calibration_error(
+    default: np.ndarray, probability: np.ndarray, edges: np.ndarray, at_risk: AtRisk = None
+) -> float:
     """ECE: the mean gap between predicted and observed rates over the bins, weighted by their loans."""
-    bins = calibration(default, probability, edges, at_risk)
+    bins = compute_calibration(default, probability, edges, at_risk)
     return float(np.average(np.abs(bins["predicted"] - bins["observed"]), weights=bins["loans"]))
 
 
-class DeLong(NamedTuple):
+class DeLongTest(NamedTuple):
     first: str
     second: str
     difference: float
@@ -144,7 +149,9 @@ class DeLong(NamedTuple):
     p_value: float
 
 
-def delong(default: np.ndarray, probabilities: dict[str, np.ndarray], at_risk: AtRisk = None) -> list[DeLong]:
+def run_delong_tests(
+    default: np.ndarray, probabilities: dict[str, np.ndarray], at_risk: AtRisk = None
+) -> list[DeLongTest]:
     """Two-sided tests of equal AUC on the same loans, for each pair (DeLong et al., 1988).
 
     The difference's variance is that of the mean gap in placements among the defaults, plus that among the others.
@@ -152,24 +159,26 @@ def delong(default: np.ndarray, probabilities: dict[str, np.ndarray], at_risk: A
     defaults, others = _split(default, at_risk)
     if min(defaults.sum(), others.sum()) < 2:
         return []
-    placed = {name: _placements(defaults, others, probability) for name, probability in probabilities.items()}
+    placed = {name: _compute_placements(defaults, others, probability) for name, probability in probabilities.items()}
     tests = []
     for first, second in combinations(placed, 2):
         among_defaults = placed[first][0] - placed[second][0]
         among_others = placed[first][1] - placed[second][1]
         difference = float(np.average(among_defaults, weights=defaults))
-        error = np.sqrt(_variance_of_mean(among_defaults, defaults) + _variance_of_mean(among_others, others))
+        error = np.sqrt(
+            _compute_variance_of_mean(among_defaults, defaults) + _compute_variance_of_mean(among_others, others)
+        )
         p_value = 2 * special.ndtr(-abs(difference) / error) if error else 1.0
-        tests.append(DeLong(first=first, second=second, difference=difference, p_value=float(p_value)))
+        tests.append(DeLongTest(first=first, second=second, difference=difference, p_value=float(p_value)))
     return tests
 
 
-def _variance_of_mean(values: np.ndarray, loans: np.ndarray) -> float:
+def _compute_variance_of_mean(values: np.ndarray, loans: np.ndarray) -> float:
     deviations = values - np.average(values, weights=loans)
     return float(np.average(deviations**2, weights=loans) / (loans.sum() - 1))
 
 
-def crps(losses: np.ndarray, realized: float) -> float:
+def compute_crps(losses: np.ndarray, realized: float) -> float:
     """E|X − y| − ½ E|X − X′| over the n simulated losses.
 
     With the losses sorted and i from 0, the second term is Σ (2i + 1 − n) xᵢ / n².
@@ -181,12 +190,12 @@ def crps(losses: np.ndarray, realized: float) -> float:
     return float(distance - half_spread)
 
 
-def basis_points(amount: float, balance: float) -> float:
+def to_basis_points(amount: float, balance: float) -> float:
     return 1e4 * amount / balance if balance else np.nan
 
 
-def percentiles(losses: np.ndarray, realized: float) -> dict[str, float]:
-    """The percentages of the paths that lost less than was realised, and at most as much; and their middle."""
+def compute_percentiles(losses: np.ndarray, realized: float) -> dict[str, float]:
+    """The percentages of the paths that lost less than was realized, and at most as much; and their middle."""
     rounding = 1e-10 * abs(realized)
     less, at_most = np.mean(losses < realized - rounding), np.mean(losses <= realized + rounding)
     return {
@@ -196,7 +205,7 @@ def percentiles(losses: np.ndarray, realized: float) -> dict[str, float]:
     }
 
 
-def quantile_loss(quantile: float, realized: float, level: float = 0.99) -> float:
+def compute_quantile_loss(quantile: float, realized: float, level: float = 0.99) -> float:
     """The pinball loss of one year's quantile, as scikit-learn's `mean_pinball_loss` gives it.
 
     Each fold works it out where it runs, and a worker would spend most of a second on that import for one number.
@@ -206,24 +215,24 @@ def quantile_loss(quantile: float, realized: float, level: float = 0.99) -> floa
     return (1 - level) * (quantile - realized)
 
 
-def exceedance_p_value(count: int, years: int, level: float = 0.99) -> float:
+def compute_exceedance_p_value(count: int, years: int, level: float = 0.99) -> float:
     """The chance of at least so many years past a correct quantile."""
     return float(special.bdtrc(count - 1, years, 1 - level)) if count else 1.0
 
 
-def population_stability(
+def compute_psi(
     before: np.ndarray, after: np.ndarray, at_risk_before: AtRisk = None, at_risk_after: AtRisk = None
 ) -> float:
     """PSI = Σ (new − old) log(new / old), over the shares in the deciles of `before`.
 
     Below 0.1 counts as stable, and above 0.25 as a shift.
     """
-    edges = quantile_edges(before, 10, at_risk_before)
+    edges = compute_quantile_edges(before, 10, at_risk_before)
     old = np.bincount(np.searchsorted(edges, before), at_risk_before, minlength=10)
     new = np.bincount(np.searchsorted(edges, after), at_risk_after, minlength=10)
-    return stability_of_shares(old / old.sum(), new / new.sum())
+    return compute_psi_of_shares(old / old.sum(), new / new.sum())
 
 
-def stability_of_shares(old: np.ndarray, new: np.ndarray) -> float:
+def compute_psi_of_shares(old: np.ndarray, new: np.ndarray) -> float:
     """The PSI of any groups."""
     return float((new - old) @ np.log(new.clip(1e-4) / old.clip(1e-4)))

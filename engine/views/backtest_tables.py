@@ -4,10 +4,10 @@ from functools import partial
 
 import pandas as pd
 
-from engine.base.formatting import MISSING, money, percent
+from engine.base.formatting import MISSING, format_money, format_percent
 from engine.validation import yardstick
 from engine.validation.plan import TITLES
-from engine.views.tables import COUNT, Shown
+from engine.views.tables import COUNT, DisplayTable
 from engine.workspace.backtest import Backtest
 
 FOUR_DIGITS = "{:.4f}".format
@@ -21,15 +21,15 @@ def _with_the_yardstick(backtest: Backtest, rows: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
-def verdict_table(backtest: Backtest) -> Shown:
+def tabulate_verdict(backtest: Backtest) -> DisplayTable:
     """How well each model forecast the total and the areas, the best CRPS first."""
     rows, found = backtest.league().sort_values("crps", kind="stable"), backtest.findings()
     rows["verdict"] = [(", ".join(found[name]) or "no fault found") if found else MISSING for name in rows.index]
     rows["passed"] = [
         f"{row.exceedances} of {row.years} (p = {row.exceedance_p_value:.2g})" for row in rows.itertuples()
     ]
-    amount = partial(money, currency=backtest.record.currency)
-    return Shown.of(
+    amount = partial(format_money, currency=backtest.record.currency)
+    return DisplayTable.of(
         _with_the_yardstick(backtest, rows),
         model="Model",
         verdict="Verdict",
@@ -39,13 +39,13 @@ def verdict_table(backtest: Backtest) -> Shown:
         rmse=("RMSE", amount),
         quantile_loss=("Quantile loss", amount),
         passed="VaR exceedances",
-        areas_inside=("Areas in band", percent),
+        areas_inside=("Areas in band", format_percent),
     )
 
 
-def league_table(backtest: Backtest) -> Shown:
+def tabulate_league(backtest: Backtest) -> DisplayTable:
     """How well each model ranked loans, the best AUC first."""
-    return Shown.of(
+    return DisplayTable.of(
         _with_the_yardstick(backtest, backtest.league()),
         model="Model",
         auc=("AUC", FOUR_DIGITS),
@@ -56,29 +56,29 @@ def league_table(backtest: Backtest) -> Shown:
     )
 
 
-def years_table(backtest: Backtest) -> Shown:
+def tabulate_backtest_years(backtest: Backtest) -> DisplayTable:
     rows = backtest.by_year()
-    amount = partial(money, currency=backtest.record.currency)
-    return Shown.of(
+    amount = partial(format_money, currency=backtest.record.currency)
+    return DisplayTable.of(
         rows.assign(model=[TITLES[model] for model in rows["model"]]),
         model="Model",
         year="Year",
         expected_loss=("Expected", amount),
         band_from=("95% from", amount),
         band_to=("95% to", amount),
-        realized_loss=("Realised", amount),
+        realized_loss=("Realized", amount),
         same_as_last_year=("As last year", amount),
         percentile=("Percentile", "{:.1f}".format),
-        areas_inside=("Areas in band", percent),
+        areas_inside=("Areas in band", format_percent),
     )
 
 
-def horizon_table(backtest: Backtest) -> Shown:
+def tabulate_horizon(backtest: Backtest) -> DisplayTable:
     """Without the columns of which the data shows nothing."""
     if (rows := backtest.horizon()).empty:
-        return Shown(rows)
-    amount, rows = partial(money, currency=backtest.record.currency), rows[rows["error"].isna()]
-    shown = Shown.of(
+        return DisplayTable(rows)
+    amount, rows = partial(format_money, currency=backtest.record.currency), rows[rows["error"].isna()]
+    shown = DisplayTable.of(
         rows.assign(model=rows["model"].map(TITLES)),
         model="Model",
         year="Book of",
@@ -95,21 +95,21 @@ def horizon_table(backtest: Backtest) -> Shown:
         expected_charge_offs=("Charge-offs expected", amount),
         charge_offs=("Charge-offs booked", amount),
     )
-    return shown.without(*(name for name, title in shown.titles.items() if shown.rows[title].isna().all()))
+    return shown.drop_columns(*(name for name, title in shown.titles.items() if shown.rows[title].isna().all()))
 
 
-def differences_table(backtest: Backtest) -> Shown:
-    """The expected total less the realised one: a row per year, and a column per model."""
+def tabulate_differences(backtest: Backtest) -> DisplayTable:
+    """The expected total less the realized one: a row per year, and a column per model."""
     rows = backtest.by_year()
     wide = rows.pivot(index="year", columns="model", values="difference")[rows["model"].unique()]
     wide.columns = pd.Index([TITLES[model] for model in wide.columns])
-    amount = partial(money, currency=backtest.record.currency)
-    return Shown(wide.rename_axis("Year").reset_index(), dict.fromkeys(wide, amount))
+    amount = partial(format_money, currency=backtest.record.currency)
+    return DisplayTable(wide.rename_axis("Year").reset_index(), dict.fromkeys(wide, amount))
 
 
-def delong_table(backtest: Backtest) -> Shown:
+def tabulate_delong(backtest: Backtest) -> DisplayTable:
     rows = backtest.delong()
-    return Shown.of(
+    return DisplayTable.of(
         rows.replace(TITLES),
         first="Model",
         second="Against",

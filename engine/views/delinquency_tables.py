@@ -5,16 +5,16 @@ from typing import Literal
 
 import pandas as pd
 
-from engine.base.formatting import money, percent
+from engine.base.formatting import format_money, format_percent
 from engine.portfolio.delinquency import DESTINATIONS, Delinquency
 from engine.views.reconciliation import STATUSES
-from engine.views.tables import COUNT, Shown
+from engine.views.tables import COUNT, DisplayTable
 
 TITLES = STATUSES | {"paid off": "Paid off", "liquidated": "Liquidated"}
-_SHARE = partial(percent, digits=2)
+_SHARE = partial(format_percent, digits=2)
 
 
-def row_titles(rates: pd.DataFrame) -> pd.Series:
+def format_row_titles(rates: pd.DataFrame) -> pd.Series:
     """30–59 days, 12 to 35 months after a cure"""
     when = rates["months"] + rates["status"].map(
         lambda status: " months" if status == "default" else " months after a cure"
@@ -22,21 +22,21 @@ def row_titles(rates: pd.DataFrame) -> pd.Series:
     return rates["status"].replace({"cured": "current"}).map(TITLES) + (", " + when).where(rates["months"] != "", "")
 
 
-def roll_rate_table(found: Delinquency) -> Shown:
-    rates = found.roll_rates.assign(start=row_titles(found.roll_rates))
-    chances = {name: (TITLES[name], _SHARE) for name in DESTINATIONS}
-    return Shown.of(rates, start="From", **chances, loan_months=("Loan-months", COUNT))
+def tabulate_roll_rates(found: Delinquency) -> DisplayTable:
+    rates = found.roll_rates.assign(start=format_row_titles(found.roll_rates))
+    probabilities = {name: (TITLES[name], _SHARE) for name in DESTINATIONS}
+    return DisplayTable.of(rates, start="From", **probabilities, loan_months=("Loan-months", COUNT))
 
 
-def late_table(found: Delinquency, by: Literal["quarter", "vintage"]) -> Shown:
+def tabulate_delinquency(found: Delinquency, by: Literal["quarter", "vintage"]) -> DisplayTable:
     """The latest first."""
     rows = found.by_quarter if by == "quarter" else found.by_vintage
     shares = {name: (title, _SHARE) for name, title in STATUSES.items()}
-    balance = ("Balance", partial(money, currency=found.currency))
-    return Shown.of(rows[::-1], **{by: by.capitalize()}, balance=balance, **shares)
+    balance = ("Balance", partial(format_money, currency=found.currency))
+    return DisplayTable.of(rows[::-1], **{by: by.capitalize()}, balance=balance, **shares)
 
 
-def source_in_words(found: Delinquency) -> str:
+def describe_source(found: Delinquency) -> str:
     if not (seen := found.roll_rates["loan_months"].sum()):
         return "The run's data has no monthly history, so these are prior roll rates, fitted to published figures."
     return (

@@ -1,8 +1,8 @@
 """The lender's own experience beside the published model, as people read it."""
 
 from engine.api.experience import SETTLED_MONTHS, Experience
-from engine.base.formatting import money, percent
-from engine.views.tables import COUNT, Shown
+from engine.base.formatting import format_money, format_percent
+from engine.views.tables import COUNT, DisplayTable
 
 GROUPINGS = {"credit_score": "Credit score", "ltv": "LTV (%)", "year": "Year"}
 ON_THE_LGD = (
@@ -12,9 +12,9 @@ ON_THE_LGD = (
 )
 
 
-def events_table(found: Experience, by: str) -> Shown:
+def tabulate_events(found: Experience, by: str) -> DisplayTable:
     rows, expected = found.by(by), "{:,.1f}".format
-    return Shown.of(
+    return DisplayTable.of(
         rows.assign(ratio=rows["seen"] / rows["published"]),
         band=GROUPINGS[by],
         loan_years=("Loan-years", COUNT),
@@ -25,16 +25,16 @@ def events_table(found: Experience, by: str) -> Shown:
     )
 
 
-def lgd_table(found: Experience) -> Shown:
+def tabulate_lgd(found: Experience) -> DisplayTable:
     if not found.lgd["defaults"].any():
-        return Shown.of(found.lgd, band="LTV (%)", book=("LGD of today's loans", percent))
-    return Shown.of(
+        return DisplayTable.of(found.lgd, band="LTV (%)", book=("LGD of today's loans", format_percent))
+    return DisplayTable.of(
         found.lgd,
         band="LTV (%)",
-        book=("Today's loans", percent),
+        book=("Today's loans", format_percent),
         defaults=("Past defaults", COUNT),
-        balance=("Their balance", money),
-        realized=("Realised", percent),
-        modeled=("Modelled", percent),
-        published=("Published", percent),
+        balance=("Their balance", format_money),
+        realized=("Realized", format_percent),
+        modeled=("Modeled", format_percent),
+        published=("Published", format_percent),
     )

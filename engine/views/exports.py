@@ -3,26 +3,26 @@
 import io
 from pathlib import Path
 
-from engine.api.housekeeping import export_stored, kind_of, write_archive
+from engine.api.housekeeping import export_stored, find_kind, write_archive
 from engine.base.errors import InputError
 from engine.views.close.report import report_bytes
-from engine.views.close.workbook import workbook_bytes
+from engine.views.close.workbook import render_workbook
 from engine.workspace.close import Close, open_close
 from engine.workspace.downloads import write_table
 from engine.workspace.home import Workspace
-from engine.workspace.outputs import output, writable
+from engine.workspace.outputs import check_writable, open_output
 
 
-def archive_bytes(close: Close) -> bytes:
+def render_archive(close: Close) -> bytes:
     """Of a stored close."""
     assert close.stored is not None
     buffer, name = io.BytesIO(), f"close-{close.as_of}"
-    pack = {f"{name}.xlsx": workbook_bytes(close), f"{name}.html": report_bytes(close)}
+    pack = {f"{name}.xlsx": render_workbook(close), f"{name}.html": report_bytes(close)}
     write_archive(close.workspace, close.stored, buffer, pack)
     return buffer.getvalue()
 
 
-OF_A_CLOSE = {".xlsx": workbook_bytes, ".html": report_bytes, ".zip": archive_bytes}
+OF_A_CLOSE = {".xlsx": render_workbook, ".html": report_bytes, ".zip": render_archive}
 
 
 def export(
@@ -30,7 +30,7 @@ def export(
 ) -> None:
     """Write anything stored as a .zip to unpack into another workspace, loans as a table, or a close as `write_close`
     does. `table` names one of a close's, or one that a data set keeps beside its panel, such as `set_aside`."""
-    is_close = kind == "close" or (kind is None and name in workspace.closes and kind_of(workspace, name) == "close")
+    is_close = kind == "close" or (kind is None and name in workspace.closes and find_kind(workspace, name) == "close")
     if not is_close:
         export_stored(workspace, name, path, kind=kind, table=table)
     elif table:
@@ -41,7 +41,7 @@ def export(
 
 def check_close_file(path: str | Path, workspace: Workspace, is_draft: bool) -> Path:
     """Call it before long work."""
-    path = writable(path, workspace)
+    path = check_writable(path, workspace)
     if path.suffix.lower() not in OF_A_CLOSE:
         raise InputError(
             f'A close is written as a workbook (.xlsx), a report (.html) or an archive (.zip), not as "{path.name}".'
@@ -55,5 +55,5 @@ def write_close(close: Close, path: str | Path) -> None:
     """Write its workbook (.xlsx), its report (.html), or an archive (.zip) with both and all that reruns it."""
     path = check_close_file(path, close.workspace, close.stored is None)
     content = OF_A_CLOSE[path.suffix.lower()](close)
-    with output(path, close.workspace) as temporary:
+    with open_output(path, close.workspace) as temporary:
         temporary.write_bytes(content)

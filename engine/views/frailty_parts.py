@@ -5,31 +5,35 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from engine.base.formatting import percent
-from engine.views.tables import Shown, kilometres
+from engine.base.formatting import format_percent
+from engine.views.tables import DisplayTable, format_km
 from engine.workspace.run import Run
 
 
-class Part(NamedTuple):
+class FrailtyPart(NamedTuple):
     title: str
     meaning: str
 
 
 PARTS = {
-    "lasting": Part(
+    "lasting": FrailtyPart(
         "Lasting regional part",
-        "What neighbouring areas share in every year. A blank map means that no region stands out.",
+        "What neighboring areas share in every year. A blank map means that no region stands out.",
     ),
-    "spacetime": Part("Temporary regional part", "What neighbouring areas share for some years, such as a local bust."),
-    "own": Part("Area-specific part", "What an area does not share with its neighbours, for some years or in all."),
-    "national": Part("Nationwide shock", "What all areas share in a year, so the map has one colour."),
+    "spacetime": FrailtyPart(
+        "Temporary regional part", "What neighboring areas share for some years, such as a local bust."
+    ),
+    "own": FrailtyPart(
+        "Area-specific part", "What an area does not share with its neighbors, for some years or in all."
+    ),
+    "national": FrailtyPart("Nationwide shock", "What all areas share in a year, so the map has one color."),
 }
-"""By their columns in `area_table`."""
+"""By their columns in `build_area_table`."""
 
 _DYNAMICS = {"passes": "is temporary", "stays": "lasts", "carries_on": "starts a trend"}
 
 
-def parts_table(run: Run) -> Shown:
+def tabulate_frailty_parts(run: Run) -> DisplayTable:
     """A row for each local layer. Its typical effect is one standard deviation, as a factor on the odds."""
     found = run.covariance
     titles = {
@@ -47,21 +51,23 @@ def parts_table(run: Run) -> Shown:
         for prefix, title in titles.items()
         if f"{prefix}variance" in found
     ]
-    return Shown.of(
+    return DisplayTable.of(
         pd.DataFrame(rows),
         part="Part",
         effect=("Typical effect on the odds", "× or ÷ {:.2f}".format),
         variance=("Variance", "{:.3f}".format),
-        range_km=("Range (km)", kilometres),
+        range_km=("Range (km)", format_km),
         range_years=("Range (years)", "{:.1f}".format),
     )
 
 
-def dynamics_in_words(run: Run) -> str:
+def describe_dynamics(run: Run) -> str:
     """Empty for a run that does not weigh what a nationwide change does next."""
     if not run.dynamics:
         return ""
-    passes, stays, carries_on = (f"{words} ({percent(run.dynamics[name], 0)})" for name, words in _DYNAMICS.items())
+    passes, stays, carries_on = (
+        f"{words} ({format_percent(run.dynamics[name], 0)})" for name, words in _DYNAMICS.items()
+    )
     return (
         f"After a nationwide change, the forecast weighs three cases by how well they fit the training years: "
         f"that the change {passes}, that it {stays}, and that it {carries_on}."

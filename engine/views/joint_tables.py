@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from engine.base.formatting import listed, percent
-from engine.data.columns import label
-from engine.joint.settings import short_title
+from engine.base.formatting import format_list, format_percent
+from engine.data.columns import format_label
+from engine.joint.settings import format_short_title
 from engine.joint.validation import OUT_OF_TIME
-from engine.views.tables import Shown
+from engine.views.tables import DisplayTable
 from engine.workspace.joint import Comparison, JointRun
 
 SCORES = {"auc": "AUC", "error": "error"}
@@ -25,10 +25,10 @@ _PARAMETERS = {
 }
 
 
-def parameters_table(run: JointRun) -> Shown:
+def tabulate_parameters(run: JointRun) -> DisplayTable:
     rows, four = run.parameters(), "{:.4g}".format
-    rows = rows.assign(parameter=rows["parameter"].map(_PARAMETERS), term=rows["term"].map(label)).dropna()
-    return Shown.of(
+    rows = rows.assign(parameter=rows["parameter"].map(_PARAMETERS), term=rows["term"].map(format_label)).dropna()
+    return DisplayTable.of(
         rows,
         parameter="Parameter",
         term="Of",
@@ -39,23 +39,23 @@ def parameters_table(run: JointRun) -> Shown:
     )
 
 
-def compared_words(comparison: Comparison) -> list[str]:
+def describe_comparison(comparison: Comparison) -> list[str]:
     """What its models were given."""
     outcomes, covariates = comparison.outcomes, comparison.record.settings[0].covariates
 
     def named(names: Sequence[str] | None) -> str:
-        return "all" if names is None else listed([label(name) for name in names]) or "none"
+        return "all" if names is None else format_list([format_label(name) for name in names]) or "none"
 
     words = [f"Outcomes: {named(outcomes)}. Covariates: {named(covariates)}."]
     if outcomes is not None and len(outcomes) == 1:
         words.append("With one outcome, JM1 and JM2 are the same model.")
     return words + [
-        f"{short_title(model)} is the joint model of one outcome: {label(outcome)}."
+        f"{format_short_title(model)} is the joint model of one outcome: {format_label(outcome)}."
         for model, outcome in comparison.univariate.items()
     ]
 
 
-def folds_table(comparison: Comparison, out_of_time: bool = False) -> Shown:
+def tabulate_folds(comparison: Comparison, out_of_time: bool = False) -> DisplayTable:
     """Tables 2 and D.1 of the paper, or out of time Table 3."""
     held_out = comparison.by_fold()
     of_all = held_out["fold"] == OUT_OF_TIME
@@ -67,29 +67,29 @@ def folds_table(comparison: Comparison, out_of_time: bool = False) -> Shown:
     columns = [(score, model) for score in SCORES for model in comparison.models]
     wide = long.pivot(index="fold", columns="model", values=list(SCORES))
     wide = wide.reindex(index=long["fold"].unique(), columns=columns)
-    wide.columns = pd.Index([f"{short_title(model)} {SCORES[score]}" for score, model in columns])
-    return Shown(wide.rename_axis("Fold").reset_index(), dict.fromkeys(wide, "{:.4f}".format))
+    wide.columns = pd.Index([f"{format_short_title(model)} {SCORES[score]}" for score, model in columns])
+    return DisplayTable(wide.rename_axis("Fold").reset_index(), dict.fromkeys(wide, "{:.4f}".format))
 
 
-def tests_table(comparison: Comparison, out_of_time: bool = False) -> Shown:
+def tabulate_tests(comparison: Comparison, out_of_time: bool = False) -> DisplayTable:
     rows = comparison.tests(out_of_time=out_of_time)
-    return Shown.of(
+    return DisplayTable.of(
         rows.assign(
             score=rows["score"].map(SCORES),
-            first=rows["first"].map(short_title),
-            second=rows["second"].map(short_title),
+            first=rows["first"].map(format_short_title),
+            second=rows["second"].map(format_short_title),
         ),
         score="Score",
         first="A",
         second="B",
         difference=("A less B", "{:+.4f}".format),
-        first_better=("A is better", percent),
-        equivalent=("Equivalent", percent),
-        second_better=("B is better", percent),
+        first_better=("A is better", format_percent),
+        equivalent=("Equivalent", format_percent),
+        second_better=("B is better", format_percent),
     )
 
 
-def out_of_time_words(comparison: Comparison) -> str:
+def describe_out_of_time(comparison: Comparison) -> str:
     """What the out-of-time tables are to be read with."""
     if not comparison.has_later_loans:
         return "Nothing was scored out of time. That takes histories with two or more cohorts (or --holdout)."

@@ -8,12 +8,12 @@ import pandas as pd
 
 from engine.accounting.allowance import Allowance
 from engine.accounting.capital import Capital
-from engine.base.formatting import DEFAULTS, MISSING, counted, day_in_words, money, percent
+from engine.base.formatting import DEFAULTS, MISSING, format_count, format_day, format_money, format_percent
 from engine.projection.lifetime.result import Projection
 from engine.projection.measures import LossDistribution
 from engine.views.reconciliation import STATUSES
-from engine.views.tables import COUNT, Shown
-from engine.views.wording import loss_words, rate
+from engine.views.tables import COUNT, DisplayTable
+from engine.views.wording import choose_loss_words, format_rate
 
 _STAGES = {
     "cecl": {1: "Performing", 3: "In default"},
@@ -22,36 +22,37 @@ _STAGES = {
 _P_VALUE = "{:.3f}".format
 
 
-def horizon(found: Projection) -> str:
+def describe_horizon(found: Projection) -> str:
     """from 30 September 2023 to maturity"""
-    end = "maturity" if found.whole_life else day_in_words(found.years["ends"].iloc[-1])
-    return f"from {day_in_words(found.distribution.as_of)} to {end}"
+    end = "maturity" if found.whole_life else format_day(found.years["ends"].iloc[-1])
+    return f"from {format_day(found.distribution.as_of)} to {end}"
 
 
-def open_defaults_in_words(found: Projection) -> str:
+def describe_open_defaults(found: Projection) -> str:
     """Empty if no loan is in default."""
     if not (count := int(found.in_default["loans"])):
         return ""
-    balance, loss = (money(found.in_default[name], found.currency) for name in ("balance", "loss"))
-    return f"In default already: {counted(count, 'loan')} with {balance}. Their {loss} counts only in the charge-offs."
+    balance, loss = (format_money(found.in_default[name], found.currency) for name in ("balance", "loss"))
+    loans = format_count(count, "loan")
+    return f"In default already: {loans} with {balance}. Their {loss} counts only in the charge-offs."
 
 
-def yearly_rate_title(total: LossDistribution) -> str:
+def format_yearly_rate_title(total: LossDistribution) -> str:
     return f"Annual {'loss' if total.is_loss else 'default'} rate"
 
 
-def basis_points(share: float | None) -> str:
+def format_basis_points(share: float | None) -> str:
     return MISSING if share is None else f"{1e4 * share:,.1f} bp"
 
 
-def quantile_title(found: Projection) -> str:
+def format_quantile_title(found: Projection) -> str:
     return "99% VaR, given this path" if found.is_given_path else "99% VaR"
 
 
-def years_table(found: Projection) -> Shown:
-    write = partial(money, currency=found.currency)
+def tabulate_projection_years(found: Projection) -> DisplayTable:
+    write = partial(format_money, currency=found.currency)
     in_calendar_years = found.distribution.as_of.endswith("-12-31")
-    return _flows_table(
+    return _tabulate_flows(
         found,
         found.years,
         {"year": "Year"} if in_calendar_years else {"ends": "Year to"},
@@ -61,15 +62,15 @@ def years_table(found: Projection) -> Shown:
     )
 
 
-def quarters_table(found: Projection) -> Shown:
-    so_far = ("Cumulative expected", partial(money, currency=found.currency))
-    return _flows_table(found, found.quarters, {"quarter": "Quarter to"}, cumulative_loss=so_far)
+def tabulate_quarters(found: Projection) -> DisplayTable:
+    so_far = ("Cumulative expected", partial(format_money, currency=found.currency))
+    return _tabulate_flows(found, found.quarters, {"quarter": "Quarter to"}, cumulative_loss=so_far)
 
 
-def _flows_table(found: Projection, rows: pd.DataFrame, period: dict[str, str], **more: Any) -> Shown:
-    write, expected = partial(money, currency=found.currency), loss_words(found.distribution).expected
+def _tabulate_flows(found: Projection, rows: pd.DataFrame, period: dict[str, str], **more: Any) -> DisplayTable:
+    write, expected = partial(format_money, currency=found.currency), choose_loss_words(found.distribution).expected
     of_a_disaster = {"forborne": "Of them forborne", "cures": "Cures", "in_forbearance": "In forbearance"}
-    shown = Shown.of(
+    shown = DisplayTable.of(
         rows,
         **period,
         loans=("Loans", COUNT),
@@ -82,14 +83,14 @@ def _flows_table(found: Projection, rows: pd.DataFrame, period: dict[str, str], 
         **more,
     )
     if found.currency == DEFAULTS:
-        return shown.without("balance", "loss", "charge_offs")
-    return shown.without("charge_offs") if found.distribution.is_defaulted_balance else shown
+        return shown.drop_columns("balance", "loss", "charge_offs")
+    return shown.drop_columns("charge_offs") if found.distribution.is_defaulted_balance else shown
 
 
-def scenarios_table(projections: Mapping[str, Projection]) -> Shown:
+def tabulate_scenarios(projections: Mapping[str, Projection]) -> DisplayTable:
     first = next(iter(projections.values())).distribution
-    write = partial(money, currency=first.currency)
-    shown = Shown.of(
+    write = partial(format_money, currency=first.currency)
+    shown = DisplayTable.of(
         pd.DataFrame(
             [
                 each.summary() | {"name": name + ", given its path" * each.is_given_path}
@@ -97,20 +98,20 @@ def scenarios_table(projections: Mapping[str, Projection]) -> Shown:
             ]
         ),
         name="Scenario",
-        expected_loss=(loss_words(first).expected, write),
+        expected_loss=(choose_loss_words(first).expected, write),
         var_99=("99% VaR", write),
         es_99=("99% ES", write),
-        yearly_loss_rate=(yearly_rate_title(first), basis_points),
+        yearly_loss_rate=(format_yearly_rate_title(first), format_basis_points),
         average_life=("Average life (years)", "{:.1f}".format),
-        lgd=("Mean LGD", rate),
+        lgd=("Mean LGD", format_rate),
     )
-    return shown if first.is_loss else shown.without("lgd")
+    return shown if first.is_loss else shown.drop_columns("lgd")
 
 
-def observed_table(found: Projection) -> Shown:
+def tabulate_observed(found: Projection) -> DisplayTable:
     """For a projection that has `observed` years."""
-    write, noun = partial(money, currency=found.currency), found.distribution.noun.capitalize()
-    return Shown.of(
+    write, noun = partial(format_money, currency=found.currency), found.distribution.noun.capitalize()
+    return DisplayTable.of(
         found.years.merge(found.observed, on="year", suffixes=("", "_seen")),
         year="Year",
         defaults=("Defaults expected", COUNT),
@@ -119,18 +120,18 @@ def observed_table(found: Projection) -> Shown:
         prepayments_seen=("Actual prepayments", COUNT),
         loss=(f"{noun} expected", write),
         loss_seen=(f"Actual {noun.lower()}", write),
-        default_incidence=("Cumulative default rate", percent),
-        prepayment_incidence=("Cumulative prepayment rate", percent),
+        default_incidence=("Cumulative default rate", format_percent),
+        prepayment_incidence=("Cumulative prepayment rate", format_percent),
     )
 
 
-def observed_in_words(found: Projection) -> str:
+def describe_observed(found: Projection) -> str:
     """Empty if nothing has been observed."""
     if (seen := found.against_what_happened()) is None:
         return ""
-    write = partial(money, currency=found.currency)
+    write = partial(format_money, currency=found.currency)
     words = (
-        f"Up to {day_in_words(seen['until'])}, {seen['defaults']:,.0f} loans defaulted against "
+        f"Up to {format_day(seen['until'])}, {seen['defaults']:,.0f} loans defaulted against "
         f"{seen['expected_defaults']:,.0f} expected. On the same assumptions, their {found.distribution.noun} was "
         f"{write(seen['loss'])}, and the 90% band was {write(seen['band_from'])} to {write(seen['band_to'])}."
     )
@@ -142,64 +143,64 @@ def observed_in_words(found: Projection) -> str:
     return words
 
 
-def allowance_table(found: Allowance, by: Literal["stage", "status", "vintage"]) -> Shown:
+def tabulate_allowance(found: Allowance, by: Literal["stage", "status", "vintage"]) -> DisplayTable:
     """With a last row for all."""
-    write, rows = partial(money, currency=found.currency), found.by(by)
+    write, rows = partial(format_money, currency=found.currency), found.by(by)
     rows["group"] = (
         rows[by] if by == "vintage" else rows[by].map(_STAGES[found.standard] if by == "stage" else STATUSES)
     )
     summary = found.summary()
     total = {"group": "All", **{name: summary[name] for name in ("loans", "balance", "allowance", "coverage")}}
-    return Shown.of(
+    return DisplayTable.of(
         pd.concat([rows, pd.DataFrame([total])]),
         group=by.capitalize(),
         loans=("Loans", COUNT),
         balance=("Balance", write),
         allowance=("Allowance", write),
-        coverage=("Coverage ratio", lambda share: percent(share, 2)),
+        coverage=("Coverage ratio", lambda share: format_percent(share, 2)),
     )
 
 
-def weights_table(found: Allowance) -> Shown:
-    write = partial(money, currency=found.currency)
-    return Shown.of(
+def tabulate_weights(found: Allowance) -> DisplayTable:
+    write = partial(format_money, currency=found.currency)
+    return DisplayTable.of(
         found.scenarios,
         scenario="Scenario",
-        weight=("Weight", percent),
+        weight=("Weight", format_percent),
         allowance=("Allowance in this scenario", write),
     )
 
 
-def change_table(steps: pd.DataFrame, currency: str) -> Shown:
+def tabulate_allowance_change(steps: pd.DataFrame, currency: str) -> DisplayTable:
     """From `allowance_bridge`: the opening, each step and the closing."""
     rows = pd.DataFrame(
         {"step": [*steps["step"], steps.attrs["closing"]], "amount": [*steps["change"], steps["total"].iloc[-1]]}
     )
-    return Shown.of(rows, step="Step", amount=("Allowance", partial(money, currency=currency)))
+    return DisplayTable.of(rows, step="Step", amount=("Allowance", partial(format_money, currency=currency)))
 
 
-def capital_table(found: Capital, currency: str) -> Shown:
+def tabulate_capital(found: Capital, currency: str) -> DisplayTable:
     amounts = {
         "Economic capital, one year at 99.9%": found.economic,
         "Basel IRB capital": found.irb,
         "Risk-weighted assets": found.risk_weighted_assets,
     }
     rows = pd.DataFrame({"what": list(amounts), "amount": list(amounts.values())})
-    return Shown.of(
+    return DisplayTable.of(
         rows.assign(share=rows["amount"] / found.balance),
         what="Measure",
-        amount=("Amount", partial(money, currency=currency)),
-        share=("Share of the balance", lambda share: percent(share, 2)),
+        amount=("Amount", partial(format_money, currency=currency)),
+        share=("Share of the balance", lambda share: format_percent(share, 2)),
     )
 
 
-def grades_table(grades: pd.DataFrame) -> Shown:
-    return Shown.of(
+def tabulate_grades(grades: pd.DataFrame) -> DisplayTable:
+    return DisplayTable.of(
         grades,
         grade="PD grade",
         loans=("Loans", COUNT),
-        pd=("Forecast", lambda share: percent(share, 2)),
-        default_rate=("Observed", lambda share: percent(share, 2)),
+        pd=("Forecast", lambda share: format_percent(share, 2)),
+        default_rate=("Observed", lambda share: format_percent(share, 2)),
         defaults=("Defaults", COUNT),
         jeffreys=("Jeffreys p-value", _P_VALUE),
         under_frailty=("p-value under frailty", _P_VALUE),

@@ -4,21 +4,21 @@ from functools import partial
 
 import pandas as pd
 
-from engine.api.anchoring import weights_in_words
-from engine.api.outline import Outline, backtest_of
-from engine.base.formatting import counted, listed, money, percent
+from engine.api.anchoring import describe_weights
+from engine.api.outline import RunOutline, find_backtest
+from engine.base.formatting import format_count, format_list, format_money, format_percent
 from engine.models.published import LAST_YEAR_SEEN, SOURCE
 from engine.views import places
-from engine.views.tables import Shown
+from engine.views.tables import DisplayTable
 from engine.workspace.run import Run
 
 LARGEST = 8
 
 
-def largest_places(run: Run, found: Outline) -> Shown:
+def tabulate_largest_places(run: Run, found: RunOutline) -> DisplayTable:
     rows, total = found.by_place.head(LARGEST), found.by_place.sum()
     by_state = rows.index.name == "state"
-    names = places.regions(run.areas, rows.index) if by_state else places.titles(run.areas)
+    names = places.list_regions(run.areas, rows.index) if by_state else places.list_area_titles(run.areas)
     table = pd.DataFrame(
         {
             "place": [names.get(each, each) or places.UNKNOWN for each in rows.index],
@@ -27,16 +27,16 @@ def largest_places(run: Run, found: Outline) -> Shown:
             "of_balance": rows["balance"].to_numpy() / (total["balance"] or 1),
         }
     )
-    return Shown.of(
+    return DisplayTable.of(
         table,
-        place=places.region_noun(run.areas).capitalize() if by_state else places.heading(run.areas),
-        loss=("Expected", partial(money, currency=found.next_year.currency)),
-        of_loss=("Of the total", percent),
-        of_balance=("Of the book", percent),
+        place=places.get_region_noun(run.areas).capitalize() if by_state else places.get_heading(run.areas),
+        loss=("Expected", partial(format_money, currency=found.next_year.currency)),
+        of_loss=("Of the total", format_percent),
+        of_balance=("Of the book", format_percent),
     )
 
 
-def evidence(run: Run) -> list[str]:
+def list_evidence(run: Run) -> list[str]:
     """What speaks for or against the run's figures, apart from their own warnings."""
     auc = run.record.next_year_auc
     ranking = [f"Its out-of-time AUC, on {run.next_year}, is {auc:.2f}."] if auc else []
@@ -45,7 +45,7 @@ def evidence(run: Run) -> list[str]:
 
 def describe_basis(run: Run) -> list[str]:
     record = run.record
-    sentences = [*weights_in_words(run), SOURCE] if record.anchor else []
+    sentences = [*describe_weights(run), SOURCE] if record.anchor else []
     if record.settings.kind.frailty == "none" and run.event == "default":
         sentences.append("This model has no frailty, so its 99% VaR is likely to be far too low.")
     if sampling := record.settings.sampling_in_words:
@@ -59,18 +59,18 @@ def describe_backtest(run: Run) -> list[str]:
     record = run.record
     if not run.dataset.years_with_outcomes:
         return []
-    if (backtest := backtest_of(run)) is None:
+    if (backtest := find_backtest(run)) is None:
         return ["This kind of model has not been backtested on this data set."]
     years = backtest.by_year()
     if (years := years[years["model"] == record.settings.model]).empty:
         return ["Every fit of this kind of model failed in its backtest."]
     passed = int((years["realized_loss"] > years["var_99"]).sum())
     sentences = [
-        f"In a backtest of {counted(len(years), 'year')}, {years['year'].min()}–{years['year'].max()}, this kind of "
-        f"model had {counted(passed, 'exceedance') if passed else 'no exceedance'} of its 99% VaR."
+        f"In a backtest of {format_count(len(years), 'year')}, {years['year'].min()}–{years['year'].max()}, this kind "
+        f"of model had {format_count(passed, 'exceedance') if passed else 'no exceedance'} of its 99% VaR."
     ]
     if record.anchor and record.settings.learns and years["year"].min() <= LAST_YEAR_SEEN:
         sentences.append(f"Up to {LAST_YEAR_SEEN} its fits left out the published model, which has seen those years.")
     if findings := backtest.findings().get(record.settings.model):
-        sentences.append(f"That backtest finds it {listed(findings)}.")
+        sentences.append(f"That backtest finds it {format_list(findings)}.")
     return sentences

@@ -1,33 +1,33 @@
 """The summary statistics of predictors, for the Data page and the terminal."""
 
 from engine.api.predictors import PredictorSummary
-from engine.base.formatting import figure, percent
-from engine.data.columns import label
-from engine.views.tables import COUNT, Shown
+from engine.base.formatting import format_figure, format_percent
+from engine.data.columns import format_label
+from engine.views.tables import COUNT, DisplayTable
 
 MISSING_LEVEL = "(missing)"
 
 
-def numeric_table(found: PredictorSummary) -> Shown:
-    return Shown.of(
-        found.numeric.assign(predictor=found.numeric["predictor"].map(label)),
+def tabulate_numeric(found: PredictorSummary) -> DisplayTable:
+    return DisplayTable.of(
+        found.numeric.assign(predictor=found.numeric["predictor"].map(format_label)),
         predictor="Predictor",
-        min=("Minimum", figure),
-        q25=("Lower quartile", figure),
-        median=("Median", figure),
-        mean=("Mean", figure),
-        q75=("Upper quartile", figure),
-        max=("Maximum", figure),
-        missing_share=("Missing", percent),
+        min=("Minimum", format_figure),
+        q25=("Lower quartile", format_figure),
+        median=("Median", format_figure),
+        mean=("Mean", format_figure),
+        q75=("Upper quartile", format_figure),
+        max=("Maximum", format_figure),
+        missing_share=("Missing", format_percent),
     )
 
 
-def categorical_table(found: PredictorSummary) -> Shown:
+def tabulate_categorical(found: PredictorSummary) -> DisplayTable:
     rows = found.categorical
-    return Shown.of(
-        rows.assign(predictor=rows["predictor"].map(label), level=rows["level"].fillna(MISSING_LEVEL)),
+    return DisplayTable.of(
+        rows.assign(predictor=rows["predictor"].map(format_label), level=rows["level"].fillna(MISSING_LEVEL)),
         predictor="Predictor",
         level="Level",
         loan_years=("Loan-years", COUNT),
-        share=("Share", percent),
+        share=("Share", format_percent),
     )

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
-from engine.base.formatting import DEFAULTS, day_in_words
+from engine.base.formatting import DEFAULTS, format_day
 from engine.data.areas.value import Areas
 from engine.data.loan_months import HELD
 from engine.data.reconciliation import Reconciliation, StatusCount
-from engine.views.tables import COUNT, Shown
+from engine.views.tables import COUNT, DisplayTable
 
 STATUSES = {
     "current": "Current",
@@ -30,7 +30,7 @@ def map_words(areas: Areas, with_loans: int) -> str:
     return f"The map has {len(areas):,} {areas.noun if len(areas) == 1 else areas.plural}, {with_loans:,} with loans."
 
 
-def totals_table(account: Reconciliation) -> Shown:
+def tabulate_totals(account: Reconciliation) -> DisplayTable:
     amounts = {"Read": account.read, "Kept": account.kept}
     amounts |= {f"of which not in the panel: {reason}": amount for reason, amount in account.outside_panel.items()}
     amounts["Set aside"] = account.set_aside
@@ -40,22 +40,24 @@ def totals_table(account: Reconciliation) -> Shown:
     if account.source.shape == "counts":
         columns["loans"] = ("At risk", COUNT)
     if has_money(account):
-        columns["balance"] = (in_currency(account.source.balance.capitalize(), account), _to_the_unit)
-    return Shown.of(rows, what="In the file", **columns)
+        columns["balance"] = (add_currency(account.source.balance.capitalize(), account), _to_the_unit)
+    return DisplayTable.of(rows, what="In the file", **columns)
 
 
-def held_table(account: Reconciliation) -> Shown:
+def tabulate_held(account: Reconciliation) -> DisplayTable:
     """The loans on the books when the file ends."""
     parts = [
         {"status": STATUSES[status], **account.held[status].model_dump()} for status in HELD if status in account.held
     ]
     rows = pd.DataFrame(parts, columns=["status", "rows", "balance"])
     rows.loc[len(rows)] = ["All", rows["rows"].sum(), rows["balance"].sum()]
-    title = f"On the books, {day_in_words(str(account.as_of))}"
-    return Shown.of(rows, status=title, rows=("Loans", COUNT), balance=(in_currency("Balance", account), _to_the_unit))
+    title = f"On the books, {format_day(str(account.as_of))}"
+    return DisplayTable.of(
+        rows, status=title, rows=("Loans", COUNT), balance=(add_currency("Balance", account), _to_the_unit)
+    )
 
 
-def additions_table(account: Reconciliation) -> Shown:
+def tabulate_additions(account: Reconciliation) -> DisplayTable:
     """How the balance moved with each file that was added."""
     rows = [
         {"source": each.source, "as_of": each.as_of, "paid_down": each.paid_down, "loans": each.closing.rows}
@@ -64,28 +66,30 @@ def additions_table(account: Reconciliation) -> Shown:
     ]
     titles = {"opening": "Opening", "entered": "+ Entered", "left": "− Left", "paid_down": "− Paid down"}
     amounts = {name: (title, _to_the_unit) for name, title in (titles | {"closing": "= Closing"}).items()}
-    return Shown.of(pd.DataFrame(rows), source="Added", as_of="Up to", **amounts, loans=("Loans", COUNT))
+    return DisplayTable.of(pd.DataFrame(rows), source="Added", as_of="Up to", **amounts, loans=("Loans", COUNT))
 
 
 def has_money(account: Reconciliation) -> bool:
     return account.source.currency != DEFAULTS
 
 
-def in_currency(title: str, account: Reconciliation) -> str:
+def add_currency(title: str, account: Reconciliation) -> str:
     """Balance (£)"""
     return f"{title} ({account.source.currency})" if account.source.currency else title
 
 
-def unplaced_table(account: Reconciliation, most: int | None = None) -> Shown:
+def tabulate_unplaced(account: Reconciliation, most: int | None = None) -> DisplayTable:
     """The commonest addresses that give no area."""
     addresses = [each.model_dump() for each in account.unplaced.addresses[:most]]
     rows = pd.DataFrame(addresses, columns=["address", "reason", "loans", "loan_years"])
     rows["address"] = rows["address"].replace("", "(blank)").str.replace(r"[\s\x00-\x1f]+", " ", regex=True).str[:60]
     loans = {} if account.source.shape == "counts" else {"loans": ("Loans", COUNT)}
-    return Shown.of(rows, address="Address without an area", reason="Why", **loans, loan_years=("Loan-years", COUNT))
+    return DisplayTable.of(
+        rows, address="Address without an area", reason="Why", **loans, loan_years=("Loan-years", COUNT)
+    )
 
 
-def flow_table(account: Reconciliation, in_money: bool) -> Shown:
+def tabulate_flow(account: Reconciliation, in_money: bool) -> DisplayTable:
     """An unfinished last year has its opening alone."""
     rows = account.by_year("balance" if in_money else "loans").astype(float)
     if not account.years[-1].finished:
@@ -102,26 +106,28 @@ def flow_table(account: Reconciliation, in_money: bool) -> Shown:
     if account.source.shape == "counts":
         rows = rows.drop(columns=["prepaid", "paid_down"], errors="ignore")
         titles |= {"entered": "+ Entered (net)", "other_exits": "− Left (net)"}
-    return Shown.of(rows.reset_index(), year="Year", **{name: (titles[name], _to_the_unit) for name in rows})
+    return DisplayTable.of(rows.reset_index(), year="Year", **{name: (titles[name], _to_the_unit) for name in rows})
 
 
-def statuses_table(statuses: Sequence[StatusCount]) -> Shown:
+def tabulate_statuses(statuses: Sequence[StatusCount]) -> DisplayTable:
     rows = pd.DataFrame([status.model_dump() for status in statuses], columns=["value", "rows", "meaning"])
-    return Shown.of(rows.replace({"value": {"": "(blank)"}}), value="Status", rows=("Rows", COUNT), meaning="Taken as")
+    return DisplayTable.of(
+        rows.replace({"value": {"": "(blank)"}}), value="Status", rows=("Rows", COUNT), meaning="Taken as"
+    )
 
 
-def in_a_terminal(account: Reconciliation) -> list[str]:
-    tables = [("", totals_table(account))]
+def format_for_terminal(account: Reconciliation) -> list[str]:
+    tables = [("", tabulate_totals(account))]
     if account.held:
-        tables.append(("", held_table(account)))
+        tables.append(("", tabulate_held(account)))
     if account.additions:
-        tables.append(("", additions_table(account)))
+        tables.append(("", tabulate_additions(account)))
     if account.statuses:
-        tables.append(("", statuses_table(account.statuses)))
+        tables.append(("", tabulate_statuses(account.statuses)))
     if account.unplaced.loans:
-        tables.append(("", unplaced_table(account, most=10)))
+        tables.append(("", tabulate_unplaced(account, most=10)))
     if account.source.shape != "book":
-        tables.append(("Loans\n", flow_table(account, in_money=False)))
+        tables.append(("Loans\n", tabulate_flow(account, in_money=False)))
     if account.source.shape != "book" and has_money(account):
-        tables.append((in_currency("Balance", account) + "\n", flow_table(account, in_money=True)))
-    return [f"\n{title}{table.written().to_string(index=False)}" for title, table in tables]
+        tables.append((add_currency("Balance", account) + "\n", tabulate_flow(account, in_money=True)))
+    return [f"\n{title}{table.format_rows().to_string(index=False)}" for title, table in tables]

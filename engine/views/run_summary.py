@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from engine.api import results, run_checks
-from engine.api.anchoring import without_the_economy
-from engine.api.events import event_by_year
-from engine.api.outline import backtest_of
+from engine.api.anchoring import warn_on_missing_economy
+from engine.api.events import sum_events_by_year
+from engine.api.outline import find_backtest
 from engine.base.errors import FrailtyError
-from engine.base.formatting import counted, listed, odds_factor, percent, sentence
-from engine.data.columns import label_in_words
+from engine.base.formatting import capitalize_first, format_count, format_list, format_odds_factor, format_percent
+from engine.data.columns import format_inline_label
 from engine.models.published import LAST_YEAR_SEEN
 from engine.views import frailty_parts, outline, places
-from engine.views.report.templates import templates
-from engine.views.tables import Shown
-from engine.views.wording import model_in_words, rate
+from engine.views.report.templates import load_templates
+from engine.views.tables import DisplayTable
+from engine.views.wording import describe_model, format_rate
 from engine.workspace.run import Run
 
 SHOWN_DRIVERS, SHOWN_AREAS = 5, 3
@@ -35,11 +35,11 @@ class RunSummary(NamedTuple):
     """The sentences under each heading."""
     warnings: list[str]
     details: list[str]
-    covariance: Shown
+    covariance: DisplayTable
     """The variances and ranges, which belong with the details. It may have no rows."""
 
     def _repr_html_(self) -> str:
-        return templates("$").get_template("notebook.html").render(summary=self)
+        return load_templates("$").get_template("notebook.html").render(summary=self)
 
 
 def summarize_run(run: Run, with_drivers: bool = True) -> RunSummary:
@@ -53,8 +53,10 @@ def summarize_run(run: Run, with_drivers: bool = True) -> RunSummary:
         "Where the frailty is": _describe_frailty(run),
         "How far to trust it": [*_describe_window(run), *outline.describe_basis(run), *outline.describe_backtest(run)],
     }
-    title = f"{run.title}: {model_in_words(run.record.settings)}"
-    return RunSummary(title, sections, _list_warnings(run), _describe_details(run), frailty_parts.parts_table(run))
+    title = f"{run.title}: {describe_model(run.record.settings)}"
+    return RunSummary(
+        title, sections, _list_warnings(run), _describe_details(run), frailty_parts.tabulate_frailty_parts(run)
+    )
 
 
 def _write_years(first: int, last: int) -> str:
@@ -68,13 +70,13 @@ def _write_auc(auc: float) -> str:
 def _describe_ranking(run: Run) -> list[str]:
     settings, event = run.record.settings, run.event
     if (auc := run.record.next_year_auc) is not None:
-        events = counted(int(event_by_year(run.dataset, event).at[run.next_year, "defaults"]), event)
+        events = format_count(int(sum_events_by_year(run.dataset, event).at[run.next_year, "defaults"]), event)
         said = [f"Out of time, on {run.next_year} ({events}): {_write_auc(auc)}."]
         if settings.is_anchored and run.next_year <= LAST_YEAR_SEEN and not run.record.simulated:
             said.append("The published model was estimated on data that includes that year, which may flatter this.")
     elif found := run_checks.measure_in_sample_auc(run):
         years = _write_years(found.first_year, found.last_year)
-        score = f"{years} ({counted(found.events, event)}): {_write_auc(found.auc)}."
+        score = f"{years} ({format_count(found.events, event)}): {_write_auc(found.auc)}."
         said = [f"On the lender's loans of {score} It was not fitted on them."]
         if settings.learns:
             said = [
@@ -84,7 +86,7 @@ def _describe_ranking(run: Run) -> list[str]:
             ]
     else:
         said = [f"Not known: there are no {event}s to test it on."]
-    if (backtest := backtest_of(run)) and pd.notna(mean := backtest.league()["auc"].get(settings.model)):
+    if (backtest := find_backtest(run)) and pd.notna(mean := backtest.league()["auc"].get(settings.model)):
         said.append(
             f'Out of time, this kind of model in the backtest "{backtest.name}": {_write_auc(mean)} on average.'
         )
@@ -103,7 +105,7 @@ def _describe_drivers(run: Run) -> list[str]:
         return [f"No predictor moves the {risk}."]
     shares = sizes / sizes.sum()
     return [
-        f"{sentence(label_in_words(name))} ({percent(share, 0)} of all effects): "
+        f"{capitalize_first(format_inline_label(name))} ({format_percent(share, 0)} of all effects): "
         f"{describe_direction(explanation.loans[name], explanation.values[name], risk)}."
         for name, share in shares[shares >= min(LEAST_SHARE, shares.max())].head(SHOWN_DRIVERS).items()
     ]
@@ -142,7 +144,7 @@ def _describe_frailty(run: Run) -> list[str]:
         return [*said, f"No {run.areas.noun} stands out."]
     count = min(SHOWN_AREAS, len(means) // 2)
     for title, ends in (("Highest", means.head(count)), ("Lowest", means[::-1].head(count))):
-        named = (f"{places.title(run.areas, area)} {odds_factor(mean)}" for area, mean in ends.items())
+        named = (f"{places.get_area_title(run.areas, area)} {format_odds_factor(mean)}" for area, mean in ends.items())
         said.append(f"{title}: {'; '.join(named)}.")
     return said
 
@@ -153,12 +155,12 @@ def _describe_window(run: Run) -> list[str]:
     window = run_checks.summarize_window(run)
     rates, years = window["default_rate"], _write_years(window.index[0], window.index[-1])
     said = (
-        f"It learned from {counted(int(window['defaults'].sum()), run.event)} in "
-        f"{counted(run.record.rows, 'loan-year')}, over {counted(len(window), 'year')} ({years})."
+        f"It learned from {format_count(int(window['defaults'].sum()), run.event)} in "
+        f"{format_count(run.record.rows, 'loan-year')}, over {format_count(len(window), 'year')} ({years})."
     )
     if rates.nunique() > 1:
-        said += f" The {run.event} rate peaked at {rate(rates.max())} in {rates.idxmax()}, against a median of "
-        said += f"{rate(rates.median())}."
+        said += f" The {run.event} rate peaked at {format_rate(rates.max())} in {rates.idxmax()}, against a median of "
+        said += f"{format_rate(rates.median())}."
     return [said, _describe_downturn(run)]
 
 
@@ -172,9 +174,9 @@ def _describe_downturn(run: Run) -> str:
     if not moves:
         return "Without a history of house prices or unemployment, the data does not say whether it saw a downturn."
     if worst.is_downturn:
-        return f"It saw a downturn: {listed(moves)}."
+        return f"It saw a downturn: {format_list(moves)}."
     source = "rests on the published model" if run.record.anchor else "is an extrapolation"
-    return f"It saw no downturn: {listed(moves)}. Its response to one {source}."
+    return f"It saw no downturn: {format_list(moves)}. Its response to one {source}."
 
 
 def _list_warnings(run: Run) -> list[str]:
@@ -182,9 +184,9 @@ def _list_warnings(run: Run) -> list[str]:
     if not record.converged:
         said.append("The fit did not converge. Treat its frailty and its tail with care, and fit it again.")
     if record.anchor:
-        return said + without_the_economy(run.dataset)
+        return said + warn_on_missing_economy(run.dataset)
     if (events := int(run_checks.summarize_window(run)["defaults"].sum())) < FEW_EVENTS:
-        said.append(f"With only {counted(events, run.event)}, its drivers and its frailty may be chance.")
+        said.append(f"With only {format_count(events, run.event)}, its drivers and its frailty may be chance.")
     return said
 
 
@@ -195,12 +197,12 @@ def _describe_details(run: Run) -> list[str]:
         said.append(f"Fitted by the {settings.solver} solver in {record.seconds:.1f} s, with seed {settings.seed}.")
     if settings.kind.boosted:
         said.append(
-            f"{'Tuning chose' if settings.tuning else 'It has'} {counted(trees.trees, 'tree')} of depth "
+            f"{'Tuning chose' if settings.tuning else 'It has'} {format_count(trees.trees, 'tree')} of depth "
             f"{trees.max_depth}, {'with' if trees.monotone else 'without'} monotone constraints."
         )
     if record.features or record.anchor:
         loans = "the training loans" if settings.learns else "the latest book"
         said.append(f"A driver's share is that of the mean absolute SHAP values, on a sample of {loans}.")
-    if settings.learns and (dynamics := frailty_parts.dynamics_in_words(run)):
+    if settings.learns and (dynamics := frailty_parts.describe_dynamics(run)):
         said.append(dynamics)
     return said

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from engine.base.notebook import as_html
-from engine.projection.measures import noun_of
+from engine.projection.measures import name_loss_measure
 from engine.validation import findings, league, verdict
 from engine.workspace.home import Workspace
+from engine.workspace.object_store import StoredObject
 from engine.workspace.records import BacktestRecord
-from engine.workspace.shelf import Stored
 
 _BY_YEAR = [
     *("model", "year", "loans", "balance", "expected_loss", "band_from", "median", "band_to", "var_99"),
@@ -19,7 +19,7 @@ _BY_YEAR = [
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Backtest(Stored[BacktestRecord]):
+class Backtest(StoredObject[BacktestRecord]):
     def _repr_html_(self) -> str:
         scores = self.league()[["auc", "crps", "quantile_loss", "exceedances", "years"]].rename_axis("model")
         amounts, currency = ["crps", "quantile_loss"], self.record.currency
@@ -36,7 +36,7 @@ class Backtest(Stored[BacktestRecord]):
         return pd.read_parquet(self.file("delong.parquet"))
 
     def league(self) -> pd.DataFrame:
-        return league.league(self.folds())
+        return league.build_league(self.folds())
 
     @property
     def noun(self) -> str:
@@ -44,7 +44,7 @@ class Backtest(Stored[BacktestRecord]):
         plan = self.record.plan
         if plan.event == "prepayment":
             return "prepaid balance"
-        return noun_of(plan.is_whole_balance, self.record.currency)
+        return name_loss_measure(plan.is_whole_balance, self.record.currency)
 
     @property
     def has_percentiles(self) -> bool:
@@ -59,11 +59,11 @@ class Backtest(Stored[BacktestRecord]):
 
     def yardstick_scores(self) -> dict[str, float]:
         """Its line of the league table."""
-        return league.yardstick_scores(self.folds(), self.yardstick())
+        return league.score_naive_benchmark(self.folds(), self.yardstick())
 
     def by_year(self) -> pd.DataFrame:
-        """Each fit's forecast of the total, the `percentile` of the realised one, the share of `areas_inside` their
-        bands, what `same_as_last_year` forecast, and the `difference` of the expected total from the realised."""
+        """Each fit's forecast of the total, the `percentile` of the realized one, the share of `areas_inside` their
+        bands, what `same_as_last_year` forecast, and the `difference` of the expected total from the realized."""
         folds = self.folds()
         rows = folds[folds["error"].isna()].reindex(columns=_BY_YEAR).reset_index(drop=True)
         return rows.assign(
@@ -80,21 +80,21 @@ class Backtest(Stored[BacktestRecord]):
         """For each model, the p-values behind its `findings`."""
         if not self.has_percentiles:
             return {}
-        by_model = league.common_folds(self.folds()).groupby("model", sort=False)
-        return {str(model): findings.p_values(years, self.record.plan.paths) for model, years in by_model}
+        by_model = league.select_common_folds(self.folds()).groupby("model", sort=False)
+        return {str(model): findings.compute_p_values(years, self.record.plan.paths) for model, years in by_model}
 
     def findings(self) -> dict[str, list[str]]:
         """For each model, which of "too sure", "too wide", "too high" and "too low" it is."""
-        return {model: findings.findings(tests) for model, tests in self.tests().items()}
+        return {model: findings.list_findings(tests) for model, tests in self.tests().items()}
 
     def verdict(self) -> list[str]:
         """Each model's findings, the best against the yardstick, and then the models against each other."""
         folds = self.folds()
         return [
-            *verdict.on_the_horizon(self.horizon(), self.noun),
-            *verdict.on_each_model(folds, self.tests()),
-            *verdict.on_the_yardstick(folds, self.yardstick()),
-            *verdict.on_the_league(folds, self.delong(), self.record.currency, self.noun),
+            *verdict.judge_horizon(self.horizon(), self.noun),
+            *verdict.judge_each_model(folds, self.tests()),
+            *verdict.judge_against_yardstick(folds, self.yardstick()),
+            *verdict.judge_league(folds, self.delong(), self.record.currency, self.noun),
         ]
 
     def failures(self) -> list[str]:
@@ -107,7 +107,7 @@ class Backtest(Stored[BacktestRecord]):
             **self.record.model_dump(include={"name", "dataset", "simulated", "currency"}),
             "event": self.record.plan.event,
             "severity": self.record.plan.severity,
-            "years": league.common_years(self.folds()),
+            "years": league.find_common_years(self.folds()),
             "models": self.league().to_dict("index"),
             "yardstick": self.yardstick_scores(),
             "by_year": self.by_year().to_dict("records"),

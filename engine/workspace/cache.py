@@ -28,7 +28,7 @@ class Cache:
     folder: Path
     scratch: Path
 
-    def table(self, owner_id: str, name: str, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    def load_or_compute_table(self, owner_id: str, name: str, compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
         """The table `name` of the object with this id, computed on first use."""
         if (table := self.get(owner_id, name)) is None:
             self.put(owner_id, name, table := compute())
@@ -36,36 +36,36 @@ class Cache:
 
     def get(self, owner_id: str, name: str) -> pd.DataFrame | None:
         with suppress(OSError, ValueError):
-            return pd.read_parquet(self._path(owner_id, name, "parquet"), page_checksum_verification=True)
+            return pd.read_parquet(self._find_path(owner_id, name, "parquet"), page_checksum_verification=True)
         return None
 
     def put(self, owner_id: str, name: str, table: pd.DataFrame) -> None:
-        self._write(self._path(owner_id, name, "parquet"), partial(table.to_parquet, write_page_checksum=True))
+        self._write(self._find_path(owner_id, name, "parquet"), partial(table.to_parquet, write_page_checksum=True))
 
-    def arrays(self, owner_id: str, name: str, compute: Callable[[], Arrays]) -> Arrays:
+    def load_or_compute_arrays(self, owner_id: str, name: str, compute: Callable[[], Arrays]) -> Arrays:
         """As `table`, for named arrays."""
-        path = self._path(owner_id, name, "npz")
+        path = self._find_path(owner_id, name, "npz")
         with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile), path.open("rb") as file:
             return dict(np.load(file))
         arrays = compute()
         self._write(path, lambda file: np.savez(file, allow_pickle=False, **arrays))
         return arrays
 
-    def facts(self, owner_id: str, name: str, kind: type[T], compute: Callable[[], T]) -> T:
+    def load_or_compute_value(self, owner_id: str, name: str, kind: type[T], compute: Callable[[], T]) -> T:
         """As `table`, for a small value of a `kind` that pydantic can write as JSON."""
         adapter = _adapter_for(kind)
-        kept = self.arrays(owner_id, name, lambda: {"json": np.array(adapter.dump_json(compute()))})
+        kept = self.load_or_compute_arrays(owner_id, name, lambda: {"json": np.array(adapter.dump_json(compute()))})
         return adapter.validate_json(kept["json"].item())
 
     def mark(self, owner_id: str, name: str) -> None:
         """Tell other processes that some work is done."""
-        self._write(self._path(owner_id, name, "mark"), Path.touch)
+        self._write(self._find_path(owner_id, name, "mark"), Path.touch)
 
     def has_mark(self, owner_id: str, name: str) -> bool:
-        return self._path(owner_id, name, "mark").exists()
+        return self._find_path(owner_id, name, "mark").exists()
 
     def _write(self, path: Path, write: Callable[[Path], object]) -> None:
-        with suppress(OSError, StorageError), files.scratch_folder(self.scratch) as scratch:
+        with suppress(OSError, StorageError), files.make_scratch_folder(self.scratch) as scratch:
             write(scratch / path.name)
             path.parent.mkdir(parents=True, exist_ok=True)
             name = path.name.rsplit(".", 2)[0]
@@ -73,20 +73,20 @@ class Cache:
                 outdated.unlink()
             (scratch / path.name).replace(path)
 
-    def _path(self, owner_id: str, name: str, suffix: str) -> Path:
-        return self.folder / owner_id / f"{name}.{_code_fingerprint()}.{suffix}"
+    def _find_path(self, owner_id: str, name: str, suffix: str) -> Path:
+        return self.folder / owner_id / f"{name}.{_compute_code_fingerprint()}.{suffix}"
 
     def forget(self, owner_id: str) -> None:
         shutil.rmtree(self.folder / owner_id, ignore_errors=True)
 
 
-def digest_of(described: str) -> str:
+def compute_digest(described: str) -> str:
     """For a name in the cache."""
     return hashlib.sha256(described.encode()).hexdigest()[:20]
 
 
 @cache
-def _code_fingerprint() -> str:
+def _compute_code_fingerprint() -> str:
     """Changes with the engine's source, so that a corrected calculation never meets its old result."""
     value = 0
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):

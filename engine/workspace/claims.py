@@ -42,7 +42,7 @@ class Claim(BaseModel):
     """The keys of slots."""
 
 
-def live_process(pid: int, started: float) -> psutil.Process | None:
+def find_live_process(pid: int, started: float) -> psutil.Process | None:
     """None if it has ended, or its number has been reused."""
     with suppress(psutil.Error):
         process = psutil.Process(pid)
@@ -58,7 +58,7 @@ class Claims:
     folder: Path
 
     @contextmanager
-    def held(self, title: str, *, uses: Sequence[Slot] = (), makes: Sequence[Slot] = ()) -> Iterator[None]:
+    def hold(self, title: str, *, uses: Sequence[Slot] = (), makes: Sequence[Slot] = ()) -> Iterator[None]:
         """For work in this process."""
         claim_id = uuid.uuid4().hex
         self.take(claim_id, title, os.getpid(), uses, makes)
@@ -68,7 +68,7 @@ class Claims:
             self.release(claim_id)
 
     def take(self, claim_id: str, title: str, pid: int, uses: Sequence[Slot], makes: Sequence[Slot]) -> None:
-        with self.locked():
+        with self.lock():
             for slot in uses:
                 if not slot.folder.exists():
                     raise InputError(f'The {slot.noun} "{slot.name}" has been removed.')
@@ -88,9 +88,9 @@ class Claims:
             (self.folder / f"{claim_id}.json").unlink()
 
     @contextmanager
-    def locked(self) -> Iterator[None]:
+    def lock(self) -> Iterator[None]:
         """No claim is taken meanwhile."""
-        with files.writing(self.folder.parent):
+        with files.explain_write_errors(self.folder.parent):
             self.folder.mkdir(parents=True, exist_ok=True)
             with FileLock(lock := self.folder / ".lock"):
                 try:
@@ -99,23 +99,23 @@ class Claims:
                     with suppress(OSError):
                         lock.unlink()  # so that refused work leaves no file. Whoever waits for it makes another
 
-    def maker_of(self, slot: Slot, pid: int | None = None) -> Claim | None:
+    def find_maker(self, slot: Slot, pid: int | None = None) -> Claim | None:
         """The work that will store under this name, in a process other than `pid`, which is by default this one."""
         return next(
-            (each for each in self._live() if slot.key in each.makes and each.pid != (pid or os.getpid())), None
+            (each for each in self._list_live() if slot.key in each.makes and each.pid != (pid or os.getpid())), None
         )
 
     def check_not_taken(self, slot: Slot, pid: int | None = None) -> None:
         """Refuse a name that other work will store under, or whose object it uses."""
-        if claim := self.maker_of(slot, pid):
+        if claim := self.find_maker(slot, pid):
             raise InputError(
                 f'The name "{slot.name}" is taken by a {slot.noun} that is being created ("{claim.title}"). Choose '
                 "another name, or wait until that has ended."
             )
-        self._refuse(slot, "replaced or added to", [each for each in self._live() if slot.key in each.uses])
+        self._refuse(slot, "replaced or added to", [each for each in self._list_live() if slot.key in each.uses])
 
     def check_removable(self, slot: Slot) -> None:
-        self._refuse(slot, "removed", [each for each in self._live() if slot.key in each.uses + each.makes])
+        self._refuse(slot, "removed", [each for each in self._list_live() if slot.key in each.uses + each.makes])
 
     def _refuse(self, slot: Slot, verb: str, claims: list[Claim]) -> None:
         if claims:
@@ -124,14 +124,14 @@ class Claims:
                 "Wait until that has ended, or cancel it."
             )
 
-    def _live(self) -> Iterator[Claim]:
+    def _list_live(self) -> Iterator[Claim]:
         """Those of processes that have died are cleared away."""
         for path in sorted(self.folder.glob("[!.]*.json")):
             try:
                 claim = Claim.model_validate_json(path.read_bytes())
             except (OSError, ValueError):
                 continue
-            if live_process(claim.pid, claim.process_started):
+            if find_live_process(claim.pid, claim.process_started):
                 yield claim
             else:
                 self.release(path.stem)

@@ -9,11 +9,11 @@ import pandas as pd
 
 from engine.accounting.allowance import STANDARDS
 from engine.base.errors import InputError, StorageError
-from engine.base.formatting import day_in_words, listed, money
+from engine.base.formatting import format_day, format_list, format_money
 from engine.base.notebook import as_html
 from engine.workspace.home import Workspace
+from engine.workspace.object_store import StoredObject
 from engine.workspace.records import CloseRecord
-from engine.workspace.shelf import Stored
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -22,9 +22,9 @@ class Close:
 
     record: CloseRecord
     workspace: Workspace
-    stored: Stored[CloseRecord] | None = None
+    stored: StoredObject[CloseRecord] | None = None
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    sources: tuple[Stored, ...] = ()
+    sources: tuple[StoredObject, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Close {self.title!r}>"
@@ -32,7 +32,7 @@ class Close:
     def _repr_html_(self) -> str:
         currency, standard = self.record.currency, STANDARDS[self.record.standard]
         return as_html(
-            f"{self.title}: {money(self.allowance, currency)} under {standard} on {day_in_words(self.as_of)}",
+            f"{self.title}: {format_money(self.allowance, currency)} under {standard} on {format_day(self.as_of)}",
             self.table("coverage"),
             self.record.warnings,
             amounts=["balance", "model", "assessed", "overlay", "allowance"],
@@ -126,16 +126,16 @@ def list_closes(workspace: Workspace) -> list[Close]:
 
 def check_unlocked(workspace: Workspace, kind: str, name: str) -> None:
     """Refuse to replace or remove what a close rests on."""
-    shelf = workspace.shelves[kind]
-    if name not in shelf:
+    object_store = workspace.object_stores[kind]
+    if name not in object_store:
         return
     try:
-        ids = shelf.open(name).record.all_ids
+        ids = object_store.open(name).record.all_ids
     except StorageError:  # one that is damaged must give way to its copy
         return
     if closes := [each for each in list_closes(workspace) if any(link.id in ids for link in each.record.rests_on)]:
-        names = listed([f'"{each.name}"' for each in closes])
+        names = format_list([f'"{each.name}"' for each in closes])
         raise InputError(
-            f'The {shelf.noun} "{name}" is locked by the close{"s" * (len(closes) > 1)} {names}, so it can be neither '
-            "replaced nor removed. Store a new one under another name."
+            f'The {object_store.noun} "{name}" is locked by the close{"s" * (len(closes) > 1)} {names}, so it can be '
+            "neither replaced nor removed. Store a new one under another name."
         )

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from engine.data.loan_months import december, month_count, year_of
+from engine.data.loan_months import to_december, to_month_count, to_year
 from engine.workspace.dataset import Dataset
 
 _MONTHS, _NUMBERS = (
@@ -18,68 +18,70 @@ FEW_ROWS, MANY_LOANS = 1000, 1_000_000
 BALLOON_AMORTIZES_OVER = 360
 
 
-def known_terms(
+def read_known_terms(
     dataset: Dataset, rows: pd.DataFrame, month: int | None = None, matures: pd.Series | None = None
 ) -> pd.DataFrame:
     """Those of `Portfolio.terms` that contracts give, for rows like the panel's. They stand at the end of `month`, by
     default on each row's 1 January. `matures` is what a loan's maturity then was, if it can have changed."""
-    contracts = contracts_of(dataset, rows)
+    contracts = load_row_contracts(dataset, rows)
     if matures is not None:
         contracts = contracts.assign(matures=matures.astype(float).fillna(contracts["matures"]))
-    now = december(rows["year"] - 1) if month is None else np.full(len(rows), float(month))
-    age = _age(dataset, rows, contracts, now)
-    days = numeric_predictor(dataset, rows, "days_late").fillna(30 * numeric_predictor(dataset, rows, "months_late"))
-    rate = rate_of(dataset, rows, contracts)
-    vintage = year_of(contracts["made"].fillna(now - age))
+    now = to_december(rows["year"] - 1) if month is None else np.full(len(rows), float(month))
+    age = _read_age(dataset, rows, contracts, now)
+    days = read_numeric_predictor(dataset, rows, "days_late").fillna(
+        30 * read_numeric_predictor(dataset, rows, "months_late")
+    )
+    rate = read_rate(dataset, rows, contracts)
+    vintage = to_year(contracts["made"].fillna(now - age))
     to_reset = (contracts["first_reset"] - now).where(lambda months: months > 0)
     terms = {
         "age_months": age,
-        "months_left": _months_left(dataset, rows, contracts, now),
+        "months_left": _count_months_left(dataset, rows, contracts, now),
         "rate": rate,
         "vintage": vintage,
         "days_past_due": contracts["days_late"].fillna(days),
         "interest_only_left": (contracts["interest_only_months"] - age).clip(0),
         "amortizing_months": (BALLOON_AMORTIZES_OVER - age).where(contracts["balloon"] == 1),
         "months_to_reset": to_reset,
-        "reset_change": _market_rate_since(dataset, rows, rate, vintage).where(to_reset.notna()).clip(-rate),
+        "reset_change": _compute_market_rate_since(dataset, rows, rate, vintage).where(to_reset.notna()).clip(-rate),
     }
     return pd.DataFrame(terms).join(contracts.filter(_PRODUCT))
 
 
-def months_left(dataset: Dataset, rows: pd.DataFrame) -> pd.Series:
+def count_months_left(dataset: Dataset, rows: pd.DataFrame) -> pd.Series:
     """On each row's 1 January."""
-    return _months_left(dataset, rows, contracts_of(dataset, rows), december(rows["year"] - 1))
+    return _count_months_left(dataset, rows, load_row_contracts(dataset, rows), to_december(rows["year"] - 1))
 
 
-def rate_of(dataset: Dataset, rows: pd.DataFrame, contracts: pd.DataFrame) -> pd.Series:
+def read_rate(dataset: Dataset, rows: pd.DataFrame, contracts: pd.DataFrame) -> pd.Series:
     """As it stood in each row, if it is a predictor."""
     name = dataset.record.rate_column
     return rows[name].astype(float).fillna(contracts["rate"]) if name in rows else contracts["rate"]
 
 
-def months_per_unit_of_term(dataset: Dataset) -> int:
+def get_months_per_unit_of_term(dataset: Dataset) -> int:
     """Format 1 kept a predictor of terms in years as it was."""
     return 12 if dataset.record.format == 1 and "year" in (dataset.predictor_for("term_months") or "") else 1
 
 
-def contracts_of(dataset: Dataset, rows: pd.DataFrame) -> pd.DataFrame:
+def load_row_contracts(dataset: Dataset, rows: pd.DataFrame) -> pd.DataFrame:
     """For each row, with dates as months."""
     few = len(rows) <= FEW_ROWS and dataset.record.loans >= MANY_LOANS
-    contracts = _contracts(dataset, rows["loan_id"]) if few else all_contracts(dataset)
+    contracts = _load_contracts(dataset, rows["loan_id"]) if few else load_all_contracts(dataset)
     return contracts.reindex(rows["loan_id"]).set_axis(rows.index)
 
 
-def _months_left(dataset: Dataset, rows: pd.DataFrame, contracts: pd.DataFrame, now: np.ndarray) -> pd.Series:
+def _count_months_left(dataset: Dataset, rows: pd.DataFrame, contracts: pd.DataFrame, now: np.ndarray) -> pd.Series:
     """Formats before 4 have no record of the maturity, but may have the term as a predictor."""
-    term = months_per_unit_of_term(dataset) * numeric_predictor(dataset, rows, "term_months")
-    return (contracts["matures"] - now).fillna(term - _age(dataset, rows, contracts, now))
+    term = get_months_per_unit_of_term(dataset) * read_numeric_predictor(dataset, rows, "term_months")
+    return (contracts["matures"] - now).fillna(term - _read_age(dataset, rows, contracts, now))
 
 
-def _age(dataset: Dataset, rows: pd.DataFrame, contracts: pd.DataFrame, now: np.ndarray) -> pd.Series:
-    return (now - contracts["made"]).clip(0).fillna(numeric_predictor(dataset, rows, "age_months"))
+def _read_age(dataset: Dataset, rows: pd.DataFrame, contracts: pd.DataFrame, now: np.ndarray) -> pd.Series:
+    return (now - contracts["made"]).clip(0).fillna(read_numeric_predictor(dataset, rows, "age_months"))
 
 
-def numeric_predictor(dataset: Dataset, rows: pd.DataFrame, role: str) -> pd.Series:
+def read_numeric_predictor(dataset: Dataset, rows: pd.DataFrame, role: str) -> pd.Series:
     """NaN if the rows have none with this role."""
     name = dataset.predictor_for(role) or role
     if name in rows and pd.api.types.is_numeric_dtype(rows[name]):
@@ -87,7 +89,7 @@ def numeric_predictor(dataset: Dataset, rows: pd.DataFrame, role: str) -> pd.Ser
     return pd.Series(np.nan, rows.index)
 
 
-def _market_rate_since(dataset: Dataset, rows: pd.DataFrame, rate: pd.Series, vintage: np.ndarray) -> pd.Series:
+def _compute_market_rate_since(dataset: Dataset, rows: pd.DataFrame, rate: pd.Series, vintage: np.ndarray) -> pd.Series:
     """How far the mortgage rate has moved since each loan's vintage, whose own is the mean of that year's two ends."""
     if dataset.economy is None or "rate_spread" not in rows:
         return pd.Series(np.nan, rows.index)
@@ -98,11 +100,11 @@ def _market_rate_since(dataset: Dataset, rows: pd.DataFrame, rate: pd.Series, vi
 
 
 @lru_cache(maxsize=4)
-def all_contracts(dataset: Dataset) -> pd.DataFrame:
-    return _contracts(dataset, None)
+def load_all_contracts(dataset: Dataset) -> pd.DataFrame:
+    return _load_contracts(dataset, None)
 
 
-def _contracts(dataset: Dataset, loan_ids: pd.Series | None) -> pd.DataFrame:
+def _load_contracts(dataset: Dataset, loan_ids: pd.Series | None) -> pd.DataFrame:
     """By `loan_id`. A demo of a format before 5 has them as `terms`."""
     columns = ["loan_id", *_MONTHS, *_NUMBERS, *_PRODUCT]
     table = dataset.part_of_table("records", columns, loan_ids)
@@ -111,5 +113,5 @@ def _contracts(dataset: Dataset, loan_ids: pd.Series | None) -> pd.DataFrame:
     if table is None:
         table = pd.DataFrame({"loan_id": pd.Series(dtype="str")})
     table = table.drop_duplicates("loan_id").set_index("loan_id")
-    months = {name: month_count(table[name]) for name in _MONTHS if name in table}
+    months = {name: to_month_count(table[name]) for name in _MONTHS if name in table}
     return table.assign(**months).reindex(columns=[*_MONTHS, *_NUMBERS]).astype(float).join(table.filter(_PRODUCT))

@@ -17,21 +17,21 @@ import pyarrow.parquet as pq
 from engine.base.errors import InputError
 from engine.base.notebook import as_html
 from engine.base.progress import announce
-from engine.data.areas.built_in import BUILT_IN, built_in, contiguous_zip3
-from engine.data.areas.value import Areas, Shapes, no_shapes
-from engine.data.columns import COUNTS, has_counts, predictors
+from engine.data.areas.built_in import BUILT_IN, load_built_in, load_contiguous_zip3
+from engine.data.areas.value import Areas, Shapes, make_empty_shapes
+from engine.data.columns import COUNTS, has_counts, list_predictors
 from engine.data.economy.series import Economy
-from engine.data.histories import MATURES, month_of
-from engine.data.ltv import LTV_COLUMNS, LtvBasis, basis_of
+from engine.data.histories import MATURES, to_month
+from engine.data.ltv import LTV_COLUMNS, LtvBasis, detect_ltv_basis
 from engine.data.panel import ROW_GROUP, ImportedPanel
 from engine.data.reconciliation import Reconciliation
-from engine.data.tables.table import column_key
+from engine.data.tables.table import to_column_key
 from engine.workspace.economy import IN_A_DATASET
 from engine.workspace.formats.dataset import read_shapes
 from engine.workspace.home import Workspace
 from engine.workspace.loan_months import StoredLoanMonths
+from engine.workspace.object_store import StoredObject
 from engine.workspace.records import DatasetRecord, YearSummary
-from engine.workspace.shelf import Stored
 
 PANEL, AREAS, SHAPES = "panel.parquet", "areas.parquet", "shapes.parquet"
 PIECE_GROUPS = 10
@@ -39,7 +39,7 @@ PIECE_GROUPS = 10
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Dataset(Stored[DatasetRecord]):
+class Dataset(StoredObject[DatasetRecord]):
     workspace: Workspace
 
     def _repr_html_(self) -> str:
@@ -66,11 +66,15 @@ class Dataset(Stored[DatasetRecord]):
         """Its map, which its runs share."""
         kind = self.record.areas
         if kind is None:
-            return contiguous_zip3()
+            return load_contiguous_zip3()
         table = pd.read_parquet(self.file(AREAS)).astype({"id": "str", "name": "str", "region": "str"}).set_index("id")
         if kind in BUILT_IN:
-            return built_in(kind, table)
-        shapes = no_shapes if kind == "none" else partial(_stored_shapes, Stored(self.record, self.folder))
+            return load_built_in(kind, table)
+        shapes = (
+            make_empty_shapes
+            if kind == "none"
+            else partial(_load_stored_shapes, StoredObject(self.record, self.folder))
+        )
         return Areas(kind=kind, table=table, load_shapes=shapes, in_us=self.record.in_us)
 
     @property
@@ -84,11 +88,11 @@ class Dataset(Stored[DatasetRecord]):
             return self.record.ltv_basis
         held = {"loan_id", "year", "balance", *self.record.predictors, *(COUNTS if self.record.counts else ())}
         rows = pd.read_parquet(self.file(PANEL), columns=[name for name in LTV_COLUMNS if name in held])
-        return basis_of(rows, self.record.roles.get("current_ltv", ""))
+        return detect_ltv_basis(rows, self.record.roles.get("current_ltv", ""))
 
     def predictor_for(self, role: str) -> str | None:
         """The predictor that has this role, under whatever header it came."""
-        names = (column_key(self.record.roles.get(role, role)), role)
+        names = (to_column_key(self.record.roles.get(role, role)), role)
         return next((name for name in names if name in self.record.predictors), None)
 
     def summary(self) -> dict[str, Any]:
@@ -119,16 +123,18 @@ class Dataset(Stored[DatasetRecord]):
         self, first_year: int | None = None, last_year: int | None = None, columns: Sequence[str] | None = None
     ) -> Iterator[pd.DataFrame]:
         """`panel`, up to a million rows at a time. Any `columns` must include the year."""
-        return _pieces(self.file(PANEL), first_year or self.years[0], last_year or self.years[-1], columns)
+        return _read_pieces(self.file(PANEL), first_year or self.years[0], last_year or self.years[-1], columns)
 
     def rows_of(self, loan_ids: pd.Series, first_year: int | None, last_year: int | None) -> pd.DataFrame:
         """These loans' part of the `panel`."""
         wanted = pa.array(loan_ids)
-        return stacked([piece[_among(piece["loan_id"], wanted)] for piece in self.pieces(first_year, last_year)])
+        return stack_pieces(
+            [piece[_find_among(piece["loan_id"], wanted)] for piece in self.pieces(first_year, last_year)]
+        )
 
     def first_defaults(self) -> pd.DataFrame:
         """The row of each loan's first default."""
-        rows = stacked([piece[piece["default"] == 1] for piece in self.pieces()])
+        rows = stack_pieces([piece[piece["default"] == 1] for piece in self.pieces()])
         return rows.drop_duplicates("loan_id", ignore_index=True)
 
     def book(self, year: int) -> pd.DataFrame:
@@ -149,7 +155,7 @@ class Dataset(Stored[DatasetRecord]):
     def loan_months(self) -> StoredLoanMonths:
         account = self.reconciliation
         if account is not None and account.as_of is not None:
-            stored, day = Stored(self.record, self.folder), date.fromisoformat(account.as_of)
+            stored, day = StoredObject(self.record, self.folder), date.fromisoformat(account.as_of)
             return StoredLoanMonths(stored, self.workspace.cache, account.source.shape, day)
         if not self.record.simulated and account is not None and account.source.shape in ("panel", "counts"):
             raise InputError(f'"{self.name}" has a row per year, so it shows its loans only at the end of each year.')
@@ -162,11 +168,11 @@ class Dataset(Stored[DatasetRecord]):
         """Every loan on the books at the end of this day's month: its `status`, `days_past_due` and `balance`, its
         place, and the file's predictors as they then stood."""
         try:
-            month = month_of(day)
+            month = to_month(day)
         except ValueError:
             raise InputError(f'"{day}" is not a date. Write it as 2023-09-30.') from None
-        held = self.loan_months.held(month)
-        described = self.loan_months.described(held)
+        held = self.loan_months.load_held(month)
+        described = self.loan_months.add_attributes(held)
         own = held[["loan_id", "status", "days_past_due"]].assign(balance=described["balance"])
         return own.join(described.drop(columns=[*own.columns, MATURES], errors="ignore"))
 
@@ -190,9 +196,9 @@ class Dataset(Stored[DatasetRecord]):
         def count() -> pd.DataFrame:
             keys = ["year", self.areas.column]
             columns = [*keys, "default", "balance", *(COUNTS if self.record.counts else ())]
-            return totals_of(self.pieces(columns=columns), keys)
+            return sum_pieces(self.pieces(columns=columns), keys)
 
-        return self.workspace.cache.table(self.record.id, "areas", count)
+        return self.workspace.cache.load_or_compute_table(self.record.id, "areas", count)
 
     def table(self, name: str) -> pd.DataFrame | None:
         """A table that is kept beside the panel, such as the demo's `true_frailty`; None if there is none."""
@@ -209,7 +215,9 @@ class Dataset(Stored[DatasetRecord]):
         return pq.read_table(path, columns=present, filters=rows).to_pandas()
 
 
-def _pieces(path: Path, first_year: float, last_year: float, columns: Sequence[str] | None) -> Iterator[pd.DataFrame]:
+def _read_pieces(
+    path: Path, first_year: float, last_year: float, columns: Sequence[str] | None
+) -> Iterator[pd.DataFrame]:
     with pq.ParquetFile(path) as file:
         at = file.schema_arrow.get_field_index("year")
         spans = [file.metadata.row_group(group).column(at).statistics for group in range(file.num_row_groups)]
@@ -221,18 +229,18 @@ def _pieces(path: Path, first_year: float, last_year: float, columns: Sequence[s
             yield rows if inside.all() else rows[inside].reset_index(drop=True)
 
 
-def _among(ids: pd.Series, wanted: pa.Array) -> np.ndarray:
+def _find_among(ids: pd.Series, wanted: pa.Array) -> np.ndarray:
     """`Series.isin` would make a Python object of each of `wanted`."""
     return np.asarray(pc.is_in(pa.array(ids), wanted))
 
 
-def stacked(pieces: Sequence[pd.DataFrame]) -> pd.DataFrame:
+def stack_pieces(pieces: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Rows from the pieces of one panel, whose categories may differ in their levels."""
     kinds = dict.fromkeys(pieces[0].select_dtypes("category"), "category")
     return pd.concat(pieces, ignore_index=True).astype(kinds)
 
 
-def _stored_shapes(dataset: Stored[DatasetRecord]) -> Shapes:
+def _load_stored_shapes(dataset: StoredObject[DatasetRecord]) -> Shapes:
     return read_shapes(dataset.file(SHAPES), dataset.record.format)
 
 
@@ -244,7 +252,7 @@ def _write_areas(areas: Areas, folder: Path) -> None:
         write_layers(areas.shapes._asdict(), folder / SHAPES)
 
 
-def totals(panel: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def sum_panel(panel: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     if has_counts(panel.columns):
         loans = panel[[*keys, "defaults", "balance"]].assign(
             loans=panel["at_risk"], outcomes=panel["at_risk"].where(panel["defaults"].notna(), 0)
@@ -260,8 +268,8 @@ def totals(panel: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return totals.astype({"defaults": int})
 
 
-def totals_of(pieces: Iterable[pd.DataFrame], keys: list[str]) -> pd.DataFrame:
-    return pd.concat(totals(piece, keys) for piece in pieces).groupby(keys, as_index=False).sum()
+def sum_pieces(pieces: Iterable[pd.DataFrame], keys: list[str]) -> pd.DataFrame:
+    return pd.concat(sum_panel(piece, keys) for piece in pieces).groupby(keys, as_index=False).sum()
 
 
 def store_dataset(
@@ -279,10 +287,10 @@ def store_dataset(
     panel = imported.panel[sorted(imported.panel.columns, key=lambda column: column == "prepaid")]
     counts, whole = has_counts(panel.columns), imported.whole
     if whole:
-        years = totals_of(_pieces(whole.path, -np.inf, np.inf, ["year", "default", "balance"]), ["year"])
+        years = sum_pieces(_read_pieces(whole.path, -np.inf, np.inf, ["year", "default", "balance"]), ["year"])
         loans = whole.loans
     else:
-        years = totals(panel, ["year"])
+        years = sum_panel(panel, ["year"])
         loans = years["loans"].max() if counts else panel["loan_id"].nunique()
     record = DatasetRecord(
         name=name,
@@ -290,7 +298,7 @@ def store_dataset(
         source=source,
         loans=loans,
         years=tuple(YearSummary(**row) for row in years.to_dict("records")),
-        predictors=tuple(predictors(panel.columns)),
+        predictors=tuple(list_predictors(panel.columns)),
         dropped=imported.dropped,
         roles=imported.roles,
         left_out=imported.left_out,
@@ -303,7 +311,7 @@ def store_dataset(
         counts=counts,
         areas=imported.areas.kind,
         in_us=imported.areas.in_us,
-        ltv_basis=after.ltv_basis if after else basis_of(panel, imported.roles.get("current_ltv", "")),
+        ltv_basis=after.ltv_basis if after else detect_ltv_basis(panel, imported.roles.get("current_ltv", "")),
         reading=imported.reading,
         earlier_ids=after.all_ids if after else (),
     )

@@ -12,27 +12,27 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from engine.base.errors import InputError
-from engine.base.threads import in_threads
-from engine.data.tables.plain import buffers_of
+from engine.base.threads import map_in_threads
+from engine.data.tables.plain import get_buffers
 from engine.workspace.home import Workspace
-from engine.workspace.outputs import output
+from engine.workspace.outputs import open_output
 
 FORMULA_START = r"^(?:\s*[=+\-@]|[\t\r])"
 EXCEL_ROWS = 1_048_575
 BLOCK_ROWS = 100_000
 
 
-def csv_bytes(table: pd.DataFrame, header: bool = True) -> bytes:
+def render_csv(table: pd.DataFrame, header: bool = True) -> bytes:
     """UTF-8 CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    names = ",".join(_cells(table.columns.to_series().astype("str")).to_pylist()) + "\n" if header else ""
-    *cells, last = (_cells(values) for _, values in table.items())
+    names = ",".join(_format_cells(table.columns.to_series().astype("str")).to_pylist()) + "\n" if header else ""
+    *cells, last = (_format_cells(values) for _, values in table.items())
     comma, line_end, nothing = (pa.scalar(text, pa.large_string()) for text in (",", "\n", ""))
     lines = pc.binary_join_element_wise(*cells, pc.binary_join_element_wise(last, nothing, line_end), comma)
-    characters, edges = buffers_of(lines)
+    characters, edges = get_buffers(lines)
     return names.encode() + characters[edges[0] : edges[-1]].tobytes()
 
 
-def _cells(values: pd.Series) -> pa.Array:
+def _format_cells(values: pd.Series) -> pa.Array:
     """As they are written. Arrow's own writer would quote all text or none."""
     if pd.api.types.is_numeric_dtype(values):
         return pa.chunked_array(pa.array(values)).cast(pa.large_string()).fill_null("").combine_chunks()
@@ -51,7 +51,7 @@ def check_excel_rows(rows: int) -> None:
         raise InputError(f"Excel holds {EXCEL_ROWS:,} rows, and this table has {rows:,}. Use CSV or Parquet.")
 
 
-def excel_bytes(table: pd.DataFrame) -> bytes:
+def render_excel(table: pd.DataFrame) -> bytes:
     """A workbook whose text cells are text, whatever they start with."""
     check_excel_rows(len(table))
     buffer = io.BytesIO()
@@ -66,8 +66,8 @@ def excel_bytes(table: pd.DataFrame) -> bytes:
 def write_table(table: pd.DataFrame, path: str | Path, workspace: Workspace) -> None:
     """Write Parquet, Excel or gzipped CSV if the name ends so, and otherwise CSV."""
     if Path(path).suffix.lower() == ".xlsx":
-        with output(path, workspace) as temporary:
-            temporary.write_bytes(excel_bytes(table))
+        with open_output(path, workspace) as temporary:
+            temporary.write_bytes(render_excel(table))
     else:
         write_pieces([table], path, workspace)
 
@@ -75,12 +75,12 @@ def write_table(table: pd.DataFrame, path: str | Path, workspace: Workspace) -> 
 def write_pieces(pieces: Iterable[pd.DataFrame], path: str | Path, workspace: Workspace) -> None:
     """`write_table` for a large table, as Parquet or CSV. Its pieces have the same columns."""
     suffix = Path(path).suffix.lower()
-    with output(path, workspace) as temporary:
+    with open_output(path, workspace) as temporary:
         if suffix == ".parquet":
             _write_parquet(pieces, temporary)
             return
         with temporary.open("wb") as file:
-            for block in _csv_blocks(pieces, packed=suffix == ".gz"):
+            for block in _render_csv_blocks(pieces, packed=suffix == ".gz"):
                 file.write(block)
 
 
@@ -92,7 +92,7 @@ def _write_parquet(pieces: Iterable[pd.DataFrame], path: Path) -> None:
             writer.write_table(table.cast(first.schema))
 
 
-def _csv_blocks(pieces: Iterable[pd.DataFrame], packed: bool) -> Iterator[bytes]:
+def _render_csv_blocks(pieces: Iterable[pd.DataFrame], packed: bool) -> Iterator[bytes]:
     def blocks() -> Iterator[tuple[pd.DataFrame, bool]]:
         for number, piece in enumerate(pieces):
             if number == 0:
@@ -100,7 +100,7 @@ def _csv_blocks(pieces: Iterable[pd.DataFrame], packed: bool) -> Iterator[bytes]
             yield from ((piece.iloc[start : start + BLOCK_ROWS], False) for start in range(0, len(piece), BLOCK_ROWS))
 
     def written(block: tuple[pd.DataFrame, bool]) -> bytes:
-        text = csv_bytes(*block)
+        text = render_csv(*block)
         return gzip.compress(text, compresslevel=3) if packed else text  # gzip's members may follow each other
 
-    return in_threads(written, blocks())
+    return map_in_threads(written, blocks())

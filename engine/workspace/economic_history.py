@@ -5,59 +5,59 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from engine.data.economy.own_areas import tag_of
+from engine.data.economy.own_areas import compute_map_tag
 from engine.data.economy.series import NATION
-from engine.data.loan_months import december
-from engine.scenario.history import Past
+from engine.data.loan_months import to_december
+from engine.scenario.history import MacroHistory
 from engine.scenario.long_run import NATIONWIDE, EconomicHistory
-from engine.scenario.outlook import Levels
+from engine.scenario.outlook import MacroLevels
 from engine.workspace.dataset import Dataset
 from engine.workspace.economy import NAME, YEARS
-from engine.workspace.shelf import Stored
+from engine.workspace.object_store import StoredObject
 
 
 def is_in_us(dataset: Dataset) -> bool:
     return dataset.areas.in_us or (dataset.areas.kind == "none" and dataset.currency == "$")
 
 
-def economic_history(dataset: Dataset, past: Past, last_year: int) -> EconomicHistory:
+def assemble_economic_history(dataset: Dataset, past: MacroHistory, last_year: int) -> EconomicHistory:
     """Up to `last_year`, each series from the source that starts first: the data set's copy of the economy, its own
     predictors, or the workspace's series. Simulated loans have nothing to do with the last."""
-    sources = [_of_the_copy(dataset), _of_the_panel(past)]
+    sources = [_read_from_copy(dataset), _read_from_panel(past)]
     if not dataset.record.simulated and NAME in dataset.workspace.economy:
-        sources.append(_of_the_workspace(dataset, dataset.workspace.economy.open(NAME)))
+        sources.append(_read_from_workspace(dataset, dataset.workspace.economy.open(NAME)))
     found = {}
-    for name in Levels.model_fields:
+    for name in MacroLevels.model_fields:
         tables = [table for source in sources if name in source and len(table := source[name].loc[:last_year])]
         if tables:
             found[name] = min(tables, key=lambda table: (table.index[0], -min(len(table), len(tables[0]))))
     return found
 
 
-def _of_the_panel(past: Past) -> EconomicHistory:
+def _read_from_panel(past: MacroHistory) -> EconomicHistory:
     """A row of 1 January has the figures of the year before."""
     return {
         name: table.dropna(how="all").rename(index=lambda year: year - 1)
-        for name in Levels.model_fields
-        if name in past.habits.series
-        for table in [past.by_region(name).assign(**{NATIONWIDE: past.nationwide(name)})]
+        for name in MacroLevels.model_fields
+        if name in past.predictor_dynamics.series
+        for table in [past.average_by_region(name).assign(**{NATIONWIDE: past.average_nationwide(name)})]
     }
 
 
 @lru_cache(maxsize=4)
-def _of_the_copy(dataset: Dataset) -> EconomicHistory:
-    return {} if dataset.economy is None else _of_series(dataset, dataset.economy.years)
+def _read_from_copy(dataset: Dataset) -> EconomicHistory:
+    return {} if dataset.economy is None else _read_from_series(dataset, dataset.economy.years)
 
 
 @lru_cache(maxsize=4)
-def _of_the_workspace(dataset: Dataset, stored: Stored) -> EconomicHistory:
-    return _of_series(dataset, pd.read_parquet(stored.file(YEARS)))
+def _read_from_workspace(dataset: Dataset, stored: StoredObject) -> EconomicHistory:
+    return _read_from_series(dataset, pd.read_parquet(stored.file(YEARS)))
 
 
-def _of_series(dataset: Dataset, series: pd.DataFrame) -> EconomicHistory:
+def _read_from_series(dataset: Dataset, series: pd.DataFrame) -> EconomicHistory:
     """The nation is the mean of its states, which is what loans are marked by, or else the best that there is."""
-    tag, found = tag_of(dataset.areas, dataset.currency), {}
-    for name, rows in series[series["series"].isin(list(Levels.model_fields))].groupby("series"):
+    tag, found = compute_map_tag(dataset.areas, dataset.currency), {}
+    for name, rows in series[series["series"].isin(list(MacroLevels.model_fields))].groupby("series"):
         wide = rows.pivot(index="year", columns="area", values="value")
         size = wide.columns.str.len()
         states = wide.loc[:, (size == 2) & (wide.columns != NATION) & is_in_us(dataset)]
@@ -69,13 +69,13 @@ def _of_series(dataset: Dataset, series: pd.DataFrame) -> EconomicHistory:
     return found
 
 
-def price_momentum(dataset: Dataset, month: int, weights: pd.Series) -> float:
+def compute_price_momentum(dataset: Dataset, month: int, weights: pd.Series) -> float:
     """`Outlook.momentum` at the end of a month, for loans with these `weights` by state. It is 0 unless the data set's
     series have the last whole quarter or the one before, and the three before that."""
     if dataset.economy is None or not is_in_us(dataset):
         return 0.0
     rows = dataset.economy.quarters.query("series == 'hpi_growth'")
-    rows = rows.assign(months_ago=month - december(rows["year"] - 1) - 3 * rows["quarter"]).query("months_ago >= 0")
+    rows = rows.assign(months_ago=month - to_december(rows["year"] - 1) - 3 * rows["quarter"]).query("months_ago >= 0")
     latest = rows.sort_values("months_ago").groupby("area").head(4).groupby("area")
     is_fresh = (latest["months_ago"].min() < 6) & (latest["months_ago"].max() < 15) & (latest.size() == 4)
     gaps = (latest["value"].first() - latest["value"].mean())[is_fresh]

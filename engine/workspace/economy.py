@@ -21,11 +21,11 @@ def read_stored(workspace: Workspace) -> Economy | None:
     stored = workspace.economy.open(NAME)
     years = pd.read_parquet(stored.file(YEARS))
     if QUARTERS not in stored.record.checksums:
-        return Economy.of_years(years)
+        return Economy.select_years(years)
     return Economy(years, pd.read_parquet(stored.file(QUARTERS)))
 
 
-def version_of(workspace: Workspace) -> str:
+def read_economy_version(workspace: Workspace) -> str:
     """It changes whenever the series do."""
     return workspace.economy.open(NAME).record.id if NAME in workspace.economy else ""
 

@@ -16,7 +16,7 @@ from engine.base.errors import StorageError
 
 
 @contextmanager
-def writing(place: Path) -> Iterator[None]:
+def explain_write_errors(place: Path) -> Iterator[None]:
     """Explain a failure to write to `place`."""
     try:
         yield
@@ -44,7 +44,7 @@ def replace(source: Path, target: Path) -> None:
 def write_text(path: Path, text: str) -> None:
     """For the workspace's own files. Those that a user asks for go through `outputs`."""
     temporary = path.with_name(f".{uuid.uuid4().hex[:8]}-{path.name[-100:]}")
-    with writing(path):
+    with explain_write_errors(path):
         try:
             temporary.write_text(text, encoding="utf-8")
             replace(temporary, path)
@@ -60,15 +60,15 @@ def flush(path: Path) -> None:
 
 
 @contextmanager
-def scratch_folder(parent: Path) -> Iterator[Path]:
-    """A folder that is removed afterwards, or by `sweep` if this process dies first."""
+def make_scratch_folder(parent: Path) -> Iterator[Path]:
+    """A folder that is removed afterward, or by `sweep` if this process dies first."""
     folder = parent / uuid.uuid4().hex
     lock = FileLock(folder.with_suffix(".lock"))
-    with writing(parent.parent):
+    with explain_write_errors(parent.parent):
         parent.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     try:
-        with writing(parent.parent):
+        with explain_write_errors(parent.parent):
             folder.mkdir()
         yield folder
     finally:

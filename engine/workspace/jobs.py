@@ -13,14 +13,14 @@ import psutil
 from pydantic import BaseModel, ConfigDict
 
 from engine.workspace import files
-from engine.workspace.claims import Claims, live_process
+from engine.workspace.claims import Claims, find_live_process
 
 State = Literal["queued", "running", "done", "failed", "cancelled"]
 KEPT_JOBS = 20
 UPLOADS = "uploads"
 
 
-class Status(BaseModel):
+class JobStatus(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     state: State = "queued"
@@ -47,11 +47,11 @@ class Job(BaseModel):
     process_started: float
     subject: str | None = None
     """The id of the data set or the histories that it works on."""
-    status: Status = Status()
+    status: JobStatus = JobStatus()
 
-    def process(self) -> psutil.Process | None:
+    def find_process(self) -> psutil.Process | None:
         """The job's process, if it is alive and its number has not been reused."""
-        return live_process(self.pid, self.process_started)
+        return find_live_process(self.pid, self.process_started)
 
 
 @dataclass(frozen=True)
@@ -62,11 +62,11 @@ class Jobs:
     scratch: Path
     claims: Claims
 
-    def new_folder(self) -> Path:
+    def make_folder(self) -> Path:
         """For a job that is about to start. Its name is the job's id, and sorts by time."""
         self._prune()
         place = self.folder / f"{time.time_ns():x}-{uuid.uuid4().hex[:6]}"
-        with files.writing(self.folder.parent):
+        with files.explain_write_errors(self.folder.parent):
             (place / UPLOADS).mkdir(parents=True)
         return place
 
@@ -79,32 +79,32 @@ class Jobs:
             job = Job.model_validate_json((self.folder / Path(job_id).name / "job.json").read_bytes())
         except (OSError, ValueError):
             return None
-        alive, status = job.process() is not None, Status()
+        alive, status = job.find_process() is not None, JobStatus()
         with suppress(OSError, ValueError):
-            status = Status.model_validate_json((self.folder / job.id / "status.json").read_bytes())
+            status = JobStatus.model_validate_json((self.folder / job.id / "status.json").read_bytes())
         if status.active and not alive:
             self._clear_up(job.id)
             message = "Its process ended unexpectedly. It may have been killed, or run out of memory or disk."
-            status = Status(state="failed", share=status.share, message=message)
+            status = JobStatus(state="failed", share=status.share, message=message)
         return job.model_copy(update={"status": status})
 
-    def recent(self) -> list[Job]:
+    def list_recent(self) -> list[Job]:
         """Oldest first."""
         return [job for place in sorted(self.folder.glob("*/")) if (job := self.get(place.name))]
 
-    def active(self) -> list[Job]:
-        return [job for job in self.recent() if job.status.active]
+    def list_active(self) -> list[Job]:
+        return [job for job in self.list_recent() if job.status.active]
 
-    def failures(self, task: str, subject_ids: Sequence[str | None] = (None,)) -> list[Job]:
+    def list_failures(self, task: str, subject_ids: Sequence[str | None] = (None,)) -> list[Job]:
         """Those that nobody has dismissed or tried again."""
-        latest = {job.title: job for job in self.recent() if job.task == task and job.subject in subject_ids}
+        latest = {job.title: job for job in self.list_recent() if job.task == task and job.subject in subject_ids}
         return [job for job in latest.values() if job.status.state == "failed" and not job.status.dismissed]
 
     def dismiss(self, job_id: str) -> None:
         if (job := self.get(job_id)) and job.status.state == "failed":
             self.report(job.id, job.status.model_copy(update={"dismissed": True}))
 
-    def report(self, job_id: str, status: Status) -> None:
+    def report(self, job_id: str, status: JobStatus) -> None:
         if not status.active:
             self.claims.release(job_id)
             shutil.rmtree(self.folder / job_id / UPLOADS, ignore_errors=True)
@@ -113,16 +113,16 @@ class Jobs:
     def cancel(self, job_id: str) -> None:
         """Stop a job and clear away what it had half written."""
         job = self.get(job_id)
-        if job is None or not job.status.active or (process := job.process()) is None:
+        if job is None or not job.status.active or (process := job.find_process()) is None:
             return
         with suppress(psutil.Error):
             process.suspend()  # so that no report of its own can follow ours
             try:
-                self.report(job_id, Status(state="cancelled", share=job.status.share, message="Cancelled"))
+                self.report(job_id, JobStatus(state="cancelled", share=job.status.share, message="Cancelled"))
             finally:
                 process.kill()
         deadline = time.monotonic() + 5
-        while job.process() and time.monotonic() < deadline:
+        while job.find_process() and time.monotonic() < deadline:
             time.sleep(0.01)
         self._clear_up(job_id)
 

@@ -12,14 +12,14 @@ from engine.joint import validation
 from engine.joint.histories import Histories
 from engine.joint.model import JointModel
 from engine.joint.parameters import ParameterSpace
-from engine.joint.settings import simplest_first, univariate_models
+from engine.joint.settings import list_univariate_models, sort_simplest_first
 from engine.workspace.home import Workspace
+from engine.workspace.object_store import StoredObject
 from engine.workspace.records import ComparisonRecord, HistoriesRecord, JointRunRecord
-from engine.workspace.shelf import Stored
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class StoredHistories(Stored[HistoriesRecord]):
+class StoredHistories(StoredObject[HistoriesRecord]):
     workspace: Workspace
 
     @cached_property
@@ -53,7 +53,7 @@ class StoredHistories(Stored[HistoriesRecord]):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class JointRun(Stored[JointRunRecord]):
+class JointRun(StoredObject[JointRunRecord]):
     workspace: Workspace
 
     @cached_property
@@ -89,7 +89,7 @@ class JointRun(Stored[JointRunRecord]):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison(Stored[ComparisonRecord]):
+class Comparison(StoredObject[ComparisonRecord]):
     """With `out_of_time`, a method gives each fold's fit on all the later loans (Table 3 of the paper).
 
     That has no rows if there were no later loans, or if the comparison was stored in format 1.
@@ -98,7 +98,7 @@ class Comparison(Stored[ComparisonRecord]):
     @property
     def univariate(self) -> dict[str, str]:
         """The univariate models, and the outcome of each."""
-        return univariate_models(self.record.univariate)
+        return list_univariate_models(self.record.univariate)
 
     @property
     def outcomes(self) -> tuple[str, ...] | None:
@@ -107,7 +107,7 @@ class Comparison(Stored[ComparisonRecord]):
 
     @property
     def models(self) -> list[str]:
-        return simplest_first([*(settings.model for settings in self.record.settings), *self.univariate])
+        return sort_simplest_first([*(settings.model for settings in self.record.settings), *self.univariate])
 
     def scores(self, *, out_of_time: bool = False) -> pd.DataFrame:
         """`auc` and `error` for each `model`, `fold`, `start` month and `horizon`."""
@@ -121,10 +121,10 @@ class Comparison(Stored[ComparisonRecord]):
         return bool((self.scores()["fold"] == validation.OUT_OF_TIME).any())
 
     def by_fold(self, *, out_of_time: bool = False) -> pd.DataFrame:
-        return validation.summaries(self.scores(out_of_time=out_of_time), self.record.horizon)
+        return validation.summarize_scores(self.scores(out_of_time=out_of_time), self.record.horizon)
 
     def tests(self, *, out_of_time: bool = False) -> pd.DataFrame:
-        return validation.tests(self.by_fold(out_of_time=out_of_time), self.record.rope)
+        return validation.run_tests(self.by_fold(out_of_time=out_of_time), self.record.rope)
 
     def curves(self, *, out_of_time: bool = False, against: str | None = None) -> pd.DataFrame:
         """The mean scores by start month and by horizon, or their differences from the model `against`.
@@ -137,7 +137,7 @@ class Comparison(Stored[ComparisonRecord]):
         if not out_of_time or scores.empty:
             scores = self.scores()
             scores = scores[(scores["fold"] == validation.OUT_OF_TIME) == out_of_time]
-        return validation.curves(scores, self.record.horizon, against)
+        return validation.tabulate_curves(scores, self.record.horizon, against)
 
     def summary(self) -> dict[str, Any]:
         rows = self.by_fold()

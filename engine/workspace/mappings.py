@@ -25,15 +25,15 @@ class Mappings:
     def remember(
         self, columns: Iterable[str], mapping: dict[str, str], statuses: Mapping[str, str] | None = None
     ) -> None:
-        with files.writing(self.folder):
+        with files.explain_write_errors(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
         stored = {"format": 2, "mapping": mapping, "statuses": dict(statuses or {})}
-        files.write_text(self._path(columns), json.dumps(stored))
+        files.write_text(self._find_path(columns), json.dumps(stored))
 
     def _read(self, columns: Iterable[str], key: str) -> dict[str, str]:
         with suppress(OSError, ValueError, KeyError, TypeError):
-            return dict(json.loads(self._path(columns).read_bytes())[key])
+            return dict(json.loads(self._find_path(columns).read_bytes())[key])
         return {}
 
-    def _path(self, columns: Iterable[str]) -> Path:
+    def _find_path(self, columns: Iterable[str]) -> Path:
         return self.folder / f"{hashlib.sha256(json.dumps(sorted(columns)).encode()).hexdigest()[:16]}.json"

@@ -13,7 +13,7 @@ from engine.accounting.overlays import Overlay
 from engine.accounting.roll_forward import RollForward
 from engine.data.areas.value import AreaKind
 from engine.data.ltv import LtvBasis
-from engine.data.reconciliation import HowRead, Reconciliation
+from engine.data.reconciliation import ReadingChoices, Reconciliation
 from engine.joint.scaling import Scaling
 from engine.joint.settings import JointSettings
 from engine.models.covariance import Layer
@@ -24,7 +24,7 @@ from engine.models.settings import FitSettings
 from engine.projection.assumptions import Assumptions
 from engine.scenario.outlook import EconomyKind
 from engine.scenario.scenario import Scenario
-from engine.validation.plan import Plan
+from engine.validation.plan import BacktestPlan
 
 
 class Record(BaseModel):
@@ -72,15 +72,15 @@ class DatasetRecord(Record):
     reconciliation: Reconciliation | None = None
     """Data sets of format 1 have none."""
     currency: str = "$"
-    """As for `formatting.money`."""
+    """As for `formatting.format_money`."""
     counts: bool = False
     """Whether each row stands for many loans. `loans` is then the largest year's number."""
     areas: AreaKind | None = None
-    """The kind of the map that is stored beside the panel. Before format 3 none was: it is `contiguous_zip3`."""
+    """The kind of the map that is stored beside the panel. Before format 3 none was: it is the contiguous ZIP3s."""
     in_us: bool = True
     ltv_basis: LtvBasis | None = None
     """None without a `current_ltv`, and before format 4. `Dataset.ltv_basis` knows it for those too."""
-    reading: HowRead | None = None
+    reading: ReadingChoices | None = None
     """None before format 5, and for files that have no roles."""
     earlier_ids: tuple[str, ...] = ()
     """Its id before each file that was added. What was made from those is of this data set."""
@@ -123,7 +123,7 @@ class BacktestRecord(Record):
     dataset: str
     dataset_id: str
     simulated: bool
-    plan: Plan
+    plan: BacktestPlan
     currency: str = "$"
 
 
@@ -184,13 +184,13 @@ class HistoriesRecord(Record):
     """Histories of format 1 did not keep which loans had left without the event."""
 
 
-class FromHistories(Record):
+class HistoriesSource(Record):
     histories: str
     histories_id: str
     simulated: bool
 
 
-class JointRunRecord(FromHistories):
+class JointRunRecord(HistoriesSource):
     settings: JointSettings
     scaling: Scaling
     estimate: tuple[float, ...]
@@ -198,7 +198,7 @@ class JointRunRecord(FromHistories):
     seconds: float
 
 
-class ComparisonRecord(FromHistories):
+class ComparisonRecord(HistoriesSource):
     settings: tuple[JointSettings, ...]
     horizon: int
     rope: float

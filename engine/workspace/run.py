@@ -10,27 +10,27 @@ from engine.base.errors import StorageError
 from engine.base.notebook import as_html
 from engine.data.areas.value import Areas
 from engine.data.columns import Event
-from engine.models.covariance import named_parameters
+from engine.models.covariance import name_parameters
 from engine.models.fitted import FittedModel
 from engine.models.layered import LayeredFrailty
 from engine.models.national.prior import UNANCHORED
 from engine.workspace.dataset import Dataset, open_dataset
 from engine.workspace.formats.fitted_model import read_model, write_model
-from engine.workspace.formats.upgrade import upgraded
+from engine.workspace.formats.upgrade import upgrade_model
 from engine.workspace.home import Workspace
+from engine.workspace.object_store import StoredObject
 from engine.workspace.records import RunRecord
-from engine.workspace.shelf import Stored
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Run(Stored[RunRecord]):
+class Run(StoredObject[RunRecord]):
     workspace: Workspace
 
     def __eq__(self, other: object) -> bool:
         """What is worked out from a run also depends on the months that its data set has by then."""
         return isinstance(other, Run) and super().__eq__(other) and (self is other or self.dataset == other.dataset)
 
-    __hash__ = Stored.__hash__
+    __hash__ = StoredObject.__hash__
 
     def _repr_html_(self) -> str:
         shown = ("dataset", "event", "model", "first_year", "last_year", "rows", "next_year_auc", "converged")
@@ -50,7 +50,7 @@ class Run(Stored[RunRecord]):
 
     @property
     def covariance(self) -> dict[str, float]:
-        return named_parameters(self.record.layers)
+        return name_parameters(self.record.layers)
 
     @property
     def dynamics(self) -> dict[str, float]:
@@ -93,7 +93,7 @@ class Run(Stored[RunRecord]):
     @cached_property
     def model(self) -> FittedModel:
         model = read_model(self, self.areas)
-        return model if self.record.format >= 4 else upgraded(model, self.record.id, self.dataset)
+        return model if self.record.format >= 4 else upgrade_model(model, self.record.id, self.dataset)
 
 
 def store_run(

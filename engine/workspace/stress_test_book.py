@@ -4,26 +4,26 @@ import numpy as np
 import pandas as pd
 
 from engine.data.economy.series import NATION
-from engine.data.loan_months import december
-from engine.models.published.stress_test import Book
+from engine.data.loan_months import to_december
+from engine.models.published.stress_test import StressTestBook
 from engine.portfolio.portfolio import Portfolio
 from engine.workspace.dataset import Dataset
-from engine.workspace.market_rates import MarketRates, market_rates, value_at
-from engine.workspace.mortgages import CHANGE_CARRIED_ON, Neutral, read_mortgages
+from engine.workspace.market_rates import MarketRates, load_market_rates, look_up_value_at
+from engine.workspace.mortgages import CHANGE_CARRIED_ON, NeutralValues, read_mortgages
 
-OF_THE_TEST = Neutral(credit_score=660, original_ltv=95, retail=1, cash_out=0, refinance=0)
+OF_THE_TEST = NeutralValues(credit_score=660, original_ltv=95, retail=1, cash_out=0, refinance=0)
 """The Board gives a missing score the industry's 10th percentile and an LTV its 90th, and publishes neither. The rest
 is its equations' base case."""
 DEFAULT_DAYS = 180
 
 
-def stress_test_book(dataset: Dataset, portfolio: Portfolio, history: pd.DataFrame) -> Book:
+def build_stress_test_book(dataset: Dataset, portfolio: Portfolio, history: pd.DataFrame) -> StressTestBook:
     """Of all its loans. `history` is the Board's, by quarter, and may be empty."""
-    nation = history.set_axis([december(each.year - 1) + 3 * each.quarter - 2 for each in history.index])
-    rates, now = market_rates(dataset), np.full(len(portfolio.loans), float(portfolio.month))
+    nation = history.set_axis([to_december(each.year - 1) + 3 * each.quarter - 2 for each in history.index])
+    rates, now = load_market_rates(dataset), np.full(len(portfolio.loans), float(portfolio.month))
     if len(nation):
         stated = (nation[name].dropna() for name in ("mortgage_rate", "treasury_10y", "treasury_3m"))
-        rates = MarketRates(next(stated), next(stated), next(stated), is_implied=False).continued_by(rates)
+        rates = MarketRates(next(stated), next(stated), next(stated), is_implied=False).continue_with(rates)
     _, origination, loans, _ = read_mortgages(
         dataset, portfolio.loans, portfolio.terms, now, rates, neutral=OF_THE_TEST
     )
@@ -33,8 +33,8 @@ def stress_test_book(dataset: Dataset, portfolio: Portfolio, history: pd.DataFra
     unemployment = -years_before * loans.unemployment_change / CHANGE_CARRIED_ON
 
     def in_the_last_year(series: pd.Series) -> np.ndarray:
-        before = value_at(series, portfolio.month - 12 * years_before[:, 0])
-        return before[:, None] - value_at(series, now)
+        before = look_up_value_at(series, portfolio.month - 12 * years_before[:, 0])
+        return before[:, None] - look_up_value_at(series, now)
 
     if len(nation) and not _is_local(dataset, "unemployment_rate"):
         unemployment = in_the_last_year(nation["unemployment_rate"].dropna())
@@ -42,12 +42,14 @@ def stress_test_book(dataset: Dataset, portfolio: Portfolio, history: pd.DataFra
         index = np.log(nation["house_prices"].dropna())
         log_prices = in_the_last_year(index)
         if "market_ltv" not in dataset.record.roles and dataset.ltv_basis not in ("market", "unknown"):
-            updated = origination.original_ltv * np.exp(value_at(index, now - loans.age_months) - value_at(index, now))
+            updated = origination.original_ltv * np.exp(
+                look_up_value_at(index, now - loans.age_months) - look_up_value_at(index, now)
+            )
             loans = loans._replace(updated_ltv=updated, ltv=loans.ltv * updated / loans.updated_ltv)
 
     is_late, days = (portfolio.status == "default").to_numpy(), portfolio.term("days_past_due")
     days = np.where(days >= 90, days, 90 + 30 * portfolio.term("months_since", 0.0))
-    return Book(
+    return StressTestBook(
         loans=loans,
         origination=origination,
         balance=portfolio.loans["balance"].to_numpy(float),

@@ -16,7 +16,7 @@ from filelock import FileLock
 from engine.workspace import files
 
 
-class Known(NamedTuple):
+class KnownFiles(NamedTuple):
     imported: bool
     """Otherwise it is an output."""
     since: float
@@ -30,26 +30,28 @@ class UserFiles:
 
     def remember(self, given: Iterable[Path], *, imported: bool = True) -> None:
         """Files, or folders with all their files that are not hidden. Uploads lie in the workspace, and need none."""
-        found: dict[str, Known] = {}
+        found: dict[str, KnownFiles] = {}
         home = self.path.parent
         for path in (path.absolute() for path in given if not path.resolve().is_relative_to(home.resolve())):
             inside = (file for file in path.rglob("[!.]*") if not _is_hidden(file.relative_to(path)))
             for file in [path, *inside]:
                 with suppress(OSError):
-                    known = Known(imported, time.time(), identity(file))
+                    known = KnownFiles(imported, time.time(), identify_file(file))
                     found |= {str(file): known, str(file.resolve()): known}
         if found:
-            with files.writing(home), FileLock(home / ".user-files.lock"):
+            with files.explain_write_errors(home), FileLock(home / ".user-files.lock"):
                 whole = {str(path): known for path, known in self.recall().items()} | found
                 files.write_text(self.path, json.dumps({"format": 1, "files": whole}))
 
-    def recall(self) -> dict[Path, Known]:
+    def recall(self) -> dict[Path, KnownFiles]:
         with suppress(OSError, ValueError, KeyError, TypeError):
-            return {Path(path): Known(*known) for path, known in json.loads(self.path.read_bytes())["files"].items()}
+            return {
+                Path(path): KnownFiles(*known) for path, known in json.loads(self.path.read_bytes())["files"].items()
+            }
         return {}
 
 
-def identity(path: Path) -> str:
+def identify_file(path: Path) -> str:
     status = path.stat()
     return f"{status.st_ino} {status.st_size} {status.st_mtime_ns}"
 

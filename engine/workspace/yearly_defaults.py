@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from engine.base.formatting import counted
+from engine.base.formatting import format_count
 from engine.data.loan_months import DefaultEnd
 from engine.workspace.dataset import Dataset
 from engine.workspace.formats.dataset import ALREADY_IN_DEFAULT
 
 
-def open_defaults(dataset: Dataset, year: int) -> tuple[pd.DataFrame, list[str]]:
+def find_open_defaults(dataset: Dataset, year: int) -> tuple[pd.DataFrame, list[str]]:
     """Each one's row of the year of its default, and sentences on the loans that are left out."""
     if dataset.record.counts:
         return pd.DataFrame(), [
@@ -43,4 +43,4 @@ def _open_on(dataset: Dataset, defaults: pd.DataFrame, year: int) -> tuple[np.nd
     why = "have cured, and the data has no balance for them"
     if not tells_ends:
         why = "defaulted over a year ago, and the data does not say how that resolved"
-    return is_open, [f"Without an allowance, since they {why}: {counted(left_out, 'loan')}."]
+    return is_open, [f"Without an allowance, since they {why}: {format_count(left_out, 'loan')}."]

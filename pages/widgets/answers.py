@@ -5,15 +5,15 @@ from typing import NamedTuple
 import streamlit as st
 
 from engine.api.questions import OpenQuestion, OpenQuestions
-from engine.api.request import Answers
+from engine.api.request import AnswerKeywords
 from engine.data.loans.shapes.schedule import MOST_YEARS
 from engine.projection.assumptions import Assumed
 from engine.workspace.dataset import Dataset
 from pages.widgets import labeled, view
-from pages.widgets.display import plain
+from pages.widgets.display import escape_markdown
 
 
-class Number(NamedTuple):
+class NumberControl(NamedTuple):
     label: str
     low: float
     high: float
@@ -25,11 +25,11 @@ class Number(NamedTuple):
 
 
 NUMBERS = {
-    "severity": Number("LGD (% of the balance)", 0.01, 100.0, 1.0),
-    "cpr": Number("CPR (%)", 0.0, 99.0, 1.0),
-    "term_months": Number("Term (months)", 1, 12 * MOST_YEARS, 12),
-    "rate": Number("Interest rate (%)", 0.0, 100.0, 0.25),
-    "exchange_rate": Number("Exchange rate", 1e-6, 1e6, 0.01),
+    "severity": NumberControl("LGD (% of the balance)", 0.01, 100.0, 1.0),
+    "cpr": NumberControl("CPR (%)", 0.0, 99.0, 1.0),
+    "term_months": NumberControl("Term (months)", 1, 12 * MOST_YEARS, 12),
+    "rate": NumberControl("Interest rate (%)", 0.0, 100.0, 0.25),
+    "exchange_rate": NumberControl("Exchange rate", 1e-6, 1e6, 0.01),
 }
 ASSUMED: dict[Assumed, str] = {
     "typical-values": "Use typical values for what the book lacks",
@@ -38,44 +38,44 @@ ASSUMED: dict[Assumed, str] = {
 _SCORED = "the data set that is scored"
 
 
-def _choice(answer: str) -> str:
+def _name_choice(answer: str) -> str:
     """The name of an answer among the visitor's choices. One on a book holds for that book alone."""
     if answer in (*ASSUMED, "exchange_rate"):
         return f"{answer}-{st.session_state[_SCORED]}"
     return "term" if answer == "term_months" else answer
 
 
-def number(answer: str) -> float | None:
+def ask_number(answer: str) -> float | None:
     """A control for an answer that has been given. Emptying it asks the question again."""
-    if not view.recall(_choice(answer)):
+    if not view.recall(_name_choice(answer)):
         return None
     about = NUMBERS[answer]
-    bound = view.optional_number(_choice(answer), about.low, about.high)
+    bound = view.bind_optional_number(_name_choice(answer), about.low, about.high)
     return labeled.number_input(about.label, step=about.step, format=about.format, **bound)
 
 
-def on_the_book(scored: Dataset) -> Answers:
+def show_book_answers(scored: Dataset) -> AnswerKeywords:
     """In the sidebar, once they are given."""
     st.session_state[_SCORED] = scored.name
     assume = []
     with st.sidebar:
         for answer, label in ASSUMED.items():
-            name = _choice(answer)
+            name = _name_choice(answer)
             if view.recall(name) and labeled.checkbox(label, **view.bind(name, True, lambda ticked: ticked or "")):
                 assume.append(answer)
-        return {"assume": tuple(assume), "exchange_rate": number("exchange_rate")}
+        return {"assume": tuple(assume), "exchange_rate": ask_number("exchange_rate")}
 
 
 def ask(error: OpenQuestions, fit_page: st.Page) -> None:
     with st.form("open questions"):
         st.subheader("What the data does not say", anchor=False)
         for question in error.questions:
-            st.markdown(plain(question.text))
-            _control(question, fit_page)
+            st.markdown(escape_markdown(question.text))
+            _show_control(question, fit_page)
         st.form_submit_button("Continue", type="primary", on_click=_record, args=[error])
 
 
-def _control(question: OpenQuestion, fit_page: st.Page) -> None:
+def _show_control(question: OpenQuestion, fit_page: st.Page) -> None:
     key = f"answer-{question.answer}"
     if about := NUMBERS.get(question.answer):
         labeled.number_input(about.label, about.low, about.high, None, about.step, about.format, key=key, width=260)
@@ -90,6 +90,6 @@ def _record(error: OpenQuestions) -> None:
         given = st.session_state.get(f"answer-{question.answer}")
         if given is None or given is False:
             continue
-        view.choose(_choice(question.answer), f"{given / 100:g}" if question.answer == "severity" else given)
+        view.choose(_name_choice(question.answer), f"{given / 100:g}" if question.answer == "severity" else given)
         if question.answer == "cpr":
             view.choose("prepay", "(cpr)")

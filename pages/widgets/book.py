@@ -7,26 +7,26 @@ from typing import TypedDict, cast
 import pandas as pd
 import streamlit as st
 
-from engine.api.anchoring import why_no_mortgages
+from engine.api.anchoring import explain_why_no_mortgages
 from engine.api.book_summary import BookContents
-from engine.api.dates import default_date
-from engine.api.lifetime_request import LifeKeywords, book_part
-from engine.api.request import BookKeywords, Request, exposure_of, resolve
-from engine.api.severities import can_estimate
+from engine.api.dates import choose_default_date
+from engine.api.lgd_models import can_estimate
+from engine.api.lifetime_request import LifetimeKeywords, select_book_keywords
+from engine.api.request import BookKeywords, Request, load_scored_book, resolve
 from engine.base.errors import InputError
-from engine.base.formatting import DEFAULTS, counted, day_in_words, listed
+from engine.base.formatting import DEFAULTS, format_count, format_day, format_list
 from engine.data.areas.value import Areas
-from engine.data.columns import label
-from engine.models.lgd.severity import parse_severity
-from engine.portfolio.filters import filter_text
+from engine.data.columns import format_label
+from engine.models.lgd.model import parse_severity
+from engine.portfolio.filters import format_filter
 from engine.projection.measures import LossDistribution
 from engine.projection.one_year.simulation import Simulation
 from engine.scenario.scenario import Scenario
 from engine.views import places
 from engine.views.glossary import GLOSSARY
-from engine.views.wording import scope_in_words
+from engine.views.wording import describe_scope
 from engine.workspace.dataset import Dataset, list_datasets
-from engine.workspace.portfolios import dates_of
+from engine.workspace.portfolios import list_dates
 from engine.workspace.run import Run
 from pages.widgets import answers, display, labeled, session, view
 
@@ -52,7 +52,7 @@ class SimulationKeywords(TypedDict):
     seed: int
 
 
-class Asked(BookKeywords, SimulationKeywords):
+class SidebarRequest(BookKeywords, SimulationKeywords):
     """All that the sidebar decides."""
 
 
@@ -61,13 +61,13 @@ def choose(
 ) -> tuple[BookKeywords, SimulationKeywords]:
     loans = choose_loans(run)
     with st.sidebar.expander("Simulation"):
-        bound = view.one_of("paths", sizes, paths)
+        bound = view.bind_one("paths", sizes, paths)
         paths = labeled.select_slider("Paths", format_func="{:,}".format, help=GLOSSARY["Monte Carlo error"], **bound)
-        seed = labeled.number_input("Seed", **view.number("seed", 0, 2**31, 0))
+        seed = labeled.number_input("Seed", **view.bind_number("seed", 0, 2**31, 0))
     return loans, {"paths": paths, "seed": seed}
 
 
-def choose_loans(run: Run, usual_date: Callable[[Dataset], date] | None = None) -> BookKeywords:
+def choose_loans(run: Run, choose_date: Callable[[Dataset], date] | None = None) -> BookKeywords:
     """`usual_date` is a book's until the visitor chooses one, instead of the run's default."""
     others = {each.name: each for each in list_datasets(run.workspace) if each != run.dataset}
     if view.is_gone("book", [run.dataset.name, *others], "book"):
@@ -75,64 +75,66 @@ def choose_loans(run: Run, usual_date: Callable[[Dataset], date] | None = None) 
         st.stop()
     with st.sidebar:
         name = others and labeled.selectbox(
-            "Book to score", index=None, placeholder="The run's own", **view.one_of("book", list(others), None)
+            "Book to score", index=None, placeholder="The run's own", **view.bind_one("book", list(others), None)
         )
         dataset = others[name] if name else None
         scored = dataset or run.dataset
-        as_of = _date(run, scored, usual_date)
+        as_of = _choose_date(run, scored, choose_date)
         request, lgds, (states, varying) = _look(run, as_of, dataset)
         in_money = scored.currency != DEFAULTS
-        severity = _severity(request, lgds) if in_money else None
-        answered = answers.on_the_book(scored)
+        severity = _choose_lgd(request, lgds) if in_money else None
+        answered = answers.show_book_answers(scored)
         with st.expander("Part of the book"):
-            where = (*_places(run.areas, states), *_filters(run, as_of, dataset, varying, in_money))
+            where = (*_choose_places(run.areas, states), *_choose_filters(run, as_of, dataset, varying, in_money))
     return {"as_of": as_of, "dataset": dataset, "where": where, "severity": severity, **answered}
 
 
-def without_simulation(asked: Asked) -> BookKeywords:
+def drop_simulation(asked: SidebarRequest) -> BookKeywords:
     return cast(BookKeywords, {name: value for name, value in asked.items() if name in BookKeywords.__annotations__})
 
 
-def alike(run: Run, asked: Asked) -> Asked:
+def match_request(run: Run, asked: SidebarRequest) -> SidebarRequest:
     """For another run to score the same loans on the same date with the same LGD, whatever its own defaults are."""
-    given = resolve(run, **without_simulation(asked)).assumptions
+    given = resolve(run, **drop_simulation(asked)).assumptions
     when: BookKeywords = {"year": given.year, "as_of": None} if given.paper_book else {"as_of": given.as_of}
     return {**asked, **when, "severity": given.severity or "whole"}
 
 
 def show_scope(
-    run: Run, book: LifeKeywords | BookKeywords, scenario: Scenario | None = None, *, allowance: str = ""
+    run: Run, book: LifetimeKeywords | BookKeywords, scenario: Scenario | None = None, *, allowance: str = ""
 ) -> None:
     """One line that says what the page's figures, downloads and report are of."""
     name = "baseline" if scenario is None or not scenario.is_stressed else scenario.name or "your own"
-    parts = scope_in_words(resolve(run, **book_part(cast(LifeKeywords, book))).assumptions, name)
+    parts = describe_scope(resolve(run, **select_book_keywords(cast(LifetimeKeywords, book))).assumptions, name)
     if allowance:
         parts["Allowance"] = allowance
         if scenario is None:
             del parts["Scenario"]
     if own := [words for option, words in OF_THE_ECONOMY.items() if book.get(option)]:
-        parts["Economy"] = f"your {listed(own)}"
+        parts["Economy"] = f"your {format_list(own)}"
     with st.container(border=True, key="scope"):
-        st.caption(" · ".join(f"{title}: **{display.plain(value)}**" for title, value in parts.items()))
+        st.caption(" · ".join(f"{title}: **{display.escape_markdown(value)}**" for title, value in parts.items()))
 
 
-def _date(run: Run, scored: Dataset, usual_date: Callable[[Dataset], date] | None) -> str | None:
+def _choose_date(run: Run, scored: Dataset, choose_date: Callable[[Dataset], date] | None) -> str | None:
     """None for the run's default."""
-    usual = str(usual_date(scored) if usual_date else default_date(run, scored))
-    dates = sorted({usual, *map(str, dates_of(scored))}, reverse=True)
-    chosen = view.select("As of", "as-of", dates, usual, format_func=day_in_words)
-    return None if chosen == usual and not usual_date else chosen
+    default_choice = str(choose_date(scored) if choose_date else choose_default_date(run, scored))
+    dates = sorted({default_choice, *map(str, list_dates(scored))}, reverse=True)
+    chosen = view.select("As of", "as-of", dates, default_choice, format_func=format_day)
+    return None if chosen == default_choice and not choose_date else chosen
 
 
-@session.awaited
+@session.await_with_progress
 def _look(run: Run, as_of: str | None, dataset: Dataset | None) -> tuple[Request, list[str], BookContents]:
     """At the whole book: its request, the kinds of LGD that it can take, and what it holds."""
     request = resolve(run, as_of=as_of, dataset=dataset)
-    return request, _lgds_on_offer(request), request.contents
+    return request, _list_lgds_on_offer(request), request.contents
 
 
-@session.shared
-def _values(run: Run, as_of: str | None, dataset: Dataset | None, column: str) -> tuple[float, float] | list[str]:
+@session.cache_for_all
+def _summarize_values(
+    run: Run, as_of: str | None, dataset: Dataset | None, column: str
+) -> tuple[float, float] | list[str]:
     """A numeric column's least and most, or another's levels."""
     values = resolve(run, as_of=as_of, dataset=dataset).portfolio.loans[column]
     if pd.api.types.is_numeric_dtype(values):
@@ -140,14 +142,14 @@ def _values(run: Run, as_of: str | None, dataset: Dataset | None, column: str) -
     return sorted(values.dropna().unique())
 
 
-@session.shared
-def regions_of(run: Run, book: BookKeywords) -> dict[str, str]:
-    return places.regions(run.areas, exposure_of(run, **book).loans["state"].unique())
+@session.cache_for_all
+def list_regions(run: Run, book: BookKeywords) -> dict[str, str]:
+    return places.list_regions(run.areas, load_scored_book(run, **book).loans["state"].unique())
 
 
-def _lgds_on_offer(request: Request) -> list[str]:
+def _list_lgds_on_offer(request: Request) -> list[str]:
     best, run = request.assumptions.severity or "unknown", request.run
-    is_mortgages = not why_no_mortgages(request.dataset)
+    is_mortgages = not explain_why_no_mortgages(request.dataset)
     offered = {
         "anchored": best == "anchored" or (is_mortgages and run.record.settings.learns),
         "published": best == "published" or is_mortgages,
@@ -158,7 +160,7 @@ def _lgds_on_offer(request: Request) -> list[str]:
     return [kind for kind in SEVERITIES if offered.get(kind, True)]
 
 
-def _severity(request: Request, kinds: list[str]) -> str | None:
+def _choose_lgd(request: Request, kinds: list[str]) -> str | None:
     """The choice stands in the URL as `frailty loss --severity` takes it. None leaves it to the default."""
     best = request.assumptions.severity or "unknown"
     text = view.recall("severity") or best
@@ -176,9 +178,9 @@ def _severity(request: Request, kinds: list[str]) -> str | None:
         help="Some choices need an LTV or realized losses in the data.",
     )
     if kind in ("share", "ltv"):
-        prefix, usual = ("ltv:", 70.0) if kind == "ltv" else ("", 35.0)
+        prefix, default_choice = ("ltv:", 70.0) if kind == "ltv" else ("", 35.0)
         words = "Sale proceeds (% of home value)" if kind == "ltv" else "Fixed LGD (%)"
-        bound = view.bind("severity", _percent_in(text, usual), lambda value: f"{prefix}{value / 100:g}")
+        bound = view.bind("severity", _parse_percent(text, default_choice), lambda value: f"{prefix}{value / 100:g}")
         return f"{prefix}{labeled.number_input(words, 0.01, 100.0, step=1.0, format='%g', **bound) / 100:g}"
     view.publish("severity", "" if kind == best else kind)
     return None if kind == best else kind
@@ -192,54 +194,56 @@ def _is_a_severity(text: str) -> bool:
     return True
 
 
-def _percent_in(text: str, usual: float) -> float:
+def _parse_percent(text: str, default_choice: float) -> float:
     parsed = parse_severity(text)
-    return usual if isinstance(parsed, str) else max(round(100 * (parsed.recovery or parsed.share), 6), 0.01)
+    return default_choice if isinstance(parsed, str) else max(round(100 * (parsed.recovery or parsed.share), 6), 0.01)
 
 
-def _places(areas: Areas, states: list[str]) -> list[str]:
+def _choose_places(areas: Areas, states: list[str]) -> list[str]:
     where = []
-    if regions := places.regions(areas, states):
-        title = f"{places.region_noun(areas).capitalize()}s"
-        bound = view.several("states", list(regions))
+    if regions := places.list_regions(areas, states):
+        title = f"{places.get_region_noun(areas).capitalize()}s"
+        bound = view.bind_several("states", list(regions))
         if chosen := labeled.multiselect(title, format_func=regions.__getitem__, placeholder="All", **bound):
-            where.append(filter_text("state", chosen))
+            where.append(format_filter("state", chosen))
     if len(areas) and areas.kind != "state":
-        titles = places.titles(areas)
-        bound = view.several("areas", list(titles))
+        titles = places.list_area_titles(areas)
+        bound = view.bind_several("areas", list(titles))
         title = areas.plural[0].upper() + areas.plural[1:]
         if chosen := labeled.multiselect(title, format_func=titles.__getitem__, placeholder="All", **bound):
-            where.append(filter_text(areas.column, chosen))
+            where.append(format_filter(areas.column, chosen))
     return where
 
 
-def _filters(run: Run, as_of: str | None, dataset: Dataset | None, varying: list[str], in_money: bool) -> list[str]:
+def _choose_filters(
+    run: Run, as_of: str | None, dataset: Dataset | None, varying: list[str], in_money: bool
+) -> list[str]:
     columns = [name for name in varying if in_money or name != "balance"]
     if not columns:
         return []
     where = []
     column = labeled.selectbox(
-        "Filter by", index=None, format_func=label, placeholder="Nothing", **view.one_of("only", columns, None)
+        "Filter by", index=None, format_func=format_label, placeholder="Nothing", **view.bind_one("only", columns, None)
     )
     if not column:
         return []
-    if isinstance(values := _values(run, as_of, dataset, column), tuple):
+    if isinstance(values := _summarize_values(run, as_of, dataset, column), tuple):
         least, most = values
-        low = labeled.number_input("From", format="%g", **view.number(f"{column}-from", least, most, least))
-        high = labeled.number_input("To", format="%g", **view.number(f"{column}-to", least, most, most))
+        low = labeled.number_input("From", format="%g", **view.bind_number(f"{column}-from", least, most, least))
+        high = labeled.number_input("To", format="%g", **view.bind_number(f"{column}-to", least, most, most))
         if (low, high) != (least, most):
             where.append(f"{column}={low}:{high}")
     else:
-        levels = labeled.multiselect("Values", placeholder="All", **view.several(f"{column}-in", values))
+        levels = labeled.multiselect("Values", placeholder="All", **view.bind_several(f"{column}-in", values))
         if levels:
-            where.append(filter_text(column, levels))
+            where.append(format_filter(column, levels))
     return where
 
 
-def describe(result: LossDistribution, book: BookKeywords, more: str = "", realised: str = "") -> None:
+def describe(result: LossDistribution, book: BookKeywords, more: str = "", realized: str = "") -> None:
     part = f" where {' and '.join(book['where'])}" if book["where"] else ""
     of = f" of {book['dataset'].title}" if book["dataset"] else ""
     which = ", never in default" if result.assumptions and result.assumptions.paper_book else ", not in default"
-    loans = f"{counted(result.loans, 'loan')}{of}{part} on {day_in_words(result.as_of)}{which}"
-    words = f"{loans}. {result.meaning} {realised}".strip()
-    st.caption(f"{display.plain(words)} {more or f'{len(result.losses):,} paths.'}")
+    loans = f"{format_count(result.loans, 'loan')}{of}{part} on {format_day(result.as_of)}{which}"
+    words = f"{loans}. {result.meaning} {realized}".strip()
+    st.caption(f"{display.escape_markdown(words)} {more or f'{len(result.losses):,} paths.'}")

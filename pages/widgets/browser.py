@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import streamlit as st
 
-USUAL_WIDTH = 1040
+DEFAULT_WIDTH = 1040
 """Of the page, in pixels. A browser speaks up only if its own is less, since that costs a run of the page."""
 STACKED_BELOW = 610
 _KEY = "browser"
@@ -13,7 +13,7 @@ _SCRIPT = (Path(__file__).parent / "browser.js").read_text("utf-8")
 
 
 class Screen(NamedTuple):
-    width: int = USUAL_WIDTH
+    width: int = DEFAULT_WIDTH
     has_webgl: bool = True
 
     @property
@@ -25,7 +25,7 @@ class Screen(NamedTuple):
 def listen() -> None:
     """Once on every page."""
     component = st.components.v2.component(_KEY, js=_SCRIPT)
-    data = {"usualWidth": USUAL_WIDTH, "known": screen()._asdict()}
+    data = {"usualWidth": DEFAULT_WIDTH, "known": read_screen()._asdict()}
     component(key=_KEY, data=data, on_screen_change=_record)
 
 
@@ -34,5 +34,5 @@ def _record() -> None:
     st.session_state["screen"] = Screen(max(int(told["width"]), 200), bool(told["has_webgl"]))
 
 
-def screen() -> Screen:
+def read_screen() -> Screen:
     return st.session_state.get("screen", Screen())

@@ -8,13 +8,13 @@ import streamlit as st
 
 from engine.accounting import groupings
 from engine.accounting.overlay_table import read_overlays
-from engine.accounting.overlays import ALL, Overlay, reviewed
-from engine.api.closes import last_quarter_end, uploaded_overlays
-from engine.api.closing.booked import WORDS, unanswered
+from engine.accounting.overlays import ALL, Overlay, review_overlays
+from engine.api.closes import find_last_quarter_end, read_uploaded_overlays
+from engine.api.closing.booked import WORDS, list_missing_amounts
 from engine.api.request import Request
-from engine.base.formatting import day_in_words, listed
-from engine.data.columns import label
-from engine.data.histories import month_of
+from engine.base.formatting import format_day, format_list
+from engine.data.columns import format_label
+from engine.data.histories import to_month
 from engine.data.sources import Upload
 from engine.workspace.close import Close
 from pages.widgets import labeled, session, view
@@ -27,13 +27,13 @@ _NUMBERS = {"amount": "Amount", "bps": "Or basis points", "collateral": "Collate
 _ORDER = ["name", "segment", "amount", "bps", "loan_id", "collateral", "costs", "reason"]
 
 
-class Inputs(NamedTuple):
+class CloseInputs(NamedTuple):
     keywords: dict[str, Any]
     """Of `engine.close`"""
     lacking: str
 
 
-def choose(request: Request, closes: Sequence[Close]) -> Inputs:
+def choose(request: Request, closes: Sequence[Close]) -> CloseInputs:
     given = request.assumptions
     before = {each.name: each for each in closes if each.as_of < given.as_of}
     own = [name for name, each in before.items() if each.record.assumptions.dataset == given.dataset]
@@ -46,49 +46,53 @@ def choose(request: Request, closes: Sequence[Close]) -> Inputs:
             "Opening allowance", f"open-{of_book}", list(titles), (*own, BOOKED)[0], format_func=titles.get, width=280
         )
         earlier = before.get(how)
-        start = earlier.as_of if earlier else last_quarter_end(request.month)
+        start = earlier.as_of if earlier else find_last_quarter_end(request.month)
         if earlier:
             keywords["since"] = earlier.name
         elif how == BOOKED:
             keywords["opening"] = labeled.number_input(
-                f"Allowance on {day_in_words(start)}", key=f"opening-{of_book}", **_AMOUNT
+                f"Allowance on {format_day(start)}", key=f"opening-{of_book}", **_AMOUNT
             )
             lacking += ["the opening allowance"] * (keywords["opening"] is None)
-        needed = unanswered(request, month_of(start), dict.fromkeys(WORDS))
+        needed = list_missing_amounts(request, to_month(start), dict.fromkeys(WORDS))
         for role, keyword in _KEYWORDS.items() if how != NONE else ():
             hint = "Not in the file" if role in needed else "The file's"
             keywords[keyword] = labeled.number_input(
                 WORDS[role].capitalize(), placeholder=hint, key=f"{role}-{of_book}-{how}", **_AMOUNT
             )
             lacking += [f"the {WORDS[role]}"] * (role in needed and keywords[keyword] is None)
-    keywords |= _groups(request, earlier)
-    overlays, unreviewed = _overlays(earlier, request.portfolio.loans["loan_id"], of_book)
+    keywords |= _choose_groups(request, earlier)
+    overlays, unreviewed = _choose_overlays(earlier, request.portfolio.loans["loan_id"], of_book)
     lacking += ["a review of the last close's overlays"] * unreviewed
-    return Inputs(keywords | {"overlays": overlays, "release_overlays": [ALL] if earlier else []}, listed(lacking))
+    return CloseInputs(
+        keywords | {"overlays": overlays, "release_overlays": [ALL] if earlier else []}, format_list(lacking)
+    )
 
 
-def _groups(request: Request, earlier: Close | None) -> dict[str, str]:
+def _choose_groups(request: Request, earlier: Close | None) -> dict[str, str]:
     loans = request.portfolio.with_segments
-    usual = {"by": groupings.usual_segments(loans), "grade": groupings.usual_grades(loans)}
+    default_choice = {"by": groupings.choose_default_segments(loans), "grade": groupings.choose_default_grades(loans)}
     if earlier:
-        usual = {"by": earlier.record.segments.column, "grade": earlier.record.grades.column}
-    columns = list(dict.fromkeys([*groupings.columns_of(loans), *usual.values()]))
+        default_choice = {"by": earlier.record.segments.column, "grade": earlier.record.grades.column}
+    columns = list(dict.fromkeys([*groupings.list_grouping_columns(loans), *default_choice.values()]))
     with st.container(horizontal=True):
         return {
-            name: view.select(title, f"close-{name}", columns, usual[name], format_func=label, width=280)
+            name: view.select(
+                title, f"close-{name}", columns, default_choice[name], format_func=format_label, width=280
+            )
             for name, title in {"by": "Segments", "grade": "Credit grades"}.items()
         }
 
 
-def _overlays(earlier: Close | None, held: pd.Series, of_book: str) -> tuple[list[Overlay], bool]:
+def _choose_overlays(earlier: Close | None, held: pd.Series, of_book: str) -> tuple[list[Overlay], bool]:
     """With whether the last close's still await their review."""
     was = earlier.record.overlays if earlier else ()
     with st.expander("Overlays, and individually assessed loans", expanded=bool(was)):
-        start = list(reviewed(was, [], [ALL], [], held))
-        if not session.access().read_only and (
+        start = list(review_overlays(was, [], [ALL], [], held))
+        if not session.get_access().read_only and (
             file := st.file_uploader("From a spreadsheet", key=f"overlays-{of_book}")
         ):
-            start = uploaded_overlays(session.workspace(), Upload(file.name, file.getvalue()))
+            start = read_uploaded_overlays(session.get_workspace(), Upload(file.name, file.getvalue()))
         rows = pd.DataFrame([each.model_dump(exclude_defaults=True) for each in start], columns=_ORDER)
         columns = {name: st.column_config.TextColumn(title) for name, title in _TEXTS.items()}
         columns |= {name: st.column_config.NumberColumn(title) for name, title in _NUMBERS.items()}

@@ -1,4 +1,4 @@
-"""The control that stands for each flag. The engine's messages name flags, and `display.message` names these instead.
+"""The control that stands for each flag. The engine's messages name flags, and a page names these instead.
 
 A control with a flag takes its label from here where it can. `tests/pages/test_flags.py` fails on a flag that has none.
 """
@@ -13,50 +13,50 @@ class Control(NamedTuple):
     """The title of each value that the flag takes."""
 
 
-def _choice(label: str, *values: str, **titles: str) -> Control:
+def _make_choice(label: str, *values: str, **titles: str) -> Control:
     return Control(label, {value: value.replace("-", " ").capitalize() for value in values} | titles)
 
 
-SPELLING = {
-    "decimal": _choice("Decimal mark", point="A point", comma="A comma"),
-    "date_order": _choice("Dates", mdy="Month first", dmy="Day first", ymd="Year first"),
-    "epoch": _choice("Day numbers", excel="Excel's", sas="SAS's", unix="Unix's"),
+PARSE_OPTIONS = {
+    "decimal": _make_choice("Decimal mark", point="A point", comma="A comma"),
+    "date_order": _make_choice("Dates", mdy="Month first", dmy="Day first", ymd="Year first"),
+    "epoch": _make_choice("Day numbers", excel="Excel's", sas="SAS's", unix="Unix's"),
 }
 OF_LOANS = {
-    "shape": _choice("Shape", "panel", "tape", book="Live book", monthly="Monthly snapshots", counts="Counts"),
-    "term_unit": _choice("Terms are in", "months", "years"),
-    "amounts_in": _choice("Amounts are in", "units", "thousands", "millions", "cents"),
-    "rates_in": _choice("Rates are in", "percent", bps="Basis points"),
-    "balances": _choice("Balances where missing", "scheduled", "original"),
-    "negative_balances": _choice("Negative balances", "omit", "positive"),
-    "forbearance": _choice("Forbearance", "ignore", "count"),
-    "unpaid": _choice("Unpaid loans", "default", "open"),
-    "vanished": _choice("Loans that vanish", "prepaid", "other"),
-    "liquidations": _choice("Liquidations are", "defaults", "exits"),
-    "undated_exits": _choice("Undated exits", "latest"),
-    "history_order": _choice("Pay history", "newest-last", "newest-first"),
-    "timing": _choice("Timing of a row", "start", "end"),
-    "early_years": _choice("Early years", "keep", "drop"),
-    "bad_rows": _choice("Bad rows", "set-aside"),
-    "totals": _choice("Stated totals", "ignore"),
+    "shape": _make_choice("Shape", "panel", "tape", book="Live book", monthly="Monthly snapshots", counts="Counts"),
+    "term_unit": _make_choice("Terms are in", "months", "years"),
+    "amounts_in": _make_choice("Amounts are in", "units", "thousands", "millions", "cents"),
+    "rates_in": _make_choice("Rates are in", "percent", bps="Basis points"),
+    "balances": _make_choice("Balances where missing", "scheduled", "original"),
+    "negative_balances": _make_choice("Negative balances", "omit", "positive"),
+    "forbearance": _make_choice("Forbearance", "ignore", "count"),
+    "unpaid": _make_choice("Unpaid loans", "default", "open"),
+    "vanished": _make_choice("Loans that vanish", "prepaid", "other"),
+    "liquidations": _make_choice("Liquidations are", "defaults", "exits"),
+    "undated_exits": _make_choice("Undated exits", "latest"),
+    "history_order": _make_choice("Pay history", "newest-last", "newest-first"),
+    "timing": _make_choice("Timing of a row", "start", "end"),
+    "early_years": _make_choice("Early years", "keep", "drop"),
+    "bad_rows": _make_choice("Bad rows", "set-aside"),
+    "totals": _make_choice("Stated totals", "ignore"),
 }
 OF_COUNTS = {
-    "balance_is": _choice("The balance is", "total", "each"),
-    "repeated_rows": _choice("Repeated rows", "add", "last"),
-    "off_map": _choice("Rows off the map", "loans", "totals"),
-    "blank_defaults": _choice("Blank defaults", "none", "unknown"),
+    "balance_is": _make_choice("The balance is", "total", "each"),
+    "repeated_rows": _make_choice("Repeated rows", "add", "last"),
+    "off_map": _make_choice("Rows off the map", "loans", "totals"),
+    "blank_defaults": _make_choice("Blank defaults", "none", "unknown"),
 }
 BY_OPTION = {
-    **SPELLING,
+    **PARSE_OPTIONS,
     **OF_LOANS,
     **OF_COUNTS,
-    "overlap": _choice("Stored months", "keep", "replace"),
-    "gap": _choice("Missing months", "accept"),
+    "overlap": _make_choice("Stored months", "keep", "replace"),
+    "gap": _make_choice("Missing months", "accept"),
     "sheet": Control("Sheet"),
     "as_of": Control("Date of the file"),
     "rate": Control("Interest rate (%)"),
     "term_months": Control("Term (months)"),
-    "areas": _choice(
+    "areas": _make_choice(
         "Map",
         zip3="US ZIP3 areas",
         county="US counties",
@@ -67,7 +67,7 @@ BY_OPTION = {
     "area_key": Control("Key of the shapes"),
     "hexagon_km": Control("Hexagons, km across"),
     "currency": Control("Currency"),
-    "time": _choice("Months count", "age", "calendar"),
+    "time": _make_choice("Months count", "age", "calendar"),
     "series": Control("Series in the file"),
     "area": Control("Whose figures"),
 }
@@ -85,7 +85,7 @@ BY_FLAG = {f"--{_FLAG_OF.get(option, option).replace('_', '-')}": each for optio
     "--outcome": Control("Outcomes"),
     "--univariate": Control("Also each outcome alone"),
     "--horizon": Control("Horizon (months)"),
-    "--event": _choice("What to forecast", "default", "prepayment"),
+    "--event": _make_choice("What to forecast", "default", "prepayment"),
     "--years": Control("Years to forecast"),
     "--models": Control("Models"),
     "--window": Control("Rolling window (years)"),

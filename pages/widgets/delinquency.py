@@ -4,7 +4,7 @@ import streamlit as st
 
 from engine.api.delinquency import delinquency
 from engine.api.request import BookKeywords
-from engine.base.formatting import day_in_words
+from engine.base.formatting import format_day
 from engine.views import delinquency_tables as tables
 from engine.views.charts import delinquency as charts
 from engine.workspace.run import Run
@@ -12,18 +12,18 @@ from pages.widgets import display, session, view
 
 
 def show(run: Run, book: BookKeywords) -> None:
-    found = session.shared(delinquency, "Counting the delinquent loans")(run, **book)
+    found = session.cache_for_all(delinquency, "Counting the delinquent loans")(run, **book)
     parts = {"quarter": "By quarter"} if len(found.by_quarter) else {}
-    shown = view.tabs("delinquency", parts | {"vintage": "By vintage", "rolls": "Roll rates"})
+    shown = view.choose_tab("delinquency", parts | {"vintage": "By vintage", "rolls": "Roll rates"})
     if shown == "rolls":
-        st.caption(tables.source_in_words(found))
-        display.chart(charts.roll_rates(found))
-        display.table(tables.roll_rate_table(found), "roll-rates")
+        st.caption(tables.describe_source(found))
+        display.show_chart(charts.plot_roll_rates(found))
+        display.show_table(tables.tabulate_roll_rates(found), "roll-rates")
     elif shown == "quarter":
         st.caption("All loans of the history, whatever the filter.")
-        display.chart(charts.late_shares(found, "quarter"))
-        display.table(tables.late_table(found, "quarter"), "delinquency-by-quarter")
+        display.show_chart(charts.plot_delinquency_rates(found, "quarter"))
+        display.show_table(tables.tabulate_delinquency(found, "quarter"), "delinquency-by-quarter")
     else:
-        st.caption(f"On {day_in_words(found.as_of)}.")
-        display.chart(charts.late_shares(found, "vintage"))
-        display.table(tables.late_table(found, "vintage"), f"delinquency-by-vintage-{found.as_of}")
+        st.caption(f"On {format_day(found.as_of)}.")
+        display.show_chart(charts.plot_delinquency_rates(found, "vintage"))
+        display.show_table(tables.tabulate_delinquency(found, "vintage"), f"delinquency-by-vintage-{found.as_of}")

@@ -9,7 +9,7 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 if TYPE_CHECKING:  # the server listens before it has loaded the engine
-    from engine.views.charts.choropleth import Document
+    from engine.views.charts.choropleth import MapDocument
 
 FOLDER = "map-data"
 MOST_BYTES = 100_000_000
@@ -18,7 +18,7 @@ _documents: dict[str, bytes] = {}
 _lock = threading.Lock()
 
 
-def serve(document: "Document") -> str:
+def serve(document: "MapDocument") -> str:
     """Its URL, relative to any page. A page says this on each run, which keeps what is in use."""
     with _lock:
         is_new = _documents.pop(document.digest, None) is None
@@ -28,7 +28,7 @@ def serve(document: "Document") -> str:
     return f"./{FOLDER}/{document.digest}.json"
 
 
-def route() -> Route:
+def build_route() -> Route:
     base = st.get_option("server.baseUrlPath").strip("/")
     return Route("/".join(["", *filter(None, [base]), FOLDER, "{digest}.json"]), _answer)
 

@@ -9,7 +9,7 @@ import streamlit as st
 from engine.api.questions import OpenQuestions
 from engine.base import memory
 from engine.base.errors import FrailtyError
-from pages.widgets.display import plain
+from pages.widgets.display import escape_markdown
 
 
 @dataclass
@@ -18,7 +18,7 @@ class Attempt:
 
 
 @contextmanager
-def in_place() -> Iterator[Attempt]:
+def show_in_place() -> Iterator[Attempt]:
     """End the block at a `FrailtyError` or a lack of memory, and show that at the block's top.
 
     What follows the block is still drawn, and can ask the attempt whether it `failed`. Open questions pass on to the
@@ -26,10 +26,10 @@ def in_place() -> Iterator[Attempt]:
     """
     attempt, place = Attempt(), st.empty()
     try:
-        with memory.explained():
+        with memory.explain_lack_of_memory():
             yield attempt
     except OpenQuestions:
         raise
     except FrailtyError as error:
         attempt.failed = True
-        place.error(plain(error), icon=":material/error:")
+        place.error(escape_markdown(error), icon=":material/error:")

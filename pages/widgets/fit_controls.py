@@ -4,10 +4,10 @@ from typing import Any
 
 import streamlit as st
 
-from engine.api.anchoring import default_anchor
+from engine.api.anchoring import choose_default_anchor
 from engine.api.events import shows_prepayments
-from engine.api.runs import left_out_of
-from engine.data.columns import Event, label
+from engine.api.runs import resolve_left_out
+from engine.data.columns import Event, format_label
 from engine.models.settings import PUBLISHED, AnchorKind, ModelKind, TreeSettings
 from engine.views.glossary import GLOSSARY
 from engine.workspace.dataset import Dataset
@@ -17,15 +17,15 @@ METRICS = {"auc": "AUC", "log_loss": "Log-loss"}
 SOLVERS = {"grid": "Grid: seconds", "gpboost": "GPBoost, the paper's own: minutes"}
 
 
-def event(dataset: Dataset) -> Event:
+def choose_event(dataset: Dataset) -> Event:
     """Prepayment is offered where the data shows it."""
-    if not session.shared(shows_prepayments)(dataset):
+    if not session.cache_for_all(shows_prepayments)(dataset):
         return "default"
     events: list[Event] = ["default", "prepayment"]
     return view.select("What to forecast", "event", events, events[0], format_func=str.capitalize, width=220)
 
 
-def span(label: str, name: str, years: list[int], default: tuple[int, int]) -> tuple[int, int]:
+def choose_span(label: str, name: str, years: list[int], default: tuple[int, int]) -> tuple[int, int]:
     """A slider for a first and a last year."""
     if len(years) < 2:
         st.markdown(f"{label}: {years[0]}, the only year there is for it.")
@@ -35,33 +35,33 @@ def span(label: str, name: str, years: list[int], default: tuple[int, int]) -> t
     return first, last
 
 
-def left_out(dataset: Dataset, window: tuple[int, int]) -> tuple[str, ...]:
+def choose_left_out(dataset: Dataset, window: tuple[int, int]) -> tuple[str, ...]:
     if not dataset.record.predictors:
         return ()
-    usual = session.awaited(left_out_of)(dataset, window)
+    default_choice = session.await_with_progress(resolve_left_out)(dataset, window)
     chosen = labeled.multiselect(
         "Predictors to leave out",
-        format_func=label,
+        format_func=format_label,
         placeholder="None",
         help="Those that show delinquency are left out by default. A run that has one forecasts only a "
         "year, because a projection cannot hold it fixed for life.",
-        **view.several(f"without-{dataset.name}", dataset.record.predictors, usual),
+        **view.bind_several(f"without-{dataset.name}", dataset.record.predictors, default_choice),
     )
     return tuple(sorted(chosen))
 
 
-def anchor(dataset: Dataset, model: str, left_out: tuple[str, ...]) -> AnchorKind:
+def choose_anchor(dataset: Dataset, model: str, left_out: tuple[str, ...]) -> AnchorKind:
     """A choice for the models that start from the published one by default."""
-    usual = default_anchor(dataset, model, left_out=left_out)
-    if usual == "none" or model == PUBLISHED:
-        return usual
+    default_choice = choose_default_anchor(dataset, model, left_out=left_out)
+    if default_choice == "none" or model == PUBLISHED:
+        return default_choice
     titles: dict[AnchorKind, str] = {"published": "The published model", "none": "Nothing: own loans alone"}
     return view.select(
-        "Start from", "anchor", list(titles), usual, format_func=titles.get, help=GLOSSARY["Published model"]
+        "Start from", "anchor", list(titles), default_choice, format_func=titles.get, help=GLOSSARY["Published model"]
     )
 
 
-def tuning(solver: str) -> dict[str, Any] | None:
+def choose_tuning(solver: str) -> dict[str, Any] | None:
     """Fields of `Tuning`."""
     if not labeled.toggle(
         "Tune the trees", help="Tries several settings, and keeps what best predicts the last training year."
@@ -74,9 +74,9 @@ def tuning(solver: str) -> dict[str, Any] | None:
     }
 
 
-def expert_settings(kind: ModelKind, counts: bool) -> dict[str, Any]:
+def choose_expert_settings(kind: ModelKind, counts: bool) -> dict[str, Any]:
     """Fields of `FitSettings`."""
-    usual = TreeSettings()
+    default_choice = TreeSettings()
     kept: dict[str, Any] = {"persist_state": "session"}
     with st.expander("Expert settings"):
         solver = "grid"
@@ -94,18 +94,18 @@ def expert_settings(kind: ModelKind, counts: bool) -> dict[str, Any]:
         search = None
         if kind.boosted:
             with st.container(horizontal=True, vertical_alignment="bottom"):
-                search = tuning(solver)
+                search = choose_tuning(solver)
             with st.container(horizontal=True):
                 boosting = {
-                    "trees": labeled.number_input("Trees", 1, 5000, usual.trees, 25, key="trees", **kept),
-                    "max_depth": labeled.number_input("Depth", 1, 12, usual.max_depth, key="depth", **kept),
+                    "trees": labeled.number_input("Trees", 1, 5000, default_choice.trees, 25, key="trees", **kept),
+                    "max_depth": labeled.number_input("Depth", 1, 12, default_choice.max_depth, key="depth", **kept),
                     "learning_rate": labeled.number_input(
                         "Learning rate", 0.001, 10.0, None, 0.05, placeholder="Automatic", key="rate", **kept
                     ),
                     "min_leaf_rows": labeled.number_input(
-                        "Rows per leaf", 1, None, usual.min_leaf_rows, 50, key="leaf", **kept
+                        "Rows per leaf", 1, None, default_choice.min_leaf_rows, 50, key="leaf", **kept
                     ),
-                    "l2": labeled.number_input("L2 penalty", 0.0, None, usual.l2, 1.0, key="l2", **kept),
+                    "l2": labeled.number_input("L2 penalty", 0.0, None, default_choice.l2, 1.0, key="l2", **kept),
                 }
             boosting["monotone"] = labeled.toggle(
                 "Monotone constraints",

@@ -6,7 +6,7 @@ Users' own text in a message stays as it is: what stands in quotes, a file's nam
 import re
 from collections.abc import Mapping
 
-from engine.data.columns import label
+from engine.data.columns import format_label
 from engine.data.loans.columns.roles import ROLES
 from engine.joint.reading import ROLES as ROLES_IN_HISTORIES
 from pages.widgets.controls import BY_COMMAND, BY_FLAG, TERMINAL_ONLY, Control
@@ -29,13 +29,13 @@ _PLACEHOLDER = re.compile(r' (?:(?:FILE|NAME|CODE|FIELD|MONTHS|PERCENT)\b|".*?=M
 _EXAMPLE = re.compile(r" ([A-Z]{2}\b|\$|\d+(?:\.\d+)?%?|ltv\b|[a-z]+_[a-z_]+)")
 
 
-def in_page_words(text: str, controls: Mapping[str, Control] = BY_FLAG) -> str:
+def to_page_words(text: str, controls: Mapping[str, Control] = BY_FLAG) -> str:
     done, at = "", 0
     while found := _PIECE.search(text, at):
         done, at = done + text[at : found.start()], found.end()
         if found["command"]:
             done += BY_COMMAND[found["command"]]
-        elif found["flag"] and (named := _named(found["flag"], controls, text, at)):
+        elif found["flag"] and (named := _name_flag(found["flag"], controls, text, at)):
             words, at = named
             done += words
         elif not found["aside"]:
@@ -43,19 +43,22 @@ def in_page_words(text: str, controls: Mapping[str, Control] = BY_FLAG) -> str:
     return done + text[at:]
 
 
-def _named(flag: str, controls: Mapping[str, Control], text: str, at: int) -> tuple[str, int] | None:
+def _name_flag(flag: str, controls: Mapping[str, Control], text: str, at: int) -> tuple[str, int] | None:
     """The words for a flag and for its values, which start `at`; and where those end."""
     if flag in ("--map", "--units") and (pair := re.compile(f" {_PAIR}").match(text, at)):
-        words, more = _named_pair(flag, pair), re.compile(f"(?P<joint>, | or ){_PAIR}")
+        words, more = _name_pair(flag, pair), re.compile(f"(?P<joint>, | or ){_PAIR}")
         while following := more.match(text, pair.end()):
-            words, pair = words + following["joint"] + _named_pair(flag, following), following
+            words, pair = words + following["joint"] + _name_pair(flag, following), following
         return words, pair.end()
     if (control := controls.get(flag)) is None:
         return None
     value = rf"({'|'.join(map(re.escape, control.values))})(?![\w-])"
     if not control.values or not (given := re.compile(f" {value}").match(text, at)):
         if example := _EXAMPLE.match(text, at):
-            return f"“{control.label}: {label(example[1]) if example[1].islower() else example[1]}”", example.end()
+            return (
+                f"“{control.label}: {format_label(example[1]) if example[1].islower() else example[1]}”",
+                example.end(),
+            )
         placeholder = _PLACEHOLDER.match(text, at)
         return f"“{control.label}”", placeholder.end() if placeholder else at
     if alternatives := re.compile(f"(?:(?:,| or) (?:{flag} )?{value})+").match(text, given.end()):
@@ -64,10 +67,10 @@ def _named(flag: str, controls: Mapping[str, Control], text: str, at: int) -> tu
     return f"“{control.label}: {control.values[given[1]]}”", given.end()
 
 
-def _named_pair(flag: str, pair: re.Match[str]) -> str:
+def _name_pair(flag: str, pair: re.Match[str]) -> str:
     key, value = pair["key"], pair["value"]
     if flag == "--units":
-        return f"“In {value}s: {label(key)}”"
+        return f"“In {value}s: {format_label(key)}”"
     role = _ROLES.get(key)
-    title = role.title if role else label(key)
+    title = role.title if role else format_label(key)
     return f"“{title}”" if value == "COLUMN" else f"“{title}: {value[1:-1] or 'None'}”"

@@ -6,17 +6,17 @@ import pandas as pd
 import streamlit as st
 
 from engine.accounting.allowance import Allowance
-from engine.api.lifetime_request import AheadKeywords, LifeKeywords, resolve_lifetime
-from engine.api.outlooks import WORDS, history_span, settle_forecast, uploaded_forecast
+from engine.api.lifetime_request import LifetimeKeywords, ProjectionKeywords, resolve_lifetime
+from engine.api.outlooks import WORDS, find_history_span, read_uploaded_forecast, settle_forecast
 from engine.api.request import BookKeywords, Request, resolve
-from engine.api.run_offs import outlook_of
+from engine.api.run_offs import build_outlook
 from engine.base.errors import FrailtyError
-from engine.base.formatting import sentence
-from engine.data.loan_months import last_day
+from engine.base.formatting import capitalize_first
+from engine.data.loan_months import to_last_day
 from engine.data.sources import Upload
 from engine.projection.lifetime.result import Projection
 from engine.scenario.forecast_table import LIMITS, MOST_QUARTERS
-from engine.scenario.outlook import DEFAULT_REVERSION, UNKNOWN, Forecast, Outlook
+from engine.scenario.outlook import DEFAULT_REVERSION, UNKNOWN, MacroForecast, Outlook
 from engine.scenario.scenario import Scenario
 from engine.views import economy_tables
 from engine.views.charts import economy as charts
@@ -30,40 +30,40 @@ CHOICES = ("forecast-", "supportable", "reversion", "own-history", "long-run-", 
 """How the names of its choices start."""
 
 
-def _choice(request: Request) -> str:
+def _name_choice(request: Request) -> str:
     """A forecast is of one book's economy on one date."""
     return f"forecast-{request.dataset.name}-{request.assumptions.as_of}"
 
 
-def chosen(run: Run, book: BookKeywords) -> AheadKeywords:
+def choose_outlook(run: Run, book: BookKeywords) -> ProjectionKeywords:
     """With its controls in the sidebar."""
-    request, found = resolve(run, True, **book), AheadKeywords()
-    today, (first, last) = request.today, session.awaited(history_span)(run)
+    request, found = resolve(run, True, **book), ProjectionKeywords()
+    today, (first, last) = request.today, session.await_with_progress(find_history_span)(run)
     with st.sidebar.expander("Forecast and long run"):
         with suppress(ValueError):
-            if text := view.recall(_choice(request)):
-                found["forecast"] = Forecast.model_validate_json(text)
-                view.publish(_choice(request), text)
+            if text := view.recall(_name_choice(request)):
+                found["forecast"] = MacroForecast.model_validate_json(text)
+                view.publish(_name_choice(request), text)
         if today != UNKNOWN:
             found["supportable"] = labeled.number_input(
                 "Reasonable and supportable period (years)",
                 step=0.25,
                 format="%g",
                 placeholder="The forecast's length",
-                **view.optional_number("supportable", 0.0, MOST_QUARTERS / 4),
+                **view.bind_optional_number("supportable", 0.0, MOST_QUARTERS / 4),
             )
-        found["reversion"] = labeled.slider("Reversion period (years)", **view.number(*REVERSION))
-        if labeled.checkbox("Choose the years of the long-run average", **view.switch("own-history")):
-            found["history"] = fit_controls.span(
+        found["reversion"] = labeled.slider("Reversion period (years)", **view.bind_number(*REVERSION))
+        if labeled.checkbox("Choose the years of the long-run average", **view.bind_switch("own-history")):
+            found["history"] = fit_controls.choose_span(
                 "Years of the average", "history", list(range(first, last + 1)), (first, last)
             )
-        usual = resolve_lifetime(run, **book, history=found.get("history")).assumptions.long_run or UNKNOWN
+        default_levels = resolve_lifetime(run, **book, history=found.get("history")).assumptions.long_run or UNKNOWN
         levels = {}
         for name, level in today:
-            if level is not None and (name != "hpi_growth" or usual.hpi_growth is not None):
-                default = level if getattr(usual, name) is None else getattr(usual, name)
-                bound = view.optional_number(f"long-run-{name}", *map(float, LIMITS[name]))
-                title = f"{sentence(WORDS[name])} in the long run (%)"
+            if level is not None and (name != "hpi_growth" or default_levels.hpi_growth is not None):
+                default = level if getattr(default_levels, name) is None else getattr(default_levels, name)
+                bound = view.bind_optional_number(f"long-run-{name}", *map(float, LIMITS[name]))
+                title = f"{capitalize_first(WORDS[name])} in the long run (%)"
                 levels[name] = labeled.number_input(
                     title, step=0.25, format="%g", placeholder=f"{default:.1f}", **bound
                 )
@@ -74,18 +74,18 @@ def chosen(run: Run, book: BookKeywords) -> AheadKeywords:
     return found
 
 
-def editor(run: Run, life: LifeKeywords) -> None:
+def show_editor(run: Run, life: LifetimeKeywords) -> None:
     """Type the forecast by quarter, or upload it."""
     request = resolve_lifetime(run, **life)
     if not (series := [each for each, level in request.today if level is not None]):
         return
-    outlook, name = _outlook(run, life), _choice(request)
+    outlook, name = _load_outlook(run, life), _name_choice(request)
     count = outlook.forecast.quarters or TYPED_QUARTERS
     state = f"{count} quarters" if outlook.forecast.quarters else "none yet"
     with st.expander("Your forecast", key="your forecast"):
         st.caption(f"In use: {state}. Figures are for this book as a whole, and growth is at a yearly rate.")
-        rows = pd.DataFrame({each: outlook.by_quarter(each, count).round(2) for each in series})
-        rows.insert(0, "quarter", [str(last_day(request.month + 3 * (at + 1))) for at in range(count)])
+        rows = pd.DataFrame({each: outlook.project_by_quarter(each, count).round(2) for each in series})
+        rows.insert(0, "quarter", [str(to_last_day(request.month + 3 * (at + 1))) for at in range(count)])
         columns = {
             each: st.column_config.NumberColumn(
                 economy_tables.SERIES[each], min_value=low, max_value=high, required=True
@@ -102,10 +102,10 @@ def editor(run: Run, life: LifeKeywords) -> None:
                 key=f"{name}-{rows.to_json()}",
             )
             if st.form_submit_button("Use this forecast", type="primary"):
-                view.choose(name, Forecast.of(**typed[series].dropna().to_dict("list")).model_dump_json())
+                view.choose(name, MacroForecast.of(**typed[series].dropna().to_dict("list")).model_dump_json())
                 st.rerun()
         st.button("Remove the forecast", on_click=_remove, args=[name], disabled=not view.recall(name))
-        if not session.access().read_only:
+        if not session.get_access().read_only:
             st.file_uploader(
                 "Or upload a spreadsheet by quarter, or the Federal Reserve's baseline with its history",
                 accept_multiple_files=True,
@@ -114,13 +114,13 @@ def editor(run: Run, life: LifeKeywords) -> None:
                 args=[name, request],
             )
     if problem := st.session_state.pop("forecast problem", None):
-        st.error(display.plain(problem))
-    display.warnings(st.session_state.get(f"warnings on {view.recall(name)}", ()))
+        st.error(display.escape_markdown(problem))
+    display.show_warnings(st.session_state.get(f"warnings on {view.recall(name)}", ()))
 
 
-@session.awaited
-def _outlook(run: Run, life: LifeKeywords) -> Outlook:
-    return outlook_of(resolve_lifetime(run, **life), Scenario(), 1)
+@session.await_with_progress
+def _load_outlook(run: Run, life: LifetimeKeywords) -> Outlook:
+    return build_outlook(resolve_lifetime(run, **life), Scenario(), 1)
 
 
 def _remove(name: str) -> None:
@@ -132,7 +132,7 @@ def _upload(name: str, request: Request) -> None:
     if not (files := st.session_state["forecast-file"]):
         return
     try:
-        table = uploaded_forecast(request.run.workspace, [Upload(file.name, file.getvalue()) for file in files])
+        table = read_uploaded_forecast(request.run.workspace, [Upload(file.name, file.getvalue()) for file in files])
         found, warnings = settle_forecast(request.run.workspace, table, None, request.month, request.today)
     except FrailtyError as error:
         st.session_state["forecast problem"] = error
@@ -153,7 +153,9 @@ def show_path(found: Projection | Allowance, baseline: Projection | None = None)
     columns = st.columns(2)
     for at, name in enumerate([name for name in economy_tables.SERIES if name in found.economy][:4]):
         with columns[at % 2]:
-            display.chart(charts.path(name, found.past_economy, paths))
-    st.caption(f"Means over today's loans. {economy_tables.path_in_words(found)}")
+            display.show_chart(charts.plot_path(name, found.past_economy, paths))
+    st.caption(f"Means over today's loans. {economy_tables.describe_path(found)}")
     with st.expander("The path by year"):
-        display.table(economy_tables.economy_table(found, None, None), f"economy-path-{found.assumptions.as_of}")
+        display.show_table(
+            economy_tables.tabulate_economy(found, None, None), f"economy-path-{found.assumptions.as_of}"
+        )

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from engine.views.frailty_parts import dynamics_in_words, parts_table
+from engine.views.frailty_parts import describe_dynamics, tabulate_frailty_parts
 from engine.workspace.run import Run
 from pages.widgets import display
 
@@ -11,6 +11,6 @@ def show(run: Run) -> None:
     if run.record.settings.kind.frailty == "none":
         st.caption("This model has no frailty.")
     if run.covariance:
-        display.table(parts_table(run), "frailty-parts")
-    if dynamics := dynamics_in_words(run):
+        display.show_table(tabulate_frailty_parts(run), "frailty-parts")
+    if dynamics := describe_dynamics(run):
         st.markdown(dynamics)

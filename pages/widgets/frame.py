@@ -6,13 +6,13 @@ from pathlib import Path
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from engine.api.housekeeping import problems
+from engine.api.housekeeping import list_problems
 from engine.api.questions import OpenQuestions
 from engine.base import memory
 from engine.base.errors import FrailtyError
 from engine.base.paths import ASSETS, DASHBOARD
 from pages.widgets import answers, browser, jobs, session, view, waiting
-from pages.widgets.display import plain
+from pages.widgets.display import escape_markdown
 
 PAGES = {
     "overview": ("Overview", "home"),
@@ -39,7 +39,7 @@ _STYLE = Path(__file__).with_name("frame.css")
 _under_the_title: ContextVar[DeltaGenerator] = ContextVar("under_the_title")
 
 
-def page(name: str) -> st.Page:
+def get_page(name: str) -> st.Page:
     title, icon = PAGES[name]
     path = DASHBOARD / "pages" / f"{name}.py"
     return st.Page(path, title=title, icon=f":material/{icon}:", default=name == "overview")
@@ -48,7 +48,7 @@ def page(name: str) -> st.Page:
 def show() -> None:
     # Before the navigation, which would otherwise fetch each page's icon from the web for the browser's tab.
     st.set_page_config(page_icon=str(ASSETS / "icon.svg"), layout="wide", initial_sidebar_state=240)
-    current = st.navigation({title: list(map(page, names)) for title, names in SECTIONS.items()}, expanded=True)
+    current = st.navigation({title: list(map(get_page, names)) for title, names in SECTIONS.items()}, expanded=True)
     st.set_page_config(f"{current.title} · Frailty Atlas")
     st.logo(str(ASSETS / "logo.svg"), size="large", icon_image=str(ASSETS / "icon.svg"))
     st.html(_STYLE)
@@ -62,13 +62,13 @@ def _run(current: st.Page) -> None:
     """An error that ends a page stands under its title, since where it arose may be out of sight."""
     token, of_the_progress = _under_the_title.set(st.empty()), waiting.place.set(None)
     try:
-        with memory.explained():
+        with memory.explain_lack_of_memory():
             jobs.show()
             current.run()
     except OpenQuestions as error:
-        answers.ask(error, page("fit"))
+        answers.ask(error, get_page("fit"))
     except FrailtyError as error:
-        _under_the_title.get().error(plain(error), icon=":material/error:")
+        _under_the_title.get().error(escape_markdown(error), icon=":material/error:")
     finally:
         _under_the_title.reset(token)
         waiting.place.reset(of_the_progress)
@@ -80,8 +80,8 @@ def begin(title: str) -> DeltaGenerator:
     heading.title(title, anchor=False)
     _under_the_title.set(place := st.empty())
     waiting.place.set(place)
-    if found := problems(session.workspace()):
+    if found := list_problems(session.get_workspace()):
         with st.expander(f"{len(found)} stored item(s) cannot be opened", icon=":material/warning:"):
             for problem in found:
-                st.warning(plain(problem))
+                st.warning(escape_markdown(problem))
     return heading

@@ -16,20 +16,22 @@ CURRENCIES = ["USD", "EUR", "GBP", "CHF", "CAD", "AUD", "JPY"]
 
 
 @dataclass(frozen=True)
-class Shapes:
+class ShapesChoice:
     files: list[Path | Upload]
     identity: str
     """It changes whenever the files do."""
 
 
-def choose(shapes: Shapes, identity: str) -> dict[str, Any]:
+def choose(shapes: ShapesChoice, identity: str) -> dict[str, Any]:
     """The fields of `ImportOptions` that the visitor has set. Other files start without them."""
     auto: dict[str, Any] = {"index": None, "placeholder": "Decide from the file", "width": 260}
     chosen: dict[str, Any] = {}
     with st.container(horizontal=True, vertical_alignment="bottom"):
         if shapes.files:
-            fields = session.kept(
-                "shape fields", shapes.identity, lambda: preview.shape_fields(session.workspace(), shapes.files)
+            fields = session.cache_for_visitor(
+                "shape fields",
+                shapes.identity,
+                lambda: preview.list_shape_fields(session.get_workspace(), shapes.files),
             )
             chosen["area_key"] = labeled.selectbox(
                 BY_OPTION["area_key"].label,

@@ -12,9 +12,9 @@ from engine.views import places
 from engine.views.charts import pictures, plane
 from engine.views.charts.choropleth import Atlas
 from engine.views.charts.deck import Scene, build_deck
-from engine.views.charts.outlines import outlines_of
+from engine.views.charts.outlines import build_outlines
 from pages.widgets import browser, documents, labeled
-from pages.widgets.display import plain
+from pages.widgets.display import escape_markdown
 
 NO_MAP = (
     "There is no map, because this data set has no areas. For one, import the loans with a ZIP code, a county, "
@@ -50,14 +50,14 @@ def show(
         st.caption(NO_MAP)
     elif on_click:
         draw(atlas, key, frame, share=share, marked=marked, track=track, on_click=on_click)
-        legend(atlas, key, frame)
+        show_legend(atlas, key, frame)
         say_figure(atlas, frame, track[-1] if track else marked)
     else:
-        _on_its_own(atlas, key, frame, share)
+        _show_on_its_own(atlas, key, frame, share)
 
 
 @st.fragment
-def _on_its_own(atlas: Atlas, key: str, frame: Any, share: float) -> None:
+def _show_on_its_own(atlas: Atlas, key: str, frame: Any, share: float) -> None:
     slot = f"clicked on {key}"
 
     def record(area: str) -> None:
@@ -79,7 +79,7 @@ def draw(
     raised: bool = False,
 ) -> None:
     """The chart alone. A map with a `focus` is its page's subject, and takes the wheel."""
-    areas, pixels, clicks = atlas.areas, _pixels(atlas.areas, share), f"clicks on {key}"
+    areas, pixels, clicks = atlas.areas, _count_pixels(atlas.areas, share), f"clicks on {key}"
 
     def clicked() -> None:
         st.session_state[clicks] = st.session_state.get(clicks, 0) + 1
@@ -87,7 +87,7 @@ def draw(
             if (area := features[0]["properties"]["id"]) in areas.ids:
                 on_click(area)
 
-    if browser.screen().has_webgl and not st.session_state.get(_STILL):
+    if browser.read_screen().has_webgl and not st.session_state.get(_STILL):
         camera, near = _aim(areas, focus or Focus(), pixels)
         scene = Scene(
             frame,
@@ -100,48 +100,49 @@ def draw(
             outlined=near,
             raised=raised,
             zooms_by_wheel=focus is not None,
-            is_small=browser.screen().is_narrow,
+            is_small=browser.read_screen().is_narrow,
         )
         deck, alt = build_deck(atlas, scene, documents.serve), f"Map of {areas.plural}. {atlas.scale.title}"
         st.pydeck_chart(deck, height=pixels[1], key=f"map-{key}", on_select=clicked, alt=alt)
     else:
-        st.image(pictures.map_png(areas, atlas.values[frame], atlas.scale, 2 * pixels[0]), width=_still_width(areas))
+        st.image(
+            pictures.map_png(areas, atlas.values[frame], atlas.scale, 2 * pixels[0]), width=_choose_still_width(areas)
+        )
 
 
 def say_figure(atlas: Atlas, frame: Any, area: str | None, heading: str = "") -> None:
     """What a tooltip says of an area, for a finger, which cannot hover."""
     if area and area in atlas.areas.ids:
         sentence = atlas.sentences[frame][atlas.areas.ids.get_loc(area)]
-        st.markdown(
-            f"**{plain(places.title(atlas.areas, area))}**{plain(heading) and ' · '}{plain(heading)}: {plain(sentence)}"
-        )
+        title = escape_markdown(places.get_area_title(atlas.areas, area))
+        st.markdown(f"**{title}**{heading and ' · '}{escape_markdown(heading)}: {escape_markdown(sentence)}")
 
 
-def legend(atlas: Atlas, key: str, frame: Any) -> None:
+def show_legend(atlas: Atlas, key: str, frame: Any) -> None:
     toggle = f"still-{key}"
 
     def switch() -> None:
         st.session_state[_STILL] = st.session_state[toggle]
 
     with st.container(horizontal=True, vertical_alignment="center", horizontal_alignment="distribute"):
-        st.html(atlas.scale.legend(), width=460)
-        if browser.screen().has_webgl:
+        st.html(atlas.scale.render_legend(), width=460)
+        if browser.read_screen().has_webgl:
             st.session_state[toggle] = st.session_state.get(_STILL, False)
             labeled.toggle("Still picture", key=toggle, on_change=switch, help="To copy, or if the map stays blank.")
         else:
             st.caption("This browser has no WebGL, so the map is a still picture.", width="content")
     if note := atlas.notes.get(frame):
-        st.caption(plain(note))
+        st.caption(escape_markdown(note))
 
 
-def _pixels(areas: Areas, share: float) -> tuple[int, int]:
-    screen = browser.screen()
+def _count_pixels(areas: Areas, share: float) -> tuple[int, int]:
+    screen = browser.read_screen()
     width = screen.width if screen.is_narrow else round(share * screen.width) - (16 if share < 1 else 0)
-    return width, int(np.clip(width * outlines_of(areas).aspect, LEAST_HEIGHT, MOST_HEIGHT))
+    return width, int(np.clip(width * build_outlines(areas).aspect, LEAST_HEIGHT, MOST_HEIGHT))
 
 
-def _still_width(areas: Areas) -> int:
-    return round(MOST_HEIGHT / min(outlines_of(areas).aspect, pictures.TALLEST))
+def _choose_still_width(areas: Areas) -> int:
+    return round(MOST_HEIGHT / min(build_outlines(areas).aspect, pictures.TALLEST))
 
 
 def _aim(areas: Areas, focus: Focus, pixels: tuple[int, int]) -> tuple[plane.Camera, tuple[str, ...]]:

@@ -5,16 +5,16 @@ from functools import partial
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from engine.api.lifetime_request import LifeKeywords
-from engine.api.outline import lifetime_outline, outline
+from engine.api.lifetime_request import LifetimeKeywords
+from engine.api.outline import outline_lifetime, outline_run
 from engine.api.preparing import is_coming
 from engine.api.questions import OpenQuestions
-from engine.base.formatting import counted, day_in_words, money
+from engine.base.formatting import format_count, format_day, format_money
 from engine.views import outline as words_on
-from engine.views.wording import loss_words, rate, short_period
+from engine.views.wording import choose_loss_words, format_rate, format_short_period
 from engine.workspace.run import Run
 from pages.widgets import book, display, frame, maps, outlook, published, run_maps, session
-from pages.widgets.display import Figure
+from pages.widgets.display import Headline
 
 
 def show(run: Run) -> None:
@@ -26,57 +26,57 @@ def show(run: Run) -> None:
             _map(run, left)
         return
     loans, simulation = book.choose(run)
-    life: LifeKeywords = {**loans, **outlook.ahead(run, loans)}
+    life: LifetimeKeywords = {**loans, **outlook.choose_projection_options(run, loans)}
     with scope_place:
         book.show_scope(run, life)
     try:
-        found = session.shared(outline, "Simulating the year")(run, **loans, **simulation)
+        found = session.cache_for_all(outline_run, "Simulating the year")(run, **loans, **simulation)
     except OpenQuestions as error:
-        headline_place.info(display.plain(f"{error.questions[0].text} The Losses page takes the answer."))
+        headline_place.info(display.escape_markdown(f"{error.questions[0].text} The Losses page takes the answer."))
         _map(run, left)
         return
     year = found.next_year
-    words, write = loss_words(year), partial(money, currency=year.currency)
-    share = f"{rate(year.expected_loss / (year.balance or 1))} of {write(year.balance)}"
+    words, write = choose_loss_words(year), partial(format_money, currency=year.currency)
+    share = f"{format_rate(year.expected_loss / (year.balance or 1))} of {write(year.balance)}"
     figures = [
-        Figure(f"{words.expected}, {short_period(year)}", write(year.expected_loss), note=share),
-        Figure("99% VaR", write(year.value_at_risk().value), note="one year in 100 is worse"),
+        Headline(f"{words.expected}, {format_short_period(year)}", write(year.expected_loss), note=share),
+        Headline("99% VaR", write(year.value_at_risk().value), note="one year in 100 is worse"),
     ]
     whole_life = "Lifetime defaulted balance" if year.is_defaulted_balance else f"{words.expected}, lifetime"
     with headline_place.container():
-        display.headlines(*figures, Figure(whole_life, "…"))
-    caption = f"{counted(year.loans, 'loan')} on {day_in_words(year.as_of)}. {year.meaning}"
-    caption_place.caption(display.plain(caption))
+        display.show_headlines(*figures, Headline(whole_life, "…"))
+    caption = f"{format_count(year.loans, 'loan')} on {format_day(year.as_of)}. {year.meaning}"
+    caption_place.caption(display.escape_markdown(caption))
     _map(run, left)  # after the figures, since a browser that draws it in software is busy for seconds
 
     if right:
         with right:
             st.subheader("Where the risk is", anchor=False)
-            display.table(words_on.largest_places(run, found), f"largest-places-{year.as_of}")
+            display.show_table(words_on.tabulate_largest_places(run, found), f"largest-places-{year.as_of}")
     st.subheader("How far to trust it", anchor=False)
-    st.markdown("\n".join(f"- {display.plain(sentence)}" for sentence in words_on.evidence(run)))
+    st.markdown("\n".join(f"- {display.escape_markdown(sentence)}" for sentence in words_on.list_evidence(run)))
     warnings_place = st.empty()
     with warnings_place.container():
-        display.ranked_warnings(year.warnings)
+        display.show_ranked_warnings(year.warnings)
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.page_link(frame.page("lifetime"), label="See the allowance", query_params={"lifetime": "allowance"})
-        st.page_link(frame.page("stress"), label="Stress it")
+        st.page_link(frame.get_page("lifetime"), label="See the allowance", query_params={"lifetime": "allowance"})
+        st.page_link(frame.get_page("stress"), label="Stress it")
         if run.dataset.years_with_outcomes:
-            st.page_link(frame.page("backtest"), label="See how each model did on past years")
+            st.page_link(frame.get_page("backtest"), label="See how each model did on past years")
         if run.record.anchor:
             published.offer_the_economy(loans["dataset"] or run.dataset)
 
     if is_coming(run, "life"):
         return
-    lifetime = session.awaited(lifetime_outline, "Projecting the loans to maturity")(run, **life)
+    lifetime = session.await_with_progress(outline_lifetime, "Projecting the loans to maturity")(run, **life)
     note = "the Lifetime page has questions first" if lifetime.questions else "undiscounted"
     with headline_place.container():
-        display.headlines(*figures, Figure(whole_life, write(lifetime.expected_loss), "Lifetime loss", note))
-    if year.is_loss and lifetime.lgd is not None and rate(lifetime.lgd) != rate(year.lgd):
-        caption += f" That is for twelve months; the lifetime mean LGD is {rate(lifetime.lgd)}."
-    caption_place.caption(display.plain(f"{caption} {lifetime.prepayment}"))
+        display.show_headlines(*figures, Headline(whole_life, write(lifetime.expected_loss), "Lifetime loss", note))
+    if year.is_loss and lifetime.lgd is not None and format_rate(lifetime.lgd) != format_rate(year.lgd):
+        caption += f" That is for twelve months; the lifetime mean LGD is {format_rate(lifetime.lgd)}."
+    caption_place.caption(display.escape_markdown(f"{caption} {lifetime.prepayment}"))
     with warnings_place.container():
-        display.ranked_warnings(list(dict.fromkeys([*year.warnings, *lifetime.warnings])))
+        display.show_ranked_warnings(list(dict.fromkeys([*year.warnings, *lifetime.warnings])))
 
 
 def _map(run: Run, place: DeltaGenerator | None) -> None:
@@ -84,7 +84,7 @@ def _map(run: Run, place: DeltaGenerator | None) -> None:
         return
     settings = run.record.settings
     layer = "predicted_rate" if settings.kind.frailty == "none" or not settings.learns else "mean"
-    year = run_maps.opening_year(run)
+    year = run_maps.choose_opening_year(run)
     with place:
-        st.subheader(run_maps.heading(run, layer, year), anchor=False)
-        maps.show(run_maps.atlas_of(run, layer), "outline", year, share=3 / 5)
+        st.subheader(run_maps.format_heading(run, layer, year), anchor=False)
+        maps.show(run_maps.build_atlas(run, layer), "outline", year, share=3 / 5)

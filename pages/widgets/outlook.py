@@ -3,14 +3,14 @@
 import streamlit as st
 
 from engine.api.book_summary import MissingTerms
-from engine.api.lifetime_request import AheadKeywords, default_prepayment
+from engine.api.lifetime_request import ProjectionKeywords, find_prepayment_run
 from engine.api.request import BookKeywords, resolve
-from engine.api.scenarios import named_scenario
+from engine.api.scenarios import find_named_scenario
 from engine.scenario import presets
 from engine.scenario.scenario import Scenario
 from engine.workspace.run import Run
 from pages.widgets import answers, fit_controls, forecast, labeled, pickers, session, shocks, view
-from pages.widgets.display import plain
+from pages.widgets.display import escape_markdown
 
 SPEEDS = {"(cpr)": "A constant CPR", "(psa)": "A PSA speed"}
 """A run's name may be anything, but seldom one of these."""
@@ -25,15 +25,15 @@ _JOBLESS, _FALL = ("jobless", 0.0, 10.0, 0.0), ("fall", 0, 50, 0)
 _ONSET, _LENGTH = ("onset", 1, 5, 2), ("length", 1, 8, 2)
 
 
-def ahead_if_chosen(run: Run, book: BookKeywords) -> AheadKeywords:
+def read_projection_choices(run: Run, book: BookKeywords) -> ProjectionKeywords:
     """For a page that needs them only for its report, and so shows their controls only once they matter."""
-    return ahead(run, book) if view.has_chosen("prepay", "term", "rate", *forecast.CHOICES) else {}
+    return choose_projection_options(run, book) if view.has_chosen("prepay", "term", "rate", *forecast.CHOICES) else {}
 
 
-def ahead(run: Run, book: BookKeywords) -> AheadKeywords:
+def choose_projection_options(run: Run, book: BookKeywords) -> ProjectionKeywords:
     """In the sidebar."""
-    runs, newest = pickers.runs_of(run.dataset, "prepayment"), default_prepayment(run)
-    chosen: AheadKeywords = {}
+    runs, newest = pickers.list_runs_by_name(run.dataset, "prepayment"), find_prepayment_run(run)
+    chosen: ProjectionKeywords = {}
     with st.sidebar:
         titles = {
             DEFAULT: newest.name if newest else "The published equation" if run.record.anchor else "The historical CPR"
@@ -44,71 +44,73 @@ def ahead(run: Run, book: BookKeywords) -> AheadKeywords:
             chosen["prepayment"] = runs[how]
         elif how == "(cpr)":
             chosen["cpr"] = (
-                labeled.number_input("CPR (%)", step=1.0, format="%g", **view.number("cpr", 0.0, 99.0, 15.0)) / 100
+                labeled.number_input("CPR (%)", step=1.0, format="%g", **view.bind_number("cpr", 0.0, 99.0, 15.0)) / 100
             )
         elif how == "(psa)":
-            chosen["psa"] = labeled.slider("PSA (%)", step=25, **view.number("psa", 0, 1000, 150))
-        no_term, no_rate, _ = _missing_terms(run, book)
-        if no_term and (months := answers.number("term_months")):
+            chosen["psa"] = labeled.slider("PSA (%)", step=25, **view.bind_number("psa", 0, 1000, 150))
+        no_term, no_rate, _ = _find_missing_terms(run, book)
+        if no_term and (months := answers.ask_number("term_months")):
             chosen["term_months"] = int(months)
         if no_rate:
-            chosen["rate"] = answers.number("rate")
-    return chosen | forecast.chosen(run, book)
+            chosen["rate"] = answers.ask_number("rate")
+    return chosen | forecast.choose_outlook(run, book)
 
 
-@session.awaited
-def _missing_terms(run: Run, book: BookKeywords) -> MissingTerms:
+@session.await_with_progress
+def _find_missing_terms(run: Run, book: BookKeywords) -> MissingTerms:
     return resolve(run, True, **book).summary.missing_terms
 
 
-def horizon() -> int | None:
+def choose_horizon() -> int | None:
     chosen = view.select("Horizon", "horizon", list(HORIZONS), "life", format_func=HORIZONS.get, width=150)
     return None if chosen == "life" else int(chosen)
 
 
-def own_paths(run: Run) -> list[str]:
-    has = {STRESS: shocks.current().ever_active, RECESSION: True, REPLAY: run.dataset.years_with_outcomes}
+def list_own_paths(run: Run) -> list[str]:
+    has = {STRESS: shocks.get_current().ever_active, RECESSION: True, REPLAY: run.dataset.years_with_outcomes}
     return [path for path in OWN if has[path]]
 
 
-def path(run: Run, names: list[str]) -> str:
+def choose_path(run: Run, names: list[str]) -> str:
     """One of `OWN`, or a scenario's name. A scenario on the Stress page's sliders comes along."""
-    own = own_paths(run)
+    own = list_own_paths(run)
     return view.select(
         "Scenario", "path", [*own, *names], own[0], format_func=lambda name: OWN.get(name, name), width=340
     )
 
 
-def scenario_on(run: Run, chosen: str) -> Scenario | None:
+def get_scenario(run: Run, chosen: str) -> Scenario | None:
     """As the visitor has left it, whether or not its sliders are on the page. None if there is no such scenario."""
     if chosen == REPLAY:
-        return presets.replay(*_replayed_years(run)[1]) if run.dataset.years_with_outcomes else None
+        return presets.replay(*_choose_replayed_years(run)[1]) if run.dataset.years_with_outcomes else None
     if chosen == RECESSION:
         jobs, prices = view.recall_number(*_JOBLESS), view.recall_number(*_FALL)
         onset, length = view.recall_number(*_ONSET), view.recall_number(*_LENGTH)
-        return presets.recession(jobs, -prices, onset, length, view.recall_number(*forecast.REVERSION))
+        return presets.build_recession(jobs, -prices, onset, length, view.recall_number(*forecast.REVERSION))
     if chosen == STRESS:
-        return shocks.current().model_copy(update={"name": "The Stress page's scenario"})
-    return named_scenario(run.workspace, chosen)
+        return shocks.get_current().model_copy(update={"name": "The Stress page's scenario"})
+    return find_named_scenario(run.workspace, chosen)
 
 
-def sliders(run: Run, chosen: str) -> None:
+def show_sliders(run: Run, chosen: str) -> None:
     """Those that the chosen `path` takes, or else what it holds."""
     if chosen == REPLAY:
-        fit_controls.span("Years to replay, with their economy and frailty", "again", *_replayed_years(run))
+        fit_controls.choose_span(
+            "Years to replay, with their economy and frailty", "again", *_choose_replayed_years(run)
+        )
     elif chosen == RECESSION:
         with st.container(horizontal=True, gap="medium"):
             depth = "At the trough, against the baseline."
-            labeled.slider("Unemployment rises (points)", step=0.5, help=depth, **view.number(*_JOBLESS))
-            labeled.slider("House prices fall (%)", help=depth, **view.number(*_FALL))
-            labeled.slider("Years to the trough", **view.number(*_ONSET))
+            labeled.slider("Unemployment rises (points)", step=0.5, help=depth, **view.bind_number(*_JOBLESS))
+            labeled.slider("House prices fall (%)", help=depth, **view.bind_number(*_FALL))
+            labeled.slider("Years to the trough", **view.bind_number(*_ONSET))
             lasts = "Then both recover, over the reversion period."
-            labeled.slider("Years at the trough", help=lasts, **view.number(*_LENGTH))
-    elif found := scenario_on(run, chosen):
-        st.caption(plain(found.description or "; ".join(map(str, found.ever_active))))
+            labeled.slider("Years at the trough", help=lasts, **view.bind_number(*_LENGTH))
+    elif found := get_scenario(run, chosen):
+        st.caption(escape_markdown(found.description or "; ".join(map(str, found.ever_active))))
 
 
-def _replayed_years(run: Run) -> tuple[list[int], tuple[int, int]]:
+def _choose_replayed_years(run: Run) -> tuple[list[int], tuple[int, int]]:
     """Those on offer, and the first and last that are chosen: by default the five around the worst."""
     by_year = run.dataset.by_year().loc[: run.record.settings.last_year]
     years, worst = by_year.index.tolist(), by_year["default_rate"].fillna(0).rolling(3, 1, center=True).mean().idxmax()

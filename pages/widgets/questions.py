@@ -7,16 +7,16 @@ from typing import Any
 
 import streamlit as st
 
-from engine.api.preview import Trial
+from engine.api.preview import ImportTrial
 from engine.base.errors import Question
-from engine.base.formatting import counted
+from engine.base.formatting import format_count
 from engine.data.loans.columns.roles import PLACE_ROLES, ROLES
 from engine.data.reconciliation import SHAPES
 from engine.data.tables.table import Table
-from engine.views.reconciliation import map_words, statuses_table
+from engine.views.reconciliation import map_words, tabulate_statuses
 from pages.widgets import display, labeled
 from pages.widgets.controls import BY_OPTION
-from pages.widgets.display import plain
+from pages.widgets.display import escape_markdown
 
 MAIN_ROLES = {
     None: ["loan_id", "balance"],
@@ -43,7 +43,7 @@ FIELDS: dict[str, Callable[..., object]] = {
 
 
 @dataclass
-class Answers:
+class ImportAnswers:
     """What a visitor has said about one file."""
 
     mapping: dict[str, str] = field(default_factory=dict)
@@ -53,22 +53,22 @@ class Answers:
     asked: dict[str, Question] = field(default_factory=dict)
     """By option, so that an answer can be changed."""
 
-    def options(self) -> dict[str, Any]:
+    def to_options(self) -> dict[str, Any]:
         """Fields of `ImportOptions`."""
         return {"mapping": self.mapping, "statuses": self.statuses, **self.columns, **self.choices}
 
 
-def show(description: str, table: Table, trial: Trial, answers: Answers) -> None:
+def show(description: str, table: Table, trial: ImportTrial, answers: ImportAnswers) -> None:
     taken_as = f" The file is taken as {SHAPES[trial.shape]}." if trial.shape else ""
     on_map = "" if trial.areas is None else f" {map_words(trial.areas, trial.areas_with_loans)}"
     st.caption(description + taken_as + on_map)
     st.dataframe(table.head(), hide_index=True)
     headers = [header for header in table.headers.values() if header]
-    _roles(headers, trial, answers)
+    _ask_roles(headers, trial, answers)
     ask(trial, answers, "first")
     if trial.statuses:
-        _statuses(trial, answers)
-    display.left_out(trial.left_out)
+        _show_statuses(trial, answers)
+    display.show_left_out(trial.left_out)
 
     def overrule(which: str) -> None:
         answers.columns[which] = st.session_state[f"columns-{which}"]
@@ -79,7 +79,7 @@ def show(description: str, table: Table, trial: Trial, answers: Answers) -> None
             labeled.multiselect(words, headers, key=f"columns-{which}", on_change=overrule, args=[which])
 
 
-def _roles(headers: list[str], trial: Trial, answers: Answers) -> None:
+def _ask_roles(headers: list[str], trial: ImportTrial, answers: ImportAnswers) -> None:
     def assign(role: str) -> None:
         header = st.session_state[f"role-{role}"] or ""
         answers.mapping = {other: "" if used == header else used for other, used in answers.mapping.items()}
@@ -101,8 +101,8 @@ def _roles(headers: list[str], trial: Trial, answers: Answers) -> None:
                 )
 
     asked = trial.problem.role if isinstance(trial.problem, Question) else None
-    usual = [*MAIN_ROLES[trial.shape], *([] if trial.roles.keys() & set(PLACE_ROLES) else ["zip3", "area"])]
-    main = [role for role in ROLES if role in usual or role in trial.roles or role == asked]
+    default_choice = [*MAIN_ROLES[trial.shape], *([] if trial.roles.keys() & set(PLACE_ROLES) else ["zip3", "area"])]
+    main = [role for role in ROLES if role in default_choice or role in trial.roles or role == asked]
     st.subheader(
         "Which column is which?", anchor=False, help="Your choices are remembered for files with these columns."
     )
@@ -111,22 +111,27 @@ def _roles(headers: list[str], trial: Trial, answers: Answers) -> None:
         choose([role for role in ROLES if role not in main])
 
 
-def ask(trial: Trial, answers: Answers, place: str) -> None:
+def ask(trial: ImportTrial, answers: ImportAnswers, place: str) -> None:
     """The trial's problem, with a way to answer it."""
     problem = trial.problem
     if isinstance(problem, Question) and problem.option == "statuses" and place == "first":
         st.warning("Some statuses are unclear. Say below what they mean.", icon=":material/help:")
     elif problem:
-        st.warning(plain(problem), icon=":material/warning:")
+        st.warning(escape_markdown(problem), icon=":material/warning:")
     if isinstance(problem, Question):
         if problem.option not in (None, "area_key") and (problem.choices or problem.option in FIELDS):
             answers.asked[problem.option] = problem
         elif problem.role:
             for header, words in problem.choices.items():
                 mapped = {problem.role: header}
-                st.button(plain(words), key=f"column-{place}-{header}", on_click=answers.mapping.update, args=[mapped])
+                st.button(
+                    escape_markdown(words),
+                    key=f"column-{place}-{header}",
+                    on_click=answers.mapping.update,
+                    args=[mapped],
+                )
         if problem.option == "statuses":
-            _unknown_statuses(problem, answers, place)
+            _ask_unknown_statuses(problem, answers, place)
 
     def answer(option: str) -> None:
         answers.choices[option] = st.session_state[f"answer-{place}-{option}"]
@@ -140,16 +145,16 @@ def ask(trial: Trial, answers: Answers, place: str) -> None:
             FIELDS[option](width=280, **control)
         else:
             label, titles = BY_OPTION[option]
-            choices = {value: _titled(titles.get(value, ""), words) for value, words in question.choices.items()}
+            choices = {value: _format_choice(titles.get(value, ""), words) for value, words in question.choices.items()}
             labeled.radio(label, list(choices), None, format_func=choices.__getitem__, **control)
 
 
-def _titled(title: str, words: str) -> str:
+def _format_choice(title: str, words: str) -> str:
     """A choice, under the title by which the question names it."""
-    return f"**{title}.** {plain(words)}" if title else plain(words)
+    return f"**{title}.** {escape_markdown(words)}" if title else escape_markdown(words)
 
 
-def _meaning(value: str, label: str, key: str, answers: Answers) -> None:
+def _ask_meaning(value: str, label: str, key: str, answers: ImportAnswers) -> None:
     def answer() -> None:
         if meaning := st.session_state[key]:
             answers.statuses[value] = meaning
@@ -158,7 +163,7 @@ def _meaning(value: str, label: str, key: str, answers: Answers) -> None:
 
     st.session_state[key] = answers.statuses.get(value)
     labeled.selectbox(
-        plain(label),
+        escape_markdown(label),
         list(MEANINGS),
         None,
         format_func=MEANINGS.__getitem__,
@@ -169,18 +174,18 @@ def _meaning(value: str, label: str, key: str, answers: Answers) -> None:
     )
 
 
-def _unknown_statuses(question: Question, answers: Answers, place: str) -> None:
+def _ask_unknown_statuses(question: Question, answers: ImportAnswers, place: str) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         for value, rows in list(question.values.items())[:MOST_ASKED]:
-            _meaning(value, f"{value} ({counted(rows, 'row')})", f"unknown-{place}-{value}", answers)
+            _ask_meaning(value, f"{value} ({format_count(rows, 'row')})", f"unknown-{place}-{value}", answers)
 
 
-def _statuses(trial: Trial, answers: Answers) -> None:
+def _show_statuses(trial: ImportTrial, answers: ImportAnswers) -> None:
     st.subheader(
         "What do the statuses mean?", anchor=False, help="Answers are remembered for files with these columns."
     )
-    st.dataframe(statuses_table(trial.statuses).written(), hide_index=True)
+    st.dataframe(tabulate_statuses(trial.statuses).format_rows(), hide_index=True)
     with st.popover("Change a meaning"):
         values = [status.value for status in trial.statuses]
         value = labeled.selectbox("Status", values, format_func=lambda value: value or "(blank)")
-        _meaning(value, "It means", f"meaning-{value}", answers)
+        _ask_meaning(value, "It means", f"meaning-{value}", answers)

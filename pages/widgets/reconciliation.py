@@ -1,4 +1,4 @@
-"""An import's reconciliation, before it is stored and afterwards."""
+"""An import's reconciliation, before it is stored and afterward."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ import streamlit as st
 from engine.data.reconciliation import Reconciliation
 from engine.views import reconciliation
 from pages.widgets import display, view
-from pages.widgets.display import message
+from pages.widgets.display import format_message
 
 LEAVES = "A loan leaves with its balance of 1 January."
 NET = "Counts follow no single loan, so what entered or left is the net change beyond the defaults."
@@ -18,25 +18,27 @@ def show(
     account: Reconciliation, notes: Sequence[str], set_aside: pd.DataFrame | None, unplaced: pd.DataFrame | None
 ) -> None:
     st.subheader("Reconciliation", anchor=False, help="Tie these figures to your own ledger.")
-    display.warnings(account.warnings)
+    display.show_warnings(account.warnings)
     left, right = st.columns([5, 4], gap="medium")
     with left:
-        display.table(reconciliation.totals_table(account), "reconciliation")
+        display.show_table(reconciliation.tabulate_totals(account), "reconciliation")
         if set_aside is not None and len(set_aside):
-            display.downloads(set_aside, "set-aside", "What was set aside as")
+            display.offer_downloads(set_aside, "set-aside", "What was set aside as")
         if account.held:
-            display.table(reconciliation.held_table(account), "on-the-books")
+            display.show_table(reconciliation.tabulate_held(account), "on-the-books")
         if unplaced is not None:
             st.markdown("**Kept without an area**")
-            display.table(reconciliation.unplaced_table(account), "addresses-without-an-area")
-            display.downloads(unplaced, "unplaced", "Every loan without an area as")
+            display.show_table(reconciliation.tabulate_unplaced(account), "addresses-without-an-area")
+            display.offer_downloads(unplaced, "unplaced", "Every loan without an area as")
     if notes:
         with right:
-            st.markdown("**Assumptions**\n" + "\n".join(f"- {message(note)}" for note in notes))
+            st.markdown("**Assumptions**\n" + "\n".join(f"- {format_message(note)}" for note in notes))
     if account.additions:
-        display.table(reconciliation.additions_table(account), "files-added")
+        display.show_table(reconciliation.tabulate_additions(account), "files-added")
     if account.source.shape != "book":
-        tabs = {"loans": "Loans by year", "balance": reconciliation.in_currency("Balance by year", account)}
-        in_money = reconciliation.has_money(account) and view.tabs("flow", tabs) == "balance"
-        display.table(reconciliation.flow_table(account, in_money), "balance-by-year" if in_money else "loans-by-year")
+        tabs = {"loans": "Loans by year", "balance": reconciliation.add_currency("Balance by year", account)}
+        in_money = reconciliation.has_money(account) and view.choose_tab("flow", tabs) == "balance"
+        display.show_table(
+            reconciliation.tabulate_flow(account, in_money), "balance-by-year" if in_money else "loans-by-year"
+        )
         st.caption(f"Opening is 1 January, and closing the next. {NET if account.source.shape == 'counts' else LEAVES}")

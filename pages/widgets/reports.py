@@ -4,19 +4,21 @@ from collections.abc import Sequence
 
 import streamlit as st
 
-from engine.api.dates import default_date
-from engine.api.lifetime_request import LifeKeywords
+from engine.api.dates import choose_default_date
+from engine.api.lifetime_request import LifetimeKeywords
 from engine.scenario.scenario import Scenario
 from engine.views.report.build import ReportKeywords, report_html
 from engine.workspace.run import Run
 from pages.widgets import weights
 from pages.widgets.book import SimulationKeywords
-from pages.widgets.display import plain
+from pages.widgets.display import escape_markdown
 
 
-def button(run: Run, life: LifeKeywords, simulation: SimulationKeywords, scenarios: Sequence[Scenario] = ()) -> None:
+def offer_report(
+    run: Run, life: LifetimeKeywords, simulation: SimulationKeywords, scenarios: Sequence[Scenario] = ()
+) -> None:
     """Without `scenarios`, the report shows the presets."""
-    weighting = weights.chosen(run)
+    weighting = weights.read_weights(run)
     asked: ReportKeywords = {
         **life,
         **simulation,
@@ -30,10 +32,10 @@ def button(run: Run, life: LifeKeywords, simulation: SimulationKeywords, scenari
     st.download_button(
         "Report",
         lambda: report_html(run, **asked),
-        f"report-{life.get('as_of') or default_date(run, life.get('dataset') or run.dataset)}.html",
+        f"report-{life.get('as_of') or choose_default_date(run, life.get('dataset') or run.dataset)}.html",
         "text/html",
         on_click="ignore",
         disabled=not adds_up,
         icon=":material/description:",
-        help=plain(f"One HTML file that opens offline and prints. It can take a minute to write. {holds}"),
+        help=escape_markdown(f"One HTML file that opens offline and prints. It can take a minute to write. {holds}"),
     )

@@ -12,14 +12,14 @@ HELP = {"How well it ranks": "AUC, Gini, out of time", "What drives it": "SHAP v
 
 
 def show(run: Run) -> None:
-    summary = session.awaited(summarize_run, "Summarizing the run")(run)
-    display.warnings(summary.warnings)
+    summary = session.await_with_progress(summarize_run, "Summarizing the run")(run)
+    display.show_warnings(summary.warnings)
     sections = list(summary.sections.items())
     for pair in (sections[:2], sections[2:]):
         for column, (heading, sentences) in zip(st.columns(2, gap="large"), pair, strict=True):
             column.subheader(heading, anchor=False, help=define_terms(HELP.get(heading, heading)) or None)
-            column.markdown("\n".join(f"- {display.plain(each)}" for each in sentences))
+            column.markdown("\n".join(f"- {display.escape_markdown(each)}" for each in sentences))
     with st.expander("Details"):
-        st.markdown(display.plain(" ".join(summary.details)))
+        st.markdown(display.escape_markdown(" ".join(summary.details)))
         if len(summary.covariance.rows):
-            display.table(summary.covariance, "frailty-parts")
+            display.show_table(summary.covariance, "frailty-parts")

@@ -8,7 +8,7 @@ import streamlit as st
 
 from engine.api.access import Access
 from engine.jobs.calculation import Calculation
-from engine.scenario.outlook import Forecast
+from engine.scenario.outlook import MacroForecast
 from engine.scenario.scenario import Scenario
 from engine.workspace.dataset import Dataset
 from engine.workspace.home import Workspace
@@ -21,35 +21,35 @@ T = TypeVar("T")
 READING = "Reading the loans"
 
 
-def workspace() -> Workspace:
+def get_workspace() -> Workspace:
     return Workspace()
 
 
-def access() -> Access:
+def get_access() -> Access:
     return Access.from_environment(st.get_option("server.address"))
 
 
-def _by_id(stored: Any) -> str:
+def _get_id(stored: Any) -> str:
     return f"{stored.folder}/{stored.cache_id if isinstance(stored, Run) else stored.record.id}"
 
 
-_KEYS: dict[Any, Callable[[Any], Any]] = dict.fromkeys([Run, Dataset, JointRun, StoredHistories], _by_id) | {
+_KEYS: dict[Any, Callable[[Any], Any]] = dict.fromkeys([Run, Dataset, JointRun, StoredHistories], _get_id) | {
     Scenario: Scenario.to_json,
-    Forecast: Forecast.model_dump_json,
+    MacroForecast: MacroForecast.model_dump_json,
 }
 
 
-def shared(function: Callable[P, T], words: str = READING, entries: int = 12) -> Callable[P, T]:
+def cache_for_all(function: Callable[P, T], words: str = READING, entries: int = 12) -> Callable[P, T]:
     """Keep a function's latest results in memory. Stored objects never change, so their id is their key."""
-    return _in_a_thread(function, words, entries, Calculation.has_not_failed)
+    return _run_in_a_thread(function, words, entries, Calculation.has_not_failed)
 
 
-def awaited(function: Callable[P, T], words: str = READING) -> Callable[P, T]:
-    """As `shared`, with no result used twice. It is for calls that are slow only until the engine has read a book."""
-    return _in_a_thread(function, words, 2, Calculation.is_running)
+def await_with_progress(function: Callable[P, T], words: str = READING) -> Callable[P, T]:
+    """As `cache_for_all`, with no result used twice: for calls that are slow only until a book has been read."""
+    return _run_in_a_thread(function, words, 2, Calculation.is_running)
 
 
-def _in_a_thread(
+def _run_in_a_thread(
     function: Callable[P, T], words: str, entries: int, serves: Callable[[Calculation[T]], bool]
 ) -> Callable[P, T]:
     @st.cache_resource(max_entries=entries, show_spinner=False, hash_funcs=_KEYS, validate=serves)
@@ -60,7 +60,7 @@ def _in_a_thread(
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
         calculation = start(*arguments, **keywords)
         if calculation.is_running() and not Calculation.is_this_thread():
-            with waiting.shown(words):
+            with waiting.show_progress(words):
                 return calculation.result()
         return calculation.result()
 
@@ -68,15 +68,15 @@ def _in_a_thread(
 
 
 @st.cache_resource(max_entries=12, show_spinner=False, hash_funcs=_KEYS)
-def loaded(stored: T) -> T:
+def keep_loaded(stored: T) -> T:
     """The one copy of a stored object, which keeps what it has read."""
     return stored
 
 
-def kept(slot: str, identity: object, compute: Callable[[], T], words: str = "Reading the file") -> T:
+def cache_for_visitor(slot: str, identity: object, compute: Callable[[], T], words: str = "Reading the file") -> T:
     """One result per visitor, until `identity` changes."""
     if not has_kept(slot, identity):
-        with waiting.shown(words):
+        with waiting.show_progress(words):
             st.session_state[slot] = (identity, compute())
     return st.session_state[slot][1]
 
@@ -85,6 +85,6 @@ def has_kept(slot: str, identity: object) -> bool:
     return slot in st.session_state and st.session_state[slot][0] == identity
 
 
-def interruptible(share: float = 0.0, step: str = "") -> None:
+def allow_interruption(share: float = 0.0, step: str = "") -> None:
     """Progress that lets Streamlit stop the work when the visitor has moved on, which any use of the state does."""
     st.session_state.get("choices")

@@ -10,14 +10,14 @@ from engine.api.losses import resolve_one_year
 from engine.api.request import BookKeywords
 from engine.base.errors import InputError
 from engine.data.areas.value import Areas
-from engine.projection.exposure import Exposure
-from engine.projection.refusals import why_understated
-from engine.scenario.reach import in_words
+from engine.projection.refusals import explain_why_understated
+from engine.projection.scored_book import ScoredBook
+from engine.scenario.reach import describe_placed_shock
 from engine.scenario.scenario import KINDS, Scenario, Shock
 from engine.views import places
 from engine.workspace.run import Run
 from pages.widgets import labeled, session, view
-from pages.widgets.display import plain
+from pages.widgets.display import escape_markdown
 
 FIRST_FIGURES, MOVED = "first figures", "a slider has moved"
 """The fragment that a slider runs ahead of the page, and the entry of the session's state that tells it so."""
@@ -31,19 +31,19 @@ HELP = {
 }
 
 
-def current() -> Scenario:
+def get_current() -> Scenario:
     try:
         return Scenario.parse(view.recall("scenario") or "{}", "The scenario in the link")
     except InputError as error:
         view.choose("scenario", None)
-        st.error(plain(error))
+        st.error(escape_markdown(error))
         return Scenario()
 
 
-def misfit(run: Run, scenario: Scenario, book: BookKeywords) -> InputError | None:
+def find_misfit(run: Run, scenario: Scenario, book: BookKeywords) -> InputError | None:
     """Why the run refuses a scenario, as it does one that was placed on another data set's map."""
     try:
-        session.awaited(resolve_one_year, "Applying the scenario")(run, scenario, book)
+        session.await_with_progress(resolve_one_year, "Applying the scenario")(run, scenario, book)
     except InputError as error:
         return error
     return None
@@ -67,7 +67,7 @@ def load(scenario: Scenario) -> None:
 
 
 def change(kind: str, **fields: Any) -> None:
-    scenario = current()
+    scenario = get_current()
     old = scenario.first(kind)
     merged = {"kind": kind, "size": max(KINDS[kind].neutral, 0), **(old.model_dump() if old else {}), **fields}
     gone = merged["size"] is None or (kind == "replay" and merged.get("year") is None)
@@ -75,51 +75,53 @@ def change(kind: str, **fields: Any) -> None:
 
 
 def place_regional_shock(areas: Areas, area: str) -> None:
-    shock = current().first("regional_frailty")
+    shock = get_current().first("regional_frailty")
     size = shock.size if shock and shock.size else 1.0
-    change("regional_frailty", around=area, states=(), size=size, radius_km=_radius_km(areas, shock))
+    change("regional_frailty", around=area, states=(), size=size, radius_km=_choose_radius_km(areas, shock))
 
 
-def _radius_km(areas: Areas, shock: Shock | None) -> float:
+def _choose_radius_km(areas: Areas, shock: Shock | None) -> float:
     """The shock's own if it is on this map already, and else one that suits the map."""
-    return shock.radius_km if shock and shock.around in areas.ids else places.usual_radius_km(areas)
+    return shock.radius_km if shock and shock.around in areas.ids else places.choose_default_radius_km(areas)
 
 
-def _bound(kind: str, field: str, value: Any, **also: Any) -> dict[str, Any]:
+def _bind(kind: str, field: str, value: Any, **also: Any) -> dict[str, Any]:
     key = f"shock-{kind}-{field}"
     st.session_state[key] = value
     return {"key": key, "on_change": lambda: change(kind, **{field: st.session_state[key]}, **also)}
 
 
-def _slid(kind: str, key: str) -> None:
+def _handle_slide(kind: str, key: str) -> None:
     change(kind, size=st.session_state[key])
     st.session_state[MOVED] = True
     with suppress(StreamlitAPIException):  # while there are no figures yet
         st.rerun(FIRST_FIGURES)
 
 
-def _where(areas: Areas, regions: dict[str, str], kind: str, shock: Shock | None, disabled: bool) -> None:
+def _choose_where(areas: Areas, regions: dict[str, str], kind: str, shock: Shock | None, disabled: bool) -> None:
     """A scenario may come from a link or from another map, so its places are offered beside this map's."""
     states, around = list(shock.states if shock else ()), shock.around if shock else None
-    takes_a_centre = bool(around) or (kind == "regional_frailty" and len(areas) > 0)
-    if not (regions or states or takes_a_centre):
+    takes_a_center = bool(around) or (kind == "regional_frailty" and len(areas) > 0)
+    if not (regions or states or takes_a_center):
         return
-    with st.popover(plain(_in_brief(kind, shock)), disabled=disabled, type="tertiary", key=f"where-{kind}", width=62):
+    with st.popover(
+        escape_markdown(_abbreviate(kind, shock)), disabled=disabled, type="tertiary", key=f"where-{kind}", width=62
+    ):
         if names := {state: state for state in states} | regions:
-            title = f"{places.region_noun(areas).capitalize()}s"
-            bound = _bound(kind, "states", states)
+            title = f"{places.get_region_noun(areas).capitalize()}s"
+            bound = _bind(kind, "states", states)
             labeled.multiselect(title, list(names), format_func=names.__getitem__, placeholder="All", **bound)
-        if takes_a_centre:
-            titles = ({around: around} if around and around not in areas.ids else {}) | places.titles(areas)
-            bound = _bound(kind, "around", around, radius_km=_radius_km(areas, shock))
+        if takes_a_center:
+            titles = ({around: around} if around and around not in areas.ids else {}) | places.list_area_titles(areas)
+            bound = _bind(kind, "around", around, radius_km=_choose_radius_km(areas, shock))
             labeled.selectbox("Around an area", list(titles), None, format_func=titles.__getitem__, **bound)
         if shock and around:
-            step = places.usual_radius_km(areas) / 10
-            bound = _bound(kind, "radius_km", float(shock.radius_km))
+            step = places.choose_default_radius_km(areas) / 10
+            bound = _bind(kind, "radius_km", float(shock.radius_km))
             labeled.number_input("Radius (km)", 0.1, 5000.0, step=step, format="%g", **bound)
 
 
-def _in_brief(kind: str, shock: Shock | None) -> str:
+def _abbreviate(kind: str, shock: Shock | None) -> str:
     """At most four letters."""
     if shock and shock.around:
         return shock.around if len(shock.around) <= 3 else "Near"
@@ -131,13 +133,13 @@ def _in_brief(kind: str, shock: Shock | None) -> str:
     return "Pick" if kind == "regional_frailty" else "All"
 
 
-def _slider(exposure: Exposure, regions: dict[str, str], scenario: Scenario, kind: str) -> None:
-    about, shock, reason = KINDS[kind], scenario.first(kind), exposure.why_not(kind)
-    reason = reason or why_understated(exposure.model, kind)
-    areas = exposure.model.areas
+def _show_slider(scored_book: ScoredBook, regions: dict[str, str], scenario: Scenario, kind: str) -> None:
+    about, shock, reason = KINDS[kind], scenario.first(kind), scored_book.explain_why_not(kind)
+    reason = reason or explain_why_understated(scored_book.model, kind)
+    areas = scored_book.model.areas
     if kind == "regional_frailty" and not (len(areas) or regions or shock):
         reason = "This data set has no areas."
-    size, (low, high, step) = float(shock.size if shock else about.neutral), map(float, about.usual)
+    size, (low, high, step) = float(shock.size if shock else about.neutral), map(float, about.slider_range)
     key = f"shock-{kind}-size"
     st.session_state[key] = size
     with st.container(horizontal=True, vertical_alignment="center", wrap=False):
@@ -150,41 +152,41 @@ def _slider(exposure: Exposure, regions: dict[str, str], scenario: Scenario, kin
             disabled=bool(reason),
             help=HELP.get(kind),
             key=key,
-            on_change=_slid,
+            on_change=_handle_slide,
             args=[kind, key],
         )
         if kind not in ("frailty", "uncertainty"):
-            _where(areas, regions, kind, shock, bool(reason))
+            _choose_where(areas, regions, kind, shock, bool(reason))
     if reason:
-        st.caption(plain(reason))
+        st.caption(escape_markdown(reason))
     elif shock and shock.active and shock.lacks_its_place:
         st.caption("Pick where it strikes.")
     elif shock and shock.active and shock.regional:
-        st.caption(plain(in_words(shock, areas)))
+        st.caption(escape_markdown(describe_placed_shock(shock, areas)))
 
 
-def sliders(exposure: Exposure, scenario: Scenario, regions: dict[str, str]) -> None:
-    areas, settings = exposure.model.areas, exposure.model.settings
+def show_sliders(scored_book: ScoredBook, scenario: Scenario, regions: dict[str, str]) -> None:
+    areas, settings = scored_book.model.areas, scored_book.model.settings
     view.publish("scenario", view.recall("scenario") or "")
     on_predictors = [kind for kind, about in KINDS.items() if about.predictors]
-    if all(exposure.why_not(kind) for kind in on_predictors):
+    if all(scored_book.explain_why_not(kind) for kind in on_predictors):
         st.caption("This run has no predictor that a shock can move, such as unemployment or a credit score.")
     else:
         with st.expander("The economy and the book", expanded=True), st.container(gap=None):
             for kind in on_predictors:
-                _slider(exposure, regions, scenario, kind)
+                _show_slider(scored_book, regions, scenario, kind)
     with st.expander("Frailty", expanded=True), st.container(gap=None):
         for kind in ("frailty", "regional_frailty", "uncertainty"):
-            _slider(exposure, regions, scenario, kind)
-        replay, reason = scenario.first("replay"), exposure.why_not("replay")
+            _show_slider(scored_book, regions, scenario, kind)
+        replay, reason = scenario.first("replay"), scored_book.explain_why_not("replay")
         years = sorted({*range(settings.first_year, settings.last_year + 1), *([replay.year or 0] if replay else [])})
         with st.container(horizontal=True, vertical_alignment="bottom", wrap=False):
-            bound = _bound("replay", "year", replay and replay.year, size=1)
+            bound = _bind("replay", "year", replay and replay.year, size=1)
             labeled.selectbox(
                 "Replay a year's map", years, None, placeholder=reason or "None", disabled=bool(reason), **bound
             )
-            _where(areas, regions, "replay", replay, replay is None)
-        if not exposure.why_not("persistence"):
+            _choose_where(areas, regions, "replay", replay, replay is None)
+        if not scored_book.explain_why_not("persistence"):
             persistence = scenario.first("persistence")
             labeled.number_input(
                 KINDS["persistence"].title,
@@ -195,10 +197,10 @@ def sliders(exposure: Exposure, scenario: Scenario, regions: dict[str, str]) -> 
                 placeholder="Let the data decide",
                 help="What remains next year of the gap between the nationwide level and its usual one, good or bad. "
                 "0: temporary. 1: lasting.",
-                **_bound("persistence", "size", persistence and persistence.size),
+                **_bind("persistence", "size", persistence and persistence.size),
             )
     for at, shock in enumerate(scenario.shocks):
         if shock is not scenario.first(shock.kind) or shock.kind == "disaster":  # it has no slider
             others = Scenario.of(shocks=scenario.shocks[:at] + scenario.shocks[at + 1 :], replay=scenario.replay)
-            st.caption(f"Also: {plain(in_words(shock, areas))}")
+            st.caption(f"Also: {escape_markdown(describe_placed_shock(shock, areas))}")
             st.button("Remove it", key=f"without-shock-{at}", type="tertiary", on_click=adopt, args=[others])

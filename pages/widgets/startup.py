@@ -67,8 +67,8 @@ def _warm_up() -> None:
     from engine.jobs.warm_up import warm_up
     from pages.widgets import session
 
-    workspace = session.workspace()
-    while workspace.jobs.active():  # the visitor is waiting for that
+    workspace = session.get_workspace()
+    while workspace.jobs.list_active():  # the visitor is waiting for that
         time.sleep(1)
     with suppress(MemoryError):  # the page that needs the memory will say so
         warm_up(workspace)

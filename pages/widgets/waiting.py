@@ -8,8 +8,8 @@ from contextvars import ContextVar
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from engine.base.progress import listening
-from pages.widgets.display import plain
+from engine.base.progress import listen
+from pages.widgets.display import escape_markdown
 
 BAR_AFTER_SECONDS = 1.5
 """A bar moves the page down, which is not worth it for a short wait."""
@@ -18,7 +18,7 @@ place: ContextVar[DeltaGenerator | None] = ContextVar("place of the progress", d
 
 
 @contextmanager
-def shown(words: str) -> Iterator[None]:
+def show_progress(words: str) -> Iterator[None]:
     """Streamlit can stop the wait at each report of progress."""
     bar, began, is_drawn = place.get(), time.monotonic(), False
 
@@ -26,10 +26,10 @@ def shown(words: str) -> Iterator[None]:
         nonlocal is_drawn
         if bar is not None and time.monotonic() - began >= BAR_AFTER_SECONDS:
             is_drawn = True
-            bar.progress(min(share, 1.0), plain(". ".join(dict.fromkeys(filter(None, [words, step])))))
+            bar.progress(min(share, 1.0), escape_markdown(". ".join(dict.fromkeys(filter(None, [words, step])))))
 
     try:
-        with st.spinner(words), listening(draw):
+        with st.spinner(words), listen(draw):
             yield
     finally:
         if bar is not None and is_drawn:

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import streamlit as st
 
-from engine.accounting.allowance import STANDARDS, USUAL_STAGE_RATIO, Standard
+from engine.accounting.allowance import DEFAULT_SICR_RATIO, STANDARDS, Standard
 from engine.base.errors import InputError
 from engine.scenario.scenario import Scenario
 from engine.views.glossary import define_terms
 from engine.workspace.run import Run
 from pages.widgets import labeled, outlook, view
-from pages.widgets.display import plain
+from pages.widgets.display import escape_markdown
 
 BASELINE = Scenario(name="Baseline")
-_STAGE_RATIO = ("stage-ratio", 1.1, 10.0, USUAL_STAGE_RATIO)
+_STAGE_RATIO = ("stage-ratio", 1.1, 10.0, DEFAULT_SICR_RATIO)
 
 
 class Weighting(NamedTuple):
@@ -43,54 +43,67 @@ class Weighting(NamedTuple):
             )
 
 
-def _weight(path: str) -> tuple[str, float, float, float]:
+def _describe_weight(path: str) -> tuple[str, float, float, float]:
     return f"weight of {path}", 0.0, 100.0, 20.0
 
 
-def _weighed(run: Run) -> dict[str, Scenario]:
-    """Those that have been removed, or set back to the baseline, weigh nothing. `controls` says so."""
-    found = {path: outlook.scenario_on(run, path) for path in view.recall_several("weighed")}
+def _find_weighted_scenarios(run: Run) -> dict[str, Scenario]:
+    """Those that have been removed, or set back to the baseline, weigh nothing. `show_controls` says so."""
+    found = {path: outlook.get_scenario(run, path) for path in view.recall_several("weighed")}
     return {path: scenario for path, scenario in found.items() if scenario and scenario.is_stressed}
 
 
-def chosen(run: Run, usual: Standard = "cecl") -> Weighting:
-    standard = view.remembered("standard", list(STANDARDS), usual)
-    weights = [(scenario, view.recall_number(*_weight(path))) for path, scenario in _weighed(run).items()]
+def read_weights(run: Run, default_choice: Standard = "cecl") -> Weighting:
+    standard = view.recall_choice("standard", list(STANDARDS), default_choice)
+    weights = [
+        (scenario, view.recall_number(*_describe_weight(path)))
+        for path, scenario in _find_weighted_scenarios(run).items()
+    ]
     rest = round(100 - sum(weight for _, weight in weights), 9)
-    ratio = view.recall_number(*_STAGE_RATIO) if standard == "ifrs9" else USUAL_STAGE_RATIO
+    ratio = view.recall_number(*_STAGE_RATIO) if standard == "ifrs9" else DEFAULT_SICR_RATIO
     return Weighting(standard, [(BASELINE, rest), *weights], ratio)
 
 
-def controls(run: Run, names: list[str], usual: Standard = "cecl") -> None:
-    weighed = _weighed(run)
+def show_controls(run: Run, names: list[str], default_choice: Standard = "cecl") -> None:
+    weighed = _find_weighted_scenarios(run)
     if gone := [path for path in view.recall_several("weighed") if path not in weighed]:
         titles = ", ".join(outlook.OWN.get(path, path) for path in gone)
-        st.warning(plain(f"No longer weighted, since it has been removed or holds no shock: {titles}."))
-    own = {path: outlook.scenario_on(run, path) for path in outlook.own_paths(run)}
+        st.warning(escape_markdown(f"No longer weighted, since it has been removed or holds no shock: {titles}."))
+    own = {path: outlook.get_scenario(run, path) for path in outlook.list_own_paths(run)}
     offered = {path: each.name for path, each in (own | weighed).items() if each and each.is_stressed}
     offered |= {name: name for name in names if name not in offered}
     with st.container(horizontal=True, vertical_alignment="bottom"):
         both = define_terms(", ".join(STANDARDS.values()))
         standard = view.select(
-            "Standard", "standard", list(STANDARDS), usual, format_func=STANDARDS.get, help=both, width=130
+            "Standard", "standard", list(STANDARDS), default_choice, format_func=STANDARDS.get, help=both, width=130
         )
         if standard == "ifrs9":
             labeled.number_input(
-                "SICR threshold (× PD at origination)", step=0.5, format="%g", width=280, **view.number(*_STAGE_RATIO)
+                "SICR threshold (× PD at origination)",
+                step=0.5,
+                format="%g",
+                width=280,
+                **view.bind_number(*_STAGE_RATIO),
             )
-        bound = view.several("weighed", list(offered))
+        bound = view.bind_several("weighed", list(offered))
         labeled.multiselect(
             "Weighted scenarios", format_func=offered.__getitem__, placeholder="The baseline alone", **bound
         )
     with st.container(horizontal=True):
         for path, scenario in weighed.items():
-            title = plain(f"Weight of {scenario.name} (%)")
-            labeled.number_input(title, step=5.0, format="%g", width=260, **view.number(*_weight(path)))
+            title = escape_markdown(f"Weight of {scenario.name} (%)")
+            labeled.number_input(title, step=5.0, format="%g", width=260, **view.bind_number(*_describe_weight(path)))
 
 
 def offer(run: Run, path: str, viewed: Scenario) -> None:
     """For the scenario that the page's headlines are of."""
-    if viewed.is_stressed and path not in _weighed(run):
+    if viewed.is_stressed and path not in _find_weighted_scenarios(run):
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.caption(plain(f"{viewed.name} is in the figures above, but has no weight here."), width="content")
-            st.button("Give it a weight", on_click=view.choose_several, args=["weighed", [*_weighed(run), path]])
+            st.caption(
+                escape_markdown(f"{viewed.name} is in the figures above, but has no weight here."), width="content"
+            )
+            st.button(
+                "Give it a weight",
+                on_click=view.choose_several,
+                args=["weighed", [*_find_weighted_scenarios(run), path]],
+            )

@@ -31,7 +31,7 @@ def page(chromium, device):
 
 @pytest.fixture
 def visit(page, workspace):
-    """Opens a path of a fresh server. Afterwards, no request may have left it and no error may have shown."""
+    """Opens a path of a fresh server. Afterward, no request may have left it and no error may have shown."""
     requests, errors = [], []
 
     def console(message):
@@ -61,5 +61,5 @@ def visit(page, workspace):
         assert errors == []
         assert [url for url in requests if not url.startswith(("http://127.0.0.1:", "data:", "blob:", "file:"))] == []
         page.goto("about:blank")
-    for job in workspace.jobs.active():
+    for job in workspace.jobs.list_active():
         workspace.jobs.cancel(job.id)

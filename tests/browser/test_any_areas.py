@@ -46,7 +46,7 @@ def test_england_and_wales_from_an_upload_to_a_regional_shock(visit, stocked, re
     expect(page.get_by_role("button", name=re.compile("Play$"))).to_be_visible()
 
     go_to(page, "Losses", "Portfolio loss")
-    expect(figure(page, "Realised defaults")).to_contain_text("132K")
+    expect(figure(page, "Realized defaults")).to_contain_text("132K")
     go_to(page, "Stress", "Stress test")
     expect(figure(page, "Expected defaults")).to_contain_text("baseline")
     page.get_by_role("radio", name="Map").click()
@@ -79,7 +79,7 @@ def test_the_county_map_is_drawn(visit, workspace):
     settle(page, "Frailty map")
     page.mouse.move(0, 0)
     after_a_click = finished_map(page)
-    assert (np.abs(after_a_click - country).max(axis=2) > 8).mean() < 0.03, "the other counties keep their colours"
+    assert (np.abs(after_a_click - country).max(axis=2) > 8).mean() < 0.03, "the other counties keep their colors"
 
     page.get_by_role("combobox", name="Zoom to").fill("Hawaii")
     page.get_by_role("option", name="Hawaii").click()

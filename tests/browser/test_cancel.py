@@ -29,7 +29,7 @@ def test_cancel_counts_when_a_busy_server_gets_it_together_with_a_change_of_page
         finally:
             server.resume()
         settle(page, title)
-        assert [job.id for job in stocked.jobs.active()] == [job.id for job in jobs[-left:]]
+        assert [job.id for job in stocked.jobs.list_active()] == [job.id for job in jobs[-left:]]
         expect(cancel).to_have_count(left)
 
     go_to(page, "Fit", "Fit a model")

@@ -2,7 +2,7 @@ import pandas as pd
 from playwright.sync_api import expect
 
 import engine
-from engine.base.formatting import money
+from engine.base.formatting import format_money
 from tests.harness.browser import TALL, go_to, settle
 from tests.harness.lenders import simulate_lender
 
@@ -12,14 +12,14 @@ def test_a_forecast_is_typed_or_uploaded_and_moves_the_path_and_the_allowance(vi
     page = visit("lifetime?data=tape&run=tape&lifetime=allowance&paths=2000", "Lifetime loss")
     page.set_viewport_size(TALL)
     headline = page.get_by_test_id("stMetric").filter(has_text="Allowance, ")
-    usual = money(engine.allowance(run).total)
+    usual = format_money(engine.allowance(run).total)
     expect(headline).to_contain_text(usual)
     page.get_by_text("Your forecast", exact=True).click()
 
     forecast = pd.DataFrame({"Quarter": ["2026 Q2", "2026 Q4"], "Unemployment": [7, 9.3], "HPI growth": [-12, -12]})
     forecast.to_excel(tmp_path / "forecast.xlsx", index=False)
     page.locator("input[type=file]").set_input_files(tmp_path / "forecast.xlsx")
-    expect(headline).to_contain_text(money(engine.allowance(run, forecast=forecast).total))
+    expect(headline).to_contain_text(format_money(engine.allowance(run, forecast=forecast).total))
     expect(page.get_by_test_id("stDataFrame").filter(has_text="today = 100")).to_contain_text("9.3")
     settle(page, "Lifetime loss")
 

@@ -7,7 +7,7 @@ import pandas as pd
 from playwright.sync_api import expect
 
 import engine
-from engine.base.formatting import money
+from engine.base.formatting import format_money
 from tests.harness.browser import TALL, dashboard, go_to, press, settle
 
 
@@ -36,7 +36,7 @@ def test_from_the_first_start(visit, workspace, tmp_path):
     page.set_viewport_size(TALL)
     expect(page.get_by_role("button", name="Cancel")).to_be_visible()
     while "demo-prepayment" not in workspace.runs:
-        (job,) = workspace.jobs.active()
+        (job,) = workspace.jobs.list_active()
         page.wait_for_timeout(500)
     workspace.jobs.cancel(job.id)  # the rest of the demo is not needed
     expect(page.get_by_role("button", name="Cancel")).to_have_count(0)
@@ -44,7 +44,7 @@ def test_from_the_first_start(visit, workspace, tmp_path):
     expect(page.get_by_text("demo-prepayment").first).to_be_visible()
     run = engine.open_run(workspace, "demo-layered")
     press(page, "House prices fall", "PageUp", 2)
-    calm = money(engine.project(run, economy="given").expected_loss)
+    calm = format_money(engine.project(run, economy="given").expected_loss)
     expect(page.get_by_text(f"from {calm} on the expected path")).to_be_visible()
     settle(page, "Lifetime loss")
 
@@ -53,10 +53,10 @@ def test_from_the_first_start(visit, workspace, tmp_path):
     expect(page.get_by_text("Your recession 20%")).to_be_visible()
     shown = read_the_allowance_and_its_report(page, tmp_path)
     baseline = engine.allowance(run)
-    assert shown != money(baseline.total, "$")
+    assert shown != format_money(baseline.total, "$")
     page.get_by_role("spinbutton", name="Weight of").fill("0")
     page.keyboard.press("Enter")
-    expect(figure(page, "Allowance, ")).to_have_text(money(baseline.total, "$"))
+    expect(figure(page, "Allowance, ")).to_have_text(format_money(baseline.total, "$"))
 
 
 def test_from_an_uploaded_tape(visit, stocked, tmp_path):
@@ -82,18 +82,18 @@ def test_from_an_uploaded_tape(visit, stocked, tmp_path):
 
 def test_a_first_start_begins_the_demo_before_any_visit_unless_read_only(workspace):
     with dashboard(workspace.home, "--read-only"):
-        assert workspace.jobs.recent() == []
+        assert workspace.jobs.list_recent() == []
     with dashboard(workspace.home):
-        (job,) = workspace.jobs.active()
+        (job,) = workspace.jobs.list_active()
         workspace.jobs.cancel(job.id)
     with dashboard(workspace.home):
-        assert job.task == "demo" and workspace.jobs.active() == []
+        assert job.task == "demo" and workspace.jobs.list_active() == []
 
 
 def test_a_server_that_the_environment_makes_read_only_begins_no_demo(workspace, monkeypatch):
     monkeypatch.setenv("FRAILTY_READ_ONLY", "1")
     with dashboard(workspace.home):
-        begun = workspace.jobs.recent()
+        begun = workspace.jobs.list_recent()
     for job in begun:
         workspace.jobs.cancel(job.id)
     assert begun == []

@@ -3,7 +3,7 @@ import re
 from playwright.sync_api import expect
 
 import engine
-from engine.base.formatting import money, percent
+from engine.base.formatting import format_money, format_percent
 from tests.harness.board import board_files
 from tests.harness.browser import TALL, go_to, press, settle
 from tests.harness.lenders import simulate_lender
@@ -25,16 +25,16 @@ def test_from_todays_tape_to_an_allowance_and_a_stress(visit, stocked, tmp_path)
     page.get_by_role("link", name="See the allowance").click()
     (run,) = [run for run in engine.list_runs(stocked) if run.record.dataset == "tape"]
     headline = page.get_by_test_id("stMetric").filter(has_text="Allowance, 31 December 2025")
-    expect(headline).to_contain_text(money(engine.allowance(run).total))
+    expect(headline).to_contain_text(format_money(engine.allowance(run).total))
 
     go_to(page, "Stress", "Stress test")
     press(page, re.compile("House prices"), "Home")
     stressed = engine.loss(run, scenario=engine.Scenario(shocks=[engine.Shock(kind="house_prices", size=-50)]))
-    expect(page.get_by_test_id("stMetric").first).to_contain_text(money(stressed.expected_loss))
+    expect(page.get_by_test_id("stMetric").first).to_contain_text(format_money(stressed.expected_loss))
 
     page.get_by_role("radio", name="Nine quarters").click()
     rate = page.get_by_test_id("stMetric").filter(has_text="Nine-quarter loss rate")
-    expect(rate).to_contain_text(percent(engine.dfast(run.dataset, "fed-severely-adverse").loss_rate, 2))
+    expect(rate).to_contain_text(format_percent(engine.dfast(run.dataset, "fed-severely-adverse").loss_rate, 2))
     files = board_files(tmp_path)
     page.locator("input[type=file]").last.set_input_files(files)
-    expect(rate).to_contain_text(percent(engine.dfast(run.dataset, files[0]).loss_rate, 2))
+    expect(rate).to_contain_text(format_percent(engine.dfast(run.dataset, files[0]).loss_rate, 2))

@@ -3,7 +3,7 @@ import re
 from playwright.sync_api import expect
 
 import engine
-from engine.base.formatting import money
+from engine.base.formatting import format_money
 from tests.harness.browser import TALL, go_to, press, settle
 from tests.harness.servicer import servicer_history
 
@@ -33,7 +33,7 @@ def test_from_snapshots_to_the_allowance_by_status_on_30_september(visit, stocke
     (run,) = [run for run in engine.list_runs(stocked) if run.record.dataset == "snapshots"]
     found = engine.allowance(run)
     headline = page.get_by_test_id("stMetric").filter(has_text="Allowance, 30 September 2023")
-    expect(headline).to_contain_text(money(found.total, found.currency))
+    expect(headline).to_contain_text(format_money(found.total, found.currency))
     table = page.get_by_test_id("stDataFrame").filter(has_text="after a default")
     for loans in found.by("status")["loans"]:
         expect(table).to_contain_text(str(loans))

@@ -43,7 +43,7 @@ def test_stress_save_reload_and_report(visit, stocked, tmp_path):
     expect(report.get_by_text("These loans are simulated")).to_be_visible()
 
 
-def test_a_slider_gives_a_labelled_estimate_first_and_dims_the_older_chart(visit, stocked):
+def test_a_slider_gives_a_labeled_estimate_first_and_dims_the_older_chart(visit, stocked):
     page = visit("stress?severity=0.35", "Stress test")
     page.evaluate(
         """() => new MutationObserver(() => {

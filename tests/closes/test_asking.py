@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.accounting.capital import irb_capital, irb_capital_in_default, irb_share
-from engine.accounting.cents import in_cents
+from engine.accounting.capital import compute_irb_capital, compute_irb_capital_in_default, compute_irb_share
+from engine.accounting.cents import round_to_cents
 from engine.accounting.overlay_table import read_overlays
 from engine.base.errors import Question
 from engine.cli import main
-from engine.views.close.accounts import ties
+from engine.views.close.accounts import tabulate_ties
 from tests.harness.quarters import between
 
 IFRS = ("--standard", "ifrs9")
@@ -92,7 +92,7 @@ def test_amounts_that_the_file_lacks_are_asked_for_and_entered(closed, workspace
     ]
     assert later.table("roll_forward").iloc[-1][["segment", "provision"]].tolist() == ["Not allocated", 50]
     assert later.table("charge_offs_by_vintage").sum(axis=1).item() == 1570.25
-    assert not ties(later)["difference"].any() and engine.rerun(later).matches
+    assert not tabulate_ties(later)["difference"].any() and engine.rerun(later).matches
 
 
 def test_a_file_without_its_column_of_recoveries_does_not_make_them_0(closed, lender):
@@ -133,7 +133,7 @@ def test_a_live_book_closes_from_its_booked_allowance_and_then_from_that_close(c
     assert by_stage["New loans"] == 0 and by_stage["Not explained"] == pytest.approx(first.record.balance + 100)
     second = engine.close(run, "ifrs9", dataset=book("2023-09-30"), since=first, charge_offs=0, recoveries=0)
     assert second.record.roll_forward.opening == first.allowance
-    assert not pd.concat([ties(first), ties(second)])["difference"].any()
+    assert not pd.concat([tabulate_ties(first), tabulate_ties(second)])["difference"].any()
 
 
 def test_segments_closed_apart_add_up_to_the_files_amounts(closed):
@@ -155,13 +155,16 @@ def test_with_no_opening_it_is_the_allowance_alone(lender, frailty):
 
 def test_basels_floors_and_defaulted_loans():
     balance = np.full(2, 1000.0)
-    found = irb_capital(np.array([1e-5, 0.01]), np.array([300.0, 10.0]), balance)
-    assert found == pytest.approx(1000 * irb_share(np.array([0.0005, 0.01]), np.array([0.3, 0.05])))
-    assert irb_capital_in_default(np.array([200.0, 10.0]), np.array([260.0, 20.0]), balance).tolist() == [60, 40]
+    found = compute_irb_capital(np.array([1e-5, 0.01]), np.array([300.0, 10.0]), balance)
+    assert found == pytest.approx(1000 * compute_irb_share(np.array([0.0005, 0.01]), np.array([0.3, 0.05])))
+    assert compute_irb_capital_in_default(np.array([200.0, 10.0]), np.array([260.0, 20.0]), balance).tolist() == [
+        60,
+        40,
+    ]
 
 
 def test_cents_add_up_to_the_rounded_sum():
     amounts = np.random.default_rng(0).normal(0, 3, 10_000)
-    found = in_cents(amounts)
+    found = round_to_cents(amounts)
     assert round(100 * found.sum()) == round(100 * amounts.sum()) and np.abs(found - amounts).max() < 0.01
-    assert np.array_equal(in_cents(found), found)
+    assert np.array_equal(round_to_cents(found), found)

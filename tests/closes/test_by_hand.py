@@ -12,7 +12,7 @@ def test_a_loan_that_is_charged_off_leaves_through_stage_3():
         {"loan_id": ["lost", "repaid", "held"], "segment": "All", "stage": 2, "balance": 100.0, "allowance": [10, 4, 1]}
     )
     booked = pd.DataFrame({"loan_id": ["lost"], "segment": "All", "charge_off": 30.0, "recovery": 0.0})
-    table = roll_forward.allowance_by_stage(roll_forward.movements(opening, opening.tail(1), booked))
+    table = roll_forward.sum_allowance_by_stage(roll_forward.trace_movements(opening, opening.tail(1), booked))
     table = table.set_index("movement")[["Stage 2", "Stage 3"]]
     assert table.loc["Transfers to stage 3"].tolist() == [-10, 10]
     assert table.loc["Loans repaid or sold"].tolist() == [-4, 0]

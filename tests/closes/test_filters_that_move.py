@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.views.close.accounts import bridge, ties
+from engine.views.close.accounts import build_bridge_sheet, tabulate_ties
 
 OPENING, CLOSING = "2023-06-30", "2023-09-30"
 INTO, OUT_OF = "Into the filter", "Out of the filter"
@@ -65,8 +65,8 @@ def test_closes_by_status_add_up_to_that_of_the_whole_book(closed, lender):
         list(whole.table("outcomes").sort_values("measure")["actual"])
     )
     for each in parts:
-        assert not ties(each)["difference"].any()
-        assert {INTO, OUT_OF} <= set(bridge(each).tables[0].rows.iloc[:, 0])
+        assert not tabulate_ties(each)["difference"].any()
+        assert {INTO, OUT_OF} <= set(build_bridge_sheet(each).tables[0].rows.iloc[:, 0])
     assert engine.rerun(parts[1]).matches
 
 

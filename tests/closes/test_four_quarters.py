@@ -6,7 +6,7 @@ import pytest
 
 import engine
 from engine.accounting import allowance as rules
-from engine.views.close.accounts import ties
+from engine.views.close.accounts import tabulate_ties
 
 QUARTERS = range(4)
 
@@ -50,7 +50,7 @@ def test_charge_offs_and_recoveries_are_the_files(closed, quarter):
 def test_every_table_ties_to_the_book_and_the_allowance(closed, quarter):
     close, book = closed.closes[quarter], book_of(closed, quarter)
     assert cents(close.record.balance) == cents(book["balance"]) and len(close.table("loans")) == len(book)
-    checks = ties(close)
+    checks = tabulate_ties(close)
     assert len(checks) == 10 and not checks["difference"].any()
 
     ages = pd.cut(book["days_past_due"], [-1, 29, 59, 89, 179, np.inf])
@@ -173,10 +173,10 @@ def test_drift_is_seen_in_the_predictor_that_moved(closed, lender):
 
 
 def test_what_an_upgrade_changes_in_the_opening_is_the_models_step(closed, monkeypatch):
-    provided, before = rules.provided, closed.closes[1]
+    provided, before = rules.compute_allowance, closed.closes[1]
     monkeypatch.setattr(
         rules,
-        "provided",
+        "compute_allowance",
         lambda standard, by_loan, stage: provided(standard, by_loan, stage) * np.where(stage < 3, 1.1, 1),
     )
     asked = {"as_of": "2023-06-30", "since": before, "release_overlays": "all", "draft": True}

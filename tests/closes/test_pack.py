@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.base.formatting import money
+from engine.base.formatting import format_money
 from engine.views.close import workbook
-from engine.views.close.pack import SHEETS, sheets_of
+from engine.views.close.pack import SHEETS, build_sheets
 from engine.views.close.report import report_bytes
 from tests.harness.manual import guide_sections, run_examples
 from tests.harness.pages import figures_on, open_page, strip_definitions
@@ -20,7 +20,7 @@ from tests.harness.quarters import FORMULA, between, sheets_in
 
 def test_the_workbook_has_every_table_as_figures_and_text_as_text(closed):
     close = closed.closes[1]
-    content = workbook.workbook_bytes(close)
+    content = workbook.render_workbook(close)
     sheets = sheets_in(content)
     assert list(sheets) == list(SHEETS)
     assert all("31 March 2023" in each.iat[1, 0] and "amounts in $" in each.iat[1, 0] for each in sheets.values())
@@ -36,7 +36,7 @@ def test_the_workbook_has_every_table_as_figures_and_text_as_text(closed):
 
 def test_more_loans_than_a_sheet_holds_go_on_in_the_next(closed, monkeypatch):
     monkeypatch.setattr(workbook, "MOST_ROWS", 1000)
-    sheets = sheets_in(workbook.workbook_bytes(closed.closes[0]))
+    sheets = sheets_in(workbook.render_workbook(closed.closes[0]))
     loans = pd.concat(rows[5:] for name, rows in sheets.items() if name.startswith("Loans"))
     assert loans[0].tolist() == [*closed.closes[0].table("loans")["loan_id"], "Total"] and "Loans 2" in sheets
 
@@ -44,8 +44,8 @@ def test_more_loans_than_a_sheet_holds_go_on_in_the_next(closed, monkeypatch):
 def test_the_report_holds_the_same(closed):
     close = closed.closes[1]
     html = strip_definitions(report_bytes(close).decode())
-    for table in (table for sheet in sheets_of(close) for table in sheet.tables):
-        cells = table.shown.written(200).to_numpy().ravel()
+    for table in (table for sheet in build_sheets(close) for table in sheet.tables):
+        cells = table.shown.format_rows(200).to_numpy().ravel()
         assert [
             cell
             for cell in cells
@@ -55,7 +55,7 @@ def test_the_report_holds_the_same(closed):
 
 def test_the_page_shows_every_sheet_of_a_stored_close(closed, lender):
     app = open_page("close", "closing=stored&close=q2")
-    assert figures_on(app)[0] == money(closed.closes[1].allowance)
+    assert figures_on(app)[0] == format_money(closed.closes[1].allowance)
     for name in SHEETS:
         app.button_group(key="choice-sheet").set_value(name).run()
         assert not app.exception and len(app.dataframe) + len(app.table) > 0, name

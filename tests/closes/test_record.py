@@ -10,7 +10,7 @@ import pytest
 
 import engine
 from engine.accounting import allowance as rules
-from engine.api.housekeeping import problems
+from engine.api.housekeeping import list_problems
 from engine.cli import main
 
 KILLED_WHILE_STORING = """
@@ -69,12 +69,15 @@ def test_an_archive_reruns_in_an_empty_workspace(closed, tmp_path, workspace):
 
 
 def test_a_rerun_names_each_figure_that_differs(lender, monkeypatch, capsys):
-    provided, first = rules.provided, engine.open_close(lender, "q3").table("loans").query("stage == 3").iloc[0]
+    provided, first = (
+        rules.compute_allowance,
+        engine.open_close(lender, "q3").table("loans").query("stage == 3").iloc[0],
+    )
 
     def one_more(standard, by_loan, stage):
         return provided(standard, by_loan, stage) + 100.0 * (stage == 3) * (np.arange(len(stage)) == 0)
 
-    monkeypatch.setattr(rules, "provided", one_more)
+    monkeypatch.setattr(rules, "compute_allowance", one_more)
     with pytest.raises(SystemExit, match="1"):
         main(["rerun", "q3", "--json"])
     found = json.loads(capsys.readouterr().out)
@@ -93,7 +96,7 @@ def test_a_changed_copy_is_found(lender):
 @pytest.mark.skipif(sys.platform == "win32", reason="It forks")
 def test_a_kill_at_any_step_of_storing_leaves_the_others_whole(lender):
     killed = subprocess.run([sys.executable, "-c", KILLED_WHILE_STORING], capture_output=True, text=True, check=True)
-    assert int(killed.stdout) > 70 and problems(lender) == []
+    assert int(killed.stdout) > 70 and list_problems(lender) == []
     closes = engine.list_closes(lender)
     assert {"q1", "q2", "q3", "q4", f"killed at {int(killed.stdout)}"} <= {each.name for each in closes}
     assert len(closes) < 8

@@ -4,10 +4,10 @@ import pytest
 
 import engine
 from engine.data import geography
-from engine.data.columns import predictors
+from engine.data.columns import list_predictors
 from engine.demo.field import FieldSampler
 from engine.demo.panel import simulate_demo
-from engine.models.covariance import Covariance, distances
+from engine.models.covariance import Covariance, compute_distances
 
 PAPER_QUARTILES = {
     "credit_score": (698, 743, 779),
@@ -30,14 +30,14 @@ def panel():
 
 def test_it_resembles_the_papers_book(panel):
     assert panel["loan_id"].nunique() == 100_000
-    assert len(set(predictors(panel.columns)) - {"market_ltv"}) == 25
+    assert len(set(list_predictors(panel.columns)) - {"market_ltv"}) == 25
     assert panel["default"].mean() == pytest.approx(0.016, abs=0.002)
     for name, quartiles in PAPER_QUARTILES.items():
         spread = quartiles[2] - quartiles[0]
         np.testing.assert_allclose(panel[name].quantile([0.25, 0.5, 0.75]), quartiles, atol=0.3 * spread, err_msg=name)
 
 
-def test_loans_amortise_and_leave(panel):
+def test_loans_amortize_and_leave(panel):
     loans = panel.groupby("loan_id")
     assert (loans["balance"].diff().dropna() < 0).all()
     assert (loans["year"].diff().dropna() == 1).all()
@@ -50,16 +50,16 @@ def test_a_seed_repeats():
 
 def test_the_truth_is_stored_beside_the_panel(stocked):
     demo = engine.open_dataset(stocked, "demo")
-    assert len(demo.table("true_frailty")) == 24 * len(geography.areas())
+    assert len(demo.table("true_frailty")) == 24 * len(geography.load_areas())
     assert not {"frailty", "log_odds"} & set(demo.panel().columns)
 
 
 def test_drawn_fields_have_the_covariance_asked_for():
-    layer, places = Covariance(variance=0.5, range_km=900, range_years=2), geography.coordinates_km()[::200]
+    layer, places = Covariance(variance=0.5, range_km=900, range_years=2), geography.load_coordinates_km()[::200]
     sampler, rng = FieldSampler(layer, places, 4), np.random.default_rng(0)
     draws = np.array([sampler.draw(rng) for _ in range(8000)])
     found = np.einsum("ns,ntr->tsr", draws[:, 0], draws) / len(draws)
-    np.testing.assert_allclose(found, layer.blocks(distances(places), 4), atol=0.03)
+    np.testing.assert_allclose(found, layer.compute_blocks(compute_distances(places), 4), atol=0.03)
 
 
 def test_its_months_agree_with_its_years_and_end_in_june(stocked):

@@ -201,7 +201,7 @@ def test_a_killed_download_resumes(server, workspace, monkeypatch):
         child.kill()
     before, server.asked = server.asked[:-1], []
     assert engine.download_economy(workspace, mirror=server.url)[1] == []
-    assert len(before) == 6 and sorted(before + server.asked) == sorted(download.addresses())
+    assert len(before) == 6 and sorted(before + server.asked) == sorted(download.list_addresses())
     assert "mortgage_rate" in set(engine.economy(workspace)["series"])
 
 

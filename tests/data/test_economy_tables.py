@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.api.economy import economy_notes
+from engine.api.economy import read_economy_notes
 from engine.jobs.tasks import TASKS
 
 CASES = Path(__file__).parents[1] / "fixtures/cases"
@@ -26,7 +26,7 @@ def stored(frailty, workspace, tmp_path):
             assert engine.economy(workspace) is None
             return result
         run.notes = " ".join(result["notes"])
-        assert economy_notes(workspace) == result["notes"]
+        assert read_economy_notes(workspace) == result["notes"]
         return engine.economy(workspace).set_index(["series", "area", "year"])["value"].round(9).to_dict()
 
     return run

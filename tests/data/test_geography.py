@@ -13,10 +13,10 @@ def shapes():
 
 
 def test_shapes_tile_the_contiguous_states(shapes):
-    assert list(shapes.index) == list(geography.areas().index)
+    assert list(shapes.index) == list(geography.load_areas().index)
     assert shapes.is_valid.all() and shapes.is_valid_coverage()
     assert shapes.area.sum() / 1e12 == pytest.approx(7.83, rel=0.02)  # million km², with inland water
-    assert set(geography.shapes("states")) == set(CONTIGUOUS_STATES)
+    assert set(geography.load_shapes("states")) == set(CONTIGUOUS_STATES)
     assert sum(path.stat().st_size for path in ASSETS.iterdir() if path.is_file()) < 1.5e6
 
 
@@ -26,5 +26,7 @@ def test_shapes_agree_with_the_census(shapes, reference_data):
     both = census.index.intersection(shapes.index)
     assert len(both) >= len(census) - 2
     assert (shapes[both].intersection(census[both]).area / census[both].area).median() > 0.9
-    centres = geography.areas().loc[both, ["x_km", "y_km"]] - census[both].centroid.get_coordinates().to_numpy() / 1000
-    assert np.median(np.hypot(*centres.to_numpy().T)) < 10
+    centers = (
+        geography.load_areas().loc[both, ["x_km", "y_km"]] - census[both].centroid.get_coordinates().to_numpy() / 1000
+    )
+    assert np.median(np.hypot(*centers.to_numpy().T)) < 10

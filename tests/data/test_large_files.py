@@ -13,8 +13,8 @@ from engine.data import joining
 from engine.data.agency import build as agency_build
 from engine.data.loans.files import source_files
 from engine.data.tables import content
-from engine.data.tables.read import table_from_frame
-from engine.data.tables.table import Spelling
+from engine.data.tables.read import build_table_from_frame
+from engine.data.tables.table import ParseOptions
 from engine.demo.panel import simulate_demo
 from engine.workspace import dataset as stored
 from engine.workspace import downloads
@@ -118,7 +118,7 @@ def test_parts_that_disagree_are_read_at_once_or_refused(rows, workspace, tmp_pa
     rows.assign(year=rows["year"].mask(rows.index == 5, 2012)).to_csv(tmp_path / "book.csv", index=False)
     in_parts()
     assert engine.import_loans(workspace, tmp_path / "book.csv", "whole", vanished="prepaid").years[-1] == 2012
-    monkeypatch.setattr(memory, "total_bytes", lambda: 1000)
+    monkeypatch.setattr(memory, "read_memory_limit", lambda: 1000)
     with pytest.raises(engine.InputError, match=r"GB of memory.*differ in its years"):
         engine.import_loans(workspace, tmp_path / "book.csv", "refused", vanished="prepaid")
 
@@ -139,7 +139,7 @@ def test_every_shape_is_read_in_parts_to_the_same_loans(workspace, tmp_path, mon
     monkeypatch.setattr(source_files, "PART_BYTES", 3 * path.stat().st_size)
     monkeypatch.setattr(source_files, "PIECE_BYTES", max(path.stat().st_size // 4, 5000))
     monkeypatch.setattr(content, "MAX_TABLE_BYTES", 10_000)
-    monkeypatch.setattr(memory, "total_bytes", lambda: 1000)
+    monkeypatch.setattr(memory, "read_memory_limit", lambda: 1000)
     assert_the_same_loans(engine.import_loans(workspace, path, "parts", as_of=AS_OF), whole)
 
 
@@ -193,7 +193,7 @@ def test_an_export_in_pieces_comes_back_whole(rows, workspace, tmp_path, monkeyp
 
 
 def test_a_table_is_freed_without_the_garbage_collector():
-    table = table_from_frame(pd.DataFrame({"balance": ["1", "2"]}), "book", Spelling())
+    table = build_table_from_frame(pd.DataFrame({"balance": ["1", "2"]}), "book", ParseOptions())
     assert table.columns["balance"].frequent == {"1": 1, "2": 1}
     frame = weakref.ref(table.frame)
     gc.disable()

@@ -9,7 +9,7 @@ import pytest
 import engine
 from engine.base.errors import Question
 from engine.data.loan_months import StatusCode
-from engine.data.loans.status.vocabulary import code_of
+from engine.data.loans.status.vocabulary import parse_status
 from tests.data.known_files import BAD, MONTHS, OPEN, PAID, PANEL, STATUS, TAPE, TODAY, TRUTH, assert_true_panel, said
 from tests.data.known_loans import AS_OF, LAST_MONTH
 
@@ -43,7 +43,7 @@ from tests.data.known_loans import AS_OF, LAST_MONTH
     ids=lambda each: getattr(each, "name", ""),
 )
 def test_whole_statuses_are_matched(meaning, values):
-    assert {value: code_of(value) for value in values} == dict.fromkeys(values, meaning)
+    assert {value: parse_status(value) for value in values} == dict.fromkeys(values, meaning)
 
 
 def test_an_unknown_status_is_asked_once(frailty, tmp_path):

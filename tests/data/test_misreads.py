@@ -122,9 +122,11 @@ def test_so_are_those_above_their_loans_and_those_in_another_piece(load, monkeyp
     assert load(with_totals("", on_top=True).to_csv(index=False), as_of=AS_OF).record.loans == len(BOOK)
 
 
-def _in_small_pieces(path, spelling, recognise, *_):
-    table = source_files.read_table(path, spelling, recognise)
-    return (table.only(np.arange(len(table.frame)) // 15 == piece) for piece in range(-(-len(table.frame) // 15)))
+def _in_small_pieces(path, parse_options, recognize, *_):
+    table = source_files.read_table(path, parse_options, recognize)
+    return (
+        table.select_rows(np.arange(len(table.frame)) // 15 == piece) for piece in range(-(-len(table.frame) // 15))
+    )
 
 
 def test_a_loan_with_many_blanks_is_no_total(load):

@@ -1,4 +1,4 @@
-"""The built-in maps, recognising a loan's place on them, and keeping the loans that have none."""
+"""The built-in maps, recognizing a loan's place on them, and keeping the loans that have none."""
 
 import pickle
 
@@ -10,8 +10,8 @@ import shapely
 import engine
 from engine.base.errors import Question
 from engine.data.areas import built_in, places
-from engine.data.areas.outlines import geometries_of
-from engine.data.areas.transfer import on_map
+from engine.data.areas.outlines import build_geometries
+from engine.data.areas.transfer import transfer_to_map
 from tests.data.known_areas import book, counts, in_order
 from tests.data.known_files import MONTHS, PANEL, TAPE, TRUTH, said
 from tests.data.known_loans import AS_OF
@@ -32,34 +32,34 @@ CITIES = pd.DataFrame(
 @pytest.mark.parametrize(
     ("areas", "size"),
     [
-        (built_in.zip3_map(), 893),
-        (built_in.county_map(), 3220),
-        (built_in.county_map(True), 3221),
-        (built_in.state_map(), 52),
+        (built_in.load_zip3_map(), 893),
+        (built_in.load_county_map(), 3220),
+        (built_in.load_county_map(True), 3221),
+        (built_in.load_state_map(), 52),
     ],
 )
 def test_every_built_in_area_has_a_shape_that_no_other_covers(areas, size):
     assert list(areas.shapes.areas) == list(areas.ids) == sorted(areas.ids) and len(areas) == size
     assert set(areas.shapes.regions) == set(areas.table["region"]) and len(areas.shapes.regions) == 52
-    shapes = geometries_of(areas.shapes.areas).to_numpy()
+    shapes = build_geometries(areas.shapes.areas).to_numpy()
     assert shapely.area(shapes).min() > 0
     assert shapely.union_all(shapes).area == pytest.approx(shapely.area(shapes).sum(), rel=1e-4)
 
 
 def test_insets_are_drawn_nearby_and_keep_their_true_distance():
-    areas = built_in.zip3_map()
+    areas = built_in.load_zip3_map()
     honolulu, los_angeles = areas.table.loc[["968", "900"], ["x_km", "y_km"]].to_numpy()
     assert np.hypot(*(honolulu - los_angeles)) == pytest.approx(4120, rel=0.03)
     assert np.abs(areas.shapes.areas["968"][0][0]).max() < 1500
-    contiguous = built_in.contiguous_zip3().table
+    contiguous = built_in.load_contiguous_zip3().table
     pd.testing.assert_frame_equal(areas.table.loc[contiguous.index], contiguous)
 
 
 def test_a_stored_map_outlives_a_change_of_the_assets(load, workspace, monkeypatch):
     stored = load(book(state=["NV", "AK"]))
-    table = built_in.state_map().table
-    monkeypatch.setattr(built_in, "listed_areas", lambda kind: table.head(3))
-    monkeypatch.setattr(built_in, "state_map", None)
+    table = built_in.load_state_map().table
+    monkeypatch.setattr(built_in, "load_listed_areas", lambda kind: table.head(3))
+    monkeypatch.setattr(built_in, "load_state_map", None)
     areas = pickle.loads(pickle.dumps(engine.open_dataset(workspace, stored.name).areas))
     pd.testing.assert_frame_equal(areas.table, table)
     assert len(areas.shapes.areas) == 52
@@ -130,8 +130,8 @@ def test_both_of_connecticuts_sets_of_counties(load):
     assert in_order(new) == ["09110", "09190"] and "09003" not in new.areas.shapes.areas
     assert in_order(old) == in_order(both) == ["09003", "09001"]
     assert "planning regions" in said(both)
-    assert on_map(new.panel(), new.areas, old.areas).loans["area"].tolist() == ["09003", "09001"]
-    assert on_map(old.panel(), old.areas, new.areas).loans["area"].tolist() == ["09190", "09110"]
+    assert transfer_to_map(new.panel(), new.areas, old.areas).loans["area"].tolist() == ["09003", "09001"]
+    assert transfer_to_map(old.panel(), old.areas, new.areas).loans["area"].tolist() == ["09190", "09110"]
 
 
 @pytest.mark.parametrize("kind", ["zip3", "county", "state"])
@@ -205,7 +205,7 @@ def test_beside_a_zip_code_other_places_stay_predictors(load):
     on_states = load(rows, areas="state")
     assert (in_order(on_states), in_order(on_states, "area_in_file")) == (["MA", "FL"], [90, 120])
     dataset = load(rows)
-    moved = on_map(dataset.panel(), dataset.areas, on_states.areas)
+    moved = transfer_to_map(dataset.panel(), dataset.areas, on_states.areas)
     assert (moved.loans["area"].tolist(), moved.loans["area_in_file"].tolist()) == (["MA", "FL"], [90, 120])
 
 
@@ -235,10 +235,10 @@ def test_a_map_that_the_file_cannot_give_is_refused(load):
 
 def test_a_book_on_the_map_of_another(load):
     by_zip, by_state = load(book(zip=["02134", "99501", ""])), load(counts(["MA", "AK"], "state"))
-    moved = on_map(by_zip.panel(), by_zip.areas, built_in.contiguous_zip3())
+    moved = transfer_to_map(by_zip.panel(), by_zip.areas, built_in.load_contiguous_zip3())
     assert (moved.loans["zip3"].tolist(), moved.lost) == (["", "021", ""], 1)
-    assert on_map(by_zip.panel(), by_zip.areas, by_state.areas).warning is None
-    moved = on_map(by_state.book(2010), by_state.areas, by_zip.areas)
+    assert transfer_to_map(by_zip.panel(), by_zip.areas, by_state.areas).warning is None
+    moved = transfer_to_map(by_state.book(2010), by_state.areas, by_zip.areas)
     assert (set(moved.loans["zip3"]), moved.lost) == ({""}, by_state.record.years[0].loans)
     assert "--areas zip3" in moved.warning
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from engine.base.errors import InputError
 from engine.data.tables.numbers import try_numbers
-from engine.data.tables.table import Spelling, Table
+from engine.data.tables.table import ParseOptions, Table
 
 CELLS = st.from_regex(r"-?[0-9]{0,4}(\.[0-9]{0,4})?", fullmatch=True) | st.text("0123456789.-", max_size=6)
 
@@ -15,7 +15,7 @@ CELLS = st.from_regex(r"-?[0-9]{0,4}(\.[0-9]{0,4})?", fullmatch=True) | st.text(
 def read(cells, decimal, delimiter):
     frame = pd.DataFrame({"x": pd.Series(["9", *cells], dtype="str")}).iloc[1:].reset_index(drop=True)
     rows = np.arange(len(cells))
-    table = Table(frame, {"x": "x"}, rows, (("file", len(cells)),), Spelling(decimal=decimal), delimiter)
+    table = Table(frame, {"x": "x"}, rows, (("file", len(cells)),), ParseOptions(decimal=decimal), delimiter)
     try:
         return try_numbers(table.columns["x"])
     except InputError as error:

@@ -6,7 +6,7 @@ import pytest
 
 import engine
 from engine.base.errors import Question
-from engine.workspace.contracts import known_terms
+from engine.workspace.contracts import read_known_terms
 from tests.data.known_areas import counts
 from tests.data.known_files import BAD, MONTHS, OPEN, PAID, PANEL, STATUS, TAPE, TODAY, TRUTH, assert_true_panel, said
 from tests.data.known_loans import AS_OF
@@ -176,7 +176,7 @@ def test_loans_that_repay_nothing_need_no_term_or_rate(load):
 def test_real_balances_need_no_term_or_rate_but_keep_those_given(load, rows):
     assert load(rows, as_of=AS_OF).reconciliation.warnings == ()
     dataset = load(rows, as_of=AS_OF, term_months=240, rate=4.5)
-    terms = known_terms(dataset, dataset.book(2020))
+    terms = read_known_terms(dataset, dataset.book(2020))
     assert terms["months_left"].between(100, 240).all() and set(terms["rate"]) == {4.5}
 
 

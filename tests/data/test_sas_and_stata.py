@@ -9,7 +9,7 @@ import pytest
 
 from engine.base.errors import InputError
 from engine.data.tables.read import read_table
-from engine.data.tables.table import Spelling
+from engine.data.tables.table import ParseOptions
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 TAPE = FIXTURES / "cases/plain_tape.csv"
@@ -34,7 +34,7 @@ def save_tape(path, kind):
 
 
 def texts(path):
-    table = read_table(path, Spelling(), lambda key: False)
+    table = read_table(path, ParseOptions(), lambda key: False)
     return {key: list(column.spread(column.texts)) for key, column in table.columns.items()}, " ".join(table.notes)
 
 

@@ -15,8 +15,8 @@ import shapely
 import engine
 from engine.base.errors import Question
 from engine.data.areas import file_map, hexagons, projection
-from engine.data.areas.outlines import geometries_of
-from engine.data.areas.transfer import on_map
+from engine.data.areas.outlines import build_geometries
+from engine.data.areas.transfer import transfer_to_map
 from tests.data.known_areas import CODES, NAMES, SIDE_KM, book, counts, districts, in_order
 from tests.data.known_files import said
 
@@ -57,7 +57,7 @@ SAVED = {
     "mercator.gpkg": lambda path: two_layers(districts().to_crs(3857), path),
     "shapefile.zip": lambda path: zipped_shapefile(districts(), path),
     "no projection.zip": lambda path: zipped_shapefile(districts(), path, without=[".prj"]),
-    "mislabelled.gpkg": lambda path: districts().to_crs(4326).set_crs(27700, allow_override=True).to_file(path),
+    "mislabeled.gpkg": lambda path: districts().to_crs(4326).set_crs(27700, allow_override=True).to_file(path),
     "bare.shp": lambda path: districts().to_file(path),
 }
 
@@ -79,7 +79,7 @@ def test_every_format_and_projection_gives_the_same_map(load, tmp_path, name):
     assert (list(areas.ids), areas.table["name"].tolist(), areas.in_us) == (CODES, NAMES, False)
     assert areas.title("D04") == "Elm, Mid" and set(dataset.panel().query("area == 'D04'")["state"]) == {"Mid"}
     assert np.hypot(*(areas.coordinates_km[8] - areas.coordinates_km[0])) == pytest.approx(SIDE_KM * 8**0.5, rel=0.002)
-    assert shapely.area(geometries_of(areas.shapes.areas)).tolist() == pytest.approx([SIDE_KM**2] * 9, rel=0.004)
+    assert shapely.area(build_geometries(areas.shapes.areas)).tolist() == pytest.approx([SIDE_KM**2] * 9, rel=0.004)
     assert set(areas.shapes.regions) == {"South", "Mid", "North"}
     assert ("taken as meters" in said(dataset)) == (name == "no projection.zip")
 
@@ -154,7 +154,7 @@ def test_too_many_shapes_are_cut_to_those_with_loans_or_refused(load, save, monk
 
 def test_detailed_shapes_are_simplified_for_drawing(load, save):
     circles = districts().assign(geometry=districts().centroid.buffer(9000, 5000))
-    drawn = geometries_of(load(counts(), areas=save(circles, "round.gpkg")).areas.shapes.areas)
+    drawn = build_geometries(load(counts(), areas=save(circles, "round.gpkg")).areas.shapes.areas)
     assert shapely.get_num_coordinates(drawn).sum() <= file_map.DRAWN_POINTS
     assert shapely.area(drawn).tolist() == pytest.approx([np.pi * 81] * 9, rel=0.01)
 
@@ -190,8 +190,8 @@ def test_two_maps_share_an_id_only_where_they_share_the_place(load, save):
     edition = load(counts(), areas=save(districts().to_crs(4326).head(8)))
     elsewhere = districts().assign(NAME=[name[::-1] for name in NAMES], geometry=districts().translate(0, 300e3))
     other = load(counts(), areas=save(elsewhere))
-    assert on_map(here.book(2010), here.areas, edition.areas).loans["area"].tolist() == [*CODES[:8], ""]
-    assert on_map(here.book(2010), here.areas, other.areas).lost == here.record.years[0].loans
+    assert transfer_to_map(here.book(2010), here.areas, edition.areas).loans["area"].tolist() == [*CODES[:8], ""]
+    assert transfer_to_map(here.book(2010), here.areas, other.areas).lost == here.record.years[0].loans
 
 
 def scattered(longitude, latitude, count=600):
@@ -202,7 +202,7 @@ def scattered(longitude, latitude, count=600):
 def test_each_loan_lies_in_its_hexagon_of_the_stated_size(load):
     rows = scattered(-105, 39)
     dataset = load(rows, areas="points", hexagon_km=25)
-    shapes = geometries_of(dataset.areas.shapes.areas)[in_order(dataset)].to_numpy()
+    shapes = build_geometries(dataset.areas.shapes.areas)[in_order(dataset)].to_numpy()
     points = shapely.points(projection.to_km(rows[["lon", "lat"]].to_numpy(), projection.ALBERS))
     assert shapely.distance(shapes, points).max() < 0.002
     assert shapely.area(shapes) == pytest.approx(25**2 * 3**0.5 / 2, rel=1e-3)
@@ -220,9 +220,9 @@ def test_hexagons_across_the_date_line_and_a_stray_point(load):
 def test_hexagons_of_another_size_or_place_never_collide(load):
     run = load(scattered(0, 50), hexagon_km=20)
     part = load(scattered(0, 50).head(50), hexagon_km=20)
-    assert on_map(part.panel(), part.areas, run.areas).lost == 0
+    assert transfer_to_map(part.panel(), part.areas, run.areas).lost == 0
     for other in (load(scattered(0, 50), hexagon_km=10), load(scattered(10, 50), hexagon_km=20)):
-        assert on_map(other.panel(), other.areas, run.areas).lost == 600
+        assert transfer_to_map(other.panel(), other.areas, run.areas).lost == 600
 
 
 def test_too_many_hexagons_name_a_size_that_fits(load, monkeypatch):

@@ -48,8 +48,8 @@ def test_a_tape_becomes_loan_years(load):
         "%d%b%Y",
     ],
 )
-def test_any_usual_date_spelling(load, spelling):
-    pd.testing.assert_frame_equal(load(TAPE.to_csv(index=False, date_format=spelling)).panel(), load(TAPE).panel())
+def test_any_usual_date_spelling(load, parse_options):
+    pd.testing.assert_frame_equal(load(TAPE.to_csv(index=False, date_format=parse_options)).panel(), load(TAPE).panel())
 
 
 def test_excels_day_numbers(load):
@@ -101,13 +101,13 @@ def test_a_live_book_is_scored_with_warnings(frailty, run, tmp_path):
         in frailty("fit", "same", "--model", "boosted", "--train", "2011", "--name", "x", refused=True).lower()
     )
 
-    book.drop(columns="credit_score").assign(colour=1, market_ltv=400, occupancy="Boat").to_csv(
+    book.drop(columns="credit_score").assign(color=1, market_ltv=400, occupancy="Boat").to_csv(
         tmp_path / "odd.csv", index=False
     )
     frailty("import", tmp_path / "odd.csv", "--name", "odd")
     asked = ["predict", run.name, "--dataset", "odd", "--out", tmp_path / "pd.csv", "--assume", "typical-values"]
     said = " ".join(frailty(*asked)["warnings"])
-    for words in ("lacks credit score and occupancy", "this run: colour.", "LTV is far outside its training range"):
+    for words in ("lacks credit score and occupancy", "this run: color.", "LTV is far outside its training range"):
         assert words in said
 
 

@@ -8,7 +8,7 @@ import pytest
 import engine
 from engine.data import geography
 from engine.demo.field import draw_field
-from engine.demo.plain import plain_panel
+from engine.demo.plain import simulate_plain_panel
 from engine.joint import posterior
 from engine.models import gpboost_solver, grid_solver
 from engine.models.covariance import Covariance
@@ -20,10 +20,12 @@ from tests.harness.banks import bank_panel
 
 def small_book(seed):
     rng = np.random.default_rng(seed)
-    areas = np.sort(rng.choice(len(geography.areas()), rng.choice([4, 12, 40]), replace=False))
+    areas = np.sort(rng.choice(len(geography.load_areas()), rng.choice([4, 12, 40]), replace=False))
     truth = Covariance(variance=rng.choice([0.05, 1, 4]), range_km=rng.choice([100, 800]), range_years=2.6)
-    field = draw_field(truth, geography.coordinates_km()[areas], int(rng.choice([3, 6])), rng)
-    return plain_panel(field, int(rng.choice([150, 1500])), rng, areas=areas, base_log_odds=rng.choice([-6, -4]))[0]
+    field = draw_field(truth, geography.load_coordinates_km()[areas], int(rng.choice([3, 6])), rng)
+    return simulate_plain_panel(
+        field, int(rng.choice([150, 1500])), rng, areas=areas, base_log_odds=rng.choice([-6, -4])
+    )[0]
 
 
 def fitted(panel, model="linear-spacetime", **settings):
@@ -50,11 +52,11 @@ def test_nor_is_a_joint_model(workspace, monkeypatch):
 
 def test_gpboost_goes_on_from_where_its_search_stopped(monkeypatch):
     pytest.importorskip("gpboost")
-    rng, areas = np.random.default_rng(1), np.arange(0, len(geography.areas()), 30)
+    rng, areas = np.random.default_rng(1), np.arange(0, len(geography.load_areas()), 30)
     field = draw_field(
-        Covariance(variance=1.5, range_km=900, range_years=None), geography.coordinates_km()[areas], 1, rng
+        Covariance(variance=1.5, range_km=900, range_years=None), geography.load_coordinates_km()[areas], 1, rng
     )
-    panel = plain_panel(field.repeat(3, axis=0), 1500, rng, areas=areas, base_log_odds=-3)[0]
+    panel = simulate_plain_panel(field.repeat(3, axis=0), 1500, rng, areas=areas, base_log_odds=-3)[0]
     settings = {"model": "linear-spatial", "solver": "gpboost", "gpboost_neighbours": 0}
     whole = fitted(panel, **settings)
     monkeypatch.setattr(gpboost_solver, "MAX_ITERATIONS", 3)

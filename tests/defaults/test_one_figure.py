@@ -6,7 +6,7 @@ import re
 import pytest
 
 import engine
-from engine.base.formatting import money
+from engine.base.formatting import format_money
 from engine.cli import main
 from engine.views.report.build import report_html
 from tests.harness.banks import bank_panel
@@ -24,7 +24,7 @@ def test_a_loss_by_page_command_and_python(lender, frailty):
     figures = [found.expected_loss, found.value_at_risk().value]
     assert [command["expected_loss"], command["var_99"]] == figures
     for name in ("overview", "losses", "stress"):
-        assert figures_on(open_page(name, "paths="))[:2] == list(map(money, figures)), name
+        assert figures_on(open_page(name, "paths="))[:2] == list(map(format_money, figures)), name
     assert found.expected_loss == engine.loss(lender, severity="anchored").expected_loss
     assert found.expected_loss < 0.3 * engine.loss(lender, severity="whole").expected_loss
 
@@ -33,17 +33,17 @@ def test_a_projection_by_page_command_and_python(lender, frailty):
     found, command = engine.project(lender), frailty("project", "run")
     figures = [found.expected_loss, found.distribution.value_at_risk().value]
     assert [command["expected_loss"], command["var_99"]] == figures
-    assert figures_on(open_page("lifetime"))[:2] == list(map(money, figures))
-    assert figures_on(open_page("overview"))[2] == money(found.expected_loss)
-    spelt_out = engine.project(lender, severity="anchored", prepayment="payoffs", paths=1000)
-    assert found.expected_loss == spelt_out.expected_loss
+    assert figures_on(open_page("lifetime"))[:2] == list(map(format_money, figures))
+    assert figures_on(open_page("overview"))[2] == format_money(found.expected_loss)
+    spelled_out = engine.project(lender, severity="anchored", prepayment="payoffs", paths=1000)
+    assert found.expected_loss == spelled_out.expected_loss
 
 
 def test_an_allowance_by_page_command_python_and_report(lender, frailty):
     total = engine.allowance(lender).total
     assert frailty("allowance", "run")["allowance"] == total
-    assert figures_on(open_page("lifetime", "lifetime=allowance"))[4] == money(total)
-    assert f"Allowance, CECL<b>{money(total)}</b>" in strip_definitions(report_html(lender, scenarios=[]))
+    assert figures_on(open_page("lifetime", "lifetime=allowance"))[4] == format_money(total)
+    assert f"Allowance, CECL<b>{format_money(total)}</b>" in strip_definitions(report_html(lender, scenarios=[]))
     assert total == engine.allowance(lender, severity="anchored", prepayment="payoffs").total
 
 
@@ -88,7 +88,7 @@ def test_loans_prepay_by_the_newest_run_of_the_same_window_or_else_at_the_histor
     frailty("fit", "demo", "--train", "2005:2014", "--model", "linear", "--name", "run", "--replace", "--no-prepare")
     found = frailty("project", "run", "--years", 2)
     assert re.match(r"Loans prepay at a CPR of [\d.]+%, the average of 2005–2014", found["assumptions"][0])
-    assert figures_on(open_page("lifetime", "horizon=2"))[0] == money(found["expected_loss"])
+    assert figures_on(open_page("lifetime", "horizon=2"))[0] == format_money(found["expected_loss"])
     assert not any("prepay" in each for each in found["warnings"])
 
 
@@ -148,4 +148,4 @@ def test_a_panel_with_no_losses_or_ltv_reaches_its_map_distribution_and_sliders_
     before = figures_on(page)[0]
     page.slider(key="shock-credit_score-size").set_value(-50).run()
     stressed = engine.loss(bare, scenario=engine.Scenario.of(shocks=[{"kind": "credit_score", "size": -50}]))
-    assert before != figures_on(page)[0] == money(stressed.expected_loss)
+    assert before != figures_on(page)[0] == format_money(stressed.expected_loss)

@@ -8,7 +8,7 @@ import pytest
 
 import engine
 from engine.api.request import resolve
-from engine.base.formatting import money
+from engine.base.formatting import format_money
 from engine.models.published.loans import PublishedLoans
 from tests.harness.banks import bank_panel, true_default_chance
 from tests.harness.pages import figures_on, open_page, texts_on
@@ -49,7 +49,7 @@ def test_the_page_asks_the_commands_questions_and_gives_its_figure(bare, frailty
         assert line.partition("?")[0] in texts_on(page)
     assert "--" not in texts_on(page)
     answer(page, severity=30.0, cpr=8.0, term_months=240, rate=5.0)
-    assert figures_on(page)[0] == money(engine.project(bare, **ANSWERS).expected_loss)
+    assert figures_on(page)[0] == format_money(engine.project(bare, **ANSWERS).expected_loss)
     assert figures_on(open_page("overview"))[2] == "–"
 
 
@@ -118,7 +118,7 @@ def test_a_run_that_a_release_stored_gets_its_windows_medians(workspace):
     book, window = run.dataset.book(2010), run.dataset.panel(2005, 2009)
     median = np.quantile(window["insurance_percent"], 0.5, method="inverted_cdf")
     assert median == 0 < window["insurance_percent"].mean()
-    blank, typical = (run.model.probabilities(book.assign(insurance_percent=each)) for each in (np.nan, median))
+    blank, typical = (run.model.predict_pd(book.assign(insurance_percent=each)) for each in (np.nan, median))
     np.testing.assert_array_equal(blank, typical)
 
 
@@ -128,8 +128,8 @@ def test_a_fit_leaves_out_delinquency_and_so_projects_the_true_defaults(workspac
     bank = engine.import_loans(workspace, panel, "bank")
     run = engine.fit(bank, "boosted", train=(2010, 2014), name="run", boosting=TREES)
     book = bank.book(2015)
-    chance = true_default_chance(book["credit_score"].to_numpy())
-    truth = sum(chance * (0.9 * (1 - chance)) ** year for year in range(5)).sum()
+    probability = true_default_chance(book["credit_score"].to_numpy())
+    truth = sum(probability * (0.9 * (1 - probability)) ** year for year in range(5)).sum()
     window = bank.panel(2010, 2014)
     by_chance = window["default"].sum() / true_default_chance(window["credit_score"]).sum()  # which no fit can know
     found = engine.project(run, years=5, severity=0.3).years["defaults"].sum()
@@ -162,7 +162,7 @@ def test_nor_a_score_that_is_new_every_year(workspace, frailty):
     assert "--drop behaviour" in frailty("project", "with", "--severity", 0.3, refused=True)
     assert frailty(*fit, "without", "--drop", "behaviour")["left_out"] == ["behaviour", "days_past_due"]
     assert frailty("project", "without", "--severity", 0.3, "--years", 2)["expected_loss"] > 0
-    assert 'no predictor "behavior"' in frailty(*fit, "misspelt", "--drop", "behavior", refused=True)
+    assert 'no predictor "behavior"' in frailty(*fit, "misspelled", "--drop", "behavior", refused=True)
 
 
 def test_another_currency_is_a_question_whose_answer_converts_the_amounts(lender, frailty):
@@ -175,7 +175,7 @@ def test_another_currency_is_a_question_whose_answer_converts_the_amounts(lender
     in_dollars = engine.loss(lender, dataset=engine.import_loans(lender.workspace, rows, "dollars"))
     assert found["expected_loss"] == pytest.approx(10 * in_dollars.expected_loss, rel=1e-4)
     page = answer(open_page("losses", "data=demo&book=kronor"), exchange_rate=0.1)
-    assert figures_on(page)[0] == money(found["expected_loss"], "SEK")
+    assert figures_on(page)[0] == format_money(found["expected_loss"], "SEK")
 
 
 def test_an_unmarked_ltv_is_not_taken_for_a_marked_one_unasked(lender, frailty):
@@ -186,10 +186,10 @@ def test_an_unmarked_ltv_is_not_taken_for_a_marked_one_unasked(lender, frailty):
     found = frailty(*asked, "--assume", "ltv-as-is")
     assert any("marked to market" in each for each in found["warnings"])
     page = answer(open_page("losses", "data=demo&book=unmarked"), **{"ltv-as-is": True})
-    assert figures_on(page)[0] == money(found["expected_loss"])
+    assert figures_on(page)[0] == format_money(found["expected_loss"])
 
 
-def test_a_misspelt_value_in_a_filter_is_refused_and_a_state_without_loans_is_not(lender):
+def test_a_misspelled_value_in_a_filter_is_refused_and_a_state_without_loans_is_not(lender):
     for text in ("state=CA,Flordia", "occupancy=Investment,Owner ocupied"):
         with pytest.raises(engine.InputError, match="Check the spelling"):
             engine.loss(lender, where=text, paths=1000)
@@ -202,7 +202,7 @@ def test_a_book_without_a_past_has_the_change_in_unemployment_of_the_runs_own(le
     rows = lender.dataset.book(2010).drop(columns=["default", "prepaid"])
     alone = engine.import_loans(lender.workspace, rows, "alone")
     own, other = (
-        PublishedLoans.of(resolve(lender, year=2010, dataset=each).exposure.loans.sort_values("loan_id"))
+        PublishedLoans.of(resolve(lender, year=2010, dataset=each).scored_book.loans.sort_values("loan_id"))
         for each in (lender.dataset, alone)
     )
     assert own.unemployment_change.mean() > 1

@@ -1,4 +1,4 @@
-"""No stress equals the baseline or falls short unseen, and no tail is an artefact. All loans are simulated."""
+"""No stress equals the baseline or falls short unseen, and no tail is an artifact. All loans are simulated."""
 
 import numpy as np
 import pandas as pd
@@ -85,7 +85,7 @@ def test_the_federal_reserves_preset_runs_to_the_scenarios_end(lender):
 @pytest.fixture(scope="module")
 def scattered(tmp_path_factory):
     """A run on counts in 300 ZIP3s, each with a strong frailty of its own. Texas is riskier than the rest."""
-    rng, areas = np.random.default_rng(0), geography.areas().iloc[::3]
+    rng, areas = np.random.default_rng(0), geography.load_areas().iloc[::3]
     rows = pd.MultiIndex.from_product([range(2010, 2017), areas.index], names=["year", "zip3"]).to_frame(False)
     rows["state"] = rows["zip3"].map(areas["state"])
     log_odds = -4.5 + (rows["state"] == "TX") + rng.normal(0, 0.5, len(rows))

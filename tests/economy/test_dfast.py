@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.data.amortisation import share_outstanding
+from engine.data.amortization import compute_share_outstanding
 from tests.harness.board import board_files
 from tests.harness.pages import figures_on, open_page
 
@@ -29,7 +29,7 @@ FOUR_LOANS = pd.DataFrame(
 
 def tape(workspace, name="tape", **columns):
     rows = FOUR_LOANS.iloc[:, :5].assign(loan_id=list("abcd"), term_months=360, zip3="021")
-    left = share_outstanding(rows["interest_rate"].to_numpy(), 360, np.array([55, 19, 19, 19]))
+    left = compute_share_outstanding(rows["interest_rate"].to_numpy(), 360, np.array([55, 19, 19, 19]))
     rows = rows.assign(balance=(rows["original_balance"] * left).round(2)).assign(**columns)
     return engine.import_loans(workspace, rows, name, as_of="2025-12-31")
 

@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import engine
-from engine.api.lifetime_request import lifetime_request, resolve_lifetime
+from engine.api.lifetime_request import resolve_lifetime, resolve_lifetime_request
 from engine.api.run_offs import run_off_of
-from engine.scenario.presets import recession
+from engine.scenario.presets import build_recession
 from tests.harness.board import BASELINE, board_files
 
 QUARTERS = ["2026 Q1", "2026 Q2", "2026 Q3", "2026 Q4"]
@@ -30,8 +30,8 @@ def test_a_forecast_is_followed_and_then_reverts(runs, name):
 
 
 def test_the_default_path_typed_in_changes_nothing(anchored):
-    outlook = run_off_of(lifetime_request(anchored), engine.Scenario()).outlook
-    typed = {name: outlook.by_quarter(name, 16) for name in TYPED}
+    outlook = run_off_of(resolve_lifetime_request(anchored), engine.Scenario()).outlook
+    typed = {name: outlook.project_by_quarter(name, 16) for name in TYPED}
     assert engine.allowance(anchored, forecast=typed).total == pytest.approx(engine.allowance(anchored).total, rel=1e-4)
 
 
@@ -137,12 +137,12 @@ def test_a_forecast_that_the_run_cannot_feel_is_refused(stocked):
 
 @pytest.mark.parametrize("name", ["anchored", "alone", "tape"])
 def test_a_deeper_or_longer_recession_never_loses_less(runs, name):
-    request = lifetime_request(runs[name], economy="given")
+    request = resolve_lifetime_request(runs[name], economy="given")
 
     def loss(unemployment, fall, onset, length):
-        scenario = recession(unemployment, -fall, onset, length)
+        scenario = build_recession(unemployment, -fall, onset, length)
         run_off = run_off_of(request, scenario)
-        return run_off.part(slice(400)).expected(run_off.mean_samples(16)).by_loan["loss"].sum()
+        return run_off.build_part(slice(400)).compute_expected(run_off.draw_mean_samples(16)).by_loan["loss"].sum()
 
     @settings(max_examples=8, deadline=None, derandomize=True, database=None)
     @given(st.integers(0, 8), st.integers(1, 45), st.integers(1, 5), st.integers(1, 7))
@@ -156,5 +156,5 @@ def test_a_deeper_or_longer_recession_never_loses_less(runs, name):
 
 
 def test_a_recessions_depth_speed_and_length_are_separate():
-    jobs, prices = recession(4, -19, onset=2, length=3, recovery=2).shocks
+    jobs, prices = build_recession(4, -19, onset=2, length=3, recovery=2).shocks
     assert (jobs.path, prices.path) == ((2, 4, 4, 4, 2, 0), (-10, -19, -19, -19, -10, 0))

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.api.lifetime_request import lifetime_request
+from engine.api.lifetime_request import resolve_lifetime_request
 from engine.api.run_offs import run_off_of
 from engine.scenario.generator import DRAWN_YEARS, EconomyGenerator
 from tests.harness.economies import losses_by_both_ways
@@ -14,7 +14,7 @@ PATHS = 20_000
 
 def drawn(history, regions=("A", "B")):
     generator = EconomyGenerator.fit(history, regions)
-    return generator, generator.sample(PATHS, 0).deviations(range(PATHS), np.arange(len(generator.regions)))
+    return generator, generator.sample(PATHS, 0).draw_deviations(range(PATHS), np.arange(len(generator.regions)))
 
 
 def test_paths_have_momentum_heavy_tails_and_the_stated_bands():
@@ -25,13 +25,13 @@ def test_paths_have_momentum_heavy_tails_and_the_stated_bands():
     assert np.corrcoef(prices[1, 5], prices[2, 5])[0, 1] == pytest.approx(0.55, abs=0.1)
     assert np.corrcoef(prices[0, 3], jobless[0, 3])[0, 1] < -0.4
     for name, values in (("hpi_growth", prices), ("unemployment_rate", jobless)):
-        band = generator.band(name, np.array([0, 0.5, 0.5]), 0.05)
+        band = generator.compute_band(name, np.array([0, 0.5, 0.5]), 0.05)
         np.testing.assert_allclose(np.quantile(values[1:].mean(axis=0), 0.05, axis=1), band, rtol=0.06, atol=1e-9)
 
 
 def test_a_history_widens_the_regions_that_swung_and_a_calm_one_still_allows_a_crash():
-    swing = 12 * np.sin(np.arange(40) / 2.5)
-    growth = pd.DataFrame({"": 3.0, "A": 3 + swing, "B": 3.0}, range(1980, 2020))
+    surprise = 12 * np.sin(np.arange(40) / 2.5)
+    growth = pd.DataFrame({"": 3.0, "A": 3 + surprise, "B": 3.0}, range(1980, 2020))
     prices = drawn({"hpi_growth": growth})[1].log_prices[:, 5]
     assert prices[1].std() > 1.5 * prices[2].std()
     assert np.mean(prices[0] < np.log(0.75)) > 0.002
@@ -42,14 +42,14 @@ def test_a_sample_for_means_has_the_same_means():
     means = []
     for for_means in (False, True):
         sample = generator.sample(PATHS, 0, for_means=for_means)
-        prices = sample.deviations(range(PATHS), np.zeros(1, int)).log_prices[0, 5]
+        prices = sample.draw_deviations(range(PATHS), np.zeros(1, int)).log_prices[0, 5]
         means.append(np.average(np.exp(-3 * prices), weights=sample.weight))
     assert means[0] > 1.05 and means[0] == pytest.approx(means[1], rel=0.01)
 
 
 @pytest.mark.parametrize("name", ["anchored", "alone", "tape"])
 def test_the_quick_way_is_close_to_a_pass_through_the_models(runs, name):
-    run_off = run_off_of(lifetime_request(runs[name], severity="published"), engine.Scenario())
+    run_off = run_off_of(resolve_lifetime_request(runs[name], severity="published"), engine.Scenario())
     exact = {}
     for size, tolerance in ((0, 1e-4), (-2, 0.2), (-1, 0.15), (1, 0.2)):
         quick, exact[size] = losses_by_both_ways(run_off, size * 0.04 * np.arange(DRAWN_YEARS).clip(0, 3))
@@ -78,10 +78,10 @@ def test_by_default_the_economy_counts_in_the_mean_and_the_tail(runs, name):
 
 
 def test_pd_prepayment_and_lgd_move_together(anchored):
-    run_off = run_off_of(lifetime_request(anchored), engine.Scenario())
-    samples, part = run_off.mean_samples(64), run_off.part(slice(None))
+    run_off = run_off_of(resolve_lifetime_request(anchored), engine.Scenario())
+    samples, part = run_off.draw_mean_samples(64), run_off.build_part(slice(None))
     crash, boom = (
-        part.expected(samples._replace(economy=samples.economy._replace(severity=np.full(64, each))))
+        part.compute_expected(samples._replace(economy=samples.economy._replace(severity=np.full(64, each))))
         .by_quarter[8:24]
         .sum()
         for each in (-3.0, 3.0)
@@ -109,7 +109,7 @@ def test_a_scenario_fixes_the_economy_and_has_a_baseline_of_its_kind(anchored, f
     assert not frailty(*asked, "--scenario", "regional-disaster")["given_path"]
     page = open_page("lifetime", "run=anchored&data=history&paths=2000&horizon=5&fall=10")
     assert page.metric[1].label == "99% VaR, given this path"
-    assert engine.base.formatting.money(given["expected_loss"])[1:] in page.metric[0].delta.replace("\\", "")
+    assert engine.base.formatting.format_money(given["expected_loss"])[1:] in page.metric[0].delta.replace("\\", "")
 
 
 def test_each_scenario_of_an_allowance_has_the_figure_that_it_has_alone(anchored):

@@ -134,13 +134,13 @@ def click_map(page: Page, position: Position | None = None, by_finger: bool = Fa
 
 
 def drawn_map(page: Page, unlike: np.ndarray | None = None, least_share: float = 0.05) -> np.ndarray:
-    """The map's pixels, once `least_share` of them have a colour and it differs from an earlier picture."""
+    """The map's pixels, once `least_share` of them have a color and it differs from an earlier picture."""
     for _ in range(100):
         shot = map_on(page).screenshot(style=ONLY_THE_MAP)
         pixels = np.asarray(Image.open(io.BytesIO(shot)).convert("RGB"), int)
-        coloured = np.ptp(pixels, axis=2) > 8
+        colored = np.ptp(pixels, axis=2) > 8
         changed = unlike is None or (np.abs(pixels - unlike).max(axis=2) > 8).mean() > 0.6 * least_share
-        if coloured.mean() > least_share and changed:
+        if colored.mean() > least_share and changed:
             return pixels
         time.sleep(0.2)
     raise AssertionError("The map was not drawn.")

@@ -7,16 +7,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import psutil
 
-from engine.api.housekeeping import problems
+from engine.api.housekeeping import list_problems
 from engine.workspace.home import Workspace
 from engine.workspace.jobs import Job
 
 
 def faults(workspace: Workspace, job: Job) -> list[str]:
     """What is wrong with the workspace once a job's process is gone."""
-    found = [*problems(workspace), *(f"{each.title} is still running" for each in workspace.jobs.active())]
-    for shelf in workspace.shelves.values():
-        for stored in shelf.scan()[0]:
+    found = [*list_problems(workspace), *(f"{each.title} is still running" for each in workspace.jobs.list_active())]
+    for object_store in workspace.object_stores.values():
+        for stored in object_store.scan()[0]:
             for name in stored.record.checksums:
                 stored.file(name)  # raises if it is not whole
     left = [*workspace.scratch.glob("*"), *workspace.home.glob("jobs/*/uploads"), *workspace.home.glob("jobs/*/.*")]
@@ -53,9 +53,9 @@ def knock(
             durations[kind] = time.monotonic() - started
         elif kind not in durations:
             return ends, [f"{job.title} failed by itself"]
-        if process := job.process():
+        if process := job.find_process():
             process.kill()
-        while job.process():
+        while job.find_process():
             time.sleep(0.005)
         ends[state(job)] += 1
         found += faults(workspace, job)

@@ -47,7 +47,7 @@ def invented_lives(
         book, made = book.reset_index(drop=True), made + loans - len(kept)
     panel = pd.concat(years, ignore_index=True)
     return panel.drop(columns=["at", "amount"]).assign(
-        zip3=geography.areas().index[areas[panel["at"]]],
+        zip3=geography.load_areas().index[areas[panel["at"]]],
         balance=(panel["amount"] * scheduled_share(panel["age_months"].to_numpy() / 12)).round(2),
         term_months=12 * TERM_YEARS,
         interest_rate=RATE,

@@ -12,8 +12,8 @@ from engine.cli import main
 from engine.joint import validation
 from engine.joint.model import fit_joint_model
 from engine.joint.settings import JointSettings
-from engine.joint.simulate import simulate_histories
-from engine.views.joint_tables import folds_table, out_of_time_words
+from engine.joint.simulate import draw_histories
+from engine.views.joint_tables import describe_out_of_time, tabulate_folds
 from engine.workspace.joint import Comparison
 from pages.widgets import joint_controls
 from tests.harness.pages import open_page
@@ -32,9 +32,9 @@ def compared(tmp_path_factory):
     ("model", "settings"), [("cox", JointSettings(model="cox")), ("uni-2", JointSettings(outcomes=("y2",)))]
 )
 def test_a_folds_own_fit_is_scored_on_all_the_later_loans(compared, model, settings):
-    second_fold = validation._splits(simulate_histories("paper", 300, 0), folds=3, seed=0)[1]
+    second_fold = validation._make_splits(draw_histories("paper", 300, 0), folds=3, seed=0)[1]
     fitted = fit_joint_model(second_fold.train, settings).model
-    expected = validation.window_scores(fitted, simulate_histories("paper", 300, 1), start=12, horizon=12)
+    expected = validation.compute_window_scores(fitted, draw_histories("paper", 300, 1), start=12, horizon=12)
     scores = compared.scores(out_of_time=True).set_index(["model", "fold", "start", "horizon"])
     assert scores.loc[(model, "2", 12, 12), ["auc", "error"]].tolist() == pytest.approx(expected, rel=1e-4)
 
@@ -45,7 +45,7 @@ def test_the_out_of_time_tests_are_of_the_out_of_time_folds(compared):
     assert errors.index.tolist() == ["1", "2", "3"]
     gains = (errors["cox"] - errors["jm2"]).to_numpy()
     tests = pd.DataFrame(summary["out_of_time_tests"]).set_index(["score", "first", "second"])
-    expected = [*validation.correlated_t_test(gains), -gains.mean()]
+    expected = [*validation.run_correlated_t_test(gains), -gains.mean()]
     assert tests.loc["error", "jm2", "cox"].tolist() == pytest.approx(expected)
 
 
@@ -56,7 +56,7 @@ def test_the_tests_reach_the_papers_verdicts_on_its_table_3():
         "jm2": [5664, 5647, 5629, 5689, 5710, 5691, 5629, 5694, 5658, 5687],
     }
     by_fold = (pd.DataFrame(aucs) / 1e4).reset_index(names="fold").melt("fold", var_name="model", value_name="auc")
-    found = validation.tests(by_fold.assign(error=np.nan)).set_index(["first", "second"])
+    found = validation.run_tests(by_fold.assign(error=np.nan)).set_index(["first", "second"])
     assert found.loc[("cox-lag", "cox"), "equivalent"] > 0.99
     assert found.loc[("jm2", "cox"), "first_better"] > 0.97
     assert found.loc[("jm2", "cox"), "difference"] == pytest.approx(0.5670 - 0.5528, abs=1e-4)
@@ -70,7 +70,7 @@ def test_two_outcomes_that_both_matter_beat_each_alone(compared):
 
 
 def test_the_out_of_time_table_averages_the_folds_without_the_fit_on_all(compared):
-    table = folds_table(compared, out_of_time=True).rows.set_index("Fold")
+    table = tabulate_folds(compared, out_of_time=True).rows.set_index("Fold")
     assert table.index.tolist() == ["Average", "1", "2", "3", "One fit on all"]
     assert table.columns[:4].tolist() == ["Cox AUC", "Uni_1 AUC", "Uni_2 AUC", "JM2 AUC"]
     assert table.loc["Average"].tolist() == pytest.approx(table.loc[["1", "2", "3"]].mean().tolist())
@@ -83,7 +83,7 @@ def test_curves_as_differences_pair_the_folds():
         [["cox", "jm2"], ["1", "2"], [12], [12, 24]], names=["model", "fold", "start", "horizon"]
     ).to_frame(index=False)
     scores = scores.assign(auc=[0.6, np.nan, 0.7, 0.5, 0.7, 0.9, 0.9, 0.55], error=0.3)
-    found = validation.curves(scores, 12, against="cox").set_index(["model", "along", "months"])["auc"]
+    found = validation.tabulate_curves(scores, 12, against="cox").set_index(["model", "along", "months"])["auc"]
     assert found["jm2"].to_dict() == pytest.approx({("horizon", 12): 0.15, ("horizon", 24): 0.05, ("start", 12): 0.15})
 
 
@@ -137,8 +137,8 @@ def test_format_1_keeps_its_one_out_of_time_fit_and_says_what_it_lacks(compared)
     old = Comparison(compared.record.model_copy(update={"format": 1}), compared.folder)
     assert old.summary()["out_of_time"] == compared.summary()["out_of_time"]
     assert old.summary()["out_of_time_tests"] == []
-    assert "stored without out-of-time tests" in out_of_time_words(old)
-    assert folds_table(old, out_of_time=True).rows["Fold"].tolist() == ["One fit on all"]
+    assert "stored without out-of-time tests" in describe_out_of_time(old)
+    assert tabulate_folds(old, out_of_time=True).rows["Fold"].tolist() == ["One fit on all"]
     curve = old.curves(out_of_time=True).query("model == 'cox' and along == 'start'")
     one_fit = old.scores().query("model == 'cox' and fold == 'out-of-time' and horizon == 12")
     assert curve["auc"].tolist() == one_fit["auc"].tolist()

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.data.areas.places import on_zip3_map
-from engine.data.loan_months import first_day
+from engine.data.areas.places import place_on_zip3_map
+from engine.data.loan_months import to_first_day
 from engine.data.panel import ImportedPanel
 from engine.data.reconciliation import Source
 from engine.data.records import LoanRecords, to_panel
@@ -42,11 +42,11 @@ def snapshots(dated=True):
     months["months_late"] = np.fmax(month - loans["defaulted"].to_numpy()[loan] + 3, rng.random(len(loan)) < 0.05)
     seen = months[month % 12 == 11]
     zip3 = pd.Series("606", seen.index)
-    places = on_zip3_map(zip3, zip3)
+    places = place_on_zip3_map(zip3, zip3)
     observations = seen[["loan", "balance"]].assign(
         entry=seen["loan"],
         year=seen["month"] // 12 + 1971,
-        **places.columns(),
+        **places.to_columns(),
         credit_score=rng.integers(600, 800, LOANS).astype(float)[seen["loan"]],
         channel=pd.Categorical(rng.choice(["Branch", "Broker"], LOANS)[seen["loan"]]),
         officer=pd.Categorical((seen["loan"] % 37).astype(str)),
@@ -63,7 +63,7 @@ def snapshots(dated=True):
             source=Source(shape="monthly", unit="loans", balance="first balance"),
         )
     )
-    histories = months.assign(loan_id=loans["loan_id"].to_numpy()[loan], month=first_day(month), rate=np.nan)
+    histories = months.assign(loan_id=loans["loan_id"].to_numpy()[loan], month=to_first_day(month), rate=np.nan)
     return replace(imported, tables=imported.tables | {"histories": histories.drop(columns="loan")}), loans
 
 

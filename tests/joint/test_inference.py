@@ -13,7 +13,7 @@ from engine.joint.model import fit_joint_model
 from engine.joint.parameters import ParameterSpace
 from engine.joint.scaling import learn_scaling
 from engine.joint.settings import JointSettings
-from engine.joint.simulate import simulate_histories
+from engine.joint.simulate import draw_histories
 
 PAPER_MODEL = JointSettings(no_trend=("y1", "y2"))
 # The true values of the paper's Table 1.
@@ -67,14 +67,14 @@ def estimates(histories):
 
 @pytest.mark.parametrize("size", range(3))
 def test_estimates_are_like_table_1(size):
-    found = estimates(simulate_histories("paper", 500 * (size + 1), seed=size))
+    found = estimates(draw_histories("paper", 500 * (size + 1), seed=size))
     assert ((found["mean"] - TRUTH).abs() < 3.5 * found["sd"]).all()
     for parameter, sds in TABLE_1.items():
         np.testing.assert_allclose(found.loc[parameter, "sd"], sds[size], rtol=0.4, err_msg=parameter)
 
 
 def test_late_entry_and_gaps_leave_the_estimates_unbiased():
-    found = estimates(ragged(simulate_histories("paper", 3000, 5)))
+    found = estimates(ragged(draw_histories("paper", 3000, 5)))
     assert ((found["mean"] - TRUTH).abs() < 3.5 * found["sd"]).all()
 
 
@@ -88,10 +88,10 @@ def test_late_entry_and_gaps_leave_the_estimates_unbiased():
     ],
 )
 def test_gradients_are_exact(settings):
-    histories = ragged(simulate_histories("paper", 60, 1))
+    histories = ragged(draw_histories("paper", 60, 1))
     space = ParameterSpace(learn_scaling(histories, settings), settings)
     point = space.start(0.01) + np.random.default_rng(0).normal(0, 0.3, len(space.start(0.01)))
-    for density in ((JointLikelihood if settings.joint else CoxLikelihood)(space, histories), space.log_prior):
+    for density in ((JointLikelihood if settings.joint else CoxLikelihood)(space, histories), space.compute_log_prior):
         numerical = np.mean(
             [approx_fprime(point, lambda x, density=density: density(x)[0], step) for step in (1e-5, -1e-5)], axis=0
         )
@@ -100,14 +100,14 @@ def test_gradients_are_exact(settings):
 
 @pytest.mark.parametrize(("model", "related"), [("jm1", False), ("jm2", True)])
 def test_only_jm2_relates_one_outcomes_effects_to_anothers(model, related):
-    fitted = fit_joint_model(simulate_histories("paper", 100, 0), JointSettings(model=model)).model
+    fitted = fit_joint_model(draw_histories("paper", 100, 0), JointSettings(model=model)).model
     factor = fitted.space.factor(fitted.space.unpack(fitted.estimate).root)
     assert (factor @ factor.T)[:2, 2:].any() == related
 
 
 def test_a_late_entrant_is_not_credited_with_the_months_before_it_was_seen():
     """Its chance of being an event or not in its only month must add up to one."""
-    histories = simulate_histories("paper", 100, 0)
+    histories = draw_histories("paper", 100, 0)
     fitted = fit_joint_model(histories, PAPER_MODEL).model
 
     def likelihood(event):
@@ -119,7 +119,7 @@ def test_a_late_entrant_is_not_credited_with_the_months_before_it_was_seen():
 
 
 def test_equation_6_matches_brute_force_and_beats_empirical_bayes():
-    histories = simulate_histories("paper", 400, 2)
+    histories = draw_histories("paper", 400, 2)
     model = fit_joint_model(
         histories, JointSettings(outcomes=("y1",), covariates=(), link="random-effects", no_trend=("y1",))
     ).model
@@ -127,11 +127,13 @@ def test_equation_6_matches_brute_force_and_beats_empirical_bayes():
     factor, outcome = model.space.factor(values.root), scaling.outcomes[0]
     axis = np.linspace(-5, 5, 161)
     effects = np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2) @ np.linalg.inv(factor)
-    lines = effects @ [np.ones(15), scaling.time(months)]
-    survive = np.log1p(-expit((scaling.basis(15) @ values.baseline)[1:] + values.association[0] * lines)).cumsum(axis=1)
-    loans, exact = histories.only((histories.spells[1] > 3) & (np.arange(400) < 25)), []
+    lines = effects @ [np.ones(15), scaling.scale_time(months)]
+    survive = np.log1p(-expit((scaling.build_basis(15) @ values.baseline)[1:] + values.association[0] * lines)).cumsum(
+        axis=1
+    )
+    loans, exact = histories.select_loans((histories.spells[1] > 3) & (np.arange(400) < 25)), []
     for _, rows in loans.rows[loans.rows["month"] <= 4].groupby("loan_id"):
-        seen = scaling.scaled(outcome, rows["y1"].to_numpy(), months[:4]) - values.fixed[0, 0, 0]
+        seen = scaling.scale(outcome, rows["y1"].to_numpy(), months[:4]) - values.fixed[0, 0, 0]
         weight = stats.norm.logpdf(seen, lines[:, :4], np.exp(-values.log_noise_precision[0] / 2)).sum(
             axis=1
         ) - 0.5 * np.sum((effects @ factor) ** 2, axis=1)
@@ -146,7 +148,7 @@ def test_equation_6_matches_brute_force_and_beats_empirical_bayes():
 
 @pytest.mark.parametrize("model", ["jm2", "cox"])
 def test_an_outcomes_units_do_not_change_the_predictions(model):
-    histories = simulate_histories("loans", 400, 3)
+    histories = draw_histories("loans", 400, 3)
     rescaled = Histories(histories.rows.assign(log_score=5 - 1e4 * histories.rows["log_score"]), histories.loans)
     one, other = (
         fit_joint_model(each, JointSettings(model=model)).model.survival(each, np.full(400, 6), np.array([12]))

@@ -2,12 +2,12 @@
 
 import pytest
 
-from engine.joint.simulate import simulate_histories
+from engine.joint.simulate import draw_histories
 
 
 @pytest.fixture(scope="module", params=[0, 1, 2])
 def demo(request):
-    return simulate_histories("loans", 10_000, request.param)
+    return draw_histories("loans", 10_000, request.param)
 
 
 def test_new_loans_prepay_less_than_seasoned_ones(demo):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.api.joint import expected_events
+from engine.api.joint import compute_expected_events
 
 CASE = Path(__file__).parents[1] / "fixtures/cases/joint_calendar_time_two_exits.csv"
 
@@ -43,7 +43,7 @@ def test_calendar_time_and_two_exits(frailty, workspace, tmp_path):
     assert frailty("joint", "predict", "run", "--out", tmp_path / "out.csv")["rows"] == 30
     forecast = pd.read_csv(tmp_path / "out.csv")
     assert set(forecast["loan_id"]) == set(pd.read_csv(CASE).query("time == 30")["id"])
-    ahead = expected_events(engine.open_joint_run(workspace, "run")).iloc[-1]
+    ahead = compute_expected_events(engine.open_joint_run(workspace, "run")).iloc[-1]
     assert ahead["share"] == pytest.approx(forecast["probability"].mean())
     frailty("export", "case", "--out", tmp_path / "saved.csv")
     assert frailty("joint", "import", tmp_path / "saved.csv", "--name", "again")["open_loans"] == 30

@@ -8,7 +8,7 @@ import engine
 from engine.joint import validation
 from engine.joint.model import fit_joint_model
 from engine.joint.settings import JointSettings
-from engine.joint.simulate import simulate_histories
+from engine.joint.simulate import draw_histories
 
 TABLE = pd.DataFrame({"loan_id": np.repeat(list("abcd"), 5), "month": [1, 2, 3, 4, 5] * 4, "event": [0] * 19 + [1]})
 TABLE["score"] = np.random.default_rng(0).normal(size=20)
@@ -73,14 +73,14 @@ def test_dates_count_as_ages(workspace):
 
 @pytest.mark.parametrize("name", ["jm2", "cox", "cox-lag"])
 def test_predictions_use_nothing_later_and_scores_equal_scikit_learns(name):
-    histories = simulate_histories("paper", 300, 0)
+    histories = draw_histories("paper", 300, 0)
     model, (_, last, event) = fit_joint_model(histories, JointSettings(model=name)).model, histories.spells
-    loans = histories.only(last > 12)
+    loans = histories.select_loans(last > 12)
     risk = 1 - model.survival(loans, np.full(len(loans.loans), 12), np.array([12]))[:, 0]
     blanked = type(loans)(loans.rows.assign(y1=loans.rows["y1"].mask(loans.rows["month"] > 13, 99)), loans.loans)
     np.testing.assert_array_equal(risk, 1 - model.survival(blanked, np.full(len(risk), 12), np.array([12]))[:, 0])
     happened = (event & (last <= 24))[last > 12]
-    assert validation.window_scores(model, histories, 12, 12) == pytest.approx(
+    assert validation.compute_window_scores(model, histories, 12, 12) == pytest.approx(
         (roc_auc_score(happened, risk), log_loss(happened, risk))
     )
 
@@ -91,7 +91,7 @@ def test_a_censored_loan_counts_by_its_chance():
         (event[i] * (1 - event[j]), (np.sign(risk[i] - risk[j]) + 1) / 2) for i in range(4) for j in range(4) if i != j
     ]
     weights, wins = zip(*pairs, strict=True)
-    assert validation.weighted_auc(event, risk) == pytest.approx(np.average(wins, weights=weights))
+    assert validation.compute_weighted_auc(event, risk) == pytest.approx(np.average(wins, weights=weights))
 
 
 def test_the_correlated_t_test_on_the_papers_table_2():
@@ -99,7 +99,7 @@ def test_the_correlated_t_test_on_the_papers_table_2():
     jm2 = np.array([0.5869, 0.6135, 0.6051, 0.6191, 0.5408, 0.7009, 0.6764, 0.6016, 0.7703, 0.6195])
     posterior = stats.t(9, (jm2 - cox).mean(), np.sqrt((0.1 + 0.1 / 0.9) * (jm2 - cox).var(ddof=1)))
     expected = (posterior.sf(0.01), posterior.cdf(0.01) - posterior.cdf(-0.01), posterior.cdf(-0.01))
-    assert validation.correlated_t_test(jm2 - cox) == pytest.approx(expected)
+    assert validation.run_correlated_t_test(jm2 - cox) == pytest.approx(expected)
 
 
 def test_fannie_maes_real_histories_fit_and_predict(frailty, workspace, reference_data, tmp_path):

@@ -14,7 +14,7 @@ AREAS = np.arange(0, 880, 30)
 @pytest.fixture(scope="package")
 def lives(tmp_path_factory):
     """Ten-year loans over 2000–2012, with a frailty of default and one of prepayment."""
-    rng, places = np.random.default_rng(0), geography.coordinates_km()[AREAS]
+    rng, places = np.random.default_rng(0), geography.load_coordinates_km()[AREAS]
     fields = [
         draw_field(Covariance(variance=variance, range_km=1200, range_years=4), places, 13, rng)
         for variance in (0.4, 0.2)

@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import ks_2samp, spearmanr
 
 import engine
-from engine.models.covariance import distances, summed_blocks
+from engine.models.covariance import compute_distances, sum_blocks
 from engine.models.paths import FrailtyPaths
 from engine.projection.lifetime import run_off
 from tests.harness.cluster import two_workers
@@ -22,21 +22,21 @@ def dense_posterior(run, years):
     frailty = run.model.frailty
     areas = np.flatnonzero(frailty.weight.sum(axis=0))
     weight, count = frailty.weight[:, areas].ravel(), len(frailty.weight) + years
-    blocks = summed_blocks(frailty.layers, distances(frailty.coordinates_km[areas]), count).astype(float)
+    blocks = sum_blocks(frailty.layers, compute_distances(frailty.coordinates_km[areas]), count).astype(float)
     prior, seen = np.block([[blocks[abs(i - j)] for j in range(count)] for i in range(count)]), len(weight)
     explained = prior[seen:, :seen] @ np.linalg.solve(prior[:seen, :seen] + np.diag(1 / weight), prior[:seen, seen:])
     mean = np.array([run.model.marginals(run.next_year + at)[0][areas] for at in range(years)])
     return mean, prior[seen:, seen:] - explained, areas
 
 
-def test_a_plain_simulation_gives_the_same_distribution(pair, lives):
-    rng, book, frailties = np.random.default_rng(1), lives.panel(2008, 2008), []
+def test_a_plain_simulation_gives_the_same_distribution(pair, hazard_inputs):
+    rng, book, frailties = np.random.default_rng(1), hazard_inputs.panel(2008, 2008), []
     for run in pair:
         mean, covariance, areas = dense_posterior(run, 6)
         frailties.append(rng.multivariate_normal(mean.ravel(), covariance, 4000).reshape(-1, *mean.shape))
     aged = [book.assign(age_months=book["age_months"] + 12 * year) for year in range(6)]
     log_odds = [[run.model.log_odds(loans) for run in pair] for loans in aged]
-    plain = plain_losses(book, np.searchsorted(areas, pair[0].model.area_of(book)), log_odds, frailties, rng)
+    plain = plain_losses(book, np.searchsorted(areas, pair[0].model.locate_areas(book)), log_odds, frailties, rng)
 
     found = engine.project(pair[0], prepayment=pair[1], years=6, paths=20_000, severity="whole")
     assert ks_2samp(found.distribution.losses, plain.sum(axis=0)).pvalue > 0.01
@@ -50,8 +50,8 @@ def test_a_plain_simulation_gives_the_same_distribution(pair, lives):
 def test_paths_have_the_dense_covariance_over_areas_and_years(pair):
     mean, covariance, areas = dense_posterior(pair[0], 5)
     paths = FrailtyPaths.of(pair[0].model, 2008, 5, areas)
-    rows = paths.rows_of(areas)
-    drawn = paths.sample(40_000, 0).deviations(range(40_000), rows).transpose(1, 0, 2).reshape(-1, 40_000)
+    rows = paths.find_rows(areas)
+    drawn = paths.sample(40_000, 0).draw_deviations(range(40_000), rows).transpose(1, 0, 2).reshape(-1, 40_000)
     np.testing.assert_allclose(paths.mean[:, rows], mean, atol=0.01)
     found, first_year = np.cov(drawn), np.ix_(*[range(len(areas))] * 2)
     np.testing.assert_allclose(found[first_year], covariance[first_year], atol=0.03 * covariance[first_year].max())
@@ -70,8 +70,8 @@ def test_a_layered_runs_paths_have_each_years_own_forecast(layered, workspace, s
         run = engine.open_run(workspace, "boosted-layered")
     areas = run.model.spread.uses[::20]
     paths = FrailtyPaths.of(run.model, run.next_year, 3, areas)
-    rows = paths.rows_of(areas)
-    drawn = paths.sample(20_000, 0).deviations(range(20_000), rows)
+    rows = paths.find_rows(areas)
+    drawn = paths.sample(20_000, 0).draw_deviations(range(20_000), rows)
     for ahead in (0, 2):
         mean, sd = run.model.marginals(run.next_year + ahead)
         np.testing.assert_allclose(paths.mean[ahead, rows], mean[areas], atol=0.02)
@@ -92,9 +92,9 @@ def test_one_year_of_a_projection_is_the_loss(layered, asked):
     assert longer.years["loss"][0] == pytest.approx(year.expected_loss, rel=0.01)
 
 
-def test_the_two_nationwide_levels_are_drawn_independently(lives):
+def test_the_two_nationwide_levels_are_drawn_independently(hazard_inputs):
     default, prepayment = (
-        engine.fit(lives, "linear-layered", train=(2000, 2007), name=f"layered {event}", event=event)
+        engine.fit(hazard_inputs, "linear-layered", train=(2000, 2007), name=f"layered {event}", event=event)
         for event in ("default", "prepayment")
     )
     samples = engine.project(default, prepayment=prepayment, years=5, paths=4000, severity="whole").samples

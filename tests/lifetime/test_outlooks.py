@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.api.lifetime_request import lifetime_request
-from engine.api.pasts import past_of
-from engine.api.projections import glimpse
+from engine.api.lifetime_request import resolve_lifetime_request
+from engine.api.macro_histories import load_macro_history
+from engine.api.projections import estimate_lifetime_loss_quickly
 from engine.api.run_offs import run_off_of
 from engine.scenario import presets
 from engine.scenario.scenario import KINDS
@@ -37,7 +37,7 @@ def baseline(layered):
 
 
 def test_the_economy_reverts_in_a_line_to_the_chosen_history(layered):
-    nationwide = past_of(layered.dataset).nationwide("unemployment_rate")
+    nationwide = load_macro_history(layered.dataset).average_nationwide("unemployment_rate")
     calm, hard = (projected(layered, history=years, reversion=4) for years in ((2005, 2007), (2010, 2012)))
     for found, (first, last) in ((calm, (2005, 2007)), (hard, (2010, 2012))):
         path = found.economy["unemployment_rate"]
@@ -76,12 +76,12 @@ def test_prices_stay_down_and_raise_later_severities(layered):
 
 @pytest.mark.parametrize("kind", [kind for kind, each in KINDS.items() if each.worse and kind != "disaster"])
 def test_a_shock_in_later_years_moves_only_them_and_only_its_place(layered, baseline, kind):
-    size = KINDS[kind].usual[0 if KINDS[kind].worse < 0 else 1]
+    size = KINDS[kind].slider_range[0 if KINDS[kind].worse < 0 else 1]
     found = projected(
         layered, {"kind": kind, "size": KINDS[kind].neutral, "later": [size], "states": ["CA"]}, LATE_SHOCK
     )
     change = found.run_off.expected.by_loan["loss"] - baseline.run_off.expected.by_loan["loss"]
-    in_place = found.run_off.exposure.loans["state"] == "CA"
+    in_place = found.run_off.scored_book.loans["state"] == "CA"
     assert found.years["loss"][0] == pytest.approx(baseline.years["loss"][0])
     assert change[~in_place].abs().max() < 0.5
     assert found.years["loss"][1] - baseline.years["loss"][1] > 1000 or any(
@@ -91,9 +91,9 @@ def test_a_shock_in_later_years_moves_only_them_and_only_its_place(layered, base
 
 def test_past_years_come_again(layered, baseline):
     again = projected(layered, scenario="replay:2007:2011")
-    past = past_of(layered.dataset).nationwide("unemployment_rate")
-    np.testing.assert_allclose(again.economy["unemployment_rate"][:5], past.loc[2007:2011], atol=0.2)
-    places = again.run_off.exposure.places.position
+    macro_history = load_macro_history(layered.dataset).average_nationwide("unemployment_rate")
+    np.testing.assert_allclose(again.economy["unemployment_rate"][:5], macro_history.loc[2007:2011], atol=0.2)
+    places = again.run_off.scored_book.places.position
     np.testing.assert_allclose(again.run_off.setting.default.field.mean[2], layered.model.marginals(2009)[0][places])
     assert again.years["loss"][3] > 1.5 * baseline.years["loss"][3]
     with pytest.raises(engine.InputError, match="replays years, which is for a projection"):
@@ -120,7 +120,7 @@ def test_the_federal_reserves_file_is_followed_to_its_end(layered, reference_dat
 
 def test_only_a_scenario_with_paths_needs_the_new_format():
     assert json.loads(presets.PRESETS["housing-crash"].to_json())["format"] == 1
-    for scenario in (presets.recession(3, -20, 3), presets.replay(2007, 2011)):
+    for scenario in (presets.build_recession(3, -20, 3), presets.replay(2007, 2011)):
         read = engine.Scenario.parse(scenario.to_json(), "It")
         assert (read.format, read.shocks, read.replay) == (2, scenario.shocks, scenario.replay)
 
@@ -128,9 +128,11 @@ def test_only_a_scenario_with_paths_needs_the_new_format():
 def test_a_first_figure_is_within_three_percent(layered):
     life = {"prepayment": "prepayment", "severity": "estimated"}
     usual = engine.project(layered, paths=100, **life)
-    for scenario in (presets.recession(5, -30, 2, 2), presets.replay(2007, 2011)):
-        stressed = run_off_of(lifetime_request(layered, **life, economy="given"), scenario)
-        assert glimpse(usual, stressed) == pytest.approx(stressed.expected.by_quarter["loss"].sum(), rel=0.03)
+    for scenario in (presets.build_recession(5, -30, 2, 2), presets.replay(2007, 2011)):
+        stressed = run_off_of(resolve_lifetime_request(layered, **life, economy="given"), scenario)
+        assert estimate_lifetime_loss_quickly(usual, stressed) == pytest.approx(
+            stressed.expected.by_quarter["loss"].sum(), rel=0.03
+        )
 
 
 def test_ages_far_past_the_training_are_warned_of(lives):
@@ -180,5 +182,5 @@ def test_loans_with_only_a_state_count_once_in_the_nations_economy(workspace):
     loans["zip3"] = np.where(placed, "021", "")
     loans["state"] = np.where(placed, "MA", np.array(["CA", "TX", "FL"])[number % 3])
     loans["unemployment_rate"] = np.where(placed, 4.0, 8.0) + number % 2
-    past = past_of(engine.import_loans(workspace, loans, "loans"))
-    assert past.nationwide("unemployment_rate").tolist() == pytest.approx([5, 6])
+    macro_history = load_macro_history(engine.import_loans(workspace, loans, "loans"))
+    assert macro_history.average_nationwide("unemployment_rate").tolist() == pytest.approx([5, 6])

@@ -10,13 +10,13 @@ from scipy.special import logit
 
 import engine
 from engine.accounting import allowance as rules
-from engine.accounting.capital import irb_share
-from engine.api.lifetime_request import lifetime_request
+from engine.accounting.capital import compute_irb_share
+from engine.api.lifetime_request import resolve_lifetime_request
 from engine.api.run_offs import run_off_of
 from engine.models.features import Feature
-from engine.models.speeds import Speed
-from engine.scenario.history import Habits
-from engine.validation.grades import jeffreys
+from engine.models.speeds import PrepaymentSpeed
+from engine.scenario.history import PredictorDynamics
+from engine.validation.grades import run_jeffreys_test
 
 MONTHS = np.arange(1, 361)
 
@@ -24,30 +24,30 @@ MONTHS = np.arange(1, 361)
 class ByAge(NamedTuple):
     """A hazard with a stated chance for each year of a loan's life."""
 
-    chances: np.ndarray
+    probabilities: np.ndarray
     features: tuple = (Feature(name="age_months", high=360),)
 
     def log_odds(self, matrix):
-        return logit(self.chances[matrix[:, 0].astype(int) // 12].clip(1e-12))
+        return logit(self.probabilities[matrix[:, 0].astype(int) // 12].clip(1e-12))
 
 
 def followed(run, default, prepayment, **life):
     """`RunOff.expected` of the run's loans, as new ones with these yearly chances."""
     run_off = run_off_of(
-        lifetime_request(run, **{"term_months": 360, "cpr": 0, "severity": "whole", **life}), engine.Scenario()
+        resolve_lifetime_request(run, **{"term_months": 360, "cpr": 0, "severity": "whole", **life}), engine.Scenario()
     )
-    setting, habits = run_off.setting, Habits(series=(), steps={"age_months": 12}, restless=())
-    if not isinstance(prepayment, Speed):
+    setting, predictor_dynamics = run_off.setting, PredictorDynamics(series=(), steps={"age_months": 12}, restless=())
+    if not isinstance(prepayment, PrepaymentSpeed):
         prepayment = setting.default._replace(hazard=ByAge(prepayment))
     new = replace(run_off.portfolio, loans=run_off.portfolio.loans.assign(age_months=0))
     return replace(
         run_off,
-        exposure=replace(run_off.exposure, portfolio=new),
+        scored_book=replace(run_off.scored_book, portfolio=new),
         inputs=run_off.inputs._replace(age_months=0 * run_off.inputs.age_months),
         setting=setting._replace(
             default=setting.default._replace(hazard=ByAge(default)),
             prepayment=prepayment,
-            ageing=setting.ageing._replace(habits=habits),
+            aging=setting.aging._replace(predictor_dynamics=predictor_dynamics),
         ),
         prepayment_paths=run_off.default_paths,
     ).expected
@@ -73,8 +73,8 @@ def by_year(smm, mdr):
 
 @pytest.mark.parametrize(("prepaying", "share"), [(0.15, 0.0993928927), (0, 1 - 0.98**10)])
 def test_constant_chances_give_the_closed_form(steady, prepaying, share):
-    hardly_amortising = {"term_months": 600, "rate": 100, "severity": "whole"}
-    found = engine.project(steady, years=10, cpr=prepaying / 0.98, paths=2000, **hardly_amortising)
+    hardly_amortizing = {"term_months": 600, "rate": 100, "severity": "whole"}
+    found = engine.project(steady, years=10, cpr=prepaying / 0.98, paths=2000, **hardly_amortizing)
     assert found.years["defaults"].sum() / 1000 == pytest.approx(share, rel=2e-5)
     assert found.expected_loss == pytest.approx(1e9 * share, rel=2e-5)
     np.testing.assert_allclose(found.years["loans"], 1000 * (0.98 - prepaying) ** np.arange(10), rtol=2e-5)
@@ -101,7 +101,8 @@ def test_the_standard_formulas_two_pools(steady, speeds, loss):
 )
 def test_the_standard_formulas_table_of_cumulative_defaults(steady, psa, row):
     found = [
-        followed(steady, by_year(*standard(psa, sda))[0], Speed(psa=psa), rate=8).by_quarter["loss"].sum() / 1e7
+        followed(steady, by_year(*standard(psa, sda))[0], PrepaymentSpeed(psa=psa), rate=8).by_quarter["loss"].sum()
+        / 1e7
         for sda in (50, 100, 200, 300)
     ]
     assert found == pytest.approx(row, rel=0.0052, abs=0.0065)  # rounded to 0.01. Yearly steps are up to 0.9% off
@@ -115,8 +116,8 @@ def test_the_standard_formulas_table_of_cumulative_defaults(steady, psa, row):
     ],
 )
 def test_basels_table_of_risk_weights(severity, weights):
-    chances = np.array([0.03, 0.1, 0.5, 1, 2, 5, 10, 20]) / 100
-    assert 1250 * irb_share(chances, severity) == pytest.approx(weights, abs=0.01)
+    probabilities = np.array([0.03, 0.1, 0.5, 1, 2, 5, 10, 20]) / 100
+    assert 1250 * compute_irb_share(probabilities, severity) == pytest.approx(weights, abs=0.01)
 
 
 def test_a_books_irb_capital_and_its_economic_capital(steady):
@@ -127,15 +128,15 @@ def test_a_books_irb_capital_and_its_economic_capital(steady):
 
 def test_ifrs_9s_twelve_month_example(steady):
     """The example's EAD is the whole balance. These loans repay a 360th of it each month."""
-    by_loan = followed(steady, np.full(30, 0.005), Speed(), rate=0, severity=0.25).by_loan
+    by_loan = followed(steady, np.full(30, 0.005), PrepaymentSpeed(), rate=0, severity=0.25).by_loan
     owed = 1 - np.mean([0, 3, 6, 9]) / 360
-    assert rules.provided("ifrs9", by_loan, np.ones(1000)) == pytest.approx(1250 * owed, rel=2e-5)
+    assert rules.compute_allowance("ifrs9", by_loan, np.ones(1000)) == pytest.approx(1250 * owed, rel=2e-5)
 
 
 def test_ifrs_9s_weighted_example():
     losses = [pd.DataFrame({"loss": [each]}) for each in (30.0, 70.0, 170.0)]
-    assert rules.weighted(losses, rules.as_shares([20, 50, 30]))["loss"].item() == pytest.approx(92)
+    assert rules.weigh_scenarios(losses, rules.as_shares([20, 50, 30]))["loss"].item() == pytest.approx(92)
 
 
 def test_the_ecbs_jeffreys_example():
-    assert jeffreys(0.01, loans=1000, defaults=15) == pytest.approx(0.0632284, abs=1e-7)
+    assert run_jeffreys_test(0.01, loans=1000, defaults=15) == pytest.approx(0.0632284, abs=1e-7)

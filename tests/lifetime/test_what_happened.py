@@ -5,13 +5,13 @@ import pytest
 from statsmodels.duration.survfunc import CumIncidenceRight
 
 import engine
-from engine.api.events import event_panel
-from engine.models.lgd.severity import Severity
-from engine.projection.lifetime.observed import observed_years
+from engine.api.events import load_event_panel
+from engine.models.lgd.model import LgdModel
+from engine.projection.lifetime.observed import tabulate_observed_years
 
 
-def test_prepayment_is_learnt_from_the_loans_that_could_prepay(lives, pair):
-    panel = event_panel(lives, "prepayment", None, None)
+def test_prepayment_is_learned_from_the_loans_that_could_prepay(lives, pair):
+    panel = load_event_panel(lives, "prepayment", None, None)
     could = (lives.panel()["default"] == 0) & (panel["age_months"] < 108)
     assert (panel["default"].notna() == could).all()
     assert (panel["default"][could] == panel["prepaid"][could]).all()
@@ -50,7 +50,7 @@ def test_observed_incidence_agrees_with_statsmodels(lives, pair):
     rows = rows[rows["loan_id"].isin(lives.panel(2008, 2008)["loan_id"])]
     sold_after = 2008 + rows["loan_id"].astype(int) % 9
     rows = rows[rows["year"] <= sold_after]
-    found = observed_years(rows, 120 - rows["age_months"], Severity())
+    found = tabulate_observed_years(rows, 120 - rows["age_months"], LgdModel())
 
     last = rows.sort_values("year").groupby("loan_id").last()
     cause = np.select([last["default"] == 1, last["prepaid"] == 1, last["age_months"] == 108], [1, 2, 3], 0)

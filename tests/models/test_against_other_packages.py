@@ -14,7 +14,7 @@ def test_linear_equals_scikit_learn(simulate):
     x = panel[["x1", "x2", "x3"]].astype(float)
     theirs = LogisticRegression(C=1e6, tol=1e-8).fit(x, panel["default"]).predict_proba(x)[:, 1]
     np.testing.assert_allclose(
-        fit_model(panel, FitSettings(model="linear", **WINDOW)).probabilities(panel), theirs, rtol=1e-3
+        fit_model(panel, FitSettings(model="linear", **WINDOW)).predict_pd(panel), theirs, rtol=1e-3
     )
 
 
@@ -29,7 +29,7 @@ def test_grid_agrees_with_exact_gpboost(simulate, model):
     assert grid.frailty.layers[0].parameters() == pytest.approx(exact.frailty.layers[0].parameters(), rel=0.1)
     np.testing.assert_allclose(grid.frailty.mean[:, areas], exact.frailty.mean[:, areas], atol=0.05)
     np.testing.assert_allclose(grid.frailty.sd[:, areas], exact.frailty.sd[:, areas], rtol=0.05)
-    np.testing.assert_allclose(grid.probabilities(panel), exact.probabilities(panel), rtol=0.04)
+    np.testing.assert_allclose(grid.predict_pd(panel), exact.predict_pd(panel), rtol=0.04)
     np.testing.assert_allclose(grid.frailty.forecast(2007).mean, exact.frailty.forecast(2007).mean, atol=0.05)
 
 
@@ -40,7 +40,7 @@ def test_both_solvers_rank_next_year_alike(simulate, model):
     later, scores = panel[panel["year"] == 2005], []
     for solver in ("grid", "gpboost"):
         fitted = fit_model(panel, FitSettings(model=model, solver=solver, boosting=TreeSettings(trees=25), **WINDOW))
-        probability = fitted.probabilities(later)
+        probability = fitted.predict_pd(later)
         scores.append((roc_auc_score(later["default"], probability), probability.mean()))
     assert scores[0][0] == pytest.approx(scores[1][0], abs=0.02)
     assert scores[0][1] == pytest.approx(scores[1][1], rel=0.1)

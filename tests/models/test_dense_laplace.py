@@ -8,16 +8,16 @@ from scipy.special import expit, softmax
 from scipy.stats import multivariate_normal
 
 from engine.data import geography
-from engine.models.covariance import Covariance, distances
+from engine.models.covariance import Covariance, compute_distances
 from engine.models.fit import fit_model
 from engine.models.grid_prior import GridPrior
-from engine.models.posterior import uncertainty
+from engine.models.posterior import compute_uncertainty
 from engine.models.settings import FitSettings, TreeSettings
 from engine.models.toeplitz import BlockToeplitz
 
 
 def dense_covariance(layer, areas, years):
-    place = np.tile(geography.coordinates_km()[areas], (years, 1)) / layer.range_km
+    place = np.tile(geography.load_coordinates_km()[areas], (years, 1)) / layer.range_km
     time = np.repeat(np.arange(years), len(areas)) / (layer.range_years or np.inf)
     points = np.column_stack([place, time])
     r = np.sqrt(3) * cdist(points, points)
@@ -42,7 +42,9 @@ def dense_laplace(prior, cell, offset, y):
 
 
 def cells_of(panel, areas):
-    return (panel["year"] - 2000).to_numpy() * len(areas) + np.searchsorted(areas, geography.area_index(panel["zip3"]))
+    return (panel["year"] - 2000).to_numpy() * len(areas) + np.searchsorted(
+        areas, geography.find_area_index(panel["zip3"])
+    )
 
 
 @pytest.mark.parametrize("model", ["linear-spacetime", "linear-spatial", "boosted-spacetime"])
@@ -83,10 +85,10 @@ def test_the_mean_is_that_of_the_true_posterior(simulate):
     true_mean = softmax(likelihood + multivariate_normal(cov=prior).logpdf(draws) - proposal.logpdf(draws)) @ draws
     assert np.mean(mode - true_mean) > 0.03
     assert np.mean(fitted.frailty.mean[:3, areas].ravel() - true_mean) == pytest.approx(0, abs=0.005)
-    assert fitted.probabilities(panel).sum() == pytest.approx(y.sum(), rel=0.01)
+    assert fitted.predict_pd(panel).sum() == pytest.approx(y.sum(), rel=0.01)
 
 
-def test_covariance_parameters_maximise_the_laplace_approximation(simulate):
+def test_covariance_parameters_maximize_the_laplace_approximation(simulate):
     panel, _, areas = simulate(25, 5, 4000, seed=2)
     fitted = fit_model(panel, FitSettings(model="linear-spacetime", first_year=2000, last_year=2004))
     data = cells_of(panel, areas), fitted.log_odds(panel), panel["default"].to_numpy()
@@ -99,7 +101,7 @@ def test_covariance_parameters_maximise_the_laplace_approximation(simulate):
     assert cost(found) - minimize(cost, found, method="L-BFGS-B", options={"eps": 1e-5}).fun < 0.05
 
 
-def test_the_intercept_maximises_the_laplace_approximation_and_not_the_joint_density(simulate):
+def test_the_intercept_maximizes_the_laplace_approximation_and_not_the_joint_density(simulate):
     panel, _, areas = simulate(20, 4, 1500, seed=2, truth=Covariance(variance=1, range_km=200, range_years=1.2))
     fitted = fit_model(panel, FitSettings(model="linear-spacetime", first_year=2000, last_year=2003))
     prior = dense_covariance(fitted.frailty.layers[0], areas, 4)
@@ -125,11 +127,11 @@ def test_low_rank_posterior_is_close_to_the_dense_one():
     areas, years, rng = np.arange(0, 880, 3), 9, np.random.default_rng(0)
     layer = Covariance(variance=0.45, range_km=400, range_years=2.6)
     weight = rng.gamma(1, 4, len(areas)) * rng.gamma(3, 0.33, (years, len(areas))) * np.arange(years)[::-1, None] / 4
-    blocks = layer.blocks(distances(geography.coordinates_km()[areas]), years)
+    blocks = layer.compute_blocks(compute_distances(geography.load_coordinates_km()[areas]), years)
     prior = dense_covariance(layer, areas, years)
     exact = prior @ np.linalg.inv(np.eye(len(prior)) + weight.reshape(-1, 1) * prior)
 
-    variance, last = uncertainty(GridPrior(blocks, weight), -1)
+    variance, last = compute_uncertainty(GridPrior(blocks, weight), -1)
     np.testing.assert_allclose(np.sqrt(variance.ravel()), np.sqrt(exact.diagonal()), rtol=0.03)
     exact_last = exact[-len(areas) :, -len(areas) :]
     np.testing.assert_allclose(last, exact_last, atol=0.003)
@@ -144,8 +146,8 @@ def test_the_patterns_that_are_left_out_still_reduce_the_variance():
     prior = dense_covariance(layer, areas, years)
     exact = prior @ np.linalg.inv(np.eye(len(prior)) + weight.reshape(-1, 1) * prior)
 
-    blocks = layer.blocks(distances(geography.coordinates_km()[areas]), years)
-    variance, last = uncertainty(GridPrior(blocks, weight), -1, rank=60)
+    blocks = layer.compute_blocks(compute_distances(geography.load_coordinates_km()[areas]), years)
+    variance, last = compute_uncertainty(GridPrior(blocks, weight), -1, rank=60)
     np.testing.assert_allclose(np.sqrt(variance.ravel()), np.sqrt(exact.diagonal()), rtol=0.03)
     np.testing.assert_allclose(last, exact[-len(areas) :, -len(areas) :], atol=0.003)
 
@@ -157,5 +159,5 @@ def test_fast_product_equals_the_full_matrix(count, threads_from, monkeypatch):
     monkeypatch.setattr("engine.models.covariance.THREADS_FROM_AREAS", threads_from)
     areas, layer = 30 * np.arange(count), Covariance(variance=0.3, range_km=700, range_years=2)
     field = np.random.default_rng(0).normal(size=(6, len(areas)))
-    product = BlockToeplitz(layer.blocks(distances(geography.coordinates_km()[areas]), 6))(field)
+    product = BlockToeplitz(layer.compute_blocks(compute_distances(geography.load_coordinates_km()[areas]), 6))(field)
     np.testing.assert_allclose(product.ravel(), dense_covariance(layer, areas, 6) @ field.ravel(), atol=1e-5)

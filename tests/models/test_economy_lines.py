@@ -48,7 +48,7 @@ def test_a_line_that_is_held_at_zero_leaves_no_trace_in_the_other_coefficients(p
     steep = panel.assign(gdp_growth=panel["gdp_growth"] + 3 * panel["x1"])
     model = fitted(steep)
     assert model.hazard.coefficients[-1] == 0
-    assert model.probabilities(steep).sum() == pytest.approx(steep["default"].sum(), rel=0.02)
+    assert model.predict_pd(steep).sum() == pytest.approx(steep["default"].sum(), rel=0.02)
 
 
 def test_the_papers_unconstrained_trees_have_no_lines(panel):

@@ -5,21 +5,21 @@ from scipy.special import expit
 from sklearn.metrics import roc_auc_score
 
 import engine
-from engine.api.results import area_table
+from engine.api.results import build_area_table
 from engine.data import geography
 from engine.demo.field import draw_field
-from engine.demo.plain import plain_panel
-from engine.models.covariance import Covariance, distances, summed_blocks
+from engine.demo.plain import simulate_plain_panel
+from engine.models.covariance import Covariance, compute_distances, sum_blocks
 from engine.models.fit import fit_model
 from engine.models.layered import PARTS, LayeredFrailty
-from engine.models.lgd.severity import Severity
+from engine.models.lgd.model import LgdModel
 from engine.models.national import prior as national
 from engine.models.national.prior import UNANCHORED
 from engine.models.scale import MapScale
 from engine.models.settings import FitSettings, TreeSettings
 from engine.portfolio.portfolio import Portfolio
-from engine.projection.exposure import Exposure
 from engine.projection.one_year.simulation import Simulation, simulate_losses
+from engine.projection.scored_book import ScoredBook
 
 SPACETIME = Covariance(variance=0.15, range_km=750, range_years=4.5)
 LASTING = Covariance(variance=0.04, range_km=150)
@@ -30,13 +30,13 @@ class World:
 
     def __init__(self, ending, seed, spacetime=SPACETIME, lasting=LASTING):
         rng = np.random.default_rng(seed)
-        areas = np.arange(0, len(geography.areas()), 3)
-        places = geography.coordinates_km()[areas]
+        areas = np.arange(0, len(geography.load_areas()), 3)
+        places = geography.load_coordinates_km()[areas]
         field = draw_field(spacetime, places, 13, rng) + draw_field(lasting, places, 13, rng)
         field[-3:] += np.array(ending)[:, None]
-        self.panel, log_odds = plain_panel(field, 33_000, rng, areas=areas, base_log_odds=-4.5)
+        self.panel, log_odds = simulate_plain_panel(field, 33_000, rng, areas=areas, base_log_odds=-4.5)
         self.loans = self.panel[self.panel["year"] == 2012]
-        frailty = field[-1, np.searchsorted(areas, geography.area_index(self.loans["zip3"]))]
+        frailty = field[-1, np.searchsorted(areas, geography.find_area_index(self.loans["zip3"]))]
         self.true_expected_loss = self.loans["balance"] @ expit(log_odds[self.loans.index] + frailty)
 
     def fit(self, model):
@@ -44,13 +44,13 @@ class World:
         return fit_model(self.panel, settings)
 
     def forecast(self, model):
-        return Exposure(self.fit(model), Portfolio.of_year(self.loans), Severity()).baseline
+        return ScoredBook(self.fit(model), Portfolio.of_year(self.loans), LgdModel()).baseline
 
     def error(self, portfolio):
         return portfolio.expected_loss() / self.true_expected_loss - 1
 
     def auc(self, portfolio):
-        return roc_auc_score(self.loans["default"], portfolio.probabilities())
+        return roc_auc_score(self.loans["default"], portfolio.predict_pd())
 
 
 @pytest.mark.parametrize("seed", [11, 12])
@@ -69,7 +69,7 @@ def test_short_ranges_are_estimated_under_a_spike_which_is_overshot_less_than_by
         found.append(layered.frailty.layers[0])
     assert np.mean([layer.range_km for layer in found]) == pytest.approx(truth.range_km, rel=0.15)
     assert np.mean([layer.range_years for layer in found]) == pytest.approx(truth.range_years, rel=0.15)
-    portfolio = Exposure(layered, Portfolio.of_year(world.loans), Severity()).baseline
+    portfolio = ScoredBook(layered, Portfolio.of_year(world.loans), LgdModel()).baseline
     assert world.error(portfolio) < world.error(world.forecast("boosted-spacetime"))
 
 
@@ -91,7 +91,7 @@ def test_in_calm_years_it_ranks_as_well_as_space_time(seed):
 
 def test_after_calm_years_the_forecast_keeps_a_rare_years_variance():
     faint = (Covariance(variance=1e-4, range_km=750, range_years=4.5), Covariance(variance=1e-4, range_km=150))
-    places = geography.coordinates_km()[::45]
+    places = geography.load_coordinates_km()[::45]
     weight = np.full((12, len(places)), 200.0)
     zero = np.zeros_like(weight)
     calm = LayeredFrailty.from_year_effects(faint, places, 2000, weight, zero, zero, np.zeros(12))
@@ -107,7 +107,7 @@ def test_a_layer_with_next_to_no_variance_has_no_part_in_the_map(strong, faint):
         Covariance(variance=variance["spacetime"], range_km=750, range_years=4.5),
         Covariance(variance=variance["lasting"], range_km=150),
     )
-    places = geography.coordinates_km()[::45]
+    places = geography.load_coordinates_km()[::45]
     alpha = np.random.default_rng(0).normal(size=(5, len(places)))
     weight, no_skew = np.full_like(alpha, 10), np.zeros_like(alpha)
     effects = alpha.sum(axis=1) / UNANCHORED.year_precision
@@ -116,25 +116,25 @@ def test_a_layer_with_next_to_no_variance_has_no_part_in_the_map(strong, faint):
     assert parts[faint].std() < 0.01 * parts[strong].std()
 
 
-def test_it_is_centred_on_its_mean_so_training_rows_get_the_defaults_that_they_had(simulate):
+def test_it_is_centered_on_its_mean_so_training_rows_get_the_defaults_that_they_had(simulate):
     panel = simulate(10, 6, 2000, seed=7, truth=Covariance(variance=1, range_km=200, range_years=1.2))[0]
     settings = FitSettings(model="boosted-layered", first_year=2000, last_year=2005, boosting=TreeSettings(trees=10))
-    assert fit_model(panel, settings).probabilities(panel).sum() == pytest.approx(panel["default"].sum(), rel=0.02)
+    assert fit_model(panel, settings).predict_pd(panel).sum() == pytest.approx(panel["default"].sum(), rel=0.02)
 
 
 def test_with_one_known_prior_it_equals_the_dense_posterior(monkeypatch):
     rho, momentum, sd, years, rng = 0.6, 0.5, 0.3, 4, np.random.default_rng(0)
     known_prior = {
-        "CYCLES": [national.Course("carries_on", persistence=rho, momentum=momentum, chance=1)],
+        "CYCLES": [national.ImpulseResponse("carries_on", persistence=rho, momentum=momentum, probability=1)],
         "INNOVATION_SD": np.array([sd]),
         "EVENT_YEARS": (1e-9, 1e9),
     }
     for name, value in known_prior.items():
         monkeypatch.setattr(national, name, value)
-    places = geography.coordinates_km()[::45]
+    places = geography.load_coordinates_km()[::45]
     layers = MapScale.of(places).start("layered")
     blocks, lag = (
-        summed_blocks(layers, distances(places), years + 2),
+        sum_blocks(layers, compute_distances(places), years + 2),
         np.abs(np.subtract.outer(*[np.arange(years + 2)] * 2)),
     )
     local, by_year = (
@@ -175,7 +175,7 @@ def test_a_stored_layered_run_its_parts_and_its_persistence(stocked):
         boosting=engine.TreeSettings(trees=40),
     )
     run = engine.open_run(stocked, "layered")
-    areas = area_table(run)
+    areas = build_area_table(run)
     np.testing.assert_allclose(
         areas["lasting"] + areas["spacetime"] + areas["national"] + areas["own"], areas["mean"], atol=1e-5
     )

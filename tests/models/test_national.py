@@ -13,7 +13,9 @@ from engine.models.national.mixture import YearEffects
 def posterior_of(effects, error_sd=0.01):
     effects = np.array(effects, float)
     information = np.eye(len(effects)) / np.square(error_sd)
-    return AveragedPosterior.given(YearEffects(estimate=effects, score=np.zeros_like(effects), information=information))
+    return AveragedPosterior.from_evidence(
+        YearEffects(estimate=effects, score=np.zeros_like(effects), information=information)
+    )
 
 
 def forecast_of(effects, ahead=1, persistence=None):
@@ -49,12 +51,15 @@ def test_the_data_weigh_what_changes_do(kind, persistence, momentum, monkeypatch
 
 
 def test_the_weights_are_prior_times_density(monkeypatch):
-    passes, carries_on = prior.Course("passes", 0.3, 0, 0.25), prior.Course("carries_on", 0.9, 0.6, 0.75)
+    passes, carries_on = (
+        prior.ImpulseResponse("passes", 0.3, 0, 0.25),
+        prior.ImpulseResponse("carries_on", 0.9, 0.6, 0.75),
+    )
     for name, value in {"CYCLES": [passes, carries_on], "INNOVATION_SD": [0.1], "EVENT_YEARS": (1e-9, 1e9)}.items():
         monkeypatch.setattr(prior, name, value)
     effects, lag = [0, 0.1, 0.1, 0.2, 0.05], np.abs(np.subtract.outer(range(5), range(5)))
     odds = [
-        course.chance
+        course.probability
         * multivariate_normal(cov=100 + 0.01 * course.covariance(5)[lag] + 0.05**2 * np.eye(5)).pdf(effects)
         for course in (passes, carries_on)
     ]
@@ -88,7 +93,7 @@ def test_a_year_without_loans_is_bridged_whatever_stands_in_for_it():
         effects = np.array([0.5, 0.6, 0.7, stand_in, 0.9, 1.0])
         information = np.diag([1e4, 1e4, 1e4, 0, 1e4, 1e4])
         evidence = YearEffects(estimate=effects, score=np.zeros(6), information=information)
-        return AveragedPosterior.given(evidence).with_year(6).moments()[0]
+        return AveragedPosterior.from_evidence(evidence).with_year(6).moments()[0]
 
     np.testing.assert_allclose(mean_with(0), mean_with(3))
     assert mean_with(0)[3] == pytest.approx(0.8, abs=0.02)

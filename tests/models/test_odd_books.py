@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.api.results import area_table, interactions
+from engine.api.results import build_area_table, find_interactions
 
 RNG = np.random.default_rng(0)
 BOOK = pd.DataFrame({"loan_id": np.arange(400), "year": np.repeat([2000, 2001, 2002, 2003], 100), "balance": 1000.0})
@@ -33,8 +33,8 @@ def test_it_reaches_a_loss(workspace, kind, model):
             engine.fit(book, model, train=(2000, 2002), name="run")
         return
     run = engine.fit(book, model, train=(book.years[0], 2002), name="run", boosting=engine.TreeSettings(trees=10))
-    assert np.isfinite(area_table(run)[["mean", "sd"]].to_numpy()).all()
-    assert np.isfinite(engine.explain(run).table["log_odds"]).all() and interactions(run) == {}
+    assert np.isfinite(build_area_table(run)[["mean", "sd"]].to_numpy()).all()
+    assert np.isfinite(engine.explain(run).table["log_odds"]).all() and find_interactions(run) == {}
     loss = engine.loss(run, paths=2000)
     assert loss.losses.mean() == pytest.approx(loss.expected_loss, rel=0.3)
     assert engine.contributions(run, paths=2000).by("state")["shortfall"].sum() == pytest.approx(

@@ -10,22 +10,22 @@ from engine.data import geography
 from engine.models.explain import explain_rows
 from engine.models.features import encode, learn_features
 from engine.models.fit import fit_model
-from engine.models.forecast import Forecast, Swing, probability_moments
+from engine.models.forecast import FrailtyForecast, NationalSurprise, compute_probability_moments
 from engine.models.settings import FitSettings
-from engine.models.training import prepare
+from engine.models.training import prepare_training
 
 
 @pytest.mark.parametrize("sd", [0.05, 0.7, 2.5])
 def test_probability_is_the_integral_over_the_frailty(sd):
     expected = integrate.quad(lambda b: expit(-4 + b) * stats.norm.pdf(b, 0.3, sd), -25, 25, points=[0.3])[0]
-    found = probability_moments(np.array([-4.0]), np.array([0]), np.array([0.3]), np.array([sd]))
+    found = compute_probability_moments(np.array([-4.0]), np.array([0]), np.array([0.3]), np.array([sd]))
     assert found[0, 0] == pytest.approx(expected, rel=1e-5)
 
 
-SWINGING = Forecast(
+SWINGING = FrailtyForecast(
     mean=np.array([0.3, -0.2]),
     covariance=np.array([[0.2, 0.1], [0.1, 0.3]]),
-    swing=Swing(loading=np.array([1.0, 0.5]), levels=np.array([-0.2, 1.8]), weights=np.array([0.9, 0.1])),
+    surprise=NationalSurprise(loading=np.array([1.0, 0.5]), levels=np.array([-0.2, 1.8]), weights=np.array([0.9, 0.1])),
 )
 
 
@@ -37,7 +37,7 @@ def test_probabilities_are_averaged_over_the_nationwide_swing_too():
 
 def test_a_wider_spread_widens_the_swing_as_well_as_the_field():
     spread = np.array([2.0, 3.0])
-    wider = SWINGING.altered(SWINGING.mean, spread)
+    wider = SWINGING.alter(SWINGING.mean, spread)
     np.testing.assert_allclose(wider.sd, spread * SWINGING.sd)
     np.testing.assert_allclose(wider.draw(200_000, np.random.default_rng(0)).std(axis=1), wider.sd, rtol=0.02)
 
@@ -45,8 +45,8 @@ def test_a_wider_spread_widens_the_swing_as_well_as_the_field():
 def test_a_rows_frailty_is_that_of_its_own_year_and_area(simulate):
     panel = simulate(20, 4, 2000, seed=1)[0]
     model = fit_model(panel, FitSettings(model="linear-spacetime", first_year=2000, last_year=2002))
-    expected = model.frailty.mean[panel["year"] - 2000, geography.area_index(panel["zip3"])]
-    np.testing.assert_array_equal(model.frailty_mean(panel), expected)
+    expected = model.frailty.mean[panel["year"] - 2000, geography.find_area_index(panel["zip3"])]
+    np.testing.assert_array_equal(model.compute_frailty_mean(panel), expected)
 
 
 def test_linear_shap_values_are_measured_from_the_backgrounds_average(simulate):
@@ -65,7 +65,7 @@ def test_shap_values_and_frailty_add_up(stocked, name):
     parts = explanation.table["base"] + explanation.values.sum(axis=1) + explanation.table["frailty"]
     loans = explanation.loans
     assert len(loans) == 10_000
-    np.testing.assert_allclose(parts, run.model.log_odds(loans) + run.model.frailty_mean(loans), atol=1e-6)
+    np.testing.assert_allclose(parts, run.model.log_odds(loans) + run.model.compute_frailty_mean(loans), atol=1e-6)
     assert explanation.values["credit_score"].corr(loans["credit_score"]) < -0.8
     assert explanation.ranking()["credit_score"] > 5 * explanation.ranking()["units"]
 
@@ -81,9 +81,9 @@ def test_tree_shap_values_equal_the_shap_packages(run):
     in_lines[:, ltv], means[ltv] = above_80[:50], above_80.mean()
     lines = shap.LinearExplainer((hazard.coefficients / scales, 0), means[None]).shap_values(in_lines)
     theirs = shap.TreeExplainer(hazard.booster).shap_values(matrix) + lines
-    off_centre = explanation.values["market_ltv"].iloc[0] - theirs[0, ltv]  # that line's mean is approximate
-    assert abs(off_centre) < 0.03
-    theirs[:, ltv] += off_centre
+    off_center = explanation.values["market_ltv"].iloc[0] - theirs[0, ltv]  # that line's mean is approximate
+    assert abs(off_center) < 0.03
+    theirs[:, ltv] += off_center
     np.testing.assert_allclose(explanation.values.head(50), theirs, atol=1e-9)
 
 
@@ -107,7 +107,7 @@ def test_training_takes_only_the_windows_rows_whose_outcome_is_known():
             "size": [1.0, 2.0, 3.0, 4.0, 5.0, 6.0],
         }
     )
-    training = prepare(panel, FitSettings(model="linear", first_year=2000, last_year=2001))
+    training = prepare_training(panel, FitSettings(model="linear", first_year=2000, last_year=2001))
     np.testing.assert_array_equal(training.matrix[:, 0], [2, 4, 5])
     np.testing.assert_array_equal(training.default, [0, 1, 0])
 

@@ -32,7 +32,7 @@ def test_parameters_field_and_bands(simulate, model):
 
 @pytest.mark.parametrize(("range_km", "range_years"), [(150, 7), (1000, 1)])
 def test_the_ranges_are_estimated_far_from_where_the_search_starts(simulate, range_km, range_years):
-    start = MapScale.of(geography.coordinates_km()).field("spacetime")
+    start = MapScale.of(geography.load_coordinates_km()).build_field("spacetime")
     assert np.abs(np.log([range_km / start.range_km, range_years / start.range_years])).min() > np.log(2)
     truth = Covariance(variance=0.8, range_km=range_km, range_years=range_years)
     found = []
@@ -47,7 +47,7 @@ def test_the_ranges_are_estimated_far_from_where_the_search_starts(simulate, ran
 
 def test_a_truth_with_long_ranges_can_be_drawn_on_every_area():
     truth, rng = Covariance(variance=0.15, range_km=800, range_years=5), np.random.default_rng(0)
-    sampler = FieldSampler(truth, geography.coordinates_km(), 6)
+    sampler = FieldSampler(truth, geography.load_coordinates_km(), 6)
     draws = np.array([sampler.draw(rng) for _ in range(200)])
     assert draws.var() == pytest.approx(0.15, rel=0.1)
     assert np.mean(draws[:, 0] * draws[:, 5]) / draws.var() == pytest.approx(0.48, abs=0.07)
@@ -56,7 +56,7 @@ def test_a_truth_with_long_ranges_can_be_drawn_on_every_area():
 def test_the_demos_three_events_show(workspace):
     run = engine.fit(engine.create_demo(workspace), train=(2000, 2021), name="all")
     maps = engine.frailty_map(run).pivot(index="zip3", columns="year", values="mean")
-    bubble = geography.areas()["state"].isin(BUBBLE_STATES)
+    bubble = geography.load_areas()["state"].isin(BUBBLE_STATES)
     assert maps.at["701", 2005] > max(0.5, maps[2005].quantile(0.95))
     assert maps.loc[bubble, 2009].mean() - maps.loc[~bubble, 2009].mean() > 0.6
     assert maps[2020].mean() - maps[[2017, 2018]].to_numpy().mean() > 0.4

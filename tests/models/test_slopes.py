@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from engine.models.features import encode, linear_design
+from engine.models.features import build_linear_design, encode
 from engine.models.fit import fit_model
 from engine.models.settings import FitSettings
-from engine.models.slopes import slope_errors
+from engine.models.slopes import compute_slope_errors
 from tests.risk.worlds import counts_on, grid_map
 
 MAP = grid_map(4)
@@ -18,11 +18,11 @@ MAP = grid_map(4)
 def test_without_frailty_they_are_those_of_a_logistic_regression():
     counts = counts_on(MAP)
     model = fit_model(counts, FitSettings(model="linear", first_year=2000, last_year=2005), areas=MAP)
-    features, chance = model.hazard.features, model.probabilities(counts)
-    design = np.column_stack([linear_design(features, encode(features, counts)), np.ones(len(counts))])
-    information = (design.T * (counts["at_risk"].to_numpy() * chance * (1 - chance))) @ design
+    features, probability = model.hazard.features, model.predict_pd(counts)
+    design = np.column_stack([build_linear_design(features, encode(features, counts)), np.ones(len(counts))])
+    information = (design.T * (counts["at_risk"].to_numpy() * probability * (1 - probability))) @ design
     expected = np.linalg.inv(information)[:-1, :-1]
-    np.testing.assert_allclose(slope_errors(model, counts).covariance, expected, rtol=0.02, atol=1e-6)
+    np.testing.assert_allclose(compute_slope_errors(model, counts).covariance, expected, rtol=0.02, atol=1e-6)
 
 
 def slope_and_error(model_name, seed):
@@ -35,7 +35,7 @@ def slope_and_error(model_name, seed):
     counts = counts.drop(columns=["grade", "current_ltv"]).assign(unemployment_rate=6 + jobless)
     model = fit_model(counts, FitSettings(model=model_name, first_year=2000, last_year=2005), areas=MAP)
     scale = model.hazard.features[0].scale
-    return model.hazard.coefficients[0] / scale, np.sqrt(slope_errors(model, counts).covariance[0, 0]) / scale
+    return model.hazard.coefficients[0] / scale, np.sqrt(compute_slope_errors(model, counts).covariance[0, 0]) / scale
 
 
 @pytest.mark.parametrize("model", ["linear-spacetime", "linear-layered"])
@@ -52,4 +52,7 @@ def test_a_series_that_follows_borders_is_less_sure_than_one_that_does_not():
     counts["unemployment_rate"] = np.random.default_rng(0).normal(6, 1.5, cell.max() + 1)[cell]
     model = fit_model(counts, FitSettings(model="linear-layered", first_year=2000, last_year=2005), areas=areas)
     without_borders = replace(model, areas=replace(areas, table=areas.table.assign(region="")))
-    assert slope_errors(model, counts).covariance[0, 0] > 1.3 * slope_errors(without_borders, counts).covariance[0, 0]
+    assert (
+        compute_slope_errors(model, counts).covariance[0, 0]
+        > 1.3 * compute_slope_errors(without_borders, counts).covariance[0, 0]
+    )

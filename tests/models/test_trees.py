@@ -32,8 +32,8 @@ def test_a_trees_step_is_in_proportion_to_the_learning_rate(rising):
 
 
 def test_the_l2_penalty_shrinks_the_leaves(rising):
-    free, penalised = (np.ptp(log_odds(rising, trees=1, l2=l2)) for l2 in (0, 5000))
-    assert penalised < 0.2 * free
+    free, penalized = (np.ptp(log_odds(rising, trees=1, l2=l2)) for l2 in (0, 5000))
+    assert penalized < 0.2 * free
 
 
 def test_no_leaf_is_much_smaller_than_its_minimum(rising):
@@ -73,4 +73,4 @@ def test_the_quick_sum_of_the_trees_is_lightgbms(depth):
     hazard = fit_model(loans, FitSettings(model="boosted", first_year=2000, last_year=2000, boosting=trees)).hazard
     matrix = encode(hazard.features, loans)
     theirs = hazard.booster.predict(matrix, raw_score=True)
-    np.testing.assert_allclose(flatten(hazard.booster.dump_model()).summed(matrix), theirs, atol=1e-12)
+    np.testing.assert_allclose(flatten(hazard.booster.dump_model()).sum_leaves(matrix), theirs, atol=1e-12)

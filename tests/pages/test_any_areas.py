@@ -10,7 +10,7 @@ import pyarrow
 import pytest
 
 import engine
-from engine.api.results import area_table
+from engine.api.results import build_area_table
 from engine.views.charts import map_layers
 from engine.views.report.build import report_html
 from pages.widgets import book_maps
@@ -144,7 +144,9 @@ def test_the_unknown_place_is_shown_beside_the_map_and_in_tables():
 def test_an_area_without_loans_has_a_frailty_but_no_rate(books):
     run = engine.open_run(books, "file")
     empty = run.areas.ids.get_loc(IDS[-1])
-    frailty, rates = (map_layers.run_atlas(run.areas, area_table(run), layer) for layer in ("mean", "observed_rate"))
+    frailty, rates = (
+        map_layers.run_atlas(run.areas, build_area_table(run), layer) for layer in ("mean", "observed_rate")
+    )
     assert np.isfinite(frailty.values[2014]).all() and "no loans" in frailty.sentences[2014][empty]
     assert list(np.flatnonzero(np.isnan(rates.values[2014]))) == [empty]
 

@@ -5,7 +5,7 @@ import pytest
 
 import engine
 from engine.views.charts import backtests
-from engine.views.wording import backtest_words
+from engine.views.wording import choose_backtest_words
 from tests.pages.test_pages import open_page
 from tests.risk.test_any_map import STATES, counts
 
@@ -30,7 +30,7 @@ def test_counts_get_a_verdict_and_a_yardstick(workspace, areas):
     assert app.multiselect[0].value == ["linear-spacetime", "linear-layered"]
 
 
-def test_differences_are_the_expected_total_less_the_realised_one(workspace):
+def test_differences_are_the_expected_total_less_the_realized_one(workspace):
     rows = counts("state", STATES, 2000)
     dataset = engine.import_loans(workspace, rows, "counts")
     found = engine.backtest(dataset, years=(2005, 2006), models=["linear"], paths=500)
@@ -38,8 +38,8 @@ def test_differences_are_the_expected_total_less_the_realised_one(workspace):
     expected = (found.folds()["expected_loss"] - totals[[2005, 2006]].to_numpy()).tolist()
     assert [row["difference"] for row in found.summary()["by_year"]] == pytest.approx(expected)
     assert open_page("backtest", "tests=differences").dataframe[1].value["Linear"].tolist() == pytest.approx(expected)
-    words = backtest_words(found.record.plan, found.record.currency)
-    model, yardstick = backtests.differences(found.by_year(), found.record.currency, words).data
+    words = choose_backtest_words(found.record.plan, found.record.currency)
+    model, yardstick = backtests.plot_differences(found.by_year(), found.record.currency, words).data
     assert list(model.y) == pytest.approx(expected)
     assert list(yardstick.y) == pytest.approx([totals[2004] - totals[2005], totals[2005] - totals[2006]])
 

@@ -6,7 +6,7 @@ import pytest
 
 import engine
 from engine.api.housekeeping import remove
-from engine.base.formatting import money
+from engine.base.formatting import format_money
 from engine.views.report.build import report_html
 from pages.widgets import reports
 from tests.harness.pages import figures_on, open_page, switch_to, texts_on, warnings_on
@@ -53,7 +53,7 @@ def test_every_report_has_the_allowance_that_the_visitor_set(stocked, report_ask
 
 def test_viewing_a_scenario_leaves_the_weights_and_the_allowance_alone(run):
     app = open_page("lifetime", f"{WEIGHED}&lifetime=allowance&horizon=2")
-    wanted = money(engine.allowance(run, "ifrs9", scenarios={"baseline": 0.875, "housing-crash": 0.125}).total)
+    wanted = format_money(engine.allowance(run, "ifrs9", scenarios={"baseline": 0.875, "housing-crash": 0.125}).total)
     for path in ("Housing crash", "Mild recession", "(recession)"):
         app.selectbox(key="choice-path").set_value(path).run()
         assert [each.value for each in app.number_input if each.label.startswith("Weight")] == [12.5]
@@ -81,7 +81,7 @@ def test_a_scenario_reopens_with_its_lgd_and_takes_it_away_again(run):
     app = open_page("stress")
     assert figures_on(app.selectbox(key="scenario-name").set_value("whole").run()) == on_the_whole_balance
     app.selectbox(key="scenario-name").set_value("usual").run()
-    assert figures_on(app)[0] == money(engine.loss(run, scenario="usual", paths=100).expected_loss)
+    assert figures_on(app)[0] == format_money(engine.loss(run, scenario="usual", paths=100).expected_loss)
 
 
 def test_a_comparison_has_the_true_baseline_and_one_lgd(run):
@@ -103,7 +103,7 @@ def test_an_allowance_tells_scenarios_of_one_name_apart(run):
 
 def test_a_report_shows_the_baseline_with_its_scenarios_lgd(run):
     html = report_html(run, scenarios=[CRASH.model_copy(update={"severity": "whole"})], paths=200)
-    whole, usual = (money(engine.loss(run, severity=each, paths=100).expected_loss) for each in ("whole", None))
+    whole, usual = (format_money(engine.loss(run, severity=each, paths=100).expected_loss) for each in ("whole", None))
     assert whole in html and usual not in html
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import engine
 from engine.jobs import tasks
-from engine.workspace.jobs import Status
+from engine.workspace.jobs import JobStatus
 from pages.widgets.controls import BY_OPTION
 from tests.data.known_files import PANEL
 from tests.harness.maps import invented_counts
@@ -60,15 +60,15 @@ def test_a_second_fit_gets_another_name_and_a_typed_one_is_refused_at_once(two_b
     app.text_input[0].input(first)
     button(app, "Fit").click().run()
     assert "is taken by a run that is being created" in errors_on(app)[0]
-    assert len(workspace.jobs.recent()) == 1 and app.subheader[-1].value == "Stored runs"
+    assert len(workspace.jobs.list_recent()) == 1 and app.subheader[-1].value == "Stored runs"
 
 
 def test_a_failure_shows_on_its_own_data_set_until_it_is_dismissed(two_books, workspace, idle_jobs):
     starter = open_page("fit", "data=bank")
     button(starter, "Fit").click().run()
     onlooker = open_page("fit", "data=other")
-    (job,) = workspace.jobs.active()
-    workspace.jobs.report(job.id, Status(state="failed", message="Give a date (--as-of)."))
+    (job,) = workspace.jobs.list_active()
+    workspace.jobs.report(job.id, JobStatus(state="failed", message="Give a date (--as-of)."))
     said = [f"{job.title} failed. Give a date (“{BY_OPTION['as_of'].label}”)."]
 
     assert errors_on(starter.run()) == said and errors_on(starter.run()) == said
@@ -83,7 +83,7 @@ def test_a_failed_import_keeps_its_files(two_books, workspace, idle_jobs, tmp_pa
     app = open_page("data", "section=import")
     app.text_input[0].input(str(path)).run()
     assert button(button(app, "Import").click().run(), "Import").disabled
-    workspace.jobs.report(workspace.jobs.active()[0].id, Status(state="failed", message="The disk is full."))
+    workspace.jobs.report(workspace.jobs.list_active()[0].id, JobStatus(state="failed", message="The disk is full."))
     assert errors_on(app.run()) and not button(app, "Import").disabled
 
 
@@ -95,7 +95,7 @@ def test_removal_lists_what_goes_and_waits_for_a_job(two_books, workspace, idle_
     app.selectbox(key="remove-dataset").select("bank").run()
     assert "cannot be removed while it is in use" in errors_on(app)[0] and app.metric
 
-    app.button_group(key=f"cancel-{workspace.jobs.active()[0].id}").set_value(["Cancel"]).run()
+    app.button_group(key=f"cancel-{workspace.jobs.list_active()[0].id}").set_value(["Cancel"]).run()
     assert 'This removes:\n- the data set "bank"\n- the run "old"' in texts_on(app)
     assert errors_on(button(app, "Remove for good").click().run()) == []
     assert "bank" not in workspace.datasets and "old" not in workspace.runs
@@ -106,7 +106,7 @@ def test_the_backtest_that_a_short_history_is_offered_can_be_fitted(workspace, i
     counts = invented_counts("state", ["CA", "NV", "TX"])
     engine.import_loans(workspace, counts[counts["year"] < counts["year"].min() + years], "short")
     button(open_page("backtest"), "Run the backtest").click().run()
-    (job,) = workspace.jobs.active()
+    (job,) = workspace.jobs.list_active()
     workspace.jobs.cancel(job.id)
     tasks.TASKS["backtest"](workspace, lambda *_: None, **job.arguments)
     assert engine.open_backtest(workspace, job.arguments["name"]).failures() == []

@@ -1,8 +1,8 @@
 """The Disaster page, without a browser."""
 
 import engine
-from engine.base.formatting import money
-from engine.data.areas.built_in import state_map
+from engine.base.formatting import format_money
+from engine.data.areas.built_in import load_state_map
 from pages.widgets import disasters
 from tests.harness.pages import figures_on, open_page, texts_on, warnings_on
 
@@ -10,16 +10,16 @@ QUERY = "run=boosted-spacetime"
 
 
 def added(run, *track, **keywords):
-    return money(engine.disaster_impact(run, engine.disaster(track, **keywords)).added_loss)
+    return format_money(engine.disaster_impact(run, engine.disaster(track, **keywords)).added_loss)
 
 
 def test_it_opens_on_the_costliest_place_and_follows_each_control(run):
     ranking, page = engine.rank_disaster_places(run), open_page("disaster", QUERY)
-    assert figures_on(page)[0] == money(ranking["added_loss"][0])
+    assert figures_on(page)[0] == format_money(ranking["added_loss"][0])
     assert "31 December 2010" in texts_on(page) and any("is approximate" in each for each in warnings_on(page))
     assert "Scenario: **This disaster**" in texts_on(page) and "Allowance" not in texts_on(page)
     page.selectbox(key="disaster-move").select(ranking["area"][1]).run()
-    assert figures_on(page)[0] == money(ranking["added_loss"][1])
+    assert figures_on(page)[0] == format_money(ranking["added_loss"][1])
 
     page.multiselect(key="disaster-track").set_value(["701", "395"]).run()
     page.selectbox(key="disaster-like").select("maria").run()
@@ -44,7 +44,7 @@ def test_it_is_saved_and_carried_to_stress_with_the_same_figure(run):
 
     next(button for button in page.button if button.label == "Open in Stress").click().run()
     assert page.title[0].value == "Stress test" and not page.exception
-    assert money(engine.disaster_impact(run, scenario).expected_loss) in figures_on(page)
+    assert format_money(engine.disaster_impact(run, scenario).expected_loss) in figures_on(page)
     assert "a track from 701 New Orleans, LA to 395 Gulfport, MS" in texts_on(page)
 
 
@@ -56,4 +56,8 @@ def test_a_place_that_is_not_on_the_map_can_be_changed(run):
 
 
 def test_a_track_of_cities_is_marked_on_the_map_of_states():
-    assert disasters.marked(engine.disaster(["701", "395", "AL"]).shocks[0], state_map()) == ["LA", "MS", "AL"]
+    assert disasters.list_marked(engine.disaster(["701", "395", "AL"]).shocks[0], load_state_map()) == [
+        "LA",
+        "MS",
+        "AL",
+    ]

@@ -11,7 +11,7 @@ def test_an_error_stands_at_the_top_of_its_block_and_the_page_goes_on():
         from pages.widgets import errors
 
         for error in (InputError("Too far"), MemoryError()):
-            with errors.in_place() as attempt:
+            with errors.show_in_place() as attempt:
                 st.caption("A long chart")
                 raise error
         st.button("Mend it", disabled=not attempt.failed)

@@ -13,8 +13,8 @@ from engine.base.paths import DASHBOARD
 from engine.data.loans.options import ImportOptions
 from engine.joint.reading import ROLES
 from pages.widgets import controls
-from pages.widgets.display import plain
-from pages.widgets.flags import in_page_words
+from pages.widgets.display import escape_markdown
+from pages.widgets.flags import to_page_words
 from tests.data.known_files import TAPE
 
 ENGINE, PAGES = Path(engine.__file__).parent, DASHBOARD / "pages"
@@ -49,7 +49,7 @@ def test_the_pages_have_words_for_every_flag_in_the_engines_messages():
             read += 1
             for flag in PUT_TOGETHER.get(path.name, [None]):
                 whole = text.replace("--all", flag) if flag else text
-                unnamed |= {(path.name, each) for each in FLAG_OR_COMMAND.findall(in_page_words(whole))}
+                unnamed |= {(path.name, each) for each in FLAG_OR_COMMAND.findall(to_page_words(whole))}
     assert read > 150
     assert {(file, flag) for file, flag in unnamed if flag not in controls.WITHOUT_A_CONTROL} == set()
 
@@ -93,13 +93,13 @@ def test_each_choice_of_an_import_has_a_control():
     ],
 )
 def test_a_flag_takes_its_values_along(said, shown):
-    assert in_page_words(said) == shown
+    assert to_page_words(said) == shown
 
 
 def test_a_page_can_say_which_control_a_flag_stands_for():
     said = "Say which (--dataset NAME)."
-    assert in_page_words(said) == "Say which (“Book to score”)."
-    assert in_page_words(said, controls.ON_THE_ECONOMY) == "Say which (“For the map of”)."
+    assert to_page_words(said) == "Say which (“Book to score”)."
+    assert to_page_words(said, controls.ON_THE_ECONOMY) == "Say which (“For the map of”)."
 
 
 OWN = ["--rate", "a (--map balance=) b", 'a 5" --sheet', "x (--areas FILE)", "--as-of 2", "x (--replace)"]
@@ -113,7 +113,7 @@ def test_users_own_text_stays(workspace, tmp_path, own):
         rows.to_csv(path, index=False)
         with pytest.raises(engine.InputError) as refusal:
             engine.import_loans(workspace, path, "loans")
-        shown = in_page_words(str(refusal.value))
+        shown = to_page_words(str(refusal.value))
         assert shown.startswith(path.name) and own in shown.removeprefix(path.name)
         assert "“" in shown and not FLAG.search(shown.replace(path.name, "").replace(own, ""))
-    assert plain(own).replace("\\", "").replace("\u2060", "") == own
+    assert escape_markdown(own).replace("\\", "").replace("\u2060", "") == own

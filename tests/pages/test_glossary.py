@@ -8,8 +8,8 @@ import pytest
 
 from engine.base.paths import DASHBOARD
 from engine.views.glossary import GLOSSARY, split_at_terms
-from engine.views.report.templates import templates
-from engine.views.tables import Shown
+from engine.views.report.templates import load_templates
+from engine.views.tables import DisplayTable
 from pages.widgets import display, labeled
 from tests.harness.pages import open_page
 
@@ -52,7 +52,7 @@ def test_no_page_draws_a_control_or_a_metric_past_the_glossary():
 
 def test_metrics_controls_and_headers_define_their_terms_and_downloads_keep_their_columns(stocked, monkeypatch):
     offered = []
-    monkeypatch.setattr(display, "downloads", lambda rows, *_: offered.append(list(rows)))
+    monkeypatch.setattr(display, "offer_downloads", lambda rows, *_: offered.append(list(rows)))
     app = open_page("losses", "run=linear")
     helps = {each.label: each.help for each in [*app.metric, *app.selectbox]}
     helps |= {f"{title} column": each.get("help") for title, each in json.loads(app.dataframe[0].proto.columns).items()}
@@ -76,7 +76,9 @@ def test_metrics_controls_and_headers_define_their_terms_and_downloads_keep_thei
 
 
 def test_a_reports_headers_define_their_terms_and_stay_text():
-    environment = templates("$")
+    environment = load_templates("$")
     environment.filters["links"] = lambda shown: {}
-    html = environment.get_template("table.html").module.table(Shown(pd.DataFrame({"<b> Market LTV": [1]})), "name")
+    html = environment.get_template("table.html").module.table(
+        DisplayTable(pd.DataFrame({"<b> Market LTV": [1]})), "name"
+    )
     assert '&lt;b&gt; <abbr title="A loan&#39;s balance over what its home' in html and "Market LTV</abbr>" in html

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import engine
-from engine.joint.model import survival_curve
-from engine.models.delinquency import Chain
-from engine.views.lessons import arrears, bends, credibility, experiments
-from engine.views.lessons.lifetimes import lifetime_loss
+from engine.joint.model import compute_survival_curve
+from engine.models.delinquency import RollRateChain
+from engine.views.lessons import bends, credibility, delinquency, experiments
+from engine.views.lessons.lifetimes import simulate_lifetime_loss
 from engine.views.lessons.texts import LESSONS
 from pages.widgets.lessons import PICTURES
 from tests.harness.pages import figures_on, open_page, texts_on
@@ -41,7 +41,7 @@ def quantile(loss):
 @each_seed
 def test_frailty_keeps_the_mean_and_stretches_the_tail(seed):
     variances = (0, defaults(1)["clusters-variance"], 1)
-    alone, together, strong = (experiments.uniform_book_loss(variance, 1000, seed) for variance in variances)
+    alone, together, strong = (experiments.simulate_uniform_book_loss(variance, 1000, seed) for variance in variances)
     assert [each.losses.mean() for each in (alone, together, strong)] == pytest.approx([20e6] * 3, rel=0.02)
     assert 1.5 * quantile(alone) < quantile(together) < quantile(strong) / 1.5
 
@@ -51,7 +51,7 @@ def test_a_map_lasts_unless_its_range_in_years_is_short(seed):
     variance, range_km, range_years = (defaults(2)[f"maps-{name}"] for name in ("variance", "km", "years"))
 
     def year_on_year(years):
-        maps = experiments.random_maps(variance, range_km, years, seed)
+        maps = experiments.draw_random_maps(variance, range_km, years, seed)
         return np.corrcoef(maps[:-1].ravel(), maps[1:].ravel())[0, 1]
 
     assert year_on_year(range_years) > 0.7 and abs(year_on_year(0.25)) < 0.25
@@ -67,24 +67,27 @@ def test_the_planted_shock_is_found_and_too_low(seed):
 @each_seed
 def test_trees_find_the_bend_that_the_line_misses(seed):
     name, trees = defaults(4)["trees-of"], defaults(4)["trees-count"]
-    age = bends.explained(0, seed).loans[name]
-    truth = age.map(bends.true_effect(name, seed))
-    line, few, chosen, many = (bends.explained(count, seed).values[name] - truth for count in (0, 3, trees, 300))
+    age = bends.fit_and_explain(0, seed).loans[name]
+    truth = age.map(bends.compute_true_effect(name, seed))
+    line, few, chosen, many = (bends.fit_and_explain(count, seed).values[name] - truth for count in (0, 3, trees, 300))
     is_old = age >= 100
     assert line[is_old].mean() > 0.3 > 1.5 * abs(chosen[is_old].mean()) and few[is_old].mean() < -0.4
     assert chosen.std() < 0.15 and chosen.std() < line.std() / 2 and chosen.std() < many.std()
 
-    explained = bends.explained(trees, seed)
+    explained = bends.fit_and_explain(trees, seed)
     is_weak = explained.loans["credit_score"] < 650
     assert explained.values["credit_score"][is_weak].corr(explained.loans["rate_spread"]) > 0.5
 
 
 @each_seed
-def test_neighbours_make_the_tail_and_a_spike_may_pass_or_stay(seed):
-    together, alone = (experiments.uniform_book_loss(0.3, reach, seed) for reach in (defaults(5)["tail-reach"], 1))
+def test_neighbors_make_the_tail_and_a_spike_may_pass_or_stay(seed):
+    together, alone = (
+        experiments.simulate_uniform_book_loss(0.3, reach, seed) for reach in (defaults(5)["tail-reach"], 1)
+    )
     assert quantile(together) > 1.4 * quantile(alone)
     passes, chosen, stays = (
-        experiments.after_a_spike(each, seed)["rate"].to_numpy() for each in (0, defaults(5)["tail-persistence"], 1)
+        experiments.forecast_after_a_spike(each, seed)["rate"].to_numpy()
+        for each in (0, defaults(5)["tail-persistence"], 1)
     )
     assert passes[-1] == pytest.approx(passes[:-2].mean(), rel=0.2) and stays[-1] == pytest.approx(stays[-2], rel=0.1)
     assert passes[-1] < chosen[-1] < stays[-1]
@@ -92,10 +95,10 @@ def test_neighbours_make_the_tail_and_a_spike_may_pass_or_stay(seed):
 
 @each_seed
 def test_two_borrowers_look_alike_at_first_and_then_part(seed):
-    model, histories = experiments.borrowers(seed)
-    loans = [histories.one(experiments.borrower_who(histories, pays_off)) for pays_off in (True, False)]
+    model, histories = experiments.simulate_borrowers(seed)
+    loans = [histories.select_loan(experiments.pick_borrower(histories, pays_off)) for pays_off in (True, False)]
     at_first, later = (
-        [1 - survival_curve(model, loan, month)["laplace"].iloc[12] for loan in loans] for month in (1, 15)
+        [1 - compute_survival_curve(model, loan, month)["laplace"].iloc[12] for loan in loans] for month in (1, 15)
     )
     assert at_first[0] < 2 * at_first[1] and later[0] > 10 * later[1]
 
@@ -103,7 +106,7 @@ def test_two_borrowers_look_alike_at_first_and_then_part(seed):
 @each_seed
 def test_prepayment_takes_the_mean_and_persistence_makes_the_tail(seed):
     cpr, persistence = defaults(7)["lifetimes-cpr"] / 100, defaults(7)["lifetimes-persistence"]
-    never, passing, lasting = (lifetime_loss(*each, seed) for each in ((0, 0), (cpr, 0), (cpr, persistence)))
+    never, passing, lasting = (simulate_lifetime_loss(*each, seed) for each in ((0, 0), (cpr, 0), (cpr, persistence)))
     assert 1 - passing.expected_loss / never.expected_loss == pytest.approx(2 / 3, abs=0.03)
     assert lasting.expected_loss == pytest.approx(passing.expected_loss, rel=0.02)
     assert quantile(lasting) / quantile(passing) == pytest.approx(1.5, abs=0.08)
@@ -113,18 +116,20 @@ def test_the_roll_rates_answer_is_on_the_page_and_is_the_products_own_chain():
     usual, halved = (figures_on(open_page("learn", f"lesson=8&{query}")) for query in ("", "rolls-cures=0.5"))
     assert f"About {usual[3]}" in LESSONS["8"].answer and f"from {usual[0]} to {halved[0]}" in LESSONS["8"].answer
     for cures in (0.25, 1, 2):
-        rates = arrears.rates_with(cures)
+        rates = delinquency.build_rates_with(cures)
         assert rates.performing.min() >= 0 and rates.performing.sum(axis=2) == pytest.approx(1)
-        assert list(arrears.defaulted_by_month(rates).iloc[12]) == pytest.approx(Chain.of(rates).default[:3, 0])
+        assert list(delinquency.project_defaulted_by_month(rates).iloc[12]) == pytest.approx(
+            RollRateChain.of(rates).default[:3, 0]
+        )
 
 
 @each_seed
 def test_the_blend_beats_both_and_its_weight_stops_short(seed):
-    errors, chosen = credibility.errors(seed), defaults(9)["credibility-history"]
+    errors, chosen = credibility.measure_errors(seed), defaults(9)["credibility-history"]
     better = errors[["own", "published"]].min(axis=1)
     assert (errors["blend"] < 1.01 * better).all() and errors.at[chosen, "blend"] < 0.85 * better[chosen]
-    assert credibility.weight_of(200) < 0.5 < credibility.weight_of(300)
-    assert credibility.weight_of(10**9) == pytest.approx(0.95, abs=0.005)
+    assert credibility.compute_credibility(200) < 0.5 < credibility.compute_credibility(300)
+    assert credibility.compute_credibility(10**9) == pytest.approx(0.95, abs=0.005)
 
 
 def test_every_lesson_has_a_picture_and_a_place_in_the_class_plan():

@@ -1,7 +1,7 @@
 """What the pages on losses say that their amounts are."""
 
 import engine
-from engine.base.formatting import money
+from engine.base.formatting import format_money
 from tests.harness.pages import open_page
 
 
@@ -12,7 +12,7 @@ def captions(page):
 def test_it_opens_on_the_estimated_severity(run):
     page = open_page("losses")
     assert page.selectbox(key="severity-kind").value == "estimated"
-    assert page.metric[0].value.replace("\\", "") == money(
+    assert page.metric[0].value.replace("\\", "") == format_money(
         engine.loss(run, severity="estimated", paths=100).expected_loss
     )
     assert "is the year's defaults at the assumed LGD. The file's own loss on them is" in captions(page)

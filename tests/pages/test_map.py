@@ -8,10 +8,10 @@ import pytest
 import shapely
 
 import engine
-from engine.data.areas.built_in import county_map, zip3_map
+from engine.data.areas.built_in import load_county_map, load_zip3_map
 from engine.views.charts import choropleth, plane
 from engine.views.charts.choropleth import Atlas
-from engine.views.charts.scales import odds_scale
+from engine.views.charts.scales import build_odds_scale
 from pages.widgets import book_maps, documents
 from tests.harness.pages import open_page, switch_to, texts_on
 
@@ -33,10 +33,10 @@ def on_screen(degrees, camera):
     return world[:-1] - world[-1]
 
 
-@pytest.mark.parametrize("areas", [zip3_map(), county_map()], ids=["zip3", "county"])
+@pytest.mark.parametrize("areas", [load_zip3_map(), load_county_map()], ids=["zip3", "county"])
 @pytest.mark.parametrize("pixels", [(1040, 580), (358, 280)])
 def test_every_area_is_in_view_and_undistorted(areas, pixels):
-    atlas = Atlas(areas, odds_scale(np.ones(1)), {"all": np.zeros(len(areas))}, {"all": [""] * len(areas)}, {})
+    atlas = Atlas(areas, build_odds_scale(np.ones(1)), {"all": np.zeros(len(areas))}, {"all": [""] * len(areas)}, {})
     shapes = {each["properties"]["id"]: each["geometry"] for each in read(atlas.document)["features"]}
     assert list(shapes) == list(areas.ids) and {"AK", "HI", "PR"} <= set(areas.regions)
     corners = shapely.get_coordinates([shapely.geometry.shape(each) for each in shapes.values()])
@@ -47,17 +47,17 @@ def test_every_area_is_in_view_and_undistorted(areas, pixels):
 
 
 def test_manhattan_fills_a_good_part_of_its_view():
-    areas = zip3_map()
-    points = plane.to_degrees(areas, np.vstack([rings[0] for rings in areas.shapes.areas["100"]]))
+    areas = load_zip3_map()
+    points = plane.to_deck_degrees(areas, np.vstack([rings[0] for rings in areas.shapes.areas["100"]]))
     drawn = on_screen(points, plane.frame_area(areas, "100", (1040, 580)))
     assert 100 < np.ptp(drawn[:, 1]) < 290 and np.abs(drawn).max() < 290
 
 
 @pytest.mark.parametrize(("city", "county"), [("Houston", "48201"), ("Honolulu", "15003"), ("Anchorage", "02020")])
 def test_a_citys_name_stands_in_its_county(city, county):
-    areas = county_map()
-    position = next(each["position"] for each in read(choropleth.labels(areas)[0]) if each["name"] == city)
-    shores = read(choropleth.area_lines(areas, (county,)))
+    areas = load_county_map()
+    position = next(each["position"] for each in read(choropleth.build_labels(areas)[0]) if each["name"] == city)
+    shores = read(choropleth.build_area_lines(areas, (county,)))
     assert min(shapely.Polygon(each["path"]).distance(shapely.Point(position)) for each in shores) < 0.02
 
 
@@ -76,8 +76,8 @@ def test_two_runs_stand_side_by_side_on_one_scale(run):
     assert len(decks_on(app)) == 2 and len([each for each in app.get("html") if "legend" in each.proto.body]) == 1
     assert "other has no map of 2010" in texts_on(app.select_slider(key="choice-year").set_value(2010).run())
 
-    narrow, wide = (Atlas(run.areas, odds_scale(np.array([reach])), {}, {}, {}) for reach in (0.5, 2.0))
-    assert [(each.scale.low, each.scale.high) for each in choropleth.on_one_scale(narrow, wide)] == [(-2, 2)] * 2
+    narrow, wide = (Atlas(run.areas, build_odds_scale(np.array([reach])), {}, {}, {}) for reach in (0.5, 2.0))
+    assert [(each.scale.low, each.scale.high) for each in choropleth.put_on_one_scale(narrow, wide)] == [(-2, 2)] * 2
 
 
 def test_the_books_layers_add_up_to_the_engines_figures(run):
@@ -105,7 +105,7 @@ def test_a_still_picture_takes_the_charts_place(stocked):
 
 
 def test_the_server_forgets_the_documents_that_were_unused_longest(monkeypatch):
-    first, second, third = (choropleth.Document(name, b"1234") for name in "abc")
+    first, second, third = (choropleth.MapDocument(name, b"1234") for name in "abc")
     monkeypatch.setattr(documents, "MOST_BYTES", 8)
     monkeypatch.setattr(documents, "_documents", {})
     for document in (first, second, first, third):

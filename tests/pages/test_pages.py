@@ -21,7 +21,7 @@ VIEWS = {
     ],
     "drivers": [
         "view=dependence",
-        "view=dependence&predictor=occupancy&colour=loan_purpose",
+        "view=dependence&predictor=occupancy&color=loan_purpose",
         "view=loan",
         "run=linear&view=loan",
     ],
@@ -77,7 +77,7 @@ def test_an_empty_workspace_says_what_to_do(name, monkeypatch):
 
 def test_the_first_start_prepares_the_demo(workspace):
     app = open_page("overview")
-    (job,) = workspace.jobs.active()
+    (job,) = workspace.jobs.list_active()
     workspace.jobs.cancel(job.id)
     assert job.task == "demo" and "being prepared" in app.info[0].value
 

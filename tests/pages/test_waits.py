@@ -8,7 +8,7 @@ import pytest
 import engine
 from engine.api import preparing, request
 from engine.base.errors import InputError
-from engine.base.progress import announce, listening, silent
+from engine.base.progress import announce, ignore_progress, listen
 from engine.jobs import calculation, tasks
 from engine.jobs.calculation import Calculation
 from engine.jobs.processes import start_demo
@@ -22,7 +22,7 @@ def forget_the_loans(monkeypatch):
     def refuse(*arguments):
         raise AssertionError("The book was read.")
 
-    monkeypatch.setattr(request, "_scored", refuse)
+    monkeypatch.setattr(request, "_score_book", refuse)
     monkeypatch.setattr(request, "stored_portfolio", refuse)
 
 
@@ -63,7 +63,7 @@ def test_a_calculation_passes_on_its_progress_and_outlives_whoever_waited():
             raise KeyboardInterrupt
 
     calculation = Calculation(work)
-    with pytest.raises(KeyboardInterrupt), listening(leave):
+    with pytest.raises(KeyboardInterrupt), listen(leave):
         calculation.result()
     may_end.set()
     assert heard == [(0.4, "Reading")] and calculation.result() == 7
@@ -72,7 +72,7 @@ def test_a_calculation_passes_on_its_progress_and_outlives_whoever_waited():
 def test_a_shared_result_is_kept_and_a_failure_is_not():
     calls = []
 
-    @session.shared
+    @session.cache_for_all
     def fails_once():
         calls.append(len(calls))
         if len(calls) == 1:
@@ -89,7 +89,7 @@ def test_the_overview_leaves_to_a_job_what_that_is_still_to_prepare(stocked, run
     stocked.claims.take("fit", "Fitting", job.pid, [], [stocked.runs.slot(run.name)])
     early = open_page("overview")
     assert "being prepared" in early.info[0].value and len(figures_on(early)) == 5
-    preparing.prepare_year(run, silent)
+    preparing.prepare_year(run, ignore_progress)
     assert figures_on(open_page("overview"))[2] == "…"
     stocked.jobs.cancel(job.id)
     assert figures_on(open_page("overview"))[2].startswith("$")
@@ -99,9 +99,9 @@ def test_the_demo_projects_with_its_prepayment_run(workspace, monkeypatch):
     engine.create_demo(workspace, loans=3000)
     quick = {"model": "linear", "anchor": "none"}
     monkeypatch.setattr(tasks, "DEMO_RUNS", {name: each | quick for name, each in tasks.DEMO_RUNS.items()})
-    monkeypatch.setattr(tasks, "_histories", lambda *arguments: None)
+    monkeypatch.setattr(tasks, "_run_histories", lambda *arguments: None)
     monkeypatch.setattr(tasks, "DEMO_BACKTEST", {"first_year": 2010, "last_year": 2010, "models": ["linear"]})
-    tasks.TASKS["demo"](workspace, silent)
+    tasks.TASKS["demo"](workspace, ignore_progress)
     assert {each.name for each in engine.list_runs(workspace)} == set(tasks.DEMO_RUNS)
     assert "demo-crisis" in workspace.backtests
     forget_the_loans(monkeypatch)
@@ -112,7 +112,7 @@ def test_a_long_wait_draws_its_progress_and_clears_it_also_from_a_fragment(stock
     steps = []
     monkeypatch.setattr(waiting, "BAR_AFTER_SECONDS", 0)
     monkeypatch.setattr(calculation, "POLL_SECONDS", 0.001)
-    monkeypatch.setattr(waiting, "plain", lambda words: steps.append(words) or words)
+    monkeypatch.setattr(waiting, "escape_markdown", lambda words: steps.append(words) or words)
     app = open_page("map")
     assert any(step.endswith(". Reading the loan-years") for step in steps) and session.READING in steps
     assert not app.get("progress") and not app.error

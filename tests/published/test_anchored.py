@@ -5,7 +5,7 @@ import pytest
 from scipy.special import logit
 
 import engine
-from engine.api.windows import window_of
+from engine.api.windows import load_window
 from tests.harness.lenders import simulate_lender
 from tests.harness.pages import open_page, texts_on
 from tests.published.conftest import AS_PUBLISHED
@@ -65,7 +65,7 @@ def test_shap_adds_up(anchored, published):
         parts = table.filter(like="shap_").sum(axis=1) + table["base"] + table["frailty"]
         assert parts.to_numpy() == pytest.approx(table["log_odds"].to_numpy(), abs=1e-4)
         assert engine.explain(run).ranking().index[0] == "credit_score"
-    rows = window_of(anchored.dataset, anchored.record.settings)
+    rows = load_window(anchored.dataset, anchored.record.settings)
     assert engine.explain(anchored).table["base"][0] == pytest.approx(anchored.model.log_odds(rows).mean(), abs=1e-4)
     scores = engine.predict(published).set_index("loan_id")["pd"]
     some = [engine.explain_loan(published, loan).table["log_odds"][0] for loan in scores.index[:5]]
@@ -120,7 +120,7 @@ def test_loans_prepay_as_the_history_adjusts_the_published_equation(anchored):
     )
 
 
-def test_a_backtest_has_no_hindsight_but_in_its_labelled_row(anchored):
+def test_a_backtest_has_no_hindsight_but_in_its_labeled_row(anchored):
     def expected(**options):
         found = engine.backtest(anchored.dataset, years=(2022, 2023), paths=200, **options)
         return found, found.folds().set_index(["model", "year"])["expected_loss"]

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import engine
-from engine.api.lifetime_request import lifetime_request
-from engine.api.projections import glimpse
-from engine.api.request import exposure_of
+from engine.api.lifetime_request import resolve_lifetime_request
+from engine.api.projections import estimate_lifetime_loss_quickly
+from engine.api.request import load_scored_book
 from engine.api.run_offs import run_off_of
 
 
@@ -51,8 +51,8 @@ def test_cured_loans_keep_the_loss_of_their_later_years(run, katrina, both):
     later = [each.expected.by_quarter["loss"][4:].sum() for each in (usual, struck)]
     assert 1 - 0.4 * 0.105 < later[1] / later[0] < 1
     assert (struck.expected.by_loan["loss"] >= usual.expected.by_loan["loss"] - 0.01).all()
-    stressed = run_off_of(lifetime_request(run), katrina)
-    assert glimpse(both[0], stressed) == pytest.approx(both[1].expected_loss, rel=0.005)
+    stressed = run_off_of(resolve_lifetime_request(run), katrina)
+    assert estimate_lifetime_loss_quickly(both[0], stressed) == pytest.approx(both[1].expected_loss, rel=0.005)
 
 
 def test_the_draws_and_the_contributions_hold_it(both):
@@ -66,9 +66,9 @@ def test_the_draws_and_the_contributions_hold_it(both):
 
 def test_about_one_late_loan_in_twenty_is_lost(run, katrina):
     """Of Fannie Mae's loans that fell behind after the hurricanes of 2017, 4.6% still were two years later."""
-    exposure = exposure_of(run, severity="published")
-    struck = exposure.under(katrina.active).struck
-    assert 0.03 < struck.chance.sum() / exposure.strike(katrina.active).late.sum() < 0.08
+    scored_book = load_scored_book(run, severity="published")
+    struck = scored_book.apply_shocks(katrina.active).struck
+    assert 0.03 < struck.probability.sum() / scored_book.build_strike(katrina.active).late.sum() < 0.08
 
 
 def test_open_defaults_lose_more_as_far_as_their_homes_are_damaged(run):

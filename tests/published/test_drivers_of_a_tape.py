@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.base.formatting import money
-from engine.views.wording import rate
+from engine.base.formatting import format_money
+from engine.views.wording import format_rate
 from pages.widgets import display
 from tests.harness.pages import figures_on, open_page, texts_on
 
@@ -26,7 +26,9 @@ def new_tape(lending, lender):
 def downloads(monkeypatch):
     """The tables that a page offers, by the first word of their file's name."""
     offered = {}
-    monkeypatch.setattr(display, "downloads", lambda rows, name, what="": offered.update({name.split("-")[0]: rows}))
+    monkeypatch.setattr(
+        display, "offer_downloads", lambda rows, name, what="": offered.update({name.split("-")[0]: rows})
+    )
     return offered
 
 
@@ -52,8 +54,8 @@ def test_a_books_shap_values_add_up_to_each_loans_own_log_odds(anchored):
     table = engine.explain_book(anchored).table.set_index("loan_id")
     parts = table.filter(regex="^(base|shap_|status|frailty)").sum(axis=1)
     np.testing.assert_allclose(parts, table["log_odds"], atol=1e-3)
-    chance = engine.predict(anchored).set_index("loan_id")["pd"]
-    assert table["log_odds"].corr(chance, method="spearman") > 0.99
+    probability = engine.predict(anchored).set_index("loan_id")["pd"]
+    assert table["log_odds"].corr(probability, method="spearman") > 0.99
 
 
 def test_one_loan_has_one_average_and_the_books_own_currency(anchored, lending, lender):
@@ -62,8 +64,8 @@ def test_one_loan_has_one_average_and_the_books_own_currency(anchored, lending, 
     app = open_page("drivers", "data=history&run=anchored&book=new&view=loan&exchange_rate-new=1.5")
     scores = engine.predict(anchored, dataset=tape, exchange_rate=1.5)
     riskiest = engine.explain_loan(anchored, scores["loan_id"][scores["pd"].idxmax()], dataset=tape, exchange_rate=1.5)
-    balance = money(riskiest.loans["balance"][0], "€")
-    assert figures_on(app)[:3] == [rate(scores["pd"].max()), rate(scores["pd"].mean()), balance]
+    balance = format_money(riskiest.loans["balance"][0], "€")
+    assert figures_on(app)[:3] == [format_rate(scores["pd"].max()), format_rate(scores["pd"].mean()), balance]
     marks = [each["text"] for each in json.loads(app.get("plotly_chart")[0].proto.spec)["layout"]["annotations"]]
     assert not set(marks) & {each.label for each in app.metric}
 

@@ -6,7 +6,13 @@ Those values leave every flag that is not named here at 0, also that of an LTV o
 import numpy as np
 import pytest
 
-from engine.models.published.equations import CREDIT_CLASSES, credit_class, equation, severity, transitions
+from engine.models.published.equations import (
+    CREDIT_CLASSES,
+    assign_credit_class,
+    compute_liquidation_loss,
+    compute_transitions,
+    load_equation,
+)
 
 CALM = {
     "credit_score": 720,
@@ -37,8 +43,8 @@ STRESSED = CALM | {
         ("ARM", STRESSED, [0.033627, 0.016382, 0.087095, 0.152979, 0.018300, 0.741625]),
     ],
 )
-def test_transitions(product, loan, chances):
-    assert np.array(transitions(product, loan)) == pytest.approx(chances, abs=1e-6)
+def test_transitions(product, loan, probabilities):
+    assert np.array(compute_transitions(product, loan)) == pytest.approx(probabilities, abs=1e-6)
 
 
 def test_severities():
@@ -50,16 +56,18 @@ def test_severities():
         "timeline_months": 25,
         "liquidated_after_2010q3": 1,
     }
-    assert severity(np.arange(3), loan) == pytest.approx([0.426625, 0.523595, 0.518455], abs=1e-6)
+    assert compute_liquidation_loss(np.arange(3), loan) == pytest.approx([0.426625, 0.523595, 0.518455], abs=1e-6)
 
 
 def test_credit_classes():
     scores = np.array([619, 620, 659, 660, 759, 760])
-    named = {ltv: [CREDIT_CLASSES[at] for at in credit_class(scores, np.full(6, ltv))] for ltv in (80, 81)}
+    named = {ltv: [CREDIT_CLASSES[at] for at in assign_credit_class(scores, np.full(6, ltv))] for ltv in (80, 81)}
     assert named[80] == ["subprime", "alt_a", "alt_a", "prime", "prime", "prime"]
     assert named[81] == ["subprime", "subprime", "subprime", "alt_a", "alt_a", "prime"]
 
 
 def test_the_stress_test_leaves_out_the_recent_vintages():
-    of_default, modern = equation("current_to_delinquent", "FRM"), {"vintage_2012_plus": 1}
-    assert np.exp(of_default.for_stress_test().of(modern) - of_default.of(modern)) == pytest.approx(1.89, abs=0.005)
+    of_default, modern = load_equation("current_to_delinquent", "FRM"), {"vintage_2012_plus": 1}
+    assert np.exp(of_default.drop_stress_test_terms().evaluate(modern) - of_default.evaluate(modern)) == pytest.approx(
+        1.89, abs=0.005
+    )

@@ -6,7 +6,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import engine
-from engine.base.formatting import odds_factor
+from engine.base.formatting import format_odds_factor
 from engine.cli import main
 from engine.views.run_summary import describe_direction, summarize_run
 from tests.harness.maps import invented_counts
@@ -21,7 +21,7 @@ def said(run):
 
 def auc_in(run, first_year, last_year):
     rows = run.dataset.panel(first_year, last_year).dropna(subset="default")
-    return roc_auc_score(rows["default"], run.model.probabilities(rows))
+    return roc_auc_score(rows["default"], run.model.predict_pd(rows))
 
 
 def test_it_gives_the_runs_own_figures(run):
@@ -34,7 +34,7 @@ def test_it_gives_the_runs_own_figures(run):
     means = engine.frailty_map(run).query("year == 2010").set_index("zip3")["mean"]
     means = means[means.index.isin(run.dataset.panel(2010, 2010)["zip3"])]
     for title, area in (("Highest", means.idxmax()), ("Lowest", means.idxmin())):
-        assert f"{title}: {run.areas.title(area)} {odds_factor(means[area])};" in frailty
+        assert f"{title}: {run.areas.title(area)} {format_odds_factor(means[area])};" in frailty
     assert f"from {by_year.loc[2005:2010, 'defaults'].sum():,} defaults" in trust and "6 years (2005–2010)" in trust
     assert "It saw a downturn" in trust and not warnings
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.api.losses import loss_if_independent
-from engine.models.published.equations import transitions
-from engine.scenario.presets import recession
+from engine.api.losses import simulate_loss_if_independent
+from engine.models.published.equations import compute_transitions
+from engine.scenario.presets import build_recession
 from tests.harness.pages import figures_on, open_page, texts_on
 
 LOAN = {
@@ -38,7 +38,7 @@ def test_its_pd_is_that_of_the_printed_chain_with_the_recent_vintages_term(works
     values |= {"vintage_2012_plus": 1, "log_loan_size": np.log(250_000), "yield_curve_spread": 1}
     current, expected = 1.0, 0.0
     for age in (36, 39, 42, 45):
-        step = transitions("FRM", values | {"age_months": age})
+        step = compute_transitions("FRM", values | {"age_months": age})
         expected += current * step.current_to_delinquent
         current *= 1 - step.current_to_delinquent - step.current_to_payoff
     assert scored(workspace, {}, {"credit_score": 700}).at[0, "pd_12m"] == pytest.approx(expected, rel=0.06)
@@ -99,14 +99,16 @@ def test_other_loans_are_refused_with_the_reason(workspace, lender, change, why)
 
 
 def test_its_tail_is_not_that_of_independent_loans(published):
-    tied, apart = (each(published, severity="whole", paths=20_000) for each in (engine.loss, loss_if_independent))
+    tied, apart = (
+        each(published, severity="whole", paths=20_000) for each in (engine.loss, simulate_loss_if_independent)
+    )
     assert tied.losses.mean() == pytest.approx(apart.losses.mean(), rel=0.05)
     assert tied.value_at_risk().value > 1.8 * apart.value_at_risk().value
 
 
 def test_a_deeper_recession_loses_more_and_raises_the_lgd(published):
     def allowance(jobless, prices):
-        return engine.allowance(published, scenarios=[(recession(jobless, prices), 1)], economy="given").loans
+        return engine.allowance(published, scenarios=[(build_recession(jobless, prices), 1)], economy="given").loans
 
     calm, mild, deep, jobless = (allowance(*each) for each in ((0, 0), (0, -10), (0, -30), (3, 0)))
     assert (calm["allowance"] <= mild["allowance"]).all() and (mild["allowance"] <= deep["allowance"]).all()

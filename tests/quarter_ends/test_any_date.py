@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.base.formatting import money
+from engine.base.formatting import format_money
 from engine.views.report.build import report_html
 from engine.workspace.mortgages import as_mortgages
 from tests.data.known_files import TAPE
@@ -114,7 +114,7 @@ def test_a_year_keeps_the_papers_loans(run):
     rows, found = run.dataset.book(2020), engine.loss(run, year=2020, severity="whole", paths=1000)
     assert found.loans == len(rows) < engine.loss(run, as_of="2019-12-31", paths=1000).loans
     assert found.expected_loss == pytest.approx(
-        rows["balance"] @ run.model.probabilities(as_mortgages(run.dataset, rows)), rel=1e-3
+        rows["balance"] @ run.model.predict_pd(as_mortgages(run.dataset, rows)), rel=1e-3
     )
     assert list(engine.predict(run, year=2020)["loan_id"]) == list(rows["loan_id"])
 
@@ -123,7 +123,9 @@ def test_a_report_has_one_quantile_for_the_first_year(run):
     html = report_html(run, scenarios=[], paths=20_000)
     exact, drawn = engine.loss(run, paths=20_000).value_at_risk().value, engine.project(run).years["var_99"][0]
     cells = re.findall(r"<td[^>]*>([^<]*)</td>", html)
-    assert money(exact) in cells and (money(drawn) not in cells or money(drawn) == money(exact))
+    assert format_money(exact) in cells and (
+        format_money(drawn) not in cells or format_money(drawn) == format_money(exact)
+    )
     assert "Cumulative 99%" not in html and "on 30 September 2023" in html and "Monthly roll rates" in html
 
 

@@ -71,8 +71,8 @@ def test_a_write_down_comes_off_an_estimated_lgd_too(loans_of):
 
 def test_a_last_part_of_a_year_is_charged_in_part(loans_of):
     maturities = ["2023-10-15", "2024-03-15", "2024-09-15"]
-    chance = loans_of(severity=0.3, maturity_date=maturities, days_past_due=np.nan)["lifetime_pd"]
-    assert list(chance / chance[2]) == pytest.approx([1 / 12, 1 / 2, 1], rel=0.05)
+    probability = loans_of(severity=0.3, maturity_date=maturities, days_past_due=np.nan)["lifetime_pd"]
+    assert list(probability / probability[2]) == pytest.approx([1 / 12, 1 / 2, 1], rel=0.05)
 
 
 def test_interest_only_periods_and_balloons_follow_their_terms(run, book_of):

@@ -8,14 +8,14 @@ import pytest
 from scipy.special import logit
 
 import engine
-from engine.api.lifetime_request import lifetime_request
-from engine.api.run_offs import assembled
+from engine.api.lifetime_request import resolve_lifetime_request
+from engine.api.run_offs import assemble_run_off
 from engine.models import roll_rates
-from engine.models.delinquency import Chain, DelinquencyModel
+from engine.models.delinquency import DelinquencyModel, RollRateChain
 from engine.models.hazards import LinearHazard
-from engine.models.lgd.liquidation import Liquidation
-from engine.models.lgd.severity import Severity
-from engine.projection.open_defaults import open_defaults
+from engine.models.lgd.liquidation import LiquidationModel
+from engine.models.lgd.model import LgdModel
+from engine.projection.open_defaults import project_open_defaults
 
 NEVER = np.array([[0.975, 0.012, 0, 0, 0.013], [0.35, 0.39, 0.25, 0, 0.01], [0.1, 0.1, 0.35, 0.445, 0.005]])
 CURED = np.array([[0.942, 0.05, 0, 0, 0.008], [0.3, 0.395, 0.3, 0, 0.005], [0.08, 0.1, 0.315, 0.5, 0.005]])
@@ -36,8 +36,8 @@ def request_for(run):
     """For one loan of this status, and of a term so long that it hardly matters."""
 
     def made(status, months_since):
-        request = lifetime_request(run, severity="whole", cpr=0)
-        one = request.portfolio.only(slice(0, 1))
+        request = resolve_lifetime_request(run, severity="whole", cpr=0)
+        one = request.portfolio.select_rows(slice(0, 1))
         terms = one.terms.assign(status=status, months_since=months_since, months_left=600, interest_only_left=600)
         return request, replace(one, terms=terms)
 
@@ -60,12 +60,12 @@ def test_constant_roll_rates_give_the_exact_chain(run, request_for, status, stat
     )
     model = replace(flat.model, hazard=LinearHazard((), float(logit(default)), np.empty(0)))
     flat.__dict__["model"] = model
-    calibration = np.tile([0, 0, 0, Chain.of(CONSTANT).usual_default], (7, 1))
-    exposure = replace(
-        request.exposure, model=model, portfolio=portfolio, delinquency=DelinquencyModel(CONSTANT, calibration)
+    calibration = np.tile([0, 0, 0, RollRateChain.of(CONSTANT).mean_default_rate], (7, 1))
+    scored_book = replace(
+        request.scored_book, model=model, portfolio=portfolio, delinquency=DelinquencyModel(CONSTANT, calibration)
     )
 
-    found = assembled(request, engine.Scenario(), exposure, years=10).expected.by_quarter
+    found = assemble_run_off(request, engine.Scenario(), scored_book, years=10).expected.by_quarter
     truth = exact(NEVER if np.isnan(months_since) else CURED, state, 120)[2::3]
     np.testing.assert_allclose(found["defaults"].cumsum(), truth[:, 0], rtol=0.01)
     np.testing.assert_allclose(found["prepayments"].cumsum()[3::4], truth[3::4, 1], rtol=0.01)
@@ -73,9 +73,9 @@ def test_constant_roll_rates_give_the_exact_chain(run, request_for, status, stat
 
 def test_an_open_default_follows_the_exact_chain_too(request_for):
     request, portfolio = request_for("default", 14)
-    chance = ENDS[2] / (1 - ENDS[3])
-    severity = Severity(share=0.4, liquidation=Liquidation(logit(chance)))
-    found = open_defaults(replace(request.exposure, portfolio=portfolio, severity=severity), CONSTANT, ())
+    probability = ENDS[2] / (1 - ENDS[3])
+    severity = LgdModel(share=0.4, liquidation=LiquidationModel(logit(probability)))
+    found = project_open_defaults(replace(request.scored_book, portfolio=portfolio, severity=severity), CONSTANT, ())
     lost = 0.4 * portfolio.loans["balance"].item() * ENDS[2] * ENDS[3] ** np.arange(120)
     np.testing.assert_allclose(found.charge_offs, lost.reshape(-1, 3).sum(axis=1), rtol=0.01)
     discount = (1 + portfolio.terms["rate"].item() / 1200) ** -np.arange(1.0, 121)
@@ -101,11 +101,11 @@ def test_roll_rates_are_recovered_from_snapshots(workspace, step):
 def test_the_prior_fits_the_published_figures():
     prior = roll_rates.estimate_roll_rates(None)
     late = np.linalg.matrix_power(prior.performing[0, :, :3], 100)[0, 1:]
-    in_a_quarter = late / late.sum() @ np.linalg.matrix_power(prior.matrix(0), 3)[1:3]
+    in_a_quarter = late / late.sum() @ np.linalg.matrix_power(prior.build_matrix(0), 3)[1:3]
     assert prior.performing[0, 0, 1] == pytest.approx(0.008)  # CoreLogic, before the pandemic
     assert in_a_quarter[3] == pytest.approx(0.235, abs=0.015)  # the New York Fed, 2012
     assert 1 - (1 - prior.ends[0, 0]) ** 3 == pytest.approx(0.21, abs=0.02)  # the Federal Reserve's model, in calm
-    assert 0.35 < 1 - prior.liquidations()[0].sum() < 0.65  # Freddie Mac's cures, 2003 to 2015
+    assert 0.35 < 1 - prior.project_liquidations()[0].sum() < 0.65  # Freddie Mac's cures, 2003 to 2015
 
 
 def test_thin_data_leans_on_the_prior(workspace):

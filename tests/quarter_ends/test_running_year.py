@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.api.dates import model_at
+from engine.api.dates import update_model_to
 from engine.api.request import resolve
-from engine.data.histories import month_of
-from engine.data.loan_months import december
+from engine.data.histories import to_month
+from engine.data.loan_months import to_december
 
 ZIP3S = ["021", "100", "331", "606", "900", "981"]
 
@@ -53,10 +53,10 @@ def test_a_later_year_gives_what_a_fit_with_it_would(workspace):
     whole = engine.fit(loans, "linear-layered", train=(2001, 2008), name="whole")
     early = engine.fit(loans, "linear-layered", train=(2001, 2007), name="early")
     book = loans.book(2008)
-    updated = model_at(early, int(december(2008))).probabilities(book)
+    updated = update_model_to(early, int(to_december(2008))).predict_pd(book)
     assert updated.sum() == pytest.approx(book["default"].sum(), rel=0.05)
-    assert updated.sum() == pytest.approx(whole.model.probabilities(book).sum(), rel=0.04)
-    assert early.model.probabilities(book).sum() < 0.8 * book["default"].sum()
+    assert updated.sum() == pytest.approx(whole.model.predict_pd(book).sum(), rel=0.04)
+    assert early.model.predict_pd(book).sum() < 0.8 * book["default"].sum()
 
 
 def test_a_part_of_a_year_counts_by_its_months(workspace):
@@ -64,7 +64,7 @@ def test_a_part_of_a_year_counts_by_its_months(workspace):
         engine.import_loans(workspace, tape(0.01), "loans", as_of="2008-06-30"), "linear-layered", name="run"
     )
     book = run.dataset.book(2008)
-    assert model_at(run, month_of("2008-06-30")).probabilities(book).mean() == pytest.approx(0.01, rel=0.2)
+    assert update_model_to(run, to_month("2008-06-30")).predict_pd(book).mean() == pytest.approx(0.01, rel=0.2)
 
 
 @pytest.fixture
@@ -96,7 +96,7 @@ def test_the_economy_is_kept_to_its_last_whole_quarter(workspace, economy):
 def test_loans_meet_the_economy_of_the_last_four_quarters(workspace, economy, day, jobless, prices):
     loans = engine.import_loans(workspace, tape(0.01)[:3000], "loans", as_of="2008-12-31")
     assert "treasury_10y" not in loans.record.predictors
-    book = resolve(engine.fit(loans, "linear", train=(2001, 2007), name="run"), True, as_of=day).exposure.loans
+    book = resolve(engine.fit(loans, "linear", train=(2001, 2007), name="run"), True, as_of=day).scored_book.loans
     np.testing.assert_allclose(book["unemployment_rate"], jobless)
     if prices:
         np.testing.assert_allclose(book["market_ltv"], book["current_ltv"] / prices, rtol=1e-5)

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import expit
 
 import engine
-from engine.demo.plain import plain_panel
+from engine.demo.plain import simulate_plain_panel
 
 # Each predictor's mean, sd, and effect on the log-odds per sd.
 PREDICTORS = {
@@ -22,7 +22,7 @@ def responsive(tmp_path_factory):
     """A run on loans whose risk depends on every predictor that a shock moves. 2002 and 2004 were bad years."""
     rng = np.random.default_rng(0)
     frailty = np.array([0, 0, 1, 0, 1, 0])[:, None] + rng.normal(0, 0.4, (6, 30))
-    panel, _ = plain_panel(frailty, 3000, rng)
+    panel, _ = simulate_plain_panel(frailty, 3000, rng)
     area = panel["zip3"].factorize(sort=True)[0]
     log_odds = -3.5 + frailty[panel["year"] - 2000, area]
     for name, (mean, sd, effect) in PREDICTORS.items():

@@ -8,9 +8,9 @@ import pytest
 from scipy.special import expit
 
 import engine
-from engine.api.results import area_table
-from engine.api.stress import change_by_area, presets_for
-from engine.data.areas.built_in import county_map, state_map, zip3_map
+from engine.api.results import build_area_table
+from engine.api.stress import compute_change_by_area, list_presets
+from engine.data.areas.built_in import load_county_map, load_state_map, load_zip3_map
 from engine.validation import scores
 from tests.risk.worlds import one_per_row
 
@@ -47,7 +47,7 @@ def around(area, radius_km=400):
 
 
 def struck(run, scenario):
-    areas = change_by_area(run, scenario)
+    areas = compute_change_by_area(run, scenario)
     rise = np.log(areas["stressed"] / areas["baseline"]).dropna()
     return rise[rise > 0]
 
@@ -80,9 +80,11 @@ def test_a_runs_auc_and_area_rates_are_those_of_its_loans(workspace):
     rows = pd.concat([counts("state", STATES, 400).assign(grade=0), counts("state", STATES, 90).assign(grade=1)])
     run = fitted(workspace, rows.assign(defaults=rows["defaults"] + 9 * rows["grade"]), model="linear-layered")
     loans = one_per_row(run.dataset.book(2006))
-    probability = pd.Series(run.model.probabilities(loans))
-    assert run.record.next_year_auc == pytest.approx(scores.auc(loans["default"].to_numpy(), probability.to_numpy()))
-    table = area_table(run).query("year == 2006 and loans > 0").set_index("area")
+    probability = pd.Series(run.model.predict_pd(loans))
+    assert run.record.next_year_auc == pytest.approx(
+        scores.compute_auc(loans["default"].to_numpy(), probability.to_numpy())
+    )
+    table = build_area_table(run).query("year == 2006 and loans > 0").set_index("area")
     assert table["predicted_rate"].to_dict() == pytest.approx(probability.groupby(loans["area"]).mean().to_dict())
 
 
@@ -108,7 +110,7 @@ def test_alaska_hawaii_and_puerto_rico_can_be_shocked(by_state):
 
 
 def test_a_hurricane_on_the_map_of_states_is_felt_by_the_share_of_a_state(by_state):
-    zip3 = zip3_map().table
+    zip3 = load_zip3_map().table
     distance_km = np.hypot(*(zip3[["x_km", "y_km"]] - zip3.loc["331", ["x_km", "y_km"]].astype(float)).to_numpy().T)
     share = np.maximum(1 - (distance_km / 400) ** 2, 0)[zip3["region"] == "FL"].mean()
     assert struck(by_state, around("331")).to_dict() == pytest.approx({"FL": share}, rel=0.06)
@@ -120,7 +122,7 @@ def test_a_zip3_places_a_shock_on_the_map_of_counties(workspace):
     run = fitted(workspace, counts("fips", ["06037", "12011", "12031", "12086"]), model="linear-spatial")
     for scenario in ("regional-disaster", around("331")):
         assert list(struck(run, scenario).index) == ["12011", "12086"]
-    assert engine.bridge(run, around("12086"))["step"][1].endswith(county_map().title("12086"))
+    assert engine.bridge(run, around("12086"))["step"][1].endswith(load_county_map().title("12086"))
     assert engine.loss(run, where="area=6037", paths=100).loans == 30_000_000
 
 
@@ -128,7 +130,7 @@ def test_us_presets_do_not_land_on_a_foreign_map_with_the_same_codes(frailty, wo
     ids = ["330", "331", "332", "333"]
     run = fitted(workspace, counts("area", ids), areas=squares(tmp_path / "map.geojson", ids), area_key="code")
     assert set(run.areas.table["region"]) == {"CA", "NU"}
-    assert presets_for(run) == []
+    assert list_presets(run) == []
     for preset in ("regional-disaster", "housing-crash"):
         assert "is placed in the United States" in frailty("loss", "counts", "--scenario", preset, refused=True)
     described = engine.find_scenario(workspace, "regional-disaster").model_copy(update={"description": "Ours"})
@@ -140,8 +142,8 @@ def test_us_presets_do_not_land_on_a_foreign_map_with_the_same_codes(frailty, wo
 def test_with_no_map_everything_is_nationwide(frailty, workspace, tmp_path):
     run = fitted(workspace, counts("state", ["TX"]).drop(columns="state"), areas="none")
     assert list(engine.frailty_map(run)["area"]) == [""] * 7
-    assert area_table(run)["loans"].tolist() == [30_000_000] * 7
-    assert presets_for(run) == []
+    assert build_area_table(run)["loans"].tolist() == [30_000_000] * 7
+    assert list_presets(run) == []
     for command in (("loss",), ("reverse", "--target", 1e7)):
         said = frailty(*command, "counts", "--scenario", "regional-disaster", refused=True)
         assert 'No shock of "Regional disaster" has any effect' in said and "This run has no map." in said
@@ -171,6 +173,6 @@ def test_a_book_on_another_map_and_in_another_currency(frailty, workspace, tmp_p
     assert loss["warnings"][0].startswith("2,000 loans of 2,000 cannot be placed on the run's map")
     assert loss["warnings"][1].endswith("are converted: none.")
     assert "understates the tail if they cluster" in loss["warnings"][2]
-    table = change_by_area(run, None, dataset=abroad, exchange_rate=1.1)
-    assert len(table) == len(state_map()) + 1
+    table = compute_change_by_area(run, None, dataset=abroad, exchange_rate=1.1)
+    assert len(table) == len(load_state_map()) + 1
     assert table.at["", "baseline"] == pytest.approx(loss["expected_loss"])

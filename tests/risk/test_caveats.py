@@ -6,12 +6,12 @@ import pytest
 
 import engine
 from engine.models.fit import fit_model
-from engine.models.lgd.severity import Severity
+from engine.models.lgd.model import LgdModel
 from engine.models.settings import FitSettings
 from engine.portfolio.portfolio import Portfolio
-from engine.projection.caveats import warnings_for
-from engine.projection.caveats.caveat import Caveat, ranked
-from engine.projection.exposure import Exposure
+from engine.projection.caveats import collect_warnings
+from engine.projection.caveats.caveat import Caveat, rank_caveats
+from engine.projection.scored_book import ScoredBook
 from tests.harness.pages import open_page, warnings_on
 from tests.risk.worlds import counts_on, grid_map
 
@@ -58,7 +58,7 @@ def test_the_caveat_with_more_money_at_stake_comes_first(odd, rare):
     too_low = {"grade": -2.0, "current_ltv": 0.0}
     book.loc[:39, odd] = too_low[odd]
     book.loc[44:, rare] = too_low[rare]
-    first, second = warnings_for(Exposure(model, Portfolio.of_year(book), Severity()))
+    first, second = collect_warnings(ScoredBook(model, Portfolio.of_year(book), LgdModel()))
     titles = {"grade": "Grade", "current_ltv": "Current LTV"}
     assert first.startswith(titles[odd])
     assert second.startswith(titles[rare])
@@ -72,4 +72,4 @@ def test_caveats_hold_no_raw_column_names(run):
 
 def test_rounding_errors_do_not_reorder_warnings():
     caveats = [Caveat("small", 0.29), Caveat("whole", 0.3), Caveat("whole, by rows", 0.1 + 0.2), Caveat("large", 0.31)]
-    assert ranked(caveats) == ("large", "whole", "whole, by rows", "small")
+    assert rank_caveats(caveats) == ("large", "whole", "whole, by rows", "small")

@@ -7,18 +7,18 @@ from scipy import stats
 from scipy.special import logit
 
 from engine.models.fit import fit_model
-from engine.models.forecast import Forecast
-from engine.models.lgd.severity import Severity
+from engine.models.forecast import FrailtyForecast
+from engine.models.lgd.model import LgdModel
 from engine.models.settings import FitSettings
-from engine.portfolio.filters import part_of
+from engine.portfolio.filters import filter_loans
 from engine.portfolio.portfolio import Portfolio
 from engine.portfolio.rows import count_loans, sample_loans
-from engine.projection.caveats import warnings_for
+from engine.projection.caveats import collect_warnings
 from engine.projection.contributions import allocate
-from engine.projection.exposure import Exposure
 from engine.projection.measures import LossDistribution
 from engine.projection.one_year.risk import YearRisk
-from engine.projection.one_year.simulation import FEW_LOANS, Simulation, simulate, simulate_losses
+from engine.projection.one_year.simulation import FEW_LOANS, Simulation, simulate_draws, simulate_losses
+from engine.projection.scored_book import ScoredBook
 from engine.scenario.scenario import Shock
 from tests.risk.worlds import counts_on, grid_map, one_per_row
 
@@ -31,11 +31,11 @@ SHOCKS = [Shock(kind="house_prices", size=-20, states=["North"]), Shock(kind="fr
 @pytest.fixture(scope="module")
 def both():
     model = fit_model(COUNTS, FitSettings(model="linear-layered", first_year=2000, last_year=2004), areas=MAP)
-    return [Exposure(model, Portfolio.of_year(book), Severity(recovery=0.7)) for book in (BOOK, one_per_row(BOOK))]
+    return [ScoredBook(model, Portfolio.of_year(book), LgdModel(recovery=0.7)) for book in (BOOK, one_per_row(BOOK))]
 
 
 def one_row(loans, p):
-    certain = Forecast(np.zeros(1), np.zeros((1, 1)))
+    certain = FrailtyForecast(np.zeros(1), np.zeros((1, 1)))
     return YearRisk(logit([p]), np.zeros(1, int), np.ones(1), certain, at_risk=np.array([loans]))
 
 
@@ -71,11 +71,11 @@ def test_a_slightly_riskier_row_meets_the_same_luck(loans):
 @pytest.mark.parametrize("shocks", [[], SHOCKS])
 def test_the_loss_is_that_of_the_single_loans(both, shocks):
     assert BOOK["at_risk"].min() <= FEW_LOANS < BOOK["at_risk"].median()  # both ways of drawing take part
-    counts, loans = (exposure.under(shocks) for exposure in both)
+    counts, loans = (scored_book.apply_shocks(shocks) for scored_book in both)
     assert counts.expected_loss() == pytest.approx(loans.expected_loss(), rel=1e-9)
-    assert counts.chance_variance() == pytest.approx(loans.chance_variance(), rel=1e-9)
-    assert warnings_for(both[0], shocks) == warnings_for(both[1], shocks)
-    for one, other in ((counts, loans), (counts.independent(), loans.independent())):
+    assert counts.compute_idiosyncratic_variance() == pytest.approx(loans.compute_idiosyncratic_variance(), rel=1e-9)
+    assert collect_warnings(both[0], shocks) == collect_warnings(both[1], shocks)
+    for one, other in ((counts, loans), (counts.make_independent(), loans.make_independent())):
         drawn = simulate_losses(one, Simulation(paths=40_000)), simulate_losses(other, Simulation(paths=40_000, seed=1))
         assert stats.ks_2samp(*drawn).pvalue > 1e-3
 
@@ -85,7 +85,7 @@ def test_a_huge_books_losses_do_not_bunch_on_the_swings_levels():
     counts = COUNTS[COUNTS["area"] == "A0000"].drop_duplicates("year").drop(columns=["grade", "current_ltv"])
     counts = counts.assign(at_risk=10**8, balance=1e8, default=rates, defaults=np.round(np.multiply(rates, 1e8)))
     model = fit_model(counts, FitSettings(model="linear-layered", first_year=2000, last_year=2004), areas=MAP)
-    portfolio = Exposure(model, Portfolio.of_year(counts.tail(1)), Severity()).baseline
+    portfolio = ScoredBook(model, Portfolio.of_year(counts.tail(1)), LgdModel()).baseline
     losses = simulate_losses(portfolio, Simulation(paths=100_000))
     steps = np.diff(np.quantile(losses, np.linspace(0.2, 0.8, 13)))
     assert steps.max() < 3 * steps.min()
@@ -94,10 +94,10 @@ def test_a_huge_books_losses_do_not_bunch_on_the_swings_levels():
 
 def test_contributions_are_those_of_the_single_loans(both):
     simulation, parts = Simulation(paths=40_000), []
-    for exposure in both:
-        draws = simulate(exposure.under(SHOCKS), simulation)
+    for scored_book in both:
+        draws = simulate_draws(scored_book.apply_shocks(SHOCKS), simulation)
         distribution = LossDistribution(2005, 1, 1.0, draws.by_path().mean(), None, draws.by_path(), draws=draws)
-        parts.append(allocate(exposure, SHOCKS, simulation, distribution, 0.9))
+        parts.append(allocate(scored_book, SHOCKS, simulation, distribution, 0.9))
         assert parts[-1].loans["shortfall"].sum() == pytest.approx(distribution.expected_shortfall(0.9).value)
     for column in ("area", "state", "balance", "current_ltv", "grade"):
         counts, loans = (each.by(column).set_index("group").sort_index() for each in parts)
@@ -109,14 +109,14 @@ def test_contributions_are_those_of_the_single_loans(both):
 
 @pytest.mark.parametrize("text", ["balance=1e5:2e5", "grade=1", "state=north"])
 def test_a_filter_keeps_the_same_loans(text):
-    assert 0 < count_loans(part_of(BOOK, [text], MAP)) == len(part_of(one_per_row(BOOK), [text], MAP))
+    assert 0 < count_loans(filter_loans(BOOK, [text], MAP)) == len(filter_loans(one_per_row(BOOK), [text], MAP))
 
 
 def test_warnings_on_predictors_count_loans(both):
     odd = BOOK.assign(grade=BOOK["grade"].mask(BOOK["at_risk"] > 100, 50))
-    (said,) = warnings_for(Exposure(both[0].model, Portfolio.of_year(odd), Severity()))
+    (said,) = collect_warnings(ScoredBook(both[0].model, Portfolio.of_year(odd), LgdModel()))
     assert "% of loans" in said
-    assert (said,) == warnings_for(Exposure(both[0].model, Portfolio.of_year(one_per_row(odd)), Severity()))
+    assert (said,) == collect_warnings(ScoredBook(both[0].model, Portfolio.of_year(one_per_row(odd)), LgdModel()))
 
 
 def test_a_sample_is_of_loans_and_not_of_rows():

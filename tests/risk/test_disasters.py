@@ -8,11 +8,11 @@ import pytest
 from pyproj import Geod
 
 import engine
-from engine.api.losses import quick_loss
-from engine.api.request import exposure_of
-from engine.data.areas.built_in import county_map, state_map, zip3_map
-from engine.projection.refusals import NothingActs
-from engine.scenario.footprint import Ground
+from engine.api.losses import estimate_loss_quickly
+from engine.api.request import load_scored_book
+from engine.data.areas.built_in import load_county_map, load_state_map, load_zip3_map
+from engine.projection.refusals import NoEffectError
+from engine.scenario.footprint import BookGeography
 from tests.risk.test_any_map import counts, fitted, squares
 
 UNINSURED = 0.15 * 0.7
@@ -20,7 +20,7 @@ UNINSURED = 0.15 * 0.7
 
 def late_shares(areas, scenario):
     (shock,) = scenario.shocks
-    return pd.Series(shock.size * Ground.of_map(areas).intensity(shock), areas.ids)
+    return pd.Series(shock.size * BookGeography.of_map(areas).compute_intensity(shock), areas.ids)
 
 
 def busiest(run):
@@ -30,7 +30,7 @@ def busiest(run):
 def test_katrina_gives_the_published_figures_of_louisiana_and_mississippi():
     """12% of both states' loans were 90 days past due, with those that were before. The loans 30 days past due rose
     from 6.67% to 24.63% in one, and from 8.53% to 17.44% in the other."""
-    late = late_shares(state_map(), engine.disaster(["701", "395"], "katrina"))
+    late = late_shares(load_state_map(), engine.disaster(["701", "395"], "katrina"))
     assert 10 < late[["LA", "MS"]].mean() < 100 * 76_000 / 632_000
     assert late["LA"] / late["MS"] == pytest.approx((24.63 - 6.67) / (17.44 - 8.53), rel=0.15)
 
@@ -44,39 +44,41 @@ def test_katrina_gives_the_published_figures_of_louisiana_and_mississippi():
     ],
 )
 def test_the_other_hurricanes_give_their_published_rates(like, place, areas, before, after):
-    late = late_shares(zip3_map(), engine.disaster(place, like))[areas].mean()
+    late = late_shares(load_zip3_map(), engine.disaster(place, like))[areas].mean()
     assert before + late * (1 - before / 100) == pytest.approx(after, rel=0.06)
 
 
 def test_the_distance_is_to_the_tracks_segments():
     """From Houston to Jacksonville the great circle passes near New Orleans, which is 500 km from either."""
-    table, globe = zip3_map().table, Geod(ellps="WGS84")
+    table, globe = load_zip3_map().table, Geod(ellps="WGS84")
     ends = table.loc[["770", "322"], ["longitude", "latitude"]].to_numpy().ravel()
     line = np.array(globe.npts(*ends, 500))
-    late = late_shares(zip3_map(), engine.disaster(["770", "322"], size=10, radius_km=200))
+    late = late_shares(load_zip3_map(), engine.disaster(["770", "322"], size=10, radius_km=200))
     for area in ("701", "395", "325", "360"):
         here = np.tile(table.loc[area, ["longitude", "latitude"]].to_numpy(float), (500, 1))
         distance_km = globe.inv(*here.T, *line.T)[2].min() / 1000
         assert late[area] == pytest.approx(10 * max(1 - (distance_km / 200) ** 2, 0), abs=0.1)
     assert late["701"] > 8
     repeated = engine.disaster(["770", "770", "322"], size=10, radius_km=200)
-    np.testing.assert_allclose(late_shares(zip3_map(), repeated), late)
+    np.testing.assert_allclose(late_shares(load_zip3_map(), repeated), late)
 
 
-@pytest.mark.parametrize(("centre", "other"), [("02020", "02122"), ("15003", "15009"), ("72127", "72113")])
-def test_insets_keep_their_true_distances(centre, other):
-    table = county_map().table
-    distance_km = Geod(ellps="WGS84").inv(*table.loc[[centre, other], ["longitude", "latitude"]].to_numpy().ravel())[2]
-    late = late_shares(county_map(), engine.disaster(centre, size=10, radius_km=400))
+@pytest.mark.parametrize(("center", "other"), [("02020", "02122"), ("15003", "15009"), ("72127", "72113")])
+def test_insets_keep_their_true_distances(center, other):
+    table = load_county_map().table
+    distance_km = Geod(ellps="WGS84").inv(*table.loc[[center, other], ["longitude", "latitude"]].to_numpy().ravel())[2]
+    late = late_shares(load_county_map(), engine.disaster(center, size=10, radius_km=400))
     assert late[other] == pytest.approx(10 * (1 - (distance_km / 400_000) ** 2), abs=0.03)
-    assert set(table["region"][late > 0]) == {table.loc[centre, "region"]}
+    assert set(table["region"][late > 0]) == {table.loc[center, "region"]}
 
 
 @pytest.mark.parametrize("severity", ["whole", "0.4", "ltv"])
 def test_the_added_loss_has_a_closed_form(responsive, severity):
     state, asked = responsive.dataset.book(2005)["state"].mode()[0], {"severity": severity, "year": 2005}
     scenario = engine.Scenario.of(shocks=[{"kind": "disaster", "size": 20, "states": [state]}])
-    loans = exposure_of(responsive, **asked).loans.assign(pd=engine.predict(responsive, year=2005)["pd"].to_numpy())
+    loans = load_scored_book(responsive, **asked).loans.assign(
+        pd=engine.predict(responsive, year=2005)["pd"].to_numpy()
+    )
     loans = loans[loans["state"] == state]
     usual, damaged = ((1.1 - 0.7 * 100 * left / loans["current_ltv"]).clip(0, 1) for left in (1, 0.5))
     added = {
@@ -103,7 +105,9 @@ def test_the_draws_the_sketch_and_the_contributions_agree(responsive, severity):
     assert parts.loans["shortfall"].sum() == pytest.approx(found.expected_shortfall().value)
     assert parts.loans["expected_loss"].sum() == pytest.approx(found.expected_loss)
     assert 0 < found.value_at_risk().value - usual.value_at_risk().value < 1.1 * added  # no frailty multiplies it
-    assert quick_loss(responsive, **asked).value_at_risk().value == pytest.approx(found.value_at_risk().value, rel=0.03)
+    assert estimate_loss_quickly(responsive, **asked).value_at_risk().value == pytest.approx(
+        found.value_at_risk().value, rel=0.03
+    )
     low, high = found.expected_loss_range
     assert added / 3 < low < found.expected_loss < high
     assert (high > found.expected_loss + 2 * added) == (severity == "ltv")
@@ -116,7 +120,7 @@ def test_insurance_takes_the_loss_away_and_leaves_the_delinquency(responsive):
     bare, half, covered = impact(0), impact(50), impact(100)
     assert (half.added_loss, covered.added_loss) == pytest.approx((bare.added_loss / 2, 0))
     assert covered.totals["defaults"] == pytest.approx(bare.totals["defaults"], rel=0.03)
-    with pytest.raises(NothingActs, match="No damage is uninsured"):
+    with pytest.raises(NoEffectError, match="No damage is uninsured"):
         engine.loss(responsive, scenario=engine.disaster(busiest(responsive), insured=100), severity="ltv")
 
 
@@ -193,7 +197,7 @@ def test_a_map_of_ones_own(workspace, tmp_path):
     found = engine.disaster_impact(run, engine.disaster(["330", "332"], size=10, radius_km=5))
     assert found.areas["late_share"].tolist() == pytest.approx([0.1, 0.1, 0.1, 0], abs=1e-4)
     assert any("smaller than this map's areas" in each for each in found.warnings)
-    with pytest.raises(NothingActs, match="That place is in the United States"):
+    with pytest.raises(NoEffectError, match="That place is in the United States"):
         engine.disaster_impact(run, engine.disaster(["330", "701"]))
 
 

@@ -9,10 +9,10 @@ from scipy import stats
 from scipy.special import expit
 
 import engine
-from engine.api.severities import severity_for
-from engine.demo.loans import outcomes
-from engine.models.forecast import Forecast
-from engine.models.lgd import realised
+from engine.api.lgd_models import resolve_lgd_model
+from engine.demo.loans import simulate_outcomes
+from engine.models.forecast import FrailtyForecast
+from engine.models.lgd import realized
 from engine.models.settings import FitSettings
 from engine.projection.one_year.risk import YearRisk
 from engine.projection.one_year.simulation import Simulation, simulate_losses
@@ -30,11 +30,11 @@ def defaults_of(years, seed, count=6000):
             "insurance_percent": rng.choice([0.0, 25.0], count, p=[0.8, 0.2]),
         }
     )
-    return defaults, outcomes(defaults, rng)
+    return defaults, simulate_outcomes(defaults, rng)
 
 
 def estimated_in(year, defaults, ends):
-    return realised.estimate(realised.with_outcomes(defaults, ends[ends["resolved"] <= year], None, year))
+    return realized.estimate_own_lgd(realized.with_outcomes(defaults, ends[ends["resolved"] <= year], None, year))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -53,16 +53,16 @@ def test_both_parts_feel_the_market_ltv():
     defaults, ends = defaults_of([2005, 2006], seed=0)
     severity = estimated_in(2020, defaults, ends)
     ltv = np.array([70.0, 120.0])
-    share, chance = severity.with_chances(severity.collateral_of(pd.DataFrame({"market_ltv": ltv})))
+    share, probability = severity.with_chances(severity.read_collateral(pd.DataFrame({"market_ltv": ltv})))
     np.testing.assert_allclose(share, expit(-0.3 + 0.03 * (ltv - 80)) * (1.1 - 55 / ltv), rtol=0.1)
-    assert chance[1] > 1.5 * chance[0]
-    assert share[1] / chance[1] > 1.5 * share[0] / chance[0]
+    assert probability[1] > 1.5 * probability[0]
+    assert share[1] / probability[1] > 1.5 * share[0] / probability[0]
 
 
 def test_fannie_maes_cured_loans_count(workspace, reference_data):
     pair = [reference_data / "loans" / name for name in ("Performance_2007Q3.txt_0", "Acquisition_2007Q3.txt")]
     dataset = engine.import_loans(workspace, pair, "fannie", all_products=True)
-    evidence = severity_for(dataset, FitSettings(first_year=2008, last_year=2017), "estimated").evidence
+    evidence = resolve_lgd_model(dataset, FitSettings(first_year=2008, last_year=2017), "estimated").evidence
     assert evidence.defaults == 31
     assert evidence.cured >= 8
     assert evidence.mean_share == pytest.approx(0.246, rel=0.15)
@@ -72,16 +72,16 @@ def test_fannie_maes_cured_loans_count(workspace, reference_data):
 @pytest.mark.parametrize("log_odds", [-4.0, 0.0])
 def test_liquidations_are_drawn_and_not_averaged(log_odds, at_risk):
     rng = np.random.default_rng(0)
-    chance, lost = rng.uniform(0.1, 0.6, 30), rng.lognormal(0, 0.5, 30)
+    probability, lost = rng.uniform(0.1, 0.6, 30), rng.lognormal(0, 0.5, 30)
     portfolio = YearRisk(
         log_odds=np.full(30, log_odds),
         area=np.zeros(30, int),
-        amount=chance * lost,
-        forecast=Forecast(mean=np.zeros(1), covariance=np.full((1, 1), 0.25)),
+        amount=probability * lost,
+        forecast=FrailtyForecast(mean=np.zeros(1), covariance=np.full((1, 1), 0.25)),
         at_risk=at_risk and np.full(30, at_risk),
-        liquidation=chance,
+        liquidation=probability,
     )
-    plain = rng.binomial(at_risk or 1, chance * expit(log_odds + rng.normal(0, 0.5, (30_000, 1)))) @ lost
+    plain = rng.binomial(at_risk or 1, probability * expit(log_odds + rng.normal(0, 0.5, (30_000, 1)))) @ lost
     drawn = simulate_losses(portfolio, Simulation(paths=30_000))
     assert stats.ks_2samp(drawn.round(4), plain.round(4)).pvalue > 0.001
     assert drawn.std() > simulate_losses(replace(portfolio, liquidation=None), Simulation(paths=30_000)).std()

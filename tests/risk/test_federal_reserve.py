@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.api.scenarios import uploaded_scenario
+from engine.api.scenarios import read_uploaded_scenario
 from engine.base.errors import InputError
 from engine.data.sources import Upload
 
@@ -33,7 +33,7 @@ def house_prices(request, workspace, tmp_path):
     def read(files):
         if request.param == "upload":
             uploads = [Upload(name, text.encode()) for name, text in reversed(files.items())]
-            return uploaded_scenario(workspace, uploads).first("house_prices").size
+            return read_uploaded_scenario(workspace, uploads).first("house_prices").size
         for name, text in files.items():
             (tmp_path / name).write_text(text)
         return engine.find_scenario(workspace, tmp_path / next(iter(files))).first("house_prices").size
@@ -97,4 +97,4 @@ def test_the_built_in_start_is_not_lent_to_an_unknown_scenario(house_prices):
 def test_two_uploaded_scenarios_are_a_question(workspace):
     uploads = [Upload(name, quarters("Severe", 2026, 2026, 80).encode()) for name in ("final a.csv", "final b.csv")]
     with pytest.raises(InputError, match="one scenario at a time"):
-        uploaded_scenario(workspace, uploads)
+        read_uploaded_scenario(workspace, uploads)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import engine
-from engine.api.request import exposure_of
+from engine.api.request import load_scored_book
 from engine.scenario.scenario import Shock
 
 FALL = Shock(kind="house_prices", size=-25)
@@ -12,8 +12,8 @@ CRASH = engine.Scenario.of(shocks=[FALL])
 
 
 def moved_predictors(run):
-    exposure = exposure_of(run)
-    changed = ~np.isclose(exposure.predictors_under([FALL]), exposure.matrix, equal_nan=True).all(axis=0)
+    scored_book = load_scored_book(run)
+    changed = ~np.isclose(scored_book.compute_predictors_under([FALL]), scored_book.matrix, equal_nan=True).all(axis=0)
     return {feature.name for feature, moves in zip(run.model.hazard.features, changed, strict=True) if moves}
 
 

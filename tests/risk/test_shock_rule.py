@@ -6,13 +6,13 @@ import shutil
 import pytest
 
 import engine
-from engine.api.request import exposure_of
-from engine.api.stress import change_by_area
+from engine.api.request import load_scored_book
+from engine.api.stress import compute_change_by_area
 from engine.models.settings import MODELS
-from engine.projection.refusals import NothingActs
+from engine.projection.refusals import NoEffectError
 from engine.scenario.scenario import KINDS, Shock
 from engine.views.report.build import report_html
-from pages.widgets.flags import in_page_words
+from pages.widgets.flags import to_page_words
 from tests.harness.pages import open_page, warnings_on
 
 ADVERSE = {
@@ -59,11 +59,11 @@ def test_every_shock_on_every_model(runs, model, year):
         for states in ([], [state]):
             scenario = alone(kind, states=states)
             try:
-                areas = change_by_area(run, scenario, year=year)
-            except NothingActs:
-                exposure = exposure_of(run, year=year)
-                assert exposure.under(scenario.active).expected_loss() == pytest.approx(
-                    exposure.baseline.expected_loss()
+                areas = compute_change_by_area(run, scenario, year=year)
+            except NoEffectError:
+                scored_book = load_scored_book(run, year=year)
+                assert scored_book.apply_shocks(scenario.active).expected_loss() == pytest.approx(
+                    scored_book.baseline.expected_loss()
                 )
                 continue
             change = areas["stressed"] - areas["baseline"]
@@ -84,7 +84,7 @@ def test_every_shock_on_every_model(runs, model, year):
     ],
 )
 def test_a_shock_that_cannot_act_says_why(runs, model, kind, year, why):
-    with pytest.raises(NothingActs, match=why):
+    with pytest.raises(NoEffectError, match=why):
         engine.loss(runs[model], scenario=alone(kind), year=year, paths=100)
     among_others = engine.Scenario.of(shocks=[*alone(kind).shocks, *alone("frailty").shocks])
     (said,) = reasons_in(engine.loss(runs[model], scenario=among_others, year=year, paths=100).warnings)
@@ -115,7 +115,7 @@ def test_every_way_in_gives_the_same_warnings(runs, workspace, frailty, tmp_path
     assert [warning for warning in said if warning not in report] == []
 
     page = open_page("stress", f"run={run.name}&as-of=2002-12-31&scenario={scenario.to_json(indent=None)}")
-    assert warnings_on(page) == [in_page_words(each) for each in said]
+    assert warnings_on(page) == [to_page_words(each) for each in said]
 
 
 def test_reverse_stress_does_not_blame_trees_on_a_linear_run(runs):

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, optimize, stats
 from scipy.special import expit
 
-from engine.models.forecast import Forecast
+from engine.models.forecast import FrailtyForecast
 from engine.projection.measures import LossDistribution
 from engine.projection.one_year.risk import YearRisk
 from engine.projection.one_year.simulation import Simulation, simulate_losses
@@ -12,13 +12,13 @@ COVARIANCE = np.array([[0.5, 0.3, 0.1], [0.3, 0.4, 0.2], [0.1, 0.2, 0.9]])
 MEAN = np.array([0.2, -0.3, 0.0])
 
 
-def mixed_portfolio(centre=-3.0, loans=300):
+def mixed_portfolio(center=-3.0, loans=300):
     rng = np.random.default_rng(0)
     return YearRisk(
-        rng.normal(centre, 1.5, loans),
+        rng.normal(center, 1.5, loans),
         rng.integers(3, size=loans),
         rng.lognormal(0, 0.6, loans),
-        Forecast(MEAN, COVARIANCE),
+        FrailtyForecast(MEAN, COVARIANCE),
     )
 
 
@@ -26,12 +26,12 @@ def distribution(losses):
     return LossDistribution(2020, 1, 1.0, losses.mean(), None, losses)
 
 
-@pytest.mark.parametrize("centre", [-6, -3, 0.5])
-def test_it_matches_a_plain_draw_per_loan(centre):
-    portfolio, rng = mixed_portfolio(centre), np.random.default_rng(1)
+@pytest.mark.parametrize("center", [-6, -3, 0.5])
+def test_it_matches_a_plain_draw_per_loan(center):
+    portfolio, rng = mixed_portfolio(center), np.random.default_rng(1)
     frailty = rng.multivariate_normal(MEAN, COVARIANCE, 40_000)
-    chance = expit(portfolio.log_odds + frailty[:, portfolio.area])
-    plain = (rng.random(chance.shape) < chance) @ portfolio.amount
+    probability = expit(portfolio.log_odds + frailty[:, portfolio.area])
+    plain = (rng.random(probability.shape) < probability) @ portfolio.amount
     fast = simulate_losses(portfolio, Simulation(paths=100_000))
     assert stats.ks_2samp(fast.round(4), plain.round(4)).pvalue > 0.001
 
@@ -41,10 +41,10 @@ def test_it_matches_the_closed_form_mean_and_variance():
     nodes, weights = np.polynomial.hermite_e.hermegauss(16)
     grid = np.stack(np.meshgrid(nodes, nodes, nodes), -1).reshape(-1, 3) @ np.linalg.cholesky(COVARIANCE).T + MEAN
     weight = np.einsum("i,j,k->ijk", weights, weights, weights).ravel() / weights.sum() ** 3
-    chance = expit(portfolio.log_odds + grid[:, portfolio.area])
-    given = chance @ portfolio.amount
+    probability = expit(portfolio.log_odds + grid[:, portfolio.area])
+    given = probability @ portfolio.amount
     mean = weight @ given
-    variance = weight @ (given - mean) ** 2 + weight @ (chance * (1 - chance)) @ portfolio.amount**2
+    variance = weight @ (given - mean) ** 2 + weight @ (probability * (1 - probability)) @ portfolio.amount**2
 
     losses = simulate_losses(portfolio, Simulation(paths=400_000))
     assert portfolio.expected_loss() == pytest.approx(mean, rel=1e-5)
@@ -54,7 +54,7 @@ def test_it_matches_the_closed_form_mean_and_variance():
 
 def test_a_large_uniform_portfolio_under_one_factor_matches_numerical_integration():
     loans, sd = 20_000, 0.6
-    one_factor = Forecast(np.zeros(10), np.full((10, 10), sd**2))
+    one_factor = FrailtyForecast(np.zeros(10), np.full((10, 10), sd**2))
     portfolio = YearRisk(np.full(loans, -4.5), np.arange(loans) % 10, np.ones(loans), one_factor)
 
     def below(count):

@@ -6,7 +6,7 @@ import pytest
 
 import engine
 from engine.views.report.build import report_html
-from engine.views.tables import comparison_table
+from engine.views.tables import tabulate_comparison
 from tests.harness.pages import open_page, texts_on
 
 CRASH = engine.Scenario(name="Crash", shocks=[{"kind": "house_prices", "size": -30}])
@@ -25,7 +25,7 @@ def test_one_years_lgd_follows_its_book_and_scenario(run, severity):
         assert stated(found.lgd) in found.meaning
         results[name] = found
     assert results["safe"].lgd < results["all"].lgd < results["crash"].lgd
-    assert list(comparison_table(results, "").rows["Mean LGD"]) == [each.lgd for each in results.values()]
+    assert list(tabulate_comparison(results, "").rows["Mean LGD"]) == [each.lgd for each in results.values()]
 
 
 def test_a_reverse_stress_test_states_the_lgd_at_its_multiple(run):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from engine.api.losses import loss
-from engine.api.request import exposure_of
+from engine.api.request import load_scored_book
 from engine.projection.one_year import simulation
 from engine.projection.one_year.simulation import Simulation, simulate_losses
 
@@ -16,8 +16,8 @@ def repeated(responsive):
 
 @pytest.fixture
 def plain_quantiles(responsive, monkeypatch):
-    monkeypatch.setattr(simulation, "strata_for", lambda portfolio, settings: None)
-    portfolio = exposure_of(responsive).baseline
+    monkeypatch.setattr(simulation, "build_strata", lambda portfolio, settings: None)
+    portfolio = load_scored_book(responsive).baseline
     return [np.quantile(simulate_losses(portfolio, Simulation(paths=4000, seed=seed)), 0.99) for seed in range(40)]
 
 

@@ -6,14 +6,14 @@ import pandas as pd
 import pytest
 
 import engine
-from engine.api.losses import loss_if_independent
-from engine.api.request import exposure_of
-from engine.api.stress import change_by_area
+from engine.api.losses import simulate_loss_if_independent
+from engine.api.request import load_scored_book
+from engine.api.stress import compute_change_by_area
 from engine.data import geography
 from engine.models.lgd.collateral import Collateral
-from engine.models.lgd.realised import fit_shortfall
-from engine.models.lgd.severity import Severity
-from engine.projection.caveats import warnings_for
+from engine.models.lgd.model import LgdModel
+from engine.models.lgd.realized import fit_shortfall
+from engine.projection.caveats import collect_warnings
 from engine.projection.one_year.simulation import Simulation, simulate_losses
 from engine.scenario.presets import PRESETS
 from engine.scenario.scenario import KINDS
@@ -26,15 +26,15 @@ def scenario(*shocks, **fields):
     return engine.Scenario.of(shocks=shocks, **fields)
 
 
-def drawn_under(shocks, exposure, paths):
+def drawn_under(shocks, scored_book, paths):
     """Also under a scenario that `loss` refuses, because nothing of it acts."""
-    return simulate_losses(exposure.under(shocks.active), Simulation(paths=paths))
+    return simulate_losses(scored_book.apply_shocks(shocks.active), Simulation(paths=paths))
 
 
 def along_the_slider(run, kind):
     """The expected loss at twelve sizes, from neutral to adverse."""
-    exposure, sizes = exposure_of(run, severity="ltv"), np.linspace(KINDS[kind].neutral, ADVERSE[kind], 12)
-    return [exposure.under(scenario({"kind": kind, "size": size}).active).expected_loss() for size in sizes]
+    scored_book, sizes = load_scored_book(run, severity="ltv"), np.linspace(KINDS[kind].neutral, ADVERSE[kind], 12)
+    return [scored_book.apply_shocks(scenario({"kind": kind, "size": size}).active).expected_loss() for size in sizes]
 
 
 def test_a_zero_shock_gives_exactly_the_baseline(run):
@@ -44,14 +44,16 @@ def test_a_zero_shock_gives_exactly_the_baseline(run):
     np.testing.assert_array_equal(stressed.losses, baseline.losses)
     assert stressed.expected_loss == baseline.expected_loss
     cancelling = scenario({"kind": "frailty", "size": 1e-300}, {"kind": "house_prices", "size": 1e-300})
-    np.testing.assert_array_equal(drawn_under(cancelling, exposure_of(run), 2000), baseline.losses)
+    np.testing.assert_array_equal(drawn_under(cancelling, load_scored_book(run), 2000), baseline.losses)
 
 
 @pytest.mark.parametrize("kind", ADVERSE)
 def test_an_adverse_slider_never_lowers_the_expected_loss(run, kind):
     totals = along_the_slider(run, kind)
     assert (np.diff(totals) >= 0).all()
-    said = warnings_for(exposure_of(run, severity="ltv"), scenario({"kind": kind, "size": ADVERSE[kind]}).active)
+    said = collect_warnings(
+        load_scored_book(run, severity="ltv"), scenario({"kind": kind, "size": ADVERSE[kind]}).active
+    )
     assert (totals[-1] > totals[0]) != any("This run found no effect of it" in warning for warning in said)
 
 
@@ -71,10 +73,10 @@ def test_a_regional_shock_leaves_other_regions_alone(run):
         {"kind": "regional_frailty", "size": 1, "around": "331", "radius_km": 200},
         {"kind": "uncertainty", "size": 2, "states": ["FL"]},
     ]
-    areas, florida = change_by_area(run, scenario(*shocks)), geography.areas()["state"] == "FL"
+    areas, florida = compute_change_by_area(run, scenario(*shocks)), geography.load_areas()["state"] == "FL"
     assert (areas["stressed"] == areas["baseline"])[~florida].all()
     assert areas.at["331", "stressed"] > 2 * areas.at["331", "baseline"]  # its odds rise by e, and more
-    west = exposure_of(run, where="state=CA,WA")
+    west = load_scored_book(run, where="state=CA,WA")
     np.testing.assert_array_equal(drawn_under(scenario(*shocks), west, 1000), drawn_under(scenario(), west, 1000))
 
 
@@ -100,9 +102,9 @@ def test_contributions_sum_to_the_total(run, column):
 
 
 def test_the_variance_that_is_not_frailty_is_that_of_independent_defaults(run):
-    chance = 1 - engine.contributions(run, paths=20_000).frailty_share
-    alone, together = (each(run, paths=20_000).losses.var() for each in (loss_if_independent, engine.loss))
-    assert chance == pytest.approx(alone / together, rel=0.08)
+    probability = 1 - engine.contributions(run, paths=20_000).frailty_share
+    alone, together = (each(run, paths=20_000).losses.var() for each in (simulate_loss_if_independent, engine.loss))
+    assert probability == pytest.approx(alone / together, rel=0.08)
     assert engine.contributions(engine.open_run(run.workspace, "linear"), paths=1000).frailty_share == 0
 
 
@@ -125,7 +127,9 @@ def test_severity(run):
     whole, fixed = (engine.loss(run, paths=500, severity=severity) for severity in ("whole", "35%"))
     np.testing.assert_allclose(fixed.losses, 0.35 * whole.losses)
     assert fixed.severity == "35% of the balance"
-    np.testing.assert_allclose(Severity(recovery=0.7).of(first_liens([50, 100, 100], [0, 0, 25])), [0, 0.4, 0.15])
+    np.testing.assert_allclose(
+        LgdModel(recovery=0.7).predict_lgd(first_liens([50, 100, 100], [0, 0, 25])), [0, 0.4, 0.15]
+    )
     crash = scenario({"kind": "house_prices", "size": -25})
     rise = [engine.bridge(run, crash, severity=kind)["total"].pct_change().iloc[-1] for kind in ("whole", "ltv")]
     assert rise[1] > rise[0] + 0.5
@@ -135,7 +139,7 @@ def test_severity(run):
 def test_severity_is_recovered_from_losses():
     rng = np.random.default_rng(0)
     ltv, balance = rng.uniform(40, 120, 5000), rng.lognormal(12, 0.4, 5000)
-    loss = balance * Severity(1, 0.6).of(first_liens(ltv)) * (rng.random(5000) < 0.7)
+    loss = balance * LgdModel(1, 0.6).predict_lgd(first_liens(ltv)) * (rng.random(5000) < 0.7)
     found = fit_shortfall(loss, balance, first_liens(ltv))
     assert (found.share, found.recovery) == pytest.approx((0.7, 0.6), abs=0.03)
 

@@ -8,11 +8,11 @@ import pytest
 
 import engine
 from engine.api import backtests
-from engine.demo.plain import plain_panel
+from engine.demo.plain import simulate_plain_panel
 from engine.models.settings import FitSettings
 from engine.validation import league, runners, tuning, verdict
 from engine.validation.folds import Fold, forecast_fold
-from engine.views.backtest_tables import verdict_table
+from engine.views.backtest_tables import tabulate_verdict
 from tests.harness.cluster import two_workers
 
 TREES = engine.TreeSettings(trees=15)
@@ -22,7 +22,7 @@ PLAN = {"years": (2003, 2005), "models": ["linear", "boosted", "boosted-layered"
 @pytest.fixture(scope="module")
 def panel():
     rng = np.random.default_rng(0)
-    return plain_panel(rng.normal(0, 0.3, (6, 30)), 2500, rng, base_log_odds=-3)[0]
+    return simulate_plain_panel(rng.normal(0, 0.3, (6, 30)), 2500, rng, base_log_odds=-3)[0]
 
 
 @pytest.fixture
@@ -108,7 +108,7 @@ def test_an_unreachable_scheduler(frailty, dataset):
 @pytest.mark.parametrize("solver", ["grid", "gpboost"])
 def test_tuning_stops_early_and_finds_the_depth_that_an_interaction_needs(panel, solver, monkeypatch):
     pytest.importorskip("gpboost")
-    monkeypatch.setattr(tuning, "USUAL_GRID", [(10, 50, 1, None), (10, 50, 3, None)])
+    monkeypatch.setattr(tuning, "DEFAULT_GRID", [(10, 50, 1, None), (10, 50, 3, None)])
     risky = (panel["x1"] > 0.3) ^ (panel["x2"] > 0.3)
     panel = panel.assign(default=1.0 * (np.random.default_rng(1).random(len(panel)) < 0.02 + 0.25 * risky))
     search = engine.Tuning(metric="log_loss", seconds=1000)
@@ -147,7 +147,7 @@ def test_the_verdict_says_when_a_lead_is_too_small(p_value, words):
     folds = pd.DataFrame({"model": ["linear", "boosted"] * 3, "year": [1, 1, 2, 2, 3, 3], "error": None})
     folds = folds.assign(**dict.fromkeys(league.AVERAGED, 0.0), expected_loss=1.0, realized_loss=5.0)
     folds = folds.assign(auc=[0.7, 0.71] * 3, crps=[1, 2, 3, 1, 2, 2.5], var_99=[4, 9] * 3)
-    ranking, losses, tail = verdict.on_the_league(folds, pd.DataFrame([("linear", "boosted", -0.01, p_value)]))
+    ranking, losses, tail = verdict.judge_league(folds, pd.DataFrame([("linear", "boosted", -0.01, p_value)]))
     assert ranking.startswith("“Boosted” ranks loans best") and words in ranking
     assert "is not statistically significant" in losses
     assert "“Linear” in 3" in tail and "Boosted" not in tail
@@ -160,7 +160,7 @@ def test_an_earlier_backtest_opens_without_percentiles_and_gets_them_when_run_ag
     old = engine.open_backtest(workspace, "backtest")
     summary, expected = old.summary(), old.folds()["expected_loss"].to_numpy()
     assert (summary["findings"], summary["yardstick"], len(summary["verdict"])) == ({}, {}, 3)
-    assert set(verdict_table(old).written()["Areas in band"]) == {"–"}
+    assert set(tabulate_verdict(old).format_rows()["Areas in band"]) == {"–"}
     new = backtests.run_plan(engine.open_dataset(workspace, "book"), old.record.plan)
     assert new.name == "backtest" and new.by_year()["percentile"].between(0, 100).all()
     assert new.folds()["expected_loss"].to_numpy() == pytest.approx(expected, rel=1e-3)

@@ -25,16 +25,16 @@ def test_every_score_of_probabilities_is_equal():
 
     def scored(rows, at_risk):
         default, one, other = (rows[name].to_numpy() for name in ("default", "one", "other"))
-        edges = scores.quantile_edges(one, at_risk=at_risk)
-        (test,) = scores.delong(default, {"one": one, "other": other}, at_risk)
+        edges = scores.compute_quantile_edges(one, at_risk=at_risk)
+        (test,) = scores.run_delong_tests(default, {"one": one, "other": other}, at_risk)
         return [
-            *scores.loan_scores(default, one, at_risk).values(),
+            *scores.compute_loan_scores(default, one, at_risk).values(),
             *edges,
-            *scores.calibration(default, one, edges, at_risk).to_numpy().ravel(),
-            scores.calibration_error(default, one, edges, at_risk),
+            *scores.compute_calibration(default, one, edges, at_risk).to_numpy().ravel(),
+            scores.compute_calibration_error(default, one, edges, at_risk),
             test.difference,
             np.log(test.p_value),
-            scores.population_stability(one, other, at_risk, at_risk),
+            scores.compute_psi(one, other, at_risk, at_risk),
         ]
 
     assert scored(counts, counts["at_risk"].to_numpy()) == pytest.approx(scored(one_per_row(counts), None), rel=1e-9)

@@ -6,23 +6,23 @@ import pytest
 from scipy import integrate, stats
 from scipy.special import expit, logit, ndtr
 
-from engine.models.forecast import Forecast, Swing
-from engine.models.lgd.severity import Severity
+from engine.models.forecast import FrailtyForecast, NationalSurprise
+from engine.models.lgd.model import LgdModel
 from engine.projection.one_year.risk import YearRisk
 from engine.validation import bands, findings, scores, verdict
-from engine.validation.yardstick import yardstick
+from engine.validation.yardstick import forecast_like_last_year
 
 
 def test_a_percentile_counts_ties_by_half():
-    found = scores.percentiles(np.array([0, 0.1, 0.1 + 0.2, 0.3, 0.9]), 0.3)
+    found = scores.compute_percentiles(np.array([0, 0.1, 0.1 + 0.2, 0.3, 0.9]), 0.3)
     assert found == pytest.approx({"percentile_from": 40, "percentile": 60, "percentile_to": 80})
 
 
 @pytest.mark.parametrize(("loans", "defaults"), [(30, 0), (30, 2), (30, 30), (5000, 260), (10**9, 7 * 10**7)])
 def test_an_areas_rank_equals_the_integral_over_its_frailty(loans, defaults):
-    forecast = Forecast(np.zeros(1), np.array([[0.16]]))
+    forecast = FrailtyForecast(np.zeros(1), np.array([[0.16]]))
     portfolio = YearRisk(np.array([-3.0]), np.zeros(1, int), np.ones(1), forecast, np.array([loans]))
-    ranks = bands.area_ranks(portfolio, portfolio.area, np.array([defaults / loans]), np.random.default_rng(0))
+    ranks = bands.compute_area_ranks(portfolio, portfolio.area, np.array([defaults / loans]), np.random.default_rng(0))
     z = np.linspace(-6, 6, 20_001)
     exact = [
         integrate.trapezoid(stats.binom.cdf(count, loans, expit(-3 + 0.4 * z)) * stats.norm.pdf(z), z)
@@ -33,9 +33,9 @@ def test_an_areas_rank_equals_the_integral_over_its_frailty(loans, defaults):
 
 def test_an_area_of_unlike_loans_is_close_to_their_exact_sum():
     p = np.random.default_rng(0).beta(1, 8, 80)
-    portfolio = YearRisk(logit(p), np.zeros(80, int), np.ones(80), Forecast(np.zeros(1), np.zeros((1, 1))))
+    portfolio = YearRisk(logit(p), np.zeros(80, int), np.ones(80), FrailtyForecast(np.zeros(1), np.zeros((1, 1))))
     for count in (3, 9, 15):
-        ranks = bands.area_ranks(portfolio, portfolio.area, np.arange(80) < count, np.random.default_rng(0))
+        ranks = bands.compute_area_ranks(portfolio, portfolio.area, np.arange(80) < count, np.random.default_rng(0))
         assert np.ravel(ranks) == pytest.approx(stats.poisson_binom(p).cdf([count - 1, count]), abs=0.002)
 
 
@@ -45,22 +45,22 @@ def test_an_area_of_unlike_loans_is_close_to_their_exact_sum():
 def test_right_bands_hold_95_percent_of_the_areas_however_few_their_loans(loans, true_sd, inside):
     """Twice the spread leaves 2 Φ(1.96 / 2) − 1 inside."""
     rng, areas = np.random.default_rng(0), 600
-    forecast = Forecast(np.zeros(areas), 0.09 * np.eye(areas))
+    forecast = FrailtyForecast(np.zeros(areas), 0.09 * np.eye(areas))
     portfolio = YearRisk(np.full(areas, -3.5), np.arange(areas), np.ones(areas), forecast, np.full(areas, loans))
     shares = []
     for _ in range(5):
         default = rng.binomial(loans, expit(-3.5 + rng.normal(0, 0.3 * true_sd, areas))) / loans
-        shares.append(bands.band_shares(bands.area_ranks(portfolio, portfolio.area, default, rng)))
+        shares.append(bands.compute_band_shares(bands.compute_area_ranks(portfolio, portfolio.area, default, rng)))
     mean = pd.DataFrame(shares).mean()
     assert mean["areas_inside"] == pytest.approx(inside, abs=0.012 if true_sd == 1 else 0.025)
     assert mean["areas_below"] == pytest.approx(mean["areas_above"], abs=0.025)
 
 
 def test_a_band_includes_the_nationwide_swing():
-    swing = Swing(loading=np.ones(1), levels=np.array([-0.1, 0.9]), weights=np.array([0.9, 0.1]))
-    forecast = Forecast(np.zeros(1), np.array([[1e-4]]), swing)
+    surprise = NationalSurprise(loading=np.ones(1), levels=np.array([-0.1, 0.9]), weights=np.array([0.9, 0.1]))
+    forecast = FrailtyForecast(np.zeros(1), np.array([[1e-4]]), surprise)
     portfolio = YearRisk(np.array([-3.0]), np.zeros(1, int), np.ones(1), forecast, np.array([10**7]))
-    ranks = bands.area_ranks(portfolio, portfolio.area, expit([-3 + 0.9]), np.random.default_rng(0))
+    ranks = bands.compute_area_ranks(portfolio, portfolio.area, expit([-3 + 0.9]), np.random.default_rng(0))
     assert ranks.at_most == pytest.approx([0.95], abs=0.01)
 
 
@@ -70,7 +70,7 @@ def years_of(less, at_most, inside=0.95):
 
 
 def found_in(years):
-    return findings.findings(findings.p_values(years, paths=20_000))
+    return findings.list_findings(findings.compute_p_values(years, paths=20_000))
 
 
 @pytest.mark.parametrize("years", [3, 15])
@@ -120,7 +120,7 @@ def test_two_years_in_twelve_past_the_99_percent_quantile_are_too_sure():
 def test_the_verdict_compares_with_the_yardstick(crps, words):
     years = {"year": [1, 2, 3]}
     folds = pd.DataFrame(years).assign(model="linear", error=None, crps=crps, expected_loss=100, realized_loss=111)
-    (said,) = verdict.on_the_yardstick(folds, pd.DataFrame(years).assign(crps=10.0))
+    (said,) = verdict.judge_against_yardstick(folds, pd.DataFrame(years).assign(crps=10.0))
     assert words in said and said.endswith("is 10% higher.")
 
 
@@ -132,7 +132,9 @@ def test_the_verdict_names_each_fault_and_its_evidence():
         "linear-layered": years_of(fair, fair),
     }
     folds = pd.concat(rows.assign(model=model, year=range(12), error=None) for model, rows in models.items())
-    assert verdict.on_each_model(folds, {model: findings.p_values(rows, 1000) for model, rows in models.items()}) == [
+    assert verdict.judge_each_model(
+        folds, {model: findings.compute_p_values(rows, 1000) for model, rows in models.items()}
+    ) == [
         "“Linear” is too low and too sure: the total was above its median in 12 of 12 years; the total left its 95% "
         "band in 12 of 12 years; the total exceeded its 99% VaR in 12 of 12 years.",
         "“Linear, spatial” is too sure: only 40% of areas were inside their 95% bands.",
@@ -152,10 +154,12 @@ def test_the_yardstick_is_last_years_rate_on_this_years_book():
             "balance": [10, 1020, 1980, 5, 2000, 4000.0],
         }
     )
-    found = yardstick(panel.assign(default=panel["defaults"] / panel["at_risk"]), 2002, Severity(share=0.5))
+    found = forecast_like_last_year(
+        panel.assign(default=panel["defaults"] / panel["at_risk"]), 2002, LgdModel(share=0.5)
+    )
     expected, realized = 6000 * (0.5 * 10 * 20) / 3000, 0.5 * (4 * 10 + 11 * 40)
     assert [found["expected_loss"], found["realized_loss"], found["crps"]] == pytest.approx([expected, realized, 40])
-    assert found["crps"] == pytest.approx(scores.crps(np.full(5, expected), realized))
+    assert found["crps"] == pytest.approx(scores.compute_crps(np.full(5, expected), realized))
     assert found["crps_bp"] == pytest.approx(1e4 * 40 / 6000)
     overall = 10.5 / 200
     quiet = 0.5 / (100 + 0.5 / overall)

@@ -13,11 +13,11 @@ def folds(**columns):
 
 
 def test_rmse_is_the_root_of_the_mean_squared_error():
-    table = league.league(folds(expected_loss=[11, 5, 15, 10, 10, 10], realized_loss=10))
+    table = league.build_league(folds(expected_loss=[11, 5, 15, 10, 10, 10], realized_loss=10))
     assert table.loc[["linear", "boosted"], "rmse"].tolist() == pytest.approx([np.sqrt((1 + 25 + 25) / 3), 0])
 
 
 def test_a_year_that_one_model_failed_counts_for_none():
-    table = league.league(folds(auc=[0.6, 0.7, 0.99, 0.7, 0.8, np.nan], error=[None] * 5 + ["It failed."]))
+    table = league.build_league(folds(auc=[0.6, 0.7, 0.99, 0.7, 0.8, np.nan], error=[None] * 5 + ["It failed."]))
     assert table["years"].tolist() == [2, 2]
     assert table["auc"].to_dict() == pytest.approx({"boosted": 0.75, "linear": 0.65})

@@ -14,10 +14,10 @@ TIED, NOISY = np.round(RISK, 1).clip(0.02), (RISK * RNG.lognormal(0, 0.7, 600)).
 
 @pytest.mark.parametrize("probability", [RISK, TIED])
 def test_loan_scores_equal_scikit_learns(probability):
-    assert scores.auc(DEFAULT, probability) == pytest.approx(metrics.roc_auc_score(DEFAULT, probability))
-    assert scores.log_loss(DEFAULT, probability) == pytest.approx(metrics.log_loss(DEFAULT, probability))
-    assert scores.brier(DEFAULT, probability) == pytest.approx(metrics.brier_score_loss(DEFAULT, probability))
-    bins = scores.calibration(DEFAULT, probability, scores.quantile_edges(probability))
+    assert scores.compute_auc(DEFAULT, probability) == pytest.approx(metrics.roc_auc_score(DEFAULT, probability))
+    assert scores.compute_log_loss(DEFAULT, probability) == pytest.approx(metrics.log_loss(DEFAULT, probability))
+    assert scores.compute_brier(DEFAULT, probability) == pytest.approx(metrics.brier_score_loss(DEFAULT, probability))
+    bins = scores.compute_calibration(DEFAULT, probability, scores.compute_quantile_edges(probability))
     np.testing.assert_allclose(
         [bins["observed"], bins["predicted"]], calibration_curve(DEFAULT, probability, n_bins=20, strategy="quantile")
     )
@@ -29,16 +29,18 @@ def test_h_measure_equals_its_definition(probability):
     rate, cost = DEFAULT.mean(), np.linspace(0, 1, 20_001)
     least = (cost[:, None] * (1 - rate) * false + (1 - cost[:, None]) * rate * (1 - true)).min(axis=1)
     blind, weight = np.minimum(cost * (1 - rate), (1 - cost) * rate), stats.beta.pdf(cost, 2, 1 + (1 - rate) / rate)
-    assert scores.h_measure(DEFAULT, probability) == pytest.approx(1 - least @ weight / (blind @ weight), abs=1e-5)
+    assert scores.compute_h_measure(DEFAULT, probability) == pytest.approx(
+        1 - least @ weight / (blind @ weight), abs=1e-5
+    )
 
 
 @pytest.mark.parametrize("outcome", [0.0, 1.0])
 def test_a_year_with_one_kind_of_outcome_has_no_ranking_but_has_its_errors(outcome):
     default, probability = np.full(2, outcome), np.array([0.1, 0.3])
     missed_by = np.abs(probability - outcome)
-    assert np.isnan([scores.auc(default, probability), scores.h_measure(default, probability)]).all()
-    assert scores.log_loss(default, probability) == pytest.approx(-np.log1p(-missed_by).mean())
-    assert scores.brier(default, probability) == pytest.approx((missed_by**2).mean())
+    assert np.isnan([scores.compute_auc(default, probability), scores.compute_h_measure(default, probability)]).all()
+    assert scores.compute_log_loss(default, probability) == pytest.approx(-np.log1p(-missed_by).mean())
+    assert scores.compute_brier(default, probability) == pytest.approx((missed_by**2).mean())
 
 
 def test_delong_equals_the_sum_over_all_pairs():
@@ -47,7 +49,7 @@ def test_delong_equals_the_sum_over_all_pairs():
 
     gap = wins(TIED) - wins(NOISY)
     z = gap.mean() / np.sqrt(gap.mean(axis=1).var(ddof=1) / gap.shape[0] + gap.mean(axis=0).var(ddof=1) / gap.shape[1])
-    first, same, _ = scores.delong(DEFAULT, {"a": TIED, "b": NOISY, "c": TIED})
+    first, same, _ = scores.run_delong_tests(DEFAULT, {"a": TIED, "b": NOISY, "c": TIED})
     assert (first.difference, first.p_value) == pytest.approx((gap.mean(), 2 * stats.norm.sf(abs(z))))
     assert same.p_value == 1
 
@@ -55,17 +57,17 @@ def test_delong_equals_the_sum_over_all_pairs():
 def test_crps_equals_its_integral():
     losses = np.array([1.0, 2, 2, 5])
     area = integrate.quad(lambda y: (np.mean(losses <= y) - (y >= 3)) ** 2, 0, 6, points=[1, 2, 3, 5])[0]
-    assert scores.crps(losses, 3) == pytest.approx(area)
+    assert scores.compute_crps(losses, 3) == pytest.approx(area)
 
 
 def test_worked_examples():
     for realized in (90, 100, 130):
-        assert scores.quantile_loss(100, realized) == pytest.approx(
+        assert scores.compute_quantile_loss(100, realized) == pytest.approx(
             metrics.mean_pinball_loss([realized], [100], alpha=0.99)
         )
-    assert scores.exceedance_p_value(2, 15) == pytest.approx(stats.binomtest(2, 15, 0.01, "greater").pvalue)
-    ece = scores.calibration_error(np.array([0, 0, 0, 1.0]), np.array([0.1, 0.1, 0.1, 0.6]), np.array([0.1]))
+    assert scores.compute_exceedance_p_value(2, 15) == pytest.approx(stats.binomtest(2, 15, 0.01, "greater").pvalue)
+    ece = scores.compute_calibration_error(np.array([0, 0, 0, 1.0]), np.array([0.1, 0.1, 0.1, 0.6]), np.array([0.1]))
     assert ece == pytest.approx(0.75 * 0.1 + 0.25 * 0.4)
     shifted = np.r_[np.arange(100.0), np.arange(10.0)]  # the lowest decile doubles
     expected = (2 / 11 - 0.1) * np.log(20 / 11) + 9 * (1 / 11 - 0.1) * np.log(10 / 11)
-    assert scores.population_stability(np.arange(100.0), shifted) == pytest.approx(expected)
+    assert scores.compute_psi(np.arange(100.0), shifted) == pytest.approx(expected)

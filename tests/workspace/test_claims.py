@@ -3,7 +3,7 @@
 import pytest
 
 import engine
-from engine.api.backtests import plan_for
+from engine.api.backtests import build_plan
 from engine.data.loans.options import ImportOptions
 from engine.jobs import background
 from engine.models.settings import FitSettings
@@ -25,7 +25,7 @@ def histories(workspace):
 
 
 def test_the_name_that_a_job_will_take_is_taken(workspace, bank, histories, idle_jobs, tmp_path):
-    for shelf, start in [
+    for object_store, start in [
         (workspace.runs, lambda: background.start_fit(bank, LINEAR, "new")),
         (workspace.datasets, lambda: background.start_import(workspace, [tmp_path], "new", ImportOptions())),
         (workspace.histories, lambda: background.start_histories(workspace, "new", [])),
@@ -33,16 +33,16 @@ def test_the_name_that_a_job_will_take_is_taken(workspace, bank, histories, idle
         (workspace.comparisons, lambda: background.start_joint(histories, "compare", "new")),
     ]:
         job = start()
-        assert shelf.free_name("new") == "new (2)"
+        assert object_store.find_free_name("new") == "new (2)"
         with pytest.raises(engine.InputError, match='The name "new" is taken by a'):
             start()
-        assert [each.id for each in workspace.jobs.active()] == [job.id]
+        assert [each.id for each in workspace.jobs.list_active()] == [job.id]
         workspace.jobs.cancel(job.id)
-        assert shelf.free_name("new") == "new"
+        assert object_store.find_free_name("new") == "new"
 
 
 def test_two_backtests_get_two_names(bank, idle_jobs):
-    plan = plan_for(bank, first_year=2013, last_year=2014, models=["linear"])
+    plan = build_plan(bank, first_year=2013, last_year=2014, models=["linear"])
     names = [background.start_backtest(bank, plan).arguments["name"] for _ in range(2)]
     assert names == ["bank 2013-2014", "bank 2013-2014 (2)"]
 
@@ -54,7 +54,7 @@ def test_a_jobs_data_can_be_neither_removed_nor_replaced_until_its_process_ends(
     with pytest.raises(engine.InputError, match="cannot be replaced or added to while it is in use"):
         engine.import_loans(workspace, COUNTS, "bank", replace=True)
 
-    process = job.process()
+    process = job.find_process()
     process.kill()
     process.wait()
     engine.fit(bank, "linear", name="new")
@@ -79,7 +79,7 @@ def test_work_in_python_holds_its_data_too(workspace, bank, histories, work):
 def test_nothing_goes_if_a_part_is_in_use(workspace, bank):
     for name in ("a", "b", "c"):
         engine.fit(bank, "linear", name=name)
-    with workspace.claims.held("Work", uses=[workspace.runs.slot("b")]), pytest.raises(engine.InputError, match=IN_USE):
+    with workspace.claims.hold("Work", uses=[workspace.runs.slot("b")]), pytest.raises(engine.InputError, match=IN_USE):
         engine.remove(workspace, "bank", with_runs=True)
     assert len(workspace.runs.scan()[0]) == 3
 

@@ -32,7 +32,7 @@ def test_a_csv_is_the_same_however_its_rows_are_cut(workspace, tmp_path, monkeyp
     downloads.write_table(TABLE, tmp_path / "whole.csv", workspace)
     downloads.write_pieces([TABLE[:0], TABLE[:3], TABLE[3:]], tmp_path / "pieces.csv.gz", workspace)
     pieces = gzip.decompress((tmp_path / "pieces.csv.gz").read_bytes())
-    assert downloads.csv_bytes(TABLE) == pieces == (tmp_path / "whole.csv").read_bytes() == WRITTEN
+    assert downloads.render_csv(TABLE) == pieces == (tmp_path / "whole.csv").read_bytes() == WRITTEN
 
 
 def test_a_table_without_rows_keeps_its_header(workspace, tmp_path):

@@ -31,14 +31,14 @@ def leaves(value, path=()):
 
 
 def test_each_record_is_written_with_the_keys_and_values_of_its_fixture(released):
-    for shelf in released.shelves.values():
-        for stored in shelf.scan()[0]:
+    for object_store in released.object_stores.values():
+        for stored in object_store.scan()[0]:
             on_disk = json.loads((stored.folder / "record.json").read_text(encoding="utf-8"))
             on_disk["created"] = on_disk["created"].replace("Z", "+00:00")
-            written = json.loads(shelf.format.write(stored.record))
-            assert shelf.format.read(written) == stored.record
+            written = json.loads(object_store.format.write(stored.record))
+            assert object_store.format.read(written) == stored.record
             assert leaves(written) | leaves(on_disk) == leaves(written)
-            if on_disk["format"] == shelf.format.number:
+            if on_disk["format"] == object_store.format.number:
                 assert written == on_disk
 
 

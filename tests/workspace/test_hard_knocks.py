@@ -12,7 +12,7 @@ from engine.data.loans.options import ImportOptions
 from engine.data.sources import Upload
 from engine.jobs import background
 from engine.models.settings import FitSettings
-from engine.validation.plan import Plan
+from engine.validation.plan import BacktestPlan
 from engine.workspace.records import Record
 from tests.harness.kills import knock
 
@@ -28,7 +28,9 @@ def test_killed_jobs_leave_stored_work_whole(workspace):
     kinds = [
         lambda n: background.start_import(workspace, [upload], f"import-{n}", ImportOptions()),
         lambda n: background.start_fit(demo, settings, f"fit-{n}"),
-        lambda n: background.start_backtest(demo, Plan(first_year=2009, last_year=2010, models=("linear",), seed=n)),
+        lambda n: background.start_backtest(
+            demo, BacktestPlan(first_year=2009, last_year=2010, models=("linear",), seed=n)
+        ),
     ]
     ends, faults = knock(workspace, kinds, kills=3, seed=0)
     assert (ends["failed"], faults) == (3, [])

@@ -26,7 +26,7 @@ def test_fits_queue_and_a_cancelled_one_leaves_nothing(stocked):
 
     assert wait(stocked, quick, lambda status: not status.active).state == "done"
     assert stocked.jobs.get(slow.id).status.state == "cancelled"
-    assert slow.process() is None
+    assert slow.find_process() is None
     assert "quick" in stocked.runs and "slow" not in stocked.runs
 
 
@@ -43,7 +43,7 @@ def test_a_users_job_does_not_wait_for_the_demo(stocked):
 def test_a_killed_fit_is_reported_as_failed(stocked):
     job = start_fit(engine.open_dataset(stocked, "demo"), SLOW, "slow")
     wait(stocked, job, lambda status: status.state == "running")
-    job.process().kill()
+    job.find_process().kill()
     assert "ended unexpectedly" in wait(stocked, job, lambda status: not status.active).message
 
 

@@ -166,14 +166,14 @@ def test_an_earlier_output_keeps_its_mode(workspace, loans, tmp_path, suffix):
 
 
 def test_the_draft_of_a_private_file_is_private(workspace, earlier, monkeypatch):
-    csv_bytes, modes = downloads.csv_bytes, set()
+    csv_bytes, modes = downloads.render_csv, set()
 
     def look_around(*arguments, **options):
         modes.update(stat.S_IMODE(path.stat().st_mode) for path in earlier.parent.glob(".*"))
         return csv_bytes(*arguments, **options)
 
     earlier.chmod(0o600)
-    monkeypatch.setattr(downloads, "csv_bytes", look_around)
+    monkeypatch.setattr(downloads, "render_csv", look_around)
     engine.export(workspace, "book", earlier)
     assert modes == {0o600}
 
@@ -187,7 +187,7 @@ def test_links_stay_links(workspace, earlier, link_to, old_lines):
     assert link.samefile(earlier) and is_export(earlier)
 
 
-@pytest.mark.parametrize("failing", ["engine.workspace.downloads.csv_bytes", "shutil.copyfileobj"])
+@pytest.mark.parametrize("failing", ["engine.workspace.downloads.render_csv", "shutil.copyfileobj"])
 def test_a_failed_write_leaves_a_linked_file_whole(refusal, earlier, monkeypatch, failing):
     def fill_the_disk(_, file, *__):
         monkeypatch.undo()

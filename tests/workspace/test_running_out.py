@@ -14,7 +14,7 @@ import pyarrow as pa
 import pytest
 
 import engine
-from engine.data.database import out_of_core
+from engine.data.database import open_database
 from engine.jobs import tasks
 from engine.models.settings import FitSettings
 from engine.validation.folds import Fold, forecast_fold
@@ -42,7 +42,7 @@ def is_one_line(said, cause):
 
 def test_a_command(frailty, tmp_path, monkeypatch):
     def ask_duckdb_for_too_much(*_, **__):
-        with out_of_core(tmp_path, "10MB") as database:
+        with open_database(tmp_path, "10MB") as database:
             database.execute("SELECT list(range) FROM range(100_000_000)").fetchall()
 
     for work in (raising(MemoryError()), ask_numpy_for_too_much, ask_duckdb_for_too_much):
@@ -52,16 +52,16 @@ def test_a_command(frailty, tmp_path, monkeypatch):
 
 def test_a_job(workspace, monkeypatch, capsys):
     monkeypatch.setitem(tasks.TASKS, "fit", ask_numpy_for_too_much)
-    job_id, started = workspace.jobs.new_folder().name, psutil.Process().create_time()
+    job_id, started = workspace.jobs.make_folder().name, psutil.Process().create_time()
     workspace.jobs.put(Job(id=job_id, title="Fit", task="fit", arguments={}, pid=os.getpid(), process_started=started))
-    tasks.work(workspace, job_id)
+    tasks.run_job(workspace, job_id)
     assert is_one_line(workspace.jobs.get(job_id).status.message, NO_MEMORY)
     assert capsys.readouterr().err == ""
 
 
 def test_a_page(workspace, monkeypatch):
     engine.import_loans(workspace, LOANS, "book")
-    monkeypatch.setattr("pages.widgets.frame.problems", ask_numpy_for_too_much)
+    monkeypatch.setattr("pages.widgets.frame.list_problems", ask_numpy_for_too_much)
     (error,) = open_page("data").error
     assert is_one_line(error.value, NO_MEMORY)
 

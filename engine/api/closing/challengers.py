@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from engine.accounting.allowance import Allowance
-from engine.api.allowances import Basis, basis_of
-from engine.api.anchoring import why_not_published
-from engine.api.closing.booked import WORDS, file_tells
-from engine.api.closing.sensitivities import sample_of
-from engine.api.lifetime_request import LifeKeywords
-from engine.api.runs import passing_run, published_settings
+from engine.api.allowances import AllowanceBasis, resolve_basis
+from engine.api.anchoring import explain_why_not_published
+from engine.api.closing.booked import WORDS, is_in_file
+from engine.api.closing.sensitivities import sample_for_sensitivities
+from engine.api.lifetime_request import LifetimeKeywords
+from engine.api.runs import build_published_settings, fit_temporary_run
 from engine.base.errors import InputError
-from engine.base.formatting import counted, percent
-from engine.data.histories import month_of
-from engine.data.loan_months import last_day, month_count
+from engine.base.formatting import format_count, format_percent
+from engine.data.histories import to_month
+from engine.data.loan_months import to_last_day, to_month_count
 from engine.workspace.dataset import Dataset
 from engine.workspace.run import Run
 
@@ -31,25 +31,30 @@ class Challenger(NamedTuple):
     note: str
 
 
-def challengers(basis: Basis, found: Allowance) -> pd.DataFrame:
+def run_challengers(basis: AllowanceBasis, found: Allowance) -> pd.DataFrame:
     own = Challenger("This model", found.total, f'The run "{basis.request.run.name}", without overlays.')
-    return pd.DataFrame([own, _published(basis, found), _warm(basis, found)]).round(2)
+    return pd.DataFrame([own, _challenge_with_published(basis, found), _challenge_with_warm(basis, found)]).round(2)
 
 
-def _published(basis: Basis, found: Allowance) -> Challenger:
+def _challenge_with_published(basis: AllowanceBasis, found: Allowance) -> Challenger:
     dataset = basis.request.dataset
-    if why := why_not_published(dataset):
+    if why := explain_why_not_published(dataset):
         return Challenger(PUBLISHED, np.nan, why)
-    with passing_run(dataset, published_settings(dataset), "challenger") as run:
+    with fit_temporary_run(dataset, build_published_settings(dataset), "challenger") as run:
         try:
-            return _by_the_published(run, basis, found)
+            return _compute_published_allowance(run, basis, found)
         except InputError as error:
             return Challenger(PUBLISHED, np.nan, str(error))
 
 
-def _by_the_published(run: Run, basis: Basis, found: Allowance) -> Challenger:
+def _compute_published_allowance(run: Run, basis: AllowanceBasis, found: Allowance) -> Challenger:
     given = basis.request.assumptions
-    life: LifeKeywords = {"as_of": given.as_of, "where": given.where, "severity": "published", "assume": given.assume}
+    life: LifetimeKeywords = {
+        "as_of": given.as_of,
+        "where": given.where,
+        "severity": "published",
+        "assume": given.assume,
+    }
     life |= {
         "forecast": given.forecast,
         "reversion": given.reversion,
@@ -57,47 +62,48 @@ def _by_the_published(run: Run, basis: Basis, found: Allowance) -> Challenger:
         "rate": given.rate,
     }
     life |= {"economy": basis.request.assumptions.economy if found.assumptions.economy else None}
-    other = basis_of(
+    other = resolve_basis(
         run, basis.standard, list(zip(basis.scenarios, basis.shares, strict=True)), basis.stage_ratio, life
     )
-    sample, performing = sample_of(basis, found, SAMPLED_LOANS), other.request.portfolio.performing
+    sample, performing = sample_for_sensitivities(basis, found, SAMPLED_LOANS), other.request.portfolio.performing
     rows = pd.Index(performing.loans["loan_id"]).get_indexer(sample.portfolio.loans["loan_id"])
     total = (
-        sample.weight @ other.allowances_of(performing.only(rows), sample.stage) + other.allowances_in_default().sum()
+        sample.weight @ other.compute_performing_allowances(performing.select_rows(rows), sample.stage)
+        + other.compute_allowances_in_default().sum()
     )
     note = "The Federal Reserve's equations and LGD, with the same scenarios and stages."
     if len(sample.stage) < len(performing.loans):
-        note += f" From a sample of {counted(len(sample.stage), 'loan')}."
+        note += f" From a sample of {format_count(len(sample.stage), 'loan')}."
     return Challenger(PUBLISHED, float(total), note)
 
 
-def _warm(basis: Basis, found: Allowance) -> Challenger:
+def _challenge_with_warm(basis: AllowanceBasis, found: Allowance) -> Challenger:
     """The yearly rate of net charge-offs, on the balance for as long as it is expected to be owed."""
     dataset, month = basis.request.dataset, basis.request.portfolio.month
     first = dataset.loan_months.months[0] if dataset.has_loan_months else month
-    if month - first < FEWEST_MONTHS or not file_tells(dataset, "charge_off", first, month) or not basis.run_offs:
+    if month - first < FEWEST_MONTHS or not is_in_file(dataset, "charge_off", first, month) or not basis.run_offs:
         return Challenger(WARM, np.nan, "It needs a year or more of dated charge-offs, and performing loans.")
     booked = dataset.table("charge_offs")
     assert booked is not None
-    when = month_count(booked["month"])
+    when = to_month_count(booked["month"])
     charge_offs, recoveries = booked.loc[(when > first) & (when <= month), list(WORDS)].sum()
-    rate = max(charge_offs - recoveries, 0) / _balance_years(dataset, first, month)
+    rate = max(charge_offs - recoveries, 0) / _compute_balance_years(dataset, first, month)
 
     owed = [each.expected.by_quarter[["balance", "closing_balance"]].mean(axis=1) for each in basis.run_offs]
     years = basis.shares @ [each.sum() / 4 for each in owed] / basis.run_offs[0].portfolio.loans["balance"].sum()
     horizon = np.where((found.loans["stage"] == 1) & (basis.standard == "ifrs9"), min(years, 1), years)
     note = (
-        f"Net charge-offs of {percent(rate, 3)} a year since {last_day(first):%B %Y}, over the whole data set, for a "
-        f"remaining life of {years:.1f} years{', or one year in stage 1' * (basis.standard == 'ifrs9')}. It has no "
-        "forecast, and reflects only the years in this history."
+        f"Net charge-offs of {format_percent(rate, 3)} a year since {to_last_day(first):%B %Y}, over the whole data "
+        f"set, for a remaining life of {years:.1f} years{', or one year in stage 1' * (basis.standard == 'ifrs9')}. It "
+        "has no forecast, and reflects only the years in this history."
     )
     return Challenger(WARM, float(rate * horizon @ found.loans["balance"]), note)
 
 
-def _balance_years(dataset: Dataset, first: int, last: int) -> float:
+def _compute_balance_years(dataset: Dataset, first: int, last: int) -> float:
     """The integral of the book's balance between two months' ends."""
-    balances = dataset.loan_months.balances() if dataset.loan_months.shape == "monthly" else None
+    balances = dataset.loan_months.sum_balances() if dataset.loan_months.shape == "monthly" else None
     if balances is None:
         by_year = dataset.by_year()["balance"]
-        balances = by_year.set_axis([month_of(f"{year - 1}-12-31") for year in by_year.index])
+        balances = by_year.set_axis([to_month(f"{year - 1}-12-31") for year in by_year.index])
     return float(np.interp(np.arange(first, last) + 0.5, balances.index, balances).sum() / 12)

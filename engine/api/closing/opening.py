@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from engine.accounting.allowance import STANDARDS
-from engine.accounting.cents import in_cents, total
+from engine.accounting.cents import round_to_cents, sum_cents
 from engine.accounting.groupings import UNALLOCATED, Grouping
-from engine.accounting.ledger import Policy, ledger_of
+from engine.accounting.ledger import ClosePolicy, build_ledger
 from engine.accounting.roll_forward import NO_STAGE, UNEXPLAINED
-from engine.api.allowance_changes import Side, across_the_filter, steps_between
-from engine.api.allowances import Basis, work_out
-from engine.api.closing.outcomes import outlook_of
+from engine.api.allowance_changes import BridgeEnd, compute_bridge_steps, find_filter_crossers
+from engine.api.allowances import AllowanceBasis, compute_allowance_result
+from engine.api.closing.outcomes import tabulate_expected_outcomes
 from engine.api.request import Request
 from engine.base.errors import InputError
-from engine.base.formatting import day_in_words
-from engine.data.histories import nearest_month_end
+from engine.base.formatting import format_day
+from engine.data.histories import find_nearest_month_end
 from engine.workspace.close import Close
 from engine.workspace.dataset import open_dataset
 from engine.workspace.home import Workspace
@@ -36,26 +36,26 @@ _COLUMNS = ["loan_id", "segment", "stage", "balance", "pd_12m", "model", "assess
 
 
 @dataclass(frozen=True)
-class Opening:
+class OpeningAllowance:
     as_of: str
     loans: pd.DataFrame
     """With `_COLUMNS`. Under a booked allowance, the three parts do not add up to it."""
-    basis: Basis | None = None
+    basis: AllowanceBasis | None = None
     """None if the data does not show the loans of that date, like the next."""
     outlook: pd.DataFrame | None = None
     close: Close | None = None
 
     @property
     def month(self) -> int:
-        return nearest_month_end(date.fromisoformat(self.as_of))
+        return find_nearest_month_end(date.fromisoformat(self.as_of))
 
 
-def stored_basis(close: Close, inputs: Workspace) -> Basis:
+def load_stored_basis(close: Close, inputs: Workspace) -> AllowanceBasis:
     """From its `inputs`, with every assumption as it was resolved then."""
     record, given = close.record, close.record.assumptions
     run, dataset = open_run(inputs, given.run), open_dataset(inputs, given.dataset)
     prepayment = open_run(inputs, given.prepayment) if given.prepayment else None
-    return Basis(
+    return AllowanceBasis(
         standard=record.standard,
         stage_ratio=record.stage_ratio,
         scenarios=tuple(each.scenario for each in record.scenarios),
@@ -67,11 +67,11 @@ def stored_basis(close: Close, inputs: Workspace) -> Basis:
     )
 
 
-def check_follows(earlier: Close, basis: Basis) -> None:
+def check_follows(earlier: Close, basis: AllowanceBasis) -> None:
     record, given = earlier.record, basis.request.assumptions
     if earlier.as_of >= given.as_of:
         raise InputError(
-            f'The close "{earlier.name}" is of {day_in_words(earlier.as_of)}, so one of {day_in_words(given.as_of)} '
+            f'The close "{earlier.name}" is of {format_day(earlier.as_of)}, so one of {format_day(given.as_of)} '
             "cannot follow it. Add the new quarter's file first (`frailty import --add`)."
         )
     differences = {
@@ -89,80 +89,85 @@ def check_follows(earlier: Close, basis: Basis) -> None:
             )
 
 
-def from_a_close(earlier: Close, segments: Grouping) -> Opening:
-    basis, loans = stored_basis(earlier, earlier.inputs()), earlier.table("loans")
+def from_a_close(earlier: Close, segments: Grouping) -> OpeningAllowance:
+    basis, loans = load_stored_basis(earlier, earlier.inputs()), earlier.table("loans")
     if segments != earlier.record.segments:
-        loans["segment"] = segments.labels(basis.request.portfolio.with_segments)
-    return Opening(earlier.as_of, loans[_COLUMNS], basis, earlier.table("outlook"), earlier)
+        loans["segment"] = segments.assign_labels(basis.request.portfolio.with_segments)
+    return OpeningAllowance(earlier.as_of, loans[_COLUMNS], basis, earlier.table("outlook"), earlier)
 
 
-def from_the_booked(amount: float, as_of: str, basis: Basis | None, policy: Policy) -> Opening:
+def from_the_booked(amount: float, as_of: str, basis: AllowanceBasis | None, policy: ClosePolicy) -> OpeningAllowance:
     """The amount is spread over that date's loans as the model's allowance of them is."""
     if not 0 <= amount < np.inf:
         raise InputError(f"The opening allowance is {amount:g}. Give it as an amount of 0 or more.")
     if basis is not None:
         request = basis.request
-        loans = ledger_of(work_out(basis), request.portfolio, request.run.areas, replace(policy, overlays=()))[0]
+        loans = build_ledger(
+            compute_allowance_result(basis), request.portfolio, request.run.areas, replace(policy, overlays=())
+        )[0]
         weights = loans["model"] if loans["model"].any() else loans["balance"]
-        return Opening(
+        return OpeningAllowance(
             as_of,
-            loans.assign(allowance=in_cents(amount * weights / weights.sum()))[_COLUMNS],
+            loans.assign(allowance=round_to_cents(amount * weights / weights.sum()))[_COLUMNS],
             basis,
-            outlook_of(basis),
+            tabulate_expected_outcomes(basis),
         )
     row = {"loan_id": "", "segment": UNALLOCATED, "stage": NO_STAGE, "allowance": round(amount, 2)}
-    return Opening(as_of, pd.DataFrame([row]).reindex(columns=_COLUMNS, fill_value=0.0))
+    return OpeningAllowance(as_of, pd.DataFrame([row]).reindex(columns=_COLUMNS, fill_value=0.0))
 
 
-def unmatched_loans(opening: Opening, request: Request) -> pd.DataFrame:
+def list_unmatched_loans(opening: OpeningAllowance, request: Request) -> pd.DataFrame:
     """The `loan_id` and `reason` of the loans on one side alone that are not known to be new or gone."""
     if opening.basis is None:
         ids = {UNEXPLAINED: pd.Index([*opening.loans["loan_id"], *request.portfolio.loans["loan_id"]])}
     else:
-        ids = across_the_filter(opening.basis.request, request)
+        ids = find_filter_crossers(opening.basis.request, request)
     tables = [pd.DataFrame({"loan_id": each, "reason": reason}, dtype="str") for reason, each in ids.items()]
     return pd.concat(tables, ignore_index=True)
 
 
-def bridge_of(opening: Opening, basis: Basis, loans: pd.DataFrame, booked: pd.DataFrame) -> pd.DataFrame:
+def build_close_bridge(
+    opening: OpeningAllowance, basis: AllowanceBasis, loans: pd.DataFrame, booked: pd.DataFrame
+) -> pd.DataFrame:
     """Each `step` and its `change`. They add up to the closing allowance less the opening one."""
-    before, closing = opening.loans, total(loans["model"])
+    before, closing = opening.loans, sum_cents(loans["model"])
     steps: dict[str, float] = {}
     if opening.basis is None:
-        steps[UNEXPLAINED] = closing - total(before["allowance"])
+        steps[UNEXPLAINED] = closing - sum_cents(before["allowance"])
     else:
         if opening.close is None:
-            steps[FROM_THE_BOOKED] = total(before["model"]) - total(before["allowance"])
+            steps[FROM_THE_BOOKED] = sum_cents(before["model"]) - sum_cents(before["allowance"])
         sides = [
-            Side(each, rows.assign(allowance=rows["model"])) for each, rows in ((opening.basis, before), (basis, loans))
+            BridgeEnd(each, rows.assign(allowance=rows["model"]))
+            for each, rows in ((opening.basis, before), (basis, loans))
         ]
-        if opening.close is not None and not _still_gives(opening.basis, before):
-            sides[0] = Side(opening.basis, work_out(opening.basis).loans)
-        if (by_the_old := _by_the_opening_models(opening.basis, basis)) is not None:
-            sides[1] = Side(by_the_old, work_out(by_the_old).loans)
+        if opening.close is not None and not _reproduces(opening.basis, before):
+            sides[0] = BridgeEnd(opening.basis, compute_allowance_result(opening.basis).loans)
+        if (by_the_old := _use_opening_models(opening.basis, basis)) is not None:
+            sides[1] = BridgeEnd(by_the_old, compute_allowance_result(by_the_old).loans)
         written_off = pd.Index(booked.loc[booked["charge_off"] > 0, "loan_id"]).difference(loans["loan_id"])
-        steps[CHARGED_OFF] = -total(before.loc[before["loan_id"].isin(written_off), "model"])
-        changes = steps_between(sides[0], sides[1], closing)
-        changes["The model"] += sides[0].loans["allowance"].sum() - total(before["model"])
-        steps |= dict(zip(changes, in_cents(np.array(list(changes.values()))), strict=True))
+        steps[CHARGED_OFF] = -sum_cents(before.loc[before["loan_id"].isin(written_off), "model"])
+        changes = compute_bridge_steps(sides[0], sides[1], closing)
+        changes["The model"] += sides[0].loans["allowance"].sum() - sum_cents(before["model"])
+        steps |= dict(zip(changes, round_to_cents(np.array(list(changes.values()))), strict=True))
         steps["Run-off"] -= steps[CHARGED_OFF]
-    steps |= {title: total(loans[name]) - total(before[name]) for name, title in ADJUSTMENTS.items()}
+    steps |= {title: sum_cents(loans[name]) - sum_cents(before[name]) for name, title in ADJUSTMENTS.items()}
     return pd.DataFrame({"step": list(steps), "change": [round(each, 2) + 0.0 for each in steps.values()]})
 
 
-def _still_gives(basis: Basis, loans: pd.DataFrame) -> bool:
+def _reproduces(basis: AllowanceBasis, loans: pd.DataFrame) -> bool:
     """Whether this release gives a stored close's figures, by some performing loans and all that are in default."""
     portfolio, stored = basis.request.portfolio, loans.set_index("loan_id")
     if not stored.index.equals(pd.Index(portfolio.loans["loan_id"])):
         return False
-    some = portfolio.performing.only(slice(None, None, len(loans) // CHECKED_LOANS + 1))
+    some = portfolio.performing.select_rows(slice(None, None, len(loans) // CHECKED_LOANS + 1))
     stage = stored.loc[some.loans["loan_id"], "stage"].to_numpy()
-    again = [basis.allowances_in_default(), basis.allowances_of(some, stage)]
+    again = [basis.compute_allowances_in_default(), basis.compute_performing_allowances(some, stage)]
     then = stored.loc[pd.concat([portfolio.in_default.loans["loan_id"], some.loans["loan_id"]]), "model"]
     return bool(np.allclose(np.concatenate(again), then, rtol=1e-3, atol=0.02))
 
 
-def _by_the_opening_models(opening: Basis, closing: Basis) -> Basis | None:
+def _use_opening_models(opening: AllowanceBasis, closing: AllowanceBasis) -> AllowanceBasis | None:
     """The closing book and economy with the opening's runs and their settings; None if those are the closing's."""
     then, now = opening.request, closing.request
     settings = {name: getattr(then.assumptions, name) for name in _OF_THE_MODEL}
@@ -170,8 +175,8 @@ def _by_the_opening_models(opening: Basis, closing: Basis) -> Basis | None:
     is_same = runs[0] == runs[1] and all(getattr(now.assumptions, name) == value for name, value in settings.items())
     if is_same and opening.stage_ratio == closing.stage_ratio:
         return None
-    run = _up_to_date(then.run, now.run.workspace)
-    prepayment = then.prepayment and _up_to_date(then.prepayment, now.run.workspace)
+    run = _refresh_run(then.run, now.run.workspace)
+    prepayment = then.prepayment and _refresh_run(then.prepayment, now.run.workspace)
     requests = tuple(
         replace(each, assumptions=each.assumptions.model_copy(update=settings), run=run, prepayment=prepayment)
         for each in closing.requests
@@ -179,7 +184,7 @@ def _by_the_opening_models(opening: Basis, closing: Basis) -> Basis | None:
     return replace(closing, stage_ratio=opening.stage_ratio, requests=requests)
 
 
-def _up_to_date(run: Run, workspace: Workspace) -> Run:
+def _refresh_run(run: Run, workspace: Workspace) -> Run:
     """A close's copy knows only the months that it had then."""
     with suppress(InputError):
         if (own := open_run(workspace, run.name)).record.id == run.record.id:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from engine.accounting import allowance as rules
 from engine.accounting.allowance import Allowance
-from engine.api.allowances import Basis, first_expected
-from engine.api.pasts import uniform_by_loan
-from engine.base.formatting import counted
+from engine.api.allowances import AllowanceBasis, project_from_origination
+from engine.api.macro_histories import draw_uniform_by_loan
+from engine.base.formatting import format_count
 from engine.base.progress import Progress
 from engine.portfolio.portfolio import Portfolio
 from engine.projection.lifetime.run_off import RunOff
@@ -20,7 +20,7 @@ SAMPLED_LOANS = 1000
 A_QUARTER_MORE = 1.25
 
 
-class Sample(NamedTuple):
+class LoanSample(NamedTuple):
     """Some performing loans, each with its stage and the number that it stands for."""
 
     portfolio: Portfolio
@@ -28,37 +28,39 @@ class Sample(NamedTuple):
     weight: np.ndarray
 
 
-def sample_of(basis: Basis, found: Allowance, size: int) -> Sample:
+def sample_for_sensitivities(basis: AllowanceBasis, found: Allowance, size: int) -> LoanSample:
     """All, or about so many, drawn by their balance and their allowance alike."""
     portfolio = basis.request.portfolio.performing
     loans = found.loans.head(len(portfolio.loans))
     share = np.mean([loans[name] / (loans[name].sum() or 1) for name in ("balance", "allowance")], axis=0)
-    chance = np.ones(len(loans)) if len(loans) <= size else np.minimum(size * share, 1)
-    drawn = uniform_by_loan(loans["loan_id"]).to_numpy() < chance
-    weight = 1 / chance[drawn]
-    return Sample(
-        portfolio.only(drawn), loans["stage"].to_numpy()[drawn], weight * share.sum() / (weight @ share[drawn] or 1)
+    probability = np.ones(len(loans)) if len(loans) <= size else np.minimum(size * share, 1)
+    drawn = draw_uniform_by_loan(loans["loan_id"]).to_numpy() < probability
+    weight = 1 / probability[drawn]
+    return LoanSample(
+        portfolio.select_rows(drawn),
+        loans["stage"].to_numpy()[drawn],
+        weight * share.sum() / (weight @ share[drawn] or 1),
     )
 
 
 @dataclass(frozen=True)
-class Case:
+class SensitivityCase:
     """A basis with one assumption changed."""
 
-    basis: Basis
+    basis: AllowanceBasis
     default_odds: float = 1.0
     prepayment_odds: float = 1.0
 
-    def assuming(self, **changes: object) -> "Case":
+    def with_assumptions(self, **changes: object) -> "SensitivityCase":
         requests = [
             replace(each, assumptions=each.assumptions.model_copy(update=changes)) for each in self.basis.requests
         ]
-        return Case(replace(self.basis, requests=tuple(requests)))
+        return SensitivityCase(replace(self.basis, requests=tuple(requests)))
 
-    def shocked(self, kind: str, size: float, years: int) -> "Case":
+    def with_shock(self, kind: str, size: float, years: int) -> "SensitivityCase":
         shock = Shock(kind=kind, size=size, later=(size,) * (years - 1))
         scenarios = [each.model_copy(update={"shocks": (*each.shocks, shock)}) for each in self.basis.scenarios]
-        return Case(replace(self.basis, scenarios=tuple(scenarios)))
+        return SensitivityCase(replace(self.basis, scenarios=tuple(scenarios)))
 
     def run_offs(self, portfolio: Portfolio) -> list[RunOff]:
         found = []
@@ -72,32 +74,32 @@ class Case:
         return found
 
 
-def sensitivities(basis: Basis, found: Allowance, progress: Progress) -> pd.DataFrame:
+def compute_sensitivities(basis: AllowanceBasis, found: Allowance, progress: Progress) -> pd.DataFrame:
     """Each `assumption` with its `low` and `high` case in words, and the `low_change` and `high_change` of the model's
     allowance, the widest first. They come from a sample, scaled to the whole."""
-    sample = sample_of(basis, found, SAMPLED_LOANS)
+    sample = sample_for_sensitivities(basis, found, SAMPLED_LOANS)
 
     def of_performing(run_offs: list[RunOff], stage: np.ndarray) -> float:
-        return float(sample.weight @ basis.provided(run_offs, stage))
+        return float(sample.weight @ basis.compute_allowance(run_offs, stage))
 
-    usual = Case(basis).run_offs(sample.portfolio)
-    reference, in_default = of_performing(usual, sample.stage), basis.allowances_in_default().sum()
+    unstressed = SensitivityCase(basis).run_offs(sample.portfolio)
+    reference, in_default = of_performing(unstressed, sample.stage), basis.compute_allowances_in_default().sum()
     scale = (found.total - in_default) / (reference or 1)
-    pairs, changes = _pairs(Case(basis)), {}
+    pairs, changes = _build_case_pairs(SensitivityCase(basis)), {}
     for at, (assumption, cases) in enumerate(pairs.items()):
         progress(at / len(pairs), f"Sensitivity: {assumption}")
         changes[assumption] = {
             words: scale * (of_performing(case.run_offs(sample.portfolio), sample.stage) - reference)
-            + (case.basis.allowances_in_default().sum() - in_default)
+            + (case.basis.compute_allowances_in_default().sum() - in_default)
             for words, case in cases.items()
         }
     changes["LGD"] = {"a fifth lower": -found.total / 5, "a quarter higher": found.total / 4}
-    if basis.standard == "ifrs9" and usual:
-        now = rules.weighted([each.expected.by_loan for each in usual], basis.shares)
-        at_first = first_expected(basis.request, usual[0])[0]
+    if basis.standard == "ifrs9" and unstressed:
+        now = rules.weigh_scenarios([each.expected.by_loan for each in unstressed], basis.shares)
+        at_first = project_from_origination(basis.request, unstressed[0])[0]
         changes["SICR threshold"] = {
             f"{ratio:g} times": scale
-            * (of_performing(usual, rules.stages(sample.portfolio, now, at_first, ratio)) - reference)
+            * (of_performing(unstressed, rules.assign_stages(sample.portfolio, now, at_first, ratio)) - reference)
             for ratio in (basis.stage_ratio + 1, (basis.stage_ratio + 1) / 2)
         }
     rows = [(name, sorted(cases.items(), key=lambda case: case[1])) for name, cases in changes.items()]
@@ -112,7 +114,7 @@ def sensitivities(basis: Basis, found: Allowance, progress: Progress) -> pd.Data
     return table.loc[width[width > 0].sort_values(ascending=False, kind="stable").index].reset_index(drop=True)
 
 
-def _pairs(base: Case) -> dict[str, dict[str, Case]]:
+def _build_case_pairs(base: SensitivityCase) -> dict[str, dict[str, SensitivityCase]]:
     given = base.basis.request.assumptions
     assert given.long_run is not None and given.reversion is not None
     factors = {"odds a fifth lower": 1 / A_QUARTER_MORE, "odds a quarter higher": A_QUARTER_MORE}
@@ -120,15 +122,15 @@ def _pairs(base: Case) -> dict[str, dict[str, Case]]:
         "PD": {words: replace(base, default_odds=each) for words, each in factors.items()},
         "Prepayment": {words: replace(base, prepayment_odds=factors[words]) for words in factors},
         "House prices, from now on": {
-            "10% higher": base.shocked("house_prices", 10, LONGEST_PATH),
-            "10% lower": base.shocked("house_prices", -10, LONGEST_PATH),
+            "10% higher": base.with_shock("house_prices", 10, LONGEST_PATH),
+            "10% lower": base.with_shock("house_prices", -10, LONGEST_PATH),
         },
         "Unemployment, for two years": {
-            "1 point lower": base.shocked("unemployment", -1, 2),
-            "2 points higher": base.shocked("unemployment", 2, 2),
+            "1 point lower": base.with_shock("unemployment", -1, 2),
+            "2 points higher": base.with_shock("unemployment", 2, 2),
         },
         "Reversion period": {
-            counted(years, "year"): base.assuming(reversion=years)
+            format_count(years, "year"): base.with_assumptions(reversion=years)
             for years in (max(given.reversion - 2, 0), given.reversion + 2)
         },
     }
@@ -139,7 +141,9 @@ def _pairs(base: Case) -> dict[str, dict[str, Case]]:
     for name, (title, steps) in levels.items():
         if (level := getattr(given.long_run, name)) is not None:
             found[title] = {
-                f"{level + step:.1f}%": base.assuming(long_run=given.long_run.model_copy(update={name: level + step}))
+                f"{level + step:.1f}%": base.with_assumptions(
+                    long_run=given.long_run.model_copy(update={name: level + step})
+                )
                 for step in steps
             }
     return found

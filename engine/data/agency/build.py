@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.base.progress import Progress, portion
+from engine.base.progress import Progress, scale_progress
 from engine.data.agency import notes, records
-from engine.data.agency.download import Download
-from engine.data.agency.fields import literal
+from engine.data.agency.download import AgencyDownload
+from engine.data.agency.fields import quote_literal
 from engine.data.agency.layouts import AgencyFile
 from engine.data.agency.loan_months import StagedPart, read_part
-from engine.data.agency.staging import NO_MONTHS, stage
-from engine.data.database import out_of_core
-from engine.data.histories import month_of
-from engine.data.joining import in_parts
+from engine.data.agency.staging import NO_MONTHS, stage_file
+from engine.data.database import open_database
+from engine.data.histories import to_month
+from engine.data.joining import read_in_parts
 from engine.data.loans.options import ImportOptions
 from engine.data.panel import ImportedPanel
 from engine.data.records import to_panel
@@ -33,12 +33,12 @@ _FOR_NOTES = ["described", "first_month", "last_month", "default_month", "defaul
 _FOR_NOTES += ["late_in_relief", "exit_code", "exit_reason", "realized_loss", "dropped"]
 
 
-def parts_of(files: Download) -> int:
+def count_parts(files: AgencyDownload) -> int:
     return -(-files.size // PART_BYTES) if files.has_months else 1
 
 
 def build_agency_panel(
-    files: Download,
+    files: AgencyDownload,
     options: ImportOptions,
     count: int,
     scratch: Path,
@@ -48,9 +48,9 @@ def build_agency_panel(
     """In `count` parts of the loans. `enrich` is applied to each part's panel."""
     _check_options(files, options)
     summaries: list[pd.DataFrame] = []
-    with out_of_core(scratch, MEMORY_LIMIT) as database:
-        _stage_all(database, files.files, options, scratch, count, portion(progress, 0, 0.55))
-        last_month = _last_month(database, count)
+    with open_database(scratch, MEMORY_LIMIT) as database:
+        _stage_all(database, files.files, options, scratch, count, scale_progress(progress, 0, 0.55))
+        last_month = _find_last_month(database, count)
         if files.has_months:
             _check_pairs_of_files(database, files, count)
 
@@ -59,38 +59,42 @@ def build_agency_panel(
             _check_repeats(part, files)
             if not files.has_months:
                 return enrich(
-                    _described(to_panel(records.of_live_book(part, options, files.files[0].path.name)), options)
+                    _describe_import(
+                        to_panel(records.build_live_records(part, options, files.files[0].path.name)), options
+                    )
                 )
-            found, loans = records.of_histories(part, month_of(last_month), options)
+            found, loans = records.build_history_records(part, to_month(last_month), options)
             summaries.append(loans[_FOR_NOTES])
-            imported = _described(to_panel(found), options)
-            return enrich(replace(imported, tables=imported.tables | _further_tables(loans)))
+            imported = _describe_import(to_panel(found), options)
+            return enrich(replace(imported, tables=imported.tables | _build_further_tables(loans)))
 
-        imported = in_parts(read, count, scratch, portion(progress, 0.55, 1))
+        imported = read_in_parts(read, count, scratch, scale_progress(progress, 0.55, 1))
 
     assert imported.reconciliation is not None
     if not files.has_months:
         read_loans = {"loans": imported.reconciliation.read.rows, "defaults": 0}
-        return replace(imported, notes=(*files.notes(), *notes.on_live_book(options), *imported.notes), read=read_loans)
+        return replace(
+            imported, notes=(*files.notes(), *notes.describe_live_book(options), *imported.notes), read=read_loans
+        )
     loans = pd.concat(summaries, ignore_index=True)
     loans = loans[loans["described"] & loans["first_month"].notna()]
-    said = notes.on_histories(loans, files, options)
+    said = notes.describe_histories(loans, files, options)
     if records.OTHER_PRODUCT in imported.dropped:
         said.append("As in the paper, only 30-year fixed-rate loans are kept (--paper-products).")
     return replace(
         imported,
         notes=(*files.notes(), *said, *imported.notes),
         read={"loans": len(loans), "defaults": int(loans["default_month"].count())},
-        reconciliation=imported.reconciliation.model_copy(update={"statuses": notes.exit_codes(loans)}),
+        reconciliation=imported.reconciliation.model_copy(update={"statuses": notes.count_exit_codes(loans)}),
     )
 
 
-def _described(imported: ImportedPanel, options: ImportOptions) -> ImportedPanel:
+def _describe_import(imported: ImportedPanel, options: ImportOptions) -> ImportedPanel:
     rate_column = "interest_rate" if "interest_rate" in imported.panel else None
     return replace(imported, left_out=dict.fromkeys(options.drop, "dropped on request"), rate_column=rate_column)
 
 
-def _further_tables(loans: pd.DataFrame) -> dict[str, pd.DataFrame | Path]:
+def _build_further_tables(loans: pd.DataFrame) -> dict[str, pd.DataFrame | Path]:
     resolved = loans[loans["dropped"].isna() & loans["default_month"].notna() & loans["realized_loss"].notna()]
     booked = resolved[resolved["realized_loss"] != 0]
     with_history = loans[loans["described"] & loans["first_month"].notna()]
@@ -105,7 +109,7 @@ def _further_tables(loans: pd.DataFrame) -> dict[str, pd.DataFrame | Path]:
     }
 
 
-def _check_options(files: Download, options: ImportOptions) -> None:
+def _check_options(files: AgencyDownload, options: ImportOptions) -> None:
     files.check_pairs(options.outcomes)
     if options.mapping or options.statuses:
         raise InputError("Agency files have fixed columns and codes, so they take no --map or --status.")
@@ -124,7 +128,7 @@ def _check_options(files: Download, options: ImportOptions) -> None:
 
 
 @contextmanager
-def _reporting(database: duckdb.DuckDBPyConnection, progress: Progress, step: str) -> Iterator[None]:
+def _report_progress(database: duckdb.DuckDBPyConnection, progress: Progress, step: str) -> Iterator[None]:
     """Pass on DuckDB's own progress while the block runs."""
     done = threading.Event()
 
@@ -154,28 +158,30 @@ def _stage_all(
 ) -> None:
     ends = np.cumsum([0, *(file.path.stat().st_size for file in files)])
     for number, file in enumerate(files):
-        with _reporting(
-            database, portion(progress, *ends[number : number + 2] / ends[-1]), f"Reading {file.path.name}"
+        with _report_progress(
+            database, scale_progress(progress, *ends[number : number + 2] / ends[-1]), f"Reading {file.path.name}"
         ):
-            stage(database, file, options, scratch / str(number), parts)
-    originations = " UNION ALL ".join(_staged(path, path.stem) for path in sorted(scratch.glob("*.loans")))
+            stage_file(database, file, options, scratch / str(number), parts)
+    originations = " UNION ALL ".join(_name_staged_file(path, path.stem) for path in sorted(scratch.glob("*.loans")))
     database.execute(f"CREATE TABLE originations AS SELECT *, hash(loan_id) % {parts} AS part FROM ({originations})")
     for part in range(parts):
-        months = [_staged(path, path.parents[1].stem) for path in sorted(scratch.glob(f"*.months/part={part}/*"))]
+        months = [
+            _name_staged_file(path, path.parents[1].stem) for path in sorted(scratch.glob(f"*.months/part={part}/*"))
+        ]
         database.execute(f"CREATE VIEW months_{part} AS {' UNION ALL BY NAME '.join([NO_MONTHS, *months])}")
 
 
-def _staged(path: Path, file_number: str) -> str:
-    return f"SELECT *, {file_number}::SMALLINT AS source FROM read_parquet({literal(path)}, hive_partitioning=0)"
+def _name_staged_file(path: Path, file_number: str) -> str:
+    return f"SELECT *, {file_number}::SMALLINT AS source FROM read_parquet({quote_literal(path)}, hive_partitioning=0)"
 
 
-def _last_month(database: duckdb.DuckDBPyConnection, parts: int) -> date:
+def _find_last_month(database: duckdb.DuckDBPyConnection, parts: int) -> date:
     each = " UNION ALL ".join(f"SELECT max(month) AS month FROM months_{part}" for part in range(parts))
     ((last,),) = database.sql(f"SELECT max(month) FROM ({each})").fetchall()
     return last
 
 
-def _check_pairs_of_files(database: duckdb.DuckDBPyConnection, download: Download, parts: int) -> None:
+def _check_pairs_of_files(database: duckdb.DuckDBPyConnection, download: AgencyDownload, parts: int) -> None:
     """Refuse a file that no other file matches. A file cut to fewer loans is fine."""
     unmatched = set(range(len(download.files)))
     for part in range(parts):
@@ -196,7 +202,7 @@ def _check_pairs_of_files(database: duckdb.DuckDBPyConnection, download: Downloa
     )
 
 
-def _check_repeats(part: StagedPart, download: Download) -> None:
+def _check_repeats(part: StagedPart, download: AgencyDownload) -> None:
     loans, loan = part.loans, part.months["loan"].to_numpy()
     months = np.sort((loan.astype(np.int64) << 32) + part.months["month"].to_numpy(), kind="stable")
     faults = {

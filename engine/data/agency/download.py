@@ -7,11 +7,11 @@ from functools import partial
 from pathlib import Path
 
 from engine.base.errors import InputError
-from engine.base.formatting import counted, listed
-from engine.data.agency.layouts import FREDDIE, AgencyFile, recognise
-from engine.data.loans.columns.roles import ROLES, recognises
+from engine.base.formatting import format_count, format_list
+from engine.data.agency.layouts import FREDDIE, AgencyFile, recognize
+from engine.data.loans.columns.roles import ROLES, recognizes
 from engine.data.tables.read import read_table
-from engine.data.tables.table import Spelling
+from engine.data.tables.table import ParseOptions
 
 MAX_SKIPPED_BYTES = 20 * 2**20
 """No layout sheet or script is larger."""
@@ -21,7 +21,7 @@ _AGENCY_NAME = re.compile(r"(?i)(^|[\W_])(orig|svcg|perf|acquisition|performance
 
 
 @dataclass(frozen=True)
-class Download:
+class AgencyDownload:
     files: tuple[AgencyFile, ...]
     skipped: tuple[str, ...]
     """The names of the other files that came with them."""
@@ -38,9 +38,9 @@ class Download:
     def notes(self) -> list[str]:
         said = [f"{file.path.name}: {file.layout}." for file in self.files[:8]]
         if len(self.files) > 8:
-            said.append(f"{counted(len(self.files), 'agency file')} were read in all.")
+            said.append(f"{format_count(len(self.files), 'agency file')} were read in all.")
         if self.skipped:
-            said.append(f"Skipped, since they are neither agency files nor loan tables: {listed(self.skipped)}.")
+            said.append(f"Skipped, since they are neither agency files nor loan tables: {format_list(self.skipped)}.")
         return said
 
     def check_pairs(self, outcomes: bool) -> None:
@@ -60,23 +60,23 @@ class Download:
             raise InputError(f"{file.path.name} is a {file.layout}. Its {missing} file is missing: {remedy}")
 
 
-def agency_files(paths: Sequence[Path]) -> Download | None:
+def find_agency_files(paths: Sequence[Path]) -> AgencyDownload | None:
     """None if no file is an agency's. Beside those that are, a file that may hold loans is refused."""
-    found = {path: None if _NEVER_A_TABLE.search(path.name) else recognise(path) for path in paths}
+    found = {path: None if _NEVER_A_TABLE.search(path.name) else recognize(path) for path in paths}
     known = tuple(file for file in found.values() if file)
     if not known:
         return None
     others = [path for path, file in found.items() if not file]
     for path in others:
-        if fault := _why_not_skipped(path):
+        if fault := _explain_why_not_skipped(path):
             raise InputError(
                 f"{path.name} {fault}, but came with agency files such as {known[0].path.name}. "
                 "Download it again if it is one of them, or else move it away."
             )
-    return Download(files=known, skipped=tuple(path.name for path in others))
+    return AgencyDownload(files=known, skipped=tuple(path.name for path in others))
 
 
-def _why_not_skipped(path: Path) -> str | None:
+def _explain_why_not_skipped(path: Path) -> str | None:
     if _NEVER_A_TABLE.search(path.name):
         return None
     size = path.stat().st_size
@@ -99,9 +99,9 @@ def _looks_damaged(path: Path) -> bool:
 
 def _holds_loans(path: Path) -> bool:
     """A layout sheet names a loan's fields too, but has words below them."""
-    is_role = partial(recognises, roles=ROLES, mapping={})
+    is_role = partial(recognizes, roles=ROLES, mapping={})
     try:
-        table = read_table(path, Spelling(), is_role)
+        table = read_table(path, ParseOptions(), is_role)
     except InputError:
         return False
     figures = [key for key, column in table.columns.items() if column.texts.str.match(r"\W?\d").mean() >= 0.5]

@@ -14,18 +14,20 @@ from engine.data.tables.delimited import DELIMITERS
 FREDDIE, FANNIE = "Freddie Mac", "Fannie Mae"
 
 
-def _fields(listed: str) -> dict[str, int]:
+def _parse_fields(listed: str) -> dict[str, int]:
     """From "name:column ...", with columns counted from 1 as in the agencies' guides."""
     return {name: int(column) for name, column in (entry.split(":") for entry in listed.split())}
 
 
-_FREDDIE_LOANS = _fields(
+_FREDDIE_LOANS = _parse_fields(
     "credit_score:1 first_payment:2 first_time_buyer:3 msa:5 insurance_percent:6 units:7 occupancy:8 cltv:9 "
     "debt_to_income:10 original_balance:11 ltv:12 original_rate:13 product:16 zip3:19 loan_id:20 purpose:21 term:22 "
     "borrowers:23"
 )
-_FREDDIE_MONTHS = _fields("loan_id:1 month:2 balance:3 late:4 exit_code:9 rate:11 loss:22 disaster:29 assistance:30")
-_FANNIE_LOANS = _fields(
+_FREDDIE_MONTHS = _parse_fields(
+    "loan_id:1 month:2 balance:3 late:4 exit_code:9 rate:11 loss:22 disaster:29 assistance:30"
+)
+_FANNIE_LOANS = _parse_fields(
     "loan_id:1 original_rate:4 original_balance:5 term:6 originated:7 first_payment:8 ltv:9 cltv:10 borrowers:11 "
     "debt_to_income:12 credit_score:13 first_time_buyer:14 purpose:15 units:17 occupancy:18 zip3:20 "
     "insurance_percent:21 product:22"
@@ -33,21 +35,21 @@ _FANNIE_LOANS = _fields(
 COSTS, PROCEEDS = [f"cost_{n}" for n in range(5)], [f"proceeds_{n}" for n in range(4)]
 
 
-def _liquidation(first_cost: int) -> dict[str, int]:
+def _list_liquidation_fields(first_cost: int) -> dict[str, int]:
     return {name: first_cost + at for at, name in enumerate(COSTS + PROCEEDS)}
 
 
-_FANNIE_MONTHS = _liquidation(18) | _fields(
+_FANNIE_MONTHS = _list_liquidation_fields(18) | _parse_fields(
     "loan_id:1 month:2 rate:4 balance:5 msa:10 late:11 exit_code:13 last_paid:15 disposed:17 non_interest:27 "
     "forgiven:28"
 )
-_SINGLE_LOANS = _fields(
+_SINGLE_LOANS = _parse_fields(
     "loan_id:2 original_rate:8 original_balance:10 term:13 originated:14 first_payment:15 ltv:20 cltv:21 "
     "borrowers:22 debt_to_income:23 credit_score:24 first_time_buyer:26 purpose:27 units:29 occupancy:30 msa:32 "
     "zip3:33 insurance_percent:34 product:35 interest_only:37 amortizing:38 fixed_months:90 balloon:100 "
     "classic_score:111"
 )
-_SINGLE_MONTHS = _liquidation(54) | _fields(
+_SINGLE_MONTHS = _list_liquidation_fields(54) | _parse_fields(
     "loan_id:2 month:3 rate:9 balance:12 late:40 exit_code:44 removed:46 last_paid:51 disposed:53 non_interest:63 "
     "forgiven:64 assistance:102"
 )
@@ -83,7 +85,7 @@ _FREDDIE_ID = r"[fa]\d{2,3}q\d+"
 _STATE, _PRODUCT, _LATE = "[a-z]{2}", "frm|arm", r"-?\d{0,3}([.,]0)?|ra?|xx?"
 
 
-def _layout_of(row: list[str], bare: bool) -> Layout | None:
+def _detect_layout(row: list[str], bare: bool) -> Layout | None:
     """`bare` says that the file has pipes and no header, as downloaded, so that less proof is needed.
 
     An earlier release stops early in the same order of columns, and a pipe at the end of a line adds an empty one.
@@ -130,11 +132,11 @@ def _holds_data(row: list[str]) -> bool:
     return sum(bool(cell.strip()) for cell in row) >= 4 and 2 <= len(figures) < len(row) - 1
 
 
-def recognise(path: Path) -> AgencyFile | None:
+def recognize(path: Path) -> AgencyFile | None:
     """None for a file that is not an agency's. One that looks like it in an unknown layout is refused."""
     with path.open("rb") as file:
         head = file.read(2**16)
-    text = head.decode(content.encoding_of(head) or "utf-8", errors="replace").removeprefix("\ufeff")
+    text = head.decode(content.detect_encoding(head) or "utf-8", errors="replace").removeprefix("\ufeff")
     if "\0" in text or head.startswith((b"PK", b"PAR1")):
         return None
     lines = text.replace("\r\r\n", "\n").splitlines()[:60]
@@ -144,7 +146,7 @@ def recognise(path: Path) -> AgencyFile | None:
         first_data = next((at for at, row in enumerate(rows) if _holds_data(row)), len(rows))
         for at, row in enumerate(rows[:12]):
             skip = min(at, first_data)
-            if layout := _layout_of(row, delimiter == "|" and skip == 0):
+            if layout := _detect_layout(row, delimiter == "|" and skip == 0):
                 return AgencyFile(path=path, layout=layout, delimiter=delimiter, skip=skip)
     first = lines[0].split("|") if lines else []
     if len(first) >= 15 and sum(bool(re.fullmatch(r"[\d./]+", cell)) for cell in first) >= 4:

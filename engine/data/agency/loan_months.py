@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from engine.data.agency.fields import REO_MONTHS_LATE
-from engine.data.loan_months import LoanMonths, StatusCode, follow_loans, reported
+from engine.data.loan_months import LoanMonths, StatusCode, build_reports, follow_loans
 
 NOTE_SALE, REPERFORMING_SALE = 15, 16
 EXIT_CODES = {
@@ -89,7 +89,9 @@ def read_part(database: duckdb.DuckDBPyConnection, number: int) -> StagedPart:
     return StagedPart(loans, months.assign(loan=loan[which]))
 
 
-def follow(months: pd.DataFrame, loans: pd.DataFrame, known_until: int, *, excuse_forbearance: bool) -> LoanMonths:
+def follow_staged_loans(
+    months: pd.DataFrame, loans: pd.DataFrame, known_until: int, *, excuse_forbearance: bool
+) -> LoanMonths:
     """`loans` has months as counts. A history without an exit code ends at maturity, or once it is stale."""
     loan, month, late = (months[name].to_numpy() for name in ("loan", "month", "months_late"))
     exit_code, coded, last, maturity = (
@@ -110,8 +112,8 @@ def follow(months: pd.DataFrame, loans: pd.DataFrame, known_until: int, *, excus
     gone = np.clip(np.nan_to_num(maturity, nan=np.inf), last, last + STALE_MONTHS)
     every = np.arange(len(loans))
     reports = [
-        reported(every, np.where(sold_sound, coded, np.nan), StatusCode.CURRENT),
-        reported(
+        build_reports(every, np.where(sold_sound, coded, np.nan), StatusCode.CURRENT),
+        build_reports(
             loan,
             month,
             code,
@@ -121,6 +123,6 @@ def follow(months: pd.DataFrame, loans: pd.DataFrame, known_until: int, *, excus
             forborne=months["relief"].to_numpy(bool) & ~is_reo & (code != StatusCode.LIQUIDATED),
             rate=months["rate"].to_numpy(),
         ),
-        reported(every, np.where(stops & (gone <= known_until), gone, np.nan), StatusCode.OTHER),
+        build_reports(every, np.where(stops & (gone <= known_until), gone, np.nan), StatusCode.OTHER),
     ]
     return follow_loans(reports, loans["originated"].to_numpy(), maturity, excuse_forbearance=excuse_forbearance)

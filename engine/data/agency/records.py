@@ -7,26 +7,26 @@ import numpy as np
 import pandas as pd
 
 from engine.data import histories
-from engine.data.agency.loan_months import EXIT_CODES, StagedPart, follow
-from engine.data.amortisation import share_outstanding
-from engine.data.areas.built_in import state_map, zip3_map
-from engine.data.areas.places import Places, on_zip3_map
-from engine.data.areas.value import Areas, no_areas
+from engine.data.agency.loan_months import EXIT_CODES, StagedPart, follow_staged_loans
+from engine.data.amortization import compute_share_outstanding
+from engine.data.areas.built_in import load_state_map, load_zip3_map
+from engine.data.areas.places import LoanLocations, place_on_zip3_map
+from engine.data.areas.value import Areas, make_empty_map
 from engine.data.loan_months import (
     DefaultEnd,
     Exit,
     LoanMonths,
     StatusCode,
-    december,
-    first_day,
+    build_reports,
     follow_loans,
-    last_day,
-    month_count,
-    reported,
-    year_of,
+    to_december,
+    to_first_day,
+    to_last_day,
+    to_month_count,
+    to_year,
 )
 from engine.data.loans.options import ImportOptions
-from engine.data.loans.shapes.schedule import balances_question
+from engine.data.loans.shapes.schedule import ask_about_balances
 from engine.data.reconciliation import Shape, Source
 from engine.data.records import NEVER_ACTIVE, LoanRecords
 
@@ -57,85 +57,91 @@ _CATEGORIES = ("occupancy", "units", "loan_purpose")
 _DATES = ("originated", "first_payment", "maturity", "first_month", "last_month", "exit_month")
 
 
-def of_histories(part: StagedPart, known_until: int, options: ImportOptions) -> tuple[LoanRecords, pd.DataFrame]:
+def build_history_records(
+    part: StagedPart, known_until: int, options: ImportOptions
+) -> tuple[LoanRecords, pd.DataFrame]:
     """Also the table `loans`, of the part's every loan: its terms, how it ended, and why it is `dropped`, if it is."""
-    loans = _in_months(part.loans)
-    followed = follow(part.months, loans, known_until, excuse_forbearance=options.forbearance == "ignore")
-    events, dropped = followed.events, _why_dropped(loans, options, has_months=True)
-    made, first, last = (loans[name].to_numpy() for name in ("originated", "first_month", "last_month"))
-    first_seen = np.where(first - made <= NEW_MONTHS, np.fmin(made, first), first)
+    loans = _convert_to_months(part.loans)
+    followed = follow_staged_loans(part.months, loans, known_until, excuse_forbearance=options.forbearance == "ignore")
+    events, dropped = followed.events, _explain_why_dropped(loans, options, has_months=True)
+    origination_month, first, last = (loans[name].to_numpy() for name in ("originated", "first_month", "last_month"))
+    first_seen = np.where(first - origination_month <= NEW_MONTHS, np.fmin(origination_month, first), first)
 
-    new = np.flatnonzero(year_of(first_seen) < year_of(first))
-    unreported = pd.DataFrame({"loan": new, "source": new, "year": year_of(first[new]).astype(np.int64)})
-    januaries = pd.concat([histories.january_rows(followed, known_until), unreported], ignore_index=True)
+    new = np.flatnonzero(to_year(first_seen) < to_year(first))
+    unreported = pd.DataFrame({"loan": new, "source": new, "year": to_year(first[new]).astype(np.int64)})
+    januaries = pd.concat([histories.select_january_rows(followed, known_until), unreported], ignore_index=True)
     januaries = januaries[dropped.isna().to_numpy()[januaries["loan"]]]
     loan = januaries["loan"].to_numpy()
     lent = loans["original_balance"].to_numpy(float)[loan]
     januaries["balance"] = np.where(januaries["balance"].isna(), lent, januaries["balance"])
-    attributes, unknown = _attributes(loans, options), januaries["year"].to_numpy() > year_of(last)[loan]
+    attributes, unknown = _build_attributes(loans, options), januaries["year"].to_numpy() > to_year(last)[loan]
 
-    ended_at_once = year_of(np.fmin(events["defaulted"], events["left"])) <= year_of(first_seen)
+    ended_at_once = to_year(np.fmin(events["defaulted"], events["left"])) <= to_year(first_seen)
     records = LoanRecords(
         areas=_map(options),
-        loans=_terms(loans, first_seen).join(events),
-        observations=histories.observations(januaries, attributes).assign(
+        loans=_build_terms(loans, first_seen).join(events),
+        observations=histories.build_observations(januaries, attributes).assign(
             default_unknown=unknown, prepaid_unknown=unknown
         ),
-        entries=_entries(loans, dropped.mask(dropped.isna() & ended_at_once, NEVER_ACTIVE)),
+        entries=_build_entries(loans, dropped.mask(dropped.isna() & ended_at_once, NEVER_ACTIVE)),
         known_until=known_until,
-        source=_source("monthly"),
+        source=_describe_source("monthly"),
         months=followed.rows,
         attributes=attributes,
-        as_of=last_day(known_until),
+        as_of=to_last_day(known_until),
     )
-    return records, _ended(part.loans, followed).assign(dropped=dropped)
+    return records, _add_endings(part.loans, followed).assign(dropped=dropped)
 
 
-def book_day(options: ImportOptions) -> date:
+def get_book_day(options: ImportOptions) -> date:
     return options.as_of or date.today()
 
 
-def book_year(options: ImportOptions) -> int:
-    return (book_day(options) + timedelta(days=1)).year
+def get_book_year(options: ImportOptions) -> int:
+    return (get_book_day(options) + timedelta(days=1)).year
 
 
-def of_live_book(part: StagedPart, options: ImportOptions, source: str) -> LoanRecords:
+def build_live_records(part: StagedPart, options: ImportOptions, source: str) -> LoanRecords:
     """Every originated loan that has not matured counts as held. Its balance is asked for, unless all are new."""
-    loans, year, month = _in_months(part.loans), book_year(options), histories.month_of(book_day(options))
-    reason = _why_dropped(loans, options, has_months=False)
+    loans, year, month = (
+        _convert_to_months(part.loans),
+        get_book_year(options),
+        histories.to_month(get_book_day(options)),
+    )
+    reason = _explain_why_dropped(loans, options, has_months=False)
     reason = reason.mask(reason.isna() & (loans["originated"] > month), "made after the date of the book")
     reason = reason.mask(reason.isna() & (loans["maturity"] <= month), "past its maturity")
-    held, start = np.flatnonzero(reason.isna()), int(december(year - 1))
+    held, start = np.flatnonzero(reason.isna()), int(to_december(year - 1))
     rate, term, balance, first_payment = (
         loans[name].to_numpy(float)[held] for name in ("original_rate", "term", "original_balance", "first_payment")
     )
     if options.balances is None and (first_payment <= start).any():
-        raise balances_question(source, "each loan's original balance", can_schedule=True)
+        raise ask_about_balances(source, "each loan's original balance", can_schedule=True)
     if options.balances == "scheduled":
-        balance = np.round(balance * share_outstanding(rate, term, start + 1 - first_payment), 2)
-    today = reported(held, np.full(len(held), month), StatusCode.OPEN, source=held, balance=balance)
+        balance = np.round(balance * compute_share_outstanding(rate, term, start + 1 - first_payment), 2)
+    today = build_reports(held, np.full(len(held), month), StatusCode.OPEN, source=held, balance=balance)
     followed = follow_loans(
         [today], loans["originated"].to_numpy(), loans["maturity"].to_numpy(), excuse_forbearance=False
     )
-    attributes = _attributes(loans, options)
+    attributes = _build_attributes(loans, options)
     return LoanRecords(
         areas=_map(options),
-        loans=_terms(loans, np.full(len(loans), float(start))).join(followed.events),
-        observations=histories.observations(followed.rows.assign(year=year), attributes),
-        entries=_entries(loans, reason),
+        loans=_build_terms(loans, np.full(len(loans), float(start))).join(followed.events),
+        observations=histories.build_observations(followed.rows.assign(year=year), attributes),
+        entries=_build_entries(loans, reason),
         known_until=start,
-        source=_source("book"),
+        source=_describe_source("book"),
         months=followed.rows,
         attributes=attributes,
-        as_of=book_day(options),
+        as_of=get_book_day(options),
     )
 
 
-def _in_months(loans: pd.DataFrame) -> pd.DataFrame:
-    return loans.assign(**{name: month_count(loans[name]) for name in _DATES})
+def _convert_to_months(loans: pd.DataFrame) -> pd.DataFrame:
+    return loans.assign(**{name: to_month_count(loans[name]) for name in _DATES})
 
 
-def _why_dropped(loans: pd.DataFrame, options: ImportOptions, has_months: bool) -> pd.Series:
+def _explain_why_dropped(loans: pd.DataFrame, options: ImportOptions, has_months: bool) -> pd.Series:
     as_in_the_paper = (loans["adjustable_rate"] == 0) & (loans["interest_only"] != 1) & (loans["term"] == 360)
     reasons = {
         "no origination record": ~loans["described"],
@@ -149,19 +155,19 @@ def _why_dropped(loans: pd.DataFrame, options: ImportOptions, has_months: bool) 
 
 def _map(options: ImportOptions) -> Areas:
     if options.areas == "none":
-        return replace(no_areas(), in_us=True)
-    return state_map() if options.areas == "state" else zip3_map()
+        return replace(make_empty_map(), in_us=True)
+    return load_state_map() if options.areas == "state" else load_zip3_map()
 
 
-def _source(shape: Shape) -> Source:
+def _describe_source(shape: Shape) -> Source:
     return Source(shape=shape, unit="loans", balance="original balance")
 
 
-def _entries(loans: pd.DataFrame, reason: pd.Series) -> pd.DataFrame:
+def _build_entries(loans: pd.DataFrame, reason: pd.Series) -> pd.DataFrame:
     return pd.DataFrame({"loan_id": loans["loan_id"], "balance": loans["original_balance"], "reason": reason})
 
 
-def _terms(loans: pd.DataFrame, first_seen: np.ndarray) -> pd.DataFrame:
+def _build_terms(loans: pd.DataFrame, first_seen: np.ndarray) -> pd.DataFrame:
     """The agencies buy only first liens."""
     adjustable, interest_only = loans["adjustable_rate"].astype(float), loans["interest_only"].astype(float)
     return pd.DataFrame(
@@ -181,7 +187,7 @@ def _terms(loans: pd.DataFrame, first_seen: np.ndarray) -> pd.DataFrame:
     )
 
 
-def _ended(loans: pd.DataFrame, followed: LoanMonths) -> pd.DataFrame:
+def _add_endings(loans: pd.DataFrame, followed: LoanMonths) -> pd.DataFrame:
     events, code = followed.events, loans["exit_code"].astype(float)
     reason = code.map({code: words for code, (words, _) in EXIT_CODES.items()}).astype("str")
     reason = reason.mask(reason.isna() & code.notna(), "other").mask(
@@ -190,7 +196,7 @@ def _ended(loans: pd.DataFrame, followed: LoanMonths) -> pd.DataFrame:
     end = events["default_end"].astype("str")
     loss = loans["loss"].where(end == DefaultEnd.LIQUIDATED).mask((end == DefaultEnd.CURED) | (code == 1), 0)
     return loans.drop(columns=["loss", "last_months_late"]).assign(
-        default_month=first_day(events["defaulted"]),
+        default_month=to_first_day(events["defaulted"]),
         default_end=end.mask(end == ""),
         late_in_relief=followed.in_forbearance,
         exit_reason=reason,
@@ -198,15 +204,15 @@ def _ended(loans: pd.DataFrame, followed: LoanMonths) -> pd.DataFrame:
     )
 
 
-def _attributes(loans: pd.DataFrame, options: ImportOptions) -> pd.DataFrame:
+def _build_attributes(loans: pd.DataFrame, options: ImportOptions) -> pd.DataFrame:
     """A row for each loan."""
     zip3 = loans["zip3"].astype("str").fillna("")
-    places = on_zip3_map(zip3, zip3)
+    places = place_on_zip3_map(zip3, zip3)
     if options.areas in ("state", "none"):
-        places = Places.of(_map(options), places.rows["state"], zip3, places.rows["state"])
-    centres = zip3_map().table.reindex(zip3)[["longitude", "latitude"]].set_axis(loans.index)
-    named = loans.join(centres).rename(columns={"original_rate": "interest_rate", "term": "term_months"})
-    columns = places.columns()
+        places = LoanLocations.of(_map(options), places.rows["state"], zip3, places.rows["state"])
+    centers = load_zip3_map().table.reindex(zip3)[["longitude", "latitude"]].set_axis(loans.index)
+    named = loans.join(centers).rename(columns={"original_rate": "interest_rate", "term": "term_months"})
+    columns = places.to_columns()
     for name in (name for name in PREDICTORS if name in named and name not in options.drop):
         columns[name] = (
             named[name].astype("str").astype("category") if name in _CATEGORIES else named[name].astype(np.float32)

@@ -6,9 +6,9 @@ import duckdb
 
 from engine.base.errors import InputError
 from engine.data.agency import fields
-from engine.data.agency.fields import literal
+from engine.data.agency.fields import quote_literal
 from engine.data.agency.layouts import COSTS, FREDDIE, PROCEEDS, AgencyFile
-from engine.data.tables.table import Spelling
+from engine.data.tables.table import ParseOptions
 
 MAX_RESAVED_BYTES = 400 * 2**20
 FLUSH_ROWS = 2**17
@@ -21,8 +21,8 @@ WHERE false"""
 """A query with every column of the staged months, and no rows."""
 
 
-def _loans(file: AgencyFile) -> dict[str, str]:
-    has = fields.fields_of(file)
+def _select_loan_fields(file: AgencyFile) -> dict[str, str]:
+    has = fields.list_fields(file)
     score = "coalesce(credit_score, classic_score)" if "classic_score" in has else "credit_score"
 
     def within(value: str, low: int, high: int) -> str:
@@ -62,7 +62,7 @@ def _loans(file: AgencyFile) -> dict[str, str]:
     }
 
 
-def _months(file: AgencyFile) -> dict[str, str]:
+def _select_month_fields(file: AgencyFile) -> dict[str, str]:
     """Those of the columns of `NO_MONTHS` that the layout has."""
     has = file.layout.months
 
@@ -90,34 +90,37 @@ def _months(file: AgencyFile) -> dict[str, str]:
     return {name: sql for name, (needed, sql) in needed_and_sql.items() if needed in has}
 
 
-def stage(database: duckdb.DuckDBPyConnection, file: AgencyFile, spelling: Spelling, target: Path, parts: int) -> None:
+def stage_file(
+    database: duckdb.DuckDBPyConnection, file: AgencyFile, parse_options: ParseOptions, target: Path, parts: int
+) -> None:
     """Write any loans to the file `target`.loans, and any months to the folder `target`.months, in `parts`."""
     problem = "it has been saved again with other separators"
     if file.delimiter == "|":
         try:
-            _copy(database, fields.strict_view(file), file, target, parts)
+            _copy(database, fields.build_strict_view(file), file, target, parts)
         except (duckdb.ConversionException, duckdb.InvalidInputException, duckdb.OutOfRangeException) as error:
             problem = ". ".join(line.strip(". ") for line in str(error).splitlines()[:3] if "Original Line" not in line)
         else:
             return
     if file.path.stat().st_size > MAX_RESAVED_BYTES:
         raise InputError(f"{file.path.name} is cut short or not as it was downloaded: {problem}. Download it again.")
-    _copy(database, fields.tolerant_view(database, file, spelling), file, target, parts)
+    _copy(database, fields.build_tolerant_view(database, file, parse_options), file, target, parts)
 
 
 def _copy(database: duckdb.DuckDBPyConnection, view: str, file: AgencyFile, target: Path, parts: int) -> None:
     def write(query: str, suffix: str, options: str = "") -> None:
-        database.execute(f"COPY ({query}) TO {literal(target.with_suffix(suffix))} (FORMAT parquet {options})")
+        database.execute(f"COPY ({query}) TO {quote_literal(target.with_suffix(suffix))} (FORMAT parquet {options})")
 
     def select(columns: dict[str, str]) -> str:
         return ", ".join(f'{sql} AS "{name}"' for name, sql in columns.items())
 
     if file.layout.months:
-        query = f"SELECT loan_id, {select(_months(file))}, (hash(loan_id) % {parts})::INT AS part FROM ({view})"
+        fields = select(_select_month_fields(file))
+        query = f"SELECT loan_id, {fields}, (hash(loan_id) % {parts})::INT AS part FROM ({view})"
         database.execute(f"SET partitioned_write_flush_threshold = {FLUSH_ROWS}")
         write(query, ".months", ", PARTITION_BY (part), OVERWRITE")
     if file.layout.loans and file.layout.months:  # every row repeats the loan, but the last ones are partly blank
         first = ", ".join(f'arg_min("{name}", "month") AS "{name}"' for name in file.layout.loans if name != "loan_id")
         view = f"SELECT loan_id, {first} FROM ({view}) GROUP BY loan_id"
     if file.layout.loans:
-        write(f"SELECT loan_id, {select(_loans(file))} FROM ({view})", ".loans")
+        write(f"SELECT loan_id, {select(_select_loan_fields(file))} FROM ({view})", ".loans")

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from functools import cache
 
-from engine.data.areas.built_in import listed_areas
-from engine.data.states import BY_FIPS, state_or_territory
+from engine.data.areas.built_in import load_listed_areas
+from engine.data.states import BY_FIPS, parse_state_or_territory
 
 RENAMED = {
     "02063": ("02261", "Chugach"),
@@ -41,7 +41,7 @@ _KIND = re.compile(r" (county|co|cnty|parish|(city and )?borough|census area|mun
 _FIPS_OF = {state: fips for fips, state in BY_FIPS.items()}
 
 
-def county_code(text: str, state: str = "") -> str | None:
+def parse_county_code(text: str, state: str = "") -> str | None:
     """Five digits, if the text is a code: 1003, 01003, 1,003, 0500000US01003, or 3 with its state."""
     digits = re.sub(r"^0500000us|[.,]0$", "", text.lower())
     digits = re.sub(r"^(\d\d?)[,.\s'’-](\d{3})$", r"\1\2", digits)
@@ -52,42 +52,42 @@ def county_code(text: str, state: str = "") -> str | None:
     return _FIPS_OF[state] + digits.zfill(3) if state in _FIPS_OF else None
 
 
-def counties_of(texts: Sequence[str], states: Sequence[str]) -> list[str]:
+def find_counties(texts: Sequence[str], states: Sequence[str]) -> list[str]:
     """The county of each code or name, or "". A name needs its state, which may follow it after a comma."""
-    named = [_name_and_state(text, state) for text, state in zip(texts, states, strict=True)]
+    named = [_parse_name_and_state(text, state) for text, state in zip(texts, states, strict=True)]
     written, found = set(named), []
     for text, state, name in zip(texts, states, named, strict=True):
-        code = county_code(text, state) or _by_name(*name, written)
+        code = parse_county_code(text, state) or _find_by_name(*name, written)
         code = RENAMED[code][0] if code in RENAMED else code
-        found.append(code if code in _codes() else "")
+        found.append(code if code in _load_codes() else "")
     return found
 
 
-def state_of(text: str, state: str = "") -> str:
+def find_state(text: str, state: str = "") -> str:
     """That of a county's code or name, even of one that is on no map."""
-    if code := county_code(text, state):
+    if code := parse_county_code(text, state):
         return BY_FIPS.get(code[:2], "")
-    return _name_and_state(text, state)[1]
+    return _parse_name_and_state(text, state)[1]
 
 
-def _name_and_state(text: str, state: str) -> tuple[str, str]:
+def _parse_name_and_state(text: str, state: str) -> tuple[str, str]:
     name, _, last = text.rpartition(",")
-    if name and (own := state_or_territory(last)):
-        return _plain(name), own
-    return _plain(text), state
+    if name and (own := parse_state_or_territory(last)):
+        return _normalize_name(name), own
+    return _normalize_name(text), state
 
 
-def _plain(name: str) -> str:
+def _normalize_name(name: str) -> str:
     """The same for "St. Mary's" and "SAINT MARYS"."""
     letters = unicodedata.normalize("NFKD", name.replace("&", " and ")).encode("ascii", "ignore").decode().lower()
     spaced = " ".join(re.sub(r"[^a-z\s]", "", letters.replace("-", " ").replace(".", " ")).split())
     return re.sub(r"^city of (.*)", r"\1 city", re.sub(r"\bsaint(e?)\b", r"st\1", spaced))
 
 
-def _by_name(name: str, state: str, written: set[tuple[str, str]]) -> str:
+def _find_by_name(name: str, state: str, written: set[tuple[str, str]]) -> str:
     """A bare "Baltimore" is the city if the file also has "Baltimore County", and the other way round."""
     bare = _KIND.sub("", name)
-    county, city = (_names().get((words.replace(" ", ""), state), "") for words in (bare, f"{bare} city"))
+    county, city = (_load_names().get((words.replace(" ", ""), state), "") for words in (bare, f"{bare} city"))
     if not county or not city or bare != name or city in RENAMED:
         return county or city
     has_county, has_city = ((f"{name} {kind}", state) in written for kind in ("county", "city"))
@@ -97,12 +97,14 @@ def _by_name(name: str, state: str, written: set[tuple[str, str]]) -> str:
 
 
 @cache
-def _codes() -> frozenset[str]:
-    return frozenset(listed_areas("county").index)
+def _load_codes() -> frozenset[str]:
+    return frozenset(load_listed_areas("county").index)
 
 
 @cache
-def _names() -> dict[tuple[str, str], str]:
-    names = listed_areas("county")["name"].to_dict() | {code: name for code, (_, name) in RENAMED.items()}
-    found = {(_KIND.sub("", _plain(name)).replace(" ", ""), BY_FIPS[code[:2]]): code for code, name in names.items()}
+def _load_names() -> dict[tuple[str, str], str]:
+    names = load_listed_areas("county")["name"].to_dict() | {code: name for code, (_, name) in RENAMED.items()}
+    found = {
+        (_KIND.sub("", _normalize_name(name)).replace(" ", ""), BY_FIPS[code[:2]]): code for code, name in names.items()
+    }
     return found | {("washington", "DC"): "11001"}

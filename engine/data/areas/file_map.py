@@ -1,4 +1,4 @@
-"""From a layer of a user's shapes to a map: checked, mended, projected to kilometres and simplified."""
+"""From a layer of a user's shapes to a map: checked, mended, projected to kilometers and simplified."""
 
 import re
 from collections.abc import Sequence
@@ -11,13 +11,13 @@ import pandas as pd
 import shapely
 
 from engine.base.errors import InputError
-from engine.base.formatting import counted, percent
+from engine.base.formatting import format_count, format_percent
 from engine.data.areas import projection
-from engine.data.areas.keys import Field, fields_of, key_question
-from engine.data.areas.outlines import only_polygons, rings_of
-from engine.data.areas.points import containing, states_if_in_us
+from engine.data.areas.keys import KeyField, ask_about_key, list_key_fields
+from engine.data.areas.outlines import extract_rings, keep_only_polygons
+from engine.data.areas.points import find_states_if_in_us, locate_points
 from engine.data.areas.value import MOST_AREAS, Areas, Shapes
-from engine.data.tables.table import column_key
+from engine.data.tables.table import to_column_key
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -29,7 +29,7 @@ _NAME = re.compile(r"name|nom|naam|nm$|^gen$|label|title")
 _PARENT = re.compile(r"region|^rgn|state|province|canton|country|^ctry|parent|^(bundes)?land$")
 
 
-def some(keys: Sequence[str]) -> str:
+def quote_some(keys: Sequence[str]) -> str:
     """ "A", "B", "C" and 4 more"""
     shown = ", ".join(f'"{key[:60]}"' for key in keys[:3])
     return f"{shown} and {len(keys) - 3:,} more" if len(keys) > 3 else shown
@@ -37,7 +37,7 @@ def some(keys: Sequence[str]) -> str:
 
 @dataclass(frozen=True)
 class FileMap:
-    key: Field
+    key: KeyField
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -50,26 +50,26 @@ class FileMap:
         """The polygons by key, in the file's own coordinates."""
         keys, shapes = self.key.values, self.key.layer.shapes.geometry
         if len(repeated := keys[keys.duplicated() & (keys != "")].unique()):
-            raise key_question(
-                f'{self.source}: the key "{self.key.name}" is repeated: {some(list(repeated))}. Choose a field that '
-                "tells the shapes apart (--area-key FIELD), or merge the parts of each area into one shape.",
-                fields_of([self.key.layer]),
+            raise ask_about_key(
+                f'{self.source}: the key "{self.key.name}" is repeated: {quote_some(list(repeated))}. Choose a field '
+                "that tells the shapes apart (--area-key FIELD), or merge the parts of each area into one shape.",
+                list_key_fields([self.key.layer]),
             )
         if unnamed := int((keys == "").sum()):
-            self.notes.append(f'{self.source}: left out {counted(unnamed, "shape")} without a "{self.key.name}".')
+            self.notes.append(f'{self.source}: left out {format_count(unnamed, "shape")} without a "{self.key.name}".')
         shapes = shapes.set_axis(pd.Index(keys, name="id")).drop("", errors="ignore").sort_index()
         if not np.isfinite(shapes.get_coordinates()).all(axis=None):
             raise InputError(f"{self.source} has coordinates that are not numbers.")
         if len(broken := shapes.index[shapes.geom_type.notna() & ~shapes.is_valid]):
-            self.notes.append(f"{self.source}: repaired outlines that cross themselves: {some(list(broken))}.")
+            self.notes.append(f"{self.source}: repaired outlines that cross themselves: {quote_some(list(broken))}.")
             shapes[broken] = shapes[broken].make_valid(method="structure", keep_collapsed=False)
         if len(flat := shapes.index[~(shapely.area(shapes.to_numpy()) > 0)]):
             if len(flat) == len(shapes):
                 raise InputError(f"{self.source}: no shape has an outline that encloses anything.")
-            self.warnings.append(f"{self.source}: left out, for lack of an outline: {some(list(flat))}.")
+            self.warnings.append(f"{self.source}: left out, for lack of an outline: {quote_some(list(flat))}.")
         shapes = shapes.drop(flat)
         if (mixed := shapes.geom_type == "GeometryCollection").any():
-            shapes[mixed] = shapes[mixed].map(only_polygons)
+            shapes[mixed] = shapes[mixed].map(keep_only_polygons)
         return shapes
 
     @cached_property
@@ -101,24 +101,26 @@ class FileMap:
         if self._in_degrees is None:
             return None
         corners = self._in_degrees.bounds
-        return projection.centred_on(*projection.middle(corners["minx"].to_numpy(), corners["miny"].to_numpy()))
+        return projection.build_centered_projection(
+            *projection.find_middle(corners["minx"].to_numpy(), corners["miny"].to_numpy())
+        )
 
     @cached_property
     def _in_km(self) -> pd.Series:
         projected = self._stated if self._in_degrees is None else self._in_degrees.to_crs(self._plane)
-        shapes = shapely.transform(projected.to_numpy(), lambda metres: metres / 1000)
+        shapes = shapely.transform(projected.to_numpy(), lambda meters: meters / 1000)
         if not np.isfinite(shapely.bounds(shapes)).all():
             raise InputError(f"{self.source} spans the whole Earth. Keep only the part that the loans are in.")
         return pd.Series(shapely.make_valid(shapes, method="structure", keep_collapsed=False), projected.index)
 
-    def containing(self, degrees: np.ndarray) -> np.ndarray:
+    def locate_points(self, degrees: np.ndarray) -> np.ndarray:
         """The key of each point's shape, or "". A point just off the coast goes to the nearest."""
         if self._plane is None:
             raise InputError(f"{self.source} states no projection, so coordinates cannot be placed on it.")
         typical_km = np.sqrt(np.median(shapely.area(self._in_km.to_numpy())))
-        return containing(projection.to_km(degrees, self._plane), self._in_km, min(typical_km / 20, 1))
+        return locate_points(projection.to_km(degrees, self._plane), self._in_km, min(typical_km / 20, 1))
 
-    def areas(self, used: pd.Series) -> Areas:
+    def build_areas(self, used: pd.Series) -> Areas:
         """Of a file with too many shapes, only those that are `used`."""
         ids = self._stated.index
         if len(ids) > MOST_AREAS:
@@ -130,22 +132,22 @@ class FileMap:
                 )
             self.notes.append(f"{self.source} has {len(self._stated):,} shapes. The map keeps those with loans.")
         shapes = self._in_km[ids]
-        drawn = _simplified(shapes)
+        drawn = _simplify(shapes)
         self._refuse_overlaps(shapes, drawn)
-        centres = shapely.get_coordinates(shapely.centroid(shapes.to_numpy()))
-        degrees = np.full(centres.shape, np.nan) if self._plane is None else projection.to_degrees(centres, self._plane)
-        states = states_if_in_us(degrees)
+        centers = shapely.get_coordinates(shapely.centroid(shapes.to_numpy()))
+        degrees = np.full(centers.shape, np.nan) if self._plane is None else projection.to_degrees(centers, self._plane)
+        states = find_states_if_in_us(degrees)
         table = pd.DataFrame(
             {
-                "name": self._names().reindex(ids),
-                "region": self._regions().reindex(ids) if states is None else pd.Series(states, ids, "str"),
-                "x_km": centres[:, 0],
-                "y_km": centres[:, 1],
+                "name": self._read_names().reindex(ids),
+                "region": self._read_regions().reindex(ids) if states is None else pd.Series(states, ids, "str"),
+                "x_km": centers[:, 0],
+                "y_km": centers[:, 1],
                 "longitude": degrees[:, 0],
                 "latitude": degrees[:, 1],
             }
         )
-        load = partial(_shapes, drawn, table["region"])
+        load = partial(_build_shapes, drawn, table["region"])
         return Areas(kind="file", table=table, load_shapes=load, in_us=states is not None)
 
     def _refuse_overlaps(self, shapes: pd.Series, drawn: pd.Series) -> None:
@@ -161,36 +163,40 @@ class FileMap:
             if (shared > OVERLAP).any():
                 raise InputError(
                     f'{self.source}: "{shapes.index[one]}" and "{shapes.index[others[suspect][shared.argmax()]]}" '
-                    f"overlap, by {percent(shared.max(), 0)} of the smaller. A place can be in one area only. If the "
-                    "file mixes levels or editions, such as districts and their regions, keep one."
+                    f"overlap, by {format_percent(shared.max(), 0)} of the smaller. A place can be in one area only. "
+                    "If the file mixes levels or editions, such as districts and their regions, keep one."
                 )
 
-    def _by_key(self, other: Field) -> pd.Series:
+    def _index_by_key(self, other: KeyField) -> pd.Series:
         tidy = other.values.str.replace(r"[\s\x00-\x1f]+", " ", regex=True).str[:100]
         return tidy.set_axis(self.key.values)[(self.key.values != "").to_numpy()]
 
-    def _names(self) -> pd.Series:
-        fields = [each for each in fields_of([self.key.layer]) if each.distinct_share > 0.5 and not each.holds_codes]
-        named = [each for each in fields if _NAME.search(column_key(each.name))]
-        keys = self._by_key(self.key)
+    def _read_names(self) -> pd.Series:
+        fields = [
+            each for each in list_key_fields([self.key.layer]) if each.distinct_share > 0.5 and not each.holds_codes
+        ]
+        named = [each for each in fields if _NAME.search(to_column_key(each.name))]
+        keys = self._index_by_key(self.key)
         if not named:
             return keys
-        names = self._by_key(max(named, key=lambda each: ((each.values != "").mean() > 0.9, each.distinct_share > 0.9)))
+        names = self._index_by_key(
+            max(named, key=lambda each: ((each.values != "").mean() > 0.9, each.distinct_share > 0.9))
+        )
         return names.mask(names == "", keys)
 
-    def _regions(self) -> pd.Series:
+    def _read_regions(self) -> pd.Series:
         parents = [
             each
-            for each in fields_of([self.key.layer])
-            if _PARENT.search(column_key(each.name)) and each.distinct_share <= 0.5 and each.values.nunique() > 1
+            for each in list_key_fields([self.key.layer])
+            if _PARENT.search(to_column_key(each.name)) and each.distinct_share <= 0.5 and each.values.nunique() > 1
         ]
         if not parents:
             return pd.Series("", self._stated.index, "str")
-        return self._by_key(max(parents, key=lambda each: (not each.holds_codes, each.values.nunique())))
+        return self._index_by_key(max(parents, key=lambda each: (not each.holds_codes, each.values.nunique())))
 
 
-def _simplified(shapes: pd.Series) -> pd.Series:
-    """With few enough points for a browser, and without specks of land. Neighbours keep their common border."""
+def _simplify(shapes: pd.Series) -> pd.Series:
+    """With few enough points for a browser, and without specks of land. Neighbors keep their common border."""
     result = shapes.to_numpy()
     tolerance_km = np.sqrt(np.median(shapely.area(result))) / 200
     for _ in range(7):
@@ -205,6 +211,6 @@ def _simplified(shapes: pd.Series) -> pd.Series:
     return pd.Series(np.where(shapely.is_empty(result), shapes, result), shapes.index)
 
 
-def _shapes(drawn: pd.Series, region: pd.Series) -> Shapes:
+def _build_shapes(drawn: pd.Series, region: pd.Series) -> Shapes:
     outlines = {name: shapely.union_all(drawn[region == name].to_numpy()) for name in region.unique() if name}
-    return Shapes(areas=rings_of(drawn), regions=rings_of(pd.Series(outlines, dtype=object)))
+    return Shapes(areas=extract_rings(drawn), regions=extract_rings(pd.Series(outlines, dtype=object)))

@@ -9,13 +9,13 @@ from functools import cached_property
 import pandas as pd
 
 from engine.base.errors import InputError, Question
-from engine.data.areas.shapes_file import Layer
-from engine.data.tables.table import Column, column_key
+from engine.data.areas.shapes_file import ShapeLayer
+from engine.data.tables.table import Column, to_column_key
 
 MOST_MUST_MATCH = 0.5
 
 
-def plain_key(text: str) -> str:
+def normalize_key(text: str) -> str:
     """The same in any case and spacing, with or without accents, and for a number with or without its zeros."""
     if number := re.fullmatch(r"'?0*(\d+?)(?:[.,]0)?", text):
         return number[1]
@@ -27,8 +27,8 @@ def plain_key(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Field:
-    layer: Layer
+class KeyField:
+    layer: ShapeLayer
     name: str
 
     @cached_property
@@ -50,23 +50,23 @@ class Field:
     @cached_property
     def _lookup(self) -> tuple[frozenset[str], dict[str, str]]:
         exact = self.values[self.values != ""].drop_duplicates()
-        plain = exact.map(plain_key)
+        plain = exact.map(normalize_key)
         clear = ~plain.duplicated(keep=False) & (plain != "")
         return frozenset(exact), dict(zip(plain[clear], exact[clear], strict=True))
 
     def find(self, texts: Iterable[str]) -> list[str]:
         """The field's own spelling of each text, or ""."""
         exact, by_plain = self._lookup
-        return [text if text in exact else by_plain.get(plain_key(text), "") for text in texts]
+        return [text if text in exact else by_plain.get(normalize_key(text), "") for text in texts]
 
-    def described(self) -> str:
+    def describe_fields(self) -> str:
         examples = ", ".join(value[:30] for value in self.values[self.values != ""].head(2))
         return f"{self.name} ({examples})"
 
 
 @dataclass(frozen=True)
-class Match:
-    field: Field
+class KeyMatch:
+    field: KeyField
     key: str
     """The column's."""
     found: tuple[str, ...]
@@ -76,7 +76,7 @@ class Match:
 
     @property
     def same_name(self) -> bool:
-        return column_key(self.field.name) == self.key
+        return to_column_key(self.field.name) == self.key
 
     @property
     def merit(self) -> tuple[bool, int, float]:
@@ -84,73 +84,75 @@ class Match:
         return self.field.distinct_share > 0.9, len(set(self.found) - {""}), round(self.share, 2)
 
 
-def fields_of(layers: Sequence[Layer], wanted: str | None = None) -> list[Field]:
+def list_key_fields(layers: Sequence[ShapeLayer], wanted: str | None = None) -> list[KeyField]:
     """Those with values, or only those that the user has named."""
-    fields = [Field(layer, name) for layer in layers for name in layer.shapes if name != layer.shapes.geometry.name]
+    fields = [KeyField(layer, name) for layer in layers for name in layer.shapes if name != layer.shapes.geometry.name]
     fields = [field for field in fields if (field.values != "").any()]
     if wanted is None:
         return fields
     named = [field for field in fields if field.name == wanted]
-    if named := named or [field for field in fields if column_key(field.name) == column_key(wanted)]:
+    if named := named or [field for field in fields if to_column_key(field.name) == to_column_key(wanted)]:
         return named
-    raise InputError(f'{layers[0].source} has no field "{wanted}". Its fields: {described(fields)}.')
+    raise InputError(f'{layers[0].source} has no field "{wanted}". Its fields: {describe_fields(fields)}.')
 
 
-def described(fields: Sequence[Field]) -> str:
-    return "; ".join(field.described() for field in fields[:20]) or "none"
+def describe_fields(fields: Sequence[KeyField]) -> str:
+    return "; ".join(field.describe_fields() for field in fields[:20]) or "none"
 
 
-def key_question(message: str, fields: Sequence[Field], role: str | None = None) -> Question:
-    return Question(message, option="area_key", choices={field.name: field.described() for field in fields}, role=role)
+def ask_about_key(message: str, fields: Sequence[KeyField], role: str | None = None) -> Question:
+    return Question(
+        message, option="area_key", choices={field.name: field.describe_fields() for field in fields}, role=role
+    )
 
 
-def best_match(
-    fields: Sequence[Field], columns: dict[str, Column], may_hold_codes: Callable[[str], bool], least_share: float
-) -> Match | None:
+def find_best_match(
+    fields: Sequence[KeyField], columns: dict[str, Column], may_hold_codes: Callable[[str], bool], least_share: float
+) -> KeyMatch | None:
     """Numbers match by chance, so they count only under the field's own name, or a header that `may_hold_codes`."""
     matches = []
     for key, column in columns.items():
-        counts = _frequent(column)
+        counts = _count_frequent(column)
         in_numbers = counts.index.str.fullmatch(r"[\d.,\s]+").sum() > len(counts) / 2
         for field in fields:
-            if not in_numbers or may_hold_codes(key) or column_key(field.name) == key:
+            if not in_numbers or may_hold_codes(key) or to_column_key(field.name) == key:
                 found = field.find(counts.index)
                 share = counts[[bool(each) for each in found]].sum() / max(counts.sum(), 1)
-                matches.append(Match(field, key, tuple(found), share))
+                matches.append(KeyMatch(field, key, tuple(found), share))
     matches = [match for match in matches if match.share > 0 and match.share >= least_share]
     if not matches:
         return None
     best = max(matches, key=lambda match: (match.merit, match.same_name, match.field.holds_codes))
     rivals = [match for match in matches if match.key == best.key and match.merit == best.merit]
     if not best.same_name and any(
-        _shapes_of(rival) != _shapes_of(best) for rival in rivals if _comparable(rival, best)
+        _find_shapes(rival) != _find_shapes(best) for rival in rivals if _are_comparable(rival, best)
     ):
-        raise key_question(
+        raise ask_about_key(
             f'"{columns[best.key].header}" matches several fields of {best.field.layer.source}, which name different '
-            f"shapes: {described([rival.field for rival in rivals])}. Say which is the key (--area-key FIELD).",
+            f"shapes: {describe_fields([rival.field for rival in rivals])}. Say which is the key (--area-key FIELD).",
             [rival.field for rival in rivals],
         )
     return best
 
 
-def _frequent(column: Column) -> pd.Series:
+def _count_frequent(column: Column) -> pd.Series:
     """The commonest texts, with their counts of rows."""
     counts = column.values.value_counts().head(500)
-    sample = column.of(counts.index.to_series())
+    sample = column.with_values(counts.index.to_series())
     texts = pd.Index(sample.spread_text(sample.texts), dtype="str")
     return counts.set_axis(texts)[(texts != "") & (counts > 0).to_numpy()]
 
 
-def _comparable(one: Match, other: Match) -> bool:
+def _are_comparable(one: KeyMatch, other: KeyMatch) -> bool:
     return one.field.layer is other.field.layer
 
 
-def _shapes_of(match: Match) -> list[int | None]:
+def _find_shapes(match: KeyMatch) -> list[int | None]:
     position = {value: at for at, value in enumerate(match.field.values) if value}
     return [position.get(value) for value in match.found]
 
 
-def own_key(fields: Sequence[Field]) -> Field | None:
+def find_own_key(fields: Sequence[KeyField]) -> KeyField | None:
     """For loans that are joined by their coordinates: a field that tells the shapes of the finest layer apart."""
     usable = [field for field in fields if field.distinct_share == 1 and (field.values != "").all()]
     usable = [field for field in usable if not field.values.str.fullmatch(r"-?\d+\.\d+").any()]
@@ -161,11 +163,11 @@ def own_key(fields: Sequence[Field]) -> Field | None:
     )
 
 
-def _numbers_the_rows(field: Field) -> bool:
+def _numbers_the_rows(field: KeyField) -> bool:
     count = len(field.values)
     return set(field.values) <= set(map(str, range(count + 1)))
 
 
-def numbered(layer: Layer) -> Field:
+def number_shapes(layer: ShapeLayer) -> KeyField:
     """For shapes that no field tells apart."""
-    return Field(Layer(layer.source, layer.shapes.assign(number=range(1, len(layer.shapes) + 1))), "number")
+    return KeyField(ShapeLayer(layer.source, layer.shapes.assign(number=range(1, len(layer.shapes) + 1))), "number")

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from engine.data.areas.built_in import zip3_map
+from engine.data.areas.built_in import load_zip3_map
 from engine.data.areas.value import Areas
-from engine.data.columns import loans_per_row
+from engine.data.columns import get_loans_per_row
 
 ADDRESS, WHY = "address in the file", "why it has no area"
 """Columns that no predictor can collide with, since a predictor's name has no space."""
@@ -20,7 +20,7 @@ _OVERSEAS = [(8, 8), (90, 99), (340, 340), (962, 966), (969, 969)]
 
 
 @dataclass(frozen=True)
-class Places:
+class LoanLocations:
     areas: Areas
     rows: pd.DataFrame
     """`areas.column` and `state`, each "" where it is unknown. A row without an area has an `ADDRESS` and a `WHY`."""
@@ -33,7 +33,7 @@ class Places:
         address: pd.Series,
         state: pd.Series | None = None,
         why: pd.Series | str = NOT_ON_THE_MAP,
-    ) -> "Places":
+    ) -> "LoanLocations":
         """`area` may hold ids that the map lacks. `state` counts where the area has no region."""
         position = areas.positions(area)
         lost = position == len(areas)
@@ -51,31 +51,31 @@ class Places:
     def area(self) -> pd.Series:
         return self.rows[self.areas.column]
 
-    def columns(self) -> dict[str, pd.Series]:
+    def to_columns(self) -> dict[str, pd.Series]:
         return dict(self.rows.items())
 
 
-def on_zip3_map(zip3: pd.Series, address: pd.Series, state: pd.Series | None = None) -> Places:
+def place_on_zip3_map(zip3: pd.Series, address: pd.Series, state: pd.Series | None = None) -> LoanLocations:
     """`zip3` is three digits, or "" where the address gives none."""
-    areas = zip3_map()
+    areas = load_zip3_map()
     lost = zip3[~zip3.isin(areas.ids)]
-    why = lost.map({code: why_off_map(code) for code in lost.unique()}).astype("str").reindex(zip3.index)
-    return Places.of(areas, zip3, address, state, why)
+    why = lost.map({code: explain_why_off_map(code) for code in lost.unique()}).astype("str").reindex(zip3.index)
+    return LoanLocations.of(areas, zip3, address, state, why)
 
 
-def why_off_map(zip3: str) -> str:
+def explain_why_off_map(zip3: str) -> str:
     if not zip3:
         return UNREADABLE
     return OVERSEAS if any(low <= int(zip3) <= high for low, high in _OVERSEAS) else UNUSED
 
 
-def unplaced_loans(panel: pd.DataFrame, areas: Areas) -> pd.DataFrame:
-    """From a panel that still has the columns of `Places`: a row per loan, or row of counts, and address.
+def list_unplaced_loans(panel: pd.DataFrame, areas: Areas) -> pd.DataFrame:
+    """From a panel that still has the columns of `LoanLocations`: a row per loan, or row of counts, and address.
 
     `loans` and `balance` are those of its first year. A book without a map lists nothing.
     """
     rows = panel[panel[WHY].notna() & (areas.kind != "none")].sort_values("year", kind="stable")
-    loans = loans_per_row(rows)
+    loans = get_loans_per_row(rows)
     rows = rows[["loan_id", "state", "year", "balance"]].assign(
         address=rows[ADDRESS].astype("str"),
         reason=rows[WHY].astype("str"),

@@ -7,15 +7,15 @@ import pandas as pd
 import shapely
 
 from engine.data.areas import projection
-from engine.data.areas.built_in import state_map
-from engine.data.areas.outlines import geometries_of
+from engine.data.areas.built_in import load_state_map
+from engine.data.areas.outlines import build_geometries
 from engine.data.areas.value import Areas
 
 COAST_KM = 5
 """The built-in shapes are simplified, so a home by the sea can lie this far outside them."""
 
 
-def containing(km: np.ndarray, shapes: pd.Series, within_km: float) -> np.ndarray:
+def locate_points(km: np.ndarray, shapes: pd.Series, within_km: float) -> np.ndarray:
     """The id of each point's shape, or of the nearest `within_km`, or "". A point on a border goes to the first."""
     points, found = shapely.points(km), np.full(len(km), len(shapes))
     known = np.flatnonzero(np.isfinite(km).all(axis=1))
@@ -28,15 +28,15 @@ def containing(km: np.ndarray, shapes: pd.Series, within_km: float) -> np.ndarra
 
 
 @cache
-def _geometries(areas: Areas) -> pd.Series:
-    return geometries_of(areas.shapes.areas)
+def _build_geometries(areas: Areas) -> pd.Series:
+    return build_geometries(areas.shapes.areas)
 
 
-def on_built_in(degrees: np.ndarray, areas: Areas) -> np.ndarray:
-    return containing(projection.as_drawn(degrees), _geometries(areas), COAST_KM)
+def locate_on_built_in(degrees: np.ndarray, areas: Areas) -> np.ndarray:
+    return locate_points(projection.as_drawn(degrees), _build_geometries(areas), COAST_KM)
 
 
-def states_if_in_us(degrees: np.ndarray) -> np.ndarray | None:
-    """The state of each centre of a map; None if it is not a map of the United States."""
-    states = on_built_in(degrees, state_map())
+def find_states_if_in_us(degrees: np.ndarray) -> np.ndarray | None:
+    """The state of each center of a map; None if it is not a map of the United States."""
+    states = locate_on_built_in(degrees, load_state_map())
     return states if np.mean(states != "") > 0.7 else None

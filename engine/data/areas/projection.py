@@ -1,4 +1,4 @@
-"""From longitude and latitude to kilometres: on the built-in maps with their insets, and anywhere else."""
+"""From longitude and latitude to kilometers: on the built-in maps with their insets, and anywhere else."""
 
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from pyproj import Transformer
 
 ALBERS = "EPSG:5070"
-"""That of the contiguous states. The centres of all built-in areas are in it."""
+"""That of the contiguous states. The centers of all built-in areas are in it."""
 
 
 class Box(NamedTuple):
@@ -24,28 +24,28 @@ class Box(NamedTuple):
 
 
 class Inset(NamedTuple):
-    """A state that is drawn away from its place: projected about its own centre, scaled, and moved to `at_km`."""
+    """A state that is drawn away from its place: projected about its own center, scaled, and moved to `at_km`."""
 
     box: Box
-    centre: tuple[float, float]
+    center: tuple[float, float]
     scale: float
     at_km: tuple[float, float]
 
 
 CONTIGUOUS = Box(-126, 24, -66, 50)
 INSETS = {
-    "AK": Inset(Box(-190, 51, -129, 72), centre=(-154, 63), scale=0.35, at_km=(-1650, 560)),
-    "HI": Inset(Box(-161, 18, -154, 23), centre=(-157, 20.5), scale=1.0, at_km=(-750, 280)),
-    "PR": Inset(Box(-68.1, 17.7, -65.15, 18.7), centre=(-66.4, 18.2), scale=2.0, at_km=(2080, 350)),
+    "AK": Inset(Box(-190, 51, -129, 72), center=(-154, 63), scale=0.35, at_km=(-1650, 560)),
+    "HI": Inset(Box(-161, 18, -154, 23), center=(-157, 20.5), scale=1.0, at_km=(-750, 280)),
+    "PR": Inset(Box(-68.1, 17.7, -65.15, 18.7), center=(-66.4, 18.2), scale=2.0, at_km=(2080, 350)),
 }
 
 
-def centred_on(longitude: float, latitude: float) -> str:
+def build_centered_projection(longitude: float, latitude: float) -> str:
     """An equal-area projection whose distances are within 1% up to 1,800 km from this point."""
     return f"+proj=laea +lon_0={longitude:g} +lat_0={latitude:g} +datum=WGS84 +units=m"
 
 
-def middle(longitude: np.ndarray, latitude: np.ndarray) -> tuple[float, float]:
+def find_middle(longitude: np.ndarray, latitude: np.ndarray) -> tuple[float, float]:
     """The median place, also of places on both sides of the date line."""
     radians = np.radians(longitude)
     rough = np.degrees(np.arctan2(np.sin(radians).mean(), np.cos(radians).mean()))
@@ -78,5 +78,5 @@ def as_drawn(degrees: np.ndarray) -> np.ndarray:
     drawn[contiguous] = to_km(degrees[contiguous], ALBERS)
     for inset in INSETS.values():
         inside = inset.box.holds(*degrees.T)
-        drawn[inside] = to_km(degrees[inside], centred_on(*inset.centre)) * inset.scale + inset.at_km
+        drawn[inside] = to_km(degrees[inside], build_centered_projection(*inset.center)) * inset.scale + inset.at_km
     return drawn

@@ -34,20 +34,20 @@ _JSON_SHAPES = re.compile(r'"type"\s*:\s*"(FeatureCollection|Feature|Topology)"|
 
 
 @dataclass(frozen=True)
-class Layer:
+class ShapeLayer:
     source: str
     """The file's name, and the layer's if there are several."""
     shapes: "gpd.GeoDataFrame"
 
 
-def read_layers(path: Path, scratch: Path) -> list[Layer]:
+def read_layers(path: Path, scratch: Path) -> list[ShapeLayer]:
     """The layers with polygons in a file, a zip or a folder."""
     if not path.exists():
         raise InputError(
             f'--areas is "{path}", and there is no such file. Use zip3, county, state, points or none, or the path of '
             f"{FORMATS}."
         )
-    files, name = sources.plain_files(with_companions(path), scratch), path.name
+    files, name = sources.unpack_files(with_companions(path), scratch), path.name
     layers = [layer for file in files if _format(file) for layer in _read(file, files, scratch)]
     if not layers:
         raise InputError(f"{name} is not {FORMATS}.")
@@ -98,7 +98,7 @@ def _format_of(start: bytes) -> str | None:
     return "json" if text.startswith("{") and _JSON_SHAPES.search(text) else None
 
 
-def _read(path: Path, others: Sequence[Path], scratch: Path) -> list[Layer]:
+def _read(path: Path, others: Sequence[Path], scratch: Path) -> list[ShapeLayer]:
     from pyogrio.errors import DataLayerError, DataSourceError
     from pyproj.exceptions import CRSError
     from shapely.errors import ShapelyError
@@ -121,10 +121,10 @@ def _read(path: Path, others: Sequence[Path], scratch: Path) -> list[Layer]:
         raise InputError(f"{path.name} states a projection that is not known. Save it in WGS 84.") from None
     except (DataLayerError, DataSourceError, ShapelyError, sqlite3.Error, ValueError, RecursionError):
         raise InputError(f"{path.name} is cut short or damaged. Download or save it again.") from None
-    return [Layer(f"{path.name}, layer {name}" if len(layers) > 1 else path.name, layers[name]) for name in layers]
+    return [ShapeLayer(f"{path.name}, layer {name}" if len(layers) > 1 else path.name, layers[name]) for name in layers]
 
 
-def _layers(copy: str, names: Sequence[str] | None = None) -> "dict[str, gpd.GeoDataFrame]":
+def _read_layers(copy: str, names: Sequence[str] | None = None) -> "dict[str, gpd.GeoDataFrame]":
     import geopandas as gpd
 
     listed = gpd.list_layers(copy).dropna(subset="geometry_type")["name"]
@@ -144,14 +144,16 @@ def _from_json(path: Path, folder: Path) -> "dict[str, gpd.GeoDataFrame]":
             {key: document[key] for key in ("type", "transform", "objects", "arcs") if key in document},
         )
     else:
-        driver, kept = "GeoJSON", {"type": "FeatureCollection", "features": _features(document)}
+        driver, kept = "GeoJSON", {"type": "FeatureCollection", "features": _read_features(document)}
     copy = folder / "shapes.json"
     copy.write_text(json.dumps(kept, default=str).replace("<", r"\u003c"), encoding="ascii")
-    stated = _stated_projection(document)
-    return {name: shapes.set_crs(stated, allow_override=True) for name, shapes in _layers(f"{driver}:{copy}").items()}
+    stated = _read_stated_projection(document)
+    return {
+        name: shapes.set_crs(stated, allow_override=True) for name, shapes in _read_layers(f"{driver}:{copy}").items()
+    }
 
 
-def _features(document: dict[str, Any]) -> list[dict[str, Any]]:
+def _read_features(document: dict[str, Any]) -> list[dict[str, Any]]:
     """A feature's own id becomes a field. Nothing else is kept but its fields and its geometry's points."""
     found, features = [], document.get("features", [document])
     if not isinstance(features, list):
@@ -161,19 +163,19 @@ def _features(document: dict[str, Any]) -> list[dict[str, Any]]:
             raise ValueError("not a feature")
         own_id = {"id": str(feature["id"])} if feature.get("id") is not None else {}
         fields = own_id | (feature.get("properties") or {})
-        found.append({"type": "Feature", "properties": fields, "geometry": _geometry(feature.get("geometry"))})
+        found.append({"type": "Feature", "properties": fields, "geometry": _read_geometry(feature.get("geometry"))})
     return found
 
 
-def _geometry(geometry: object) -> dict[str, Any] | None:
+def _read_geometry(geometry: object) -> dict[str, Any] | None:
     if not isinstance(geometry, dict):
         return None
     if isinstance(geometry.get("geometries"), list):
-        return {"type": "GeometryCollection", "geometries": [_geometry(part) for part in geometry["geometries"]]}
+        return {"type": "GeometryCollection", "geometries": [_read_geometry(part) for part in geometry["geometries"]]}
     return {"type": geometry.get("type"), "coordinates": geometry.get("coordinates")}
 
 
-def _stated_projection(document: dict[str, Any]) -> str | None:
+def _read_stated_projection(document: dict[str, Any]) -> str | None:
     """Only by its number. A link to a projection is not followed."""
     code = re.search(
         r'(?i)(EPSG|ESRI)(?::[\d.]*:|/0/|:|", "properties": {"code": )(\d+)', json.dumps(document.get("crs"))
@@ -193,7 +195,7 @@ def _from_geopackage(path: Path, folder: Path) -> "dict[str, gpd.GeoDataFrame]":
     own_tables_are_plain = all(name in plain for name, _, _ in schema if name.lower().startswith("gpkg_"))
     if application >> 16 != int.from_bytes(b"GP") or "gpkg_contents" not in plain or not own_tables_are_plain:
         raise InputError(f"{path.name} is a database, but not a GeoPackage.")
-    return _layers(str(copy), plain)
+    return _read_layers(str(copy), plain)
 
 
 def _from_shapefile(path: Path, others: Sequence[Path], folder: Path) -> "dict[str, gpd.GeoDataFrame]":
@@ -207,4 +209,4 @@ def _from_shapefile(path: Path, others: Sequence[Path], folder: Path) -> "dict[s
         raise InputError(f"There are several shapefiles called {path.name}. Give one of them.")
     for file in parts:
         shutil.copyfile(file, folder / f"shapes{file.suffix.lower()}")
-    return _layers(str(shutil.copyfile(path, folder / "shapes.shp")))
+    return _read_layers(str(shutil.copyfile(path, folder / "shapes.shp")))

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.base.formatting import counted
+from engine.base.formatting import format_count
 from engine.data.areas.counties import TO_NEW_CONNECTICUT, TO_OLD_CONNECTICUT
 from engine.data.areas.value import Areas
-from engine.data.columns import loans_per_row
+from engine.data.columns import get_loans_per_row
 
 SAME_PLACE_DEGREES = 0.5
 _HOW_TO_IMPORT = {
@@ -20,7 +20,7 @@ _HOW_TO_IMPORT = {
 }
 
 
-class Moved(NamedTuple):
+class AreaTransfer(NamedTuple):
     loans: pd.DataFrame
     """With the target's area column, which is "" at the unknown place."""
     lost: int
@@ -28,16 +28,16 @@ class Moved(NamedTuple):
     warning: str | None
 
 
-def on_map(loans: pd.DataFrame, source: Areas, target: Areas) -> Moved:
+def transfer_to_map(loans: pd.DataFrame, source: Areas, target: Areas) -> AreaTransfer:
     """Maps of one kind share their ids, and a map of states takes any loan's `state`. All else is the unknown place."""
     if source is target:
-        return Moved(loans, 0, None)
+        return AreaTransfer(loans, 0, None)
     own = loans[source.column]
     if target.kind == "state" and source.kind != "state" and source.in_us:
         area = loans["state"].where(loans["state"].isin(target.ids), "")
     else:
-        area = own.map(_shared_ids(source, target)).astype("str").fillna("")
-    weights = loans_per_row(loans)
+        area = own.map(_find_shared_ids(source, target)).astype("str").fillna("")
+    weights = get_loans_per_row(loans)
     weights = np.ones(len(loans), int) if weights is None else weights
     lost = int(weights[(area == "") & (own != "")].sum()) if len(target) else 0
     unplaced = int(weights[area == ""].sum()) if source.kind == "none" and len(target) else lost
@@ -50,20 +50,20 @@ def on_map(loans: pd.DataFrame, source: Areas, target: Areas) -> Moved:
     warning = None
     if unplaced:
         warning = (
-            f"{counted(unplaced, 'loan')} of {weights.sum():,} cannot be placed on the run's map of {target.plural}, "
-            "and are spread over their state or the book."
+            f"{format_count(unplaced, 'loan')} of {weights.sum():,} cannot be placed on the run's map of "
+            f"{target.plural}, and are spread over their state or the book."
         )
         if source.kind != target.kind or unplaced == weights.sum():
             warning += f" To place them, import the book with {_HOW_TO_IMPORT[target.kind]}."
-    return Moved(moved.assign(**{target.column: area}), lost, warning)
+    return AreaTransfer(moved.assign(**{target.column: area}), lost, warning)
 
 
-def _shared_ids(source: Areas, target: Areas) -> dict[str, str]:
+def _find_shared_ids(source: Areas, target: Areas) -> dict[str, str]:
     if source.kind != target.kind:
         return {}
     shared = source.ids.intersection(target.ids)
     if source.kind == "file":
-        shared = shared[_same_places(source.table.loc[shared], target.table.loc[shared])]
+        shared = shared[_find_same_places(source.table.loc[shared], target.table.loc[shared])]
     found = {area: area for area in shared}
     if source.kind == "county":
         other_set = TO_OLD_CONNECTICUT | TO_NEW_CONNECTICUT
@@ -71,8 +71,8 @@ def _shared_ids(source: Areas, target: Areas) -> dict[str, str]:
     return found
 
 
-def _same_places(one: pd.DataFrame, other: pd.DataFrame) -> np.ndarray:
-    """Two files may both number their shapes from 1. Editions of one map agree on nearly all names or centres."""
+def _find_same_places(one: pd.DataFrame, other: pd.DataFrame) -> np.ndarray:
+    """Two files may both number their shapes from 1. Editions of one map agree on nearly all names or centers."""
     same = (one["name"] == other["name"]) & (one["name"] != one.index)
     same |= (one[["x_km", "y_km"]] == other[["x_km", "y_km"]]).all(axis=1)
     if "longitude" in one and "longitude" in other:

@@ -1,4 +1,4 @@
-"""The areas of a data set and its runs: their ids, names, regions, centres and shapes."""
+"""The areas of a data set and its runs: their ids, names, regions, centers and shapes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ import pandas as pd
 
 AreaKind = Literal["zip3", "county", "state", "file", "points", "none"]
 Rings = list[np.ndarray]
-"""A polygon's outline and then its holes, each as points × 2 in kilometres."""
+"""A polygon's outline and then its holes, each as points × 2 in kilometers."""
 
 MOST_AREAS = 4000
 """A fit's time grows with the cube of the number of areas, and its memory with the square."""
@@ -26,14 +26,14 @@ _NOUNS: dict[AreaKind, tuple[str, str]] = {
 
 
 class Shapes(NamedTuple):
-    """The polygons as they are drawn. Insets are moved and scaled, so distances come from the centres instead."""
+    """The polygons as they are drawn. Insets are moved and scaled, so distances come from the centers instead."""
 
     areas: dict[str, list[Rings]]
     regions: dict[str, list[Rings]]
     """Empty if the map has no regions."""
 
 
-def no_shapes() -> Shapes:
+def make_empty_shapes() -> Shapes:
     return Shapes(areas={}, regions={})
 
 
@@ -44,9 +44,9 @@ class Areas:
     kind: AreaKind
     table: pd.DataFrame
     """Indexed by id, as sorted text: `name`, `region` (a state's two letters on the built-in maps, else "" or a
-    parent's name), and the centre as `x_km` and `y_km`. Ids, names and regions may be users' text. An imported
-    map also has its centres' `longitude` and `latitude`, which are NaN if its file did not say where it is."""
-    load_shapes: Callable[[], Shapes] = no_shapes
+    parent's name), and the center as `x_km` and `y_km`. Ids, names and regions may be users' text. An imported
+    map also has its centers' `longitude` and `latitude`, which are NaN if its file did not say where it is."""
+    load_shapes: Callable[[], Shapes] = make_empty_shapes
     """Most work needs no shapes. This travels to a cluster's workers, so it must not be a closure."""
     in_us: bool = True
     """Whether the loans are known to be in the United States, so that `state` holds its states."""
@@ -73,7 +73,7 @@ class Areas:
 
     @property
     def coordinates_km(self) -> np.ndarray:
-        """Each area's centre: areas × 2."""
+        """Each area's center: areas × 2."""
         return self.table[["x_km", "y_km"]].to_numpy(float)
 
     @cached_property
@@ -108,7 +108,7 @@ class Areas:
         return replace(self, table=self.table[self.ids.isin(ids.unique())])
 
 
-def no_areas() -> Areas:
+def make_empty_map() -> Areas:
     """The map of a book without places, whose loans are all at the unknown place."""
     empty = pd.DataFrame({"id": [], "name": [], "region": []}, dtype="str").assign(x_km=0.0, y_km=0.0)
     return Areas(kind="none", table=empty.set_index("id"), in_us=False)

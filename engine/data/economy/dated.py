@@ -9,14 +9,14 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from engine.data.economy.join import house_prices, levels_of, values_at
-from engine.data.economy.marking import marked_to_market, years_made
+from engine.data.economy.join import build_house_prices, list_geographic_levels, look_up_values_at
+from engine.data.economy.marking import find_origination_years, mark_to_market
 from engine.data.economy.series import SERIES, Economy
 from engine.data.ltv import LtvBasis
 from engine.data.panel import ImportedPanel
 
 
-def economy_of_loans(
+def look_up_economy_of_loans(
     loans: ImportedPanel,
     month: np.ndarray,
     rate: np.ndarray,
@@ -26,7 +26,7 @@ def economy_of_loans(
     own_growth: pd.Series | None,
 ) -> dict[str, np.ndarray]:
     """The `wanted` predictors, for rows whose `year` is that of the day after their `month`."""
-    rows, levels = loans.panel, levels_of(loans)
+    rows, levels = loans.panel, list_geographic_levels(loans)
     year = rows["year"].to_numpy()
     years = np.arange(year.min() - 1, year.max() + 1)
     period = year - years[0]
@@ -37,30 +37,36 @@ def economy_of_loans(
         quarters = None if economy is None else economy.quarters[economy.quarters["series"] == name]
         if quarters is None or quarters.empty:
             return np.full(len(rows), np.nan)
-        return values_at(_within_years(quarters, years, what), np.arange(4 * len(years)), quarter, levels)
+        return look_up_values_at(
+            _tabulate_within_years(quarters, years, what), np.arange(4 * len(years)), quarter, levels
+        )
 
     found = {}
     for name in (name for name in SERIES if name in stored):
         predictor, what = ("rate_spread", "last") if name == "mortgage_rate" else (name, "mean")
         if predictor not in wanted:
             continue
-        values = values_at(stored[name], years - 1, period, levels) + np.nan_to_num(within_year(name, what, quarter))
+        values = look_up_values_at(stored[name], years - 1, period, levels) + np.nan_to_num(
+            within_year(name, what, quarter)
+        )
         if np.isnan(values).any():  # at a year's end, its last quarter is seldom published yet
-            before = values_at(stored[name], years - 1, period - 1, levels) + within_year(name, what, 4 * period - 1)
+            before = look_up_values_at(stored[name], years - 1, period - 1, levels) + within_year(
+                name, what, 4 * period - 1
+            )
             values = np.where(np.isnan(values), before, values)
         found[predictor] = rate - values if name == "mortgage_rate" else values
-    if "market_ltv" in wanted and (growth_in := house_prices(loans, own_growth, stored.get("hpi_growth"))):
-        in_january, _ = marked_to_market(loans, growth_in, basis, least_covered=0)
+    if "market_ltv" in wanted and (growth_in := build_house_prices(loans, own_growth, stored.get("hpi_growth"))):
+        in_january, _ = mark_to_market(loans, growth_in, basis, least_covered=0)
         if in_january is not None:
             rise = np.nan_to_num(within_year("hpi_growth", "rise", quarter))
             if own_growth is not None:
                 rise = np.nan_to_num(rows["hpi_growth"].to_numpy(float)) * ((month + 1) % 12) / 12
-            is_new = years_made(loans) == year
+            is_new = find_origination_years(loans) == year
             found["market_ltv"] = in_january / (1 + np.where(is_new, 0, rise) / 100)
     return {name: values.astype(np.float32) for name, values in found.items()}
 
 
-def _within_years(quarters: pd.DataFrame, years: np.ndarray, what: str) -> pd.DataFrame:
+def _tabulate_within_years(quarters: pd.DataFrame, years: np.ndarray, what: str) -> pd.DataFrame:
     """One series after 0 to 3 quarters of each year, in a long table whose `year` numbers those periods.
 
     It is the change in the `last` quarter's figure or in the `mean` of four; or for growth, the `rise` in the mean

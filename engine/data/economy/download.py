@@ -47,7 +47,7 @@ class DownloadError(FrailtyError):
         self.host_is_down = host_is_down
 
 
-def addresses(mirror: str | None = None) -> dict[str, str]:
+def list_addresses(mirror: str | None = None) -> dict[str, str]:
     """Each file's name and URL. A `mirror` is a web folder that has the files under those names."""
     states = [state for state in STATE_NAMES if state != "PR"]
     ids = ["MORTGAGE30US", "CPIAUCNS", *(state + kind for kind in ("UR", "NGSP") for state in states)]
@@ -89,15 +89,15 @@ def _fetch(url: str, timeout: float) -> bytes:
         try:
             response = session.get(url, headers=HEADERS, timeout=timeout, stream=True, verify=trusted)
         except (OSError, ValueError) as error:
-            raise DownloadError(f"{url.split('/')[2]} cannot be reached ({_first_cause(error)})") from None
+            raise DownloadError(f"{url.split('/')[2]} cannot be reached ({_find_first_cause(error)})") from None
         with response:
             if not response.ok:
                 reason = f"the server answered {response.status_code} {response.reason}"
                 raise DownloadError(reason, host_is_down=RETRY.is_retry("GET", response.status_code))
-            return _body(response, deadline=time.monotonic() + 4 * timeout)
+            return _read_body(response, deadline=time.monotonic() + 4 * timeout)
 
 
-def _body(response: requests.Response, deadline: float) -> bytes:
+def _read_body(response: requests.Response, deadline: float) -> bytes:
     content = bytearray()
     try:
         while block := response.raw.read1(2**16, decode_content=True):
@@ -111,7 +111,7 @@ def _body(response: requests.Response, deadline: float) -> bytes:
     return bytes(content)
 
 
-def _first_cause(error: BaseException) -> BaseException:
+def _find_first_cause(error: BaseException) -> BaseException:
     """Such as "timed out", which the libraries wrap in several lines of their own."""
     cause = error.__cause__ or error.__context__
-    return _first_cause(cause) if cause else error
+    return _find_first_cause(cause) if cause else error

@@ -4,13 +4,13 @@ from typing import Literal
 
 from pydantic import field_validator
 
-from engine.base.checked import Checked
-from engine.data.economy.series import IN_PERCENT, NATION, SERIES, area_code
+from engine.base.checked import CheckedSettings
+from engine.data.economy.series import IN_PERCENT, NATION, SERIES, parse_area_code
 
 Unit = Literal["percent", "fraction"]
 
 
-class Answers(Checked):
+class EconomyOptions(CheckedSettings):
     """Each applies only to the files and columns that do not say."""
 
     series: str | None = None
@@ -22,21 +22,21 @@ class Answers(Checked):
 
     @field_validator("series")
     @classmethod
-    def _known_series(cls, name: str | None) -> str | None:
+    def _check_series(cls, name: str | None) -> str | None:
         if name is not None and name not in SERIES:
             raise ValueError(f"use one of {', '.join(SERIES)}")
         return name
 
     @field_validator("area")
     @classmethod
-    def _known_area(cls, name: str | None) -> str | None:
-        if name is not None and area_code(name) is None:
+    def _check_area(cls, name: str | None) -> str | None:
+        if name is not None and parse_area_code(name) is None:
             raise ValueError(f"use {NATION}, or a state's name or its two letters")
-        return area_code(name) if name else None
+        return parse_area_code(name) if name else None
 
     @field_validator("units", mode="before")
     @classmethod
-    def _known_units(cls, units: object) -> object:
+    def _check_units(cls, units: object) -> object:
         if isinstance(units, dict) and not units.keys() <= set(IN_PERCENT):
             raise ValueError(f"the series with a unit are {', '.join(IN_PERCENT)}")
         given = units.values() if isinstance(units, dict) else [units]

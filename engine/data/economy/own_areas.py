@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.base.formatting import counted
-from engine.data.areas.counties import counties_of
-from engine.data.areas.keys import plain_key
+from engine.base.formatting import format_count
+from engine.data.areas.counties import find_counties
+from engine.data.areas.keys import normalize_key
 from engine.data.areas.value import Areas
 from engine.data.economy import places
 from engine.data.loans.places.addresses import may_hold_codes
@@ -28,7 +28,7 @@ class OwnMap:
     """Whether the user has said that the files are for this data set."""
 
 
-def tag_of(areas: Areas, currency: str) -> str | None:
+def compute_map_tag(areas: Areas, currency: str) -> str | None:
     """None for the maps whose ids the economy has anyway. Books without a map are told apart by their currency."""
     if areas.kind == "file":
         return "map-" + hashlib.sha256("\n".join(areas.ids).encode()).hexdigest()[:10]
@@ -45,35 +45,37 @@ class OwnAreas:
     key: str | None
     """The column that names the areas. Without one, the figures are the whole map's."""
 
-    def of(self, table: Table, notes: list[str]) -> pd.Series:
+    def name_rows(self, table: Table, notes: list[str]) -> pd.Series:
         """Each row's name in the economy; missing where it is not on the map."""
-        tag, whose = tag_of(self.map.areas, self.map.currency), f'the map of "{self.map.dataset}"'
+        tag, whose = compute_map_tag(self.map.areas, self.map.currency), f'the map of "{self.map.dataset}"'
         if self.key is None:
             notes.append(f"{table.name} names no area, so its figures are stored for all of {whose}.")
             return pd.Series(f"{tag}:", table.frame.index, "str")
         column = table.columns[self.key]
-        ids = column.spread_text(_ids(column, self.map.areas))
+        ids = column.spread_text(_match_ids(column, self.map.areas))
         notes.append(f'{table.name}: "{column.header}" names areas on {whose}.')
         if (lost := ids == "").any():
             example = column.spread_text(column.texts)[lost].iloc[0][:60]
-            notes.append(f'{table.name}: left out {counted(int(lost.sum()), "row")} not on it, such as "{example}".')
+            notes.append(
+                f'{table.name}: left out {format_count(int(lost.sum()), "row")} not on it, such as "{example}".'
+            )
         return (f"{tag}:" + ids).mask(lost)
 
 
-def own_areas(table: Table, others: Sequence[str], maps: Sequence[OwnMap]) -> OwnAreas | None:
+def find_own_areas(table: Table, others: Sequence[str], maps: Sequence[OwnMap]) -> OwnAreas | None:
     """The map that one of the columns `others` names the areas of. Unless the user chose it, nearly all must match."""
     found = []
-    for each in (each for each in maps if tag_of(each.areas, each.currency)):
+    for each in (each for each in maps if compute_map_tag(each.areas, each.currency)):
         least = 0.5 if each.chosen else 1 if each.areas.kind == "county" else 0.9
         for key in others:
             column = table.columns[key]
             in_numbers = column.tokens.str.fullmatch(r"[\d.,]*").all()
             if (in_numbers and not may_hold_codes(key)) or (not each.chosen and places.names_states(column)):
                 continue
-            if (share := column.spread(_ids(column, each.areas) != "").mean()) >= least:
+            if (share := column.spread(_match_ids(column, each.areas) != "").mean()) >= least:
                 found.append((share, OwnAreas(each, key)))
     best = [own for share, own in found if share == max(share for share, _ in found)]
-    if len({tag_of(own.map.areas, own.map.currency) for own in best}) > 1:
+    if len({compute_map_tag(own.map.areas, own.map.currency) for own in best}) > 1:
         names = " and ".join(dict.fromkeys(f'"{own.map.dataset}"' for own in best))
         raise InputError(f"{table.name} fits the maps of {names}. Say which it is for (--dataset NAME).")
     if best:
@@ -89,14 +91,14 @@ def own_areas(table: Table, others: Sequence[str], maps: Sequence[OwnMap]) -> Ow
     return OwnAreas(abroad[0], None)
 
 
-def _ids(column: Column, areas: Areas) -> pd.Series:
+def _match_ids(column: Column, areas: Areas) -> pd.Series:
     """For each distinct text: the area with that id or name, or ""."""
     if areas.kind == "county":
-        return pd.Series(counties_of(column.tokens.tolist(), [""] * len(column.tokens)), dtype="str")
-    spellings = pd.concat([areas.ids.to_series(), areas.table["name"]]).map(plain_key).rename("plain").reset_index()
+        return pd.Series(find_counties(column.tokens.tolist(), [""] * len(column.tokens)), dtype="str")
+    spellings = pd.concat([areas.ids.to_series(), areas.table["name"]]).map(normalize_key).rename("plain").reset_index()
     clear = spellings.drop_duplicates().drop_duplicates("plain", keep=False).set_index("plain").iloc[:, 0]
     return (
-        column.texts.where(column.texts.isin(areas.ids), column.texts.map(plain_key).map(clear))
+        column.texts.where(column.texts.isin(areas.ids), column.texts.map(normalize_key).map(clear))
         .fillna("")
         .astype("str")
     )

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from engine.data.tables.dates import dates, years
+from engine.data.tables.dates import parse_dates, parse_years
 from engine.data.tables.table import Column, Table
 
 Summary = Literal["mean", "last"]
@@ -21,7 +21,7 @@ _QUARTER = r"^(?:(?P<year>\d{4})\W*q0?(?P<quarter>[1-4])|q0?(?P<quarter_first>[1
 _PLAIN_YEAR = r"(?:fy|cy)?\s*[12]\W?\d{3}(?:[.,]0+)?"
 
 
-def periods(table: Table, roles: dict[str, str]) -> pd.DataFrame:
+def read_periods(table: Table, roles: dict[str, str]) -> pd.DataFrame:
     """Each row's `day`, and the `months` that it covers, which are missing where only the days' spacing can tell."""
     part = next((role for role in ("month", "quarter", "period") if role in roles), None)
     if "date" in roles and not ("year" in roles and part):
@@ -33,22 +33,22 @@ def periods(table: Table, roles: dict[str, str]) -> pd.DataFrame:
     column = table.columns[roles[part]]
     if "year" not in roles or column.tokens.str.contains(r"\d{4}").all():
         return _from_one_column(column)
-    return within_years(table.columns[roles["year"]], column, part)
+    return read_periods_within_years(table.columns[roles["year"]], column, part)
 
 
-def within_years(year: Column, part: Column, role: str) -> pd.DataFrame:
+def read_periods_within_years(year: Column, part: Column, role: str) -> pd.DataFrame:
     """`periods` from a year and a month, a quarter or a period of BLS."""
     if role == "period" and part.tokens.str.fullmatch(r"0?[1-4]").all():
         part.refuse(
             np.ones(len(part.values), bool), 'It could be a month or a quarter. Call the column "month" or "quarter".'
         )
-    spans = np.array([_span(token, role) for token in part.tokens], float)
+    spans = np.array([_parse_span(token, role) for token in part.tokens], float)
     first_month, months = part.spread(spans).T
     part.require(~np.isnan(months), "Use a month such as 3, Mar or M03, a quarter such as Q1, or M13 for the year.")
-    return _starting(years(year), first_month, months)
+    return _build_periods(parse_years(year), first_month, months)
 
 
-def _span(token: str, role: str) -> tuple[float, float]:
+def _parse_span(token: str, role: str) -> tuple[float, float]:
     """The first month, and how many there are."""
     if re.fullmatch(_WHOLE_YEAR, token):
         return 1, 12
@@ -61,7 +61,7 @@ def _span(token: str, role: str) -> tuple[float, float]:
     return np.nan, np.nan
 
 
-def _starting(year: np.ndarray, first_month: np.ndarray | int, months: np.ndarray | int) -> pd.DataFrame:
+def _build_periods(year: np.ndarray, first_month: np.ndarray | int, months: np.ndarray | int) -> pd.DataFrame:
     start = (12 * (year - 1970) + first_month - 1).astype(int).astype("datetime64[M]")
     return pd.DataFrame({"day": start.astype("datetime64[s]"), "months": months})
 
@@ -69,30 +69,30 @@ def _starting(year: np.ndarray, first_month: np.ndarray | int, months: np.ndarra
 def _from_one_column(column: Column) -> pd.DataFrame:
     column.require(column.spread(column.tokens != ""), "Every row needs its year or date.")
     if column.tokens.str.fullmatch(_PLAIN_YEAR).any():
-        return _starting(years(column), 1, 12)
+        return _build_periods(parse_years(column), 1, 12)
     parts = column.tokens.str.extract(_QUARTER).astype(float)
     quarter = column.spread(parts["quarter"].fillna(parts["quarter_first"]))
     if np.isnan(quarter).all():
-        return pd.DataFrame({"day": dates(column).astype("datetime64[s]"), "months": np.nan})
+        return pd.DataFrame({"day": parse_dates(column).astype("datetime64[s]"), "months": np.nan})
     column.require(~np.isnan(quarter), "Use a quarter such as 2010 Q1, as the other rows do.")
-    return _starting(column.spread(parts["year"].fillna(parts["year_last"])), 3 * quarter - 2, 3)
+    return _build_periods(column.spread(parts["year"].fillna(parts["year_last"])), 3 * quarter - 2, 3)
 
 
-def whole_years(rows: pd.DataFrame, summary: Summary) -> pd.DataFrame:
+def keep_whole_years(rows: pd.DataFrame, summary: Summary) -> pd.DataFrame:
     """`area`, `year` and `value`, from rows of `area`, `day`, `months` and `value` with nothing missing but `months`.
 
     A figure for the year itself counts once the year has ended, and only where there are none for its parts.
     """
-    rows = _in_order(rows)
+    rows = _sort_rows(rows)
     for_year = rows["months"] == 12
     has_parts = (~for_year).groupby([rows["area"], rows["year"]]).transform("any")
     stated = rows[for_year & ~has_parts & (rows["year"] < date.today().year)]
     return pd.concat([stated[["area", "year", "value"]], _from_parts(rows[~for_year], summary)], ignore_index=True)
 
 
-def whole_quarters(rows: pd.DataFrame, summary: Summary) -> pd.DataFrame:
-    """As `whole_years`, with the `quarter`. One counts once the figures have reached its end."""
-    rows = _in_order(rows)
+def keep_whole_quarters(rows: pd.DataFrame, summary: Summary) -> pd.DataFrame:
+    """As `keep_whole_years`, with the `quarter`. One counts once the figures have reached its end."""
+    rows = _sort_rows(rows)
     rows = rows[rows["months"] <= 3]
     day, months = rows["day"].dt, rows["months"]
     closes = (months == 3) | ((day.month % 3 == 0) & ((months == 1) | (day.day >= 24)))
@@ -103,14 +103,14 @@ def whole_quarters(rows: pd.DataFrame, summary: Summary) -> pd.DataFrame:
     return found[found.pop("closes") | found["area"].duplicated(keep="last")]
 
 
-def _in_order(rows: pd.DataFrame) -> pd.DataFrame:
+def _sort_rows(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.sort_values("day").assign(year=lambda rows: rows["day"].dt.year)
     if rows["months"].isna().any():
-        rows["months"] = rows.groupby("area")["day"].transform(_spacing).astype(int)
+        rows["months"] = rows.groupby("area")["day"].transform(_find_spacing).astype(int)
     return rows
 
 
-def _spacing(days: pd.Series) -> int:
+def _find_spacing(days: pd.Series) -> int:
     """The months from one figure to the next, or `DAYS`. One date alone stands for a year only at its very end."""
     month, day = (12 * days.dt.year + days.dt.month).to_numpy(), days.dt.day
     if len(days) == 1:

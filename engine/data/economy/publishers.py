@@ -9,14 +9,14 @@ import pandas as pd
 
 from engine.base.errors import InputError
 from engine.data.economy import figures, periods, places, series
-from engine.data.economy.options import Answers
+from engine.data.economy.options import EconomyOptions
 from engine.data.economy.own_areas import OwnMap
-from engine.data.economy.series import SERIES, Economy, observations
+from engine.data.economy.series import SERIES, Economy, build_series_rows
 from engine.data.economy.supervisory import is_history, read_history
-from engine.data.loans.columns.roles import Role, assign_roles, recognises
-from engine.data.tables.numbers import numbers
+from engine.data.loans.columns.roles import Role, assign_roles, recognizes
+from engine.data.tables.numbers import parse_numbers
 from engine.data.tables.read import read_table
-from engine.data.tables.table import Spelling, Table, column_key
+from engine.data.tables.table import ParseOptions, Table, to_column_key
 
 _ROLES = {
     "state": Role("State", "state_short abbreviation state_code state_long state_name geo_name state_and_area"),
@@ -33,13 +33,13 @@ _ROLES = {
     **{name: Role(name, others) for name, others in SERIES.items()},
 }
 _BEA = {
-    r"gross domestic product \(gdp\)": ("gdp_growth", series.growth),
-    r"per capita personal income": ("log_income_per_capita", series.logarithm),
-    r"per capita personal consumption expenditures": ("log_spending_per_capita", series.logarithm),
+    r"gross domestic product \(gdp\)": ("gdp_growth", series.compute_growth),
+    r"per capita personal income": ("log_income_per_capita", series.take_logarithm),
+    r"per capita personal consumption expenditures": ("log_spending_per_capita", series.take_logarithm),
 }
 
 
-class Reading(NamedTuple):
+class EconomyReading(NamedTuple):
     economy: Economy
     notes: list[str]
     fills_gaps: bool = False
@@ -51,20 +51,22 @@ class Reading(NamedTuple):
         return all(table.empty for table in self.economy)
 
 
-def read_economy(path: Path, spelling: Spelling, answers: Answers, maps: Sequence[OwnMap] = ()) -> Reading:
+def read_economy(
+    path: Path, parse_options: ParseOptions, answers: EconomyOptions, maps: Sequence[OwnMap] = ()
+) -> EconomyReading:
     """`maps` are those that a user's own table may be for."""
     if is_history(path):
         said: list[str] = []
-        return Reading(read_history(path, said), said, fills_gaps=True)
-    top_cells = {column_key(path.stem): None}
+        return EconomyReading(read_history(path, said), said, fills_gaps=True)
+    top_cells = {to_column_key(path.stem): None}
 
-    def recognise(key: str) -> bool:
+    def recognize(key: str) -> bool:
         top_cells[key] = None  # the search for the header passes the titles above it, which may name the place
-        return recognises(key, _ROLES, {}) or figures.fred_measure(key) is not None
+        return recognizes(key, _ROLES, {}) or figures.find_fred_measure(key) is not None
 
-    table = read_table(path, spelling, recognise)
+    table = read_table(path, parse_options, recognize)
     roles, notes = assign_roles(table, _ROLES, {}), list(table.notes)
-    has_figures = "value" in roles or figures.named_measures(table, roles)
+    has_figures = "value" in roles or figures.find_named_measures(table, roles)
     if {"state", "period"} <= roles.keys() and not has_figures and "year" not in roles:
         found = _from_bls(table, roles["state"], roles["period"], notes)
     elif {"state", "year"} <= roles.keys() and table.has("Civilian non-institutional population"):
@@ -77,35 +79,37 @@ def read_economy(path: Path, spelling: Spelling, answers: Answers, maps: Sequenc
         found = []
     if not found:
         raise InputError(
-            f"{path.name} is not an economy file that is known here. Its columns: {table.listed()}. Use FRED's "
+            f"{path.name} is not an economy file that is known here. Its columns: {table.list_headers()}. Use FRED's "
             "MORTGAGE30US or CPIAUCNS, FHFA's annual indexes, BLS's state unemployment, BEA's SASUMMARY, or a table "
             f"with state, a year or date, and any of {', '.join(SERIES)}. The Federal Reserve's scenarios are for a "
             "stress test (`frailty loss --scenario FILE`)."
         )
-    return Reading(economy=series.merged(*found), notes=list(dict.fromkeys(notes)))
+    return EconomyReading(economy=series.merge_economies(*found), notes=list(dict.fromkeys(notes)))
 
 
 def _from_bls(table: Table, state: str, year: str, notes: list[str]) -> list[Economy]:
     """`state` and `year` are keys of columns. The month follows the year, and the last column is the rate."""
-    table = table.only(pd.notna(places.states(table.columns[state])))
+    table = table.select_rows(pd.notna(places.read_state_column(table.columns[state])))
     keys = list(table.headers)
     if keys.index(year) > len(keys) - 3:
         return []
-    rows = periods.within_years(table.columns[year], table.columns[keys[keys.index(year) + 1]], "month").assign(
-        area=places.states(table.columns[state]), value=numbers(table.columns[keys[-1]], 0, 100)
-    )
-    return [figures.by_period(rows.dropna(), figures.Measure(series="unemployment_rate"), table.name, notes)]
+    rows = periods.read_periods_within_years(
+        table.columns[year], table.columns[keys[keys.index(year) + 1]], "month"
+    ).assign(area=places.read_state_column(table.columns[state]), value=parse_numbers(table.columns[keys[-1]], 0, 100))
+    return [
+        figures.arrange_by_period(rows.dropna(), figures.SeriesMeasure(series="unemployment_rate"), table.name, notes)
+    ]
 
 
 def _from_bea(table: Table, roles: dict[str, str]) -> list[Economy]:
     description, found = table.columns[roles["description"]], []
     for pattern, (name, transform) in _BEA.items():
-        lines = table.only(description.spread(description.tokens.str.match(pattern)))
-        area = places.states(lines.columns[roles["state"]])
+        lines = table.select_rows(description.spread(description.tokens.str.match(pattern)))
+        area = places.read_state_column(lines.columns[roles["state"]])
         levels = [
-            observations(name, area, int(key), numbers(column))
+            build_series_rows(name, area, int(key), parse_numbers(column))
             for key, column in lines.columns.items()
             if re.fullmatch(r"\d{4}", key)
         ]
-        found += [Economy.of_years(transform(pd.concat(levels)))] if levels else []
+        found += [Economy.select_years(transform(pd.concat(levels)))] if levels else []
     return found

@@ -1,6 +1,6 @@
 """The economy as a long table by year: `series`, `area`, `year` and `value`; and as one that also has the `quarter`.
 
-`area` is US, a state's two letters, a ZIP3, or a name from `own_areas`. A value belongs to the year that it describes.
+`area` is US, a state's two letters, a ZIP3, or a user's own area. A value belongs to the year that it describes.
 A quarter's growth is over the same quarter of the year before, and its `level` is the index behind that.
 """
 
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.data.states import state_code
+from engine.data.states import parse_state_code
 
 NATION = "US"
 KEYS = ["series", "area", "year"]
@@ -38,52 +38,52 @@ class Economy(NamedTuple):
     quarters: pd.DataFrame
 
     @classmethod
-    def of_years(cls, years: pd.DataFrame) -> "Economy":
+    def select_years(cls, years: pd.DataFrame) -> "Economy":
         return cls(years, years.iloc[:0].assign(quarter=np.empty(0, int), level=np.empty(0)))
 
 
-def area_code(text: str) -> str | None:
+def parse_area_code(text: str) -> str | None:
     """US or a state's two letters; None for any other place."""
     name = text.lower().replace(".", "").strip(" *")
-    return NATION if name in ("us", "usa", "united states", "nation", "national") else state_code(name)
+    return NATION if name in ("us", "usa", "united states", "nation", "national") else parse_state_code(name)
 
 
-def observations(series: str, area: object, year: object, value: object) -> pd.DataFrame:
+def build_series_rows(series: str, area: object, year: object, value: object) -> pd.DataFrame:
     rows = pd.DataFrame({"series": series, "area": area, "year": year, "value": value}).dropna()
     return rows.astype({"series": "str", "area": "str", "year": int, "value": float})
 
 
-def growth(levels: pd.DataFrame) -> pd.DataFrame:
+def compute_growth(levels: pd.DataFrame) -> pd.DataFrame:
     """Percent over the year before."""
-    keys = _keys(levels)
+    keys = _list_keys(levels)
     both = levels.merge(levels.assign(year=levels["year"] + 1), on=keys, suffixes=("", "_before"))
     both = both[(both["value_before"] > 0) & (both["value"] > 0)]
     grown = both[keys].assign(value=100 * (both["value"] / both["value_before"] - 1))
     return grown.assign(level=both["value"]) if "quarter" in keys else grown
 
 
-def _keys(table: pd.DataFrame) -> list[str]:
+def _list_keys(table: pd.DataFrame) -> list[str]:
     return [*KEYS, "quarter"] if "quarter" in table else KEYS
 
 
-def logarithm(levels: pd.DataFrame) -> pd.DataFrame:
+def take_logarithm(levels: pd.DataFrame) -> pd.DataFrame:
     positive = levels[levels["value"] > 0]
     return positive.assign(value=np.log(positive["value"]))
 
 
-def merged(*economies: Economy) -> Economy:
+def merge_economies(*economies: Economy) -> Economy:
     """Later ones win."""
     return Economy(
         *(
             pd.concat(tables)
-            .drop_duplicates(_keys(tables[0]), keep="last")
-            .sort_values(_keys(tables[0]), ignore_index=True)
+            .drop_duplicates(_list_keys(tables[0]), keep="last")
+            .sort_values(_list_keys(tables[0]), ignore_index=True)
             for tables in zip(*economies, strict=True)
         )
     )
 
 
-def coverage(economy: pd.DataFrame) -> pd.DataFrame:
+def tabulate_series_spans(economy: pd.DataFrame) -> pd.DataFrame:
     """`series`, `level`, `areas`, `first_year` and `last_year`."""
     area = economy["area"]
     levels = {
@@ -97,8 +97,8 @@ def coverage(economy: pd.DataFrame) -> pd.DataFrame:
     return groups.agg(areas=("area", "nunique"), first_year=("year", "min"), last_year=("year", "max"))
 
 
-def by_state(economy: pd.DataFrame) -> pd.DataFrame:
+def tabulate_by_state(economy: pd.DataFrame) -> pd.DataFrame:
     """A plain table with a row per `state` and period, in which the nation is the state US."""
     states = economy[economy["area"].str.len() == 2]
-    wide = states.pivot(index=_keys(economy)[1:], columns="series", values="value")
+    wide = states.pivot(index=_list_keys(economy)[1:], columns="series", values="value")
     return wide.reset_index().rename(columns={"area": "state"}).rename_axis(columns=None)

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.base.formatting import counted, listed
-from engine.data.economy.options import Answers, Unit
+from engine.base.formatting import format_count, format_list
+from engine.data.economy.options import EconomyOptions, Unit
 from engine.data.economy.series import IN_PERCENT, YIELDS
-from engine.data.tables.numbers import numbers
+from engine.data.tables.numbers import parse_numbers
 from engine.data.tables.table import Column
 
 LEVEL_RATES = ("unemployment_rate", "mortgage_rate")
@@ -20,16 +20,16 @@ _ENOUGH = 4
 """So many years of growth near zero are fractions, and no calm spell."""
 
 
-def without_codes(name: str, column: Column, notes: list[str]) -> np.ndarray:
+def blank_sentinel_values(name: str, column: Column, notes: list[str]) -> np.ndarray:
     """The column's numbers, less those such as -999 that stand for a missing one."""
-    values = numbers(column)
+    values = parse_numbers(column)
     coded = np.isin(values, [value for value in np.unique(values) if _CODE.fullmatch(f"{value:.10g}")])
     if name in LEVEL_RATES or name not in IN_PERCENT:
         coded |= (values <= 0) & (values == np.round(values))
     if coded.any():
-        found = listed([f"{value:.10g}" for value in np.unique(values[coded])])
+        found = format_list([f"{value:.10g}" for value in np.unique(values[coded])])
         notes.append(
-            f'{column.table.name}: {found} in "{column.header}" ({counted(int(coded.sum()), "row")}) '
+            f'{column.table.name}: {found} in "{column.header}" ({format_count(int(coded.sum()), "row")}) '
             "cannot be a real figure, and counts as missing."
         )
     return np.where(coded, np.nan, values)
@@ -40,8 +40,8 @@ def are_fractions(name: str, values: np.ndarray) -> bool:
     return name in LEVEL_RATES and bool((values < 0.5).any() and not (values >= 0.5).any())
 
 
-def in_own_unit(
-    name: str, column: Column, rows: pd.DataFrame, answers: Answers, among_fractions: bool, notes: list[str]
+def convert_to_own_unit(
+    name: str, column: Column, rows: pd.DataFrame, answers: EconomyOptions, among_fractions: bool, notes: list[str]
 ) -> pd.Series:
     """The `value` of `rows`, which also have an `area` and a `day`. `among_fractions`: another column holds them."""
     values = rows["value"]
@@ -53,9 +53,9 @@ def in_own_unit(
     elif name in YIELDS:  # they have stood near 0 for years
         unit = "fraction" if among_fractions else "percent"
     elif name in LEVEL_RATES:
-        unit = _unit_of_level(name, column, values)
+        unit = _detect_unit_of_level(name, column, values)
     else:
-        unit = _unit_of_growth(name, column, rows.dropna(subset="value"), among_fractions)
+        unit = _detect_unit_of_growth(name, column, rows.dropna(subset="value"), among_fractions)
     if unit is None and isinstance(answers.units, str):
         unit = answers.units
     if unit is None:
@@ -75,7 +75,7 @@ def in_own_unit(
     return values
 
 
-def _unit_of_level(name: str, column: Column, values: pd.Series) -> Unit:
+def _detect_unit_of_level(name: str, column: Column, values: pd.Series) -> Unit:
     if are_fractions(name, values.to_numpy()):
         return "fraction"
     column.require(
@@ -86,30 +86,30 @@ def _unit_of_level(name: str, column: Column, values: pd.Series) -> Unit:
     return "percent"
 
 
-def _unit_of_growth(name: str, column: Column, rows: pd.DataFrame, among_fractions: bool) -> Unit | None:
+def _detect_unit_of_growth(name: str, column: Column, rows: pd.DataFrame, among_fractions: bool) -> Unit | None:
     size, year = rows["value"].abs(), rows["day"].dt.year
     if not size.any() or column.tokens.str.contains("%").any():
         return "percent"
     says_percent = _SAYS_PERCENT.search(column.header) is not None
     if size.max() >= 1:
         ratios = size.nunique() >= _ENOUGH and rows["value"].between(0.7, 1.3).all()
-        mixed = _some_are_tiny(size, rows["area"]) or _some_are_tiny(size, year) or _mostly_tiny(size)
+        mixed = _has_some_tiny(size, rows["area"]) or _has_some_tiny(size, year) or _are_mostly_tiny(size)
         return None if mixed or (ratios and not says_percent) else "percent"
-    usual, most = (0.08, 0.15) if name == "inflation_rate" else (0.2, 0.6)
-    small = size.median() <= usual and size.max() <= most
+    typical, most = (0.08, 0.15) if name == "inflation_rate" else (0.2, 0.6)
+    small = size.median() <= typical and size.max() <= most
     lasting = year.nunique() >= _ENOUGH
     if says_percent:
         return None if small and (lasting or among_fractions) else "percent"
     return "fraction" if small and (lasting or among_fractions) else None
 
 
-def _some_are_tiny(size: pd.Series, groups: pd.Series) -> bool:
+def _has_some_tiny(size: pd.Series, groups: pd.Series) -> bool:
     """As where one area's or one year's rows were pasted in from a table of fractions."""
     found = size.groupby(groups).agg(["nunique", "max"])
     return bool(((found["nunique"] >= _ENOUGH) & (found["max"] < 0.2)).any())
 
 
-def _mostly_tiny(size: pd.Series) -> bool:
+def _are_mostly_tiny(size: pd.Series) -> bool:
     """As where fractions have a code such as -9 among them."""
     moved = size[size > 0]
     return len(moved) >= _ENOUGH and moved.median() < 0.2

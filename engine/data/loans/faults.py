@@ -12,7 +12,7 @@ Parser = Callable[[Column], np.ndarray | pd.Series | pd.Categorical]
 MATERIAL_SHARE, HANDFUL = 0.05, 5
 
 
-def tolerated(rows: int) -> int:
+def count_tolerated(rows: int) -> int:
     """How many of so many rows may be at fault."""
     return round(TOLERATED_SHARE * rows)
 
@@ -60,7 +60,7 @@ class Faults:
         unread = np.zeros(len(column.values), bool)
         while True:
             try:
-                return parser(column.patched(unread)), unread
+                return parser(column.patch(unread)), unread
             except RowError as error:
                 if not (error.rows & ~unread).any() or (unread | error.rows).all():
                     raise

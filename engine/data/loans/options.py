@@ -9,8 +9,8 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from engine.data.reconciliation import Shape
-from engine.data.tables.money import SYMBOLS, written_currency
-from engine.data.tables.table import Spelling, SpellingKeywords
+from engine.data.tables.money import SYMBOLS, normalize_currency
+from engine.data.tables.table import ParseKeywords, ParseOptions
 
 NAMED_MAPS = ("zip3", "county", "state", "points", "none")
 AmountUnit = Literal["units", "thousands", "millions", "cents"]
@@ -21,7 +21,7 @@ _LASTING = {
 }
 
 
-class ImportOptions(Spelling):
+class ImportOptions(ParseOptions):
     SETS_ROWS_ASIDE = True
 
     mapping: dict[str, str] = {}
@@ -80,9 +80,9 @@ class ImportOptions(Spelling):
     area_key: str | None = None
     """The field of that file that the loans name. By default it is the one that matches best."""
     hexagon_km: float | None = Field(default=None, ge=0.1, le=2000)
-    """For the map `points`: the distance between the centres of neighbours."""
+    """For the map `points`: the distance between the centers of neighbors."""
     currency: str | None = None
-    """A symbol or a code, such as £ or CHF. Amounts are labelled with it, and never converted."""
+    """A symbol or a code, such as £ or CHF. Amounts are labeled with it, and never converted."""
     balance_is: Literal["total", "each"] | None = None
     """Counts: whether a row's balance is that of all its loans, or of each."""
     repeated_rows: Literal["add", "last"] | None = None
@@ -102,12 +102,12 @@ class ImportOptions(Spelling):
         """The answers that also hold for a later file of the same loans."""
         return self.model_dump(mode="json", include=_LASTING, exclude_defaults=True)
 
-    def tolerated(self, rows: int) -> float:
-        return float("inf") if self.bad_rows else super().tolerated(rows)
+    def count_tolerated(self, rows: int) -> float:
+        return float("inf") if self.bad_rows else super().count_tolerated(rows)
 
     @field_validator("areas", mode="before")
     @classmethod
-    def _name_or_path(cls, areas: object) -> object:
+    def _check_name_or_path(cls, areas: object) -> object:
         if isinstance(areas, Path):
             return str(areas.expanduser().absolute())
         if isinstance(areas, str) and not areas.strip():
@@ -116,13 +116,13 @@ class ImportOptions(Spelling):
 
     @field_validator("currency")
     @classmethod
-    def _known_currency(cls, text: str | None) -> str | None:
-        if text is not None and not re.fullmatch(f"[A-Z]{{3}}|[{SYMBOLS}]", written_currency(text.strip())):
+    def _check_currency(cls, text: str | None) -> str | None:
+        if text is not None and not re.fullmatch(f"[A-Z]{{3}}|[{SYMBOLS}]", normalize_currency(text.strip())):
             raise ValueError("use a three-letter code such as GBP, or a symbol such as £")
-        return text and written_currency(text.strip())
+        return text and normalize_currency(text.strip())
 
 
-class ImportKeywords(SpellingKeywords, total=False):
+class ImportKeywords(ParseKeywords, total=False):
     """`ImportOptions`, as the keywords of a public function."""
 
     mapping: Mapping[str, str]

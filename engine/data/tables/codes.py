@@ -14,17 +14,17 @@ ZIP_REMEDY = "Use a ZIP code such as 02134, 02134-1234, 021 or 021xx."
 
 
 def looks_like_flags(column: Column) -> bool:
-    start = column.of(column.values.head(100))
-    return all(plain.among(part.tokens, FLAGS).all() for part in (start, column))
+    start = column.with_values(column.values.head(100))
+    return all(plain.find_among(part.tokens, FLAGS).all() for part in (start, column))
 
 
-def flags(column: Column, blank: str = "") -> np.ndarray:
+def parse_flags(column: Column, blank: str = "") -> np.ndarray:
     """1, 0 or NaN. `blank` ends the error's sentence with what an empty cell means."""
-    column.require(column.spread(plain.among(column.tokens, FLAGS)), f"Use 0/1, yes/no or true/false{blank}.")
+    column.require(column.spread(plain.find_among(column.tokens, FLAGS)), f"Use 0/1, yes/no or true/false{blank}.")
     return column.spread(column.tokens.map(FLAGS).to_numpy(float))
 
 
-def identifiers(column: Column) -> pd.Series:
+def parse_identifiers(column: Column) -> pd.Series:
     """Text that every row must have. A word such as NA is an id, unless it comes more often than any other."""
     rows, is_word = np.bincount(column.spread(np.arange(len(column.texts)))), column.texts == ""
     texts = column.written.mask(is_word & (rows > rows[~is_word].max(initial=0)), "")
@@ -42,17 +42,17 @@ def identifiers(column: Column) -> pd.Series:
     return column.spread_text(texts)
 
 
-def categories(column: Column) -> pd.Categorical:
+def parse_categories(column: Column) -> pd.Categorical:
     """Levels that differ only in case or spacing are one, under their most frequent spelling."""
     texts = column.texts.str.replace("[\\s\u00a0]+", " ", regex=True)
     position = column.spread(np.arange(len(texts)))
     by_count = texts.iloc[np.lexsort((texts.to_numpy(object), -np.bincount(position)))]
-    spelling = by_count.groupby(by_count.str.casefold()).transform("first").sort_index()
-    levels = pd.Index(sorted(set(spelling) - {""}), dtype="str")
-    return pd.Categorical.from_codes(levels.get_indexer(spelling)[position], levels)
+    parse_options = by_count.groupby(by_count.str.casefold()).transform("first").sort_index()
+    levels = pd.Index(sorted(set(parse_options) - {""}), dtype="str")
+    return pd.Categorical.from_codes(levels.get_indexer(parse_options)[position], levels)
 
 
-def _zip_forms(column: Column) -> tuple[pd.Series, pd.Series, pd.Series]:
+def _parse_zip_forms(column: Column) -> tuple[pd.Series, pd.Series, pd.Series]:
     """For each distinct text: 021 for 021xx, 02134 for 02134-1234, and bare digits or ""."""
     text = column.tokens.str.replace(r"^(\d+)[.,]0+$", r"\1", regex=True)
     text = text.str.replace("^(\\d\\d?)[,.\\s'\u00a0\u202f](\\d{3})$", r"\1\2", regex=True)
@@ -61,16 +61,16 @@ def _zip_forms(column: Column) -> tuple[pd.Series, pd.Series, pd.Series]:
     return masked, plus_four, text.where(text.str.fullmatch(r"\d{1,5}|\d{7,9}"), "")
 
 
-def like_zip_codes(column: Column) -> pd.Series:
+def match_zip_codes(column: Column) -> pd.Series:
     """For each distinct text, whether it is written as a ZIP code, or is blank."""
-    masked, plus_four, digits = _zip_forms(column)
+    masked, plus_four, digits = _parse_zip_forms(column)
     return masked.notna() | plus_four.notna() | (digits != "") | (column.tokens == "")
 
 
-def zip3(column: Column) -> pd.Series:
+def parse_zip3(column: Column) -> pd.Series:
     """Three digits, or "" where the code is unknown. Spreadsheets drop leading zeros, so the column decides."""
-    column.require(column.spread(like_zip_codes(column)), ZIP_REMEDY)
-    masked, plus_four, digits = _zip_forms(column)
+    column.require(column.spread(match_zip_codes(column)), ZIP_REMEDY)
+    masked, plus_four, digits = _parse_zip_forms(column)
     length = digits.str.len()
     short = length.between(1, 3) & (digits.str.strip("0") != "")
     full = length.gt(3).any() or plus_four.notna().any()

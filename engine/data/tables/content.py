@@ -19,12 +19,12 @@ ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252", "latin_1"]
 another code page refuses no file."""
 
 
-def unpacked_limit(packed_bytes: int, ceiling: int) -> int:
+def compute_unpacked_limit(packed_bytes: int, ceiling: int) -> int:
     """How large a packed file may become."""
     return min(ceiling, max(SMALL_BYTES, MAX_PACKING_RATIO * packed_bytes))
 
 
-def too_large(name: str, limit: int) -> InputError:
+def build_too_large_error(name: str, limit: int) -> InputError:
     return InputError(
         f"{name} unpacks to more than {limit / 2**20:,.0f} MB, the limit for a file of its size. "
         "If it is genuine, unpack or split it yourself."
@@ -47,7 +47,7 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
-def encoding_of(content: bytes) -> str | None:
+def detect_encoding(content: bytes) -> str | None:
     """The first of `ENCODINGS` that can read all of it. How much it looks like prose is no guide to a table."""
     if content.isascii():
         return "utf_8"
@@ -65,7 +65,7 @@ def is_plain_text(start: bytes) -> bool:
 def as_utf8(name: str, content: bytes) -> tuple[bytes, list[str]]:
     """Text in UTF-8 with no byte-order mark, and a note if its encoding had to be assumed."""
     content = content.removeprefix(codecs.BOM_UTF8)
-    encoding = encoding_of(content)
+    encoding = detect_encoding(content)
     if encoding and encoding != "utf_8":
         content = content.decode(encoding).encode()
     content = content.rstrip(b"\x1a")

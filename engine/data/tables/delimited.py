@@ -16,40 +16,40 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from engine.base.errors import InputError
-from engine.base.threads import in_threads
+from engine.base.threads import map_in_threads
 from engine.data.tables import content, layout, plain
-from engine.data.tables.numbers import plain_numbers
-from engine.data.tables.table import SET_ASIDE, Spelling, Table, column_key, named_columns
+from engine.data.tables.numbers import parse_plain_numbers
+from engine.data.tables.table import SET_ASIDE, ParseOptions, Table, name_columns, to_column_key
 
 DELIMITERS = ",;\t|"
 
 
 def read_delimited(
-    name: str, raw: bytes, spelling: Spelling, recognise: layout.Recognise, rows_before: int = 0
+    name: str, raw: bytes, parse_options: ParseOptions, recognize: layout.Recognize, rows_before: int = 0
 ) -> Table:
     text, notes = content.as_utf8(name, raw)
     if re.match(rb"\s*[<\[{]", text) and not re.search(rb"[,;\t|]", text.lstrip().split(b"\n", 1)[0]):
         raise InputError(f"{name} looks like a web page, XML or JSON, not a table. Use CSV, Excel or Parquet.")
     if b"\r\r\n" in text[:100_000]:
         text = text.replace(b"\r\r\n", b"\n")
-    delimiter, head = _sniff(name, text[: 2**20].decode(errors="ignore"), recognise)
-    at, _ = layout.header_row(head, recognise)
+    delimiter, head = _sniff(name, text[: 2**20].decode(errors="ignore"), recognize)
+    at, _ = layout.find_header_row(head, recognize)
     headers = layout.clean_headers(head[at])
     content.check_width(name, len(headers))
     spaced = len(headers) > 1 and _has_spaced_quotes(text, delimiter)
-    unsplit: dict[int, str] | None = {} if spelling.SETS_ROWS_ASIDE else None
-    cells = _cells(name, text, delimiter, len(headers), at + 1, spaced, spelling, unsplit=unsplit)
+    unsplit: dict[int, str] | None = {} if parse_options.SETS_ROWS_ASIDE else None
+    cells = _read_cells(name, text, delimiter, len(headers), at + 1, spaced, parse_options, unsplit=unsplit)
     cells.index += np.int64(rows_before)
-    cells, headers, skipped = layout.data_only(name, cells, headers, keep_totals=spelling.SETS_ROWS_ASIDE)
-    table = _table(name, cells, headers, spelling, delimiter, notes + skipped)
+    cells, headers, skipped = layout.keep_data_only(name, cells, headers, keep_totals=parse_options.SETS_ROWS_ASIDE)
+    table = _build_table(name, cells, headers, parse_options, delimiter, notes + skipped)
     too_long = tuple((name, rows_before + number, row) for number, row in (unsplit or {}).items())
-    return replace(table, unsplit=too_long, title=layout.title_of(head[:at]))
+    return replace(table, unsplit=too_long, title=layout.find_title(head[:at]))
 
 
 def read_in_pieces(
     path: Path,
-    spelling: Spelling,
-    recognise: layout.Recognise,
+    parse_options: ParseOptions,
+    recognize: layout.Recognize,
     size: int,
     numeric: Callable[[Table], Iterable[str]] = lambda _: (),
 ) -> Iterator[Table]:
@@ -60,31 +60,35 @@ def read_in_pieces(
     """
     with path.open("rb") as file:
         start = file.read(2**20)
-        _, head = _sniff(path.name, start.decode(errors="ignore"), recognise)
-        header_lines = layout.header_row(head, recognise)[0] + 1
+        _, head = _sniff(path.name, start.decode(errors="ignore"), recognize)
+        header_lines = layout.find_header_row(head, recognize)[0] + 1
         header = b"".join(start.splitlines(keepends=True)[:header_lines])
         file.seek(len(header))
-        in_header = set(filter(recognise, map(column_key, layout.clean_headers(head[header_lines - 1]))))
-        blocks = _blocks(file, size)
+        in_header = set(filter(recognize, map(to_column_key, layout.clean_headers(head[header_lines - 1]))))
+        blocks = _read_blocks(file, size)
 
         def as_text(block: bytes, rows_before: int) -> Table:
-            return read_delimited(path.name, header + block, spelling, in_header.__contains__, rows_before)
+            return read_delimited(path.name, header + block, parse_options, in_header.__contains__, rows_before)
 
         first = as_text(*next(blocks, (b"", 0)))
-        keys = _of_plain_numbers(first, numeric(first)) if len(first.headers) == len(head[header_lines - 1]) else []
+        keys = (
+            _list_plain_number_columns(first, numeric(first))
+            if len(first.headers) == len(head[header_lines - 1])
+            else []
+        )
 
         def read(numbered: tuple[bytes, int]) -> Table:
             block, rows_before = numbered
-            quickly = _regular_piece(block, first, keys, header_lines + rows_before) if keys else None
+            quickly = _read_regular_piece(block, first, keys, header_lines + rows_before) if keys else None
             return quickly or _with_numbers(as_text(block, rows_before), keys)
 
         yield _with_numbers(first, keys)
-        yield from in_threads(read, blocks)
+        yield from map_in_threads(read, blocks)
 
 
-def _of_plain_numbers(table: Table, keys: Iterable[str]) -> list[str]:
+def _list_plain_number_columns(table: Table, keys: Iterable[str]) -> list[str]:
     """None unless the file shows that a point is its decimal mark. Codes with leading zeros stay text."""
-    columns = {key: table.columns[key] for key in keys if plain_numbers(table.columns[key]) is not None}
+    columns = {key: table.columns[key] for key in keys if parse_plain_numbers(table.columns[key]) is not None}
     if not any(column.distinct.str.contains(".", regex=False).any() for column in columns.values()):
         return []
     return [key for key, column in columns.items() if not column.distinct.str.match(r"0\d|\d{16}").any()]
@@ -96,7 +100,7 @@ def _with_numbers(table: Table, keys: list[str]) -> Table:
     return replace(table, frame=table.frame.assign(**numbers))
 
 
-def _regular_piece(block: bytes, first: Table, keys: list[str], rows_before: int) -> Table | None:
+def _read_regular_piece(block: bytes, first: Table, keys: list[str], rows_before: int) -> Table | None:
     """None unless every row has the first piece's cells, with numbers in these columns."""
     if not block.isascii() or _has_spaced_quotes(block, first.delimiter or ","):
         return None
@@ -115,15 +119,15 @@ def _regular_piece(block: bytes, first: Table, keys: list[str], rows_before: int
     frame = cells.to_pandas(split_blocks=True)
     if all(cells[key].null_count for key in keys) and frame[keys].isna().all(axis=1).any():
         return None  # an empty row, or a remark
-    frame = frame.assign(**{key: layout.stripped(frame[key]) for key in types if key not in keys})
+    frame = frame.assign(**{key: layout.strip_cells(frame[key]) for key in types if key not in keys})
     rows = rows_before + np.arange(1, len(frame) + 1)
     return replace(first, frame=frame, rows=rows, files=((first.name, len(frame)),), notes=(), unsplit=())
 
 
-def _blocks(file: BinaryIO, size: int) -> Iterator[tuple[bytes, int]]:
+def _read_blocks(file: BinaryIO, size: int) -> Iterator[tuple[bytes, int]]:
     """Each with the number of rows before it."""
     rows_before = 0
-    while block := _whole_rows(file, size):
+    while block := _read_whole_rows(file, size):
         if not block.isspace():
             yield block, rows_before
         rows_before += _count(block, "\n")
@@ -134,7 +138,7 @@ def _count(text: bytes, character: str) -> int:
     return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord(character)))
 
 
-def _whole_rows(file: BinaryIO, size: int) -> bytes:
+def _read_whole_rows(file: BinaryIO, size: int) -> bytes:
     """About `size` bytes, ending outside quotation marks. A short rest, which may be only a total, comes along."""
     block, more = file.read(size), [file.readline()]
     quotes = (_count(block, '"') if b'"' in block else 0) + more[0].count(b'"')
@@ -148,23 +152,23 @@ def _whole_rows(file: BinaryIO, size: int) -> bytes:
     return b"".join([block, *more, rest])
 
 
-def read_headless(path: Path, delimiter: str, headers: list[str], skip: int, spelling: Spelling) -> Table:
+def read_headless(path: Path, delimiter: str, headers: list[str], skip: int, parse_options: ParseOptions) -> Table:
     """A file whose columns are known, below `skip` rows of titles or headers."""
     text, _ = content.as_utf8(path.name, content.read_bytes(path))
     spaced = _has_spaced_quotes(text, delimiter)
-    cells = _cells(
-        path.name, text.replace(b"\r\r\n", b"\n"), delimiter, len(headers), skip, spaced, spelling, whole_rows=True
+    cells = _read_cells(
+        path.name, text.replace(b"\r\r\n", b"\n"), delimiter, len(headers), skip, spaced, parse_options, whole_rows=True
     )
-    cells, headers, notes = layout.data_only(path.name, cells, headers)
-    return _table(path.name, cells, headers, spelling, delimiter, notes)
+    cells, headers, notes = layout.keep_data_only(path.name, cells, headers)
+    return _build_table(path.name, cells, headers, parse_options, delimiter, notes)
 
 
-def _table(
-    name: str, cells: pd.DataFrame, headers: list[str], spelling: Spelling, delimiter: str, notes: list[str]
+def _build_table(
+    name: str, cells: pd.DataFrame, headers: list[str], parse_options: ParseOptions, delimiter: str, notes: list[str]
 ) -> Table:
-    named = named_columns(headers)
+    named = name_columns(headers)
     frame = cells.set_axis(list(named), axis=1).reset_index(drop=True)
-    return Table(frame, named, cells.index.to_numpy(), ((name, len(frame)),), spelling, delimiter, tuple(notes))
+    return Table(frame, named, cells.index.to_numpy(), ((name, len(frame)),), parse_options, delimiter, tuple(notes))
 
 
 def _has_spaced_quotes(text: bytes, delimiter: str) -> bool:
@@ -176,7 +180,7 @@ def _split(text: str, delimiter: str, rows: int | None = None) -> list[list[str]
     return list(islice(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True), rows))
 
 
-def _sniff(name: str, start: str, recognise: layout.Recognise) -> tuple[str, list[list[str]]]:
+def _sniff(name: str, start: str, recognize: layout.Recognize) -> tuple[str, list[list[str]]]:
     """The delimiter that shows the most known names, then the most rows as wide as the header."""
     best: tuple[tuple[int, int], str, list[list[str]]] | None = None
     for delimiter in DELIMITERS:
@@ -184,7 +188,7 @@ def _sniff(name: str, start: str, recognise: layout.Recognise) -> tuple[str, lis
             head = _split(start, delimiter, layout.HEAD_ROWS)
         except csv.Error:
             continue
-        at, known = layout.header_row(head, recognise)
+        at, known = layout.find_header_row(head, recognize)
         width = len(head[at])
         score = (known, (width - 1) * Counter(map(len, head))[width])
         if best is None or score > best[0]:
@@ -194,14 +198,14 @@ def _sniff(name: str, start: str, recognise: layout.Recognise) -> tuple[str, lis
     return best[1], best[2]
 
 
-def _cells(
+def _read_cells(
     name: str,
     text: bytes,
     delimiter: str,
     width: int,
     header_number: int,
     spaced: bool,
-    spelling: Spelling,
+    parse_options: ParseOptions,
     whole_rows: bool = False,
     unsplit: dict[int, str] | None = None,
 ) -> pd.DataFrame:
@@ -238,7 +242,7 @@ def _cells(
     cells.index = np.delete(np.arange(1, total + 1), np.array(list(ragged), int) - 1)
     ragged = {number: row for number, row in ragged.items() if number > header_number}
     too_long = [number for number, row in ragged.items() if any(cell.strip() for cell in row[width:])]
-    if unsplit is not None and len(too_long) <= spelling.tolerated(total - header_number):
+    if unsplit is not None and len(too_long) <= parse_options.count_tolerated(total - header_number):
         unsplit |= {number: delimiter.join(ragged.pop(number)) for number in too_long}
     ends_line = text.endswith((b"\n", b"\r"))
     _check_ragged(name, ragged, width, total, ends_line, whole_rows and delimiter == "|", unsplit is not None)

@@ -8,19 +8,19 @@ import pandas as pd
 from engine.base.errors import InputError
 from engine.data.tables import plain
 from engine.data.tables.content import MAX_COLUMNS
-from engine.data.tables.table import column_key
+from engine.data.tables.table import to_column_key
 
 HEAD_ROWS = 60
 TOTAL = r"(?i)\s*(?:(?:grand|sub|portfolio)[ -]?)?(?:totals?|sum|summe|gesamt|average)\b[^0-9]{0,40}\d*\W*\w*\W*"
 
-Recognise = Callable[[str], bool]
+Recognize = Callable[[str], bool]
 """Whether a column key is one that the caller expects, which marks the header row."""
 
 
-def header_row(head: Sequence[Sequence[str]], recognise: Recognise) -> tuple[int, int]:
-    """The header's position among the first rows, and how many of its names are recognised."""
+def find_header_row(head: Sequence[Sequence[str]], recognize: Recognize) -> tuple[int, int]:
+    """The header's position among the first rows, and how many of its names are recognized."""
     filled = [[cell for cell in row if cell.strip()] for row in head]
-    known = [len({key for key in map(column_key, row[:MAX_COLUMNS]) if recognise(key)}) for row in filled]
+    known = [len({key for key in map(to_column_key, row[:MAX_COLUMNS]) if recognize(key)}) for row in filled]
     if max(known, default=0) >= 2:
         return known.index(max(known)), max(known)
     width = max(map(len, filled), default=0)
@@ -31,28 +31,28 @@ def clean_headers(cells: Sequence[str]) -> list[str]:
     return [" ".join(cell.replace("\ufeff", "").split()) for cell in cells]
 
 
-def stripped(cells: pd.Series) -> pd.Series:
+def strip_cells(cells: pd.Series) -> pd.Series:
     return cells if plain.holds_only(cells, plain.VISIBLE_ASCII) else cells.str.strip()
 
 
-def title_of(rows: Sequence[Sequence[str]]) -> str:
+def find_title(rows: Sequence[Sequence[str]]) -> str:
     return " | ".join(text for row in rows if (text := " ".join(" ".join(row).split())))[:2000]
 
 
-def skipped_note(name: str, rows: np.ndarray, what: str) -> str:
+def note_skipped(name: str, rows: np.ndarray, what: str) -> str:
     more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
     return f"{name}, row {rows[0]:,}{more}: skipped as {what}."
 
 
-def data_only(
+def keep_data_only(
     name: str, cells: pd.DataFrame, headers: list[str], keep_totals: bool = False
 ) -> tuple[pd.DataFrame, list[str], list[str]]:
     """Without empty rows and columns, totals, repeated headers and footnotes; the headers left; and notes.
 
     `cells` is text, indexed by row number.
     """
-    cells = cells.apply(stripped)
-    filled = np.array([plain.filled(column) for _, column in cells.items()], bool).reshape(cells.shape[::-1]).T
+    cells = cells.apply(strip_cells)
+    filled = np.array([plain.find_filled(column) for _, column in cells.items()], bool).reshape(cells.shape[::-1]).T
     used = filled.any(axis=0) | np.array([bool(header) for header in headers])
     cells, filled = cells.loc[:, used], filled[:, used]
     headers = [header for header, kept in zip(headers, used, strict=True) if kept]
@@ -77,7 +77,7 @@ def data_only(
     remark[0] |= bool(count[0] and units.all() and not cells.iloc[0].str.contains(r"\d").any())
 
     notes = [
-        skipped_note(name, cells.index[rows], what)
+        note_skipped(name, cells.index[rows], what)
         for what, rows in [("a total", total), ("a repeated header", repeated), ("a remark", remark & ~total)]
         if rows.any()
     ]

@@ -5,11 +5,11 @@ CODES = (
     *("usd", "eur", "gbp", "jpy", "chf", "cad", "aud", "nzd", "sek", "nok", "dkk", "pln", "czk", "huf", "inr", "cny"),
     *("hkd", "sgd", "krw", "zar", "brl", "mxn"),
 )
-"""Those that are recognised beside an amount or in a header."""
-_USUAL = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹", "KRW": "₩"}
-_USUAL |= {"C$": "CAD", "CA$": "CAD", "A$": "AUD", "AU$": "AUD", "NZ$": "NZD", "R$": "BRL", "HK$": "HKD", "S$": "SGD"}
+"""Those that are recognized beside an amount or in a header."""
+_SYMBOLS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹", "KRW": "₩"}
+_SYMBOLS |= {"C$": "CAD", "CA$": "CAD", "A$": "AUD", "AU$": "AUD", "NZ$": "NZD", "R$": "BRL", "HK$": "HKD", "S$": "SGD"}
 
 
-def written_currency(text: str) -> str:
-    """As `formatting.money` takes it: £ for gbp, and CHF for chf."""
-    return _USUAL.get(text.upper(), text.upper())
+def normalize_currency(text: str) -> str:
+    """As `formatting.format_money` takes it: £ for gbp, and CHF for chf."""
+    return _SYMBOLS.get(text.upper(), text.upper())

@@ -25,7 +25,7 @@ _DAY_ZERO = np.datetime64("1960-01-01")
 _MEANS_MISSING = re.compile(r"(?i)missing|unknown|not (available|applicable|reported|known)|n/?a|refused|no data")
 
 
-def kind_of(raw: bytes) -> Kind | None:
+def detect_kind(raw: bytes) -> Kind | None:
     if raw.startswith(_SAS_MARK):
         return "SAS"
     if raw.startswith((_TRANSPORT_RECORD, b"**COMPRESSED**")):
@@ -50,10 +50,10 @@ def read_statistical(name: str, raw: bytes, kind: Kind) -> tuple[pd.DataFrame, l
         if about.readstat_variable_types[header] == "float":  # 6.1 in four bytes is 6.0999999 in eight
             values = values.astype(np.float32).astype("str").astype(float)
         shown_as = about.original_variable_types[header] or ""
-        if (days := _days(values, shown_as)) is not None:
-            frame[header] = _written(days, f'{name}: "{header}"')
+        if (days := _read_days(values, shown_as)) is not None:
+            frame[header] = _format_days(days, f'{name}: "{header}"')
         elif labels := about.variable_value_labels.get(header):
-            frame[header] = _labelled(values, labels, name, notes)
+            frame[header] = _apply_labels(values, labels, name, notes)
         else:
             frame[header] = values
     return frame, notes
@@ -97,7 +97,7 @@ def _is_whole(raw: bytes, kind: Kind, about: Any, rows: int) -> bool:
     return len(raw) % 80 == 0 and not rest.strip(b" \0")
 
 
-def _days(values: pd.Series, shown_as: str) -> pd.Series | None:
+def _read_days(values: pd.Series, shown_as: str) -> pd.Series | None:
     """Days since 1 January 1960, if the column's format shows a date."""
     stata = shown_as.replace("%-", "%")
     if _SAS_MOMENT.match(shown_as.upper()):
@@ -107,25 +107,25 @@ def _days(values: pd.Series, shown_as: str) -> pd.Series | None:
     if stata.startswith(("%tc", "%tC")):
         return values // 86_400_000
     if stata.startswith("%tw"):  # every year has 52 weeks
-        return _first_days(12 * (values // 52)) + 7 * (values % 52)
+        return _to_first_days(12 * (values // 52)) + 7 * (values % 52)
     if stata[:3] in _STATA_MONTHS:
-        return _first_days(values * _STATA_MONTHS[stata[:3]])
+        return _to_first_days(values * _STATA_MONTHS[stata[:3]])
     return None
 
 
-def _first_days(months: pd.Series) -> pd.Series:
+def _to_first_days(months: pd.Series) -> pd.Series:
     first = _DAY_ZERO.astype("datetime64[M]") + months.fillna(0).clip(-1e6, 1e6).to_numpy(int)
     return pd.Series((first - _DAY_ZERO).astype(float), months.index).where(months.notna())
 
 
-def _written(days: pd.Series, where: str) -> pd.Series:
+def _format_days(days: pd.Series, where: str) -> pd.Series:
     if (days.abs() > 3_000_000).any():
         raise InputError(f"{where} is formatted as a date, but holds numbers that are not dates. Correct its format.")
     dates = _DAY_ZERO + days.fillna(0).to_numpy(int)
     return pd.Series(np.datetime_as_string(dates), days.index, "str").where(days.notna(), "")
 
 
-def _labelled(values: pd.Series, labels: dict[Any, str], name: str, notes: list[str]) -> pd.Series:
+def _apply_labels(values: pd.Series, labels: dict[Any, str], name: str, notes: list[str]) -> pd.Series:
     """Labels replace the codes if every code has one, unless the column is a flag that its header explains."""
     header = str(values.name)
     missing = [code for code, label in labels.items() if _MEANS_MISSING.fullmatch(label.strip())]

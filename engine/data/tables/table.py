@@ -12,7 +12,7 @@ from typing import ClassVar, Literal, NoReturn, TypedDict
 import numpy as np
 import pandas as pd
 
-from engine.base.checked import Checked
+from engine.base.checked import CheckedSettings
 from engine.base.errors import InputError, Question
 from engine.data.tables import plain
 
@@ -26,7 +26,7 @@ TOLERATED_SHARE = 0.01
 SET_ASIDE = "To import the other rows, use --bad-rows set-aside."
 
 
-class Spelling(Checked):
+class ParseOptions(CheckedSettings):
     """How to read what a file leaves open. None means: decide from the file."""
 
     SETS_ROWS_ASIDE: ClassVar[bool] = False
@@ -38,13 +38,13 @@ class Spelling(Checked):
     epoch: Literal["excel", "sas", "unix"] | None = None
     """From which day dates that are written as numbers count."""
 
-    def tolerated(self, rows: int) -> float:
+    def count_tolerated(self, rows: int) -> float:
         """How many of so many rows may be at fault."""
         return round(TOLERATED_SHARE * rows)
 
 
-class SpellingKeywords(TypedDict, total=False):
-    """`Spelling`, as the keywords of a public function."""
+class ParseKeywords(TypedDict, total=False):
+    """`ParseOptions`, as the keywords of a public function."""
 
     decimal: Literal["point", "comma"] | None
     date_order: Literal["mdy", "dmy", "ymd"] | None
@@ -61,7 +61,7 @@ class RowError(InputError):
 
 
 @lru_cache(maxsize=4096)
-def column_key(header: str) -> str:
+def to_column_key(header: str) -> str:
     """The same name for "Loan ID", "loanId" and " LOAN-ID "."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", header))
     return re.sub(r"[\W_]+", "_", spaced.casefold()).strip("_")
@@ -69,7 +69,7 @@ def column_key(header: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns are text, unless the file gave them a type. They are named by `column_key`."""
+    """Columns are text, unless the file gave them a type. They are named by `to_column_key`."""
 
     frame: pd.DataFrame
     headers: dict[str, str]
@@ -78,7 +78,7 @@ class Table:
     """Each row's number in its file."""
     files: tuple[tuple[str, int], ...]
     """Each file's name and count of rows."""
-    spelling: Spelling = field(default_factory=Spelling)
+    parse_options: ParseOptions = field(default_factory=ParseOptions)
     delimiter: str | None = None
     notes: tuple[str, ...] = ()
     sheet: str = ""
@@ -99,34 +99,34 @@ class Table:
     def find(self, header: str) -> str:
         """The key of the column that a user names, in any case and spacing."""
         exact = [key for key, written in self.headers.items() if header in (written, key)]
-        wanted = column_key(header).replace("_", "")
+        wanted = to_column_key(header).replace("_", "")
         if found := exact or [key for key in self.headers if key.replace("_", "") == wanted]:
             return found[0]
-        raise InputError(f'{self.name} has no column "{header}". Its columns: {self.listed()}.')
+        raise InputError(f'{self.name} has no column "{header}". Its columns: {self.list_headers()}.')
 
     def has(self, header: str) -> bool:
-        wanted = column_key(header).replace("_", "")
+        wanted = to_column_key(header).replace("_", "")
         return any(header in (written, key) or key.replace("_", "") == wanted for key, written in self.headers.items())
 
     def head(self) -> pd.DataFrame:
         """The first rows as text, under the file's own headers."""
         return self.frame.head(6).astype("str").set_axis([text or key for key, text in self.headers.items()], axis=1)
 
-    def only(self, rows: np.ndarray) -> "Table":
+    def select_rows(self, rows: np.ndarray) -> "Table":
         """Some rows of a table from one file."""
         frame = self.frame[rows].reset_index(drop=True)
         return replace(self, frame=frame, rows=self.rows[rows], files=((self.name, len(frame)),))
 
-    def spans(self) -> list[slice]:
+    def list_spans(self) -> list[slice]:
         """The rows of each file."""
         ends = np.cumsum([0, *(count for _, count in self.files)])
         return [slice(start, end) for start, end in pairwise(ends)]
 
-    def listed(self) -> str:
+    def list_headers(self) -> str:
         shown = [header for header in self.headers.values() if header]
         return ", ".join(shown[:40]) + (", …" if len(shown) > 40 else "")
 
-    def where(self, position: int) -> str:
+    def locate_row(self, position: int) -> str:
         """book.csv, row 1,204"""
         ends = np.cumsum([count for _, count in self.files])
         return f"{self.files[np.searchsorted(ends, position, 'right')][0]}, row {self.rows[position]:,}"
@@ -142,7 +142,7 @@ class Column:
 
     @property
     def key(self) -> str:
-        return column_key(self.header)
+        return to_column_key(self.header)
 
     @property
     def typed_number(self) -> bool:
@@ -154,16 +154,16 @@ class Column:
         return plain.holds_only(self.values, plain.OF_NUMBERS)
 
     @cached_property
-    def _factorised(self) -> tuple[np.ndarray, pd.Series]:
+    def _factorized(self) -> tuple[np.ndarray, pd.Series]:
         codes, distinct = pd.factorize(self.values, use_na_sentinel=False)
         return codes, pd.Series(distinct)
 
     @property
     def distinct(self) -> pd.Series:
         """The distinct values as they are, in the order in which they first appear."""
-        return self._factorised[1]
+        return self._factorized[1]
 
-    def of(self, values: pd.Series) -> "Column":
+    def with_values(self, values: pd.Series) -> "Column":
         """A few of its values as a column, to judge them without cleaning all the others."""
         return Column(self.table, self.header, values.reset_index(drop=True))
 
@@ -181,22 +181,22 @@ class Column:
     @cached_property
     def texts(self) -> pd.Series:
         """`written`, with "" also for the words that programs write for a missing value."""
-        return self.written.mask(plain.among(self.written.str.lower(), BLANKS), "")
+        return self.written.mask(plain.find_among(self.written.str.lower(), BLANKS), "")
 
     @cached_property
     def tokens(self) -> pd.Series:
         """`texts` in lower case, with "" also for the marks that stand for no number, date or code."""
         is_ascii = plain.holds_only(self.texts, plain.VISIBLE_ASCII + b" ")
         lower = (self.texts if is_ascii else self.texts.str.normalize("NFKC")).str.lower().str.removeprefix("'")
-        return lower.mask(plain.among(lower, NO_VALUE) | lower.str.startswith(("nd4-", "nd,4")), "")
+        return lower.mask(plain.find_among(lower, NO_VALUE) | lower.str.startswith(("nd4-", "nd,4")), "")
 
     @cached_property
     def frequent(self) -> dict[str, int]:
         """The commonest `tokens` but the blank, with their counts of rows. It is quick on a column of any size."""
-        counts = np.bincount(self._factorised[0], minlength=len(self.distinct))
+        counts = np.bincount(self._factorized[0], minlength=len(self.distinct))
         counts[self.distinct.isna().to_numpy()] = 0
         commonest = np.argsort(-counts, kind="stable")[:300]
-        some = self.of(self.distinct.take(commonest))
+        some = self.with_values(self.distinct.take(commonest))
         totals: Counter[str] = Counter()
         for token, count in zip(some.spread(some.tokens), counts[commonest].tolist(), strict=True):
             totals[token] += count
@@ -206,7 +206,7 @@ class Column:
         """Each row's text, with "" for a missing one."""
         return self.values.fillna("") if self.values.dtype == "str" else self.spread_text(self.texts)
 
-    def patched(self, rows: np.ndarray) -> "Column":
+    def patch(self, rows: np.ndarray) -> "Column":
         """With another row's value in these rows, so that the others can be parsed."""
         if not rows.any():
             return self
@@ -215,48 +215,48 @@ class Column:
 
     def spread(self, per_text: np.ndarray | pd.Series) -> np.ndarray:
         """From one value per distinct text to one per row."""
-        return np.asarray(per_text)[self._factorised[0]]
+        return np.asarray(per_text)[self._factorized[0]]
 
     def spread_text(self, per_text: pd.Series) -> pd.Series:
-        return per_text.take(self._factorised[0]).reset_index(drop=True)
+        return per_text.take(self._factorized[0]).reset_index(drop=True)
 
-    def error(self, bad_rows: np.ndarray, remedy: str, reason: str | None = None) -> RowError:
+    def build_error(self, bad_rows: np.ndarray, remedy: str, reason: str | None = None) -> RowError:
         """It names the first row at fault."""
         position, others = int(np.argmax(bad_rows)), int(np.sum(bad_rows)) - 1
-        text = self.written[self._factorised[0][position]]
+        text = self.written[self._factorized[0][position]]
         value = f'"{text[:60]}"' if text else "blank"
         more = f" {others:,} more row{'s are' if others > 1 else ' is'} like it." if others else ""
-        message = f'{self.table.where(position)}: "{self.header}" is {value}. {remedy}{more}'
+        message = f'{self.table.locate_row(position)}: "{self.header}" is {value}. {remedy}{more}'
         return RowError(message, np.array(bad_rows, bool), remedy, reason or f'"{self.header}" cannot be read')
 
     def refuse(self, bad_rows: np.ndarray, remedy: str) -> NoReturn:
-        raise self.error(bad_rows, remedy)
+        raise self.build_error(bad_rows, remedy)
 
     def ask(self, unclear_rows: np.ndarray, question: str, option: str, choices: dict[str, str]) -> NoReturn:
-        raise Question(str(self.error(unclear_rows, question)), option=option, choices=choices)
+        raise Question(str(self.build_error(unclear_rows, question)), option=option, choices=choices)
 
     def require(self, good_rows: np.ndarray, remedy: str) -> None:
         if not good_rows.all():
             self.refuse(~good_rows, remedy)
 
-    def file_says(self, evidence: Callable[["Column"], str | None]) -> str | None:
+    def ask_other_columns(self, evidence: Callable[["Column"], str | None]) -> str | None:
         """What the other columns agree on, for a question that this one leaves open."""
         answers = {evidence(column) for column in self.table.columns.values()} - {None}
         return answers.pop() if len(answers) == 1 else None
 
 
-def named_columns(headers: Sequence[str]) -> dict[str, str]:
+def name_columns(headers: Sequence[str]) -> dict[str, str]:
     """A distinct key for each header. One that comes again gets its column's number."""
     named: dict[str, str] = {}
     for position, header in enumerate(headers, 1):
-        key = column_key(header) or f"column_{position}"
+        key = to_column_key(header) or f"column_{position}"
         if key in named and named[key].casefold() == header.casefold():
             header = f"{header} (column {position})"
         named[f"{key}_column_{position}" if key in named else key] = header
     return named
 
 
-def stack(tables: Sequence[Table]) -> Table:
+def stack_tables(tables: Sequence[Table]) -> Table:
     """Several files with the same columns, as one table."""
     first = tables[0]
     if len(tables) == 1:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from engine.data.columns import DERIVED
-from engine.data.ltv import collateral
+from engine.data.ltv import read_collateral
 
 KINDS = ("first lien", "insured", "junior lien", "guaranteed")
 
 
-class Security(NamedTuple):
+class LienTerms(NamedTuple):
     """What a loan's contract adds to its predictors. Each array has one value per row."""
 
     to_combined: np.ndarray
@@ -24,7 +24,7 @@ class Security(NamedTuple):
     """The share of any further loss that it leaves to the lender"""
 
     @classmethod
-    def of(cls, rows: pd.DataFrame) -> "Security":
+    def of(cls, rows: pd.DataFrame) -> "LienTerms":
         """Rows without the `columns` are first liens without a guarantor."""
         plain = dict(zip(cls._fields, (1.0, 1.0, 0.0, 1.0), strict=True))
         return cls(*(np.broadcast_to(rows.get(DERIVED + name, value), len(rows)) for name, value in plain.items()))
@@ -34,7 +34,7 @@ class Security(NamedTuple):
         return {DERIVED + name: np.asarray(values, np.float32) for name, values in self._asdict().items()}
 
 
-class Sale(NamedTuple):
+class ExpectedSale(NamedTuple):
     """What the published model expects of each loan's default."""
 
     reaches_180_days: np.ndarray
@@ -53,14 +53,14 @@ class Collateral(NamedTuple):
     """The first loss that an insurer or a guarantor takes, in percent of the balance"""
     leverage: np.ndarray
     retained: np.ndarray
-    """As in `Security`"""
-    sale: Sale | None = None
+    """As in `LienTerms`"""
+    sale: ExpectedSale | None = None
     """Only an LGD that starts from the published one needs it."""
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, usual_ltv: float = np.nan) -> "Collateral":
-        """As `ltv.collateral` has it, with the rows' `Security`."""
-        (ltv, insurance), security = collateral(rows, usual_ltv), Security.of(rows)
+    def of(cls, rows: pd.DataFrame, typical_ltv: float = np.nan) -> "Collateral":
+        """As `ltv.read_collateral` has it, with the rows' `LienTerms`."""
+        (ltv, insurance), security = read_collateral(rows, typical_ltv), LienTerms.of(rows)
         return cls(
             ltv=None if ltv is None else ltv * security.to_combined,
             insurance=np.maximum(insurance, security.guarantee),
@@ -73,13 +73,13 @@ class Collateral(NamedTuple):
         """Positions among `KINDS`"""
         return np.select([self.retained < 1, self.leverage > 1, self.insurance > 0], [3, 2, 1], 0)
 
-    def only(self, rows: np.ndarray | slice) -> "Collateral":
+    def select_rows(self, rows: np.ndarray | slice) -> "Collateral":
         return Collateral(
             ltv=None if self.ltv is None else self.ltv[rows],
             insurance=self.insurance[rows],
             leverage=self.leverage[rows],
             retained=self.retained[rows],
-            sale=self.sale and Sale(*(values[rows] for values in self.sale)),
+            sale=self.sale and ExpectedSale(*(values[rows] for values in self.sale)),
         )
 
     def with_ltv_times(self, factor: np.ndarray | float) -> "Collateral":

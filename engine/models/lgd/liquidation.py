@@ -1,4 +1,4 @@
-"""The chance that a default ends in a liquidation, learnt from defaults of which many may still be open.
+"""The chance that a default ends in a liquidation, learned from defaults of which many may still be open.
 
 A cure takes months and a liquidation years, so the resolved defaults flatter a young book. With π the chance of a
 liquidation, and L(t) and C(t) the shares of all liquidations and cures that have come t months after the default,
@@ -16,10 +16,10 @@ import pandas as pd
 import scipy
 from scipy.special import expit
 
-USUAL_LTV = 80.0
+TYPICAL_LTV = 80.0
 
 
-class _Parameters(NamedTuple):
+class _LiquidationParameters(NamedTuple):
     log_odds: float
     per_ten_points: float
     log_liquidation_months: float
@@ -30,28 +30,28 @@ class _Parameters(NamedTuple):
 
 
 # Wide priors. They matter only with few defaults, or where all are of one age.
-_PRIOR_MEAN = _Parameters(0.0, 0.2, np.log(22), np.log(1.6), np.log(9), np.log(1.2), 5.0)
-_PRIOR_SD = _Parameters(2.5, 0.3, 0.7, 0.4, 0.8, 0.4, 1.5)
+_PRIOR_MEAN = _LiquidationParameters(0.0, 0.2, np.log(22), np.log(1.6), np.log(9), np.log(1.2), 5.0)
+_PRIOR_SD = _LiquidationParameters(2.5, 0.3, 0.7, 0.4, 0.8, 0.4, 1.5)
 ANCHORED_LEVEL_SD, ANCHORED_SLOPE_SD = 0.5, 0.12
 """Of the first two, where they are added to published log-odds."""
 
 
 @dataclass(frozen=True)
-class Liquidation:
+class LiquidationModel:
     log_odds: float
-    """At `USUAL_LTV`"""
+    """At `TYPICAL_LTV`"""
     per_point: float = 0.0
     highest_ltv: float = np.inf
     """Where the slope ends."""
 
-    def chance(self, ltv_percent: np.ndarray | float, shift: np.ndarray | float = 0.0) -> np.ndarray:
+    def compute_sale_probability(self, ltv_percent: np.ndarray | float, shift: np.ndarray | float = 0.0) -> np.ndarray:
         """`shift` is added to its log-odds."""
         return np.asarray(
-            expit(self.log_odds + shift + self.per_point * (np.minimum(ltv_percent, self.highest_ltv) - USUAL_LTV))
+            expit(self.log_odds + shift + self.per_point * (np.minimum(ltv_percent, self.highest_ltv) - TYPICAL_LTV))
         )
 
 
-def estimate_liquidation(defaults: pd.DataFrame, published: np.ndarray | None = None) -> Liquidation:
+def estimate_liquidation(defaults: pd.DataFrame, published: np.ndarray | None = None) -> LiquidationModel:
     """From each default's `liquidated`, `cured`, `months` since it began, `balance` and `ltv`. It weighs by balance.
 
     With each one's `published` log-odds, the result is what to add to those.
@@ -66,18 +66,22 @@ def estimate_liquidation(defaults: pd.DataFrame, published: np.ndarray | None = 
     offsets = groups["offset"].to_numpy()
     liquidated, cured = groups["liquidated"].to_numpy(), groups["cured"].to_numpy()
     months, weight = groups["months"].to_numpy(float), groups["weight"].to_numpy()
-    tens_above_usual = (groups["ltv"].to_numpy(float) - USUAL_LTV) / 10
+    tens_above_usual = (groups["ltv"].to_numpy(float) - TYPICAL_LTV) / 10
     shows_cures = cured.any()
 
     def minus_log_posterior(values: np.ndarray) -> float:
-        given = _Parameters(*values)
-        chance = expit(offsets + given.log_odds + given.per_ten_points * tens_above_usual)
-        of_liquidated = chance * _weibull(months, given.log_liquidation_months, given.log_liquidation_shape)
+        given = _LiquidationParameters(*values)
+        probability = expit(offsets + given.log_odds + given.per_ten_points * tens_above_usual)
+        of_liquidated = probability * _compute_weibull_cdf(
+            months, given.log_liquidation_months, given.log_liquidation_shape
+        )
         of_cured = np.zeros(len(months))  # a file that shows no cure at all leaves its cures looking open
         if shows_cures:
             shown = expit(given.shown_log_odds)
             of_liquidated *= shown
-            of_cured = shown * (1 - chance) * _weibull(months, given.log_cure_months, given.log_cure_shape)
+            of_cured = (
+                shown * (1 - probability) * _compute_weibull_cdf(months, given.log_cure_months, given.log_cure_shape)
+            )
         likelihood = np.select([liquidated, cured], [of_liquidated, of_cured], 1 - of_liquidated - of_cured)
         prior = 0.5 * np.sum(np.square((values - means) / sds))
         return float(prior - weight @ np.log(np.maximum(likelihood, 1e-12)))
@@ -85,12 +89,12 @@ def estimate_liquidation(defaults: pd.DataFrame, published: np.ndarray | None = 
     bounds = [(mean - 8 * sd, mean + 8 * sd) for mean, sd in zip(means, sds, strict=True)]
     least = 0.0 if published is None else -2 * ANCHORED_SLOPE_SD  # a higher LTV never helps
     bounds[1] = (least, 2.0) if np.ptp(tens_above_usual) else (0.0, 0.0)
-    found = _Parameters(
+    found = _LiquidationParameters(
         *scipy.optimize.minimize(minus_log_posterior, np.array(means), method="L-BFGS-B", bounds=bounds).x
     )
-    return Liquidation(log_odds=float(found.log_odds), per_point=float(found.per_ten_points) / 10)
+    return LiquidationModel(log_odds=float(found.log_odds), per_point=float(found.per_ten_points) / 10)
 
 
-def _weibull(months: np.ndarray, log_scale: float, log_shape: float) -> np.ndarray:
+def _compute_weibull_cdf(months: np.ndarray, log_scale: float, log_shape: float) -> np.ndarray:
     """The distribution function."""
     return -np.expm1(-((months / np.exp(log_scale)) ** np.exp(log_shape)))

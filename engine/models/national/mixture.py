@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from engine.models.forecast import Curve
+from engine.models.forecast import DistributionCurve
 
 LEVELS = 64
 """How many values stand for the distribution of the nationwide swing."""
@@ -48,43 +48,43 @@ class Mixture(NamedTuple):
 
     def levels(self, direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The distribution of `direction` · γ around its mean, as evenly spaced levels and their weights."""
-        along = self._along(direction)
+        along = self._project_onto(direction)
         # Equal bins span all but the outer 0.01% on each side, which join the first and the last bin.
         fine = np.linspace(*along.span(), CURVE_POINTS)
-        low, high = np.interp([1e-4, 1 - 1e-4], along.chance_below(fine), fine)
+        low, high = np.interp([1e-4, 1 - 1e-4], along.compute_cdf(fine), fine)
         edges = np.linspace(low, high, LEVELS + 1)
-        weights = np.diff(along.chance_below(edges[1:-1]), prepend=0, append=1).clip(0)
+        weights = np.diff(along.compute_cdf(edges[1:-1]), prepend=0, append=1).clip(0)
         levels = (edges[1:] + edges[:-1]) / 2
         return levels - weights @ levels, weights
 
-    def curve(self, direction: np.ndarray) -> Curve:
+    def curve(self, direction: np.ndarray) -> DistributionCurve:
         """The same distribution as a continuous one. Its points are closest near the mean, where the peak is."""
-        along = self._along(direction)
-        mean = self.weights @ along.centres
+        along = self._project_onto(direction)
+        mean = self.weights @ along.centers
         ends = np.arcsinh((np.array(along.span()) - mean) / PEAK_WIDTH)
         values = PEAK_WIDTH * np.sinh(np.linspace(ends[0], ends[1], CURVE_POINTS))
-        return Curve(values=values, chance_below=along.chance_below(mean + values))
+        return DistributionCurve(values=values, chance_below=along.compute_cdf(mean + values))
 
-    def _along(self, direction: np.ndarray) -> "_Along":
+    def _project_onto(self, direction: np.ndarray) -> "_ScalarMixture":
         sd = np.sqrt(self.covariances @ direction @ direction + 1e-12)
-        return _Along(weights=self.weights, centres=self.means @ direction, sd=sd)
+        return _ScalarMixture(weights=self.weights, centers=self.means @ direction, sd=sd)
 
 
-class _Along(NamedTuple):
+class _ScalarMixture(NamedTuple):
     """A mixture of Gaussians over one number. Each array has a value per component."""
 
     weights: np.ndarray
-    centres: np.ndarray
+    centers: np.ndarray
     sd: np.ndarray
 
     def span(self) -> tuple[float, float]:
-        return (self.centres - 5 * self.sd).min(), (self.centres + 5 * self.sd).max()
+        return (self.centers - 5 * self.sd).min(), (self.centers + 5 * self.sd).max()
 
-    def chance_below(self, values: np.ndarray) -> np.ndarray:
-        return self.weights @ ndtr((values - self.centres[:, None]) / self.sd[:, None])
+    def compute_cdf(self, values: np.ndarray) -> np.ndarray:
+        return self.weights @ ndtr((values - self.centers[:, None]) / self.sd[:, None])
 
 
-class Courses(NamedTuple):
+class EffectsForecast(NamedTuple):
     """The training years' γ, and then γ in a run of `periods`: a mixture, plus the events that are still to come."""
 
     mixture: Mixture
@@ -114,11 +114,11 @@ class Courses(NamedTuple):
         return np.concatenate(draws)
 
 
-def worth_keeping(weights: np.ndarray) -> np.ndarray:
+def find_worth_keeping(weights: np.ndarray) -> np.ndarray:
     """The positions of all components but some that weigh less than 0.1% together."""
     return np.flatnonzero(weights > 1e-3 / len(weights))
 
 
-def each_times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+def multiply_each(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Each component's matrix times its vector: components × effects."""
     return np.einsum("gij,gj->gi", matrices, vectors)

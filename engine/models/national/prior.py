@@ -19,24 +19,24 @@ KINDS = ("passes", "stays", "carries_on")
 """What a change does next."""
 
 
-class Course(NamedTuple):
+class ImpulseResponse(NamedTuple):
     """How a change unfolds."""
 
     kind: str
     persistence: float
     momentum: float
-    chance: float
+    probability: float
 
     def response(self, years: int) -> np.ndarray:
         """The gap 0, 1, ... years after an innovation of 1."""
-        return self._continued(self.persistence * (1 + self.momentum), years)
+        return self._continue_recursion(self.persistence * (1 + self.momentum), years)
 
     def covariance(self, lags: int) -> np.ndarray:
         """Of the gaps 0, 1, ... years apart, for innovations of variance 1."""
         variance = 1 / ((1 - self.persistence**2) * (1 - self.momentum**2))
-        return variance * self._continued(self.persistence, lags)
+        return variance * self._continue_recursion(self.persistence, lags)
 
-    def _continued(self, second: float, length: int) -> np.ndarray:
+    def _continue_recursion(self, second: float, length: int) -> np.ndarray:
         """1, `second`, and on by the recursion, without innovations."""
         values = [1.0, second]
         while len(values) < length:
@@ -44,22 +44,24 @@ class Course(NamedTuple):
         return np.array(values[:length])
 
 
-def _evenly(kind: str, chance: float, persistences: list[float], momenta: list[float]) -> list[Course]:
-    each = chance / (len(persistences) * len(momenta))
-    return [Course(kind, persistence, momentum, each) for persistence in persistences for momentum in momenta]
+def _spread_evenly(
+    kind: str, probability: float, persistences: list[float], momenta: list[float]
+) -> list[ImpulseResponse]:
+    each = probability / (len(persistences) * len(momenta))
+    return [ImpulseResponse(kind, persistence, momentum, each) for persistence in persistences for momentum in momenta]
 
 
 CYCLES = (
-    *_evenly("passes", 1 / 3, persistences=[0.1, 0.45, 0.75], momenta=[0]),
-    *_evenly("stays", 1 / 3, persistences=[0.97], momenta=[0]),
-    *_evenly("carries_on", 1 / 3, persistences=[0.8, 0.92, 0.98], momenta=[0.3, 0.6, 0.85]),
+    *_spread_evenly("passes", 1 / 3, persistences=[0.1, 0.45, 0.75], momenta=[0]),
+    *_spread_evenly("stays", 1 / 3, persistences=[0.97], momenta=[0]),
+    *_spread_evenly("carries_on", 1 / 3, persistences=[0.8, 0.92, 0.98], momenta=[0.3, 0.6, 0.85]),
 )
 INNOVATION_SD = np.array([0.015, 0.03, 0.055, 0.09, 0.14, 0.22, 0.35])
 """Of the cycle, in log-odds; all equally likely."""
 EVENTS = (
-    *_evenly("passes", 0.55, persistences=[0.15, 0.65], momenta=[0]),
-    *_evenly("stays", 0.35, persistences=[0.95], momenta=[0]),
-    *_evenly("carries_on", 0.1, persistences=[0.92], momenta=[0.6]),
+    *_spread_evenly("passes", 0.55, persistences=[0.15, 0.65], momenta=[0]),
+    *_spread_evenly("stays", 0.35, persistences=[0.95], momenta=[0]),
+    *_spread_evenly("carries_on", 0.1, persistences=[0.92], momenta=[0.6]),
 )
 EVENT_SD = 0.8
 EVENT_YEARS = (0.5, 10.0)
@@ -67,7 +69,7 @@ EVENT_YEARS = (0.5, 10.0)
 
 
 class NationalPrior(BaseModel):
-    """The part of the prior that a run chooses. By default, its level is learnt from the window alone."""
+    """The part of the prior that a run chooses. By default, its level is learned from the window alone."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -76,7 +78,7 @@ class NationalPrior(BaseModel):
     cycle_sd: float | None = None
     """The scale of a half-normal prior for the cycle's standard deviation. Without one, it has `INNOVATION_SD`'s."""
     year_precision: float = 0.5
-    """Of the wide prior that the year effects have during the fit. It is divided out again afterwards."""
+    """Of the wide prior that the year effects have during the fit. It is divided out again afterward."""
 
 
 UNANCHORED = NationalPrior()

@@ -1,6 +1,6 @@
 """Where an anchored fit starts, and how far the lender's own loans may move it.
 
-    log-odds = published + Σ (slope − 1) (part − centre) + the level of the loan's kind + the lender's level
+    log-odds = published + Σ (slope − 1) (part − center) + the level of the loan's kind + the lender's level
 
 The lender's level is the fit's intercept. Each figure has a normal prior around the published model.
 """
@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from engine.data.columns import Event
 from engine.models.laplace import Design
-from engine.models.published.forecast import OTHER_TERMS, SLOPED, parts
+from engine.models.published.forecast import OTHER_TERMS, SLOPED, split_log_odds
 from engine.models.published.loans import PublishedLoans
 
 LEVEL_SD = 0.65
@@ -54,9 +54,9 @@ class Anchor(BaseModel):
         events = max(self.seen, np.sqrt(self.expected * min(self.seen + 1, self.expected)))
         return float(events * LEVEL_SD**2 / (1 + events * (LEVEL_SD**2 + DRIFT_SD**2)))
 
-    def terms(self, loans: PublishedLoans) -> dict[str, np.ndarray]:
+    def compute_terms(self, loans: PublishedLoans) -> dict[str, np.ndarray]:
         """They add up to `log_odds`."""
-        found = parts(loans, self.event)
+        found = split_log_odds(loans, self.event)
         for name, slope in self.slopes.items():
             found[name] = slope * found[name] + (1 - slope) * self.centres[name]
         for name, level in self.kinds.items():
@@ -65,11 +65,11 @@ class Anchor(BaseModel):
 
     def log_odds(self, loans: PublishedLoans) -> np.ndarray:
         """Without the lender's level."""
-        return np.asarray(sum(self.terms(loans).values()))
+        return np.asarray(sum(self.compute_terms(loans).values()))
 
-    def design(self, loans: PublishedLoans) -> np.ndarray:
+    def build_design(self, loans: PublishedLoans) -> np.ndarray:
         """rows × the `slopes` and then the `kinds`"""
-        return self._design(parts(loans, self.event), loans)
+        return self._build_design(split_log_odds(loans, self.event), loans)
 
     @property
     def precision(self) -> np.ndarray:
@@ -82,13 +82,13 @@ class Anchor(BaseModel):
         fitted = {"slopes": zip(self.slopes, slopes, strict=True), "kinds": zip(self.kinds, kinds, strict=True)}
         return self.model_copy(update={name: dict(pairs) for name, pairs in fitted.items()})
 
-    def _design(self, published: dict[str, np.ndarray], loans: PublishedLoans) -> np.ndarray:
-        columns = [published[name] - centre for name, centre in self.centres.items()]
+    def _build_design(self, published: dict[str, np.ndarray], loans: PublishedLoans) -> np.ndarray:
+        columns = [published[name] - center for name, center in self.centres.items()]
         columns += [getattr(loans, name) for name in self.kinds]
         return np.array(columns, float).reshape(len(columns), len(loans.ltv)).T
 
 
-class Start(NamedTuple):
+class AnchorPrior(NamedTuple):
     """For a solver. At the priors' means, `offset` + `design` is the published log-odds."""
 
     anchor: Anchor
@@ -96,9 +96,9 @@ class Start(NamedTuple):
     design: Design
 
     @classmethod
-    def of(cls, loans: PublishedLoans, event: Event, events: np.ndarray, at_risk: np.ndarray | None) -> "Start":
-        """Each part is centred on the loans that are likely to have the event, so that its slope leaves the level."""
-        published = parts(loans, event)
+    def of(cls, loans: PublishedLoans, event: Event, events: np.ndarray, at_risk: np.ndarray | None) -> "AnchorPrior":
+        """Each part is centered on the loans that are likely to have the event, so that its slope leaves the level."""
+        published = split_log_odds(loans, event)
         log_odds = np.asarray(sum(published.values()), float)
         expected = expit(log_odds) * (1 if at_risk is None else at_risk)
         centres = {name: np.average(published[name], weights=expected) for name in SLOPED[event]}
@@ -111,7 +111,7 @@ class Start(NamedTuple):
             seen=float(events.sum()),
             expected=float(expected.sum()),
         )
-        matrix = anchor._design(published, loans)  # noqa: SLF001 - of this module
+        matrix = anchor._build_design(published, loans)  # noqa: SLF001 - of this module
         is_slope = np.repeat([1, 0], [len(centres), len(kinds)])
         design = Design(matrix=matrix, precision=anchor.precision, sign=is_slope, mean=is_slope)
         return cls(anchor, log_odds - matrix @ is_slope, design)

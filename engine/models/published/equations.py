@@ -27,7 +27,7 @@ class Term(NamedTuple):
     coefficient: float
     in_stress_test: bool
 
-    def regressor(self, value: np.ndarray | float) -> np.ndarray | float:
+    def compute_regressor(self, value: np.ndarray | float) -> np.ndarray | float:
         """A hinge adds to the slopes before it. A segment has its own slope."""
         match self.form, self.knots:
             case "hinge", [knot]:
@@ -45,20 +45,20 @@ class Equation(NamedTuple):
     terms: Mapping[str, list[Term]]
     """By variable. The constant's is `intercept`."""
 
-    def of(self, values: Values) -> np.ndarray:
+    def evaluate(self, values: Values) -> np.ndarray:
         """The sum of the terms of those variables that are given. Parts of an equation therefore add up."""
         total: np.ndarray | float = 0.0
         for name, value in values.items():
             for term in self.terms.get(name, ()):
-                total = total + term.coefficient * term.regressor(value)
+                total = total + term.coefficient * term.compute_regressor(value)
         return np.asarray(total)
 
-    def for_stress_test(self) -> "Equation":
+    def drop_stress_test_terms(self) -> "Equation":
         """Without the terms that the Board switches off, such as those of the safer vintages from 2009 on."""
         return Equation({name: [term for term in terms if term.in_stress_test] for name, terms in self.terms.items()})
 
 
-class Transitions(NamedTuple):
+class TransitionProbabilities(NamedTuple):
     """The chances of one quarter. What is left of the first two stays current."""
 
     current_to_delinquent: np.ndarray
@@ -70,8 +70,8 @@ class Transitions(NamedTuple):
 
 
 @cache
-def equation(name: str, product: Product | Literal["all"] = "all") -> Equation:
-    """One of `Transitions` but the last, for a product; or `lgd_` and one of `CREDIT_CLASSES`."""
+def load_equation(name: str, product: Product | Literal["all"] = "all") -> Equation:
+    """One of `TransitionProbabilities` but the last, for a product; or `lgd_` and one of `CREDIT_CLASSES`."""
     terms = defaultdict(list)
     for row in csv.DictReader((files(__package__) / "coefficients.csv").read_text(encoding="utf-8").splitlines()):
         if (row["equation"], row["product"]) == (name, product):
@@ -82,25 +82,25 @@ def equation(name: str, product: Product | Literal["all"] = "all") -> Equation:
     return Equation(dict(terms))
 
 
-def transitions(product: Product, values: Values, in_stress_test: bool = False) -> Transitions:
+def compute_transitions(product: Product, values: Values, in_stress_test: bool = False) -> TransitionProbabilities:
     """Each logit was fitted against one base outcome, which is staying current, or default."""
-    equations = [equation(name, product) for name in Transitions._fields[:-1]]
+    equations = [load_equation(name, product) for name in TransitionProbabilities._fields[:-1]]
     if in_stress_test:
-        equations = [each.for_stress_test() for each in equations]
-    odds = [np.exp(each.of({"intercept": 1.0, **values})) for each in equations]
+        equations = [each.drop_stress_test_terms() for each in equations]
+    odds = [np.exp(each.evaluate({"intercept": 1.0, **values})) for each in equations]
     from_current, from_delinquent = 1 + sum(odds[:2]), 1 + sum(odds[2:])
-    return Transitions(
+    return TransitionProbabilities(
         *(each / from_current for each in odds[:2]), *(each / from_delinquent for each in (*odds[2:], np.ones(())))
     )
 
 
-def credit_class(credit_score: np.ndarray, original_ltv: np.ndarray) -> np.ndarray:
+def assign_credit_class(credit_score: np.ndarray, original_ltv: np.ndarray) -> np.ndarray:
     """Positions among `CREDIT_CLASSES`, for loans with full documentation (table C5)."""
     is_high = original_ltv > 80
     return (credit_score < np.where(is_high, 760, 660)).astype(int) + (credit_score < np.where(is_high, 660, 620))
 
 
-def severity(classes: np.ndarray, values: Values) -> np.ndarray:
+def compute_liquidation_loss(classes: np.ndarray, values: Values) -> np.ndarray:
     """The share of its balance that a liquidation loses in all, before the stress test's factor of 20/28."""
-    by_class = [equation(f"lgd_{name}").of({"intercept": 1.0, **values}) for name in CREDIT_CLASSES]
+    by_class = [load_equation(f"lgd_{name}").evaluate({"intercept": 1.0, **values}) for name in CREDIT_CLASSES]
     return np.choose(classes, by_class).clip(0, MOST_SEVERITY)

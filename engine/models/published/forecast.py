@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from engine.data.columns import Event
-from engine.models.published.equations import CREDIT_CLASSES, Equation, Values, equation
+from engine.models.published.equations import CREDIT_CLASSES, Equation, Values, load_equation
 from engine.models.published.loans import REFERENCE_MONTHS, PublishedLoans
 
 OTHER_TERMS = "loan_type"
@@ -27,7 +27,7 @@ SLOPED: dict[Event, tuple[str, ...]] = {
     "prepayment": ("credit_score", "market_ltv", "age_months", "hpi_growth", "refinance_incentive"),
 }
 """The other parts, each of which a fit may make steeper or flatter."""
-USUAL_LOAN = {
+TYPICAL_LOAN = {
     "credit_score": 720.0,
     "updated_ltv": 75.0,
     "age_months": 36.0,
@@ -43,7 +43,7 @@ LOWEST_LTV = 45.0
 """Where the bucket from 0 to 50 stands."""
 
 
-def parts(loans: PublishedLoans, event: Event) -> dict[str, np.ndarray]:
+def split_log_odds(loans: PublishedLoans, event: Event) -> dict[str, np.ndarray]:
     """They add up to the log-odds of the event within twelve months."""
     name = "current_to_delinquent" if event == "default" else "current_to_payoff"
 
@@ -63,27 +63,27 @@ def parts(loans: PublishedLoans, event: Event) -> dict[str, np.ndarray]:
             "burnout": loans.burnout,
             "yield_curve_spread": loans.yield_curve,
         }
-    usual = {variable: USUAL_LOAN.get(variable, 0.0) for values in moving.values() for variable in values}
+    typical = {variable: TYPICAL_LOAN.get(variable, 0.0) for values in moving.values() for variable in values}
 
     def above_the_usual(of_event: Equation, values: Values) -> np.ndarray:
-        of_usual = _smoothly(of_event, {variable: usual[variable] for variable in values}, event)
-        return _smoothly(of_event, values, event) - float(of_usual)
+        of_usual = _evaluate_smoothly(of_event, {variable: typical[variable] for variable in values}, event)
+        return _evaluate_smoothly(of_event, values, event) - float(of_usual)
 
-    found = {part: loans.by_product(name, values, above_the_usual) for part, values in moving.items()}
-    other = loans.by_product(name, usual, partial(_smoothly, event=event))
+    found = {part: loans.evaluate_by_product(name, values, above_the_usual) for part, values in moving.items()}
+    other = loans.evaluate_by_product(name, typical, partial(_evaluate_smoothly, event=event))
     if event == "default":
-        recent = loans.by_product(name, {"vintage_2012_plus": 1.0})
+        recent = loans.evaluate_by_product(name, {"vintage_2012_plus": 1.0})
         found["vintage"], other = loans.of_vintage - recent, other + recent + loans.to_delinquent
     else:
         other += loans.to_payoff
     if len(arms := np.flatnonzero(loans.adjustable)):
-        other[arms] += equation(name, "ARM").of(around_the_reset(loans.only(arms), STEP_STARTS))
+        other[arms] += load_equation(name, "ARM").evaluate(flag_rate_reset(loans.select_rows(arms), STEP_STARTS))
     odds = np.exp(sum(found.values(), other).clip(-30, 3))
     to_a_year = np.log(4 + odds * (6 + odds * (4 + odds)))  # ((1 + odds)⁴ − 1) / odds
     return found | {OTHER_TERMS: other + to_a_year + (PREPAID_FIRST if event == "default" else 0)}
 
 
-def chance_of_180_days(loans: PublishedLoans) -> np.ndarray:
+def compute_roll_to_180_days(loans: PublishedLoans) -> np.ndarray:
     """That a loan at 90 days past due gets there, and does not cure or pay off first."""
     values = {
         "credit_score": loans.credit_score,
@@ -91,35 +91,35 @@ def chance_of_180_days(loans: PublishedLoans) -> np.ndarray:
         "updated_ltv_capped_200": np.minimum(loans.updated_ltv, 200),
         "updated_ltv_over_90": (loans.updated_ltv > 90).astype(np.float32),
     }
-    cure = np.exp(loans.delinquent_to_current + loans.by_product("delinquent_to_current", values))
-    payoff = np.exp(loans.delinquent_to_payoff + loans.by_product("delinquent_to_payoff", values))
+    cure = np.exp(loans.delinquent_to_current + loans.evaluate_by_product("delinquent_to_current", values))
+    payoff = np.exp(loans.delinquent_to_payoff + loans.evaluate_by_product("delinquent_to_payoff", values))
     return np.asarray(1 / (1 + cure + payoff))
 
 
-def reference_severity(loans: PublishedLoans, hpi_growth: np.ndarray, months: np.ndarray | float) -> np.ndarray:
+def compute_reference_lgd(loans: PublishedLoans, hpi_growth: np.ndarray, months: np.ndarray | float) -> np.ndarray:
     """At `REFERENCE_LTV`, for a sale so many `months` after the default, in a year with this growth."""
 
     def change(of_class: Equation) -> np.ndarray:
         values = {"hpi_change_1y_at_liquidation": hpi_growth / 100, "timeline_months": months}
-        return of_class.of(values) - float(of_class.of({"timeline_months": REFERENCE_MONTHS}))
+        return of_class.evaluate(values) - float(of_class.evaluate({"timeline_months": REFERENCE_MONTHS}))
 
-    by_class = [change(equation(f"lgd_{name}")) for name in CREDIT_CLASSES]
+    by_class = [change(load_equation(f"lgd_{name}")) for name in CREDIT_CLASSES]
     return (loans.severity + np.choose(loans.credit_class.astype(np.int8), by_class)).astype(np.float32)
 
 
-def _smoothly(of_event: Equation, values: Values, event: Event) -> np.ndarray:
-    """`Equation.of`, with a line through the LTV buckets' middles. So every fall in prices counts, and none helps."""
+def _evaluate_smoothly(of_event: Equation, values: Values, event: Event) -> np.ndarray:
+    """`Equation.evaluate`, with a line through the LTV buckets' middles. Every fall in prices then adds risk."""
     if "updated_ltv" not in values:
-        return of_event.of(values)
+        return of_event.evaluate(values)
     buckets = of_event.terms["updated_ltv"]
     middles = [LOWEST_LTV, *(sum(term.knots) / 2 for term in buckets[1:]), buckets[-1].knots[1] + TOP_BUCKET_WIDTH / 2]
     heights = np.array([*(term.coefficient for term in buckets), 0])
     heights = np.minimum.accumulate(heights[::-1])[::-1] if event == "default" else np.minimum.accumulate(heights)
     others = {name: value for name, value in values.items() if name != "updated_ltv"}
-    return of_event.of(others) + np.interp(np.asarray(values["updated_ltv"]), middles, heights)
+    return of_event.evaluate(others) + np.interp(np.asarray(values["updated_ltv"]), middles, heights)
 
 
-def around_the_reset(arms: PublishedLoans, step_starts: np.ndarray) -> Values:
+def flag_rate_reset(arms: PublishedLoans, step_starts: np.ndarray) -> Values:
     """Each flag is the share of the steps, so many months ahead, at whose start it holds."""
     since = arms.age_months - arms.reset_age + step_starts[:, None]
     shares = {"after_reset": (since >= 0).mean(axis=0)}

@@ -30,31 +30,31 @@ NO_LOANS = 1e-5
 """The weight of a year, which says where the book lies and nothing of its risk."""
 
 
-def prior_level(frailty: FrailtyKind) -> float:
+def compute_prior_level(frailty: FrailtyKind) -> float:
     """The mean of the lender's level. The published odds are an average over all frailty, and so stay the mean."""
     nationwide = NATIONWIDE_VARIANCE if frailty == "layered" else 0.0
-    return -(LEVEL_SD**2 + nationwide + sum(layer.variance for layer in prior_layers(frailty))) / 2
+    return -(LEVEL_SD**2 + nationwide + sum(layer.variance for layer in build_prior_layers(frailty))) / 2
 
 
-def prior_layers(frailty: FrailtyKind) -> tuple[Layer, ...]:
+def build_prior_layers(frailty: FrailtyKind) -> tuple[Layer, ...]:
     lasting = LAYERS[0].model_copy(update={"range_years": None})
     return {"none": (), "spacetime": LAYERS[:1], "spatial": (lasting,), "layered": LAYERS}[frailty]
 
 
-def national_prior(intercept: float, year_precision: float) -> NationalPrior:
+def build_national_prior(intercept: float, year_precision: float) -> NationalPrior:
     """For year effects beside this intercept. Together they are the lender's level."""
-    level = prior_level("layered") - intercept
+    level = compute_prior_level("layered") - intercept
     return NationalPrior(level=level, level_sd=LEVEL_SD, cycle_sd=CYCLE_SD, year_precision=year_precision)
 
 
-def published_model(settings: FitSettings, areas: Areas, book: pd.DataFrame) -> FittedModel:
+def build_published_model(settings: FitSettings, areas: Areas, book: pd.DataFrame) -> FittedModel:
     """The equations alone. Of the `book`, only the balance in each area is read."""
     balances = np.bincount(areas.positions(book[areas.column]), book["balance"].clip(0), len(areas) + 1)
     coordinates_km, layers, shares = areas.coordinates_km, LAYERS, balances[:-1] + 1e-9 * (balances.sum() or 1)
     if not len(areas):
         coordinates_km, layers, shares = np.zeros((1, 2)), (), np.ones(1)
     weight = np.tile(NO_LOANS * shares / shares.sum(), (settings.years, 1))
-    intercept = prior_level("layered") + sum(layer.variance for layer in LAYERS[len(layers) :]) / 2
+    intercept = compute_prior_level("layered") + sum(layer.variance for layer in LAYERS[len(layers) :]) / 2
     frailty = LayeredFrailty.from_year_effects(
         layers,
         coordinates_km,
@@ -63,7 +63,7 @@ def published_model(settings: FitSettings, areas: Areas, book: pd.DataFrame) -> 
         skew=np.zeros(weight.shape),
         alpha=np.zeros(weight.shape),
         year_effects=np.zeros(settings.years),
-        prior=national_prior(prior_level("layered"), year_precision=1.0),
+        prior=build_national_prior(compute_prior_level("layered"), year_precision=1.0),
     )
     hazard = LinearHazard(features=(), intercept=intercept, coefficients=np.empty(0))
     return FittedModel(settings, areas, hazard, frailty, converged=True, anchor=Anchor(event=settings.event))

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.data.amortisation import share_outstanding
+from engine.data.amortization import compute_share_outstanding
 from engine.data.columns import DERIVED
 from engine.models.published.equations import (
     CREDIT_CLASSES,
     Equation,
     Values,
-    credit_class,
-    equation,
+    assign_credit_class,
+    load_equation,
 )
 
 PRICE_GROWTH = 3.0
@@ -101,17 +101,17 @@ class PublishedLoans(NamedTuple):
         """`known` has all the fields before the sums."""
         unset: dict[str, Any] = dict.fromkeys(cls._fields)
         loans = cls(**unset | known)
-        values = fixed_values(origination, loans)
-        classes = credit_class(loans.credit_score, origination.original_ltv)
+        values = collect_fixed_values(origination, loans)
+        classes = assign_credit_class(loans.credit_score, origination.original_ltv)
         of_vintage = {name: value for name, value in values.items() if name.startswith(("vintage_", "jumbo_"))}
         of_default = {name: value for name, value in values.items() if name not in (*of_vintage, "origination_spread")}
         loans = loans._replace(
-            of_vintage=loans.by_product("current_to_delinquent", of_vintage),
-            to_delinquent=loans.by_product("current_to_delinquent", of_default),
-            to_payoff=loans.by_product("current_to_payoff", values),
-            delinquent_to_current=loans.by_product("delinquent_to_current", values),
-            delinquent_to_payoff=loans.by_product("delinquent_to_payoff", values),
-            severity=np.choose(classes, [equation(f"lgd_{name}").of(values) for name in CREDIT_CLASSES]),
+            of_vintage=loans.evaluate_by_product("current_to_delinquent", of_vintage),
+            to_delinquent=loans.evaluate_by_product("current_to_delinquent", of_default),
+            to_payoff=loans.evaluate_by_product("current_to_payoff", values),
+            delinquent_to_current=loans.evaluate_by_product("delinquent_to_current", values),
+            delinquent_to_payoff=loans.evaluate_by_product("delinquent_to_payoff", values),
+            severity=np.choose(classes, [load_equation(f"lgd_{name}").evaluate(values) for name in CREDIT_CLASSES]),
             credit_class=classes,
         )
         return cls(*(np.asarray(each, np.float32) for each in loans))
@@ -124,25 +124,25 @@ class PublishedLoans(NamedTuple):
     def adjustable(self) -> np.ndarray:
         return ~np.isnan(self.reset_age)
 
-    def only(self, rows: np.ndarray | slice) -> "PublishedLoans":
+    def select_rows(self, rows: np.ndarray | slice) -> "PublishedLoans":
         return PublishedLoans(*(values[rows] for values in self))
 
-    def by_product(
+    def evaluate_by_product(
         self,
         name: str,
         values: Values,
-        evaluate: Callable[[Equation, Values], np.ndarray] = Equation.of,
+        evaluate: Callable[[Equation, Values], np.ndarray] = Equation.evaluate,
     ) -> np.ndarray:
         """Each loan's own version of a transition's equation."""
         found = np.empty(len(self.reset_age), np.float32)
-        found[:] = evaluate(equation(name, "FRM"), values)
+        found[:] = evaluate(load_equation(name, "FRM"), values)
         if len(arms := np.flatnonzero(self.adjustable)):
             values = {key: value[arms] if isinstance(value, np.ndarray) else value for key, value in values.items()}
-            found[arms] = evaluate(equation(name, "ARM"), values)
+            found[arms] = evaluate(load_equation(name, "ARM"), values)
         return found
 
 
-def fixed_values(origination: Origination, loans: PublishedLoans) -> dict[str, np.ndarray | float]:
+def collect_fixed_values(origination: Origination, loans: PublishedLoans) -> dict[str, np.ndarray | float]:
     vintage, amount, fixed_months = loans.vintage, origination.amount, origination.fixed_months
     is_jumbo = (amount > JUMBO_LIMIT) & (origination.multi_unit == 0)
     return {
@@ -176,12 +176,12 @@ def fixed_values(origination: Origination, loans: PublishedLoans) -> dict[str, n
     }
 
 
-def prior_lien_left(age_months: np.ndarray) -> np.ndarray:
+def compute_prior_lien_left(age_months: np.ndarray) -> np.ndarray:
     """The share that is still owed of a lien ahead of a loan. It is taken to be as old, for 30 years at 5%."""
-    return share_outstanding(np.array(5, np.float32), 360, age_months).clip(0.01)
+    return compute_share_outstanding(np.array(5, np.float32), 360, age_months).clip(0.01)
 
 
-def following_predictors(rows: pd.DataFrame, before: pd.DataFrame, economy: pd.DataFrame | None) -> pd.DataFrame:
+def follow_predictors(rows: pd.DataFrame, before: pd.DataFrame, economy: pd.DataFrame | None) -> pd.DataFrame:
     """`rows` are `before` with other values of some predictors. This moves their published inputs along.
 
     What no predictor holds is that of the rows `economy`. Without those, unemployment has not been changing.

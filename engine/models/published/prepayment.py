@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.models.cells import Cells
 from engine.models.laplace import Design, ModeFinder
-from engine.models.published.anchor import LEVEL_SD, Anchor, Start
+from engine.models.published.anchor import LEVEL_SD, Anchor, AnchorPrior
 from engine.models.published.loans import PublishedLoans
 from engine.models.toeplitz import BlockToeplitz
 
@@ -18,7 +18,7 @@ class PublishedPrepayment(NamedTuple):
     @classmethod
     def fit(cls, loans: PublishedLoans, prepaid: np.ndarray) -> "PublishedPrepayment":
         """From loan-years that could have been paid off early, and whether each was."""
-        start = Start.of(loans, "prepayment", prepaid, None)
+        start = AnchorPrior.of(loans, "prepayment", prepaid, None)
         cells = Cells(default=prepaid.astype(np.uint8), starts=np.array([0, len(prepaid)]), shape=(1, 1))
         level = Design(matrix=np.ones((1, 1)), precision=LEVEL_SD**-2)
         mode = ModeFinder(cells, start.design, level, BlockToeplitz(np.zeros((1, 1, 1), np.float32)), start.offset)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.models.published.equations import Product, Values, severity, transitions
-from engine.models.published.forecast import around_the_reset
-from engine.models.published.loans import Origination, PublishedLoans, fixed_values
+from engine.models.published.equations import Product, Values, compute_liquidation_loss, compute_transitions
+from engine.models.published.forecast import flag_rate_reset
+from engine.models.published.loans import Origination, PublishedLoans, collect_fixed_values
 
 QUARTERS, TO_LIQUIDATION, TIMELINE_MONTHS = 9, 7, 25.0
 CREDIT_SHARE = 20 / 28
@@ -23,7 +23,7 @@ FIRST_NEW_VINTAGE = 2008
 """New lending copies the loans from this year on."""
 
 
-class Economy(NamedTuple):
+class StressTestEconomy(NamedTuple):
     """Changes since the jump-off quarter, which is the first."""
 
     log_prices: np.ndarray
@@ -39,7 +39,7 @@ class Economy(NamedTuple):
         return float(np.exp(self.log_prices[min(quarter, last)]) * (1 + LATER_GROWTH) ** (max(quarter - last, 0) / 4))
 
 
-class Book(NamedTuple):
+class StressTestBook(NamedTuple):
     """First liens that no government insures."""
 
     loans: PublishedLoans
@@ -52,14 +52,16 @@ class Book(NamedTuple):
     """4, 3, 2 and 1 quarters before the jump-off, less its own: quarters × rows, like the next"""
     earlier_unemployment: np.ndarray
 
-    def only(self, rows: np.ndarray) -> "Book":
+    def select_rows(self, rows: np.ndarray) -> "StressTestBook":
         arrays = (values[..., rows] for values in self[2:])
-        return Book(self.loans.only(rows), Origination(*(values[rows] for values in self.origination)), *arrays)
+        return StressTestBook(
+            self.loans.select_rows(rows), Origination(*(values[rows] for values in self.origination)), *arrays
+        )
 
-    def as_new(self) -> "Book":
+    def as_new(self) -> "StressTestBook":
         """One unit of such loans, originated at the jump-off at today's rates and with their old margins."""
         recent = self.loans.vintage >= FIRST_NEW_VINTAGE
-        book = self.only(recent) if self.balance[recent].sum() else self
+        book = self.select_rows(recent) if self.balance[recent].sum() else self
         loans, nothing = book.loans, np.zeros(len(book.balance))
         loans = loans._replace(
             age_months=nothing,
@@ -75,7 +77,7 @@ class Book(NamedTuple):
         return book._replace(loans=loans, balance=balance, delinquent=nothing, in_default=nothing, written_down=nothing)
 
 
-class Flows(NamedTuple):
+class StressTestFlows(NamedTuple):
     """Amounts by quarter."""
 
     defaults: np.ndarray
@@ -83,42 +85,50 @@ class Flows(NamedTuple):
     loss: np.ndarray
 
 
-def existing_flows(book: Book, economy: Economy) -> Flows:
-    flows = np.zeros((len(Flows._fields), QUARTERS))
+def project_existing_flows(book: StressTestBook, economy: StressTestEconomy) -> StressTestFlows:
+    flows = np.zeros((len(StressTestFlows._fields), QUARTERS))
     products: tuple[Product, Product] = ("FRM", "ARM")
     for product, rows in zip(products, (~book.loans.adjustable, book.loans.adjustable), strict=True):
         if rows.any():
-            flows += _of_product(book.only(rows), product, economy)
-    return Flows(*flows)
+            flows += _project_product(book.select_rows(rows), product, economy)
+    return StressTestFlows(*flows)
 
 
-def new_lending(book: Book, existing: Flows, economy: Economy) -> Flows:
+def project_new_lending(book: StressTestBook, existing: StressTestFlows, economy: StressTestEconomy) -> StressTestFlows:
     """What is paid off or lost in a quarter is lent anew, so that the balance stays as it is."""
-    of_one_unit, flows = np.array(existing_flows(book.as_new(), economy)), np.zeros((len(Flows._fields), QUARTERS))
+    of_one_unit, flows = (
+        np.array(project_existing_flows(book.as_new(), economy)),
+        np.zeros((len(StressTestFlows._fields), QUARTERS)),
+    )
     for quarter in range(QUARTERS - 1):
         _, payoffs, loss = flows[:, quarter] + np.array(existing)[:, quarter]
         flows[:, quarter + 1 :] += (payoffs + loss) * of_one_unit[:, : QUARTERS - quarter - 1]
-    return Flows(*flows)
+    return StressTestFlows(*flows)
 
 
-def _of_product(book: Book, product: Product, economy: Economy) -> np.ndarray:
-    fixed, flows = fixed_values(book.origination, book.loans), np.zeros((len(Flows._fields), QUARTERS))
+def _project_product(book: StressTestBook, product: Product, economy: StressTestEconomy) -> np.ndarray:
+    fixed, flows = (
+        collect_fixed_values(book.origination, book.loans),
+        np.zeros((len(StressTestFlows._fields), QUARTERS)),
+    )
     delinquent = book.balance * book.delinquent
     current = book.balance * (1 - book.in_default) - delinquent
     for quarter in range(QUARTERS):
-        chance = transitions(product, {**fixed, **_moving_values(book, economy, quarter)}, in_stress_test=True)
-        defaults = delinquent * chance.delinquent_to_default
-        payoffs = current * chance.current_to_payoff + delinquent * chance.delinquent_to_payoff
-        flows[:, quarter] = defaults.sum(), payoffs.sum(), defaults @ _lgd(book, fixed, economy, quarter + 1)
-        worse, cured = current * chance.current_to_delinquent, delinquent * chance.delinquent_to_current
-        current = current * (1 - chance.current_to_payoff) - worse + cured
-        delinquent = delinquent * chance.delinquent_to_delinquent + worse
-    still_to_lose = (book.balance + book.written_down) * _lgd(book, fixed, economy, 0) - book.written_down
+        probability = compute_transitions(
+            product, {**fixed, **_collect_moving_values(book, economy, quarter)}, in_stress_test=True
+        )
+        defaults = delinquent * probability.delinquent_to_default
+        payoffs = current * probability.current_to_payoff + delinquent * probability.delinquent_to_payoff
+        flows[:, quarter] = defaults.sum(), payoffs.sum(), defaults @ _compute_lgd(book, fixed, economy, quarter + 1)
+        worse, cured = current * probability.current_to_delinquent, delinquent * probability.delinquent_to_current
+        current = current * (1 - probability.current_to_payoff) - worse + cured
+        delinquent = delinquent * probability.delinquent_to_delinquent + worse
+    still_to_lose = (book.balance + book.written_down) * _compute_lgd(book, fixed, economy, 0) - book.written_down
     flows[2, :WRITE_DOWN_QUARTERS] += still_to_lose.clip(0, book.balance) @ book.in_default / WRITE_DOWN_QUARTERS
     return flows
 
 
-def _moving_values(book: Book, economy: Economy, quarter: int) -> Values:
+def _collect_moving_values(book: StressTestBook, economy: StressTestEconomy, quarter: int) -> Values:
     loans, season = book.loans, (economy.first_quarter + quarter - 1) % 4 + 1
 
     def yearly_change(changes: np.ndarray, earlier: np.ndarray) -> np.ndarray:
@@ -144,15 +154,15 @@ def _moving_values(book: Book, economy: Economy, quarter: int) -> Values:
         "yield_curve_spread": loans.yield_curve + economy.treasury_10y[quarter] - economy.treasury_3m[quarter],
         "quarter_1": float(season == 1),
         "quarter_2": float(season == 2),
-        **around_the_reset(aged, np.zeros(1)),
+        **flag_rate_reset(aged, np.zeros(1)),
     }
 
 
-def _lgd(book: Book, fixed: Values, economy: Economy, default_quarter: int) -> np.ndarray:
+def _compute_lgd(book: StressTestBook, fixed: Values, economy: StressTestEconomy, default_quarter: int) -> np.ndarray:
     sale = default_quarter + TO_LIQUIDATION
     at_the_sale = {
         "ltv_at_liquidation": book.loans.ltv / economy.prices(sale),
         "hpi_change_1y_at_liquidation": economy.prices(sale) / economy.prices(sale - 4) - 1,
         "timeline_months": TIMELINE_MONTHS,
     }
-    return CREDIT_SHARE * severity(book.loans.credit_class.astype(int), {**fixed, **at_the_sale})
+    return CREDIT_SHARE * compute_liquidation_loss(book.loans.credit_class.astype(int), {**fixed, **at_the_sale})

@@ -3,11 +3,17 @@
 from collections.abc import Sequence
 
 from engine.projection.caveats import book, predictors, shocks
-from engine.projection.caveats.caveat import ranked
-from engine.projection.exposure import Exposure
+from engine.projection.caveats.caveat import rank_caveats
+from engine.projection.scored_book import ScoredBook
 from engine.scenario.scenario import Shock
 
 
-def warnings_for(exposure: Exposure, applied: Sequence[Shock] = ()) -> tuple[str, ...]:
+def collect_warnings(scored_book: ScoredBook, applied: Sequence[Shock] = ()) -> tuple[str, ...]:
     """With the most money at stake first."""
-    return ranked([*shocks.caveats(exposure, applied), *book.caveats(exposure, applied), *predictors.caveats(exposure)])
+    return rank_caveats(
+        [
+            *shocks.find_shock_caveats(scored_book, applied),
+            *book.find_book_caveats(scored_book, applied),
+            *predictors.find_predictor_caveats(scored_book),
+        ]
+    )

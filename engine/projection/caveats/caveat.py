@@ -13,11 +13,11 @@ class Caveat(NamedTuple):
     """About how much of the expected loss depends on it."""
 
 
-def ranked(caveats: Iterable[Caveat]) -> tuple[str, ...]:
+def rank_caveats(caveats: Iterable[Caveat]) -> tuple[str, ...]:
     """The texts, each once, from the largest stake down. Those of equal stakes stay in the order given."""
-    return tuple(dict.fromkeys(caveat.text for caveat in sorted(caveats, key=_rounded_stake, reverse=True)))
+    return tuple(dict.fromkeys(caveat.text for caveat in sorted(caveats, key=_round_stake, reverse=True)))
 
 
-def _rounded_stake(caveat: Caveat) -> float:
+def _round_stake(caveat: Caveat) -> float:
     """The same loss, summed in two ways or on two machines, differs in its last digits."""
     return float(f"{caveat.at_stake:.6g}")

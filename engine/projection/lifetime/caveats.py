@@ -1,34 +1,43 @@
 """What a projection takes as given, and what to know before acting on it."""
 
-from engine.base.formatting import counted, day_in_words, format_signed, listed, percent, sentence
-from engine.data.columns import label_in_words, value_in_words
-from engine.data.loan_months import last_day
-from engine.projection.caveats import warnings_for
-from engine.projection.caveats.caveat import LITTLE, Caveat, ranked
-from engine.projection.caveats.shocks import caveats_of_paths
-from engine.projection.lifetime.loan_years import Risk
+from engine.base.formatting import (
+    capitalize_first,
+    format_count,
+    format_day,
+    format_list,
+    format_percent,
+    format_signed,
+)
+from engine.data.columns import format_inline_label, format_value
+from engine.data.loan_months import to_last_day
+from engine.projection.caveats import collect_warnings
+from engine.projection.caveats.caveat import LITTLE, Caveat, rank_caveats
+from engine.projection.caveats.shocks import find_path_caveats
+from engine.projection.lifetime.loan_years import EventModel
 from engine.projection.lifetime.run_off import RunOff
 from engine.scenario.long_run import STATED
 from engine.scenario.outlook import UNKNOWN
 
 
-def conventions_of(run_off: RunOff) -> tuple[str, ...]:
-    outlook, habits = run_off.outlook, run_off.setting.ageing.habits
+def describe_projection_conventions(run_off: RunOff) -> tuple[str, ...]:
+    outlook, predictor_dynamics = run_off.outlook, run_off.setting.aging.predictor_dynamics
     history = f"{outlook.history[0]}–{outlook.history[-1]}"
-    found = [*run_off.conventions, *run_off.provenance, *_of_the_economy(run_off)]
-    if not run_off.exposure.model.settings.learns:
+    found = [*run_off.conventions, *run_off.provenance, *_describe_economy(run_off)]
+    if not run_off.scored_book.model.settings.learns:
         found.append("The frailty and the lender's level come from the prior, since no outcome has been observed.")
-    elif run_off.exposure.model.settings.kind.frailty != "none":
+    elif run_off.scored_book.model.settings.kind.frailty != "none":
         found.append(f"The frailty follows its own forecast, around the level of {history}.")
     if run_off.prepayment_paths and not run_off.prepayment_paths.is_certain:
         found.append("The frailties of default and of prepayment are independent of each other and of the economy.")
-    if held := [each.name for each in run_off.exposure.model.hazard.features if each.name in habits.restless]:
-        names = listed([label_in_words(name) for name in held])
+    if held := [
+        each.name for each in run_off.scored_book.model.hazard.features if each.name in predictor_dynamics.restless
+    ]:
+        names = format_list([format_inline_label(name) for name in held])
         found.append(f"These change slowly or matter little, and are held at today's values: {names}.")
-    if (month := run_off.exposure.model.known_until) is not None:
-        found.append(f"The frailty reflects the defaults up to {day_in_words(last_day(month))}.")
-    if run_off.exposure.delinquency:
-        source = "the training window's" if run_off.exposure.delinquency.rates.months_seen.any() else "published"
+    if (month := run_off.scored_book.model.known_until) is not None:
+        found.append(f"The frailty reflects the defaults up to {format_day(to_last_day(month))}.")
+    if run_off.scored_book.delinquency:
+        source = "the training window's" if run_off.scored_book.delinquency.rates.months_seen.any() else "published"
         found.append(f"Delinquent and cured loans migrate by {source} roll rates.")
     if run_off.inputs.strike:
         found.append(
@@ -43,9 +52,9 @@ def conventions_of(run_off: RunOff) -> tuple[str, ...]:
     return tuple(found)
 
 
-def _of_the_economy(run_off: RunOff) -> list[str]:
+def _describe_economy(run_off: RunOff) -> list[str]:
     outlook, scenario, random = run_off.outlook, run_off.scenario, run_off.setting.economy
-    others = [name for name in run_off.setting.ageing.habits.series if name not in STATED]
+    others = [name for name in run_off.setting.aging.predictor_dynamics.series if name not in STATED]
     if outlook.today == UNKNOWN and not others:
         return ["This run has no macro predictors, so the frailty carries all macro risk."]
     pace = f"over {outlook.reversion} years" if outlook.reversion > 1 else "within a year"
@@ -59,7 +68,8 @@ def _of_the_economy(run_off: RunOff) -> list[str]:
         found = [f"The economy follows the scenario, instead of any forecast, and then reverts {pace}."]
     elif quarters := outlook.forecast.quarters:
         found = [
-            f"The reasonable and supportable period is {counted(quarters, 'quarter')}. The economy then reverts {pace}."
+            f"The reasonable and supportable period is {format_count(quarters, 'quarter')}. The economy then reverts "
+            f"{pace}."
         ]
     if outlook.today.mortgage_rate is not None and outlook.long_run.mortgage_rate is None:
         found.append("The mortgage rate's long run is today's rate.")
@@ -79,28 +89,30 @@ def _of_the_economy(run_off: RunOff) -> list[str]:
     ]
 
 
-def warnings_of(run_off: RunOff) -> tuple[str, ...]:
+def collect_projection_warnings(run_off: RunOff) -> tuple[str, ...]:
     """Those on the years ahead, with the most money at stake first, and then those on the first year."""
     total = float(run_off.expected.by_quarter["loss"].sum())
-    of_the_whole = [*run_off.warnings, *_of_the_scenario(run_off)]
-    ahead = ranked([*(Caveat(text, total) for text in of_the_whole), *_beyond_the_range(run_off, total)])
-    shocks = [shock for shock in run_off.scenario.active if not shock.later or run_off.exposure.why_left_out(shock)]
-    paths = [shock for shock in run_off.scenario.ever_active if shock.later and shock.at_its_peak().active]
-    of_paths = ranked(caveats_of_paths(run_off.exposure, paths))
-    return tuple(dict.fromkeys([*ahead, *of_paths, *warnings_for(run_off.exposure, shocks)]))
+    of_the_whole = [*run_off.warnings, *_warn_on_scenario(run_off)]
+    ahead = rank_caveats([*(Caveat(text, total) for text in of_the_whole), *_warn_if_beyond_the_range(run_off, total)])
+    shocks = [
+        shock for shock in run_off.scenario.active if not shock.later or run_off.scored_book.explain_why_left_out(shock)
+    ]
+    paths = [shock for shock in run_off.scenario.ever_active if shock.later and shock.to_peak().active]
+    of_paths = rank_caveats(find_path_caveats(run_off.scored_book, paths))
+    return tuple(dict.fromkeys([*ahead, *of_paths, *collect_warnings(run_off.scored_book, shocks)]))
 
 
-def _of_the_scenario(run_off: RunOff) -> list[str]:
-    exposure, scenario, outlook = run_off.exposure, run_off.scenario, run_off.outlook
-    settings = exposure.model.settings
+def _warn_on_scenario(run_off: RunOff) -> list[str]:
+    scored_book, scenario, outlook = run_off.scored_book, run_off.scenario, run_off.outlook
+    settings = scored_book.model.settings
     found = [
-        f"{exposure.in_words(shock)}, and its later sizes, are left out. {why}"
+        f"{scored_book.describe_shock(shock)}, and its later sizes, are left out. {why}"
         for shock in scenario.ever_active
-        if not shock.active and (why := exposure.why_left_out(shock))
+        if not shock.active and (why := scored_book.explain_why_left_out(shock))
     ]
     if not outlook.replay:
         return found
-    if not run_off.setting.ageing.habits.series:
+    if not run_off.setting.aging.predictor_dynamics.series:
         found.append("This run has no macro predictor, so a replay brings only the years' maps.")
     if settings.kind.frailty in ("none", "spatial"):
         found.append("This model has no map for each year, so a replay brings only the years' economy.")
@@ -112,21 +124,21 @@ def _of_the_scenario(run_off: RunOff) -> list[str]:
     return found
 
 
-def _beyond_the_range(run_off: RunOff, total: float) -> list[Caveat]:
+def _warn_if_beyond_the_range(run_off: RunOff, total: float) -> list[Caveat]:
     setting = run_off.setting
-    risks = [risk for risk in (setting.prepayment, setting.default) if isinstance(risk, Risk)]
+    risks = [risk for risk in (setting.prepayment, setting.default) if isinstance(risk, EventModel)]
     features = {feature.name: feature for risk in risks for feature in risk.hazard.features}
     found = []
     for name, stake in run_off.expected.beyond.items():
         if stake <= LITTLE * total:
             continue
-        low, high = (value_in_words(name, end) for end in (features[name].low, features[name].high))
+        low, high = (format_value(name, end) for end in (features[name].low, features[name].high))
         then = "Their PDs are extrapolated."
-        if name in setting.ageing.habits.steps:
+        if name in setting.aging.predictor_dynamics.steps:
             then = "Its effect is held at the edge of that range."
         text = (
-            f"{label_in_words(name)} goes far outside its training range, {low} to {high}, in loan-years that hold "
-            f"{percent(stake / total, 0)} of the {run_off.exposure.noun}. {then}"
+            f"{format_inline_label(name)} goes far outside its training range, {low} to {high}, in loan-years that "
+            f"hold {format_percent(stake / total, 0)} of the {run_off.scored_book.noun}. {then}"
         )
-        found.append(Caveat(sentence(text), stake))
+        found.append(Caveat(capitalize_first(text), stake))
     return found

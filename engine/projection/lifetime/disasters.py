@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from engine.projection.disaster import ONSET
-from engine.projection.lifetime.ageing import LoanInputs
+from engine.projection.lifetime.aging import LoanInputs
 from engine.projection.lifetime.loan_years import LoanYears
-from engine.projection.one_year.risk import Struck
+from engine.projection.one_year.risk import DisasterLosses
 from engine.projection.quarters import EDGES
 
 _NOT_YET = 1 - np.append(0, ONSET.cumsum())
 """The share of a disaster's defaults that is still to come at each of the `EDGES`."""
 
 
-class Aftermath(NamedTuple):
+class DisasterAftermath(NamedTuple):
     """Each array is of one loan of each row."""
 
     inputs: LoanInputs
@@ -26,23 +26,23 @@ class Aftermath(NamedTuple):
     """The chance, like the next"""
     forborne: np.ndarray
     loss: np.ndarray
-    struck: Struck
+    struck: DisasterLosses
 
     @classmethod
-    def of(cls, book: LoanYears, usual_pd: np.ndarray) -> "Aftermath":
+    def of(cls, book: LoanYears, baseline_pd: np.ndarray) -> "DisasterAftermath":
         """`usual_pd` is the first year's, without the disaster."""
         inputs, severity = book.inputs, book.setting.severity
         assert inputs.strike is not None
-        damaged, forborne = inputs.strike.damaged, inputs.strike.forborne(usual_pd)
+        damaged, forborne = inputs.strike.damaged, inputs.strike.compute_forborne(baseline_pd)
         if severity.is_whole:
-            share = chance = damaged + forborne
+            share = probability = damaged + forborne
         else:
-            share, chance = inputs.strike.cost(severity, book.collateral_in(book.steps[0]))
+            share, probability = inputs.strike.compute_cost(severity, book.read_collateral(book.steps[0]))
         loss = share * inputs.balance
-        return cls(inputs, damaged, forborne, loss, Struck.of(inputs.loans, loss, chance))
+        return cls(inputs, damaged, forborne, loss, DisasterLosses.of(inputs.loans, loss, probability))
 
-    def added_to_quarters(self, usual: pd.DataFrame) -> pd.DataFrame:
-        """As `Expected.by_quarter`."""
+    def tabulate_by_quarter(self, without_disaster: pd.DataFrame) -> pd.DataFrame:
+        """As `ExpectedFlows.by_quarter`."""
         count = self.inputs.loans
         damaged, owed, forborne = (
             count @ self.damaged,
@@ -57,12 +57,12 @@ class Aftermath(NamedTuple):
             "closing_balance": owed * _NOT_YET[1:],
             "forborne": forborne * ONSET,
         }
-        return usual.assign(forborne=0.0) + pd.DataFrame(first_year).reindex(
-            usual.index, columns=[*usual.columns, "forborne"], fill_value=0.0
+        return without_disaster.assign(forborne=0.0) + pd.DataFrame(first_year).reindex(
+            without_disaster.index, columns=[*without_disaster.columns, "forborne"], fill_value=0.0
         )
 
-    def added_to_loans(self, usual: pd.DataFrame) -> pd.DataFrame:
-        """As `Expected.by_loan`."""
+    def tabulate_by_loan(self, without_disaster: pd.DataFrame) -> pd.DataFrame:
+        """As `ExpectedFlows.by_loan`."""
         inputs, strike = self.inputs, self.inputs.strike
         assert strike is not None
         months = EDGES[:-1] + 1.5
@@ -72,9 +72,10 @@ class Aftermath(NamedTuple):
             "discounted": self.loss * (ONSET @ (1 + inputs.schedule.rate / 1200) ** -months),
         }
         variance = np.zeros(len(self.loss))
-        variance[self.struck.rows] = self.loss[self.struck.rows] * self.struck.amount * (1 - self.struck.chance)
+        variance[self.struck.rows] = self.loss[self.struck.rows] * self.struck.amount * (1 - self.struck.probability)
         added = {
-            "default": self.damaged + strike.forborne(usual["default"].to_numpy() / inputs.undamaged),
+            "default": self.damaged
+            + strike.compute_forborne(without_disaster["default"].to_numpy() / inputs.undamaged),
             "first_year_default": self.damaged + self.forborne,
             "years_at_risk": self.damaged * np.minimum(inputs.schedule.months_left / 12, 1),
             **amounts,
@@ -82,4 +83,4 @@ class Aftermath(NamedTuple):
             "given_loss": self.loss,
             "variance": variance,
         }
-        return usual + pd.DataFrame(added)[usual.columns]
+        return without_disaster + pd.DataFrame(added)[without_disaster.columns]

@@ -7,42 +7,49 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from engine.base.threads import in_threads
+from engine.base.threads import map_in_threads
 from engine.models.delinquency import YEARS
 from engine.models.hazards import Hazard
-from engine.models.lgd.anchored import AnchoredSeverity
+from engine.models.lgd.anchored import AnchoredLgdModel
 from engine.models.lgd.collateral import Collateral
-from engine.models.lgd.severity import Severity
+from engine.models.lgd.model import LgdModel
 from engine.models.published.anchor import Anchor
 from engine.models.published.loans import PublishedLoans
 from engine.models.published.prepayment import PublishedPrepayment
-from engine.models.speeds import Speed
-from engine.projection.lifetime.ageing import Aged, Ageing, LoanInputs, Step, aged, steps
+from engine.models.speeds import PrepaymentSpeed
+from engine.projection.lifetime.aging import (
+    AgedHazard,
+    LoanInputs,
+    PredictorAging,
+    ProjectionStep,
+    fit_aging,
+    iterate_steps,
+)
 from engine.projection.lifetime.response import RandomEconomy
 from engine.projection.lifetime.survival import MOST_ODDS
 from engine.projection.published_path import PublishedPath
-from engine.projection.quarters import Quarters, calendar_weights
-from engine.scenario.fields import Field
+from engine.projection.quarters import QuarterlyShares, compute_calendar_weights
+from engine.scenario.fields import FrailtyField
 from engine.scenario.path import ScenarioPath
 
 
-class Risk(NamedTuple):
+class EventModel(NamedTuple):
     """One event's model."""
 
     hazard: Hazard
-    field: Field
+    field: FrailtyField
     anchor: Anchor | None
 
 
-class Setting(NamedTuple):
+class ProjectionSetup(NamedTuple):
     """All that the parts of a book share."""
 
-    default: Risk
-    prepayment: Risk | Speed | PublishedPrepayment
-    ageing: Ageing
+    default: EventModel
+    prepayment: EventModel | PrepaymentSpeed | PublishedPrepayment
+    aging: PredictorAging
     at_mid_year: ScenarioPath
     """The economy's path, as the published model reads it."""
-    severity: Severity
+    severity: LgdModel
     ltv_is_marked: bool
     """Whether the LGD's LTV follows the growth of house prices, and not only a shock to them."""
     months_into_year: int
@@ -50,93 +57,103 @@ class Setting(NamedTuple):
     economy: RandomEconomy | None
 
 
-class Year(NamedTuple):
-    """For the rows of one `Step`."""
+class YearInputs(NamedTuple):
+    """For the rows of one `ProjectionStep`."""
 
-    quarters: Quarters
+    quarters: QuarterlyShares
     lgd: np.ndarray
     liquidation: np.ndarray
 
 
 @dataclass(frozen=True)
 class LoanYears:
-    setting: Setting
+    setting: ProjectionSetup
     loans: pd.DataFrame
     inputs: LoanInputs
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.loans), self.setting.ageing.path.outlook.years
+        return len(self.loans), self.setting.aging.path.outlook.years
 
     @cached_property
-    def steps(self) -> list[Step]:
-        return list(steps(self.inputs, self.setting.ageing.path))
+    def steps(self) -> list[ProjectionStep]:
+        return list(iterate_steps(self.inputs, self.setting.aging.path))
 
-    def _aged(self, risk: Risk) -> Aged:
-        found = aged(risk.hazard, self.loans, self.setting.ageing, self.steps, risk.anchor)
-        return found._replace(log_odds=found.log_odds + self._of_published(risk.anchor)) if risk.anchor else found
+    def _get_aging(self, risk: EventModel) -> AgedHazard:
+        found = fit_aging(risk.hazard, self.loans, self.setting.aging, self.steps, risk.anchor)
+        return (
+            found._replace(log_odds=found.log_odds + self._compute_published_log_odds(risk.anchor))
+            if risk.anchor
+            else found
+        )
 
     @cached_property
     def _published_path(self) -> PublishedPath:
         assert self.inputs.published is not None
         return PublishedPath(self.inputs.published, self.inputs.place, self.setting.at_mid_year)
 
-    def published_in(self, step: Step) -> PublishedLoans:
-        return self._published_path.at(step.ahead, step.rows, step.share_left)
+    def read_published(self, step: ProjectionStep) -> PublishedLoans:
+        return self._published_path.read_loans_in(step.ahead, step.rows, step.share_left)
 
-    def _of_published(self, model: Anchor | PublishedPrepayment) -> np.ndarray:
+    def _compute_published_log_odds(self, model: Anchor | PublishedPrepayment) -> np.ndarray:
         """Its log-odds: rows × years."""
         log_odds = np.zeros(self.shape, np.float32)
-        by_year = in_threads(lambda step: model.log_odds(self.published_in(step)), self.steps)
+        by_year = map_in_threads(lambda step: model.log_odds(self.read_published(step)), self.steps)
         for step, of_year in zip(self.steps, by_year, strict=True):
             log_odds[step.rows, step.ahead] = of_year
         return log_odds
 
-    def collateral_in(self, step: Step) -> Collateral:
-        setting, today = self.setting, self.inputs.collateral.only(step.rows)
-        if isinstance(setting.severity, AnchoredSeverity):
+    def read_collateral(self, step: ProjectionStep) -> Collateral:
+        setting, today = self.setting, self.inputs.collateral.select_rows(step.rows)
+        if isinstance(setting.severity, AnchoredLgdModel):
             months = setting.severity.months_to_sale
-            return self._published_path.defaulting(step.ahead, today, months, step.rows, step.share_left)
-        prices = setting.ageing.path.price_shock[step.ahead, step.place] * (step.grown if setting.ltv_is_marked else 1)
+            return self._published_path.value_collateral_of_new_default(
+                step.ahead, today, months, step.rows, step.share_left
+            )
+        prices = setting.aging.path.price_shock[step.ahead, step.place] * (step.grown if setting.ltv_is_marked else 1)
         return today.with_ltv_times(step.share_left / prices)
 
     @cached_property
-    def default(self) -> Aged:
-        return self._aged(self.setting.default)
+    def default(self) -> AgedHazard:
+        return self._get_aging(self.setting.default)
 
     @cached_property
-    def prepayment(self) -> Aged:
+    def prepayment(self) -> AgedHazard:
         """No loan prepays in its last twelve months, as in the fit."""
-        if isinstance(speed := self.setting.prepayment, Risk):
-            found = self._aged(speed)
+        if isinstance(speed := self.setting.prepayment, EventModel):
+            found = self._get_aging(speed)
         elif isinstance(speed, PublishedPrepayment):
-            found = Aged(log_odds=self._of_published(speed), far={})
+            found = AgedHazard(log_odds=self._compute_published_log_odds(speed), far={})
         else:
             ages = self.inputs.age_months
-            chance = np.column_stack([speed.chance(ages + 12 * year) for year in range(self.shape[1])])
+            probability = np.column_stack(
+                [speed.compute_prepayment_probability(ages + 12 * year) for year in range(self.shape[1])]
+            )
             with np.errstate(divide="ignore"):
-                found = Aged(log_odds=np.log(chance / (1 - chance), dtype=np.float32), far={})
+                found = AgedHazard(log_odds=np.log(probability / (1 - probability), dtype=np.float32), far={})
         found.log_odds[self.inputs.schedule.months_left[:, None] <= 12 * np.arange(1, self.shape[1] + 1)] = -np.inf
         return found
 
     @cached_property
-    def years(self) -> list[Year]:
+    def years(self) -> list[YearInputs]:
         setting, inputs = self.setting, self.inputs
         risks = [(self.default.log_odds, setting.default), (self.prepayment.log_odds, setting.prepayment)]
 
-        def year_of(step: Step) -> Year:
+        def year_of(step: ProjectionStep) -> YearInputs:
             lasts = np.ones(len(step.rows), np.float32)
             for log_odds, risk in risks:
-                frailty = risk.field.mean[step.ahead, step.place] if isinstance(risk, Risk) else 0
-                lasts /= 1 + odds_of(log_odds[step.rows, step.ahead] + np.float32(frailty))
-            timing = calendar_weights(setting.months_into_year, setting.default.field.tilt[step.ahead, step.place])
+                frailty = risk.field.mean[step.ahead, step.place] if isinstance(risk, EventModel) else 0
+                lasts /= 1 + to_capped_odds(log_odds[step.rows, step.ahead] + np.float32(frailty))
+            timing = compute_calendar_weights(
+                setting.months_into_year, setting.default.field.tilt[step.ahead, step.place]
+            )
             if step.ahead < YEARS:
                 timing *= inputs.status.timing[step.rows, step.ahead].T
-            lgd, liquidation = setting.severity.with_chances(self.collateral_in(step))
-            return Year(Quarters.of(step.schedule, step.ahead, lasts, timing), lgd, liquidation)
+            lgd, liquidation = setting.severity.with_chances(self.read_collateral(step))
+            return YearInputs(QuarterlyShares.of(step.schedule, step.ahead, lasts, timing), lgd, liquidation)
 
-        return list(in_threads(year_of, self.steps))
+        return list(map_in_threads(year_of, self.steps))
 
 
-def odds_of(log_odds: np.ndarray) -> np.ndarray:
+def to_capped_odds(log_odds: np.ndarray) -> np.ndarray:
     return np.exp(np.minimum(log_odds, np.float32(np.log(MOST_ODDS))), order="C")

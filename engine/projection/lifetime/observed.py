@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from engine.models.lgd.severity import Severity
+from engine.models.lgd.model import LgdModel
 
 
-def observed_years(rows: pd.DataFrame, months_left: pd.Series, severity: Severity) -> pd.DataFrame:
+def tabulate_observed_years(rows: pd.DataFrame, months_left: pd.Series, severity: LgdModel) -> pd.DataFrame:
     """From the book's rows in its own year and the later ones, and the months that each row's loan has left.
 
     By `year`: the `loans` whose outcome is known, their `defaults` and `prepayments`, the `loss` at the assumed
@@ -20,7 +20,7 @@ def observed_years(rows: pd.DataFrame, months_left: pd.Series, severity: Severit
     is_last = rows["year"] == rows.groupby("loan_id")["year"].transform("max")
     loss = np.zeros(len(rows))
     if default.any():
-        loss[default] = rows["balance"][default] * severity.of(severity.collateral_of(rows[default]))
+        loss[default] = rows["balance"][default] * severity.predict_lgd(severity.read_collateral(rows[default]))
     events = pd.DataFrame(
         {
             "year": rows["year"],
@@ -32,11 +32,11 @@ def observed_years(rows: pd.DataFrame, months_left: pd.Series, severity: Severit
         }
     )
     years = events[known].groupby("year", as_index=False).sum()
-    chances = years[["defaults", "prepayments", "maturities"]].div(years["loans"], axis=0)
-    alive = (1 - chances.sum(axis=1)).cumprod().shift(fill_value=1.0)
+    probabilities = years[["defaults", "prepayments", "maturities"]].div(years["loans"], axis=0)
+    alive = (1 - probabilities.sum(axis=1)).cumprod().shift(fill_value=1.0)
     shows_prepayments = years["year"].isin(rows.loc[~default & flag.notna(), "year"])
     return years.drop(columns="maturities").assign(
         prepayments=years["prepayments"].where(shows_prepayments),
-        default_incidence=(alive * chances["defaults"]).cumsum(),
-        prepayment_incidence=(alive * chances["prepayments"]).cumsum().where(shows_prepayments),
+        default_incidence=(alive * probabilities["defaults"]).cumsum(),
+        prepayment_incidence=(alive * probabilities["prepayments"]).cumsum().where(shows_prepayments),
     )

@@ -16,8 +16,8 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from engine.data.columns import DERIVED
-from engine.portfolio.rows import loans_in
-from engine.scenario.generator import DRAWN_YEARS, Deviations, EconomyGenerator
+from engine.portfolio.rows import count_loans_per_row
+from engine.scenario.generator import DRAWN_YEARS, EconomyGenerator, MacroDeviations
 
 SALE_LAG = 2.5
 """The years from the prices that a default's year reads to those at the sale. The first are last year's mean."""
@@ -31,7 +31,7 @@ OKUN = -2.0
 MOST_SHIFT = 4.0
 
 
-class Slopes(NamedTuple):
+class MacroSlopes(NamedTuple):
     """Of the log-odds in each series: below its expected value, and above it."""
 
     growth: tuple[float, float]
@@ -40,19 +40,19 @@ class Slopes(NamedTuple):
     mortgage_rate: tuple[float, float]
 
     @classmethod
-    def measure(cls, log_odds: Callable[[pd.DataFrame], np.ndarray], rows: pd.DataFrame) -> "Slopes":
+    def measure(cls, log_odds: Callable[[pd.DataFrame], np.ndarray], rows: pd.DataFrame) -> "MacroSlopes":
         def level(probe: dict[str, float], size: float) -> float:
             numeric = rows.select_dtypes("number")
             moved = rows.assign(**{name: rows[name] + size * by for name, by in probe.items() if name in numeric})
-            return float(logit(np.average(expit(log_odds(moved)), weights=loans_in(rows))))
+            return float(logit(np.average(expit(log_odds(moved)), weights=count_loans_per_row(rows))))
 
         as_it_is = level({}, 0)
         return cls(*(tuple((level(by, s) - as_it_is) / s for s in (-size, size)) for size, by in _PROBES))  # type: ignore[arg-type]
 
-    def factors(self, drawn: Deviations) -> np.ndarray:
+    def compute_factors(self, drawn: MacroDeviations) -> np.ndarray:
         """On the odds: regions × `YEARS` × paths."""
         prices, unemployment, rate = (each[:, :YEARS] for each in drawn)
-        series = (100 * _changes(prices), unemployment, _changes(unemployment), rate)
+        series = (100 * _compute_changes(prices), unemployment, _compute_changes(unemployment), rate)
         shift = np.zeros(prices.shape, np.float32)
         for (below, above), values in zip(self, series, strict=True):
             if below or above:
@@ -66,43 +66,43 @@ _PROBES: tuple[tuple[float, dict[str, float]], ...] = (
     (1.5, {DERIVED + "unemployment_change": 1, "gdp_growth": OKUN}),
     (2.0, {"rate_spread": -1, DERIVED + "market_rate": 1, DERIVED + "short_rate_change": 1}),
 )
-"""For each of `Slopes`: how far it is moved, and the columns that follow."""
+"""For each of `MacroSlopes`: how far it is moved, and the columns that follow."""
 
 
 class RandomEconomy(NamedTuple):
     generator: EconomyGenerator
     region: np.ndarray
     """Each place's position among the generator's regions."""
-    default: Slopes
-    prepayment: Slopes | None
+    default: MacroSlopes
+    prepayment: MacroSlopes | None
     moves_ltv: bool
     """Whether the expected path has house prices, around which others can be drawn."""
 
-    def price_sd(self, lag: float = 0) -> np.ndarray:
+    def compute_price_sd(self, lag: float = 0) -> np.ndarray:
         """regions × `YEARS`"""
-        return _later(self.generator.regional_price_sd, lag)
+        return _shift_later(self.generator.regional_price_sd, lag)
 
     def probes(self, year: int, lag: float = 0) -> np.ndarray:
         """What an LTV is multiplied by, at low prices and at high ones."""
-        return np.exp(PROBE_SD * self.price_sd(lag)[:, year].mean() * np.array([1, -1]))
+        return np.exp(PROBE_SD * self.compute_price_sd(lag)[:, year].mean() * np.array([1, -1]))
 
-    def furthest(self, lag: float = 0) -> np.ndarray:
+    def compute_furthest(self, lag: float = 0) -> np.ndarray:
         """By year: the largest z."""
-        return (FURTHEST_SD * self.price_sd(lag).mean(axis=0)).astype(np.float32)
+        return (FURTHEST_SD * self.compute_price_sd(lag).mean(axis=0)).astype(np.float32)
 
-    def ltv_changes(self, drawn: Deviations, lag: float = 0) -> np.ndarray:
+    def compute_ltv_changes(self, drawn: MacroDeviations, lag: float = 0) -> np.ndarray:
         """z: regions × `YEARS` × paths. A rise in prices counts only half as far, since parabolas turn there."""
-        most = self.furthest(lag)[:, None]
-        return np.ascontiguousarray(np.clip(-_later(drawn.log_prices, lag), -most / 2, most))
+        most = self.compute_furthest(lag)[:, None]
+        return np.ascontiguousarray(np.clip(-_shift_later(drawn.log_prices, lag), -most / 2, most))
 
 
-def _later(by_year: np.ndarray, lag: float) -> np.ndarray:
+def _shift_later(by_year: np.ndarray, lag: float) -> np.ndarray:
     """Of regions × years: `YEARS` from a whole or a half `lag` on."""
     before, after = math.floor(lag), math.ceil(lag)
     return (by_year[:, before : before + YEARS] + by_year[:, after : after + YEARS]) / 2
 
 
-def parabola(ratios: np.ndarray, at_probes: list[np.ndarray], as_it_is: np.ndarray | float) -> np.ndarray:
+def fit_parabola(ratios: np.ndarray, at_probes: list[np.ndarray], as_it_is: np.ndarray | float) -> np.ndarray:
     """The coefficients of z and z²: rows × 2. `at_probes` are a root's values at `ratios` times the LTV."""
     z = np.log(ratios)
     low, high = ((values - as_it_is) / each for values, each in zip(at_probes, z, strict=True))
@@ -110,8 +110,8 @@ def parabola(ratios: np.ndarray, at_probes: list[np.ndarray], as_it_is: np.ndarr
     return np.column_stack([low - bend * z[0], bend])
 
 
-def in_every_year(probed: dict[int, tuple[np.ndarray, np.ndarray]], rows: int, furthest: np.ndarray) -> np.ndarray:
-    """rows × `YEARS` × 2, from the rows and the `parabola` of some years. No parabola turns before `furthest`."""
+def spread_over_years(probed: dict[int, tuple[np.ndarray, np.ndarray]], rows: int, furthest: np.ndarray) -> np.ndarray:
+    """rows × `YEARS` × 2, from the rows and the parabolas of some years. No parabola turns before `furthest`."""
     known = np.zeros((len(probed), rows, 2), np.float32)
     for at, (held, coefficients) in enumerate(probed.values()):
         known[at:, held] = coefficients
@@ -123,5 +123,5 @@ def in_every_year(probed: dict[int, tuple[np.ndarray, np.ndarray]], rows: int, f
     return found
 
 
-def _changes(levels: np.ndarray) -> np.ndarray:
+def _compute_changes(levels: np.ndarray) -> np.ndarray:
     return np.diff(levels, axis=1, prepend=np.float32(0))

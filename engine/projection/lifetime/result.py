@@ -7,23 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from engine.base.formatting import DEFAULTS, day_in_words
+from engine.base.formatting import DEFAULTS, format_day
 from engine.base.notebook import as_html
-from engine.data.loan_months import last_day
-from engine.models.lgd.severity import mean_lgd
+from engine.data.loan_months import to_last_day
+from engine.models.lgd.model import divide_loss_by_ead
 from engine.models.roll_rates import RollRates
 from engine.portfolio.portfolio import Portfolio
 from engine.portfolio.rows import count_loans
 from engine.projection.assumptions import Assumptions
 from engine.projection.contributions import Contributions
 from engine.projection.disaster import with_cures
-from engine.projection.lifetime.caveats import conventions_of, warnings_of
-from engine.projection.lifetime.economy import economy_ahead, economy_before
-from engine.projection.lifetime.parts import Samples
+from engine.projection.lifetime.caveats import collect_projection_warnings, describe_projection_conventions
+from engine.projection.lifetime.economy import tabulate_economy_ahead, tabulate_economy_before
+from engine.projection.lifetime.parts import PathSamples
 from engine.projection.lifetime.run_off import RunOff
 from engine.projection.measures import LossDistribution
-from engine.projection.open_defaults import OpenDefaults, charge_offs
-from engine.scenario.fields import year_ending
+from engine.projection.open_defaults import OpenDefaults, schedule_charge_offs
+from engine.scenario.fields import find_year_ending
 
 FAN = {
     "cumulative_05": 0.05,
@@ -50,24 +50,24 @@ class Projection:
     in_default: dict[str, float]
     """The `loans` that are in default today, their `balance`, and the `loss` that they have still to take."""
     economy: pd.DataFrame
-    """The expected path, as `economy_ahead` has it."""
+    """The expected path, as `tabulate_economy_ahead` has it."""
     past_economy: pd.DataFrame
     observed: pd.DataFrame | None
-    """`observed_years`, as far as the data set goes. None under a shock, and for counts."""
+    """`tabulate_observed_years`, as far as the data set goes. None under a shock, and for counts."""
     conventions: tuple[str, ...]
     """What is taken as given, in sentences. The first says how loans prepay."""
     run_off: RunOff = field(repr=False)
     seed: int
 
     @property
-    def samples(self) -> Samples:
-        return self.run_off.samples(len(self.distribution.losses), self.seed)
+    def samples(self) -> PathSamples:
+        return self.run_off.draw_samples(len(self.distribution.losses), self.seed)
 
     def _repr_html_(self) -> str:
         amounts = ["balance", "loss", "cumulative_loss", "cumulative_99"]
         years = self.years[["year", "loans", "defaults", "prepayments", *amounts]]
         total = self.distribution
-        title = f"The {total.noun} of {total.loans:,} loans from {day_in_words(total.as_of)} to {years['year'].max()}"
+        title = f"The {total.noun} of {total.loans:,} loans from {format_day(total.as_of)} to {years['year'].max()}"
         by_year = as_html("By year", years, self.conventions, amounts=amounts, currency=self.currency)
         return total.as_html(title, self.measures()) + by_year
 
@@ -77,8 +77,8 @@ class Projection:
 
     @property
     def expected_loss_error(self) -> float:
-        """At most about its Monte Carlo error, by how the paths differ from their neighbours in severity."""
-        expected, economy = self.run_off.expected, self.run_off.mean_samples().economy
+        """At most about its Monte Carlo error, by how the paths differ from their neighbors in severity."""
+        expected, economy = self.run_off.expected, self.run_off.draw_mean_samples().economy
         steps = np.diff(expected.by_given_path)
         if economy is not None and expected.by_given_path.all():
             order = np.argsort(economy.weight)
@@ -105,7 +105,7 @@ class Projection:
         expected, given = self.run_off.expected, self.run_off.expected.by_given_path
         if not given.all():
             return {"economy": 0.0, "frailty": 0.0, "chance": 1.0}
-        drawn, of_economy = self.run_off.mean_samples().economy, expected.by_path / given
+        drawn, of_economy = self.run_off.draw_mean_samples().economy, expected.by_path / given
         first, second = (np.average(of_economy**power, weights=drawn and drawn.weight) for power in (1, 2))
         economy, frailty = max(second / first**2 - 1, 0), given.var() / given.mean() ** 2
         parts = {
@@ -136,15 +136,15 @@ class Projection:
         """The years for which a unit of the balance is owed. None if the projection ends before the loans do."""
         if not self.whole_life or not self.distribution.balance:
             return None
-        return float(self._mean_balances().sum() / 4 / self.distribution.balance)
+        return float(self._compute_mean_balances().sum() / 4 / self.distribution.balance)
 
     @property
     def yearly_loss_rate(self) -> float | None:
         """The expected loss for each unit of balance and year that it is owed."""
-        owed = self._mean_balances().sum() / 4
+        owed = self._compute_mean_balances().sum() / 4
         return float(self.expected_loss / owed) if owed else None
 
-    def _mean_balances(self) -> np.ndarray:
+    def _compute_mean_balances(self) -> np.ndarray:
         by_quarter = self.run_off.expected.by_quarter
         return (by_quarter["balance"] + by_quarter["closing_balance"]).to_numpy() / 2
 
@@ -159,13 +159,13 @@ class Projection:
         run_off = self.run_off
         loans = run_off.portfolio.with_segments.assign(
             expected_loss=run_off.inputs.loans * run_off.expected.by_loan["loss"],
-            shortfall=run_off.weighted_losses(self.samples, self.distribution.tail_weights(level)),
+            shortfall=run_off.weigh_losses(self.samples, self.distribution.tail_weights(level)),
         )
         return Contributions(
             loans=loans if "vintage" in run_off.portfolio.loans else loans.assign(vintage=run_off.portfolio.vintages),
             level=level,
             frailty_share=self.variance_shares["frailty"],
-            areas=run_off.exposure.model.areas,
+            areas=run_off.scored_book.model.areas,
             distribution=self.distribution,
         )
 
@@ -218,17 +218,17 @@ def _is_whole_life(run_off: RunOff) -> bool:
     return bool(run_off.inputs.schedule.months_left.max() <= 12 * run_off.outlook.years)
 
 
-def _by_quarter(run_off: RunOff, already: OpenDefaults, rates: RollRates) -> pd.DataFrame:
+def _tabulate_by_quarter(run_off: RunOff, already: OpenDefaults, rates: RollRates) -> pd.DataFrame:
     month, flows = run_off.portfolio.month, with_cures(run_off.expected.by_quarter.drop(columns="closing_balance"))
     periods = {
-        "quarter": [str(last_day(month + 3 * (at + 1))) for at in flows.index],
-        "year": year_ending(month) + flows.index // 4,
+        "quarter": [str(to_last_day(month + 3 * (at + 1))) for at in flows.index],
+        "year": find_year_ending(month) + flows.index // 4,
     }
-    booked = charge_offs(flows["loss"].to_numpy(), already.charge_offs, rates, _is_whole_life(run_off))
+    booked = schedule_charge_offs(flows["loss"].to_numpy(), already.charge_offs, rates, _is_whole_life(run_off))
     return pd.DataFrame(periods).join(flows).assign(charge_offs=booked, cumulative_loss=flows["loss"].cumsum())
 
 
-def _by_year(quarters: pd.DataFrame) -> pd.DataFrame:
+def _tabulate_by_year(quarters: pd.DataFrame) -> pd.DataFrame:
     ways = dict.fromkeys(quarters.columns.drop("year"), "sum")
     ways |= {"quarter": "last", "loans": "first", "balance": "first", "cumulative_loss": "last"}
     if "in_forbearance" in quarters:
@@ -237,7 +237,7 @@ def _by_year(quarters: pd.DataFrame) -> pd.DataFrame:
     return years.assign(ends=years.pop("quarter"))
 
 
-def projected(
+def build_projection(
     run_off: RunOff,
     losses: np.ndarray,
     seed: int,
@@ -247,23 +247,23 @@ def projected(
     rates: RollRates,
 ) -> Projection:
     """`losses` is what the run-off `simulated` from its samples of this seed."""
-    exposure = run_off.exposure
-    quarters = _by_quarter(run_off, already, rates)
-    by_year = _by_year(quarters)
+    scored_book = run_off.scored_book
+    quarters = _tabulate_by_quarter(run_off, already, rates)
+    by_year = _tabulate_by_year(quarters)
     years = by_year.index
-    lgd = mean_lgd(*run_off.inputs.loans @ run_off.expected.by_loan[["loss", "defaulted_balance"]].to_numpy())
+    lgd = divide_loss_by_ead(*run_off.inputs.loans @ run_off.expected.by_loan[["loss", "defaulted_balance"]].to_numpy())
     distribution = LossDistribution(
-        year=exposure.year,
-        loans=count_loans(exposure.loans),
-        balance=float(exposure.loans["balance"].sum()),
+        year=scored_book.year,
+        loans=count_loans(scored_book.loans),
+        balance=float(scored_book.loans["balance"].sum()),
         expected_loss=float(quarters["loss"].sum()),
         realized_loss=None,
         losses=losses.sum(axis=0),
-        severity="one loan" if exposure.currency == DEFAULTS else exposure.severity.in_words(lgd),
-        is_whole=exposure.severity.is_whole,
+        severity="one loan" if scored_book.currency == DEFAULTS else scored_book.severity.describe(lgd),
+        is_whole=scored_book.severity.is_whole,
         lgd=lgd,
-        warnings=warnings_of(run_off),
-        currency=exposure.currency,
+        warnings=collect_projection_warnings(run_off),
+        currency=scored_book.currency,
         assumptions=run_off.assumptions,
     )
     each_year = [
@@ -285,10 +285,10 @@ def projected(
             "balance": float(in_default.loans["balance"].sum()),
             "loss": float(already.loss.sum()),
         },
-        economy=economy_ahead(run_off),
-        past_economy=economy_before(run_off),
+        economy=tabulate_economy_ahead(run_off),
+        past_economy=tabulate_economy_before(run_off),
         observed=observed,
-        conventions=conventions_of(run_off),
+        conventions=describe_projection_conventions(run_off),
         run_off=run_off,
         seed=seed,
     )

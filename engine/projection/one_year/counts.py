@@ -57,13 +57,13 @@ def draw_counts(
 
 
 @kernel(inline="always")
-def _uniform(counter: np.uint64) -> float:
+def _draw_uniform(counter: np.uint64) -> float:
     """Strictly between 0 and 1."""
     return (float(np.int64(split_mix(counter) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 @kernel(inline="always")
-def _by_inversion(n: float, odds: float, u: float) -> float:
+def _draw_by_inversion(n: float, odds: float, u: float) -> float:
     """The number of terms P(k) = P(k − 1) × odds × (n + 1 − k) / k that `u` outlasts."""
     k = 0.0
     term = math.exp(-n * math.log1p(odds))
@@ -75,15 +75,15 @@ def _by_inversion(n: float, odds: float, u: float) -> float:
 
 
 @kernel(inline="always")
-def _by_rejection(n: float, odds: float, counter: np.uint64) -> float:
+def _draw_by_rejection(n: float, odds: float, counter: np.uint64) -> float:
     """Hörmann's transformed rejection with squeeze (BTRS, 1993), for odds of at most 1. The constants are his."""
     p = odds / (1 + odds)
     sd = math.sqrt(n * p * (1 - p))
     b = 1.15 + 2.53 * sd
     a = -0.0873 + 0.0248 * b + 0.01 * p
     while True:
-        u = _uniform(counter) - 0.5
-        v = _uniform(counter + np.uint64(1))
+        u = _draw_uniform(counter) - 0.5
+        v = _draw_uniform(counter + np.uint64(1))
         counter += np.uint64(2)
         from_edge = 0.5 - abs(u)
         k = np.floor((2 * a / from_edge + b) * u + n * p + 0.5)
@@ -98,13 +98,13 @@ def _by_rejection(n: float, odds: float, counter: np.uint64) -> float:
 
 
 @kernel(inline="always")
-def binomial(n: float, odds: float, counter: np.uint64) -> float:
+def draw_binomial(n: float, odds: float, counter: np.uint64) -> float:
     """How many of `n` meet an event with these odds, which are above 0."""
     rarer = min(odds, 1 / odds)  # where most do, the others are drawn
     if n * rarer < REJECTION_MEAN * (1 + rarer):
-        drawn = _by_inversion(n, rarer, _uniform(counter))
+        drawn = _draw_by_inversion(n, rarer, _draw_uniform(counter))
     else:
-        drawn = _by_rejection(n, rarer, counter)
+        drawn = _draw_by_rejection(n, rarer, counter)
     return drawn if odds <= 1 else n - drawn
 
 
@@ -115,16 +115,16 @@ def _draw(
     """Fill `losses` (paths), and with `weights` fill `hits` (rows). `factors` is exp(frailty): areas × paths."""
     weighted = len(weights) > 0
     for row in range(len(hits)):
-        n, chance = rows.loans[row], rows.liquidation[row]
+        n, probability = rows.loans[row], rows.liquidation[row]
         factor = factors[rows.area[row]]
         for path in range(len(keys)):
             if weighted and weights[path] == 0:
                 continue
             of_default = rows.odds[row] * factor[path]
-            odds = of_default * chance / (1 + of_default * (1 - chance))  # of a liquidation
+            odds = of_default * probability / (1 + of_default * (1 - probability))  # of a liquidation
             if not odds > 0:
                 continue
-            defaults = binomial(n, odds, rows.seeds[row] + keys[path])
+            defaults = draw_binomial(n, odds, rows.seeds[row] + keys[path])
             losses[path] += rows.amount[row] * defaults
             if weighted:
                 hits[row] += weights[path] * defaults

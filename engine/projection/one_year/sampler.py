@@ -53,7 +53,7 @@ class SortedLoans(NamedTuple):
     """areas: over the loans of the alias table."""
     cutoff: np.ndarray
     alias: np.ndarray
-    """Both as `_alias_tables` gives them."""
+    """Both as `_build_alias_tables` gives them."""
 
 
 class Tally(NamedTuple):
@@ -80,7 +80,7 @@ def sort_loans(portfolio: YearRisk) -> SortedLoans:
     rare &= np.arange(len(area)) - starts[area] < LARGEST_TABLE
     splits = starts[:-1] + np.bincount(area[rare], minlength=areas)
     total_odds = np.bincount(area, weights=np.where(rare, odds, 0.0), minlength=areas)
-    cutoff, alias = _alias_tables(odds, starts, splits, total_odds)
+    cutoff, alias = _build_alias_tables(odds, starts, splits, total_odds)
     return SortedLoans(
         order=order,
         odds=odds,
@@ -94,7 +94,7 @@ def sort_loans(portfolio: YearRisk) -> SortedLoans:
     )
 
 
-def _alias_tables(
+def _build_alias_tables(
     odds: np.ndarray, starts: np.ndarray, splits: np.ndarray, total_odds: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Walker's tables: pick a slot uniformly, then keep it with probability `cutoff` or take its `alias`.
@@ -138,7 +138,7 @@ def split_mix(counter: np.uint64) -> np.uint64:
 
 
 @kernel(inline="always")
-def short_uniform(bits: np.uint64) -> np.float32:
+def to_short_uniform(bits: np.uint64) -> np.float32:
     """From the lowest 23 bits, strictly between 0 and 1."""
     return (np.float32(np.int32(bits & np.uint64(0x7FFFFF))) + np.float32(0.5)) * np.float32(2.0**-23)
 
@@ -153,7 +153,7 @@ def _add_poisson(
     `term` comes in as P(0) = exp(−mean), and `left` is scratch. All paths take each step together.
     """
     for path in range(len(mean)):
-        left[path] = short_uniform(split_mix(seed + keys[path])) - term[path]
+        left[path] = to_short_uniform(split_mix(seed + keys[path])) - term[path]
     for k in range(1, 200):
         step = np.float32(1 / k)
         any_more = np.int32(0)
@@ -213,13 +213,13 @@ def _scatter(
         loan = alias[slot + slot + np.uint64(takes_alias)]
 
         # The lower 23 keep it with probability log(1 + x) / x. That is above 1 − x / 2, which spares most logarithms.
-        u = short_uniform(bits)
+        u = to_short_uniform(bits)
         x = odds[loan] * factor[path]
         if (u < 1 - x / 2 or u * x < np.log1p(x)) and last_hit[loan] != path:
             last_hit[loan] = path
             if some_cure:
-                luck = split_mix(seed + _LIQUIDATIONS + keys[path] + np.uint64(order[loan]))
-                if short_uniform(luck) > liquidation[loan]:
+                uniform_draw = split_mix(seed + _LIQUIDATIONS + keys[path] + np.uint64(order[loan]))
+                if to_short_uniform(uniform_draw) > liquidation[loan]:
                     continue
             losses[path] += amount[loan]
             if weighted:
@@ -273,11 +273,11 @@ def _draw(
         for row in range(loans.splits[area], loans.starts[area + 1]):
             odds = loans.odds[row]
             amount = loans.amount[row]
-            chance = loans.liquidation[row] if len(loans.liquidation) else 1.0
+            probability = loans.liquidation[row] if len(loans.liquidation) else 1.0
             seed = seeds[area] + _PLAIN + np.uint64(loans.order[row])
             for path in range(paths):
                 x = odds * factor[path]
-                defaulted[path] = short_uniform(split_mix(seed + keys[path])) * (1 + x) < x * chance
+                defaulted[path] = to_short_uniform(split_mix(seed + keys[path])) * (1 + x) < x * probability
                 losses[path] += amount if defaulted[path] else 0.0
             for path in range(len(weights)):
                 hits[row] += weights[path] if defaulted[path] else 0.0

@@ -19,18 +19,18 @@ from engine.projection.one_year.risk import YearRisk
 MAPS, POINTS_PER_MAP = 256, 32
 TABLE_SIZE = 128
 QUANTILES = 20_000
-CENTRE, SPREAD = 0.6, 1.3
+CENTER, SPREAD = 0.6, 1.3
 """Of the normal distribution that stands in for a standard one, to reach the bad years."""
 LARGEST_SHARE = 0.12
 """Of the 99% VaR. Where the loans that make the variance each lose more, the loss is too lumpy to sketch."""
 
 
-def sketch(portfolio: YearRisk) -> np.ndarray | None:
+def sketch_losses(portfolio: YearRisk) -> np.ndarray | None:
     """`QUANTILES` equally likely losses, with the exact mean. None for a book that a few loans decide."""
-    (nationwide, pattern, luck), weights = _points()
-    mean, variance = _given_the_frailty(portfolio, nationwide, pattern)
+    (nationwide, pattern, uniform_draw), weights = _choose_points()
+    mean, variance = _compute_conditional_moments(portfolio, nationwide, pattern)
     mean, variance = mean + portfolio.struck.expected.sum(), variance + portfolio.struck.variance
-    quantiles = _equally_likely(_gamma_quantile(mean, variance, luck), weights)
+    quantiles = _make_equally_likely(_compute_gamma_quantile(mean, variance, uniform_draw), weights)
     quantiles *= portfolio.expected_loss() / (quantiles.mean() or 1)
     quantiles = np.minimum(quantiles, portfolio.largest_loss)
     lumpy = _lump(portfolio) >= LARGEST_SHARE * quantiles[round(0.99 * QUANTILES)]
@@ -40,30 +40,30 @@ def sketch(portfolio: YearRisk) -> np.ndarray | None:
 def _lump(portfolio: YearRisk) -> float:
     """A liquidation's size, averaged by each row's part in the variance."""
     sizes = np.append(portfolio.liquidated_amount, portfolio.struck.amount)
-    weights = np.append(portfolio.usual_by_row(), portfolio.struck.expected) * sizes
+    weights = np.append(portfolio.compute_modeled_loss_by_row(), portfolio.struck.expected) * sizes
     return float(weights @ sizes / (weights.sum() or 1))
 
 
 @cache
-def _points() -> tuple[np.ndarray, np.ndarray]:
+def _choose_points() -> tuple[np.ndarray, np.ndarray]:
     """3 × points, and the weights that make them three standard normals."""
     wide = ndtri(scipy.stats.qmc.Sobol(3, rng=0).random(MAPS * POINTS_PER_MAP).T)
-    points = CENTRE + SPREAD * wide
+    points = CENTER + SPREAD * wide
     weights = np.exp((wide**2 - points**2).sum(axis=0) / 2)
     return points, weights / weights.sum()
 
 
-def _given_the_frailty(
+def _compute_conditional_moments(
     portfolio: YearRisk, nationwide: np.ndarray, pattern: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The loss's mean and variance at each point."""
     forecast, areas = portfolio.forecast, len(portfolio.forecast.mean)
     loadings, factors = np.zeros((areas, 2)), np.vstack([np.zeros(len(pattern)), pattern])
     maps = np.zeros((areas, MAPS))
-    if forecast.swing is not None:
-        loadings[:, 0], factors[0] = forecast.swing.loading, forecast.swing.quantiles(ndtr(nationwide))
+    if forecast.surprise is not None:
+        loadings[:, 0], factors[0] = forecast.surprise.loading, forecast.surprise.quantiles(ndtr(nationwide))
     if forecast.factor is not None:
-        at_stake = np.bincount(portfolio.area, portfolio.usual_by_row(), areas)
+        at_stake = np.bincount(portfolio.area, portfolio.compute_modeled_loss_by_row(), areas)
         direction = at_stake.astype(np.float32) @ forecast.factor
         direction /= np.linalg.norm(direction) or 1
         noise = np.random.default_rng(0).standard_normal((areas, MAPS // 2), np.float32)
@@ -133,13 +133,13 @@ def _add_areas(
                 variance[point, at] += variances[below] + share * (variances[below + 1] - variances[below])
 
 
-def _gamma_quantile(mean: np.ndarray, variance: np.ndarray, normal: np.ndarray) -> np.ndarray:
+def _compute_gamma_quantile(mean: np.ndarray, variance: np.ndarray, normal: np.ndarray) -> np.ndarray:
     """Wilson and Hilferty's: the cube root of a gamma variable is nearly normal."""
     of_root = np.divide(variance.clip(0), 9 * mean**2, out=np.zeros(len(mean)), where=mean > 0)
     return mean * np.maximum(1 - of_root + normal * np.sqrt(of_root), 0) ** 3
 
 
-def _equally_likely(losses: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _make_equally_likely(losses: np.ndarray, weights: np.ndarray) -> np.ndarray:
     order = np.argsort(losses)
     below = np.cumsum(weights[order]) - weights[order] / 2
     return np.interp((np.arange(QUANTILES) + 0.5) / QUANTILES, below, losses[order])

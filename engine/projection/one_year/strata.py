@@ -41,7 +41,7 @@ class Strata:
         order = np.argsort(self._slice, kind="stable")
         return order[: self.paths - self._repeated], order[self.paths - self._repeated :]
 
-    def chances(self) -> np.ndarray:
+    def compute_cumulative_probabilities(self) -> np.ndarray:
         """For each draw, the chance of a milder shock than its own."""
         ordinary, worst = self._ordered
         rng = np.random.default_rng([self.seed, 2])
@@ -50,7 +50,7 @@ class Strata:
         slices[worst] = len(ordinary) + (np.arange(len(worst)) + rng.random(len(worst))) / REPEATS
         return slices / self.paths
 
-    def kept(self, losses: np.ndarray) -> np.ndarray:
+    def select_draws(self, losses: np.ndarray) -> np.ndarray:
         """The draw that stands for each path, given every draw's loss."""
         _, worst = self._ordered
         kept = np.arange(self.paths)
@@ -58,7 +58,7 @@ class Strata:
         kept[worst[::REPEATS]] = by_loss[REPEATS // 2 :: REPEATS]
         return kept
 
-    def error_of_mean(self, values: np.ndarray) -> float:
-        """The standard error of a figure's mean over the paths, by how it differs between neighbouring draws."""
+    def compute_error_of_mean(self, values: np.ndarray) -> float:
+        """The standard error of a figure's mean over the paths, by how it differs between neighboring draws."""
         ordinary, worst = (np.sum(np.diff(values[draws]) ** 2) / 2 for draws in self._ordered)
         return float(np.sqrt(ordinary + worst / REPEATS**2) / self.paths)

@@ -14,22 +14,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.data.areas.built_in import BUILT_IN, cities
+from engine.data.areas.built_in import BUILT_IN, load_cities
 from engine.data.areas.value import Areas
 from engine.views import places
-from engine.views.charts.outlines import outlines_of
-from engine.views.charts.plane import to_degrees
-from engine.views.charts.scales import Scale
+from engine.views.charts.outlines import build_outlines
+from engine.views.charts.plane import to_deck_degrees
+from engine.views.charts.scales import ColorScale
 
 FULL_HEIGHT = 1000
 
 
-class Document(NamedTuple):
+class MapDocument(NamedTuple):
     digest: str
     gzipped: bytes
 
     @classmethod
-    def of(cls, text: str) -> "Document":
+    def of(cls, text: str) -> "MapDocument":
         content = text.encode()
         return cls(hashlib.sha256(content).hexdigest()[:32], gzip.compress(content, 1, mtime=0))
 
@@ -39,7 +39,7 @@ class Atlas:
     """For each frame, such as a year, a value and a sentence for every area of the map, in order."""
 
     areas: Areas
-    scale: Scale
+    scale: ColorScale
     values: Mapping[Any, np.ndarray]
     sentences: Mapping[Any, Sequence[str]]
     notes: Mapping[Any, str]
@@ -50,28 +50,29 @@ class Atlas:
     """That of the full height, in any frame."""
 
     @cached_property
-    def document(self) -> Document:
+    def document(self) -> MapDocument:
         """An area's properties are its `id` and `name`, and by frame its color, sentence and height: `c2009`, `s2009`
         and `h2009`."""
-        titles = places.titles(self.areas)
+        titles = places.list_area_titles(self.areas)
         columns: dict[str, Sequence[Any]] = {"id": list(titles), "name": list(titles.values())}
         for frame, values in self.values.items():
-            columns[f"c{frame}"] = self.scale.colours(values).tolist()
+            columns[f"c{frame}"] = self.scale.to_colors(values).tolist()
             columns[f"s{frame}"] = self.sentences[frame]
         for frame, exposures in (self.exposures or {}).items():
             columns[f"h{frame}"] = np.rint(FULL_HEIGHT * exposures / (self.largest_exposure or 1)).astype(int).tolist()
         features = (
-            f'{{"type":"Feature","geometry":{geometry},"properties":{_compact(dict(zip(columns, row, strict=True)))}}}'
-            for geometry, *row in zip(_geometries(self.areas), *columns.values(), strict=True)
+            f'{{"type":"Feature","geometry":{geometry},'
+            f'"properties":{_to_compact_json(dict(zip(columns, row, strict=True)))}}}'
+            for geometry, *row in zip(_build_geometries(self.areas), *columns.values(), strict=True)
         )
-        return Document.of(f'{{"type":"FeatureCollection","features":[{",".join(features)}]}}')
+        return MapDocument.of(f'{{"type":"FeatureCollection","features":[{",".join(features)}]}}')
 
 
 def with_exposures(atlas: Atlas, exposures: Mapping[Any, np.ndarray]) -> Atlas:
     return replace(atlas, exposures=exposures, largest_exposure=max(each.max(initial=0) for each in exposures.values()))
 
 
-def on_one_scale(first: Atlas, second: Atlas) -> tuple[Atlas, Atlas]:
+def put_on_one_scale(first: Atlas, second: Atlas) -> tuple[Atlas, Atlas]:
     """Two maps of one layer, in which a color and a height mean the same."""
     low, high = min(first.scale.low, second.scale.low), max(first.scale.high, second.scale.high)
     scale, largest = replace(first.scale, low=low, high=high), max(first.largest_exposure, second.largest_exposure)
@@ -79,65 +80,65 @@ def on_one_scale(first: Atlas, second: Atlas) -> tuple[Atlas, Atlas]:
 
 
 @lru_cache(8)
-def _geometries(areas: Areas) -> list[str]:
+def _build_geometries(areas: Areas) -> list[str]:
     return [
-        _compact({"type": "MultiPolygon", "coordinates": [_lines(areas, rings) for rings in polygons]})
-        for polygons in outlines_of(areas).polygons
+        _to_compact_json({"type": "MultiPolygon", "coordinates": [_build_lines(areas, rings) for rings in polygons]})
+        for polygons in build_outlines(areas).polygons
     ]
 
 
 @lru_cache(8)
-def border_lines(areas: Areas) -> Document:
+def build_border_lines(areas: Areas) -> MapDocument:
     """Those of the regions, or else of the areas themselves."""
-    return _paths(areas, outlines_of(areas).borders or _rings(areas, areas.ids))
+    return _build_paths(areas, build_outlines(areas).borders or _get_rings(areas, areas.ids))
 
 
 @lru_cache(64)
-def area_lines(areas: Areas, ids: tuple[str, ...]) -> Document:
-    return _paths(areas, _rings(areas, ids))
+def build_area_lines(areas: Areas, ids: tuple[str, ...]) -> MapDocument:
+    return _build_paths(areas, _get_rings(areas, ids))
 
 
 @lru_cache(64)
-def track_line(areas: Areas, ids: tuple[str, ...]) -> Document:
+def build_track_line(areas: Areas, ids: tuple[str, ...]) -> MapDocument:
     """Through the middles of these areas, in order."""
-    return _paths(areas, [_middles(areas, ids)])
+    return _build_paths(areas, [_find_middles(areas, ids)])
 
 
 @lru_cache(8)
-def labels(areas: Areas) -> tuple[Document, str]:
+def build_labels(areas: Areas) -> tuple[MapDocument, str]:
     """Cities, or the names of a user's own areas, each with its `priority` where they collide; and their letters."""
     if areas.kind in BUILT_IN:
-        named = cities()[cities()["state"].isin(areas.regions)]
+        named = load_cities()[load_cities()["state"].isin(areas.regions)]
         names, points_km = named["city"].tolist(), named[["x_km", "y_km"]].to_numpy()
     else:
         ids = [area for area in areas.ids if areas.kind == "file" and area in areas.shapes.areas]
-        names, points_km = areas.table.loc[ids, "name"].tolist(), _middles(areas, ids)
+        names, points_km = areas.table.loc[ids, "name"].tolist(), _find_middles(areas, ids)
     priorities = np.linspace(1000, -1000, len(names)).round().tolist()
-    rows = zip(names, to_degrees(areas, points_km).tolist(), priorities, strict=True)
+    rows = zip(names, to_deck_degrees(areas, points_km).tolist(), priorities, strict=True)
     document = [{"name": name, "position": position, "priority": priority} for name, position, priority in rows]
-    return Document.of(_compact(document)), "".join(sorted(set("".join(names))))
+    return MapDocument.of(_to_compact_json(document)), "".join(sorted(set("".join(names))))
 
 
-def _rings(areas: Areas, ids: Sequence[str]) -> list[np.ndarray]:
-    polygons = outlines_of(areas).polygons
+def _get_rings(areas: Areas, ids: Sequence[str]) -> list[np.ndarray]:
+    polygons = build_outlines(areas).polygons
     return [ring for at in areas.ids.get_indexer(ids) for rings in polygons[at] for ring in rings]
 
 
-def _middles(areas: Areas, ids: Sequence[str]) -> np.ndarray:
+def _find_middles(areas: Areas, ids: Sequence[str]) -> np.ndarray:
     """Of the box around each area's largest polygon, as it is drawn."""
-    polygons = outlines_of(areas).polygons
+    polygons = build_outlines(areas).polygons
     shores = [[rings[0] for rings in polygons[at]] for at in areas.ids.get_indexer(ids)]
     largest = [max(each, key=lambda shore: np.ptp(shore, axis=0).prod()) for each in shores if each]
     return np.array([(shore.min(axis=0) + shore.max(axis=0)) / 2 for shore in largest]).reshape(-1, 2)
 
 
-def _lines(areas: Areas, lines_km: Sequence[np.ndarray]) -> list[list[list[float]]]:
-    return [to_degrees(areas, line).tolist() for line in lines_km]
+def _build_lines(areas: Areas, lines_km: Sequence[np.ndarray]) -> list[list[list[float]]]:
+    return [to_deck_degrees(areas, line).tolist() for line in lines_km]
 
 
-def _paths(areas: Areas, lines_km: Sequence[np.ndarray]) -> Document:
-    return Document.of(_compact([{"path": path} for path in _lines(areas, lines_km)]))
+def _build_paths(areas: Areas, lines_km: Sequence[np.ndarray]) -> MapDocument:
+    return MapDocument.of(_to_compact_json([{"path": path} for path in _build_lines(areas, lines_km)]))
 
 
-def _compact(value: Any) -> str:
+def _to_compact_json(value: Any) -> str:
     return json.dumps(value, separators=(",", ":"))

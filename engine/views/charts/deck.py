@@ -7,7 +7,7 @@ from typing import Any
 import pydeck
 
 from engine.views.charts import choropleth
-from engine.views.charts.choropleth import FULL_HEIGHT, Atlas, Document
+from engine.views.charts.choropleth import FULL_HEIGHT, Atlas, MapDocument
 from engine.views.charts.plane import WORLD_PIXELS, Camera
 from engine.views.charts.scales import NO_DATA
 
@@ -18,7 +18,7 @@ TILT = 48
 TOOLTIP_HEIGHT = 84
 FLIGHT_MILLISECONDS = 700
 ON_TOP = {"depthCompare": "always"}
-NO_BASE_MAP = Document.of('{"version":8,"sources":{},"layers":[]}')
+NO_BASE_MAP = MapDocument.of('{"version":8,"sources":{},"layers":[]}')
 """A style with nothing in it. A chart gets its zoom buttons from its base map."""
 
 
@@ -44,21 +44,25 @@ class Scene:
     """As on a phone, where buttons and a tooltip would hide the map."""
 
 
-def build_deck(atlas: Atlas, scene: Scene, serve: Callable[[Document], str]) -> pydeck.Deck:
+def build_deck(atlas: Atlas, scene: Scene, serve: Callable[[MapDocument], str]) -> pydeck.Deck:
     """`serve` gives a document's URL."""
     base_map = {"map_provider": "maplibre", "map_style": serve(NO_BASE_MAP)}
     return pydeck.Deck(
-        layers=[*_area_layers(atlas, scene, serve), *_line_layers(atlas, scene, serve), *_labels(atlas, serve)],
+        layers=[
+            *_build_area_layers(atlas, scene, serve),
+            *_build_line_layers(atlas, scene, serve),
+            *_build_labels(atlas, serve),
+        ],
         views=[
             pydeck.View(type="MapView", controller={"scrollZoom": scene.zooms_by_wheel, "dragRotate": scene.raised})
         ],
-        initial_view_state=_view_state(scene),
-        tooltip=False if scene.is_small else _tooltip(scene.frame, scene.height - TOOLTIP_HEIGHT),
+        initial_view_state=_build_view_state(scene),
+        tooltip=False if scene.is_small else _build_tooltip(scene.frame, scene.height - TOOLTIP_HEIGHT),
         **({"map_provider": None} if scene.is_small else base_map),
     )
 
 
-def _tooltip(frame: Any, top: int) -> dict[str, Any]:
+def _build_tooltip(frame: Any, top: int) -> dict[str, Any]:
     """In a corner, since the chart's edge would cut off one that followed the pointer.
 
     The fields are filled in one after another. The name comes last, since it may hold braces itself.
@@ -71,7 +75,7 @@ def _tooltip(frame: Any, top: int) -> dict[str, Any]:
     }
 
 
-def _view_state(scene: Scene) -> pydeck.ViewState:
+def _build_view_state(scene: Scene) -> pydeck.ViewState:
     """Only the fields that have changed reach the map, so each flight changes them all, by too little to see."""
     nudge = scene.flights % 2
     longitude, latitude, zoom = (each + 1e-6 * nudge for each in scene.camera)
@@ -87,7 +91,7 @@ def _view_state(scene: Scene) -> pydeck.ViewState:
     )
 
 
-def _area_layers(atlas: Atlas, scene: Scene, serve: Callable[[Document], str]) -> list[pydeck.Layer]:
+def _build_area_layers(atlas: Atlas, scene: Scene, serve: Callable[[MapDocument], str]) -> list[pydeck.Layer]:
     """The colors, and over them an unseen copy that takes the pointer.
 
     Streamlit dims a chart for as long as something in it is selected. The copy gets a new id after each click, which
@@ -122,8 +126,8 @@ def _area_layers(atlas: Atlas, scene: Scene, serve: Callable[[Document], str]) -
     return [colors, pointer]
 
 
-def _line_layers(atlas: Atlas, scene: Scene, serve: Callable[[Document], str]) -> list[pydeck.Layer]:
-    def lines(name: str, document: Document, color: list[int], pixels: float, **more: Any) -> pydeck.Layer:
+def _build_line_layers(atlas: Atlas, scene: Scene, serve: Callable[[MapDocument], str]) -> list[pydeck.Layer]:
+    def lines(name: str, document: MapDocument, color: list[int], pixels: float, **more: Any) -> pydeck.Layer:
         return pydeck.Layer(
             "PathLayer",
             serve(document),
@@ -139,20 +143,20 @@ def _line_layers(atlas: Atlas, scene: Scene, serve: Callable[[Document], str]) -
 
     areas, layers = atlas.areas, []
     if scene.outlined:
-        layers.append(lines("neighbors", choropleth.area_lines(areas, scene.outlined), [110, 115, 122, 90], 0.8))
-    layers.append(lines("borders", choropleth.border_lines(areas), [96, 102, 110, 255], 1))
+        layers.append(lines("neighbors", choropleth.build_area_lines(areas, scene.outlined), [110, 115, 122, 90], 0.8))
+    layers.append(lines("borders", choropleth.build_border_lines(areas), [96, 102, 110, 255], 1))
     if scene.marked:
-        marked = choropleth.area_lines(areas, scene.marked)
+        marked = choropleth.build_area_lines(areas, scene.marked)
         layers.append(lines("marked-halo", marked, [255, 255, 255, 255], 4, parameters=ON_TOP))
         layers.append(lines("marked", marked, [20, 20, 20, 255], 1.8, parameters=ON_TOP))
     if scene.is_track and len(scene.marked) > 1:
-        layers.append(lines("track", choropleth.track_line(areas, scene.marked), [11, 110, 138, 255], 3))
+        layers.append(lines("track", choropleth.build_track_line(areas, scene.marked), [11, 110, 138, 255], 3))
     return layers
 
 
-def _labels(atlas: Atlas, serve: Callable[[Document], str]) -> list[pydeck.Layer]:
+def _build_labels(atlas: Atlas, serve: Callable[[MapDocument], str]) -> list[pydeck.Layer]:
     """Names that would crowd a more important one are hidden, so that more show as one zooms in."""
-    document, letters = choropleth.labels(atlas.areas)
+    document, letters = choropleth.build_labels(atlas.areas)
     if not letters:
         return []
     layer = pydeck.Layer(

@@ -8,15 +8,15 @@ from engine.data.columns import Event
 from engine.views.charts import theme
 from engine.views.experience_tables import GROUPINGS
 
-PUBLISHED, FITTED = theme.MODEL_COLOURS["published"], theme.MODEL_COLOURS["boosted-layered"]
+PUBLISHED, FITTED = theme.MODEL_COLORS["published"], theme.MODEL_COLORS["boosted-layered"]
 
 
-def rates(found: Experience, by: str, event: Event, fitted: bool) -> go.Figure:
+def plot_rates(found: Experience, by: str, event: Event, fitted: bool) -> go.Figure:
     """The bars show how far chance alone could have moved each observed rate, nine times in ten."""
     rows = found.by(by)
     loans, seen = rows["loan_years"], rows["seen"]
-    low, high = (gammaincinv(seen + 0.5, chance) for chance in (0.05, 0.95))
-    chart = theme.figure(GROUPINGS[by], f"Annual {event} rate", 340, hovermode="x unified")
+    low, high = (gammaincinv(seen + 0.5, probability) for probability in (0.05, 0.95))
+    chart = theme.make_figure(GROUPINGS[by], f"Annual {event} rate", 340, hovermode="x unified")
     errors = {"array": (high - seen) / loans, "arrayminus": (seen - low).clip(0) / loans, "thickness": 1}
     chart.add_scatter(
         x=rows["band"], y=seen / loans, name="Observed", mode="markers", marker_color=theme.RED, error_y=errors
@@ -27,11 +27,11 @@ def rates(found: Experience, by: str, event: Event, fitted: bool) -> go.Figure:
     return chart.update_xaxes(type="category").update_yaxes(tickformat=".1%", hoverformat=".2%", rangemode="tozero")
 
 
-def lgd(found: Experience) -> go.Figure:
-    rows, chart = found.lgd, theme.figure("Combined LTV (%)", "LGD", 340, hovermode="x unified")
-    chart.add_bar(x=rows["band"], y=rows["book"], name="Today's loans", marker_color=theme.faded(theme.BLUE, 0.35))
+def plot_lgd(found: Experience) -> go.Figure:
+    rows, chart = found.lgd, theme.make_figure("Combined LTV (%)", "LGD", 340, hovermode="x unified")
+    chart.add_bar(x=rows["band"], y=rows["book"], name="Today's loans", marker_color=theme.fade(theme.BLUE, 0.35))
     if rows["defaults"].any():
-        chart.add_scatter(x=rows["band"], y=rows["realized"], name="Realised", mode="markers", marker_color=theme.RED)
-        for name, title, colour in (("published", "Published", PUBLISHED), ("modeled", "Modelled", FITTED)):
-            chart.add_scatter(x=rows["band"], y=rows[name], name=title, mode="lines", line_color=colour)
+        chart.add_scatter(x=rows["band"], y=rows["realized"], name="Realized", mode="markers", marker_color=theme.RED)
+        for name, title, color in (("published", "Published", PUBLISHED), ("modeled", "Modeled", FITTED)):
+            chart.add_scatter(x=rows["band"], y=rows[name], name=title, mode="lines", line_color=color)
     return chart.update_xaxes(type="category").update_yaxes(tickformat=".0%", hoverformat=".1%", rangemode="tozero")

@@ -13,7 +13,7 @@ class Outlines:
     polygons: list[list[Rings]]
     """For each area of the map, in order. An area without a shape has none."""
     borders: list[np.ndarray]
-    """The outlines of the regions, each as points × 2 in kilometres. Empty if the map has no regions."""
+    """The outlines of the regions, each as points × 2 in kilometers. Empty if the map has no regions."""
     corners_km: np.ndarray
     """South-west and north-east: 2 × 2."""
 
@@ -29,13 +29,13 @@ class Outlines:
 
 
 @lru_cache(8)
-def outlines_of(areas: Areas) -> Outlines:
+def build_outlines(areas: Areas) -> Outlines:
     polygons = [areas.shapes.areas.get(area, []) for area in areas.ids]
     borders = [rings[0] for region in areas.shapes.regions.values() for rings in region]
-    return Outlines(polygons, borders, corners([rings[0] for area in polygons for rings in area] + borders))
+    return Outlines(polygons, borders, find_corners([rings[0] for area in polygons for rings in area] + borders))
 
 
-def corners(lines: list[np.ndarray]) -> np.ndarray:
+def find_corners(lines: list[np.ndarray]) -> np.ndarray:
     """The south-west and north-east corners of the box around some lines: 2 × 2."""
     points = np.vstack(lines)
     return np.array([points.min(axis=0), points.max(axis=0)])

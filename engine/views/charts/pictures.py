@@ -11,8 +11,8 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from engine.data.areas.value import Areas
-from engine.views.charts.outlines import outlines_of
-from engine.views.charts.scales import Scale
+from engine.views.charts.outlines import build_outlines
+from engine.views.charts.scales import ColorScale
 
 _SHADES = 250
 _NO_DATA, _BORDER, _SEA = _SHADES, _SHADES + 1, _SHADES + 2
@@ -23,9 +23,9 @@ TALLEST = 1.25
 
 
 @lru_cache(16)
-def _pixels(areas: Areas, width: int) -> np.ndarray:
+def _rasterize(areas: Areas, width: int) -> np.ndarray:
     """Each pixel's area, or `_ON_A_BORDER` or `_OFF_THE_MAP`."""
-    outlines = outlines_of(areas)
+    outlines = build_outlines(areas)
     per_km = (width - 2 * _MARGIN) / max(outlines.size_km[0], outlines.size_km[1] / TALLEST)
     size = (width, round(outlines.size_km[1] * per_km) + 2 * _MARGIN)
     canvas = Image.new("I", size, _OFF_THE_MAP)
@@ -51,20 +51,20 @@ def _with_coast(pixels: np.ndarray) -> np.ndarray:
     return np.where(beside_land & ~land, _ON_A_BORDER, pixels)
 
 
-def map_png(areas: Areas, values: np.ndarray, scale: Scale, width: int) -> bytes:
+def map_png(areas: Areas, values: np.ndarray, scale: ColorScale, width: int) -> bytes:
     shade = np.clip((values - scale.low) / (scale.high - scale.low), 0, 1) * (_SHADES - 1)
     codes = np.r_[np.nan_to_num(shade.round(), nan=_NO_DATA), _BORDER, _SEA].astype(np.uint8)
-    colours = scale.colours(np.r_[np.linspace(scale.low, scale.high, _SHADES), np.nan])
-    picture = Image.fromarray(codes[_pixels(areas, width)])
-    picture.putpalette([*colours.ravel().tolist(), 130, 135, 142, 0, 0, 0])
+    colors = scale.to_colors(np.r_[np.linspace(scale.low, scale.high, _SHADES), np.nan])
+    picture = Image.fromarray(codes[_rasterize(areas, width)])
+    picture.putpalette([*colors.ravel().tolist(), 130, 135, 142, 0, 0, 0])
     buffer = io.BytesIO()
     picture.save(buffer, "PNG", transparency=_SEA)
     return buffer.getvalue()
 
 
-def map_grid(areas: Areas, maps: Mapping[Any, np.ndarray], scale: Scale, least_width: int = 200) -> str:
+def map_grid(areas: Areas, maps: Mapping[Any, np.ndarray], scale: ColorScale, least_width: int = 200) -> str:
     """HTML for captioned maps that share one scale, as many in a row as fit, and their legend."""
-    aspect = min(outlines_of(areas).aspect, TALLEST)
+    aspect = min(build_outlines(areas).aspect, TALLEST)
     widest = round(min(680, 460 / aspect))
     if aspect > 1:
         least_width = round(least_width / aspect)
@@ -79,4 +79,4 @@ def map_grid(areas: Areas, maps: Mapping[Any, np.ndarray], scale: Scale, least_w
         )
     columns = f"repeat({'auto-fill' if len(maps) > 3 else 'auto-fit'},minmax(min({least_width}px,100%),1fr))"
     grid = f'<div style="display:grid;gap:10px;margin-bottom:12px;grid-template-columns:{columns}">'
-    return f"{grid}{''.join(cells)}</div>{scale.legend()}"
+    return f"{grid}{''.join(cells)}</div>{scale.render_legend()}"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.data.areas.value import Areas
-from engine.views.charts.outlines import corners, outlines_of
+from engine.views.charts.outlines import build_outlines, find_corners
 
 DEGREES_ACROSS = 40
 """The longer side of any map."""
@@ -29,36 +29,36 @@ class Camera(NamedTuple):
     zoom: float
 
 
-def to_degrees(areas: Areas, points_km: np.ndarray) -> np.ndarray:
+def to_deck_degrees(areas: Areas, points_km: np.ndarray) -> np.ndarray:
     """Points × 2, as longitude and latitude."""
-    outlines = outlines_of(areas)
+    outlines = build_outlines(areas)
     east, north = ((points_km - outlines.corners_km.mean(axis=0)) * DEGREES_ACROSS / outlines.size_km.max()).T
     return np.column_stack([east, np.degrees(np.arctan(np.sinh(np.radians(north))))]).round(4)
 
 
 def frame_map(areas: Areas, pixels: tuple[int, int]) -> Camera:
     """`pixels` are the chart's width and height."""
-    return _frame(areas, outlines_of(areas).corners_km, MARGIN, pixels)
+    return _frame(areas, build_outlines(areas).corners_km, MARGIN, pixels)
 
 
 def frame_region(areas: Areas, ids: Sequence[str], pixels: tuple[int, int]) -> Camera:
-    return _frame(areas, _box(areas, ids), 1.1 * MARGIN, pixels)
+    return _frame(areas, _find_box(areas, ids), 1.1 * MARGIN, pixels)
 
 
 def frame_area(areas: Areas, area: str, pixels: tuple[int, int]) -> Camera:
-    close = _frame(areas, _box(areas, [area]), SURROUNDINGS, pixels)
+    close = _frame(areas, _find_box(areas, [area]), SURROUNDINGS, pixels)
     return close._replace(zoom=max(close.zoom, frame_map(areas, pixels).zoom))
 
 
-def _box(areas: Areas, ids: Sequence[str]) -> np.ndarray:
-    outlines = outlines_of(areas)
+def _find_box(areas: Areas, ids: Sequence[str]) -> np.ndarray:
+    outlines = build_outlines(areas)
     shores = [rings[0] for at in areas.ids.get_indexer(ids) for rings in outlines.polygons[at]]
-    return corners(shores) if shores else outlines.corners_km
+    return find_corners(shores) if shores else outlines.corners_km
 
 
 def _frame(areas: Areas, box_km: np.ndarray, margin: float, pixels: tuple[int, int]) -> Camera:
-    whole_km = outlines_of(areas).size_km.max()
+    whole_km = build_outlines(areas).size_km.max()
     view_km = np.maximum(margin * np.ptp(box_km, axis=0), LEAST_VIEW * whole_km)
     pixels_per_degree = (pixels / view_km).min() * whole_km / DEGREES_ACROSS
-    ((longitude, latitude),) = to_degrees(areas, box_km.mean(axis=0, keepdims=True)).tolist()
+    ((longitude, latitude),) = to_deck_degrees(areas, box_km.mean(axis=0, keepdims=True)).tolist()
     return Camera(longitude, latitude, round(float(np.log2(pixels_per_degree * 360 / WORLD_PIXELS)), 3))

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from engine.data.columns import label
-from engine.joint.histories import Histories, annual_rate
-from engine.joint.settings import short_title, simplest_first
+from engine.data.columns import format_label
+from engine.joint.histories import Histories, to_annual_rate
+from engine.joint.settings import format_short_title, sort_simplest_first
 from engine.views.charts import theme
 
 AGE = "Loan age (months)"
-COLOURS = {
-    "cox": theme.GREY,
+COLORS = {
+    "cox": theme.GRAY,
     "cox-lag": theme.AMBER,
     "uni-1": theme.GREEN,
     "uni-2": "#cc79a7",
@@ -22,29 +22,29 @@ COLOURS = {
 }
 
 
-def rate_by_age(by_age: pd.DataFrame, title: str, baseline: pd.DataFrame | None = None) -> go.Figure:
+def plot_rate_by_age(by_age: pd.DataFrame, title: str, baseline: pd.DataFrame | None = None) -> go.Figure:
     """The observed annual rate, or with `baseline` an average loan's, with its band."""
-    chart = theme.figure(AGE, theme.text(title), 320, yaxis_tickformat=".0%", yaxis_rangemode="tozero")
+    chart = theme.make_figure(AGE, theme.escape_text(title), 320, yaxis_tickformat=".0%", yaxis_rangemode="tozero")
     hover = "Month %{x}: %{y:.1%}<extra></extra>"
     if baseline is None:
         enough = by_age[by_age["at_risk"] >= min(20, by_age["at_risk"].max())]
         return chart.add_bar(
-            x=enough.index, y=annual_rate(enough["hazard"]), marker_color=theme.BLUE, hovertemplate=hover
+            x=enough.index, y=to_annual_rate(enough["hazard"]), marker_color=theme.BLUE, hovertemplate=hover
         )
-    low, mean, high = (annual_rate(baseline[name]) for name in ("low", "mean", "high"))
-    chart.add_trace(theme.band(baseline["month"], low, high, theme.BLUE, "95% band"))
+    low, mean, high = (to_annual_rate(baseline[name]) for name in ("low", "mean", "high"))
+    chart.add_trace(theme.make_band(baseline["month"], low, high, theme.BLUE, "95% band"))
     return chart.add_scatter(
         x=baseline["month"], y=mean, name="An average loan", line_color=theme.BLUE, hovertemplate=hover
     )
 
 
-def trajectories(histories: Histories, outcome: str, event: str, relative: bool, count: int = 40) -> go.Figure:
+def plot_trajectories(histories: Histories, outcome: str, event: str, relative: bool, count: int = 40) -> go.Figure:
     """Some loans that had the event and some that did not; if `relative`, against the month's average."""
     rows, happened = histories.rows, histories.spells[2]
     values = rows[outcome] - relative * rows.groupby("month")[outcome].transform("mean")
-    title = theme.text(label(outcome))
-    chart = theme.figure(AGE, f"{title} less the average" if relative else title, 340)
-    for kind, name, colour in ((False, f"No {event}", theme.GREY), (True, f"Ended in {event}", theme.RED)):
+    title = theme.escape_text(format_label(outcome))
+    chart = theme.make_figure(AGE, f"{title} less the average" if relative else title, 340)
+    for kind, name, color in ((False, f"No {event}", theme.GRAY), (True, f"Ended in {event}", theme.RED)):
         shown = (
             np.isin(histories.loan, np.random.default_rng(0).permutation(np.flatnonzero(happened == kind))[:count])
             & values.notna()
@@ -54,59 +54,63 @@ def trajectories(histories: Histories, outcome: str, event: str, relative: bool,
         chart.add_scatter(
             x=x,
             y=y,
-            name=theme.text(name),
+            name=theme.escape_text(name),
             mode="lines",
-            line={"color": theme.faded(colour, 0.55), "width": 1},
+            line={"color": theme.fade(color, 0.55), "width": 1},
             hoverinfo="skip",
         )
     return chart
 
 
-def known_history(loan: Histories, average: pd.Series, outcome: str, month: int) -> go.Figure:
+def plot_known_history(loan: Histories, average: pd.Series, outcome: str, month: int) -> go.Figure:
     """What has been seen of one outcome by the end of `month`, against the `average` of each month."""
     rows = loan.rows[loan.rows["month"] <= month + 1]
-    chart = theme.figure(AGE, "Less the average", 220, xaxis_range=[0, average.index.max() + 1])
+    chart = theme.make_figure(AGE, "Less the average", 220, xaxis_range=[0, average.index.max() + 1])
     gaps = loan.rows[outcome] - loan.rows["month"].map(average)
     chart.add_scatter(x=rows["month"], y=gaps[rows.index], mode="markers", marker_color=theme.BLUE, hoverinfo="x+y")
     reach = 1.15 * (gaps.abs().max() if gaps.notna().any() else 0) or 1
-    chart.update_layout(title={"text": theme.text(label(outcome)), "font_size": 14}, yaxis_range=[-reach, reach])
-    return chart.add_hline(0, line={"color": theme.GREY, "width": 1})
+    chart.update_layout(
+        title={"text": theme.escape_text(format_label(outcome)), "font_size": 14}, yaxis_range=[-reach, reach]
+    )
+    return chart.add_hline(0, line={"color": theme.GRAY, "width": 1})
 
 
-def survival(curve: pd.DataFrame, both_methods: bool) -> go.Figure:
-    chart = theme.figure(AGE, "Survival probability", 320, yaxis_tickformat=".0%", yaxis_range=[0, 1.03])
+def plot_survival(curve: pd.DataFrame, both_methods: bool) -> go.Figure:
+    chart = theme.make_figure(AGE, "Survival probability", 320, yaxis_tickformat=".0%", yaxis_range=[0, 1.03])
     lines = [("laplace", "Laplace", "solid"), ("empirical-bayes", "Empirical Bayes", "dot")]
     for column, name, dash in lines[: 1 + both_methods]:
-        line = {"color": theme.RED if dash == "solid" else theme.GREY, "dash": dash}
+        line = {"color": theme.RED if dash == "solid" else theme.GRAY, "dash": dash}
         chart.add_scatter(
             x=curve["month"], y=curve[column], name=name, mode="lines", line=line, hovertemplate="%{y:.1%}"
         )
-    chart.add_vrect(0, curve["month"].iloc[0], fillcolor=theme.GREY, opacity=0.12, line_width=0)
+    chart.add_vrect(0, curve["month"].iloc[0], fillcolor=theme.GRAY, opacity=0.12, line_width=0)
     return chart.update_xaxes(range=[0, curve["month"].iloc[-1]])
 
 
-def expected(events: pd.DataFrame) -> go.Figure:
-    chart = theme.figure("Months from now", "Expected loans", 320, xaxis_dtick=1)
+def plot_expected_events(events: pd.DataFrame) -> go.Figure:
+    chart = theme.make_figure("Months from now", "Expected loans", 320, xaxis_dtick=1)
     return chart.add_bar(
         x=events["months_ahead"], y=events["events"], marker_color=theme.BLUE, hovertemplate="%{y:,.1f}<extra></extra>"
     )
 
 
-def scores_by(curves: pd.DataFrame, along: str, score: str, title: str, against: str | None = None) -> go.Figure:
+def plot_scores_by(curves: pd.DataFrame, along: str, score: str, title: str, against: str | None = None) -> go.Figure:
     """A comparison's `curves` by `start` month or by `horizon`. They may be differences from the model `against`."""
-    title = f"{title} less {short_title(against)}'s" if against else title
-    chart = theme.figure("Start month" if along == "start" else "Horizon (months)", title, 320)
-    for model in simplest_first(curves["model"]):
+    title = f"{title} less {format_short_title(against)}'s" if against else title
+    chart = theme.make_figure("Start month" if along == "start" else "Horizon (months)", title, 320)
+    for model in sort_simplest_first(curves["model"]):
         own = curves[(curves["along"] == along) & (curves["model"] == model)]
         mode = "lines" if model == against else "lines+markers"
-        chart.add_scatter(x=own["months"], y=own[score], name=short_title(model), mode=mode, line_color=COLOURS[model])
+        chart.add_scatter(
+            x=own["months"], y=own[score], name=format_short_title(model), mode=mode, line_color=COLORS[model]
+        )
     return chart
 
 
-def test_bars(tests: pd.DataFrame) -> go.Figure:
+def plot_test_bars(tests: pd.DataFrame) -> go.Figure:
     """Figures 6 and 7: for each pair of models, the chances of the three verdicts."""
-    pairs = [f"{short_title(row.first)} against {short_title(row.second)}" for row in tests.itertuples()]
-    chart = theme.figure(
+    pairs = [f"{format_short_title(row.first)} against {format_short_title(row.second)}" for row in tests.itertuples()]
+    chart = theme.make_figure(
         "Posterior probability",
         None,
         130 + 30 * len(pairs),
@@ -116,11 +120,11 @@ def test_bars(tests: pd.DataFrame) -> go.Figure:
     )
     verdicts = {
         "first_better": ("Better", theme.BLUE),
-        "equivalent": ("Equivalent", theme.GREY),
+        "equivalent": ("Equivalent", theme.GRAY),
         "second_better": ("Worse", theme.RED),
     }
-    for column, (name, colour) in verdicts.items():
+    for column, (name, color) in verdicts.items():
         chart.add_bar(
-            y=pairs, x=tests[column], name=name, orientation="h", marker_color=colour, hovertemplate="%{x:.0%}"
+            y=pairs, x=tests[column], name=name, orientation="h", marker_color=color, hovertemplate="%{x:.0%}"
         )
     return chart.update_yaxes(autorange="reversed")

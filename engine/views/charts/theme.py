@@ -1,4 +1,4 @@
-"""Colours and the common look of plotly figures. All colours read on light and dark backgrounds."""
+"""Colors and the common look of plotly figures. All colors read on light and dark backgrounds."""
 
 import html
 from typing import Any
@@ -9,10 +9,10 @@ from engine.views.wording import with_unit
 
 BLUE = "#1c89a8"
 RED = "#d1495b"
-GREY = "#8a9199"
+GRAY = "#8a9199"
 AMBER = "#e69f00"
 GREEN = "#009e73"
-MODEL_COLOURS = {
+MODEL_COLORS = {
     "linear": "#8a9199",
     "linear-spatial": "#56b4e9",
     "linear-spacetime": "#3069c2",
@@ -25,24 +25,24 @@ MODEL_COLOURS = {
     "anchored": "#00604a",
 }
 LOW_TO_HIGH = [[0, "#2a7fd4"], [0.5, "#a58fb8"], [1, "#e8384f"]]
-LEVEL_COLOURS = ["#3069c2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#8a9199"]
+LEVEL_COLORS = ["#3069c2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#8a9199"]
 
 
-def text(users_text: object) -> str:
+def escape_text(users_text: object) -> str:
     """Plotly reads tags in labels, and %{...} in hover templates."""
     return html.escape(str(users_text), quote=False).replace("%{", "%\u200b{")
 
 
-def level_colour(position: int) -> str:
-    return LEVEL_COLOURS[position % len(LEVEL_COLOURS)]
+def pick_level_color(position: int) -> str:
+    return LEVEL_COLORS[position % len(LEVEL_COLORS)]
 
 
-def faded(colour: str, opacity: float) -> str:
-    red, green, blue = bytes.fromhex(colour[1:])
+def fade(color: str, opacity: float) -> str:
+    red, green, blue = bytes.fromhex(color[1:])
     return f"rgba({red},{green},{blue},{opacity})"
 
 
-def figure(x: str | None, y: str | None, height: int = 340, **layout: Any) -> go.Figure:
+def make_figure(x: str | None, y: str | None, height: int = 340, **layout: Any) -> go.Figure:
     """An empty figure with these axis titles."""
     base = {
         "template": "none",
@@ -56,25 +56,25 @@ def figure(x: str | None, y: str | None, height: int = 340, **layout: Any) -> go
     return go.Figure(layout=base).update_layout(**layout)
 
 
-def band(x: Any, low: Any, high: Any, colour: str, name: str) -> go.Scatter:
+def make_band(x: Any, low: Any, high: Any, color: str, name: str) -> go.Scatter:
     """The area between two lines."""
     return go.Scatter(
         x=[*x, *list(x)[::-1]],
         y=[*high, *list(low)[::-1]],
         fill="toself",
-        fillcolor=faded(colour, 0.2),
+        fillcolor=fade(color, 0.2),
         mode="none",
         name=name,
         hoverinfo="skip",
     )
 
 
-def whole_years(chart: go.Figure, count: int) -> go.Figure:
+def tick_whole_years(chart: go.Figure, count: int) -> go.Figure:
     """No tick at 2009.5."""
     return chart.update_xaxes(tickformat="d", dtick=1 if count < 9 else 2 if count < 17 else 5)
 
 
-def money_unit(largest: float) -> tuple[float, str]:
+def choose_money_unit(largest: float) -> tuple[float, str]:
     """The multiple in which amounts up to `largest` read well, and its name."""
     for unit, name in ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands")):
         if largest >= 2 * unit:
@@ -82,7 +82,7 @@ def money_unit(largest: float) -> tuple[float, str]:
     return 1, ""
 
 
-def money_axis(largest: float, title: str, currency: str = "$") -> tuple[float, str]:
-    """`money_unit`, and an axis title that names it."""
-    unit, name = money_unit(largest)
-    return unit, text(with_unit(title, currency, name))
+def choose_money_axis(largest: float, title: str, currency: str = "$") -> tuple[float, str]:
+    """`choose_money_unit`, and an axis title that names it."""
+    unit, name = choose_money_unit(largest)
+    return unit, escape_text(with_unit(title, currency, name))

@@ -6,9 +6,9 @@ from engine.accounting.allowance import STANDARDS
 from engine.accounting.groupings import UNALLOCATED, UNKNOWN
 from engine.accounting.roll_forward import INTO_THE_FILTER, OUT_OF_THE_FILTER, UNEXPLAINED
 from engine.api.closing.opening import ADJUSTMENTS, CHARGED_OFF, FROM_THE_BOOKED
-from engine.base.formatting import day_in_words, money
-from engine.data.columns import label
-from engine.views.close.sheet import TOTAL, Columns, Sheet, Table, in_money, with_total
+from engine.base.formatting import format_day, format_money
+from engine.data.columns import format_label
+from engine.views.close.sheet import TOTAL, Columns, Sheet, SheetTable, name_money_columns, with_total
 from engine.views.reconciliation import STATUSES
 from engine.workspace.close import Close
 
@@ -26,38 +26,44 @@ STEP_MEANINGS = {
     "Individual assessments": "The change in individually assessed loans' allowance beyond the model's.",
     "Overlays": "The change in the overlays.",
 }
-_PARTS = in_money(model="Model", assessed="Individual assessments", overlay="Overlays", allowance="Allowance")
+_PARTS = name_money_columns(model="Model", assessed="Individual assessments", overlay="Overlays", allowance="Allowance")
 _SOURCES = {"file": "the file's", "entered": "as entered"}
 
 
-def _segment(close: Close) -> Columns:
-    return {"segment": (f"Segment: {label(close.record.segments.column)}", "text")}
+def _name_segment_column(close: Close) -> Columns:
+    return {"segment": (f"Segment: {format_label(close.record.segments.column)}", "text")}
 
 
-def _amounts(title: str, amounts: dict[str, float], totals: tuple[int, ...]) -> Table:
+def _tabulate_amounts(title: str, amounts: dict[str, float], totals: tuple[int, ...]) -> SheetTable:
     rows = pd.DataFrame({"what": list(amounts), "amount": list(amounts.values())})
-    return Table.of(title, rows, {"what": ("Item", "text"), "amount": ("Amount", "money")}, totals)
+    return SheetTable.of(title, rows, {"what": ("Item", "text"), "amount": ("Amount", "money")}, totals)
 
 
-def summary(close: Close) -> Sheet:
+def build_summary_sheet(close: Close) -> Sheet:
     record, sums = close.record, with_total(close.table("coverage")).iloc[-1]
     parts = {title: sums[name] for name, (title, _) in _PARTS.items()}
-    tables = [_amounts(f"Allowance under {STANDARDS[record.standard]}", parts | {"Balance": record.balance}, (3,))]
+    tables = [
+        _tabulate_amounts(f"Allowance under {STANDARDS[record.standard]}", parts | {"Balance": record.balance}, (3,))
+    ]
     notes = [f"The allowance is {record.allowance / record.balance:.2%} of the balance of {sums['loans']:,.0f} loans."]
     if record.model_range:
-        low, high = (money(each, record.currency) for each in record.model_range)
+        low, high = (format_money(each, record.currency) for each in record.model_range)
         notes.append(f"Model uncertainty: the model allowance has a 90% range of {low} to {high}.")
     if (moved := record.roll_forward) and record.opening_date:
-        rows = {f"Opening, {day_in_words(record.opening_date)}": moved.opening, "Charge-offs": 0 - moved.charge_offs}
+        rows = {f"Opening, {format_day(record.opening_date)}": moved.opening, "Charge-offs": 0 - moved.charge_offs}
         rows |= {"Recoveries": moved.recoveries, "Provision": moved.provision}
-        tables.append(_amounts("Roll-forward", rows | {f"Closing, {day_in_words(close.as_of)}": moved.closing}, (4,)))
+        tables.append(
+            _tabulate_amounts("Roll-forward", rows | {f"Closing, {format_day(close.as_of)}": moved.closing}, (4,))
+        )
     else:
         notes.append("It has no roll-forward, which needs the last close or the booked opening allowance.")
-    columns = {"what": ("Check", "text"), **in_money(one="Sum", other="Should be", difference="Difference")}
-    return Sheet("Summary", [*tables, Table.of("Tie-outs", ties(close), columns)], [*notes, *record.warnings])
+    columns = {"what": ("Check", "text"), **name_money_columns(one="Sum", other="Should be", difference="Difference")}
+    return Sheet(
+        "Summary", [*tables, SheetTable.of("Tie-outs", tabulate_ties(close), columns)], [*notes, *record.warnings]
+    )
 
 
-def ties(close: Close) -> pd.DataFrame:
+def tabulate_ties(close: Close) -> pd.DataFrame:
     """Each table's sum, beside the figure that it must equal."""
     record, names = close.record, close.table_names
 
@@ -84,38 +90,40 @@ def ties(close: Close) -> pd.DataFrame:
     return rows.assign(difference=(rows["one"] - rows["other"]).round(2) + 0.0)
 
 
-def roll_forward(close: Close) -> Sheet:
+def build_roll_forward_sheet(close: Close) -> Sheet:
     record, rows = close.record, close.table("roll_forward")
-    columns = _segment(close) | in_money(opening="Opening", transfers="+ Transfers", charge_offs="− Charge-offs")
-    columns |= in_money(recoveries="+ Recoveries", provision="+ Provision", closing="= Closing")
+    columns = _name_segment_column(close) | name_money_columns(
+        opening="Opening", transfers="+ Transfers", charge_offs="− Charge-offs"
+    )
+    columns |= name_money_columns(recoveries="+ Recoveries", provision="+ Provision", closing="= Closing")
     if not rows["transfers"].any():
         del columns["transfers"]
-    tables = [Table.of("By segment", with_total(rows), columns, (-1,))]
+    tables = [SheetTable.of("By segment", with_total(rows), columns, (-1,))]
     for name, title in {
         "allowance_by_stage": "The allowance by stage",
         "balance_by_stage": "The balance by stage",
     }.items():
         if name in close.table_names:
-            tables.append(_across(title, close.table(name), "Movement", (0, -1)))
+            tables.append(_tabulate_across(title, close.table(name), "Movement", (0, -1)))
     start = f'that of the close "{record.since}"' if record.since else "the booked allowance"
     if not record.since and (close.table("opening")["segment"] != UNALLOCATED).any():
         start += ", spread over that date's loans in proportion to the model allowance"
     sources = {role: _SOURCES[source] for role, source in record.booked_by.items()}
     notes = [
-        f"From {day_in_words(str(record.opening_date))} to {day_in_words(close.as_of)}. The opening is {start}.",
+        f"From {format_day(str(record.opening_date))} to {format_day(close.as_of)}. The opening is {start}.",
         f"Charge-offs are {sources['charge_off']}, and recoveries {sources['recovery']}.",
     ]
     return Sheet("Roll-forward", tables, notes)
 
 
-def _across(title: str, rows: pd.DataFrame, first: str, totals: tuple[int, ...]) -> Table:
+def _tabulate_across(title: str, rows: pd.DataFrame, first: str, totals: tuple[int, ...]) -> SheetTable:
     """Of a table whose other columns are amounts under their titles. It gets their sum."""
     rows = rows.assign(**{TOTAL: rows.iloc[:, 1:].sum(axis=1).round(2) + 0.0})
-    columns = {rows.columns[0]: (first, "text"), **in_money(**{name: name for name in rows.columns[1:]})}
-    return Table.of(title, rows, columns, totals)
+    columns = {rows.columns[0]: (first, "text"), **name_money_columns(**{name: name for name in rows.columns[1:]})}
+    return SheetTable.of(title, rows, columns, totals)
 
 
-def bridge(close: Close) -> Sheet:
+def build_bridge_sheet(close: Close) -> Sheet:
     moved, steps = close.record.roll_forward, close.table("bridge")
     assert moved is not None
     rows = pd.DataFrame(
@@ -128,7 +136,7 @@ def bridge(close: Close) -> Sheet:
     )
     columns: Columns = {
         "step": ("Step", "text"),
-        **in_money(change="Amount"),
+        **name_money_columns(change="Amount"),
         "meaning": ("Description", "text"),
     }
     is_management = steps["step"].isin(ADJUSTMENTS.values())
@@ -138,11 +146,14 @@ def bridge(close: Close) -> Sheet:
         "Net charge-offs": round(moved.charge_offs - moved.recoveries, 2),
         "Provision": moved.provision,
     }
-    tables = [Table.of("From opening to closing", rows, columns, (0, -1)), _amounts("The provision", provision, (-1,))]
+    tables = [
+        SheetTable.of("From opening to closing", rows, columns, (0, -1)),
+        _tabulate_amounts("The provision", provision, (-1,)),
+    ]
     return Sheet("Bridge", tables, ["The steps are taken in this order, each on top of those before it."], "bridge")
 
 
-def overlays(close: Close) -> Sheet:
+def build_overlays_sheet(close: Close) -> Sheet:
     rows = close.table("overlays")
     if rows.empty:
         return Sheet("Overlays", [], ["This close has no overlay, and no loan is individually assessed."])
@@ -150,7 +161,7 @@ def overlays(close: Close) -> Sheet:
         "name": ("Overlay", "text"),
         "applies_to": ("Applies to", "text"),
         "basis": ("Basis", "text"),
-        **in_money(balance="Balance", previous="Last close", amount="This close"),
+        **name_money_columns(balance="Balance", previous="Last close", amount="This close"),
         "decision": ("Review", "text"),
         "since": ("Held since", "date"),
         "reason": ("Reason", "text"),
@@ -160,35 +171,39 @@ def overlays(close: Close) -> Sheet:
         "An individually assessed loan's allowance is its balance less its net collateral. The amount shown is that, "
         "less the model's figure."
     )
-    return Sheet("Overlays", [Table.of("Overlays and individual assessments", rows, columns, (-1,))], [note])
+    return Sheet("Overlays", [SheetTable.of("Overlays and individual assessments", rows, columns, (-1,))], [note])
 
 
-def coverage(close: Close) -> Sheet:
+def build_coverage_sheet(close: Close) -> Sheet:
     rows = with_total(close.table("coverage"))
     rows["coverage"] = rows["allowance"] / rows["balance"]
-    columns: Columns = _segment(close) | {"loans": ("Loans", "count")}
-    columns |= in_money(balance="Balance") | _PARTS
+    columns: Columns = _name_segment_column(close) | {"loans": ("Loans", "count")}
+    columns |= name_money_columns(balance="Balance") | _PARTS
     columns["coverage"] = ("Coverage", "percent")
-    return Sheet("Coverage", [Table.of("By segment", rows, columns, (-1,))])
+    return Sheet("Coverage", [SheetTable.of("By segment", rows, columns, (-1,))])
 
 
-def ageing(close: Close) -> Sheet:
-    table = _across("Balance by days past due", with_total(close.table("ageing")), _segment(close)["segment"][0], (-1,))
+def build_aging_sheet(close: Close) -> Sheet:
+    table = _tabulate_across(
+        "Balance by days past due", with_total(close.table("ageing")), _name_segment_column(close)["segment"][0], (-1,)
+    )
     note = "A defaulted loan without days past due in the data is assumed to have paid nothing since its default."
     return Sheet("Aging", [table], [note])
 
 
-def nonaccrual(close: Close) -> Sheet:
-    columns: Columns = _segment(close) | {"loans": ("Loans", "count")}
-    columns |= in_money(balance="Nonaccrual balance", without_allowance="Of which with no allowance")
-    columns |= in_money(allowance="Nonaccrual allowance", late_and_accruing="90 days or more past due, and accruing")
-    table = Table.of("By segment", with_total(close.table("nonaccrual")), columns, (-1,))
+def build_nonaccrual_sheet(close: Close) -> Sheet:
+    columns: Columns = _name_segment_column(close) | {"loans": ("Loans", "count")}
+    columns |= name_money_columns(balance="Nonaccrual balance", without_allowance="Of which with no allowance")
+    columns |= name_money_columns(
+        allowance="Nonaccrual allowance", late_and_accruing="90 days or more past due, and accruing"
+    )
+    table = SheetTable.of("By segment", with_total(close.table("nonaccrual")), columns, (-1,))
     return Sheet(
         "Nonaccrual", [table], ["Loans in default count as nonaccrual. Interest recognized on them is not in the data."]
     )
 
 
-def vintages(close: Close) -> Sheet:
+def build_vintages_sheet(close: Close) -> Sheet:
     rows, notes = with_total(close.table("vintages")), []
     totals = (len(rows) - 1,)
     if "charge_offs_by_vintage" in close.table_names:
@@ -197,23 +212,25 @@ def vintages(close: Close) -> Sheet:
     else:
         notes.append("The year's gross charge-offs are not known for all its months, so they are not shown.")
     rows = rows if rows[UNKNOWN].any() else rows.drop(columns=UNKNOWN)
-    title = f"Grade: {label(close.record.grades.column)}"
-    return Sheet("Vintages", [_across("Balance by credit grade and year of origination", rows, title, totals)], notes)
+    title = f"Grade: {format_label(close.record.grades.column)}"
+    return Sheet(
+        "Vintages", [_tabulate_across("Balance by credit grade and year of origination", rows, title, totals)], notes
+    )
 
 
-def loans(close: Close) -> Sheet:
+def build_loans_sheet(close: Close) -> Sheet:
     rows = close.table("loans")
     sums = with_total(rows[["loan_id", "balance", *_PARTS]]).tail(1)
     rows = pd.concat([rows.assign(status=rows["status"].map(STATUSES)), sums], ignore_index=True)
     columns: Columns = {
         "loan_id": ("Loan", "text"),
-        **_segment(close),
+        **_name_segment_column(close),
         "grade": ("Grade", "text"),
         "vintage": ("Vintage", "text"),
         "status": ("Status", "text"),
         "days_past_due": ("Days past due", "count"),
         "stage": ("Stage", "count"),
-        **in_money(balance="Balance"),
+        **name_money_columns(balance="Balance"),
         "pd_12m": ("12-month PD", "percent"),
         "lifetime_pd": ("Lifetime PD", "percent"),
         "lgd": ("LGD", "percent"),
@@ -221,4 +238,4 @@ def loans(close: Close) -> Sheet:
     }
     if close.record.standard == "cecl":
         del columns["stage"]
-    return Sheet("Loans", [Table.of("Loan-level detail", rows, columns, (-1,))])
+    return Sheet("Loans", [SheetTable.of("Loan-level detail", rows, columns, (-1,))])

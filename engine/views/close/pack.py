@@ -5,59 +5,59 @@ from collections.abc import Callable
 import pandas as pd
 import plotly.graph_objects as go
 
-from engine.base.formatting import day_in_words
+from engine.base.formatting import format_day
 from engine.views.charts import losses, sensitivities
 from engine.views.close import accounts, validation
 from engine.views.close.sheet import Sheet
 from engine.workspace.close import Close
 
 SHEETS: dict[str, Callable[[Close], Sheet]] = {
-    "Summary": accounts.summary,
-    "Roll-forward": accounts.roll_forward,
-    "Bridge": accounts.bridge,
-    "Overlays": accounts.overlays,
-    "Coverage": accounts.coverage,
-    "Aging": accounts.ageing,
-    "Nonaccrual": accounts.nonaccrual,
-    "Vintages": accounts.vintages,
-    "Scenarios": validation.scenarios,
-    "Sensitivity": validation.sensitivities,
-    "Challengers": validation.challengers,
-    "Outcomes": validation.outcomes,
-    "Drift": validation.drift,
-    "Basel": validation.capital,
-    "Loans": accounts.loans,
-    "Assumptions": validation.assumptions,
+    "Summary": accounts.build_summary_sheet,
+    "Roll-forward": accounts.build_roll_forward_sheet,
+    "Bridge": accounts.build_bridge_sheet,
+    "Overlays": accounts.build_overlays_sheet,
+    "Coverage": accounts.build_coverage_sheet,
+    "Aging": accounts.build_aging_sheet,
+    "Nonaccrual": accounts.build_nonaccrual_sheet,
+    "Vintages": accounts.build_vintages_sheet,
+    "Scenarios": validation.build_scenarios_sheet,
+    "Sensitivity": validation.build_sensitivities_sheet,
+    "Challengers": validation.build_challengers_sheet,
+    "Outcomes": validation.build_outcomes_sheet,
+    "Drift": validation.build_drift_sheet,
+    "Basel": validation.build_capital_sheet,
+    "Loans": accounts.build_loans_sheet,
+    "Assumptions": validation.build_assumptions_sheet,
 }
 _NEED_AN_OPENING = ("Roll-forward", "Bridge", "Outcomes")
 
 
-def sheet_names(close: Close) -> list[str]:
+def list_sheet_names(close: Close) -> list[str]:
     return [name for name in SHEETS if close.record.roll_forward or name not in _NEED_AN_OPENING]
 
 
-def sheets_of(close: Close) -> list[Sheet]:
-    return [SHEETS[name](close) for name in sheet_names(close)]
+def build_sheets(close: Close) -> list[Sheet]:
+    return [SHEETS[name](close) for name in list_sheet_names(close)]
 
 
-def caption(close: Close) -> str:
+def format_caption(close: Close) -> str:
     """Its name, date and unit."""
     record = close.record
     parts = [
         f"Close {record.name}",
-        f"as of {day_in_words(close.as_of)}",
+        f"as of {format_day(close.as_of)}",
         f"amounts in {record.currency or 'the unit of the file'}",
     ]
     parts += ["DRAFT, not stored"] * (close.stored is None) + ["SIMULATED loans"] * record.simulated
     return " · ".join(parts)
 
 
-def chart_of(close: Close, sheet: Sheet) -> go.Figure | None:
+def plot_sheet(close: Close, sheet: Sheet) -> go.Figure | None:
     currency = close.record.currency
     if sheet.chart == "tornado":
-        return sensitivities.tornado(close.table("sensitivities"), currency)
+        return sensitivities.plot_tornado(close.table("sensitivities"), currency)
     if sheet.chart is None or close.record.roll_forward is None:
         return None
     opening = pd.DataFrame({"step": ["Opening"], "change": [close.record.roll_forward.opening]})
     steps = pd.concat([opening, close.table("bridge")], ignore_index=True)
-    return losses.bridge(steps.assign(total=steps["change"].cumsum()), "Allowance", currency, end="Closing")
+    return losses.plot_bridge(steps.assign(total=steps["change"].cumsum()), "Allowance", currency, end="Closing")

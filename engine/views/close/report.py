@@ -5,24 +5,24 @@ import base64
 import plotly.offline
 from markupsafe import Markup
 
-from engine.views.close.pack import caption, chart_of, sheets_of
-from engine.views.report.templates import templates
+from engine.views.close.pack import build_sheets, format_caption, plot_sheet
+from engine.views.report.templates import load_templates
 from engine.workspace.close import Close
-from engine.workspace.downloads import csv_bytes
+from engine.workspace.downloads import render_csv
 
 SHOWN_ROWS = 200
 """A longer table is in the file as a download."""
 
 
 def report_bytes(close: Close) -> bytes:
-    environment = templates(close.record.currency)
-    environment.filters["csv"] = lambda rows: base64.b64encode(csv_bytes(rows)).decode()
+    environment = load_templates(close.record.currency)
+    environment.filters["csv"] = lambda rows: base64.b64encode(render_csv(rows)).decode()
     return (
         environment.get_template("close.html")
         .render(
             name=close.name,
-            caption=caption(close),
-            sheets=[(sheet, chart_of(close, sheet)) for sheet in sheets_of(close)],
+            caption=format_caption(close),
+            sheets=[(sheet, plot_sheet(close, sheet)) for sheet in build_sheets(close)],
             shown_rows=SHOWN_ROWS,
             plotly=Markup(plotly.offline.get_plotlyjs()),
         )

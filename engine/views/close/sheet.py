@@ -5,8 +5,8 @@ from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
-from engine.base.formatting import day_in_words, percent
-from engine.views.tables import COUNT, Shown
+from engine.base.formatting import format_day, format_percent
+from engine.views.tables import COUNT, DisplayTable
 
 Kind = Literal["text", "money", "count", "percent", "number", "date"]
 Columns = dict[str, tuple[str, Kind]]
@@ -21,13 +21,13 @@ def to_the_cent(amount: float) -> str:
 WRITERS: dict[Kind, Callable[[Any], str]] = {
     "money": to_the_cent,
     "count": COUNT,
-    "percent": lambda share: percent(share, 2),
+    "percent": lambda share: format_percent(share, 2),
     "number": lambda value: f"{value:,.3f}".replace("-", "−"),
-    "date": day_in_words,
+    "date": format_day,
 }
 
 
-class Table(NamedTuple):
+class SheetTable(NamedTuple):
     title: str
     rows: pd.DataFrame
     """Under their titles"""
@@ -35,18 +35,18 @@ class Table(NamedTuple):
     totals: tuple[int, ...] = ()
     """The positions of the rows that are sums of others."""
     titles: Mapping[str, str] = {}
-    """As `Shown.titles`."""
+    """As `DisplayTable.titles`."""
 
     @classmethod
-    def of(cls, title: str, rows: pd.DataFrame, columns: Columns, totals: tuple[int, ...] = ()) -> "Table":
+    def of(cls, title: str, rows: pd.DataFrame, columns: Columns, totals: tuple[int, ...] = ()) -> "SheetTable":
         """`columns` picks some, each with its title and kind."""
         titles = {name: header for name, (header, _) in columns.items()}
         shown = rows.reindex(columns=list(columns)).set_axis(list(titles.values()), axis=1).reset_index(drop=True)
         return cls(title, shown, dict(columns.values()), tuple(at % len(rows) for at in totals), titles)
 
     @property
-    def shown(self) -> Shown:
-        return Shown(
+    def shown(self) -> DisplayTable:
+        return DisplayTable(
             self.rows, {name: WRITERS[kind] for name, kind in self.kinds.items() if kind != "text"}, self.titles
         )
 
@@ -54,7 +54,7 @@ class Table(NamedTuple):
 class Sheet(NamedTuple):
     name: str
     """At most 31 characters, for a workbook's tab."""
-    tables: list[Table]
+    tables: list[SheetTable]
     notes: Sequence[str] = ()
     chart: Literal["bridge", "tornado"] | None = None
 
@@ -65,5 +65,5 @@ def with_total(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([rows, pd.DataFrame([sums])], ignore_index=True)
 
 
-def in_money(**titles: str) -> Columns:
+def name_money_columns(**titles: str) -> Columns:
     return {name: (title, "money") for name, title in titles.items()}

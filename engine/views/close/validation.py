@@ -7,10 +7,10 @@ from engine.accounting.allowance import STANDARDS
 from engine.accounting.capital import COMPARISON
 from engine.api.closing.sensitivities import SAMPLED_LOANS
 from engine.api.outlooks import WORDS
-from engine.base.formatting import counted, percent, sentence
-from engine.data.columns import label
+from engine.base.formatting import capitalize_first, format_count, format_percent
+from engine.data.columns import format_label
 from engine.projection.assumptions import Assumptions
-from engine.views.close.sheet import Columns, Sheet, Table, in_money, with_total
+from engine.views.close.sheet import Columns, Sheet, SheetTable, name_money_columns, with_total
 from engine.views.economy_tables import SERIES
 from engine.workspace.close import Close
 
@@ -18,39 +18,41 @@ SHOWN_YEARS = 8
 STABLE_BELOW, SHIFTED_FROM = 0.1, 0.25
 
 
-def scenarios(close: Close) -> Sheet:
+def build_scenarios_sheet(close: Close) -> Sheet:
     columns: Columns = {"scenario": ("Scenario", "text"), "weight": ("Weight", "percent")}
-    columns |= in_money(allowance="Model allowance in this scenario")
+    columns |= name_money_columns(allowance="Model allowance in this scenario")
     shocks = [
         each.scenario.description or "; ".join(map(str, each.scenario.ever_active)) for each in close.record.scenarios
     ]
     rows = close.table("scenarios").assign(shocks=shocks)
     weighted = pd.DataFrame([{"scenario": "Weighted", "weight": 1.0, "allowance": close.record.model_allowance}])
-    tables = [Table.of("Weights", pd.concat([rows, weighted]), columns | {"shocks": ("Description", "text")}, (-1,))]
+    tables = [
+        SheetTable.of("Weights", pd.concat([rows, weighted]), columns | {"shocks": ("Description", "text")}, (-1,))
+    ]
     if len(paths := close.table("economy").groupby("scenario").head(SHOWN_YEARS)):
         columns = {"scenario": ("Scenario", "text"), "date": ("Date", "date")}
         columns |= {name: (title, "number") for name, title in SERIES.items() if name in paths}
-        tables.append(Table.of("The economy's expected path", paths, columns))
+        tables.append(SheetTable.of("The economy's expected path", paths, columns))
     return Sheet("Scenarios", tables)
 
 
-def sensitivities(close: Close) -> Sheet:
+def build_sensitivities_sheet(close: Close) -> Sheet:
     columns: Columns = {
         "assumption": ("Assumption", "text"),
         "low": ("Favorable", "text"),
-        **in_money(low_change="Change, favorable"),
+        **name_money_columns(low_change="Change, favorable"),
         "high": ("Adverse", "text"),
-        **in_money(high_change="Change, adverse"),
+        **name_money_columns(high_change="Change, adverse"),
     }
     note = (
         f"One assumption at a time, with the stages fixed. Each is computed on at most about {SAMPLED_LOANS:,} "
         "performing loans and all in default, and scaled to the model's allowance. The LGD's change is relative."
     )
-    table = Table.of("Change in the model's allowance", close.table("sensitivities"), columns)
+    table = SheetTable.of("Change in the model's allowance", close.table("sensitivities"), columns)
     return Sheet("Sensitivity", [table], [note], "tornado")
 
 
-def challengers(close: Close) -> Sheet:
+def build_challengers_sheet(close: Close) -> Sheet:
     rows = close.table("challengers")
     rows = rows.assign(
         coverage=rows["allowance"] / close.record.balance,
@@ -58,21 +60,21 @@ def challengers(close: Close) -> Sheet:
     )
     columns: Columns = {
         "method": ("Method", "text"),
-        **in_money(allowance="Allowance"),
+        **name_money_columns(allowance="Allowance"),
         "coverage": ("Coverage", "percent"),
         "ratio": ("Relative to this model", "percent"),
         "note": ("Description", "text"),
     }
-    return Sheet("Challengers", [Table.of("Challenger models", rows, columns)])
+    return Sheet("Challengers", [SheetTable.of("Challenger models", rows, columns)])
 
 
-def outcomes(close: Close) -> Sheet:
+def build_outcomes_sheet(close: Close) -> Sheet:
     if "outcomes" not in close.table_names:
         return Sheet("Outcomes", [], ["This needs an opening allowance, and data that follows its loans since."])
     rows = close.table("outcomes")
-    columns: Columns = {"measure": ("Measure", "text"), **in_money(expected="Forecast", actual="Actual")}
+    columns: Columns = {"measure": ("Measure", "text"), **name_money_columns(expected="Forecast", actual="Actual")}
     rows["ratio"] = rows["actual"] / rows["expected"].replace(0, np.nan)
-    table = Table.of(
+    table = SheetTable.of(
         "The loans that were performing at the opening", rows, columns | {"ratio": ("Actual / forecast", "percent")}
     )
     whose = "the last close's" if close.record.since else "this run's, for the opening date"
@@ -83,7 +85,7 @@ def outcomes(close: Close) -> Sheet:
     return Sheet("Outcomes", [table], [note])
 
 
-def drift(close: Close) -> Sheet:
+def build_drift_sheet(close: Close) -> Sheet:
     rows = close.table("drift")
     largest = rows[["training", "opening"]].max(axis=1)
     limits = [largest < STABLE_BELOW, largest < SHIFTED_FROM, largest >= SHIFTED_FROM]
@@ -97,21 +99,21 @@ def drift(close: Close) -> Sheet:
     note = (
         f"Of the performing loans. A PSI under {STABLE_BELOW} counts as stable, and one from {SHIFTED_FROM} as a shift."
     )
-    return Sheet("Drift", [Table.of("Population stability index (PSI)", rows, columns)], [note])
+    return Sheet("Drift", [SheetTable.of("Population stability index (PSI)", rows, columns)], [note])
 
 
-def capital(close: Close) -> Sheet:
+def build_capital_sheet(close: Close) -> Sheet:
     rows = with_total(close.table("capital"))
     columns: Columns = {"part": ("Loans", "text")}
-    columns |= in_money(balance="Balance", capital="IRB capital", assets="Risk-weighted assets")
+    columns |= name_money_columns(balance="Balance", capital="IRB capital", assets="Risk-weighted assets")
     return Sheet(
         "Basel",
-        [Table.of("For comparison", rows.assign(assets=(12.5 * rows["capital"]).round(2)), columns, (-1,))],
+        [SheetTable.of("For comparison", rows.assign(assets=(12.5 * rows["capital"]).round(2)), columns, (-1,))],
         [COMPARISON],
     )
 
 
-def assumptions(close: Close) -> Sheet:
+def build_assumptions_sheet(close: Close) -> Sheet:
     record, given = close.record, close.record.assumptions
     settings = {
         "Date": close.as_of,
@@ -119,20 +121,20 @@ def assumptions(close: Close) -> Sheet:
         "Computed": f"{record.created:%Y-%m-%d %H:%M} UTC, by Frailty Atlas {record.version}",
         **{f"Input: {link.name} ({link.kind})": link.id for link in record.rests_on},
         "Loans": " and ".join(given.where) or "all",
-        "Segments": label(record.segments.column),
-        "Credit grades": label(record.grades.column),
+        "Segments": format_label(record.segments.column),
+        "Credit grades": format_label(record.grades.column),
         "LGD": given.severity,
-        "Prepayment": _prepayment(given),
+        "Prepayment": _describe_prepayment(given),
         "SICR threshold": f"{record.stage_ratio:g} times the PD at origination" if record.standard == "ifrs9" else None,
         "Economy": {"random": "stochastic", "given": "deterministic", None: "stochastic, unless a scenario fixes it"}[
             given.economy
         ],
-        "Reasonable and supportable period": counted(given.forecast.quarters if given.forecast else 0, "quarter"),
+        "Reasonable and supportable period": format_count(given.forecast.quarters if given.forecast else 0, "quarter"),
         **{
             f"Forecast of {WORDS[name]}, by quarter (%)": ", ".join(f"{each:.2f}" for each in values)
             for name, values in given.forecast or ()
         },
-        "Reversion period": counted(given.reversion or 0, "year"),
+        "Reversion period": format_count(given.reversion or 0, "year"),
         **{f"Long run of {WORDS[name]}": f"{level:.2f}%" for name, level in given.long_run or () if level is not None},
         "Term, for loans without one": given.term_months and f"{given.term_months} months",
         "Rate, for loans without one": None if given.rate is None else f"{given.rate:g}%",
@@ -140,15 +142,15 @@ def assumptions(close: Close) -> Sheet:
         "Accepted": ", ".join(given.assume),
     }
     rows = pd.DataFrame(
-        [(sentence(name), str(value)) for name, value in settings.items() if value], columns=["name", "value"]
+        [(capitalize_first(name), str(value)) for name, value in settings.items() if value], columns=["name", "value"]
     )
-    table = Table.of("Inputs and assumptions", rows, {"name": ("Assumption", "text"), "value": ("Value", "text")})
+    table = SheetTable.of("Inputs and assumptions", rows, {"name": ("Assumption", "text"), "value": ("Value", "text")})
     return Sheet("Assumptions", [table], list(record.conventions))
 
 
-def _prepayment(given: Assumptions) -> str:
+def _describe_prepayment(given: Assumptions) -> str:
     if given.prepayment:
         return f'The run "{given.prepayment}"'
     if given.published_prepayment:
         return "The published equation, adjusted to the history"
-    return f"A CPR of {percent(given.cpr)}" if given.psa is None else f"{given.psa:g}% PSA"
+    return f"A CPR of {format_percent(given.cpr)}" if given.psa is None else f"{given.psa:g}% PSA"

@@ -13,8 +13,8 @@ from xlsxwriter.format import Format
 from xlsxwriter.worksheet import Worksheet
 
 from engine.views.charts import theme
-from engine.views.close.pack import caption, sheets_of
-from engine.views.close.sheet import WRITERS, Kind, Sheet, Table
+from engine.views.close.pack import build_sheets, format_caption
+from engine.views.close.sheet import WRITERS, Kind, Sheet, SheetTable
 from engine.workspace.close import Close
 from engine.workspace.downloads import EXCEL_ROWS
 
@@ -40,7 +40,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 Styles = Callable[[str, Kind], Format]
 
 
-def workbook_bytes(close: Close) -> bytes:
+def render_workbook(close: Close) -> bytes:
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
 
@@ -49,15 +49,15 @@ def workbook_bytes(close: Close) -> bytes:
             align = {"align": "left" if kind == "text" else "right", "valign": "top", "indent": int(kind == "text")}
             return book.add_format({**_STYLES[name], **align, "num_format": NUMBER_FORMATS[kind]})
 
-        for sheet in (part for each in sheets_of(close) for part in _within_excels_rows(each)):
+        for sheet in (part for each in build_sheets(close) for part in _split_within_excels_rows(each)):
             page = book.add_worksheet(sheet.name)
-            first_rows, end = _write_sheet(page, sheet, caption(close), style)
+            first_rows, end = _write_sheet(page, sheet, format_caption(close), style)
             if sheet.chart == "tornado" and len(sheet.tables[0].rows):
-                page.insert_chart(end + 1, 0, _tornado(book, sheet, first_rows[0]))
+                page.insert_chart(end + 1, 0, _build_tornado(book, sheet, first_rows[0]))
     return buffer.getvalue()
 
 
-def _within_excels_rows(sheet: Sheet) -> Iterator[Sheet]:
+def _split_within_excels_rows(sheet: Sheet) -> Iterator[Sheet]:
     if not sheet.tables or len((table := sheet.tables[0]).rows) <= MOST_ROWS:
         yield sheet
         return
@@ -70,7 +70,7 @@ def _within_excels_rows(sheet: Sheet) -> Iterator[Sheet]:
 
 def _write_sheet(page: Worksheet, sheet: Sheet, said: str, style: Styles) -> tuple[list[int], int]:
     """The row of each table's first figures, and the first free one."""
-    widths = _widths(sheet)
+    widths = _choose_widths(sheet)
     for at, width in enumerate(widths):
         page.set_column(at, at, width)
     page.hide_gridlines(2)
@@ -88,12 +88,12 @@ def _write_sheet(page: Worksheet, sheet: Sheet, said: str, style: Styles) -> tup
     for note in sheet.notes:
         page.merge_range(row, 0, row, spanned - 1, "", style("wrapped", "text"))
         page.write_string(row, 0, note, style("wrapped", "text"))
-        page.set_row(row, LINE_HEIGHT * _lines(note, sum(widths[:spanned])))
+        page.set_row(row, LINE_HEIGHT * _count_lines(note, sum(widths[:spanned])))
         row += 1
     return first_rows, row
 
 
-def _widths(sheet: Sheet) -> list[int]:
+def _choose_widths(sheet: Sheet) -> list[int]:
     """At least two columns, and enough of them for a note."""
     widths = [NARROWEST] * max([2, *(len(table.kinds) for table in sheet.tables)])
     for table in sheet.tables:
@@ -105,13 +105,13 @@ def _widths(sheet: Sheet) -> list[int]:
     return widths + [NARROWEST] * -(-max(NOTE_WIDTH - sum(widths), 0) // NARROWEST)
 
 
-def _lines(text: str, width: int) -> int:
+def _count_lines(text: str, width: int) -> int:
     return sum(len(textwrap.wrap(line, width - 3)) or 1 for line in text.splitlines() or [""])
 
 
-def _write_table(page: Worksheet, table: Table, top: int, widths: list[int], style: Styles) -> None:
+def _write_table(page: Worksheet, table: SheetTable, top: int, widths: list[int], style: Styles) -> None:
     is_long = len(table.rows) > LONG_ROWS
-    page.set_row(top, LINE_HEIGHT * max(map(_lines, table.kinds, widths)))
+    page.set_row(top, LINE_HEIGHT * max(map(_count_lines, table.kinds, widths)))
     for column, (title, kind) in enumerate(table.kinds.items()):
         page.write_string(top, column, title, style("header", kind))
         write = {"text": page.write_string, "date": page.write_datetime}.get(kind, page.write_number)
@@ -129,18 +129,18 @@ def _write_table(page: Worksheet, table: Table, top: int, widths: list[int], sty
         page.autofilter(top, 0, top + len(table.rows) - bool(table.totals), len(table.kinds) - 1)
         return
     for at, cells in enumerate(table.rows.itertuples(index=False)):
-        lines = [_lines(cell, width) for cell, width in zip(cells, widths, strict=False) if isinstance(cell, str)]
+        lines = [_count_lines(cell, width) for cell, width in zip(cells, widths, strict=False) if isinstance(cell, str)]
         page.set_row(top + 1 + at, LINE_HEIGHT * max(lines, default=1))
 
 
-def _tornado(book: xlsxwriter.Workbook, sheet: Sheet, first: int) -> Any:
+def _build_tornado(book: xlsxwriter.Workbook, sheet: Sheet, first: int) -> Any:
     table, chart = sheet.tables[0], book.add_chart({"type": "bar"})
     last = first + len(table.rows) - 1
     amounts = [at for at, kind in enumerate(table.kinds.values()) if kind == "money"]
-    for column, colour in zip(amounts, (theme.BLUE, theme.RED), strict=True):
+    for column, color in zip(amounts, (theme.BLUE, theme.RED), strict=True):
         series = {"categories": [sheet.name, first, 0, last, 0], "values": [sheet.name, first, column, last, column]}
         chart.add_series(
-            {**series, "name": table.rows.columns[column - 1], "fill": {"color": colour}, "overlap": 100, "gap": 50}
+            {**series, "name": table.rows.columns[column - 1], "fill": {"color": color}, "overlap": 100, "gap": 50}
         )
     chart.set_title({"name": table.title, "name_font": {"size": 12}})
     chart.set_y_axis({"reverse": True, "label_position": "low"})

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from engine.demo.plain import FIRST_YEAR, plain_panel
+from engine.demo.plain import FIRST_YEAR, simulate_plain_panel
 from engine.models.explain import Explanation, explain_rows
 from engine.models.fit import fit_model
 from engine.models.settings import FitSettings, TreeSettings
@@ -15,7 +15,7 @@ PREDICTORS = ["age_months", "debt_to_income", "rate_spread", "credit_score"]
 LOANS, SHOWN = 30_000, 600
 
 
-def _true_log_odds(loans: pd.DataFrame) -> pd.Series:
+def _compute_true_log_odds(loans: pd.DataFrame) -> pd.Series:
     """Age counts for three years, debt from about 38% on, and a low score most at a high rate."""
     spread, weakness = loans["rate_spread"], (720 - loans["credit_score"]) / 50
     return (
@@ -28,28 +28,30 @@ def _true_log_odds(loans: pd.DataFrame) -> pd.Series:
 
 
 @cache
-def _loans(seed: int) -> pd.DataFrame:
+def _simulate_loans(seed: int) -> pd.DataFrame:
     rng = np.random.default_rng(seed)
-    loans = plain_panel(np.zeros((1, 1)), LOANS, rng, predictors=2)[0].drop(columns=["x1", "x2"])
+    loans = simulate_plain_panel(np.zeros((1, 1)), LOANS, rng, predictors=2)[0].drop(columns=["x1", "x2"])
     loans = loans.assign(
         age_months=np.floor(rng.exponential(40, LOANS) % 120),
         debt_to_income=rng.uniform(15, 55, LOANS).round(),
         rate_spread=rng.uniform(-1.5, 1.5, LOANS).round(2),
         credit_score=rng.uniform(620, 820, LOANS).round(),
     )
-    return loans.assign(default=(rng.random(LOANS) < expit(_true_log_odds(loans))).astype(float))
+    return loans.assign(default=(rng.random(LOANS) < expit(_compute_true_log_odds(loans))).astype(float))
 
 
 @lru_cache(16)
-def explained(trees: int, seed: int = 0) -> Explanation:
+def fit_and_explain(trees: int, seed: int = 0) -> Explanation:
     """SHAP values of so many trees; with 0, of a logistic regression."""
     model, boosting = "boosted" if trees else "linear", TreeSettings(trees=trees or 1, min_leaf_rows=500)
     settings = FitSettings(model=model, first_year=FIRST_YEAR, last_year=FIRST_YEAR, boosting=boosting)
-    return explain_rows(fit_model(_loans(seed), settings), _loans(seed).head(SHOWN), _loans(seed))
+    return explain_rows(
+        fit_model(_simulate_loans(seed), settings), _simulate_loans(seed).head(SHOWN), _simulate_loans(seed)
+    )
 
 
-def true_effect(name: str, seed: int = 0) -> pd.Series:
+def compute_true_effect(name: str, seed: int = 0) -> pd.Series:
     """By the predictor's value: what it truly adds to the mean log-odds, with the others at their means."""
-    loans = _loans(seed)[PREDICTORS]
-    effect = _true_log_odds(loans.assign(**loans.drop(columns=name).mean()))
+    loans = _simulate_loans(seed)[PREDICTORS]
+    effect = _compute_true_log_odds(loans.assign(**loans.drop(columns=name).mean()))
     return (effect - effect.mean()).groupby(loans[name]).first()

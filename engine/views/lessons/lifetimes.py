@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from engine.data.amortisation import share_outstanding
+from engine.data.amortization import compute_share_outstanding
 from engine.demo.plain import FIRST_YEAR
 from engine.projection.lifetime import survival
 from engine.projection.measures import LossDistribution
@@ -15,7 +15,7 @@ PATHS = 20_000
 
 
 @lru_cache(256)
-def lifetime_loss(cpr: float, persistence: float, seed: int = 0) -> LossDistribution:
+def simulate_lifetime_loss(cpr: float, persistence: float, seed: int = 0) -> LossDistribution:
     """Equal loans under one frailty, an AR(1) whose spread is the same in every year whatever its persistence."""
     frailty = np.random.default_rng(seed).normal(0, FRAILTY_SD, (YEARS, PATHS))
     for year in range(1, YEARS):
@@ -25,10 +25,12 @@ def lifetime_loss(cpr: float, persistence: float, seed: int = 0) -> LossDistribu
     def each_year(values: np.ndarray | float) -> np.ndarray:
         return np.full((1, YEARS), values, np.float32)
 
-    lives = survival.Lives(
+    lives = survival.HazardInputs(
         default_odds=each_year(DEFAULT_RATE / (1 - DEFAULT_RATE)),
         prepayment_odds=each_year(cpr / (1 - cpr)),
-        amount=each_year(SEVERITY * BALANCE * share_outstanding(np.array(RATE), 12 * YEARS, 12 * np.arange(YEARS))),
+        amount=each_year(
+            SEVERITY * BALANCE * compute_share_outstanding(np.array(RATE), 12 * YEARS, 12 * np.arange(YEARS))
+        ),
         liquidation=each_year(1),
         years=np.array([YEARS]),
         place=np.array([0]),
@@ -38,12 +40,12 @@ def lifetime_loss(cpr: float, persistence: float, seed: int = 0) -> LossDistribu
         response=np.empty((1, 0, len(survival.RESPONSE)), np.float32),
         undamaged=np.ones(1, np.float32),
     )
-    factors = survival.Factors.of_frailty(of_default)
+    factors = survival.OddsMultipliers.of_frailty(of_default)
     return LossDistribution(
         year=FIRST_YEAR,
         loans=LOANS,
         balance=LOANS * BALANCE,
-        expected_loss=float(survival.summed(lives, factors).losses.mean()),
+        expected_loss=float(survival.sum_over_paths(lives, factors).losses.mean()),
         realized_loss=None,
-        losses=survival.drawn(lives, factors, np.arange(PATHS), seed=seed)[0].sum(axis=0),
+        losses=survival.draw_lifetime_losses(lives, factors, np.arange(PATHS), seed=seed)[0].sum(axis=0),
     )

@@ -33,9 +33,9 @@ LESSONS = {
         "Random maps",
         "What is a Gaussian process?",
         "Logistic regression could give each area and year its own coefficient, but most have too few defaults for "
-        "that. A **Gaussian process** says instead that the coefficients form a random map on which neighbours are "
+        "that. A **Gaussian process** says instead that the coefficients form a random map on which neighbors are "
         "alike. Here is one such map, over four years.",
-        "The variance sets how strong the colours are, and the ranges how wide the patches are and how long they "
+        "The variance sets how strong the colors are, and the ranges how wide the patches are and how long they "
         "last. A fit learns these three numbers from the loans.",
         "With which settings would this year's map be useless for forecasting next year's?",
         "With a range in years far below 1. Each year is then drawn afresh, so the best forecast is no frailty at "
@@ -52,7 +52,7 @@ LESSONS = {
         "Plant a shock of 1. About how many loans does it take before you would trust the map? Is the fitted peak "
         "too high or too low?",
         "Some tens of thousands, which bring several hundred defaults. The peak is nearly always too low: the "
-        "model borrows from calmer neighbours, which is the price of ignoring noise.",
+        "model borrows from calmer neighbors, which is the price of ignoring noise.",
         r"\hat b = \arg\max_b \; \log P(\text{defaults} \mid b) - \tfrac12\, b^\top K^{-1} b",
     ),
     "4": Lesson(
@@ -71,7 +71,7 @@ LESSONS = {
     ),
     "5": Lesson(
         "The tail",
-        "Why does the 99% VaR need neighbours to move together?",
+        "Why does the 99% VaR need neighbors to move together?",
         "On the left, every area is equally uncertain about next year; only the reach of the surprises changes. On "
         "the right is the widest surprise of all: a nationwide spike like 2020's, seen from the end of that year.",
         "Independent surprises cancel, so they make the tail look thin. And after a spike, the data cannot tell "

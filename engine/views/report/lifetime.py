@@ -6,11 +6,11 @@ from typing import Any, Literal, NamedTuple
 from engine.accounting.allowance import STANDARDS, Standard
 from engine.api.allowances import Weights, allowance
 from engine.api.delinquency import delinquency
-from engine.api.lifetime_request import LifeKeywords, book_part, under_scenarios
+from engine.api.lifetime_request import LifetimeKeywords, apply_scenario_defaults, select_book_keywords
 from engine.api.projections import project
 from engine.api.questions import OpenQuestions
-from engine.base.formatting import DEFAULTS, day_in_words
-from engine.base.progress import Progress, portion
+from engine.base.formatting import DEFAULTS, format_day
+from engine.base.progress import Progress, scale_progress
 from engine.projection.lifetime.result import Projection
 from engine.scenario.scenario import Scenario
 from engine.views import delinquency_tables, economy_tables
@@ -18,88 +18,94 @@ from engine.views import lifetime_tables as tables
 from engine.views.charts import delinquency as delinquency_charts
 from engine.views.charts import economy as economy_charts
 from engine.views.charts import lifetime as charts
-from engine.views.wording import allowance_range_in_words
+from engine.views.wording import describe_allowance_range
 from engine.workspace.run import Run
 
 
-class Accounting(NamedTuple):
+class AccountingSection(NamedTuple):
     standard: Standard
     weights: Weights
     stage_ratio: float
 
 
-def lifetime_sections(
+def build_lifetime_sections(
     run: Run,
     scenarios: Sequence[Scenario],
-    accounting: Accounting,
+    accounting: AccountingSection,
     paths: int,
     seed: int,
-    life: LifeKeywords,
+    life: LifetimeKeywords,
     progress: Progress,
 ) -> dict[str, Any]:
     """What `lifetime.html` shows. While a projection has open questions, that is only those."""
     steps = len(scenarios) + 2
     try:
-        baseline = project(run, paths=paths, seed=seed, progress=portion(progress, 0, 1 / steps), **life)
+        baseline = project(run, paths=paths, seed=seed, progress=scale_progress(progress, 0, 1 / steps), **life)
     except OpenQuestions as error:
         return {"projection": None, "questions": error.questions}
     projections = {"Baseline": baseline}
-    if (compared := under_scenarios(life, scenarios))["economy"] == "given" and baseline.run_off.setting.economy:
+    if (compared := apply_scenario_defaults(life, scenarios))[
+        "economy"
+    ] == "given" and baseline.run_off.setting.economy:
         projections["The same"] = project(run, paths=paths, seed=seed, **life | {"economy": compared["economy"]})
     for at, scenario in enumerate(scenarios, 1):
-        share = portion(progress, at / steps, (at + 1) / steps)
+        share = scale_progress(progress, at / steps, (at + 1) / steps)
         title = f"{at}. {scenario.name or 'Your scenario'}"
         projections[title] = project(run, scenario=scenario, paths=paths, seed=seed, progress=share, **life)
     sections = {
         "projection": baseline,
-        "fan": charts.fan(baseline, first_quantile=False),
+        "fan": charts.plot_fan(baseline, first_quantile=False),
         "run_off": charts.run_off(baseline, 300),
-        "years": tables.years_table(baseline).without("var_99", "cumulative_99"),
-        "quarters": tables.quarters_table(baseline),
-        "in_default": tables.open_defaults_in_words(baseline),
-        "economy": _economy(baseline),
-        "variance": economy_tables.variance_in_words(baseline),
-        "scenarios": tables.scenarios_table(projections),
+        "years": tables.tabulate_projection_years(baseline).drop_columns("var_99", "cumulative_99"),
+        "quarters": tables.tabulate_quarters(baseline),
+        "in_default": tables.describe_open_defaults(baseline),
+        "economy": _build_economy_section(baseline),
+        "variance": economy_tables.describe_variance(baseline),
+        "scenarios": tables.tabulate_scenarios(projections),
         "warnings": {title: each.warnings for title, each in projections.items()},
-        "observed": tables.observed_in_words(baseline),
+        "observed": tables.describe_observed(baseline),
         "allowance": None,
     }
     if baseline.currency == DEFAULTS:
         return sections
     standard, weights, ratio = accounting
     found = allowance(
-        run, standard, scenarios=weights, stage_ratio=ratio, progress=portion(progress, 1 - 1 / steps, 1), **life
+        run, standard, scenarios=weights, stage_ratio=ratio, progress=scale_progress(progress, 1 - 1 / steps, 1), **life
     )
     return sections | {
         "allowance": found,
-        "range": allowance_range_in_words(found),
+        "range": describe_allowance_range(found),
         "standard": STANDARDS[standard],
-        "date": day_in_words(found.as_of),
-        "statuses": tables.allowance_table(found, "status"),
-        "delinquency": _delinquency(run, life),
-        "stages": tables.allowance_table(found, "stage"),
-        "vintages": tables.allowance_table(found, "vintage"),
-        "weights": tables.weights_table(found),
-        "paths": economy_tables.economy_table(found, 1) if len(found.scenarios) > 1 and len(found.economy) else None,
+        "date": format_day(found.as_of),
+        "statuses": tables.tabulate_allowance(found, "status"),
+        "delinquency": _build_delinquency_section(run, life),
+        "stages": tables.tabulate_allowance(found, "stage"),
+        "vintages": tables.tabulate_allowance(found, "vintage"),
+        "weights": tables.tabulate_weights(found),
+        "paths": economy_tables.tabulate_economy(found, 1) if len(found.scenarios) > 1 and len(found.economy) else None,
     }
 
 
-def _economy(found: Projection) -> dict[str, Any] | None:
+def _build_economy_section(found: Projection) -> dict[str, Any] | None:
     if not economy_tables.has_economy(found):
         return None
     names = [name for name in ("unemployment_rate", "house_prices", "mortgage_rate") if name in found.economy]
-    pictures = [economy_charts.path(name, found.past_economy, {"Baseline": found.economy}, 240) for name in names]
-    return {"charts": pictures, "table": economy_tables.economy_table(found)}
+    pictures = [economy_charts.plot_path(name, found.past_economy, {"Baseline": found.economy}, 240) for name in names]
+    return {"charts": pictures, "table": economy_tables.tabulate_economy(found)}
 
 
-def _delinquency(run: Run, life: LifeKeywords) -> dict[str, Any]:
-    found = delinquency(run, **book_part(life))
+def _build_delinquency_section(run: Run, life: LifetimeKeywords) -> dict[str, Any]:
+    found = delinquency(run, **select_book_keywords(life))
     groups: list[Literal["quarter", "vintage"]] = ["quarter", "vintage"] if len(found.by_quarter) else ["vintage"]
     return {
         "late": {
-            by: (delinquency_charts.late_shares(found, by), delinquency_tables.late_table(found, by)) for by in groups
+            by: (
+                delinquency_charts.plot_delinquency_rates(found, by),
+                delinquency_tables.tabulate_delinquency(found, by),
+            )
+            for by in groups
         },
-        "source": delinquency_tables.source_in_words(found),
-        "matrix": delinquency_charts.roll_rates(found),
-        "rates": delinquency_tables.roll_rate_table(found),
+        "source": delinquency_tables.describe_source(found),
+        "matrix": delinquency_charts.plot_roll_rates(found),
+        "rates": delinquency_tables.tabulate_roll_rates(found),
     }

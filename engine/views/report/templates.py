@@ -8,17 +8,17 @@ import plotly.io
 from markupsafe import Markup
 
 from engine.base import formatting
-from engine.data.columns import label
+from engine.data.columns import format_label
 from engine.views.glossary import GLOSSARY, split_at_terms
 
 
-def templates(currency: str) -> jinja2.Environment:
+def load_templates(currency: str) -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("engine.views.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    money = partial(formatting.money, currency=currency)
+    money = partial(formatting.format_money, currency=currency)
     environment.filters.update(
-        money=money, percent=formatting.percent, label=label, chart=chart_html, defined=mark_terms
+        money=money, percent=formatting.format_percent, label=format_label, chart=render_chart, defined=mark_terms
     )
     return environment
 
@@ -29,7 +29,7 @@ def mark_terms(label: str) -> Markup:
     return Markup().join(marked.format(GLOSSARY[term], text) if term else text for text, term in split_at_terms(label))
 
 
-def chart_html(figure: go.Figure) -> Markup:
+def render_chart(figure: go.Figure) -> Markup:
     """As wide as the text, which fits paper and a phone."""
     drawn = figure.update_layout(dragmode=False).to_dict()
     options = {"displayModeBar": False, "responsive": True}

@@ -41,7 +41,7 @@ def read_shapes(path: Path, format_number: int) -> Shapes:
 
 
 def _read_points(path: Path, layer: str) -> dict[str, list[Rings]]:
-    """Formats 3 and 4 have a row per point, in order and in whole metres."""
+    """Formats 3 and 4 have a row per point, in order and in whole meters."""
     points = pd.read_parquet(path, filters=[("layer", "==", layer)])
     starts = points.drop_duplicates(["id", "polygon", "ring"])
     rings = np.split(points[["x_m", "y_m"]].to_numpy() / 1000, starts.index)[1:]

@@ -12,13 +12,13 @@ from engine.models.fitted import FittedModel
 from engine.models.frailty import Frailty
 from engine.models.hazards import Hazard, LinearHazard, TreeHazard
 from engine.models.layered import PARTS, LayeredFrailty
+from engine.workspace.object_store import StoredObject
 from engine.workspace.records import RunRecord
-from engine.workspace.shelf import Stored
 
 ARRAYS, TREES = "arrays.npz", "trees.txt"
 
 
-def frailty_arrays(frailty: Frailty) -> dict[str, np.ndarray]:
+def to_frailty_arrays(frailty: Frailty) -> dict[str, np.ndarray]:
     arrays = {
         "coordinates_km": frailty.coordinates_km,
         "weight": frailty.weight,
@@ -40,7 +40,7 @@ def frailty_arrays(frailty: Frailty) -> dict[str, np.ndarray]:
 
 def write_model(model: FittedModel, folder: Path) -> None:
     arrays = {model.areas.column: model.areas.ids.to_numpy(str), "coefficients": model.hazard.coefficients}
-    arrays |= frailty_arrays(model.frailty)
+    arrays |= to_frailty_arrays(model.frailty)
     if model.unplaced is not None:
         arrays["unplaced"] = model.unplaced
     np.savez_compressed(folder / ARRAYS, allow_pickle=False, **arrays)
@@ -48,7 +48,7 @@ def write_model(model: FittedModel, folder: Path) -> None:
         (folder / TREES).write_text(model.hazard.trees, encoding="utf-8")
 
 
-def read_model(run: Stored[RunRecord], areas: Areas) -> FittedModel:
+def read_model(run: StoredObject[RunRecord], areas: Areas) -> FittedModel:
     with np.load(run.file(ARRAYS), allow_pickle=False) as stored:
         arrays = dict(stored)
     if areas.column not in arrays or arrays[areas.column].tolist() != areas.ids.tolist():
@@ -64,7 +64,7 @@ def read_model(run: Stored[RunRecord], areas: Areas) -> FittedModel:
     )
 
 
-def _read_hazard(run: Stored[RunRecord], coefficients: np.ndarray) -> Hazard:
+def _read_hazard(run: StoredObject[RunRecord], coefficients: np.ndarray) -> Hazard:
     record = run.record
     if not record.settings.kind.boosted:
         return LinearHazard(features=record.features, intercept=record.intercept, coefficients=coefficients)

@@ -75,11 +75,11 @@ _LONGEST = 40
 
 
 @lru_cache(maxsize=10_000)
-def words(key: str) -> frozenset[str]:
+def split_words(key: str) -> frozenset[str]:
     """For a column's key. Abbreviations are written out, and words that run together are taken apart."""
     found: list[str] = []
     for token in re.findall(r"\d+|[^\W\d_]+", key):
-        for piece in _pieces(token) or [token]:
+        for piece in _split_pieces(token) or [token]:
             word = _FULL.get(piece, piece)
             if found and (found[-1], word) in _PAIRS:
                 found[-1] = _PAIRS[found[-1], word]
@@ -88,12 +88,12 @@ def words(key: str) -> frozenset[str]:
     return frozenset(found)
 
 
-def _pieces(token: str) -> list[str]:
+def _split_pieces(token: str) -> list[str]:
     """Known words that make up all of `token`, the longest first; none if there are no such."""
     if token in _KNOWN:
         return [token]
     if len(token) <= _LONGEST:
         for cut in range(len(token) - 2, 1, -1):
-            if token[:cut] in _KNOWN and (rest := _pieces(token[cut:])):
+            if token[:cut] in _KNOWN and (rest := _split_pieces(token[cut:])):
                 return [token[:cut], *rest]
     return []

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from engine.base.formatting import counted
+from engine.base.formatting import format_count
 from engine.data.loans.file import LoanFile
 from engine.data.loans.shapes.periods import PERIOD_ROLES
 
@@ -14,15 +14,15 @@ _SUFFIX = r"^(.*[^\W_])[-_./ ]\w{1,6}$|^(.*\d)[A-Za-z]{1,4}\d?$"
 _CHOICES = {"omit": "Leave those rows out", "positive": "They are loans, written with a minus sign"}
 
 
-def parent_ids(ids: pd.Series) -> pd.Series:
+def find_parent_ids(ids: pd.Series) -> pd.Series:
     """T4100 for T4100-P1 and T4100P."""
     return ids.str.replace(_SUFFIX, r"\1\2", regex=True)
 
 
 def settle_negative_rows(file: LoanFile) -> None:
-    """Afterwards no row that is kept has a negative amount. A few that nothing explains are bad rows."""
+    """Afterward no row that is kept has a negative amount. A few that nothing explains are bad rows."""
     roles = [role for role in _AMOUNTS if file.has(role)]
-    amounts = {role: file.numbers(role) for role in roles}
+    amounts = {role: file.read_numbers(role) for role in roles}
     if not any((values < 0).any() for values in amounts.values()):
         return
     if file.options.negative_balances == "positive":
@@ -32,7 +32,7 @@ def settle_negative_rows(file: LoanFile) -> None:
     role = roles[0]
     if file.has("loan_id"):
         _net_against_their_loans(file, roles)
-    values = file.numbers(role)
+    values = file.read_numbers(role)
     negative = (values < 0) & ~file.faults.rows
     if role == "balance" and (values > 0).any():
         overpaid = negative & (-values <= OVERPAYMENT * np.median(values[values > 0]))
@@ -40,10 +40,10 @@ def settle_negative_rows(file: LoanFile) -> None:
             file.correct(role, np.where(overpaid, 0, values))
             file.notes.append(
                 "Small credit balances are taken as overpayments, with a balance of zero: "
-                f"{counted(int(overpaid.sum()), 'row')}, {values[overpaid].sum():,.2f} in all."
+                f"{format_count(int(overpaid.sum()), 'row')}, {values[overpaid].sum():,.2f} in all."
             )
     for role in roles:
-        negative = (file.numbers(role) < 0) & ~file.faults.rows
+        negative = (file.read_numbers(role) < 0) & ~file.faults.rows
         if file.options.negative_balances == "omit":
             file.faults.exclude(negative, "a negative balance")
         elif file.faults.count + negative.sum() > file.faults.spare:
@@ -58,7 +58,7 @@ def settle_negative_rows(file: LoanFile) -> None:
 
 def _net_against_their_loans(file: LoanFile, roles: list[str]) -> None:
     """A row belongs to the loan of the same period whose id it has, or continues."""
-    values = file.numbers(roles[0])
+    values = file.read_numbers(roles[0])
     period = pd.Series("", range(file.size), "str")
     for role in filter(file.has, PERIOD_ROLES):
         period += "|" + file.column(role).as_text()
@@ -66,18 +66,18 @@ def _net_against_their_loans(file: LoanFile, roles: list[str]) -> None:
     owners = pd.Series(positive, (ids + period).iloc[positive])
     owners = owners[~owners.index.duplicated()]
     own, periods = ids.iloc[negative], period.iloc[negative]
-    owner = (own + periods).map(owners).fillna((parent_ids(own) + periods).map(owners)).dropna().astype(int)
+    owner = (own + periods).map(owners).fillna((find_parent_ids(own) + periods).map(owners)).dropna().astype(int)
     left = values + np.bincount(owner, values[owner.index], file.size)
     owner = owner[left[owner] >= 0]
     if owner.empty:
         return
     netted = np.isin(np.arange(file.size), owner.index)
     for role in roles:
-        amounts = file.numbers(role)
+        amounts = file.read_numbers(role)
         sold = np.bincount(owner, np.nan_to_num(amounts[owner.index]).clip(max=0), file.size)
         file.correct(role, np.where(netted, 0, amounts + sold))
     file.faults.exclude(netted, "netted against its loan")
     file.notes.append(
         f"Negative rows are taken as participations sold, and netted against their loans: "
-        f"{counted(len(owner), 'row')}, {values[owner.index].sum():,.2f} in all."
+        f"{format_count(len(owner), 'row')}, {values[owner.index].sum():,.2f} in all."
     )

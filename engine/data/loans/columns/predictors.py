@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.base.formatting import counted, listed
-from engine.data.columns import COUNTS, RESERVED, RISK_DIRECTION, has_counts, label_in_words
+from engine.base.formatting import format_count, format_list
+from engine.data.columns import COUNTS, RESERVED, RISK_DIRECTION, format_inline_label, has_counts
 from engine.data.loans.columns import screening, units
 from engine.data.loans.columns.product import PRODUCT_ROLES
 from engine.data.loans.columns.roles import PAYMENT_DATE_ROLES
 from engine.data.loans.faults import Faults
 from engine.data.loans.file import LoanFile
 from engine.data.tables import codes
-from engine.data.tables.numbers import numbers, try_numbers
+from engine.data.tables.numbers import parse_numbers, try_numbers
 from engine.data.tables.table import Column
 
 RENAMED = (*RISK_DIRECTION, "insurance_percent", "original_ltv")
@@ -31,7 +31,7 @@ _SCREENED_ROLES = (
     *PRODUCT_ROLES,
 )
 """Roles whose columns are judged like any other."""
-_AFTERWARDS = (
+_AFTERWARD = (
     *PAYMENT_DATE_ROLES,
     "pay_history",
     "realized_loss",
@@ -53,7 +53,7 @@ class Predictors:
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class RowOutcomes:
     """What no predictor may give away, for each row of the table. NaN where it is not known."""
 
     default: np.ndarray
@@ -63,13 +63,13 @@ class Outcomes:
     months_lived: np.ndarray | None = None
 
     @classmethod
-    def unknown(cls, rows: int) -> "Outcomes":
+    def unknown(cls, rows: int) -> "RowOutcomes":
         return cls(default=np.full(rows, np.nan), exit=np.full(rows, np.nan))
 
 
 def read_predictors(
     file: LoanFile,
-    outcomes: Outcomes,
+    outcomes: RowOutcomes,
     *,
     loans: int,
     terms: np.ndarray | None,
@@ -88,7 +88,7 @@ def read_predictors(
         role, header = role_of.get(key), column.header or key
         is_numeric_role = role in NUMERIC_ROLES
         if role == "prepaid" or (role and not is_numeric_role and role not in _SCREENED_ROLES and key not in keep):
-            if role in _AFTERWARDS or (as_of_today and role in ("balance", "year")) or key in keep:
+            if role in _AFTERWARD or (as_of_today and role in ("balance", "year")) or key in keep:
                 found.left_out[header] = "the year of origination" if role == "year" else screening.HINDSIGHT
             continue
         trusted = key in keep or (is_numeric_role and role in options.mapping)
@@ -96,24 +96,24 @@ def read_predictors(
         if key in drop:
             reason = "dropped on request"
         elif not trusted:
-            by_header = partial(_reason_by_header, key, column, role, as_of_today)
-            reason = (left_out or {}).get(key) or file.settled(("header", key), by_header)
+            by_header = partial(_find_reason_by_header, key, column, role, as_of_today)
+            reason = (left_out or {}).get(key) or file.settle(("header", key), by_header)
         if file.map.kind != "zip3" and not trusted and reason in (None, screening.STATE_FROM_ZIP):
             if role == "state":
                 continue
-            if reason or file.settled(("place", key), partial(screening.names_the_area, column, area)):
+            if reason or file.settle(("place", key), partial(screening.names_the_area, column, area)):
                 reason = screening.A_PLACE
         if reason:
             if not (role and reason == screening.A_DATE):
                 found.left_out[header] = reason
             continue
-        name = _name(file, key, role)
+        name = _choose_name(file, key, role)
         if role == "term_months" and terms is not None:
             values = pd.Series(terms, dtype=np.float32)
         else:
-            values = _values(file, column, role if is_numeric_role else name)
-        by_content = partial(_reason_by_content, column, values, loans, outcomes, role)
-        if not trusted and (reason := file.settled(("content", key), by_content)):
+            values = _read_values(file, column, role if is_numeric_role else name)
+        by_content = partial(_find_reason_by_content, column, values, loans, outcomes, role)
+        if not trusted and (reason := file.settle(("content", key), by_content)):
             found.left_out[header] = reason
             continue
         found.values[name] = values
@@ -127,19 +127,21 @@ def read_same_predictors(file: LoanFile, kinds: pd.Series, names: dict[str, str]
     role_of, found = {key: role for role, key in file.roles.items()}, Predictors(names=dict(names))
     for key, column in file.table.columns.items():
         role = role_of.get(key)
-        if (name := names.get(role or "") or _name(file, key, role)) not in kinds:
+        if (name := names.get(role or "") or _choose_name(file, key, role)) not in kinds:
             continue
         if role == "term_months":
             found.values[name] = pd.Series(terms, dtype=np.float32)
             continue
-        file.settled(("levels", column.key), partial(isinstance, kinds[name], pd.CategoricalDtype))
-        found.values[name] = _values(file, column, role if role in NUMERIC_ROLES else name)
-    if lacking := [label_in_words(name) for name in kinds.index if name not in found.values]:
-        file.warnings.append(f"{file.table.name} has no column for {listed(lacking)}, which is missing in its months.")
+        file.settle(("levels", column.key), partial(isinstance, kinds[name], pd.CategoricalDtype))
+        found.values[name] = _read_values(file, column, role if role in NUMERIC_ROLES else name)
+    if lacking := [format_inline_label(name) for name in kinds.index if name not in found.values]:
+        file.warnings.append(
+            f"{file.table.name} has no column for {format_list(lacking)}, which is missing in its months."
+        )
     return found
 
 
-def _name(file: LoanFile, key: str, role: str | None) -> str:
+def _choose_name(file: LoanFile, key: str, role: str | None) -> str:
     name = role if role is not None and role in RENAMED else key
     if (role == "term_months" and "year" in key) or (role == "original_balance" and key == "balance"):
         return role
@@ -152,22 +154,22 @@ def _name(file: LoanFile, key: str, role: str | None) -> str:
     return f"{name}_in_file" if taken else name
 
 
-def _reason_by_header(key: str, column: Column, role: str | None, as_of_today: bool) -> str | None:
+def _find_reason_by_header(key: str, column: Column, role: str | None, as_of_today: bool) -> str | None:
     if role == "state":
         return screening.STATE_FROM_ZIP
     if as_of_today and role in (*_STATE_OF_THE_LOAN, "current_ltv", "market_ltv"):
         return screening.HINDSIGHT
     if role in NUMERIC_ROLES:
         return screening.HINDSIGHT if as_of_today and screening.is_of_today(key) else None
-    return screening.reason_by_name(key, column, as_of_today)
+    return screening.find_reason_by_name(key, column, as_of_today)
 
 
-def _reason_by_content(
-    column: Column, values: pd.Series, loans: int, outcomes: Outcomes, role: str | None
+def _find_reason_by_content(
+    column: Column, values: pd.Series, loans: int, outcomes: RowOutcomes, role: str | None
 ) -> str | None:
-    if role is None and (reason := screening.reason_by_numbering(column, loans)):
+    if role is None and (reason := screening.find_reason_by_numbering(column, loans)):
         return reason
-    if reason := screening.reason_by_content(values, loans, outcomes.default):
+    if reason := screening.find_reason_by_content(values, loans, outcomes.default):
         return reason
     if role in NUMERIC_ROLES:
         return None
@@ -178,33 +180,33 @@ def _reason_by_content(
     return None
 
 
-def _values(file: LoanFile, column: Column, role: str | None) -> pd.Series:
+def _read_values(file: LoanFile, column: Column, role: str | None) -> pd.Series:
     """A few cells that cannot be read become missing: a loan does not leave the book for a predictor."""
-    faults = Faults(file.size, file.options.tolerated(file.size))
+    faults = Faults(file.size, file.options.count_tolerated(file.size))
     if role is not None and role in NUMERIC_ROLES:
-        values, unread = faults.read(column, partial(units.role_numbers, role, file=file))
+        values, unread = faults.read(column, partial(units.read_role_numbers, role, file=file))
         values = pd.Series(np.abs(values) if role == "original_balance" else values, dtype=np.float32)
     else:
         try:
-            has_levels = file.settled(("levels", column.key), partial(_has_levels, column))
-            values, unread = faults.read(column, codes.categories if has_levels else _numbers)
+            has_levels = file.settle(("levels", column.key), partial(_has_levels, column))
+            values, unread = faults.read(column, codes.parse_categories if has_levels else _read_numbers)
         except InputError as error:
             raise _with_remedy(error) from None
         values = pd.Series(values)
         if values.dtype == np.float32:
-            values = pd.Series(units.without_codes(values.to_numpy(), column.header, file.notes))
+            values = pd.Series(units.blank_missing_codes(values.to_numpy(), column.header, file.notes))
     if unread.any():
         file.notes.append(
-            f'"{column.header}" cannot be read in {counted(int(unread.sum()), "row")}, and is taken as missing there. '
-            f"The first: {file.table.where(int(unread.argmax()))}."
+            f'"{column.header}" cannot be read in {format_count(int(unread.sum()), "row")}, and is taken as missing '
+            f"there. The first: {file.table.locate_row(int(unread.argmax()))}."
         )
     return values.mask(unread) if unread.any() else values
 
 
-def numbers_or_levels(column: Column) -> pd.Series:
+def read_numbers_or_levels(column: Column) -> pd.Series:
     """Numbers, yes/no as 1/0, or a category. A stray word among many numbers is a fault, not a level."""
     try:
-        return pd.Series(codes.categories(column) if _has_levels(column) else _numbers(column))
+        return pd.Series(codes.parse_categories(column) if _has_levels(column) else _read_numbers(column))
     except InputError as error:
         raise _with_remedy(error) from None
 
@@ -224,6 +226,6 @@ def _has_levels(column: Column) -> bool:
     return bool(unreadable.any() and (unreadable.sum() > 0.1 * len(readable) or len(np.unique(readable)) < 10))
 
 
-def _numbers(column: Column) -> np.ndarray:
+def _read_numbers(column: Column) -> np.ndarray:
     is_flag = not column.typed_number and codes.looks_like_flags(column)
-    return (codes.flags(column) if is_flag else numbers(column)).astype(np.float32)
+    return (codes.parse_flags(column) if is_flag else parse_numbers(column)).astype(np.float32)

@@ -36,13 +36,13 @@ def read_products(file: LoanFile) -> pd.DataFrame:
     """For each row, the columns that the file has. A value that cannot be read is missing, and sets no row aside."""
     found = pd.DataFrame(index=range(file.size))
     if file.has("lien"):
-        found["lien"] = _named(file, "lien", _LIENS).astype(float)
+        found["lien"] = _match_names(file, "lien", _LIENS).astype(float)
     if file.has("combined_ltv"):
-        found["combined_ltv"] = file.leniently().numbers("combined_ltv")
+        found["combined_ltv"] = file.as_lenient().read_numbers("combined_ltv")
     if file.has("rate_type"):
-        found["rate_type"] = _rate_types(file)
+        found["rate_type"] = _read_rate_types(file)
     if file.has("first_reset_date"):
-        found["first_reset"] = file.leniently().months("first_reset_date")
+        found["first_reset"] = file.as_lenient().read_months("first_reset_date")
     if file.has("interest_only_months"):
         months = try_numbers(file.column("interest_only_months"))[0]
         found["interest_only_months"] = 12 * months if "year" in file.roles["interest_only_months"] else months
@@ -51,20 +51,20 @@ def read_products(file: LoanFile) -> pd.DataFrame:
         flag = column.spread(column.tokens.map(FLAGS).to_numpy(float))
         found["balloon"] = np.where(np.isnan(flag), np.sign(try_numbers(column)[0]), flag)
     if file.has("guarantor"):
-        found["guarantor"] = _named(file, "guarantor", _GUARANTORS, keep_others=True)
+        found["guarantor"] = _match_names(file, "guarantor", _GUARANTORS, keep_others=True)
     return found
 
 
-def _rate_types(file: LoanFile) -> pd.Series:
+def _read_rate_types(file: LoanFile) -> pd.Series:
     """A flag says whether the loan is what its header names."""
     column = file.column("rate_type")
     if not column.tokens.isin(set(FLAGS) - {"f"}).all():
-        return _named(file, "rate_type", _RATE_TYPES)
+        return _match_names(file, "rate_type", _RATE_TYPES)
     kinds = ("adjustable", "fixed") if "fix" in column.key else ("fixed", "adjustable")
     return column.spread_text(column.tokens.map(FLAGS).map(dict(enumerate(kinds))).astype("str"))
 
 
-def _named(file: LoanFile, role: str, names: Mapping[str, str], keep_others: bool = False) -> pd.Series:
+def _match_names(file: LoanFile, role: str, names: Mapping[str, str], keep_others: bool = False) -> pd.Series:
     """The first of the `names` whose pattern a word of the value fits."""
     column = file.column(role)
 

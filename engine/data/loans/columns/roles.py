@@ -6,16 +6,16 @@ from functools import cache, cached_property
 
 from engine.base.errors import InputError, Question
 from engine.data.loans.columns import contents
-from engine.data.loans.columns.headers import words
+from engine.data.loans.columns.headers import split_words
 from engine.data.tables.money import CODES
-from engine.data.tables.table import Column, Table, column_key
+from engine.data.tables.table import Column, Table, to_column_key
 
-_FILLERS = words("loan_mortgage_of_the_at_in_on_pct_percent_yn_y_n") | set(CODES)
+_FILLERS = split_words("loan_mortgage_of_the_at_in_on_pct_percent_yn_y_n") | set(CODES)
 
 
 @cache
-def _phrases(role: str, names: str) -> list[tuple[str, frozenset[str]]]:
-    return [(name.replace("_", ""), words(name)) for name in [role, *names.split()]]
+def _split_phrases(role: str, names: str) -> list[tuple[str, frozenset[str]]]:
+    return [(name.replace("_", ""), split_words(name)) for name in [role, *names.split()]]
 
 
 @dataclass(frozen=True)
@@ -25,18 +25,18 @@ class Role:
     """Usual headers, the likeliest first. Their words may come in any order. The role's own name always counts."""
     also: str = ""
     """Words that a header may have besides, without a change of meaning."""
-    fits: contents.Fits = contents.anything
+    fits: contents.Fits = contents.holds_anything
 
     @cached_property
     def _spare_words(self) -> frozenset[str]:
-        return _FILLERS | words(column_key(self.also))
+        return _FILLERS | split_words(to_column_key(self.also))
 
     def rank(self, role: str, key: str) -> tuple[int, int] | None:
         """How well a header suggests the role, the lower the better; None if it does not."""
         if key == role:
             return -1, 0
-        header, squeezed = words(key), key.replace("_", "")
-        for place, (name, needed) in enumerate(_phrases(role, self.names)):
+        header, squeezed = split_words(key), key.replace("_", "")
+        for place, (name, needed) in enumerate(_split_phrases(role, self.names)):
             if squeezed == name:
                 return place, 0
             if needed <= header and header - needed <= self._spare_words:
@@ -44,15 +44,15 @@ class Role:
         return None
 
 
-def _date(title: str, names: str, also: str = "") -> Role:
-    return Role(title, names, f"date month year {also}", contents.dates)
+def _make_date_role(title: str, names: str, also: str = "") -> Role:
+    return Role(title, names, f"date month year {also}", contents.holds_dates)
 
 
-def _number(title: str, names: str = "", also: str = "") -> Role:
+def _make_number_role(title: str, names: str = "", also: str = "") -> Role:
     return Role(title, names, also, contents.numbers)
 
 
-def _flag(title: str, names: str = "", also: str = "") -> Role:
+def _make_flag_role(title: str, names: str = "", also: str = "") -> Role:
     return Role(title, names, f"flag is has was status event {also}", contents.flags)
 
 
@@ -89,7 +89,7 @@ ROLES = {
         f"new loans accounts mortgages borrowers personal individual 90 days plus seriously {_NUMBER_OF}",
     ),
     "year": Role("Year", "", "calendar reporting observation panel fiscal asof snapshot", contents.years),
-    "snapshot_date": _date(
+    "snapshot_date": _make_date_role(
         "Date of the row",
         "asof reporting_date reporting_period reporting_month snapshot cutoff extract_date observation_date "
         "activity_date activity_period performance_date data_date file_date statement_date period month date yyyymm",
@@ -102,14 +102,14 @@ ROLES = {
         "outstanding_amount outstanding exposure ead amount_owed scheduled_balance",
         f"current unpaid outstanding actual remaining beginning ending owed drawn ledger book cutoff date "
         f"reporting period {_MONEY}",
-        contents.amounts,
+        contents.holds_amounts,
     ),
-    "default": _flag("Default (yes or no)", "bad ever_90", "ever next 12 m months year within days late"),
-    "prepaid": _flag("Prepaid (yes or no)", "payoff paid_in_full", "early"),
-    "liquidated": Role("Charged off (yes or no)", "chargeoff", "flag is was status event", contents.only_flags),
-    "closed": _flag("Closed, for any reason (yes or no)", "terminated"),
-    "nonperforming": _flag("In default now (yes or no)", "nonaccrual npl foreclosure reo"),
-    "forbearance": _flag("In forbearance (yes or no)", "disaster", "relief covid"),
+    "default": _make_flag_role("Default (yes or no)", "bad ever_90", "ever next 12 m months year within days late"),
+    "prepaid": _make_flag_role("Prepaid (yes or no)", "payoff paid_in_full", "early"),
+    "liquidated": Role("Charged off (yes or no)", "chargeoff", "flag is was status event", contents.holds_only_flags),
+    "closed": _make_flag_role("Closed, for any reason (yes or no)", "terminated"),
+    "nonperforming": _make_flag_role("In default now (yes or no)", "nonaccrual npl foreclosure reo"),
+    "forbearance": _make_flag_role("In forbearance (yes or no)", "disaster", "relief covid"),
     "origination_date": Role(
         "Origination date",
         "issue_date funded_date note_date start_date open_date opened disbursed_date booked_date "
@@ -117,41 +117,48 @@ ROLES = {
         "contract_date loan_date originated_on origination issue_month origination_month approval_date "
         "origination_year issue_year vintage activity_year",
         "date first year",
-        contents.dates_or_years,
+        contents.holds_dates_or_years,
     ),
-    "first_payment_date": _date("First payment date", "first_payment first_due", "due payment"),
-    "acquired_date": _date(
+    "first_payment_date": _make_date_role("First payment date", "first_payment first_due", "due payment"),
+    "acquired_date": _make_date_role(
         "Date first held", "acquired boarding purchase_date purchased transfer_in_date pool_addition first_seen"
     ),
     "default_date": Role(
-        "Default date", "90_days_late_date default default_year nonaccrual", "date first month", contents.dates_or_years
+        "Default date",
+        "90_days_late_date default default_year nonaccrual",
+        "date first month",
+        contents.holds_dates_or_years,
     ),
-    "cure_date": _date("Cure date", "cure cured reinstatement reinstated", "last"),
+    "cure_date": _make_date_role("Cure date", "cure cured reinstatement reinstated", "last"),
     "liquidation_date": replace(
-        _date("Charge-off date", "chargeoff liquidation short_sale disposition claim"),
-        fits=contents.dates_and_no_amounts,
+        _make_date_role("Charge-off date", "chargeoff liquidation short_sale disposition claim"),
+        fits=contents.holds_dates_and_no_amounts,
     ),
     "recovery_date": replace(
-        _date("Date of the recovery", "recovery recoveries", "last"), fits=contents.dates_and_no_amounts
+        _make_date_role("Date of the recovery", "recovery recoveries", "last"), fits=contents.holds_dates_and_no_amounts
     ),
-    "foreclosure_date": _date("Foreclosure date", "foreclosure reo", "start started sale referral"),
+    "foreclosure_date": _make_date_role("Foreclosure date", "foreclosure reo", "start started sale referral"),
     "payoff_date": Role(
         "Payoff date",
         "payoff prepaid paid_in_full paid_out_date repaid_date redemption_date repayment_date satisfaction payoff_year",
         "date month actual early",
-        contents.dates_or_years,
+        contents.holds_dates_or_years,
     ),
-    "closed_date": _date(
+    "closed_date": _make_date_role(
         "Date closed, for any reason", "closed termination terminated exit_date zero_balance removal_date", "effective"
     ),
-    "sold_date": _date("Date sold or transferred", "sold repurchase repurchased transfer_out service_released"),
-    "status_date": _date("Date of the status", "status_change_date", "last effective"),
-    "maturity_date": _date("Maturity date", "maturity", "original scheduled legal final current"),
-    "last_payment_date": _date("Last payment date", "last_payment last_paid", "received installment interest"),
-    "paid_through_date": _date(
+    "sold_date": _make_date_role(
+        "Date sold or transferred", "sold repurchase repurchased transfer_out service_released"
+    ),
+    "status_date": _make_date_role("Date of the status", "status_change_date", "last effective"),
+    "maturity_date": _make_date_role("Maturity date", "maturity", "original scheduled legal final current"),
+    "last_payment_date": _make_date_role(
+        "Last payment date", "last_payment last_paid", "received installment interest"
+    ),
+    "paid_through_date": _make_date_role(
         "Paid-through date", "paid_through paid_to_date lpi last_paid_installment_due", "installment interest payment"
     ),
-    "next_due_date": _date(
+    "next_due_date": _make_date_role(
         "Next due date", "next_due next_payment due_date", "payment due installment contractual oldest"
     ),
     "pay_history": Role(
@@ -160,12 +167,12 @@ ROLES = {
         "string profile mba ots 12 24 36 48 m month months last",
         contents.pay_histories,
     ),
-    "days_late": Role("Days past due", "late_status late", "current number count", contents.days_late),
+    "days_late": Role("Days past due", "late_status late", "current number count", contents.holds_days_past_due),
     "months_late": Role(
         "Months past due",
         "payments_late cycles_late missed_payments late_status",
         "current number count",
-        contents.months_late,
+        contents.holds_months_past_due,
     ),
     "status": Role(
         "Loan status",
@@ -178,60 +185,62 @@ ROLES = {
         "liquidation_type zero_balance_reason zero_balance_code removal_reason exit_code "
         "disposition outcome default performance state",
         "current account payment description desc type category bucket band range flag code",
-        contents.status_words_or_codes,
+        contents.holds_status_words_or_codes,
     ),
     "original_balance": Role(
         "Original balance",
         "funded_amount original_amount original_principal loan_amount note_amount financed_amount disbursement_gross "
         "amount_borrowed disbursed_amount approval_amount gross_approval amount principal",
         f"unpaid note original {_MONEY}",
-        contents.amounts,
+        contents.holds_amounts,
     ),
-    "interest_rate": _number(
+    "interest_rate": _make_number_role(
         "Interest rate",
         "note_rate rate coupon borrower_rate lending_rate",
         "original current annual gross note percentage bps bp",
     ),
-    "term_months": _number(
+    "term_months": _make_number_role(
         "Term", "term amortization_term amortization duration tenor loan_length", "original months month years year"
     ),
-    "age_months": _number("Age in months", "loan_age months_on_book seasoning", "months"),
-    "credit_score": _number("Credit score", "fico cscore_b", "original borrower primary score credit"),
-    "original_ltv": _number("Original LTV", "oltv ltv loan_to_value", "original ratio"),
-    "current_ltv": _number("Current LTV", "current_loan_to_value mtm_ltv", "ratio"),
-    "market_ltv": _number("LTV, marked to market", "market_loan_to_value", "ratio"),
-    "debt_to_income": _number("Debt-to-income", "dti orig_dept_to_income", "original ratio"),
-    "insurance_percent": _number("Mortgage insurance", "mi_pct mi_percent"),
-    "combined_ltv": _number("Combined LTV", "cltv ocltv combined_loan_to_value", "original ratio"),
-    "lien": Role("Lien", "lien_position lien_priority lien_status lien_type", "code number", contents.few_codes),
+    "age_months": _make_number_role("Age in months", "loan_age months_on_book seasoning", "months"),
+    "credit_score": _make_number_role("Credit score", "fico cscore_b", "original borrower primary score credit"),
+    "original_ltv": _make_number_role("Original LTV", "oltv ltv loan_to_value", "original ratio"),
+    "current_ltv": _make_number_role("Current LTV", "current_loan_to_value mtm_ltv", "ratio"),
+    "market_ltv": _make_number_role("LTV, marked to market", "market_loan_to_value", "ratio"),
+    "debt_to_income": _make_number_role("Debt-to-income", "dti orig_dept_to_income", "original ratio"),
+    "insurance_percent": _make_number_role("Mortgage insurance", "mi_pct mi_percent"),
+    "combined_ltv": _make_number_role("Combined LTV", "cltv ocltv combined_loan_to_value", "original ratio"),
+    "lien": Role("Lien", "lien_position lien_priority lien_status lien_type", "code number", contents.holds_few_codes),
     "rate_type": Role(
         "Fixed or adjustable rate",
         "amortization_type arm arm_flag adjustable_rate variable_rate fixed_rate fixed_arm fixed_variable",
         "interest code type flag is or",
-        contents.few_words,
+        contents.holds_few_words,
     ),
-    "first_reset_date": _date(
+    "first_reset_date": _make_date_role(
         "First rate reset", "first_reset first_adjustment first_rate_change original_reset", "rate interest arm"
     ),
     "interest_only_months": Role(
         "Interest-only months",
         "io_months interest_only_term io_term interest_only_period io_period interest_only_years",
         "original months",
-        contents.amounts,
+        contents.holds_amounts,
     ),
     "balloon": Role(
-        "Balloon (yes or no, or the amount)", "", "flag is has payment amount feature", contents.flags_or_numbers
+        "Balloon (yes or no, or the amount)", "", "flag is has payment amount feature", contents.holds_flags_or_numbers
     ),
     "guarantor": Role(
-        "Guarantor", "guarantee guaranty insurer government_program", "type code name", contents.few_words
+        "Guarantor", "guarantee guaranty insurer government_program", "type code name", contents.holds_few_words
     ),
-    "rate_spread": _number("Rate spread", "ir_spread interest_rate_spread"),
-    "unemployment_rate": _number("Unemployment rate", "unemployment unemp_rate"),
-    "hpi_growth": _number("House-price growth", "house_price_growth hpa"),
-    "gdp_growth": _number("GDP growth"),
-    "realized_loss": _number("Realized loss", "realised_loss actual_loss net_loss loss_amount"),
-    "charge_off": Role("Amount charged off", "chargeoff chargeoffs", f"balance {_BOOKED}", contents.booked_amounts),
-    "recovery": Role("Amount recovered", "recoveries recovered", _BOOKED, contents.booked_amounts),
+    "rate_spread": _make_number_role("Rate spread", "ir_spread interest_rate_spread"),
+    "unemployment_rate": _make_number_role("Unemployment rate", "unemployment unemp_rate"),
+    "hpi_growth": _make_number_role("House-price growth", "house_price_growth hpa"),
+    "gdp_growth": _make_number_role("GDP growth"),
+    "realized_loss": _make_number_role("Realized loss", "realised_loss actual_loss net_loss loss_amount"),
+    "charge_off": Role(
+        "Amount charged off", "chargeoff chargeoffs", f"balance {_BOOKED}", contents.holds_booked_amounts
+    ),
+    "recovery": Role("Amount recovered", "recoveries recovered", _BOOKED, contents.holds_booked_amounts),
 }
 NO_COLUMN = {"": "No column is"}
 """The `choices` of a question for a role that a file can do without: from a header to words."""
@@ -270,11 +279,11 @@ DEFAULT_ROLES = (
 """Any of them can show a default."""
 
 
-def recognises(key: str, roles: Mapping[str, Role], mapping: Mapping[str, str]) -> bool:
+def recognizes(key: str, roles: Mapping[str, Role], mapping: Mapping[str, str]) -> bool:
     """Whether a header is a usual name for one of `roles`, or one that the user has mapped."""
     if not key or len(key) > 80:
         return False
-    mapped = {column_key(header).replace("_", "") for header in mapping.values()}
+    mapped = {to_column_key(header).replace("_", "") for header in mapping.values()}
     if key.replace("_", "") in mapped:
         return True
     return not key.replace("_", "").isdecimal() and any(meaning.rank(role, key) for role, meaning in roles.items())
@@ -282,10 +291,10 @@ def recognises(key: str, roles: Mapping[str, Role], mapping: Mapping[str, str]) 
 
 def assign_roles(table: Table, roles: Mapping[str, Role], mapping: Mapping[str, str]) -> dict[str, str]:
     """Role → column key: the user's choices, then the best header whose values fit."""
-    assigned = _chosen(table, roles, mapping)
+    assigned = _resolve_chosen(table, roles, mapping)
     roles_in_order, roles = list(roles), {role: each for role, each in roles.items() if role not in _SETTLED_LATER}
     for role in roles:
-        if role not in mapping and (fitting := _candidates(table, role, roles, assigned)):
+        if role not in mapping and (fitting := _rank_candidates(table, role, roles, assigned)):
             assigned[role] = fitting[0]
             _require_no_twin(table, role, fitting[0])
     for role in roles:  # with the role's own name and the wrong values, the reader will name the row at fault
@@ -304,7 +313,7 @@ def _require_no_twin(table: Table, role: str, key: str) -> None:
             )
 
 
-def _chosen(table: Table, roles: Mapping[str, Role], mapping: Mapping[str, str]) -> dict[str, str]:
+def _resolve_chosen(table: Table, roles: Mapping[str, Role], mapping: Mapping[str, str]) -> dict[str, str]:
     assigned: dict[str, str] = {}
     for role, header in mapping.items():
         if role not in roles:
@@ -317,13 +326,13 @@ def _chosen(table: Table, roles: Mapping[str, Role], mapping: Mapping[str, str])
     return assigned
 
 
-def _candidates(table: Table, role: str, roles: Mapping[str, Role], assigned: Mapping[str, str]) -> list[str]:
+def _rank_candidates(table: Table, role: str, roles: Mapping[str, Role], assigned: Mapping[str, str]) -> list[str]:
     """The free columns that fit, the best first. One with values goes before an empty one, and words before codes."""
     fitting = {}
     for key, column in table.columns.items():
         rank = None if key in assigned.values() else roles[role].rank(role, key)
         if rank and roles[role].fits(column) and not _fits_another_better(column, key, rank, roles, assigned):
-            in_codes = role == "status" and not contents.status_words(column)
+            in_codes = role == "status" and not contents.holds_status_words(column)
             names_the_pool = role == "loan_id" and len(column.frequent) == 1
             fitting[key] = (not column.frequent, in_codes or names_the_pool, rank)
     return sorted(fitting, key=fitting.__getitem__)
@@ -345,7 +354,7 @@ def require_one_amount(table: Table, assigned: Mapping[str, str], mapping: Mappi
     key = assigned[role]
     if role in mapping or key == role or (rank := ROLES[role].rank(role, key)) is None:
         return
-    for other in _candidates(table, role, ROLES, assigned):
+    for other in _rank_candidates(table, role, ROLES, assigned):
         as_good = (ROLES[role].rank(role, other) or (-1,))[0] == rank[0]
         if as_good and table.columns[other].frequent and not table.frame[other].equals(table.frame[key]):
             raise Question(
@@ -360,6 +369,6 @@ def require_roles(table: Table, assigned: Mapping[str, str], *needed: str) -> No
         names = " or ".join(f'"{role}"' for role in missing)
         raise Question(
             f"{table.name} has no {names} column. If it has another name, say which (--map {missing[0]}=COLUMN). "
-            f"Its columns: {table.listed()}.",
+            f"Its columns: {table.list_headers()}.",
             role=missing[0],
         )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from engine.data.loans.columns import contents
-from engine.data.loans.columns.headers import words
+from engine.data.loans.columns.headers import split_words
 from engine.data.loans.places.addresses import may_hold_codes
 from engine.data.tables.dates import could_be_date, looks_like_dates
 from engine.data.tables.numbers import try_numbers
@@ -16,7 +16,7 @@ HINDSIGHT = "known only after the outcome"
 A_DATE = "a date"
 A_PLACE = "names the place"
 BEYOND_CHANCE = 1e-5
-_AFTERWARDS = re.compile(
+_AFTERWARD = re.compile(
     r"recover|(^|_)(total|tot|cum|cumulative)_(pymnt|pay|paid|rec|repaid|interest_paid)|last_(pymnt|pay|paid|credit)"
     r"|next_(pymnt|pay)|out_prncp|settlement|hardship|charge_?d?_?off|write_?off|written_off|foreclos|liquidat"
     r"|disposition|zero_bal|sale_proceeds|(^|_)(loss|losses|lgd|severity|outcome|prepaid|payoff|reo)($|_)|paid_off"
@@ -54,19 +54,19 @@ STATE_FROM_ZIP = "the state follows from the ZIP code"
 _STATE = ("state", "addr_state", "property_state", "state_code", "st")
 
 
-def reason_by_name(key: str, column: Column, tape: bool) -> str | None:
+def find_reason_by_name(key: str, column: Column, tape: bool) -> str | None:
     """A tape shows each loan as it is today, so whatever changes over time is hindsight there."""
     if not column.header or key.startswith("unnamed_"):
         return "has no header"
     if key in _STATE:
         return STATE_FROM_ZIP
-    if _AFTERWARDS.search(key) or (tape and _changes_with_time(key)):
+    if _AFTERWARD.search(key) or (tape and _changes_with_time(key)):
         return HINDSIGHT
     if _IDENTIFIER.search(key):
         return "an identifier"
     if _FREE_TEXT.search(key):
         return "free text"
-    return A_DATE if holds_dates(column) else None
+    return A_DATE if is_date_like(column) else None
 
 
 def names_the_area(column: Column, area: pd.Series) -> bool:
@@ -81,12 +81,12 @@ def names_the_area(column: Column, area: pd.Series) -> bool:
 
 
 def is_of_today(key: str) -> bool:
-    return bool(words(key) & _OF_TODAY) and not words(key) & _OF_THE_APPLICATION
+    return bool(split_words(key) & _OF_TODAY) and not split_words(key) & _OF_THE_APPLICATION
 
 
 def _changes_with_time(key: str) -> bool:
     """What a credit bureau reported at the application is not about this loan's payments."""
-    header = words(key)
+    header = split_words(key)
     if "since" in header and header & {"payment", "paid", "original"}:
         return True
     if header & _OF_THE_APPLICATION or "inq" in header:
@@ -94,22 +94,22 @@ def _changes_with_time(key: str) -> bool:
     return bool(header & (_OF_TODAY | _OF_PAYMENTS) or _AS_OF_EXTRACT.search(key))
 
 
-def holds_dates(column: Column) -> bool:
+def is_date_like(column: Column) -> bool:
     """Written as dates, as 20191231 or 201912, or as day numbers under a header that speaks of a date."""
     if not column.typed_number and looks_like_dates(column):
         return True
     filled = [text for text in column.frequent if text.strip("09")]
     if not filled:
         return False
-    if words(column.key) & _DATE_WORDS and all(could_be_date(text) for text in filled):
+    if split_words(column.key) & _DATE_WORDS and all(could_be_date(text) for text in filled):
         return True
     return all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])?", text) for text in filled)
 
 
-def reason_by_numbering(column: Column, loans: int) -> str | None:
+def find_reason_by_numbering(column: Column, loans: int) -> str | None:
     """Whole numbers that count the rows, or that each loan has to itself and that are named or built like an id."""
-    first_file = column.table.spans()[0]
-    some = column.of(column.values.iloc[first_file].head(2000))
+    first_file = column.table.list_spans()[0]
+    some = column.with_values(column.values.iloc[first_file].head(2000))
     numbers, unreadable = try_numbers(some)
     if unreadable.any() or not len(numbers) or not (numbers % 1 == 0).all():
         return None
@@ -117,13 +117,13 @@ def reason_by_numbering(column: Column, loans: int) -> str | None:
         return "a row number"
     if numbers.min() < 100 or loans < 10 or len(column.distinct) < 0.9 * loans:
         return None
-    header, distinct = words(column.key), pd.unique(numbers)
+    header, distinct = split_words(column.key), pd.unique(numbers)
     built_like_one = numbers.min() >= 1000 and ((np.diff(distinct) > 0).all() or numbers.max() < 1.1 * numbers.min())
     named_like_one = bool(header & _OF_AN_ID) or "#" in column.header
     return "an identifier" if (named_like_one or built_like_one) and not header & _OF_AN_AMOUNT else None
 
 
-def reason_by_content(values: pd.Series, loans: int, default: np.ndarray) -> str | None:
+def find_reason_by_content(values: pd.Series, loans: int, default: np.ndarray) -> str | None:
     """`default` is each row's outcome: 1, 0 or NaN."""
     known = values.dropna()
     if known.empty:

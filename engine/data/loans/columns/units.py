@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from engine.base.formatting import counted, listed
-from engine.data.loans.columns.headers import words
-from engine.data.tables.numbers import numbers
+from engine.base.formatting import format_count, format_list
+from engine.data.loans.columns.headers import split_words
+from engine.data.tables.numbers import parse_numbers
 from engine.data.tables.table import Column
 
 if TYPE_CHECKING:
@@ -50,25 +50,25 @@ _EXEMPT = (1111, 8888)
 _NEGATIVE_CODES = (-1, -2, -9, -99)
 
 
-def role_numbers(role: str, column: Column, file: "LoanFile") -> np.ndarray:
+def read_role_numbers(role: str, column: Column, file: "LoanFile") -> np.ndarray:
     """In percent where the engine expects percent, and multiplied out where the header or the user gives a scale."""
-    values = numbers(column)
+    values = parse_numbers(column)
     if role not in (*_AMOUNTS, "days_late", "months_late"):
-        values = without_codes(values, column.header, file.notes, role)
+        values = blank_missing_codes(values, column.header, file.notes, role)
     if role in (*_AMOUNTS, "interest_rate"):
-        values = _multiplied_out(values, role, column, file)
+        values = _multiply_out(values, role, column, file)
     low, high = _BOUNDS.get(role, (-1e30, 1e30))
     column.require(~(values < low), f"It cannot be below {low:,g}. Leave it blank if it is unknown.")
     column.require(~(values > high), f"It cannot be above {high:,g}. Leave it blank if it is unknown.")
 
     if role in _FRACTION_BELOW:
-        return _in_percent(values, column, _FRACTION_BELOW[role], file)
+        return _to_percent(values, column, _FRACTION_BELOW[role], file)
     return values
 
 
-def _multiplied_out(values: np.ndarray, role: str, column: Column, file: "LoanFile") -> np.ndarray:
+def _multiply_out(values: np.ndarray, role: str, column: Column, file: "LoanFile") -> np.ndarray:
     unit = file.options.amounts_in if role in _AMOUNTS else file.options.rates_in
-    scale, why = scale_of(column.key), "as its header says"
+    scale, why = read_scale(column.key), "as its header says"
     if scale == 1 and unit:
         scale, why = _SCALES.get(unit, 1), f"since it is in {unit}"
     elif scale == 1 and role == "interest_rate" and _may_be_basis_points(values, column):
@@ -87,12 +87,12 @@ def _may_be_basis_points(values: np.ndarray, column: Column) -> bool:
     )
 
 
-def scale_of(key: str) -> float:
+def read_scale(key: str) -> float:
     """What a header says its numbers must be multiplied by. A word that is all of the header names no unit."""
-    return next((scale for word, scale in _SCALES.items() if {word} < words(key)), 1)
+    return next((scale for word, scale in _SCALES.items() if {word} < split_words(key)), 1)
 
 
-def _in_percent(values: np.ndarray, column: Column, below: float, file: "LoanFile") -> np.ndarray:
+def _to_percent(values: np.ndarray, column: Column, below: float, file: "LoanFile") -> np.ndarray:
     """Each file has its own way, but one of a few rows, which may all be small, follows the whole."""
 
     bare = column.typed_number or column.only_digits
@@ -103,11 +103,11 @@ def _in_percent(values: np.ndarray, column: Column, below: float, file: "LoanFil
         return bool(len(sizes) and not signed[rows].any() and np.quantile(sizes, 0.99) < below)
 
     growth = below < 0.5  # one year's growth can be that small
-    as_a_whole = file.settled(("fractions", column.key), lambda: are_fractions(slice(None)))
+    as_a_whole = file.settle(("fractions", column.key), lambda: are_fractions(slice(None)))
     factor = np.full(len(values), 100 if as_a_whole else 1)
-    for (name, size), span in zip(column.table.files, column.table.spans(), strict=True):
+    for (name, size), span in zip(column.table.files, column.table.list_spans(), strict=True):
         if 5 <= size < len(values) and not growth:
-            factor[span] = 100 if file.settled(("fractions", column.key, name), partial(are_fractions, span)) else 1
+            factor[span] = 100 if file.settle(("fractions", column.key, name), partial(are_fractions, span)) else 1
     if (factor == 1).all():
         return values
     where = "" if (factor == 100).all() else " in some of the files"
@@ -115,7 +115,7 @@ def _in_percent(values: np.ndarray, column: Column, below: float, file: "LoanFil
     return np.round(factor * values, 10)
 
 
-def without_codes(values: np.ndarray, header: str, notes: list[str], role: str | None = None) -> np.ndarray:
+def blank_missing_codes(values: np.ndarray, header: str, notes: list[str], role: str | None = None) -> np.ndarray:
     """A run of nines is a code if it stands far from all real values. So is what the role cannot be."""
     nines = np.isin(np.abs(values), np.array((*_NINES, *(_EXEMPT if role else ())), values.dtype))
     coded = np.zeros(len(values), bool)
@@ -129,6 +129,6 @@ def without_codes(values: np.ndarray, header: str, notes: list[str], role: str |
     if role == "interest_rate" and np.nanmedian(np.append(values, 0)) < 30:
         coded |= (values >= 99) & (values < 100)
     if coded.any():
-        found = listed([f"{code:.10g}" for code in np.unique(values[coded])])
-        notes.append(f'In "{header}", {found} is taken as missing: {counted(int(coded.sum()), "row")}.')
+        found = format_list([f"{code:.10g}" for code in np.unique(values[coded])])
+        notes.append(f'In "{header}", {found} is taken as missing: {format_count(int(coded.sum()), "row")}.')
     return np.where(coded, np.nan, values)

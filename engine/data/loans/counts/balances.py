@@ -4,7 +4,7 @@ import numpy as np
 
 from engine.base.errors import Question
 from engine.data.loans.columns import contents
-from engine.data.loans.columns.headers import words
+from engine.data.loans.columns.headers import split_words
 from engine.data.loans.columns.roles import NO_COLUMN, require_one_amount
 from engine.data.loans.file import LoanFile
 
@@ -15,7 +15,7 @@ _OTHER_AMOUNTS = {"default", "defaults", "late", "income", "ratio", "share", "ra
 CHOICES = {"total": "It is the total of the row's loans", "each": "It is the balance of each loan, on average"}
 
 
-def row_balances(file: LoanFile, at_risk: np.ndarray) -> np.ndarray:
+def read_row_balances(file: LoanFile, at_risk: np.ndarray) -> np.ndarray:
     """Each row's total. Without a balance, each loan counts 1."""
     if not file.has("balance") and "balance" not in file.options.mapping:
         _find_balance(file)
@@ -23,13 +23,13 @@ def row_balances(file: LoanFile, at_risk: np.ndarray) -> np.ndarray:
         file.notes.append("There is no balance, so each loan counts 1, and a loss is a number of defaults.")
         return at_risk
     require_one_amount(file.table, file.roles, file.options.mapping, "balance")
-    balance, header = file.numbers("balance"), file.header("balance")
+    balance, header = file.read_numbers("balance"), file.header("balance")
     if np.isnan(balance).all() or np.array_equal(balance, at_risk, equal_nan=True):
         del file.roles["balance"]
         file.options = file.options.model_copy(update={"drop": (*file.options.drop, header)})
         file.notes.append(f'"{header}" holds no amounts, so each loan counts 1, and a loss is a number of defaults.')
         return at_risk
-    meaning = file.options.balance_is or _meaning(file, balance, at_risk)
+    meaning = file.options.balance_is or _decide_balance_meaning(file, balance, at_risk)
     what = "the total of a row's loans" if meaning == "total" else "the balance of each of a row's loans"
     file.notes.append(f'"{header}" is taken as {what}. Say otherwise with --balance-is.')
     return balance if meaning == "total" else balance * at_risk
@@ -37,9 +37,9 @@ def row_balances(file: LoanFile, at_risk: np.ndarray) -> np.ndarray:
 
 def _find_balance(file: LoanFile) -> None:
     """ "Average balance" is one. Any other word beside it is asked about."""
-    for key, column in file.spare_columns().items():
-        header = words(key)
-        if not header & _OWED or header & _OTHER_AMOUNTS or not column.frequent or not contents.amounts(column):
+    for key, column in file.list_spare_columns().items():
+        header = split_words(key)
+        if not header & _OWED or header & _OTHER_AMOUNTS or not column.frequent or not contents.holds_amounts(column):
             continue
         if file.has("balance") or not header <= {
             *_OWED,
@@ -61,10 +61,10 @@ def _find_balance(file: LoanFile) -> None:
         file.roles["balance"] = key
 
 
-def _meaning(file: LoanFile, balance: np.ndarray, at_risk: np.ndarray) -> str:
-    header = words(file.roles["balance"])
+def _decide_balance_meaning(file: LoanFile, balance: np.ndarray, at_risk: np.ndarray) -> str:
+    header = split_words(file.roles["balance"])
     said = "each" if header & _EACH else "total" if header & _TOTAL else None
-    shown = _shown(balance[~file.faults.rows], at_risk[~file.faults.rows])
+    shown = _infer_balance_meaning(balance[~file.faults.rows], at_risk[~file.faults.rows])
     if len(meanings := {said, shown} - {None}) == 1:
         return str(meanings.pop())
     doubt = "its header and its values disagree on" if meanings else "nothing shows"
@@ -76,7 +76,7 @@ def _meaning(file: LoanFile, balance: np.ndarray, at_risk: np.ndarray) -> str:
     )
 
 
-def _shown(balance: np.ndarray, at_risk: np.ndarray) -> str | None:
+def _infer_balance_meaning(balance: np.ndarray, at_risk: np.ndarray) -> str | None:
     """A total grows in step with the number of loans, and an average does not: the slope in logs is 1 or 0."""
     usable = (balance > 0) & (at_risk > 0)
     loans, amounts = np.log(at_risk[usable]), np.log(balance[usable])

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import Question
-from engine.base.formatting import counted, percent
-from engine.data.areas.places import ADDRESS, Places
+from engine.base.formatting import format_count, format_percent
+from engine.data.areas.places import ADDRESS, LoanLocations
 from engine.data.loans.columns import contents, screening
 from engine.data.loans.columns.predictors import Predictors
 from engine.data.loans.file import LoanFile
@@ -18,22 +18,22 @@ _MAY_BE_TOTAL = r".*\b(totals?|all)\b.*|overall|sum|national|nation(wide)?|usa?|
 _WHOLE_STATE = r"(.*us)?\d\d?(000)?"
 
 
-def exclude_totals(file: LoanFile, places: Places, year: np.ndarray, at_risk: np.ndarray) -> None:
+def exclude_totals(file: LoanFile, places: LoanLocations, year: np.ndarray, at_risk: np.ndarray) -> None:
     """A label suggests a total, and its size must bear that out: "Nationwide" may be a lender, and 0 no place."""
     loans = pd.Series(np.where(file.faults.rows, 0, at_risk))
-    totals = _of_places(places, year, loans)
-    texts = {key: each for key, each in file.spare_columns().items() if not contents.numbers(each)}
+    totals = _sum_by_place(places, year, loans)
+    texts = {key: each for key, each in file.list_spare_columns().items() if not contents.numbers(each)}
     labels = {key: column.spread_text(column.tokens) for key, column in texts.items()}
     for key, column in texts.items():
-        labelled = column.spread(column.tokens.str.fullmatch(_MAY_BE_TOTAL))
-        if not labelled.any():
+        labeled = column.spread(column.tokens.str.fullmatch(_MAY_BE_TOTAL))
+        if not labeled.any():
             continue
         # A code and a name both say "total", so only columns that cross this one tell its groups apart.
         crossing = [
-            label for other, label in labels.items() if other != key and label[~labelled].isin(label[labelled]).any()
+            label for other, label in labels.items() if other != key and label[~labeled].isin(label[labeled]).any()
         ]
-        parts = loans.mask(labelled | totals, 0).groupby([places.area, year, *crossing], dropna=False).transform("sum")
-        for text in labels[key][labelled].unique():
+        parts = loans.mask(labeled | totals, 0).groupby([places.area, year, *crossing], dropna=False).transform("sum")
+        for text in labels[key][labeled].unique():
             rows = (labels[key] == text) & (parts > 0)
             is_their_sum = rows.any() and 0.98 <= (loans / parts)[rows].median() <= 1.1
             if is_their_sum or labels[key][rows].str.fullmatch(f"{_SAYS_TOTAL}|all").any():
@@ -42,14 +42,14 @@ def exclude_totals(file: LoanFile, places: Places, year: np.ndarray, at_risk: np
     _settle_large_strays(file, places, loans.mask(totals, 0))
 
 
-def _of_places(places: Places, year: np.ndarray, loans: pd.Series) -> np.ndarray:
+def _sum_by_place(places: LoanLocations, year: np.ndarray, loans: pd.Series) -> np.ndarray:
     address = places.rows[ADDRESS].astype("str").fillna("").str.lower()
     unplaced = places.area == ""
-    labelled = address.str.fullmatch(_MAY_BE_TOTAL)
+    labeled = address.str.fullmatch(_MAY_BE_TOTAL)
     own = loans.where(unplaced, 0).groupby([address, year], dropna=False).transform("sum")
-    is_part = ~unplaced if len(places.areas) else ~labelled
+    is_part = ~unplaced if len(places.areas) else ~labeled
     parts = loans.where(is_part, 0).groupby(year, dropna=False).transform("sum")
-    totals = labelled & (parts > 0) & ((own >= 0.9 * parts) | address.str.fullmatch(_SAYS_TOTAL))
+    totals = labeled & (parts > 0) & ((own >= 0.9 * parts) | address.str.fullmatch(_SAYS_TOTAL))
     if places.area.nunique() > 5:
         others = loans.groupby(year, dropna=False).transform("sum") - own
         totals |= unplaced & (own > 0) & (np.isclose(own, parts, rtol=0.005) | np.isclose(own, others, rtol=0.005))
@@ -59,7 +59,7 @@ def _of_places(places: Places, year: np.ndarray, loans: pd.Series) -> np.ndarray
     return totals.to_numpy(bool, copy=True)
 
 
-def _settle_large_strays(file: LoanFile, places: Places, loans: pd.Series) -> None:
+def _settle_large_strays(file: LoanFile, places: LoanLocations, loans: pd.Series) -> None:
     """Regions among their districts look like this: not on the map, and well above the usual row."""
     address, placed = places.rows[ADDRESS].astype("str").fillna(""), loans[(places.area != "") & (loans > 0)]
     large = address.isin(address[(address != "") & (loans > 2 * placed.median())])
@@ -69,8 +69,8 @@ def _settle_large_strays(file: LoanFile, places: Places, loans: pd.Series) -> No
     if file.options.off_map is None:
         raise Question(
             f'{file.table.name}: large rows that are not on the map, such as "{address[strays.idxmax()][:60]}", hold '
-            f"{percent(strays.sum() / loans.sum())} of the loans. If they are totals of other rows, use --off-map "
-            "totals. If they hold further loans, use --off-map loans.",
+            f"{format_percent(strays.sum() / loans.sum())} of the loans. If they are totals of other rows, use "
+            "--off-map totals. If they hold further loans, use --off-map loans.",
             option="off_map",
             choices={"totals": "Large rows off the map are totals of other rows", "loans": "They hold further loans"},
         )
@@ -86,14 +86,14 @@ def settle_repeats(
         key for key, header in file.table.headers.items() if screening.HINDSIGHT in found.left_out.get(header, "")
     }
     described_by = {
-        key: addresses.addresses(each) for key, each in file.table.columns.items() if key not in counts | outcomes
+        key: addresses.read_addresses(each) for key, each in file.table.columns.items() if key not in counts | outcomes
     }
     rows = pd.DataFrame({**described_by, " year": year})[~file.faults.rows]
     again = rows.duplicated()
     if not again.any():
         return
     copies = rows.assign(**{" at risk": at_risk[rows.index], " defaults": defaults[rows.index]}).duplicated()
-    first, answer = file.table.where(int(again.idxmax())), file.options.repeated_rows
+    first, answer = file.table.locate_row(int(again.idxmax())), file.options.repeated_rows
     only_copies = copies.equals(again)
     if answer == "add":
         file.notes.append(f"Rows with the area, year and predictors of an earlier one add loans: {again.sum():,}.")
@@ -107,8 +107,8 @@ def settle_repeats(
     else:
         what = "is a copy" if only_copies else "has the area, year and predictors"
         raise Question(
-            f"{first} {what} of an earlier row ({counted(int(again.sum()), 'row')} in all). If such rows are the same "
-            "loans again, use --repeated-rows last. If they are further loans, use --repeated-rows add.",
+            f"{first} {what} of an earlier row ({format_count(int(again.sum()), 'row')} in all). If such rows are the "
+            "same loans again, use --repeated-rows last. If they are further loans, use --repeated-rows add.",
             option="repeated_rows",
             choices={
                 "last": "Repeated rows are the same loans: keep the last",

@@ -9,9 +9,9 @@ import pandas as pd
 import pyarrow as pa
 
 from engine.base.kernels import kernel
-from engine.data.loans.columns.negative_rows import parent_ids
+from engine.data.loans.columns.negative_rows import find_parent_ids
 from engine.data.tables import plain
-from engine.data.tables.table import Column, Table, stack
+from engine.data.tables.table import Column, Table, stack_tables
 
 MOST_UNPACKED_PARTS = 50
 """Packing takes time, and is only worth it for the room that more would need."""
@@ -20,7 +20,7 @@ _ROW = "row in the file"
 
 
 @dataclass(frozen=True)
-class Piece:
+class FilePiece:
     """Some rows of a file, dealt into parts. A single part stays in memory."""
 
     table: Table
@@ -28,15 +28,17 @@ class Piece:
     """Holds the rows as one batch for each part. The `table` then has none."""
 
     @classmethod
-    def dealt(cls, table: Table, roles: dict[str, str], count: int, rows_before: int, path: Path) -> "Piece":
+    def deal(cls, table: Table, roles: dict[str, str], count: int, rows_before: int, path: Path) -> "FilePiece":
         """Rows without an id go round the parts, counted from the first of all files."""
         if count == 1:
             return cls(table)
         part = (
-            _part_of(table, roles, count) if "loan_id" in roles else (rows_before + np.arange(len(table.frame))) % count
+            _assign_part(table, roles, count)
+            if "loan_id" in roles
+            else (rows_before + np.arange(len(table.frame))) % count
         )
         order = np.argsort(part, kind="stable")
-        columns = {key: _in_order(cells, order) for key, cells in table.frame.items()}
+        columns = {key: _reorder(cells, order) for key, cells in table.frame.items()}
         batch = pa.record_batch(columns | {_ROW: table.rows[order]})
         options = pa.ipc.IpcWriteOptions(compression="lz4" if count > MOST_UNPACKED_PARTS else None)
         with pa.ipc.new_file(str(path), batch.schema, options=options) as writer:
@@ -44,20 +46,20 @@ class Piece:
                 writer.write_batch(batch.slice(start, end - start))
         return cls(replace(table, frame=pd.DataFrame(), rows=np.empty(0, int)), path)
 
-    def batch(self, part: int) -> pa.Table:
+    def read_batch(self, part: int) -> pa.Table:
         with pa.OSFile(str(self.path)) as file:
             return pa.Table.from_batches([pa.ipc.open_file(file).get_batch(part)])
 
 
-def _in_order(cells: pd.Series, order: np.ndarray) -> pa.Array:
+def _reorder(cells: pd.Series, order: np.ndarray) -> pa.Array:
     if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "fiub":
         return pa.array(cells.to_numpy()[order])
     return pa.chunked_array(pa.array(cells)).combine_chunks().take(order)
 
 
-def table_of_part(pieces: list[Piece], part: int, count: int) -> Table:
+def read_table_of_part(pieces: list[FilePiece], part: int, count: int) -> Table:
     """Of one file. The first part has the notes, and rows that could not be split into cells go round the parts."""
-    table = stack([piece.table for piece in pieces]) if count == 1 else _read(pieces, part)
+    table = stack_tables([piece.table for piece in pieces]) if count == 1 else _read(pieces, part)
     if (np.diff(table.rows) < 0).any():  # some were held back as possible totals
         order = np.argsort(table.rows, kind="stable")
         table = replace(table, frame=table.frame.take(order).reset_index(drop=True), rows=table.rows[order])
@@ -66,8 +68,8 @@ def table_of_part(pieces: list[Piece], part: int, count: int) -> Table:
     return replace(table, files=((table.name, len(table.frame)),), notes=notes, unsplit=unsplit)
 
 
-def _read(pieces: list[Piece], part: int) -> Table:
-    batches = [piece.batch(part) for piece in pieces]
+def _read(pieces: list[FilePiece], part: int) -> Table:
+    batches = [piece.read_batch(part) for piece in pieces]
     for at, field in enumerate(batches[0].schema):
         if len({batch.schema.field(at).type for batch in batches}) > 1 and any(
             pa.types.is_large_string(batch.schema.field(at).type) for batch in batches
@@ -79,14 +81,14 @@ def _read(pieces: list[Piece], part: int) -> Table:
     return replace(pieces[0].table, rows=frame.pop(_ROW).to_numpy(), frame=frame)
 
 
-def _part_of(table: Table, roles: dict[str, str], count: int) -> np.ndarray:
+def _assign_part(table: Table, roles: dict[str, str], count: int) -> np.ndarray:
     column = table.columns[roles["loan_id"]]
     ids = column.values if pd.api.types.is_integer_dtype(column.values) else column.as_text()
     amount = roles.get("balance") or roles.get("original_balance")
     if amount and ids.dtype == "str" and (negative := _is_negative(table.columns[amount])).any():
-        ids = ids.mask(negative, parent_ids(ids[negative]))
+        ids = ids.mask(negative, find_parent_ids(ids[negative]))
     texts = pa.chunked_array(pa.array(ids)).cast(pa.large_string()).fill_null("").combine_chunks()
-    return (_hashes(*plain.buffers_of(texts)) % np.uint64(count)).astype(np.uint16)
+    return (_compute_hashes(*plain.get_buffers(texts)) % np.uint64(count)).astype(np.uint16)
 
 
 def _is_negative(column: Column) -> np.ndarray:
@@ -94,7 +96,7 @@ def _is_negative(column: Column) -> np.ndarray:
 
 
 @kernel(nogil=True)
-def _hashes(characters: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+def _compute_hashes(characters: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """FNV-1a of each text's digits and ASCII letters but 0, so that 0007, 7.0 and ="7" meet in one part."""
     hashes = np.empty(len(offsets) - 1, np.uint64)
     for row in range(len(hashes)):

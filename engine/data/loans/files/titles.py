@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError
-from engine.data.tables.dates import could_be_date, dates
+from engine.data.tables.dates import could_be_date, parse_dates
 from engine.data.tables.table import Column, Table
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -25,7 +25,7 @@ _OF_THE_LOANS = re.compile(
 _OF_THE_PRINTOUT = re.compile(r"\b(?:run|printed|generated|created|prepared|exported|produced)\b[^\d]{0,12}$")
 
 
-def date_in_title(table: Table, roles: dict[str, str]) -> str | None:
+def find_date_in_title(table: Table, roles: dict[str, str]) -> str | None:
     """As 2023-09-30. A date that is called the file's goes before a bare one, and that before the day of printing.
 
     Neither of the last two is the file's if its loans were originated or paid in later months.
@@ -38,13 +38,13 @@ def date_in_title(table: Table, roles: dict[str, str]) -> str | None:
     if not ranked:
         return None
     rank, text = min(ranked, key=lambda each: each[0])
-    day = dates(Column(table, "The title's date", pd.Series([text], dtype="str")))[0]
+    day = parse_dates(Column(table, "The title's date", pd.Series([text], dtype="str")))[0]
     return None if rank and _shows_later_months(table, roles, day) else str(day)
 
 
 def _shows_later_months(table: Table, roles: dict[str, str], day: np.datetime64) -> bool:
     for role in ("origination_date", "last_payment_date"):
         with suppress(InputError):  # the import itself names a column's bad dates
-            if role in roles and (dates(table.columns[roles[role]]) >= day.astype("datetime64[M]") + 1).any():
+            if role in roles and (parse_dates(table.columns[roles[role]]) >= day.astype("datetime64[M]") + 1).any():
                 return True
     return False

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from engine.base.errors import InputError, Question
 from engine.data.areas import keys
-from engine.data.areas.shapes_file import Layer, read_layers
+from engine.data.areas.shapes_file import ShapeLayer, read_layers
 from engine.data.loans.columns import contents
 from engine.data.loans.columns.roles import ROLES
 from engine.data.loans.file import LoanFile, MapChoice
@@ -22,17 +22,23 @@ def choose_map(file: LoanFile, scratch: Path) -> MapChoice:
     wanted = file.options.areas
     by_zip_code = wanted in (None, "zip3") and _has_zip_codes(file)
     state_is_settled = by_zip_code or file.has("state") or "state" in file.options.mapping
-    if not state_is_settled and (key := addresses.state_column(file)):
+    if not state_is_settled and (key := addresses.find_state_column(file)):
         file.roles["state"] = key
     if wanted is not None and wanted not in NAMED_MAPS:
-        return _on_shapes(file, read_layers(Path(wanted).expanduser(), scratch))
+        return _choose_shapes(file, read_layers(Path(wanted).expanduser(), scratch))
     if file.options.area_key:
         raise InputError("--area-key names a field of a file of shapes. Give that file too (--areas FILE).")
     if file.options.hexagon_km and wanted not in (None, "points"):
         raise InputError(f"--hexagon-km goes with --areas points, and not with --areas {wanted}.")
     if wanted is None:
-        return _points(file) if file.options.hexagon_km else _recognised(file)
-    return {"zip3": _zip3s, "county": _counties, "state": _states, "points": _points, "none": _no_map}[wanted](file)
+        return _choose_points(file) if file.options.hexagon_km else _recognize_map(file)
+    return {
+        "zip3": _choose_zip3s,
+        "county": _choose_counties,
+        "state": _choose_states,
+        "points": _choose_points,
+        "none": _choose_no_map,
+    }[wanted](file)
 
 
 def _has_zip_codes(file: LoanFile) -> bool:
@@ -40,14 +46,17 @@ def _has_zip_codes(file: LoanFile) -> bool:
 
 
 def _find_counties(file: LoanFile) -> bool:
-    if "area" not in file.options.mapping and (key := addresses.county_column(file)):
+    if "area" not in file.options.mapping and (key := addresses.find_county_column(file)):
         file.roles["area"] = key
-    return file.has("area") and addresses.county_share(file.column("area"), addresses.stated_states(file)) >= 0.5
+    return (
+        file.has("area")
+        and addresses.measure_county_share(file.column("area"), addresses.read_stated_states(file)) >= 0.5
+    )
 
 
 def _find_coordinates(file: LoanFile) -> bool:
     found = {role: file.roles[role] for role in _COORDINATES if file.has(role)}
-    for key, column in file.spare_columns().items():
+    for key, column in file.list_spare_columns().items():
         for role in _COORDINATES:
             if role not in file.options.mapping and ROLES[role].rank(role, key) and column.frequent:
                 found.setdefault(role, key)
@@ -60,15 +69,15 @@ def _area_holds_states(file: LoanFile) -> bool:
     return file.has("area") and addresses.holds_states(file.column("area"))
 
 
-def _recognised(file: LoanFile) -> MapChoice:
+def _recognize_map(file: LoanFile) -> MapChoice:
     if file.has("area"):
         if _area_holds_states(file):
             return MapChoice("state", "area")
         if _find_counties(file):
             return MapChoice("county", "area")
-        raise _not_understood(file, file.column("area"))
+        raise _ask_about_place_column(file, file.column("area"))
     if file.has(*_COORDINATES):
-        return _points(file)
+        return _choose_points(file)
     if _has_zip_codes(file):
         return MapChoice("zip3", "zip3")
     if _find_counties(file):
@@ -76,21 +85,21 @@ def _recognised(file: LoanFile) -> MapChoice:
     if _find_coordinates(file):
         return MapChoice("points", "latitude")
     if file.has("state") and file.column("state").frequent:
-        finer = [each for key, each in _unknown_places(file) if {"county", "zip", "fips"} & set(key.split("_"))]
+        finer = [each for key, each in _find_unknown_places(file) if {"county", "zip", "fips"} & set(key.split("_"))]
         if unused := [column for column in finer if not addresses.holds_states(column)]:
             file.notes.append(f'"{unused[0].header}" is not understood as a place, so the map is of states.')
         return MapChoice("state", "state")
-    if not {"area", "zip3"} & file.options.mapping.keys() and (unknown := _unknown_places(file)):
-        raise _not_understood(file, unknown[0][1])
+    if not {"area", "zip3"} & file.options.mapping.keys() and (unknown := _find_unknown_places(file)):
+        raise _ask_about_place_column(file, unknown[0][1])
     file.notes.append("No column gives a place, so the data set has no map. If one does, name it (--map area=COLUMN).")
     return MapChoice("none", None)
 
 
-def _unknown_places(file: LoanFile) -> list[tuple[str, Column]]:
+def _find_unknown_places(file: LoanFile) -> list[tuple[str, Column]]:
     """Columns that look like places. In counts, so does any text that has one row a year."""
     found = []
-    for key, column in file.spare_columns().items():
-        measured = contents.numbers(column) and (key == "area" or contents.share(column, str.isdecimal) < 0.8)
+    for key, column in file.list_spare_columns().items():
+        measured = contents.numbers(column) and (key == "area" or contents.measure_share(column, str.isdecimal) < 0.8)
         by_header = addresses.names_a_place(key) and not measured and not contents.flags(column)
         by_rows = file.has("at_risk") and addresses.tells_rows_apart(column)
         if len(column.frequent) > 1 and (by_header or by_rows):
@@ -98,7 +107,7 @@ def _unknown_places(file: LoanFile) -> list[tuple[str, Column]]:
     return found
 
 
-def _not_understood(file: LoanFile, column: Column) -> Question:
+def _ask_about_place_column(file: LoanFile, column: Column) -> Question:
     examples = ", ".join(text[:30] for text in column.texts[column.tokens != ""].head(3))
     message = (
         f'{file.table.name}: "{column.header}" seems to name places ({examples}) that are on no built-in map. Give '
@@ -110,33 +119,33 @@ def _not_understood(file: LoanFile, column: Column) -> Question:
     return Question(f"{message} The names of US counties need their state (--map state=COLUMN).")
 
 
-def _lacking(file: LoanFile, what: str, role: str) -> Question:
+def _ask_for_missing_column(file: LoanFile, what: str, role: str) -> Question:
     return Question(
         f"{file.table.name} has no column of {what}. If it has one, say which (--map {role}=COLUMN), or choose another "
-        f"map (--areas). Its columns: {file.table.listed()}.",
+        f"map (--areas). Its columns: {file.table.list_headers()}.",
         role=role,
     )
 
 
-def _zip3s(file: LoanFile) -> MapChoice:
+def _choose_zip3s(file: LoanFile) -> MapChoice:
     if file.has("area"):
         file.roles["zip3"] = file.roles.pop("area")
     if file.has("zip3") and not file.has(*_COORDINATES):
         return MapChoice("zip3", "zip3")
     if _find_coordinates(file):
         return MapChoice("zip3", "latitude")
-    raise _lacking(file, "ZIP codes", "zip3")
+    raise _ask_for_missing_column(file, "ZIP codes", "zip3")
 
 
-def _counties(file: LoanFile) -> MapChoice:
+def _choose_counties(file: LoanFile) -> MapChoice:
     if file.has("area") or (not file.has(*_COORDINATES) and _find_counties(file)):
         return MapChoice("county", "area")
     if _find_coordinates(file):
         return MapChoice("county", "latitude")
-    raise _lacking(file, "counties, by FIPS code or by name with a state", "area")
+    raise _ask_for_missing_column(file, "counties, by FIPS code or by name with a state", "area")
 
 
-def _giving_states(file: LoanFile) -> str | None:
+def _find_state_source(file: LoanFile) -> str | None:
     if _find_counties(file) or _area_holds_states(file):
         return "area"
     if file.has("state") and file.column("state").frequent:
@@ -144,34 +153,34 @@ def _giving_states(file: LoanFile) -> str | None:
     return "zip3" if _has_zip_codes(file) else None
 
 
-def _states(file: LoanFile) -> MapChoice:
-    if role := _giving_states(file):
+def _choose_states(file: LoanFile) -> MapChoice:
+    if role := _find_state_source(file):
         return MapChoice("state", role)
     if file.has("area"):
         return MapChoice("state", "area")
     if _find_coordinates(file):
         return MapChoice("state", "latitude")
-    raise _lacking(file, "states", "state")
+    raise _ask_for_missing_column(file, "states", "state")
 
 
-def _no_map(file: LoanFile) -> MapChoice:
+def _choose_no_map(file: LoanFile) -> MapChoice:
     """Postcodes alone do not show that the loans are in the United States."""
-    role = _giving_states(file)
+    role = _find_state_source(file)
     return MapChoice("none", None if role == "zip3" and "zip" not in file.roles["zip3"] else role)
 
 
-def _points(file: LoanFile) -> MapChoice:
+def _choose_points(file: LoanFile) -> MapChoice:
     if not _find_coordinates(file):
         role = "longitude" if file.has("latitude") else "latitude"
-        raise _lacking(file, f"{role}s in degrees", role)
+        raise _ask_for_missing_column(file, f"{role}s in degrees", role)
     return MapChoice("points", "latitude")
 
 
-def _on_shapes(file: LoanFile, layers: Sequence[Layer]) -> MapChoice:
+def _choose_shapes(file: LoanFile, layers: Sequence[ShapeLayer]) -> MapChoice:
     from engine.data.areas.file_map import FileMap
 
     options, source = file.options, layers[0].source
-    fields = keys.fields_of(layers, options.area_key)
+    fields = keys.list_key_fields(layers, options.area_key)
     role_of = {key: role for role, key in file.roles.items()}
     columns = {key: column for key, column in file.table.columns.items() if role_of.get(key) in _MAY_BE_THE_KEY}
     if "area" in options.mapping or file.has(*_COORDINATES):
@@ -179,7 +188,9 @@ def _on_shapes(file: LoanFile, layers: Sequence[Layer]) -> MapChoice:
     elif not file.has("at_risk"):
         columns.pop(file.roles.get("loan_id", ""), None)
     least_share = 0 if file.has("area") else keys.MOST_MUST_MATCH
-    match = keys.best_match(fields, columns, lambda key: file.has("area") or addresses.may_hold_codes(key), least_share)
+    match = keys.find_best_match(
+        fields, columns, lambda key: file.has("area") or addresses.may_hold_codes(key), least_share
+    )
     if match and (match.field.distinct_share > 0.9 or not _find_coordinates(file)):
         file.roles = {role: key for role, key in file.roles.items() if key != match.key} | {"area": match.key}
         file.notes.append(
@@ -188,13 +199,13 @@ def _on_shapes(file: LoanFile, layers: Sequence[Layer]) -> MapChoice:
         )
         return MapChoice("file", "area", FileMap(match.field))
     if not file.has("area") and _find_coordinates(file):
-        field = fields[0] if options.area_key else keys.own_key(fields) or keys.numbered(layers[0])
+        field = fields[0] if options.area_key else keys.find_own_key(fields) or keys.number_shapes(layers[0])
         file.notes.append(f'Loans are joined to {field.layer.source} by their coordinates. "{field.name}" is its key.')
         return MapChoice("file", "latitude", FileMap(field))
     what = f'"{file.header("area")}" matches no' if file.has("area") else "no column matches, in most of its rows, a"
     raise Question(
         f"{file.table.name}: {what} field of {source}. Name the column of areas (--map area=COLUMN) and the field "
-        f"(--area-key FIELD), or give coordinates. The fields: {keys.described(fields)}. The columns: "
-        f"{file.table.listed()}.",
+        f"(--area-key FIELD), or give coordinates. The fields: {keys.describe_fields(fields)}. The columns: "
+        f"{file.table.list_headers()}.",
         role="area",
     )

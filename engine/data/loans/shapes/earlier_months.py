@@ -8,7 +8,7 @@ import pandas as pd
 
 from engine.data.areas.places import ADDRESS, NO_ADDRESS, WHY
 from engine.data.areas.value import Areas
-from engine.data.loan_months import Exit, StatusCode, month_count, reported
+from engine.data.loan_months import Exit, StatusCode, build_reports, to_month_count
 from engine.data.records import MONTH_COLUMNS
 
 _CODES = {
@@ -22,7 +22,7 @@ _CODES = {
 
 @dataclass(frozen=True)
 class EarlierMonths:
-    """The stored tables of these names, with `month_count` for every date."""
+    """The stored tables of these names, with `to_month_count` for every date."""
 
     records: pd.DataFrame
     histories: pd.DataFrame
@@ -38,11 +38,13 @@ class EarlierMonths:
     @classmethod
     def of(cls, tables: dict[str, pd.DataFrame], areas: Areas, names: dict[str, str]) -> "EarlierMonths":
         def in_months(table: pd.DataFrame) -> pd.DataFrame:
-            return table.assign(**{name: month_count(table[name]) for name in table.select_dtypes("datetime")})
+            return table.assign(**{name: to_month_count(table[name]) for name in table.select_dtypes("datetime")})
 
         records = tables["records"]
         return cls(
-            records=records.assign(**{name: month_count(records[name]) for name in MONTH_COLUMNS if name in records}),
+            records=records.assign(
+                **{name: to_month_count(records[name]) for name in MONTH_COLUMNS if name in records}
+            ),
             histories=in_months(tables["histories"]),
             predictors=in_months(tables["predictors"]),
             set_aside=tables["set_aside"],
@@ -57,7 +59,7 @@ class EarlierMonths:
     def months(self) -> np.ndarray:
         return np.sort(self.histories["month"].unique()).astype(int)
 
-    def until(self, month: int) -> "EarlierMonths":
+    def cut_after(self, month: int) -> "EarlierMonths":
         """Without what later months have told."""
 
         def cut(table: pd.DataFrame) -> pd.DataFrame:
@@ -76,25 +78,25 @@ class EarlierMonths:
             losses=None if self.losses is None else self.losses[self.losses["loan_id"].isin(gone)],
         )
 
-    def reports(self, ids: pd.Index, first_source: int) -> list[pd.DataFrame]:
+    def build_reports(self, ids: pd.Index, first_source: int) -> list[pd.DataFrame]:
         """For `follow_loans`, of loans at their positions in `ids`. Sources count `attributes` from the first."""
         rows, described = self.histories, self.predictors
-        loan, month = positions(rows["loan_id"], ids), rows["month"].to_numpy()
-        keys = (positions(described["loan_id"], ids) << 32) + described["month"].to_numpy(np.int64)
+        loan, month = find_positions(rows["loan_id"], ids), rows["month"].to_numpy()
+        keys = (find_positions(described["loan_id"], ids) << 32) + described["month"].to_numpy(np.int64)
         order = np.argsort(keys)
         source = order[np.searchsorted(keys[order], (loan << 32) + month.astype(np.int64), "right") - 1]
         status = rows["status"].astype("category")
         code = np.array([_CODES.get(name, StatusCode.CURRENT) for name in status.cat.categories])[status.cat.codes]
 
-        records = self.records.assign(loan=positions(self.records["loan_id"], ids))
+        records = self.records.assign(loan=find_positions(self.records["loan_id"], ids))
         records = records[records["loan"].isin(loan)]
         began = pd.DataFrame({"loan": loan, "month": month - rows["months_since"]})[code == StatusCode.DEFAULT]
         dated = [records[["loan"]].assign(month=records[name]) for name in ("defaulted", "last_defaulted")]
         defaults = pd.concat([began, *dated]).drop_duplicates()
         exits = records["exit"].map(_CODES).fillna(StatusCode.CLOSED).to_numpy(int)
         return [
-            reported(defaults["loan"].to_numpy(), defaults["month"].to_numpy(float), StatusCode.DEFAULT),
-            reported(
+            build_reports(defaults["loan"].to_numpy(), defaults["month"].to_numpy(float), StatusCode.DEFAULT),
+            build_reports(
                 loan,
                 month,
                 code,
@@ -104,10 +106,10 @@ class EarlierMonths:
                 forborne=rows["forbearance"].to_numpy(),
                 rate=rows["rate"].to_numpy(),
             ),
-            reported(records["loan"].to_numpy(), records["left"].to_numpy(), exits),
+            build_reports(records["loan"].to_numpy(), records["left"].to_numpy(), exits),
         ]
 
-    def attributes(self) -> pd.DataFrame:
+    def build_attributes(self) -> pd.DataFrame:
         rows = self.predictors
         listed = pd.DataFrame(columns=["loan_id", "address", "reason"]) if self.unplaced is None else self.unplaced
         lost = rows.loc[rows[self.areas.column] == "", "loan_id"]
@@ -117,19 +119,19 @@ class EarlierMonths:
             **{name: values.astype("str").astype("category").reindex(rows.index) for name, values in why.items()}
         )
 
-    def first_balances(self) -> pd.Series:
+    def find_first_balances(self) -> pd.Series:
         """By `loan_id`, also of the loans that were set aside."""
         rows = pd.concat([self.histories[["loan_id", "balance"]], self.set_aside[["loan_id", "balance"]]])
         return rows[rows["balance"] > 0].drop_duplicates("loan_id").set_index("loan_id")["balance"]
 
-    def booked(self, role: str) -> pd.Series:
+    def sum_booked(self, role: str) -> pd.Series:
         """Each loan's charge-offs or recoveries so far, by `loan_id`."""
         if self.charge_offs is None:
             return pd.Series(dtype=float)
         return self.charge_offs.groupby("loan_id")[role].sum()
 
 
-def positions(loan_ids: pd.Series, ids: pd.Index) -> np.ndarray:
+def find_positions(loan_ids: pd.Series, ids: pd.Index) -> np.ndarray:
     """Of each among `ids`, and −1 for one that is not there."""
     which, distinct = pd.factorize(loan_ids)
     return ids.get_indexer(distinct).astype(np.int64)[which]

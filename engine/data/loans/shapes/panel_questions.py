@@ -3,10 +3,10 @@
 import numpy as np
 
 from engine.base.errors import Question
-from engine.base.formatting import DEFAULTS, money
+from engine.base.formatting import DEFAULTS, format_money
 from engine.data.areas.places import UNUSED
 from engine.data.columns import has_counts
-from engine.data.loans.columns.units import scale_of
+from engine.data.loans.columns.units import read_scale
 from engine.data.loans.file import LoanFile
 from engine.data.panel import ImportedPanel
 from engine.data.reconciliation import Reconciliation
@@ -25,20 +25,20 @@ def ask_about_amounts(file: LoanFile, imported: ImportedPanel) -> None:
     role, panel, currency = "balance", imported.panel, imported.currency
     if file.shape == "tape" or not file.has("balance"):
         role = "original_balance"
-    if file.options.amounts_in or currency == DEFAULTS or scale_of(file.roles[role]) != 1:
+    if file.options.amounts_in or currency == DEFAULTS or read_scale(file.roles[role]) != 1:
         return
     balance = panel["balance"] / panel["at_risk"] if has_counts(panel.columns) else panel["balance"]
     balance = balance[balance > 0]
     if balance.nunique() < FEWEST_BALANCES:
         return
     median = balance.median()
-    if median < LEAST_MEDIAN[_kind_of_loans(file, imported)]:
+    if median < LEAST_MEDIAN[_describe_kind_of_loans(file, imported)]:
         units = ["thousands", "millions"] if median < 10 else ["thousands"]
-    elif median > MOST_MEDIAN and currency in ("$", "€", "£", "") and _whole_numbers(file, role):
+    elif median > MOST_MEDIAN and currency in ("$", "€", "£", "") and _holds_whole_numbers(file, role):
         units = ["cents"]
     else:
         return
-    header, shown = file.header(role), money(median, currency) if median >= 10 else f"{median:.2g}"
+    header, shown = file.header(role), format_money(median, currency) if median >= 10 else f"{median:.2g}"
     raise Question(
         f'{file.table.name}: by "{header}", the median balance is {shown}. If the amounts are in '
         f"{' or '.join(units)}, say so "
@@ -49,7 +49,7 @@ def ask_about_amounts(file: LoanFile, imported: ImportedPanel) -> None:
     )
 
 
-def _kind_of_loans(file: LoanFile, imported: ImportedPanel) -> str:
+def _describe_kind_of_loans(file: LoanFile, imported: ImportedPanel) -> str:
     panel, term = imported.panel, file.options.term_months or np.nan
     if (
         file.has("term_months")
@@ -62,7 +62,7 @@ def _kind_of_loans(file: LoanFile, imported: ImportedPanel) -> str:
     return "consumer loans" if term <= 60 or rate >= 15 else "unknown"
 
 
-def _whole_numbers(file: LoanFile, role: str) -> bool:
+def _holds_whole_numbers(file: LoanFile, role: str) -> bool:
     return not np.nansum(try_numbers(file.column(role))[0] % 1)
 
 
@@ -88,7 +88,7 @@ def ask_about_postcodes(file: LoanFile, imported: ImportedPanel, account: Reconc
     )
 
 
-def last_year_of_survivors(file: LoanFile, account: Reconciliation) -> int | None:
+def find_last_year_of_survivors(file: LoanFile, account: Reconciliation) -> int | None:
     """A pool that was bought shows no exit before the purchase, since only its survivors were sold.
 
     The last of the first years without any exit, if the user says that the loans were not at risk in them. A file
@@ -107,7 +107,7 @@ def last_year_of_survivors(file: LoanFile, account: Reconciliation) -> int | Non
         by_loan = ", or give each loan's date (--map acquired_date=COLUMN)" if file.shape == "tape" else ""
         raise Question(
             f"{file.table.name}: no loan leaves in {span}, and many do later. If the loans were bought or selected "
-            f"afterwards, they were not at risk then: use --early-years drop{by_loan}. Otherwise use --early-years "
+            f"afterward, they were not at risk then: use --early-years drop{by_loan}. Otherwise use --early-years "
             "keep.",
             option="early_years",
             choices={
@@ -115,5 +115,5 @@ def last_year_of_survivors(file: LoanFile, account: Reconciliation) -> int | Non
                 "keep": f"No loan left in {span}: keep those years",
             },
         )
-    file.notes.append(f"The file has only the survivors of {span}, so loans are at risk only afterwards.")
+    file.notes.append(f"The file has only the survivors of {span}, so loans are at risk only afterward.")
     return int(quiet.index[-1])

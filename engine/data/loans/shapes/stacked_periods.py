@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import InputError, Question
-from engine.data.loan_months import month_count
-from engine.data.loans.columns.screening import holds_dates
+from engine.data.loan_months import to_month_count
+from engine.data.loans.columns.screening import is_date_like
 from engine.data.loans.file import LoanFile
-from engine.data.tables.dates import dates
+from engine.data.tables.dates import parse_dates
 from engine.data.tables.table import Column
 
 MOST_ROWS, MOST_PERIODS = 200_000, 600
@@ -20,11 +20,11 @@ def ask_if_stacked(file: LoanFile) -> None:
     if file.options.shape:
         return
     own = [file.roles[role] for role in ("snapshot_date",) if file.has(role)]
-    others = [key for key, column in file.spare_columns().items() if holds_dates(column)]
+    others = [key for key, column in file.list_spare_columns().items() if is_date_like(column)]
     skipped = {file.roles.get(role) for role in _NO_IDS}
     for key in [*own, *others]:
         dated = file.table.columns[key]
-        if (period := _periods(dated)) is None:
+        if (period := _read_periods(dated)) is None:
             continue
         recurring = [
             column
@@ -33,17 +33,17 @@ def ask_if_stacked(file: LoanFile) -> None:
         ]
         if recurring:
             repeated = max(recurring, key=lambda column: len(column.distinct))
-            raise _question(file, dated, f'values of "{repeated.header}" come back from one date to the next')
+            raise _ask_about_periods(file, dated, f'values of "{repeated.header}" come back from one date to the next')
         if key in own and not file.has("loan_id") and _is_spread(period):
-            raise _question(file, dated, "no column is known to identify the loans")
+            raise _ask_about_periods(file, dated, "no column is known to identify the loans")
 
 
-def _periods(column: Column) -> np.ndarray | None:
+def _read_periods(column: Column) -> np.ndarray | None:
     """For the first rows, the position of each one's month among all; None unless there are several."""
     if not 1 < len(column.distinct) <= 31 * MOST_PERIODS:
         return None
     try:
-        months = month_count(dates(column))[:MOST_ROWS]
+        months = to_month_count(parse_dates(column))[:MOST_ROWS]
     except InputError:
         return None
     distinct, period = np.unique(months, return_inverse=True)
@@ -64,7 +64,7 @@ def _recurs_in_turn(column: Column, period: np.ndarray) -> bool:
     return bool(len(steps) >= max(3, LEAST_REPEATED * len(rows)) and (steps == 1).mean() >= LEAST_IN_TURN)
 
 
-def _question(file: LoanFile, dated: Column, evidence: str) -> Question:
+def _ask_about_periods(file: LoanFile, dated: Column, evidence: str) -> Question:
     role = "loan_id" if file.roles.get("snapshot_date") == dated.key else "snapshot_date"
     date_role = "" if role == "loan_id" else f' and that column (--map snapshot_date="{dated.header}")'
     return Question(

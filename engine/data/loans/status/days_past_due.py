@@ -16,33 +16,33 @@ _IN_DEFAULT = "fr"
 """Foreclosure, and real estate owned. Any other letter but C leaves the month unknown."""
 
 
-def month_end(months: np.ndarray | int) -> np.ndarray:
+def to_month_end(months: np.ndarray | int) -> np.ndarray:
     return (np.asarray(months).astype("datetime64[M]") + 1).astype("datetime64[D]") - 1
 
 
-def days_since_due(file: LoanFile, day: np.ndarray, held: np.ndarray) -> np.ndarray:
+def count_days_since_due(file: LoanFile, day: np.ndarray, held: np.ndarray) -> np.ndarray:
     """For the `held` rows, on each one's `day`. A first of the month only names that month, and stands for its end.
 
     A payment that is due on the 1st is 30 days past due when the month ends, as the mortgage industry counts.
     """
     role = next(filter(file.has, DUE_ROLES))
-    due = file.days(role)
+    due = file.read_days(role)
     if role == "paid_through_date":
         month = due.astype("datetime64[M]")
-        a_month_on = np.minimum(due + (month_end(month) - month + 1), month_end(month + 1))
-        due = np.where(due == month_end(month), due + 1, a_month_on)
+        a_month_on = np.minimum(due + (to_month_end(month) - month + 1), to_month_end(month + 1))
+        due = np.where(due == to_month_end(month), due + 1, a_month_on)
     month = day.astype("datetime64[M]")
-    day = np.where(day == month, month_end(month), day)
-    in_whole_months = (due == due.astype("datetime64[M]")) & (day == month_end(month))
+    day = np.where(day == month, to_month_end(month), day)
+    in_whole_months = (due == due.astype("datetime64[M]")) & (day == to_month_end(month))
     by_months = 30 * ((month - due.astype("datetime64[M]")) / np.timedelta64(1, "M") + 1)
     days = np.where(held, np.where(in_whole_months, by_months, (day - due) / np.timedelta64(1, "D")), np.nan)
 
     known = days[~np.isnan(days)]
-    usual = file.settled("usual days past due", lambda: np.median(known) if len(known) >= FEWEST_LOANS else 0)
-    if 28 <= usual <= 31:
+    typical = file.settle("usual days past due", lambda: np.median(known) if len(known) >= FEWEST_LOANS else 0)
+    if 28 <= typical <= 31:
         file.notes.append(f'By "{file.header(role)}" most loans are one payment behind, so that is taken as current.')
         days -= 30
-    elif usual > 31 and not are_unpaid(file, role, days > 31, "Most loans are past due by this column."):
+    elif typical > 31 and not are_unpaid(file, role, days > 31, "Most loans are past due by this column."):
         return np.full(file.size, np.nan)
     file.notes.append(f'Days past due are counted from "{file.header(role)}".')
     return days.clip(0)
@@ -69,15 +69,15 @@ def pay_history(file: LoanFile) -> tuple[np.ndarray, np.ndarray]:
         strings = strings.mask(strings != "", strings.str.zfill(width))  # a spreadsheet took them for numbers
     which = column.spread(np.arange(len(strings)))
     rows = np.bincount(which, minlength=len(strings))
-    step, days_by_code = file.settled("pay history's codes", lambda: _codes(strings, rows))
+    step, days_by_code = file.settle("pay history's codes", lambda: _detect_codes(strings, rows))
     months = [[days_by_code.get(text[at : at + step], np.nan) for at in range(0, len(text), step)] for text in strings]
-    if file.settled("pay history's order", lambda: _order(file, column, months, rows)) == "newest-last":
+    if file.settle("pay history's order", lambda: _detect_order(file, column, months, rows)) == "newest-last":
         months = [history[::-1] for history in months]
     longest = max(1, *map(len, months))
     return np.array([history + [np.nan] * (longest - len(history)) for history in months]), which
 
 
-def _codes(strings: pd.Series, rows: np.ndarray) -> tuple[int, dict[str, float]]:
+def _detect_codes(strings: pd.Series, rows: np.ndarray) -> tuple[int, dict[str, float]]:
     """The characters to a month, and each code's days. Digits count months, or tens of days as in C369."""
     digits = {character for text in strings for character in text if character in "123456789"}
     in_default = dict.fromkeys(_IN_DEFAULT, float(DEFAULT_DAYS))
@@ -93,7 +93,7 @@ def _codes(strings: pd.Series, rows: np.ndarray) -> tuple[int, dict[str, float]]
     return 1, {"c": 0.0, **by_digit, **in_default}
 
 
-def _order(file: LoanFile, column: Column, months: list[list[float]], rows: np.ndarray) -> str:
+def _detect_order(file: LoanFile, column: Column, months: list[list[float]], rows: np.ndarray) -> str:
     """Loans fall behind one month at a time, and catch up at once."""
     if file.options.history_order:
         return file.options.history_order

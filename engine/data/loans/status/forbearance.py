@@ -1,7 +1,7 @@
 """Whether delinquency in forbearance is a default. The paper counts it and most lenders do not, so the import asks."""
 
 from engine.base.errors import Question
-from engine.base.formatting import counted, percent
+from engine.base.formatting import format_count, format_percent
 from engine.data.loans.faults import is_material
 from engine.data.loans.options import ImportOptions
 
@@ -15,9 +15,10 @@ def settle_forbearance(source: str, options: ImportOptions, forborne: int, defau
         return ["Delinquency in forbearance or disaster relief does not count as default."]
     if options.forbearance is None and is_material(forborne, defaults):
         raise Question(
-            f"{source}: {percent(forborne / defaults, 0)} of the defaults arose in forbearance or disaster relief, "
-            "when no payment was required. With --forbearance ignore, such a loan defaults only if it is still 90 "
-            "days past due afterwards, or is liquidated. With --forbearance count they are defaults, as in the paper.",
+            f"{source}: {format_percent(forborne / defaults, 0)} of the defaults arose in forbearance or disaster "
+            "relief, when no payment was required. With --forbearance ignore, such a loan defaults only if it is still "
+            "90 days past due afterward, or is liquidated. With --forbearance count they are defaults, as in the "
+            "paper.",
             option="forbearance",
             choices={
                 "ignore": "Delinquency in forbearance is not a default",
@@ -27,6 +28,6 @@ def settle_forbearance(source: str, options: ImportOptions, forborne: int, defau
     if not forborne:
         return []
     return [
-        f"{counted(forborne, 'default')} arose in forbearance or disaster relief. Such defaults count; "
+        f"{format_count(forborne, 'default')} arose in forbearance or disaster relief. Such defaults count; "
         "--forbearance ignore leaves them out."
     ]

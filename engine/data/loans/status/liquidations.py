@@ -3,9 +3,9 @@
 import numpy as np
 
 from engine.base.errors import Question
-from engine.base.formatting import counted
+from engine.base.formatting import format_count
 from engine.data.loan_months import CURED_BELOW_DAYS, StatusCode
-from engine.data.loans.columns.headers import words
+from engine.data.loans.columns.headers import split_words
 from engine.data.loans.columns.roles import DEFAULT_ROLES, EXIT_DATE_ROLES, STATUS_ROLES
 from engine.data.loans.file import LoanFile
 from engine.data.loans.status.loan_status import read_status
@@ -31,7 +31,7 @@ def settle_liquidations(file: LoanFile, month: np.ndarray | None) -> None:
 
 def _ask_if_in_doubt(file: LoanFile, roles: list[str], month: np.ndarray | None) -> None:
     loan, ids = file.loan_numbers
-    marks = (file.flags("liquidated") == 1) | ~np.isnan(file.months("liquidation_date"))
+    marks = (file.read_flags("liquidated") == 1) | ~np.isnan(file.read_months("liquidation_date"))
     if not marks.any():
         return
     others = file.without(*roles, "charge_off")
@@ -40,16 +40,16 @@ def _ask_if_in_doubt(file: LoanFile, roles: list[str], month: np.ndarray | None)
     def of_loans(rows: np.ndarray) -> np.ndarray:
         return np.bincount(loan[rows], minlength=len(ids)) > 0
 
-    marked, of_any_exit = of_loans(marks), any(words(file.roles[role]) & _OF_ANY_EXIT for role in roles)
+    marked, of_any_exit = of_loans(marks), any(split_words(file.roles[role]) & _OF_ANY_EXIT for role in roles)
     sound = of_loans(np.isin(status.code, (StatusCode.PREPAID, StatusCode.MATURED)))
     if of_any_exit:
-        sound |= of_loans(others.flags("default") == 0)
+        sound |= of_loans(others.read_flags("default") == 0)
         if month is not None:  # a closed loan's own days past due are often reset
             sound |= of_loans(status.days_past_due < CURED_BELOW_DAYS) & ~of_loans(status.days_past_due >= 60)
     troubled = (
         status.in_default
-        | ~np.isnan(file.months("default_date"))
-        | (file.numbers("charge_off") != 0) & file.has("charge_off")
+        | ~np.isnan(file.read_months("default_date"))
+        | (file.read_numbers("charge_off") != 0) & file.has("charge_off")
     )
     count = int((marked & sound & ~of_loans(troubled)).sum())
     alone = not others.has(*DEFAULT_ROLES, *EXIT_DATE_ROLES, *STATUS_ROLES, "prepaid")
@@ -60,7 +60,7 @@ def _ask_if_in_doubt(file: LoanFile, roles: list[str], month: np.ndarray | None)
     else:
         return
     raise Question(
-        f'{file.table.name}: "{file.header(roles[0])}" marks {counted(int(marked.sum()), "loan")}, {doubt}. '
+        f'{file.table.name}: "{file.header(roles[0])}" marks {format_count(int(marked.sum()), "loan")}, {doubt}. '
         "If it marks every exit, payoffs too, use --liquidations exits. If all are defaults, use "
         "--liquidations defaults.",
         option="liquidations",

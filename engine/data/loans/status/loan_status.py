@@ -10,8 +10,14 @@ from engine.data.loan_months import DEFAULT_DAYS, Exit, StatusCode, is_exit
 from engine.data.loans.columns import contents
 from engine.data.loans.columns.roles import STATUS_ROLES
 from engine.data.loans.file import LoanFile
-from engine.data.loans.status.days_past_due import DUE_ROLES, are_unpaid, days_since_due, pay_history
-from engine.data.loans.status.vocabulary import ANSWERS, DENIES_DEFAULT, IN_WORDS, code_of, least_days_past_due
+from engine.data.loans.status.days_past_due import DUE_ROLES, are_unpaid, count_days_since_due, pay_history
+from engine.data.loans.status.vocabulary import (
+    ANSWERS,
+    DENIES_DEFAULT,
+    IN_WORDS,
+    parse_least_days_past_due,
+    parse_status,
+)
 from engine.data.reconciliation import StatusCount
 from engine.data.tables.table import Column
 
@@ -48,7 +54,7 @@ class LoanStatus:
         """Left the book without a default."""
         return self.gone & ~self.in_default
 
-    def excusing(self, rows: np.ndarray) -> "LoanStatus":
+    def excuse(self, rows: np.ndarray) -> "LoanStatus":
         """With no default in these rows, for `--forbearance ignore`."""
         late = rows & np.isin(self.code, (StatusCode.LATE, StatusCode.DEFAULT))
         return replace(self, code=np.where(late, StatusCode.FORBORNE, self.code))
@@ -62,38 +68,42 @@ def read_status(file: LoanFile, *, with_days: bool = True, with_year_flags: bool
         past, which = pay_history(file)
         days = past[which, 0]
     elif counts_days:
-        days = np.fmax(file.numbers("days_late"), 30 * file.numbers("months_late"))
-    says = {role: _statuses(file, role) for role in status_roles(file)}
+        days = np.fmax(file.read_numbers("days_late"), 30 * file.read_numbers("months_late"))
+    says = {role: _read_statuses(file, role) for role in find_status_roles(file)}
     if with_year_flags and file.has("default"):
-        flag = file.flags("default", ", or leave it blank for an unfinished year")
+        flag = file.read_flags("default", ", or leave it blank for an unfinished year")
         says["default"] = np.select(
             [flag == 1, flag == 0], [StatusCode.DEFAULT, StatusCode.NO_DEFAULT], StatusCode.BLANK
         )
     if with_year_flags and file.has("prepaid"):
-        says["prepaid"] = np.where(file.flags("prepaid") == 1, StatusCode.PREPAID, StatusCode.BLANK)
+        says["prepaid"] = np.where(file.read_flags("prepaid") == 1, StatusCode.PREPAID, StatusCode.BLANK)
     if file.has("liquidated"):
-        says["liquidated"] = np.where(file.flags("liquidated") == 1, StatusCode.LIQUIDATED, StatusCode.BLANK)
+        says["liquidated"] = np.where(file.read_flags("liquidated") == 1, StatusCode.LIQUIDATED, StatusCode.BLANK)
     if file.has("closed"):
-        says["closed"] = np.where(file.flags("closed") == 1, StatusCode.CLOSED, StatusCode.BLANK)
+        says["closed"] = np.where(file.read_flags("closed") == 1, StatusCode.CLOSED, StatusCode.BLANK)
     if with_days and file.has("nonperforming"):
-        says["nonperforming"] = np.where(file.flags("nonperforming") == 1, StatusCode.DEFAULT, StatusCode.BLANK)
-    charged_off, in_part = np.abs(file.numbers("charge_off")) > 0, np.zeros(file.size, bool)
+        says["nonperforming"] = np.where(file.read_flags("nonperforming") == 1, StatusCode.DEFAULT, StatusCode.BLANK)
+    charged_off, in_part = np.abs(file.read_numbers("charge_off")) > 0, np.zeros(file.size, bool)
     if file.has("charge_off"):
         if file.shape != "panel" and (file.shape != "tape" or file.has("original_balance")):
             in_part = (
-                charged_off & (file.numbers("balance") > 0) & (file.numbers("balance") != file.numbers("charge_off"))
+                charged_off
+                & (file.read_numbers("balance") > 0)
+                & (file.read_numbers("balance") != file.read_numbers("charge_off"))
             )
         says["charge_off"] = np.where(charged_off & ~in_part, StatusCode.LIQUIDATED, StatusCode.BLANK)
-    stated = _together(file, [codes for role, codes in says.items() if role != "default"])
+    stated = _combine_codes(file, [codes for role, codes in says.items() if role != "default"])
     if counts_days:
         says[counts_days] = np.where(days >= DEFAULT_DAYS, StatusCode.DEFAULT, StatusCode.BLANK)
 
-    forborne, together = _forborne(file, says), _together(file, list(says.values()))
+    forborne, together = _find_forborne(file, says), _combine_codes(file, list(says.values()))
     together[in_part & ~np.isin(together, DENIES_DEFAULT) & (together < StatusCode.DEFAULT)] = StatusCode.DEFAULT
     settled = (together == StatusCode.LATE) & (~np.isnan(days) | (says.get("default", 0) == StatusCode.NO_DEFAULT))
     for role in filter(says.__contains__, STATUS_ROLES if with_days else ()):
         column = file.column(role)
-        days = np.where(np.isnan(days), column.spread(column.tokens.map(least_days_past_due).to_numpy(float)), days)
+        days = np.where(
+            np.isnan(days), column.spread(column.tokens.map(parse_least_days_past_due).to_numpy(float)), days
+        )
     at_odds = {
         (shows, denies): rows
         for shows in says
@@ -108,10 +118,10 @@ def with_due_dates(file: LoanFile, status: LoanStatus, day: np.ndarray, held: np
     """With the days that the `held` rows are past due on their `day`, in a file that does not count them itself."""
     if file.has(*_COUNT_DAYS) or not file.has(*DUE_ROLES):
         return status
-    days, code = days_since_due(file, day, held & ~status.gone & ~file.faults.rows), status.code
+    days, code = count_days_since_due(file, day, held & ~status.gone & ~file.faults.rows), status.code
     days[(days == 0) & ((code == StatusCode.LATE) | status.in_default)] = (
         np.nan
-    )  # the date is only the next instalment's
+    )  # the date is only the next installment's
     denied = (days >= DEFAULT_DAYS) & np.isin(code, DENIES_DEFAULT) & ~status.forborne
     doubt = "That is over 90 days past due, and yet another column shows the loan as performing."
     if denied.any() and not are_unpaid(file, next(filter(file.has, DUE_ROLES)), denied, doubt):
@@ -121,14 +131,14 @@ def with_due_dates(file: LoanFile, status: LoanStatus, day: np.ndarray, held: np
     return replace(status, code=code, days_past_due=np.fmax(days, status.days_past_due))
 
 
-def _together(file: LoanFile, codes: list[np.ndarray]) -> np.ndarray:
+def _combine_codes(file: LoanFile, codes: list[np.ndarray]) -> np.ndarray:
     return np.max([np.zeros(file.size, np.int8), *codes], axis=0)
 
 
-def _forborne(file: LoanFile, says: dict[str, np.ndarray]) -> np.ndarray:
+def _find_forborne(file: LoanFile, says: dict[str, np.ndarray]) -> np.ndarray:
     forborne = np.any([np.zeros(file.size, bool), *(each == StatusCode.FORBORNE for each in says.values())], axis=0)
     if file.has("forbearance") and (file.shape != "panel" or contents.flags(file.column("forbearance"))):
-        forborne |= file.flags("forbearance") == 1
+        forborne |= file.read_flags("forbearance") == 1
     if not forborne.any():
         return forborne
     for role, meanings in says.items():
@@ -138,10 +148,10 @@ def _forborne(file: LoanFile, says: dict[str, np.ndarray]) -> np.ndarray:
     return forborne
 
 
-def status_roles(file: LoanFile) -> list[str]:
+def find_status_roles(file: LoanFile) -> list[str]:
     """A second status that only repeats the first, as a code does its description, is passed over."""
     roles = [role for role in STATUS_ROLES if file.has(role)]
-    if len(roles) == 2 and (_meanings(file, file.column("second_status")) == StatusCode.UNKNOWN).any():
+    if len(roles) == 2 and (_interpret_meanings(file, file.column("second_status")) == StatusCode.UNKNOWN).any():
         pairs = file.table.frame[[file.roles[role] for role in roles]].drop_duplicates()
         if pairs.iloc[:, 0].is_unique:
             return roles[:1]
@@ -161,7 +171,7 @@ def reject_denial(file: LoanFile, rows: np.ndarray, shows: str, denies: str) -> 
     file.reject(denies, rows, remedy, AT_ODDS)
 
 
-def exits(meaning: np.ndarray) -> np.ndarray:
+def classify_exits(meaning: np.ndarray) -> np.ndarray:
     """The `Exit` of loans that have left. One that says nothing else was paid off."""
     named = {
         StatusCode.LIQUIDATED: Exit.LIQUIDATED,
@@ -174,21 +184,23 @@ def exits(meaning: np.ndarray) -> np.ndarray:
 
 def ask_about(file: LoanFile, meaning: StatusCode, rows: np.ndarray) -> None:
     """Ask what the statuses of this meaning stand for, since no other column settles them in these rows."""
-    for role in status_roles(file):
+    for role in find_status_roles(file):
         if (rows := rows & ~file.faults.rows).any():
             column = file.column(role)
-            open_texts = column.spread(np.arange(len(column.texts)))[rows & (_statuses(file, role) == meaning)]
+            open_texts = column.spread(np.arange(len(column.texts)))[rows & (_read_statuses(file, role) == meaning)]
             if len(open_texts):
-                raise _question(file, role, column.tokens.isin(column.tokens[np.unique(open_texts)]).to_numpy())
+                raise _ask_about_statuses(
+                    file, role, column.tokens.isin(column.tokens[np.unique(open_texts)]).to_numpy()
+                )
 
 
 def ask_about_placeholders(file: LoanFile, status: LoanStatus, rows: np.ndarray) -> None:
     """Before a question on the dates of these rows. A status such as "N/A" may be all that is unclear about them."""
-    for role in status_roles(file):
+    for role in find_status_roles(file):
         column = file.column(role)
-        values = column.written.map(_plain)
+        values = column.written.map(_normalize_status)
         if unclear := set(column.spread(values)[rows & (status.code == StatusCode.BLANK)]) - {""}:
-            raise _question(file, role, values.isin(unclear).to_numpy())
+            raise _ask_about_statuses(file, role, values.isin(unclear).to_numpy())
 
 
 def require_known_reasons(file: LoanFile, status: LoanStatus, other_defaults: bool) -> None:
@@ -197,24 +209,25 @@ def require_known_reasons(file: LoanFile, status: LoanStatus, other_defaults: bo
         ask_about(file, StatusCode.CLOSED, status.code == StatusCode.CLOSED)
 
 
-def _meanings(file: LoanFile, column: Column) -> np.ndarray:
+def _interpret_meanings(file: LoanFile, column: Column) -> np.ndarray:
     """For each distinct text."""
-    answers = {_plain(value): ANSWERS[answer] for value, answer in file.options.statuses.items()}
+    answers = {_normalize_status(value): ANSWERS[answer] for value, answer in file.options.statuses.items()}
     marks_nothing = column.texts.str.fullmatch(r"[-–—.]*|(?i:none|xx|nd[, ]?[1-7])")
     found = [
         answers.get(
-            _plain(written), answers.get(_plain(text), StatusCode.BLANK if blank else code_of(token or text.lower()))
+            _normalize_status(written),
+            answers.get(_normalize_status(text), StatusCode.BLANK if blank else parse_status(token or text.lower())),
         )
         for written, text, token, blank in zip(column.written, column.texts, column.tokens, marks_nothing, strict=True)
     ]
     return np.array(found, np.int64)
 
 
-def _plain(text: str) -> str:
+def _normalize_status(text: str) -> str:
     return " ".join(text.casefold().split())
 
 
-def _statuses(file: LoanFile, role: str) -> np.ndarray:
+def _read_statuses(file: LoanFile, role: str) -> np.ndarray:
     column = file.column(role)
     if len(column.texts) > 50 * MAX_STATUSES:
         raise Question(
@@ -222,34 +235,36 @@ def _statuses(file: LoanFile, role: str) -> np.ndarray:
             f"Name another column (--map {role}=COLUMN), or none (--map {role}=).",
             role=role,
         )
-    meanings = _meanings(file, column)
+    meanings = _interpret_meanings(file, column)
     if (meanings == StatusCode.UNKNOWN).any():
-        raise _question(file, role, meanings == StatusCode.UNKNOWN)
-    file.statuses += [count for count in _counted(file, column, meanings) if count not in file.statuses]
+        raise _ask_about_statuses(file, role, meanings == StatusCode.UNKNOWN)
+    file.statuses += [count for count in _count_statuses(file, column, meanings) if count not in file.statuses]
     return column.spread(meanings)
 
 
-def _counted(file: LoanFile, column: Column, meanings: np.ndarray) -> list[StatusCount]:
+def _count_statuses(file: LoanFile, column: Column, meanings: np.ndarray) -> list[StatusCount]:
     """The commonest first. Values that differ only in case or spacing are one."""
     rows = np.bincount(column.spread(np.arange(len(meanings))), minlength=len(meanings))
     table = pd.DataFrame({"value": column.written, "rows": rows, "meaning": meanings}).sort_values(
         "rows", ascending=False
     )
-    merged = table.groupby(table["value"].map(_plain)).agg({"value": "first", "rows": "sum", "meaning": "first"})
+    merged = table.groupby(table["value"].map(_normalize_status)).agg(
+        {"value": "first", "rows": "sum", "meaning": "first"}
+    )
     return [
-        StatusCount(value=value, rows=int(count), meaning=_in_words(value, StatusCode(meaning)))
+        StatusCount(value=value, rows=int(count), meaning=_describe_status(value, StatusCode(meaning)))
         for value, count, meaning in merged.sort_values("rows", ascending=False, kind="stable").to_numpy()
     ]
 
 
-def _in_words(value: str, code: StatusCode) -> str:
-    days = least_days_past_due(value.lower())
+def _describe_status(value: str, code: StatusCode) -> str:
+    days = parse_least_days_past_due(value.lower())
     return f"open, {days:.0f} days past due or more" if code == StatusCode.CURRENT and days >= 30 else IN_WORDS[code]
 
 
-def _question(file: LoanFile, role: str, unclear: np.ndarray) -> Question:
+def _ask_about_statuses(file: LoanFile, role: str, unclear: np.ndarray) -> Question:
     column = file.column(role)
-    counts = _counted(file, column, np.where(unclear, StatusCode.UNKNOWN, _meanings(file, column)))
+    counts = _count_statuses(file, column, np.where(unclear, StatusCode.UNKNOWN, _interpret_meanings(file, column)))
     values = {count.value for count in counts}
     file.statuses[:] = [*(count for count in file.statuses if count.value not in values), *counts]
     asked = [count for count in counts if not count.meaning]

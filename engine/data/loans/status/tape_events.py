@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.base.formatting import counted
-from engine.data.loan_months import DEFAULT_DAYS, USUAL_MONTHS_TO_CURE, StatusCode, month_count
+from engine.base.formatting import format_count
+from engine.data.loan_months import DEFAULT_DAYS, TYPICAL_MONTHS_TO_CURE, StatusCode, to_month_count
 from engine.data.loans.columns.roles import (
     DEFAULT_DATE_ROLES,
     DEFAULT_ROLES,
@@ -13,10 +13,10 @@ from engine.data.loans.columns.roles import (
     PAYMENT_DATE_ROLES,
     STATUS_ROLES,
 )
-from engine.data.loans.faults import is_material, tolerated
+from engine.data.loans.faults import count_tolerated, is_material
 from engine.data.loans.file import MONTHS_PAID_AHEAD, LoanFile
-from engine.data.loans.status.days_past_due import month_end
-from engine.data.loans.status.event_dates import Dates, latest_month, stated_month
+from engine.data.loans.status.days_past_due import to_month_end
+from engine.data.loans.status.event_dates import EventDates, find_latest_month, find_stated_month
 from engine.data.loans.status.forbearance import settle_forbearance
 from engine.data.loans.status.loan_status import (
     AT_ODDS,
@@ -28,7 +28,7 @@ from engine.data.loans.status.loan_status import (
     require_known_reasons,
     with_due_dates,
 )
-from engine.data.loans.status.mass_exits import not_prepaid
+from engine.data.loans.status.mass_exits import find_not_prepaid
 from engine.data.loans.status.vocabulary import DENIES_DEFAULT
 
 MONTHS_FROM_LAST_PAYMENT = 4
@@ -45,7 +45,7 @@ class TapeEvents:
     defaulted: np.ndarray
     cured: np.ndarray
     """Without a date of its own, the latest possible month."""
-    left: np.ndarray
+    exit_month: np.ndarray
     exit: np.ndarray
     """A `StatusCode`."""
     exit_unknown: np.ndarray
@@ -57,8 +57,8 @@ class TapeEvents:
     """Whether the file shows its loans as they stood after `known_until`."""
 
 
-def read_events(file: LoanFile, status: LoanStatus, dates: Dates, terms: np.ndarray) -> TapeEvents:
-    latest, known_until = latest_month(file, dates), stated_month(file)
+def read_events(file: LoanFile, status: LoanStatus, dates: EventDates, terms: np.ndarray) -> TapeEvents:
+    latest, known_until = find_latest_month(file, dates), find_stated_month(file)
     if known_until is None:
         known_until = latest
         file.notes.append(
@@ -68,14 +68,16 @@ def read_events(file: LoanFile, status: LoanStatus, dates: Dates, terms: np.ndar
     drawn = max(latest, known_until)  # an earlier --as-of winds the file back, but its statuses are of this month
     later = int((np.fmax(dates.exit, dates.default) > known_until).sum())
     if file.as_of is not None and later:
-        file.notes.append(f"Defaults and exits after --as-of are taken as not yet known: {counted(later, 'loan')}.")
-        drawn = known_until if later <= tolerated(file.size) else drawn
+        file.notes.append(
+            f"Defaults and exits after --as-of are taken as not yet known: {format_count(later, 'loan')}."
+        )
+        drawn = known_until if later <= count_tolerated(file.size) else drawn
 
     status = _with_due_dates(file, status, dates, drawn)
-    defaulted = _default_months(file, status, dates, drawn)
-    maturity = file.made + terms
-    left, undated = _exit_months(file, status, dates, np.isnan(defaulted), maturity, drawn)
-    unpaid = np.isnan(np.fmin(defaulted, left)) & (drawn - dates.last_payment > 12) & ~status.forborne
+    defaulted = _find_default_months(file, status, dates, drawn)
+    maturity = file.origination_month + terms
+    exit_month, undated = _find_exit_months(file, status, dates, np.isnan(defaulted), maturity, drawn)
+    unpaid = np.isnan(np.fmin(defaulted, exit_month)) & (drawn - dates.last_payment > 12) & ~status.forborne
     if _unpaid_are_defaults(file, status, unpaid & ~file.faults.rows, int((defaulted <= drawn).sum())):
         defaulted = np.where(unpaid, dates.last_payment + MONTHS_FROM_LAST_PAYMENT, defaulted)
     known = (defaulted <= known_until) & ~file.faults.rows
@@ -85,13 +87,15 @@ def read_events(file: LoanFile, status: LoanStatus, dates: Dates, terms: np.ndar
 
     cured = np.isin(status.code, DENIES_DEFAULT) | _status_denies(status)
     cured |= (dates.payoff > defaulted) & ~status.in_default
-    cure_date = np.where(file.past_months("cure_date") >= defaulted, file.past_months("cure_date"), np.nan)
+    cure_date = np.where(file.read_past_months("cure_date") >= defaulted, file.read_past_months("cure_date"), np.nan)
     cured |= ~np.isnan(cure_date) & (status.stated < StatusCode.DEFAULT)
-    charged_off = (status.code == StatusCode.LIQUIDATED) | ~np.isnan(file.months("liquidation_date"))
-    liquidated = ~np.isnan(defaulted) & (charged_off | (~np.isnan(left) & ~cured & np.isnan(dates.sold)))
-    left = np.where(liquidated, np.fmax(np.fmin(left, file.months("liquidation_date")), defaulted), left)
-    sold = undated | (left == dates.sold) | (file.flags("prepaid") == 0) | np.isin(status.code, _NO_PAYOFF)
-    matured = (left >= maturity - 1) | (status.code == StatusCode.MATURED)
+    charged_off = (status.code == StatusCode.LIQUIDATED) | ~np.isnan(file.read_months("liquidation_date"))
+    liquidated = ~np.isnan(defaulted) & (charged_off | (~np.isnan(exit_month) & ~cured & np.isnan(dates.sold)))
+    exit_month = np.where(
+        liquidated, np.fmax(np.fmin(exit_month, file.read_months("liquidation_date")), defaulted), exit_month
+    )
+    sold = undated | (exit_month == dates.sold) | (file.read_flags("prepaid") == 0) | np.isin(status.code, _NO_PAYOFF)
+    matured = (exit_month >= maturity - 1) | (status.code == StatusCode.MATURED)
     codes = [StatusCode.LIQUIDATED, StatusCode.MATURED, StatusCode.OTHER]
     exit_ = np.select([liquidated, matured & (cured | np.isnan(defaulted)), sold], codes, StatusCode.PREPAID)
     shows_exits = file.has(*EXIT_DATE_ROLES, *PAYMENT_DATE_ROLES) or status.paid.any()
@@ -100,34 +104,36 @@ def read_events(file: LoanFile, status: LoanStatus, dates: Dates, terms: np.ndar
             "There is no payoff date, so a loan that has not defaulted counts as active until it matures."
         )
     unexplained = (exit_ == StatusCode.PREPAID) & np.isnan(dates.payoff) & (status.code < StatusCode.PREPAID)
-    unexplained &= np.isnan(defaulted) & (left <= known_until) & ~file.faults.rows
+    unexplained &= np.isnan(defaulted) & (exit_month <= known_until) & ~file.faults.rows
     if unexplained.any():
-        period = np.diff(np.unique(left[unexplained])).min(initial=12)
-        sold = not_prepaid(file, file.made, np.fmin(defaulted, left), unexplained, period)
+        period = np.diff(np.unique(exit_month[unexplained])).min(initial=12)
+        sold = find_not_prepaid(file, file.origination_month, np.fmin(defaulted, exit_month), unexplained, period)
         exit_ = np.where(sold, StatusCode.OTHER, exit_)
-        if count := int((unexplained & ~sold & (left == dates.closed)).sum()):
+        if count := int((unexplained & ~sold & (exit_month == dates.closed)).sum()):
             file.notes.append(f"Loans that closed before maturity without a default are taken as prepaid: {count:,}.")
-    cure_date = np.where(np.isnan(cure_date), defaulted + USUAL_MONTHS_TO_CURE, cure_date)
+    cure_date = np.where(np.isnan(cure_date), defaulted + TYPICAL_MONTHS_TO_CURE, cure_date)
     return TapeEvents(
         defaulted=defaulted,
-        cured=np.where(cured & ~liquidated, np.maximum(np.fmin(cure_date, np.fmin(left, drawn)), defaulted), np.nan),
+        cured=np.where(
+            cured & ~liquidated, np.maximum(np.fmin(cure_date, np.fmin(exit_month, drawn)), defaulted), np.nan
+        ),
         status=status,
-        left=left,
+        exit_month=exit_month,
         exit=exit_,
         known_until=known_until,
         exit_unknown=np.isnan(defaulted) & (undated | (not shows_exits)),
-        wound_back=later > tolerated(file.size) or drawn > known_until + MONTHS_PAID_AHEAD,
+        wound_back=later > count_tolerated(file.size) or drawn > known_until + MONTHS_PAID_AHEAD,
     )
 
 
-def _with_due_dates(file: LoanFile, status: LoanStatus, dates: Dates, drawn: int) -> LoanStatus:
+def _with_due_dates(file: LoanFile, status: LoanStatus, dates: EventDates, drawn: int) -> LoanStatus:
     """For the loans that are held and have no other default. A loan that has left keeps its last due date for ever."""
     said_open = (status.code >= StatusCode.OPEN) & (status.code <= StatusCode.LATE)
-    held = said_open | (file.has("original_balance") & (file.numbers("balance") > 0))
+    held = said_open | (file.has("original_balance") & (file.read_numbers("balance") > 0))
     held |= (status.code == StatusCode.BLANK) & file.has("payoff_date", "closed_date")
     held &= np.isnan(np.fmin.reduce([dates.exit, dates.default, dates.liquidation])) & ~status.in_default
-    status = with_due_dates(file, status, np.full(file.size, month_end(drawn)), held)
-    return status.excusing(status.forborne) if file.options.forbearance == "ignore" else status
+    status = with_due_dates(file, status, np.full(file.size, to_month_end(drawn)), held)
+    return status.excuse(status.forborne) if file.options.forbearance == "ignore" else status
 
 
 def _unpaid_are_defaults(file: LoanFile, status: LoanStatus, unpaid: np.ndarray, defaults: int) -> bool:
@@ -149,7 +155,7 @@ def _unpaid_are_defaults(file: LoanFile, status: LoanStatus, unpaid: np.ndarray,
     verdict = "defaults" if file.options.unpaid == "default" else "open"
     file.notes.append(
         f"Loans with no payment for over a year, and no default or exit, count as {verdict} (--unpaid): {count:,}. "
-        f"The first: {file.table.where(int(unpaid.argmax()))}."
+        f"The first: {file.table.locate_row(int(unpaid.argmax()))}."
     )
     return file.options.unpaid == "default"
 
@@ -159,19 +165,19 @@ def _status_denies(status: LoanStatus) -> np.ndarray:
     return np.any([np.zeros(len(status.code), bool), *denials], axis=0)
 
 
-def _default_months(file: LoanFile, status: LoanStatus, dates: Dates, drawn: int) -> np.ndarray:
+def _find_default_months(file: LoanFile, status: LoanStatus, dates: EventDates, drawn: int) -> np.ndarray:
     """A default's own date, or else the earliest month that its other dates allow."""
     dated, meaning = ~np.isnan(dates.default), status.code
     reject_disagreements(file, status, ~dated)  # with a date, a status of today may follow a cure
     for role in filter(file.has, DEFAULT_DATE_ROLES):
-        filled = ~np.isnan(file.months(role)) & ~np.isnan(np.fmin(dates.default, dates.liquidation))
+        filled = ~np.isnan(file.read_months(role)) & ~np.isnan(np.fmin(dates.default, dates.liquidation))
         if file.has("default"):
-            reject_denial(file, filled & (file.flags("default") == 0), role, "default")
+            reject_denial(file, filled & (file.read_flags("default") == 0), role, "default")
         if file.has(*STATUS_ROLES):
-            reject_denial(file, filled & (meaning == StatusCode.NO_DEFAULT), role, _status_role(file))
+            reject_denial(file, filled & (meaning == StatusCode.NO_DEFAULT), role, _find_status_role(file))
     require_known_reasons(file, status, other_defaults=file.has(*DEFAULT_DATE_ROLES))
 
-    by_silence = np.fmax(dates.last_payment, file.made) + MONTHS_FROM_LAST_PAYMENT
+    by_silence = np.fmax(dates.last_payment, file.origination_month) + MONTHS_FROM_LAST_PAYMENT
     if not file.has(*PAYMENT_DATE_ROLES):
         by_silence = np.full(file.size, np.nan)
     unclear = (meaning == StatusCode.LATE) & ~dated & np.isnan(dates.liquidation)
@@ -179,13 +185,13 @@ def _default_months(file: LoanFile, status: LoanStatus, dates: Dates, drawn: int
         ask_about(file, StatusCode.LATE, unclear & np.isnan(dates.last_payment))
     long_silent = unclear & ~np.isnan(dates.last_payment) & (by_silence <= drawn)
 
-    still_held = ~status.gone & np.isnan(dates.exit) & (file.numbers("balance") != 0)
+    still_held = ~status.gone & np.isnan(dates.exit) & (file.read_numbers("balance") != 0)
     counts_days = still_held & ((status.stated < StatusCode.DEFAULT) | file.has("days_late", "months_late"))
-    by_days = np.where(counts_days, _month_of_the_90th_day(status.days_past_due, drawn), np.nan)
+    by_days = np.where(counts_days, _find_month_of_the_90th_day(status.days_past_due, drawn), np.nan)
     by_silence = np.where(np.isnan(dates.last_payment) & ~np.isnan(np.fmin(by_days, dates.exit)), np.nan, by_silence)
     sources = {
         f"{MONTHS_FROM_LAST_PAYMENT} months after the last payment": np.minimum(by_silence, drawn),
-        "by their days past due": np.maximum(by_days, file.made),
+        "by their days past due": np.maximum(by_days, file.origination_month),
         "when the loan was charged off or closed, which may be months after it became 90 days past due": np.fmin(
             dates.liquidation, dates.exit
         ),
@@ -197,7 +203,7 @@ def _default_months(file: LoanFile, status: LoanStatus, dates: Dates, drawn: int
             "A default needs a date. Name its column (--map default_date=COLUMN, last_payment_date=COLUMN or "
             "closed_date=COLUMN). To score the open loans only, use --shape book."
         )
-        file.reject(_default_role(file), undated & np.isnan(estimate), remedy, "a default without a date")
+        file.reject(_find_default_role(file), undated & np.isnan(estimate), remedy, "a default without a date")
     unexplained = undated & ~file.faults.rows
     for how, months in sources.items():
         if (rows := unexplained & (months == estimate)).any():
@@ -212,35 +218,35 @@ def _default_months(file: LoanFile, status: LoanStatus, dates: Dates, drawn: int
     return np.where(undated, estimate, dates.default)
 
 
-def _month_of_the_90th_day(days_late: np.ndarray, drawn: int) -> np.ndarray:
+def _find_month_of_the_90th_day(days_past_due: np.ndarray, drawn: int) -> np.ndarray:
     """Counted back from the end of the month `drawn`, in months of 30 days if the file counts so."""
-    beyond = np.where(days_late >= DEFAULT_DAYS, days_late - DEFAULT_DAYS, np.nan)
+    beyond = np.where(days_past_due >= DEFAULT_DAYS, days_past_due - DEFAULT_DAYS, np.nan)
     if not np.nansum(beyond % 30):
         return drawn - beyond // 30
     last_day = np.datetime64(drawn + 1, "M").astype("datetime64[D]") - 1
-    return month_count(last_day - beyond.astype("timedelta64[D]"))
+    return to_month_count(last_day - beyond.astype("timedelta64[D]"))
 
 
-def _status_role(file: LoanFile) -> str:
+def _find_status_role(file: LoanFile) -> str:
     return next(filter(file.has, STATUS_ROLES))
 
 
-def _default_role(file: LoanFile) -> str:
+def _find_default_role(file: LoanFile) -> str:
     return next(filter(file.has, ("default", *DEFAULT_ROLES)))
 
 
-def _exit_months(
-    file: LoanFile, status: LoanStatus, dates: Dates, sound: np.ndarray, maturity: np.ndarray, drawn: int
+def _find_exit_months(
+    file: LoanFile, status: LoanStatus, dates: EventDates, sound: np.ndarray, maturity: np.ndarray, drawn: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each loan's month of leaving, and the loans for which it is only the latest possible. `sound` have no default."""
     said_open = (status.code >= StatusCode.OPEN) & (status.code <= StatusCode.LATE)
     for role in filter(file.has, EXIT_DATE_ROLES):
-        happened = (file.months(role) <= drawn) & ~np.isnan(dates.exit)
+        happened = (file.read_months(role) <= drawn) & ~np.isnan(dates.exit)
         remedy = f"But the loan's status says that it is open. Correct one, or ignore this column (--map {role}=)."
         file.reject(role, happened & said_open & sound, remedy, AT_ODDS)
-        file.reject(role, happened & (file.months(role) < dates.default), "That is before its default.", AT_ODDS)
+        file.reject(role, happened & (file.read_months(role) < dates.default), "That is before its default.", AT_ODDS)
 
-    balance = file.numbers("balance")
+    balance = file.read_numbers("balance")
     silent = sound & np.isnan(dates.exit) & (drawn - dates.last_payment >= SILENT_MONTHS)
     vanished = silent & (status.code <= StatusCode.NO_DEFAULT) & ~(balance > 0) & ~(status.days_past_due > 0)
     vanished &= not file.has("payoff_date", "closed_date")
@@ -250,14 +256,14 @@ def _exit_months(
         )
     gone = sound & (status.gone | (balance == 0) | vanished)
 
-    left = np.where(np.isnan(dates.exit) & gone, dates.last_payment, dates.exit)
-    left = np.where(np.isnan(left) & (status.code == StatusCode.MATURED), maturity, left)
-    undated = gone & np.isnan(left) & ~file.faults.rows
+    exit_month = np.where(np.isnan(dates.exit) & gone, dates.last_payment, dates.exit)
+    exit_month = np.where(np.isnan(exit_month) & (status.code == StatusCode.MATURED), maturity, exit_month)
+    undated = gone & np.isnan(exit_month) & ~file.faults.rows
     if undated.any():
         _settle_undated_exits(file, status, undated)
-        left = np.where(undated, np.fmin(maturity, drawn), left)
-    left = np.where(sound & np.isnan(left) & ~said_open & (maturity <= drawn), maturity, left)
-    return left, undated
+        exit_month = np.where(undated, np.fmin(maturity, drawn), exit_month)
+    exit_month = np.where(sound & np.isnan(exit_month) & ~said_open & (maturity <= drawn), maturity, exit_month)
+    return exit_month, undated
 
 
 def _settle_undated_exits(file: LoanFile, status: LoanStatus, undated: np.ndarray) -> None:
@@ -274,7 +280,7 @@ def _settle_undated_exits(file: LoanFile, status: LoanStatus, undated: np.ndarra
             f"Loans that left on no known date count for as long as they could have lasted: {undated.sum():,}. That "
             "understates the default rate."
         )
-    elif undated.sum() <= tolerated(file.size):
+    elif undated.sum() <= count_tolerated(file.size):
         file.reject(role, undated, remedy, "an exit without a date")
     else:
         ask_about_placeholders(file, status, undated)

@@ -70,16 +70,16 @@ _RANGE = re.compile(
 )
 
 
-def code_of(text: str) -> StatusCode:
+def parse_status(text: str) -> StatusCode:
     """Of a value in lower case. A value of several parts, as in "closed - charged off", needs each to be known."""
     if not text:
         return StatusCode.BLANK
     text = text.rpartition("status:")[2].strip()  # Lending Club puts a remark before some
     text = "charged off" if text == "c/o" else text
-    if (whole := _simple(text)) != StatusCode.UNKNOWN:
+    if (whole := _parse_simple(text)) != StatusCode.UNKNOWN:
         return whole
     text = re.sub(r"^(?:\d\d?|[a-z]) ?[-:=.] (?=[a-z]{3})", "", text)  # a code before its description
-    parts = [_simple(part) for part in re.split(r"\s-\s|[-/:;,()]", text) if part.strip()]
+    parts = [_parse_simple(part) for part in re.split(r"\s-\s|[-/:;,()]", text) if part.strip()]
     if (
         not parts
         or StatusCode.UNKNOWN in parts
@@ -89,32 +89,32 @@ def code_of(text: str) -> StatusCode:
     return max(parts)
 
 
-def least_days_past_due(text: str) -> float:
+def parse_least_days_past_due(text: str) -> float:
     """30 for "30-59 DPD", also as one of several parts; NaN for a value that gives no days."""
     parts = [text, re.sub(r"^(?:\d\d?|[a-z]) ?[-:=.] ", "", text), *re.split(r"\s-\s|[/:;,()]", text)]
-    ranges = (day_range(part.strip()) for part in parts)
+    ranges = (parse_day_range(part.strip()) for part in parts)
     return next((days[0] for days in ranges if days), float("nan"))
 
 
-def _simple(text: str) -> StatusCode:
-    if days := day_range(text):
+def _parse_simple(text: str) -> StatusCode:
+    if days := parse_day_range(text):
         low, high = days
         if low >= DEFAULT_DAYS:
             return StatusCode.DEFAULT
         return StatusCode.CURRENT if high <= DEFAULT_DAYS else StatusCode.LATE
     spaced = " ".join(re.findall(r"[^\W_]+", text))
-    if (meaning := _phrase(spaced)) != StatusCode.UNKNOWN:
+    if (meaning := _parse_phrase(spaced)) != StatusCode.UNKNOWN:
         return meaning
     if negated := re.fullmatch(r"(?:non ?|not |no |never )(.+)", spaced):
-        return _NEGATED.get(_phrase(negated[1]), StatusCode.UNKNOWN)
+        return _NEGATED.get(_parse_phrase(negated[1]), StatusCode.UNKNOWN)
     return StatusCode.UNKNOWN
 
 
-def _phrase(spaced: str) -> StatusCode:
+def _parse_phrase(spaced: str) -> StatusCode:
     return _PHRASES.get(spaced.removeprefix("in ").replace(" ", ""), StatusCode.UNKNOWN)
 
 
-def day_range(text: str) -> tuple[float, float] | None:
+def parse_day_range(text: str) -> tuple[float, float] | None:
     """The least and most days past due of "30-59 DPD", "90+" or "Late (16-30 days)".
 
     A bare number may be a code, so only 30, 60, 90 and so on count as days without a word that says so.

@@ -1,4 +1,4 @@
-"""Predictors that describe passing behaviour, such as days past due.
+"""Predictors that describe passing behavior, such as days past due.
 
 They tell much about the next year. But a projection could only hold them for life: today's delinquent loans would then
 default at once, no other would ever fall behind, and the later years would have far too few defaults.
@@ -22,12 +22,12 @@ MOST_IN_A_SPELL, LEAST_ENDING, LEAST_RISK_RATIO = 0.3, 0.2, 3.0
 MOST_PERSISTENCE, LEAST_EFFECT_SD = 0.5, 0.75
 
 
-def delinquencies(rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
+def find_delinquency_predictors(rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
     """Those of the predictors that tell whether a loan is behind, by their name or by their spells.
 
     `rows` are the whole histories of some loans.
     """
-    rows, has_next = _in_order(rows)
+    rows, has_next = _sort_rows(rows)
     found = []
     for name in set(names) - set(RISK_DIRECTION):
         values = _as_numbers(rows[name])
@@ -37,9 +37,9 @@ def delinquencies(rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
     return sorted(found)
 
 
-def fleeting(hazard: Hazard, rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
+def find_transient_predictors(hazard: Hazard, rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
     """Those of the predictors that move the log-odds much, and of which a loan keeps little from year to year."""
-    rows, has_next = _in_order(rows)
+    rows, has_next = _sort_rows(rows)
     wanted = set(names) - set(RISK_DIRECTION)
     candidates = [at for at, feature in enumerate(hazard.features) if feature.name in wanted]
     if not candidates or has_next.sum() < FEWEST:
@@ -59,7 +59,7 @@ def fleeting(hazard: Hazard, rows: pd.DataFrame, names: Iterable[str]) -> list[s
     return found
 
 
-def _in_order(rows: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+def _sort_rows(rows: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     """By loan and year, and whether each row is followed by its loan's next year."""
     rows = rows.sort_values(["loan_id", "year"], ignore_index=True)
     return rows, ((rows["loan_id"] == rows["loan_id"].shift(-1)) & (rows["year"].diff(-1) == -1)).to_numpy()

@@ -10,7 +10,7 @@ BOOK = pd.Series([0.97, 0.02, 0.01], PERFORMING)
 """The shares of its loans today."""
 
 
-def rates_with(cures: float) -> RollRates:
+def build_rates_with(cures: float) -> RollRates:
     """The product's rates for a lender without a history, with `cures` times as many moves to a better status. The
     loans that no longer move keep their delinquency status."""
     usual = estimate_roll_rates(None)
@@ -21,15 +21,15 @@ def rates_with(cures: float) -> RollRates:
     return usual._replace(performing=performing)
 
 
-def defaulted_by_month(rates: RollRates) -> pd.DataFrame:
+def project_defaulted_by_month(rates: RollRates) -> pd.DataFrame:
     """The cumulative PD by each of the months 0 to 12, for each status today."""
-    matrix = rates.matrix(NEVER_DEFAULTED)
+    matrix = rates.build_matrix(NEVER_DEFAULTED)
     return pd.DataFrame(
         [np.linalg.matrix_power(matrix, month)[:DEFAULT, DEFAULT] for month in range(13)], columns=PERFORMING
     )
 
 
-def share_from_late_loans(defaulted: pd.DataFrame) -> float:
+def compute_share_from_delinquent_loans(defaulted: pd.DataFrame) -> float:
     """Of the `BOOK`'s defaults within twelve months."""
     defaults = BOOK * defaulted.iloc[-1]
     return float(1 - defaults["current"] / defaults.sum())

@@ -114,7 +114,7 @@ WEIGHT_HELP = (
 )
 
 
-def ahead(
+def parse_projection_options(
     prepayment: str | None,
     cpr: str | None,
     psa: float | None,
@@ -124,33 +124,36 @@ def ahead(
     rate: float | None,
 ) -> dict[str, Any]:
     """As the engine's keywords."""
-    years = terminal.span(history, "--history") if history else None
-    return terminal.given(
+    years = terminal.parse_span(history, "--history") if history else None
+    return terminal.drop_unset(
         prepayment=prepayment, cpr=cpr, psa=psa, history=years, reversion=reversion, term_months=term, rate=rate
     )
 
 
-def outlook(
+def parse_outlook_options(
     forecast: list[str] | None, supportable: float | None, long_run: list[str] | None, economy: str | None
 ) -> dict[str, Any]:
     """As the engine's keywords."""
     levels = {
-        name: _figures(text, "--long-run", 1)[0] for name, text in terminal.mapping(long_run, "--long-run").items()
+        name: _parse_figures(text, "--long-run", 1)[0]
+        for name, text in terminal.parse_mapping(long_run, "--long-run").items()
     }
-    return terminal.given(
-        forecast=forecast_of(forecast), supportable=supportable, long_run=levels or None, economy=economy
+    return terminal.drop_unset(
+        forecast=parse_forecast(forecast), supportable=supportable, long_run=levels or None, economy=economy
     )
 
 
-def forecast_of(entries: list[str] | None) -> str | dict[str, list[float]] | None:
+def parse_forecast(entries: list[str] | None) -> str | dict[str, list[float]] | None:
     if not entries:
         return None
     if len(entries) == 1 and ("=" not in entries[0] or Path(entries[0]).suffix[1:].isalpha()):
         return entries[0]
-    return {name: _figures(text, "--forecast") for name, text in terminal.mapping(entries, "--forecast").items()}
+    return {
+        name: _parse_figures(text, "--forecast") for name, text in terminal.parse_mapping(entries, "--forecast").items()
+    }
 
 
-def _figures(text: str, option: str, most: int | None = None) -> list[float]:
+def _parse_figures(text: str, option: str, most: int | None = None) -> list[float]:
     try:
         return [float(each.strip().removesuffix("%")) for each in text.split(",", (most or 0) - 1)]
     except ValueError:
@@ -159,7 +162,7 @@ def _figures(text: str, option: str, most: int | None = None) -> list[float]:
         ) from None
 
 
-def weights(entries: list[str] | None) -> list[tuple[str, float]]:
+def parse_weights(entries: list[str] | None) -> list[tuple[str, float]]:
     """A name may hold "=" too."""
     found = []
     for entry in entries or []:

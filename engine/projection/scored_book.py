@@ -7,33 +7,33 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pandas as pd
 
-from engine.data.columns import label_in_words, loans_per_row
+from engine.data.columns import format_inline_label, get_loans_per_row
 from engine.data.ltv import LtvBasis
 from engine.models.covariance import varies_in_time
 from engine.models.delinquency import DelinquencyModel
 from engine.models.features import encode
 from engine.models.fitted import FittedModel
-from engine.models.forecast import Forecast
-from engine.models.lgd.anchored import AnchoredSeverity
+from engine.models.forecast import FrailtyForecast
+from engine.models.lgd.anchored import AnchoredLgdModel
 from engine.models.lgd.collateral import Collateral
-from engine.models.lgd.severity import Severity, mean_lgd
+from engine.models.lgd.model import LgdModel, divide_loss_by_ead
 from engine.models.published.loans import PublishedLoans
 from engine.portfolio.places import Places
 from engine.portfolio.portfolio import Portfolio
-from engine.portfolio.rows import balance_per_loan
-from engine.portfolio.schedule import Schedule
-from engine.projection.disaster import Strike
-from engine.projection.measures import meaning_of, noun_of
+from engine.portfolio.rows import compute_balance_per_loan
+from engine.portfolio.schedule import AmortizationSchedule
+from engine.projection.disaster import DisasterStrike
+from engine.projection.measures import describe_loss_measure, name_loss_measure
 from engine.projection.one_year.risk import YearRisk
 from engine.projection.published_path import PublishedPath
-from engine.projection.quarters import Quarters, calendar_weights, final_year_offset
+from engine.projection.quarters import QuarterlyShares, compute_calendar_weights, compute_final_year_offset
 from engine.projection.status_effects import StatusEffects
-from engine.scenario.fields import Field, year_ending
-from engine.scenario.footprint import Ground
-from engine.scenario.history import Past
+from engine.scenario.fields import FrailtyField, find_year_ending
+from engine.scenario.footprint import BookGeography
+from engine.scenario.history import MacroHistory
 from engine.scenario.outlook import DEFAULT_REVERSION, MID_YEAR, Outlook
 from engine.scenario.path import ScenarioPath
-from engine.scenario.reach import check_places, in_words, reach, why_unplaced
+from engine.scenario.reach import check_places, compute_reach, describe_placed_shock, explain_why_unplaced
 from engine.scenario.scenario import KINDS, Shock
 
 ROUNDING = 1e-9
@@ -51,12 +51,12 @@ UNMARKED = {
 
 
 @dataclass(frozen=True, eq=False)
-class Exposure:
+class ScoredBook:
     model: FittedModel
     portfolio: Portfolio
-    severity: Severity
+    severity: LgdModel
     currency: str = "$"
-    """Of the balances, as for `formatting.money`."""
+    """Of the balances, as for `formatting.format_money`."""
     notes: tuple[str, ...] = ()
     """Warnings on how the loans were chosen and read."""
     ltv_basis: LtvBasis | None = None
@@ -66,8 +66,8 @@ class Exposure:
     delinquency: DelinquencyModel | None = None
     """Without one, a loan's status changes nothing."""
     final_year_level: float = 1.0
-    """As in `final_year_offset`."""
-    past: Past | None = None
+    """As in `compute_final_year_offset`."""
+    macro_history: MacroHistory | None = None
     """Of the run's data. The published LGD needs it and the next for the prices at which homes will be sold."""
     outlook: Outlook | None = None
 
@@ -82,11 +82,11 @@ class Exposure:
     @property
     def noun(self) -> str:
         """What its amounts are."""
-        return noun_of(self.severity.is_whole, self.currency)
+        return name_loss_measure(self.severity.is_whole, self.currency)
 
     def describe_amounts(self, mean_lgd: float | None) -> str:
         """The same in a sentence, for a figure whose defaults have this mean LGD."""
-        return meaning_of(self.severity.is_whole, self.severity.in_words(mean_lgd), self.currency)
+        return describe_loss_measure(self.severity.is_whole, self.severity.describe(mean_lgd), self.currency)
 
     @cached_property
     def matrix(self) -> np.ndarray:
@@ -96,7 +96,7 @@ class Exposure:
     @cached_property
     def published(self) -> PublishedLoans | None:
         """If the model or the LGD reads it."""
-        is_read = self.model.anchor or isinstance(self.severity, AnchoredSeverity)
+        is_read = self.model.anchor or isinstance(self.severity, AnchoredLgdModel)
         return PublishedLoans.of(self.loans) if is_read else None
 
     @cached_property
@@ -105,7 +105,7 @@ class Exposure:
 
     @property
     def has_ltv(self) -> bool:
-        return isinstance(self.severity, AnchoredSeverity) or self.collateral.ltv is not None
+        return isinstance(self.severity, AnchoredLgdModel) or self.collateral.ltv is not None
 
     @cached_property
     def places(self) -> Places:
@@ -113,13 +113,13 @@ class Exposure:
         return Places.of(self.model.areas, self.loans)
 
     @cached_property
-    def ground(self) -> Ground:
+    def ground(self) -> BookGeography:
         """A model without a frailty knows only which areas had training loans."""
         areas = len(self.model.areas)
         weights = self.model.spread.shares[0, :areas] if self.model.settings.kind.frailty != "none" else np.zeros(areas)
         if not weights.any() and self.trained_areas is not None:
             weights = np.isin(np.arange(areas), self.trained_areas).astype(float)
-        return Ground.of(self.places, weights)
+        return BookGeography.of(self.places, weights)
 
     @cached_property
     def status_effects(self) -> StatusEffects:
@@ -132,95 +132,101 @@ class Exposure:
 
     @cached_property
     def baseline(self) -> YearRisk:
-        amount, liquidation = self._cost(())
+        amount, liquidation = self._compute_cost(())
         return YearRisk(
             log_odds=self._log_odds + self._offset,
             area=self.places.of_row,
             amount=amount,
             forecast=self._forecast,
-            at_risk=loans_per_row(self.loans),
+            at_risk=get_loans_per_row(self.loans),
             liquidation=liquidation,
         )
 
     @property
     def lgd(self) -> np.ndarray:
         """Of a default within the year, with no shock."""
-        return self.severity.of(self._collateral_under(()))
+        return self.severity.predict_lgd(self._compute_collateral_under(()))
 
-    def mean_lgd(self, risk: YearRisk) -> float | None:
-        """Of the defaults that it expects: in the `baseline`, or `under` some shocks."""
-        usual = self._exposure_at_default @ (risk.loans * risk.probabilities() * (1 - risk.made_late))
-        return mean_lgd(risk.expected_loss(), usual + np.sum(risk.made_late * self.loans["balance"].to_numpy(float)))
+    def compute_mean_lgd(self, risk: YearRisk) -> float | None:
+        """Of the defaults that it expects: in the `baseline`, or under some shocks."""
+        without_disaster = self._exposure_at_default @ (risk.loans * risk.predict_pd() * (1 - risk.made_late))
+        return divide_loss_by_ead(
+            risk.expected_loss(), without_disaster + np.sum(risk.made_late * self.loans["balance"].to_numpy(float))
+        )
 
-    def under(self, shocks: Sequence[Shock]) -> YearRisk:
+    def apply_shocks(self, shocks: Sequence[Shock]) -> YearRisk:
         """After the shocks that can act, in the order given."""
-        usable = tuple(self.usable(shocks))
+        usable = tuple(self.keep_usable(shocks))
         return self._latest_risks(usable) if usable else self.baseline
 
-    def reach_of(self, shock: Shock) -> np.ndarray:
+    def compute_reach(self, shock: Shock) -> np.ndarray:
         """How fully each place feels it, from 0 to 1."""
-        return self.ground.intensity(shock) if shock.kind == "disaster" else reach(shock, self.places)
+        return self.ground.compute_intensity(shock) if shock.kind == "disaster" else compute_reach(shock, self.places)
 
-    def strike(self, shocks: Sequence[Shock]) -> Strike | None:
+    def build_strike(self, shocks: Sequence[Shock]) -> DisasterStrike | None:
         """Of the disasters among them that can act."""
-        disasters = self.usable([shock for shock in shocks if shock.kind == "disaster"])
+        disasters = self.keep_usable([shock for shock in shocks if shock.kind == "disaster"])
         if not disasters:
             return None
-        return Strike.of(disasters, [self.reach_of(each)[self.places.of_row] for each in disasters])
+        return DisasterStrike.of(disasters, [self.compute_reach(each)[self.places.of_row] for each in disasters])
 
-    def struck_by(self, strike: Strike, shocks: Sequence[Shock]) -> YearRisk:
+    def apply_strike(self, strike: DisasterStrike, shocks: Sequence[Shock]) -> YearRisk:
         """After that strike and these shocks, which hold no disaster."""
-        balance = balance_per_loan(self.loans).to_numpy(float)
-        taken = share = chance = strike.late
+        balance = compute_balance_per_loan(self.loans).to_numpy(float)
+        taken = share = probability = strike.late
         if not self.severity.is_whole:
-            taken, (share, chance) = (
+            taken, (share, probability) = (
                 strike.damaged,
-                strike.cost(self.severity, self._collateral_under(self.usable(shocks))),
+                strike.compute_cost(self.severity, self._compute_collateral_under(self.keep_usable(shocks))),
             )
-        return replace(self.under(shocks).with_disaster(taken, share * balance, chance), made_late=strike.late)
+        return replace(
+            self.apply_shocks(shocks).with_disaster(taken, share * balance, probability), made_late=strike.late
+        )
 
-    def prices_under(self, shocks: Sequence[Shock]) -> np.ndarray:
+    def compute_prices_under(self, shocks: Sequence[Shock]) -> np.ndarray:
         """Each home's value over the baseline's."""
-        return self._path([shock for shock in shocks if shock.kind == "house_prices"]).price_shock[
+        return self._build_path([shock for shock in shocks if shock.kind == "house_prices"]).price_shock[
             0, self.places.of_row
         ]
 
-    def published_path(self, shocks: Sequence[Shock]) -> PublishedPath:
+    def build_published_path(self, shocks: Sequence[Shock]) -> PublishedPath:
         assert self.published is not None
-        path = self._path([shock.at_mid_year() for shock in self._of_predictors(shocks)], past=self.past)
+        path = self._build_path(
+            [shock.to_mid_year() for shock in self._keep_predictor_shocks(shocks)], macro_history=self.macro_history
+        )
         return PublishedPath(self.published, self.places.of_row, path)
 
-    def published_under(self, shocks: Sequence[Shock]) -> PublishedLoans | None:
+    def read_published_under(self, shocks: Sequence[Shock]) -> PublishedLoans | None:
         """What an anchor reads, after the shocks that can act."""
-        return self.published_path(shocks).at(0) if self.model.anchor else None
+        return self.build_published_path(shocks).read_loans_in(0) if self.model.anchor else None
 
     def anchor_feels(self, kind: str) -> bool:
         return self.model.anchor is not None and kind in PUBLISHED_KINDS[self.model.anchor.event]
 
-    def effect(self, shock: Shock) -> float:
+    def compute_effect(self, shock: Shock) -> float:
         """What this shock alone adds to the expected loss."""
         return self._latest_effects((shock,))
 
     def is_moved_by(self, shocks: Sequence[Shock]) -> bool:
         return abs(self._latest_effects(tuple(shocks))) > ROUNDING * self.baseline.expected_loss()
 
-    def usable(self, shocks: Sequence[Shock]) -> list[Shock]:
-        return [shock for shock in shocks if not self.why_left_out(shock)]
+    def keep_usable(self, shocks: Sequence[Shock]) -> list[Shock]:
+        return [shock for shock in shocks if not self.explain_why_left_out(shock)]
 
-    def moved_by(self, kind: str) -> list[int]:
+    def find_moved_features(self, kind: str) -> list[int]:
         """The positions of the features that this kind of shock moves."""
         names = set(KINDS[kind].predictors)
         if self.ltv_basis != "market":
             names.discard("current_ltv")
         return [at for at, each in enumerate(self.model.hazard.features) if each.name in names and not each.levels]
 
-    def why_not(self, kind: str) -> str | None:
+    def explain_why_not(self, kind: str) -> str | None:
         """Why a kind of shock cannot act on this model and book; None if it can."""
         settings, frailty = self.model.settings, self.model.settings.kind.frailty
-        if KINDS[kind].predictors and not self.moved_by(kind) and not self.anchor_feels(kind):
+        if KINDS[kind].predictors and not self.find_moved_features(kind) and not self.anchor_feels(kind):
             if kind == "house_prices" and self.severity.feels_prices and self.has_ltv:
                 return None
-            why = f"This run has no such predictor ({label_in_words(KINDS[kind].predictors[0])})."
+            why = f"This run has no such predictor ({format_inline_label(KINDS[kind].predictors[0])})."
             return f"{why} {UNMARKED.get(self.ltv_basis or '', '') if kind == 'house_prices' else ''}".strip()
         if kind in ("replay", "uncertainty") and frailty == "none":
             return "This model has no frailty."
@@ -234,123 +240,131 @@ class Exposure:
             return f"Persistence shapes only the years after the training window, which ends in {settings.last_year}."
         return None
 
-    def why_left_out(self, shock: Shock) -> str | None:
+    def explain_why_left_out(self, shock: Shock) -> str | None:
         """Why a shock cannot act on this model and book; None if it can. A place that does not exist is refused."""
         check_places(shock, self.places)
         if shock.lacks_its_place:
             place = "a track" if shock.kind == "disaster" else "an area at its center"
             return f"It has no location. Give it states, or {place}."
-        return self.why_not(shock.kind) or why_unplaced(shock, self.places, self.reach_of(shock))
+        return self.explain_why_not(shock.kind) or explain_why_unplaced(shock, self.places, self.compute_reach(shock))
 
-    def in_words(self, shock: Shock) -> str:
-        return in_words(shock, self.model.areas)
+    def describe_shock(self, shock: Shock) -> str:
+        return describe_placed_shock(shock, self.model.areas)
 
-    def predictors_under(self, shocks: Sequence[Shock]) -> np.ndarray:
+    def compute_predictors_under(self, shocks: Sequence[Shock]) -> np.ndarray:
         """`matrix`, after the shocks that can act."""
-        of_predictors = self._of_predictors(shocks)
-        matrix, path = self.matrix.copy(order="F"), self._path(of_predictors)
-        for at in {at for shock in of_predictors for at in self.moved_by(shock.kind)}:
-            matrix[:, at] = path.predictor(self.model.hazard.features[at].name, matrix[:, at], 0, self.places.of_row)
+        of_predictors = self._keep_predictor_shocks(shocks)
+        matrix, path = self.matrix.copy(order="F"), self._build_path(of_predictors)
+        for at in {at for shock in of_predictors for at in self.find_moved_features(shock.kind)}:
+            matrix[:, at] = path.project_predictor(
+                self.model.hazard.features[at].name, matrix[:, at], 0, self.places.of_row
+            )
         return matrix
 
-    def _of_predictors(self, shocks: Sequence[Shock]) -> list[Shock]:
-        return [shock for shock in self.usable(shocks) if KINDS[shock.kind].predictors]
+    def _keep_predictor_shocks(self, shocks: Sequence[Shock]) -> list[Shock]:
+        return [shock for shock in self.keep_usable(shocks) if KINDS[shock.kind].predictors]
 
     @cached_property
     def _latest_risks(self) -> Callable[[tuple[Shock, ...]], YearRisk]:
-        return lru_cache(maxsize=2)(self._stressed)
+        return lru_cache(maxsize=2)(self._stress)
 
     @cached_property
     def _latest_effects(self) -> Callable[[tuple[Shock, ...]], float]:
-        return lru_cache(maxsize=256)(lambda shocks: self.under(shocks).expected_loss() - self.baseline.expected_loss())
+        return lru_cache(maxsize=256)(
+            lambda shocks: self.apply_shocks(shocks).expected_loss() - self.baseline.expected_loss()
+        )
 
-    def _stressed(self, shocks: tuple[Shock, ...]) -> YearRisk:
-        if strike := self.strike(shocks):
-            return self.struck_by(strike, [shock for shock in shocks if shock.kind != "disaster"])
+    def _stress(self, shocks: tuple[Shock, ...]) -> YearRisk:
+        if strike := self.build_strike(shocks):
+            return self.apply_strike(strike, [shock for shock in shocks if shock.kind != "disaster"])
         forecast = self._forecast
         for shock in shocks:
             if shock.kind == "persistence":  # the exact sampler can take its whole forecast, heavy tail and all
-                forecast = self._persisting(forecast, shock)
+                forecast = self._apply_persistence(forecast, shock)
         if altering := [shock for shock in shocks if shock.moves_the_frailty and shock.kind != "persistence"]:
-            frailty = self._path(altering, forecast.mean).frailty
-            forecast = forecast.altered(frailty.mean[0], frailty.spread[0])
+            frailty = self._build_path(altering, forecast.mean).frailty
+            forecast = forecast.alter(frailty.mean[0], frailty.spread[0])
         stressed = replace(self.baseline, forecast=forecast)
-        if any(self.moved_by(shock.kind) or self.anchor_feels(shock.kind) for shock in shocks):
-            log_odds = self.model.hazard.log_odds(self.predictors_under(shocks))
+        if any(self.find_moved_features(shock.kind) or self.anchor_feels(shock.kind) for shock in shocks):
+            log_odds = self.model.hazard.log_odds(self.compute_predictors_under(shocks))
             if self.model.anchor:
-                log_odds = log_odds + self.model.anchor.log_odds(self.published_path(shocks).at(0))
+                log_odds = log_odds + self.model.anchor.log_odds(self.build_published_path(shocks).read_loans_in(0))
             stressed = replace(stressed, log_odds=log_odds + self._offset)
         if any(shock.kind in ("house_prices", "credit_score") for shock in shocks):
-            amount, liquidation = self._cost(shocks)
+            amount, liquidation = self._compute_cost(shocks)
             stressed = replace(stressed, amount=amount, liquidation=liquidation)
         return stressed
 
-    def _path(
-        self, shocks: Sequence[Shock], frailty: np.ndarray | float = 0.0, past: Past | None = None
+    def _build_path(
+        self, shocks: Sequence[Shock], frailty: np.ndarray | float = 0.0, macro_history: MacroHistory | None = None
     ) -> ScenarioPath:
         outlook = Outlook(years=1, history=range(0), reversion=DEFAULT_REVERSION)
-        if past and self.outlook:
+        if macro_history and self.outlook:
             outlook = replace(self.outlook, years=1, lead=MID_YEAR)
         nothing = np.zeros((1, len(self.places.position)))
-        field = Field(mean=nothing + frailty, spread=nothing + 1, tilt=nothing, first_year=self.year)
-        return ScenarioPath.of(shocks, outlook, self.places, self.model, field, past)
+        field = FrailtyField(mean=nothing + frailty, spread=nothing + 1, tilt=nothing, first_year=self.year)
+        return ScenarioPath.of(shocks, outlook, self.places, self.model, field, macro_history)
 
     @cached_property
     def _log_odds(self) -> np.ndarray:
         own = self.model.hazard.log_odds(self.matrix)
-        return own + self.model.anchor.log_odds(self.published_path(()).at(0)) if self.model.anchor else own
+        return (
+            own + self.model.anchor.log_odds(self.build_published_path(()).read_loans_in(0))
+            if self.model.anchor
+            else own
+        )
 
     @cached_property
     def _offset(self) -> np.ndarray:
         """What a loan's status and an early maturity add to its log-odds."""
         if self.portfolio.terms.columns.empty:
             return np.zeros(1)
-        months_left = Schedule.of(self.portfolio).months_left
-        return self.status_effects.default[:, 0] + final_year_offset(months_left, self.final_year_level)
+        months_left = AmortizationSchedule.of(self.portfolio).months_left
+        return self.status_effects.default[:, 0] + compute_final_year_offset(months_left, self.final_year_level)
 
     @cached_property
     def _exposure_at_default(self) -> np.ndarray:
         """Of one loan of each row."""
-        balance = balance_per_loan(self.loans).to_numpy(float)
+        balance = compute_balance_per_loan(self.loans).to_numpy(float)
         if self.portfolio.terms.columns.empty:
             return balance
         tilt = self._baseline_frailty[1][self.places.of_row]
-        timing = calendar_weights(self.portfolio.months_into_year, tilt) * self.status_effects.timing[:, 0].T
-        return balance * Quarters.of(Schedule.of(self.portfolio), 0, 1.0, timing).exposure
+        timing = compute_calendar_weights(self.portfolio.months_into_year, tilt) * self.status_effects.timing[:, 0].T
+        return balance * QuarterlyShares.of(AmortizationSchedule.of(self.portfolio), 0, 1.0, timing).scored_book
 
-    def _collateral_under(self, shocks: Sequence[Shock]) -> Collateral:
-        if isinstance(self.severity, AnchoredSeverity):
-            return self.published_path(shocks).defaulting(0, self.collateral, self.severity.months_to_sale)
-        return self.collateral.with_ltv_times(1 / self.prices_under(shocks))
+    def _compute_collateral_under(self, shocks: Sequence[Shock]) -> Collateral:
+        if isinstance(self.severity, AnchoredLgdModel):
+            return self.build_published_path(shocks).value_collateral_of_new_default(
+                0, self.collateral, self.severity.months_to_sale
+            )
+        return self.collateral.with_ltv_times(1 / self.compute_prices_under(shocks))
 
-    def _cost(self, shocks: Sequence[Shock]) -> tuple[np.ndarray, np.ndarray | None]:
+    def _compute_cost(self, shocks: Sequence[Shock]) -> tuple[np.ndarray, np.ndarray | None]:
         """A `YearRisk`'s `amount` and `liquidation`."""
-        lgd, liquidation = self.severity.with_chances(self._collateral_under(shocks))
+        lgd, liquidation = self.severity.with_chances(self._compute_collateral_under(shocks))
         return self._exposure_at_default * lgd, liquidation if self.severity.liquidation else None
 
     @cached_property
-    def _baseline_frailty(self) -> tuple[Forecast, np.ndarray]:
-        return self._over_twelve_months(None)
+    def _baseline_frailty(self) -> tuple[FrailtyForecast, np.ndarray]:
+        return self._forecast_twelve_months(None)
 
     @property
-    def _forecast(self) -> Forecast:
+    def _forecast(self) -> FrailtyForecast:
         return self._baseline_frailty[0]
 
-    def _over_twelve_months(self, persistence: float | None) -> tuple[Forecast, np.ndarray]:
-        """The frailty at the places, and its `Field.tilt`."""
+    def _forecast_twelve_months(self, persistence: float | None) -> tuple[FrailtyForecast, np.ndarray]:
+        """The frailty at the places, and its `FrailtyField.tilt`."""
         month = self.portfolio.month
-        later = self.model.forecast(year_ending(month), persistence).of(self.places.in_model)
-        field = Field.of(self.model, self.places, month, later.mean[None], later.sd[None])
-        return later.altered(field.mean[0], field.spread[0]) if self.portfolio.months_into_year else later, field.tilt[
-            0
-        ]
+        later = self.model.forecast(find_year_ending(month), persistence).select_areas(self.places.in_model)
+        field = FrailtyField.of(self.model, self.places, month, later.mean[None], later.sd[None])
+        return later.alter(field.mean[0], field.spread[0]) if self.portfolio.months_into_year else later, field.tilt[0]
 
-    def _persisting(self, forecast: Forecast, shock: Shock) -> Forecast:
+    def _apply_persistence(self, forecast: FrailtyForecast, shock: Shock) -> FrailtyForecast:
         """A region takes the mean and the standard deviation that it would have under this persistence."""
-        given, _ = self._over_twelve_months(shock.size)
+        given, _ = self._forecast_twelve_months(shock.size)
         if not shock.regional:
             return given
-        felt = reach(shock, self.places)
-        return forecast.altered(
+        felt = compute_reach(shock, self.places)
+        return forecast.alter(
             mean=forecast.mean + felt * (given.mean - forecast.mean), spread=1 + felt * (given.sd / forecast.sd - 1)
         )

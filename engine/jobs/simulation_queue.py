@@ -12,10 +12,10 @@ TURN_SECONDS = 2.5
 """Work that takes longer goes to the back of its queue."""
 
 
-class Queue:
+class SimulationQueue:
     """Work runs one at a time, in the order of arrival. None goes on while the queue it `yields_to` has work."""
 
-    def __init__(self, yields_to: "Queue | None" = None) -> None:
+    def __init__(self, yields_to: "SimulationQueue | None" = None) -> None:
         self._tickets: list[object] = []
         self._changed = threading.Condition()
         self._yields_to = yields_to
@@ -25,7 +25,7 @@ class Queue:
         return len(self._tickets)
 
     @contextmanager
-    def turn(self, while_waiting: Callable[[], object] = lambda: None) -> Iterator[Progress]:
+    def take_turn(self, while_waiting: Callable[[], object] = lambda: None) -> Iterator[Progress]:
         """`while_waiting` is called now and then, and can give up the place by raising.
 
         It gives the progress for long work to report to, which is where that work makes way for others.
@@ -72,5 +72,5 @@ class Queue:
             return self._changed.wait_for(lambda: self._tickets[0] is ticket and not self._yields_to, POLL_SECONDS)
 
 
-FIRST_FIGURES = Queue()
-REFINEMENTS = Queue(yields_to=FIRST_FIGURES)
+FIRST_FIGURES = SimulationQueue()
+REFINEMENTS = SimulationQueue(yields_to=FIRST_FIGURES)

@@ -3,13 +3,13 @@ import time
 
 import pytest
 
-from engine.jobs import turns
-from engine.jobs.turns import Queue
+from engine.jobs import simulation_queue
+from engine.jobs.simulation_queue import SimulationQueue
 
 
 def join(queue, name, served):
     def work():
-        with queue.turn():
+        with queue.take_turn():
             served.append(name)
 
     before, thread = len(queue), threading.Thread(target=work)
@@ -20,9 +20,9 @@ def join(queue, name, served):
 
 
 def test_work_is_served_in_order_and_slow_work_last():
-    quick, served = Queue(), []
-    slow = Queue(yields_to=quick)
-    with quick.turn():
+    quick, served = SimulationQueue(), []
+    slow = SimulationQueue(yields_to=quick)
+    with quick.take_turn():
         threads = [join(queue, name, served) for queue, name in [(slow, "slow"), (quick, "one"), (quick, "two")]]
         assert served == []
     for thread in threads:
@@ -31,22 +31,22 @@ def test_work_is_served_in_order_and_slow_work_last():
 
 
 def test_one_who_gives_up_leaves_the_queue():
-    queue = Queue()
-    with queue.turn():
-        with pytest.raises(ZeroDivisionError), queue.turn(lambda: 1 / 0):
+    queue = SimulationQueue()
+    with queue.take_turn():
+        with pytest.raises(ZeroDivisionError), queue.take_turn(lambda: 1 / 0):
             pytest.fail("It was not its turn")
         assert len(queue) == 1
     assert len(queue) == 0
 
 
 def test_long_work_makes_way(monkeypatch):
-    quick, served = Queue(), []
-    slow = Queue(yields_to=quick)
-    with slow.turn() as progress:
+    quick, served = SimulationQueue(), []
+    slow = SimulationQueue(yields_to=quick)
+    with slow.take_turn() as progress:
         waiting = join(slow, "short", served)
         progress(0.1, "")
         assert served == []
-        monkeypatch.setattr(turns, "TURN_SECONDS", 0)
+        monkeypatch.setattr(simulation_queue, "TURN_SECONDS", 0)
         progress(0.2, "")
         served.append("long")
     waiting.join()

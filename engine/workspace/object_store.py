@@ -28,7 +28,7 @@ LARGE_FILE_BYTES = 2**23
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Stored(Generic[R]):
+class StoredObject(Generic[R]):
     """A record and its folder. What is stored never changes, so its id and place say which it is."""
 
     record: R
@@ -49,7 +49,7 @@ class Stored(Generic[R]):
         return self.name
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Stored) and (self.record.id, self.folder) == (other.record.id, other.folder)
+        return isinstance(other, StoredObject) and (self.record.id, self.folder) == (other.record.id, other.folder)
 
     def __hash__(self) -> int:
         return hash(self.record.id)
@@ -58,7 +58,7 @@ class Stored(Generic[R]):
         """One of the object's files, once it has been found whole."""
         path = self.folder / name
         try:
-            whole = _current_checksum(path) == self.record.checksums.get(name)
+            whole = _get_current_checksum(path) == self.record.checksums.get(name)
         except OSError:
             whole = False
         if not whole and not self.folder.exists():
@@ -86,7 +86,7 @@ class Stored(Generic[R]):
 
 
 @dataclass(frozen=True)
-class Shelf(Generic[R]):
+class ObjectStore(Generic[R]):
     folder: Path
     scratch: Path
     noun: str
@@ -95,15 +95,15 @@ class Shelf(Generic[R]):
 
     def __contains__(self, name: str) -> bool:
         self.recover()
-        return self._place(name).exists()
+        return self._find_place(name).exists()
 
-    def open(self, name: str) -> Stored[R]:
+    def open(self, name: str) -> StoredObject[R]:
         if name not in self:
             known = ", ".join(f'"{stored.record.name}"' for stored in self.scan()[0]) or "none yet"
             raise InputError(f'There is no {self.noun} called "{name}". Stored: {known}.')
-        return self._read(self._place(name), name)
+        return self._read(self._find_place(name), name)
 
-    def scan(self) -> tuple[list[Stored[R]], list[str]]:
+    def scan(self) -> tuple[list[StoredObject[R]], list[str]]:
         """Everything that opens, newest first, and a message for each folder that does not."""
         self.recover()
         found, problems = [], []
@@ -116,14 +116,14 @@ class Shelf(Generic[R]):
         return sorted(found, key=lambda stored: stored.record.created, reverse=True), problems
 
     def slot(self, name: str) -> Slot:
-        return Slot(self._place(name), self.noun, name)
+        return Slot(self._find_place(name), self.noun, name)
 
-    def free_name(self, wanted: str) -> str:
+    def find_free_name(self, wanted: str) -> str:
         """`wanted`, with a number after it if it is taken, also by work in progress."""
         wanted = wanted[: MAX_NAME - 8]
         numbered = (f"{wanted} ({number})" for number in count(2))
         names = chain([wanted], numbered)
-        return next(name for name in names if name not in self and not self.claims.maker_of(self.slot(name)))
+        return next(name for name in names if name not in self and not self.claims.find_maker(self.slot(name)))
 
     def check_free(self, name: str, replace: bool) -> None:
         """Refuse a name that cannot be used, before any long work."""
@@ -135,20 +135,20 @@ class Shelf(Generic[R]):
 
     def put(
         self, record: R, write: Callable[[Path], None], replace: bool = False, after: str | None = None
-    ) -> Stored[R]:
+    ) -> StoredObject[R]:
         """Store `record` with the files that `write` puts in the folder that it is given.
 
         With `after`, it only takes the place of the object with that id, so that no other process's work is lost.
         """
         self.check_free(record.name, replace)
         files.sweep(self.scratch)
-        place = self._place(record.name)
-        with files.scratch_folder(self.scratch) as scratch, files.writing(self.folder.parent):
+        place = self._find_place(record.name)
+        with files.make_scratch_folder(self.scratch) as scratch, files.explain_write_errors(self.folder.parent):
             draft = scratch / "draft"
             draft.mkdir()
             write(draft)
             written = sorted(path for path in draft.rglob("*") if path.is_file())
-            checksums = {path.relative_to(draft).as_posix(): _checksum(path) for path in written}
+            checksums = {path.relative_to(draft).as_posix(): _compute_checksum(path) for path in written}
             record = record.model_copy(update={"format": self.format.number, "checksums": checksums})
             (draft / RECORD).write_text(self.format.write(record), encoding="utf-8")
             for path in [*written, draft / RECORD]:
@@ -164,14 +164,14 @@ class Shelf(Generic[R]):
                     place.rename(old)
                 draft.rename(place)
                 shutil.rmtree(old, ignore_errors=True)
-        return Stored(record, place)
+        return StoredObject(record, place)
 
     def remove(self, name: str) -> None:
         """Remove an object, also a damaged one."""
         if name not in self:
             self.open(name)
-        with files.scratch_folder(self.scratch) as scratch, files.writing(self.folder), self._lock():
-            self._place(name).rename(scratch / "removed")
+        with files.make_scratch_folder(self.scratch) as scratch, files.explain_write_errors(self.folder), self._lock():
+            self._find_place(name).rename(scratch / "removed")
 
     def recover(self) -> None:
         """Undo or finish a replacement that was killed between its two renames."""
@@ -187,7 +187,7 @@ class Shelf(Generic[R]):
     def _lock(self) -> FileLock:
         return FileLock(self.folder / ".lock", is_singleton=True)
 
-    def _place(self, name: str) -> Path:
+    def _find_place(self, name: str) -> Path:
         """A plain name is its own folder. Any other gets a safe stem and a hash, so it is never a path."""
         name = unicodedata.normalize("NFC", name)
         if re.fullmatch(r"[a-z0-9][a-z0-9_-]{0,99}(~[0-9a-f]{12})?", name):
@@ -195,7 +195,7 @@ class Shelf(Generic[R]):
         stem = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40] or "x"
         return self.folder / f"{stem}~{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:12]}"
 
-    def _read(self, place: Path, name: str) -> Stored[R]:
+    def _read(self, place: Path, name: str) -> StoredObject[R]:
         try:
             fields = json.loads((place / RECORD).read_text(encoding="utf-8"))
             if fields["format"] > self.format.number:
@@ -203,7 +203,7 @@ class Shelf(Generic[R]):
                     f'The {self.noun} "{name}" has format {fields["format"]}, and this release reads up to '
                     f"{self.format.number}. Upgrade Frailty Atlas to open it."
                 )
-            return Stored(self.format.read(fields), place)
+            return StoredObject(self.format.read(fields), place)
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise StorageError(
                 f'The {self.noun} "{name}" is damaged: its {RECORD} cannot be read. '
@@ -211,20 +211,20 @@ class Shelf(Generic[R]):
             ) from error
 
 
-def _current_checksum(path: Path) -> int:
+def _get_current_checksum(path: Path) -> int:
     """A large file is read again only once it has been touched."""
     status = path.stat()
     if status.st_size < LARGE_FILE_BYTES:
-        return _checksum(path)
-    return _kept_checksum(path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+        return _compute_checksum(path)
+    return _compute_checksum_once(path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
 
 
 @lru_cache(maxsize=32)
-def _kept_checksum(path: Path, version: tuple[int, ...]) -> int:
-    return _checksum(path)
+def _compute_checksum_once(path: Path, version: tuple[int, ...]) -> int:
+    return _compute_checksum(path)
 
 
-def _checksum(path: Path) -> int:
+def _compute_checksum(path: Path) -> int:
     value = 0
     with path.open("rb") as file:
         while block := file.read(1 << 20):
