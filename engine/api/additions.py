@@ -28,6 +28,7 @@ from engine.data.reconciliation import Addition, Amount, ReadingChoices, Reconci
 from engine.data.tables.read import build_table_from_frame
 from engine.data.tables.table import Table
 from engine.workspace import files
+from engine.workspace.claims import Work
 from engine.workspace.dataset import Dataset, open_dataset, store_dataset
 from engine.workspace.economy import read_stored
 
@@ -55,7 +56,7 @@ def add_loans(
         raise InputError(f"{why} Import the new file under another name, and score it with --dataset.")
     chosen = _resolve_options(dataset, ImportOptions.of(**options))
     progress(0.0, "Reading the files")
-    claim = workspace.claims.hold(f"Adding to {dataset.name}", makes=[workspace.datasets.slot(dataset.name)])
+    claim = workspace.claims.hold(Work(f"Adding to {dataset.name}", makes=[workspace.datasets.slot(dataset.name)]))
     with claim, files.make_scratch_folder(workspace.scratch) as scratch, files.explain_write_errors(workspace.home):
         hinted = chosen.model_copy(update={"mapping": _main_roles(dataset) | chosen.mapping})
         if isinstance(source, pd.DataFrame):

@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
 
+from engine.api.work import describe_joint_work
 from engine.base.errors import InputError
 from engine.base.progress import Progress, ignore_progress, scale_progress
 from engine.data.columns import format_label
@@ -17,7 +17,6 @@ from engine.joint.histories import Histories
 from engine.joint.model import fit_joint_model
 from engine.joint.scaling import learn_scaling
 from engine.joint.settings import JOINT_MODELS, JointSettings, Priors, list_univariate_models
-from engine.workspace.claims import Slot
 from engine.workspace.home import Workspace
 from engine.workspace.joint import Comparison, JointRun, StoredHistories
 from engine.workspace.records import ComparisonRecord, JointRunRecord
@@ -41,10 +40,6 @@ def _describe_origin(data: StoredHistories) -> dict[str, Any]:
     return {"histories": data.name, "histories_id": data.record.id, "simulated": data.record.simulated}
 
 
-def _claim_result(title: str, data: StoredHistories, result: Slot) -> AbstractContextManager[None]:
-    return data.workspace.claims.hold(title, uses=[data.workspace.histories.slot(data.name)], makes=[result])
-
-
 def fit_joint(
     data: StoredHistories,
     model: str = "jm2",
@@ -58,7 +53,7 @@ def fit_joint(
     settings, object_store = JointSettings.of(model=model, **options), data.workspace.joint_runs
     object_store.check_free(name, replace)
     started = time.perf_counter()
-    with _claim_result(f"Fitting {name}", data, object_store.slot(name)):
+    with data.workspace.claims.hold(describe_joint_work(data, "fit", name)):
         fitted = fit_joint_model(data.histories, settings, scale_progress(progress, 0, 0.95))
         parameters, baseline = fitted.tables()
     record = JointRunRecord(
@@ -194,7 +189,7 @@ def compare_joint(
             f"The region of practical equivalence is {rope:g} and the seed {seed}. Neither can be negative."
         )
     early, later = (data.histories, holdout.histories) if holdout else _split_by_cohort(data.histories)
-    with _claim_result(f"Running {name}", data, object_store.slot(name)):
+    with data.workspace.claims.hold(describe_joint_work(data, "compare", name)):
         scores = validation.cross_validate(
             early, candidates | univariate_candidates, later, folds, horizon, seed, progress
         )

@@ -9,6 +9,7 @@ from engine.api.datasets import check_dataset_name
 from engine.api.histories import check_histories_name
 from engine.api.outline import list_runs_on
 from engine.api.runs import check_fit
+from engine.api.work import describe_backtest_work, describe_fit_work, describe_import_work, describe_joint_work
 from engine.data.loans.options import ImportOptions
 from engine.data.sources import Upload
 from engine.jobs.processes import start
@@ -16,7 +17,7 @@ from engine.joint.scaling import learn_scaling
 from engine.joint.settings import JointSettings
 from engine.models.settings import FitSettings
 from engine.validation.plan import BacktestPlan
-from engine.workspace.claims import Slot
+from engine.workspace.claims import Slot, Work
 from engine.workspace.dataset import Dataset
 from engine.workspace.home import Workspace
 from engine.workspace.jobs import Job
@@ -29,16 +30,14 @@ def start_fit(dataset: Dataset, settings: FitSettings, name: str) -> Job:
     workspace = dataset.workspace
     # The job ends by following the loans to maturity, for which a run of prepayment may serve.
     beside = [workspace.runs.slot(each.name) for each in list_runs_on(dataset) if each.event == "prepayment"]
-    uses, makes = [workspace.datasets.slot(dataset.name), *beside], [workspace.runs.slot(name)]
-    return start(workspace, f"Fitting {name}", "fit", arguments, subject=dataset, uses=uses, makes=makes)
+    work = describe_fit_work(dataset, name)
+    return start(workspace, work._replace(uses=[*work.uses, *beside]), "fit", arguments, subject=dataset)
 
 
 def start_backtest(dataset: Dataset, plan: BacktestPlan) -> Job:
     name, _ = check_plan(dataset, plan, None)
     arguments = {"dataset": dataset.name, "plan": plan.model_dump(), "name": name}
-    workspace = dataset.workspace
-    uses, makes = [workspace.datasets.slot(dataset.name)], [workspace.backtests.slot(name)]
-    return start(workspace, f"Backtesting {name}", "backtest", arguments, subject=dataset, uses=uses, makes=makes)
+    return start(dataset.workspace, describe_backtest_work(dataset, name), "backtest", arguments, subject=dataset)
 
 
 def start_import(
@@ -50,32 +49,30 @@ def start_import(
 ) -> Job:
     check_dataset_name(workspace, name)
     arguments = {"name": name, **options.model_dump(mode="json")}
-    makes = [workspace.datasets.slot(name)]
-    return start(workspace, f"Importing {name}", "import", arguments, source, shapes, makes=makes)
+    return start(workspace, describe_import_work(workspace, name), "import", arguments, source, shapes)
 
 
 def start_economy(workspace: Workspace, source: Sequence[Path | Upload], **options: Any) -> Job:
     """Import these files, or without any, download."""
     title = f"{'Importing' if source else 'Downloading'} the economy"
-    return start(workspace, title, "economy", options, source, uses=_find_named_dataset(workspace, options))
+    return start(workspace, Work(title, _find_named_dataset(workspace, options)), "economy", options, source)
 
 
 def start_histories(workspace: Workspace, name: str, source: Sequence[Path | Upload], **options: Any) -> Job:
     """Import `source`, or the option `dataset`; with neither, simulate."""
     check_histories_name(workspace, name)
-    uses, makes = _find_named_dataset(workspace, options), [workspace.histories.slot(name)]
-    return start(workspace, f"Preparing {name}", "histories", {"name": name, **options}, source, uses=uses, makes=makes)
+    work = Work(f"Preparing {name}", _find_named_dataset(workspace, options), [workspace.histories.slot(name)])
+    return start(workspace, work, "histories", {"name": name, **options}, source)
 
 
 def start_joint(data: StoredHistories, action: Literal["fit", "compare"], name: str, **options: Any) -> Job:
     arguments = {"data": data.name, "action": action, "name": name, **options}
     workspace = data.workspace
-    verb, object_store = ("Fitting", workspace.joint_runs) if action == "fit" else ("Running", workspace.comparisons)
+    object_store = workspace.joint_runs if action == "fit" else workspace.comparisons
     object_store.check_free(name, replace=False)
     if action == "fit":
         learn_scaling(data.histories, JointSettings.of(**options))
-    uses, makes = [workspace.histories.slot(data.name)], [object_store.slot(name)]
-    return start(workspace, f"{verb} {name}", "joint", arguments, subject=data, uses=uses, makes=makes)
+    return start(workspace, describe_joint_work(data, action, name), "joint", arguments, subject=data)
 
 
 def _find_named_dataset(workspace: Workspace, options: dict[str, Any]) -> list[Slot]:

@@ -16,7 +16,7 @@ from engine.base.errors import FrailtyError
 from engine.base.threads import IDLE_THREADS_SLEEP
 from engine.data.sources import Upload, save_together, save_uploads
 from engine.workspace import files
-from engine.workspace.claims import Slot
+from engine.workspace.claims import Work
 from engine.workspace.home import Workspace
 from engine.workspace.jobs import UPLOADS, Job
 from engine.workspace.object_store import StoredObject
@@ -30,19 +30,17 @@ else:
 
 def start(
     workspace: Workspace,
-    title: str,
+    work: Work,
     task: str,
     arguments: dict[str, Any],
     source: Sequence[Path | Upload] = (),
     shapes: Sequence[Path | Upload] = (),
     *,
     subject: StoredObject | None = None,
-    uses: Sequence[Slot] = (),
-    makes: Sequence[Slot] = (),
 ) -> Job:
     """`source` becomes the argument of that name, as paths, and `shapes` that of `areas`.
 
-    Uploads are kept until the job ends, and so long it claims what it `uses` and `makes`.
+    Uploads are kept until the job ends, and so long it holds the `work`'s claims.
     """
     place = workspace.jobs.make_folder()
     package_parent = str(Path(__file__).parents[2])
@@ -62,10 +60,10 @@ def start(
                 **_DETACHED,
             )
     try:
-        workspace.claims.take(place.name, title, child.pid, uses, makes)
+        workspace.claims.take(place.name, work, child.pid)
         job = Job(
             id=place.name,
-            title=title,
+            title=work.title,
             task=task,
             arguments=arguments,
             pid=child.pid,
@@ -90,4 +88,4 @@ def start_demo(workspace: Workspace) -> Job:
         workspace.home.mkdir(parents=True, exist_ok=True)
         with FileLock(workspace.home / ".demo.lock"):
             running = [job for job in workspace.jobs.list_active() if job.task == "demo"]
-            return running[0] if running else start(workspace, "Preparing the simulated demo", "demo", {})
+            return running[0] if running else start(workspace, Work("Preparing the simulated demo"), "demo", {})

@@ -21,6 +21,7 @@ from engine.base.formatting import format_count
 from engine.base.progress import Progress, ignore_progress, scale_progress
 from engine.base.threads import use_one_blas_thread
 from engine.models.settings import DEFAULT_MODEL, FitSettings
+from engine.workspace.claims import Work
 from engine.workspace.dataset import Dataset, open_dataset
 from engine.workspace.home import Workspace
 from engine.workspace.jobs import JobStatus
@@ -93,7 +94,7 @@ def _run_joint(workspace: Workspace, progress: Progress, data: str, action: str,
 def _run_demo(workspace: Workspace, progress: Progress) -> None:
     makes = [workspace.datasets.slot("demo"), *map(workspace.runs.slot, DEMO_RUNS)]
     makes += [workspace.histories.slot("prepayment-demo"), workspace.backtests.slot("demo-crisis")]
-    with workspace.claims.hold("Preparing the simulated demo", makes=makes):
+    with workspace.claims.hold(Work("Preparing the simulated demo", makes=makes)):
         _make_demo(workspace, progress)
 
 

@@ -31,6 +31,12 @@ class Slot(NamedTuple):
         return f"{self.folder.parent.name}/{self.folder.name}"
 
 
+class Work(NamedTuple):
+    title: str
+    uses: Sequence[Slot] = ()
+    makes: Sequence[Slot] = ()
+
+
 class Claim(BaseModel):
     model_config = ConfigDict(frozen=True)
 
@@ -58,16 +64,17 @@ class Claims:
     folder: Path
 
     @contextmanager
-    def hold(self, title: str, *, uses: Sequence[Slot] = (), makes: Sequence[Slot] = ()) -> Iterator[None]:
+    def hold(self, work: Work) -> Iterator[None]:
         """For work in this process."""
         claim_id = uuid.uuid4().hex
-        self.take(claim_id, title, os.getpid(), uses, makes)
+        self.take(claim_id, work, os.getpid())
         try:
             yield
         finally:
             self.release(claim_id)
 
-    def take(self, claim_id: str, title: str, pid: int, uses: Sequence[Slot], makes: Sequence[Slot]) -> None:
+    def take(self, claim_id: str, work: Work, pid: int) -> None:
+        title, uses, makes = work
         with self.lock():
             for slot in uses:
                 if not slot.folder.exists():

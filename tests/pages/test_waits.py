@@ -12,6 +12,7 @@ from engine.base.progress import announce, ignore_progress, listen
 from engine.jobs import calculation, tasks
 from engine.jobs.calculation import Calculation
 from engine.jobs.processes import start_demo
+from engine.workspace.claims import Work
 from pages.widgets import session, waiting
 from tests.harness.pages import figures_on, open_page, texts_on
 
@@ -86,7 +87,7 @@ def test_a_shared_result_is_kept_and_a_failure_is_not():
 
 def test_the_overview_leaves_to_a_job_what_that_is_still_to_prepare(stocked, run, idle_jobs):
     job = start_demo(stocked)
-    stocked.claims.take("fit", "Fitting", job.pid, [], [stocked.runs.slot(run.name)])
+    stocked.claims.take("fit", Work("Fitting", makes=[stocked.runs.slot(run.name)]), job.pid)
     early = open_page("overview")
     assert "being prepared" in early.info[0].value and len(figures_on(early)) == 5
     preparing.prepare_year(run, ignore_progress)

@@ -7,6 +7,7 @@ from engine.api.backtests import build_plan
 from engine.data.loans.options import ImportOptions
 from engine.jobs import background
 from engine.models.settings import FitSettings
+from engine.workspace.claims import Work
 from tests.harness.maps import invented_counts
 
 COUNTS = invented_counts("state", ["CA", "NV", "TX"])
@@ -79,7 +80,10 @@ def test_work_in_python_holds_its_data_too(workspace, bank, histories, work):
 def test_nothing_goes_if_a_part_is_in_use(workspace, bank):
     for name in ("a", "b", "c"):
         engine.fit(bank, "linear", name=name)
-    with workspace.claims.hold("Work", uses=[workspace.runs.slot("b")]), pytest.raises(engine.InputError, match=IN_USE):
+    with (
+        workspace.claims.hold(Work("Work", [workspace.runs.slot("b")])),
+        pytest.raises(engine.InputError, match=IN_USE),
+    ):
         engine.remove(workspace, "bank", with_runs=True)
     assert len(workspace.runs.scan()[0]) == 3
 

@@ -96,7 +96,7 @@ def with_sale(
 
 
 def estimate_anchored_lgd(outcomes: pd.DataFrame, collateral: Collateral, start: AnchoredLgdModel) -> AnchoredLgdModel:
-    """The posterior mode, from rows as for `realized.estimate_own_lgd`. Defaults of which none has ended say nothing."""
+    """The posterior mode, from rows as for `estimate_own_lgd`. Defaults of which none has ended say nothing."""
     assert collateral.ltv is not None
     if not (outcomes["liquidated"] | outcomes["cured"]).any():
         return start
