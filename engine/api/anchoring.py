@@ -125,11 +125,17 @@ def warn_on_missing_economy(dataset: Dataset) -> list[str]:
 def describe_neutral_values(dataset: Dataset) -> list[str]:
     """A convention: the published model's other inputs that the data lacks."""
     contracts, names = load_all_contracts(dataset).dropna(axis=1, how="all"), dataset.record.predictors
+    lien = (
+        "a first lien unless the loan type names a junior one" if find_flag_column(names, "junior") else "a first lien"
+    )
     lacking = {
         "the United States": not dataset.currency,
         "a seasoned loan of a recent vintage": "made" not in contracts and not dataset.predictor_for("age_months"),
         "a fixed rate": not {"rate_type", "first_reset"} & set(contracts),
-        "a first lien": "lien" not in contracts,
+        lien: "lien" not in contracts,
+        f"a senior lien at {mortgages.PRIOR_LIEN_LTV:g}% LTV ahead of a junior lien that gives only its own LTV": (
+            "lien" in contracts and (contracts["lien"] > 1).any() and "combined_ltv" not in contracts
+        ),
         "owner occupancy": not find_flag_column(names, "investment"),
         "a single-family house": not find_flag_column(names, "condo"),
         "the usual mix of loan purposes": not find_flag_column(names, "refinance"),

@@ -85,6 +85,29 @@ def test_sas_day_11900_is_a_day(load):
     assert (*found[:2], sum(found[2].values()), *found[3:]) == (61, 981, 13, 15, 33, 4_493_538)
 
 
+DAYS_PAST_DUE = np.resize([0] * 17 + [35, 65, 120], len(BOOK))
+LIENS = np.resize([1, 1, 1, 2], len(BOOK))
+
+
+@pytest.mark.parametrize("header", ["Days Delq", "DELQ_DAYS", "Del Days", "DaysDlnq", "Days Behind"])
+def test_a_core_systems_short_headers_give_delinquency_and_liens(load, header):
+    dataset = load(BOOK.assign(**{header: DAYS_PAST_DUE, "Lien Pos": LIENS}), as_of=AS_OF)
+    assert dataset.reconciliation.held["default"].rows == (DAYS_PAST_DUE >= 90).sum() > 0
+    assert dataset.summary()["roles"]["lien"] == "Lien Pos"
+    assert "every loan is taken as current" not in said(dataset)
+
+
+@pytest.mark.parametrize("header", ["Days PD", "Days Past", "Aging"])
+def test_days_that_few_loans_have_are_a_question(load, asks, header):
+    book = BOOK.assign(**{header: DAYS_PAST_DUE})
+    asks(book, f'"{header}" could be the days past due', as_of=AS_OF)
+    assert "every loan is taken as current" in said(load(book, as_of=AS_OF, mapping={"days_late": ""}))
+
+
+def test_liens_under_an_unknown_header_are_a_question(asks):
+    asks(BOOK.assign(**{"Lien Seq": LIENS}), '--map lien="Lien Seq"', as_of=AS_OF)
+
+
 def test_a_column_called_k_is_in_no_unit(load):
     assert load(CASES / "counts_k_of_n.csv", mapping={"at_risk": "n", "defaults": "k"}).record.defaults == 471
 

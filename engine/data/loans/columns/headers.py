@@ -19,6 +19,7 @@ _SPELLINGS = {
     "code": "cd",
     "count": "cnt times",
     "current": "curr cur crnt",
+    "credit": "cr crd cred",
     "date": "dt dte d",
     "days": "day",
     "default": "defaulted dflt def",
@@ -32,7 +33,7 @@ _SPELLINGS = {
     "id": "identifier ident",
     "interest": "int",
     "issue": "issued",
-    "late": "delinquent delinquency delinq dlq dq arrears overdue pastdue",
+    "late": "delinquent delinquency delinq delq del dlq dlnq dlqt dlqy dq arrears behind overdue pastdue",
     "liquidation": "liquidated liq",
     "loan": "ln",
     "maturity": "mat",
@@ -46,12 +47,14 @@ _SPELLINGS = {
     "payment": "pymnt pmt pymt pay",
     "payments": "pmts pymnts",
     "payoff": "paidoff pif",
+    "position": "pos posn",
     "prepaid": "prepayment prepay",
     "principal": "prin prncp princ",
     "property": "prop",
     "rate": "rt",
     "remaining": "rem",
     "reporting": "report rpt",
+    "score": "scr",
     "status": "stat sts",
     "term": "trm",
     "through": "thru",
@@ -69,8 +72,8 @@ _PAIRS = {
     ("non", "performing"): "nonperforming",
     ("cut", "off"): "cutoff",
 }
-_OTHER_WORDS = "asof credit cutoff due fico first gross last ltv next note off past period postal score state zip"
-_KNOWN = {*_SPELLINGS, *_FULL, *_OTHER_WORDS.split(), "unpaid", "dpd", "in", "full"} - {"d", "os", "mo", "fc"}
+_OTHER_WORDS = "asof cutoff due fico first gross last lien ltv next note off past period postal state zip"
+_KNOWN = {*_SPELLINGS, *_FULL, *_OTHER_WORDS.split(), "unpaid", "dpd", "in", "full"} - {"d", "os", "mo", "fc", "cr"}
 _LONGEST = 40
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from engine.base.errors import Question
-from engine.data.loan_months import StatusCode
+from engine.data.loan_months import CURED_BELOW_DAYS, StatusCode
 from engine.data.loans.columns import contents
 from engine.data.loans.columns.headers import split_words
 from engine.data.loans.columns.roles import (
@@ -47,6 +47,7 @@ _OF_EARLIER_DELINQUENCY = {
     "fees",
     "grace",
 }
+_LIEN_RANK = re.compile(r"(0?[123](st|nd|rd)?|first|second|third|senior|junior)\b")
 _OF_THE_PAST = {"prior", "previous", "past", "within", "history", "since", "probability", "pd", "score", "rate"}
 
 
@@ -103,9 +104,29 @@ def _guess_delinquency_role(column: Column) -> str | None:
         return None
     if "late" in header and header & {"days", "months", "payments"} and contents.numbers(column):
         return "days_late" if "days" in header else "months_late"
+    if header & {"days", "late", "aging"} and _holds_days_of_a_few_loans(column, header):
+        return "days_late"
     if "due" in header and "first" not in header and header & {"next", "payment"} and is_date_like(column):
         return "next_due_date"
     return "pay_history" if any(re.fullmatch(r"c{4,}[c0-9fr]*[1-9]c*", text) for text in column.frequent) else None
+
+
+def _holds_days_of_a_few_loans(column: Column, header: frozenset[str]) -> bool:
+    """Zero or blank for most loans, and a month or more for some."""
+    if not contents.numbers(column) or header & (_OWED | {"amount", "interest"}):
+        return False
+    days = np.nan_to_num(try_numbers(column)[0])
+    return bool((days == 0).mean() > 0.7 and CURED_BELOW_DAYS <= days.max() < 3650 and (days % 1 == 0).all())
+
+
+def ask_for_lien(file: LoanFile) -> None:
+    """Without it, a junior lien would pass as a first lien with a very low LTV."""
+    if file.has("lien") or "lien" in file.options.mapping:
+        return
+    for key, column in file.list_spare_columns().items():
+        named = split_words(key) & {"lien", "position", "priority"}
+        if named and len(column.frequent) > 1 and contents.measure_share(column, _LIEN_RANK.match) > 0.9:
+            raise _ask(file, column, "lien", "the lien position")
 
 
 def ask_for_exit_dates(file: LoanFile) -> None:

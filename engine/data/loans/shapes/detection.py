@@ -28,6 +28,7 @@ LIFETIME_RATE = 0.15
 
 def detect_shape(file: LoanFile) -> Shape:
     unmapped_columns.ask_for_status(file)
+    unmapped_columns.ask_for_lien(file)
     if file.options.shape:
         return file.options.shape
     if file.has("year", "snapshot_date") and _loans_recur(file):

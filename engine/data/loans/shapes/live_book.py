@@ -21,7 +21,7 @@ from engine.data.loan_months import (
 from engine.data.loans.columns import contents, unmapped_columns
 from engine.data.loans.columns.predictors import RowOutcomes, read_predictors
 from engine.data.loans.columns.product import read_products
-from engine.data.loans.columns.roles import require_one_amount
+from engine.data.loans.columns.roles import DEFAULT_ROLES, DELINQUENCY_ROLES, require_one_amount
 from engine.data.loans.file import LoanFile, get_this_month
 from engine.data.loans.places.placing import read_places
 from engine.data.loans.shapes.periods import ask_about_timing
@@ -40,6 +40,10 @@ from engine.data.tables.dates import is_year
 MONTHS_SINCE_JUNE = 6
 """The age at which a year ends, of loans that are known only to be of that year, as in a HMDA file."""
 NO_OUTCOMES = "The file has no outcomes to learn from. The published model or a stored run can score it."
+ALL_CURRENT = (
+    "No column gives days past due or a status, so every loan is taken as current. That understates the loss if some "
+    "are delinquent."
+)
 
 
 def read_live_book(file: LoanFile) -> LoanReading:
@@ -49,6 +53,8 @@ def read_live_book(file: LoanFile) -> LoanReading:
     day = file.settle("day", lambda: _find_file_date(file, dates.last_payment[~status.gone & ~file.faults.rows]))
     month, year = histories.to_month(day), (day + timedelta(days=1)).year
     file.notes.append(NO_OUTCOMES)
+    if not file.has(*DELINQUENCY_ROLES, *DEFAULT_ROLES):
+        file.notes.append(ALL_CURRENT)
 
     new_year = float(to_december(year - 1))
     age = (new_year - file.origination_month).clip(0)
