@@ -3,7 +3,7 @@
 import streamlit as st
 
 from engine.accounting.allowance import Standard
-from engine.api.closes import check_closable, close, find_default_close_date
+from engine.api.closes import check_closable, close, find_default_close_date, find_last_close
 from engine.api.lifetime_request import LifetimeKeywords, resolve_lifetime_request
 from engine.api.scenarios import resolve_scenario_lgd
 from engine.workspace.close import list_closes, open_close, store_close
@@ -43,9 +43,9 @@ loans = book.choose_loans(run, choose_date=find_default_close_date)
 check_closable(loans["dataset"] or dataset)
 life: LifetimeKeywords = {**loans, **outlook.choose_projection_options(run, loans)}
 request = session.await_with_progress(resolve_lifetime_request)(run, **life)
-standard: Standard = next(
-    (each.record.standard for each in closes if each.record.assumptions.dataset == request.dataset.name), "cecl"
-)
+last = find_last_close(request, closes)
+own = [each for each in closes if each is last or each.record.assumptions.dataset == request.dataset.name]
+standard: Standard = own[0].record.standard if own else "cecl"
 choice = weights.read_weights(run, standard)
 scope_place = st.container()
 weights.show_controls(run, scenario_files.list_offered(run, loans, with_replays=True), standard)
@@ -54,7 +54,7 @@ life["severity"] = resolve_scenario_lgd(choice.scenarios, life["severity"])
 with scope_place:
     book.show_scope(run, life, allowance=str(choice))
 forecast.show_editor(run, life)
-inputs = close_inputs.choose(request, closes)
+inputs = close_inputs.choose(request, closes, last)
 
 identity = (run, request.prepayment, life, choice, inputs.keywords)
 if not session.has_kept("draft", identity):

@@ -4,7 +4,7 @@ import streamlit as st
 
 from engine.api.events import list_event_years, sum_events_by_year
 from engine.api.fittable import choose_default_model, explain_why_not_offered
-from engine.api.outline import list_runs_on
+from engine.api.outline import choose_default_run, list_runs_on
 from engine.api.runs import choose_default_window
 from engine.base.formatting import format_count
 from engine.jobs.background import start_fit
@@ -99,7 +99,8 @@ elif clicked:
 
 if runs := pickers.list_runs_by_name(dataset, event=None):
     with just_fitted if view.recall("fitted") in runs else st.container(), st.container(border=True):
-        shown = session.keep_loaded(runs[view.select("Run", "run", list(runs), next(iter(runs)), width=360)])
+        usual = choose_default_run([each for each in runs.values() if each.event == "default"] or runs.values())
+        shown = session.keep_loaded(runs[view.select("Run", "run", list(runs), usual.name, width=360)])
         st.caption(describe_model(shown.record.settings))
         with errors.show_in_place():
             run_summary.show(shown)

@@ -102,6 +102,7 @@ def project_under_the_scenario() -> Projection:
 found = (
     session.cache_for_visitor("projected", identity, project_under_the_scenario, "Refining") if stressed else baseline
 )
+averaged = baseline.expected_loss if stressed and found.is_given_path and not baseline.is_given_path else None
 if stressed and found.assumptions.economy != baseline.assumptions.economy:
     baseline = shared_projection(run, years=years, **apply_scenario_defaults(life, [scenario]), **simulation)
 total, quantile = found.distribution, found.distribution.value_at_risk()
@@ -122,6 +123,13 @@ with headline_place.container():
             yearly_rate, lifetime_tables.format_basis_points(found.yearly_loss_rate), note="of the outstanding balance"
         ),
         Headline("Average life", f"{found.average_life:.1f} years" if found.average_life else "–"),
+    )
+if averaged is not None:
+    st.caption(
+        display.escape_markdown(
+            "A scenario fixes the economy's path, so it is compared with the baseline on its expected path. The usual "
+            f"baseline, {write(averaged)}, averages over good and bad economies, and can exceed a mild scenario."
+        )
     )
 said = f"{lifetime_tables.describe_open_defaults(found)} {economy_tables.describe_path(found)}"
 book.describe(

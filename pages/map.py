@@ -110,7 +110,9 @@ if layer in PARTS:
 elif layer == "mean" and (
     empty := len(areas) - table.loc[(table["loans"] > 0) & (table[areas.column] != ""), areas.column].nunique()
 ):
-    st.caption(f"No loans lie in {empty:,} of the {len(areas):,} {areas.plural}. Their frailty comes from the others.")
+    st.caption(
+        f"There are no loans in {empty:,} of the {len(areas):,} {areas.plural}. Their frailty comes from the others."
+    )
 
 if area:
     st.subheader(display.escape_markdown(titles[area]), anchor=False)

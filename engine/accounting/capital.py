@@ -10,7 +10,7 @@ from engine.projection.assumptions import Assumptions
 CORRELATION, LEVEL = 0.15, 0.999
 PD_FLOOR, LGD_FLOOR = 0.0005, 0.05
 COMPARISON = (
-    "Both capital figures use the baseline, whatever the scenario. The Basel IRB formula uses the 12-month PD and "
+    "Capital is based on the baseline, whatever the scenario. The Basel IRB formula uses the 12-month PD and "
     "LGD, with floors of 0.05% and 5%. Capital for a loan in default is its loss if it does not cure, less its "
     "expected loss. The regulation asks for a long-run PD and a downturn LGD, so this is a comparison, not a "
     "regulatory figure."

@@ -26,6 +26,7 @@ from engine.api.closing.opening import OpeningAllowance
 from engine.api.closing.sensitivities import compute_sensitivities
 from engine.api.dates import parse_date
 from engine.api.lifetime_request import LifetimeKeywords
+from engine.api.request import Request
 from engine.api.supervision import compute_basel_capital
 from engine.base.errors import InputError, StorageError
 from engine.base.formatting import format_day
@@ -253,6 +254,21 @@ def read_uploaded_overlays(workspace: Workspace, upload: sources.Upload) -> list
         return read_overlays(sources.save_uploads([upload], scratch)[0])
 
 
+def find_last_close(request: Request, closes: Sequence[Close]) -> Close | None:
+    """The first of `closes` that is of the same loans at an earlier date.
+
+    Each quarter's tape is a data set of its own, so it is recognized by holding most of a close's loans.
+    """
+    given, is_tape = request.assumptions, not request.dataset.years_with_outcomes
+    for each in closes:
+        if each.as_of < given.as_of and (
+            each.record.assumptions.dataset == given.dataset
+            or (is_tape and each.table("loans")["loan_id"].isin(request.portfolio.loans["loan_id"]).mean() > 0.5)
+        ):
+            return each
+    return None
+
+
 def find_last_quarter_end(month: int) -> date:
     return to_last_day(month - month % 3 - 1)
 
@@ -285,18 +301,16 @@ def _build_validation_tables(
 
 def _collect_warnings(basis: AllowanceBasis, opened: OpeningAllowance | None) -> list[str]:
     given, found = basis.request.assumptions, []
-    others = [each for each in list_closes(basis.request.run.workspace) if each.as_of < given.as_of]
-    others = [
+    alike = [
         each
-        for each in others
-        if (each.record.assumptions.dataset, each.record.assumptions.where, each.record.standard)
-        == (given.dataset, given.where, basis.standard)
+        for each in list_closes(basis.request.run.workspace)
+        if (each.record.assumptions.where, each.record.standard) == (given.where, basis.standard)
     ]
-    since = opened.close if opened else None
-    if others and (since is None or since.as_of < others[0].as_of):
+    last, since = find_last_close(basis.request, alike), opened.close if opened else None
+    if last and (since is None or since.as_of < last.as_of):
         found.append(
-            f'The close "{others[0].name}" of {format_day(others[0].as_of)} is the last of these loans, and this one '
-            "does not open with it (--since)."
+            f'The close "{last.name}" of {format_day(last.as_of)} is the last of these loans, and this one does not '
+            "open with it (--since)."
         )
     if opened is not None and opened.basis is not None:
         found += warn_on_ids(opened.basis.request, basis.request)

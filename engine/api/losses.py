@@ -12,16 +12,16 @@ from engine.api.request import BookKeywords, Request, resolve_loss_request
 from engine.api.scenarios import ScenarioLike, resolve_scenario_lgd, resolve_scenario_or_baseline
 from engine.api.windows import load_window
 from engine.base.errors import InputError
-from engine.base.formatting import DEFAULTS
+from engine.base.formatting import DEFAULTS, format_percent
 from engine.base.progress import Progress, announce
 from engine.models.slopes import SlopeErrors, compute_prior_errors, compute_slope_errors
 from engine.portfolio.rows import count_loans
 from engine.projection.caveats import collect_warnings
 from engine.projection.contributions import Contributions, allocate
-from engine.projection.measures import LossDistribution
+from engine.projection.measures import LEVELS, LossDistribution
 from engine.projection.one_year.ranges import compute_expected_loss_range
 from engine.projection.one_year.risk import YearRisk
-from engine.projection.one_year.simulation import Simulation, ensure_enough_paths, simulate_draws
+from engine.projection.one_year.simulation import Simulation, count_paths_needed, ensure_enough_paths, simulate_draws
 from engine.projection.one_year.sketch import sketch_losses
 from engine.projection.refusals import check_one_year
 from engine.scenario.presets import check_preset
@@ -80,7 +80,7 @@ def compute_loss(
         portfolio, loans = scored_book.apply_shocks(shocks), scored_book.loans
         draws = simulate_draws(portfolio, simulation, progress)
         known = not shocks and loans["default"].notna().all()
-        return replace(
+        found = replace(
             _build_distribution(request, portfolio, draws.by_path()),
             realized_loss=portfolio.realized_loss(loans["default"].to_numpy(float)) if known else None,
             warnings=collect_warnings(scored_book, shocks),
@@ -90,8 +90,23 @@ def compute_loss(
             recorded=sum_recorded_loss(request.dataset, loans) if known and request.assumptions.paper_book else None,
             draws=draws,
         )
+        return add_rare_loss_warning(found)
 
     return work_out() if shocks else load_or_simulate_loss(request, simulation, "loss", work_out)
+
+
+def add_rare_loss_warning(found: LossDistribution) -> LossDistribution:
+    """In a small or very safe book, nearly all of the expected loss can lie beyond the VaR."""
+    drawn = [level for level in LEVELS if count_paths_needed(level) <= len(found.losses)]
+    if not (below := [level for level in drawn if found.value_at_risk(level).value < found.expected_loss]):
+        return found
+    capital = ", and economic capital is negative" if found.is_loss else ""
+    warning = (
+        f"Only {format_percent(found.chance_of_exceeding(found.expected_loss), 1)} of the simulated paths lose more "
+        f"than the mean. With losses this rare, the {100 * max(below):g}% VaR is below the expected {found.noun}"
+        f"{capital}. Use the expected shortfall, which averages over the worst paths."
+    )
+    return replace(found, warnings=(*found.warnings, warning))
 
 
 def estimate_loss_quickly(

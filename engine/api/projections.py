@@ -13,6 +13,7 @@ from engine.api.lifetime_request import (
     resolve_lifetime,
     resolve_lifetime_request,
 )
+from engine.api.losses import add_rare_loss_warning
 from engine.api.prepared import load_or_simulate_projection
 from engine.api.run_offs import project_loans_in_default, run_off_of
 from engine.api.scenarios import ScenarioLike, resolve_scenario_or_baseline
@@ -82,9 +83,10 @@ def project(
     is_default = is_baseline and request == resolve_lifetime(run)
     losses = load_or_simulate_projection(request, run_off, simulate) if is_default else simulate()
     observed, already = _load_observed(request.dataset, run_off), project_loans_in_default(request, found)
-    return build_projection(
+    projection = build_projection(
         run_off, losses, simulation.seed, observed, request.portfolio.in_default, already, request.roll_rates
     )
+    return replace(projection, distribution=add_rare_loss_warning(projection.distribution))
 
 
 def estimate_lifetime_loss_quickly(baseline: Projection, stressed: RunOff) -> float:

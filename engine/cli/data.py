@@ -8,6 +8,7 @@ import typer
 
 import engine
 from engine.base.errors import InputError
+from engine.base.formatting import format_count
 from engine.cli import terminal
 from engine.cli.terminal import Dates, Decimal, Json, Map, Name, Replace, Seed, Sheet
 
@@ -265,11 +266,13 @@ def report(dataset: "engine.Dataset", as_json: bool) -> None:
     for header, reason in summary["left_out"].items():
         left_out.setdefault(reason, []).append(header)
     loans = "counts of up to {loans:,} loans a year" if summary["counts"] else "{loans:,} loans"
+    contents = (loans + ", {loan_years:,} loan-years and {defaults:,} defaults in {first_year}-{last_year}").format(
+        **summary
+    )
+    if account and account.source.shape == "book" and account.held:
+        contents = f"a live book of {format_count(sum(each.rows for each in account.held.values()), 'loan')}"
     lines = [
-        (
-            'Stored "{name}": ' + loans + ", {loan_years:,} loan-years and {defaults:,} defaults in "
-            "{first_year}-{last_year}."
-        ).format(**summary),
+        f'Stored "{dataset.name}": {contents}.',
         map_words(dataset.areas, len(dataset.areas.among(dataset.by_area()[dataset.areas.column]))),
         *terminal.note_simulated(summary["simulated"]),
         *(f'Read "{header}" as {role}.' for role, header in summary["roles"].items() if header != role),

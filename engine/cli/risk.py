@@ -79,7 +79,7 @@ def loss(
     lines = [
         f"{choose_loss_words(result).expected} in {result.period}: {format_money(result.expected_loss, currency)}, "
         f"with a 99% VaR of {format_money(result.value_at_risk().value, currency)}.",
-        f"{result.loans:,} loans{balance}. {result.meaning}",
+        f"{result.loans:,} loans{balance}, not in default. {result.meaning}",
         f"\n{tabulate_measures(result, level).format_rows().to_string(index=False)}\n",
     ]
     if result.realized_loss is not None:

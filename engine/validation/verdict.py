@@ -83,7 +83,7 @@ def _get_title(model: str) -> str:
 def _describe_lead(p_values: Mapping[str, float], test: str) -> str:
     close = [_get_title(name) for name, p_value in p_values.items() if not p_value < SIGNIFICANCE]
     if close:
-        others = "every other model" if len(close) == len(p_values) > 1 else format_list(close)
+        others = "the other models" if len(close) == len(p_values) > 1 else format_list(close)
         return f"Its lead over {others} is not statistically significant ({test})."
     return f"Its lead over every other model is statistically significant ({test})."
 
@@ -114,8 +114,8 @@ def _judge_tail(table: pd.DataFrame) -> str:
     too_thin = [name for name in counts.index if table.at[name, "exceedance_p_value"] < SIGNIFICANCE]
     if not too_thin:
         return f"No model exceeded its 99% VaR significantly too often, though {years} years cannot prove one right."
-    passed = "; ".join(f"{_get_title(name)} in {counts[name]}" for name in too_thin)
-    sentence = f"Of {years} years, the total exceeded the 99% VaR significantly too often for: {passed}."
+    passed = "; ".join(f"{_get_title(name)} in {counts[name]} of {years} years" for name in too_thin)
+    sentence = f"The 99% VaR was exceeded more often than chance explains, at the {SIGNIFICANCE:.0%} level: {passed}."
     if len(too_thin) < len(table):
         sentence += " The others pass that test."
     return sentence

@@ -34,7 +34,10 @@ def describe_open_defaults(found: Projection) -> str:
         return ""
     balance, loss = (format_money(found.in_default[name], found.currency) for name in ("balance", "loss"))
     loans = format_count(count, "loan")
-    return f"In default already: {loans} with {balance}. Their {loss} counts only in the charge-offs."
+    return (
+        f"In default already: {loans} with {balance}. Their {loss} is in the charge-offs and the allowance, but not "
+        "in the expected loss."
+    )
 
 
 def format_yearly_rate_title(total: LossDistribution) -> str:

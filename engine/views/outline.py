@@ -52,6 +52,8 @@ def describe_basis(run: Run) -> list[str]:
         sentences.append(sampling)
     if left_out := record.settings.left_out_in_words:
         sentences.append(left_out)
+    if set(record.settings.left_out) & {run.dataset.predictor_for(role) for role in ("days_late", "months_late")}:
+        sentences.append("Delinquency status enters through roll rates instead, so a delinquent loan has a higher PD.")
     return sentences
 
 

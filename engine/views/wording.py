@@ -61,7 +61,7 @@ def describe_model(settings: FitSettings) -> str:
     if not settings.learns:
         return "The published model, with no training"
     model = "model" if settings.event == "default" else "model of prepayment"
-    start = " from the published model" if settings.is_anchored else ""
+    start = ", anchored to the published model" if settings.is_anchored else ""
     return f"{settings.kind.title} {model}, trained on {settings.first_year}–{settings.last_year}{start}"
 
 
@@ -144,7 +144,7 @@ def describe_allowance_range(found: Allowance) -> str:
     if found.range is None:
         return ""
     low, high = (format_money(end, found.currency) for end in found.range)
-    return f"Given the uncertainty of this lender's PD, LGD and prepayment, its 90% range is {low} to {high}."
+    return f"The allowance has a 90% range of {low} to {high}, given the uncertainty of PD, LGD and prepayment."
 
 
 def measure_titles(result: LossDistribution) -> dict[str, str]:

@@ -240,10 +240,13 @@ def _choose_filters(
     return where
 
 
+def describe_status(result: LossDistribution) -> str:
+    return "never in default" if result.assumptions and result.assumptions.paper_book else "not in default"
+
+
 def describe(result: LossDistribution, book: BookKeywords, more: str = "", realized: str = "") -> None:
     part = f" where {' and '.join(book['where'])}" if book["where"] else ""
     of = f" of {book['dataset'].title}" if book["dataset"] else ""
-    which = ", never in default" if result.assumptions and result.assumptions.paper_book else ", not in default"
-    loans = f"{format_count(result.loans, 'loan')}{of}{part} on {format_day(result.as_of)}{which}"
+    loans = f"{format_count(result.loans, 'loan')}{of}{part} on {format_day(result.as_of)}, {describe_status(result)}"
     words = f"{loans}. {result.meaning} {realized}".strip()
     st.caption(f"{display.escape_markdown(words)} {more or f'{len(result.losses):,} paths.'}")

@@ -33,17 +33,18 @@ class CloseInputs(NamedTuple):
     lacking: str
 
 
-def choose(request: Request, closes: Sequence[Close]) -> CloseInputs:
+def choose(request: Request, closes: Sequence[Close], last: Close | None) -> CloseInputs:
+    """`last` is the close that opens this one, until the visitor chooses another."""
     given = request.assumptions
     before = {each.name: each for each in closes if each.as_of < given.as_of}
-    own = [name for name, each in before.items() if each.record.assumptions.dataset == given.dataset]
+    usual = last.name if last else BOOKED
     titles = {name: f"The close {name}" for name in before} | {BOOKED: "The booked allowance", NONE: "No roll-forward"}
     keywords: dict[str, Any] = {}
     lacking = []
     with st.container(horizontal=True, vertical_alignment="bottom"):
         of_book = f"{given.dataset}-{given.as_of}"
         how = view.select(
-            "Opening allowance", f"open-{of_book}", list(titles), (*own, BOOKED)[0], format_func=titles.get, width=280
+            "Opening allowance", f"open-{of_book}", list(titles), usual, format_func=titles.get, width=280
         )
         earlier = before.get(how)
         start = earlier.as_of if earlier else find_last_quarter_end(request.month)
@@ -56,7 +57,7 @@ def choose(request: Request, closes: Sequence[Close]) -> CloseInputs:
             lacking += ["the opening allowance"] * (keywords["opening"] is None)
         needed = list_missing_amounts(request, to_month(start), dict.fromkeys(WORDS))
         for role, keyword in _KEYWORDS.items() if how != NONE else ():
-            hint = "Not in the file" if role in needed else "The file's"
+            hint = "Not in the file" if role in needed else "From the file"
             keywords[keyword] = labeled.number_input(
                 WORDS[role].capitalize(), placeholder=hint, key=f"{role}-{of_book}-{how}", **_AMOUNT
             )

@@ -18,6 +18,8 @@ _IN_SIGHT = """<style>
 div:has(> .st-key-jobs) {position: sticky; top: 3.75rem; z-index: 100}
 .st-key-jobs {backdrop-filter: blur(24px); border-radius: 0.5rem}
 </style>"""
+_TO_THE_TOP = "<script>document.querySelector('h1').scrollIntoView({block: 'end'})</script>"
+"""A section that replaces a long form would open as far down as the form's button was."""
 _AT_THE_TOP = "failures at the top"
 
 
@@ -72,6 +74,8 @@ def _conclude(job: Job, choices: dict[str, object] | None) -> None:
     if job.status.state == "done":
         for name, value in (choices or {}).items():
             view.choose(name, value)
+        if "section" in (choices or {}):
+            st.html(_TO_THE_TOP, unsafe_allow_javascript=True)
 
 
 def _show_failure(job: Job) -> None:

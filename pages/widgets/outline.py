@@ -45,7 +45,9 @@ def show(run: Run) -> None:
     whole_life = "Lifetime defaulted balance" if year.is_defaulted_balance else f"{words.expected}, lifetime"
     with headline_place.container():
         display.show_headlines(*figures, Headline(whole_life, "…"))
-    caption = f"{format_count(year.loans, 'loan')} on {format_day(year.as_of)}. {year.meaning}"
+    caption = (
+        f"{format_count(year.loans, 'loan')} on {format_day(year.as_of)}, {book.describe_status(year)}. {year.meaning}"
+    )
     caption_place.caption(display.escape_markdown(caption))
     _map(run, left)  # after the figures, since a browser that draws it in software is busy for seconds
 

@@ -22,7 +22,7 @@ MAIN_ROLES = {
     None: ["loan_id", "balance"],
     "panel": ["loan_id", "year", "balance", "default"],
     "tape": ["loan_id", "original_balance", "origination_date", "default_date", "payoff_date"],
-    "book": ["loan_id", "balance", "origination_date"],
+    "book": ["loan_id", "balance", "origination_date", "days_late", "credit_score", "original_ltv"],
     "monthly": ["loan_id", "snapshot_date", "balance", "days_late"],
     "counts": ["year", "at_risk", "defaults", "balance"],
 }

@@ -8,6 +8,8 @@ import engine
 from engine.accounting.capital import compute_irb_capital, compute_irb_capital_in_default, compute_irb_share
 from engine.accounting.cents import round_to_cents
 from engine.accounting.overlay_table import read_overlays
+from engine.api.closes import find_last_close
+from engine.api.request import resolve
 from engine.base.errors import Question
 from engine.cli import main
 from engine.views.close.accounts import tabulate_ties
@@ -131,7 +133,10 @@ def test_a_live_book_closes_from_its_booked_allowance_and_then_from_that_close(c
     assert first.table("bridge")["step"][0] == "Not explained"
     by_stage = first.table("balance_by_stage").set_index("movement").sum(axis=1)
     assert by_stage["New loans"] == 0 and by_stage["Not explained"] == pytest.approx(first.record.balance + 100)
-    second = engine.close(run, "ifrs9", dataset=book("2023-09-30"), since=first, charge_offs=0, recoveries=0)
+    next_tape = book("2023-09-30")
+    request = resolve(run, dataset=next_tape)
+    assert find_last_close(request, [first]).name == first.name
+    second = engine.close(run, "ifrs9", dataset=next_tape, since=first, charge_offs=0, recoveries=0)
     assert second.record.roll_forward.opening == first.allowance
     assert not pd.concat([tabulate_ties(first), tabulate_ties(second)])["difference"].any()
 

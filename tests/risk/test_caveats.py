@@ -36,6 +36,21 @@ def test_a_year_other_than_the_next_is_explained_in_python_the_command_and_the_p
     assert year > 2010 or words in on_the_day[0]
 
 
+def test_a_var_below_the_expected_loss_is_explained(stocked):
+    run = engine.open_run(stocked, "linear")
+    whole = engine.loss(run, year=2011, paths=2000)
+    loans = engine.predict(run, year=2011)
+    safest = f"loan_id={loans['loan_id'].iloc[loans['pd'].argmin()]}"
+    alone = engine.loss(run, year=2011, where=safest, paths=2000)
+    assert alone.value_at_risk().value == 0 < alone.expected_loss
+    assert "% VaR is below the expected" in alone.warnings[-1]
+    assert (
+        "% VaR is below the expected"
+        in engine.project(run, years=1, where=safest, paths=2000, cpr=0.1, severity=0.3).warnings[-1]
+    )
+    assert not any("VaR is below" in each for each in whole.warnings)
+
+
 def test_areas_far_from_any_training_loan_are_called_guesses(stocked):
     demo = engine.open_dataset(stocked, "demo")
     east = demo.panel(2005, 2011).query("longitude > -80").drop(columns=["longitude", "latitude"])

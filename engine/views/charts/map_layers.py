@@ -64,7 +64,7 @@ def run_atlas(areas: Areas, table: pd.DataFrame, layer: str, event: Event = "def
 def describe_area(row: pd.Series, currency: str, event: Event) -> str:
     """All the figures of one row of `build_area_table`."""
     if not row["loans"]:
-        return f"No loans lie here in {row['year']}."
+        return f"No loans here in {row['year']}."
     owing = "" if currency == DEFAULTS else f", with a balance of {format_money(row['balance'], currency)},"
     predicted = f"Predicted {event} rate: {format_rate(row['predicted_rate'])}."
     observed = (

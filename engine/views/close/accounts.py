@@ -27,7 +27,7 @@ STEP_MEANINGS = {
     "Overlays": "The change in the overlays.",
 }
 _PARTS = name_money_columns(model="Model", assessed="Individual assessments", overlay="Overlays", allowance="Allowance")
-_SOURCES = {"file": "the file's", "entered": "as entered"}
+_SOURCES = {"file": "from the loan data", "entered": "as entered"}
 
 
 def _name_segment_column(close: Close) -> Columns:
@@ -111,7 +111,7 @@ def build_roll_forward_sheet(close: Close) -> Sheet:
     sources = {role: _SOURCES[source] for role, source in record.booked_by.items()}
     notes = [
         f"From {format_day(str(record.opening_date))} to {format_day(close.as_of)}. The opening is {start}.",
-        f"Charge-offs are {sources['charge_off']}, and recoveries {sources['recovery']}.",
+        f"Charge-offs are {sources['charge_off']}, and recoveries are {sources['recovery']}.",
     ]
     return Sheet("Roll-forward", tables, notes)
 

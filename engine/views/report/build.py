@@ -112,8 +112,9 @@ def report_html(
     )
     progress(0.85, "Drawing the maps and drivers")
     by_area, learns = results.build_area_table(run), run.record.settings.learns
+    lent_in = by_area.groupby(areas.column)["loans"].transform("sum") > 0
     by_place = (
-        tables.tabulate_riskiest_areas(areas, by_area, run.next_year)
+        tables.tabulate_riskiest_areas(areas, by_area[lent_in], run.next_year)
         if len(areas)
         else tables.tabulate_nationwide_years(by_area)
     )

@@ -18,7 +18,12 @@ def load_templates(currency: str) -> jinja2.Environment:
     )
     money = partial(formatting.format_money, currency=currency)
     environment.filters.update(
-        money=money, percent=formatting.format_percent, label=format_label, chart=render_chart, defined=mark_terms
+        money=money,
+        day=formatting.format_day,
+        percent=formatting.format_percent,
+        label=format_label,
+        chart=render_chart,
+        defined=mark_terms,
     )
     return environment
 

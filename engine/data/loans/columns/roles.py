@@ -90,7 +90,7 @@ ROLES = {
     ),
     "year": Role("Year", "", "calendar reporting observation panel fiscal asof snapshot", contents.years),
     "snapshot_date": _make_date_role(
-        "Date of the row",
+        "Snapshot date",
         "asof reporting_date reporting_period reporting_month snapshot cutoff extract_date observation_date "
         "activity_date activity_period performance_date data_date file_date statement_date period month date yyyymm",
         "ending monthly period data pool",
