@@ -38,7 +38,7 @@ if run:
 pickers.describe(dataset, record.source)
 
 outcomes, last_year = by_year["outcomes"].sum(), by_year.index[-1]
-span, latest = f"{by_year.index[0]}–{last_year}", f"1 January {last_year}"
+span, latest = f"{by_year.index[0]}–{last_year}", f"January 1, {last_year}"
 if record.counts:  # they do not say which loans carry on from one year to the next
     figures = [Headline("Loans at risk", f"{by_year.at[last_year, 'loans']:,}", "Counts", str(last_year))]
 else:

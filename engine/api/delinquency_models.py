@@ -102,7 +102,7 @@ def _find_state_on_1_january(dataset: Dataset, rows: pd.DataFrame) -> pd.Series:
 
 
 def _observe_cured(run: Run) -> list[pd.DataFrame]:
-    """The loans that were in no panel on a 1 January of the window, as they had defaulted before."""
+    """The loans that were in no panel on a January 1 of the window, as they had defaulted before."""
     dataset, settings = run.dataset, run.record.settings
     if not has_monthly_history(dataset):
         return []
@@ -119,7 +119,7 @@ def _observe_cured(run: Run) -> list[pd.DataFrame]:
 
 
 def _load_december_months(dataset: Dataset) -> pd.DataFrame:
-    """The troubled loan-months that speak for the 1 January of a `year`."""
+    """The troubled loan-months that speak for the January 1 of a `year`."""
     troubled = dataset.loan_months.transitions.troubled
     rows = troubled[troubled["month"] % 12 == 11]
     return rows.assign(year=rows["month"].astype(int) // 12 + 1971)

@@ -187,7 +187,7 @@ def _load_losses(dataset: Dataset, until: int | None) -> pd.DataFrame:
 
 @lru_cache(maxsize=4)
 def _load_episodes(dataset: Dataset) -> pd.DataFrame:
-    """Each with its collateral on the 1 January before, since a projection knows it at the start of each year,
+    """Each with its collateral on the January 1 before, since a projection knows it at the start of each year,
     and its `ltv_in_default` halfway to its end."""
 
     def work_out() -> pd.DataFrame:

@@ -62,7 +62,7 @@ class BookKeywords(AnswerKeywords, total=False):
     """A month's last day. By default the data's latest, if the window reaches its last full year, and else the end
     of the window."""
     year: int | None
-    """Instead of `as_of`: 31 December of the year before. One year's results are then of the paper's loans."""
+    """Instead of `as_of`: December 31 of the year before. One year's results are then of the paper's loans."""
     dataset: Dataset | None
     """By default the run's own."""
     where: Sequence[str]

@@ -88,7 +88,7 @@ def frailty_map(run: Run) -> pd.DataFrame:
 
 
 def describe_partial_year(run: Run) -> str | None:
-    """to 30 September"""
+    """to September 30"""
     month = find_running_year_end(run)
     return None if month is None else f"to {format_day_and_month(to_last_day(month))}"
 

@@ -41,14 +41,14 @@ def format_figure(value: float) -> str:
 
 
 def format_day(day: date | str) -> str:
-    """30 September 2023"""
-    return f"{format_day_and_month(day)} {date.fromisoformat(str(day)):%Y}"
+    """September 30, 2023"""
+    return f"{format_day_and_month(day)}, {date.fromisoformat(str(day)):%Y}"
 
 
 def format_day_and_month(day: date | str) -> str:
-    """30 September"""
+    """September 30"""
     day = date.fromisoformat(str(day))
-    return f"{day.day} {day:%B}"
+    return f"{day:%B} {day.day}"
 
 
 def format_count(count: int, noun: str) -> str:

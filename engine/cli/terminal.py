@@ -51,7 +51,7 @@ AsOf = Annotated[
 ]
 Year = Annotated[
     int | None,
-    typer.Option(metavar="YEAR", help="Instead of --as-of: the year to forecast, from 31 December of the year before."),
+    typer.Option(metavar="YEAR", help="Instead of --as-of: the year to forecast, from December 31 of the year before."),
 ]
 OtherDataset = Annotated[
     str | None,

@@ -1,16 +1,16 @@
 """The columns of the loan-year panel, and what to call them in front of people.
 
-A panel has one row per loan that is active on 1 January of `year`:
+A panel has one row per loan that is active on January 1 of `year`:
 
 - `loan_id`: text
 - `zip3` (three digits) on a ZIP3 map, or `area` on any other: text, and "" where it is unknown
 - `state`: text; two letters, or the region of another map, and "" where it is unknown
 - `year`: integer
-- `balance`: float, on 1 January
+- `balance`: float, on January 1
 - `default`: float; 1 or 0, or NaN where the year is not over
 - `prepaid`: float; 1 if the loan is paid off early during the year, 0 if not, or NaN where that is unknown. It may
   be absent
-- every other column: a predictor known on 1 January, either float or a `category` of text
+- every other column: a predictor known on January 1, either float or a `category` of text
 
 In a panel of *counts*, a row stands for many loans. It also has `at_risk` (an integer above 0) and `defaults` (float,
 NaN where unknown). Its `default` is then their ratio, its `balance` the total of its loans, and its `loan_id` names

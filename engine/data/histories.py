@@ -1,4 +1,4 @@
-"""Loan-months with their predictors: as the rows of 1 January, and as stored tables.
+"""Loan-months with their predictors: as the rows of January 1, and as stored tables.
 
 *Attributes* are the rows that describe loans: their places and predictors. A loan-month points to one by its `source`.
 """
@@ -16,7 +16,7 @@ AGE_FROM, HOME_VALUE = "month of age 0", "value at origination"
 MATURES = "month of maturity"
 """An attribute of snapshots, since a modification can move it."""
 FIRST_MONTH_FOR_JANUARY = 6
-"""A loan's last month of a year speaks for the next 1 January if it is July or later, counting from 0."""
+"""A loan's last month of a year speaks for the next January 1 if it is July or later, counting from 0."""
 
 
 def with_sources_of_age_and_ltv(
@@ -44,7 +44,7 @@ def as_they_stood(attributes: pd.DataFrame, month: np.ndarray, balance: np.ndarr
 
 
 def select_january_rows(followed: LoanMonths, known_until: int) -> pd.DataFrame:
-    """The loan-months that speak for a 1 January on which their loan is held, with its `year`."""
+    """The loan-months that speak for a January 1 on which their loan is held, with its `year`."""
     rows = followed.rows
     loan, month = rows["loan"].to_numpy(), rows["month"].to_numpy()
     ends_its_year = (np.diff(loan, append=-1) != 0) | (np.diff(month // 12, append=0) != 0)

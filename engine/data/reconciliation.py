@@ -71,7 +71,7 @@ class UnplacedLoans(_FrozenModel):
 class Flow(_FrozenModel):
     """opening + entered − defaulted − prepaid − other_exits − paid_down = closing
 
-    `opening` is 1 January and `closing` the next. A loan leaves with its balance of 1 January, and enters with that
+    `opening` is January 1 and `closing` the next. A loan leaves with its balance of January 1, and enters with that
     of the next. `paid_down` is what the loans that stay have repaid, so it is 0 in a count of loans.
     """
 
@@ -145,7 +145,7 @@ class Reconciliation(_FrozenModel):
     """What looks implausible."""
     unplaced: UnplacedLoans = UnplacedLoans()
     outside_panel: dict[str, Amount] = {}
-    """Of what was kept, the loans that are at risk on no 1 January, by reason."""
+    """Of what was kept, the loans that are at risk on no January 1, by reason."""
     as_of: str | None = None
     """The last day of the loan-months, such as 2023-09-30, if the data set has any."""
     held: dict[str, Amount] = {}

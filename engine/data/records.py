@@ -34,14 +34,14 @@ class LoanRecords:
 
     - `loan_id`
     - `made`: the month of origination, where it is known
-    - `first_seen`: the month at whose end the lender first held it. It is at risk from the next 1 January
+    - `first_seen`: the month at whose end the lender first held it. It is at risk from the next January 1
     - the columns of `LoanMonths.events`. A panel has only `defaulted`, `default_end`, `left` and `exit`
     - optionally `matures`, the month of its last payment; its `rate` in percent; and those of `columns/product.py`
 
     A panel gives years only. Its events stand in December.
     """
     observations: pd.DataFrame
-    """What was known of a loan on a 1 January, whether or not it was at risk then. At most one per loan and year:
+    """What was known of a loan on a January 1, whether or not it was at risk then. At most one per loan and year:
 
     - `loan` and `entry`: positions in `loans` and in `entries`
     - `year`, `balance`, the columns of `Places`, and the predictors
@@ -62,10 +62,10 @@ class LoanRecords:
 
 
 def to_panel(records: LoanRecords) -> ImportedPanel:
-    """A loan is at risk from the 1 January after it was first seen, until its first default or its exit.
+    """A loan is at risk from the January 1 after it was first seen, until its first default or its exit.
 
     With the panel come the tables `records`, with dates for months; `set_aside`, the entries that are not kept, under
-    their own index; and the loan-months, which keep the loans that are at risk on no 1 January.
+    their own index; and the loan-months, which keep the loans that are at risk on no January 1.
     """
     rows, loans = records.observations.reset_index(drop=True), records.loans
     loan, year = rows["loan"].to_numpy(), rows["year"].to_numpy()
@@ -183,5 +183,5 @@ def _explain_uncounted_defaults(
     if len(in_unfinished_year):
         sentence += f" In a year that is not over: {len(in_unfinished_year):,}."
     if elsewhere > 0:
-        sentence += f" Not at risk on the 1 January before: {elsewhere:,}."
+        sentence += f" Not at risk on the January 1 before: {elsewhere:,}."
     return (sentence,)

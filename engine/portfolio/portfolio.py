@@ -51,7 +51,7 @@ class Portfolio:
 
     @classmethod
     def of_year(cls, rows: pd.DataFrame) -> "Portfolio":
-        """The paper's book: one year of a panel, each loan at risk for all of it, with its balance of 1 January."""
+        """The paper's book: one year of a panel, each loan at risk for all of it, with its balance of January 1."""
         return cls(date(int(rows["year"].iloc[0]) - 1, 12, 31), rows, pd.DataFrame(index=rows.index))
 
     @property

@@ -25,7 +25,7 @@ def compute_balance_per_loan(rows: pd.DataFrame) -> pd.Series:
 
 
 def list_known_in_advance(rows: pd.DataFrame) -> list[str]:
-    """The columns that say something of a loan on 1 January."""
+    """The columns that say something of a loan on January 1."""
     others = {"default", "prepaid"}
     if has_counts(rows.columns):
         others |= {"at_risk", "defaults"}

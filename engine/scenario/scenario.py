@@ -132,7 +132,7 @@ class Shock(CheckedSettings):
     later: tuple[float, ...] = Field(default=(), max_length=LONGEST_PATH)
     """Its sizes in the second year and after. Only a projection reads them."""
     against: Literal["baseline", "start"] = "baseline"
-    """What the sizes are added to: each year's baseline, or the values on the first 1 January."""
+    """What the sizes are added to: each year's baseline, or the values on the first January 1."""
     track: tuple[str, ...] = Field(default=(), max_length=LONGEST_TRACK, exclude_if=lambda track: not track)
     """The ids of the areas that a disaster passes, in order. Other shocks are stored without this and the next."""
     damage: Damage | None = Field(default=None, exclude_if=lambda damage: damage is None)

@@ -59,7 +59,7 @@ GLOSSARY = {
     "Lien": "A lender's claim on the home. In a foreclosure the first lien is paid before any junior one.",
     "Lifetime loss": "The loss from all the defaults of today's loans, until each is paid off or matures, or a "
     "shorter horizon ends.",
-    "Loan-year": "One loan in one year, counted if the loan is active on 1 January.",
+    "Loan-year": "One loan in one year, counted if the loan is active on January 1.",
     "Log-loss": "The mean of minus the logarithm of the probability that was given to each loan's outcome. Lower is "
     "better.",
     "Log-odds": "The logarithm of p / (1 − p), the scale on which effects add up. Adding 0.7 doubles the odds.",

@@ -23,7 +23,7 @@ _P_VALUE = "{:.3f}".format
 
 
 def describe_horizon(found: Projection) -> str:
-    """from 30 September 2023 to maturity"""
+    """from September 30, 2023 to maturity"""
     end = "maturity" if found.whole_life else format_day(found.years["ends"].iloc[-1])
     return f"from {format_day(found.distribution.as_of)} to {end}"
 

@@ -8,6 +8,7 @@ from engine.base.formatting import DEFAULTS, format_day
 from engine.data.areas.value import Areas
 from engine.data.loan_months import HELD
 from engine.data.reconciliation import Reconciliation, StatusCount
+from engine.data.records import NEVER_ACTIVE, TOO_NEW
 from engine.views.tables import COUNT, DisplayTable
 
 STATUSES = {
@@ -24,6 +25,10 @@ def _to_the_unit(amount: float) -> str:
     return COUNT(amount).replace("-", "−")
 
 
+_AS_SHOWN = {NEVER_ACTIVE: "never active on a January 1", TOO_NEW: "originated since January 1"}
+"""These reasons are stored, and are keys of JSON."""
+
+
 def map_words(areas: Areas, with_loans: int) -> str:
     if areas.kind == "none":
         return "There is no map."
@@ -32,9 +37,12 @@ def map_words(areas: Areas, with_loans: int) -> str:
 
 def tabulate_totals(account: Reconciliation) -> DisplayTable:
     amounts = {"Read": account.read, "Kept": account.kept}
-    amounts |= {f"of which not in the panel: {reason}": amount for reason, amount in account.outside_panel.items()}
+    amounts |= {
+        f"of which not in the panel: {_AS_SHOWN.get(reason, reason)}": amount
+        for reason, amount in account.outside_panel.items()
+    }
     amounts["Set aside"] = account.set_aside
-    amounts |= {f"of which: {reason}": amount for reason, amount in account.reasons.items()}
+    amounts |= {f"of which: {_AS_SHOWN.get(reason, reason)}": amount for reason, amount in account.reasons.items()}
     rows = pd.DataFrame([{"what": what, **amount.model_dump()} for what, amount in amounts.items()])
     columns: dict[str, tuple[str, Callable[[float], str]]] = {"rows": (account.source.unit.capitalize(), COUNT)}
     if account.source.shape == "counts":

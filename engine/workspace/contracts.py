@@ -22,7 +22,7 @@ def read_known_terms(
     dataset: Dataset, rows: pd.DataFrame, month: int | None = None, matures: pd.Series | None = None
 ) -> pd.DataFrame:
     """Those of `Portfolio.terms` that contracts give, for rows like the panel's. They stand at the end of `month`, by
-    default on each row's 1 January. `matures` is what a loan's maturity then was, if it can have changed."""
+    default on each row's January 1. `matures` is what a loan's maturity then was, if it can have changed."""
     contracts = load_row_contracts(dataset, rows)
     if matures is not None:
         contracts = contracts.assign(matures=matures.astype(float).fillna(contracts["matures"]))
@@ -49,7 +49,7 @@ def read_known_terms(
 
 
 def count_months_left(dataset: Dataset, rows: pd.DataFrame) -> pd.Series:
-    """On each row's 1 January."""
+    """On each row's January 1."""
     return _count_months_left(dataset, rows, load_row_contracts(dataset, rows), to_december(rows["year"] - 1))
 
 

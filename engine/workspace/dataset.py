@@ -138,7 +138,7 @@ class Dataset(StoredObject[DatasetRecord]):
         return rows.drop_duplicates("loan_id", ignore_index=True)
 
     def book(self, year: int) -> pd.DataFrame:
-        """The loans that are active on 1 January of `year`."""
+        """The loans that are active on January 1 of `year`."""
         years = self.years
         if year not in years:
             raise InputError(

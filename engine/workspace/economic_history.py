@@ -35,7 +35,7 @@ def assemble_economic_history(dataset: Dataset, past: MacroHistory, last_year: i
 
 
 def _read_from_panel(past: MacroHistory) -> EconomicHistory:
-    """A row of 1 January has the figures of the year before."""
+    """A row of January 1 has the figures of the year before."""
     return {
         name: table.dropna(how="all").rename(index=lambda year: year - 1)
         for name in MacroLevels.model_fields

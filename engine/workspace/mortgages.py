@@ -66,7 +66,7 @@ class Mortgages(NamedTuple):
 
 
 def as_mortgages(dataset: Dataset, rows: pd.DataFrame) -> pd.DataFrame:
-    """With the columns of `LienTerms` and `PublishedLoans`, for rows like the panel's on their 1 January."""
+    """With the columns of `LienTerms` and `PublishedLoans`, for rows like the panel's on their January 1."""
     if PublishedLoans.are_in(rows):
         return rows
     now = np.asarray(to_december(rows["year"] - 1), float)
@@ -265,7 +265,7 @@ def _look_up_unemployment_a_year_ago(dataset: Dataset, rows: pd.DataFrame, now: 
 
 
 def _look_up_unemployment(dataset: Dataset, places: pd.MultiIndex, years: np.ndarray) -> np.ndarray:
-    """As a predictor of 1 January: years × places, which are pairs of an area and a state."""
+    """As a predictor of January 1: years × places, which are pairs of an area and a state."""
     found = _read_own_unemployment(dataset).reindex(index=years, columns=places).to_numpy(float)
     if dataset.economy is None or "unemployment_rate" in dataset.record.roles:
         return found

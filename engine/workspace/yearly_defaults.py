@@ -1,4 +1,4 @@
-"""The loans that are in default on a 1 January, as far as a data set without loan-months tells."""
+"""The loans that are in default on a January 1, as far as a data set without loan-months tells."""
 
 import numpy as np
 import pandas as pd

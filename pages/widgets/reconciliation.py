@@ -10,7 +10,7 @@ from engine.views import reconciliation
 from pages.widgets import display, view
 from pages.widgets.display import format_message
 
-LEAVES = "A loan leaves with its balance of 1 January."
+LEAVES = "A loan leaves with its balance of January 1."
 NET = "Counts follow no single loan, so what entered or left is the net change beyond the defaults."
 
 
@@ -41,4 +41,4 @@ def show(
         display.show_table(
             reconciliation.tabulate_flow(account, in_money), "balance-by-year" if in_money else "loans-by-year"
         )
-        st.caption(f"Opening is 1 January, and closing the next. {NET if account.source.shape == 'counts' else LEAVES}")
+        st.caption(f"Opening is January 1, and closing the next. {NET if account.source.shape == 'counts' else LEAVES}")

@@ -23,7 +23,7 @@ def test_from_the_new_quarters_file_to_the_workbook(visit, workspace, tmp_path):
     page.get_by_text("The stored months stay").click()
     settle(page, TITLE)
     page.get_by_role("button", name="Add to the data set").click()
-    expect(page.get_by_text("The data reaches 30 September 2023")).to_be_visible()
+    expect(page.get_by_text("The data reaches September 30, 2023")).to_be_visible()
     expect(page.get_by_role("button", name="Compute the close")).to_be_disabled()
     settle(page, TITLE)
     page.get_by_text("I have reviewed").click()
@@ -36,6 +36,6 @@ def test_from_the_new_quarters_file_to_the_workbook(visit, workspace, tmp_path):
 
     summary = sheets_in(download.value.check_path().read_bytes())["Summary"].set_index(0)[1]
     assert download.value.suggested_filename == "close-2023-09-30.xlsx"
-    assert summary["Opening, 30 June 2023"] == june.allowance and summary["Overlays"] == 5000
+    assert summary["Opening, June 30, 2023"] == june.allowance and summary["Overlays"] == 5000
     assert summary["Charge-offs"] == -round(quarter["charge_off"].sum(), 2)
     assert summary["Allowance"] == engine.open_close(workspace, "2023-09-30").allowance

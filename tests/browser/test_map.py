@@ -24,7 +24,7 @@ def test_hover_click_play_and_the_url(visit, stocked):
     expect(page.get_by_role("tooltip").get_by_text("Odds of default ×")).to_be_visible()
     click_map(page)
     expect(page.get_by_text("95% band")).to_be_visible()
-    expect(page.get_by_text(re.compile(r"on 1 January 2007|No loans here in 2007"))).to_be_visible()
+    expect(page.get_by_text(re.compile(r"on January 1, 2007|No loans here in 2007"))).to_be_visible()
     settle(page, "Frailty map")
     page.mouse.move(0, 0)
     assert differing(finished_map(page), untouched) < 0.02, "the other areas keep their colors, and the view stays"

@@ -24,7 +24,7 @@ def test_from_todays_tape_to_an_allowance_and_a_stress(visit, stocked, tmp_path)
 
     page.get_by_role("link", name="See the allowance").click()
     (run,) = [run for run in engine.list_runs(stocked) if run.record.dataset == "tape"]
-    headline = page.get_by_test_id("stMetric").filter(has_text="Allowance, 31 December 2025")
+    headline = page.get_by_test_id("stMetric").filter(has_text="Allowance, December 31, 2025")
     expect(headline).to_contain_text(format_money(engine.allowance(run).total))
 
     go_to(page, "Stress", "Stress test")

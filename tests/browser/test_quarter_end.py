@@ -32,7 +32,7 @@ def test_from_snapshots_to_the_allowance_by_status_on_30_september(visit, stocke
     page.get_by_role("radio", name="Allowance").click()
     (run,) = [run for run in engine.list_runs(stocked) if run.record.dataset == "snapshots"]
     found = engine.allowance(run)
-    headline = page.get_by_test_id("stMetric").filter(has_text="Allowance, 30 September 2023")
+    headline = page.get_by_test_id("stMetric").filter(has_text="Allowance, September 30, 2023")
     expect(headline).to_contain_text(format_money(found.total, found.currency))
     table = page.get_by_test_id("stDataFrame").filter(has_text="after a default")
     for loans in found.by("status")["loans"]:

@@ -79,7 +79,7 @@ def test_amounts_that_the_file_lacks_are_asked_for_and_entered(closed, workspace
     rows = closed.rows.drop(columns=["charge_off", "recovery"])
     dataset = engine.import_loans(workspace, between(rows, "2020-12", "2023-09-30"), "bare")
     run = engine.fit(dataset, "published", name="run")
-    with pytest.raises(Question, match="does not date all charge-offs and recoveries since 31 December 2022"):
+    with pytest.raises(Question, match="does not date all charge-offs and recoveries since December 31, 2022"):
         engine.close(run, as_of="2023-03-31", opening=900_000)
     first = ["--as-of", "2023-03-31", "--opening", "$900,000.00", "--by", "Channel", "--recoveries", "0"]
     frailty("close", "run", *first, "--charge-offs", "retail=1000.25", "--charge-offs", "Broker=500")
@@ -100,7 +100,7 @@ def test_amounts_that_the_file_lacks_are_asked_for_and_entered(closed, workspace
 def test_a_file_without_its_column_of_recoveries_does_not_make_them_0(closed, lender):
     later = closed.periods[3].query("as_of_date == '2023-09-30' and balance > 0").assign(as_of_date="2023-10-31")
     engine.add_loans(engine.open_dataset(lender, "bank"), later.drop(columns="recovery"))
-    with pytest.raises(Question, match="all recoveries since 30 September 2023"):
+    with pytest.raises(Question, match="all recoveries since September 30, 2023"):
         engine.close(engine.open_run(lender, "run"), "ifrs9", since="q4", keep_overlays="all")
 
 
@@ -152,7 +152,7 @@ def test_with_no_opening_it_is_the_allowance_alone(lender, frailty):
     found, alone = frailty("close", "run", *IFRS), frailty("allowance", "run", *IFRS, "--as-of", "2023-09-30")
     assert found["roll_forward"] is None and found["name"] == "2023-09-30"
     assert [found["allowance"], found["balance"]] == pytest.approx([alone["allowance"], alone["balance"]], abs=0.006)
-    assert any('"q3" of 30 June 2023 is the last' in each for each in found["warnings"])
+    assert any('"q3" of June 30, 2023 is the last' in each for each in found["warnings"])
     basel = engine.open_close(lender, "2023-09-30").table("capital")
     assert basel["capital"].sum() == pytest.approx(alone["capital"]["irb"]) and (basel["capital"] > 0).all()
     assert alone["capital"]["balance"] == pytest.approx(alone["balance"])

@@ -23,7 +23,7 @@ def test_the_workbook_has_every_table_as_figures_and_text_as_text(closed):
     content = workbook.render_workbook(close)
     sheets = sheets_in(content)
     assert list(sheets) == list(SHEETS)
-    assert all("31 March 2023" in each.iat[1, 0] and "amounts in $" in each.iat[1, 0] for each in sheets.values())
+    assert all("March 31, 2023" in each.iat[1, 0] and "amounts in $" in each.iat[1, 0] for each in sheets.values())
     loans = sheets["Loans"][5:].set_axis(sheets["Loans"].iloc[4], axis=1).set_index("Loan")
     assert loans.at["Total", "Allowance"] == close.allowance == pytest.approx(loans["Allowance"][:-1].sum(), abs=0.001)
     summary = sheets["Summary"].set_index(0)[1]

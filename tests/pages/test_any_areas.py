@@ -109,7 +109,7 @@ def test_counts_are_loans_and_not_rows_and_have_no_severity():
     overview, losses = open_page("overview", "data=county"), open_page("losses", "data=county&severity=0.35")
     figures = {each.label: each.value.replace("\\", "") for each in overview.metric}
     assert (figures["Loans at risk"], figures["Loan-years"]) == ("16,000", "96,000") and "Balance" not in figures
-    assert "16,000 loans on 31 December 2014" in words_on(losses)
+    assert "16,000 loans on December 31, 2014" in words_on(losses)
     assert not losses.error and "LGD" not in [box.label for box in losses.selectbox]
 
 

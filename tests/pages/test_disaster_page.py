@@ -16,7 +16,7 @@ def added(run, *track, **keywords):
 def test_it_opens_on_the_costliest_place_and_follows_each_control(run):
     ranking, page = engine.rank_disaster_places(run), open_page("disaster", QUERY)
     assert figures_on(page)[0] == format_money(ranking["added_loss"][0])
-    assert "31 December 2010" in texts_on(page) and any("is approximate" in each for each in warnings_on(page))
+    assert "December 31, 2010" in texts_on(page) and any("is approximate" in each for each in warnings_on(page))
     assert "Scenario: **This disaster**" in texts_on(page) and "Allowance" not in texts_on(page)
     page.selectbox(key="disaster-move").select(ranking["area"][1]).run()
     assert figures_on(page)[0] == format_money(ranking["added_loss"][1])

@@ -92,7 +92,7 @@ def test_segments_add_up(run, standard, segments):
 
 def test_a_bridge_opens_on_the_last_closing(run, allowance):
     steps = engine.allowance_bridge(run, since="2023-06-30")
-    assert (steps["step"][0], steps.attrs["closing"]) == ("30 June 2023", "30 September 2023")
+    assert (steps["step"][0], steps.attrs["closing"]) == ("June 30, 2023", "September 30, 2023")
     assert steps["total"].iloc[0] == engine.allowance(run, as_of="2023-06-30").total
     assert steps["total"].iloc[-1] == pytest.approx(allowance.total)
 
@@ -126,7 +126,7 @@ def test_a_report_has_one_quantile_for_the_first_year(run):
     assert format_money(exact) in cells and (
         format_money(drawn) not in cells or format_money(drawn) == format_money(exact)
     )
-    assert "Cumulative 99%" not in html and "on 30 September 2023" in html and "Monthly roll rates" in html
+    assert "Cumulative 99%" not in html and "on September 30, 2023" in html and "Monthly roll rates" in html
 
 
 def test_a_tape_is_known_in_every_month(workspace):

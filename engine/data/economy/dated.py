@@ -1,4 +1,4 @@
-"""The economy of loans at any month's end, as the panel has it on 1 January.
+"""The economy of loans at any month's end, as the panel has it on January 1.
 
 A series stands at its value of the year before, plus what the last four whole quarters have changed since that year
 ended. So a quarterly series of the state or the nation also moves a yearly one of a finer place.

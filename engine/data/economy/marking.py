@@ -61,7 +61,7 @@ def mark_to_market(
 
 
 def find_origination_years(imported: ImportedPanel) -> np.ndarray:
-    """For each row: by the loan's record, or else by its age on 1 January."""
+    """For each row: by the loan's record, or else by its age on January 1."""
     panel = imported.panel
     origination_year = pd.Series(np.nan, panel.index)
     if (records := imported.tables.get("records")) is not None:

@@ -98,7 +98,7 @@ def _is_whole(raw: bytes, kind: Kind, about: Any, rows: int) -> bool:
 
 
 def _read_days(values: pd.Series, shown_as: str) -> pd.Series | None:
-    """Days since 1 January 1960, if the column's format shows a date."""
+    """Days since January 1, 1960, if the column's format shows a date."""
     stata = shown_as.replace("%-", "%")
     if _SAS_MOMENT.match(shown_as.upper()):
         return values // 86_400

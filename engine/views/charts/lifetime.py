@@ -10,7 +10,7 @@ from engine.views.wording import choose_loss_words
 
 
 def _format_year_ends(found: Projection) -> str:
-    """An axis title: 30 September"""
+    """An axis title: September 30"""
     return format_day_and_month(found.years["ends"].iloc[0])
 
 

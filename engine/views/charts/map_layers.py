@@ -70,7 +70,7 @@ def describe_area(row: pd.Series, currency: str, event: Event) -> str:
     observed = (
         f" Observed: {_describe_observed(row['defaults'], row['outcomes'], event=event)}." if row["outcomes"] else ""
     )
-    return f"{format_count(row['loans'], 'loan')}{owing} at risk on 1 January {row['year']}. {predicted}{observed}"
+    return f"{format_count(row['loans'], 'loan')}{owing} at risk on January 1, {row['year']}. {predicted}{observed}"
 
 
 def _describe_off_the_map(count: float, unit: str, sentence: str = "") -> str:

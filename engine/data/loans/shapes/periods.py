@@ -83,7 +83,7 @@ def ask_about_timing(file: LoanFile, because: str) -> Question:
 
 
 def read_panel_years(file: LoanFile) -> np.ndarray:
-    """The year on whose 1 January each row stands. A date in December is the eve of the next."""
+    """The year on whose January 1 each row stands. A date in December is the eve of the next."""
     role = find_dated_role(file)
     if role is None:
         file.require("year")
@@ -95,8 +95,8 @@ def read_panel_years(file: LoanFile) -> np.ndarray:
         looks_ahead = file.has("default") and split_words(file.roles["default"]) & {"next", "within"}
         if file.options.timing is None and file.options.outcomes and file.has("default") and not looks_ahead:
             raise ask_about_timing(file, f'"{header}" is the end of a year')
-        file.notes.append(f'"{header}" is the end of a year, so each row stands for 1 January of the next.')
+        file.notes.append(f'"{header}" is the end of a year, so each row stands for January 1 of the next.')
         return to_year(months + 1)
     if (month_of_row != 0).any():
-        file.warnings.append(f'"{header}" is not always 1 January, but each row is taken as of that day of its year.')
+        file.warnings.append(f'"{header}" is not always January 1, but each row is taken as of that day of its year.')
     return to_year(months)

@@ -163,7 +163,7 @@ def read_dates_of_rows(file: LoanFile) -> tuple[np.ndarray, np.ndarray]:
         file.require("year")
         month = to_december(file.parse("year", parse_years))
     elif file.settle("all in January", partial(_are_januaries, month)):
-        month, role = month - 1, None  # yearly rows of 1 January show the end of December
+        month, role = month - 1, None  # yearly rows of January 1 show the end of December
     named = next(filter(file.has, ("snapshot_date", "year")))
     file.reject(named, month > max(get_this_month(), file.as_of or 0), "That is in the future.", "a date in the future")
     if file.as_of is None:
@@ -189,7 +189,7 @@ def _describe_months(file: LoanFile, months: np.ndarray) -> None:
     first, last = (np.datetime64(int(month), "M") for month in months[[0, -1]])
     file.notes.append(
         f"{format_count(len(months), 'month')} from {first} to {last} were read. A loan's last row of a year gives its "
-        "balance on 1 January, and it is at risk from then on."
+        "balance on January 1, and it is at risk from then on."
     )
     steps = np.diff(months)
     if len(steps) and (gaps := np.flatnonzero(steps > np.median(steps))).size:
@@ -198,7 +198,7 @@ def _describe_months(file: LoanFile, months: np.ndarray) -> None:
         )
     if not (months % 12 >= histories.FIRST_MONTH_FOR_JANUARY).any():
         raise InputError(
-            f"{file.table.name} has no row from July to December, so the book of 1 January is not known. To score "
+            f"{file.table.name} has no row from July to December, so the book of January 1 is not known. To score "
             "the latest month, import it alone."
         )
 
@@ -313,7 +313,7 @@ def follow_snapshots(
 
 
 def _read_outcomes(file: LoanFile, januaries: pd.DataFrame, loans: pd.DataFrame, known_until: int) -> RowOutcomes:
-    """They are known for the rows that speak for a 1 January."""
+    """They are known for the rows that speak for a January 1."""
     year, source = januaries["year"].to_numpy(), januaries["source"].to_numpy()
     default_year, exit_year = (to_year(loans[name])[januaries["loan"]] for name in ("defaulted", "left"))
     judged = ~(year > default_year) & (to_december(year) <= known_until) & file.options.outcomes

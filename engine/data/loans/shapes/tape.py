@@ -209,7 +209,7 @@ def _compute_owed_over_scheduled(
             role="balance",
             choices=NO_COLUMN,
         )
-    rolled_back = "" if events.known_until % 12 == 11 else ", rolled back to 1 January on the amortization schedule"
+    rolled_back = "" if events.known_until % 12 == 11 else ", rolled back to January 1 on the amortization schedule"
     file.notes.append(
         f'The last year has the balances of "{header}"{rolled_back}: {format_count(int(known.sum()), "loan")}.'
     )

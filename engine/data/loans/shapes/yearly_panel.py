@@ -1,4 +1,4 @@
-"""A panel: one row per loan and year, with the balance of 1 January and what happened during the year."""
+"""A panel: one row per loan and year, with the balance of January 1 and what happened during the year."""
 
 from datetime import date
 
@@ -217,7 +217,7 @@ def _find_unknown_outcomes(
 
 
 def _find_owing(file: LoanFile, rows: _Rows, status: LoanStatus, defaults: np.ndarray) -> np.ndarray:
-    """Rows whose loan is there on 1 January: not without a balance, and not a closed loan's row written again."""
+    """Rows whose loan is there on January 1: not without a balance, and not a closed loan's row written again."""
     balance = file.read_numbers("balance")
     if not (balance > 0).any():
         file.warnings.append(f'"{file.header("balance")}" is never above 0, so every loss will be 0.')
