@@ -269,8 +269,8 @@ def report(dataset: "engine.Dataset", as_json: bool) -> None:
     contents = (loans + ", {loan_years:,} loan-years and {defaults:,} defaults in {first_year}-{last_year}").format(
         **summary
     )
-    if account and account.source.shape == "book" and account.held:
-        contents = f"a live book of {format_count(sum(each.rows for each in account.held.values()), 'loan')}"
+    if account and account.is_live_book:
+        contents = f"a live book of {format_count(account.count_held(), 'loan')}"
     lines = [
         f'Stored "{dataset.name}": {contents}.',
         map_words(dataset.areas, len(dataset.areas.among(dataset.by_area()[dataset.areas.column]))),

@@ -153,6 +153,14 @@ class Reconciliation(_FrozenModel):
     additions: tuple[Addition, ...] = ()
 
     @property
+    def is_live_book(self) -> bool:
+        return self.source.shape == "book" and bool(self.held)
+
+    def count_held(self, status: str | None = None) -> int:
+        """The loans on the books when the file ends, or those of one status."""
+        return sum(amount.rows for own, amount in self.held.items() if status in (None, own))
+
+    @property
     def set_aside(self) -> Amount:
         parts = self.reasons.values()
         total = Amount(rows=sum(part.rows for part in parts), balance=sum(part.balance for part in parts))

@@ -26,8 +26,8 @@ def judge_each_model(folds: pd.DataFrame, tests: Mapping[str, Mapping[str, float
             cleared.append(_get_title(model))
     if cleared:
         sentences.append(
-            f"No strict test finds {format_list(cleared)} too sure, too wide, too high or too low, though "
-            f"{format_count(rows['year'].nunique(), 'year')} can reveal only a large error."
+            f"Allowing for multiple tests, none finds {format_list(cleared)} too sure, too wide, too high or too low, "
+            f"though {format_count(rows['year'].nunique(), 'year')} can reveal only a large error."
         )
     return sentences
 

@@ -203,6 +203,10 @@ def _describe_details(run: Run) -> list[str]:
     if record.features or record.anchor:
         loans = "the training loans" if settings.learns else "the latest book"
         said.append(f"A driver's share is that of the mean absolute SHAP values, on a sample of {loans}.")
+    if record.anchor:
+        said.append(
+            "Loan type stands for the published model's terms for product, lien, occupancy, purpose and channel."
+        )
     if settings.learns and (dynamics := frailty_parts.describe_dynamics(run)):
         said.append(dynamics)
     return said

@@ -36,14 +36,19 @@ def _show_without_account(dataset: Dataset) -> None:
 def show(dataset: Dataset) -> None:
     record, account = dataset.record, dataset.reconciliation
     loans = f"up to {record.loans:,} loans a year" if record.counts else f"{record.loans:,} loans"
+    kept = Headline("Loan-years kept", f"{record.loan_years:,}", note=loans)
+    defaults = Headline("Defaults", f"{record.defaults:,}")
+    if account and account.is_live_book:
+        kept = Headline("Loans", f"{account.count_held():,}")
+        defaults = Headline("In default", f"{account.count_held('default'):,}")
     display.show_headlines(
-        Headline("Loan-years kept", f"{record.loan_years:,}", note=loans),
+        kept,
         Headline(
             "Set aside",
             f"{account.set_aside.rows if account else sum(record.dropped.values()):,}",
             note=account.source.unit if account else None,
         ),
-        Headline("Defaults", f"{record.defaults:,}"),
+        defaults,
         Headline("Predictors", f"{len(record.predictors)}", note=f"{len(record.left_out)} left out"),
     )
     if account:

@@ -92,7 +92,7 @@ LIENS = np.resize([1, 1, 1, 2], len(BOOK))
 @pytest.mark.parametrize("header", ["Days Delq", "DELQ_DAYS", "Del Days", "DaysDlnq", "Days Behind"])
 def test_a_core_systems_short_headers_give_delinquency_and_liens(load, header):
     dataset = load(BOOK.assign(**{header: DAYS_PAST_DUE, "Lien Pos": LIENS}), as_of=AS_OF)
-    assert dataset.reconciliation.held["default"].rows == (DAYS_PAST_DUE >= 90).sum() > 0
+    assert dataset.reconciliation.count_held("default") == (DAYS_PAST_DUE >= 90).sum() > 0
     assert dataset.summary()["roles"]["lien"] == "Lien Pos"
     assert "every loan is taken as current" not in said(dataset)
 

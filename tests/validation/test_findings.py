@@ -138,8 +138,8 @@ def test_the_verdict_names_each_fault_and_its_evidence():
         "“Linear” is too low and too sure: the total was above its median in 12 of 12 years; the total left its 95% "
         "band in 12 of 12 years; the total exceeded its 99% VaR in 12 of 12 years.",
         "“Linear, spatial” is too sure: only 40% of areas were inside their 95% bands.",
-        "No strict test finds “Linear, layered” too sure, too wide, too high or too low, though 12 years can reveal "
-        "only a large error.",
+        "Allowing for multiple tests, none finds “Linear, layered” too sure, too wide, too high or too low, though 12 "
+        "years can reveal only a large error.",
     ]
 
 
