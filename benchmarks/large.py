@@ -81,7 +81,7 @@ def compare_sample_against_all(folder: Path, rows: int) -> None:
     report("the difference of their 99% quantiles", 100 * abs(tail / full_tail - 1), "%", most=2)
 
 
-def to_a_loss(folder: Path, name: str) -> None:
+def run_to_a_loss(folder: Path, name: str) -> None:
     imported = time_call(engine.import_loans, engine.Workspace(folder / name), folder / f"{name}.parquet", "book")
     fitted = time_call(engine.fit, imported.value, train=WINDOW, name="run")
     simulated = time_call(engine.loss, fitted.value)
@@ -125,11 +125,11 @@ def time_pages(home: Path, query: str = "") -> None:
 def run(options: Options) -> None:
     time_in_new_process(compare_sample_against_all, options.folder, 400_000 if options.quick else 4_000_000)
     time_in_new_process(write_book, options.folder / "large.parquet", 10_000_000 if options.quick else 100_000_000)
-    whole = time_in_new_process(to_a_loss, options.folder, "large")
+    whole = time_in_new_process(run_to_a_loss, options.folder, "large")
     report("from Parquet to a loss distribution", whole.seconds / 60, "min", most=15)
     report("its peak memory", whole.peak_gb, "GB", most=8)
     time_pages(options.folder / "large")
     print("  A book with terms, under an LGD for which nothing is prepared", flush=True)
     time_in_new_process(write_book, options.folder / "terms.parquet", 2_000_000 if options.quick else 20_000_000, True)
-    time_in_new_process(to_a_loss, options.folder, "terms")
+    time_in_new_process(run_to_a_loss, options.folder, "terms")
     time_pages(options.folder / "terms", "severity=0.3")
