@@ -37,7 +37,7 @@ if view.choose_tab("closing", {"new": "A new close", "stored": f"Stored closes (
     st.stop()
 
 dataset = pickers.choose_dataset()
-run = pickers.run_of(dataset)
+run = pickers.choose_run(dataset)
 adding.offer(dataset)
 loans = book.choose_loans(run, choose_date=find_default_close_date)
 check_closable(loans["dataset"] or dataset)

@@ -6,7 +6,7 @@ import streamlit as st
 
 from engine.api.lifetime_request import LifetimeKeywords, apply_scenario_defaults, resolve_lifetime_request
 from engine.api.projections import DEFAULT_PATHS, estimate_lifetime_loss_quickly, project
-from engine.api.run_offs import run_off_of
+from engine.api.run_offs import build_run_off
 from engine.api.scenarios import resolve_scenario_lgd
 from engine.base.formatting import DEFAULTS, format_count, format_money
 from engine.data.columns import has_counts, list_predictors
@@ -65,7 +65,7 @@ stressed = scenario.is_stressed
 if stressed:
     try:
         stressed_run_off = session.cache_for_visitor(
-            "run-off", (request, scenario, years), lambda: run_off_of(request, scenario, years), "Estimating"
+            "run-off", (request, scenario, years), lambda: build_run_off(request, scenario, years), "Estimating"
         )
     except NoEffectError as error:
         st.warning(f"{display.escape_markdown(error)} The figures below are the baseline's.")
@@ -155,7 +155,7 @@ with errors.show_in_place():
             display.show_table(lifetime_tables.tabulate_projection_years(found), f"lifetime-years-{total.as_of}")
             display.show_table(tables.tabulate_measures(found), f"lifetime-measures-{total.as_of}")
     elif shown == "book":
-        display.show_chart(lifetime.run_off(found))
+        display.show_chart(lifetime.plot_run_off(found))
         st.subheader("By quarter", anchor=False)
         display.show_chart(lifetime.plot_quarters(found))
         display.show_table(lifetime_tables.tabulate_quarters(found), f"lifetime-quarters-{total.as_of}")

@@ -31,7 +31,7 @@ def build_observed_map(dataset: Dataset) -> Atlas:
 frame.begin("Overview")
 dataset = pickers.choose_dataset()
 record, by_year = dataset.record, dataset.by_year()
-run = pickers.run_of(dataset) if pickers.list_runs_by_name(dataset) else None
+run = pickers.choose_run(dataset) if pickers.list_runs_by_name(dataset) else None
 if run:
     outline.show(run)
     st.header("The data", anchor=False)

@@ -16,7 +16,7 @@ from engine.api.dates import is_live_book
 from engine.api.lifetime_request import LifetimeKeywords, apply_scenario_defaults, resolve_lifetime_request
 from engine.api.macro_histories import load_macro_history
 from engine.api.request import Request
-from engine.api.run_offs import assemble_run_off, project_loans_in_default, run_off_of
+from engine.api.run_offs import assemble_run_off, build_run_off, project_loans_in_default
 from engine.api.scenarios import ScenarioLike, find_scenario, resolve_scenario_lgd
 from engine.api.uncertainty import compute_lifetime_range
 from engine.base.errors import InputError
@@ -59,9 +59,9 @@ class AllowanceBasis:
     def run_offs(self) -> list[RunOff]:
         """Empty if all loans are in default."""
         has_loans = len(self.request.portfolio.performing.loans) > 0
-        return list(map(run_off_of, self.requests, self.scenarios)) if has_loans else []
+        return list(map(build_run_off, self.requests, self.scenarios)) if has_loans else []
 
-    def run_offs_of(self, portfolio: Portfolio) -> list[RunOff]:
+    def build_run_offs(self, portfolio: Portfolio) -> list[RunOff]:
         """Of other performing loans, or of some of its own."""
         if portfolio.loans.empty:
             return []
@@ -79,7 +79,7 @@ class AllowanceBasis:
         return rules.compute_allowance(self.standard, by_loan, stage)
 
     def compute_performing_allowances(self, portfolio: Portfolio, stage: np.ndarray) -> np.ndarray:
-        return self.compute_allowance(self.run_offs_of(portfolio), stage)
+        return self.compute_allowance(self.build_run_offs(portfolio), stage)
 
     def compute_allowances_in_default(self) -> np.ndarray:
         each = [project_loans_in_default(self.request, scenario) for scenario in self.scenarios]

@@ -13,7 +13,7 @@ from engine.api.books import stored_portfolio
 from engine.api.dates import check_date
 from engine.api.lifetime_request import LifetimeKeywords, apply_scenario_defaults, resolve_lifetime_request
 from engine.api.outline import list_runs_on
-from engine.api.run_offs import project_loans_in_default, run_off_of
+from engine.api.run_offs import build_run_off, project_loans_in_default
 from engine.api.scenarios import BoardScenario, find_supervisory
 from engine.base.errors import InputError
 from engine.base.formatting import format_count, format_day, format_money
@@ -110,7 +110,7 @@ def _project_own_model(run: Run, scenario: Scenario, life: LifetimeKeywords) -> 
     def is_first(loans: pd.DataFrame) -> np.ndarray:
         return loans[DERIVED + "junior"].to_numpy() == 0
 
-    run_off, by_quarter = run_off_of(request, scenario, years=3), np.zeros(QUARTERS)
+    run_off, by_quarter = build_run_off(request, scenario, years=3), np.zeros(QUARTERS)
     if (rows := is_first(run_off.scored_book.loans)).any():
         losses = run_off.build_part(rows).compute_expected(run_off.draw_mean_samples()).by_quarter["loss"][:QUARTERS]
         by_quarter[: len(losses)] = losses

@@ -15,7 +15,7 @@ from engine.api.lifetime_request import (
 )
 from engine.api.losses import add_rare_loss_warning
 from engine.api.prepared import load_or_simulate_projection
-from engine.api.run_offs import project_loans_in_default, run_off_of
+from engine.api.run_offs import build_run_off, project_loans_in_default
 from engine.api.scenarios import ScenarioLike, resolve_scenario_or_baseline
 from engine.base.errors import InputError
 from engine.base.progress import Progress, announce
@@ -74,7 +74,7 @@ def project(
     found = resolve_scenario_or_baseline(run.workspace, scenario)
     life = apply_scenario_defaults(life, [found])
     request = resolve_lifetime_request(run, **life)
-    run_off = run_off_of(request, found, years)
+    run_off = build_run_off(request, found, years)
 
     def simulate() -> np.ndarray:
         return run_off.simulate(run_off.draw_samples(simulation.paths, simulation.seed), progress)

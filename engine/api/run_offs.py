@@ -31,7 +31,7 @@ from engine.scenario.scenario import Scenario
 from engine.workspace.run import Run
 
 
-def run_off_of(request: Request, scenario: Scenario, years: int | None = None) -> RunOff:
+def build_run_off(request: Request, scenario: Scenario, years: int | None = None) -> RunOff:
     """`request` is from `resolve_lifetime_request`."""
     run, prepayment, scored_book = request.run, request.prepayment, request.scored_book
     if years is not None and not 1 <= years <= MOST_YEARS:

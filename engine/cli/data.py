@@ -259,7 +259,7 @@ def _parse_meanings(entries: list[str]) -> dict[str, str]:
 
 
 def report(dataset: "engine.Dataset", as_json: bool) -> None:
-    from engine.views.reconciliation import format_for_terminal, map_words
+    from engine.views.reconciliation import describe_map, format_for_terminal
 
     summary, account = dataset.summary(), dataset.reconciliation
     left_out: dict[str, list[str]] = {}
@@ -273,7 +273,7 @@ def report(dataset: "engine.Dataset", as_json: bool) -> None:
         contents = f"a live book of {format_count(account.count_held(), 'loan')}"
     lines = [
         f'Stored "{dataset.name}": {contents}.',
-        map_words(dataset.areas, len(dataset.areas.among(dataset.by_area()[dataset.areas.column]))),
+        describe_map(dataset.areas, len(dataset.areas.among(dataset.by_area()[dataset.areas.column]))),
         *terminal.note_simulated(summary["simulated"]),
         *(f'Read "{header}" as {role}.' for role, header in summary["roles"].items() if header != role),
         f"Predictors: {', '.join(summary['predictors']) or 'none'}",

@@ -7,7 +7,7 @@ from engine.api.dates import choose_default_year
 from engine.api.lifetime_request import resolve_lifetime_request
 from engine.api.losses import estimate_loss_quickly
 from engine.api.outline import choose_default_run, list_runs_on
-from engine.api.run_offs import run_off_of
+from engine.api.run_offs import build_run_off
 from engine.base.errors import FrailtyError
 from engine.scenario.scenario import Scenario
 from engine.workspace.dataset import list_datasets
@@ -46,5 +46,5 @@ def _load_first_run(workspace: Workspace) -> None:
         return
     if run.dataset.by_year().at[choose_default_year(run, run.dataset), "loans"] <= MOST_LOANS:
         estimate_loss_quickly(run)
-        run_off = run_off_of(resolve_lifetime_request(run), Scenario())
+        run_off = build_run_off(resolve_lifetime_request(run), Scenario())
         run_off.build_part(slice(0, 10)).compute_expected(run_off.draw_mean_samples(2))  # loads its kernels

@@ -55,7 +55,7 @@ class FittedModel:
             np.append(sd[on_map], np.sqrt(variance)),
         )
 
-    def map_of(self, year: int) -> np.ndarray:
+    def get_map(self, year: int) -> np.ndarray:
         """The frailty if each area had its mean of `year`, as in a replay."""
         mean, _ = self.frailty.marginals(year)
         return np.append(mean[: len(self.areas)], self.spread.level(mean))

@@ -131,7 +131,7 @@ class LayeredFrailty(Frailty):
         effects, effects_covariance = mixture.moments()
         loading = np.vstack([-response, np.ones(len(local.mean))])  # of each γ on each area: (years + 1) × areas
         mean = local.mean + self.year_effects @ response + effects @ loading
-        surprise, rest = _split_off_swing(mixture, effects_covariance, loading, self._shares)
+        surprise, rest = _split_off_surprise(mixture, effects_covariance, loading, self._shares)
         return FrailtyForecast(mean=mean, covariance=(local.covariance + rest).astype(np.float32), surprise=surprise)
 
     def _compute_local_in(self, period: int) -> tuple[FrailtyForecast, np.ndarray]:
@@ -201,7 +201,7 @@ def _compute_variance_from_effects(response: np.ndarray, effects_covariance: np.
     return np.einsum("tis,ij,tjs->ts", loading, effects_covariance, loading, optimize=True)
 
 
-def _split_off_swing(
+def _split_off_surprise(
     mixture: Mixture, effects_covariance: np.ndarray, loading: np.ndarray, shares: np.ndarray
 ) -> tuple[NationalSurprise, np.ndarray]:
     """Split what γ does to the areas into a swing and the covariance (areas × areas) of a Gaussian rest.

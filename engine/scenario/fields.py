@@ -74,7 +74,7 @@ def build_frailty_field(
     window = range(settings.first_year, settings.last_year + 1)
 
     def maps(years: range) -> np.ndarray:
-        return np.array([model.map_of(year)[places.in_model] for year in years])
+        return np.array([model.get_map(year)[places.in_model] for year in years])
 
     if outlook.settled:
         return field._replace(mean=np.tile(maps(outlook.history).mean(axis=0), (len(mean), 1)))
@@ -114,7 +114,7 @@ def shock_field(
             first, last = model.settings.first_year, model.settings.last_year
             if shock.year is None or not first <= shock.year <= last:
                 raise InputError(f"{shock}: this run has fitted maps for {first}–{last}.")
-            gap = model.map_of(shock.year)[places.in_model] - mean[:1]
+            gap = model.get_map(shock.year)[places.in_model] - mean[:1]
             mean += outlook.fade(shock.size * felt * gap)
         elif shock.kind == "uncertainty":
             spread *= 1 + outlook.fade(np.outer(np.subtract(shock.path, 1), felt))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from engine.api.housekeeping import export_stored, find_kind, write_archive
 from engine.base.errors import InputError
-from engine.views.close.report import report_bytes
+from engine.views.close.report import render_close_report
 from engine.views.close.workbook import render_workbook
 from engine.workspace.close import Close, open_close
 from engine.workspace.downloads import write_table
@@ -17,12 +17,12 @@ def render_archive(close: Close) -> bytes:
     """Of a stored close."""
     assert close.stored is not None
     buffer, name = io.BytesIO(), f"close-{close.as_of}"
-    pack = {f"{name}.xlsx": render_workbook(close), f"{name}.html": report_bytes(close)}
+    pack = {f"{name}.xlsx": render_workbook(close), f"{name}.html": render_close_report(close)}
     write_archive(close.workspace, close.stored, buffer, pack)
     return buffer.getvalue()
 
 
-OF_A_CLOSE = {".xlsx": render_workbook, ".html": report_bytes, ".zip": render_archive}
+OF_A_CLOSE = {".xlsx": render_workbook, ".html": render_close_report, ".zip": render_archive}
 
 
 def export(

@@ -29,7 +29,7 @@ _AS_SHOWN = {NEVER_ACTIVE: "never active on a January 1", TOO_NEW: "originated s
 """These reasons are stored, and are keys of JSON."""
 
 
-def map_words(areas: Areas, with_loans: int) -> str:
+def describe_map(areas: Areas, with_loans: int) -> str:
     if areas.kind == "none":
         return "There is no map."
     return f"The map has {len(areas):,} {areas.noun if len(areas) == 1 else areas.plural}, {with_loans:,} with loans."

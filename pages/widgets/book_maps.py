@@ -39,7 +39,7 @@ def choose(run: Run, layer: str) -> tuple[book.SidebarRequest, Scenario]:
     return {**loans, **simulation}, scenario
 
 
-def map_of(run: Run, layer: str, asked: book.SidebarRequest, scenario: Scenario) -> BookMap | None:
+def build_book_map(run: Run, layer: str, asked: book.SidebarRequest, scenario: Scenario) -> BookMap | None:
     """None, with the reason on the page, if the book does not tell."""
     found = session.cache_for_all(_compute_book_map, "Summarizing each area", 6)(run, layer, asked, scenario)
     if found is None:

@@ -66,10 +66,12 @@ def show_year(chosen: MapChoices, year: int) -> None:
 
 def show_book(chosen: MapChoices, asked: book.SidebarRequest, scenario: Scenario) -> None:
     run, layer, beside = chosen.run, chosen.layer, chosen.beside
-    if (own := book_maps.map_of(run, layer, asked, scenario)) is None:
+    if (own := book_maps.build_book_map(run, layer, asked, scenario)) is None:
         return
     panels, warnings = [MapPanel(own.heading, own.atlas)], list(own.warnings)
-    if isinstance(beside, Run) and (other := book_maps.map_of(beside, layer, book.match_request(run, asked), scenario)):
+    if isinstance(beside, Run) and (
+        other := book_maps.build_book_map(beside, layer, book.match_request(run, asked), scenario)
+    ):
         first, second = put_on_one_scale(own.atlas, other.atlas)
         panels = [MapPanel(f"{run.name}: {own.heading}", first), MapPanel(f"{beside.name}: {other.heading}", second)]
         warnings += [f'"{beside.name}": {each}' for each in other.warnings if each not in own.warnings]

@@ -47,10 +47,10 @@ def list_runs_by_name(chosen: Dataset, event: Event | None = "default") -> dict[
 
 def run(event: Event | None = "default") -> Run:
     """The chosen run, described under the page's title."""
-    return run_of(choose_dataset(), event)
+    return choose_run(choose_dataset(), event)
 
 
-def run_of(chosen: Dataset, event: Event | None = "default") -> Run:
+def choose_run(chosen: Dataset, event: Event | None = "default") -> Run:
     """Until the visitor chooses, it is the newest run with a frailty, if there is one."""
     found = list_runs_by_name(chosen, event)
     if not found:

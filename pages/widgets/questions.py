@@ -13,7 +13,7 @@ from engine.base.formatting import format_count
 from engine.data.loans.columns.roles import PLACE_ROLES, ROLES
 from engine.data.reconciliation import SHAPES
 from engine.data.tables.table import Table
-from engine.views.reconciliation import map_words, tabulate_statuses
+from engine.views.reconciliation import describe_map, tabulate_statuses
 from pages.widgets import display, labeled
 from pages.widgets.controls import BY_OPTION
 from pages.widgets.display import escape_markdown
@@ -60,7 +60,7 @@ class ImportAnswers:
 
 def show(description: str, table: Table, trial: ImportTrial, answers: ImportAnswers) -> None:
     taken_as = f" The file is taken as {SHAPES[trial.shape]}." if trial.shape else ""
-    on_map = "" if trial.areas is None else f" {map_words(trial.areas, trial.areas_with_loans)}"
+    on_map = "" if trial.areas is None else f" {describe_map(trial.areas, trial.areas_with_loans)}"
     st.caption(description + taken_as + on_map)
     st.dataframe(table.head(), hide_index=True)
     headers = [header for header in table.headers.values() if header]

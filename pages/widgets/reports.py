@@ -7,7 +7,7 @@ import streamlit as st
 from engine.api.dates import choose_default_date
 from engine.api.lifetime_request import LifetimeKeywords
 from engine.scenario.scenario import Scenario
-from engine.views.report.build import ReportKeywords, report_html
+from engine.views.report.build import ReportKeywords, render_report
 from engine.workspace.run import Run
 from pages.widgets import weights
 from pages.widgets.book import SimulationKeywords
@@ -31,7 +31,7 @@ def offer_report(
     holds = f"Its allowance: {weighting}." if adds_up else "First lower the allowance's weights, on the Lifetime page."
     st.download_button(
         "Report",
-        lambda: report_html(run, **asked),
+        lambda: render_report(run, **asked),
         f"report-{life.get('as_of') or choose_default_date(run, life.get('dataset') or run.dataset)}.html",
         "text/html",
         on_click="ignore",

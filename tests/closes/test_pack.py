@@ -12,7 +12,7 @@ import engine
 from engine.base.formatting import format_money
 from engine.views.close import workbook
 from engine.views.close.pack import SHEETS, build_sheets
-from engine.views.close.report import report_bytes
+from engine.views.close.report import render_close_report
 from tests.harness.manual import guide_sections, run_examples
 from tests.harness.pages import figures_on, open_page, strip_definitions
 from tests.harness.quarters import FORMULA, between, sheets_in
@@ -43,7 +43,7 @@ def test_more_loans_than_a_sheet_holds_go_on_in_the_next(closed, monkeypatch):
 
 def test_the_report_holds_the_same(closed):
     close = closed.closes[1]
-    html = strip_definitions(report_bytes(close).decode())
+    html = strip_definitions(render_close_report(close).decode())
     for table in (table for sheet in build_sheets(close) for table in sheet.tables):
         cells = table.shown.format_rows(200).to_numpy().ravel()
         assert [

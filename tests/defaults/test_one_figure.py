@@ -8,7 +8,7 @@ import pytest
 import engine
 from engine.base.formatting import format_money
 from engine.cli import main
-from engine.views.report.build import report_html
+from engine.views.report.build import render_report
 from tests.harness.banks import bank_panel
 from tests.harness.pages import figures_on, open_page, strip_definitions, texts_on, warnings_on
 
@@ -43,7 +43,7 @@ def test_an_allowance_by_page_command_python_and_report(lender, frailty):
     total = engine.allowance(lender).total
     assert frailty("allowance", "run")["allowance"] == total
     assert figures_on(open_page("lifetime", "lifetime=allowance"))[4] == format_money(total)
-    assert f"Allowance, CECL<b>{format_money(total)}</b>" in strip_definitions(report_html(lender, scenarios=[]))
+    assert f"Allowance, CECL<b>{format_money(total)}</b>" in strip_definitions(render_report(lender, scenarios=[]))
     assert total == engine.allowance(lender, severity="anchored", prepayment="payoffs").total
 
 
@@ -136,7 +136,7 @@ def test_without_an_lgd_one_year_is_the_defaulted_balance_and_never_a_loss(bare,
         assert page.metric[0].label.startswith("Expected defaulted balance")
         assert not any("loss" in each.lower() for each in [page.title[0].value, *(one.label for one in page.metric)])
 
-    report = html.unescape(strip_definitions(report_html(bare, scenarios=[], paths=1000)))
+    report = html.unescape(strip_definitions(render_report(bare, scenarios=[], paths=1000)))
     assert "Expected defaulted balance<b>" in report and "The projection and the allowance are left out" in report
     assert [each for each in ("Expected loss<", "Allowance, CECL", "IRB capital") if each in report] == []
 

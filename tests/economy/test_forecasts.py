@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import engine
 from engine.api.lifetime_request import resolve_lifetime, resolve_lifetime_request
-from engine.api.run_offs import run_off_of
+from engine.api.run_offs import build_run_off
 from engine.scenario.presets import build_recession
 from tests.harness.board import BASELINE, board_files
 
@@ -30,7 +30,7 @@ def test_a_forecast_is_followed_and_then_reverts(runs, name):
 
 
 def test_the_default_path_typed_in_changes_nothing(anchored):
-    outlook = run_off_of(resolve_lifetime_request(anchored), engine.Scenario()).outlook
+    outlook = build_run_off(resolve_lifetime_request(anchored), engine.Scenario()).outlook
     typed = {name: outlook.project_by_quarter(name, 16) for name in TYPED}
     assert engine.allowance(anchored, forecast=typed).total == pytest.approx(engine.allowance(anchored).total, rel=1e-4)
 
@@ -141,7 +141,7 @@ def test_a_deeper_or_longer_recession_never_loses_less(runs, name):
 
     def loss(unemployment, fall, onset, length):
         scenario = build_recession(unemployment, -fall, onset, length)
-        run_off = run_off_of(request, scenario)
+        run_off = build_run_off(request, scenario)
         return run_off.build_part(slice(400)).compute_expected(run_off.draw_mean_samples(16)).by_loan["loss"].sum()
 
     @settings(max_examples=8, deadline=None, derandomize=True, database=None)

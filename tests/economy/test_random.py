@@ -4,7 +4,7 @@ import pytest
 
 import engine
 from engine.api.lifetime_request import resolve_lifetime_request
-from engine.api.run_offs import run_off_of
+from engine.api.run_offs import build_run_off
 from engine.scenario.generator import DRAWN_YEARS, EconomyGenerator
 from tests.harness.economies import losses_by_both_ways
 from tests.harness.pages import open_page
@@ -49,7 +49,7 @@ def test_a_sample_for_means_has_the_same_means():
 
 @pytest.mark.parametrize("name", ["anchored", "alone", "tape"])
 def test_the_quick_way_is_close_to_a_pass_through_the_models(runs, name):
-    run_off = run_off_of(resolve_lifetime_request(runs[name], severity="published"), engine.Scenario())
+    run_off = build_run_off(resolve_lifetime_request(runs[name], severity="published"), engine.Scenario())
     exact = {}
     for size, tolerance in ((0, 1e-4), (-2, 0.2), (-1, 0.15), (1, 0.2)):
         quick, exact[size] = losses_by_both_ways(run_off, size * 0.04 * np.arange(DRAWN_YEARS).clip(0, 3))
@@ -78,7 +78,7 @@ def test_by_default_the_economy_counts_in_the_mean_and_the_tail(runs, name):
 
 
 def test_pd_prepayment_and_lgd_move_together(anchored):
-    run_off = run_off_of(resolve_lifetime_request(anchored), engine.Scenario())
+    run_off = build_run_off(resolve_lifetime_request(anchored), engine.Scenario())
     samples, part = run_off.draw_mean_samples(64), run_off.build_part(slice(None))
     crash, boom = (
         part.compute_expected(samples._replace(economy=samples.economy._replace(severity=np.full(64, each))))

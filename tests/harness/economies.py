@@ -16,7 +16,7 @@ class SameEverywhere(NamedTuple):
     log_prices: np.ndarray
     weight: np.ndarray = np.ones(16, np.float32)
 
-    def deviations(self, paths: range, regions: np.ndarray) -> MacroDeviations:
+    def draw_deviations(self, paths: range, regions: np.ndarray) -> MacroDeviations:
         prices = np.tile(self.log_prices.astype(np.float32)[:, None], (len(regions), 1, len(paths)))
         return MacroDeviations(prices, 0 * prices, 0 * prices[:1])
 

@@ -29,8 +29,8 @@ def dense_posterior(run, years):
     return mean, prior[seen:, seen:] - explained, areas
 
 
-def test_a_plain_simulation_gives_the_same_distribution(pair, hazard_inputs):
-    rng, book, frailties = np.random.default_rng(1), hazard_inputs.panel(2008, 2008), []
+def test_a_plain_simulation_gives_the_same_distribution(pair, lives):
+    rng, book, frailties = np.random.default_rng(1), lives.panel(2008, 2008), []
     for run in pair:
         mean, covariance, areas = dense_posterior(run, 6)
         frailties.append(rng.multivariate_normal(mean.ravel(), covariance, 4000).reshape(-1, *mean.shape))
@@ -92,9 +92,9 @@ def test_one_year_of_a_projection_is_the_loss(layered, asked):
     assert longer.years["loss"][0] == pytest.approx(year.expected_loss, rel=0.01)
 
 
-def test_the_two_nationwide_levels_are_drawn_independently(hazard_inputs):
+def test_the_two_nationwide_levels_are_drawn_independently(lives):
     default, prepayment = (
-        engine.fit(hazard_inputs, "linear-layered", train=(2000, 2007), name=f"layered {event}", event=event)
+        engine.fit(lives, "linear-layered", train=(2000, 2007), name=f"layered {event}", event=event)
         for event in ("default", "prepayment")
     )
     samples = engine.project(default, prepayment=prepayment, years=5, paths=4000, severity="whole").samples

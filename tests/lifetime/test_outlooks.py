@@ -11,7 +11,7 @@ import engine
 from engine.api.lifetime_request import resolve_lifetime_request
 from engine.api.macro_histories import load_macro_history
 from engine.api.projections import estimate_lifetime_loss_quickly
-from engine.api.run_offs import run_off_of
+from engine.api.run_offs import build_run_off
 from engine.scenario import presets
 from engine.scenario.scenario import KINDS
 
@@ -129,7 +129,7 @@ def test_a_first_figure_is_within_three_percent(layered):
     life = {"prepayment": "prepayment", "severity": "estimated"}
     usual = engine.project(layered, paths=100, **life)
     for scenario in (presets.build_recession(5, -30, 2, 2), presets.replay(2007, 2011)):
-        stressed = run_off_of(resolve_lifetime_request(layered, **life, economy="given"), scenario)
+        stressed = build_run_off(resolve_lifetime_request(layered, **life, economy="given"), scenario)
         assert estimate_lifetime_loss_quickly(usual, stressed) == pytest.approx(
             stressed.expected.by_quarter["loss"].sum(), rel=0.03
         )

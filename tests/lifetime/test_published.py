@@ -12,7 +12,7 @@ import engine
 from engine.accounting import allowance as rules
 from engine.accounting.capital import compute_irb_share
 from engine.api.lifetime_request import resolve_lifetime_request
-from engine.api.run_offs import run_off_of
+from engine.api.run_offs import build_run_off
 from engine.models.features import Feature
 from engine.models.speeds import PrepaymentSpeed
 from engine.scenario.history import PredictorDynamics
@@ -33,7 +33,7 @@ class ByAge(NamedTuple):
 
 def followed(run, default, prepayment, **life):
     """`RunOff.expected` of the run's loans, as new ones with these yearly chances."""
-    run_off = run_off_of(
+    run_off = build_run_off(
         resolve_lifetime_request(run, **{"term_months": 360, "cpr": 0, "severity": "whole", **life}), engine.Scenario()
     )
     setting, predictor_dynamics = run_off.setting, PredictorDynamics(series=(), steps={"age_months": 12}, restless=())

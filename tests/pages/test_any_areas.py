@@ -12,7 +12,7 @@ import pytest
 import engine
 from engine.api.results import build_area_table
 from engine.views.charts import map_layers
-from engine.views.report.build import report_html
+from engine.views.report.build import render_report
 from pages.widgets import book_maps
 from tests.harness.maps import invented_counts, invented_loans, write_tall_map
 from tests.harness.pages import open_page
@@ -95,7 +95,7 @@ def test_every_view_opens_in_the_data_sets_own_words(kind):
             app = open_page(page, f"data={kind}&{query}")
             assert [each.value for each in app.error] == [], (page, query)
             said += words_on(app)
-    said += prose_of(report_html(engine.open_run(engine.Workspace(), kind), paths=500))
+    said += prose_of(render_report(engine.open_run(engine.Workspace(), kind), paths=500))
     assert re.findall(r".{0,40}(?:\$\d|\(\$|(?<!over its )ZIP3|\bnan\b).{0,20}", said) == []
     if currency := CURRENCIES[kind]:
         assert re.search(rf"Expected defaulted balance, 2015 {currency} ?\d", said)
@@ -157,7 +157,7 @@ def test_names_from_a_shapes_file_stay_text_and_can_be_told_apart(books):
     assert app.subheader[-1].value == r"\<b\>Ash\<\/b\> \{t2015\} \$x\$"
     assert "2,000 loans where" in words_on(open_page("losses", f"data=file&areas={json.dumps([ODD_ID])}"))
     shock = engine.Shock(kind="regional_frailty", size=1, around=ODD_ID, radius_km=30)
-    report = report_html(engine.open_run(books, "file"), scenarios=[engine.Scenario(shocks=(shock,))], paths=500)
+    report = render_report(engine.open_run(books, "file"), scenarios=[engine.Scenario(shocks=(shock,))], paths=500)
     assert html.escape(ODD_NAME) in report and ODD_NAME not in report
 
 

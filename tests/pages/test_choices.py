@@ -7,7 +7,7 @@ import pytest
 import engine
 from engine.api.housekeeping import remove
 from engine.base.formatting import format_money
-from engine.views.report.build import report_html
+from engine.views.report.build import render_report
 from pages.widgets import reports
 from tests.harness.pages import figures_on, open_page, switch_to, texts_on, warnings_on
 
@@ -24,7 +24,7 @@ def report_asked_for(monkeypatch):
     """The keywords with which the page's Report button would write its file."""
     buttons, asked = [], {}
     monkeypatch.setattr(reports.st, "download_button", lambda label, data, *_, **__: buttons.append((label, data)))
-    monkeypatch.setattr(reports, "report_html", lambda run, **keywords: asked.update(keywords))
+    monkeypatch.setattr(reports, "render_report", lambda run, **keywords: asked.update(keywords))
 
     def latest():
         dict(buttons)["Report"]()
@@ -102,7 +102,7 @@ def test_an_allowance_tells_scenarios_of_one_name_apart(run):
 
 
 def test_a_report_shows_the_baseline_with_its_scenarios_lgd(run):
-    html = report_html(run, scenarios=[CRASH.model_copy(update={"severity": "whole"})], paths=200)
+    html = render_report(run, scenarios=[CRASH.model_copy(update={"severity": "whole"})], paths=200)
     whole, usual = (format_money(engine.loss(run, severity=each, paths=100).expected_loss) for each in ("whole", None))
     assert whole in html and usual not in html
 

@@ -82,7 +82,7 @@ def test_two_runs_stand_side_by_side_on_one_scale(run):
 
 def test_the_books_layers_add_up_to_the_engines_figures(run):
     def total(layer):
-        return np.nansum(book_maps.map_of(run, layer, SIMULATION, engine.Scenario()).atlas.values["all"])
+        return np.nansum(book_maps.build_book_map(run, layer, SIMULATION, engine.Scenario()).atlas.values["all"])
 
     year = engine.loss(run, **SIMULATION)
     assert total("exposure") == pytest.approx(engine.allowance(run).balance)
@@ -94,7 +94,7 @@ def test_the_delinquency_rate_is_that_of_the_loans_on_the_date(run):
     loans = run.dataset.loans_on("2009-06-30")
     late = loans["balance"].where(loans["status"].isin(["30", "60", "default"]), 0)
     wanted = late.groupby(loans["zip3"]).sum() / loans.groupby("zip3")["balance"].sum()
-    found = book_maps.map_of(run, "delinquency", SIMULATION | {"as_of": "2009-06-30"}, engine.Scenario())
+    found = book_maps.build_book_map(run, "delinquency", SIMULATION | {"as_of": "2009-06-30"}, engine.Scenario())
     assert wanted.max() > 0
     assert found.atlas.values["all"] == pytest.approx(wanted.reindex(run.areas.ids).to_numpy(), nan_ok=True)
 

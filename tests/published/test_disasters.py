@@ -7,7 +7,7 @@ import engine
 from engine.api.lifetime_request import resolve_lifetime_request
 from engine.api.projections import estimate_lifetime_loss_quickly
 from engine.api.request import load_scored_book
-from engine.api.run_offs import run_off_of
+from engine.api.run_offs import build_run_off
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +51,7 @@ def test_cured_loans_keep_the_loss_of_their_later_years(run, katrina, both):
     later = [each.expected.by_quarter["loss"][4:].sum() for each in (usual, struck)]
     assert 1 - 0.4 * 0.105 < later[1] / later[0] < 1
     assert (struck.expected.by_loan["loss"] >= usual.expected.by_loan["loss"] - 0.01).all()
-    stressed = run_off_of(resolve_lifetime_request(run), katrina)
+    stressed = build_run_off(resolve_lifetime_request(run), katrina)
     assert estimate_lifetime_loss_quickly(both[0], stressed) == pytest.approx(both[1].expected_loss, rel=0.005)
 
 

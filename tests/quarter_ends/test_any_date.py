@@ -8,7 +8,7 @@ import pytest
 
 import engine
 from engine.base.formatting import format_money
-from engine.views.report.build import report_html
+from engine.views.report.build import render_report
 from engine.workspace.mortgages import as_mortgages
 from tests.data.known_files import TAPE
 from tests.data.known_loans import AS_OF
@@ -120,7 +120,7 @@ def test_a_year_keeps_the_papers_loans(run):
 
 
 def test_a_report_has_one_quantile_for_the_first_year(run):
-    html = report_html(run, scenarios=[], paths=20_000)
+    html = render_report(run, scenarios=[], paths=20_000)
     exact, drawn = engine.loss(run, paths=20_000).value_at_risk().value, engine.project(run).years["var_99"][0]
     cells = re.findall(r"<td[^>]*>([^<]*)</td>", html)
     assert format_money(exact) in cells and (

@@ -11,7 +11,7 @@ from engine.api.stress import compute_change_by_area
 from engine.models.settings import MODELS
 from engine.projection.refusals import NoEffectError
 from engine.scenario.scenario import KINDS, Shock
-from engine.views.report.build import report_html
+from engine.views.report.build import render_report
 from pages.widgets.flags import to_page_words
 from tests.harness.pages import open_page, warnings_on
 
@@ -111,7 +111,7 @@ def test_every_way_in_gives_the_same_warnings(runs, workspace, frailty, tmp_path
     reversal = engine.reverse_stress(run, target=target, measure="expected_loss", **asked)
     assert reasons_in(reversal.warnings) == reasons_in(said)
 
-    report = html.unescape(report_html(run, scenarios=[scenario], year=2003, paths=200))
+    report = html.unescape(render_report(run, scenarios=[scenario], year=2003, paths=200))
     assert [warning for warning in said if warning not in report] == []
 
     page = open_page("stress", f"run={run.name}&as-of=2002-12-31&scenario={scenario.to_json(indent=None)}")

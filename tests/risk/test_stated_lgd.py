@@ -5,7 +5,7 @@ import html
 import pytest
 
 import engine
-from engine.views.report.build import report_html
+from engine.views.report.build import render_report
 from engine.views.tables import tabulate_comparison
 from tests.harness.pages import open_page, texts_on
 
@@ -71,7 +71,7 @@ def test_the_overview_has_an_lgd_for_each_horizon(run):
 
 def test_a_report_of_a_part_has_each_sections_lgd_and_says_what_is_of_the_whole(run):
     book = {"where": ["state=FL"]}
-    text = html.unescape(report_html(run, scenarios=[], paths=1000, **book))
+    text = html.unescape(render_report(run, scenarios=[], paths=1000, **book))
     year, life = engine.loss(run, paths=1000, **book), engine.project(run, paths=1000, **book).distribution
     assert stated(year.lgd) in text.partition("<h2>")[0] and text.count(stated(year.lgd)) == 1
     assert stated(life.lgd) in text.partition("Lifetime projection")[2]

@@ -132,7 +132,7 @@ def test_the_workspace_is_refused(frailty, workspace, refusal, loans, tmp_path):
         ("contributions linear", "engine.contributions"),
         ("project linear", "engine.project"),
         ("allowance linear", "engine.allowance"),
-        ("report linear", "engine.views.report.build.report_html"),
+        ("report linear", "engine.views.report.build.render_report"),
         ("economy export", "engine.economy"),
         ("joint predict any", "engine.open_joint_run"),
     ],

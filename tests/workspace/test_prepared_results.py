@@ -12,7 +12,7 @@ from engine.api.lifetime_request import resolve_lifetime_request
 from engine.api.losses import simulate_loss_if_independent
 from engine.api.outline import outline_lifetime, outline_run
 from engine.api.preparing import prepare
-from engine.api.run_offs import run_off_of
+from engine.api.run_offs import build_run_off
 from engine.base.errors import StorageError
 from engine.models.paths import FrailtyPaths
 from engine.projection.lifetime.run_off import RunOff
@@ -49,7 +49,7 @@ def test_the_usual_loss_needs_no_model_and_equals_a_fresh_one(prepared, monkeypa
 
 
 def test_the_usual_projection_is_not_worked_out_again(prepared, monkeypatch):
-    run_off = run_off_of(resolve_lifetime_request(prepared), engine.Scenario())
+    run_off = build_run_off(resolve_lifetime_request(prepared), engine.Scenario())
     fresh = run_off.simulate(run_off.draw_samples(10_000, 0))
     monkeypatch.setattr(RunOff, "_map_on_parts", refuse)
     monkeypatch.setattr(FrailtyPaths, "of", refuse)

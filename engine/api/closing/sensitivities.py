@@ -62,9 +62,9 @@ class SensitivityCase:
         scenarios = [each.model_copy(update={"shocks": (*each.shocks, shock)}) for each in self.basis.scenarios]
         return SensitivityCase(replace(self.basis, scenarios=tuple(scenarios)))
 
-    def run_offs(self, portfolio: Portfolio) -> list[RunOff]:
+    def build_case_run_offs(self, portfolio: Portfolio) -> list[RunOff]:
         found = []
-        for run_off in self.basis.run_offs_of(portfolio):
+        for run_off in self.basis.build_run_offs(portfolio):
             status = run_off.inputs.status
             shifted = status._replace(
                 default=status.default + np.float32(np.log(self.default_odds)),
@@ -82,14 +82,14 @@ def compute_sensitivities(basis: AllowanceBasis, found: Allowance, progress: Pro
     def of_performing(run_offs: list[RunOff], stage: np.ndarray) -> float:
         return float(sample.weight @ basis.compute_allowance(run_offs, stage))
 
-    unstressed = SensitivityCase(basis).run_offs(sample.portfolio)
+    unstressed = SensitivityCase(basis).build_case_run_offs(sample.portfolio)
     reference, in_default = of_performing(unstressed, sample.stage), basis.compute_allowances_in_default().sum()
     scale = (found.total - in_default) / (reference or 1)
     pairs, changes = _build_case_pairs(SensitivityCase(basis)), {}
     for at, (assumption, cases) in enumerate(pairs.items()):
         progress(at / len(pairs), f"Sensitivity: {assumption}")
         changes[assumption] = {
-            words: scale * (of_performing(case.run_offs(sample.portfolio), sample.stage) - reference)
+            words: scale * (of_performing(case.build_case_run_offs(sample.portfolio), sample.stage) - reference)
             + (case.basis.compute_allowances_in_default().sum() - in_default)
             for words, case in cases.items()
         }

@@ -73,7 +73,7 @@ def holds_shapes(source: Path | sources.Upload) -> bool:
                 return bool(suffixes & {".shp", ".gpkg", ".geojson", ".topojson"}) and not suffixes & _OF_TABLES
     except (OSError, zipfile.BadZipFile):
         return False
-    return _format_of(start) is not None and not is_companion(source)
+    return _detect_format(start) is not None and not is_companion(source)
 
 
 def is_companion(source: Path | sources.Upload) -> bool:
@@ -86,10 +86,10 @@ def _belongs_to(file: Path, main: Path) -> bool:
 
 def _format(path: Path) -> str | None:
     with path.open("rb") as file:
-        return None if is_companion(path) else _format_of(file.read(2**14))
+        return None if is_companion(path) else _detect_format(file.read(2**14))
 
 
-def _format_of(start: bytes) -> str | None:
+def _detect_format(start: bytes) -> str | None:
     if start.startswith(_SQLITE):
         return "gpkg"
     if start.startswith(_SHAPEFILE):

@@ -67,7 +67,7 @@ class ExpectedFlows(NamedTuple):
 
 class RunOffPart(LoanYears):
     def compute_expected(self, samples: PathSamples) -> ExpectedFlows:
-        hazard_inputs, count = self._lives, self.inputs.loans
+        hazard_inputs, count = self._hazard_inputs, self.inputs.loans
         (defaults, survivors, loss, by_path), given = self._compute_means(samples)
         by_quarter, by_loan = np.zeros((self.shape[1], len(FLOWS), 4)), np.zeros((len(BY_LOAN), len(count)))
         for step, year in zip(self.steps, self.years, strict=True):
@@ -110,7 +110,7 @@ class RunOffPart(LoanYears):
 
     def simulate_losses(self, samples: PathSamples, progress: Progress = ignore_progress) -> np.ndarray:
         """years × paths"""
-        hazard_inputs, losses = self._lives, []
+        hazard_inputs, losses = self._hazard_inputs, []
 
         def draw(paths: range) -> np.ndarray:
             return survival.draw_lifetime_losses(
@@ -126,7 +126,7 @@ class RunOffPart(LoanYears):
 
     def weigh_losses(self, samples: PathSamples, weights: np.ndarray) -> np.ndarray:
         """The same draws again. For each row, the sum over the paths of their weight × its loss in them."""
-        hazard_inputs = self._lives
+        hazard_inputs = self._hazard_inputs
 
         def draw(paths: range) -> np.ndarray:
             own = weights[paths.start : paths.stop]
@@ -144,7 +144,7 @@ class RunOffPart(LoanYears):
         """For the draws. They read the usual PD only where the forborne count in full, so a rough one does."""
         if not self.inputs.strike:
             return NOT_STRUCK
-        odds = self._lives.default_odds[:, 0] * np.exp(self.setting.default.field.mean[0, self.inputs.place])
+        odds = self._hazard_inputs.default_odds[:, 0] * np.exp(self.setting.default.field.mean[0, self.inputs.place])
         return DisasterAftermath.of(self, odds / (1 + odds)).struck
 
     def _compute_flows(
@@ -172,7 +172,7 @@ class RunOffPart(LoanYears):
 
     def _compute_means(self, samples: PathSamples) -> tuple[PathSums, PathSums]:
         """`PathSums` as means over the paths: with each one's economy, and along the expected one."""
-        hazard_inputs = self._lives
+        hazard_inputs = self._hazard_inputs
 
         def sum_up(paths: range) -> list[PathSums]:
             factors = self._draw_frailty_factors(samples, paths)
@@ -231,7 +231,7 @@ class RunOffPart(LoanYears):
         return np.unique(economy.region[places] if economy else 0 * places, return_inverse=True)
 
     @cached_property
-    def _lives(self) -> HazardInputs:
+    def _hazard_inputs(self) -> HazardInputs:
         inputs, years = self.inputs, self.shape[1]
         amount, liquidation = np.ones((2, *self.shape), np.float32)
         for step, year in zip(self.steps, self.years, strict=True):

@@ -65,7 +65,7 @@ def plot_fan(
     return theme.tick_whole_years(chart, len(years))
 
 
-def run_off(found: Projection, height: int = 360) -> go.Figure:
+def plot_run_off(found: Projection, height: int = 360) -> go.Figure:
     """Where the loans are at the end of each year."""
     years, loans = found.years, found.distribution.loans
     gone = years[["defaults", "prepayments", "maturities"]].cumsum() / loans

@@ -14,7 +14,7 @@ SHOWN_ROWS = 200
 """A longer table is in the file as a download."""
 
 
-def report_bytes(close: Close) -> bytes:
+def render_close_report(close: Close) -> bytes:
     environment = load_templates(close.record.currency)
     environment.filters["csv"] = lambda rows: base64.b64encode(render_csv(rows)).decode()
     return (

@@ -61,12 +61,12 @@ def write_report(run: Run, path: str | Path, **options: Unpack[ReportKeywords]) 
     """Write one HTML file that opens offline. It takes the keywords of `project`, with a list of `scenarios` to
     show, and the `standard`, the scenarios' `weights` and the `stage_ratio` of the allowance."""
     path = outputs.check_writable(path, run.workspace)
-    html = report_html(run, **options)
+    html = render_report(run, **options)
     with outputs.open_output(path, run.workspace) as temporary:
         temporary.write_text(html, encoding="utf-8")
 
 
-def report_html(
+def render_report(
     run: Run,
     *,
     scenarios: Sequence[ScenarioLike] | None = None,

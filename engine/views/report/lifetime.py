@@ -55,7 +55,7 @@ def build_lifetime_sections(
     sections = {
         "projection": baseline,
         "fan": charts.plot_fan(baseline, first_quantile=False),
-        "run_off": charts.run_off(baseline, 300),
+        "run_off": charts.plot_run_off(baseline, 300),
         "years": tables.tabulate_projection_years(baseline).drop_columns("var_99", "cumulative_99"),
         "quarters": tables.tabulate_quarters(baseline),
         "in_default": tables.describe_open_defaults(baseline),
