@@ -48,8 +48,8 @@ def test_a_tape_becomes_loan_years(load):
         "%d%b%Y",
     ],
 )
-def test_any_usual_date_spelling(load, parse_options):
-    pd.testing.assert_frame_equal(load(TAPE.to_csv(index=False, date_format=parse_options)).panel(), load(TAPE).panel())
+def test_any_usual_date_spelling(load, spelling):
+    pd.testing.assert_frame_equal(load(TAPE.to_csv(index=False, date_format=spelling)).panel(), load(TAPE).panel())
 
 
 def test_excels_day_numbers(load):
