@@ -70,7 +70,7 @@ def test_every_imported_library_is_declared():
         return name.lower().replace("_", "-")
 
     declared = {normal(name) for name in re.findall(r"^[\w-]+", (ROOT / "requirements.txt").read_text(), re.M)}
-    optional = {"distributed"}
+    optional = {"dask", "distributed"}  # the extra "cluster"
     libraries = {name.partition(".")[0] for name in imported_by("engine", "pages")}
     libraries -= {"engine", "pages", *sys.stdlib_module_names, *optional}
     providers = packages_distributions()

@@ -35,7 +35,7 @@ STRESSED = CALM | {
 
 
 @pytest.mark.parametrize(
-    ("product", "loan", "chances"),
+    ("product", "loan", "probabilities"),
     [
         ("FRM", CALM, [0.006413, 0.028137, 0.209041, 0.294325, 0.020806, 0.475828]),
         ("FRM", STRESSED, [0.030138, 0.008817, 0.114878, 0.207768, 0.005010, 0.672343]),

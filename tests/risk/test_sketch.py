@@ -34,7 +34,7 @@ def tail(losses):
         {},
         {"sd": 0},
         {"sd": 1.2},
-        {"swing": True},
+        {"surprise": True},
         {"cures": True, "rows": 2500},
         {"center": 0.5, "rows": 600},
         {"areas": 1},
