@@ -176,7 +176,8 @@ def _describe_downturn(run: Run) -> str:
     if worst.is_downturn:
         return f"It saw a downturn: {format_list(moves)}."
     source = "rests on the published model" if run.record.anchor else "is an extrapolation"
-    return f"It saw no downturn: {format_list(moves)}. Its response to one {source}."
+    until = run.record.settings.last_year  # a year's predictors are those of January 1
+    return f"It saw no downturn by the start of {until}: {format_list(moves)}. Its response to one {source}."
 
 
 def _list_warnings(run: Run) -> list[str]:

@@ -34,7 +34,7 @@ def test_from_the_new_quarters_file_to_the_workbook(visit, workspace, tmp_path):
     with page.expect_download() as download:
         page.get_by_role("button", name="Workbook").click()
 
-    summary = sheets_in(download.value.check_path().read_bytes())["Summary"].set_index(0)[1]
+    summary = sheets_in(download.value.path().read_bytes())["Summary"].set_index(0)[1]
     assert download.value.suggested_filename == "close-2023-09-30.xlsx"
     assert summary["Opening, June 30, 2023"] == june.allowance and summary["Overlays"] == 5000
     assert summary["Charge-offs"] == -round(quarter["charge_off"].sum(), 2)

@@ -34,7 +34,7 @@ def test_fit_map_drivers_and_losses(visit, workspace):
     page.get_by_role("button", name=re.compile("Fit$")).click()
     expect(page.get_by_role("button", name="Cancel")).to_be_visible()
     page.reload()
-    expect(page.get_by_test_id("stDataFrame").first).to_be_visible()
+    expect(page.get_by_role("heading", name="How well it ranks")).to_be_visible()
     expect(page.get_by_role("button", name="Cancel")).to_have_count(0)
     assert [run.name for run in engine.list_runs(workspace)] == ["boosted-spacetime 2015-2020"]
     read_the_results(page, 2021, simulated=True)
