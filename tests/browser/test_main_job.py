@@ -24,7 +24,7 @@ def read_the_results(page, forecast_year, simulated=False):
     expect(page.get_by_text("Frailty (place and year)")).to_be_visible()
     go_to(page, "Losses", title)
     expect(page.get_by_test_id("stMetric").filter(has_text=f"Expected {noun}, {forecast_year}")).to_contain_text("$")
-    expect(page.get_by_test_id("stPlotlyChart").first).to_contain_text(re.compile(r"99% \$.*"))
+    expect(page.get_by_test_id("stPlotlyChart").first).to_contain_text(re.compile(r"99% VaR \$.*"))
 
 
 def test_fit_map_drivers_and_losses(visit, workspace):
