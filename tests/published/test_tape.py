@@ -152,4 +152,4 @@ def test_every_page_takes_it(lending, page, query):
 def test_its_report(published, tmp_path):
     engine.write_report(published, tmp_path / "report.html", paths=1000, scenarios=["mild-recession"])
     text = (tmp_path / "report.html").read_text()
-    assert "does not endorse" in text and "90% range is" in text and "learned from 0" not in text
+    assert "does not endorse" in text and "90% range of" in text and "learned from 0" not in text
