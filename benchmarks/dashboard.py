@@ -137,14 +137,15 @@ def use(workspace: engine.Workspace, whole: bool) -> None:
     with open_dashboard(workspace) as page:
         for visit in ("first", "next"):
             visit_pages(page, visit)
+        if not whole:  # before any stress, which Lifetime would show in the place of its own sliders
+            browser.go_to(page, "Lifetime", "Lifetime loss")
+            time_slider(page, "a lifetime slider", METRICS, "House prices fall", "ArrowRight", 0.3, 5)
         browser.go_to(page, "Stress", "Stress")
         time_slider(page, "a stress slider", METRICS, "Credit score", "ArrowLeft", 1 if whole else 0.3, 4)
         if whole:
             map_years(page)
         else:
             time_refinement(page)
-            browser.go_to(page, "Lifetime", "Lifetime loss")
-            time_slider(page, "a lifetime slider", METRICS, "House prices fall", "ArrowRight", 0.3, 5)
             time_lessons(page)
 
 
