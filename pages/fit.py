@@ -99,8 +99,8 @@ elif clicked:
 
 if runs := pickers.list_runs_by_name(dataset, event=None):
     with just_fitted if view.recall("fitted") in runs else st.container(), st.container(border=True):
-        usual = choose_default_run([each for each in runs.values() if each.event == "default"] or runs.values())
-        shown = session.keep_loaded(runs[view.select("Run", "run", list(runs), usual.name, width=360)])
+        default = choose_default_run([each for each in runs.values() if each.event == "default"] or runs.values())
+        shown = session.keep_loaded(runs[view.select("Run", "run", list(runs), default.name, width=360)])
         st.caption(describe_model(shown.record.settings))
         with errors.show_in_place():
             run_summary.show(shown)

@@ -5,12 +5,13 @@ from functools import partial
 import streamlit as st
 
 from engine.api.lifetime_request import LifetimeKeywords, apply_scenario_defaults, resolve_lifetime_request
-from engine.api.projections import DEFAULT_PATHS, estimate_lifetime_loss_quickly, project
+from engine.api.projections import DEFAULT_PATHS, project
 from engine.api.run_offs import build_run_off
 from engine.api.scenarios import resolve_scenario_lgd
 from engine.base.formatting import DEFAULTS, format_count, format_money
 from engine.data.columns import has_counts, list_predictors
 from engine.jobs import simulation_queue
+from engine.projection.lifetime.quick_estimate import estimate_lifetime_loss_quickly
 from engine.projection.lifetime.result import Projection
 from engine.projection.one_year.simulation import Simulation
 from engine.projection.refusals import NoEffectError

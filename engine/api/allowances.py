@@ -206,13 +206,13 @@ def _resolve_scenarios(run: Run, weights: Weights) -> tuple[list[Scenario], np.n
         if wanted is None or (str(wanted).casefold() == BASELINE and not saved):
             wanted = Scenario(name="Baseline")
         found = find_scenario(run.workspace, wanted)
-        name = usual = found.name or "Your scenario"
+        name = stem = found.name or "Your scenario"
         if name.casefold() == BASELINE and found.is_stressed:
-            name = usual = f"{name} (saved)"
+            name = stem = f"{name} (saved)"
         for number in count(2):
             if all(name != each.name for each in chosen):
                 break
-            name = f"{usual} ({number})"
+            name = f"{stem} ({number})"
         chosen.append(found.model_copy(update={"name": name}))
     return chosen, rules.as_shares([weight for _, weight in pairs])
 

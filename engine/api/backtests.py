@@ -13,7 +13,7 @@ from engine.api.horizon_backtests import project_past_books
 from engine.api.lgd_models import can_estimate, check_severity, resolve_lgd_model
 from engine.api.runs import resolve_left_out
 from engine.api.windows import check_fits
-from engine.api.work import describe_backtest_work
+from engine.api.work import build_backtest_work
 from engine.base.errors import InputError
 from engine.base.progress import Progress, ignore_progress, scale_progress
 from engine.data.columns import Event
@@ -226,7 +226,7 @@ def run_plan(
     progress: Progress = ignore_progress,
 ) -> Backtest:
     name, replace = check_plan(dataset, plan, name, replace)
-    with dataset.workspace.claims.hold(describe_backtest_work(dataset, name)):
+    with dataset.workspace.claims.hold(build_backtest_work(dataset, name)):
         return _run(dataset, plan, name, scheduler, replace, progress)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from engine.api.housekeeping import check_unused
 from engine.api.windows import check_fits
-from engine.api.work import describe_import_work
+from engine.api.work import build_import_work
 from engine.base import memory
 from engine.base.errors import InputError
 from engine.base.progress import Progress, ignore_progress, scale_progress
@@ -77,7 +77,7 @@ def import_loans(
     progress(0.0, "Reading the files")
     economy = read_stored(workspace) if chosen.economy else None
     enrich = partial(with_economy, economy=economy and economy.years) if chosen.economy else _as_it_is
-    claim = workspace.claims.hold(describe_import_work(workspace, name))
+    claim = workspace.claims.hold(build_import_work(workspace, name))
     with claim, files.make_scratch_folder(workspace.scratch) as scratch, files.explain_write_errors(workspace.home):
         if isinstance(source, pd.DataFrame):
             origin = "A DataFrame"

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypedDict, Unpack
 import numpy as np
 import pandas as pd
 
-from engine.api.work import describe_joint_work
+from engine.api.work import build_joint_work
 from engine.base.errors import InputError
 from engine.base.progress import Progress, ignore_progress, scale_progress
 from engine.data.columns import format_label
@@ -53,7 +53,7 @@ def fit_joint(
     settings, object_store = JointSettings.of(model=model, **options), data.workspace.joint_runs
     object_store.check_free(name, replace)
     started = time.perf_counter()
-    with data.workspace.claims.hold(describe_joint_work(data, "fit", name)):
+    with data.workspace.claims.hold(build_joint_work(data, "fit", name)):
         fitted = fit_joint_model(data.histories, settings, scale_progress(progress, 0, 0.95))
         parameters, baseline = fitted.tables()
     record = JointRunRecord(
@@ -189,7 +189,7 @@ def compare_joint(
             f"The region of practical equivalence is {rope:g} and the seed {seed}. Neither can be negative."
         )
     early, later = (data.histories, holdout.histories) if holdout else _split_by_cohort(data.histories)
-    with data.workspace.claims.hold(describe_joint_work(data, "compare", name)):
+    with data.workspace.claims.hold(build_joint_work(data, "compare", name)):
         scores = validation.cross_validate(
             early, candidates | univariate_candidates, later, folds, horizon, seed, progress
         )

@@ -25,13 +25,13 @@ CREDIBLE_DEFAULTS = 10
 
 @lru_cache(maxsize=4)
 def load_macro_history(dataset: Dataset) -> MacroHistory:
-    def find_habits() -> PredictorDynamics:
+    def estimate_dynamics() -> PredictorDynamics:
         return estimate_predictor_dynamics(
             _draw_sample(dataset), dataset.record.predictors, dataset.predictor_for("age_months")
         )
 
     predictor_dynamics = dataset.workspace.cache.load_or_compute_value(
-        dataset.record.id, "habits", PredictorDynamics, find_habits
+        dataset.record.id, "predictor-dynamics", PredictorDynamics, estimate_dynamics
     )
 
     def cells() -> pd.DataFrame:

@@ -10,7 +10,7 @@ from engine.api.events import list_event_years, load_event_panel, sum_events_by_
 from engine.api.fittable import choose_default_model
 from engine.api.macro_histories import list_delinquency_predictors
 from engine.api.windows import add_model_columns, choose_sampling, load_window
-from engine.api.work import describe_fit_work
+from engine.api.work import build_fit_work
 from engine.base.errors import InputError
 from engine.base.progress import Progress, ignore_progress, scale_progress
 from engine.data.columns import Event, get_loans_per_row
@@ -90,7 +90,7 @@ def _fit_claimed(
     dataset: Dataset, settings: FitSettings, name: str, replace: bool, progress: Progress, most_rows: int | None
 ) -> Run:
     workspace = dataset.workspace
-    with workspace.claims.hold(describe_fit_work(dataset, name)):
+    with workspace.claims.hold(build_fit_work(dataset, name)):
         return fit_with(dataset, settings, name, replace, progress, most_rows)
 
 

@@ -8,21 +8,21 @@ from engine.workspace.home import Workspace
 from engine.workspace.joint import StoredHistories
 
 
-def describe_import_work(workspace: Workspace, name: str) -> Work:
+def build_import_work(workspace: Workspace, name: str) -> Work:
     return Work(f"Importing {name}", makes=[workspace.datasets.slot(name)])
 
 
-def describe_fit_work(dataset: Dataset, name: str) -> Work:
+def build_fit_work(dataset: Dataset, name: str) -> Work:
     workspace = dataset.workspace
     return Work(f"Fitting {name}", [workspace.datasets.slot(dataset.name)], [workspace.runs.slot(name)])
 
 
-def describe_backtest_work(dataset: Dataset, name: str) -> Work:
+def build_backtest_work(dataset: Dataset, name: str) -> Work:
     workspace = dataset.workspace
     return Work(f"Backtesting {name}", [workspace.datasets.slot(dataset.name)], [workspace.backtests.slot(name)])
 
 
-def describe_joint_work(data: StoredHistories, action: Literal["fit", "compare"], name: str) -> Work:
+def build_joint_work(data: StoredHistories, action: Literal["fit", "compare"], name: str) -> Work:
     workspace = data.workspace
     uses = [workspace.histories.slot(data.name)]
     if action == "fit":

@@ -143,8 +143,8 @@ def _check_agreement(parts: Sequence[_StoredPart]) -> None:
     first, years = parts[0], sorted({year for part in parts for year in part.years})
     finished: dict[int, bool] = {}
     for part in parts:
-        kinds, usual = (each.imported.panel.dtypes.astype(str) for each in (part, first))
-        if differing := set(kinds.items()) ^ set(usual.items()):
+        kinds, first_kinds = (each.imported.panel.dtypes.astype(str) for each in (part, first))
+        if differing := set(kinds.items()) ^ set(first_kinds.items()):
             raise Disagreement(f'the column "{min(differing)[0]}"')
         if part.imported.roles != first.imported.roles or part.account.source != first.account.source:
             raise Disagreement("its shape, its currency or its columns' roles")

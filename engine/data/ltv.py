@@ -51,7 +51,7 @@ def compute_unmarked_ltv(panel: pd.DataFrame, basis: LtvBasis | None) -> pd.Seri
 def read_collateral(loans: pd.DataFrame, typical_ltv: float = np.nan) -> tuple[np.ndarray | None, np.ndarray | float]:
     """The LTV and the mortgage insurance, both in percent.
 
-    The LTV is the market one, else the current one, else the `usual_ltv` or the mean. Missing insurance is none.
+    The LTV is the market one, else the current one, else the `typical_ltv` or the mean. Missing insurance is none.
     """
     ltv = pd.Series(np.nan, loans.index)
     for name in ("market_ltv", "current_ltv"):

@@ -9,7 +9,7 @@ from engine.api.datasets import check_dataset_name
 from engine.api.histories import check_histories_name
 from engine.api.outline import list_runs_on
 from engine.api.runs import check_fit
-from engine.api.work import describe_backtest_work, describe_fit_work, describe_import_work, describe_joint_work
+from engine.api.work import build_backtest_work, build_fit_work, build_import_work, build_joint_work
 from engine.data.loans.options import ImportOptions
 from engine.data.sources import Upload
 from engine.jobs.processes import start
@@ -30,14 +30,14 @@ def start_fit(dataset: Dataset, settings: FitSettings, name: str) -> Job:
     workspace = dataset.workspace
     # The job ends by following the loans to maturity, for which a run of prepayment may serve.
     beside = [workspace.runs.slot(each.name) for each in list_runs_on(dataset) if each.event == "prepayment"]
-    work = describe_fit_work(dataset, name)
+    work = build_fit_work(dataset, name)
     return start(workspace, work._replace(uses=[*work.uses, *beside]), "fit", arguments, subject=dataset)
 
 
 def start_backtest(dataset: Dataset, plan: BacktestPlan) -> Job:
     name, _ = check_plan(dataset, plan, None)
     arguments = {"dataset": dataset.name, "plan": plan.model_dump(), "name": name}
-    return start(dataset.workspace, describe_backtest_work(dataset, name), "backtest", arguments, subject=dataset)
+    return start(dataset.workspace, build_backtest_work(dataset, name), "backtest", arguments, subject=dataset)
 
 
 def start_import(
@@ -49,7 +49,7 @@ def start_import(
 ) -> Job:
     check_dataset_name(workspace, name)
     arguments = {"name": name, **options.model_dump(mode="json")}
-    return start(workspace, describe_import_work(workspace, name), "import", arguments, source, shapes)
+    return start(workspace, build_import_work(workspace, name), "import", arguments, source, shapes)
 
 
 def start_economy(workspace: Workspace, source: Sequence[Path | Upload], **options: Any) -> Job:
@@ -72,7 +72,7 @@ def start_joint(data: StoredHistories, action: Literal["fit", "compare"], name: 
     object_store.check_free(name, replace=False)
     if action == "fit":
         learn_scaling(data.histories, JointSettings.of(**options))
-    return start(workspace, describe_joint_work(data, action, name), "joint", arguments, subject=data)
+    return start(workspace, build_joint_work(data, action, name), "joint", arguments, subject=data)
 
 
 def _find_named_dataset(workspace: Workspace, options: dict[str, Any]) -> list[Slot]:

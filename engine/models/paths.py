@@ -1,7 +1,7 @@
 """A fitted frailty over several years, drawn jointly over areas and years.
 
-A path is the mean, plus a surprise of the local layers (`local_paths`), plus for a layered frailty what a draw of the
-year effects γ does: its own year's, less M (γ − γ̂) of the training years'.
+A path is the mean, plus an innovation of the local layers (`local_paths`), plus for a layered frailty what a draw of
+the year effects γ does: its own year's, less M (γ − γ̂) of the training years'.
 """
 
 from dataclasses import dataclass, field
@@ -20,9 +20,9 @@ from engine.models.national.mixture import EffectsForecast
 
 POOL = 16
 MOST_POOLED = 160_000
-"""The nationwide courses are chosen evenly, from mild to severe, out of `POOL` times as many, up to this number."""
+"""The nationwide paths are chosen evenly, from mild to severe, out of `POOL` times as many, up to this number."""
 YEARLY_WEIGHT = 0.85
-"""How severe a course is depends less on each later year, as fewer loans are left."""
+"""How severe a path is depends less on each later year, as fewer loans are left."""
 MOST_KEPT_PATHS = 1024
 """Every scenario's expected values read one small sample, so the local part of its draws is kept."""
 
@@ -40,7 +40,7 @@ class Innovations:
     """M: rows × years × training years. None without a nationwide layer."""
 
     def draw_local(self, seed: tuple[int, ...], count: int, rows: np.ndarray | slice) -> np.ndarray:
-        """The local layers' surprises: `rows` × years × `count`."""
+        """The local layers' innovations: `rows` × years × `count`."""
         assert self.first_root is not None
         rng = np.random.Generator(np.random.SFC64(seed))
         areas = self.first_root.shape[1]
@@ -54,39 +54,39 @@ class Innovations:
 
 
 @lru_cache(maxsize=12)
-def _draw_local_once(surprises: Innovations, seed: tuple[int, ...], count: int) -> np.ndarray:
-    return surprises.draw_local(seed, count, slice(None))
+def _draw_local_once(innovations: Innovations, seed: tuple[int, ...], count: int) -> np.ndarray:
+    return innovations.draw_local(seed, count, slice(None))
 
 
 class PathSample(NamedTuple):
     """So many paths, of which any part can be drawn anywhere, with the same result."""
 
-    surprises: Innovations
+    innovations: Innovations
     effects: np.ndarray
-    """γ less its mean: (training years + years) × paths, from the mildest course to the most severe"""
+    """γ less its mean: (training years + years) × paths, from the mildest path to the most severe"""
     seed: tuple[int, ...]
 
     def shuffle(self) -> "PathSample":
-        """With its courses in a random order. Two samples that both run from mild to severe are not independent."""
+        """In a random order. Two samples that both run from mild to severe are not independent."""
         return self._replace(effects=np.random.default_rng([*self.seed, 1]).permutation(self.effects, axis=1))
 
     def draw_deviations(self, paths: range, rows: np.ndarray) -> np.ndarray:
-        """From the mean: `rows` × years × `paths`. Every other path's local surprise mirrors the one before."""
-        years, response = self.surprises.years, self.surprises.response
+        """From the mean: `rows` × years × `paths`. Every other path's local innovation mirrors the one before."""
+        years, response = self.innovations.years, self.innovations.response
         if response is None:
             drawn = np.zeros((len(rows), years, len(paths)), np.float32)
         else:
             effects = self.effects[:, paths.start : paths.stop]
             drawn = np.tensordot(-response[rows], effects[:-years], 1)
             drawn += effects[-years:]
-        if self.surprises.first_root is None:
+        if self.innovations.first_root is None:
             return drawn
 
         seed, half = (*self.seed, paths.start), (len(paths) + 1) // 2
         if self.effects.shape[1] <= MOST_KEPT_PATHS:
-            local = _draw_local_once(self.surprises, seed, half)[rows]
+            local = _draw_local_once(self.innovations, seed, half)[rows]
         else:
-            local = self.surprises.draw_local(seed, half, rows)
+            local = self.innovations.draw_local(seed, half, rows)
         drawn[:, :, ::2] += local
         drawn[:, :, 1::2] -= local[:, :, : len(paths) // 2]
         return drawn
@@ -99,7 +99,7 @@ class FrailtyPaths:
     mean: np.ndarray
     """years × rows"""
     sd: np.ndarray
-    surprises: Innovations
+    innovations: Innovations
     frailty: Frailty = field(repr=False)
     periods: np.ndarray
     """The years, counted from the first of the training window."""
@@ -123,7 +123,9 @@ class FrailtyPaths:
 
         periods = year - frailty.first_year + np.arange(years)
         distance_km = compute_distances(frailty.coordinates_km[areas])
-        mean, response, courses = _compute_mean_and_response(model, periods, areas, distance_km, alpha_response)
+        mean, response, effects_forecast = _compute_mean_and_response(
+            model, periods, areas, distance_km, alpha_response
+        )
 
         first = FrailtyForecast(mean=mean[0], covariance=frailty.local_covariance(year)[np.ix_(areas, areas)])
         variance = np.tile(first.sd**2, (years, 1))  # of the local layers: years × areas
@@ -135,26 +137,28 @@ class FrailtyPaths:
             of_groups[1:] = (np.square(shares @ modes.maps) @ modes.variance).T
             modes = modes._replace(maps=with_groups(modes.maps))
 
-        nationwide = 0.0 if courses is None else _compute_nationwide_variance(courses, response, shares[0])
+        nationwide = (
+            0.0 if effects_forecast is None else _compute_nationwide_variance(effects_forecast, response, shares[0])
+        )
         paths = cls(
             positions=np.append(np.where(areas < on_map, areas, -1), on_map + np.arange(len(shares))),
             mean=np.hstack([mean, spread.level(mean, variance) - of_groups / 2]),
             sd=np.sqrt(np.hstack([variance, of_groups]) + np.reshape(nationwide, (-1, 1))),
-            surprises=Innovations(
+            innovations=Innovations(
                 years=years,
                 first_root=None if first.factor is None else with_groups(first.factor),
                 modes=modes,
-                response=None if courses is None else with_groups(response),
+                response=None if effects_forecast is None else with_groups(response),
             ),
             frailty=frailty,
             periods=periods,
         )
-        paths.__dict__["courses"] = courses  # fills the cached property
+        paths.__dict__["effects_forecast"] = effects_forecast  # fills the cached property
         return paths
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         """All that takes time to work out."""
-        first_root, modes, response = self.surprises.first_root, self.surprises.modes, self.surprises.response
+        first_root, modes, response = self.innovations.first_root, self.innovations.modes, self.innovations.response
         own = {"positions": self.positions, "mean": self.mean, "sd": self.sd, "periods": self.periods}
         every = own | {"first_root": first_root, "response": response} | (modes._asdict() if modes else {})
         return {name: values for name, values in every.items() if values is not None}
@@ -165,7 +169,7 @@ class FrailtyPaths:
             positions=arrays["positions"],
             mean=arrays["mean"],
             sd=arrays["sd"],
-            surprises=Innovations(
+            innovations=Innovations(
                 years=len(arrays["periods"]),
                 first_root=arrays.get("first_root"),
                 modes=SpatialModes(**{name: arrays[name] for name in SpatialModes._fields})
@@ -178,14 +182,14 @@ class FrailtyPaths:
         )
 
     @cached_property
-    def courses(self) -> EffectsForecast | None:
+    def effects_forecast(self) -> EffectsForecast | None:
         return (
             self.frailty.national.forecast_effects(self.periods) if isinstance(self.frailty, LayeredFrailty) else None
         )
 
     @property
     def is_certain(self) -> bool:
-        return self.surprises.first_root is None and self.surprises.response is None
+        return self.innovations.first_root is None and self.innovations.response is None
 
     def find_rows(self, positions: np.ndarray) -> np.ndarray:
         order = np.argsort(self.positions)
@@ -195,46 +199,52 @@ class FrailtyPaths:
         if (key := (count, *seed)) not in self._samples:
             if len(self._samples) > 8:
                 self._samples.clear()
-            effects = np.empty((0, count)) if self.courses is None else _draw_evenly(self.courses, count, seed)
-            self._samples[key] = PathSample(self.surprises, effects.astype(np.float32), seed)
+            effects = (
+                np.empty((0, count))
+                if self.effects_forecast is None
+                else _draw_evenly(self.effects_forecast, count, seed)
+            )
+            self._samples[key] = PathSample(self.innovations, effects.astype(np.float32), seed)
         return self._samples[key]
 
 
 def _compute_mean_and_response(
     model: FittedModel, periods: np.ndarray, areas: np.ndarray, distance_km: np.ndarray, of_alpha: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray, EffectsForecast | None]:
-    """The mean (years × areas); and of a layered frailty M (areas × years × training years) and the courses of γ."""
+    """The mean (years × areas); and of a layered frailty M (areas × years × training years) and the forecast of γ."""
     frailty = model.frailty
-    response, courses = np.empty(0), None
+    response, effects_forecast = np.empty(0), None
     if isinstance(frailty, LayeredFrailty):
         if of_alpha is None:
             of_alpha = frailty.alpha_response()
         stack = np.concatenate([frailty.alpha[:, None], of_alpha], axis=1)[:, :, areas]
         carried = carry_to(periods, stack, frailty.layers, distance_km)
         response = carried[:, 1:].transpose(2, 0, 1)
-        courses = frailty.national.forecast_effects(periods)
-        past, ahead = np.split(courses.mixture.weights @ courses.mixture.means, [len(frailty.weight)])
+        effects_forecast = frailty.national.forecast_effects(periods)
+        past, ahead = np.split(effects_forecast.mixture.weights @ effects_forecast.mixture.means, [len(frailty.weight)])
         mean = carried[:, 0] - (response @ (past - frailty.year_effects)).T + ahead[:, None]
     elif varies_in_time(frailty.layers):
         mean = carry_to(periods, frailty.alpha[:, None, areas], frailty.layers, distance_km)[:, 0]
     else:
-        return np.tile(frailty.mean[0, areas], (len(periods), 1)), response, courses
-    stored = (periods >= 0) & (periods < len(frailty.mean if courses is None else frailty.weight))
+        return np.tile(frailty.mean[0, areas], (len(periods), 1)), response, effects_forecast
+    stored = (periods >= 0) & (periods < len(frailty.mean if effects_forecast is None else frailty.weight))
     mean[stored] = frailty.mean[periods[stored]][:, areas]
-    return mean, response, courses
+    return mean, response, effects_forecast
 
 
-def _compute_nationwide_variance(courses: EffectsForecast, response: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def _compute_nationwide_variance(
+    effects_forecast: EffectsForecast, response: np.ndarray, shares: np.ndarray
+) -> np.ndarray:
     """What γ adds to the variance of the average area in each year, without the events to come."""
-    loading = np.hstack([-np.tensordot(shares, response, 1), np.eye(len(courses.periods))])
-    return np.einsum("ti,ij,tj->t", loading, courses.mixture.moments()[1], loading)
+    loading = np.hstack([-np.tensordot(shares, response, 1), np.eye(len(effects_forecast.periods))])
+    return np.einsum("ti,ij,tj->t", loading, effects_forecast.mixture.moments()[1], loading)
 
 
-def _draw_evenly(courses: EffectsForecast, count: int, seed: tuple[int, ...]) -> np.ndarray:
+def _draw_evenly(effects_forecast: EffectsForecast, count: int, seed: tuple[int, ...]) -> np.ndarray:
     """`PathSample.effects`. Their mean is exactly zero, which removes most of a mean loss's error."""
-    rng, years = np.random.default_rng(seed), len(courses.periods)
+    rng, years = np.random.default_rng(seed), len(effects_forecast.periods)
     each = int(np.clip(MOST_POOLED // count, 1, POOL))
-    pool = courses.draw(count * each, rng)
+    pool = effects_forecast.draw(count * each, rng)
     above_the_past = pool[:, -years:] - pool[:, :-years].mean(axis=1, keepdims=True)
     severity = np.exp(above_the_past) @ YEARLY_WEIGHT ** np.arange(years)
     chosen = pool[np.argsort(severity)[each * np.arange(count) + rng.integers(each, size=count)]]

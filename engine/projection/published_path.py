@@ -103,7 +103,7 @@ class PublishedPath:
 
     @cached_property
     def _unshocked_growth(self) -> np.ndarray:
-        """Before any course. Without one, it reverts by itself."""
+        """Before any macro path. Without one, it reverts by itself."""
         path, start = self._path, np.tile(self._first_growth.astype(float), (len(self._years), 1))
         if "hpi_growth" in path.baseline:
             return start
@@ -119,8 +119,8 @@ class PublishedPath:
     def _log_grown(self) -> np.ndarray:
         """Of prices over today's, before any shock."""
         growth = self._unshocked_growth
-        if course := self._path.macro_paths.get("hpi_growth"):
-            growth = course.keep[:, self._place] * growth + course.add[:, self._place]
+        if macro_path := self._path.macro_paths.get("hpi_growth"):
+            growth = macro_path.keep[:, self._place] * growth + macro_path.add[:, self._place]
         steps = np.log1p(growth.clip(-99) / 100)
         return np.cumsum(steps, axis=0) - steps[0]
 
@@ -133,8 +133,10 @@ class PublishedPath:
         """The equations know only the change. A recovery from a shock would undo its losses, so it earns no credit."""
         path, start = self._path, self._first_unemployment.astype(float)
         shocked = np.array([path.project_predictor("unemployment_rate", start, at, self._place) for at in self._years])
-        course = path.baseline.get("unemployment_rate")
-        baseline = np.array([start if course is None else course.apply(start, at, self._place) for at in self._years])
+        macro_path = path.baseline.get("unemployment_rate")
+        baseline = np.array(
+            [start if macro_path is None else macro_path.apply(start, at, self._place) for at in self._years]
+        )
         gap = shocked - baseline
         widens = np.diff(np.abs(gap), axis=0, prepend=0) > 0
         of_baseline = np.diff(baseline, axis=0, prepend=[baseline[0] if path.outlook.settled else start])

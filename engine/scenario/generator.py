@@ -23,7 +23,7 @@ from engine.scenario.outlook import DEFAULT_REVERSION
 class SeriesDynamics(NamedTuple):
     """The standard deviations are the prior's, of a year's shock."""
 
-    course: ImpulseResponse
+    impulse: ImpulseResponse
     national_sd: float
     regional_sd: float
 
@@ -108,7 +108,7 @@ class EconomyGenerator:
         return np.array([self.sd("hpi_growth", one) for one in np.eye(len(self.regions))])
 
     def sample(self, count: int, *seed: int, for_means: bool = False) -> "EconomySample":
-        """Its severities are evenly spread, and in an order that pairs them evenly with the frailty's courses.
+        """Its severities are evenly spread, and in an order that pairs them evenly with the frailty's nationwide paths.
 
         A mean loss hangs on the worst paths, so a sample `for_means` has more of them, with less weight each.
         """
@@ -174,7 +174,7 @@ class EconomySample(NamedTuple):
 
 def _compute_response(name: str) -> np.ndarray:
     """At the start of each year, to a shock in each year but the last."""
-    after = DYNAMICS[name].course.response(DRAWN_YEARS - 1)
+    after = DYNAMICS[name].impulse.response(DRAWN_YEARS - 1)
     return scipy.linalg.toeplitz(np.append(0, after), np.zeros(DRAWN_YEARS - 1))
 
 
@@ -189,7 +189,7 @@ def _compute_prior_covariance(regions: int) -> np.ndarray:
 def _compute_errors(history: EconomicHistory, regions: pd.Index) -> np.ndarray:
     """Years × the covariance's variables: how far the expected path from that year was off, in a year's shocks."""
     found = []
-    for name, (course, _, _) in DYNAMICS.items():
+    for name, (impulse, _, _) in DYNAMICS.items():
         table = history.get(name, pd.DataFrame(index=[0]))
         table = table.reindex(index=range(table.index[0], table.index[-1] + 1), columns=regions).astype(float)
         if name == "hpi_growth":
@@ -201,5 +201,5 @@ def _compute_errors(history: EconomicHistory, regions: pd.Index) -> np.ndarray:
             error = (table - table.mean()).where(table.shift(ERROR_YEARS).notna())
         else:
             error = table[[NATIONWIDE]].diff(ERROR_YEARS)
-        found.append(error / np.linalg.norm(course.response(ERROR_YEARS)))
+        found.append(error / np.linalg.norm(impulse.response(ERROR_YEARS)))
     return pd.concat(found, axis=1).dropna(how="all").to_numpy()

@@ -48,7 +48,7 @@ class ScenarioPath(NamedTuple):
     frailty: FrailtyField
     """Of default"""
     baseline: dict[str, MacroPath]
-    """The `courses` without the forecast and the shocks"""
+    """The `macro_paths` without the forecast and the shocks"""
     reverted: np.ndarray
     """As in `Outlook`"""
 

@@ -37,14 +37,14 @@ def choose(request: Request, closes: Sequence[Close], last: Close | None) -> Clo
     """`last` is the close that opens this one, until the visitor chooses another."""
     given = request.assumptions
     before = {each.name: each for each in closes if each.as_of < given.as_of}
-    usual = last.name if last else BOOKED
+    default = last.name if last else BOOKED
     titles = {name: f"The close {name}" for name in before} | {BOOKED: "The booked allowance", NONE: "No roll-forward"}
     keywords: dict[str, Any] = {}
     lacking = []
     with st.container(horizontal=True, vertical_alignment="bottom"):
         of_book = f"{given.dataset}-{given.as_of}"
         how = view.select(
-            "Opening allowance", f"open-{of_book}", list(titles), usual, format_func=titles.get, width=280
+            "Opening allowance", f"open-{of_book}", list(titles), default, format_func=titles.get, width=280
         )
         earlier = before.get(how)
         start = earlier.as_of if earlier else find_last_quarter_end(request.month)

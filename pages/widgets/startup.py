@@ -43,7 +43,7 @@ def _import_first_page() -> None:
 @functools.cache
 def _import_once() -> None:
     """Without collections, which would search the libraries for garbage again and again."""
-    usual = sys.getswitchinterval()
+    interval = sys.getswitchinterval()
     sys.setswitchinterval(SWITCH_SECONDS)
     gc.disable()
     try:
@@ -52,7 +52,7 @@ def _import_once() -> None:
     finally:
         gc.freeze()
         gc.enable()
-        sys.setswitchinterval(usual)
+        sys.setswitchinterval(interval)
 
 
 @functools.cache

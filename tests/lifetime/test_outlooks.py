@@ -10,8 +10,8 @@ import pytest
 import engine
 from engine.api.lifetime_request import resolve_lifetime_request
 from engine.api.macro_histories import load_macro_history
-from engine.api.projections import estimate_lifetime_loss_quickly
 from engine.api.run_offs import build_run_off
+from engine.projection.lifetime.quick_estimate import estimate_lifetime_loss_quickly
 from engine.scenario import presets
 from engine.scenario.scenario import KINDS
 

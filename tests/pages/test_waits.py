@@ -23,7 +23,7 @@ def forget_the_loans(monkeypatch):
     def refuse(*arguments):
         raise AssertionError("The book was read.")
 
-    monkeypatch.setattr(request, "_score_book", refuse)
+    monkeypatch.setattr(request, "score_book", refuse)
     monkeypatch.setattr(request, "stored_portfolio", refuse)
 
 

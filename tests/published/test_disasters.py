@@ -5,9 +5,9 @@ import pytest
 
 import engine
 from engine.api.lifetime_request import resolve_lifetime_request
-from engine.api.projections import estimate_lifetime_loss_quickly
 from engine.api.request import load_scored_book
 from engine.api.run_offs import build_run_off
+from engine.projection.lifetime.quick_estimate import estimate_lifetime_loss_quickly
 
 
 @pytest.fixture(scope="module")

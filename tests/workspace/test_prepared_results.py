@@ -29,7 +29,7 @@ def prepared(tmp_path_factory):
 
 
 def as_a_new_process(run):
-    request._score_book.cache_clear()
+    request.score_book.cache_clear()
     frailty_paths._build_paths.cache_clear()
     return engine.open_run(run.workspace, run.name)
 

@@ -95,8 +95,8 @@ def _split_by_series(
     key = roles["value"]
     if "series" in roles:
         column = table.columns[roles["series"]]
-        usual = {other: name for name, others in SERIES.items() for other in [name, *others.split()]}
-        names = [find_fred_measure(word) or usual.get(word) for word in map(to_column_key, column.texts)]
+        by_alias = {other: name for name, others in SERIES.items() for other in [name, *others.split()]}
+        names = [find_fred_measure(word) or by_alias.get(word) for word in map(to_column_key, column.texts)]
         if all(names):
             return [
                 (

@@ -34,9 +34,9 @@ def tabulate_economy_ahead(run_off: RunOff) -> pd.DataFrame:
             long_run = path.outlook.long_run.hpi_growth or 0.0
             growth = np.full(len(place), today.hpi_growth + path.reverted[ahead] * (long_run - today.hpi_growth))
             means["hpi_growth"] = growth
-        if course := path.macro_paths.get("hpi_growth"):
-            growth = course.apply(growth, ahead, place)
-        if ahead and (course or today.hpi_growth is not None):
+        if macro_path := path.macro_paths.get("hpi_growth"):
+            growth = macro_path.apply(growth, ahead, place)
+        if ahead and (macro_path or today.hpi_growth is not None):
             grown *= 1 + np.maximum(growth, -99) / 100
         values = {name: path.project_predictor(name, means[name], ahead, place) for name in PREDICTORS if name in means}
         values["house_prices"] = 100 * grown * path.price_shock[ahead, place]

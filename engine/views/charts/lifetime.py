@@ -54,8 +54,8 @@ def plot_fan(
         line={"color": color, "dash": "dash", "width": 1.5},
     )
     if baseline:
-        usual = [0, *baseline.years["cumulative_loss"] / unit]
-        chart.add_scatter(x=x, y=usual, name="Baseline", mode="lines", line_color=theme.BLUE)
+        unstressed = [0, *baseline.years["cumulative_loss"] / unit]
+        chart.add_scatter(x=x, y=unstressed, name="Baseline", mode="lines", line_color=theme.BLUE)
     if found.observed is not None:
         seen, marker = found.observed, {"color": theme.RED, "size": 8, "symbol": "diamond"}
         chart.add_scatter(

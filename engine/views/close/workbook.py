@@ -115,14 +115,14 @@ def _write_table(page: Worksheet, table: SheetTable, top: int, widths: list[int]
     for column, (title, kind) in enumerate(table.kinds.items()):
         page.write_string(top, column, title, style("header", kind))
         write = {"text": page.write_string, "date": page.write_datetime}.get(kind, page.write_number)
-        usual, total = style("wrapped" if kind == "text" and not is_long else "plain", kind), style("total", kind)
+        body, total = style("wrapped" if kind == "text" and not is_long else "plain", kind), style("total", kind)
         values = table.rows[title].reset_index(drop=True)
         for at in table.totals:
             if 0 <= at < len(values):
                 page.write_blank(top + 1 + at, column, None, total)
         values = values.dropna().map(date.fromisoformat) if kind == "date" else values.dropna()
         for at, value in zip(values.index.tolist(), values.tolist(), strict=True):
-            write(top + 1 + at, column, value, total if at in table.totals else usual)
+            write(top + 1 + at, column, value, total if at in table.totals else body)
     if is_long:
         page.freeze_panes(top + 1, 1)
         page.repeat_rows(top)

@@ -13,12 +13,12 @@ BOOK = pd.Series([0.97, 0.02, 0.01], PERFORMING)
 def build_rates_with(cures: float) -> RollRates:
     """The product's rates for a lender without a history, with `cures` times as many moves to a better status. The
     loans that no longer move keep their delinquency status."""
-    usual = estimate_roll_rates(None)
-    performing = usual.performing.copy()
+    published = estimate_roll_rates(None)
+    performing = published.performing.copy()
     rows = performing[NEVER_DEFAULTED]
     change = (cures - 1) * np.tril(rows, -1)
     rows += change - change.sum(axis=1, keepdims=True) * np.eye(*rows.shape)
-    return usual._replace(performing=performing)
+    return published._replace(performing=performing)
 
 
 def project_defaulted_by_month(rates: RollRates) -> pd.DataFrame:

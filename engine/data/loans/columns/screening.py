@@ -74,10 +74,10 @@ def names_the_area(column: Column, area: pd.Series) -> bool:
     if not column.frequent or (contents.numbers(column) and not may_hold_codes(column.key)):
         return False
     rows = pd.DataFrame({"area": area, "value": column.values})[area != ""].head(100_000)
-    usual = rows.value_counts(dropna=False).reset_index().drop_duplicates("area")
-    if len(usual) < 2 or len(rows) < 2 * len(usual):
+    modes = rows.value_counts(dropna=False).reset_index().drop_duplicates("area")
+    if len(modes) < 2 or len(rows) < 2 * len(modes):
         return False
-    return bool(usual["count"].sum() >= 0.9 * len(rows) and usual["value"].nunique() > 0.5 * len(usual))
+    return bool(modes["count"].sum() >= 0.9 * len(rows) and modes["value"].nunique() > 0.5 * len(modes))
 
 
 def is_of_today(key: str) -> bool:

@@ -168,9 +168,9 @@ def ask_for_term(file: LoanFile) -> None:
     if file.has("term_months") or "term_months" in file.options.mapping:
         return
     for key, column in file.list_spare_columns().items():
-        usual = contents.measure_share(column, ("120", "180", "240", "300", "360", "480").__contains__) > 0.8
+        standard_terms = contents.measure_share(column, ("120", "180", "240", "300", "360", "480").__contains__) > 0.8
         named = "term" in split_words(key) and "remaining" not in split_words(key) and contents.numbers(column)
-        if column.frequent and (usual or named):
+        if column.frequent and (standard_terms or named):
             raise _ask(file, column, "term_months", "the term")
 
 

@@ -65,8 +65,8 @@ def _look(piece: Table, loan_id: str | None) -> tuple[pd.Series, np.ndarray, np.
         key: plain.find_filled(cells) if cells.dtype == "str" else pd.notna(cells.array) for key, cells in columns
     }
     counts = {key: np.count_nonzero(cells) for key, cells in filled.items()}
-    usual = [key for key, count in counts.items() if count >= USUALLY_FILLED * size]
-    gaps = sum((~filled[key] for key in usual if counts[key] < size), np.zeros(size, np.int16))
+    mostly_filled = [key for key, count in counts.items() if count >= USUALLY_FILLED * size]
+    gaps = sum((~filled[key] for key in mostly_filled if counts[key] < size), np.zeros(size, np.int16))
     labeled = pd.Series(None, range(size), "str")
     first_cells = piece.frame.iloc[:, 0]
     unseen = gaps > 0
@@ -78,7 +78,7 @@ def _look(piece: Table, loan_id: str | None) -> tuple[pd.Series, np.ndarray, np.
             labeled[rows] = labeled[rows].fillna(texts.where(is_label))
         unseen = gaps > 0  # a last row without gaps is a total only by its first cell
     nameless = ~filled[loan_id] if loan_id else np.zeros(size, bool)
-    return labeled, gaps >= max(2, len(usual) / 4), nameless
+    return labeled, gaps >= max(2, len(mostly_filled) / 4), nameless
 
 
 def _adds_up(found: pd.DataFrame, total: float, rows: int) -> np.ndarray:
