@@ -1,7 +1,7 @@
 """Closing a quarter."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -28,6 +28,7 @@ from engine.api.dates import parse_date
 from engine.api.lifetime_request import LifetimeKeywords
 from engine.api.request import Request
 from engine.api.supervision import compute_basel_capital
+from engine.api.work import build_close_work
 from engine.base.errors import InputError, StorageError
 from engine.base.formatting import format_day
 from engine.base.progress import Progress, ignore_progress, scale_progress
@@ -107,16 +108,36 @@ def close(
     if start is not None:
         ask_for_amounts(request, start, entered)
 
-    found = compute_allowance_result(basis, scale_progress(progress, 0, 0.25))
-    loans, adjustments = build_ledger(found, request.portfolio, run.areas, policy)
-    progress(0.25, "Rolling forward")
-    opened = openings.from_a_close(earlier, policy.segments) if earlier else None
-    if opening is not None and start is not None:
+    def open_the_quarter() -> OpeningAllowance | None:
+        if opening is None or start is None:
+            return openings.from_a_close(earlier, policy.segments) if earlier else None
         then: LifetimeKeywords = life | {"as_of": start, "year": None}
         then |= {"forecast": None, "supportable": None} if life.get("forecast") is not None else {}
         is_shown = date.fromisoformat(start) in list_dates(request.dataset)
         at_the_start = resolve_basis(run, standard, scenarios, stage_ratio, then) if is_shown else None
-        opened = openings.from_the_booked(opening, start, at_the_start, policy)
+        return openings.from_the_booked(opening, start, at_the_start, policy)
+
+    work = build_close_work(run, request.dataset, request.prepayment, name)
+    with nullcontext() if draft else workspace.claims.hold(work):
+        drafted = _draft_close(name, basis, policy, open_the_quarter(), entered, progress)
+        progress(0.95, "Storing the close")
+        return drafted if draft else store_close(drafted, name)
+
+
+def _draft_close(
+    name: str,
+    basis: AllowanceBasis,
+    policy: ClosePolicy,
+    opened: OpeningAllowance | None,
+    entered: dict[str, Entered],
+    progress: Progress,
+) -> Close:
+    request, standard, earlier = basis.request, basis.standard, opened.close if opened else None
+    run, workspace, as_of = request.run, request.run.workspace, request.assumptions.as_of
+    was = earlier.record.overlays if earlier else ()
+    found = compute_allowance_result(basis, scale_progress(progress, 0, 0.25))
+    loans, adjustments = build_ledger(found, request.portfolio, run.areas, policy)
+    progress(0.25, "Rolling forward")
     booked = collect_booked_amounts(request, loans, policy.segments, opened, entered)
     unmatched = None if opened is None else openings.list_unmatched_loans(opened, request)
     tables = {
@@ -144,7 +165,7 @@ def close(
         currency=found.currency,
         rests_on=tuple(links),
         standard=standard,
-        stage_ratio=stage_ratio,
+        stage_ratio=basis.stage_ratio,
         assumptions=found.assumptions,
         scenarios=tuple(
             WeightedScenario(scenario=scenario, weight=share, economy=each.assumptions.economy)
@@ -154,7 +175,7 @@ def close(
         grades=policy.grades,
         overlays=policy.overlays,
         since=earlier.name if earlier else None,
-        opening_date=start,
+        opening_date=opened.as_of if opened else None,
         booked_by=booked.sources,
         balance=sum_cents(loans["balance"]),
         allowance=sum_cents(loans["allowance"]),
@@ -172,9 +193,7 @@ def close(
         warnings=(*_collect_warnings(basis, opened), *booked.warnings, *found.warnings),
     )
     series = [workspace.economy.open(economy.NAME)] if economy.NAME in workspace.economy else []
-    drafted = Close(record, workspace, tables=tables, sources=(*inputs, *series))
-    progress(0.95, "Storing the close")
-    return drafted if draft else store_close(drafted, name)
+    return Close(record, workspace, tables=tables, sources=(*inputs, *series))
 
 
 def check_closable(dataset: Dataset) -> None:

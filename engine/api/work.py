@@ -6,6 +6,7 @@ from engine.workspace.claims import Work
 from engine.workspace.dataset import Dataset
 from engine.workspace.home import Workspace
 from engine.workspace.joint import StoredHistories
+from engine.workspace.run import Run
 
 
 def build_import_work(workspace: Workspace, name: str) -> Work:
@@ -28,3 +29,10 @@ def build_joint_work(data: StoredHistories, action: Literal["fit", "compare"], n
     if action == "fit":
         return Work(f"Fitting {name}", uses, [workspace.joint_runs.slot(name)])
     return Work(f"Running {name}", uses, [workspace.comparisons.slot(name)])
+
+
+def build_close_work(run: Run, dataset: Dataset, prepayment: Run | None, name: str) -> Work:
+    workspace = run.workspace
+    uses = [workspace.datasets.slot(each.name) for each in (run.dataset, dataset)]
+    uses += [workspace.runs.slot(each.name) for each in (run, prepayment) if each]
+    return Work(f"Closing {name}", uses, [workspace.closes.slot(name)])

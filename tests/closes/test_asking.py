@@ -57,6 +57,14 @@ def test_an_overlay_that_cannot_be_right_is_refused(closed, overlay, message):
         )
 
 
+def test_a_close_in_progress_holds_its_run(closed, workspace):
+    bank = engine.import_loans(workspace, closed.periods[3], "bank")
+    run = engine.fit(bank, "published", name="run")
+    with pytest.raises(engine.InputError, match=r'while it is in use \("Closing q"\)'):
+        engine.close(run, name="q", progress=lambda *_: engine.remove(workspace, "run"))
+    engine.remove(workspace, "run")
+
+
 def test_overlays_come_from_a_spreadsheet_as_it_is_saved(tmp_path):
     text = "Overlay;Segment;Amount ($);Basis points;Loan No;Collateral value;Selling costs;Reason;Owner\r\n"
     text += "Storm;state=FL;;12,5;;;;Floods;Risk\r\nBuffer;;(1.200,50);;;;;Bias;\r\n"
