@@ -1,4 +1,4 @@
-"""The demo's backtest of 15 years and all eight models, untuned. With the reference files, Lending Club's too."""
+"""The demo's backtest of 15 years and all the models, untuned. With the reference files, Lending Club's too."""
 
 import os
 from pathlib import Path

@@ -6,19 +6,17 @@ import streamlit as st
 
 from engine.api.lifetime_request import LifetimeKeywords, apply_scenario_defaults, resolve_lifetime_request
 from engine.api.projections import DEFAULT_PATHS, project
-from engine.api.run_offs import build_run_off
 from engine.api.scenarios import resolve_scenario_lgd
-from engine.base.formatting import DEFAULTS, format_count, format_money
+from engine.base.formatting import DEFAULTS, format_money
 from engine.data.columns import has_counts, list_predictors
 from engine.jobs import simulation_queue
-from engine.projection.lifetime.quick_estimate import estimate_lifetime_loss_quickly
 from engine.projection.lifetime.result import Projection
 from engine.projection.one_year.simulation import Simulation
 from engine.projection.refusals import NoEffectError
 from engine.scenario.scenario import Scenario
 from engine.views import economy_tables, lifetime_tables, tables
 from engine.views.charts import lifetime, map_layers
-from engine.views.wording import choose_loss_words, format_rate
+from engine.views.wording import choose_loss_words
 from pages.widgets import (
     allowance,
     book,
@@ -27,6 +25,7 @@ from pages.widgets import (
     errors,
     forecast,
     frame,
+    lifetime_figures,
     maps,
     outlook,
     pickers,
@@ -36,7 +35,6 @@ from pages.widgets import (
     view,
     weights,
 )
-from pages.widgets.display import Headline
 
 VIEWS = {
     "loss": "Loss",
@@ -65,9 +63,7 @@ forecast.show_editor(run, life)
 stressed = scenario.is_stressed
 if stressed:
     try:
-        stressed_run_off = session.cache_for_visitor(
-            "run-off", (request, scenario, years), lambda: build_run_off(request, scenario, years), "Estimating"
-        )
+        stressed_run_off = lifetime_figures.build_stressed_run_off(request, scenario, years)
     except NoEffectError as error:
         st.warning(f"{display.escape_markdown(error)} The figures below are the baseline's.")
         scenario, stressed = Scenario(), False
@@ -78,24 +74,18 @@ with report_place:
     # This page's usual paths are too few for the report's twelve months.
     paths = Simulation().paths if simulation["paths"] == DEFAULT_PATHS else simulation["paths"]
     reports.offer_report(run, life.copy(), {**simulation, "paths": paths}, [scenario] if stressed else [])
+asked = life.copy()
 life["prepayment"] = request.prepayment  # so that a result in memory does not outlive a newer run
 shared_projection = session.cache_for_all(project, "Projecting the loans", 4)
 baseline = shared_projection(run, years=years, **life, **simulation)
 currency, words = baseline.currency, choose_loss_words(baseline.distribution)
-yearly_rate = lifetime_tables.format_yearly_rate_title(baseline.distribution)
 heading.title(f"Lifetime {words.noun}", anchor=False)
-write = partial(format_money, currency=currency)
-expected = f"{words.expected}, {'lifetime' if baseline.whole_life else format_count(len(baseline.years), 'year')}"
-headline_place, identity = st.empty(), (run, scenario, years, life, simulation)
+headline_place = lifetime_figures.reserve_place(run, asked, years, baseline)
+identity = (run, scenario, years, life, simulation)
 
 
 def project_under_the_scenario() -> Projection:
-    """A first figure stands in the headlines' place meanwhile."""
-    with simulation_queue.FIRST_FIGURES.take_turn(session.allow_interruption):
-        first = estimate_lifetime_loss_quickly(baseline, stressed_run_off)
-    with headline_place.container():
-        waiting = [Headline(title, "…") for title in ("99% VaR", yearly_rate, "Average life")]
-        display.show_headlines(Headline(expected, write(first), "Lifetime loss", "quick estimate"), *waiting)
+    lifetime_figures.show_quick_estimate(headline_place, baseline, stressed_run_off)
     with simulation_queue.REFINEMENTS.take_turn(session.allow_interruption) as progress:
         return project(run, years=years, scenario=scenario, progress=progress, **life, **simulation)
 
@@ -106,30 +96,14 @@ found = (
 averaged = baseline.expected_loss if stressed and found.is_given_path and not baseline.is_given_path else None
 if stressed and found.assumptions.economy != baseline.assumptions.economy:
     baseline = shared_projection(run, years=years, **apply_scenario_defaults(life, [scenario]), **simulation)
-total, quantile = found.distribution, found.distribution.value_at_risk()
-note = (
-    f"from {write(baseline.expected_loss)}{' on the expected path' * baseline.is_given_path}"
-    if stressed
-    else f"{format_rate(found.expected_loss / (total.balance or 1))} of {write(total.balance)}"
-)
-with headline_place.container():
-    display.show_headlines(
-        Headline(expected, write(found.expected_loss), "Lifetime loss", note),
-        Headline(
-            lifetime_tables.format_quantile_title(found),
-            write(quantile.value),
-            note=f"± {write(quantile.standard_error)}",
-        ),
-        Headline(
-            yearly_rate, lifetime_tables.format_basis_points(found.yearly_loss_rate), note="of the outstanding balance"
-        ),
-        Headline("Average life", f"{found.average_life:.1f} years" if found.average_life else "–"),
-    )
+total, unstressed = found.distribution, baseline if stressed else None
+lifetime_figures.show(headline_place, found, unstressed)
 if averaged is not None:
     st.caption(
         display.escape_markdown(
             "A scenario fixes the economy's path, so it is compared with the baseline on its expected path. The usual "
-            f"baseline, {write(averaged)}, averages over good and bad economies, and can exceed a mild scenario."
+            f"baseline, {format_money(averaged, currency)}, averages over good and bad economies, and can exceed a "
+            "mild scenario."
         )
     )
 said = f"{lifetime_tables.describe_open_defaults(found)} {economy_tables.describe_path(found)}"
@@ -146,7 +120,6 @@ shown = view.choose_tab(
     "lifetime",
     {name: title for name, title in (VIEWS | {"loss": words.noun.capitalize()}).items() if name not in absent},
 )
-unstressed = baseline if stressed else None
 
 with errors.show_in_place():
     if shown == "loss":

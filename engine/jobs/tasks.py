@@ -19,7 +19,7 @@ from engine.base import memory
 from engine.base.errors import FrailtyError
 from engine.base.formatting import format_count
 from engine.base.progress import Progress, ignore_progress, scale_progress
-from engine.base.threads import use_one_blas_thread
+from engine.base.threads import use_one_blas_thread, use_one_core
 from engine.models.settings import DEFAULT_MODEL, FitSettings
 from engine.workspace.claims import Work
 from engine.workspace.dataset import Dataset, open_dataset
@@ -99,23 +99,25 @@ def _run_demo(workspace: Workspace, progress: Progress) -> None:
 
 
 def _make_demo(workspace: Workspace, progress: Progress) -> None:
-    """In the order in which a new user needs them, two at a time. Whatever exists is kept.
+    """In the order in which a new user needs them. Whatever exists is kept.
 
-    BLAS has one thread throughout, or its rounding would depend on what the other work is doing.
+    The first run has all cores. After it, two threads take one each, and BLAS has one thread throughout, or its
+    rounding would depend on what the other work is doing.
     """
     if "demo" not in workspace.datasets:
         create_demo(workspace, progress=scale_progress(progress, 0, 0.08))
     demo = open_dataset(workspace, "demo")
+    run = _fit_demo_run(demo, "demo-layered", scale_progress(progress, 0.08, 0.25))
     with use_one_blas_thread(), ThreadPoolExecutor(1) as beside:
-        run = _fit_demo_run(demo, "demo-layered", scale_progress(progress, 0.08, 0.35))
         projecting = beside.submit(_project_demo, run)
-        prepare_year(run, scale_progress(progress, 0.35, 0.45))
-        prepare_other_pages(run, scale_progress(progress, 0.45, 0.52))
-        _fit_demo_run(demo, "demo-no-frailty", scale_progress(progress, 0.52, 0.63))
-        if "prepayment-demo" not in workspace.histories:
-            _run_histories(workspace, scale_progress(progress, 0.63, 0.68), "prepayment-demo")
+        with use_one_core():
+            prepare_year(run, scale_progress(progress, 0.25, 0.35))
+            prepare_other_pages(run, scale_progress(progress, 0.35, 0.42))
+            _fit_demo_run(demo, "demo-no-frailty", scale_progress(progress, 0.42, 0.52))
+            if "prepayment-demo" not in workspace.histories:
+                _run_histories(workspace, scale_progress(progress, 0.52, 0.6), "prepayment-demo")
         if "demo-crisis" not in workspace.backtests:
-            _run_backtest(workspace, scale_progress(progress, 0.68, 0.98), "demo", DEMO_BACKTEST, "demo-crisis")
+            _run_backtest(workspace, scale_progress(progress, 0.6, 0.98), "demo", DEMO_BACKTEST, "demo-crisis")
         progress(0.98, "Projecting the loans to maturity")
         projecting.result()
 
@@ -132,6 +134,7 @@ def _fit_demo_run(demo: Dataset, name: str, progress: Progress) -> Run:
     return run
 
 
+@use_one_core()
 def _project_demo(run: Run) -> None:
     """The prepayment run comes first, since the lifetime loss rests on it."""
     if shows_prepayments(run.dataset):

@@ -7,6 +7,7 @@ import pandas as pd
 from engine.base.formatting import MISSING, format_money, format_percent
 from engine.validation import yardstick
 from engine.validation.plan import TITLES
+from engine.validation.verdict import SIGNIFICANCE
 from engine.views.tables import COUNT, DisplayTable
 from engine.workspace.backtest import Backtest
 
@@ -21,10 +22,20 @@ def _with_the_yardstick(backtest: Backtest, rows: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
+def _format_verdict(findings: list[str], exceedance_p_value: float) -> str:
+    """A finding allows for six tests, so the VaR can fail its own without one."""
+    if findings:
+        return ", ".join(findings)
+    return "many VaR exceptions" if exceedance_p_value < SIGNIFICANCE else "no fault found"
+
+
 def tabulate_verdict(backtest: Backtest) -> DisplayTable:
     """How well each model forecast the total and the areas, the best CRPS first."""
     rows, found = backtest.league().sort_values("crps", kind="stable"), backtest.findings()
-    rows["verdict"] = [(", ".join(found[name]) or "no fault found") if found else MISSING for name in rows.index]
+    rows["verdict"] = [
+        _format_verdict(found[name], p_value) if found else MISSING
+        for name, p_value in rows["exceedance_p_value"].items()
+    ]
     rows["passed"] = [
         f"{row.exceedances} of {row.years} (p = {row.exceedance_p_value:.2g})" for row in rows.itertuples()
     ]
@@ -38,7 +49,7 @@ def tabulate_verdict(backtest: Backtest) -> DisplayTable:
         mae=("Mean error", amount),
         rmse=("RMSE", amount),
         quantile_loss=("Quantile loss", amount),
-        passed="VaR exceedances",
+        passed="VaR exceptions",
         areas_inside=("Areas in band", format_percent),
     )
 

@@ -68,7 +68,8 @@ def load_row_contracts(dataset: Dataset, rows: pd.DataFrame) -> pd.DataFrame:
     """For each row, with dates as months."""
     few = len(rows) <= FEW_ROWS and dataset.record.loans >= MANY_LOANS
     contracts = _load_contracts(dataset, rows["loan_id"]) if few else load_all_contracts(dataset)
-    return contracts.reindex(rows["loan_id"]).set_axis(rows.index)
+    of_row, loan_ids = pd.factorize(rows["loan_id"], use_na_sentinel=False)  # looking up a text is slow
+    return contracts.reindex(loan_ids).reset_index(drop=True).take(of_row).set_axis(rows.index)
 
 
 def _count_months_left(dataset: Dataset, rows: pd.DataFrame, contracts: pd.DataFrame, now: np.ndarray) -> pd.Series:

@@ -1,5 +1,7 @@
 """What the Lifetime page asks: how loans prepay, how far to look, and the economy's path."""
 
+from typing import Any
+
 import streamlit as st
 
 from engine.api.book_summary import MissingTerms
@@ -9,7 +11,7 @@ from engine.api.scenarios import find_named_scenario
 from engine.scenario import presets
 from engine.scenario.scenario import Scenario
 from engine.workspace.run import Run
-from pages.widgets import answers, fit_controls, forecast, labeled, pickers, session, shocks, view
+from pages.widgets import answers, first_figures, fit_controls, forecast, labeled, pickers, session, shocks, view
 from pages.widgets.display import escape_markdown
 
 SPEEDS = {"(cpr)": "A constant CPR", "(psa)": "A PSA speed"}
@@ -84,12 +86,26 @@ def get_scenario(run: Run, chosen: str) -> Scenario | None:
     if chosen == REPLAY:
         return presets.replay(*_choose_replayed_years(run)[1]) if run.dataset.years_with_outcomes else None
     if chosen == RECESSION:
-        jobs, prices = view.recall_number(*_JOBLESS), view.recall_number(*_FALL)
-        onset, length = view.recall_number(*_ONSET), view.recall_number(*_LENGTH)
-        return presets.build_recession(jobs, -prices, onset, length, view.recall_number(*forecast.REVERSION))
+        return read_recession()
     if chosen == STRESS:
         return shocks.get_current().model_copy(update={"name": "The Stress page's scenario"})
     return find_named_scenario(run.workspace, chosen)
+
+
+def read_recession() -> Scenario:
+    jobs, prices = view.recall_number(*_JOBLESS), view.recall_number(*_FALL)
+    onset, length = view.recall_number(*_ONSET), view.recall_number(*_LENGTH)
+    return presets.build_recession(jobs, -prices, onset, length, view.recall_number(*forecast.REVERSION))
+
+
+def _bind_recession_slider(name: str, low: float, high: float, default: float) -> dict[str, Any]:
+    bound = view.bind_number(name, low, high, default)
+
+    def handle_move() -> None:
+        bound["on_change"]()
+        first_figures.run_ahead()
+
+    return bound | {"on_change": handle_move}
 
 
 def show_sliders(run: Run, chosen: str) -> None:
@@ -101,11 +117,11 @@ def show_sliders(run: Run, chosen: str) -> None:
     elif chosen == RECESSION:
         with st.container(horizontal=True, gap="medium"):
             depth = "At the trough, against the baseline."
-            labeled.slider("Unemployment rises (points)", step=0.5, help=depth, **view.bind_number(*_JOBLESS))
-            labeled.slider("House prices fall (%)", help=depth, **view.bind_number(*_FALL))
-            labeled.slider("Years to the trough", **view.bind_number(*_ONSET))
+            labeled.slider("Unemployment rises (points)", step=0.5, help=depth, **_bind_recession_slider(*_JOBLESS))
+            labeled.slider("House prices fall (%)", help=depth, **_bind_recession_slider(*_FALL))
+            labeled.slider("Years to the trough", **_bind_recession_slider(*_ONSET))
             lasts = "Then both recover, over the reversion period."
-            labeled.slider("Years at the trough", help=lasts, **view.bind_number(*_LENGTH))
+            labeled.slider("Years at the trough", help=lasts, **_bind_recession_slider(*_LENGTH))
     elif found := get_scenario(run, chosen):
         st.caption(escape_markdown(found.description or "; ".join(map(str, found.ever_active))))
 

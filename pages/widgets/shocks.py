@@ -1,10 +1,8 @@
 """The sliders of a scenario. The scenario itself stands in the URL, and each slider shows its part of it."""
 
-from contextlib import suppress
 from typing import Any
 
 import streamlit as st
-from streamlit.errors import StreamlitAPIException
 
 from engine.api.losses import resolve_one_year
 from engine.api.request import BookKeywords
@@ -16,11 +14,9 @@ from engine.scenario.reach import describe_placed_shock
 from engine.scenario.scenario import KINDS, Scenario, Shock
 from engine.views import places
 from engine.workspace.run import Run
-from pages.widgets import labeled, session, view
+from pages.widgets import first_figures, labeled, session, view
 from pages.widgets.display import escape_markdown
 
-FIRST_FIGURES, MOVED = "first figures", "a slider has moved"
-"""The fragment that a slider runs ahead of the page, and the entry of the session's state that tells it so."""
 _LGD_BROUGHT = "the LGD that a scenario brought, and the one before"
 HELP = {
     "unemployment": "Added to the rate of the last twelve months, which is what the model knows on the book's date.",
@@ -93,9 +89,7 @@ def _bind(kind: str, field: str, value: Any, **also: Any) -> dict[str, Any]:
 
 def _handle_slide(kind: str, key: str) -> None:
     change(kind, size=st.session_state[key])
-    st.session_state[MOVED] = True
-    with suppress(StreamlitAPIException):  # while there are no figures yet
-        st.rerun(FIRST_FIGURES)
+    first_figures.run_ahead()
 
 
 def _choose_where(areas: Areas, regions: dict[str, str], kind: str, shock: Shock | None, disabled: bool) -> None:

@@ -1,6 +1,5 @@
 """The Stress page's headline figures. After a slider has moved, they go out alone, ahead of the rest of the page."""
 
-import time
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -16,11 +15,9 @@ from engine.scenario.scenario import Scenario
 from engine.views.glossary import GLOSSARY
 from engine.views.wording import describe_range, format_short_period, measure_titles
 from engine.workspace.run import Run
-from pages.widgets import book, display, session, shocks
+from pages.widgets import book, display, first_figures, session, shocks
 from pages.widgets.display import Headline
 
-PAINT_SECONDS = 0.1
-"""The browser paints the first figures in this time. Busy with the rest of the page, it would put that off."""
 BRIEF_WORK = 4e9
 """Paths × loans, which take about a second. Up to this, the charts wait for them, and are drawn only once."""
 simulate = session.cache_for_all(loss, "Simulating the year")
@@ -66,10 +63,10 @@ def get_best_pair(run: Run, scenario: Scenario, loans: BookKeywords, simulation:
     return quick or refine_pair(run, scenario, loans, simulation)
 
 
-@st.fragment(key=shocks.FIRST_FIGURES)
+@st.fragment(key=first_figures.FRAGMENT)
 def show(run: Run, loans: BookKeywords, simulation: book.SimulationKeywords, pair: LossPair) -> None:
     """When a slider runs this alone, `pair` is that of the scenario before."""
-    if not st.session_state.pop(shocks.MOVED, False):
+    if not first_figures.take_move():
         with st.container(key="figures"):
             _draw(pair, loans)
         return
@@ -78,7 +75,7 @@ def show(run: Run, loans: BookKeywords, simulation: book.SimulationKeywords, pai
         if first := sketch_pair(run, scenario, loans):
             with st.container(key="figures-ahead"):  # the style sheet dims the older results beside it
                 _draw(first, loans)
-            time.sleep(PAINT_SECONDS)
+            first_figures.wait_for_paint()
             simulation_queue.FIRST_FIGURES.wait_until_idle(session.allow_interruption)
             if (
                 not simulation_queue.REFINEMENTS

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 import engine
@@ -13,6 +14,10 @@ from tests.harness.browser import TALL, dashboard, go_to, press, settle
 
 def figure(page, title):
     return page.get_by_test_id("stMetric").filter(has_text=title).get_by_test_id("stMetricValue")
+
+
+def millions_in(text):
+    return float(re.search(r"\$([\d.]+)M", text)[1])
 
 
 def read_the_allowance_and_its_report(page, folder):
@@ -43,10 +48,18 @@ def test_from_the_first_start(visit, workspace, tmp_path):
     go_to(page, "Lifetime", "Lifetime loss")
     expect(page.get_by_text("demo-prepayment").first).to_be_visible()
     run = engine.open_run(workspace, "demo-layered")
+    page.evaluate(
+        """() => new MutationObserver(() => {
+            const text = document.querySelector('[data-testid=stMetric]')?.textContent;
+            if (text?.includes('quick estimate')) window.first = text;
+        }).observe(document.body, {subtree: true, childList: true, characterData: true})"""
+    )
     press(page, "House prices fall", "PageUp", 2)
     calm = format_money(engine.project(run, economy="given").expected_loss)
     expect(page.get_by_text(f"from {calm} on the expected path")).to_be_visible()
     settle(page, "Lifetime loss")
+    first, refined = page.evaluate("window.first"), page.get_by_test_id("stMetric").first.inner_text()
+    assert millions_in(first) == pytest.approx(millions_in(refined), rel=0.05)
 
     page.get_by_role("radio", name="Allowance").click()
     page.get_by_role("button", name="Give it a weight").click()

@@ -58,8 +58,7 @@ def test_an_overlay_that_cannot_be_right_is_refused(closed, overlay, message):
 
 
 def test_a_close_in_progress_holds_its_run(closed, workspace):
-    bank = engine.import_loans(workspace, closed.periods[3], "bank")
-    run = engine.fit(bank, "published", name="run")
+    run = engine.fit(engine.import_loans(workspace, closed.rows, "bank"), "published", name="run")
     with pytest.raises(engine.InputError, match=r'while it is in use \("Closing q"\)'):
         engine.close(run, name="q", progress=lambda *_: engine.remove(workspace, "run"))
     engine.remove(workspace, "run")

@@ -10,6 +10,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import engine
+from engine.api.preview import preview_import
+from engine.data.loans.options import ImportOptions
 from engine.data.tables.content import as_utf8
 
 CLEAN = pd.DataFrame(
@@ -170,3 +172,10 @@ def test_a_damaged_file_is_read_or_refused_clearly(load, data):
 def test_a_name_in_another_code_page_refuses_no_file(load):
     dataset = load(changed(seller="Łódź, Ťažká").encode("cp1250"))
     assert dataset.record.loan_years == len(CLEAN) and "not UTF-8" in " ".join(dataset.record.notes)
+
+
+def test_a_workbooks_preview_shows_whole_numbers_as_they_are_written(workspace, tmp_path):
+    CLEAN.to_excel(tmp_path / "loans.xlsx", index=False)
+    shown = preview_import(workspace, [tmp_path / "loans.xlsx"], ImportOptions()).table.head()
+    assert list(shown["year"]) == ["2010", "2011", "2010", "2011"]
+    assert list(shown["balance"]) == ["1200", "1100.5", "250000", "98000.25"]

@@ -1,6 +1,7 @@
 import socket
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -151,6 +152,17 @@ def test_the_verdict_says_when_a_lead_is_too_small(p_value, words):
     assert ranking.startswith("“Boosted” ranks loans best") and words in ranking
     assert "is not statistically significant" in losses
     assert "“Linear” in 3" in tail and "Boosted" not in tail
+
+
+def test_a_var_that_fails_its_own_test_is_not_called_faultless():
+    league = pd.DataFrame({"years": 5, "exceedances": [1, 0], "exceedance_p_value": [0.049, 1]}, ["linear", "boosted"])
+    backtest = SimpleNamespace(
+        league=lambda: league.assign(crps=1.0, crps_bp=1.0, mae=1.0, rmse=1.0, quantile_loss=1.0, areas_inside=0.95),
+        findings=lambda: {"linear": [], "boosted": []},
+        yardstick_scores=dict,
+        record=SimpleNamespace(currency="$"),
+    )
+    assert list(tabulate_verdict(backtest).format_rows()["Verdict"]) == ["many VaR exceptions", "no fault found"]
 
 
 @pytest.mark.parametrize("number", [1, 2])

@@ -66,8 +66,7 @@ def test_the_usual_projection_is_not_worked_out_again(prepared, monkeypatch):
     ids=str,
 )
 def test_another_projection_is_not_given_the_usual_one(prepared, other):
-    usual = {"severity": "estimated"}
-    losses = [engine.project(prepared, **asked).distribution.losses for asked in (usual, usual | other)]
+    losses = [engine.project(prepared, **asked).distribution.losses for asked in ({}, other)]
     assert not np.allclose(*losses)
 
 

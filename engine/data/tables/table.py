@@ -110,7 +110,9 @@ class Table:
 
     def head(self) -> pd.DataFrame:
         """The first rows as text, under the file's own headers."""
-        return self.frame.head(6).astype("str").set_axis([text or key for key, text in self.headers.items()], axis=1)
+        first = self.select_rows(np.arange(len(self.frame)) < 6)
+        texts = pd.DataFrame({key: column.spread(column.written) for key, column in first.columns.items()})
+        return texts.set_axis([text or key for key, text in self.headers.items()], axis=1)
 
     def select_rows(self, rows: np.ndarray) -> "Table":
         """Some rows of a table from one file."""
