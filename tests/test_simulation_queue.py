@@ -1,8 +1,11 @@
+import os
+import sys
 import threading
 import time
 
 import pytest
 
+from engine.base.threads import NICENESS, map_in_threads
 from engine.jobs import simulation_queue
 from engine.jobs.simulation_queue import SimulationQueue
 
@@ -51,3 +54,14 @@ def test_long_work_makes_way(monkeypatch):
         served.append("long")
     waiting.join()
     assert served == ["short", "long"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux has a priority for each thread")
+def test_only_the_threads_of_slow_work_have_a_lower_priority():
+    def read_niceness(queue):
+        with queue.take_turn():
+            return max(map_in_threads(lambda _: os.nice(0), range(4)))
+
+    quick, own = SimulationQueue(), os.nice(0)
+    assert read_niceness(SimulationQueue(yields_to=quick)) == min(own + NICENESS, 19)
+    assert read_niceness(quick) == own == os.nice(0)

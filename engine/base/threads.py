@@ -1,6 +1,7 @@
 """Sharing the cores. Idle BLAS and OpenMP threads spin, so only one pool at a time may have more than one thread."""
 
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -15,11 +16,14 @@ A = TypeVar("A")
 B = TypeVar("B")
 AHEAD = 2
 """Items for each thread"""
+NICENESS = 5
+"""A third of a usual thread's share. Much less, and other programs could all but stop the work."""
 IDLE_THREADS_SLEEP = {"OMP_WAIT_POLICY": "passive", "OPENBLAS_THREAD_TIMEOUT": "10"}
 """For the environment of a process that has yet to load its libraries. Threads that spin while they wait take the
 cores from other programs, and from each other."""
 
 _one_of_many = ContextVar("one_of_many", default=False)
+_gives_way = ContextVar("gives_way", default=False)
 
 
 def count_cores() -> int:
@@ -53,6 +57,22 @@ def use_one_core() -> Iterator[None]:
         _one_of_many.reset(token)
 
 
+@contextmanager
+def give_way() -> Iterator[None]:
+    """For long work beside short work. Its threads leave the cores to this process's others."""
+    token = _gives_way.set(True)
+    try:
+        yield
+    finally:
+        _gives_way.reset(token)
+
+
+def _start_worker(gives_way: bool) -> None:
+    _one_of_many.set(True)
+    if gives_way and sys.platform == "linux":  # elsewhere it would lower the whole process, for good
+        os.nice(NICENESS)
+
+
 def map_in_threads(
     work: Callable[[A], B], items: Iterable[A], most_ahead: int | None = None
 ) -> Generator[B, None, None]:
@@ -65,7 +85,7 @@ def map_in_threads(
         return
     workers = count_cores()
     ahead = most_ahead or AHEAD * workers
-    pool = ThreadPoolExecutor(workers, initializer=_one_of_many.set, initargs=(True,))
+    pool = ThreadPoolExecutor(workers, initializer=_start_worker, initargs=(_gives_way.get(),))
     try:
         with use_one_blas_thread():
             begun: deque[Future[B]] = deque()

@@ -3,9 +3,10 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from engine.base.progress import Progress, announce
+from engine.base.threads import give_way
 
 POLL_SECONDS = 0.1
 TURN_SECONDS = 2.5
@@ -54,7 +55,8 @@ class SimulationQueue:
         self._tickets.append(ticket)
         try:
             wait()
-            yield make_way
+            with nullcontext() if self._yields_to is None else give_way():
+                yield make_way
         finally:
             with self._changed:
                 self._tickets.remove(ticket)

@@ -12,7 +12,7 @@ LARGE_MAP = 1000
 """A map with more areas is cut down to those with loans. On a smaller one, all parts of a book meet the same draws."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Places:
     """A place is an area and a region, in the map's order.
 

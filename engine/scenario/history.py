@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,7 @@ def _is_shared(rows: pd.DataFrame, name: str) -> bool:
     return bool(compared and (cells["min"] == cells["max"]).all() and changes.any())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MacroHistory:
     predictor_dynamics: PredictorDynamics
     cells: pd.DataFrame
@@ -87,7 +88,7 @@ class MacroHistory:
 
     def average(self, name: str, years: range, places: Places) -> np.ndarray:
         """For each place; NaN if none of the years has a value."""
-        return pd.DataFrame(self.look_up(name, years, places)).mean().to_numpy()
+        return _average_over_years(self, name, years, places)
 
     def _compute_means(self, name: str, level: str) -> pd.DataFrame:
         """Over the loans: years × the areas, the states, or the one nation."""
@@ -102,3 +103,9 @@ class MacroHistory:
             means = sums["total"] / sums["weight"].replace(0, np.nan)
             self._tables[name, level] = means.unstack().reindex(self.years)
         return self._tables[name, level]
+
+
+@lru_cache(maxsize=32)
+def _average_over_years(history: MacroHistory, name: str, years: range, places: Places) -> np.ndarray:
+    """Every scenario on a book asks for the same. pandas hands out its array read-only."""
+    return pd.DataFrame(history.look_up(name, years, places)).mean().to_numpy()

@@ -62,7 +62,7 @@ class ScenarioPath(NamedTuple):
         frailty: FrailtyField,
         macro_history: MacroHistory | None = None,
     ) -> "ScenarioPath":
-        """`frailty` is the baseline's. Without a `past`, the economy reverts to nothing."""
+        """`frailty` is the baseline's. Without a `macro_history`, the economy reverts to nothing."""
         longer = replace(outlook, years=outlook.years + SALE_YEARS)
         baseline = {} if macro_history is None else _build_baseline(macro_history, longer, places)
         macro_paths, prices, growth = _with_shocks(_with_forecast(baseline, longer, places), shocks, longer, places)
