@@ -92,7 +92,8 @@ def describe_weights(run: Run) -> list[str]:
     if not run.record.settings.learns:
         return ["This is the published model alone. The lender's own experience has no weight in it."]
     seen = format_count(round(anchor.seen), event)
-    own = f"The window has {seen}, where the published model expects {anchor.expected:,.1f}."
+    expected = f"{anchor.expected:,.1f}" if anchor.expected < 100 else f"{anchor.expected:,.0f}"
+    own = f"The window has {seen}, where the published model expects {expected}."
     if anchor.weight < 0.5:
         words = (
             f"{own} That is too little to be credible alone, and gets {format_percent(anchor.weight, 0)} of the weight"

@@ -26,7 +26,7 @@ def _format_verdict(findings: list[str], exceedance_p_value: float) -> str:
     """A finding allows for six tests, so the VaR can fail its own without one."""
     if findings:
         return ", ".join(findings)
-    return "many VaR exceptions" if exceedance_p_value < SIGNIFICANCE else "no fault found"
+    return "fails the VaR test" if exceedance_p_value < SIGNIFICANCE else "no fault found"
 
 
 def tabulate_verdict(backtest: Backtest) -> DisplayTable:

@@ -69,7 +69,7 @@ def describe_backtest(run: Run) -> list[str]:
     passed = int((years["realized_loss"] > years["var_99"]).sum())
     sentences = [
         f"In a backtest of {format_count(len(years), 'year')}, {years['year'].min()}–{years['year'].max()}, this kind "
-        f"of model had {format_count(passed, 'exceedance') if passed else 'no exceedance'} of its 99% VaR."
+        f"of model had {format_count(passed, 'exception') if passed else 'no exception'} to its 99% VaR."
     ]
     if record.anchor and record.settings.learns and years["year"].min() <= LAST_YEAR_SEEN:
         sentences.append(f"Up to {LAST_YEAR_SEEN} its fits left out the published model, which has seen those years.")

@@ -31,9 +31,9 @@ from engine.workspace.run import Run
 from pages.widgets import answers, display, labeled, session, view
 
 SEVERITIES = {
-    "anchored": "Published + own, by loan",
-    "published": "Published, by loan",
-    "estimated": "Estimated from own defaults",
+    "anchored": "Published + own",
+    "published": "Published",
+    "estimated": "Estimated from own",
     "unknown": "Not known",
     "ltv": "By LTV and insurance",
     "share": "A fixed LGD",

@@ -162,7 +162,7 @@ def test_a_var_that_fails_its_own_test_is_not_called_faultless():
         yardstick_scores=dict,
         record=SimpleNamespace(currency="$"),
     )
-    assert list(tabulate_verdict(backtest).format_rows()["Verdict"]) == ["many VaR exceptions", "no fault found"]
+    assert list(tabulate_verdict(backtest).format_rows()["Verdict"]) == ["fails the VaR test", "no fault found"]
 
 
 @pytest.mark.parametrize("number", [1, 2])
