@@ -28,8 +28,8 @@ def offer(dataset: Dataset) -> None:
 
 
 def _add(dataset: Dataset, source: Any, identity: str) -> None:
-    answers = session.cache_for_visitor("answers on adding", identity, questions.ImportAnswers)
-    problems: list[InputError] = session.cache_for_visitor("problem on adding", identity, list)
+    answers = session.keep_answers("answers on adding", identity, questions.ImportAnswers)
+    problems: list[InputError] = session.keep_answers("problem on adding", identity, list)
     questions.ask(ImportTrial(problem=problems[-1] if problems else None), answers, "added")
     if problems and isinstance(problems[-1], Question) and (role := problems[-1].role):
         answers.mapping[role] = labeled.text_input("The header of that column, or nothing to do without it", width=360)

@@ -1,5 +1,6 @@
 """Navigation, and the frame around every page."""
 
+import time
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -79,7 +80,7 @@ def begin(title: str) -> DeltaGenerator:
     heading = st.empty()
     heading.title(title, anchor=False)
     _under_the_title.set(place := st.empty())
-    waiting.place.set(place)
+    waiting.place.set(waiting.ProgressPlace(place, time.monotonic()))
     if found := list_problems(session.get_workspace()):
         with st.expander(f"{len(found)} stored item(s) cannot be opened", icon=":material/warning:"):
             for problem in found:

@@ -91,7 +91,7 @@ def show() -> None:
             st.info("These are shapes. Add the file of loans or counts that names them.")
         return
     shapes = map_choice.ShapesChoice(beside, identity) if beside else _choose_shapes()
-    answers = session.cache_for_visitor("answers", identity, questions.ImportAnswers)
+    answers = session.keep_answers("answers", identity, questions.ImportAnswers)
     on_map = map_choice.choose(shapes, identity)
     options = ImportOptions.of(**_choose_options(identity) | answers.to_options() | on_map)
     asked = (identity, shapes.identity, options)

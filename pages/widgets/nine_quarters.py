@@ -3,9 +3,9 @@
 import streamlit as st
 
 from engine.api.dfast import dfast
-from engine.api.lifetime_request import LifetimeKeywords, select_book_keywords
+from engine.api.lifetime_request import LifetimeKeywords, find_prepayment_run, select_book_keywords
 from engine.api.request import resolve
-from engine.api.scenarios import BoardScenario, list_board_scenarios, read_uploaded_board_scenario
+from engine.api.scenarios import BoardScenario, find_named_scenario, list_board_scenarios, read_uploaded_board_scenario
 from engine.base.errors import InputError
 from engine.base.formatting import format_day, format_money, format_percent
 from engine.data.sources import Upload
@@ -23,7 +23,8 @@ def show(run: Run, chosen: LifetimeKeywords) -> None:
     scenario: str | BoardScenario = view.select("Supervisory scenario", "board", names, names[0])
     words = "Or the Federal Reserve's own files: a scenario, and its Historic Domestic file"
     files = [] if session.get_access().read_only else st.file_uploader(words, accept_multiple_files=True)
-    identity = (run, life, scenario, [file.file_id for file in files])
+    stored = find_named_scenario(run.workspace, str(scenario)), find_prepayment_run(run)  # either may be replaced
+    identity = (run, life, scenario, stored, [file.file_id for file in files])
     try:
         if files:
             scenario = read_uploaded_board_scenario(

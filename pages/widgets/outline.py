@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from engine.api.lifetime_request import LifetimeKeywords
+from engine.api.lifetime_request import LifetimeKeywords, resolve_lifetime
 from engine.api.outline import outline_lifetime, outline_run
 from engine.api.preparing import is_coming
 from engine.api.questions import OpenQuestions
@@ -70,7 +70,8 @@ def show(run: Run) -> None:
 
     if is_coming(run, "life"):
         return
-    lifetime = session.await_with_progress(outline_lifetime, "Projecting the loans to maturity")(run, **life)
+    life["prepayment"] = resolve_lifetime(run, **life).prepayment  # so that no result outlives a newer run
+    lifetime = session.cache_for_all(outline_lifetime, "Projecting the loans to maturity")(run, **life)
     note = "the Lifetime page has questions first" if lifetime.questions else "undiscounted"
     with headline_place.container():
         display.show_headlines(*figures, Headline(whole_life, write(lifetime.expected_loss), "Lifetime loss", note))

@@ -60,12 +60,17 @@ def show(dataset: Dataset) -> None:
     display.show_left_out(record.left_out)
     st.subheader("Coverage", anchor=False)
     display.show_chart(history.plot_counts_by_year(dataset.by_year(), "loans", "Active loans"))
-    maps.show(_build_coverage(dataset), "coverage")
-    if not record.predictors:
-        return
+    map_place = st.container()
+    if record.predictors:
+        _show_predictors(dataset)
+    with map_place:  # last, since a browser that draws it in software is too busy to show any progress
+        maps.show(_build_coverage(dataset), "coverage")
+
+
+def _show_predictors(dataset: Dataset) -> None:
     st.subheader("Predictors", anchor=False)
     found = session.cache_for_all(describe_predictors)(dataset)
-    weighted = " A row of counts enters once for each of its loans." if record.counts else ""
+    weighted = " A row of counts enters once for each of its loans." if dataset.record.counts else ""
     st.caption(f"Over all loan-years. Quartiles and means are of the known values.{weighted}")
     if not found.numeric.empty:
         display.show_table(tabulate_numeric(found), "predictors")

@@ -7,10 +7,12 @@ from typing import Any, ParamSpec, TypeVar
 import streamlit as st
 
 from engine.api.access import Access
+from engine.base.errors import StorageError
 from engine.jobs.calculation import Calculation
 from engine.scenario.outlook import MacroForecast
 from engine.scenario.scenario import Scenario
 from engine.workspace.dataset import Dataset
+from engine.workspace.economy import read_economy_version
 from engine.workspace.home import Workspace
 from engine.workspace.joint import JointRun, StoredHistories
 from engine.workspace.run import Run
@@ -30,10 +32,23 @@ def get_access() -> Access:
 
 
 def _get_id(stored: Any) -> str:
-    return f"{stored.folder}/{stored.cache_id if isinstance(stored, Run) else stored.record.id}"
+    return f"{stored.folder}/{stored.record.id}"
 
 
-_KEYS: dict[Any, Callable[[Any], Any]] = dict.fromkeys([Run, Dataset, JointRun, StoredHistories], _get_id) | {
+def _get_run_id(run: Run) -> str:
+    """A run's figures also rest on the workspace's economy."""
+    return f"{run.folder}/{run.cache_id}/{_read_economy_version(run.workspace)}"
+
+
+def _read_economy_version(workspace: Workspace) -> str:
+    try:
+        return read_economy_version(workspace)
+    except StorageError:  # only a page that reads the economy should fail for it
+        return "damaged"
+
+
+_KEYS: dict[Any, Callable[[Any], Any]] = dict.fromkeys([Dataset, JointRun, StoredHistories], _get_id) | {
+    Run: _get_run_id,
     Scenario: Scenario.to_json,
     MacroForecast: MacroForecast.model_dump_json,
 }
@@ -74,15 +89,26 @@ def keep_loaded(stored: T) -> T:
 
 
 def cache_for_visitor(slot: str, identity: object, compute: Callable[[], T], words: str = "Reading the file") -> T:
-    """One result per visitor, until `identity` changes."""
+    """One result per visitor, until `identity` or the workspace's economy changes."""
     if not has_kept(slot, identity):
         with waiting.show_progress(words):
-            st.session_state[slot] = (identity, compute())
+            st.session_state[slot] = (_with_economy(identity), compute())
     return st.session_state[slot][1]
 
 
 def has_kept(slot: str, identity: object) -> bool:
-    return slot in st.session_state and st.session_state[slot][0] == identity
+    return slot in st.session_state and st.session_state[slot][0] == _with_economy(identity)
+
+
+def _with_economy(identity: object) -> tuple[object, str]:
+    return identity, _read_economy_version(get_workspace())
+
+
+def keep_answers(slot: str, identity: object, make_empty: Callable[[], T]) -> T:
+    """What a visitor has entered about some files, until `identity` changes."""
+    if slot not in st.session_state or st.session_state[slot][0] != identity:
+        st.session_state[slot] = (identity, make_empty())
+    return st.session_state[slot][1]
 
 
 def allow_interruption(share: float = 0.0, step: str = "") -> None:

@@ -3,8 +3,10 @@ import pandas as pd
 import pytest
 
 import engine
+from engine.base.formatting import format_money
+from engine.scenario.presets import build_recession
 from tests.harness.lenders import simulate_lender
-from tests.harness.pages import open_page, texts_on
+from tests.harness.pages import figures_on, open_page, texts_on
 
 
 def last(found, name):
@@ -31,6 +33,29 @@ def test_the_longest_history_counts_even_if_it_is_stored_later(anchored, long_hi
     assert last(found, "hpi_growth") == pytest.approx(100 * np.expm1(np.log1p(nation["hpi_growth"] / 100).mean()))
     assert last(found, "unemployment_rate") == pytest.approx(nation["unemployment_rate"].mean(), abs=0.05)
     assert "the average of 1980–2025" in " ".join(found.conventions)
+
+
+@pytest.mark.parametrize(("page", "at"), [("overview", 2), ("lifetime", 0)])
+def test_an_open_page_follows_an_economy_that_is_stored_meanwhile(anchored, long_history, page, at):
+    app = open_page(page, "data=history&run=anchored")
+    before = figures_on(app)[at]
+    long_history()
+    assert before != figures_on(app.run())[at] == format_money(engine.project(anchored).expected_loss)
+
+
+def test_so_does_a_visitors_own_scenario(anchored, long_history):
+    app = open_page("lifetime", "data=history&run=anchored&fall=20&paths=2000")
+    before = figures_on(app)[0]
+    long_history()
+    stressed = engine.project(anchored, scenario=build_recession(0, -20, 2, 2, 3), paths=1000)
+    assert before != figures_on(app.run())[0] == format_money(stressed.expected_loss)
+
+
+def test_a_damaged_economy_does_not_stop_the_map(anchored):
+    (record,) = anchored.workspace.economy.folder.glob("*/record.json")
+    record.write_text("{")
+    app = open_page("map", "data=history&run=anchored")
+    assert app.get("deck_gl_json_chart") and not app.error
 
 
 def test_a_history_may_be_longer_than_the_window(anchored, long_history):
