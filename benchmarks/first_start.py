@@ -22,8 +22,7 @@ def time_first_map(options: Options) -> None:
         started = time.perf_counter()
         with browser.dashboard(workspace.home) as server:
             page.goto(server.url)
-            page.locator(".st-key-map-outline canvas").first.wait_for()
-            browser.drawn_map(page)
+            page.wait_for_function("document.querySelector('[data-testid=stImage] img')?.naturalWidth", polling=100)
             report("from the first start until a frailty map shows", time.perf_counter() - started, "s", most=15)
             page.goto("about:blank")
             while workspace.jobs.list_active():

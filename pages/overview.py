@@ -59,7 +59,7 @@ if outcomes:
     with right:
         st.subheader("Default rate by year", anchor=False)
         display.show_chart(history.plot_rate_by_year(by_year))
-    if not (dataset.name == "demo" and jobs.is_preparing_demo()):  # drawn in software, it takes the job's cores
+    if not jobs.is_preparing_demo(dataset):
         st.subheader("Where loans defaulted", anchor=False)
         maps.show(build_observed_map(dataset), "observed")
         if len(dataset.areas):

@@ -7,7 +7,7 @@ import streamlit as st
 from engine.api.outline import list_runs_on
 from engine.api.preparing import list_milestones
 from engine.jobs.processes import start_demo
-from engine.workspace.dataset import list_datasets
+from engine.workspace.dataset import Dataset, list_datasets
 from engine.workspace.jobs import Job
 from engine.workspace.object_store import StoredObject
 from pages.widgets import session, view
@@ -104,8 +104,9 @@ def _show_running(job: Job) -> None:
             )
 
 
-def is_preparing_demo() -> bool:
-    return any(job.task == "demo" for job in session.get_workspace().jobs.list_active())
+def is_preparing_demo(shown: Dataset) -> bool:
+    """Its Overview then has no interactive map, which would take the job's cores if it is drawn in software."""
+    return shown.name == "demo" and any(job.task == "demo" for job in session.get_workspace().jobs.list_active())
 
 
 def _count_parts_ready() -> int:

@@ -105,9 +105,18 @@ def draw(
         deck, alt = build_deck(atlas, scene, documents.serve), f"Map of {areas.plural}. {atlas.scale.title}"
         st.pydeck_chart(deck, height=pixels[1], key=f"map-{key}", on_select=clicked, alt=alt)
     else:
-        st.image(
-            pictures.map_png(areas, atlas.values[frame], atlas.scale, 2 * pixels[0]), width=_choose_still_width(areas)
-        )
+        _draw_still(atlas, frame, share)
+
+
+def show_still(atlas: Atlas, frame: Any, share: float) -> None:
+    """With its legend. Without a graphics card, the interactive map takes a browser several seconds."""
+    _draw_still(atlas, frame, share)
+    st.html(atlas.scale.render_legend(), width=460)
+
+
+def _draw_still(atlas: Atlas, frame: Any, share: float) -> None:
+    areas, width = atlas.areas, _count_pixels(atlas.areas, share)[0]
+    st.image(pictures.map_png(areas, atlas.values[frame], atlas.scale, 2 * width), width=_choose_still_width(areas))
 
 
 def say_figure(atlas: Atlas, frame: Any, area: str | None, heading: str = "") -> None:

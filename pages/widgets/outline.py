@@ -13,8 +13,10 @@ from engine.base.formatting import format_count, format_day, format_money
 from engine.views import outline as words_on
 from engine.views.wording import choose_loss_words, format_rate, format_short_period
 from engine.workspace.run import Run
-from pages.widgets import book, display, frame, maps, outlook, published, run_maps, session
+from pages.widgets import book, display, frame, jobs, maps, outlook, published, run_maps, session
 from pages.widgets.display import Headline
+
+MAP_SHARE = 3 / 5
 
 
 def show(run: Run) -> None:
@@ -90,4 +92,8 @@ def _map(run: Run, place: DeltaGenerator | None) -> None:
     year = run_maps.choose_opening_year(run)
     with place:
         st.subheader(run_maps.format_heading(run, layer, year), anchor=False)
-        maps.show(run_maps.build_atlas(run, layer), "outline", year, share=3 / 5)
+        atlas = run_maps.build_atlas(run, layer)
+        if jobs.is_preparing_demo(run.dataset):
+            maps.show_still(atlas, year, MAP_SHARE)
+        else:
+            maps.show(atlas, "outline", year, share=MAP_SHARE)

@@ -91,9 +91,11 @@ def test_the_overview_leaves_to_a_job_what_that_is_still_to_prepare(stocked, run
     early = open_page("overview")
     assert "being prepared" in early.info[0].value and len(figures_on(early)) == 5
     preparing.prepare_year(run, ignore_progress)
-    assert figures_on(open_page("overview"))[2] == "…"
+    later = open_page("overview")
+    assert figures_on(later)[2] == "…" and later.image and not later.get("deck_gl_json_chart")
     stocked.jobs.cancel(job.id)
-    assert figures_on(open_page("overview"))[2].startswith("$")
+    whole = open_page("overview")
+    assert figures_on(whole)[2].startswith("$") and whole.get("deck_gl_json_chart") and not whole.image
 
 
 def test_the_demo_projects_with_its_prepayment_run(workspace, monkeypatch):
