@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from urllib.parse import urljoin
 
 import pandas as pd
 import pytest
@@ -45,7 +46,8 @@ def test_from_the_first_start(visit, workspace, tmp_path):
         page.wait_for_timeout(500)
     workspace.jobs.cancel(job.id)  # the rest of the demo is not needed
     expect(page.get_by_role("button", name="Cancel")).to_have_count(0)
-    go_to(page, "Lifetime", "Lifetime loss")
+    page.goto(urljoin(page.url, "lifetime?paths=2000"))
+    settle(page, "Lifetime loss")
     expect(page.get_by_text("demo-prepayment").first).to_be_visible()
     run = engine.open_run(workspace, "demo-layered")
     page.evaluate(
@@ -55,7 +57,7 @@ def test_from_the_first_start(visit, workspace, tmp_path):
         }).observe(document.body, {subtree: true, childList: true, characterData: true})"""
     )
     press(page, "House prices fall", "PageUp", 2)
-    calm = format_money(engine.project(run, economy="given").expected_loss)
+    calm = format_money(engine.project(run, economy="given", paths=1000).expected_loss)
     expect(page.get_by_text(f"from {calm} on the expected path")).to_be_visible()
     settle(page, "Lifetime loss")
     first, refined = page.evaluate("window.first"), page.get_by_test_id("stMetric").first.inner_text()
