@@ -15,12 +15,12 @@ def offer(dataset: Dataset) -> None:
         if dataset.years_with_outcomes:
             st.page_link(frame.get_page("fit"), label="Fit a model on it")
         by_published, by_stored = published.offer(dataset), offer_stored_runs(dataset)
-    if not (dataset.years_with_outcomes or by_published or by_stored):
-        why = explain_why_not_published(dataset)
-        unfit = f"The published model does not apply. {why} " if why else ""
-        st.caption(
-            format_message(f"{unfit}A run that is fitted on loans with outcomes could score it, and none is stored.")
-        )
+    if dataset.years_with_outcomes or by_published:
+        return
+    if why := explain_why_not_published(dataset):
+        st.caption(format_message(f"The published model does not apply. {why}"))
+    if not by_stored:
+        st.caption("A run that is fitted on loans with outcomes could score it, and none is stored.")
         if not session.get_access().read_only:
             st.page_link(frame.get_page("data"), label="Import loans with outcomes", query_params={"section": "import"})
 

@@ -1,5 +1,7 @@
 """Each job on the pages has a way on: a tape to its PDs, a failure to its place, and a removal to its list."""
 
+from pathlib import Path
+
 import pytest
 
 import engine
@@ -125,3 +127,10 @@ def test_a_close_refuses_counts_before_it_asks_anything(two_books):
     assert (
         "Estimate its allowance without a close (the Lifetime page)." in errors_on(app)[0] and not app.main.number_input
     )
+
+
+def test_a_tape_hears_why_the_published_model_is_not_on_offer_although_a_stored_run_is(stocked):
+    engine.import_loans(stocked, Path(__file__).parents[1] / "fixtures/cases/live_book_other_headers.csv", "tape")
+    app = open_page("data", "data=tape&section=quality")
+    assert "Score it with a stored run" in [each.label for each in app.button]
+    assert "The published model does not apply" in texts_on(app) and "none is stored" not in texts_on(app)
