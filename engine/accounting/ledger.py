@@ -59,7 +59,7 @@ def summarize_ledger(
     year: int,
     unmatched: pd.DataFrame | None,
 ) -> dict[str, pd.DataFrame]:
-    """The disclosures, and with an `opening` the roll-forwards. `unmatched` is as for `movements`."""
+    """The disclosures, and with an `opening` the roll-forwards. `unmatched` is as for `trace_movements`."""
     tables = {
         "coverage": disclosures.tabulate_coverage(loans, policy.segments),
         "ageing": disclosures.tabulate_aging(loans, policy.segments),

@@ -53,7 +53,7 @@ def assemble_run_off(
     years: int | None = None,
     settled: bool = False,
 ) -> RunOff:
-    """`exposure` is the request's, or one like it with other loans."""
+    """`scored_book` is the request's, or one like it with other loans."""
     run, given = request.run, request.assumptions
     terms = complete_terms(scored_book.portfolio, term_months=given.term_months, rate=given.rate)
     announce(0.2, "Scheduling the loans")

@@ -224,7 +224,7 @@ def _match_levels(parts: Sequence[_StoredPart], name: str) -> dict[str, str]:
 
 
 def _write_rows(parts: Sequence[_StoredPart], path: Path, progress: Progress) -> None:
-    """A year at a time, in the order of `arranged`."""
+    """A year at a time, in the order of `arrange_panel`."""
     first, years = parts[0].imported, sorted({year for part in parts for year in part.years})
     levels = {name: _match_levels(parts, name) for name in first.panel.select_dtypes("category")}
     kinds = {name: pd.CategoricalDtype(pd.Index(sorted(set(levels[name].values())), dtype="str")) for name in levels}

@@ -38,7 +38,7 @@ class NationalSurprise(NamedTuple):
 
 @dataclass(frozen=True)
 class FrailtyForecast:
-    """A Gaussian field, plus a `swing` if there is one: a mixture of Gaussians that share their covariance."""
+    """A Gaussian field, plus a `surprise` if there is one: a mixture of Gaussians that share their covariance."""
 
     mean: np.ndarray
     """One per area"""
@@ -111,7 +111,7 @@ class FrailtyForecast:
         """mean + factor × standard normals + loading × a random level: areas × paths.
 
         The second half of the normals mirrors the first, which halves the work and adds no error in the tail.
-        `chances` places each path's level within its distribution.
+        `probabilities` place each path's level within its distribution.
         """
         fields = np.zeros((len(self.mean), paths), np.float32)
         if self.factor is not None:

@@ -38,7 +38,7 @@ class QuarterlyShares(NamedTuple):
         return cls(defaults / defaults.sum(axis=0), left / left.sum(axis=0), schedule.compute_shares_left(edges))
 
     @property
-    def scored_book(self) -> np.ndarray:
+    def ead_share(self) -> np.ndarray:
         """The EAD of the year's defaults, as a share of today's balance."""
         return (self.defaults * self.owed[:-1]).sum(axis=0)
 

@@ -330,7 +330,7 @@ class ScoredBook:
             return balance
         tilt = self._baseline_frailty[1][self.places.of_row]
         timing = compute_calendar_weights(self.portfolio.months_into_year, tilt) * self.status_effects.timing[:, 0].T
-        return balance * QuarterlyShares.of(AmortizationSchedule.of(self.portfolio), 0, 1.0, timing).scored_book
+        return balance * QuarterlyShares.of(AmortizationSchedule.of(self.portfolio), 0, 1.0, timing).ead_share
 
     def _compute_collateral_under(self, shocks: Sequence[Shock]) -> Collateral:
         if isinstance(self.severity, AnchoredLgdModel):

@@ -68,7 +68,7 @@ def choose(
 
 
 def choose_loans(run: Run, choose_date: Callable[[Dataset], date] | None = None) -> BookKeywords:
-    """`usual_date` is a book's until the visitor chooses one, instead of the run's default."""
+    """`choose_date` gives a book's date until the visitor chooses one, instead of the run's default."""
     others = {each.name: each for each in list_datasets(run.workspace) if each != run.dataset}
     if view.is_gone("book", [run.dataset.name, *others], "book"):
         st.sidebar.button("Score the run's own book", on_click=view.choose, args=["book", None])

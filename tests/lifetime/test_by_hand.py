@@ -16,6 +16,7 @@ from engine.portfolio.portfolio import Portfolio
 from engine.portfolio.schedule import AmortizationSchedule
 from engine.portfolio.terms import complete_terms
 from engine.projection.open_defaults import schedule_charge_offs
+from engine.projection.quarters import QuarterlyShares
 
 
 def portfolio_with(**terms):
@@ -80,3 +81,9 @@ def test_sicr_goes_by_the_annualized_lifetime_pd():
 def test_the_lgd_floor_holds_for_a_loan_in_default():
     expected_loss, without_cure = np.array([1.0, 20.0, 45.0]), np.array([2.0, 40.0, 40.0])
     assert list(compute_irb_capital_in_default(expected_loss, without_cure, np.full(3, 100.0))) == [5 - 1, 40 - 20, 0]
+
+
+def test_a_default_owes_the_balance_at_the_start_of_its_quarter():
+    schedule = AmortizationSchedule.of(portfolio_with(months_left=[24.0], rate=[0.0]))
+    shares = QuarterlyShares.of(schedule, 0, survival=1.0, timing=np.ones((4, 1)))
+    assert shares.ead_share == pytest.approx([(24 + 21 + 18 + 15) / 4 / 24])

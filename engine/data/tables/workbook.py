@@ -27,7 +27,7 @@ class WorkbookSheet(NamedTuple):
 
 
 def read_workbook(name: str, raw: bytes, parse_options: ParseOptions, recognize: layout.Recognize) -> Table:
-    """The sheet that `spelling` names, or else the one whose header is best recognized."""
+    """The sheet that `parse_options` name, or else the one whose header is best recognized."""
     return read_likely_sheets(name, raw, parse_options, recognize, most=1)[0]
 
 

@@ -112,7 +112,7 @@ def build_projection_setup(
 
 
 def build_inputs(scored_book: ScoredBook, portfolio: Portfolio, scenario: Scenario) -> LoanInputs:
-    """`portfolio` is the exposure's, with every term. A loan of unknown age counts as seasoned."""
+    """`portfolio` is the scored book's, with every term. A loan of unknown age counts as seasoned."""
     loans = portfolio.loans
     growth = loans["hpi_growth"] if "hpi_growth" in loans else pd.Series(np.nan, loans.index)
     typical_growth = next(

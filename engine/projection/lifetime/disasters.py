@@ -30,7 +30,7 @@ class DisasterAftermath(NamedTuple):
 
     @classmethod
     def of(cls, book: LoanYears, baseline_pd: np.ndarray) -> "DisasterAftermath":
-        """`usual_pd` is the first year's, without the disaster."""
+        """`baseline_pd` is the first year's, without the disaster."""
         inputs, severity = book.inputs, book.setting.severity
         assert inputs.strike is not None
         damaged, forborne = inputs.strike.damaged, inputs.strike.compute_forborne(baseline_pd)

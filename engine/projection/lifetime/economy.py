@@ -77,12 +77,10 @@ def tabulate_economy_before(run_off: RunOff) -> pd.DataFrame:
             continue
         by_region = table.reindex(columns=weights.index).T.fillna(table[NATIONWIDE]).T
         found[name] = by_region @ weights / weights.sum()
-    macro_history = pd.DataFrame(found).sort_index().tail(PAST_YEARS)
-    if "hpi_growth" in macro_history:
-        rise = np.log1p(macro_history["hpi_growth"].fillna(0) / 100)
+    past = pd.DataFrame(found).sort_index().tail(PAST_YEARS)
+    if "hpi_growth" in past:
+        rise = np.log1p(past["hpi_growth"].fillna(0) / 100)
         since = np.log1p((run_off.outlook.today.hpi_growth or 0) / 100) * run_off.portfolio.months_into_year / 12
-        macro_history["house_prices"] = (100 * np.exp(rise.cumsum() - rise.sum() - since)).where(
-            macro_history["hpi_growth"].notna()
-        )
-    macro_history.insert(0, "date", [str(to_last_day(int(to_december(year)))) for year in macro_history.index])
-    return macro_history[to_december(macro_history.index.to_numpy(int)) < month].reset_index(drop=True)
+        past["house_prices"] = (100 * np.exp(rise.cumsum() - rise.sum() - since)).where(past["hpi_growth"].notna())
+    past.insert(0, "date", [str(to_last_day(int(to_december(year)))) for year in past.index])
+    return past[to_december(past.index.to_numpy(int)) < month].reset_index(drop=True)

@@ -76,7 +76,7 @@ class RunOffPart(LoanYears):
             prepayment = (opening - default - survivors[step.rows, step.ahead]).clip(0)
             prepayment *= hazard_inputs.prepayment_odds[step.rows, step.ahead] > 0
             if follows_prices(self.setting, step):
-                defaulted = default * self.inputs.balance[step.rows] * year.quarters.scored_book
+                defaulted = default * self.inputs.balance[step.rows] * year.quarters.ead_share
                 year = year._replace(lgd=loss[step.rows, step.ahead] / np.maximum(defaulted, 1e-30))
             by_quarter[step.ahead], of_loans = self._compute_flows(step, year, opening, default, prepayment)
             by_loan[:, step.rows] += of_loans
@@ -235,7 +235,7 @@ class RunOffPart(LoanYears):
         inputs, years = self.inputs, self.shape[1]
         amount, liquidation = np.ones((2, *self.shape), np.float32)
         for step, year in zip(self.steps, self.years, strict=True):
-            amount[step.rows, step.ahead] = inputs.balance[step.rows] * year.quarters.scored_book * year.lgd
+            amount[step.rows, step.ahead] = inputs.balance[step.rows] * year.quarters.ead_share * year.lgd
             liquidation[step.rows, step.ahead] = year.liquidation
         months_left = inputs.schedule.months_left
         life = count_years_left(months_left)

@@ -46,7 +46,7 @@ def probe_response(book: LoanYears) -> np.ndarray:
         as_expected = {
             "lgd root": root,
             "chance per root": year.liquidation / np.maximum(root, 1e-3),
-            "ead": book.inputs.balance[step.rows] * year.quarters.scored_book,
+            "ead": book.inputs.balance[step.rows] * year.quarters.ead_share,
         }
         for name, values in as_expected.items():
             found[step.rows, step.ahead, RESPONSE.index(name)] = values

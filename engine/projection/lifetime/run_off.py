@@ -37,7 +37,7 @@ class RunOff:
     scenario: Scenario
     outlook: Outlook
     portfolio: Portfolio
-    """The exposure's, with every loan's term and rate."""
+    """The scored book's, with every loan's term and rate."""
     inputs: LoanInputs
     setting: ProjectionSetup
     history: EconomicHistory

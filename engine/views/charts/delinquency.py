@@ -33,7 +33,7 @@ def plot_roll_rates(found: Delinquency) -> go.Figure:
 def plot_moves(
     probabilities: np.ndarray, origins: Sequence[str], destinations: Sequence[str], height: int
 ) -> go.Figure:
-    """One month's `chances`: origins × destinations."""
+    """One month's `probabilities`: origins × destinations."""
     chart = theme.make_figure("Status next month", None, height)
     chart.add_heatmap(
         x=destinations,

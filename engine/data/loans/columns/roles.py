@@ -246,7 +246,7 @@ NO_COLUMN = {"": "No column is"}
 """The `choices` of a question for a role that a file can do without: from a header to words."""
 PLACE_ROLES = ("zip3", "state", "area", "latitude", "longitude")
 _SETTLED_LATER = ("area", "latitude", "longitude", "at_risk", "defaults")
-"""In most files such a column is a predictor. `map_choice` and `count_roles` judge by the whole file."""
+"""In most files such a column is a predictor. `map_choice` and `settle_counts` judge by the whole file."""
 _ONLY_IF_THEY_FIT = (
     "state",
     "month",
